@@ -148,7 +148,15 @@ def _mesh_problems(mesh: _Mesh) -> Iterator[Problem]:
         apart = [number for group in sorted(groups, key=len, reverse=True)[1:] for number in group]
         fault = f"The network is in {len(groups)} parts. Cut off from the largest"
         yield from mesh.problem("connectivity", fault, apart)
-    elif groups and mesh.routes_needed > 1 and (cut := _weak_spot(mesh, groups[0])):
+    elif mesh.routes_needed == 1 or not groups:
+        return
+    elif len(mesh.nodes) <= mesh.routes_needed:
+        fault = (
+            f"The network must survive any {mesh.routes_needed - 1} lost with a link left, which takes "
+            f"{mesh.routes_needed + 1} nodes or a gateway, and it has only"
+        )
+        yield from mesh.problem("faults", fault, groups[0])
+    elif cut := _weak_spot(mesh, groups[0]):
         rest = set(groups[0]) - cut.behind - cut.nodes
         lost = listed([mesh.nodes[number].id for number in sorted(cut.nodes)])
         fault = f"The network must survive any {mesh.routes_needed - 1} lost, but losing {lost} cuts off"

@@ -27,6 +27,10 @@ class Demand:
         """The nodes that need all the routes, if they are chosen."""
         return self.sources if self.gateways.any() else np.ones(self.graph.size, bool)
 
+    def too_few(self, count: int) -> bool:
+        """Without gateways, two linked nodes must be left after the faults: one alone is no network."""
+        return not self.gateways.any() and self.routes > 1 and 0 < count <= self.routes
+
     def among(self, nodes: Indices) -> "Demand":
         return Demand(
             self.graph.among(nodes),
@@ -51,6 +55,9 @@ class Demand:
             yield needy[hops[needy] > self.max_hops]
             needy = needy[hops[needy] <= self.max_hops]
         if self.routes == 1:
+            return
+        if self.too_few(len(order)):
+            yield order
             return
 
         ends = self.first_ends(order)

@@ -74,6 +74,8 @@ class _Search:
         self.program.at_most(pairs[~fixed[pairs].all(axis=1)], 1)
         for members, most in self.stocks:
             self.program.at_most(members[None], most)
+        if network.demand.too_few(int(fixed.sum())):
+            self.program.at_least(network.demand.routes + 1)
 
     @property
     def proven(self) -> bool:
@@ -138,13 +140,13 @@ class _Search:
     def _needs_of(self, picked: Bools) -> list[Need]:
         demand = self.network.demand
         if not demand.gateways.any():
-            # Any two nodes that are not linked need that many routes between them.
+            # Any two nodes need that many routes between them, of which their own link may be one.
             anchors = np.flatnonzero(self.fixed)[: demand.routes].tolist()
             nodes = self._one_a_part(np.flatnonzero(picked)) if demand.routes == 1 else np.flatnonzero(picked)
             return [
                 Need(node, (anchor,), demand.routes)
                 for anchor in anchors
-                for node in np.setdiff1d(nodes, [anchor, *demand.graph.neighbours(anchor)]).tolist()
+                for node in np.setdiff1d(nodes, [anchor, *self._implied_for(anchor)]).tolist()
             ]
 
         hubs, stranded = tuple(np.flatnonzero(demand.gateways).tolist()), self.network.stranded(picked)
@@ -153,6 +155,15 @@ class _Search:
             *(Need(node, hubs, demand.routes, demand.max_hops) for node in stranded[exacting].tolist()),
             *(Need(node, hubs, 1) for node in self._one_a_part(stranded[~exacting]).tolist()),
         ]
+
+    def _implied_for(self, anchor: int) -> Indices:
+        """With enough fixed nodes, routes between those that are not linked imply the rest."""
+        demand = self.network.demand
+        return (
+            np.empty(0, np.int64)
+            if demand.too_few(int(self.fixed.sum()))
+            else demand.graph.neighbours(anchor)
+        )
 
     def _one_a_part(self, nodes: Indices) -> Indices:
         """One node of each connected part of those that are fixed: connect it, and the rest follow."""

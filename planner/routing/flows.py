@@ -44,6 +44,11 @@ class FlowProgram:
         """No more than `most` nodes of each row of `groups` are chosen."""
         self._add_rows(-np.inf, most, (np.arange(len(groups)).repeat(groups.shape[1]), groups.ravel(), 1))
 
+    def at_least(self, least: int) -> None:
+        """So many nodes are chosen in all."""
+        nodes = np.arange(self.graph.size)
+        self._add_rows(least, np.inf, (0 * nodes, nodes, 1))
+
     def require(self, need: Need) -> None:
         """With a hop limit there is a layer of the graph for each hop, and flow only moves to the next."""
         hop, start, end = self._arcs(need)

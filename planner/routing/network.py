@@ -14,7 +14,8 @@ class Network:
     """With gateways, each chosen source needs `faults` + 1 routes to them that share no node and keep
     within `max_hops`, and any other chosen node needs only to reach one. Gateways always count as chosen.
 
-    Without gateways, the chosen nodes must stay connected after any `faults` of them are lost.
+    Without gateways, the chosen nodes must stay connected after any `faults` of them are lost, and at
+    least two must then be left.
     """
 
     def __init__(

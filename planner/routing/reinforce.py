@@ -26,6 +26,7 @@ def reinforced(demand: Demand, chosen: Bools, costs: Floats, conflicts: Graph) -
             _shorten(demand, purchase, demand.max_hops)
         join(demand.graph, demand.gateways, purchase)
         if demand.routes > 1 and demand.max_hops is None:
+            _make_up_numbers(demand, purchase)
             _brace(demand, purchase)
     return pruned(demand, purchase.chosen, chosen, costs)
 
@@ -33,6 +34,25 @@ def reinforced(demand: Demand, chosen: Bools, costs: Floats, conflicts: Graph) -
 def _stranded(demand: Demand, chosen: Bools) -> Indices:
     nodes = np.flatnonzero(chosen)
     return nodes[demand.among(nodes).stranded(np.ones(len(nodes), bool))]
+
+
+def _make_up_numbers(demand: Demand, purchase: Purchase) -> None:
+    """Where the nodes are too few to bear the faults, buy the cheapest of those that hear most of them."""
+    graph = demand.graph
+    while demand.too_few(int(purchase.chosen.sum())):
+        heard = graph.matrix.astype(bool) @ purchase.chosen.astype(np.int64)
+        on_sale = np.flatnonzero((heard > 0) & ~purchase.chosen & _sturdy(demand, purchase))
+        if not len(on_sale):
+            return
+        purchase.buy([int(on_sale[np.lexsort((purchase.prices[on_sale], -heard[on_sale]))[0]])])
+
+
+def _sturdy(demand: Demand, purchase: Purchase) -> Bools:
+    """The nodes that can be had and have enough neighbours of the same kind (the k-core)."""
+    links, kept = demand.graph.matrix.astype(bool), np.isfinite(purchase.prices)
+    while (weak := kept & (links @ kept.astype(np.int64) < demand.routes)).any():
+        kept &= ~weak
+    return kept
 
 
 def _brace(demand: Demand, purchase: Purchase) -> None:

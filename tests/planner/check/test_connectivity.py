@@ -85,5 +85,12 @@ def test_the_node_whose_loss_splits_a_network_is_named():
     assert "losing 3 cuts off: 4 at (13, 1)" in problem.message
 
 
+@pytest.mark.parametrize("faults", [1, 2])
+@pytest.mark.parametrize("size", [1, 2, 3, 4])
+def test_without_a_gateway_faults_asks_for_node_connectivity(size, faults):
+    graph = nx.complete_graph(size)
+    assert (not problems(graph, faults=faults)) == (nx.node_connectivity(graph) > faults)
+
+
 def test_a_hop_limit_without_a_gateway_is_not_dropped():
     assert [problem.check for problem in problems(nx.path_graph(3), max_hops=5)] == ["hops"]

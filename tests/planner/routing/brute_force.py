@@ -21,7 +21,9 @@ def links_of(graph):
 
 
 def survives(graph, faults):
-    """Whether it stays connected after every loss of up to `faults` nodes."""
+    """Whether it stays connected after every loss of up to `faults` nodes, with a link left."""
+    if faults and 0 < len(graph) < faults + 2:
+        return False
     losses = (set(lost) for count in range(faults + 1) for lost in combinations(graph, count))
     return all(nx.number_connected_components(graph.subgraph(set(graph) - lost)) <= 1 for lost in losses)
 

@@ -81,6 +81,18 @@ def test_a_hop_limit_needs_a_gateway():
         network_of(nx.path_graph(3), max_hops=2)
 
 
+@pytest.mark.parametrize(("faults", "given"), [(1, [0]), (1, [0, 1]), (2, [0]), (2, [0, 1, 2])])
+def test_without_a_gateway_a_link_must_be_left_after_the_faults(faults, given):
+    graph = nx.complete_graph(5)
+    graph.add_edge(0, 5)  # the cheapest candidate leads nowhere
+    network, chosen, costs = network_of(graph, faults=faults), mask(6, given), [1, 2, 3, 4, 5, 0.1]
+    exact = cheapest_relays(network, chosen, costs, time_limit=60)
+
+    assert network.stranded(chosen).tolist() == given
+    assert members(network.reinforce(chosen, costs)) == members(exact.chosen) == list(range(faults + 2))
+    assert exact.optimal
+
+
 def test_one_junction_is_preferred_to_two_cheaper_relays():
     network = network_of(nx.Graph([(0, 3), (1, 3), (2, 3), (0, 4), (1, 4), (1, 5), (2, 5)]))
     assert members(network.reinforce(mask(6, [0, 1, 2]), [0, 0, 0, 1.5, 1, 1])) == [0, 1, 2, 3]
