@@ -77,7 +77,7 @@ class Fleet:
                 member.step()
             return taken == rounds * count
 
-        self._run(is_done)
+        self._run(is_done, rounds * every_s + DEADLINE_S)
         self.drain()
 
     def flood(self, rounds):
@@ -92,7 +92,7 @@ class Fleet:
             member.uplink.send(batch)
         return started_s
 
-    def _run(self, is_done):
+    def _run(self, is_done, within_s=DEADLINE_S):
         started = swept = time.monotonic()
         due, by_socket, sockets = self.members, {}, None
         while True:
@@ -100,7 +100,7 @@ class Fleet:
                 member.step()
             if is_done():
                 return time.monotonic() - started
-            if time.monotonic() > started + DEADLINE_S:
+            if time.monotonic() > started + within_s:
                 raise TimeoutError(f"{sum(len(each.outbox) for each in self.members)} reports are unsent")
 
             if due is self.members:

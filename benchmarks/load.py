@@ -1,6 +1,6 @@
 """1,000 agents on one controller, beside a bare paho subscriber on the same broker in the same run.
 
-    python -m benchmarks.load [--broker embedded|mosquitto] [--agents 1000]
+    python -m benchmarks.load [--broker embedded|mosquitto] [--agents 1000] [--steady-s 40]
 
 Agents, broker and controller share this machine, and talk over TLS on loopback. A round is ten seconds of
 one agent's survey: four reports, with 100 probes heard.
@@ -8,8 +8,6 @@ one agent's survey: four reports, with 100 probes heard.
 
 import argparse
 import itertools
-import json
-import re
 import tempfile
 import threading
 import time
@@ -20,12 +18,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from agent import protocol
+from benchmarks.bare_subscriber import BareSubscriber
 from benchmarks.busy_site import busy_site, neighbours_of
 from benchmarks.fleet import Fleet, Remote, allow_many_sockets
 from benchmarks.stopwatch import timed
 from controller.actions import ACTION
-from controller.broker.link import BrokerAddress, Link
 from controller.credentials import Credentials
 from controller.field.vetting import vet
 from tests.agent.brokers import mosquitto, nats
@@ -35,9 +32,10 @@ from tests.hardening.field import BROKERS, Field
 
 REPORTS_A_ROUND = 4
 BACKLOG_ROUNDS = 12
-FLOOD_ROUNDS = 4
-STEADY_ROUNDS, STEADY_ROUND_S = 5, 2.0  # five times as often as agents report by default
+FLOOD_ROUNDS = 6
+STEADY_ROUND_S = 2.0  # five times as often as agents report by default
 PAGES = ("/", "/api/v1/status", "/api/v1/network", "/install", "/api/v1/stops", "/api/v1/nodes/n7")
+ACTIONS = "/api/v1/actions"
 PAGE_EVERY_S = 0.1
 
 
@@ -55,46 +53,69 @@ def backlog_s(fleet):
     return fleet(Fleet.drain)
 
 
-def bare_seconds(field, fleet, agents):
-    """For a backlog and for a flood. It parses and stores nothing, but must answer a backlog's batches."""
-    link, flooded_s = Link(BrokerAddress("127.0.0.1", field.port), field.credentials), []
+def costs(process, seconds_of):
+    """The seconds that a trial took, and the processor seconds that `process` spent on it."""
+    before_s = sum(process.cpu_times()[:2])
+    return seconds_of(), sum(process.cpu_times()[:2]) - before_s
 
-    def answer(topic, payload):
-        if b'"stream":"flood' in payload[:100]:
-            flooded_s.append(time.time())
-        elif stream := re.search(rb'"stream":"(\w+)"', payload):
-            sequences = [int(number) for number in re.findall(rb'"sequence":(\d+)', payload)]
-            ack = {"stream": stream[1].decode(), "sequences": sequences}
-            link.publish(protocol.ack_topic(topic.split("/")[2]), json.dumps(ack))
+
+def bare_costs(field, fleet, agents):
+    """Of a backlog and of a flood."""
+
+    def flood_s():
+        started_s = fleet(Fleet.flood, FLOOD_ROUNDS)
+        wait_for(lambda: len(bare.flooded_s) == agents * FLOOD_ROUNDS)
+        return bare.flooded_s[-1] - started_s
 
     broker = nats if field.broker == "embedded" else mosquitto
-    with broker(field.credentials, field.port), closing(link):
-        link.open(answer, list)
+    with (
+        broker(field.credentials, field.port),
+        closing(BareSubscriber(field.credentials, field.port)) as bare,
+    ):
         fleet(Fleet.drain)
-        drained_s, started_s = backlog_s(fleet), fleet(Fleet.flood, FLOOD_ROUNDS)
-        wait_for(lambda: len(flooded_s) == agents * FLOOD_ROUNDS)
+        found = costs(psutil.Process(), lambda: backlog_s(fleet)), costs(psutil.Process(), flood_s)
         fleet(Fleet.hang_up)
-    return drained_s, flooded_s[-1] - started_s
+    return found
 
 
-def flood_s(field, fleet, agents):
-    expected = field.total() + agents * FLOOD_ROUNDS * REPORTS_A_ROUND
-    started_s = fleet(Fleet.flood, FLOOD_ROUNDS)
-    wait_for(lambda: field.total() == expected)
-    return time.time() - started_s
+def our_costs(field, fleet, agents):
+    def flood_s():
+        expected = field.total() + agents * FLOOD_ROUNDS * REPORTS_A_ROUND
+        started_s = fleet(Fleet.flood, FLOOD_ROUNDS)
+        wait_for(lambda: field.total() == expected)
+        return time.time() - started_s
+
+    controller = psutil.Process(field.served.process.pid)
+    return costs(controller, lambda: backlog_s(fleet)), costs(controller, flood_s)
+
+
+def compare(what, reports, ours, bare):
+    (ours_s, ours_cpu_s), (bare_s, bare_cpu_s) = ours, bare
+    print(
+        f"  {what}: {reports / ours_s:,.0f} reports a second; bare {reports / bare_s:,.0f}; "
+        f"ratio {bare_s / ours_s:.2f}. Processor time a report: {1e6 * ours_cpu_s / reports:.0f} µs; "
+        f"bare {1e6 * bare_cpu_s / reports:.0f} µs"
+    )
+
+
+def call(served, page):
+    if page != ACTIONS:
+        return served.http.get(served.ready["url"] + page)
+    note = {"id": f"note-{time.monotonic_ns()}", "kind": "note", "node": "n8", "text": "On the mast."}
+    return served.http.post(served.ready["url"] + page, json=note)
 
 
 @contextmanager
 def watched(served, phase):
-    """Asks for one page after another, and prints their times and the controller's memory."""
+    """Calls one page after another, and prints their times and the controller's memory."""
     seconds, stop, process = defaultdict(list), threading.Event(), psutil.Process(served.process.pid)
     sizes_mb = [process.memory_info().rss / 1e6]
 
     def browse():
-        for page in itertools.cycle(PAGES):
+        for page in itertools.cycle((*PAGES, ACTIONS)):
             if stop.wait(PAGE_EVERY_S):
                 return
-            response, taken_s = timed(served.http.get, served.ready["url"] + page)
+            response, taken_s = timed(call, served, page)
             seconds[page].append(taken_s if response.is_success else np.inf)
             sizes_mb.append(process.memory_info().rss / 1e6)
 
@@ -107,40 +128,40 @@ def watched(served, phase):
         browser.join()
 
     all_ms = 1e3 * np.concatenate(list(seconds.values()))
-    slowest = max(seconds, key=lambda page: max(seconds[page]))
+    slowest = max(seconds, key=lambda page: np.median(seconds[page]))
     print(
         f"  pages {phase}: {len(all_ms)} calls, median {np.median(all_ms):.0f} ms, "
-        f"95% {np.quantile(all_ms, 0.95):.0f} ms, worst {all_ms.max():.0f} ms ({slowest}); "
-        f"memory {sizes_mb[0]:.0f} MB, at most {max(sizes_mb):.0f}, then {sizes_mb[-1]:.0f}"
+        f"95% {np.quantile(all_ms, 0.95):.0f} ms, worst {all_ms.max():.0f} ms; "
+        f"the slowest is {slowest}, median {1e3 * np.median(seconds[slowest]):.0f} ms"
     )
+    fifths = ", ".join(f"{fifth.max():.0f}" for fifth in np.array_split(sizes_mb, 5))
+    print(f"  memory {phase}, the most in each fifth: {fifths} MB")
 
 
-def compare(what, reports, ours_s, bare_s):
-    ours, bare = reports / ours_s, reports / bare_s
-    print(f"  {what}: {ours:,.0f} reports a second; bare {bare:,.0f}; ratio {ours / bare:.2f}")
-
-
-def under_load(field, fleet, agents):
-    bare_backlog_s, bare_flood_s = bare_seconds(field, fleet, agents)
+def under_load(field, fleet, agents, steady_s):
+    bare_backlog, bare_flood = bare_costs(field, fleet, agents)
     unstored, served, a_round = fleet(Fleet.made), field.start().served, agents * REPORTS_A_ROUND
     for page in PAGES:  # the first call of each works out what it then keeps
-        served.http.get(served.ready["url"] + page).raise_for_status()
+        call(served, page).raise_for_status()
 
     print(f"  all connect in {fleet(Fleet.drain):.1f} s")
-    compare("backlogs", BACKLOG_ROUNDS * a_round, backlog_s(fleet), bare_backlog_s)
-    compare("flood", FLOOD_ROUNDS * a_round, flood_s(field, fleet, agents), bare_flood_s)
+    our_backlog, our_flood = our_costs(field, fleet, agents)
+    compare("backlogs", BACKLOG_ROUNDS * a_round, our_backlog, bare_backlog)
+    compare("flood", FLOOD_ROUNDS * a_round, our_flood, bare_flood)
 
     fleet(Fleet.hang_up)
     fleet(Fleet.measure, BACKLOG_ROUNDS)
     with watched(served, "while all return"):
         print(f"  all reconnect at once and deliver {BACKLOG_ROUNDS} rounds in {fleet(Fleet.drain):.1f} s")
     with watched(served, "at a steady load"):
-        fleet(Fleet.report, STEADY_ROUNDS, STEADY_ROUND_S)
+        fleet(Fleet.report, round(steady_s / STEADY_ROUND_S), STEADY_ROUND_S)
 
-    made = fleet(Fleet.made) - unstored + FLOOD_ROUNDS * a_round
-    print(
-        f"  {made:,} reports made, {field.total():,} stored; set aside {served.get('/status')['set_aside']}"
+    made, set_aside = (
+        fleet(Fleet.made) - unstored + FLOOD_ROUNDS * a_round,
+        served.get("/status")["set_aside"],
     )
+    print(f"  {made:,} reports made, {field.total():,} stored; set aside {set_aside}")
+    print(f"  the record is {(field.site.folder / 'meshproof.db').stat().st_size / made:,.0f} bytes a report")
     assert made == field.total()
 
 
@@ -148,6 +169,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--broker", choices=BROKERS, default=BROKERS[0])
     parser.add_argument("--agents", type=int, default=1000)
+    parser.add_argument("--steady-s", type=float, default=40, help="how long the steady load lasts")
     options = parser.parse_args()
     allow_many_sockets()
 
@@ -159,7 +181,7 @@ def main():
         with Field(site, options.broker) as field:
             identities = [field.credentials.identity(pi, [field.host], field.port) for pi in pis]
             with closing(Remote(identities, neighbours_of(plan, [pi.device for pi in pis]))) as fleet:
-                under_load(field, fleet, options.agents)
+                under_load(field, fleet, options.agents, options.steady_s)
 
 
 if __name__ == "__main__":

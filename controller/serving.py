@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from agent.protocol import LOCATOR_PORT
+from controller.broker.address import BrokerAddress
 from controller.broker.embedded import EmbeddedBroker
-from controller.broker.link import BrokerAddress, Link
+from controller.broker.link import Link
 from controller.broker.locator import Locator
 from controller.clock import Clock, simulated_clock
 from controller.credentials import Credentials
@@ -122,13 +123,13 @@ def _field_side(
         link = Link(address, credentials)
         clock_trouble = steady.trouble if clock is steady else str
         controller = Controller(site, store, credentials, clock, link.publish, link.trouble, clock_trouble)
-        inbox = stack.enter_context(closing(Inbox(controller.ingest.take)))
+        inbox = Inbox(controller.ingest.take)
         stack.callback(link.close)
-        link.open(inbox.put, controller.send_configs)
+        link.open(inbox.put, controller.send_configs, inbox.work)
 
         if not is_loopback(options.host):
             _start_locator(stack, options.host, credentials, address.port, clock)
-        stack.enter_context(_tending([*chores, link.tend, controller.refresh, controller.note_listening]))
+        stack.enter_context(_tending([*chores, controller.refresh, controller.note_listening]))
         yield controller, broker
 
 

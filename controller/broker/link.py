@@ -1,55 +1,38 @@
-"""The controller's own MQTT connection."""
+"""The controller's own MQTT connection.
+
+One thread reads, works and writes in turn, and paho's own is never started. A second thread for the work
+would fight this one for the interpreter at every system call, which costs more than the work itself.
+"""
 
 import logging
+import math
 import secrets
+import selectors
 import socket
 import ssl
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from urllib.parse import unquote, urlsplit
+from contextlib import suppress
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from agent import protocol
+from controller.broker.address import BrokerAddress
 from controller.credentials import CONTROLLER_USER, Credentials
-from controller.ports import own_address, with_port
+from controller.ports import own_address
 from planner.errors import InputError
 
 log = logging.getLogger(__name__)
 
 CONNECT_WITHIN_S = 30
-RENEW_AFTER_S = 20
-DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
-
-
-@dataclass(frozen=True)
-class BrokerAddress:
-    host: str
-    port: int
-    tls: bool = True
-    user: str | None = None  # by default the controller's own name and password
-    password: str | None = field(default=None, repr=False)
-
-    @classmethod
-    def parse(cls, url: str) -> "BrokerAddress":
-        try:
-            parts = urlsplit(url)
-            if not parts.hostname or parts.path.strip("/"):
-                raise ValueError(url)
-            port = parts.port or DEFAULT_PORTS[parts.scheme]
-        except (ValueError, KeyError):
-            raise InputError(
-                "--broker is not a broker's URL; write mqtts://HOST:PORT, or mqtt://HOST:PORT for no TLS."
-            ) from None
-        user, password = (part and unquote(part) for part in (parts.username, parts.password))
-        return cls(parts.hostname, port, parts.scheme == "mqtts", user, password)
-
-    def __str__(self) -> str:
-        return f"{'mqtts' if self.tls else 'mqtt'}://{with_port(self.host, self.port)}"
+KEEPALIVE_S = 30
+RETRY_S = 0.5
+OUTAGE_SAID_AFTER_S = 20
+MESSAGES_A_TURN = 256  # so that a flood cannot keep the work waiting
 
 
 class Link:
@@ -57,24 +40,31 @@ class Link:
 
     def __init__(self, address: BrokerAddress, credentials: Credentials) -> None:
         self._address = address
-        self._credentials = credentials
-        self._answered = threading.Event()
+        self._client = self._new_client(credentials)
+        self._outgoing: deque[tuple[str, str, bool]] = deque()
+        self._received = 0
         self._refusal = ""
-        self._last_up = time.monotonic()
-        self._client = self._new_client()
+        self._is_subscribed = False
+        self._outage_due_s = math.inf
+        self._answered, self._closing = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._run, name="link")
 
     def trouble(self) -> str:
-        if self._client.is_connected():
+        if self._is_subscribed:
             return ""
-        return (
-            f"There is no connection to the broker at {self._address}; agents keep their reports meanwhile."
-        )
+        why = f" ({self._refusal})" if self._refusal else ""
+        return f"There is no connection to the broker at {self._address}{why}; agents keep their reports."
 
-    def open(self, on_message: Callable[[str, bytes], None], on_ready: Callable[[], None]) -> None:
-        """`on_ready` is called whenever the connection has been made anew."""
-        self._on_message, self._on_ready = on_message, on_ready
+    def open(
+        self,
+        on_message: Callable[[str, bytes], None],
+        on_ready: Callable[[], object],
+        work: Callable[[], bool] = bool,
+    ) -> None:
+        """`on_ready` follows each new connection. `work` runs between reads, and says if there is more."""
+        self._on_message, self._on_ready, self._work = on_message, on_ready, work
         try:
-            self._client.connect(own_address(self._address.host), self._address.port, keepalive=30)
+            self._client.connect(own_address(self._address.host), self._address.port, KEEPALIVE_S)
         except ssl.SSLError as error:
             raise InputError(
                 f"The broker at {self._address} did not show a certificate that we trust for that address "
@@ -85,7 +75,9 @@ class Link:
                 f"The broker at {self._address} cannot be reached ({error}); start it, or check --broker."
             ) from error
 
-        self._client.loop_start()
+        self._bell, self._ear = socket.socketpair()
+        self._bell.setblocking(False)
+        self._thread.start()
         if not self._answered.wait(CONNECT_WITHIN_S) or self._refusal:
             raise InputError(
                 f"The broker at {self._address} did not let us in ({self._refusal or 'no answer'}); "
@@ -93,40 +85,107 @@ class Link:
             )
 
     def publish(self, topic: str, payload: str, retain: bool = False) -> None:
-        self._client.publish(topic, payload, retain=retain)
-
-    def tend(self) -> None:
-        """paho reconnects by itself, but its thread has been known to die; a long outage gets a new one."""
-        if self._client.is_connected():
-            self._last_up = time.monotonic()
-        elif time.monotonic() > self._last_up + RENEW_AFTER_S:
-            log.warning("%s", self.trouble())
-            self.close()
-            self._last_up = time.monotonic()
-            self._client = self._new_client()
-            self._client.connect_async(own_address(self._address.host), self._address.port, keepalive=30)
-            self._client.loop_start()
+        """From any thread. With no connection it is dropped, since `on_ready` will follow."""
+        if self._is_subscribed:
+            self._outgoing.append((topic, payload, retain))
+            if threading.current_thread() is not self._thread:
+                self._wake()
 
     def close(self) -> None:
-        self._client.disconnect()
-        self._client.loop_stop()
+        self._closing.set()
+        if self._thread.is_alive():
+            self._wake()
+            self._thread.join()
+            self._bell.close()
+            self._ear.close()
 
-    def _new_client(self) -> Client:
+    def _wake(self) -> None:
+        with suppress(OSError):  # it is ringing already, or closed
+            self._bell.send(b"!")
+
+    def _run(self) -> None:
+        while not self._closing.is_set():
+            try:
+                self._converse()
+            except Exception:
+                log.exception("The connection to the broker failed, and is made anew.")
+            self._hang_up()
+            self._redial()
+
+    def _converse(self) -> None:
+        """Until the connection is lost or closed."""
+        if not isinstance(connection := self._client.socket(), socket.socket):
+            return
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # an agent waits for each Ack
+
+        with selectors.PollSelector() as selector:
+            selector.register(self._ear, selectors.EVENT_READ)
+            selector.register(connection, selectors.EVENT_READ)
+            while not self._closing.is_set():
+                is_busy = self._read() | self._work()
+                self._write()
+                self._client.loop_misc()
+                if self._client.socket() is None:
+                    return
+
+                writing = selectors.EVENT_WRITE if self._client.want_write() else 0
+                selector.modify(connection, selectors.EVENT_READ | writing)
+                if any(key.fileobj is self._ear for key, _ in selector.select(0 if is_busy else 1)):
+                    self._ear.recv(4096)
+
+    def _read(self) -> bool:
+        """Whether there may be more. paho reads one packet a call, and TLS may hold more out of sight."""
+        for _ in range(MESSAGES_A_TURN):
+            before = self._received
+            self._client.loop_read()
+            connection = self._client.socket()
+            if self._received == before and not (
+                isinstance(connection, ssl.SSLSocket) and connection.pending()
+            ):
+                return False
+        return True
+
+    def _write(self) -> None:
+        while self._outgoing:
+            topic, payload, retain = self._outgoing.popleft()
+            self._client.publish(topic, payload, retain=retain)
+        if self._client.want_write():
+            self._client.loop_write()
+
+    def _hang_up(self) -> None:
+        if self._is_subscribed:
+            self._outage_due_s = time.monotonic() + OUTAGE_SAID_AFTER_S
+        self._is_subscribed = False
+        self._outgoing.clear()
+        self._client.disconnect()
+        if connection := self._client.socket():
+            connection.close()
+
+    def _redial(self) -> None:
+        while not self._closing.wait(RETRY_S):
+            if time.monotonic() > self._outage_due_s:
+                self._outage_due_s = math.inf
+                log.warning("%s", self.trouble())
+            with suppress(OSError):
+                self._client.reconnect()
+                return
+
+    def _new_client(self, credentials: Credentials) -> Client:
         # Whoever knew this id could take it, and so throw us off.
-        client = Client(CallbackAPIVersion.VERSION2, f"controller-{secrets.token_hex(8)}")
+        name = f"controller-{secrets.token_hex(8)}"
+        client = Client(CallbackAPIVersion.VERSION2, name, reconnect_on_failure=False)
         if self._address.user:
             client.username_pw_set(self._address.user, self._address.password)
         else:
-            client.username_pw_set(CONTROLLER_USER, self._credentials.controller_password)
+            client.username_pw_set(CONTROLLER_USER, credentials.controller_password)
         if self._address.tls:
             context = ssl.create_default_context()
-            context.load_verify_locations(cadata=self._credentials.ca_pem)
+            context.load_verify_locations(cadata=credentials.ca_pem)
             client.tls_set_context(context)
 
-        client.reconnect_delay_set(1, 2)
         client.on_connect = self._connected
         client.on_subscribe = self._subscribed
-        client.on_message = self._received
+        client.on_message = self._arrived
         return client
 
     def _connected(
@@ -135,19 +194,17 @@ class Link:
         if code.is_failure:
             self._refusal = str(code).lower()
             self._answered.set()
-            return
-
-        connection = client.socket()
-        if isinstance(connection, socket.socket):
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # an agent waits for each Ack
-        client.subscribe([(protocol.reports_topic("+"), 0), (protocol.online_topic("+"), 0)])
+        else:
+            client.subscribe([(protocol.reports_topic("+"), 0), (protocol.online_topic("+"), 0)])
 
     def _subscribed(
         self, _client: Client, _data: object, _id: int, codes: list[ReasonCode], _more: object
     ) -> None:
-        self._refusal = "it may not subscribe" if any(code.is_failure for code in codes) else ""
+        self._is_subscribed = not any(code.is_failure for code in codes)
+        self._refusal = "" if self._is_subscribed else "it may not subscribe"
         self._answered.set()
         self._on_ready()
 
-    def _received(self, _client: Client, _data: object, message: MQTTMessage) -> None:
+    def _arrived(self, _client: Client, _data: object, message: MQTTMessage) -> None:
+        self._received += 1
         self._on_message(message.topic, bytes(message.payload))

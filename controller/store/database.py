@@ -12,6 +12,7 @@ from sqlite_utils import Database
 from planner.errors import InputError
 
 APPLICATION_ID = 0x4D505246  # "MPRF"
+BUSY_S = 30  # how long another process may keep the record locked
 
 
 def _first_schema(db: Database) -> None:
@@ -68,14 +69,15 @@ class RecordError(InputError):
 
 
 class Connection:
-    """One connection, which threads take in turn."""
+    """Threads take one connection in turn. A read that finds it in use takes a spare, and does not wait."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._lock = threading.RLock()
+        self._lock, self._spare_lock = threading.RLock(), threading.Lock()
         with self._explained():
             path.touch(0o600)  # it tells where people were
-            self._db = Database(sqlite3.connect(path, 30, check_same_thread=False), execute_plugins=False)
+            self._db = Database(sqlite3.connect(path, BUSY_S, check_same_thread=False), execute_plugins=False)
+            self._spare = sqlite3.connect(path, BUSY_S, check_same_thread=False)
         try:
             self._prepare()
         except InputError:
@@ -83,12 +85,13 @@ class Connection:
             raise
 
     def close(self) -> None:
-        with self._lock:
+        with self._lock, self._spare_lock:
+            self._spare.close()
             self._db.close()
 
     def rows(self, sql: str, *parameters: object) -> list[Any]:
-        with self._lock, self._explained():
-            return self._db.execute(sql, parameters).fetchall()
+        with self._reading() as connection, self._explained():
+            return connection.execute(sql, parameters).fetchall()
 
     @contextmanager
     def writing(self) -> Iterator[Database]:
@@ -118,6 +121,17 @@ class Connection:
 
     def counts(self) -> dict[str, int]:
         return dict(self.rows("select name, count from counts"))
+
+    @contextmanager
+    def _reading(self) -> Iterator[sqlite3.Connection]:
+        if not self._lock.acquire(blocking=False):
+            with self._spare_lock:
+                yield self._spare
+            return
+        try:
+            yield self._db.conn
+        finally:
+            self._lock.release()
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[None]:

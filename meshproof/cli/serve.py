@@ -11,7 +11,7 @@ from pathlib import Path
 import click
 import segno
 
-from controller.broker.link import BrokerAddress
+from controller.broker.address import BrokerAddress
 from controller.serving import Options, Ready, serve
 from meshproof.cli.common import PATH, site_argument
 from planner.errors import InputError

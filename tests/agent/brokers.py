@@ -8,8 +8,9 @@ import subprocess
 import threading
 from contextlib import ExitStack, closing, contextmanager
 
+from controller.broker.address import BrokerAddress
 from controller.broker.embedded import EmbeddedBroker
-from controller.broker.link import BrokerAddress, Link
+from controller.broker.link import Link
 from meshproof.provisioning.folders import write_folder
 from meshproof.provisioning.mosquitto import mosquitto_files
 from meshproof.provisioning.options import Options

@@ -10,7 +10,7 @@ from cryptography import x509
 from cryptography.x509.verification import PolicyBuilder, Store, VerificationError
 
 from agent import protocol
-from controller.broker.link import BrokerAddress
+from controller.broker.address import BrokerAddress
 from controller.broker.locator import Locator
 from controller.credentials import BROKER_NAME, Credentials, authority
 from planner.errors import InputError

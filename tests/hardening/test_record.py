@@ -5,7 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
@@ -162,18 +162,28 @@ def test_what_outboxes_dropped_and_what_was_set_aside_is_counted_in_the_report(b
 
 def test_the_inbox_is_bounded_and_holds_a_repeated_message_once(monkeypatch):
     monkeypatch.setattr(inbox, "WAITING_BYTES", 3 * (inbox.OVERHEAD_BYTES + 1))
-    taken, busy, free = [], threading.Event(), threading.Event()
+    taken = []
+    waiting = inbox.Inbox(lambda messages: taken.append(b"".join(payload for _, payload in messages)))
+    for turn in (b"abacd", b"d"):
+        for letter in turn:
+            waiting.put("topic", bytes([letter]))
+        assert not waiting.work()
+    assert taken == [b"bac", b"d"]
 
-    def take(messages):
-        busy.set()
-        free.wait(DEADLINE_S)
-        taken.append(b"".join(payload for _, payload in messages))
 
-    with closing(inbox.Inbox(take)) as waiting:
-        waiting.put("topic", b"0")
-        assert busy.wait(DEADLINE_S)
-        for payload in (b"a", b"b", b"a", b"c", b"d"):
-            waiting.put("topic", payload)
-        free.set()
-        wait_for(lambda: len(taken) == 2)
-    assert taken == [b"0", b"bac"]
+def test_a_pi_that_floods_leaves_room_for_the_others():
+    topics = []
+    waiting = inbox.Inbox(lambda messages: topics.extend(topic for topic, _ in messages))
+    for number in range(100):
+        waiting.put("wild", bytes([number]) * 2**20)
+    waiting.put("tame", bytes(2**20))
+    while waiting.work():
+        pass
+    assert topics == ["wild"] * 4 + ["tame"]
+
+
+def test_pages_read_the_record_while_a_commit_is_under_way(bench):
+    with ThreadPoolExecutor(1) as other_thread, bench.store.connection.writing():
+        bench.store.reports.add(PI, "stream", [report(1)], 0)
+        seen = other_thread.submit(bench.store.reports.total).result(DEADLINE_S)
+        assert (seen, bench.store.reports.total()) == (0, 1)

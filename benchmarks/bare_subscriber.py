@@ -1,0 +1,44 @@
+"""The peer for ingest: a plain paho subscriber, which parses and stores nothing."""
+
+import json
+import re
+import threading
+import time
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from agent import protocol
+from controller.credentials import CONTROLLER_USER
+from tests.controller.serving import DEADLINE_S
+
+STREAM = re.compile(rb'"stream":"([\w-]+)"')
+SEQUENCE = re.compile(rb'"sequence":(\d+)')
+
+
+class BareSubscriber:
+    """It only counts a flood. It must answer a backlog's batches, or the agents would send no more."""
+
+    def __init__(self, credentials, port):
+        self.flooded_s, subscribed = [], threading.Event()
+        self._client = client = Client(CallbackAPIVersion.VERSION2)
+        client.username_pw_set(CONTROLLER_USER, credentials.controller_password)
+        client.tls_set(credentials.ca_path)
+        client.on_connect = lambda *_: client.subscribe(protocol.reports_topic("+"))
+        client.on_subscribe = lambda *_: subscribed.set()
+        client.on_message = self._arrived
+        client.connect("127.0.0.1", port)
+        client.loop_start()
+        assert subscribed.wait(DEADLINE_S)
+
+    def close(self):
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def _arrived(self, client, _data, message):
+        stream = STREAM.search(message.payload)[1].decode()
+        if stream.startswith("flood"):
+            self.flooded_s.append(time.time())
+        else:
+            ack = {"stream": stream, "sequences": list(map(int, SEQUENCE.findall(message.payload)))}
+            client.publish(protocol.ack_topic(message.topic.split("/")[2]), json.dumps(ack))
