@@ -9,9 +9,11 @@ import click
 
 from meshproof.cli.common import EXIT_STATUS, PATH, json_option, print_json, site_argument
 from planner.check import CheckResult, check
+from planner.check.whole import is_schedule_alone
 from planner.plan import Plan
 from planner.planfile import read_plan
 from planner.site.load import load_site
+from planner.site.model import Site
 from planner.site.wording import counted
 
 
@@ -38,12 +40,14 @@ def command(site_path: Path, plan_path: Path | None, as_json: bool, picture: Pat
     if as_json:
         print_json(result.to_json())
     else:
-        _show(plan, result)
+        _show(site, plan, result)
     sys.exit(EXIT_STATUS["pass" if result.holds else "fail"])
 
 
-def _show(plan: Plan, result: CheckResult) -> None:
+def _show(site: Site, plan: Plan, result: CheckResult) -> None:
     verdict = "The plan holds" if result.holds else "The plan does not hold"
+    if result.holds and is_schedule_alone(site, plan):
+        verdict += " as a schedule for the map's own nodes"
     click.secho(f"{verdict}: {counted(len(plan.nodes), 'node')}, cost {result.cost:,.10g}.", bold=True)
 
     for covered in result.coverage:

@@ -82,7 +82,8 @@ def command(
     if as_json:
         print_json(_as_json(plan, output))
     else:
-        click.echo("\n".join([*describe(plan), f"Wrote {output}"]))
+        unmet = [f"The plan is still marked as partial: {reason}" for reason in plan.unmet]
+        click.echo("\n".join([*describe(plan), *unmet, f"Wrote {output}"]))
 
 
 def _with_spares(site: Site, spares: int | None) -> Site:
@@ -116,8 +117,9 @@ def _implied_plan(site: Site, output: Path | None) -> Path | None:
 def _has_placed_nodes(site: Site) -> bool:
     try:
         return not all(node.given for node in read_plan(site.plan_path, site).nodes)
-    except InputError:
-        return False  # it is no plan of this site as it now stands
+    except InputError as error:
+        fix = f"{site.plan_path} was not written over. Mend or remove it, or write elsewhere with -o."
+        raise InputError(*error.problems, fix) from error
 
 
 def _as_json(plan: Plan, output: Path) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""What rests on the very routes that a plan lists: replicas, capacity and batteries. And its antennas."""
+"""A design's antennas and anchors, and the load that its listed routes put on links and batteries."""
 
 import math
 from collections import Counter, defaultdict
@@ -9,15 +9,14 @@ import numpy as np
 
 from planner.check.localization import localization_problems
 from planner.check.places import ids_of
-from planner.check.result import Problem, listed
+from planner.check.replicas import Route
+from planner.check.result import Problem, at_fault, listed
 from planner.plan import Plan
 from planner.radio.budget import expected_transmissions
 from planner.radio.prediction import rssi_dbm
 from planner.site.model import Site
 
 ROUNDING = 1e-6
-
-Route = tuple[str, ...]
 
 
 def design_problems(site: Site, plan: Plan) -> Iterator[Problem]:
@@ -92,7 +91,7 @@ def _antenna_problems(site: Site, plan: Plan) -> Iterator[Problem]:
         if any(abs(antenna.tilt_deg) > 90 for antenna in node.antennas):
             faults["A tilt beyond 90°"].append(node)
     for fault, nodes in faults.items():
-        yield Problem("antennas", f"{fault}: {listed(ids_of(nodes))}.", ids_of(nodes))
+        yield from at_fault("antennas", fault, ids_of(nodes))
 
 
 def _capacity_problems(site: Site, plan: Plan) -> Iterator[Problem]:

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from planner.check.places import allowed_tolerance_m, ids_of, located
-from planner.check.result import Problem, listed
+from planner.check.result import Problem, at_fault, listed
 from planner.plan import Plan
 from planner.site.model import Site
 from planner.site.node import Node
 
 UNMOVED_M = 0.1  # six decimals of a degree
+UNTURNED_DEG = 0.1
 LARGEST = 1e9
 
 
@@ -22,17 +23,27 @@ def nodes_as_checked(site: Site, plan: Plan) -> tuple[Node, ...]:
     """
     given = {node.id: node for node in site.nodes}
     nodes = [node for node in plan.by_id.values() if _defect(site, node) is None]
-    wanted = [max(node.tolerance_m, site.settings.placement.tolerance_m) for node in nodes]
-    allowed = allowed_tolerance_m(site, [node.xy for node in nodes], wanted).tolist()
+    allowed = allowed_tolerance_m(site, [node.xy for node in nodes]).tolist()
 
-    def as_checked(node: Node, tolerance_m: float) -> Node:
+    def as_checked(node: Node, allowed_m: float) -> Node:
         if node.id in given:
             return _as_on_map(node, given[node.id])
         if node.installed and plan.measured is not None:
             return replace(node, given=False, gateway=False)
+        is_wider = node.tolerance_m > site.settings.placement.tolerance_m
+        tolerance_m = node.tolerance_m if is_wider else allowed_m
         return replace(node, given=False, gateway=False, installed=False, tolerance_m=tolerance_m)
 
     return tuple(map(as_checked, nodes, allowed))
+
+
+def sources_of(site: Site, plan: Plan) -> list[str]:
+    """The nodes of which `[network]` asks routes to a gateway: sensors, and the map's own."""
+    return [
+        node.id
+        for node in plan.nodes
+        if not node.gateway and (node.given or site.devices[node.device].sense_m)
+    ]
 
 
 def inventory_problems(site: Site, plan: Plan) -> Iterator[Problem]:
@@ -45,7 +56,7 @@ def inventory_problems(site: Site, plan: Plan) -> Iterator[Problem]:
         if defect := _defect(site, node) or _disagreement(site, node, given.get(node.id)):
             defects.setdefault(defect, []).append(node)
     for defect, nodes in defects.items():
-        yield Problem("nodes", f"{defect}: {listed(ids_of(nodes))}.", ids_of(nodes))
+        yield from at_fault("nodes", defect, ids_of(nodes))
 
     if missing := [node for node in site.nodes if node.id not in plan.by_id]:
         yield Problem("nodes", f"On the map but not in the plan: {located(site, missing)}.", ids_of(missing))
@@ -62,7 +73,27 @@ def spending_problems(site: Site, plan: Plan, nodes: Sequence[Node], cost: float
     if budget is not None and cost > budget and not _same_cost(cost, budget):
         yield Problem("cost", f"The nodes cost {cost:.10g}, which is over the budget of {budget:.10g}.")
     if plan.method != Plan.method and not _same_cost(cost, plan.cost):
-        yield Problem("cost", f"The plan states a cost of {plan.cost:.10g}, but its nodes cost {cost:.10g}.")
+        yield Problem("cost", _wrong_cost(plan, cost))
+
+
+def claims_taken_on_trust(site: Site, plan: Plan, cost: float) -> Iterator[str]:
+    """Notes on what the plan says and the check cannot, or does not, hold against it."""
+    if plan.measured:
+        note = "Checked under the measurements that the plan carries."
+        longer = [
+            f"{key} of {device.name} is {measured_m:.4g}, not {stated_m:.4g}"
+            for device in site.settings.devices
+            for key in ("sense_m", "radio_m")
+            if (stated_m := getattr(device, key))
+            if (measured_m := getattr(plan.measured, key).get(device.name, 0)) > stated_m
+        ]
+        yield f"{note} They promise more than the site file: {listed(longer)}." if longer else note
+    if plan.method == Plan.method and plan.cost and not _same_cost(cost, plan.cost):
+        yield _wrong_cost(plan, cost)
+
+
+def _wrong_cost(plan: Plan, cost: float) -> str:
+    return f"The plan states a cost of {plan.cost:.10g}, but its nodes cost {cost:.10g}."
 
 
 def _same_cost(a: float, b: float) -> bool:
@@ -73,6 +104,7 @@ def _as_on_map(node: Node, given: Node) -> Node:
     return replace(
         given,
         given=True,
+        tolerance_m=max(node.tolerance_m, given.tolerance_m),
         heading_deg=node.heading_deg if given.heading_deg is None else given.heading_deg,
         battery_wh=node.battery_wh if given.battery_wh is None else given.battery_wh,
         antennas=node.antennas,
@@ -94,18 +126,32 @@ def _defect(site: Site, node: Node) -> str | None:
 
 
 def _disagreement(site: Site, node: Node, given: Node | None) -> str | None:
-    if given is None:
-        if node.gateway or node.given:
-            return f"Marked as {'a gateway' if node.gateway else 'given'}, but not on the map"
-    elif math.dist(node.xy, given.xy) > UNMOVED_M:
-        return f"Moved from its place on the map, {site.frame.describe(*given.xy)}"
-    elif node.device != given.device:
-        return f"The map gives the device as {given.device}, and the plan as {node.device}"
-    elif node.gateway != given.gateway:
-        return f"A gateway only {'in the plan' if node.gateway else 'on the map'}"
+    if given is None and (node.gateway or node.given):
+        return f"Marked as {'a gateway' if node.gateway else 'given'}, but not on the map"
+    if given is not None and (change := _change(site, node, given)):
+        return change
 
     device = site.devices[node.device]
     aimed = node.heading_deg is not None or (given is not None and given.heading_deg is not None)
     if device.sense_m and device.fov_deg < 360 and not aimed:
         return "A directional sensor needs a heading_deg"
+    return None
+
+
+def _change(site: Site, node: Node, given: Node) -> str | None:
+    """How the plan contradicts the map about one of the map's nodes."""
+    if math.dist(node.xy, given.xy) > UNMOVED_M:
+        return f"Moved from its place on the map, {site.frame.describe(*given.xy)}"
+    if node.device != given.device:
+        return f"The map gives the device as {given.device}, and the plan as {node.device}"
+    if node.gateway != given.gateway:
+        return f"A gateway only {'in the plan' if node.gateway else 'on the map'}"
+    if node.level not in (None, given.level):
+        return (
+            f"The map gives the power level as {given.level or 'the plain one'}, and the plan as {node.level}"
+        )
+    if node.heading_deg is None or given.heading_deg is None:
+        return None
+    if abs((node.heading_deg - given.heading_deg + 180) % 360 - 180) > UNTURNED_DEG:
+        return f"The map gives the heading as {given.heading_deg:g}°, and the plan as {node.heading_deg:g}°"
     return None

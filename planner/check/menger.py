@@ -16,14 +16,14 @@ class Cut:
     behind: frozenset[int]
 
 
-def hops_from(neighbours: Neighbours, starts: Iterable[int], avoiding: Container[int] = ()) -> dict[int, int]:
+def hops_from(neighbours: Neighbours, starts: Iterable[int]) -> dict[int, int]:
     """The nodes that can be reached, nearest first, each with its number of hops."""
     hops = dict.fromkeys(starts, 0)
     queue = deque(hops)
     while queue:
         node = queue.popleft()
         for other in neighbours[node]:
-            if other not in hops and other not in avoiding:
+            if other not in hops:
                 hops[other] = hops[node] + 1
                 queue.append(other)
     return hops

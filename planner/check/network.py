@@ -4,25 +4,40 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, pairwise
 
 from planner.check.hop_limit import HopLimit
+from planner.check.inventory import sources_of
 from planner.check.menger import Cut, hops_from, small_cut
 from planner.check.places import ids_of, located
-from planner.check.replicas import replica_problems
+from planner.check.replicas import ListedRoutes
 from planner.check.result import Problem, listed
 from planner.plan import Plan
 from planner.radio.links import usable_links
+from planner.site.measured import Measured
 from planner.site.model import Site
 from planner.site.node import Node
 
 
 def network_problems(site: Site, plan: Plan) -> Iterator[Problem]:
     mesh = _Mesh(site, plan.nodes)
-    yield from _listing_problems(mesh, plan)
+    routes = ListedRoutes(site, plan, mesh.links)
+    problems = list(_listing_problems(mesh, plan))
     if mesh.gateways:
-        yield from _gateway_problems(mesh, plan)
+        problems += _gateway_problems(mesh, routes)
     elif not (site.settings.routes or site.settings.localization):  # which ask only for what they name
-        yield from _mesh_problems(mesh)
+        problems += _mesh_problems(mesh)
+
+    yield from problems
     if site.settings.route_rules:
-        yield from replica_problems(site, plan, mesh.links)
+        yield from routes.replica_problems()
+    elif not problems:
+        yield from routes.contradictions()
+
+
+def with_only(site: Site, nodes: Sequence[Node], links: Iterable[tuple[str, str]]) -> Site:
+    """The site as if no link between these nodes worked but those given, in either direction."""
+    kept, measured = set(map(frozenset, links)), site.measured or Measured()
+    usable = ((nodes[a].id, nodes[b].id) for a, b in usable_links(site, nodes).tolist())
+    bad_links = (*measured.bad_links, *(link for link in usable if frozenset(link) not in kept))
+    return site.with_measured(measured.model_copy(update={"bad_links": bad_links}))
 
 
 class _Mesh:
@@ -42,10 +57,6 @@ class _Mesh:
             self.neighbours[a].append(b)
             self.neighbours[b].append(a)
             self.links.update([(nodes[a].id, nodes[b].id), (nodes[b].id, nodes[a].id)])
-
-    def is_source(self, number: int) -> bool:
-        node = self.nodes[number]
-        return not node.gateway and (node.given or self.site.devices[node.device].sense_m is not None)
 
     def is_route(self, route: Sequence[str]) -> bool:
         return self.is_chain(route) and self.index.get(route[-1]) in self.gateways
@@ -67,7 +78,7 @@ def _listing_problems(mesh: _Mesh, plan: Plan) -> Iterator[Problem]:
         if not (mesh.is_route(route) or (mesh.is_chain(route) and (route[0], route[-1]) in named))
     ]
     for check, fault, chains in (
-        ("links", "Listed as a link, but out of range, blocked or measured as bad", false_links),
+        ("links", "Listed as a link, but out of range, blocked, off a beam or measured as bad", false_links),
         ("routes", "Listed as a route, but not a chain of working links to a gateway", false_routes),
     ):
         if chains:
@@ -75,11 +86,11 @@ def _listing_problems(mesh: _Mesh, plan: Plan) -> Iterator[Problem]:
             yield Problem(check, f"{fault}: {listed([' – '.join(chain) for chain in chains])}.", names)
 
 
-def _gateway_problems(mesh: _Mesh, plan: Plan) -> Iterator[Problem]:
+def _gateway_problems(mesh: _Mesh, routes: ListedRoutes) -> Iterator[Problem]:
     hops = hops_from(mesh.neighbours, mesh.gateways)
     yield from mesh.problem("connectivity", "No route to a gateway", set(range(len(mesh.nodes))) - set(hops))
 
-    sources = [number for number in hops if mesh.is_source(number)]
+    sources = [mesh.index[name] for name in sources_of(mesh.site, routes.plan) if mesh.index[name] in hops]
     if mesh.max_hops is not None:
         far = [number for number in sources if hops[number] > mesh.max_hops]
         yield from mesh.problem("hops", f"Farther from a gateway than max_hops ({mesh.max_hops})", far)
@@ -87,7 +98,7 @@ def _gateway_problems(mesh: _Mesh, plan: Plan) -> Iterator[Problem]:
     if mesh.routes_needed == 1:
         return
 
-    certified = _certified(mesh, plan.routes)
+    certified = {number for number in sources if routes.suffice_for(mesh.nodes[number].id)}
     weak = _cut_off(mesh, hops, certified).intersection(sources)
     fault = f"Fewer than {mesh.routes_needed} routes to a gateway that share no node"
     yield from mesh.problem("faults", fault, weak)
@@ -101,22 +112,6 @@ def _gateway_problems(mesh: _Mesh, plan: Plan) -> Iterator[Problem]:
             (f"Too hard to decide whether enough routes {within}. List them in the plan for", None),
         ):
             yield from mesh.problem("hops", words, [number for number in met if met[number] is verdict])
-
-
-def _certified(mesh: _Mesh, routes: Sequence[tuple[str, ...]]) -> set[int]:
-    """The sources whose listed routes prove what is asked of them."""
-    apart: dict[str, list[tuple[str, ...]]] = {}
-    for route in routes:
-        if len(route) > 1 and mesh.is_route(route) and len(route) - 1 <= (mesh.max_hops or len(route)):
-            others = apart.setdefault(route[0], [])
-            if route not in others and all(set(route[1:-1]).isdisjoint(other) for other in others):
-                others.append(route)
-    return {
-        mesh.index[source]
-        for source, own in apart.items()
-        if len(own) >= mesh.routes_needed
-        and not any(mesh.index[name] in mesh.gateways for route in own for name in route[:-1])
-    }
 
 
 def _cut_off(mesh: _Mesh, nearest_first: Iterable[int], certified: set[int]) -> set[int]:

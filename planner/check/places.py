@@ -16,15 +16,14 @@ SLACK_M = 0.001
 PLACES_SHOWN = 3
 
 
-def allowed_tolerance_m(site: Site, xy: ArrayLike, wanted_m: ArrayLike | None = None) -> NDArray[np.float64]:
-    """The tolerance of a new node at each point: `wanted_m`, which is the site's unless given.
+def allowed_tolerance_m(site: Site, xy: ArrayLike) -> NDArray[np.float64]:
+    """The tolerance of a new node at each point, which is nearly always the site's.
 
     One of the map's candidates is a known spot, such as a pole or a bracket on a wall. There the
     tolerance shrinks to the room that there is, up to the nearest solid or `no_place`.
     """
     points = np.asarray(xy, float).reshape(-1, 2)
-    wanted = site.settings.placement.tolerance_m if wanted_m is None else wanted_m
-    tolerances = np.array(np.broadcast_to(np.asarray(wanted, float), len(points)))
+    tolerances = np.full(len(points), float(site.settings.placement.tolerance_m))
 
     fixed = candidate_at(site, points) >= 0
     for shape in (site.solids, site.no_place):

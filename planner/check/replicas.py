@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence, Set
 from itertools import pairwise
 
-from planner.check.result import Problem, listed
+from planner.check.inventory import sources_of
+from planner.check.result import Problem, at_fault, listed
 from planner.plan import Plan
 from planner.site.model import Site
 
@@ -13,36 +14,67 @@ Route = tuple[str, ...]
 MOST_LISTED = 24  # routes of one source that are tried in every combination
 
 
-def replica_problems(site: Site, plan: Plan, links: Set[tuple[str, str]]) -> Iterator[Problem]:
-    """`links` are those that work, each both ways round."""
-    working: dict[str, list[Route]] = defaultdict(list)
-    for route in dict.fromkeys(plan.routes):
-        is_chain = len(route) > 1 and len(set(route)) == len(route) and links >= set(pairwise(route))
-        if is_chain and all(site.devices[plan.by_id[name].device].forwards for name in route[1:-1]):
-            working[route[0]].append(route)
+class ListedRoutes:
+    """Those of a plan's routes that work, by source."""
 
-    gateways = {node.id for node in plan.gateways}
-    for asked in site.settings.routes:
-        ends = set(asked.to) or gateways
-        fitting = _fitting(working[asked.source], ends, asked.min_hops, asked.max_hops)
-        if not _has_apart(fitting, asked.replicas, asked.disjoint):
-            what = _described(asked.replicas, asked.disjoint, asked.min_hops, asked.max_hops)
-            where = f"from {asked.source} to {' or '.join(asked.to) or 'a gateway'}"
-            yield Problem("replicas", f"The plan does not list {what} {where}.", (asked.source,))
+    def __init__(self, site: Site, plan: Plan, links: Set[tuple[str, str]]) -> None:
+        """`links` are those that work, each both ways round."""
+        self.site, self.plan = site, plan
+        self.gateways = {node.id for node in plan.gateways}
+        self.working: dict[str, list[Route]] = defaultdict(list)
+        for route in dict.fromkeys(plan.routes):
+            is_chain = len(route) > 1 and len(set(route)) == len(route) and links >= set(pairwise(route))
+            if is_chain and all(site.devices[plan.by_id[name].device].forwards for name in route[1:-1]):
+                self.working[route[0]].append(route)
 
-    network = site.settings.network
-    short = [
-        node.id
-        for node in plan.nodes
-        if gateways and not node.gateway and (node.given or site.devices[node.device].sense_m)
-        if not _has_apart(
-            _fitting(working[node.id], gateways, 1, network.max_hops), network.faults + 1, network.disjoint
-        )
-    ]
-    if short:
-        what = _described(network.faults + 1, network.disjoint, 1, network.max_hops)
-        message = f"The plan does not list {what} to a gateway from {listed(short)}."
-        yield Problem("replicas", message, tuple(short))
+    def suffice_for(self, source: str) -> bool:
+        """Whether they prove what `[network]` asks of this source."""
+        network = self.site.settings.network
+        fitting = _fitting(self.working[source], self.gateways, 1, network.max_hops)
+        return _has_apart(fitting, network.faults + 1, network.disjoint)
+
+    def replica_problems(self) -> Iterator[Problem]:
+        """Under the rules of network design, every route that is asked for must be listed."""
+        for asked in self.site.settings.routes:
+            ends = set(asked.to) or self.gateways
+            fitting = _fitting(self.working[asked.source], ends, asked.min_hops, asked.max_hops)
+            if not _has_apart(fitting, asked.replicas, asked.disjoint):
+                what = _described(asked.replicas, asked.disjoint, asked.min_hops, asked.max_hops)
+                where = f"from {asked.source} to {' or '.join(asked.to) or 'a gateway'}"
+                yield Problem("replicas", f"The plan does not list {what} {where}.", (asked.source,))
+
+        if not self.gateways:
+            return
+        if short := [name for name in sources_of(self.site, self.plan) if not self.suffice_for(name)]:
+            message = f"The plan does not list {self._asked()} to a gateway from {listed(short)}."
+            yield Problem("replicas", message, tuple(short))
+        yield from at_fault("replicas", "An anchor on no listed route to a gateway", self._lone_anchors())
+
+    def contradictions(self) -> Iterator[Problem]:
+        """Elsewhere routes may be left out, but those that are listed must keep to `[network]`."""
+        network, own = self.site.settings.network, defaultdict(list)
+        for route in filter(None, self.plan.routes):
+            own[route[0]].append(len(route) - 1)
+
+        sources = [name for name in sources_of(self.site, self.plan) if name in own]
+        long = [name for name in sources if network.max_hops and max(own[name]) > network.max_hops]
+        yield from at_fault("routes", f"A listed route is longer than max_hops ({network.max_hops})", long)
+
+        complete = [name for name in sources if len(own[name]) > network.faults and name not in long]
+        shared = [name for name in complete if not self.suffice_for(name)]
+        yield from at_fault("routes", f"The routes listed are not {self._asked()} to a gateway", shared)
+
+    def _asked(self) -> str:
+        network = self.site.settings.network
+        return _described(network.faults + 1, network.disjoint, 1, network.max_hops)
+
+    def _lone_anchors(self) -> list[str]:
+        if (wanted := self.site.settings.localization) is None:
+            return []
+        homeward = (route for own in self.working.values() for route in own if route[-1] in self.gateways)
+        served = self.gateways.union(*homeward)
+        devices = wanted.anchor_devices or self.site.devices
+        return [node.id for node in self.plan.nodes if node.device in devices and node.id not in served]
 
 
 def _fitting(routes: Sequence[Route], ends: Set[str], least: int, most: int | None) -> list[Route]:

@@ -1,6 +1,6 @@
 """What a check found."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -54,6 +54,12 @@ class CheckResult:
             "coverage": [{**asdict(covered), "fraction": covered.fraction} for covered in self.coverage],
             "uncovered": [{"reason": part.reason, "area_m2": part.shape.area} for part in self.uncovered],
         }
+
+
+def at_fault(check: str, fault: str, names: Sequence[str]) -> Iterator[Problem]:
+    """One problem for all these nodes, and none if there are none."""
+    if names:
+        yield Problem(check, f"{fault}: {listed(names)}.", tuple(names))
 
 
 def listed(names: Sequence[str]) -> str:

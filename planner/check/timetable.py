@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from planner.check.result import Problem
+from planner.check.result import Problem, at_fault
 from planner.check.timetable_energy import hours_problems, shift_battery_problems
 from planner.check.timetable_frame import frame_problems
 from planner.check.timetable_sight import Watchers
-from planner.check.timetable_turns import Mesh, Turn, at_fault, shift_turns, slot_turns
+from planner.check.timetable_turns import Mesh, Turn, shift_turns, slot_turns
 from planner.plan import Plan
 from planner.site.model import Site
 from planner.site.schedule_settings import ScheduleSettings
@@ -31,6 +31,10 @@ def _schedule_problems(site: Site, plan: Plan) -> Iterator[Problem]:
         yield from at_fault(
             "schedule", "The site has no [schedule], so is always on, but these have slots", sleepers
         )
+        if schedule and not sleepers:
+            yield Problem(
+                "schedule", "The plan has a schedule and the site has none. Remove it, or plan again."
+            )
     elif schedule is None:
         if plan.nodes:
             yield Problem(
@@ -117,6 +121,8 @@ def _duty_problems(
     awake = (schedule.awake or schedule.slots) if chosen else settings.awake
     sleepers = [node.id for node in plan.nodes if site.devices[node.device].sense_m and not node.gateway]
 
+    if schedule.awake not in (None, awake):
+        yield Problem("schedule", f"The site has awake = {awake}, and the plan's has {schedule.awake}.")
     wrong = [name for name in sleepers if sum(name in turn.sensing for turn in slots) != awake]
     yield from at_fault("schedule", f"Does not sense in exactly {awake} of the {schedule.slots} slots", wrong)
     most = awake + settings.relay_slots

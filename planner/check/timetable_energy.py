@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from planner.check.result import Problem
-from planner.check.timetable_turns import Turn, at_fault
+from planner.check.result import Problem, at_fault
+from planner.check.timetable_turns import Turn
 from planner.plan import Plan
 from planner.site.model import Site
 from planner.site.power import powers_of

@@ -7,8 +7,10 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from planner.check.result import Problem, listed
-from planner.check.timetable_turns import at_fault, slot_turns
+from planner.check.inventory import sources_of
+from planner.check.network import network_problems, with_only
+from planner.check.result import Problem, at_fault, listed
+from planner.check.timetable_turns import Mesh, Turn, slot_turns
 from planner.plan import Plan
 from planner.site.model import Site
 from planner.site.schedule_settings import TdmaSettings
@@ -35,7 +37,11 @@ def frame_problems(site: Site, plan: Plan) -> Iterator[Problem]:
     yield from _collisions(site, plan, frame, settings)
     if unserved := list(_service_problems(plan, frame, settings, route_sets)):
         yield from unserved
+    elif unrouted := _unrouted(site, plan, route_sets):
+        fault = "The frame carries no route to a gateway (meshproof schedule makes one that does) from"
+        yield from at_fault("tdma", fault, unrouted)
     else:
+        yield from _missing_link_problems(site, plan, frame)
         yield from _delay_problems(plan, frame, [route for routes in route_sets for route in routes])
 
 
@@ -51,28 +57,58 @@ def _form_problems(plan: Plan, frame: TdmaFrame, settings: TdmaSettings) -> Iter
     yield from at_fault("tdma", f"Sends in a slot that is not one of 0 to {frame.slots - 1}", outside)
 
     if frame.guard_ms < settings.clock_error_ms - ROUNDING:
-        yield Problem(
-            "tdma",
-            f"The frame's guard is less than clock_error_ms = {settings.clock_error_ms:g}.",
-        )
+        yield Problem("tdma", f"The frame's guard is less than clock_error_ms = {settings.clock_error_ms:g}.")
     if frame.slot_ms - 2 * frame.guard_ms < settings.send_ms - ROUNDING:
         yield Problem("tdma", f"A slot leaves less than send_ms = {settings.send_ms:g} between its guards.")
 
 
 def _routes_in_use(site: Site, plan: Plan) -> list[Routes]:
-    """For each slot of the epoch where the schedule has routes of its own; otherwise the plan's."""
-    if plan.schedule is None or len(plan.schedule.next_hops) != plan.schedule.slots:
-        return [plan.routes]
-    return [[turn.route(name) for name in turn.sensing] for turn in slot_turns(site, plan, plan.schedule)]
+    """For each slot of the epoch where the schedule promises routes of its own; otherwise the plan's."""
+    return [[turn.route(name) for name in turn.sensing] for turn in _routed_slots(site, plan)] or [
+        plan.routes
+    ]
+
+
+def _routed_slots(site: Site, plan: Plan) -> list[Turn]:
+    return _connected_slots(site, plan) if plan.gateways else []
+
+
+def _connected_slots(site: Site, plan: Plan) -> list[Turn]:
+    return slot_turns(site, plan, plan.schedule) if plan.schedule and plan.schedule.connected else []
+
+
+def _unrouted(site: Site, plan: Plan, route_sets: Sequence[Routes]) -> list[str]:
+    """The sources that could reach a gateway, and whose load and delay the frame leaves out."""
+    gateways, slots = {node.id for node in plan.gateways}, _routed_slots(site, plan)
+    sources_by_set = [turn.sensing for turn in slots] or [frozenset(sources_of(site, plan))]
+    lost: set[str] = set()
+    for sources, routes in zip(sources_by_set, route_sets, strict=True):
+        lost |= sources - {route[0] for route in routes if route and route[-1] in gateways}
+    return sorted(lost & Mesh(site, plan).reach_a_gateway()) if lost and gateways else []
+
+
+def _missing_link_problems(site: Site, plan: Plan, frame: TdmaFrame) -> Iterator[Problem]:
+    """Only links with a slot are kept free of collisions, so they alone must give what the site asks."""
+
+    def shortfalls(site: Site) -> list[Problem]:
+        mesh, slots = Mesh(site, plan), _connected_slots(site, plan)
+        return [*network_problems(site, plan), *(each for turn in slots for each in mesh.problems(turn))]
+
+    served = with_only(site, plan.nodes, ((sent.sender, sent.receiver) for sent in frame.transmissions))
+    if (found := shortfalls(served)) and not shortfalls(site):
+        message = f"The links that have a slot in the frame are not enough. Over them: {found[0].message}"
+        yield Problem("tdma", message, found[0].nodes)
 
 
 def _collisions(site: Site, plan: Plan, frame: TdmaFrame, settings: TdmaSettings) -> Iterator[Problem]:
-    senders, heard = defaultdict(list), defaultdict(list)
-    for name, slots in frame.send_slots().items():
+    """An agent knows only its own slots, so in any of them it may send to any of its receivers."""
+    send_slots, senders, heard = frame.send_slots(), defaultdict(list), defaultdict(list)
+    for name, slots in send_slots.items():
         for slot in slots:
             senders[slot].append(name)
-    for sent in frame.transmissions:
-        heard[sent.slot].append(sent)
+    for sender, receiver in dict.fromkeys((sent.sender, sent.receiver) for sent in frame.transmissions):
+        for slot in send_slots[sender]:
+            heard[slot].append(Transmission(slot=slot, sender=sender, receiver=receiver))
 
     for slot in sorted(heard):
         spoilt = _spoilt(site, plan, settings, heard[slot], senders[slot])
@@ -135,6 +171,8 @@ def _delay_problems(plan: Plan, frame: TdmaFrame, routes: Routes) -> Iterator[Pr
     if plan.schedule and plan.schedule.connected:
         slow = [name for name, delay_s in delays_s.items() if delay_s > plan.schedule.slot_s + ROUNDING]
         yield from at_fault("tdma", "Reports can take longer than their route stays awake from", sorted(slow))
+        if not slow and (frame_s := frame.slots * frame.slot_ms / 1000) > plan.schedule.slot_s + ROUNDING:
+            yield Problem("tdma", f"The frame takes {frame_s:g} s, longer than a slot of the schedule.")
 
 
 def _delay_slots(length: int, senders: Sequence[Sequence[int]]) -> int:

@@ -1,21 +1,16 @@
 """Who is on in each slot and shift, and whether their reports get through."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import networkx as nx
 
-from planner.check.result import Problem, listed
+from planner.check.result import Problem, at_fault
 from planner.plan import Plan
 from planner.radio.links import usable_links
 from planner.site.model import Site
 from planner.timetable import NextHops, Schedule
-
-
-def at_fault(check: str, fault: str, names: Sequence[str]) -> Iterator[Problem]:
-    if names:
-        yield Problem(check, f"{fault}: {listed(names)}.", tuple(names))
 
 
 @dataclass(frozen=True)
@@ -91,6 +86,10 @@ class Mesh:
             astray = sorted(name for name in turn.sensing & reached if not self._leads_home(turn, name))
             fault = f"In {turn.name}, next_hops does not lead to a gateway{within} over awake, working links"
             yield from at_fault("schedule", fault, astray)
+
+    def reach_a_gateway(self) -> set[str]:
+        """With every node awake, and over any number of hops."""
+        return {name for ring in nx.bfs_layers(self.graph, sorted(self.gateways)) for name in ring}
 
     def _leads_home(self, turn: Turn, source: str) -> bool:
         route = turn.route(source)

@@ -3,7 +3,12 @@
 from dataclasses import replace
 
 from planner.check.coverage import check_coverage
-from planner.check.inventory import inventory_problems, nodes_as_checked, spending_problems
+from planner.check.inventory import (
+    claims_taken_on_trust,
+    inventory_problems,
+    nodes_as_checked,
+    spending_problems,
+)
 from planner.check.network import network_problems
 from planner.check.places import place_problems
 from planner.check.result import CheckResult, Problem
@@ -35,8 +40,8 @@ def check(site: Site, plan: Plan) -> CheckResult:
 
         problems += design_problems(site, checked)
 
-    notes = ["Checked under the measurements that the plan carries."] if plan.measured else []
-    if _is_schedule_alone(checked):
+    notes = list(claims_taken_on_trust(site, plan, cost))
+    if is_schedule_alone(site, checked):
         excused = [problem for problem in problems if problem.check in NEEDS_MORE_NODES]
         problems = [problem for problem in problems if problem not in excused]
         notes += [f"Not asked of a schedule for the map's own nodes: {each.message}" for each in excused]
@@ -46,6 +51,7 @@ def check(site: Site, plan: Plan) -> CheckResult:
     return replace(seen, problems=tuple(problems), cost=cost, notes=tuple(notes))
 
 
-def _is_schedule_alone(plan: Plan) -> bool:
+def is_schedule_alone(site: Site, plan: Plan) -> bool:
     """A schedule for nodes that all stand already takes them as they are."""
-    return bool(plan.schedule and plan.schedule.alone and plan.nodes) and all(n.given for n in plan.nodes)
+    is_marked = site.settings.schedule and plan.schedule and plan.schedule.alone
+    return bool(is_marked and plan.nodes) and all(node.given for node in plan.nodes)

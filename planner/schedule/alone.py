@@ -2,12 +2,15 @@
 
 import time
 from dataclasses import replace
+from itertools import pairwise
 
-from planner.check.inventory import inventory_problems, nodes_as_checked
+from planner.check.inventory import inventory_problems, nodes_as_checked, sources_of
+from planner.check.network import network_problems, with_only
 from planner.check.timetable import timetable_problems
 from planner.errors import CannotBeMetError, InputError
 from planner.plan import Plan
 from planner.progress import Progress, quiet
+from planner.radio.links import usable_links
 from planner.routing.routes import find_routes
 from planner.schedule.scheduling import add_schedule
 from planner.site.model import Site
@@ -62,10 +65,21 @@ def _as_checked(site: Site, plan: Plan) -> Plan:
 
 
 def _with_routes(site: Site, plan: Plan) -> Plan:
-    if plan.routes or (plan.links and not plan.gateways):
+    """The plan's own routes, unless an edit has outdated them. Listed links stay as long as they work."""
+    if (plan.routes and site.settings.route_rules) or _lists_its_network(site, plan):
         return plan
-    links, routes = find_routes(site, plan.nodes)
-    drawn = {frozenset(link) for link in plan.links}
-    return replace(
-        plan, links=(*plan.links, *(new for new in links if frozenset(new) not in drawn)), routes=routes
-    )
+
+    ids = [node.id for node in plan.nodes]
+    working = {frozenset((ids[a], ids[b])) for a, b in usable_links(site, plan.nodes).tolist()}
+    links = {frozenset(link): link for link in plan.links if frozenset(link) in working}
+    found, routes = find_routes(site, plan.nodes)
+    new = (link for link in found if frozenset(link) not in links)
+    return replace(plan, links=(*links.values(), *new), routes=routes)
+
+
+def _lists_its_network(site: Site, plan: Plan) -> bool:
+    hops = [*plan.links, *(hop for route in plan.routes for hop in pairwise(route))]
+    starts = {name for route in plan.routes for name in route[:1]}
+    if not hops or (plan.gateways and not starts.issuperset(sources_of(site, plan))):
+        return False
+    return not any(network_problems(with_only(site, plan.nodes, hops), plan))

@@ -94,6 +94,27 @@ def test_placed_nodes_are_not_written_over(tmp_path):
     assert (tmp_path / "plan.geojson").read_text() == drawn
 
 
+def test_a_plan_that_cannot_be_read_is_not_written_over(tmp_path):
+    write_site(tmp_path, DUTY, *STANDING)
+    (tmp_path / "plan.geojson").write_text(drawn := collection(point("node", 100, device="camrea")))
+
+    assert "was not written over" in run("schedule").stderr
+    assert (tmp_path / "plan.geojson").read_text() == drawn
+
+
+def test_after_an_edit_the_routes_are_found_again(tmp_path):
+    write_site(tmp_path, "[tdma]\n", base := point("gateway", 10, id="base"))
+    (path := tmp_path / "plan.geojson").write_text(collection(base, point("node", 40, id="a")))
+    run("schedule")
+    plan = json.loads(path.read_text())
+    plan["features"][1]["geometry"]["coordinates"][0] = 90
+    plan["features"].append(point("node", 50, id="added"))
+    path.write_text(json.dumps(plan))
+
+    assert set(json.loads(run("schedule", "--json").stdout)["tdma"]["worst_delay_s"]) == {"a", "added"}
+    assert [each["check"] for each in json.loads(run("check", "--json").stdout)["problems"]] == ["coverage"]
+
+
 def test_spares_are_placed_and_the_timeline_drawn(tmp_path):
     write_site(tmp_path, LIFETIME, STANDING[0], point("target", 35))
     result = run("schedule", "--spares", 2, "--effort", 1, "--picture", "plan.svg")

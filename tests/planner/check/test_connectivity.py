@@ -75,6 +75,20 @@ def test_a_listed_route_must_be_real(route):
     assert [problem.check for problem in problems(nx.path_graph(3), {0}, routes=(route,))] == ["routes"]
 
 
+@pytest.mark.parametrize(
+    ("faults", "max_hops", "routes", "words"),
+    [
+        (0, 2, ["3210"], "longer than max_hops (2): 3."),
+        (1, None, ["310", "3120"], "not 2 working routes that share no node"),
+        (1, None, ["310", "310"], "not 2 working routes that share no node"),
+        (1, None, ["310"], None),
+    ],
+)
+def test_listed_routes_must_keep_the_rules_even_where_better_ones_exist(faults, max_hops, routes, words):
+    found = problems(nx.complete_graph(4), {0}, {3}, faults, max_hops, routes=tuple(map(tuple, routes)))
+    assert [words in problem.message for problem in found] == ([True] if words else [])
+
+
 def test_a_listed_link_must_be_real():
     (problem,) = problems(nx.path_graph(3), links=(("1", "0"), ("0", "2")))
     assert (problem.check, problem.nodes) == ("links", ("0", "2"))

@@ -85,6 +85,18 @@ def test_a_link_needs_an_allowed_antenna_on_it(antennas, fault):
     assert fault in faults if fault else not faults
 
 
+def test_an_anchor_cannot_report_through_a_device_that_does_not_forward():
+    def faults(*routes):
+        nodes = (*GIVEN, Node("m", 35, 30, "relay"), Node("far", 0, 59, "anchor"))
+        devices = (SENSOR | {"forwards": False}, RELAY, RELAY | {"name": "anchor"})
+        wanted = {"anchors": 1, "anchor_devices": ("anchor",)}
+        return faults_in(
+            routes, nodes, devices=devices, localization=wanted, features={"test_points": ((0, 50),)}
+        )
+
+    assert faults(STRAIGHT) == faults(STRAIGHT, ("far", *STRAIGHT)) == {"replicas"}
+
+
 def test_a_test_point_counts_only_the_anchors_that_it_hears():
     def faults(**wanted):
         features = {"test_points": ((35, 10),)}

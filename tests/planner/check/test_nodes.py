@@ -13,12 +13,15 @@ from planner.site.node import Node
 from planner.timetable import Schedule
 from tests.support import CAMERA, small_site
 
-GATEWAY = Node("g", 10, 10, "camera", gateway=True, given=True, tolerance_m=0.5)
+GATEWAY = Node("g", 10, 10, "camera", gateway=True, given=True, tolerance_m=0.5, heading_deg=0)
 NEW = Node("n", 20, 10, "camera")
 SETTINGS = {
     "coverage": [],
     "placement": {"tolerance_m": 2},
-    "device": [CAMERA | {"stock": 2}, CAMERA | {"name": "narrow", "fov_deg": 90}],
+    "device": [
+        CAMERA | {"stock": 2, "level": [{"name": "low", "radio_m": 9}]},
+        CAMERA | {"name": "narrow", "fov_deg": 90},
+    ],
 }
 FEATURES = {"obstacles": (shapely.box(30, 0, 35, 20),), "no_place": shapely.box(0, 30, 20, 35)}
 SITE = small_site(settings=SETTINGS, nodes=(GATEWAY,), **FEATURES)
@@ -67,6 +70,9 @@ def test_a_wrong_new_node_is_named(change, words):
         ({"x_m": 11}, "Moved"),
         ({"device": "narrow"}, "gives the device"),
         ({"gateway": False}, "only on the map"),
+        ({"level": "low"}, "gives the power level"),
+        ({"heading_deg": 180}, "gives the heading as 0°"),
+        ({"tolerance_m": 40}, "No route to a gateway"),
     ],
 )
 def test_a_given_node_must_be_as_on_the_map(change, words):
@@ -100,6 +106,7 @@ def test_on_a_candidate_the_tolerance_is_the_room_that_there_is():
     site = replace(SITE, candidates=(Candidate(30, 10), Candidate(29, 10), Candidate(20, 20)))
     assert allowed_tolerance_m(site, [(30, 10), (29, 10), (20, 20), (29, 5)]).tolist() == [0, 1, 2, 2]
     assert check(site, Plan((GATEWAY, replace(NEW, x_m=30)))).holds
+    assert "Nearer than" in only_problem(GATEWAY, replace(NEW, x_m=29, tolerance_m=5), site=site).message
     assert "candidate" in only_problem(GATEWAY, NEW, site=site).message
 
 
@@ -110,7 +117,8 @@ def test_stock_leaves_out_given_nodes():
 
 
 def test_a_stated_cost_counts_only_where_a_method_is_stated():
-    assert check(SITE, Plan((GATEWAY, NEW), cost=7)).holds
+    by_hand = check(SITE, Plan((GATEWAY, NEW), cost=7))
+    assert (by_hand.holds, by_hand.notes) == (True, ("The plan states a cost of 7, but its nodes cost 1.",))
     assert only_problem(GATEWAY, NEW, cost=7, method="auto").check == "cost"
 
 
@@ -120,6 +128,16 @@ def test_a_partial_plan_never_holds():
 
 def test_the_measurements_in_a_plan_are_applied():
     assert only_problem(GATEWAY, NEW, measured=Measured(radio_m={"camera": 5})).check == "connectivity"
+
+
+def test_measurements_that_promise_more_than_the_site_file_are_pointed_out():
+    (note,) = check(SITE, Plan((GATEWAY, NEW), measured=Measured(sense_m={"camera": 99}))).notes
+    assert "sense_m of camera is 99, not 30" in note
+
+
+def test_a_schedule_that_the_site_does_not_ask_for_excuses_nothing():
+    result = check(small_site(nodes=(GATEWAY,)), Plan((GATEWAY,), schedule=Schedule(alone=True)))
+    assert [problem.check for problem in result.problems] == ["coverage", "schedule"]
 
 
 def test_a_schedule_alone_is_excused_from_coverage_only_for_the_maps_own_nodes():

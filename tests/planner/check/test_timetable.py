@@ -7,7 +7,7 @@ import pytest
 from planner.check import check
 from planner.check.timetable import timetable_problems
 from planner.plan import Plan
-from planner.timetable import Schedule, Shift
+from planner.timetable import Schedule, Shift, Transmission
 from tests.planner.schedule.layouts import PI, device, node, scheduled, site_of
 
 CHAIN = [node("base", 0, gateway=True), node("a", 40), node("b", 80)]
@@ -84,6 +84,8 @@ def test_sound_plans_hold(duty, rota):
         (lambda p: with_schedule(p, next_hops=({"a": "b", "b": "a"},) * 2), "next_hops does not", ("a", "b")),
         (lambda p: with_schedule(p, next_hops=({"a": "x"},) * 2), "not in the plan", ("x",)),
         (lambda p: with_schedule(p, next_hops=({},)), "an entry for each", ()),
+        (lambda p: with_schedule(p, awake=2), "awake = 1, and the plan's has 2", ()),
+        (lambda p: with_schedule(p, next_hops=()), "carries no route", ("a", "b")),
         (lambda p: with_schedule(p, average_coverage=0.9), "average as 90.00%", ()),
         (lambda p: with_schedule(p, node_hours={"a": 99.0}), "hours do not follow", ("a",)),
         (lambda p: with_schedule(p, network_hours=99.0), "network_hours as 99", ()),
@@ -141,6 +143,37 @@ def test_interference_reaches_beyond_the_link_range():
     near, far = (site_of(nodes, None, width_m=160, tdma={"interference_factor": f}) for f in (1.5, 2))
 
     assert found(far, scheduled(near), "Collision")
+
+
+@pytest.mark.parametrize(("gateway", "words"), [(True, "carries no route"), (False, "are not enough")])
+def test_a_frame_cannot_avoid_collisions_by_listing_no_links(gateway, words):
+    site = site_of([node("base", 0, gateway=gateway), *CHAIN[1:]], None, tdma={})
+    bare = replace(scheduled(site), links=(), routes=())
+    beacons = dict.fromkeys(bare.by_id, 0)
+
+    assert found(site, with_frame(bare, transmissions=(), worst_delay_s={}, beacons=beacons), words)
+
+
+def test_the_links_that_faults_needs_must_have_slots():
+    plan = scheduled(site_of(PAIRS, None, tdma={}))
+
+    assert found(site_of(PAIRS, None, tdma={}, network={"faults": 1}), plan, "Fewer than 2 routes")
+
+
+def test_a_node_may_send_to_any_receiver_in_any_of_its_slots():
+    nodes = [node(f"n{i}", 40 * i, gateway=i == 0) for i in range(4)]
+    site = site_of(nodes, None, width_m=120, tdma={"interference_factor": 1})
+    hops = [(0, 1, 0), (0, 2, 3), (1, 0, 1), (2, 1, 2), (3, 2, 1), (4, 3, 2)]  # slot, sender and receiver
+    sent = tuple(Transmission(slot=slot, sender=f"n{a}", receiver=f"n{b}") for slot, a, b in hops)
+    plan = with_frame(scheduled(site), slots=5, transmissions=sent, worst_delay_s={})
+
+    assert found(site, plan, "Collision in slot 0") == ("n1", "n2")
+
+
+def test_a_frame_must_fit_in_a_slot_of_the_schedule():
+    site = site_of(CHAIN[1:], {"slots": 1}, tdma={})
+
+    assert found(site, with_frame(scheduled(site), slots=2000), "takes 60 s") == ()
 
 
 def test_with_no_gateway_awake_nodes_must_reach_each_other():
