@@ -2,7 +2,6 @@
 
 import base64
 import json
-from datetime import UTC, datetime
 from pathlib import Path
 
 import jinja2
@@ -15,6 +14,7 @@ from controller.replanning.work_order import describe
 from controller.report import maps, tables, timelines
 from controller.report.losses import losses
 from controller.verification import Verification
+from controller.verification.scope import moment
 from planner.files import replace_file
 from planner.picture.sheet import rendered
 from planner.plan import Plan
@@ -56,8 +56,9 @@ def write_report(
         verification=verification,
         calibration=calibration,
         headline=WORDS[verification.verdict],
-        as_of=as_of_s and datetime.fromtimestamp(as_of_s, UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        as_of=as_of_s and moment(as_of_s),
         pictures={topic: _embedded(figure) for topic, figure in figures.items() if figure},
+        scope=list(verification.scope.sentences()),
         as_built=as_built,
         lost=lost,
         links=tables.planned_links(verification),

@@ -28,19 +28,29 @@ def check_cameras(deployment: Deployment, absent: frozenset[str]) -> Check:
         findings,
         passed=f"{counted(len(findings), 'camera')} delivering frames.",
         fix="Check the lens, cable and light (`meshproof-agent selftest`), or replace the Pi.",
-        retry="Keep the network in survey mode until every camera has reported.",
+        retry="Keep the network in survey mode until every camera has reported twice more.",
     )
 
 
 def _judge(deployment: Deployment, node: str) -> Finding:
-    statuses = deployment.logs[node].of_kind(Status)
-    states = [status.camera for _, status in statuses if status.camera not in ("asleep", "starting")]
+    awake = [
+        (entry, status.camera)
+        for entry, status in deployment.logs[node].of_kind(Status)
+        if status.camera != "asleep"
+    ]
+    states = [state for _, state in awake if state != "starting"]
     if not states:
         return Finding("not_tested", "has not reported with its camera on")
 
     # The commonest of the last few, so that one stalled frame is not a fault. The newest wins a tie.
     state = Counter(reversed(states[-RECENT_STATES:])).most_common(1)[0][0]
     figures = {"state": state, "share_ok": states.count("ok") / len(states)}
-    if state == "ok":
-        return Finding("pass", "delivers frames", figures)
-    return Finding("fail", TROUBLES[state], figures)
+    if state != "ok":
+        return Finding("fail", TROUBLES[state], figures)
+    if states[-1] != "ok":
+        return Finding("not_tested", f"{TROUBLES[states[-1]]}, by its last report alone", figures)
+    if all(each == "starting" for _, each in awake[-RECENT_STATES:]):
+        return Finding("not_tested", "has a camera that does not finish starting", figures)
+
+    working_s = next(entry.made_s for entry, each in reversed(awake) if each == "ok")
+    return Finding("pass", "delivers frames", {**figures, "alive_s": working_s})

@@ -38,7 +38,11 @@ def choose_checkpoints(site: Site, plan: Plan, evidence: Evidence | None = None)
 
 def remaining_checkpoints(walk: Walk) -> tuple[Checkpoint, ...]:
     """Where to stand to settle what this walk has left open."""
-    cameras = {node: each for node, each in walk.cameras.items() if each.demands and not each.proven}
+    cameras = {
+        node: each
+        for node, each in walk.cameras.items()
+        if each.demands and not each.settled and node not in walk.doubts.cannot_be_tried
+    }
     if not cameras:
         return ()
 
@@ -47,7 +51,7 @@ def remaining_checkpoints(walk: Walk) -> tuple[Checkpoint, ...]:
     worth[shapely.intersects_xy(walk.deployment.site.no_place, ground.xy)] *= NO_PLACE_WORTH
     chosen = _cover(_demand_matrix(ground, cameras), worth)
     for camera in cameras.values():
-        if camera.heading_deg is None:
+        if not camera.has_sightings:
             chosen += _for_heading(camera, chosen)
         for miss in camera.suspicious:
             chosen.append(int(ground.tree.query((miss.visit.position.x_m, miss.visit.position.y_m))[1]))

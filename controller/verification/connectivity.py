@@ -116,6 +116,8 @@ def check_connectivity(network: Network) -> Check:
         reason = f"The network holds over {counted(len(network.good), 'measured link')}"
         reason += f", at most {counted(hops, 'hop')} from a gateway" if hops else ""
         reason += f", and survives the loss of any {counted(rules.faults, 'node')}." if rules.faults else "."
+        if not network.deployment.plan.gateways:
+            reason += " The site has no gateway, so this shows that the nodes reach each other only."
         return Check("connectivity", "pass", reason, figures={"good_links": len(network.good), "hops": hops})
 
     if not network.broken:

@@ -1,20 +1,21 @@
 """`coverage`: what must be seen is seen, or follows from the ranges and directions that the walk measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.verification.deployment import Doubts
-from controller.verification.ground import Part
+from controller.verification.ground import Part, compass_point
+from controller.verification.obstructions import hidden_behind
 from controller.verification.presence import NOT_PRESENT
 from controller.verification.result import Check, Finding, summary
 from controller.verification.walk import CameraWalk, Walk
+from planner.check.coverage import check_coverage as exact_coverage
 
 Samples = NDArray[np.bool_]
 
-SAMPLING_ERROR = 0.01  # of the area: `meshproof check` is exact, and these samples are not
 SPOT_SHARE = 0.1  # of a camera's range: the ground round a walker that counts as seen with them
 
 
@@ -35,7 +36,7 @@ class Coverage:
 
     @cached_property
     def proven(self) -> Samples:
-        return self._enough({node: each.unblocked for node, each in self.walk.cameras.items() if each.proven})
+        return self._enough({node: camera.shown for node, camera in self.walk.cameras.items()})
 
     @cached_property
     def seen(self) -> Samples:
@@ -62,7 +63,13 @@ class Coverage:
         if deployment.site.settings.placement.budget is not None or deployment.as_it_stands:
             return planned
         fraction = part.requirement.fraction
-        return min(fraction, planned) if part.is_area and planned > fraction - SAMPLING_ERROR else fraction
+        return planned if part.is_area and planned < fraction and self._plan_covers else fraction
+
+    @cached_property
+    def _plan_covers(self) -> bool:
+        """On the true polygons, as `meshproof check` has it. Samples can read a little low."""
+        deployment = self.walk.deployment
+        return not exact_coverage(deployment.site, deployment.plan.nodes).problems
 
     def short_parts(self, samples: Samples) -> list[Part]:
         return [part for part in self.walk.ground.parts if samples[part.rows].mean() < self.goal(part) - 1e-9]
@@ -86,6 +93,10 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
 
     if failed:
         blocked = {node: finding for node, finding in findings.items() if finding.verdict == "fail"}
+        for node, other in hidden_behind({node: walk.cameras[node] for node in blocked}).items():
+            reason = f"{blocked.pop(node).reason}, but only past {other}, which is blocked too"
+            findings[node] = replace(findings[node], verdict="not_tested", reason=reason)
+
         share, goal = coverage.possible[failed[0].rows].mean(), coverage.goal(failed[0])
         reason = f"Coverage may be as low as {share:.1%}, where {goal:.1%} is required. "
         reason += summary(blocked) if blocked else "The plan itself falls short."
@@ -96,7 +107,9 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
         unsure = {node: finding for node, finding in findings.items() if finding.verdict == "not_tested"}
         reason = f"{shares['untested']:.1%} of what must be seen is untested. {summary(unsure)}"
         reason = reason if walk.deployment.evidence.visits else "Nobody has walked the checkpoints."
-        advice = "Walk the checkpoints in survey mode, moving about at each with a good fix."
+        advice = "In survey mode, walk the checkpoints that the phones list, moving about at each."
+        if unsure and doubts.cannot_be_tried.issuperset(unsure):
+            advice = "Settle `placement`, `presence` and `camera` first."
         return Check("coverage", "not_tested", reason, (), advice, findings, figures)
 
     reason = (
@@ -122,7 +135,7 @@ def _finding(node: str, camera: CameraWalk, coverage: Coverage, doubts: Doubts, 
     rows = camera.sight.rows
     if failed and (~camera.unblocked & coverage.planned[rows] & ~coverage.possible[rows]).any():
         return Finding("fail", _loss(camera), figures)
-    if camera.proven:
+    if camera.settled:
         return Finding(
             "pass", f"{_loss(camera)}, but others cover it" if camera.blind else "saw the walker", figures
         )
@@ -134,9 +147,8 @@ def _loss(camera: CameraWalk) -> str:
         return f"sees reliably to {camera.short_range_m:.0f} m only, not {camera.sight.sense_m:.0f} m"
     if not camera.having("seen"):
         return "never saw the walker"
-    points = "north north-east east south-east south south-west west north-west".split()  # noqa: SIM905
-    middles = (round((sector.start_deg + sector.width_deg / 2) / 45) % 8 for sector in camera.blind)
-    return f"missed the walker to its {' and '.join(points[point] for point in sorted(set(middles)))}"
+    middles_deg = sorted((sector.start_deg + sector.width_deg / 2) % 360 for sector in camera.blind)
+    return f"missed the walker to its {' and '.join(dict.fromkeys(map(compass_point, middles_deg)))}"
 
 
 def _doubt(camera: CameraWalk) -> str:
@@ -146,6 +158,6 @@ def _doubt(camera: CameraWalk) -> str:
         return "was not tried in every direction in which it is needed"
     if camera.suspicious:
         return "missed a walker who may have stood outside its view"
-    if camera.heading_deg is None:
+    if not camera.has_sightings:
         return "has too few agreeing sightings to show its heading"
-    return "had too few clear sightings"
+    return "had no clear sighting in some direction in which it is needed"

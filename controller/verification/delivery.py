@@ -33,11 +33,13 @@ def check_delivery(deployment: Deployment, doubts: Doubts, stranded: frozenset[s
     reports = sum(int(finding.figures.get("reports") or 0) for finding in findings.values())
     missing = sum(int(finding.figures.get("missing") or 0) for finding in findings.values())
     slowest_s = max(float(finding.figures.get("delay_95_s") or 0) for finding in findings.values())
+    outage_s = float(Spans(arrivals.outages).seconds_within(*arrivals.window))
+    outages = f", not counting {outage_s:,.0f} s in which the controller heard nobody" if outage_s > 0 else ""
     return check_of_nodes(
         "delivery",
         findings,
         passed=f"{counted(reports, 'report')} arrived, {missing or 'none'} missing; "
-        f"95% of each node's within {slowest_s:.1f} s.",
+        f"95% of each node's within {slowest_s:.1f} s{outages}.",
         fix="Check each node's route to the controller and its free disk space, or replace the Pi.",
         retry="Leave the network reporting for a few minutes more.",
     )
@@ -106,7 +108,7 @@ class _Arrivals:
     def _waited_s(self, node: Node, spans: Sequence[tuple[float, float]]) -> Floats:
         """The length of each span, less the node's scheduled sleep and the controller's own outages."""
         start_s, end_s = np.array(spans).reshape(-1, 2).T
-        excused = Spans(np.concatenate([self.outages, self.deployment.sleep(node).edges.reshape(-1, 2)]))
+        excused = Spans(np.concatenate([self.outages, self.deployment.sleep(node).rows]))
         return np.asarray(np.maximum(end_s - start_s - excused.seconds_within(start_s, end_s), 0))
 
 

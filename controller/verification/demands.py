@@ -39,6 +39,10 @@ class Demands:
         near = aside_deg <= self.spread_deg[:, None] + slack_deg
         return np.asarray((near & (distance_m >= self.least_m[:, None] - self.slack_m)).any(axis=1))
 
+    def rests_on(self, demands: NDArray[np.bool_], bearing_deg: Floats) -> NDArray[np.bool_]:
+        """Which bearings lie in the sector of one of these demands. The far one has no sector."""
+        return np.isin(_sector_of(bearing_deg), _sector_of(self.bearing_deg[:-1][demands[:-1]]))
+
 
 def demands_on(ground: Ground, sight: Sight, rules: VerifySettings) -> Demands | None:
     """None for a camera whose view holds no sample."""

@@ -45,6 +45,7 @@ class Deployment:
         self.plan = plan
         self.evidence = evidence
         self.rules = _rules_of(site)
+        self._sleep: dict[str, Spans] = {}
 
     @cached_property
     def installations(self) -> dict[str, Installation]:
@@ -131,6 +132,11 @@ class Deployment:
 
     def sleep(self, node: Node) -> Spans:
         """When the schedule had this node's radio off."""
+        if node.id not in self._sleep:
+            self._sleep[node.id] = self._sleep_of(node)
+        return self._sleep[node.id]
+
+    def _sleep_of(self, node: Node) -> Spans:
         schedule = self.plan.schedule
         if schedule is None:
             return Spans()
@@ -166,6 +172,11 @@ class Doubts:
     misplaced: frozenset[str] = frozenset()
     sightless: frozenset[str] = frozenset()
     clock_offsets_s: Mapping[str, float] = field(default_factory=dict)  # of the clocks shown to be wrong
+
+    @cached_property
+    def cannot_be_tried(self) -> frozenset[str]:
+        """The cameras about which no walk can show anything until they are mended."""
+        return self.absent | self.misplaced | self.sightless
 
     def clock_error_s(self, node: str, log: Log, window: Window) -> float:
         return max(abs(self.clock_offsets_s.get(node, 0.0)), log.claimed_error_s(*window))

@@ -21,6 +21,7 @@ SAMPLES_PER_CAMERA = 120
 LEAST_SAMPLES = 6000
 MOST_GRID_POINTS = 2_000_000
 OFFSET = 0.4871  # of a cell: keeps the grid off the round coordinates on which walls are drawn
+COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +107,10 @@ def turn_deg(from_deg: ArrayLike, to_deg: ArrayLike) -> Floats:
     return turn
 
 
+def compass_point(bearing_deg: float) -> str:
+    return COMPASS_POINTS[round(bearing_deg / 45) % 8]
+
+
 def _samples_of(requirement: Requirement, samples: int) -> Iterator[tuple[bool, Floats, ArrayLike]]:
     grids = [
         _grid_in(region.shape, math.sqrt(requirement.area_m2 / samples)) for region in requirement.regions
@@ -119,7 +124,12 @@ def _samples_of(requirement: Requirement, samples: int) -> Iterator[tuple[bool, 
 
 def _grid_in(shape: shapely.Geometry, step_m: float) -> Floats:
     west, south, east, north = shape.bounds
-    step_m = max(step_m, math.sqrt((east - west) * (north - south) / MOST_GRID_POINTS))
+    coarsest_m = math.sqrt((east - west) * (north - south) / MOST_GRID_POINTS)
+    if coarsest_m > step_m and len(pieces := shapely.get_parts(shape)) > 1:
+        # Small targets far apart would fall between the points of one grid over them all.
+        return np.concatenate([_grid_in(piece, step_m) for piece in pieces])
+
+    step_m = max(step_m, coarsest_m)
     xs, ys = (
         np.arange(west + OFFSET * step_m, east, step_m),
         np.arange(south + OFFSET * step_m, north, step_m),

@@ -76,6 +76,8 @@ def _judge(deployment: Deployment, run: Window, node: str, planned_hours: float,
         return Finding(
             "fail", f"will last {1 / drain:,.1f} h, against {planned_hours:,.1f} h planned", figures
         )
+    if drain <= 0:
+        return Finding("not_tested", "has a charge that did not fall, so it may be on other power", figures)
     if drain + margin(1 - rules.confidence) <= allowed:
         return Finding("pass", "drains as planned, or more slowly", figures)
     return Finding("not_tested", "has not run long enough to show its drain", figures)

@@ -151,7 +151,10 @@ class _Survey:
         if self._has_changed(due & self.latest[sender], due & ~self.latest[sender], hearing):
             due &= self.latest[sender]
 
-        return Direction.of(due, hearing)
+        # A link that has stopped must not pass on the strength of the hours before.
+        since_heard = due.copy()
+        since_heard[: hearing.rows[-1] + 1 if len(hearing.rows) else 0] = False
+        return Direction.of(since_heard if np.count_nonzero(since_heard) >= ENOUGH_PROBES else due, hearing)
 
     def _has_changed(self, now: NDArray[np.bool_], before: NDArray[np.bool_], hearing: Hearing) -> bool:
         """Surveys are pooled, unless the latest contradicts the rest: something was mended, or broke."""

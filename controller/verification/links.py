@@ -15,6 +15,9 @@ from planner.site.wording import counted
 
 SURVEY = "With every node present, stay in survey mode until each link has carried a hundred probes each way."
 SURVEY_OR_REPLAN = "Survey for longer, or run `meshproof replan` to do without these links."
+NO_RSSI = (
+    "`min_rssi_dbm` in [verify] needs radios that give a level for each neighbour: use those, or drop it."
+)
 REPLACE_RADIO = "Check the antenna of each weak radio, or replace its Pi."
 REPLAN = "Run `meshproof calibrate` for the radios' real range, and `meshproof replan` for the repair."
 
@@ -48,8 +51,12 @@ def check_links(network: Network, doubts: Doubts, predicted_dbm: Mapping[Pair, f
             f"Not shown to work: {len(unsure)} of {counted(len(planned), 'planned link')} ({listed(unsure)})."
         )
         advice = SURVEY if any(link.state == "untested" for link in planned) else SURVEY_OR_REPLAN
+        if any(link.state == "good" and link.name in unsure for link in planned):
+            advice = NO_RSSI
     else:
         reason, advice = _success(planned, rules.min_delivery), ""
+        if rules.min_rssi_dbm is not None and (unread := sum(map(_lacks_rssi, planned))):
+            reason += f" On {unread:,} of them the radios give no RSSI, so only delivery was judged."
 
     blamed = {*weak, *(node for link in failing for node in link.pair)}
     nodes = tuple(node for node in network.deployment.plan.by_id if node in blamed)
@@ -67,6 +74,10 @@ def _planned_dbm(deployment: Deployment, links: Sequence[Link]) -> dict[Pair, fl
     from planner.radio.prediction import weaker_rssi_dbm  # slow to import
 
     return weaker_rssi_dbm(deployment.site, deployment.plan.nodes, [link.pair for link in links])
+
+
+def _lacks_rssi(link: Link) -> bool:
+    return link.state == "good" and None in (link.forward.rssi_dbm, link.back.rssi_dbm)
 
 
 def _success(planned: Sequence[Link], min_delivery: float) -> str:
@@ -95,6 +106,8 @@ def _finding(link: Link, failing: bool, network: Network, doubts: Doubts, figure
 
     delivers = f"delivers {link.delivery or 0:.0%}"
     if link.state == "good":
+        if _lacks_rssi(link) and network.deployment.site.settings.verify.min_rssi_dbm is not None:
+            return Finding("not_tested", f"{delivers}, but its radios give no RSSI", figures)
         return Finding("pass", delivers, figures)
     if failing:
         return Finding("fail", delivers, figures)

@@ -32,6 +32,11 @@ class Entry(NamedTuple):
     def timed(self) -> bool:
         return self.error_s < math.inf
 
+    @property
+    def made_s(self) -> float:
+        """Its time, as far as that is known: never after it arrived."""
+        return min(self.time_s, self.received.received_s) if self.timed else self.received.received_s
+
 
 class Sent(NamedTuple):
     times_s: Floats
@@ -111,13 +116,14 @@ class Log:
 
     @cached_property
     def detections(self) -> Floats:
-        """Rows of time and bearing, in order of time."""
+        """Rows of time, bearing and size, in order of time."""
         rows = [
-            (detection.time_s + entry.shift_s, detection.bearing_deg)
+            (detection.time_s + entry.shift_s, detection.bearing_deg, detection.size_deg)
             for entry, body in self.of_kind(Detections)
+            if entry.timed
             for detection in body.detections
         ]
-        return np.array(sorted(rows)).reshape(-1, 2)
+        return np.array(sorted(rows)).reshape(-1, 3)
 
     @cached_property
     def sent(self) -> Sent:

@@ -1,10 +1,12 @@
 """`presence`: every node is alive. One that sleeps by schedule is not missing."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from agent.protocol import Status
 from controller.verification.deployment import Deployment, ordered
 from controller.verification.result import Check, Finding, check_of_nodes
 from controller.verification.spans import Spans
@@ -14,11 +16,12 @@ from planner.site.node import Node
 from planner.site.wording import counted
 
 NOT_PRESENT = Finding("not_tested", "is not present")
+RECENT_STATUSES = 10
 
 
 def check_presence(deployment: Deployment) -> Check:
     findings = {node.id: _judge(deployment, node) for node in deployment.plan.nodes}
-    alive = {node for node, finding in findings.items() if finding.verdict == "pass"}
+    alive = present(findings)
 
     silent = [node for node in deployment.plan.nodes if findings[node.id].verdict == "fail"]
     for node in _out_of_earshot(deployment, silent, alive):
@@ -27,11 +30,17 @@ def check_presence(deployment: Deployment) -> Check:
     check = check_of_nodes(
         "presence",
         findings,
-        passed=f"{counted(len(findings), 'node')} alive at the time of the last report.",
+        passed=f"{counted(len(findings), 'node')} alive, with no report overdue.",
         fix="Check the power and card of each, or replace the Pi: `meshproof replan` writes the work order.",
-        retry="Install and switch on what is missing, with `meshproof serve` running, and settle `links`.",
+        retry="Install and switch on what is missing, with `meshproof serve` running, and verify again in a "
+        "minute. If a node stays silent, settle `links`.",
     )
     return _unless_all_silent(deployment, check) if check.verdict == "pass" else check
+
+
+def present(findings: Mapping[str, Finding]) -> set[str]:
+    """The nodes that the other checks judge. One that is only overdue has given its evidence."""
+    return {node for node, each in findings.items() if each.verdict == "pass" or each.figures.get("overdue")}
 
 
 def _unless_all_silent(deployment: Deployment, check: Check) -> Check:
@@ -39,11 +48,14 @@ def _unless_all_silent(deployment: Deployment, check: Check) -> Check:
     evidence = deployment.evidence
     listened_s = max([evidence.listened_until_s or 0.0, *(visit.end_s for visit in evidence.visits)])
     silence_s = listened_s - (deployment.as_of_s or 0.0)
-    if silence_s <= deployment.rules.max_silence_s + deployment.epoch_s:
+    usual_s = min(_usual_silence_s(deployment, node) for node in deployment.plan.nodes)
+    if silence_s <= usual_s + deployment.epoch_s:
         return check
 
     reason = f"The controller heard no node at all in the last {silence_s:,.0f} s that it ran."
     advice = "Check the gateway, and the laptop's connection to it."
+    if not deployment.plan.gateways:
+        advice = "The site has no gateway, so bring the laptop within radio range of a node."
     return replace(check, verdict="not_tested", reason=reason, advice=advice)
 
 
@@ -59,18 +71,44 @@ def _judge(deployment: Deployment, node: Node) -> Finding:
             "fail", f"shares the card {log.device} with another Pi, so its reports may not be its own"
         )
 
-    alive_s = max(log.last_received_s or -math.inf, _last_heard_s(deployment, node))
+    heard_s = _last_heard_s(deployment, node)
+    alive_s = max(log.last_received_s or -math.inf, heard_s)
     quiet_from_s = max(alive_s, log.since_s)
-    asleep_s = float(deployment.sleep(node).seconds_within(quiet_from_s, deployment.as_of_s))
-    silence_s = max(deployment.as_of_s - quiet_from_s - asleep_s, 0.0)
-    figures = {"silence_s": silence_s}
+    silence_s = _awake_since_s(deployment, node, quiet_from_s)
+    allowed_s = _allowed_silence_s(deployment, node, quiet_from_s)
+    figures: dict[str, float] = {"silence_s": silence_s}
 
-    if silence_s > _allowed_silence_s(deployment, node, quiet_from_s):
+    if silence_s > allowed_s:
         reason = f"has been silent for {silence_s:,.0f} s while due awake"
         return Finding("fail", reason if alive_s > -math.inf else "has never been heard", figures)
     if alive_s == -math.inf:
         return Finding("not_tested", "has not reported yet", figures)
+
+    # A report that a broker kept for hours arrives now, but shows the node alive only when it was made.
+    figures["alive_s"] = shown_s = max(log.entries[-1].made_s if log.entries else log.since_s, heard_s)
+    stale_s, waits_s = _awake_since_s(deployment, node, shown_s), allowed_s - deployment.rules.max_silence_s
+    if stale_s > _usual_silence_s(deployment, node) + waits_s:
+        reason = f"is overdue: its last sign of life is from {stale_s:,.0f} s of waking time ago"
+        return Finding("not_tested", reason, {**figures, "overdue": True})
     return Finding("pass", "reports" if alive_s == log.last_received_s else "is heard by neighbours", figures)
+
+
+def _awake_since_s(deployment: Deployment, node: Node, time_s: float) -> float:
+    end_s = deployment.as_of_s or time_s
+    return max(end_s - time_s - float(deployment.sleep(node).seconds_within(time_s, end_s)), 0.0)
+
+
+def _usual_silence_s(deployment: Deployment, node: Node) -> float:
+    """Two of its recent report intervals and its recent delay, in waking time; at most `max_silence_s`."""
+    rules, statuses = deployment.rules, deployment.logs[node.id].of_kind(Status)[-RECENT_STATUSES:]
+    if len(statuses) < RECENT_STATUSES:
+        return rules.max_silence_s
+
+    made_s, received_s = np.array([(entry.made_s, entry.received.received_s) for entry, _ in statuses]).T
+    asleep_s = deployment.sleep(node).seconds_within
+    interval_s = (np.diff(made_s) - asleep_s(made_s[:-1], made_s[1:])).max()
+    delay_s = min((received_s - made_s - asleep_s(made_s, received_s)).max(), rules.max_delay_s)
+    return min(float(2 * interval_s + delay_s), rules.max_silence_s)
 
 
 def _last_heard_s(deployment: Deployment, node: Node) -> float:

@@ -24,6 +24,15 @@ class Spans:
     def __bool__(self) -> bool:
         return bool(len(self.edges))
 
+    @property
+    def rows(self) -> Floats:
+        """The start and the end of each."""
+        return self.edges.reshape(-1, 2)
+
+    @property
+    def seconds(self) -> float:
+        return float(np.diff(self.rows).sum())
+
     def contains(self, times_s: ArrayLike) -> NDArray[np.bool_]:
         inside: NDArray[np.bool_] = np.searchsorted(self.edges, np.asarray(times_s), side="right") % 2 == 1
         return inside

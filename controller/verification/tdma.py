@@ -71,6 +71,10 @@ class FrameTiming:
         if at_least(strays, probes, rules.false_alarm / len(self.deployment.plan.nodes)) > STRAY_SHARE:
             reason = f"sent {strays} of {probes} probes out of slot, {figures['collisions']} in a neighbour's"
             return Finding("fail", reason, figures)
+        if strays > STRAY_SHARE * probes:
+            return Finding(
+                "not_tested", "had too many probes out of slot to pass, and must send more to tell", figures
+            )
         if at_most(int((outside_s[heard] > 0).sum()), int(heard.sum()), 1 - rules.confidence) <= SHOWN_SHARE:
             return Finding("pass", "sent in its slots, as neighbours heard", figures)
         if not self._has_company(node) and at_most(strays, probes, 1 - rules.confidence) <= SHOWN_SHARE:

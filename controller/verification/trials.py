@@ -1,7 +1,8 @@
 """Which visits put which camera to the test."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import shapely
@@ -10,16 +11,20 @@ from scipy.special import ndtr
 
 from controller.verification.deployment import Deployment, Doubts, Window
 from controller.verification.ground import polar
+from controller.verification.log import Log
 from controller.verification.placement import RADIUS_95, found_at
-from controller.verification.sightings import Trial, gate_deg, match
-from controller.verification.spans import Floats
+from controller.verification.sightings import LEAST_DETECTIONS, Trial, match
+from controller.verification.spans import Floats, Spans
 from planner.site.node import Node
 
 LEAST_WATCHED_S = 4.0
 CLOCK_SLACK_S = 1.0
-WIDEST_GATE_DEG = 50.0
 BEYOND = 1.5  # visits in plain sight out to this many ranges show where detection really ends
 LEAST_DEVIATION_M = 0.3  # the walker does not stand still
+WANDER_M = 1.0  # how far the walker moves about
+FIX_MARGIN = 1.2  # times a fix's 95% radius
+LEAST_WIDTH_M = 0.25  # of a person, side on
+BY_CHANCE = 0.2  # the share of other times at which a camera may see as much as it did of a close walker
 
 
 class Trials:
@@ -32,36 +37,31 @@ class Trials:
 
     def of(self, node: Node, view: shapely.Geometry) -> tuple[float | None, list[Trial]]:
         """The camera's heading, and its trials in order of time."""
-        doubts = self.doubts
-        if (
-            node.id not in self.deployment.logs
-            or node.id in doubts.absent | doubts.misplaced | doubts.sightless
-        ):
+        if node.id not in self.deployment.logs or node.id in self.doubts.cannot_be_tried:
             return None, []
 
         mounted_deg = self.deployment.installations[node.id].heading_deg
-        return match(
-            list(self._watched(node, view)), node.heading_deg if mounted_deg is None else mounted_deg
-        )
+        trials = list(self._watched(node, view))
+        stands_out = partial(_stands_out, self.deployment.logs[node.id], trials)
+        return match(trials, node.heading_deg if mounted_deg is None else mounted_deg, stands_out)
 
     def _watched(self, node: Node, view: shapely.Geometry) -> Iterator[Trial]:
         log = self.deployment.logs[node.id]
         fix = found_at(self.deployment, node)
         own_error_m = min(fix.accuracy_m if fix else math.inf, self.deployment.poorest_fix_m(node))
+        own_error_m = max(own_error_m, node.tolerance_m)
 
         for row, bearing_deg, distance_m, astray in self._in_sight(node, view):
             visit = self.visits[row]
-            gate = gate_deg(
-                distance_m, math.hypot(visit.position.accuracy_m, max(own_error_m, node.tolerance_m))
-            )
+            leeway_m = FIX_MARGIN * math.hypot(visit.position.accuracy_m, own_error_m) + WANDER_M
             error_s = self.doubts.clock_error_s(node.id, log, Window(visit.start_s, visit.end_s))
-            if gate > WIDEST_GATE_DEG or error_s > CLOCK_SLACK_S:
+            if error_s > CLOCK_SLACK_S:
                 continue
 
             start_s, end_s = visit.start_s + error_s, visit.end_s - error_s
             if log.watched.seconds_within(start_s, end_s) >= LEAST_WATCHED_S:
                 first, last = np.searchsorted(log.detections[:, 0], (start_s, end_s))
-                yield Trial(visit, bearing_deg, distance_m, gate, astray, log.detections[first:last, 1])
+                yield Trial(visit, bearing_deg, distance_m, leeway_m, astray, log.detections[first:last, 1])
 
     def _in_sight(self, node: Node, view: shapely.Geometry) -> Iterator[tuple[int, float, float, float]]:
         device = self.deployment.site.devices[node.device]
@@ -84,3 +84,22 @@ class Trials:
     def _in_plain_sight(self, node: Node, xy: Floats) -> NDArray[np.bool_]:
         lines = shapely.linestrings(np.stack([np.broadcast_to(node.xy, xy.shape), xy], axis=1))
         return ~np.isin(np.arange(len(xy)), self.solids.query(lines, predicate="intersects")[0])
+
+
+def _stands_out(log: Log, trials: Sequence[Trial], trial: Trial) -> bool:
+    """Whether the camera saw something as wide as the walker during the visit, and seldom does otherwise.
+
+    The rest of its watch is cut into spells as long as the visit. One is added as busy, so that a short
+    watch proves nothing.
+    """
+    least_deg = math.degrees(LEAST_WIDTH_M / (trial.distance_m + trial.leeway_m))
+    times_s = log.detections[log.detections[:, 2] >= least_deg, 0]
+    start_s, end_s = trial.visit.start_s, trial.visit.end_s
+    if ((times_s >= start_s) & (times_s < end_s)).sum() < LEAST_DETECTIONS:
+        return False
+
+    visits = Spans([(each.visit.start_s, each.visit.end_s) for each in trials])
+    otherwise_s = log.watched.seconds - log.watched.seconds_within(*visits.rows.T).sum()
+    spells = (times_s[~visits.contains(times_s)] - start_s) // (end_s - start_s)
+    busy = (np.unique(spells, return_counts=True)[1] >= LEAST_DETECTIONS).sum()
+    return bool((busy + 1) / (otherwise_s / (end_s - start_s) + 1) <= BY_CHANCE)

@@ -1,39 +1,70 @@
-"""Requirements that the planner keeps on its models, but that nothing in the field measures."""
+"""What the site file asks for and no evidence can show. It is not tested, so the site cannot be accepted."""
 
 from controller.verification.result import Check
+from planner.plan import Plan
 from planner.site.model import Site
 from planner.site.unique import wants_unique
 
 
-def unmeasured_checks(site: Site) -> list[Check]:
-    """Each is for ever not tested, so that such a site cannot be accepted without evidence."""
+def unmeasured_checks(site: Site, plan: Plan) -> list[Check]:
+    return [*_unplanned_checks(site, plan), *unmeasurable_checks(site)]
+
+
+def unmeasurable_checks(site: Site) -> list[Check]:
+    """Requirements that the planner keeps on its models, but that nothing in the field measures."""
     settings = site.settings
     requirements = (
         (
             "unique",
             wants_unique(site),
-            "The walk shows what sensors see, not that each target is seen by a set of its own.",
-            "Stand at each target, and compare which sensors report it.",
+            "`unique` in [coverage]",
+            "the walk shows what sensors see, but not that each target has a set of sensors of its own",
+            "stand at each target, and compare which sensors report it",
         ),
         (
             "localization",
             settings.localization,
-            "Nothing measures which anchors a tag hears.",
-            "Carry a tag to each test point, and count the anchors that it hears.",
+            "[localization]",
+            "the agent does not measure which anchors a tag hears",
+            "carry a tag to each test point, and count the anchors that it hears",
         ),
         (
             "capacity",
             settings.network.capacity_kbps,
-            "Probes show that links deliver, not how much they can carry.",
-            "Load the busiest links with a throughput test.",
+            "`capacity_kbps` in [network]",
+            "probes show that links deliver, but not how much they can carry",
+            "load the busiest links with a throughput test",
         ),
         (
             "endurance",
             settings.network.min_lifetime_days,
-            "Nothing measures the currents behind min_lifetime_days.",
-            "Measure the mean current of the busiest nodes.",
+            "`min_lifetime_days` in [network]",
+            "the agent does not measure the currents that the motes' lifetime rests on",
+            "measure the mean current of the busiest nodes",
         ),
     )
     return [
-        Check(name, "not_tested", why, advice=advice) for name, asked, why, advice in requirements if asked
+        Check(
+            name,
+            "not_tested",
+            f"The site file has {key}, which meshproof cannot test: {why}.",
+            advice=f"More surveying will not change this. Test it yourself: {how}.",
+        )
+        for name, asked, key, why, how in requirements
+        if asked
+    ]
+
+
+def _unplanned_checks(site: Site, plan: Plan) -> list[Check]:
+    """A table added to the site file after planning, or a plan drawn by hand, may leave nothing to test."""
+    tables = (("schedule", site.settings.schedule, plan.schedule), ("tdma", site.settings.tdma, plan.tdma))
+    return [
+        Check(
+            name,
+            "not_tested",
+            f"The site file has a [{name}] table, but the plan was made without it.",
+            advice="Run `meshproof replan`, and then run the network under the new revision.",
+        )
+        for name, asked, planned in tables
+        if asked is not None and planned is None
     ]

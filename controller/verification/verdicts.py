@@ -17,10 +17,11 @@ from controller.verification.lifetime import check_lifetime, planned_hours
 from controller.verification.link_quality import Link, measure_links
 from controller.verification.links import check_links
 from controller.verification.placement import check_placement
-from controller.verification.presence import check_presence
+from controller.verification.presence import check_presence, present
 from controller.verification.radio_model import LinkTable, link_tables, predicted_dbm, weak_radios
 from controller.verification.result import Check, Verdict, worst
 from controller.verification.schedule import check_schedule
+from controller.verification.scope import Scope, scope_of
 from controller.verification.tdma import check_tdma
 from controller.verification.unmeasured import unmeasured_checks
 from controller.verification.walk import Walk
@@ -68,6 +69,10 @@ class Verification:
         coverage = self.by_name.get("coverage")
         return remaining_checkpoints(self.walk) if coverage and coverage.verdict == "not_tested" else ()
 
+    @cached_property
+    def scope(self) -> Scope:
+        return scope_of(self.by_name, self.coverage)
+
     def to_json(self) -> dict[str, object]:
         deployment = self.deployment
         return {
@@ -78,6 +83,7 @@ class Verification:
             "simulated": deployment.evidence.simulated,
             "detection_sources": self.detection_sources,
             "as_of_s": deployment.as_of_s,
+            "scope": self.scope.to_json(),
             "checks": [check.to_json() for check in self.checks],
             "revisit": [asdict(checkpoint) for checkpoint in self.revisit],
         }
@@ -113,13 +119,13 @@ def verify(site: Site, plan: Plan, evidence: Evidence) -> Verification:
     checks.append(check_delivery(deployment, doubts, network.stranded()))
     if hours := planned_hours(deployment):
         checks.append(check_lifetime(deployment, hours, doubts.absent))
-    checks += unmeasured_checks(site)
+    checks += unmeasured_checks(site, plan)
     return Verification(tuple(checks), deployment, doubts, network, tables, coverage)
 
 
 def _check_each_node(deployment: Deployment) -> tuple[list[Check], Doubts]:
     placement, presence = check_placement(deployment), check_presence(deployment)
-    absent = frozenset(deployment.plan.by_id).difference(presence.subjects("pass"))
+    absent = frozenset(deployment.plan.by_id).difference(present(presence.findings))
     checks, doubts = [placement, presence], Doubts(absent, frozenset(placement.nodes))
 
     if deployment.cameras:

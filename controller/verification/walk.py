@@ -4,15 +4,17 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.verification.blind import SUSPICIOUS, blind_sectors, miss_threshold, standing_misses, within
-from controller.verification.demands import Demands, demands_on
+from controller.verification.blind import blind_sectors, miss_threshold, standing_misses, within
+from controller.verification.demands import FAR, Demands, demands_on
 from controller.verification.deployment import Deployment, Doubts
 from controller.verification.ground import Ground, Sight
-from controller.verification.sightings import Outcome, Trial
+from controller.verification.sightings import LEAST_AGREEING, SURELY_IN_VIEW, Outcome, Trial, places_of
+from controller.verification.spans import Floats
 from controller.verification.trials import Trials
 from planner.radio.reach import Reach, fit_reach
 from planner.site.measured import BlindSector
@@ -35,10 +37,14 @@ class CameraWalk:
     short_range_m: float  # the same where that is clearly less than planned, and else infinite
 
     @cached_property
+    def proofs(self) -> list[Trial]:
+        """The misses in its blind sectors."""
+        return list(compress(self.misses, self._is_blind_at(*places_of(self.misses))))
+
+    @cached_property
     def met(self) -> NDArray[np.bool_]:
         """The demands that are settled: by a sighting, or by a miss that proved the view blocked."""
-        proofs = [miss for miss in self.misses if self.blind and miss.astray <= SUSPICIOUS]
-        return self._met_by([*self.having("seen"), *proofs]) & ~self._met_by(self.suspicious)
+        return self._met_by([*self.having("seen"), *self.proofs]) & ~self._met_by(self.suspicious)
 
     @cached_property
     def untried(self) -> int:
@@ -49,9 +55,14 @@ class CameraWalk:
         return max((trial.distance_m for trial in self.having("seen")), default=0.0)
 
     @property
+    def has_sightings(self) -> bool:
+        """Enough to show its heading; or, where the walker was too close for that, as many by size."""
+        return self.heading_deg is not None or len(self.having("seen")) >= LEAST_AGREEING
+
+    @property
     def proven(self) -> bool:
         """Tried wherever demanded, mostly with success, and with no miss left unexplained."""
-        if self.demands is None or self.heading_deg is None or self.untried or self.suspicious:
+        if self.demands is None or not self.has_sightings or self.untried or self.suspicious:
             return False
         far_enough = self.met[-1] or self.fleet_range_m >= self.demands.least_m[-1]
         return bool(far_enough and self.met.mean() >= 0.5)
@@ -60,10 +71,21 @@ class CameraWalk:
     def unblocked(self) -> NDArray[np.bool_]:
         """Which samples of its planned view the walk has not taken from it."""
         sight = self.sight
-        kept = sight.distance_m <= self.short_range_m
-        for sector in self.blind:
-            kept &= ~within(sector, sight.bearing_deg, sight.distance_m)
-        return kept
+        blind = self._is_blind_at(sight.bearing_deg, sight.distance_m)
+        return (sight.distance_m <= self.short_range_m) & ~blind
+
+    @cached_property
+    def shown(self) -> NDArray[np.bool_]:
+        """Which of those the walk speaks for: none in a direction that was tried with no clear result."""
+        if self.demands is None or not self.proven:
+            return np.zeros(len(self.sight.rows), bool)
+        unsettled = ~self.met & (self.demands.least_m <= self.short_range_m)
+        return self.unblocked & ~self.demands.rests_on(unsettled, self.sight.bearing_deg)
+
+    @property
+    def settled(self) -> bool:
+        """Whether walking on would show no more of it."""
+        return self.proven and bool((self.shown == self.unblocked).all())
 
     def having(self, outcome: Outcome) -> list[Trial]:
         return [trial for trial in self.trials if trial.outcome == outcome]
@@ -71,13 +93,18 @@ class CameraWalk:
     def _met_by(self, trials: Sequence[Trial]) -> NDArray[np.bool_]:
         if self.demands is None:
             return np.zeros(0, bool)
-        rows = np.array([(trial.bearing_deg, trial.distance_m) for trial in trials]).reshape(-1, 2)
-        return self.demands.met_by(*rows.T)
+        return self.demands.met_by(*places_of(trials))
+
+    def _is_blind_at(self, bearing_deg: Floats, distance_m: Floats) -> NDArray[np.bool_]:
+        blind = np.zeros(len(bearing_deg), bool)
+        for sector in self.blind:
+            blind |= within(sector, bearing_deg, distance_m)
+        return blind
 
 
 class Walk:
     def __init__(self, deployment: Deployment, doubts: Doubts) -> None:
-        self.deployment = deployment
+        self.deployment, self.doubts = deployment, doubts
         self.ground = Ground(deployment)
 
         trials = Trials(deployment, doubts)
@@ -111,7 +138,8 @@ class Walk:
             for node, (heading_deg, trials) in self._matched.items()
             if heading_deg is not None and (sight := self.ground.sights[node]).node.device == device
             for trial in trials
-            if not trial.crowded and (trial.astray < 0.05 or trial.distance_m > 0.8 * sight.sense_m)
+            if not (trial.crowded or trial.close)
+            if trial.astray < SURELY_IN_VIEW or trial.distance_m > FAR * sight.sense_m
         ]
         if len(rows) < LEAST_TRIALS_TO_FIT:
             return None

@@ -14,6 +14,7 @@ from planner.site.load import load_site
 
 COLOURS = {"pass": "green", "fail": "red", "not_tested": "yellow"}
 INDENT = " " * 26
+WIDTH = 110
 
 
 @click.command("verify")
@@ -45,10 +46,12 @@ def show_verdicts(verification: Verification) -> None:
     for check in verification.checks:
         verdict = click.style(f"{check.verdict.replace('_', ' '):<11}", fg=COLOURS[check.verdict], bold=True)
         text = textwrap.fill(
-            f"{check.reason} {check.advice}", 110, initial_indent=INDENT, subsequent_indent=INDENT
+            f"{check.reason} {check.advice}", WIDTH, initial_indent=INDENT, subsequent_indent=INDENT
         )
         click.echo(f"{verdict} {check.name:<13} {text.strip()}")
 
+    if scope := " ".join(verification.scope.sentences()):
+        click.echo("\n" + textwrap.fill(scope, WIDTH))
     basis = ", on simulated evidence" if verification.deployment.evidence.simulated else ""
     click.echo(
         f"\nRevision {verification.deployment.plan.revision}: {WORDS[verification.verdict].lower()}{basis}."

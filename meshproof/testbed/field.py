@@ -37,7 +37,7 @@ class Field:
         self._station = station
         self._crate = crate
         self._source = source
-        self._progress = progress
+        self.progress = progress
         self._crew = Crew(world, station.installer)
         self._fixes: dict[str, Fix] = {}  # by node
         self._laptop: Antenna | None = None
@@ -93,7 +93,7 @@ class Field:
         self._set_laptop_down()
         by_gps = sum(fix.source == "gps" for fix in fixes.values())
         if stops:
-            self._progress(
+            self.progress(
                 f"Installed {counted(len(stops), 'Pi')}: {by_gps} by GPS, {len(stops) - by_gps} by tape."
             )
         return [self.fleet.mounted[node] for node in fixes]
@@ -126,6 +126,10 @@ class Field:
 
         air, pis = self._world.air, self.fleet.mounted.values()
         host = min(pis, key=lambda pi: max(math.dist(pi.place, other.place) for other in pis))
+        self.progress(
+            "The site has no gateway, so the laptop joins the mesh by a radio of its own, beside "
+            f"{host.node.id}. You will need one too, or a gateway on the map."
+        )
         self._laptop = Antenna(air.spot_at(host.place), host.radio.antenna.safe_range_m, wired=True)
         air.mount(self._laptop)
         air.switch(self._laptop, True)
@@ -147,13 +151,13 @@ class Field:
     def _survey(self, pace: Pace, waves: Sequence[list[Json]], walk: Json) -> None:
         end_s = self._world.now_s + pace.duration_s
         self._world.crowd.let_passers_by_in(pace.duration_s)
-        self._progress(
+        self.progress(
             f"Surveying the links, and walking to {counted(sum(map(len, waves)), 'checkpoint')} "
             f"({pace.duration_s / 60:.1f} simulated minutes)."
         )
         for number, wave in enumerate(waves):
             if number and number % WAVES_A_MESSAGE == 0:
-                self._progress(f"  {sum(map(len, waves[:number]))} checkpoints walked.")
+                self.progress(f"  {sum(map(len, waves[:number]))} checkpoints walked.")
             self.fleet.run_for(BETWEEN_CHECKPOINTS_S)
             self._visit(wave, walk["stay_s"], walk["accuracy_needed_m"])
         self.fleet.run_for(end_s - self._world.now_s)
@@ -170,7 +174,7 @@ class Field:
 
     def _run(self, pace: Pace) -> None:
         plan = self._plan
-        self._progress(f"Running the network ({pace.duration_s / 60:.1f} simulated minutes).")
+        self.progress(f"Running the network ({pace.duration_s / 60:.1f} simulated minutes).")
         end_s = self._start("run", pace) + pace.duration_s
 
         # Such a plan promises no path to the controller, so someone must go round with the laptop.

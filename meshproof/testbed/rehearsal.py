@@ -1,5 +1,6 @@
 """A site deployed in the simulated world, verified and repaired as a real one would be."""
 
+import json
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -21,6 +22,7 @@ from meshproof.testbed.truth import Breach, breaches
 from meshproof.testbed.world import World
 from meshproof.testbed.world.fisheye import radius_px_for
 from planner.errors import CannotBeMetError
+from planner.files import replace_file
 from planner.plan import Plan
 from planner.planfile import write_plan
 from planner.progress import Progress, quiet
@@ -32,6 +34,7 @@ MOST_RENDERED_PIXELS = 4_000_000  # in one frame from each camera
 MOST_RENDERING_CAMERAS = 40
 REPLAN_EFFORT = 1
 MOST_REPAIRS = 3
+MOST_FURTHER_WALKS = 3
 
 
 @dataclass(frozen=True)
@@ -54,15 +57,31 @@ class Rehearsal(Generic[Opened]):
         self.rounds: list[Round] = []
 
     def deploy(self) -> Round:
-        """Carry out the plan in the site's folder. Only the first deployment suffers the faults."""
+        """Carry out the plan in the site's folder. Only the first deployment suffers the faults.
+
+        Where nothing fails but the walk has left places open, the installers go back to those.
+        """
+        is_first = not self.rounds
+        done = self._measure(self.saboteur if is_first else None)
+        for _ in range(0 if is_first and self.saboteur.sends_walker_home else MOST_FURTHER_WALKS):
+            if done.verification.verdict != "not_tested" or not done.verification.revisit:
+                break
+            # The phones take their further list from the report.
+            replace_file(self.site.folder / "report.json", json.dumps(done.verification.to_json()))
+            self.field.progress("The walk has left some places open, so the phones ask for another visit.")
+            done = self._measure(None)
+
+        self.rounds.append(done)
+        return done
+
+    def _measure(self, saboteur: Saboteur | None) -> Round:
         with Store(self.site.folder, lambda: self.world.now_s) as store:
             plan = store.adopt_plan(self.site)
-            self.field.carry_out(plan, Saboteur(self.world, plan, ()) if self.rounds else self.saboteur)
+            self.field.carry_out(plan, saboteur or Saboteur(self.world, plan, ()))
             evidence = store.evidence(self.site)
 
         truth = breaches(self.world, plan, self.field.fleet.mounted)
-        self.rounds.append(Round(plan, evidence, verify(self.site, plan, evidence), truth))
-        return self.rounds[-1]
+        return Round(plan, evidence, verify(self.site, plan, evidence), truth)
 
     def replan(self, progress: Progress = quiet) -> Plan:
         """Write the next revision, unless the last one needs no change."""

@@ -8,9 +8,11 @@ from controller.calibration import calibration_from
 from controller.replanning import describe
 from controller.report import write_report
 from controller.verification import Verdict, Verification
+from controller.verification.unmeasured import unmeasurable_checks
 from meshproof.testbed.rehearsal import MOST_REPAIRS, Rehearsal
 from meshproof.testbed.station import ServedStation
 from meshproof.testbed.workspace import Workspace
+from planner.check.result import listed
 from planner.errors import CannotBeMetError
 from planner.progress import Progress
 from planner.site.wording import counted
@@ -27,13 +29,21 @@ class Story:
     show: Callable[[Verification], None]
 
     def tell(self, repair: bool) -> Verdict:
+        unmeasurable = [check.name for check in unmeasurable_checks(self.rehearsal.site)]
+        if unmeasurable:
+            self.progress(f"Nothing in the field measures {listed(unmeasurable)}, so this site cannot pass.")
+
         verdict = self._deploy()
         if not repair:
             return verdict
 
         self._keep_first_report()
         for _ in range(MOST_REPAIRS):
-            if verdict == "pass" or not self._replan():
+            checks = self.rehearsal.rounds[-1].verification.checks
+            if (
+                all(each.verdict == "pass" or each.name in unmeasurable for each in checks)
+                or not self._replan()
+            ):
                 break
             verdict = self._deploy()
         return verdict

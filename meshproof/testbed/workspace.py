@@ -1,16 +1,15 @@
 """The output folder of a demo or a rehearsal. Nothing in it is replaced unless an earlier run wrote it."""
 
-import fcntl
 import hashlib
-import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
+from agent.files import lock_folder
 from planner.errors import InputError
 from planner.files import replace_file
 
@@ -53,35 +52,18 @@ class Workspace:
         replace_file(self.out / name, content)
         return self.out / name
 
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
+    def _locked(self) -> AbstractContextManager[object]:
+        folder, advice = self.site_folder, "give --out another folder"
         try:
-            if (
-                self.site_folder.exists()
-                and not self._marker_path.exists()
-                and any(self.site_folder.iterdir())
-            ):
-                raise InputError(
-                    f"{self.site_folder}: was not made by a rehearsal; give --out another folder."
-                )
-            self.site_folder.mkdir(parents=True, exist_ok=True)
+            if folder.exists() and not self._marker_path.exists() and any(folder.iterdir()):
+                raise InputError(f"{folder}: was not made by a rehearsal; {advice}.")
+            folder.mkdir(parents=True, exist_ok=True)
             self._marker_path.touch()
-            descriptor = os.open(self.site_folder, os.O_RDONLY)
+            return lock_folder(folder)
+        except BlockingIOError:
+            raise InputError(f"{self.out}: a rehearsal is running there; stop it, or {advice}.") from None
         except OSError as error:
-            raise InputError(
-                f"{self.out}: cannot be used ({error.strerror}); give --out another folder."
-            ) from error
-
-        try:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(
-                    f"{self.out}: a rehearsal is running there; stop it, or give --out another folder."
-                ) from None
-            yield
-        finally:
-            os.close(descriptor)
+            raise InputError(f"{self.out}: cannot be used ({error.strerror}); {advice}.") from error
 
     def _refuse_others_results(self) -> None:
         try:

@@ -130,16 +130,17 @@ class Field:
         visible = math.hypot(east, north) < self.sight_m and (bearing_deg - start_deg) % 360 >= width_deg
         visible = visible and not self.site.solids.intersects(shapely.LineString([self.place[node], xy]))
 
+        walker = bearing_deg, math.degrees(2 * math.atan2(0.25, math.hypot(east, north)))
         start_s += self.offset_s.get(node, 0)
         detections = [
             Detection(
                 time_s=start_s + second + 0.5,
                 bearing_deg=(each - self.heading_deg[node] + self.rng.normal(0, 2)) % 360,
-                size_deg=2,
+                size_deg=size_deg,
                 score=1,
                 label="motion",
             )
-            for each in [bearing_deg] * visible + self.clutter_deg.get(node, [])
+            for each, size_deg in [walker] * visible + [(each, 2) for each in self.clutter_deg.get(node, [])]
             for second in range(8)
         ]
         return Detections(source="direct", watched=[(start_s, start_s + 8)], detections=detections)

@@ -104,6 +104,10 @@ class Saboteur:
         for fault, node in self._struck_by("dead-camera"):
             mounted[node.id].pi.defects.camera_dies_at_s = self._death_s(fault, verdict_s)
 
+    @property
+    def sends_walker_home(self) -> bool:
+        return self._size_of("no-walk") > 0
+
     def thin_walk(self, checkpoints: Sequence[Item]) -> Sequence[Item]:
         """The walker goes home early."""
         return checkpoints[: math.floor(len(checkpoints) * (1 - self._size_of("no-walk")))]

@@ -139,6 +139,9 @@ def test_a_plan_that_lists_no_links_relies_on_all_in_range():
 def test_a_requirement_that_nothing_measures_keeps_a_site_from_passing():
     verification = radio_field(settings={"network": NetworkSettings(capacity_kbps=100)}).verify()
     assert verification.by_name["capacity"].verdict == "not_tested"
+    assert (
+        "`capacity_kbps` in [network], which meshproof cannot test" in verification.by_name["capacity"].reason
+    )
     assert verification.verdict != "pass"
 
 
@@ -149,3 +152,19 @@ def test_a_link_budgets_least_rssi_binds_and_its_levels_are_shown():
 
     assert check.verdict == "fail"
     assert all(finding.figures["planned_dbm"] < -60 for finding in check.findings.values())
+
+
+def test_a_link_that_has_stopped_does_not_pass_on_its_past():
+    field = radio_field(300)
+    field.delivery["n1", "n2"] = 0
+    field.survey(30)
+    del field.phases[-1]  # all one survey
+    assert field.verify().links["n1", "n2"].state == "bad"
+
+
+def test_a_stated_least_rssi_is_not_tested_by_radios_that_give_none():
+    settings = {"verify": VerifySettings(min_rssi_dbm=-90)}
+    check = radio_field(settings=settings, gives_rssi=False).verify().by_name["links"]
+
+    assert check.verdict == "not_tested"
+    assert "min_rssi_dbm" in check.advice

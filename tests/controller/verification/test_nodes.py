@@ -88,8 +88,8 @@ def test_silence_after_the_controller_stopped_is_not_held_against_anyone():
 
 
 def test_a_whole_network_that_falls_silent_while_the_controller_runs_does_not_pass():
-    field = surveyed()
-    evidence = replace(field.evidence(), listened_until_s=field.now_s + 600)
+    field = surveyed(100)
+    evidence = replace(field.evidence(), listened_until_s=field.now_s + 40)
     assert check_presence(Deployment(field.site, field.plan, evidence)).verdict == "not_tested"
 
 
@@ -100,14 +100,44 @@ def test_a_node_that_weak_radios_may_have_cut_off_is_not_called_dead():
     assert (check.verdict, check.subjects("not_tested")) == ("not_tested", ["n12"])
 
 
-def test_one_stalled_frame_is_not_a_dead_camera():
+def test_one_stalled_frame_is_neither_a_dead_camera_nor_a_working_one():
     field = surveyed(30)
     field.camera["n1"] = "dead"
     field.survey(10)
-    assert check_cameras(deployment(field), frozenset()).verdict == "pass"
+    assert check_cameras(deployment(field), frozenset()).subjects("not_tested") == ["n1"]
 
     field.survey(10)
     assert check_cameras(deployment(field), frozenset()).nodes == ("n1",)
+
+    field.camera.clear()
+    field.survey(20)
+    assert check_cameras(deployment(field), frozenset()).verdict == "pass"
+
+
+def test_a_camera_that_once_worked_and_now_never_starts_does_not_pass():
+    field = surveyed(30)
+    field.camera["n1"] = "starting"
+    field.survey(30)
+    assert check_cameras(deployment(field), frozenset()).subjects("not_tested") == ["n1"]
+
+
+def test_a_node_that_is_overdue_does_not_pass_and_keeps_its_other_evidence():
+    checks = surveyed(150, dead={"n1": 121}).verify().by_name
+
+    assert checks["presence"].subjects("not_tested") == ["n1"]
+    assert "overdue" in checks["presence"].reason
+    assert checks["links"].verdict == "pass"
+
+
+def test_old_reports_that_arrive_late_do_not_show_a_node_alive():
+    field = surveyed(200, dead={"n1": 121})
+    field.reports = [each._replace(received_s=field.now_s) for each in field.reports]
+    assert check_presence(deployment(field)).subjects("not_tested") == ["n1"]
+
+
+def test_the_scope_ends_with_the_node_that_was_heard_from_longest_ago():
+    assert surveyed(120, dead={"n1": 111}).verify().scope.alive_s == START_S + 110
+    assert surveyed(120, dead={"n1": 11}).verify().scope.alive_s is None
 
 
 @pytest.mark.parametrize("knobs", [{"unsynced": {"n1": True}}, {"claimed_error_s": 0.3}])

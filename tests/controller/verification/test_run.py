@@ -114,3 +114,24 @@ def test_an_account_that_listening_neighbours_never_bear_out_does_not_pass():
     field.delivery = {("n1", other): 0 for other in field.plan.by_id}
     field.run()
     assert "no neighbour heard it" in field.verify().by_name["schedule"].findings["n1"].reason
+
+
+def test_a_schedule_that_the_site_asks_for_and_the_plan_lacks_is_not_tested():
+    field = running(0)
+    field.plan = replace(field.plan, schedule=None, tdma=None)
+    assert "made without it" in field.verify().by_name["schedule"].reason
+
+
+def test_more_strays_than_allowed_do_not_pass_for_want_of_proof():
+    field = running(2)
+    own = [each.report.body for each in field.reports if each.device == field.device["n1"]]
+    times_s = [body.sent_times_s for body in own if body.kind == "probes" and body.sent_times_s][-2]
+    times_s[:] = [time_s + field.plan.tdma.slot_ms / 1000 for time_s in times_s]
+    finding = field.verify().by_name["tdma"].findings["n1"]
+
+    assert 0.05 < finding.figures["out_of_slot"] / finding.figures["probes"] < 0.15
+    assert finding.verdict == "not_tested"
+
+
+def test_a_battery_that_is_being_charged_shows_no_drain():
+    assert running(drain={"n1": -1}).verify().by_name["lifetime"].subjects("not_tested") == ["n1"]

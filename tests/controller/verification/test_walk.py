@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import shapely
 
-from controller.evidence import Checkpoint, Position
+from agent.protocol import Detection, Detections
+from controller.evidence import Checkpoint, Evidence, Position
 from controller.verification.checkpoints import choose_checkpoints, remaining_checkpoints
 from controller.verification.coverage import Coverage, check_coverage
 from controller.verification.deployment import Deployment, Doubts
@@ -163,3 +164,92 @@ def test_a_single_target_still_gives_a_heading_and_a_verdict():
 def test_a_plan_that_itself_falls_short_does_not_pass():
     _, check = judged(walked((small_site(80, 40), Plan((CAMERA,)))))
     assert (check.verdict, check.nodes) == ("fail", ())
+
+
+def test_a_plan_that_falls_short_by_half_a_per_cent_does_not_pass():
+    _, check = judged(walked((small_site(40, 45), Plan((CAMERA,))), sight_m=40))
+
+    assert 0 < check.figures["unplanned"] < 0.01
+    assert check.verdict == "fail"
+
+
+def test_small_targets_far_apart_are_all_sampled():
+    targets = tuple(Target(shapely.box(at, at, at + 0.5, at + 0.5)) for at in (10, 2990))
+    walk = Walk(Deployment(small_site(3000, 3000, targets=targets), Plan(()), Evidence(0)), Doubts())
+    assert (walk.ground.xy[:, 0] > 2000).mean() == pytest.approx(0.5, abs=0.05)
+
+
+def closet(*, quiet_s=60, shadow_deg=None, **knobs):
+    """A room so small that the walker may be on any side of its camera. It then watches the empty room."""
+    field = walked((small_site(2, 2), Plan((Node("n1", 1, 1, "camera"),))), fix_m=0.3, **knobs)
+    times_s = np.arange(field.now_s, field.now_s + quiet_s).tolist() if shadow_deg else []
+    shadows = [
+        Detection(time_s=each, bearing_deg=0, size_deg=shadow_deg, score=1, label="motion")
+        for each in times_s
+    ]
+    watched, field.now_s = [(field.now_s, field.now_s + quiet_s)], field.now_s + quiet_s
+    field._report("n1", Detections(source="direct", watched=watched, detections=shadows))
+    return judged(field)
+
+
+def test_in_a_small_room_the_walker_is_known_by_time_and_size():
+    walk, check = closet(shadow_deg=2)
+
+    assert all(trial.close for trial in walk.cameras["n1"].trials)
+    assert (check.verdict, walk.cameras["n1"].heading_deg) == ("pass", None)
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [{"sight_m": 0}, {"sight_m": 0, "clutter_deg": {"n1": [40]}}, {"shadow_deg": 30}, {"quiet_s": 8}],
+)
+def test_a_small_room_does_not_pass_on_what_may_not_be_the_walker(trouble):
+    assert closet(**trouble)[1].verdict != "pass"
+
+
+def test_a_direction_in_which_the_walker_was_lost_in_a_crowd_is_walked_again():
+    points = choose_checkpoints(*lone_camera())
+    north = [point for point in points if point.y_m > 30]
+    field = walked(checkpoints=[point for point in points if point not in north])
+    field.clutter_deg["n1"] = list(range(0, 360, 15))
+    field.walk(north)
+    walk, check = judged(field)
+    assert check.verdict == "not_tested"
+
+    field.clutter_deg.clear()
+    field.walk(remaining_checkpoints(walk))
+    assert judged(field)[1].verdict == "pass"
+
+
+def test_nobody_is_sent_to_walk_for_a_camera_that_is_dead():
+    field = Field(*lone_camera(), camera={"n1": "dead"}).deploy(walk=False)
+    assert field.verify().revisit == ()
+
+
+def test_the_scope_says_how_much_could_hide_between_two_sightings():
+    field = Field(*lone_camera()).deploy()
+    scope = field.verify().scope
+    gap = scope.largest_gap
+    assert scope.walk == (field.visits[0].start_s, field.visits[-1].end_s)
+    assert gap.share == pytest.approx(gap.width_deg / 360, rel=0.4)
+
+    hidden = Field(*lone_camera(), blocked_deg={"n1": (gap.start_deg + 3, gap.width_deg - 6)}).deploy()
+    assert hidden.verify().verdict == "pass"
+
+
+def test_one_screen_that_spoils_two_views_names_the_camera_beside_it():
+    site, plan = (
+        small_site(40, 40, settings={"coverage": [{"k": 2}]}),
+        Plan((CAMERA, Node("n2", 20, 18, "camera"))),
+    )
+    field = Field(site, plan)
+    field.install()
+    points = choose_checkpoints(site, plan)
+    field.site = replace(site, walls=(shapely.LineString([(17, 21), (23, 21)]),))
+    field.walk(points)
+    field.site = site
+    walk, check = judged(field)
+
+    assert walk.cameras["n2"].blind
+    assert check.nodes == ("n1",)
+    assert "past n1" in check.findings["n2"].reason

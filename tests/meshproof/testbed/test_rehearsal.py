@@ -1,7 +1,12 @@
 """Real agents, controller and verification against the simulated world, in one process."""
 
+import itertools
+from dataclasses import replace
+
 import pytest
 
+from controller.verification.checkpoints import choose_checkpoints
+from meshproof.testbed.crew import Crew
 from meshproof.testbed.faults.kinds import KINDS
 from planner.errors import InputError
 from tests.meshproof.testbed.sites import rehearsing
@@ -60,6 +65,22 @@ def test_no_walk_leaves_coverage_untested_until_someone_walks(tmp_path):
 
     assert (first.verification.verdict, list(not_passed(first))) == ("not_tested", ["coverage"])
     assert second.verification.verdict == "pass"
+
+
+def test_the_installers_go_back_to_what_the_walk_has_left_open(tmp_path):
+    with rehearsing(tmp_path) as rehearsal:
+        crew, report_visit, visits = rehearsal.field._crew, Crew.report_visit, itertools.count()
+
+        def with_a_poor_first_fix(installer, checkpoint, fix, start_s):
+            fix = fix if next(visits) else replace(fix, accuracy_m=50)
+            report_visit(crew, installer, checkpoint, fix, start_s)
+
+        crew.report_visit = with_a_poor_first_fix
+        done = rehearsal.deploy()
+
+    first_walk = len(choose_checkpoints(rehearsal.site, done.plan))
+    assert done.verification.verdict == "pass"
+    assert first_walk < len(done.evidence.visits) <= first_walk + 3
 
 
 def test_a_cut_off_node_reports_only_when_the_laptop_comes_round(tmp_path):

@@ -1,0 +1,106 @@
+"""The times and places for which the evidence speaks. A verdict says nothing beyond them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.verification.coverage import Coverage
+from controller.verification.deployment import Window
+from controller.verification.ground import compass_point
+from controller.verification.result import Check
+from controller.verification.sightings import places_of
+from planner.site.wording import counted
+
+
+class Gap(NamedTuple):
+    """The directions between two neighbouring sightings of one camera."""
+
+    share: float  # of what must be seen, that has no other camera to spare there
+    node: str
+    start_deg: float
+    width_deg: float
+
+
+@dataclass(frozen=True)
+class Scope:
+    alive_s: float | None  # every node and camera worked then or later; None unless each was shown to
+    survey: Window | None
+    walk: Window | None
+    run: Window | None
+    visits: int  # that tried a camera
+    largest_gap: Gap | None
+
+    def sentences(self) -> Iterator[str]:
+        if self.alive_s is not None:
+            yield (
+                f"Every node was still working at {moment(self.alive_s)}. "
+                "One that has stopped since then may not show yet."
+            )
+        if self.survey:
+            yield f"Links were measured {_between(self.survey)}."
+        if self.walk:
+            yield f"Views were tried in {counted(self.visits, 'visit')} {_between(self.walk)}."
+        if gap := self.largest_gap:
+            direction = compass_point(gap.start_deg + gap.width_deg / 2)
+            yield (
+                "The ground between and beyond those places is inferred. An obstruction that fits between "
+                f"two sightings would go unnoticed, and could hide up to {gap.share:.1%} of what must be "
+                f"seen ({gap.width_deg:.0f}° to the {direction} of {gap.node})."
+            )
+        if self.run:
+            yield f"The network ran {_between(self.run)}."
+
+    def to_json(self) -> dict[str, object]:
+        return {
+            name: value._asdict() if isinstance(value, Window | Gap) else value
+            for name, value in asdict(self).items()
+        }
+
+
+def moment(time_s: float) -> str:
+    return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
+
+
+def scope_of(checks: Mapping[str, Check], coverage: Coverage) -> Scope:
+    deployment = coverage.walk.deployment
+    surveys = deployment.windows("survey") if "links" in checks else []
+    visits = {trial.visit for camera in coverage.walk.cameras.values() for trial in camera.trials}
+    walk = Window(min(v.start_s for v in visits), max(v.end_s for v in visits)) if visits else None
+    return Scope(
+        alive_s=_alive_s([checks[name] for name in ("presence", "camera") if name in checks]),
+        survey=Window(surveys[0].start_s, surveys[-1].end_s) if surveys else None,
+        walk=walk,
+        run=deployment.run,
+        visits=len(visits),
+        largest_gap=max((gap for gap in _largest_gaps(coverage) if gap.share), default=None),
+    )
+
+
+def _alive_s(checks: list[Check]) -> float | None:
+    if any(check.verdict != "pass" for check in checks):
+        return None
+    return min(float(each.figures["alive_s"] or 0) for check in checks for each in check.findings.values())
+
+
+def _largest_gaps(coverage: Coverage) -> Iterator[Gap]:
+    """Of each camera: the gap in which an obstruction would take most from what is called covered."""
+    ground, cameras = coverage.walk.ground, coverage.walk.cameras
+    none_to_spare = ground.count({node: camera.shown for node, camera in cameras.items()}) == ground.k
+    for node, camera in cameras.items():
+        if not camera.proven:
+            continue
+        sight, edges_deg = camera.sight, np.sort(places_of(camera.having("seen"))[0])
+        needed = camera.shown & sight.counts & none_to_spare[sight.rows]
+        gaps = (np.searchsorted(edges_deg, sight.bearing_deg[needed]) - 1) % len(edges_deg)
+        shares = np.bincount(gaps, ground.shares[sight.rows[needed]], len(edges_deg))
+        widths_deg, gap = np.diff(edges_deg, append=edges_deg[0] + 360), int(shares.argmax())
+        yield Gap(round(float(shares[gap]), 4), node, round(edges_deg[gap]), round(widths_deg[gap]))
+
+
+def _between(window: Window) -> str:
+    start, end = moment(window.start_s), moment(window.end_s)
+    day = start.split()[0]
+    return f"from {start.removesuffix(' UTC')} to {end.removeprefix(f'{day} ')}"
