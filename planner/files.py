@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from contextlib import suppress
 from pathlib import Path
 
 from planner.errors import InputError
@@ -10,17 +11,25 @@ from planner.errors import InputError
 def replace_file(path: Path, content: str | bytes, mode: int = 0o666) -> None:
     """Write `content` to `path` atomically. `mode` is narrowed by the umask, as for any new file."""
     data = content.encode() if isinstance(content, str) else content
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device must stay what it is
+            path.write_bytes(data)
+        else:
+            _swap_in(path, data, mode)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}); check its folder exists, is yours and has room."
+        ) from error
 
+
+def _swap_in(path: Path, data: bytes, mode: int) -> None:
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
-    except OSError as error:
-        if draft.exists():
+    finally:
+        with suppress(OSError):  # it is gone, unless writing failed or was interrupted
             draft.unlink()
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}); check its folder exists, is yours and has room."
-        ) from error
