@@ -77,7 +77,7 @@ class PlanReader:
     def _member(self, member: Any) -> dict[str, Any]:
         start = f'{self.source}, "meshproof"'
         version = member.get("format", FORMAT) if isinstance(member, dict) else None
-        if type(version) not in (int, float) or version is None or version < 1:
+        if isinstance(version, bool) or not isinstance(version, int | float) or version < 1:
             raise InputError(f'{start}: must be an object with "format": {FORMAT}; mend it, or remove it.')
         if version > FORMAT:
             raise InputError(
@@ -100,7 +100,8 @@ class PlanReader:
                 self.problems.append(f"{self.source}, {raw.label}: unknown role {shown(raw.role)}; {fix}")
 
     def _with_role(self, *roles: str) -> list[RawFeature]:
-        return [raw for raw in self.features if (raw.role or _role_by_shape(raw)) in roles]
+        """With no role, a point can only be meant as a node."""
+        return [raw for raw in self.features if (raw.role or ("node" if raw.is_point else "")) in roles]
 
     def _in_metres(self, raw: RawFeature) -> shapely.Geometry:
         shape = parse_geometry(raw.geometry)
@@ -219,12 +220,6 @@ class PlanReader:
                 "measured": with_obstacles_moved(summary["measured"], self.site.frame.to_metres)
             }
         return {}
-
-
-def _role_by_shape(raw: RawFeature) -> str | None:
-    """With no role, a point can only be meant as a node."""
-    is_point = isinstance(raw.geometry, dict) and raw.geometry.get("type") in ("Point", "MultiPoint")
-    return "node" if is_point else None
 
 
 def _name(value: Any) -> Any:

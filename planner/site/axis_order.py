@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -16,7 +17,15 @@ from planner.site.wording import shown
 NEAR_DEG = 1.0
 FEWEST_CORNERS = 8
 SQUARE_COSINE = 0.035  # within two degrees of a right angle
+CLEARLY_SQUARER = 0.4  # a difference in the share of square corners
 POLAR_LATITUDES = (-60, 80)
+
+
+class Neighbour(NamedTuple):
+    """Another map of the same site."""
+
+    middle: Rows
+    is_sure: bool  # whether its format leaves no doubt about the order
 
 
 def how_to_swap(file: MapFile) -> str:
@@ -30,8 +39,8 @@ def swapped_as_told(file: MapFile, settings: ReadingSettings) -> MapFile:
     return replace(file, features=features, bounds=file.bounds and shapely.transform(file.bounds, np.fliplr))
 
 
-def doubt_axis_order(file: MapFile, others: Sequence[Rows], warn: Warn) -> None:
-    """Of a file in degrees. `others` holds the middle of each other map."""
+def doubt_axis_order(file: MapFile, others: Sequence[Neighbour], warn: Warn) -> None:
+    """Of a file in degrees. Two files that agree may still both be swapped."""
     degrees = shapely.get_coordinates([feature.shape for feature in file.features])
     if (
         not len(degrees)
@@ -43,11 +52,11 @@ def doubt_axis_order(file: MapFile, others: Sequence[Rows], warn: Warn) -> None:
     middle = np.median(degrees, axis=0)
     fix = f"{how_to_swap(file)}, or latitude_first = [] (--latitude-first none) if it is right"
     near, near_swapped = (
-        any(abs(each - way).max() < NEAR_DEG for each in others) for way in (middle, middle[::-1])
+        [each for each in others if abs(each.middle - way).max() < NEAR_DEG] for way in (middle, middle[::-1])
     )
-    if near:
+    if any(each.is_sure for each in near):
         return
-    if near_swapped:
+    if near_swapped and not near:
         raise InputError(
             f"{file.path}: it meets the other maps only with latitude and longitude swapped; "
             f"if this is the one with latitude first, {how_to_swap(file)}."
@@ -56,7 +65,8 @@ def doubt_axis_order(file: MapFile, others: Sequence[Rows], warn: Warn) -> None:
         raise InputError(
             f"{file.path}: its buildings are square only with latitude and longitude swapped; {fix}."
         )
-    if not POLAR_LATITUDES[0] < middle[1] < POLAR_LATITUDES[1]:
+    is_echo = near and len(degrees) == 1  # the gateway of a map that gets the warning itself
+    if not is_echo and not POLAR_LATITUDES[0] < middle[1] < POLAR_LATITUDES[1]:
         warn(f"{file.path}: it lies near a pole, at latitude {middle[1]:.1f}. If latitude came first, {fix}.")
 
 
@@ -75,4 +85,4 @@ def _is_squarer_swapped(file: MapFile, middle: Rows) -> bool:
         return float(np.mean(np.abs((before * after).sum(axis=1)) < SQUARE_COSINE * lengths))
 
     shrink = np.cos(np.radians(middle))
-    return square_share((1, shrink[0])) > square_share((shrink[1], 1)) + 0.4
+    return square_share((1, shrink[0])) > square_share((shrink[1], 1)) + CLEARLY_SQUARER

@@ -25,7 +25,7 @@ from planner.site.node import Node
 from planner.site.repair import names_of, repair_features
 from planner.site.requirement import Target
 from planner.site.settings import Settings
-from planner.site.wording import complaint, counted, shown, suggestion
+from planner.site.wording import complaint, counted, shown, some_of, suggestion
 
 Model = TypeVar("Model", bound=properties.Properties)
 
@@ -124,17 +124,14 @@ class SiteBuilder:
         if self.by_role["area"]:
             return self._merged("area")
 
-        if self.by_role["outline"]:
-            area, stand_in = (
-                self._merged("outline"),
-                f"the floor traced in {self.by_role['outline'][0].path.name}",
-            )
-        elif self.by_role["bounds"]:
-            area, stand_in = self._merged("bounds"), f"the bounds of {self.by_role['bounds'][0].path.name}"
-        else:
-            area, stand_in = _extent(features), "the extent of everything in the map"
+        area, stand_in = _extent(features), "the extent of everything in the map"
+        for role, words in (("outline", "the floor traced in"), ("bounds", "the bounds of")):
+            if files := list(dict.fromkeys(feature.path.name for feature in self.by_role[role])):
+                area, stand_in = self._merged(role), f"{words} {some_of(files)}"
+                break
         self.warnings.append(
-            f'The map has no boundary, so the area is {stand_in}; a polygon with role "area" sets one.'
+            f'The map has no boundary, so the area is {stand_in}; a polygon with role "area" sets one '
+            "(for init, --area)."
         )
         return area
 

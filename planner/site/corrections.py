@@ -126,7 +126,7 @@ def _erased(features: Sequence[Feature], outlines: Sequence[Outline]) -> Iterato
         if feature.role not in ERASABLE or not eraser.intersects(feature.shape.envelope):
             yield feature
             continue
-        for part in shapely.get_parts(shapely.make_valid(feature.shape)):
+        for part in shapely.get_parts(shapely.make_valid(feature.shape, method="structure")):
             # An outline that was traced on the screen would otherwise leave slivers behind.
             if not generous.covers(part):
                 yield replace(feature, shape=part.difference(eraser))

@@ -3,6 +3,7 @@
 from collections.abc import Set
 
 from planner.site.design_checks import Conflicts, design_conflicts, design_conflicts_with_map, radio_conflicts
+from planner.site.doubts import targets_off_open_ground
 from planner.site.frame import standard_crs
 from planner.site.model import Site
 from planner.site.settings import Settings
@@ -40,6 +41,12 @@ def conflicts_with_map(site: Site) -> Conflicts:
             ("map",),
             "no open ground is left to cover: obstacles fill the area, or it is all narrower than min_gap_m; "
             "check the roles in the map.",
+        )
+    if site.settings.coverage and 0 < len(targets_off_open_ground(site)) == len(site.targets):
+        yield (
+            ("map",),
+            "no target is on open ground, so any plan would hold: each is inside an obstacle, outside the "
+            "area, or narrower than min_gap_m; draw them on the ground that must be seen.",
         )
 
 

@@ -8,6 +8,7 @@ from planner.site.model import Site
 from planner.site.wording import counted, some_of
 
 ON_THE_EDGE_M = 0.05
+TOUCHING_M = 0.001
 
 
 def doubts_about(site: Site) -> Iterator[str]:
@@ -24,6 +25,22 @@ def doubts_about(site: Site) -> Iterator[str]:
     polygons = [item.shape for item in (*site.targets, *site.zones) if item.shape.geom_type != "Point"]
     if outside := sum(not site.area.intersects(polygon) for polygon in polygons):
         yield f"Outside the area, and so not covered: {counted(outside, 'target or zone polygon')}."
+    if blocked := [shape for shape in targets_off_open_ground(site) if site.area.intersects(shape)]:
+        place = site.frame.describe(*blocked[0].point_on_surface().coords[0])
+        yield (
+            f"Inside an obstacle or narrower than min_gap_m, and so not covered: "
+            f"{counted(len(blocked), 'target polygon')}, the first at {place}."
+        )
+
+
+def targets_off_open_ground(site: Site) -> list[shapely.Geometry]:
+    """The target polygons of which no part needs coverage."""
+    polygons = [target.shape for target in site.targets if target.shape.geom_type != "Point"]
+    if not polygons:
+        return []
+    insides = shapely.STRtree(shapely.buffer(polygons, -TOUCHING_M))
+    on_ground = set(insides.query(site.open_ground, predicate="intersects").tolist())
+    return [polygon for number, polygon in enumerate(polygons) if number not in on_ground]
 
 
 def _misplaced(site: Site, noun: str, points: Sequence[shapely.Geometry]) -> Iterator[str]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from planner.errors import InputError
 from planner.site.frame import standard_crs
+from planner.site.maps.features import own_role, tidy_properties
 from planner.site.wording import shown
 
 MAX_COORDINATE = 1e9
@@ -25,8 +26,11 @@ class RawFeature:
 
     @property
     def role(self) -> str:
-        """In its usual spelling, or empty."""
-        return str(self.properties.get("role", "")).strip().lower().replace("-", "_").replace(" ", "_")
+        return own_role(self.properties)
+
+    @property
+    def is_point(self) -> bool:
+        return _type_of(self.geometry) in ("point", "multipoint")
 
 
 def raw_features(data: Any, source: object) -> list[RawFeature]:
@@ -82,11 +86,7 @@ def parse_geometry(geometry: Any, depth: int = 0) -> shapely.Geometry:
 
 
 def _raw_feature(number: int, item: dict[str, Any]) -> RawFeature:
-    properties = {
-        key.strip().lower(): value
-        for key, value in (item.get("properties") or {}).items()
-        if value is not None and not (isinstance(value, str) and not value.strip())
-    }
+    properties = tidy_properties((item.get("properties") or {}).items())
     name = properties.get("id", properties.get("name"))
     label = f"feature {number}" + ("" if name is None else f" ({shown(name)})")
     return RawFeature(label, properties, item if _type_of(item) in GEOMETRY_TYPES else item.get("geometry"))

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from planner.errors import InputError
-from planner.site.axis_order import doubt_axis_order, how_to_swap, swapped_as_told
+from planner.site.axis_order import Neighbour, doubt_axis_order, how_to_swap, swapped_as_told
 from planner.site.frame import (
     LOCAL,
     MAX_REACH_M,
@@ -31,8 +31,13 @@ Result = TypeVar("Result")
 BOUNDARY_ROLES = ("area", "outline", "bounds")  # an outline is the edge of the floor in an image
 WIDEST_TERRAIN_AREA_M = 20_000
 SMALLEST_LOCAL_MAP_M = 0.5
+WIDEST_MAP_IN_DEGREES = 0.05  # some kilometres; as metres, it would be too small to mean anything
 WIDEST_SWAPPED_MAP_DEG = 1.0  # anything wider is more likely a floor plan
 SAY_LOCAL = 'if the map is in metres, set crs = "local" under [map] (for init, --crs local)'
+MIXED_MAPS = (
+    'and the site is in local metres; remove crs = "local" from [map], tie the floor plan to the globe with '
+    "two [[map.tie]] tables (for init, --tie X,Y,LAT,LON twice), or leave the file out."
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,9 @@ def put_on_ground(maps: Sequence[MapFile], settings: ReadingSettings, warn: Warn
     setting = standard_crs(settings.crs) if settings.crs else None
     if setting is None and not settings.ties and any(file.scale for file in maps):
         setting = LOCAL  # what comes with a floor plan is in its metres
+    if setting not in (None, LOCAL) and all(file.crs not in (None, LOCAL, setting) for file in maps):
+        said = f"{maps[0].path}: it says it is in {crs_label(maps[0].crs or '')}"
+        warn(f"{said}, so [map] crs was not applied to it.")
     maps = [
         replace(file, crs=_crs_of(file, setting, bool(settings.ties), warn))
         for file in _without_idle_bounds(maps)
@@ -109,29 +117,31 @@ def _without_idle_bounds(maps: Sequence[MapFile]) -> list[MapFile]:
 
 def _crs_of(file: MapFile, setting: str | None, is_tied: bool, warn: Warn) -> str:
     if setting == LOCAL and file.can_be_local and not (is_tied and file.crs):
-        return LOCAL  # GIS programs label even a floor plan as WGS 84
-    if setting not in (None, LOCAL, file.crs) and file.crs not in (None, LOCAL):
-        warn(
-            f"{file.path}: it says it is in {crs_label(file.crs or '')}, so [map] crs was not applied to it."
-        )
+        if file.crs not in (None, LOCAL, WGS84):  # GIS programs label even a floor plan as WGS 84
+            warn(f"{file.path}: it says it is in {crs_label(file.crs or '')}, but was read as plain metres.")
+        return LOCAL
     return file.crs or setting or WGS84
 
 
+def _may_be_swapped(file: MapFile) -> bool:
+    return file.crs == WGS84 and not file.scale and not file.bounds  # with bounds, a program wrote it
+
+
 def _doubt(file: MapFile, maps: Sequence[MapFile], placed: Sequence[list[Feature]], warn: Warn) -> None:
-    if file.crs == WGS84 and not file.scale and not file.bounds:  # with bounds, a program wrote it
-        others = [features for other, features in zip(maps, placed, strict=True) if other is not file]
-        points = [shapely.get_coordinates(_shapes(features)) for features in others]
-        doubt_axis_order(file, [np.median(each, axis=0) for each in points if len(each)], warn)
+    if not _may_be_swapped(file):
+        return
+    others = [
+        Neighbour(np.median(points, axis=0), is_sure=not _may_be_swapped(other))
+        for other, features in zip(maps, placed, strict=True)
+        if other is not file and len(points := shapely.get_coordinates(_shapes(features)))
+    ]
+    doubt_axis_order(file, others, warn)
 
 
 def _local_ground(maps: Sequence[MapFile]) -> Ground:
     for file in maps:
         if file.crs != LOCAL:
-            raise InputError(
-                f"{file.path}: this map is on the globe, and the site is in local metres; "
-                'remove crs = "local" from [map], tie the floor plan to the globe with two [[map.tie]] '
-                "tables (for init, --tie X,Y,LAT,LON twice), or leave the file out."
-            )
+            raise InputError(f"{file.path}: this map is on the globe, {MIXED_MAPS}")
 
     features = [feature for file in maps for feature in _with_bounds(file)]
     for feature in features:
@@ -145,6 +155,14 @@ def _local_ground(maps: Sequence[MapFile]) -> Ground:
             f"{boundary[0].path}: the map is only {size_m:.2g} m across; "
             'if it is in degrees, remove crs = "local" from [map].'
         )
+    for file in maps:
+        points = shapely.get_coordinates(_shapes(file.features))
+        if (
+            len(points)
+            and are_degrees(points).all()
+            and 0 < np.ptp(points, axis=0).max() < WIDEST_MAP_IN_DEGREES
+        ):
+            raise InputError(f"{file.path}: this map seems to be in degrees, {MIXED_MAPS}")
     return Ground(Frame(), LOCAL, features)
 
 

@@ -21,6 +21,7 @@ LEAST_COVERED = 0.5  # of the site; the rest takes the nearest height, with a wa
 HEIGHT_KEYS = ("height_m", "height")
 ELEVATION_KEYS = ("elevation", "elevation_m", "ele", *HEIGHT_KEYS)
 STOREY_KEYS = ("building:levels", "building_levels", "levels", "storeys")
+THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d?,\d{3}(?!\d)")
 LENGTH = re.compile(r"(-?\d{1,5}(?:\.\d+)?) ?(?:m|meters?|metres?|(ft|feet|')(?: ?(\d{1,2}) ?(?:\"|in))?)?")
 
 
@@ -44,7 +45,7 @@ def fabrics_of(solids: Sequence[Feature], warn: Warn) -> tuple[Fabric, ...]:
 def elevations_of(polygons: Sequence[Feature], complain: Warn) -> Iterator[Elevation]:
     for polygon in polygons:
         if (height_m := _length_m(polygon, ELEVATION_KEYS)) is None:
-            complain(f'{polygon.where}: has no height; give it an "elevation" in metres.')
+            complain(f'{polygon.where}: has no clear height; give it an "elevation" in metres, such as 1250.')
         else:
             yield Elevation(polygon.shape, height_m)
 
@@ -100,6 +101,7 @@ def _nearest_known(gaps: np.ndarray) -> tuple[np.ndarray, ...]:
 def _length_m(feature: Feature, keys: Sequence[str]) -> float | None:
     """Metres unless it says feet, as in OpenStreetMap."""
     value = next((feature.properties[key] for key in keys if key in feature.properties), "")
-    if not (found := LENGTH.fullmatch(str(value).strip().lower().replace(",", "."))):
+    text = str(value).strip().lower()
+    if THOUSANDS_OR_DECIMALS.match(text) or not (found := LENGTH.fullmatch(text.replace(",", "."))):
         return None
     return (float(found[1]) + float(found[3] or 0) / 12) * 0.3048 if found[2] else float(found[1])

@@ -11,7 +11,7 @@ from planner.site.map_settings import PartsSettings
 from planner.site.settings import Device
 from planner.site.table import Layout, Table, parse_named_table
 from planner.site.text import Warn, beside, read_text
-from planner.site.wording import capped, complaint, shown, some_of
+from planner.site.wording import capped, complaint
 
 TEXTS = {"name": ("name", "device|part( name| number)?|model|component"), "sensor": ("sensor( type)?",)}
 SWITCHES = {"forwards": ("forwards",), "line_of_sight": ("line of sight",)}
@@ -35,16 +35,7 @@ SUBTABLES = {
     **dict.fromkeys(("battery_wh", "idle_w"), "energy"),
     **dict.fromkeys(("battery_mah", "tx_ma", "rx_ma", "active_ma", "sleep_ma"), "current"),
 }
-TRUTHS = {
-    "yes": True,
-    "y": True,
-    "true": True,
-    "1": True,
-    "no": False,
-    "n": False,
-    "false": False,
-    "0": False,
-}
+TRUTHS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 LAYOUT = Layout(
     {**TEXTS, **SWITCHES, **NUMBERS},
     lambda found: "name" in found and bool(found & {"radio_m", "tx_dbm"}),
@@ -58,10 +49,8 @@ def read_parts(settings: PartsSettings, folder: Path, warn: Warn) -> list[dict[s
     path = beside(folder, settings.file)
     text = read_text(path, warn, settings.encoding, ", or set encoding under [parts]")
     table = parse_named_table(path, text, LAYOUT, settings.columns)
-    if idle := [
-        shown(cell) for at, cell in enumerate(table.header) if cell and at not in table.columns.values()
-    ]:
-        warn(f"{path}: did not use the columns {some_of(idle, 8)}; [parts.columns] says what one holds.")
+    for warning in table.left_out("[parts.columns]"):
+        warn(warning)
 
     problems: list[str] = []
     devices = table.each_row(lambda _, cells: _device(table, cells), problems)
@@ -75,7 +64,7 @@ def _device(table: Table, cells: dict[str, str]) -> dict[str, Any]:
     for name, cell in cells.items():
         value: object = TRUTHS.get(cell.lower(), cell) if name in SWITCHES else cell
         if name in NUMBERS:
-            number = table.number(name, cell.strip("$€£ "), unit=name.partition("_")[2])
+            number = table.number(name, cell, unit=name.partition("_")[2])
             value = int(number) if number.is_integer() else number
         (device.setdefault(SUBTABLES[name], {}) if name in SUBTABLES else device)[name] = value
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from planner.errors import InputError
-from planner.site.wording import shown, suggestion
+from planner.site.wording import shown, some_of, suggestion
 
 Result = TypeVar("Result")
 Record = tuple[int, list[str]]  # a line's number, and its cells
@@ -23,7 +23,9 @@ LONGEST_CELL = 10_000_000  # an outline as WKT can be long
 NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d{1,3})?")
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")  # 1,234 and 1.234: each either of two numbers
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
-UNIT = re.compile(r"[\[(]?(|-|m|°|deg|degrees|dbm?|dbi|wh?|mah?)[\])]?", re.IGNORECASE)  # ours alone
+UNIT = re.compile(r"[\[(]?(|-|m|°|deg|degrees|dbm?|dbi|wh?|mah?|[$€£])[\])]?", re.IGNORECASE)  # ours alone
+TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
+CURRENCY_SIGNS = "$€£ "
 DASHES = str.maketrans("−–—", "---")
 
 
@@ -38,12 +40,21 @@ class Layout:
     how_to_name: str  # with {} for the column
 
 
+class Header(NamedTuple):
+    line: int
+    cells: list[str]
+    places: dict[str, list[int]]  # of the cells that could be each column
+    delimiter: str
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path
     header: list[str]
     columns: dict[str, int]
     records: list[Record]
+    delimiter: str
+    skipped_lines: list[int]  # as wide as a row, but taken for a comment or a total
 
     def each_row(self, read: Callable[[int, dict[str, str]], Result], problems: list[str]) -> list[Result]:
         """`read` gets a line's number and its cells by column. A ValueError from it becomes a problem."""
@@ -59,29 +70,41 @@ class Table:
         wanted = _plain_heading(heading)
         return next((at for at, cell in enumerate(self.header) if _plain_heading(cell) == wanted), None)
 
+    def left_out(self, columns_key: str) -> Iterator[str]:
+        """Warnings about what was not read. `columns_key` is the site file's table that names columns."""
+        used = self.columns.values()
+        if idle := [shown(cell) for at, cell in enumerate(self.header) if cell and at not in used]:
+            yield (
+                f"{self.path}: did not use the columns {some_of(idle, 8)}; {columns_key} says what one holds."
+            )
+        if lines := [f"line {line}" for line in self.skipped_lines]:
+            yield f"{self.path}: skipped {some_of(lines)}, as a comment or a total."
+
     def number(self, name: str, cell: str, unit: str = "", fix: str = "") -> float:
         text = cell.lower().removeprefix("'").removesuffix(unit).strip()
+        text = text.strip(CURRENCY_SIGNS) if name == "cost" else text
         if grouped := GROUPED.fullmatch(text):
             if self._decimal_marks != {grouped["mark"]}:
+                whole, decimal = text.replace(grouped["mark"], ""), f"{text}0"
                 raise ValueError(
-                    f"{name} {shown(cell)} could be thousands or decimals; "
-                    "write it with a decimal point only."
+                    f"{name} {shown(cell)} could be thousands or decimals; write {whole} or {decimal}."
                 )
         elif thousands := THOUSANDS.fullmatch(text):
             text = text.replace(thousands["mark"], "")
 
         if not NUMBER.fullmatch(text := text.replace(",", ".")) or abs(float(text)) > 1e99:
-            raise ValueError(f"{name} must be a number, not {shown(cell)}{fix}.")
+            raise ValueError(f"{name} must be a number, not {shown(cell) if cell else 'empty'}{fix}.")
         return float(text)
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        """Those of the numbers that leave no doubt."""
+        """Those of the numbers that leave no doubt. Where semicolons are usual, points mark thousands."""
         cells = (cell for _, row in self.records for at in self.columns.values() for cell in row[at : at + 1])
         plain = [
             cell for cell in cells if NUMBER.fullmatch(cell.replace(",", ".")) and not GROUPED.fullmatch(cell)
         ]
-        return {mark for mark in ".," if any(mark in cell for cell in plain)} or {"."}
+        marks = {mark for mark in ".," if any(mark in cell for cell in plain)}
+        return marks if marks or self.delimiter == ";" else {"."}
 
     def _values(self, cells: list[str]) -> dict[str, str]:
         if any(cells[len(self.header) :]):
@@ -96,17 +119,23 @@ def parse_table(path: Path, text: str, layout: Layout, named: Mapping[str, str])
     """`named` gives the headings of columns that are not spelt in any usual way."""
     csv.field_size_limit(LONGEST_CELL)
     try:
-        header, columns, records = _find_header(path, text, layout, named)
-        body = [(line, cells) for line, cells in records if any(cells) and cells != header]
+        header = _find_header(path, text, layout, named)
+        rows = [row for row in _records(text, header.delimiter) if row[0] > header.line and any(row[1])]
+        _refuse_open_quotes(path, text, header.delimiter)
     except csv.Error as error:
         raise InputError(
             f"{path}: not a readable CSV ({error}); look for a quote that is never closed."
         ) from error
 
-    _refuse_swallowed_rows(path, text, body)
+    skipped = [line for line, cells in rows if _is_comment(cells) and len(cells) == len(header.cells)]
+    body = [(line, cells) for line, cells in rows if cells != header.cells and not _is_comment(cells)]
     if body and all(UNIT.fullmatch(cell) for cell in body[0][1]):
         del body[0]
-    return Table(path, header, columns, body)
+    if len(body) > 1 and TOTAL.fullmatch(next(filter(None, body[-1][1]))):
+        skipped.append(body.pop()[0])
+
+    columns = {name: places[0] for name, places in header.places.items()}
+    return Table(path, header.cells, columns, body, header.delimiter, skipped)
 
 
 def parse_named_table(path: Path, text: str, layout: Layout, named: Mapping[str, str]) -> Table:
@@ -127,34 +156,31 @@ def _plain_heading(cell: str) -> str:
     return re.sub(r"[\W_]+", " ", cell.lower()).strip()
 
 
-def _find_header(
-    path: Path, text: str, layout: Layout, named: Mapping[str, str]
-) -> tuple[list[str], dict[str, int], Iterator[Record]]:
+def _find_header(path: Path, text: str, layout: Layout, named: Mapping[str, str]) -> Header:
     """The delimiter is the one with which some early row has the most known headings."""
-    best: tuple[int, list[str], dict[str, list[int]], Iterator[Record]] | None = None
+    likely = []
     for delimiter in DELIMITERS:
-        records = _records(text, delimiter)
-        for line, cells in islice(records, TITLE_ROWS):
-            found = _columns_in(cells, layout, named)
-            if layout.is_enough(found.keys()):
-                best = best if best and len(best[2]) >= len(found) else (line, cells, found, records)
+        rows = (row for row in _records(text, delimiter) if not _is_comment(row[1]))
+        for line, cells in islice(rows, TITLE_ROWS):
+            if layout.is_enough((places := _columns_in(cells, layout, named)).keys()):
+                likely.append(Header(line, cells, places, delimiter))
                 break
 
-    if best is None:
+    if not likely:
         first_line = text.strip().partition("\n")[0]
         raise InputError(
             f"{path}: no header row names {layout.needs}; it starts {shown(first_line)}. "
             f"Name the columns so, or {layout.how_to_name.format('COLUMN')}."
         )
 
-    line, cells, found, records = best
-    for name, places in found.items():
-        if len(places) > 1:
+    header = max(likely, key=lambda each: len(each.places))
+    for name, rivals in header.places.items():
+        if len(rivals) > 1:
             raise InputError(
-                f"{path}, line {line}: two columns could be {name}; "
+                f"{path}, line {header.line}: two columns could be {name}; "
                 f"rename one, or {layout.how_to_name.format(name)}."
             )
-    return cells, {name: places[0] for name, places in found.items()}, records
+    return header
 
 
 def _columns_in(cells: Sequence[str], layout: Layout, named: Mapping[str, str]) -> dict[str, list[int]]:
@@ -176,15 +202,27 @@ def _columns_in(cells: Sequence[str], layout: Layout, named: Mapping[str, str]) 
 def _records(text: str, delimiter: str) -> Iterator[Record]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
-        if cells and not cells[0].startswith("# "):
+        if cells:
             yield reader.line_num, [_cleaned(cell) for cell in cells]
 
 
-def _refuse_swallowed_rows(path: Path, text: str, body: Sequence[Record]) -> None:
-    """A quote left open in a column of notes would otherwise hide every row after it."""
-    if body and "\n" in body[-1][1][-1] and '"' not in text.rstrip().rpartition("\n")[2]:
-        line = body[-1][0] - body[-1][1][-1].count("\n")
-        raise InputError(f"{path}, line {line}: a quote that is never closed hides the rows below; close it.")
+def _is_comment(cells: Sequence[str]) -> bool:
+    return cells[0].startswith("# ")
+
+
+def _refuse_open_quotes(path: Path, text: str, delimiter: str) -> None:
+    """A quote left open in a column of notes would hide every row up to the next quote."""
+    lines = io.StringIO(text).readlines()
+    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
+    for _ in reader:
+        if reader.line_num > start + 1:
+            try:
+                next(csv.reader(lines[start : reader.line_num], reader.dialect, strict=True))
+            except csv.Error:
+                raise InputError(
+                    f"{path}, line {start + 1}: a quote that is never closed hides the rows below; close it."
+                ) from None
+        start = reader.line_num
 
 
 def _cleaned(cell: str) -> str:

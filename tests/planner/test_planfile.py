@@ -127,6 +127,10 @@ def test_bare_points_become_nodes_with_what_the_site_says():
     assert (plan.cost, plan.method, plan.links, plan.schedule) == (20, "by hand", (), None)
 
 
+def test_a_bare_point_is_a_node_in_any_letter_case():
+    assert len(by_hand(feature(None, {"type": "point", "coordinates": [5, 5]})).nodes) == 1
+
+
 def test_drawn_lines_snap_to_nodes():
     nodes = [feature("node", Point(x, 0), id=x) for x in (0, 10, 20)]
     line = LineString([(0.5, 0), (5, 5), (10, 1), (20, 0)])

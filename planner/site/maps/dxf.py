@@ -19,9 +19,17 @@ from planner.site.frame import LOCAL
 from planner.site.map_settings import UNITS_M, ReadingSettings, how_to_set
 from planner.site.maps import drawing
 from planner.site.maps.drawing import Stroke
-from planner.site.maps.features import IGNORE, POINT, ROLES, MapFile, Scale, require_few_vertices
+from planner.site.maps.features import (
+    IGNORE,
+    POINT,
+    ROLES,
+    MapFile,
+    Scale,
+    require_few_vertices,
+    tidy_properties,
+)
 from planner.site.maps.role_names import role_from_name
-from planner.site.maps.roles import SHOWN_LAYERS, Rules, how_to_give_role, tidy_properties
+from planner.site.maps.roles import SHOWN_LAYERS, Rules, how_to_give_role
 from planner.site.text import read_bytes
 from planner.site.wording import counted, shown, some_of
 
@@ -30,6 +38,7 @@ WRITING = ("TEXT", "MTEXT", "ATTDEF", "DIMENSION", "LEADER", "MULTILEADER", "MLE
 CURVE_ERROR = 0.002  # of a curve's size
 LIKELY_WIDTHS_M = (3.0, 2000.0)  # of a drawing whose units nobody has confirmed
 USUAL_WIDTH_M = 25.0
+SURVEY_FEET, SURVEY_FOOT_M = 21, 1200 / 3937  # a code of $INSUNITS for which the library has no factor
 
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())  # it reports each repair that it makes
 
@@ -37,8 +46,7 @@ logging.getLogger("ezdxf").addHandler(logging.NullHandler())  # it reports each 
 def read_dxf(path: Path, settings: ReadingSettings) -> MapFile:
     file, data = MapFile(path), read_bytes(path)
     try:
-        binary = data.startswith(b"AutoCAD Binary DXF")
-        document = Drawing.load(binary_tags_loader(data)) if binary else recover.read(io.BytesIO(data))[0]
+        document = _document(data)
         strokes = Layers(file, settings, document).strokes()
     except InputError:
         raise
@@ -62,12 +70,26 @@ def read_dxf(path: Path, settings: ReadingSettings) -> MapFile:
     return drawing.bring_to_metres(file, Scale(drawing.require_possible(file, unit_m, size)))
 
 
+def _document(data: bytes) -> Drawing:
+    if data.startswith(b"AutoCAD Binary DXF"):
+        return Drawing.load(binary_tags_loader(data))
+
+    # The library takes "SECTION " for another word, and passes over a section that never ends.
+    data = b"\n".join(line.rstrip() for line in data.splitlines())
+    if not re.search(rb"\n(ENDSEC|EOF)\b", data.partition(b"\nENTITIES\n")[2] or data):
+        raise ValueError("it is cut short, or is not DXF text")
+    return recover.read(io.BytesIO(data))[0]
+
+
 def _declared(code: int, size: float) -> tuple[float | None, str]:
     """The metres in one unit, and a sentence that says so."""
-    if not (0 < code < len(units.METER_FACTOR) and (per_metre := units.METER_FACTOR[code])):
+    if code == SURVEY_FEET:
+        name, unit_m = "US survey feet", SURVEY_FOOT_M
+    elif 0 < code < len(units.METER_FACTOR) and (per_metre := units.METER_FACTOR[code]):
+        name, unit_m = units.unit_name(code).lower(), 1 / per_metre
+    else:
         return None, "it does not say what its units are"
-    name = units.unit_name(code).lower()
-    return 1 / per_metre, f"its units are given as {name}, which makes it {size / per_metre:,.2f} m across"
+    return unit_m, f"its units are given as {name}, which makes it {size * unit_m:,.2f} m across"
 
 
 def _likely_unit_m(file: MapFile, code: int, size: float) -> float | None:
@@ -102,9 +124,8 @@ class Layers:
     def __init__(self, file: MapFile, settings: ReadingSettings, document: Any) -> None:
         self._file, self._rules, self._document = file, Rules(file, settings), document
         self._sizes: dict[str, int] = {}
-        self._hidden = {
-            each.dxf.name.lower() for each in document.layers if each.is_off() or each.is_frozen()
-        }
+        self._frozen = {each.dxf.name.lower() for each in document.layers if each.is_frozen()}
+        self._hidden = self._frozen | {each.dxf.name.lower() for each in document.layers if each.is_off()}
 
     def strokes(self) -> list[tuple[Stroke, str]]:
         space = self._document.modelspace()
@@ -121,6 +142,8 @@ class Layers:
         found, unread, vertices = [], [], 0
         for entity, layer in entities:
             if (role := roles.get(layer)) is None:
+                if _is_external(entity) and layer.lower() not in self._hidden:
+                    unread.append(f"the external reference {shown(entity.dxf.name)}")
                 continue
             strokes = list(_strokes(entity, layer, POINT in ROLES[role]))
             found += [(stroke, role) for stroke in strokes]
@@ -154,9 +177,11 @@ class Layers:
     def _expanded(self, entities: Iterable[Any], outer_layer: str) -> Iterator[tuple[Any, str]]:
         """What a block has on layer 0 belongs to the layer on which the block was put."""
         for entity in entities:
+            if entity.dxf.hasattr("invisible") and entity.dxf.invisible:  # a dynamic block's other states
+                continue
             own = entity.dxf.get("layer", "0") if entity.dxf.is_supported("layer") else "0"
             layer = outer_layer if own == "0" else own
-            if entity.dxftype() == "INSERT" and len(entity.block() or ()) and not self._holds_points(layer):
+            if entity.dxftype() == "INSERT" and len(entity.block() or ()) and self._opens_blocks(layer):
                 for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
                     yield from self._expanded(copy.virtual_entities(), layer)
             elif entity.dxftype() == "MLINE":
@@ -164,56 +189,74 @@ class Layers:
             else:
                 yield entity, layer
 
-    def _holds_points(self, layer: str) -> bool:
-        """A block there is the symbol of a node, and not a shape."""
-        role = self._rules.for_names(layer) or role_from_name(layer, True)
-        return role in ROLES and ROLES[role][0] == POINT
+    def _opens_blocks(self, layer: str) -> bool:
+        """A frozen layer hides the whole of a block, and on a layer of points a block is only a symbol."""
+        stated = self._rules.for_names(layer)
+        if not stated and layer.lower() in self._frozen:
+            return False
+        role = stated or role_from_name(layer, True)
+        return role not in ROLES or ROLES[role][0] != POINT
 
     def _roles(self, layers: list[str]) -> dict[str, str]:
-        path = self._file.path
         stated = {layer: role for layer in layers if (role := self._rules.for_names(layer))}
-        shown_layers = [
-            layer for layer in layers if layer not in stated and layer.lower() not in self._hidden
-        ]
-        usual = {layer: role for layer in shown_layers if (role := role_from_name(layer, True))}
+        hidden = [layer for layer in layers if layer not in stated and layer.lower() in self._hidden]
+        guessed = [layer for layer in layers if layer not in stated and layer not in hidden]
+        usual = {layer: role for layer in guessed if (role := role_from_name(layer, True))}
+        unnamed = [layer for layer in guessed if layer not in usual]
 
-        # In the usual CAD naming, A- is the architect's. Other trades draw foundations and fittings.
-        walls = [layer for layer, role in usual.items() if role == "wall"]
-        has_own = any(re.search(r"(^|[$|])A-WALL", layer, re.IGNORECASE) for layer in layers)
-        passed_over = [layer for layer in walls if has_own and re.search(r"(^|[$|])[B-HJ-Z]-", layer.upper())]
-        if passed_over:
-            self._file.warnings.append(
-                f"{path}: left out {some_of([shown(_short(layer)) for layer in passed_over])}, "
-                "as another trade's; "
-                f"if those are walls, {how_to_give_role(_short(passed_over[0]), 'wall')}."
-            )
-
+        other_trades = _other_trades(usual, layers)
         roles = {
             layer: role
             for layer, role in (usual | stated).items()
-            if role != IGNORE and layer not in passed_over
+            if role != IGNORE and layer not in other_trades
         }
-        rest = [layer for layer in layers if layer not in usual | stated]
-        names = [shown(_short(layer)) for layer in rest]
 
         # Pillars alone are no floor plan, but buildings alone are a site.
         if not any(
             layer in stated or role == "wall" or role_from_name(layer) for layer, role in roles.items()
         ):
-            if len(rest) == 1:
-                return roles | {rest[0]: "wall"}
-            fix = (
-                how_to_give_role(_short(rest[0]), "wall") if rest else "export the model space with its walls"
-            )
-            raise InputError(
-                f"{path}: no layer is named as walls ({some_of(names, 40) or 'none is left'}); {fix}."
-            )
-        if rest:
-            listed = some_of(names, SHOWN_LAYERS)
-            self._file.warnings.append(
-                f"{path}: left out {counted(len(rest), 'layer')} with no role ({listed})."
-            )
+            roles[self._only_layer(unnamed + hidden)] = "wall"
+
+        for why, group in (
+            ("of another trade", other_trades),
+            ("of doors, furniture or notes", [layer for layer in usual if usual[layer] == IGNORE]),
+            ("switched off or frozen", hidden),
+            ("with no role", unnamed),
+        ):
+            self._tell_left_out([layer for layer in group if layer not in roles], why)
         return roles
+
+    def _only_layer(self, layers: list[str]) -> str:
+        if len(layers) == 1:
+            return layers[0]
+        names = some_of([shown(_short(layer)) for layer in layers], 40) or "none is left"
+        fix = (
+            how_to_give_role(_short(layers[0]), "wall") if layers else "export the model space with its walls"
+        )
+        raise InputError(f"{self._file.path}: no layer is named as walls ({names}); {fix}.")
+
+    def _tell_left_out(self, layers: list[str], why: str) -> None:
+        if not layers:
+            return
+        names = some_of([shown(_short(layer)) for layer in layers], SHOWN_LAYERS)
+        walls = [_short(layer) for layer in layers if "wall" in layer.lower()]
+        fix = f"; if walls are missing, {how_to_give_role(walls[0], 'wall')}" if walls else ""
+        self._file.warnings.append(
+            f"{self._file.path}: left out {counted(len(layers), 'layer')} {why} ({names}){fix}."
+        )
+
+
+def _other_trades(roles: dict[str, str], layers: list[str]) -> list[str]:
+    """In the usual CAD naming, A- is the architect's. Other trades' walls are foundations and fittings."""
+    if not any(re.search(r"(^|[$|])A-WALL", layer.upper()) for layer in layers):
+        return []
+    walls = [layer for layer, role in roles.items() if role == "wall"]
+    return [layer for layer in walls if re.search(r"(^|[$|])[B-HJ-Z]-", layer.upper())]
+
+
+def _is_external(entity: Any) -> bool:
+    block = entity.block() if entity.dxftype() == "INSERT" else None
+    return block is not None and bool(block.block_record.is_xref)
 
 
 def _short(layer: str) -> str:

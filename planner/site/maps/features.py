@@ -1,7 +1,7 @@
 """What every map reader gives: shapes with roles, still in the file's own coordinates."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
@@ -92,6 +92,16 @@ class MapFile:
     relief: Relief | None = None
     companions: list[Path] = field(default_factory=list)  # other files that it cannot be read without
     settings_used: set[str] = field(default_factory=set)  # such as "band", "roles.A-WALL" or "columns.id"
+
+
+def tidy_properties(pairs: Iterable[tuple[str, object]]) -> dict[str, object]:
+    """Keys in lower case, and no empty values."""
+    return {key.strip().lower(): value for key, value in pairs if value is not None and str(value).strip()}
+
+
+def own_role(properties: Mapping[str, object]) -> str:
+    """The `role` property in its usual spelling, or empty."""
+    return str(properties.get("role", "")).strip().lower().replace("-", "_").replace(" ", "_")
 
 
 def require_few_vertices(count: int, path: Path) -> None:

@@ -11,8 +11,8 @@ import shapely
 from planner.errors import InputError
 from planner.site.frame import standard_crs
 from planner.site.map_settings import ReadingSettings
-from planner.site.maps.features import MapFile
-from planner.site.maps.roles import Item, sort_into, tidy_properties
+from planner.site.maps.features import MapFile, tidy_properties
+from planner.site.maps.roles import Item, sort_into
 from planner.site.text import MAX_FILE_BYTES, read_bytes
 from planner.site.wording import shown
 

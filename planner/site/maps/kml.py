@@ -10,8 +10,8 @@ import shapely
 from planner.errors import InputError
 from planner.site.frame import WGS84
 from planner.site.map_settings import ReadingSettings
-from planner.site.maps.features import MapFile
-from planner.site.maps.roles import Item, sort_into, tidy_properties
+from planner.site.maps.features import MapFile, tidy_properties
+from planner.site.maps.roles import Item, sort_into
 from planner.site.maps.source import Archive, text_of
 from planner.site.maps.xml_tree import Element, parse_xml
 from planner.site.wording import counted, shown

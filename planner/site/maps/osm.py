@@ -30,11 +30,13 @@ class Parser:
         self._depth = 0
         self._element: Way | Relation | None = None
         self._node: str | None = None
+        self._is_repeat = False  # whether the file gave this element's points or members before
         self._way = Way()  # takes the next <nd>: a way, or a relation's member
         self._parse(text)
 
     def _parse(self, text: str) -> None:
         self._parser = expat.ParserCreate()
+        self._parser.buffer_text = True
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = self._end
         self._parser.EntityDeclHandler = self._parser.AttlistDeclHandler = self._refuse_entity
@@ -54,6 +56,11 @@ class Parser:
     def _refuse_entity(self, *_: object) -> None:
         raise self._error("XML entities are refused, because they can expand without bound")
 
+    def _refuse_failed_query(self, remark: str) -> None:
+        """A query that runs out of time or memory still gives a valid file, with part of the map."""
+        if "runtime error" in remark:
+            raise self._error(f"Overpass stopped before the map was complete ({shown(remark.strip())})")
+
     def _start(self, name: str, attributes: Attributes) -> None:
         self._depth += 1
         if self._depth > MAX_DEPTH:
@@ -72,7 +79,7 @@ class Parser:
         self._depth -= 1
 
     def _start_element(self, name: str, attributes: Attributes) -> None:
-        self._element = self._node = None
+        self._element = self._node = self._parser.CharacterDataHandler = None
         if attributes.get("action") == "delete" or attributes.get("visible") == "false":
             return
 
@@ -80,9 +87,14 @@ class Parser:
             self.document.nodes[attributes["id"]] = self._position(attributes)
             self._node = attributes["id"]
         elif name == "way":
-            self._element = self._way = self.document.ways[attributes["id"]] = Way()
+            # Overpass lists a way again, without its tags, where a relation refers to it.
+            self._element = self._way = self.document.ways.setdefault(attributes["id"], Way())
+            self._is_repeat = bool(self._way.points)
         elif name == "relation":
-            self._element = self.document.relations[attributes["id"]] = Relation()
+            self._element = relation = self.document.relations.setdefault(attributes["id"], Relation())
+            self._is_repeat = bool(relation.members)
+        elif name == "remark":
+            self._parser.CharacterDataHandler = self._refuse_failed_query
         elif name == "bounds":
             corners = (*self._position(attributes, "min"), *self._position(attributes, "max"))
             self.document.bounds.append(shapely.box(*corners))
@@ -90,6 +102,8 @@ class Parser:
     def _add_detail(self, element: Way | Relation, name: str, attributes: Attributes) -> None:
         if name == "tag":
             element.tags[attributes["k"]] = attributes["v"]
+        elif self._is_repeat:
+            return
         elif name == "nd":
             inline = "lat" in attributes
             self._way.points.append(self._position(attributes) if inline else attributes.get("ref", ""))

@@ -71,6 +71,7 @@ def read_points_table(path: Path, settings: ReadingSettings) -> MapFile:
     if not table.records:
         raise InputError(f"{path}: has a header but no rows; add one for each place.")
 
+    file.warnings += table.left_out("[map.columns]")
     items = table.each_row(lambda line, cells: _item(table, line, cells), file.problems)
     sorter = Sorter(file, settings, items)
     if not sorter.has_roles:
@@ -117,6 +118,7 @@ def _angle(name: str, cells: dict[str, str], sides: str) -> float:
     side = next((letter for letter in text[:1].upper() + text[-1:].upper() if letter in sides), "")
     found = ANGLE.fullmatch(text.strip(f"{side}{side.lower()} "))
     if not found or any(float(part or 0) >= 60 for part in found.groups()[2:]):
-        raise ValueError(f"{name} must be degrees, such as 46.7362, not {shown(cells.get(name, ''))}.")
+        given = shown(cells[name]) if name in cells else "empty"
+        raise ValueError(f"{name} must be degrees, such as 46.7362, not {given}.")
     degrees = sum(float(part or 0) / 60**place for place, part in enumerate(found.groups()[1:]))
     return -degrees if found[1] == "-" or side == sides[1] else degrees

@@ -1,7 +1,7 @@
 """Giving each shape in a file its role: by the site file's rules, its own word, its tags or its layer."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 
@@ -9,7 +9,7 @@ import shapely
 
 from planner.site.frame import WGS84, to_degrees
 from planner.site.map_settings import ReadingSettings
-from planner.site.maps.features import IGNORE, LINE, POINT, POLYGON, ROLES, Feature, MapFile
+from planner.site.maps.features import IGNORE, LINE, POINT, POLYGON, ROLES, Feature, MapFile, own_role
 from planner.site.maps.osm_tags import role_from_tags
 from planner.site.maps.role_names import role_from_name
 from planner.site.wording import counted, shown, some_of, suggestion
@@ -47,11 +47,6 @@ class Item:
 
 def how_to_give_role(name: str, role: str) -> str:
     return f'write {shown(name)} = "{role}" under [map.roles] (for init, --role {shown(f"{name}={role}")})'
-
-
-def tidy_properties(pairs: Iterable[tuple[str, object]]) -> dict[str, object]:
-    """Keys in lower case, and no empty values."""
-    return {key.strip().lower(): value for key, value in pairs if value is not None and str(value).strip()}
 
 
 class Rules:
@@ -163,8 +158,7 @@ class Sorter:
         return replace(item, properties={**item.properties, **found}) if found else item
 
     def _stated_role(self, item: Item) -> str | None:
-        own = str(item.properties.get("role", "")).strip().lower().replace("-", "_").replace(" ", "_")
-        if stated := self._rules.for_tags(item.properties) or own:
+        if stated := self._rules.for_tags(item.properties) or own_role(item.properties):
             return stated
         role = self._rules.for_names(item.name, *item.layers)
         return role if role == IGNORE or item.suits(role) else None
@@ -176,12 +170,21 @@ class Sorter:
         if item.is_open_building:
             return None  # even in a layer of buildings
 
-        own_first = role_from_name(item.name) in ("gateway", "area")
+        # "Gateway" among the cameras, or "Boundary" round the buildings, is not what its layer says.
+        by_name = role_from_name(item.name)
+        own_first = by_name == "gateway" or (by_name == "area" and self._surrounds_another(item))
         names = (item.name, *item.layers) if own_first else (*item.layers[:1], item.name, *item.layers[1:])
         for name in names:
             if (role := role_from_name(name)) and item.suits(role):
                 return self._guessed(shown(name), role)
         return None
+
+    def _surrounds_another(self, item: Item) -> bool:
+        if isinstance(item.shape, ValueError):
+            return False
+        others = [each.shape for each in self._items if not isinstance(each.shape, ValueError)]
+        middles = shapely.centroid([shape for shape in others if shape is not item.shape])
+        return bool(shapely.contains(item.shape.convex_hull, middles).any())
 
     def _guessed(self, source: str, role: str) -> str:
         self._guesses[source, role] += 1
@@ -216,8 +219,9 @@ class Sorter:
             which = some_of([item.label for item in unused])
 
         if self.has_roles:
+            why = "; a roof without walls blocks no view" * any(item.is_open_building for item in unused)
             file.warnings.append(
-                f"{file.path}: left out {counted(len(unused), 'feature')} with no role ({which})."
+                f"{file.path}: left out {counted(len(unused), 'feature')} with no role ({which}){why}."
             )
             return
         role = "candidate" if unused[0].dimension == POINT else "obstacle"

@@ -1,5 +1,6 @@
 """SVG floor plans. Layers say what a shape is where they are named, and otherwise its look does."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,12 @@ from planner.site.maps.roles import Rules
 from planner.site.maps.source import text_of
 from planner.site.maps.svg_shapes import DAMAGE, Outline, Picture
 from planner.site.maps.xml_tree import parse_xml
-from planner.site.wording import counted
+from planner.site.wording import counted, shown, some_of
 
 LARGEST_LETTERING = 0.1  # of the drawing
 DARK, WHITE = 0.35, 0.97  # lightness
+ZERO = r"[0.]+%?"
+NO_PAINT = re.compile(rf"none|transparent|#\w{{3}}0|#\w{{6}}00|(rgb|hsl)a\(([^,]*,){{3}} ?{ZERO}\)")
 
 
 def read_svg(path: Path, settings: ReadingSettings) -> MapFile:
@@ -44,11 +47,13 @@ def _strokes(file: MapFile, rules: Rules, outlines: list[Outline]) -> list[tuple
     has_wall_layer = any(role == "wall" for _, role in named)
     size = _size([run for outline in outlines for run in outline.runs])
 
-    strokes, unused = [], 0
+    strokes, unused, ignored = [], 0, list[str]()
     for outline, (layer, role) in zip(outlines, named, strict=True):
         if role is None and not has_wall_layer:
             layer, role = _role_by_look(outline, size)
         unused += role is None
+        if role == IGNORE and role_from_name(layer, True) == IGNORE:
+            ignored.append(shown(layer))
         if role and role != IGNORE:
             label = f"<{outline.element.tag}> on line {outline.element.line}"
             strokes += [(Stroke(run, label, layer), each) for run, each in _runs(outline, role)]
@@ -56,6 +61,11 @@ def _strokes(file: MapFile, rules: Rules, outlines: list[Outline]) -> list[tuple
     if unused:
         why = "outside the named layers" if has_wall_layer else "that look like lettering or background"
         file.warnings.append(f"{file.path}: left out {counted(unused, 'shape')} {why}.")
+    if ignored:
+        layers = some_of(list(dict.fromkeys(ignored)), 6)
+        file.warnings.append(
+            f"{file.path}: left out {counted(len(ignored), 'shape')} of doors, furniture or notes ({layers})."
+        )
     return strokes
 
 
@@ -70,8 +80,10 @@ def _named_role(rules: Rules, outline: Outline) -> tuple[str, str | None]:
 
 def _role_by_look(outline: Outline, drawing_size: float) -> tuple[str, str | None]:
     style = outline.context.style
-    if style["stroke"] != "none":
+    if _shows(style, "stroke"):
         return f"stroke={style['stroke']}", "wall"
+    if not _shows(style, "fill"):
+        return "", None
 
     is_intricate = outline.element.tag == "path" and (outline.curved or len(outline.runs) > 1)
     lightness = _lightness(style["fill"])
@@ -97,9 +109,13 @@ def _size(runs: list[np.ndarray]) -> float:
     return float(np.ptp(np.vstack(runs), axis=0).max())
 
 
+def _shows(style: dict[str, str], paint: str) -> bool:
+    """Plans made for the web have unseen shapes over their rooms, to click on."""
+    opacities = (style.get(key, "1") for key in ("opacity", f"{paint}-opacity"))
+    return not (NO_PAINT.fullmatch(style[paint]) or any(re.fullmatch(ZERO, each) for each in opacities))
+
+
 def _lightness(fill: str) -> float:
-    if fill in ("none", "transparent"):
-        return 1.0
     try:
         return 0.5 if fill.startswith("url") else float(svgelements.Color(fill).lightness)
     except DAMAGE:

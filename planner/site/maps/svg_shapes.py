@@ -17,7 +17,8 @@ from planner.site.wording import shown
 
 SHAPES = ("path", "line", "polyline", "polygon", "rect", "circle", "ellipse")
 GROUPS = ("g", "a", "switch", "svg", "use")
-STYLES = ("fill", "stroke", "display", "visibility")
+STYLES = ("fill", "stroke", "display", "visibility", "opacity", "fill-opacity", "stroke-opacity")
+PATH_WORD = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[mzlhvcsqta,\s]", re.IGNORECASE)
 CURVE_STEPS, ARC_STEPS = 8, 32
 DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
 
@@ -175,7 +176,7 @@ class Picture:
             return svgelements.Path(svgelements.Ellipse(*lengths("cx", "cy"), *radii))
 
         data = element.attributes.get("d" if element.tag == "path" else "points", "").strip()
-        if re.search(r"[^\d\s,.+\-eEmMzZlLhHvVcCsSqQtTaA]", data):  # the library would stop there in silence
+        if PATH_WORD.sub("", data):  # the library would stop there in silence
             raise ValueError("not path data")
         prefix = "M" if data and element.tag != "path" else ""
         return svgelements.Path(prefix + data + ("z" if data and element.tag == "polygon" else ""))

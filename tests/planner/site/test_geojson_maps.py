@@ -159,6 +159,7 @@ def test_a_given_node_is_never_uncertain_enough_to_be_in_a_wall(tmp_path):
         (feature("node", MultiPoint([(1, 1), (2, 2)]), id="a"), 'the id "a" is also that of'),
         (feature("target", Point(1, 1), k=True), "k: true is no value"),
         (feature("target", Point(1, 1), sensor="ear"), 'no [coverage] table has sensor = "ear"'),
+        (feature("elevation", SHED, elevation="1,250"), "has no clear height"),
         (feature("zone", SHED), "k is missing"),
         (feature("cost", SHED, cost="1,5"), 'cost must be a number, not "1,5"'),
         (feature("node", {"type": "Point", "coordinates": [1]}), "is not a position"),
@@ -174,6 +175,22 @@ def test_a_faulty_feature_is_named(tmp_path, faulty, words):
     assert words in problem
 
 
+def test_a_target_that_nothing_needs_to_see_is_said(tmp_path):
+    targets = feature("target", SHED), feature("target", box(50, 10, 60, 20))
+    site = load_site(write_site(tmp_path, AREA, feature("obstacle", SHED), *targets))
+    assert warned(site, "not covered: 1 target polygon, the first at (15, 15)")
+
+
+def test_a_system_of_feet_that_is_read_as_metres_is_said(tmp_path):
+    assert warned(load_site(write_site(tmp_path, AREA, crs="EPSG:2263")), "was read as plain metres")
+
+
+def test_erasing_part_of_an_obstacle_keeps_the_overlap_of_its_parts_solid(tmp_path):
+    halves = shapely.MultiPolygon([box(20, 0, 30, 10), box(25, 2, 35, 8)])
+    (tmp_path / "corrections.json").write_text(json.dumps({"erased": [box(34, 0, 40, 9).exterior.coords[:]]}))
+    assert load_site(write_site(tmp_path, AREA, feature("obstacle", halves))).solids.area == 124
+
+
 def test_thousands_of_problems_are_cut_short(tmp_path):
     problems = problems_of(write_site(tmp_path, AREA, *[feature("tree", Point(1, 1))] * 1000))
     assert (len(problems), problems[-1]) == (41, "and 960 more problems.")
@@ -186,6 +203,7 @@ def test_thousands_of_problems_are_cut_short(tmp_path):
         ([feature(None, SHED), feature(None, SHED)], "no feature has a role"),
         ([AREA, feature("obstacle", box(-1, -1, 101, 61))], "no open ground"),
         ([feature("area", box(0, 0, 90, 0.9))], "no open ground"),
+        ([AREA, feature("obstacle", SHED), feature("target", SHED)], "no target is on open ground"),
         ([feature("area", FIELD)], 'remove crs = "local"'),
     ],
 )

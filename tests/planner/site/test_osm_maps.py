@@ -91,6 +91,11 @@ def test_an_outline_that_the_export_cut_is_kept_and_said(tmp_path):
     assert warned(site, "points are missing from 1 outline (way 5)")
 
 
+def test_a_way_that_overpass_repeats_without_tags_is_still_a_building(tmp_path):
+    site = load_site(write(tmp_path, osm(way(1, HUT, building="yes"), way(1, HUT))))
+    assert (cells(site.obstacles), len(site.warnings)) == ([1], 1)
+
+
 def test_overpass_geometry_in_a_download_with_no_suffix(tmp_path):
     corners = "".join(f'<nd lon="{x}e-4" lat="{y}e-4"/>' for x, y in ["11", "31", "33", "13", "11"])
     own_bounds = '<bounds minlat="1" minlon="1" maxlat="2" maxlon="2"/>'
@@ -117,9 +122,11 @@ def test_encodings(tmp_path, declared, used):
         ("<osm>\n<node id='1'", "line 2: not valid XML"),
         ("<osm>\n\n<node id='1' lat='1'/></osm>", "line 3: an element has no lon attribute"),
         ("<osm><node id='1' lat='46,7' lon='3'/></osm>", 'lat="46,7" lon="3" is no place on Earth'),
+        (osm("<remark> runtime error: Query timed out </remark>"), "Overpass stopped before"),
         ("<html></html>", "starts with <html>"),
         ("<osm></osm>", "the map is empty"),
     ],
+    ids=lambda value: value[:20],
 )
 def test_faulty_files_are_refused(tmp_path, text, words):
     assert words in only_problem(write(tmp_path, text))

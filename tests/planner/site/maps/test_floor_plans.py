@@ -107,8 +107,9 @@ def test_named_svg_layers_go_before_looks(tmp_path):
     assert (len(site.walls), len(site.obstacles), site.no_place.area) == (1, 0, approx(0.16))
 
 
-def test_a_damaged_svg_path_is_reported_with_its_line(tmp_path):
-    path = saved(tmp_path / "floor.svg", SVG.replace("v20 a10", "v20 NaN a10"))
+@pytest.mark.parametrize("junk", ["NaN", "- 5"])
+def test_a_damaged_svg_path_is_reported_with_its_line(tmp_path, junk):
+    path = saved(tmp_path / "floor.svg", SVG.replace("v20 a10", f"v20 {junk} a10"))
     assert "line 6: this <path> is damaged" in refusal(path, keys="scale_m = 0.1")
 
 
@@ -208,3 +209,50 @@ def test_ties_keep_a_known_scale_and_refuse_one_that_disagrees(tmp_path):
 )
 def test_keys_that_make_no_sense_are_refused(tmp_path, keys, words):
     assert words in refusal(saved(tmp_path / "floor.svg", SVG), keys=keys)
+
+
+def test_what_cad_does_not_show_is_no_wall(tmp_path):
+    document = house()
+    document.layers.add("OPTION B").freeze()
+    document.blocks.new("wing").add_line((0, 0), (50_000, 0), {"layer": "A-WALL"})
+    document.modelspace().add_blockref("wing", (0, 0), {"layer": "OPTION B"})
+    document.modelspace().add_line((0, 0), (0, 50_000), {"layer": "A-WALL", "invisible": 1})
+    site = site_of(write_dxf(tmp_path, document))
+
+    assert len(site.walls) == 2
+    assert warned(site, 'switched off or frozen ("OPTION B")')
+
+
+def test_walls_that_a_dxf_may_have_lost_are_named(tmp_path):
+    document = house()
+    document.modelspace().add_line((0, 0), (0, 5000), {"layer": "Walls and doors"})
+    document.add_xref_def("core.dwg", "core")
+    document.modelspace().add_blockref("core", (0, 0))
+    site = site_of(write_dxf(tmp_path, document))
+
+    assert warned(site, '--role "Walls and doors=wall"')
+    assert warned(site, 'the external reference "core"')
+
+
+def test_a_dxf_in_survey_feet_with_padded_lines_is_read_and_half_of_one_is_not(tmp_path):
+    path = write_dxf(tmp_path, house(21, 3937 / 1200))
+    data = path.read_bytes().replace(b"\n", b" \r\n")
+
+    assert site_of(saved(path, data)).area.area == approx(200)
+    assert "cut short" in refusal(saved(path, data[: data.index(b"AcDbArc")]))
+
+
+@pytest.mark.parametrize("look", ['opacity="0"', 'style="fill-opacity: 0.0"', 'fill="rgba(0, 0, 0, 0)"'])
+def test_an_unseen_svg_shape_is_no_obstacle(tmp_path, look):
+    text = SVG.replace("</svg>", f'<rect x="20" y="20" width="90" height="50" {look}/></svg>')
+    assert len(site_of(saved(tmp_path / "floor.svg", text), keys="scale_m = 0.1").obstacles) == 1
+
+
+def test_an_svg_layer_that_is_left_out_by_its_name_is_said(tmp_path):
+    text = SVG.replace("</svg>", '<g id="walls-and-doors"><rect width="9" height="9"/></g></svg>')
+    assert warned(site_of(saved(tmp_path / "floor.svg", text), keys="scale_m = 0.1"), '"walls-and-doors"')
+
+
+def test_a_map_in_degrees_is_not_read_as_a_floor_plans_metres(tmp_path):
+    nodes = saved(tmp_path / "nodes.csv", "x,y\n8.5,7.4\n8.5001,7.4001\n")
+    assert "nodes.csv: this map seems to be in degrees" in refusal(write_dxf(tmp_path), nodes)

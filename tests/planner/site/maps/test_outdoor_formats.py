@@ -79,6 +79,14 @@ def test_a_last_polygon_round_everything_is_the_area(tmp_path):
     assert site.area.area == approx(YARD.area, rel=1e-4)
 
 
+def test_a_boundary_among_the_buildings_is_the_area_only_if_it_surrounds_something(tmp_path):
+    shapes = {"Perimeter": YARD, "Perimeter Hall": HALL, "Shed": SHED}
+    folder = "".join(kml_polygon(name, shape) for name, shape in shapes.items())
+    site = site_of(saved(tmp_path / "yard.kml", kml_of(f"<Folder><name>Buildings</name>{folder}</Folder>")))
+
+    assert (site.area.area, len(site.obstacles)) == (approx(YARD.area, rel=1e-4), 2)
+
+
 def test_each_faulty_placemark_is_reported_with_its_line(tmp_path):
     message = refusal(
         saved(tmp_path / "yard.kml", KML.replace("-77.15, ", "-77,15,0,").replace("39.1,9", "north"))
@@ -150,6 +158,17 @@ def test_swapped_axes_show_against_another_map_or_near_a_pole(tmp_path):
 
     assert "edge.geojson: it meets the other maps only with" in refusal(path, samples.write_pbf(tmp_path))
     assert warned(site_of(path), "near a pole")
+
+
+def test_swapped_maps_do_not_vouch_for_each_other(tmp_path):
+    def swapped(name, role, *shapes):
+        return geojson(tmp_path / name, *((role, shapely.transform(placed(s), np.fliplr)) for s in shapes))
+
+    edge, base = swapped("edge.geojson", "area", YARD), swapped("base.geojson", "gateway", YARD.centroid)
+    halls = swapped("halls.geojson", "obstacle", *(shapely.affinity.rotate(s, 20) for s in (HALL, SHED)))
+
+    assert "square only with latitude and longitude swapped" in refusal(edge, halls)
+    assert sum("near a pole" in warning for warning in site_of(edge, base).warnings) == 1
 
 
 @settings(max_examples=25, derandomize=True, deadline=None, database=None)

@@ -129,3 +129,28 @@ def test_a_surveys_columns_can_be_named(tmp_path):
     assert calibrate(path, columns={"distance_m": "Abstand", "rssi_dbm": "Pegel"}).exponent == approx(
         2, abs=0.2
     )
+
+
+def test_points_between_semicolons_are_decimals_only_where_another_number_shows_it(tmp_path):
+    path = saved(tmp_path / "poles.csv", "x;y\n1.234;20\n990;70\n")
+    assert "write 1234 or 1.2340" in refusal(path, keys='crs = "local"')
+
+    saved(path, "x;y\n1.234;20.5\n990;70\n")
+    assert site_of(path, keys='crs = "local"').candidates[0].x_m == 1.234
+
+
+def test_what_is_no_row_or_column_of_places_is_left_out_and_said(tmp_path):
+    rows = ["id,x,y,cost,Hedding", ",m,m,$,", "a,0,0,$15,", "# b,5,5,1,", "c,9,9,2,", "Total,9,9,17,"]
+    site = site_of(saved(tmp_path / "poles.csv", "\n".join(rows)), keys='crs = "local"')
+
+    assert [spot.cost for spot in site.candidates] == [15, 2]
+    assert warned(site, "skipped line 4, line 6")
+    assert warned(site, 'did not use the columns "Hedding"')
+
+
+def test_an_open_quote_hides_no_rows_and_a_note_may_have_several_lines(tmp_path):
+    path = saved(tmp_path / "poles.csv", 'x,y,note\n0,0,"open\n5,5,\n9,9,"tall"\n20,20,\n')
+    assert "line 2: a quote that is never closed" in refusal(path, keys='crs = "local"')
+
+    saved(path, 'x;y;note\n0;0;"a ""tall""\npole"\n5;5;\n')
+    assert len(site_of(path, keys='crs = "local"').candidates) == 2
