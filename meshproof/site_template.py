@@ -9,6 +9,7 @@ from typing import Any
 from planner.site.map_settings import ReadingSettings
 
 COMMENT_COLUMN = 24
+HEADING = "# What this site needs. The ranges are guesses: put in your own, then run `meshproof plan`."
 
 Line = tuple[str, str]  # a line of TOML, and its comment
 
@@ -44,14 +45,7 @@ def site_text(
     said = reading.model_dump(exclude_defaults=True, by_alias=True)
     parts_table = [("[parts]", "a device for each row"), (f"file = {_quoted(parts)}", "")]
     tables: list[list[Line]] = [
-        [
-            (
-                "# What this site needs. The ranges are guesses: put in your own, then run `meshproof plan`.",
-                "",
-            ),
-            ("format = 1", ""),
-            (f"name = {_quoted(name)}", ""),
-        ],
+        [(HEADING, ""), ("format = 1", ""), (f"name = {_quoted(name)}", "")],
         _map(files, said, choices),
         *_map_subtables(said),
         *([parts_table] if parts else []),
@@ -62,7 +56,7 @@ def site_text(
             ("min_separation_m = 0.5", "between any two nodes"),
         ],
         *(_device(device, levels, choices) for device, levels in levels_by_device.items()),
-        _switched(False, RELAY),
+        _switched(False, _relay(choices)),
         *([TERRAIN] if choices.terrain else []),
         NETWORK,
         _switched(choices.duty_cycle is not None, _schedule(*choices.duty_cycle or (3, 4))),
@@ -71,12 +65,6 @@ def site_text(
     return "\n".join("".join(_commented(*line) for line in table) for table in tables)
 
 
-RELAY = [
-    ("[[device]]", "with no sense_m, a relay: used where it is cheaper"),
-    ('name = "relay"', ""),
-    ("radio_m = 70", ""),
-    ("cost = 0.5", ""),
-]
 TERRAIN = [("[radio]", ""), ('model = "terrain"', "a link must clear the ground and the buildings")]
 READING_COMMENTS = {
     "encoding": "of text that is not UTF-8",
@@ -137,6 +125,7 @@ def _device(name: str, levels: Sequence[str], choices: Choices) -> list[Line]:
         (f"name = {_quoted(name)}", ""),
         (f"sense_m = {choices.sense_m:g}", "how far it detects a person"),
         (f"radio_m = {choices.radio_m:g}", "how far it links; `meshproof calibrate` measures this"),
+        *([("mast_m = 2", "the antenna's height; steep ground needs more")] if choices.terrain else []),
         ("cost = 1", "in any unit; the plan keeps the total low"),
         ("# stock = 40", "at most this many new ones"),
     ]
@@ -144,6 +133,15 @@ def _device(name: str, levels: Sequence[str], choices: Choices) -> list[Line]:
         lines += [("[[device.level]]", ""), (f"name = {_quoted(level)}", "a power level that the map names")]
         lines += [(f"radio_m = {choices.radio_m:g}", "")]
     return lines
+
+
+def _relay(choices: Choices) -> list[Line]:
+    return [
+        ("[[device]]", "with no sense_m, a relay: used where it is cheaper"),
+        ('name = "relay"', ""),
+        (f"radio_m = {choices.radio_m:g}", ""),
+        ("cost = 0.5", ""),
+    ]
 
 
 def _schedule(awake: int, slots: int) -> list[Line]:

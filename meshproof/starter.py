@@ -15,9 +15,9 @@ from meshproof.site_template import INDOORS, OUTDOORS, Choices, site_text
 from planner.errors import InputError
 from planner.files import replace_file
 from planner.site.build import build_site
-from planner.site.frame import WGS84, standard_crs
+from planner.site.frame import WGS84, are_degrees, standard_crs
 from planner.site.map_settings import PartsSettings, ReadingSettings
-from planner.site.maps.features import MapFile
+from planner.site.maps.features import Feature, MapFile
 from planner.site.maps.reading import read_maps
 from planner.site.model import NOTHING, Site
 from planner.site.parts import read_parts
@@ -25,13 +25,14 @@ from planner.site.properties import Names
 from planner.site.settings import Settings
 from planner.site.wording import capped
 
-Gateway = tuple[float, float] | Literal["centre"]  # latitude and longitude; x and y on a local map
+Place = tuple[float, float]  # latitude and longitude; x and y on a local map
+Gateway = Place | Literal["centre"]
 Part = dict[str, Any]  # a [[device]] table
 
-EXAMPLES = ("campus", "office")
+EXAMPLES = ("campus", "office", "sensors", "localization", "airfield")
 LARGEST_FLOOR_M2 = 2_500
 LARGEST_DRAWN_FLOOR_M2 = 20_000  # of a floor plan, which is seldom of anything outdoors
-FARTHEST_GATEWAY_M = 2_000
+FARTHEST_PLACE_M = 2_000  # of a gateway or an area, from the map
 GATEWAY_CLEARANCE_M = (8.0, 3.0, 1.0, 0.1)  # the first that the site has room for
 OUR_FILES = ("site.toml", "plan.geojson", "report.json", "corrections.json")
 
@@ -91,12 +92,14 @@ def start_site(
     choices: Choices | None = None,
     reading: ReadingSettings | None = None,
     parts: str | os.PathLike[str] | None = None,
+    area: tuple[Place, Place] | None = None,
 ) -> Path:
     """Write a commented site.toml and copies of `maps` into `folder`, and return the site file's path.
 
     A `gateway` of "centre" puts one on open ground, unless the map has its own. Without `choices`, the
     figures suit a floor or a campus, by the size of the map. Maps with problems leave nothing written.
-    `reading` becomes keys of `[map]`, and `parts` names a CSV of devices.
+    `reading` becomes keys of `[map]`, `parts` names a CSV of devices, and `area` is two opposite corners
+    of the boundary, for maps that have none.
     """
     new = _new_site(Path(folder))
     reading = reading or ReadingSettings()
@@ -116,6 +119,11 @@ def start_site(
         return site_text(name, names, reading, figures, *_named_in(files, listed), parts_name)
 
     site = _trial_site(text(choices or OUTDOORS), files, listed, new.folder)
+    if area:
+        boundary = Feature("area", _box_near(site, area, files), new.folder / "area.geojson", "feature 1")
+        names.append(new.add(boundary.path.name, _map_of(site, boundary.shape, {"role": "area"})))
+        files.append(MapFile(boundary.path, [boundary], crs=None if site.frame.is_local else WGS84))
+        site = _trial_site(text(choices or OUTDOORS), files, listed, new.folder)
     if gateway and not (gateway == "centre" and any(node.gateway for node in site.nodes)):
         names.append(new.add("gateway.geojson", _gateway_map(site, gateway)))
 
@@ -125,14 +133,14 @@ def start_site(
 
 
 def copy_example(folder: str | os.PathLike[str], example: str = "campus") -> Path:
-    """Copy the example "campus" or "office" into `folder`, and return the site file's path."""
+    """Copy one of the EXAMPLES into `folder`, and return the site file's path."""
     package = Path(__file__).parent
     in_wheel, in_checkout = package / "examples", package.parent / "examples"
     source = (in_wheel if in_wheel.is_dir() else in_checkout) / example
 
-    new, map_name = _new_site(Path(folder)), f"{example}.geojson"
-    copied_as = new.add(map_name, (source / map_name).read_bytes())
-    return new.write((source / "site.toml").read_text(encoding="utf-8").replace(map_name, copied_as))
+    text = (source / "site.toml").read_text(encoding="utf-8")
+    new, map_name = _new_site(Path(folder)), tomllib.loads(text)["map"]["file"]
+    return new.write(text.replace(map_name, new.add(map_name, (source / map_name).read_bytes())))
 
 
 def free_path(path: Path) -> Path:
@@ -176,9 +184,8 @@ def _named_in(files: Sequence[MapFile], listed: Sequence[Part]) -> tuple[dict[st
             sensors.append(said.sensor)
 
     in_list = {part[key] for part in listed for key in ("name", "sensor") if key in part}
-    return {name: levels for name, levels in devices.items() if name not in in_list}, list(
-        dict.fromkeys(sensors)
-    )
+    unlisted = {name: levels for name, levels in devices.items() if name not in in_list}
+    return unlisted, list(dict.fromkeys(sensors))
 
 
 def _trial_site(text: str, files: Sequence[MapFile], listed: Sequence[Part], folder: Path) -> Site:
@@ -193,36 +200,57 @@ def _trial_site(text: str, files: Sequence[MapFile], listed: Sequence[Part], fol
 
 
 def _gateway_map(site: Site, gateway: Gateway) -> bytes:
-    position = _open_centre(site) if gateway == "centre" else _position_near(site, gateway)
-    feature = {
-        "type": "Feature",
-        "properties": {"role": "gateway"}
-        | ({} if any(node.id == "base" for node in site.nodes) else {"id": "base"}),
-        "geometry": {"type": "Point", "coordinates": position},
-    }
+    if gateway == "centre":
+        point = shapely.Point(_open_centre(site))
+    else:
+        point = shapely.Point(_x_first(site, gateway))
+        _require_near(site, point, f"--gateway {gateway[0]:g},{gateway[1]:g}")
+    name = {} if any(node.id == "base" for node in site.nodes) else {"id": "base"}
+    return _map_of(site, point, {"role": "gateway", **name})
+
+
+def _box_near(site: Site, corners: tuple[Place, Place], files: Sequence[MapFile]) -> shapely.Geometry:
+    for file in files:
+        if any(feature.role == "area" for feature in file.features):
+            raise InputError(
+                f"--area: {file.path} has a boundary already, and the two would be merged; "
+                "edit or leave out that one."
+            )
+    box = shapely.MultiPoint([_x_first(site, corner) for corner in corners]).envelope
+    if not box.area:
+        raise InputError("--area: give two opposite corners, which differ in both of their numbers.")
+    _require_near(site, box, "--area")
+    return box
+
+
+def _x_first(site: Site, place: Place) -> Place:
+    return place if site.frame.is_local else (place[1], place[0])
+
+
+def _require_near(site: Site, shape: shapely.Geometry, option: str) -> None:
+    is_a_place = site.frame.is_local or are_degrees(shapely.get_coordinates(shape)).all()
+    if not (is_a_place and site.area.distance(site.frame.shape_to_metres(shape)) <= FARTHEST_PLACE_M):
+        centre = site.frame.describe(site.area.centroid.x, site.area.centroid.y)
+        raise InputError(
+            f"{option} is nowhere near the map, whose centre is {centre}; give the numbers in that order."
+        )
+
+
+def _map_of(site: Site, shape: shapely.Geometry, properties: dict[str, str]) -> bytes:
+    feature = {"type": "Feature", "properties": properties, "geometry": shape.__geo_interface__}
     document: dict[str, object] = {"type": "FeatureCollection", "features": [feature]}
     if site.settings.map.crs and not site.frame.is_local:
         document["crs"] = {"type": "name", "properties": {"name": WGS84}}
     return (json.dumps(document, indent=2) + "\n").encode()
 
 
-def _position_near(site: Site, gateway: tuple[float, float]) -> list[float]:
-    position = list(gateway if site.frame.is_local else gateway[::-1])
-    if not site.area.distance(shapely.Point(*site.frame.to_metres(position)[0])) <= FARTHEST_GATEWAY_M:
-        centre = site.frame.describe(site.area.centroid.x, site.area.centroid.y)
-        raise InputError(
-            f"--gateway {gateway[0]:g},{gateway[1]:g} is nowhere near the map, whose centre is {centre}; "
-            "give the two numbers in that order."
-        )
-    return position
-
-
 def _open_centre(site: Site) -> list[float]:
-    barred = shapely.get_parts([site.solids, site.no_place, site.no_link])
+    """A roomy spot near the middle, on the largest stretch of ground: not in a courtyard or a closed room."""
+    free = shapely.get_parts(site.area.difference(site.solids))
+    ground = max(free, key=shapely.area, default=NOTHING).difference(site.no_place.union(site.no_link))
     for clearance_m in GATEWAY_CLEARANCE_M:
-        too_near = shapely.union_all([NOTHING, *shapely.buffer(barred, clearance_m)])
-        if roomy := site.area.buffer(-clearance_m).difference(too_near):
-            largest = max(shapely.get_parts(roomy), key=shapely.area)  # and so not a courtyard
+        if roomy := ground.buffer(-clearance_m):
+            largest = max(shapely.get_parts(roomy), key=shapely.area)
             nearest = shapely.get_coordinates(shapely.shortest_line(largest, site.area.centroid))[0]
             return [float(value) for value in site.frame.from_metres(nearest)[0]]
     raise InputError("--gateway centre: the map has no open ground; give the gateway's coordinates instead.")

@@ -7,6 +7,7 @@ import click
 import shapely
 
 from meshproof.cli.common import PATH, json_option, print_json, site_argument
+from meshproof.whereabouts import place_in_words
 from planner.placement.regime import regime_of
 from planner.site.load import load_site
 from planner.site.model import NOTHING, Site
@@ -28,17 +29,19 @@ def command(site_path: Path, as_json: bool, picture: Path | None) -> None:
         draw_site(site, picture)
 
     if as_json:
-        print_json(facts_of(site))
+        print_json(facts_of(site) | regime_facts(site))
     else:
-        show_site(site)
+        show_site(site, with_regime=True)
 
 
 def facts_of(site: Site) -> dict[str, Any]:
     west, south, east, north = site.area.bounds
-    regime = regime_of(site)
+    longitude, latitude = site.frame.origin or (None, None)
     return {
         "name": site.name,
         "crs": site.crs,
+        "latitude": latitude,
+        "longitude": longitude,
         "width_m": round(east - west, 2),
         "height_m": round(north - south, 2),
         "area_m2": round(site.area.area, 2),
@@ -53,31 +56,40 @@ def facts_of(site: Site) -> dict[str, Any]:
         "nodes": [node.id for node in site.nodes if not node.gateway],
         "gateways": [node.id for node in site.nodes if node.gateway],
         "devices": list(site.devices),
+        "warnings": list(site.warnings),
+    }
+
+
+def regime_facts(site: Site) -> dict[str, Any]:
+    """The figures by which Ghosh chooses among the published placement methods."""
+    regime = regime_of(site)
+    return {
         "obstacle_extent": regime.extent,
         "gamma": regime.gamma,
         "beta": regime.beta,
         "cell_m": round(regime.cell_m, 3),
         "open_cells": regime.open_cells,
         "ghosh_method": regime.method,
-        "warnings": list(site.warnings),
     }
 
 
-def show_site(site: Site) -> None:
+def show_site(site: Site, with_regime: bool = False) -> None:
     facts = facts_of(site)
     rows = {
         "area": "{area_m2:,.0f} m², within {width_m:,.0f} × {height_m:,.0f} m".format_map(facts),
+        "place": site.frame.origin and place_in_words(*site.frame.origin),
         "coordinates": site.crs,
-        "obstacles": "{obstacles:,}, covering {obstacle_m2:,.0f} m²".format_map(facts),
+        "obstacles": facts["obstacles"] and "{obstacles:,}, covering {obstacle_m2:,.0f} m²".format_map(facts),
         "free space": f"{facts['free_m2']:,.0f} m²",
         "no nodes on": facts["no_place_m2"] and f"{facts['no_place_m2']:,.0f} m²",
         **{key: facts[key] and f"{facts[key]:,}" for key in ("walls", "targets", "zones", "candidates")},
         "in place": some_of(facts["nodes"], 6),
         "gateway": some_of(facts["gateways"], 6) or "none",
         "devices": ", ".join(site.devices),
-        "regime": facts["beta"] and _REGIME.format_map(facts),
-        "Ghosh picks": {"either": "milp or smc"}.get(facts["ghosh_method"], facts["ghosh_method"]),
     }
+    if with_regime and (regime := regime_facts(site))["beta"]:
+        rows["regime"] = _REGIME.format_map(regime)
+        rows["Ghosh picks"] = "milp or smc" if regime["ghosh_method"] == "either" else regime["ghosh_method"]
 
     click.secho(site.name, bold=True)
     for name, value in rows.items():

@@ -1,5 +1,6 @@
 """The options of `init` that settle how a map is read. Each becomes a key of `[map]`."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,12 +13,12 @@ from planner.site.map_settings import UNITS_M, ReadingSettings
 from planner.site.wording import complaint
 
 
-def _numbers(text: str, count: int) -> list[float]:
+def numbers_in(text: str, count: int) -> list[float]:
     try:
         numbers = [float(number) for number in text.replace(",", " ").split()]
     except ValueError:
         numbers = []
-    if len(numbers) != count:
+    if len(numbers) != count or not math.isfinite(sum(numbers)):
         raise click.BadParameter(f"give {count} numbers with commas between them.")
     return numbers
 
@@ -25,13 +26,13 @@ def _numbers(text: str, count: int) -> list[float]:
 def _ruler(context: click.Context, option: click.Parameter, text: str | None) -> dict[str, object] | None:
     if text is None:
         return None
-    numbers = _numbers(text, 5)
+    numbers = numbers_in(text, 5)
     return {"from": numbers[:2], "to": numbers[2:4], "length_m": numbers[4]}
 
 
 def _ties(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> list[object] | None:
     keys = ("x", "y", "latitude", "longitude")
-    return [dict(zip(keys, _numbers(text, 4), strict=True)) for text in texts] or None
+    return [dict(zip(keys, numbers_in(text, 4), strict=True)) for text in texts] or None
 
 
 def _names(context: click.Context, option: click.Parameter, names: tuple[str, ...]) -> list[str] | None:

@@ -13,6 +13,7 @@ from planner.picture.sheet import Sheet, save
 from planner.picture.timeline import draw_timeline
 from planner.plan import Plan
 from planner.site.model import Site
+from planner.site.node import Node
 from planner.site.wording import counted
 
 TIMELINE_IN = 3.6
@@ -37,7 +38,8 @@ def site_figure(site: Site) -> Figure:
 
     axes = sheet.add_map(ground.bounds_of(site))
     ground.set_up_map(axes, site)
-    sheet.add_legend([*ground.draw_ground(axes, site), *network.draw_nodes(axes, site, site.nodes)])
+    legend = [*ground.draw_ground(axes, site), *network.draw_nodes(axes, site, site.nodes)]
+    sheet.add_legend([*legend, *_design_layers(axes, site, site.nodes)])
     sheet.add_notes(_first(site.warnings), style.MUTED)
     sheet.finish()
     return sheet.figure
@@ -56,7 +58,7 @@ def plan_figure(site: Site, plan: Plan, *, timeline: bool = True) -> Figure:
             *network.draw_nodes(axes, site, plan.nodes),
             *network.draw_links(axes, plan),
             *network.draw_views(axes, site, plan.nodes),
-            *_design_layers(axes, site, plan),
+            *_design_layers(axes, site, plan.nodes),
             *network.draw_uncovered(axes, plan.uncovered, numbered=plan.partial),
             *ground.draw_ground(axes, site),
         ]
@@ -69,12 +71,12 @@ def plan_figure(site: Site, plan: Plan, *, timeline: bool = True) -> Figure:
     return sheet.figure
 
 
-def _design_layers(axes: Axes, site: Site, plan: Plan) -> Legend:
+def _design_layers(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:
     if not site.settings.design_rules and site.settings.radio.model != "terrain":
         return []
     from planner.picture.design import draw_design  # slow to import
 
-    return draw_design(axes, site, plan.nodes)
+    return draw_design(axes, site, nodes)
 
 
 def _facts(site: Site, plan: Plan) -> list[str]:

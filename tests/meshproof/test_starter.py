@@ -5,12 +5,13 @@ import pytest
 from shapely import Point, box
 
 from meshproof.site_template import Choices
-from meshproof.starter import copy_example, start_site
+from meshproof.starter import EXAMPLES, copy_example, start_site
 from planner.check import check
 from planner.errors import InputError
 from planner.planning import make_plan
 from planner.site.load import load_site
 from tests.planner.site.files import collection, feature
+from tests.support import PROJECT
 
 FIELD = feature("area", box(3, 46, 3.002, 46.001))
 FLOOR = feature("area", box(0, 0, 30, 20))
@@ -95,6 +96,28 @@ def test_a_central_gateway_keeps_out_of_courtyards_and_yields_to_the_maps_own(tm
     assert [node.id for node in nodes("own", feature("gateway", Point(5, 5), id="hut"))] == ["hut"]
 
 
+def test_a_central_gateway_keeps_out_of_a_closed_room_however_roomy(tmp_path, write_map):
+    room = box(4, 4, 16, 16)
+    path = write_map(feature("area", box(0, 0, 20, 20)), feature("wall", room))
+    (gateway,) = load_site(start_site(tmp_path / "site", [path], crs="local", gateway="centre")).nodes
+    assert not room.contains(Point(gateway.xy))
+
+
+def test_two_corners_give_the_area_in_which_the_gateway_then_stands(tmp_path, write_map):
+    huts = write_map(*(feature("obstacle", box(x, 46, x + 0.0001, 46.0001)) for x in (3, 3.01)))
+    site = load_site(start_site(tmp_path / "a", [huts], area=((46.001, 3), (46, 3.002)), gateway="centre"))
+
+    assert site.area.area == pytest.approx(155 * 111, rel=0.01)
+    assert site.area.contains(Point(site.nodes[0].xy))
+    for maps, area, words in (
+        ([huts], ((3, 46), (3.002, 46.001)), "nowhere near"),
+        ([huts], ((46, 3), (46, 3.002)), "opposite corners"),
+        ([write_map(FIELD, name="field.json")], ((46.001, 3), (46, 3.002)), "has a boundary already"),
+    ):
+        with pytest.raises(InputError, match=words):
+            start_site(tmp_path / "b", maps, area=area)
+
+
 def test_nothing_is_overwritten(tmp_path, write_map):
     in_the_way = write_map(name="site/map.geojson")
     inside = write_map(feature("obstacle", box(3, 46, 3.0001, 46.0001)), name="site/huts.geojson")
@@ -125,3 +148,8 @@ def test_the_examples_load_cleanly_and_can_be_planned(tmp_path, example, size_m)
     assert (east - west, north - south) == pytest.approx(size_m, abs=0.01)
     assert (site.warnings, site.nodes[0].gateway) == ((), True)
     assert check(site, make_plan(site, method="greedy", jobs=1)).holds
+
+
+def test_every_example_is_offered_and_loads_from_its_copy(tmp_path):
+    assert set(EXAMPLES) == {path.parent.name for path in PROJECT.glob("examples/*/site.toml")}
+    assert [load_site(copy_example(tmp_path / name, name)).warnings for name in EXAMPLES] == [()] * 5

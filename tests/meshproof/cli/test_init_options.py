@@ -1,6 +1,9 @@
+import json
+
 import pytest
 from click.testing import CliRunner
 from pytest import approx
+from shapely import box
 
 from meshproof.cli import main
 from meshproof.starter import start_site
@@ -8,7 +11,8 @@ from meshproof.testbed.preparation import copy_site
 from planner.errors import InputError
 from planner.progress import quiet
 from planner.site.load import load_site
-from tests.planner.site.maps.samples import HALL, KML, SHED, SVG, saved, write_layer, write_ros
+from tests.planner.site.files import collection, feature
+from tests.planner.site.maps.samples import HALL, KML, SHED, SVG, saved, write_layer, write_ros, write_terrain
 
 
 def init(folder, *arguments):
@@ -68,3 +72,33 @@ def test_parts_are_the_sites_devices_also_in_a_rehearsal(tmp_path):
 
     assert {name: device.cost for name, device in site.devices.items()} == {"pi": 80, "relay": 20}
     assert copy_site(site, tmp_path, [], quiet).devices == site.devices
+
+
+def test_a_large_site_is_told_its_size_and_corners_that_narrow_it(tmp_path):
+    terrain = write_terrain(tmp_path / "dem.tif", "EPSG:4326", box=(-1000, -1000, 1000, 1000))
+    large = init(tmp_path / "large", "--map", terrain).stdout
+    corners = large.partition("such as --area ")[2].split()[0].rstrip(".")
+    small = init(tmp_path / "small", "--map", terrain, "--area", corners).stdout
+
+    assert "about 1,400 sensors at the very least" in large  # 2 × 0.99 × 4 km², in disks of 43 m
+    assert "sensors at the very least" not in small
+    assert load_site(tmp_path / "small").area.area == approx(344**2, rel=0.05)
+
+
+def test_a_lone_outline_with_latitude_first_is_given_away_by_its_place(tmp_path):
+    zurich = collection(feature("area", box(47.37, 8.54, 47.371, 8.541)))
+    path = saved(tmp_path / "edge.geojson", json.dumps(zurich))
+    wrong = init(tmp_path / "a", "--map", path, "--gateway", "centre").stdout
+    right = init(tmp_path / "b", "--map", path, "--latitude-first", "edge.geojson").stdout
+
+    assert "8.5405° N, 47.3705° E" in wrong
+    assert "km from Zurich; if that is right" in wrong
+    assert "47.3705° N, 8.5405° E, 2 km from Zurich" in right
+    assert "Warning" not in right
+
+
+def test_a_site_that_was_written_but_does_not_load_says_so(tmp_path):
+    parts = saved(tmp_path / "parts.csv", "name,sense_m,tx_dbm\npi,30,14\n")
+    result = init(tmp_path / "site", "--map", saved(tmp_path / "yard.kml", KML), "--parts", parts)
+
+    assert (result.exit_code, "site.toml was written; mend it" in result.stderr) == (2, True)

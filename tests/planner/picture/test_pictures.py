@@ -17,6 +17,7 @@ from planner.site.frame import Frame
 from planner.site.model import Candidate, CostZone
 from planner.site.node import Node
 from planner.site.requirement import Target
+from planner.site.terrain import Terrain
 from planner.timetable import Schedule
 from tests.support import CAMERA, small_site
 
@@ -92,6 +93,12 @@ def test_the_legend_lists_just_what_is_on_the_map():
         "seen (darker: by more)",
         "obstacle",
     ]
+
+
+def test_a_site_on_terrain_shows_its_contours():
+    hill = Terrain(0, 0, 100, np.array([[0.0, 40], [0, 40]]))
+    figure = site_figure(small_site(settings={"radio": {"model": "terrain"}}, terrain=hill))
+    assert {"ground height", "20 m"} <= set(texts(figure))
 
 
 def test_only_a_partial_plan_has_the_banner_and_its_reasons_are_numbered():
