@@ -83,9 +83,9 @@ class Fleet:
     def flood(self, rounds):
         """Batches made beforehand, sent without waiting for answers. Returns when the first was sent."""
         batches = []
-        for number in range(rounds):
-            for member in self.members:
-                batches.append((member, member.round.model_copy(update={"stream": f"flood-{number}"})))
+        for _ in range(rounds):
+            stream = {"stream": f"flood-{time.monotonic_ns()}"}
+            batches += [(member, member.round.model_copy(update=stream)) for member in self.members]
 
         started_s = time.time()
         for member, batch in batches:

@@ -1,9 +1,10 @@
 """1,000 agents on one controller, beside a bare paho subscriber on the same broker in the same run.
 
-    python -m benchmarks.load [--broker embedded|mosquitto] [--agents 1000] [--steady-s 40]
+    python -m benchmarks.load [--broker embedded|mosquitto] [--agents 1000] [--trials 3] [--steady-s 40]
 
 Agents, broker and controller share this machine, and talk over TLS on loopback. A round is ten seconds of
-one agent's survey: four reports, with 100 probes heard.
+one agent's survey: four reports, with 100 probes heard. The peer and the controller take turns, so that a
+machine whose speed varies treats them alike.
 """
 
 import argparse
@@ -85,17 +86,27 @@ def our_costs(field, fleet, agents):
         wait_for(lambda: field.total() == expected)
         return time.time() - started_s
 
-    controller = psutil.Process(field.served.process.pid)
-    return costs(controller, lambda: backlog_s(fleet)), costs(controller, flood_s)
+    controller = psutil.Process(field.start().served.process.pid)
+    fleet(Fleet.drain)
+    found = costs(controller, lambda: backlog_s(fleet)), costs(controller, flood_s)
+    fleet(Fleet.hang_up)
+    field.stop()
+    return found
 
 
-def compare(what, reports, ours, bare):
-    (ours_s, ours_cpu_s), (bare_s, bare_cpu_s) = ours, bare
-    print(
-        f"  {what}: {reports / ours_s:,.0f} reports a second; bare {reports / bare_s:,.0f}; "
-        f"ratio {bare_s / ours_s:.2f}. Processor time a report: {1e6 * ours_cpu_s / reports:.0f} µs; "
-        f"bare {1e6 * bare_cpu_s / reports:.0f} µs"
+def compare_ingest(field, fleet, agents, trials):
+    found = np.array(
+        [(bare_costs(field, fleet, agents), our_costs(field, fleet, agents)) for _ in range(trials)]
     )
+    for index, (name, rounds) in enumerate((("backlogs", BACKLOG_ROUNDS), ("flood", FLOOD_ROUNDS))):
+        each_s = found[:, :, index] / (rounds * agents * REPORTS_A_ROUND)
+        (bare_s, bare_cpu_s), (our_s, our_cpu_s) = np.median(each_s, axis=0)
+        ratios = each_s[:, 0, 0] / each_s[:, 1, 0]
+        print(
+            f"  {name}: {1 / our_s:,.0f} reports a second, bare {1 / bare_s:,.0f}; "
+            f"ratio {np.median(ratios):.2f} of {ratios.round(2).tolist()}; "
+            f"processor time {1e6 * our_cpu_s:.0f} µs a report, bare {1e6 * bare_cpu_s:.0f}"
+        )
 
 
 def call(served, page):
@@ -138,37 +149,30 @@ def watched(served, phase):
     print(f"  memory {phase}, the most in each fifth: {fifths} MB")
 
 
-def under_load(field, fleet, agents, steady_s):
-    bare_backlog, bare_flood = bare_costs(field, fleet, agents)
-    unstored, served, a_round = fleet(Fleet.made), field.start().served, agents * REPORTS_A_ROUND
+def watch_pages(field, fleet, steady_s):
+    served = field.start().served
+    made_before, stored_before = fleet(Fleet.made), field.total()
     for page in PAGES:  # the first call of each works out what it then keeps
         call(served, page).raise_for_status()
 
-    print(f"  all connect in {fleet(Fleet.drain):.1f} s")
-    our_backlog, our_flood = our_costs(field, fleet, agents)
-    compare("backlogs", BACKLOG_ROUNDS * a_round, our_backlog, bare_backlog)
-    compare("flood", FLOOD_ROUNDS * a_round, our_flood, bare_flood)
-
-    fleet(Fleet.hang_up)
     fleet(Fleet.measure, BACKLOG_ROUNDS)
     with watched(served, "while all return"):
-        print(f"  all reconnect at once and deliver {BACKLOG_ROUNDS} rounds in {fleet(Fleet.drain):.1f} s")
+        print(f"  all connect at once and deliver {BACKLOG_ROUNDS} rounds in {fleet(Fleet.drain):.1f} s")
     with watched(served, "at a steady load"):
         fleet(Fleet.report, round(steady_s / STEADY_ROUND_S), STEADY_ROUND_S)
 
-    made, set_aside = (
-        fleet(Fleet.made) - unstored + FLOOD_ROUNDS * a_round,
-        served.get("/status")["set_aside"],
-    )
-    print(f"  {made:,} reports made, {field.total():,} stored; set aside {set_aside}")
-    print(f"  the record is {(field.site.folder / 'meshproof.db').stat().st_size / made:,.0f} bytes a report")
-    assert made == field.total()
+    made, stored = fleet(Fleet.made) - made_before, field.total() - stored_before
+    record_bytes = (field.site.folder / "meshproof.db").stat().st_size
+    print(f"  {made:,} reports made, {stored:,} stored; set aside {served.get('/status')['set_aside']}")
+    print(f"  the record takes {record_bytes / field.total():,.0f} bytes a report")
+    assert made == stored
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--broker", choices=BROKERS, default=BROKERS[0])
     parser.add_argument("--agents", type=int, default=1000)
+    parser.add_argument("--trials", type=int, default=3, help="of ingest's rate")
     parser.add_argument("--steady-s", type=float, default=40, help="how long the steady load lasts")
     options = parser.parse_args()
     allow_many_sockets()
@@ -181,7 +185,9 @@ def main():
         with Field(site, options.broker) as field:
             identities = [field.credentials.identity(pi, [field.host], field.port) for pi in pis]
             with closing(Remote(identities, neighbours_of(plan, [pi.device for pi in pis]))) as fleet:
-                under_load(field, fleet, options.agents, options.steady_s)
+                if options.trials:
+                    compare_ingest(field, fleet, options.agents, options.trials)
+                watch_pages(field, fleet, options.steady_s)
 
 
 if __name__ == "__main__":

@@ -3,14 +3,13 @@
 import logging
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple
 
-from agent import protocol
-from agent.protocol import Batch, Online, Report
+from agent.protocol import Ack, Batch, Report
 from controller.clock import Clock
 from controller.clones import Clones, explain_clone
 from controller.credentials import Credentials
+from controller.live import Live
 from controller.messages import Reading, read_message
 from controller.store import Store
 from controller.store.database import RecordError
@@ -23,18 +22,13 @@ CLONE_SHOWN_S = 600.0
 Message = tuple[str, bytes]
 
 
-class Publish(Protocol):
-    def __call__(self, topic: str, payload: str, retain: bool = False) -> None: ...
-
-
-@dataclass
-class Arrival:
-    """What one message from a known device brought."""
+class Answer(NamedTuple):
+    """What is owed to one message once it is committed."""
 
     device: str
-    received_s: float
-    online: Online | None = None
-    reports: list[Report] = field(default_factory=list)  # only those that are new
+    ack: Ack | None
+    greeted: bool  # it has just connected
+    has_news: bool
 
 
 class Ingest:
@@ -43,39 +37,35 @@ class Ingest:
         store: Store,
         credentials: Credentials,
         clock: Clock,
-        publish: Publish,
-        on_arrival: Callable[[Arrival], None],
+        live: Live,
+        answer: Callable[[Answer], None],
     ) -> None:
         self._store = store
         self._credentials = credentials
         self._clock = clock
-        self._publish = publish
-        self._on_arrival = on_arrival
+        self._live = live
+        self._answer = answer
         self._clones = Clones()
         self._cloned_s = dict(store.reports.cloned())
         self.trouble = ""  # why the last commit failed
 
     def take(self, messages: Iterable[Message]) -> None:
         """Commit `messages` together. If that fails none is acknowledged, so the agents keep them."""
-        # Read before the record is locked, so that pages get their turn.
-        readings = [read_message(*message, self._credentials.admits) for message in messages]
+        admits = self._credentials.gate()
         try:
+            # Each is done with before the next is parsed, which is much quicker than holding them all.
             with self._store.connection.writing():
-                arrivals = [self._record(reading, self._clock()) for reading in readings]
+                answers = [self._record(read_message(*message, admits)) for message in messages]
         except RecordError as error:
             if self.trouble != str(error):
                 log.error("%s Agents keep their reports meanwhile.", error)
             self.trouble = str(error)
             return
 
-        if any(reading.batch for reading in readings):  # a commit of nothing proves nothing of the disk
+        if any(answer.ack for answer in answers):  # a commit of nothing proves nothing of the disk
             self.trouble = ""
-        for reading, arrival in zip(readings, arrivals, strict=True):
-            # Before the Ack, so that whoever has the Ack finds the report on the pages too.
-            if reading.online or reading.batch:
-                self._on_arrival(arrival)
-            if reading.ack:
-                self._publish(protocol.ack_topic(reading.device), reading.ack.model_dump_json())
+        for answer in answers:
+            self._answer(answer)
 
     def clone_troubles(self) -> list[str]:
         return [
@@ -84,18 +74,24 @@ class Ingest:
             if self._clock() - noticed_s < CLONE_SHOWN_S and self._credentials.admits(device)
         ]
 
-    def _record(self, reading: Reading, now_s: float) -> Arrival:
+    def _record(self, reading: Reading) -> Answer:
+        now_s = self._clock()
         for reason, detail, content in reading.refusals:
             self._store.reports.set_aside(reason, reading.topic, detail, content, now_s)
-        new = self._add(reading.batch, reading.topic, now_s) if reading.batch else []
-        return Arrival(reading.device, now_s, reading.online, new)
+        if reading.online:
+            self._live.note_online(reading.device, reading.online, now_s)
 
-    def _add(self, batch: Batch, topic: str, now_s: float) -> list[Report]:
+        new = self._add(reading.batch, reading, now_s) if reading.batch else []
+        for report in new:
+            self._live.note_report(reading.device, report, now_s)
+        return Answer(reading.device, reading.ack, bool(reading.online and reading.online.online), bool(new))
+
+    def _add(self, batch: Batch, reading: Reading, now_s: float) -> list[Report]:
         if batch.simulated:
             self._store.mark_simulated()
 
         reports = self._store.reports
-        outcomes = reports.add(batch.device, batch.stream, batch.reports, now_s)
+        outcomes = reports.add(batch.device, batch.stream, batch.reports, now_s, reading.texts)
         if replayed := outcomes.count("replayed"):
             self._store.connection.count("replayed", replayed)
 
@@ -105,7 +101,8 @@ class Ingest:
                 new.append(report)
             elif outcome == "conflicting":
                 detail = f"another report {report.sequence} is stored; is the card of {batch.device} cloned?"
-                reports.set_aside("conflicting", topic, detail, report.model_dump_json().encode(), now_s)
+                content = report.model_dump_json().encode()
+                reports.set_aside("conflicting", reading.topic, detail, content, now_s)
 
         if (new and self._clones.is_proof(batch.device, batch.stream, new[-1])) or "conflicting" in outcomes:
             self._note_clone(batch.device, now_s)

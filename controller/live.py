@@ -12,7 +12,7 @@ from agent.protocol import ClockState, Heard, Online, Probes, Report, Status
 FEWEST_PROBES = 5
 
 
-@dataclass
+@dataclass(slots=True)
 class DeviceNews:
     seen_s: float
     online: bool = True
@@ -22,7 +22,7 @@ class DeviceNews:
     status: Status | None = None
 
 
-@dataclass
+@dataclass(slots=True)
 class Hearing:
     """How one device hears another. Probes are counted in surveys only, when no radio sleeps."""
 
@@ -46,6 +46,8 @@ class Hearing:
     def count(self, heard: Heard, config_id: str | None) -> None:
         if self.stretch != (heard.sender_boot, config_id):
             self.stretch, self.first_number, self.probes = (heard.sender_boot, config_id), heard.numbers[0], 0
+        elif heard.numbers[-1] <= self.last_number:
+            return  # it came again, since its commit failed
         self.last_number = heard.numbers[-1]
         self.probes += len(heard.numbers)
 
@@ -62,15 +64,15 @@ class Live:
         if online.online or online.asleep:
             news.seen_s = now_s
 
-    def note_report(self, device: str, report: Report, received_s: float, *, surveying: bool) -> None:
-        news = self.devices.setdefault(device, DeviceNews(received_s))
+    def note_report(self, device: str, report: Report, received_s: float) -> None:
+        news = self.devices.get(device) or self.devices.setdefault(device, DeviceNews(received_s))
         news.seen_s, news.online, news.asleep = received_s, True, False
         news.config_id, news.clock = report.config_id, report.clock
-        if isinstance(report.body, Status):
+        if report.body.kind == "status":
             news.status = report.body
-        elif isinstance(report.body, Probes):
+        elif report.body.kind == "probes":
             heard_s = min(report.time_s, received_s) if report.clock.synced else received_s
-            self._note_probes(device, report.body, heard_s, report.config_id, surveying)
+            self._note_probes(device, report.body, heard_s, report.config_id)
 
     def heard_by(self, sender: str) -> dict[str, Hearing]:
         with self._lock:
@@ -102,9 +104,8 @@ class Live:
             for receivers in self._heard_by.values():
                 receivers.pop(device, None)
 
-    def _note_probes(
-        self, device: str, probes: Probes, heard_s: float, config_id: str | None, surveying: bool
-    ) -> None:
+    def _note_probes(self, device: str, probes: Probes, heard_s: float, config_id: str | None) -> None:
+        surveying = (config_id or "survey").startswith("survey")
         with self._lock:
             for heard in probes.heard:
                 if heard.numbers:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import msgspec
 from pydantic import ValidationError
 
 from agent import protocol
@@ -29,7 +30,17 @@ class Reading:
     refusals: list[Refusal] = field(default_factory=list)
     online: Online | None = None
     batch: Batch | None = None
+    texts: list[str] = field(default_factory=list)  # the JSON of each report of the batch
     ack: Ack | None = None  # to be sent once the rest is committed
+
+
+class _Unparsed(msgspec.Struct):
+    """Cutting the reports out of a batch is far quicker than writing them anew, and keeps newer fields."""
+
+    reports: list[msgspec.Raw]
+
+
+_cut_apart = msgspec.json.Decoder(_Unparsed).decode
 
 
 def read_message(topic: str, payload: bytes, admits: Callable[[str], bool]) -> Reading:
@@ -47,7 +58,7 @@ def read_message(topic: str, payload: bytes, admits: Callable[[str], bool]) -> R
     try:
         if topic == protocol.online_topic(device):
             return Reading(topic, device, online=Online.model_validate_json(payload))
-        batch, unreadable = _read_batch(payload)
+        batch, texts, unreadable = _read_batch(payload)
     except ValueError as error:
         return refused("malformed", _first_fault(error))
     if batch.device != device:
@@ -57,26 +68,38 @@ def read_message(topic: str, payload: bytes, admits: Callable[[str], bool]) -> R
     numbers = [raw.get("sequence") for raw, _ in unreadable if isinstance(raw, dict)]
     sequences = [report.sequence for report in batch.reports] + [n for n in numbers if type(n) is int]
     refusals = [Refusal("malformed", fault, json.dumps(raw).encode()) for raw, fault in unreadable]
-    return Reading(topic, device, refusals, batch=batch, ack=Ack(stream=batch.stream, sequences=sequences))
+    ack = Ack(stream=batch.stream, sequences=sequences)
+    return Reading(topic, device, refusals, batch=batch, texts=texts, ack=ack)
 
 
-def _read_batch(payload: bytes) -> tuple[Batch, list[tuple[Any, str]]]:
-    """The batch with the reports that can be read, and those that cannot, each with its fault."""
+def _read_batch(payload: bytes) -> tuple[Batch, list[str], list[tuple[Any, str]]]:
+    """The batch with the reports that can be read, their JSON, and the others, each with its fault."""
     try:
         batch, unreadable = Batch.model_validate_json(payload), list[tuple[Any, str]]()
     except ValidationError as error:
-        faults = error.errors()
-        if not all(len(fault["loc"]) > 1 and fault["loc"][0] == "reports" for fault in faults):
-            raise
-        why = {fault["loc"][1]: f"{fault['loc'][2:]}: {fault['msg']}" for fault in faults}
-        loose = json.loads(payload)
-        unreadable = [(raw, why[index]) for index, raw in enumerate(loose["reports"]) if index in why]
-        loose["reports"] = [raw for index, raw in enumerate(loose["reports"]) if index not in why]
-        batch = Batch.model_validate_json(json.dumps(loose))
+        payload, unreadable = _without_faulty_reports(payload, error)
+        batch = Batch.model_validate_json(payload)
 
     if len(batch.stream) > LONGEST_STREAM or any(each.sequence > LARGEST_SEQUENCE for each in batch.reports):
         raise ValueError("the stream's name or a sequence number is too long")
-    return batch, unreadable
+
+    try:
+        texts = [str(raw, "utf-8") for raw in _cut_apart(payload).reports]
+    except msgspec.DecodeError:  # not strictly JSON, as with NaN in a field that we do not know
+        texts = [report.model_dump_json() for report in batch.reports]
+    return batch, texts, unreadable
+
+
+def _without_faulty_reports(payload: bytes, error: ValidationError) -> tuple[bytes, list[tuple[Any, str]]]:
+    faults = error.errors()
+    if not all(len(fault["loc"]) > 1 and fault["loc"][0] == "reports" for fault in faults):
+        raise error
+
+    why = {fault["loc"][1]: f"{fault['loc'][2:]}: {fault['msg']}" for fault in faults}
+    loose = json.loads(payload)
+    unreadable = [(raw, why[index]) for index, raw in enumerate(loose["reports"]) if index in why]
+    loose["reports"] = [raw for index, raw in enumerate(loose["reports"]) if index not in why]
+    return json.dumps(loose).encode(), unreadable
 
 
 def _first_fault(error: ValueError) -> str:

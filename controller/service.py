@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
 from agent import protocol
 from agent.protocol import Mode
@@ -13,7 +14,7 @@ from controller.configs import Configs
 from controller.credentials import Credentials
 from controller.field.vetting import ConflictError, vet
 from controller.file_watch import FileWatch
-from controller.ingest import Arrival, Ingest, Publish
+from controller.ingest import Answer, Ingest
 from controller.live import Live
 from controller.site_watch import SiteWatch
 from controller.situation import Layout, Situation
@@ -34,6 +35,10 @@ USUAL_PACE = {
 }
 
 
+class Publish(Protocol):
+    def __call__(self, topic: str, payload: str, retain: bool = False) -> None: ...
+
+
 class Controller:
     def __init__(
         self,
@@ -49,7 +54,7 @@ class Controller:
         self.credentials = credentials
         self.clock = clock
         self.live = Live()
-        self.ingest = Ingest(store, credentials, clock, publish, self._arrived)
+        self.ingest = Ingest(store, credentials, clock, self.live, self._answer)
         self.files = SiteWatch(site, store)
         report_path = site.folder / "report.json"
         self.verdicts = FileWatch(report_path, lambda: read_verdicts(report_path))
@@ -64,7 +69,7 @@ class Controller:
             self._lay_out(self.files.layout())
 
         for device, _, received_s, report in store.reports.latest(REPORTS_RECALLED):
-            self._arrived(Arrival(device, received_s, reports=[report]), answer=False)
+            self.live.note_report(device, report, received_s)
 
     @property
     def order(self) -> Order:
@@ -175,18 +180,11 @@ class Controller:
             self._sent_s[device] = self.clock()
             self._publish(protocol.config_topic(device), config.model_dump_json(), retain=True)
 
-    def _arrived(self, arrival: Arrival, answer: bool = True) -> None:
-        device = arrival.device
-        for report in arrival.reports:
-            surveying = (report.config_id or "survey").startswith("survey")
-            self.live.note_report(device, report, arrival.received_s, surveying=surveying)
-        if arrival.online:
-            self.live.note_online(device, arrival.online, arrival.received_s)
-
-        if answer and (
-            (arrival.online and arrival.online.online) or (arrival.reports and self._is_behind(device))
-        ):
-            self._send_config(device)
+    def _answer(self, answer: Answer) -> None:
+        if answer.greeted or (answer.has_news and self._is_behind(answer.device)):
+            self._send_config(answer.device)
+        if answer.ack:
+            self._publish(protocol.ack_topic(answer.device), answer.ack.model_dump_json())
 
     def _is_behind(self, device: str) -> bool:
         news = self.live.devices[device]

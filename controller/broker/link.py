@@ -116,14 +116,13 @@ class Link:
         """Until the connection is lost or closed."""
         if not isinstance(connection := self._client.socket(), socket.socket):
             return
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # an agent waits for each Ack
 
         with selectors.PollSelector() as selector:
             selector.register(self._ear, selectors.EVENT_READ)
             selector.register(connection, selectors.EVENT_READ)
             while not self._closing.is_set():
                 is_busy = self._read() | self._work()
-                self._write()
+                self._write(connection)
                 self._client.loop_misc()
                 if self._client.socket() is None:
                     return
@@ -145,10 +144,13 @@ class Link:
                 return False
         return True
 
-    def _write(self) -> None:
-        while self._outgoing:
-            topic, payload, retain = self._outgoing.popleft()
-            self._client.publish(topic, payload, retain=retain)
+    def _write(self, connection: socket.socket) -> None:
+        if self._outgoing:
+            _hold_small_packets(connection, True)
+            while self._outgoing:
+                topic, payload, retain = self._outgoing.popleft()
+                self._client.publish(topic, payload, retain=retain)
+            _hold_small_packets(connection, False)
         if self._client.want_write():
             self._client.loop_write()
 
@@ -208,3 +210,9 @@ class Link:
     def _arrived(self, _client: Client, _data: object, message: MQTTMessage) -> None:
         self._received += 1
         self._on_message(message.topic, bytes(message.payload))
+
+
+def _hold_small_packets(connection: socket.socket, hold: bool) -> None:
+    """A commit's Acks share packets, and the last of them leaves at once: an agent waits for each."""
+    with suppress(OSError):  # paho has closed it
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, not hold)

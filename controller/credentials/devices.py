@@ -1,7 +1,7 @@
 """A password and a label for each device, and the secrets that the whole site shares."""
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Literal
 
@@ -69,8 +69,12 @@ class Credentials:
         return [entry for entry in self._issued.value().values() if not entry.revoked]
 
     def admits(self, device: str) -> bool:
-        entry = self._issued.value().get(device)
-        return entry is not None and not entry.revoked
+        return self.gate()(device)
+
+    def gate(self) -> Callable[[str], bool]:
+        """`admits` as of now, for many questions at the price of one look at the file."""
+        issued = self._issued.value()
+        return lambda device: device in issued and not issued[device].revoked
 
     def find(self, label: str) -> DeviceCredentials | None:
         """The device with this id, QR text or short code, however the code was typed."""

@@ -59,8 +59,8 @@ class Store:
 
     def mark_simulated(self) -> None:
         """For good: no verdict from this record can pass for one on real hardware."""
-        if not self.simulated:
-            self.connection.count("simulated")
+        with self.connection.writing() as db:
+            db.conn.execute("insert or ignore into counts values ('simulated', 1)")
 
     def note_listening(self) -> None:
         """The controller is there to hear, so silence up to now is the network's own."""

@@ -3,7 +3,7 @@
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ from planner.errors import InputError
 
 APPLICATION_ID = 0x4D505246  # "MPRF"
 BUSY_S = 30  # how long another process may keep the record locked
+CACHED_PAGES = 5_000
+CHECKPOINT_PAGES = 10_000
 
 
 def _first_schema(db: Database) -> None:
@@ -74,6 +76,7 @@ class Connection:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lock, self._spare_lock = threading.RLock(), threading.Lock()
+        self._holder: int | None = None  # the thread that is in a transaction
         with self._explained():
             path.touch(0o600)  # it tells where people were
             self._db = Database(sqlite3.connect(path, BUSY_S, check_same_thread=False), execute_plugins=False)
@@ -93,17 +96,13 @@ class Connection:
         with self._reading() as connection, self._explained():
             return connection.execute(sql, parameters).fetchall()
 
-    @contextmanager
-    def writing(self) -> Iterator[Database]:
+    def writing(self) -> AbstractContextManager[Database]:
         """All of it is on the disk when the block ends, or none of it."""
-        with self._transaction("begin immediate"):
-            yield self._db
+        return self._transaction("begin immediate")
 
-    @contextmanager
-    def snapshot(self) -> Iterator[None]:
+    def snapshot(self) -> AbstractContextManager[Database]:
         """Every read in the block sees the record as it was at one moment."""
-        with self._transaction("begin"):
-            yield
+        return self._transaction("begin")
 
     def add(self, table: str, rows: Sequence[dict[str, object]]) -> None:
         """Plain SQL, since `Table.insert` reads the schema anew each time."""
@@ -133,17 +132,20 @@ class Connection:
         finally:
             self._lock.release()
 
+    def _transaction(self, begin: str) -> AbstractContextManager[Database]:
+        """A block inside another of the same thread is part of that one."""
+        return nullcontext(self._db) if self._holder == threading.get_ident() else self._outermost(begin)
+
     @contextmanager
-    def _transaction(self, begin: str) -> Iterator[None]:
+    def _outermost(self, begin: str) -> Iterator[Database]:
         with self._lock, self._explained():
-            if self._db.conn.in_transaction:
-                yield
-                return
             self._db.execute(begin)
+            self._holder = threading.get_ident()
             try:
-                yield
+                yield self._db
                 self._db.commit()
             finally:
+                self._holder = None
                 self._db.rollback()
 
     def _prepare(self) -> None:
@@ -155,7 +157,10 @@ class Connection:
                 db.execute(f"pragma application_id = {APPLICATION_ID}")
                 db.execute(f"pragma user_version = {len(MIGRATIONS)}")
         self.rows("pragma synchronous = full")  # an Ack promises that a power cut loses nothing
-        self.rows("pragma wal_autocheckpoint = 4000")  # each device's index pages are then copied less often
+
+        # Every report touches its device's own page of each index. Keep those at hand, and copy them seldom.
+        self.rows(f"pragma cache_size = {CACHED_PAGES}")
+        self.rows(f"pragma wal_autocheckpoint = {CHECKPOINT_PAGES}")
 
     def _version(self) -> int:
         ((version, application, tables),) = self.rows(

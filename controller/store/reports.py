@@ -19,13 +19,22 @@ class Reports:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    def add(self, device: str, stream: str, reports: Sequence[Report], received_s: float) -> list[Outcome]:
-        """A report is `conflicting` where a different one already has its number, as from a cloned card."""
+    def add(
+        self,
+        device: str,
+        stream: str,
+        reports: Sequence[Report],
+        received_s: float,
+        texts: Sequence[str] = (),
+    ) -> list[Outcome]:
+        """A report is `conflicting` where a different one already has its number, as from a cloned card.
+
+        `texts` are the reports as JSON, where the caller has that already.
+        """
         outcomes: list[Outcome] = []
-        dump = Report.__pydantic_serializer__.to_json
         with self._connection.writing() as db:
-            for report in reports:
-                key, text = (device, stream, report.sequence), dump(report).decode()
+            for report, text in zip(reports, texts or map(Report.model_dump_json, reports), strict=True):
+                key = device, stream, report.sequence
                 added = db.conn.execute(
                     "insert or ignore into reports values (null, ?, ?, ?, ?, ?, ?, ?)",
                     (*key, report.body.kind, report.time_s, received_s, text),

@@ -95,6 +95,15 @@ def test_a_full_disk_acknowledges_nothing_and_says_so(bench):
     bench.store.connection.rows("pragma max_page_count = 100000")
     bench.controller.ingest.take([large])
     assert (acks(bench), bench.get("/status")["troubles"]) == ([[1]], [])
+    assert bench.controller.live.heard_by("pi-0002")[PI].probes == 5000
+
+
+@pytest.mark.parametrize(("value", "kept"), [(b'["a"]', ["a"]), (b"NaN", None)])
+def test_a_newer_agents_field_is_kept_if_it_is_json(bench, value, kept):
+    topic, payload = batch(PI, report(1))
+    bench.controller.ingest.take([(topic, payload.replace(b'"boot":', b'"newer":%b,"boot":' % value))])
+    ((text,),) = bench.store.connection.rows("select report from reports")
+    assert (json.loads(text).get("newer"), bench.evidence().reports[0].report) == (kept, report(1))
 
 
 @pytest.fixture

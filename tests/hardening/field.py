@@ -33,7 +33,7 @@ class Field(ExitStack):
         )  # a host of our own has only the wires that we gave it
         self._on_laptop = laptop.entered if laptop else nullcontext
         self._store = site.folder / ("keys/broker-store" if broker == "embedded" else "mosquitto-store")
-        self.callback(self._stop)
+        self.callback(self.stop)
 
     @classmethod
     def small(cls, folder, broker, devices, **where):
@@ -47,6 +47,13 @@ class Field(ExitStack):
             self.start_mosquitto()
         self.start_controller()
         return self
+
+    def stop(self):
+        self.stop_agents()
+        if self._mosquitto:
+            _kill(self._mosquitto)
+        if self.served:
+            self.served.__exit__()
 
     def start_controller(self):
         embedded = ["--host", self._listen_on, "--broker-port", self.port]
@@ -159,13 +166,6 @@ class Field(ExitStack):
                 if child.name() == "nats-server" and not is_gone(child):
                     return child
         return None
-
-    def _stop(self):
-        self.stop_agents()
-        if self._mosquitto:
-            _kill(self._mosquitto)
-        if self.served:
-            self.served.__exit__()
 
 
 def _kill(process):
