@@ -40,10 +40,8 @@ class Channel:
         return closes(self.radios, pairs, loss_db) if self.site.settings.has_link_budget else loss_db < np.inf
 
     def _length_m(self, pairs: Ints) -> Floats:
-        east, north = self.xy.T
-        return np.asarray(
-            np.hypot(east[pairs[:, 0]] - east[pairs[:, 1]], north[pairs[:, 0]] - north[pairs[:, 1]])
-        )
+        (east, north), (a, b) = self.xy.T, pairs.T
+        return np.asarray(np.hypot(east[a] - east[b], north[a] - north[b]))
 
     def _modelled_db(self, pairs: Ints) -> Floats:
         if self.radio.model == "measured":
@@ -54,7 +52,6 @@ class Channel:
         if self.radio.model == "multi-wall":
             loss_db += wall_loss_db(self.site, self.xy, self.tolerance_m, pairs, farthest_m.max())
         elif self.radio.model == "terrain":
-            loss_db[~are_clear(self.site, self.xy, self.antenna_m, self.tolerance_m, pairs, farthest_m)] = (
-                np.inf
-            )
+            clear = are_clear(self.site, self.xy, self.antenna_m, self.tolerance_m, pairs, farthest_m)
+            loss_db[~clear] = np.inf
         return loss_db

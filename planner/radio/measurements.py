@@ -5,17 +5,18 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from planner.compiled import Floats, Ints
 from planner.errors import InputError
 from planner.site.model import Site
 from planner.site.table import Layout, Table, parse_table
-from planner.site.text import read_text
+from planner.site.text import beside, read_text
 from planner.site.wording import capped, shown, suggestion
 
 SAME_PLACE_M = 0.5
-
+FARTHEST_OFF_SITE_M = 10_000  # beyond this a position is a mistake, and its row would never be used
 
 _COLUMNS = ("from", "from_x", "from_y", "to", "to_x", "to_y", "loss_db")
 _LAYOUT = Layout(
@@ -52,7 +53,7 @@ def measurements_of(site: Site) -> Measurements | None:
     if site.settings.radio.measurements is None:
         return None
 
-    path = site.folder / site.settings.radio.measurements.replace("\\", "/")
+    path = beside(site.folder, site.settings.radio.measurements)
     table, problems = parse_table(path, read_text(path), _LAYOUT, {}), list[str]()
 
     def read(line: int, cells: Mapping[str, str]) -> list[float]:
@@ -78,6 +79,7 @@ def _end(site: Site, table: Table, cells: Mapping[str, str], end: str) -> tuple[
     if keys[0] not in cells:
         raise ValueError(f"an end is missing; give a node's id as {end}, or {keys[0]} and {keys[1]}.")
     x_m, y_m = site.frame.to_metres([[table.number(key, cells.get(key, "")) for key in keys]])[0]
-    if not math.isfinite(x_m + y_m):
-        raise ValueError(f"{keys[0]} and {keys[1]} are not on the globe; give longitude and latitude.")
+    if not math.isfinite(x_m + y_m) or site.area.distance(shapely.Point(x_m, y_m)) > FARTHEST_OFF_SITE_M:
+        unit = "the map's metres" if site.frame.is_local else "longitude and then latitude"
+        raise ValueError(f"{keys[0]} and {keys[1]} are nowhere near the site; give {unit}.")
     return x_m, y_m

@@ -7,8 +7,8 @@ import numpy as np
 
 from planner.compiled import Floats, Ints, inlined, kernel
 from planner.radio.edges import Edges, Nearby, as_seen_along, direction, distance_to, gather, sector_bit
+from planner.radio.walls import walls_with_fabrics
 from planner.site.model import Site
-from planner.site.terrain import Fabric
 
 GRAZE_M = 0.001  # a tolerance that only touches a wall does not cross it
 
@@ -24,13 +24,10 @@ def wall_loss_db(site: Site, xy: Floats, tolerance_m: Floats, pairs: Ints, reach
 @lru_cache(maxsize=4)
 def _walls_of(site: Site) -> Edges:
     radio = site.settings.radio
-    fabrics = [
-        *(site.obstacle_fabrics or [Fabric()] * len(site.obstacles)),
-        *(site.wall_fabrics or [Fabric()] * len(site.walls)),
-    ]
+    shapes, fabrics = walls_with_fabrics(site)
     known_db = radio.wall_losses_db
     losses_db = [known_db.get(fabric.material or "", radio.wall_db) for fabric in fabrics]
-    return Edges.of([*site.obstacles, *site.walls], losses_db)
+    return Edges.of(shapes, losses_db)
 
 
 @inlined

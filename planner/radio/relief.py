@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from planner.compiled import Floats
 from planner.radio.edges import Edges
+from planner.radio.walls import walls_with_fabrics
 from planner.site.model import Site
-from planner.site.terrain import Elevation, Fabric, Terrain
+from planner.site.terrain import Elevation, Terrain
 
 CELLS_ACROSS = 600
 INSET_CELLS = 1.5  # so that no roof smears out past its walls
@@ -53,11 +54,8 @@ def surface_m(site: Site, xy: Floats) -> Floats:
 @lru_cache(maxsize=4)
 def roofs_of(site: Site) -> tuple[Elevation, ...]:
     """Each obstacle and wall has a level top, its height above the highest ground under its corners."""
-    fabrics = [
-        *(site.obstacle_fabrics or [Fabric()] * len(site.obstacles)),
-        *(site.wall_fabrics or [Fabric()] * len(site.walls)),
-    ]
-    shapes, usual_m = [*site.obstacles, *site.walls], site.settings.radio.building_height_m
+    shapes, fabrics = walls_with_fabrics(site)
+    usual_m = site.settings.radio.building_height_m
     corners, owner = shapely.get_coordinates(shapes, return_index=True)
     bases_m = np.full(len(shapes), -np.inf)
     np.maximum.at(bases_m, owner, ground_m(site, corners))

@@ -1,10 +1,20 @@
-"""How many walls stand between two radios."""
+"""The walls and obstacles that stand between two radios."""
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
 from planner.site.model import Site
+from planner.site.terrain import Fabric
+
+
+def walls_with_fabrics(site: Site) -> tuple[list[shapely.Geometry], list[Fabric]]:
+    """The map's obstacles and walls, and what each is made of."""
+    fabrics = [
+        *(site.obstacle_fabrics or [Fabric()] * len(site.obstacles)),
+        *(site.wall_fabrics or [Fabric()] * len(site.walls)),
+    ]
+    return [*site.obstacles, *site.walls], fabrics
 
 
 def walls_crossed(site: Site, ends: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -21,6 +21,7 @@ class Demand:
     max_hops: int | None
     names: Indices | None = None  # of a part of a larger graph: each node's index there
     proofs: dict[int, frozenset[int]] = field(default_factory=dict)  # by name: a source's last short routes
+    small_cliques_hold: bool = False
 
     @property
     def needy(self) -> Bools:
@@ -29,7 +30,8 @@ class Demand:
 
     def too_few(self, count: int) -> bool:
         """Without gateways, two linked nodes must be left after the faults: one alone is no network."""
-        return not self.gateways.any() and self.routes > 1 and 0 < count <= self.routes
+        is_exempt = self.small_cliques_hold or self.routes == 1 or self.gateways.any()
+        return not is_exempt and 0 < count <= self.routes
 
     def among(self, nodes: Indices) -> "Demand":
         return Demand(
@@ -40,6 +42,7 @@ class Demand:
             self.max_hops,
             nodes if self.names is None else self.names[nodes],
             self.proofs,
+            self.small_cliques_hold,
         )
 
     def stranded(self, chosen: Bools) -> Indices:

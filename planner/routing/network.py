@@ -15,7 +15,7 @@ class Network:
     within `max_hops`, and any other chosen node needs only to reach one. Gateways always count as chosen.
 
     Without gateways, the chosen nodes must stay connected after any `faults` of them are lost, and at
-    least two must then be left.
+    least two must then be left. `small_cliques_hold` waives that last rule.
     """
 
     def __init__(
@@ -26,13 +26,13 @@ class Network:
         sources: ArrayLike,
         faults: int = 0,
         max_hops: int | None = None,
+        small_cliques_hold: bool = False,
     ) -> None:
         hubs = np.array(gateways, bool)
         if max_hops is not None and not hubs.any():
             raise ValueError("max_hops counts hops to a gateway, and there is none")
-        self.demand = Demand(
-            Graph.of(links, size), hubs, np.array(sources, bool) & ~hubs, faults + 1, max_hops
-        )
+        graph, needy = Graph.of(links, size), np.array(sources, bool) & ~hubs
+        self.demand = Demand(graph, hubs, needy, faults + 1, max_hops, small_cliques_hold=small_cliques_hold)
 
     def holds(self, chosen: ArrayLike) -> bool:
         nodes, among = self._among(chosen)

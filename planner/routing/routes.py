@@ -12,6 +12,7 @@ from planner.radio.links import named_links, usable_links
 from planner.routing.graph import Graph, Route, hubs_at, prices_for
 from planner.routing.kernels import HUB, Indices
 from planner.routing.short_routes import ShortRoutes
+from planner.routing.strain import strain_of
 from planner.site.model import Site
 from planner.site.node import Node
 
@@ -31,9 +32,11 @@ def find_routes(site: Site, nodes: Sequence[Node]) -> tuple[Links, Routes]:
         return (), ()
 
     mesh = _Mesh(site, nodes, links)
-    routes = mesh.routes() if mesh.gateways.any() else []
-    relied_on = {(min(hop), max(hop)) for route in routes for hop in pairwise(route)}
-    if not mesh.gateways.any():
+    if mesh.gateways.any():
+        routes = mesh.routes()
+        relied_on = {(min(hop), max(hop)) for route in routes for hop in pairwise(route)}
+    else:
+        routes = []
         relied_on = {(a, b) for a, b in links[mesh.backbone()].tolist()}
     return (
         tuple((nodes[a].id, nodes[b].id) for a, b in sorted(relied_on)),
@@ -43,28 +46,12 @@ def find_routes(site: Site, nodes: Sequence[Node]) -> tuple[Links, Routes]:
 
 def _weights(site: Site, nodes: Sequence[Node], links: Indices) -> Floats:
     """In hops: one for a short link, and more the likelier it is to fail in the field."""
-    xy = np.array([node.xy for node in nodes])
-    length = np.hypot(*(xy[links[:, 0]] - xy[links[:, 1]]).T)
-    length += np.array([node.tolerance_m for node in nodes])[links].sum(axis=1)
-    strain = np.minimum(length / np.array([site.radio_m(node) for node in nodes])[links].min(axis=1), 1) ** 4
-
-    if site.settings.has_link_budget:
-        strain = np.maximum(strain, _share_of_budget(site, nodes, links))
-
+    strain = strain_of(site, nodes, links)
     weights: Floats = 1 + EDGE_OF_RANGE_HOPS * strain
     if site.measured and (good := named_links(nodes, site.measured.good_links)):
         proven = np.array([(a, b) in good for a, b in links.tolist()])
         weights = np.where(proven, 1 + strain / 4, weights + UNMEASURED_HOPS)
     return weights
-
-
-def _share_of_budget(site: Site, nodes: Sequence[Node], links: Indices) -> Floats:
-    """1 for a link with nothing in hand, and a tenth for each 10 dB that it has. Walls count this way."""
-    from planner.radio.prediction import channel_among, rssi_dbm  # slow to import
-
-    floors_dbm = channel_among(site, nodes).radios["floor_dbm"][links[:, ::-1]]
-    spare_db = np.nan_to_num(rssi_dbm(site, nodes, links) - floors_dbm).min(axis=1)
-    return np.asarray(10 ** (-np.maximum(spare_db, 0) / 10))
 
 
 class _Mesh:
@@ -95,12 +82,11 @@ class _Mesh:
 
     def backbone(self) -> Bools:
         """Which links to keep: the strongest that stay connected after the faults, with none to spare."""
+        order = np.argsort(self.weights, kind="stable")
         if self.wanted == 1:
-            order = np.argsort(self.weights, kind="stable")
-            ranks = (
-                minimum_spanning_tree(self._matrix(np.argsort(order).astype(float) + 1)).data.astype(int) - 1
-            )
-            return np.isin(np.arange(len(order)), order[ranks])
+            # As weights, ranks give the same tree, and say which links it has.
+            ranks = np.argsort(order).astype(float) + 1
+            return np.isin(ranks, minimum_spanning_tree(self._matrix(ranks)).data)
 
         graph, hub = Graph.of(self.links, self.size), np.zeros(self.size, np.int8)
         prices = prices_for(np.zeros(self.size), link=np.full(len(self.links), np.inf))
@@ -112,7 +98,6 @@ class _Mesh:
                 prices.link[link] = 0.0
             hub[b] = 0
 
-        order = np.argsort(self.weights, kind="stable")
         for link in order:
             keep_if_needed(link)
         for link in order[prices.link[order] == 0][::-1]:

@@ -9,13 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from planner.compiled import Bools, Floats, Ints
-from planner.schedule.reach import (
-    NO_HOP_LIMIT,
-    UNREACHED,
-    Graph,
-    count_stranded,
-    holds_without,
-)
+from planner.schedule.reach import NO_HOP_LIMIT, UNREACHED, Graph, count_stranded, holds_without
 
 NOBODY = -1
 WORST_LINK_HOPS = 4.0  # what the least wanted link counts for, on top of its own hop

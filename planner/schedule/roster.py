@@ -8,6 +8,7 @@ import numpy as np
 from planner.compiled import Bools, Floats, Ints
 from planner.plan import Plan
 from planner.radio.links import named_links, usable_links
+from planner.routing.strain import strain_of
 from planner.schedule.energy import mean_watts
 from planner.schedule.fields import Fields
 from planner.schedule.network import NOBODY, Network
@@ -16,6 +17,8 @@ from planner.site.model import Site
 from planner.site.power import Power, powers_of
 from planner.site.schedule_settings import ScheduleSettings
 from planner.timetable import NextHops, Schedule
+
+NEW_LINK_SHARE = 0.25  # of a link's reluctance, where the plan does not rely on it yet
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +59,14 @@ class Roster:
 
     @cached_property
     def network(self) -> Network:
-        """Routes prefer links that are short or measured as good, and those that the plan has already."""
+        """Routes prefer links that are strong or measured as good, and those that the plan has already."""
         nodes = self.plan.nodes
         pairs, relied_on = usable_links(self.site, nodes), named_links(nodes, self.plan.links)
-        xy, radio_m = np.array([node.xy for node in nodes]), np.array([self.site.radio_m(n) for n in nodes])
-        stretch = np.hypot(*(xy[pairs[:, 0]] - xy[pairs[:, 1]]).T) / radio_m[pairs].min(axis=1)
         new = np.array([(a, b) not in relied_on for a, b in pairs.tolist()], bool)
-        doubt = np.minimum(stretch, 1) ** 4
+        doubt = strain_of(self.site, nodes, pairs)
         if good := named_links(nodes, self.site.measured.good_links if self.site.measured else ()):
             doubt = np.where([(a, b) in good for a, b in pairs.tolist()], 0, (1 + doubt) / 2)
-        reluctance = (3 * doubt + new) / 4
+        reluctance = (1 - NEW_LINK_SHARE) * doubt + NEW_LINK_SHARE * new
         return Network(pairs, self.gateway, self.site.settings.network.max_hops, reluctance)
 
     def names(self, chosen: Bools) -> tuple[str, ...]:

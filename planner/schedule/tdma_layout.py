@@ -34,9 +34,8 @@ class Demand:
     def _steps(self) -> tuple[Ints, Ints]:
         """Every sender of every route, and the number of its route."""
         lengths = np.fromiter(map(len, self.routes), np.int64)
-        return np.fromiter(chain.from_iterable(self.routes), np.int64), np.arange(len(lengths)).repeat(
-            lengths
-        )
+        senders = np.fromiter(chain.from_iterable(self.routes), np.int64)
+        return senders, np.arange(len(lengths)).repeat(lengths)
 
     @cached_property
     def _handovers(self) -> tuple[Ints, Ints, Ints]:

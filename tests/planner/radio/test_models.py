@@ -177,6 +177,7 @@ def test_measured_losses_stand_alone_or_override_a_model(tmp_path):
         ("a;z;;;70\n", 'line 2: the map has no node "z"'),
         ("a;b;;;-70\n", "line 2: loss_db must be above 0"),
         ("a;b;;;70\na;;;;70\n", "line 3: an end is missing"),
+        ("a;;500000;5000000;70\n", "line 2: to_x and to_y are nowhere near the site"),
         ("", "no measurements"),
     ],
 )

@@ -93,6 +93,12 @@ def test_without_a_gateway_a_link_must_be_left_after_the_faults(faults, given):
     assert exact.optimal
 
 
+def test_small_cliques_hold_on_request():
+    assert Network([(0, 1)], 2, [False] * 2, [True] * 2, faults=1, small_cliques_hold=True).holds(
+        [True, True]
+    )
+
+
 def test_one_junction_is_preferred_to_two_cheaper_relays():
     network = network_of(nx.Graph([(0, 3), (1, 3), (2, 3), (0, 4), (1, 4), (1, 5), (2, 5)]))
     assert members(network.reinforce(mask(6, [0, 1, 2]), [0, 0, 0, 1.5, 1, 1])) == [0, 1, 2, 3]

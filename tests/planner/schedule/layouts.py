@@ -1,6 +1,7 @@
 """Small sites to schedule, and plain ways to judge the result that share nothing with the planner."""
 
 import math
+from functools import lru_cache
 
 import networkx as nx
 import numpy as np
@@ -39,6 +40,7 @@ def scheduled(site, **options):
     return schedule_alone(site, **{"effort": 1, **options})
 
 
+@lru_cache(maxsize=1)
 def disk_graph(site):
     graph = nx.empty_graph([each.id for each in site.nodes])
     graph.add_edges_from(
@@ -50,9 +52,12 @@ def disk_graph(site):
     return graph
 
 
-def gets_through(site, graph, awake):
+def delivers(site, awake):
+    """Whether the site's schedule allows just these nodes, and the gateways, to be awake together."""
+    if not site.settings.schedule.connected:
+        return True
     gateways = {each.id for each in site.nodes if each.gateway}
-    on = graph.subgraph({*awake, *gateways})
+    on = disk_graph(site).subgraph({*awake, *gateways})
     if not gateways:
         return len(on) == 0 or nx.is_connected(on)
     return len(nx.multi_source_dijkstra_path(on, gateways, cutoff=site.settings.network.max_hops)) == len(on)

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from functools import cache
 from itertools import combinations, product
 
@@ -13,11 +14,11 @@ from planner.schedule.scheduling import add_schedule
 from planner.site.load import load_site
 from planner.site.measured import Measured
 from planner.site.requirement import Target
+from planner.site.terrain import Fabric
 from tests.planner.schedule.layouts import (
     awake_in,
+    delivers,
     device,
-    disk_graph,
-    gets_through,
     node,
     scattered,
     scheduled,
@@ -31,14 +32,12 @@ WIDE = [device(sense_m=45, radio_m=55)]
 
 
 def brute_force(site):
-    settings, graph = site.settings.schedule, disk_graph(site)
+    settings = site.settings.schedule
     sleepers = [each.id for each in site.nodes if not each.gateway]
 
     @cache
     def seen(awake):
-        if settings.connected and not gets_through(site, graph, awake):
-            return -math.inf
-        return (watchers(site, awake) > 0).mean() / settings.slots
+        return (watchers(site, awake) > 0).mean() / settings.slots if delivers(site, awake) else -math.inf
 
     return max(
         sum(
@@ -62,7 +61,7 @@ def brute_force(site):
 )
 def test_small_cases_equal_brute_force(method, schedule, options):
     sites = [scattered(7, seed, schedule, targets=25, device=WIDE, **options) for seed in range(12)]
-    sites = [site for site in sites if gets_through(site, disk_graph(site), [n.id for n in site.nodes])][:3]
+    sites = [site for site in sites if delivers(site, [n.id for n in site.nodes])][:3]
 
     assert len(sites) == 3
     for site in sites:
@@ -125,7 +124,7 @@ def test_awake_alone_shows_every_slot_connected(options):
     site = scattered(60, 3, {"slots": 4}, side_m=130, **options)
     plan = scheduled(site)
 
-    assert all(gets_through(site, disk_graph(site), awake_in(plan, slot)) for slot in range(4))
+    assert all(delivers(site, awake_in(plan, slot)) for slot in range(4))
     assert all(len(each.awake) == (4 if each.gateway else 1) for each in plan.nodes)
     assert all(each.radio_awake is None for each in plan.nodes)
     assert plan.schedule.average_coverage > 0.8 * plan.schedule.average_bound
@@ -253,6 +252,18 @@ def test_duty_500_is_within_its_target_of_the_bound():
     sampled = np.mean([sees[[each.awake == (slot,) for each in plan.nodes]].any(axis=0) for slot in range(4)])
     assert plan.schedule.average_coverage == pytest.approx(sampled, abs=0.005)
     assert plan.schedule.average_coverage >= (1 - 0.0065) * plan.schedule.average_bound
+
+
+def test_routes_avoid_a_short_link_through_a_wall():
+    nodes = [node("base", 10, gateway=True), node("round", 20, 45), node("far", 30)]
+    radio = {"model": "multi-wall", "min_rssi_dbm": -92.5}
+    site = site_of(
+        nodes, {"slots": 1}, radio=radio, device=[device(tx_dbm=0, sensitivity_dbm=-99, radio_m=200)]
+    )
+    walled = replace(site, walls=(shapely.LineString([(20, 0), (20, 35)]),), wall_fabrics=(Fabric("metal"),))
+
+    assert scheduled(site).schedule.next_hops[0]["far"] == "base"
+    assert scheduled(walled).schedule.next_hops[0]["far"] == "round"
 
 
 @pytest.mark.parametrize("proven", ["upper", "lower"])

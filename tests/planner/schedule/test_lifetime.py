@@ -9,9 +9,8 @@ from planner.errors import CannotBeMetError
 from planner.site.load import load_site
 from tests.planner.schedule.layouts import (
     awake_in,
+    delivers,
     device,
-    disk_graph,
-    gets_through,
     node,
     scattered,
     scheduled,
@@ -25,18 +24,16 @@ APART = {**LIFETIME, "connected": False}
 MIDDLE = [(50, 35)]
 
 
-def does_the_job(site, graph, awake):
+def does_the_job(site, awake):
     coverage = site.settings.coverage[0]
-    return (watchers(site, awake) >= coverage.k).mean() >= coverage.fraction and (
-        not site.settings.schedule.connected or gets_through(site, graph, awake)
-    )
+    return (watchers(site, awake) >= coverage.k).mean() >= coverage.fraction and delivers(site, awake)
 
 
 def brute_force(site, spares=0):
     """The linear program over every shift there is, for every way to place the spares."""
-    graph, names = disk_graph(site), [each.id for each in site.nodes if not each.gateway]
+    names = [each.id for each in site.nodes if not each.gateway]
     subsets = chain.from_iterable(combinations(names, size) for size in range(len(names) + 1))
-    uses = np.array([np.isin(names, s) for s in subsets if does_the_job(site, graph, s)], float).T
+    uses = np.array([np.isin(names, s) for s in subsets if does_the_job(site, s)], float).T
     if uses.size == 0:
         return 0
     extras = {tuple(sorted(places)) for places in combinations(list(range(len(names))) * spares, spares)}
@@ -197,15 +194,15 @@ def test_a_gap_between_the_watchers_is_named_with_what_to_add():
 @pytest.mark.parametrize(("name", "target"), [("lifetime-70-20", 4.7), ("lifetime-80-40", 5.5)])
 def test_the_benchmark_sites_reach_their_targets(name, target):
     site = load_site(shared(f"bench/{name}.toml"))
-    plan, graph = scheduled(site), disk_graph(site)
+    plan = scheduled(site)
 
     used = Counter()
     for shift in plan.schedule.shifts:
-        assert does_the_job(site, graph, shift.nodes)
+        assert does_the_job(site, shift.nodes)
         used.update(dict.fromkeys(shift.nodes, shift.duration))
     assert max(used.values()) <= 1 + 1e-9
     assert sum(shift.duration for shift in plan.schedule.shifts) >= target
 
     slots = plan.schedule.slots
-    assert all(does_the_job(site, graph, awake_in(plan, slot)) for slot in range(slots))
+    assert all(does_the_job(site, awake_in(plan, slot)) for slot in range(slots))
     assert slots / max(len(each.awake) for each in plan.nodes) >= target
