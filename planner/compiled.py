@@ -13,12 +13,16 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
-from planner.progress import Progress
+from planner.progress import Progress, quiet
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Bits = NDArray[np.uint64]
+
+# numba compiles a function once more for each type of argument, and a literal such as 0 is a type of its own.
+# So counts start from this, and adding it makes a literal or an int32 a plain int64.
+ZERO = cast(int, np.int64(0))
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -39,23 +43,28 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
+class Compiling(event.TimingListener):  # type: ignore[misc]
+    """How long numba has spent compiling in this process. Loading a kept result does not count."""
+
+    def __init__(self, progress: Progress) -> None:
+        super().__init__()
+        self._progress = progress
+
+    @property
+    def seconds(self) -> float:
+        return float(self.duration) if self.done else 0.0
+
+    def on_start(self, event: object) -> None:
+        self._progress("Compiling the search, which takes 10 to 20 s of this run, once after installation")
+        self._progress = quiet
+        super().on_start(event)
+
+
 @contextmanager
-def saying_if_compiling(progress: Progress) -> Iterator[None]:
+def saying_if_compiling(progress: Progress) -> Iterator[Compiling]:
     """Explain the pause of the first run after installation."""
-
-    class Listener(event.Listener):  # type: ignore[misc]
-        said = False
-
-        def on_start(self, event: object) -> None:
-            if not self.said:
-                progress("Compiling the search. This takes about half a minute, once after installation")
-            self.said = True
-
-        def on_end(self, event: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
+    with event.install_listener("numba:compile", compiling := Compiling(progress)):
+        yield compiling
 
 
 def filled(fill: Callable[[NDArray[Any]], int], guess: int, *row: int, dtype: type = float) -> NDArray[Any]:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from planner.compiled import Floats, Ints, filled, inlined, kernel
+from planner.compiled import ZERO, Floats, Ints, filled, inlined, kernel
 from planner.geometry import horizon as h
 from planner.geometry.horizon import vector_of
 from planner.geometry.index import room_for
@@ -111,7 +111,7 @@ def _add(
 @kernel
 def _list_rims(views: Views, start: Ints, out: Floats) -> int:
     """The straight edges of each view, with the view on their left."""
-    eyes, wedges, count = views.eyes, views.wedges, 0
+    eyes, wedges, count = views.eyes, views.wedges, ZERO
 
     for eye in range(len(eyes)):
         here, reach, tolerance = eyes[eye], eyes[eye, h.REACH], eyes[eye, h.TOLERANCE]
@@ -162,10 +162,8 @@ def _list_arcs(views: Views, out: Floats) -> int:
             if end == math.floor(end) and first < last and reach > 0:
                 (ax, ay), (bx, by) = vector_of(first), vector_of(last)
                 out[count, 0], out[count, 1] = views.eyes[eye, h.X], views.eyes[eye, h.Y]
-                out[count, 2], out[count, 3] = (
-                    math.atan2(ay, ax),
-                    math.atan2(ax * by - ay * bx, ax * bx + ay * by),
-                )
+                out[count, 2] = math.atan2(ay, ax)
+                out[count, 3] = math.atan2(ax * by - ay * bx, ax * bx + ay * by)
                 out[count, 4] = reach + OFFSET_M
                 count, first = count + 1, 4.0
 

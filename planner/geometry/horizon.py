@@ -10,7 +10,7 @@ disk through that corner. Those tangents are added as if they were walls.
 
 import math
 
-from planner.compiled import Floats, Ints, inlined, inner, kernel
+from planner.compiled import ZERO, Floats, Ints, inlined, inner, kernel
 from planner.geometry.index import BoxIndex, find_near
 
 # Columns of an eye. The two normals bound a directional sensor's field of view.
@@ -43,12 +43,8 @@ def _append(wedges: Floats, count: int, end: float, ux: float, uy: float, is_sha
         last_end = wedges[count - 1, END]
         if wedges[count - 1, UX] == ux and wedges[count - 1, UY] == uy and last_end != math.floor(last_end):
             count -= 1
-    wedges[count, END], wedges[count, UX], wedges[count, UY], wedges[count, IS_SHADOW] = (
-        end,
-        ux,
-        uy,
-        is_shadow,
-    )
+    wedges[count, END], wedges[count, IS_SHADOW] = end, is_shadow
+    wedges[count, UX], wedges[count, UY] = ux, uy
     return count + 1
 
 
@@ -57,7 +53,7 @@ def _raise_horizon(
     wedges: Floats, count: int, low: float, high: float, ux: float, uy: float, is_shadow: float, spare: Floats
 ) -> int:
     """Let the line u block the directions from `low` to `high`, wherever it is the nearest."""
-    kept, start, changed = 0, 0.0, False
+    kept, start, changed = ZERO, 0.0, False
 
     for i in range(count):
         end, old_x, old_y, old_kind = wedges[i, END], wedges[i, UX], wedges[i, UY], wedges[i, IS_SHADOW]
@@ -141,7 +137,7 @@ def trace_horizons(
 
     for eye in range(len(eyes)):
         x, y, reach, tolerance = eyes[eye, X], eyes[eye, Y], eyes[eye, REACH], eyes[eye, TOLERANCE]
-        count = near_count = 0
+        count = near_count = ZERO
         for quadrant in range(4):
             count = _append(wedges, count, quadrant + 1.0, 0.0, 0.0, 0.0)
         if eyes[eye, NEEDS_SIGHT] and reach > 0:

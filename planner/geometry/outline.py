@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from planner.compiled import Bools, Floats, Ints, kernel
 from planner.geometry.index import BoxIndex, find_near, index_segments, room_for
@@ -24,6 +26,13 @@ def box_around(xy: Floats, margin_m: float) -> Box:
 def in_box(xy: Floats, box: Box) -> Bools:
     inside: Bools = (xy[:, 0] >= box[0]) & (xy[:, 1] >= box[1]) & (xy[:, 0] <= box[2]) & (xy[:, 1] <= box[3])
     return inside
+
+
+def any_within(xy: Floats, others: Floats, distance_m: ArrayLike) -> Bools:
+    """Which points have one of the `others` that near. The bound keeps far points quick."""
+    bound_m = np.max(distance_m, initial=0) + 1
+    near: Bools = KDTree(others).query(xy, distance_upper_bound=bound_m)[0] <= distance_m
+    return near
 
 
 @dataclass(frozen=True, eq=False)

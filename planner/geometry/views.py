@@ -112,9 +112,8 @@ def sees(views: Views, eye: int, x: float, y: float) -> bool:
     if eyes[eye, h.FIELD] != h.ALL_ROUND:
         left = dx * eyes[eye, h.LEFT_X] + dy * eyes[eye, h.LEFT_Y]
         right = dx * eyes[eye, h.RIGHT_X] + dy * eyes[eye, h.RIGHT_Y]
-        if (min(left, right) if eyes[eye, h.FIELD] == h.NARROW else max(left, right)) < eyes[
-            eye, h.TOLERANCE
-        ]:
+        inside_m = min(left, right) if eyes[eye, h.FIELD] == h.NARROW else max(left, right)
+        if inside_m < eyes[eye, h.TOLERANCE]:
             return False
 
     direction = direction_of(dx, dy)

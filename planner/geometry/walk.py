@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from planner.compiled import Floats, Ints, inlined, inner, kernel
+from planner.compiled import ZERO, Floats, Ints, inlined, inner, kernel
 from planner.geometry import horizon as h
 from planner.geometry.index import BoxIndex, find_near
 from planner.geometry.outline import Box
@@ -86,7 +86,7 @@ def _cut_by_view(path: Path, views: Views, rims: Rims, eye: int, cuts: Floats) -
     x, y, dx, dy, radius = path
     px, py, reach = views.eyes[eye, h.X] - x, views.eyes[eye, h.Y] - y, views.eyes[eye, h.REACH]
     cuts[0], cuts[1] = 0.0, 1.0
-    count = len(cuts[:2])
+    count = ZERO + 2
 
     if radius == 0:
         enters, leaves = _meet_circle(-px, -py, dx, dy, reach)
@@ -126,7 +126,7 @@ def _report(
 ) -> int:
     """Write a short stretch to `out`, in pieces that each lie wholly in or out of the region."""
     cuts[0], cuts[1] = start, end
-    count = len(cuts[:2])
+    count = ZERO + 2
     for edge in near:
         count = _cut_by_segment(path, edges, edge, cuts, count)
 
@@ -174,7 +174,7 @@ def _walk(
         return total
 
     cuts, events = scratch.cuts, scratch.events
-    event_count = seen_throughout = 0
+    event_count = seen_throughout = ZERO
     for eye in scratch.eyes[: find_near(views.extents, x0, y0, x1, y1, scratch.eyes)]:
         count, inside = _cut_by_view(path, views, rims, eye, cuts), False
         for i in range(count - 1):
@@ -217,7 +217,7 @@ def walk_paths(
 
     A path that meets none of the `suspects`, which are disks (x, y, radius), is passed over.
     """
-    total = len(out[:0])
+    total = ZERO
     for i in range(len(paths)):
         path = (paths[i, 0], paths[i, 1], paths[i, 2], paths[i, 3], paths[i, 4])
         total = _walk(path, views, rims, edges, index, box, k, suspects, scratch, out, total)

@@ -57,10 +57,9 @@ class Choices:
     sturdy: Bools | None = None  # the columns that cannot fail; by default the locked ones
 
     @staticmethod
-    def priced(cost: Floats, links: Ints | None = None) -> "Choices":
-        return Choices(
-            cost, np.zeros(len(cost), bool), np.zeros(len(cost), int), np.array([UNLIMITED]), links
-        )
+    def priced(cost: Floats, links: Ints | None = None, faults: int = 0) -> "Choices":
+        locked, group = np.zeros(len(cost), bool), np.zeros(len(cost), int)
+        return Choices(cost, locked, group, np.array([UNLIMITED]), links, faults=faults)
 
     def __len__(self) -> int:
         return len(self.cost)

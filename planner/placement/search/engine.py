@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.compiled import Bools, Floats, Ints
-from planner.placement.problem import Choices, Cover
+from planner.placement.problem import Choices, Cover, no_pairs
 from planner.placement.search import state as s
 from planner.placement.search.moves import Rules, take_steps
 from planner.placement.search.pieces import Pieces
@@ -107,9 +107,10 @@ class Search:
         )
 
 
-def warm_up() -> None:
+def warm_up(faults: int = 0) -> None:
     """Load the kernels, or compile them if this is their first use since installation."""
-    search = Search(Choices.priced(np.ones(1)), np.ones(1, bool), np.random.default_rng(0))
+    choices = Choices.priced(np.ones(1), no_pairs(), faults)
+    search = Search(choices, np.ones(1, bool), np.random.default_rng(0))
     search.add_rows(Cover.of_one_row(np.ones(1, bool), 1))
     search.run(1.0, 1)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.compiled import Ints, inlined, inner, kernel
+from planner.compiled import ZERO, Ints, inlined, inner, kernel
 from planner.placement.search import state as s
 from planner.placement.search.fragility import fragility, weakens
 from planner.placement.search.pieces import Pieces, count_pieces, pieces_after
@@ -23,7 +23,9 @@ from planner.placement.search.state import (
 
 _BARRED = 1 << 29
 _HEAT = 4.0  # how much worse a swap for a soft row may make things, at the start; it cools to nothing
-_SPLIT_FADES_EVERY = 4
+_SPLIT_FADES_EVERY = ZERO + 4
+_REST = ZERO + 2  # a column that has changed stays so for this many steps, or up to twice as many
+_GRAIN = ZERO + 1000  # of a random share
 
 
 Faults = int | None  # None, and not 0: numba then leaves out the code for faults, and compiles far sooner
@@ -94,7 +96,8 @@ def _best_swap(
     vacant, price, cheapest = _price_slots(columns, slots, is_split, bar)
     best_slot, best_column, best, best_age = EMPTY, EMPTY, -_BARRED / 2, 0
 
-    for column in options:
+    for option in options:
+        column = ZERO + option
         if (
             columns.slot[column] != EMPTY
             or columns.resting_until[column] > step
@@ -147,7 +150,7 @@ def _least_useful(columns: Columns, slots: Slots, pieces: Pieces, rules: Rules, 
         holder = slots.holder[slot]
         if holder == EMPTY or columns.locked[holder]:
             continue
-        loss = slots.loss[slot] + random_below(slots.counters, 1000) / 1000
+        loss = slots.loss[slot] + random_below(slots.counters, _GRAIN) / _GRAIN
         if rules.connected:
             split = count_pieces(columns.hears, slots, pieces, slot) - pieces.number[EMPTY]
             loss += slots.counters[s.SPLIT_WEIGHT] * split
@@ -195,7 +198,9 @@ def _move(
 ) -> None:
     for changed in (slots.holder[slot], column):
         if changed != EMPTY:
-            columns.resting_until[changed] = slots.counters[s.STEP] + 2 + random_below(slots.counters, 2)
+            columns.resting_until[changed] = (
+                slots.counters[s.STEP] + _REST + random_below(slots.counters, _REST)
+            )
     replace(rows, columns, slots, slot, column)
     _recount(columns, slots, pieces, rules, faults)
 
@@ -214,9 +219,9 @@ def _recount(columns: Columns, slots: Slots, pieces: Pieces, rules: Rules, fault
 @inner
 def _weigh(rows: Rows, columns: Columns, slots: Slots, is_split: bool) -> None:
     if slots.counters[HARD]:
-        row = rows.short[HARD, random_below(slots.counters, slots.counters[HARD])]
+        row = ZERO + rows.short[HARD, random_below(slots.counters, slots.counters[HARD])]
         rows.weight[row] += 1
-        contribute(rows, columns, slots, row, 1)
+        contribute(rows, columns, slots, row, ZERO + 1)
 
     if is_split:
         slots.counters[s.SPLIT_WEIGHT] += 1
@@ -268,7 +273,7 @@ def take_steps(
             options = rows.members[rows.start[row] : rows.start[row + 1]]
             if kind == SOFT:
                 heat = _HEAT * (last_step - counters[s.STEP]) / steps
-                worst_allowed = heat * math.log((1 + random_below(counters, 1000)) / 1000)
+                worst_allowed = heat * math.log((1 + random_below(counters, _GRAIN)) / _GRAIN)
 
         slot, column, saving = _best_swap(columns, slots, pieces, rules, faults, options, bar)
         if slot != EMPTY and saving >= worst_allowed:

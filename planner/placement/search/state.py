@@ -4,14 +4,14 @@ A row that is d short costs its weight times d. Each chosen column holds a slot,
 slot s saves `gain[c] - loss[s] + shared[c, s]`.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from planner.compiled import Bits, Bools, Floats, Ints, inlined, inner, kernel
+from planner.compiled import ZERO, Bits, Bools, Floats, Ints, inlined, inner, kernel
 
-EMPTY = cast(int, np.int64(-1))  # numba would compile everything once more for a plain literal
+EMPTY = ZERO - 1
 HARD, SOFT = 0, 1
 
 # A soft row counts as lost when it is one short, so being shorter still matters less.
@@ -134,7 +134,7 @@ def _seat(columns: Columns, slots: Slots, slot: int, column: int, change: int) -
     slots.totals[COST] += change * columns.cost[column]
 
     for other in columns.link_to[columns.link_start[column] : columns.link_start[column + 1]]:
-        flip(columns.hears, other, slot)
+        flip(columns.hears, ZERO + other, slot)
     for other in columns.clash_to[columns.clash_start[column] : columns.clash_start[column + 1]]:
         columns.clashes[other, 0] += change
         columns.clashes[other, 1] += change * slot
@@ -156,11 +156,12 @@ def replace(rows: Rows, columns: Columns, slots: Slots, slot: int, new: int) -> 
             bit = lowest_bit(changed)
             changed &= changed - ONE
             row = word * 64 + bit
+            weight = ZERO + rows.weight[row]
 
-            contribute(rows, columns, slots, row, -rows.weight[row])
+            contribute(rows, columns, slots, row, -weight)
             flip(rows.owners, row, slot)
             rows.covered[row] += 1 if covered >> np.uint64(bit) & ONE else -1
-            contribute(rows, columns, slots, row, rows.weight[row])
+            contribute(rows, columns, slots, row, weight)
             _note_shortness(rows, slots, row)
 
 
@@ -169,11 +170,11 @@ def admit_rows(rows: Rows, columns: Columns, slots: Slots, first: int) -> None:
     """Bring the rows from `first` on into the totals."""
     for row in range(first, len(rows.need)):
         for column in rows.members[rows.start[row] : rows.start[row + 1]]:
-            flip(columns.covers, column, row)
+            flip(columns.covers, ZERO + column, row)
             if columns.slot[column] != EMPTY:
-                flip(rows.owners, row, columns.slot[column])
+                flip(rows.owners, row, ZERO + columns.slot[column])
                 rows.covered[row] += 1
 
         rows.short_at[row] = EMPTY
-        contribute(rows, columns, slots, row, rows.weight[row])
+        contribute(rows, columns, slots, row, ZERO + rows.weight[row])
         _note_shortness(rows, slots, row)
