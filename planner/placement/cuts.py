@@ -41,6 +41,13 @@ def neighbour_rules(cover: Cover, choices: Choices, degree: int) -> list[Cut]:
     return rules
 
 
+def size_rules(cover: Cover, network: Network | None, size: int) -> list[Cut]:
+    """Where a few nodes that all hear each other do not count as bearing the faults, there must be more."""
+    if network is None or not (network.demand.too_few(1) and cover.need.any()):
+        return []
+    return [(dict.fromkeys(range(size), 1.0), network.demand.routes + 1.0)]
+
+
 def piece_cuts(cover: Cover, choices: Choices, chosen: Bools, crossings: int) -> list[Cut]:
     """For each piece of the choice: if it and another are both in use, `crossings` nodes round it are too."""
     nodes = np.flatnonzero(chosen)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from planner.routing.network import Network
 _STEPS_BETWEEN_CLOCKS, _LEAST_STEPS_CHARGED = 2000, 50
 _MOST_FREE = 400  # the search keeps a table of chosen by all columns, so larger choices go part by part
 _STEPS_PER_PART = 20_000
+_MOST_GUESSED_ROWS = 200
+_FIRST_SPLIT_WEIGHT = 5
 
 
 def descend(
@@ -29,7 +32,7 @@ def descend(
 
     Ctrl-C ends a search that has no `steps` early. One that has is part of a longer search, and passes it on.
     """
-    deadline, best = time.monotonic() + seconds, start
+    deadline, best, faults = time.monotonic() + seconds, start, choices.faults
 
     def may_go_on() -> bool:
         return steps > 0 and time.monotonic() < deadline and bool(choices.cost @ best > floor + 1e-9)
@@ -39,9 +42,8 @@ def descend(
             frozen = best & ~_part_of(cover, best, rng)
             frozen |= choices.locked & frozen.any()
             columns, part, part_choices = _restricted(cover, choices, frozen, best)
-            search = Search(
-                part_choices, np.append(best[columns], part_choices.locked[len(columns) :]), rng, 5
-            )
+            chosen = np.append(best[columns], part_choices.locked[len(columns) :])
+            search = Search(replace(part_choices, faults=faults), chosen, rng, _FIRST_SPLIT_WEIGHT)
             search.add_rows(part)
 
             while may_go_on():
@@ -50,6 +52,8 @@ def descend(
                 ceiling = choices.cost @ (best & ~frozen) - 1e-6 * choices.cost.min()
                 steps_before, found = search.steps, search.run(ceiling, _STEPS_BETWEEN_CLOCKS)
                 steps -= max(search.steps - steps_before, _LEAST_STEPS_CHARGED)
+                if not found and search.steps == steps_before:
+                    break  # no column can be spared
                 if not found:
                     continue
 
@@ -61,8 +65,11 @@ def descend(
                     trial = mended if network.holds(mended) else best
                 if choices.cost @ trial < choices.cost @ best:
                     best = trial
-                elif len(search.weights) > len(part.need) + 200:
+                elif len(search.weights) > len(part.need) + _MOST_GUESSED_ROWS:
                     break  # the guessed rows have piled up: start clean
+
+            # A search that heeds faults can get stuck, so it takes turns with one that mends them afterwards.
+            faults = choices.faults - faults
     except KeyboardInterrupt:
         if steps < math.inf:
             raise

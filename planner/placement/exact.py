@@ -13,7 +13,15 @@ import scipy.sparse
 from planner.compiled import Bools
 from planner.linear import Solution, SolverInterrupt, minimise
 from planner.placement.bound import rounded_up
-from planner.placement.cuts import Cut, as_matrix, neighbour_rules, piece_cuts, route_cuts, supply_rules
+from planner.placement.cuts import (
+    Cut,
+    as_matrix,
+    neighbour_rules,
+    piece_cuts,
+    route_cuts,
+    size_rules,
+    supply_rules,
+)
 from planner.placement.problem import Choices, Cover
 from planner.placement.separators import Separators
 from planner.routing.network import Network
@@ -55,7 +63,10 @@ class CuttingPlanes:
         """`most_nodes` limits each branch and bound, for a run that must repeat exactly."""
         deadline, bound, latest = time.monotonic() + seconds, 0.0, None
         cost, network = self._choices.cost, self._network
-        rules = supply_rules(self._choices) + (neighbour_rules(cover, self._choices, 1) if network else [])
+        rules = size_rules(cover, network, len(cost))
+        if network:
+            rules += neighbour_rules(cover, self._choices, self._crossings if rules else 1)
+        rules = supply_rules(self._choices) + rules
         separators = Separators(cover, self._choices, self._crossings, self._rng)
         fractional = _FRACTIONAL_ROUNDS * bool(network and cover.matrix.nnz <= _MOST_ENTRIES_FOR_FRACTIONS)
 

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 
 import networkx as nx
 import numpy as np
@@ -21,6 +21,8 @@ from planner.routing.network import Network
 
 METHODS = ("auto", "search", "exact", "greedy", "milp", "spectral")
 _MOST_ENTRIES_TO_PROVE = 500_000
+_ENTRIES_SEARCHED_PER_S = 20_000  # so that a small problem soon goes on to its proof
+_RESERVE, _BOUND_SHARE, _FIRST_SEARCH_SHARE, _PROOF_SHARE = 0.02, 0.1, 0.1, 0.35  # of the time
 
 
 @dataclass(frozen=True)
@@ -49,37 +51,42 @@ def select(
     be connected, and stay so after any `faults` of it are lost. With `unique`, no two targets may be covered
     by the same set of them. Raises `CannotBeMetError` if no choice will do.
     """
-    deadline = time.monotonic() + time_limit
     _check_options(k, faults, method, time_limit, links is not None)
+    deadline = time.monotonic() + (1 - _RESERVE) * time_limit
+    covers = _targets_of(covers)
     cover, prices = _cover_of(covers, k, unique), _prices(costs, len(covers))
     pairs = None if links is None else _pairs(links, len(covers))
     if len(cover.need) == 0:
         return Selection([], 0.0, 0.0, optimal=True)
 
     # Free candidates get a tiny price, so that the search still takes few of them.
-    choices = Choices.priced(np.maximum(prices, 1e-6 * prices[prices > 0].min(initial=1.0)), pairs)
+    choices = Choices.priced(np.maximum(prices, 1e-6 * prices[prices > 0].min(initial=1.0)), pairs, faults)
     nobody = np.zeros(len(prices), bool)
-    network = None if pairs is None else Network(pairs, len(prices), nobody, ~nobody, faults)
+    network = (
+        None
+        if pairs is None
+        else Network(pairs, len(prices), nobody, ~nobody, faults, small_cliques_hold=True)
+    )
     best = _first_choice(cover, choices, network, faults)
-    bound = rounded_up(lower_bound(cover.matrix, cover.need.astype(float), prices, time_limit / 10), prices)
-    rng = np.random.default_rng(seed)
+    bound_s = _BOUND_SHARE * time_limit
+    bound = rounded_up(lower_bound(cover.matrix, cover.need.astype(float), prices, bound_s), prices)
+    rng = np.random.default_rng(abs(seed))
 
     def left() -> float:
-        return max(deadline - time.monotonic() - 0.02 * time_limit, 0) if prices @ best > bound + 1e-9 else 0
+        return max(deadline - time.monotonic(), 0) if prices @ best > bound + 1e-9 else 0
 
     notes: list[str] = []
     if method in ("milp", "spectral"):
         from planner.placement.methods.selecting import select_by
 
         exactly = Choices.priced(prices, pairs)
-        best, proven, notes = select_by(
-            method, cover, exactly, network, faults, best, deadline - 0.02 * time_limit
-        )
+        best, proven, notes = select_by(method, cover, exactly, network, faults, best, deadline)
         bound = max(bound, proven)
     if method == "auto":
-        best = descend(cover, choices, network, best, bound, min(left() / 10, cover.matrix.nnz / 2e4), rng)
+        seconds = min(_FIRST_SEARCH_SHARE * left(), cover.matrix.nnz / _ENTRIES_SEARCHED_PER_S)
+        best = descend(cover, choices, network, best, bound, seconds, rng)
     if left() and (method == "exact" or (method == "auto" and cover.matrix.nnz <= _MOST_ENTRIES_TO_PROVE)):
-        seconds = left() * (1 if method == "exact" else 0.35)
+        seconds = left() * (1 if method == "exact" else _PROOF_SHARE)
         proof = prove(cover, Choices.priced(prices, pairs), network, faults, best, seconds)
         best, bound = best if proof.chosen is None else proof.chosen, max(bound, proof.bound)
         deadline -= time_limit * proof.interrupted
@@ -157,18 +164,33 @@ def _check_options(k: int, faults: int, method: str, time_limit: float, has_link
             "The method 'milp' cannot plan for faults; use 'exact' or 'spectral'.",
         ),
         (method in METHODS, f"There is no method {method!r}; use one of {', '.join(METHODS)}."),
-        (0 < time_limit < math.inf, f"time_limit must be a number of seconds above 0, not {time_limit!r}."),
+        (
+            isinstance(time_limit, Real) and 0 < time_limit < math.inf,
+            f"time_limit must be a number of seconds above 0, not {time_limit!r}.",
+        ),
     ]
     if problems := [problem for holds, problem in rules if not holds]:
         raise InputError(*problems)
+
+
+def _targets_of(covers: Iterable[Iterable[Hashable]]) -> list[list[Hashable]]:
+    found = []
+    for number, targets in enumerate(covers):
+        try:
+            found.append(list(dict.fromkeys(targets)))
+        except TypeError:
+            raise InputError(
+                f"covers[{number}] is {targets!r}; give the targets that it covers, such as [0, 'gate']."
+            ) from None
+    return found
 
 
 def _cover_of(covers: Sequence[Iterable[Hashable]], k: int, unique: bool) -> Cover:
     row_of: dict[Hashable, int] = {}
     entries = [
         (row_of.setdefault(target, len(row_of)), column)
-        for column in range(len(covers))
-        for target in dict.fromkeys(covers[column])
+        for column, targets in enumerate(covers)
+        for target in targets
     ]
     rows, columns = np.array(entries, np.int32).reshape(-1, 2).T
     matrix = scipy.sparse.csr_array(
@@ -198,7 +220,10 @@ def _differences(matrix: scipy.sparse.csr_array, targets: list[Hashable]) -> Cov
 
 
 def _prices(costs: Sequence[float] | None, count: int) -> Floats:
-    prices = np.ones(count) if costs is None else np.array(costs, float)
+    try:
+        prices = np.ones(count) if costs is None else np.array(list(costs), float)
+    except (TypeError, ValueError):
+        raise InputError(f"costs must be numbers, one for each of the {count} candidates.") from None
     if prices.shape != (count,):
         raise InputError(f"costs has {prices.size} entries; give one for each of the {count} candidates.")
     if (wrong := np.flatnonzero(~(np.isfinite(prices) & (prices >= 0)))).size:
@@ -207,7 +232,7 @@ def _prices(costs: Sequence[float] | None, count: int) -> Floats:
 
 
 def _pairs(links: Iterable[Sequence[int]], count: int) -> Ints:
-    pairs = [tuple(link) for link in links]
+    pairs = [tuple(link) if isinstance(link, Iterable) else (link,) for link in links]
     for number, pair in enumerate(pairs):
         if len(pair) != 2 or not all(isinstance(end, Integral) and 0 <= end < count for end in pair):
             raise InputError(

@@ -13,7 +13,7 @@ import scipy.sparse
 
 from planner.compiled import Bools, Floats
 from planner.placement.bound import rounded_up
-from planner.placement.cuts import Cut, as_matrix, neighbour_rules, piece_cuts, supply_rules
+from planner.placement.cuts import Cut, as_matrix, neighbour_rules, piece_cuts, size_rules, supply_rules
 from planner.placement.improve import Limit
 from planner.placement.methods.laplacian import eigenvector_cut, rounded
 from planner.placement.methods.task import Outcome, Task
@@ -59,6 +59,7 @@ class _Tree:
         self._program.addVars(self.size, np.zeros(self.size), np.ones(self.size))
         self._program.changeColsCost(self.size, np.arange(self.size), task.choices.cost)
         self._add(supply_rules(task.choices) + neighbour_rules(task.cover, task.choices, self._crossings))
+        self._add(size_rules(task.cover, task.network, self.size))
 
     def search(self) -> None:
         """Depth first, so that each program starts from the basis of one that is nearly the same."""

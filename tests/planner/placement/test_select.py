@@ -78,6 +78,7 @@ def test_a_large_choice_is_searched_part_by_part(linked):
 
 def test_targets_may_be_any_names_and_no_targets_need_nobody():
     assert meshproof.select([["gate"], ["gate", "shed"], ["shed"]]).chosen == [1]
+    assert meshproof.select(iter([[0], [0, 1]]), seed=-1).chosen == [1]
     assert meshproof.select([[], []]).chosen == []
 
 
@@ -87,6 +88,10 @@ def test_targets_may_be_any_names_and_no_targets_need_nobody():
         ({"costs": [1]}, "one for each of the 2"),
         ({"costs": [1, -1]}, r"costs\[1\]"),
         ({"links": [(0, 2)]}, r"links\[0\]"),
+        ({"links": [0, 1]}, r"links\[0\]"),
+        ({"costs": ["dear", 1]}, "costs must be numbers"),
+        ({"covers": [[0], 1]}, r"covers\[1\] is 1"),
+        ({"time_limit": "soon"}, "time_limit must be"),
         ({"k": 0}, "k must be"),
         ({"faults": 1}, "needs links"),
         ({"method": "best"}, "no method 'best'"),
@@ -94,4 +99,4 @@ def test_targets_may_be_any_names_and_no_targets_need_nobody():
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(meshproof.InputError, match=message):
-        meshproof.select([[0], [1]], **arguments)
+        meshproof.select(**{"covers": [[0], [1]], **arguments})
