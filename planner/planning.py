@@ -1,14 +1,14 @@
 """From a site to a plan: placement, routes and schedule, and then the check."""
 
 from collections.abc import Collection, Sequence
-from contextlib import nullcontext
-from dataclasses import replace
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from planner.check import CheckResult, check
 from planner.check.coverage import check_coverage
-from planner.compiled import saying_if_compiling
+from planner.compiled import Compiling, saying_if_compiling
 from planner.cost import total_cost
 from planner.design.scope import DESIGN_METHODS, for_placement, needs_design
 from planner.errors import CannotBeMetError, InputError
@@ -31,8 +31,11 @@ from planner.site.unique import wants_unique
 METHODS = (*PLACEMENT_METHODS, *DESIGN_METHODS)
 
 _FINISHING_S, _FINISHING_S_PER_NODE = 0.4, 0.006  # for the bound, the routes and the check
+_LEEWAY_S, _LEEWAY_S_PER_NODE = 0.2, 0.001
 _SCHEDULE_SHARE = {"coverage": 0.15, "lifetime": 0.35}
-_WORTH_PROCESSES_S = 5.0
+_LEAST_SCHEDULE_S = 0.5
+_SCHEDULE_COMPILE_SHARE = 0.7  # on a first run: the schedule's compile time, over that of the first layout
+_WORTH_PROCESSES_S, _WORTH_PROCESSES_SWEEPS = 4.0, 3
 _PLACEMENT_SHARE = 0.5  # of the time, where the design stage follows
 _DESIGN_RESERVE = 0.06  # of it, since HiGHS looks at the clock only now and then
 
@@ -57,67 +60,95 @@ def make_plan(
     Tiles run on `workers`, or else on `jobs` local processes. Ctrl-C ends the search and keeps its result.
     """
     _check_request(site, installed, method, time_limit, effort)
-    limit = Limit(sweeps=effort).after(time_limit)
-    schedule_share = _SCHEDULE_SHARE[site.settings.schedule.goal] if site.settings.schedule else 0.0
-    placing = limit.after((1 - schedule_share) * time_limit - _FINISHING_S)
-    rng = np.random.default_rng(abs(seed))
+    installed = [replace(node, installed=True) for node in installed]
+    with saying_if_compiling(progress) as compiling:
+        run = _Run(method, seed, jobs, workers, installed, reserved_ids, progress, compiling)
+        return run.plan(site, time_limit, effort)
 
-    if needs_design(site, method, bool(installed)):
-        placed = Plan((*site.nodes, *(replace(node, installed=True) for node in installed)))
-        if site.settings.coverage:
-            placed = make_plan(
-                for_placement(site),
-                time_limit=_PLACEMENT_SHARE * time_limit,
-                seed=seed,
-                method="auto" if method in DESIGN_METHODS else method,
-                jobs=jobs,
-                effort=effort,
-                installed=installed,
-                reserved_ids=reserved_ids,
-                workers=workers,
-                progress=progress,
+
+@dataclass(frozen=True)
+class _Run:
+    method: str
+    seed: int
+    jobs: int | None
+    workers: Workers | None
+    installed: Sequence[Node]
+    reserved_ids: Collection[str]
+    progress: Progress
+    compiling: Compiling
+
+    def plan(self, site: Site, time_limit: float, effort: int | None) -> Plan:
+        limit = Limit(sweeps=effort).after(time_limit)
+        schedule_share = _SCHEDULE_SHARE[site.settings.schedule.goal] if site.settings.schedule else 0.0
+        placing = limit.less(schedule_share * time_limit + _FINISHING_S)
+
+        if needs_design(site, self.method, bool(self.installed)):
+            plan, interrupted = self._designed(site, _PLACEMENT_SHARE * time_limit, placing), False
+        else:
+            plan, interrupted = self._placed(site, placing)
+        plan = replace(plan, method=self.method, seed=self.seed, measured=site.measured)
+
+        seconds = 0.0 if interrupted else limit.seconds_left - _FINISHING_S_PER_NODE * len(plan.nodes)
+        if not plan.unmet:
+            plan = _scheduled(
+                site, plan, max(min(seconds, time_limit), _LEAST_SCHEDULE_S), effort, self.progress
             )
-        reserved = {*reserved_ids, *(node.id for node in installed)}
-        plan = _designed(site, placed, method, placing.part(1 - _DESIGN_RESERVE), reserved, rng, progress)
-        plan = replace(plan, method=method, seed=seed, measured=site.measured)
-        return _finished(site, plan, min(limit.seconds_left, time_limit), effort, progress)
+        if plan.unmet:
+            return plan
+        self.progress("Checking the plan on the true polygons")
+        return _judged(plan, check(site, plan))
 
-    is_brief = method == "greedy" or (time_limit < _WORTH_PROCESSES_S if effort is None else effort < 3)
-    pool = nullcontext(workers) if workers else local_workers(jobs or (1 if is_brief else None))
-    with pool as ready, saying_if_compiling(progress):
-        placer = Placer(site, placing, _FINISHING_S_PER_NODE, ready, rng, progress)
-        placement = place(method, placer, [replace(node, installed=True) for node in installed])
+    def _placed(self, site: Site, limit: Limit) -> tuple[Plan, bool]:
+        """The plan, and whether Ctrl-C ended its search."""
 
-    plan = replace(_routed(site, placement, reserved_ids, limit), method=method, seed=seed)
-    if placement.falls_short or plan.unmet:
-        plan = _explained(site, plan, placement, rng)
-    seconds = 1.0 if placement.interrupted else limit.seconds_left - _FINISHING_S_PER_NODE * len(plan.nodes)
-    return _finished(site, plan, min(seconds, time_limit), effort, progress)
+        def schedule_compiling_s() -> float:
+            return self.compiling.seconds * _SCHEDULE_COMPILE_SHARE if site.settings.schedule else 0.0
 
+        rng = np.random.default_rng(abs(self.seed))
+        with self._pool(site, limit) as workers:
+            placer = Placer(
+                site,
+                limit,
+                _FINISHING_S_PER_NODE,
+                workers,
+                rng,
+                self.progress,
+                further_s=schedule_compiling_s,
+            )
+            placement = place(self.method, placer, self.installed)
 
-def _designed(
-    site: Site,
-    placed: Plan,
-    method: str,
-    limit: Limit,
-    reserved_ids: set[str],
-    rng: np.random.Generator,
-    progress: Progress,
-) -> Plan:
-    from planner.design.stage import Designer  # slow to import
+        plan = _routed(site, placement, self.reserved_ids, limit)
+        if placement.falls_short or plan.unmet:
+            self.progress("Finding what is left short, and why")
+            plan = _explained(site, plan, placement, rng)
+        return plan, placement.interrupted
 
-    if placed.unmet:
-        return placed
-    with saying_if_compiling(progress):
-        return Designer(site, method, limit, reserved_ids, rng, progress).build_on(placed)
+    def _pool(self, site: Site, limit: Limit) -> AbstractContextManager[Workers]:
+        if self.workers:
+            return nullcontext(self.workers)
+        is_brief = (
+            limit.sweeps < _WORTH_PROCESSES_SWEEPS
+            if limit.sweeps
+            else limit.seconds_left < _WORTH_PROCESSES_S
+        )
+        count = self.jobs or (1 if is_brief or self.method == "greedy" else None)
+        return local_workers(count, site.settings.network.faults, self.progress)
 
+    def _designed(self, site: Site, placing_s: float, limit: Limit) -> Plan:
+        """Sensors are placed first, and the design stage builds the network round them."""
+        from planner.design.stage import Designer  # slow to import
 
-def _finished(site: Site, plan: Plan, seconds: float, effort: int | None, progress: Progress) -> Plan:
-    if not plan.unmet:
-        plan = _scheduled(site, plan, max(seconds, 0.5), effort, progress)
+        placed = Plan((*site.nodes, *self.installed))
+        if site.settings.coverage:
+            placing = replace(self, method="auto" if self.method in DESIGN_METHODS else self.method)
+            placed = placing.plan(for_placement(site), placing_s, limit.sweeps)
+        if placed.unmet:
+            return placed
 
-    progress("Checking the plan on the true polygons")
-    return plan if plan.unmet else _judged(plan, check(site, plan))
+        reserved = {*self.reserved_ids, *(node.id for node in self.installed)}
+        rng = np.random.default_rng(abs(self.seed))
+        designer = Designer(site, self.method, limit.part(1 - _DESIGN_RESERVE), reserved, rng, self.progress)
+        return designer.build_on(placed)
 
 
 def _check_request(
@@ -145,7 +176,8 @@ def _routed(site: Site, placement: Placement, reserved_ids: Collection[str], lim
     if has_spare and not placement.unmet and not placement.interrupted:
         row = {node.id: index for index, node in enumerate(nodes)}
         kept_links = [(row[a], row[b]) for a, b in links]
-        layout = with_leeway(site, ground, layout, kept_links, limit.after(0.2 + 0.001 * len(layout)))
+        seconds = _LEEWAY_S + min(_LEEWAY_S_PER_NODE * len(layout), max(limit.seconds_left, 0))
+        layout = with_leeway(site, ground, layout, kept_links, limit.after(seconds))
         nodes = nodes_of(ground, layout, reserved_ids)
 
     cost = total_cost(site, nodes)
@@ -159,7 +191,6 @@ def _routed(site: Site, placement: Placement, reserved_ids: Collection[str], lim
         optimal=certified.optimal,
         unmet=tuple(placement.unmet),
         notes=(*placement.notes, *["The search was stopped early by Ctrl-C."] * placement.interrupted),
-        measured=site.measured,
     )
 
 

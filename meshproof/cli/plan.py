@@ -1,10 +1,14 @@
 """`meshproof plan`"""
 
+import atexit
+import gc
 import math
 import sys
+import threading
 import time
 from collections import Counter
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import click
@@ -25,11 +29,18 @@ from planner.picture import draw_plan
 from planner.plan import Plan
 from planner.planfile import write_plan
 from planner.planning import METHODS, make_plan
+from planner.progress import Progress
 from planner.schedule.summary import describe
 from planner.site.load import load_site
+from planner.site.model import Site
 from planner.site.wording import counted
 
 _WRITING_S, _WRITING_S_PER_KM2 = 1.2, 1.5  # the plan file and its picture
+_OVERDUE_S = 1.0
+_OVERDUE = (
+    "The time limit has passed, but a first plan is always finished and checked. "
+    "Wait, or press Ctrl-C and give the map a smaller area."
+)
 
 
 @click.command()
@@ -68,21 +79,20 @@ def command(
 
     Exit status: 0 done; 1 the requirements cannot be met, and the plan is marked partial; 2 bad input.
     """
+    atexit.register(gc.freeze)  # otherwise Python spends half a second tidying up after the solvers
     progress = timed_progress()
     site = load_site(site_path)
     for warning in site.warnings:
         click.echo(f"Warning: {warning}", err=True)
     output = writable_plan_path(output or site.plan_path, site)
 
-    with cluster_workers(cluster) if cluster else nullcontext() as workers:
-        starting_s = time.monotonic() - STARTED  # which also shows how slow this machine is
-        writing_s = _WRITING_S + min(
-            starting_s / 2 + _WRITING_S_PER_KM2 * site.area.area / 1e6, time_limit / 15
-        )
-        seconds = max(time_limit - starting_s - writing_s, 0.01)
+    with (
+        nullcontext() if effort else _saying_if_overdue(time_limit, progress),
+        cluster_workers(cluster) if cluster else nullcontext() as workers,
+    ):
         plan = make_plan(
             site,
-            time_limit=seconds,
+            time_limit=_planning_s(site, time_limit),
             seed=seed,
             method=method,
             jobs=jobs,
@@ -100,6 +110,24 @@ def command(
     else:
         click.echo("\n".join([*_summary(plan), f"Wrote {output} and {picture}."]))
     sys.exit(EXIT_STATUS["fail" if plan.partial else "pass"])
+
+
+def _planning_s(site: Site, time_limit: float) -> float:
+    """What is left of the limit after starting up, less the time to write the files."""
+    starting_s = time.monotonic() - STARTED  # which also shows how slow this machine is
+    drawing_s = starting_s / 2 + _WRITING_S_PER_KM2 * site.area.area / 1e6
+    return max(time_limit - starting_s - _WRITING_S - min(drawing_s, time_limit / 15), 0.01)
+
+
+@contextmanager
+def _saying_if_overdue(time_limit: float, progress: Progress) -> Iterator[None]:
+    seconds = STARTED + time_limit + _OVERDUE_S - time.monotonic()
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), progress, [_OVERDUE])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _gap(plan: Plan) -> float | None:

@@ -1,15 +1,15 @@
 """How far a layout may be from the cheapest: a lower bound, and on the map's own candidates a proof."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
 
-from planner.compiled import Floats
+from planner.compiled import Bools, Floats
 from planner.placement import candidates, mesh
 from planner.placement.bound import lower_bound, rounded_up
 from planner.placement.demand import Witnesses, gathered, quotas_of
-from planner.placement.exact import prove
+from planner.placement.exact import CuttingPlanes, Proof
 from planner.placement.ground import Ground
 from planner.placement.improve import Limit, Standing
 from planner.placement.problem import UNLIMITED, Choices, Cover
@@ -21,6 +21,7 @@ _CANDIDATES_PER_REACH = 4.0
 _SAMPLES_PER_REACH = 5.0
 _MOST_COLUMNS_TO_PROVE = 4000
 _SECONDS_PER_SWEEP = 20.0  # a proof that must repeat exactly is still not left to run for ever
+_POLES = "the map's candidates"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +43,15 @@ def can_be_proved(ground: Ground) -> bool:
 
 
 def certify(ground: Ground, standing: Standing, limit: Limit, rng: np.random.Generator) -> Certified:
-    layout = standing.layout
-    seconds = max(limit.seconds_left, 0.05) if limit.sweeps is None else limit.sweeps * _SECONDS_PER_SWEEP
+    layout, seconds = standing.layout, _seconds(limit)
     if layout["locked"].all():
         return Certified(layout, _price(ground, layout), "the nodes already in place, which are enough", True)
     if not ground.demands:
         return _certified_relays(ground, layout, seconds, rng)
 
-    samples = (demand.sample(_SAMPLES_PER_REACH, rng) for demand in ground.demands)
-    witnesses = gathered(standing.witnesses, *samples)
+    witnesses = gathered(standing.witnesses, _samples(ground, rng))
     if can_be_proved(ground):
-        return _proved(ground, layout, witnesses, Limit().after(seconds), rng)
+        return _proved(ground, layout, witnesses, seconds, rng)
 
     pool = _with(ground, layout, candidates.sensors_everywhere(ground, _CANDIDATES_PER_REACH, rng))
     fixed, free = pool[pool["locked"]], pool[~pool["locked"]]
@@ -60,6 +59,21 @@ def certify(ground: Ground, standing: Standing, limit: Limit, rng: np.random.Gen
     bound = _price(ground, fixed) + rounded_up(lower_bound(matrix, need, cost, seconds), cost)
     basis = f"{len(free):,} candidates, the plan's own among them, and {len(witnesses):,} points to be seen"
     return Certified(layout, min(bound, _price(ground, layout)), basis)
+
+
+def solved_exactly(ground: Ground, start: Spots, limit: Limit, rng: np.random.Generator) -> Certified | None:
+    """The optimum where `can_be_proved`, with no layout to start from. None if there is none, or no time."""
+    pool = _on_every_pole(ground, start, rng)
+    proof = _proof(ground, pool, _samples(ground, rng), None, _seconds(limit))
+    return None if proof.chosen is None else Certified(pool[proof.chosen], proof.bound, _POLES, optimal=True)
+
+
+def _seconds(limit: Limit) -> float:
+    return max(limit.seconds_left, 0.05) if limit.sweeps is None else limit.sweeps * _SECONDS_PER_SWEEP
+
+
+def _samples(ground: Ground, rng: np.random.Generator) -> Witnesses:
+    return gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in ground.demands))
 
 
 def _prices(ground: Ground, spots: Spots) -> Floats:
@@ -106,9 +120,18 @@ def _on_every_pole(ground: Ground, layout: Spots, rng: np.random.Generator) -> S
 
 
 def _proved(
-    ground: Ground, layout: Spots, witnesses: Witnesses, limit: Limit, rng: np.random.Generator
+    ground: Ground, layout: Spots, witnesses: Witnesses, seconds: float, rng: np.random.Generator
 ) -> Certified:
     pool = _on_every_pole(ground, layout, rng)
+    proof = _proof(ground, pool, witnesses, np.arange(len(pool)) < len(layout), seconds)
+    best = layout if proof.chosen is None else pool[proof.chosen]
+    bound = min(proof.bound, _price(ground, best))
+    return Certified(best, bound, _POLES, proof.chosen is not None or bound >= _price(ground, best) - 1e-9)
+
+
+def _proof(ground: Ground, pool: Spots, witnesses: Witnesses, known: Bools | None, seconds: float) -> Proof:
+    """The cheapest choice from the pool. Rows are added for the true holes of each answer."""
+    limit, faults = Limit().after(seconds), ground.site.settings.network.faults
     choices = Choices(
         _prices(ground, pool),
         pool["locked"],
@@ -117,22 +140,15 @@ def _proved(
         mesh.joined_links(ground, pool),
         ground.clashes(pool),
     )
-    sight, network, known = (
-        Sight(ground, pool),
-        mesh.network_of(ground, pool),
-        np.arange(len(pool)) < len(layout),
-    )
-    faults, basis = ground.site.settings.network.faults, "the map's candidates"
+    sight, planes = Sight(ground, pool), CuttingPlanes(choices, mesh.network_of(ground, pool), faults)
 
     cover = sight.cover(witnesses)
     bound = rounded_up(lower_bound(cover.matrix, cover.need.astype(float), choices.cost), choices.cost)
     while True:
-        proof = prove(cover, choices, network, faults, known, limit.seconds_left)
-        bound = min(max(bound, proof.bound), _price(ground, layout))
-        if proof.chosen is None:
-            return Certified(layout, bound, basis, optimal=bound >= _price(ground, layout) - 1e-9)
-        if len(gaps := Sight(ground, pool[proof.chosen]).hard_gaps()) == 0:
-            return Certified(pool[proof.chosen], bound, basis, optimal=True)
+        proof = planes.prove(cover, known, limit.seconds_left)
+        bound = max(bound, proof.bound)
+        if proof.chosen is None or len(gaps := Sight(ground, pool[proof.chosen]).hard_gaps()) == 0:
+            return replace(proof, bound=bound)
         cover = Cover.stacked([cover, sight.cover(gaps)], len(pool))
 
 
@@ -165,5 +181,5 @@ def _certified_relays(ground: Ground, layout: Spots, seconds: float, rng: np.ran
 
     cost = _price(ground, layout)
     bound = min(_price(ground, pool[pool["locked"]]) + found.lower_bound, cost)
-    basis = "the map's candidates" if on_poles else f"{len(pool):,} candidates, the plan's own among them"
+    basis = _POLES if on_poles else f"{len(pool):,} candidates, the plan's own among them"
     return Certified(layout, bound, basis, optimal=on_poles and bound >= cost - 1e-6)

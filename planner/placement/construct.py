@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from planner.compiled import Bools, Floats
+from planner.geometry.outline import any_within
 from planner.placement import candidates, mesh
-from planner.placement.demand import Witnesses, gathered, quotas_of
+from planner.placement.demand import Demand, Witnesses, gathered, quotas_of
 from planner.placement.greedy import greedy
 from planner.placement.ground import Ground
 from planner.placement.problem import Choices
@@ -17,28 +17,42 @@ from planner.placement.spots import Spots, cost_of, joined, without
 _CANDIDATES_PER_REACH = 3.0
 _SAMPLES_PER_REACH = 7.0
 _LARGE_IN_REACHES = 1000  # an area that has samples enough without making them denser
-_ROUNDS = 40
+_ROUNDS, _LEAST_ROUNDS = 40, 4
 _ATTEMPTS = 5
-_USUAL_TRIES, _LAST_TRIES = 4, 150
+_USUAL_TRIES, _LAST_TRIES = 4, 150  # fresh candidates for each witness
+_MOST_TRIES = 20_000  # for all witnesses together
+
+# A site is given up early only where it falls far short of what is allowed, and a round adds next to nothing.
+_FAR_SHORT = 0.05
+_NODES_PER_TRIFLE = 400
 
 Allowed = Callable[[Spots], Bools]
+Watch = Callable[[Spots], None]
 
 
-def construct(ground: Ground, start: Spots, rng: np.random.Generator) -> Spots:
-    """`start` with sensors and relays added. Any node that cannot be joined to the network is left out."""
+def construct(
+    ground: Ground, start: Spots, rng: np.random.Generator, watch: Watch = lambda layout: None
+) -> Spots:
+    """`start` with sensors and relays added. Any node that cannot be joined to the network is left out.
+
+    `watch` is shown the layout after each round.
+    """
     reach = mesh.reach_of(ground, start, rng)
-    layout, dead_ends = start, np.empty((0, 2))
+    layout, dead_ends, rounds = start, np.empty((0, 2)), _ROUNDS
 
     for attempt in range(_ATTEMPTS):
         allowed = _avoiding(reach, dead_ends, ground.sense_m * 2.0 ** (attempt - 4))
-        layout = _covered(ground, layout, allowed, rng)
-        layout, cut_off = _connected(ground, layout, reach, rng)
+        covering = _covered(ground, layout, allowed, rounds, rng, watch)
+        layout, cut_off = _connected(ground, covering, reach, rng)
         if len(cut_off) == 0:
             return layout
+        if len(covering) > _NODES_PER_TRIFLE and _is_far_short(ground, covering):
+            rounds = 1
+            break  # a further attempt would only have fewer places to choose from
         dead_ends = np.vstack([dead_ends, cut_off["xy"]])
 
     # Make up what was lost from places that have a link already.
-    layout = _covered(ground, layout, _linked_to(ground, layout), rng)
+    layout = _covered(ground, layout, _linked_to(ground, layout), rounds, rng, watch)
     return _connected(ground, layout, reach, rng)[0]
 
 
@@ -48,7 +62,7 @@ def construct_within_means(ground: Ground, start: Spots, budget: float, rng: np.
     samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in ground.demands))
     pool = joined(
         candidates.sensors_everywhere(ground, _CANDIDATES_PER_REACH, rng),
-        _tries(ground, samples[: 20_000 // _USUAL_TRIES], _USUAL_TRIES, rng),
+        _tries(ground, samples[: _MOST_TRIES // _USUAL_TRIES], _USUAL_TRIES, rng),
     )
     wanted = _take(ground, start, pool[reach.allows(pool)], samples, allowances(ground), within_stock=True)
 
@@ -64,13 +78,15 @@ def construct_within_means(ground: Ground, start: Spots, budget: float, rng: np.
 
 
 def _avoiding(reach: mesh.Reach, dead_ends: Floats, radius_m: float) -> Allowed:
-    return lambda spots: reach.allows(spots) & (KDTree(dead_ends).query(spots["xy"])[0] > radius_m)
+    return lambda spots: reach.allows(spots) & ~any_within(spots["xy"], dead_ends, radius_m)
 
 
 def _linked_to(ground: Ground, layout: Spots) -> Allowed:
     def allowed(spots: Spots) -> Bools:
-        links = ground.links(joined(spots, layout))
-        return np.isin(np.arange(len(spots)), links[links[:, 1] >= len(spots), 0])
+        near = np.flatnonzero(any_within(spots["xy"], layout["xy"], ground.radio_m + 1))
+        links = ground.links(joined(spots[near], layout))
+        across = (links[:, 0] < len(near)) & (links[:, 1] >= len(near))
+        return np.isin(np.arange(len(spots)), near[links[across, 0]])
 
     return allowed
 
@@ -92,57 +108,82 @@ def _connected(
     return layout, without(whole, layout)
 
 
-def _covered(ground: Ground, layout: Spots, allowed: Allowed, rng: np.random.Generator) -> Spots:
+def _covered(
+    ground: Ground, layout: Spots, allowed: Allowed, rounds: int, rng: np.random.Generator, watch: Watch
+) -> Spots:
     """Cover samples, then the exact holes that they leave, until only hopeless ones are left."""
     everywhere = candidates.sensors_everywhere(ground, _CANDIDATES_PER_REACH, rng)
     everywhere = everywhere[allowed(everywhere)]
-    hopeless = np.empty((0, 2))
+    most_tries, hopeless = max(len(everywhere), _MOST_TRIES), np.empty((0, 2))
 
-    for round_number in range(_ROUNDS):
+    for round_number in range(rounds):
         witnesses, may_miss = _wanting(Sight(ground, layout), round_number, rng)
-        witnesses = witnesses[
-            KDTree(hopeless).query(witnesses["xy"])[0] > ground.sense_m / 50 * (round_number > 1)
-        ]
+        if round_number > 1:
+            witnesses = witnesses[~any_within(witnesses["xy"], hopeless, ground.sense_m / 50)]
         before = len(layout)
 
         for tries in (_USUAL_TRIES, _LAST_TRIES):
             if len(witnesses) == 0:
                 break
             thinned = witnesses[candidates.first_in_each_cell(witnesses["xy"], ground.sense_m / 20)]
-            fresh = _tries(
-                ground, rng.permutation(thinned)[: max(len(everywhere), 20_000) // tries], tries, rng
-            )
-            nearby = everywhere[KDTree(witnesses["xy"]).query(everywhere["xy"])[0] <= ground.sense_m]
-            layout = joined(
-                layout, _take(ground, layout, joined(nearby, fresh[allowed(fresh)]), witnesses, may_miss)
-            )
+            fresh = _tries(ground, rng.permutation(thinned)[: most_tries // tries], tries, rng)
+            nearby = everywhere[any_within(everywhere["xy"], witnesses["xy"], ground.sense_m)]
+            offered = joined(nearby, fresh[allowed(fresh)])
+            layout = joined(layout, _take(ground, layout, offered, witnesses, may_miss))
             witnesses = _unmet(ground, Sight(ground, layout).short(witnesses), may_miss)
 
-        hopeless = np.vstack([hopeless, witnesses["xy"][: 20_000 // _LAST_TRIES]])
-        if len(layout) == before and round_number > 2:
+        watch(layout)
+        hopeless = np.vstack([hopeless, witnesses["xy"][: _MOST_TRIES // _LAST_TRIES]])
+        if round_number + 1 >= _LEAST_ROUNDS and _has_stalled(ground, layout, len(layout) - before):
             break
     return layout
 
 
+def _has_stalled(ground: Ground, layout: Spots, added: int) -> bool:
+    """Along the edge of a large hopeless region, each round finds a few more slivers to cover, for ever."""
+    return added == 0 or (added * _NODES_PER_TRIFLE < len(layout) and _is_far_short(ground, layout))
+
+
+def _is_far_short(ground: Ground, layout: Spots) -> bool:
+    sight, rng = Sight(ground, layout), np.random.default_rng(0)
+    samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in ground.demands))
+    allowed = allowances(ground)
+    every, short = (
+        np.bincount(quotas_of(ground.demands, each), minlength=len(allowed))
+        for each in (samples, sight.short(samples))
+    )
+    return bool((short > (allowed + _FAR_SHORT) * every).any())
+
+
 def _wanting(sight: Sight, round_number: int, rng: np.random.Generator) -> tuple[Witnesses, Floats]:
     """The witnesses that fall short, and the mass of them that may stay so in each quota."""
-    shortfall, allowed = sight.shortfall(), allowances(sight.ground)
-    parts = []
-    for demand in sight.ground.demands:
-        if demand.is_soft and shortfall[demand.quota] <= allowed[demand.quota]:
-            continue
-        if round_number == 0 or demand.is_soft:
-            is_large = demand.quota_size > _LARGE_IN_REACHES * demand.reach_m**2
-            per_reach = _SAMPLES_PER_REACH * (1 if is_large else 1 + min(round_number, 2))
-            parts.append(sight.short(demand.sample(per_reach, rng)))
-        if round_number > 2 * demand.is_soft:
-            parts.append(sight.gaps(demand))
+    demands, allowed = sight.ground.demands, allowances(sight.ground)
 
-    witnesses = gathered(*parts)
+    def mass_of(witnesses: Witnesses) -> Floats:
+        return np.bincount(quotas_of(demands, witnesses), witnesses["mass"], len(allowed)).astype(float)
+
+    sampled = [demand for demand in demands if round_number == 0 or demand.is_soft]
+    samples = sight.short(gathered(*(_sample(demand, round_number, rng) for demand in sampled)))
+
+    # The exact shortfall is slow to measure on a large site, and matters only near the mark.
+    shortfall = mass_of(samples)
+    if not all((shortfall > allowed + _FAR_SHORT)[demand.quota] for demand in demands if demand.is_soft):
+        shortfall = sight.shortfall()
+
+    unmet = [demand for demand in demands if not demand.is_soft or (shortfall > allowed)[demand.quota]]
+    witnesses = gathered(
+        samples[np.isin(samples["demand"], [demand.index for demand in unmet])],
+        *(sight.gaps(demand) for demand in unmet if round_number > 2 * demand.is_soft),
+    )
     witnesses["mass"] = np.maximum(witnesses["mass"], 1e-9)
-    mass = np.bincount(quotas_of(sight.ground.demands, witnesses), witnesses["mass"], len(allowed))
     aim = allowed * 0.97**round_number  # samples flatter, so each round aims a little past the mark
-    return witnesses, np.where(shortfall > allowed, mass * aim / np.maximum(shortfall, 1e-12), 0.0)
+    may_miss = mass_of(witnesses) * aim / np.maximum(shortfall, 1e-12)
+    return witnesses, np.where(shortfall > allowed, may_miss, 0.0)
+
+
+def _sample(demand: Demand, round_number: int, rng: np.random.Generator) -> Witnesses:
+    is_large = demand.quota_size > _LARGE_IN_REACHES * demand.reach_m**2
+    return demand.sample(_SAMPLES_PER_REACH * (1 if is_large else 1 + min(round_number, 2)), rng)
 
 
 def _unmet(ground: Ground, short: Witnesses, may_miss: Floats) -> Witnesses:

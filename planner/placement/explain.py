@@ -28,6 +28,8 @@ NO_VIEW = "too few places where a node may stand see it"
 INSIDE = "it lies inside an obstacle"
 NO_STOCK = "no sensor for it is in stock"
 
+_LOOSEN_NETWORK = "Lower faults, raise max_hops, add a gateway, or use a longer radio_m."
+
 
 def explain_uncovered(
     site: Site, layout: Spots, standing: Sequence[Node], seen: CheckResult, rng: np.random.Generator
@@ -74,9 +76,6 @@ def explain_stock(ground: Ground, layout: Spots) -> list[str]:
         for group, device in enumerate(ground.site.devices.values())
         if used[group] > ground.stock[group]
     ]
-
-
-_LOOSEN_NETWORK = "Lower faults, raise max_hops, add a gateway, or use a longer radio_m."
 
 
 def _place(site: Site, point: shapely.Point) -> str:
@@ -128,21 +127,23 @@ class _Doctor:
         return INSIDE if self.ground.solids.contains(xy)[0] else NO_VIEW
 
     def remedy(self, cause: str) -> str:
-        if cause == NO_RADIO:
-            is_disk = self.ground.site.settings.radio.model == "disk"
-            longer = "A longer radio_m" if is_disk else "A stronger radio, a taller mast_m"
-            if self.ground.radio_m < self.longest_gap_m < math.inf:
-                longer = f"A radio_m of {math.ceil(self.longest_gap_m)}"
-            return (
-                f"{longer} or a gateway there would help; or mark it as an obstacle if it need not be seen."
-            )
         return {
+            NO_RADIO: f"{self._better_radio()} would help; or mark it as an obstacle if it need not be seen.",
             FEW_ROUTES: _LOOSEN_NETWORK,
             TOO_NARROW: "Lower tolerance_m, or raise min_gap_m to leave such gaps out.",
             NO_VIEW: "Allow nodes nearer (candidates, no_place, min_separation_m), see farther, or lower k.",
             INSIDE: "Move the target out, or use a sensor with line_of_sight = false.",
             NO_STOCK: "Raise the device's stock.",
         }[cause]
+
+    def _better_radio(self) -> str:
+        model = self.ground.site.settings.radio.model
+        if model == "terrain":  # range is no use where the ground is in the way
+            other = "on slopes a lower tolerance_m" if self.ground.tolerance_m else "a gateway there"
+            return f"A taller mast_m or {other}"
+        if self.ground.radio_m < self.longest_gap_m < math.inf:
+            return f"A radio_m of {math.ceil(self.longest_gap_m)} or a gateway there"
+        return f"{'A longer radio_m' if model == 'disk' else 'A stronger radio'} or a gateway there"
 
     def _witness(self, index: int, xy: np.ndarray) -> Witnesses:
         demand = self.ground.demands[index]

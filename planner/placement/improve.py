@@ -4,11 +4,13 @@ Tiles are cut round different centres each time, so the seams of one sweep are t
 """
 
 import math
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -24,8 +26,12 @@ from planner.placement.spots import Spots, cost_of, joined, without
 from planner.placement.tile import Change, Tile, Worth, seeing_into, tile_ground
 from planner.placement.workers import IN_THIS_PROCESS, Workers
 
+_Result = TypeVar("_Result")
+
 _TILE_NODES = 40
 _FIRST_WORK, _MOST_WORK = 15_000, 60_000
+_TILE_OVERLAP, _MOST_IN_ONE_TILE = 1.3, 56
+_LEAST_TILE_S, _GRACE_S = 0.1, 0.4  # too little time to start a tile; the wait for one that is late
 _PATIENCE = 30  # sweeps without a gain; fewer for a handful of nodes
 
 
@@ -43,6 +49,9 @@ class Limit:
     def after(self, seconds: float) -> "Limit":
         return self if self.sweeps else Limit(time.monotonic() + seconds)
 
+    def less(self, seconds: float) -> "Limit":
+        return replace(self, deadline=self.deadline - seconds)
+
     def part(self, share: float) -> "Limit":
         return self.after(share * max(self.seconds_left, 0))
 
@@ -55,6 +64,7 @@ class Standing:
     shortfall: Floats
     witnesses: Witnesses
     interrupted: bool = False
+    rushed: bool = False  # the clock ended the search before its first sweep was done
 
     @staticmethod
     def of(ground: Ground, layout: Spots) -> "Standing":
@@ -76,18 +86,18 @@ def improve(
     running: dict[Future[Change], Tile] = {}
 
     try:
+        if sweeps.has_work and not enough(start):
+            workers.wait_for_search()
         while not enough(sweeps.now):
-            while len(running) < sweeps.at_once(workers) and (
-                tile := sweeps.next_tile(list(running.values()))
-            ):
-                running[workers.executor.submit(refine, tile)] = tile
-            if not running or (future := _next_done(list(running), limit)) is None:
-                break
-
-            tile = running.pop(future)
             try:
-                sweeps.merge(tile, future.result())
-            except BrokenExecutor:
+                while len(running) < sweeps.at_once(workers) and (
+                    tile := sweeps.next_tile(list(running.values()))
+                ):
+                    running[workers.executor.submit(refine, tile)] = tile
+                if not running or (future := next_done(list(running), limit)) is None:
+                    break
+                sweeps.merge(running.pop(future), future.result())
+            except BrokenExecutor:  # a local worker was killed, now or before this search
                 running, workers = {}, IN_THIS_PROCESS
             show(sweeps.now)
     except KeyboardInterrupt:
@@ -95,13 +105,15 @@ def improve(
     finally:
         for future in running:
             future.cancel()
-    return sweeps.now
+    return sweeps.result
 
 
-def _next_done(futures: list[Future[Change]], limit: Limit) -> Future[Change] | None:
+def next_done(futures: list[Future[_Result]], limit: Limit) -> Future[_Result] | None:
+    """None once time is up. In the order given where the run must repeat exactly."""
     if limit.sweeps:
-        return futures[0]
-    done = wait(futures, max(limit.seconds_left, 0) + 0.3, FIRST_COMPLETED).done
+        return next(iter(futures), None)
+    seconds = min(max(limit.seconds_left, 0) + _GRACE_S, threading.TIMEOUT_MAX)
+    done = wait(futures, seconds, FIRST_COMPLETED).done
     return next((future for future in futures if future in done), None)
 
 
@@ -111,7 +123,7 @@ class _Sweeps:
     ) -> None:
         self.ground, self.now, self.limit, self.rng, self.budget = ground, start, limit, rng, budget
         self.most_shortfall = np.maximum(allowances(ground), start.shortfall * (budget is None))
-        self.done = self.last_gain = 0.0  # in sweeps
+        self.done = self.merged = self.last_gain = 0.0  # in sweeps
         self.centres: deque[Floats] = deque(maxlen=self._tiles_per_sweep)
 
     @property
@@ -120,11 +132,24 @@ class _Sweeps:
 
     @property
     def _tiles_per_sweep(self) -> int:
-        return 1 if self._is_one_tile else math.ceil(1.3 * len(self._movable) / _TILE_NODES)
+        return 1 if self._is_one_tile else math.ceil(_TILE_OVERLAP * len(self._movable) / _TILE_NODES)
 
     @property
     def _is_one_tile(self) -> bool:
-        return len(self._movable) <= 1.4 * _TILE_NODES
+        return len(self._movable) <= _MOST_IN_ONE_TILE
+
+    @property
+    def _is_out_of_time(self) -> bool:
+        return self.limit.seconds_left < _LEAST_TILE_S
+
+    @property
+    def has_work(self) -> bool:
+        return not self._is_out_of_time and (len(self._movable) > 0 or self.budget is not None)
+
+    @property
+    def result(self) -> Standing:
+        is_unfinished = len(self._movable) > 0 and self.merged < 1 - 1e-9
+        return replace(self.now, rushed=is_unfinished and self._is_out_of_time)
 
     def at_once(self, workers: Workers) -> int:
         """Tiles that run together must lie apart. A run that repeats must not depend on the workers."""
@@ -134,9 +159,7 @@ class _Sweeps:
     def next_tile(self, running: list[Tile]) -> Tile | None:
         movable = self._movable
         stalled = self.done - self.last_gain > min(_PATIENCE, 2 + len(movable))
-        if stalled or self.done > (self.limit.sweeps or math.inf) - 1e-9 or self.limit.seconds_left < 0.1:
-            return None
-        if len(movable) == 0 and self.budget is None:
+        if stalled or self.done > (self.limit.sweeps or math.inf) - 1e-9 or not self.has_work:
             return None
 
         free = movable if self._is_one_tile else self._next_free(movable, running)
@@ -172,6 +195,7 @@ class _Sweeps:
 
     def merge(self, tile: Tile, change: Change) -> None:
         """Other tiles may have changed the layout meanwhile, so a change is proved again."""
+        self.merged += 1 / self._tiles_per_sweep
         known = self.now.witnesses
         replaced = np.isin(known["xy"][:, 0], tile.witnesses["xy"][:, 0])
         replaced[replaced] = _rests_on(tile, known[replaced])

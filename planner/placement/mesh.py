@@ -8,6 +8,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from planner.compiled import Bools, Floats, Ints
+from planner.geometry.outline import any_within
 from planner.placement import candidates
 from planner.placement.ground import Ground
 from planner.placement.problem import chained, neighbours, pieces_of
@@ -128,8 +129,7 @@ class Reach:
         range_m = self.ground.each(spots, [kind.radio_m for kind in self.ground.kinds])
         if kinds := relay_kinds(self.ground):
             range_m = np.maximum(range_m, self.ground.kinds[kinds[-1]].radio_m)
-        allowed: Bools = KDTree(self.footholds).query(spots["xy"])[0] <= range_m - 2 * self.ground.tolerance_m
-        return allowed
+        return any_within(spots["xy"], self.footholds, range_m - 2 * self.ground.tolerance_m)
 
 
 def reach_of(ground: Ground, standing: Spots, rng: np.random.Generator) -> Reach:

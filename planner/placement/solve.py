@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ import shapely
 
 from planner.check.coverage import check_coverage
 from planner.placement import explain
-from planner.placement.certify import Certified, can_be_proved, certify
+from planner.placement.certify import Certified, can_be_proved, certify, solved_exactly
 from planner.placement.construct import construct, construct_within_means
 from planner.placement.ground import Ground, ground_of
 from planner.placement.improve import Limit, Standing, improve
@@ -27,7 +27,21 @@ from planner.site.wording import counted
 _ALL_IT_CAN = 1e-9  # an allowance that makes coverage soft, and is never enough
 _EXCUSED_MARGIN_M = 0.05
 _SHOW_EVERY_S = 2.0
+
+# Shares of the search's time.
 _SHARE_FOR_THE_REST = 0.12
+_SHARE_FOR_STOCK = 0.7
+_SHARE_FOR_A_RESCUE = 0.6
+_SHARE_BEFORE_A_PROOF = 0.3
+_SHARE_BEFORE_MOVES = 0.6
+
+# The bound and the price of the rest are extras, left out if time is short. Each takes about this long.
+_EXTRA_S_PER_NODE = 0.002
+_NEGLIGIBLE_S = 1.0
+
+_RUSHED = "The time limit was too short to search the whole site once. A longer one will save nodes."
+_NO_BOUND = "There was no time for a lower bound."
+_NO_PRICE = "There was no time to find what covering the rest would cost."
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +63,8 @@ class Placer:
     rng: np.random.Generator
     progress: Progress
     searches: bool = True
-    _shown_at: float = 0.0
+    further_s: Callable[[], float] = lambda: 0.0  # to be left over too; asked once there is a first layout
+    _shown_at: float = field(default_factory=time.monotonic)
 
     def place(self, installed: Sequence[Node]) -> Placement:
         standing = (*self.site.nodes, *installed)
@@ -58,33 +73,61 @@ class Placer:
 
         whole = ground_of(self.site, standing)
         start = aimed_standing(whole, self.rng)
-        layout = construct(whole, start, self.rng)
+        layout = construct(whole, start, self.rng, self._show_building)
         ground, cut_off = self._reachable(whole, layout), without(start, layout)
         found = Standing.of(ground, layout)
-
         falls_short = ground is not whole or bool((found.shortfall > allowances(whole)).any())
-        if self.searches and explain.explain_stock(ground, layout):
+
+        if self.searches:
             found = self._into_stock(ground, found)
-        if not (falls_short or len(cut_off) or explain.explain_stock(ground, found.layout)):
-            self.progress(f"First valid layout: {self._summary(found)}")
+        overdrawn = explain.explain_stock(ground, found.layout)
+        if (overdrawn or falls_short or len(cut_off)) and (rescued := self._rescued(whole, start, found)):
+            return Placement(whole, rescued)
+        if overdrawn:
+            return replace(self._most_coverage(standing, math.inf), unmet=overdrawn)
+        if falls_short or len(cut_off):
+            self.progress(f"No layout was found that meets the site. The nearest: {self._summary(found)}")
+            return self._partial(ground, found, cut_off, falls_short)
 
-        prices_the_rest = self.searches and not installed and not falls_short and found.shortfall.any()
-        limit = self._limit_for(layout)
-        if not explain.explain_stock(ground, found.layout):
-            found = self._cheapen(ground, found, limit.part(1 - _SHARE_FOR_THE_REST * prices_the_rest))
-        certified = Certified(found.layout)
-        if self.searches and not falls_short and len(cut_off) == 0:
-            certified = certify(ground, found, self._limit_for_proof(ground, found), self.rng)
+        self.progress(f"First valid layout: {self._summary(found)}")
+        self._shown_at = -math.inf
+        if not self.searches:
+            return Placement(ground, Certified(found.layout))
+        return self._best(ground, found, prices_the_rest=not installed and bool(found.shortfall.any()))
 
-        if unmet := explain.explain_stock(ground, certified.layout):
-            return replace(self._most_coverage(standing, math.inf), unmet=unmet)
-        if len(cut_off):
-            unmet = [explain.explain_cut_off(self.site, nodes_of(ground, cut_off))]
-            certified = Certified(joined(certified.layout, cut_off))
-        notes = (
-            self._price_of_the_rest(whole, found, limit) if prices_the_rest and not found.interrupted else []
-        )
-        return Placement(ground, certified, falls_short, unmet, notes, found.interrupted)
+    def _best(self, ground: Ground, found: Standing, prices_the_rest: bool) -> Placement:
+        limit = self._limit_for(found.layout)
+        pricing_s = _SHARE_FOR_THE_REST * limit.seconds_left
+        may_price = prices_the_rest and _extra_s(found.layout) <= max(pricing_s, _NEGLIGIBLE_S)
+        found = self._cheapen(ground, found, limit.part(1 - _SHARE_FOR_THE_REST * may_price))
+
+        certified, notes = Certified(found.layout), []
+        try:
+            certified = self._certified(ground, found)
+            notes += [_RUSHED] * (found.rushed and not certified.optimal)
+            notes += [_NO_BOUND] * (certified.bound is None)
+            if prices_the_rest and not found.interrupted:
+                notes.append(self._price_of_the_rest(ground, found, limit) if may_price else _NO_PRICE)
+        except KeyboardInterrupt:
+            return Placement(ground, certified, notes=notes, interrupted=True)
+        return Placement(ground, certified, notes=notes, interrupted=found.interrupted)
+
+    def _partial(self, ground: Ground, found: Standing, cut_off: Spots, falls_short: bool) -> Placement:
+        found = self._cheapen(ground, found, self._limit_for(found.layout))
+        certified, unmet = Certified(joined(found.layout, cut_off)), self._explain_cut_off(ground, cut_off)
+        return Placement(ground, certified, falls_short, unmet, interrupted=found.interrupted)
+
+    def _rescued(self, ground: Ground, start: Spots, found: Standing) -> Certified | None:
+        """Where the choice is finite, the exact solver may meet a site that the search did not."""
+        if not self.searches or found.interrupted or not _ends_in_a_proof(ground):
+            return None
+        limit = self._limit_for(found.layout).part(_SHARE_FOR_A_RESCUE)
+        if ground.demands:
+            return solved_exactly(ground, start, limit, self.rng)
+        if len(without(start, found.layout)):
+            return None
+        certified = certify(ground, found, limit, self.rng)
+        return None if explain.explain_stock(ground, certified.layout) else certified
 
     def _into_stock(self, ground: Ground, found: Standing) -> Standing:
         """Search until the layout fits the stock. A site is not called impossible for want of one sweep."""
@@ -92,20 +135,26 @@ class Placer:
         def fits(standing: Standing) -> bool:
             return standing.interrupted or not explain.explain_stock(ground, standing.layout)
 
-        for limit in (Limit(sweeps=1), self._limit_for(found.layout).part(0.7)):
+        for limit in (Limit(sweeps=1), self._limit_for(found.layout).part(_SHARE_FOR_STOCK)):
             if not fits(found):
                 found = improve(ground, found, limit, self.workers, self.rng, show=self._show, enough=fits)
         return found
 
     def _limit_for(self, layout: Spots) -> Limit:
-        return replace(self.limit, deadline=self.limit.deadline - self.seconds_per_node * len(layout))
+        return self.limit.less(self.seconds_per_node * len(layout) + self.further_s())
 
-    def _limit_for_proof(self, ground: Ground, found: Standing) -> Limit:
-        if found.interrupted:
-            return Limit().after(0.5)
-        if _ends_in_a_proof(ground):
-            return self._limit_for(found.layout)
-        return self.limit.after(0.1 + 0.002 * len(found.layout))
+    def _spare_s(self, layout: Spots) -> float:
+        """The time that extras may take. The check needs about a third of what is left over for each node."""
+        return self.limit.seconds_left - self.seconds_per_node * len(layout) / 3
+
+    def _certified(self, ground: Ground, found: Standing) -> Certified:
+        seconds = _extra_s(found.layout)
+        if _ends_in_a_proof(ground) and not found.interrupted:
+            return certify(ground, found, self._limit_for(found.layout), self.rng)
+        if seconds > max(0 if found.interrupted else self._spare_s(found.layout), _NEGLIGIBLE_S):
+            return Certified(found.layout)
+        limit = Limit() if found.interrupted else self.limit
+        return certify(ground, found, limit.after(0.1 + seconds), self.rng)
 
     def _cheapen(self, ground: Ground, found: Standing, limit: Limit) -> Standing:
         if not self.searches or found.interrupted:
@@ -115,10 +164,11 @@ class Placer:
             self.site.settings.placement.move_cost < 1
             and not ground.given(found.layout)[found.layout["locked"]].all()
         )
-        share = (0.3 if _ends_in_a_proof(ground) else 1) * (0.6 if may_move else 1)
-        found = improve(ground, found, limit.part(share), self.workers, self.rng, show=self._show)
+        limit = limit.part(_SHARE_BEFORE_A_PROOF) if _ends_in_a_proof(ground) else limit
+        first = limit.part(_SHARE_BEFORE_MOVES) if may_move else limit
+        found = improve(ground, found, first, self.workers, self.rng, show=self._show)
         if may_move and not found.interrupted:
-            found = with_moves(ground, found, limit.part(share / 0.6), self.workers, self.rng)
+            found = with_moves(ground, found, limit, self.workers, self.rng)
         return found
 
     def _most_coverage(self, standing: Sequence[Node], budget: float) -> Placement:
@@ -133,7 +183,7 @@ class Placer:
             )
 
         cut_off = without(start, found.layout)
-        unmet = [explain.explain_cut_off(self.site, nodes_of(ground, cut_off))] if len(cut_off) else []
+        unmet = self._explain_cut_off(ground, cut_off)
         if (cost := cost_of(found.layout)) > budget + 1e-9:
             unmet.append(f"Joining the nodes in place comes to {cost:,.6g} already. Raise the budget.")
         return Placement(
@@ -161,28 +211,41 @@ class Placer:
                     demands[demand.index] = demand.excusing(shapely.union_all(excused))
         return replace(ground, demands=tuple(demands))
 
-    def _price_of_the_rest(self, ground: Ground, found: Standing, limit: Limit) -> list[str]:
+    def _price_of_the_rest(self, ground: Ground, found: Standing, limit: Limit) -> str:
+        def watch_the_clock(layout: Spots) -> None:
+            if self._spare_s(found.layout) < 0:
+                raise TimeoutError
+
         self.progress("Pricing the last of the area")
         whole = replace(ground, demands=tuple(replace(demand, allowance=0.0) for demand in ground.demands))
         try:
-            full = Standing.of(whole, construct(whole, found.layout, self.rng))
-        except KeyboardInterrupt:
-            return []
+            full = Standing.of(whole, construct(whole, found.layout, self.rng, watch_the_clock))
+        except TimeoutError:
+            return _NO_PRICE
 
         if is_whole := len(Sight(whole, full.layout).hard_gaps()) == 0:
             full = improve(whole, full, replace(limit, sweeps=limit.sweeps and 1), self.workers, self.rng)
         more, extra = len(full.layout) - len(found.layout), cost_of(full.layout) - cost_of(found.layout)
         if extra < whole.least_cost and is_whole:
-            return ["Covering the rest would cost nothing more: set fraction = 1."]
+            return "Covering the rest would cost nothing more: set fraction = 1."
         seen = (
             "Covering the rest" if is_whole else "Some of the rest cannot be seen at all; covering what can"
         )
-        return [f"{seen} would take {counted(max(more, 0), 'more node')} at most, costing {extra:,.6g}."]
+        return f"{seen} would take {counted(max(more, 0), 'more node')} at most, costing {extra:,.6g}."
+
+    def _explain_cut_off(self, ground: Ground, cut_off: Spots) -> list[str]:
+        return [explain.explain_cut_off(self.site, nodes_of(ground, cut_off))] if len(cut_off) else []
+
+    def _show_building(self, layout: Spots) -> None:
+        self._now_and_then(f"Building a first layout: {counted(len(layout), 'node')} so far")
 
     def _show(self, found: Standing) -> None:
+        self._now_and_then(f"Best so far: {self._summary(found)}")
+
+    def _now_and_then(self, message: str) -> None:
         if time.monotonic() - self._shown_at > _SHOW_EVERY_S:
             self._shown_at = time.monotonic()
-            self.progress(f"Best so far: {self._summary(found)}")
+            self.progress(message)
 
     def _summary(self, found: Standing) -> str:
         covered = (
@@ -190,8 +253,12 @@ class Placer:
             if found.shortfall.any()
             else ""
         )
-        return f"{len(found.layout):,} nodes, cost {cost_of(found.layout):,.6g}{covered}"
+        return f"{counted(len(found.layout), 'node')}, cost {cost_of(found.layout):,.6g}{covered}"
 
 
 def _ends_in_a_proof(ground: Ground) -> bool:
     return not ground.demands or can_be_proved(ground)
+
+
+def _extra_s(layout: Spots) -> float:
+    return _EXTRA_S_PER_NODE * len(layout)

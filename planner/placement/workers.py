@@ -3,26 +3,30 @@
 import importlib
 import signal
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import ParamSpec, TypeVar
 
 import loky
 
 from planner.placement.search.engine import warm_up
+from planner.progress import Progress, quiet
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 _IDLE_S = 120  # a worker whose parent was killed ends itself after this long
+_USUAL_START_S = 3.0
 
 
 @dataclass(frozen=True)
 class Workers:
     executor: Executor
     count: int
+    wait_for_search: Callable[[], None] = lambda: None  # until the workers have it compiled
 
 
 class _Inline(Executor):
@@ -38,7 +42,7 @@ IN_THIS_PROCESS = Workers(_Inline(), 1)
 
 
 @contextmanager
-def local_workers(count: int | None) -> Iterator[Workers]:
+def local_workers(count: int | None, faults: int = 0, progress: Progress = quiet) -> Iterator[Workers]:
     """`count` processes, or one for each core. They come from loky, which needs no `__main__` guard."""
     count = count or loky.cpu_count()
     if count == 1:
@@ -47,10 +51,17 @@ def local_workers(count: int | None) -> Iterator[Workers]:
 
     executor = loky.ProcessPoolExecutor(count, timeout=_IDLE_S, initializer=_get_ready, env=_ONE_THREAD)
     try:
-        executor.submit(warm_up)  # starts them all, while the first layout is being built
-        yield Workers(executor, count)
+        warming = executor.submit(warm_up, faults)  # starts them all, while the first layout is being built
+        yield Workers(executor, count, partial(_wait_for, warming, progress))
     finally:
         executor.shutdown(kill_workers=True)
+
+
+def _wait_for(warming: Future[None], progress: Progress) -> None:
+    """No time limit ends this: a compile that is cut short is lost, and every short run would repeat it."""
+    if not wait([warming], _USUAL_START_S).done:
+        progress("Waiting for the workers, which compile the search once after installation")
+        wait([warming])
 
 
 def _get_ready() -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from planner.geometry.outline import in_box, padded
 from planner.placement.demand import Demand
 from planner.placement.grid import Grid, Window, grid_of, touched
 from planner.placement.ground import Ground
-from planner.placement.improve import Limit
+from planner.placement.improve import Limit, next_done
 from planner.placement.methods.draft import Draft
 from planner.placement.methods.spacing import with_room
 from planner.placement.solve import Placer
@@ -22,7 +22,7 @@ from planner.placement.workers import IN_THIS_PROCESS
 from planner.site.wording import counted
 
 _SHARE_FOR_CONNECTING = 0.12
-_GRACE_S, _MOST_SHARES = 0.5, 2
+_MOST_SHARES = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +149,7 @@ class _Run:
                     seconds = limit.seconds_left / math.ceil(len(waiting) / self.workers.count)
                     job = self._sub_area(waiting.pop(), demand, need, placed, seconds, limit, seeds.pop())
                     running.append(self.workers.executor.submit(self.synthesis.cover, job))
-                if (done := _next_done(running, limit)) is None:
+                if (done := next_done(running, limit)) is None:
                     break
                 running.remove(done)
                 self._keep(done.result())
@@ -186,11 +186,3 @@ class _Run:
     def _keep(self, answer: Answer) -> None:
         self.layout = joined(self.layout, with_room(self.ground, answer.spots, self.layout))
         self.steps_in_time += answer.in_time
-
-
-def _next_done(running: list[Future[Answer]], limit: Limit) -> Future[Answer] | None:
-    """In the order given where the run must repeat exactly."""
-    if not limit.sweeps:
-        done = wait(running, max(limit.seconds_left, 0) + _GRACE_S, FIRST_COMPLETED).done
-        running = [future for future in running if future in done]
-    return next(iter(running), None)

@@ -1,6 +1,8 @@
 """What a plan guarantees, each held against `check` and against sight lines drawn one by one."""
 
+import math
 from collections import Counter
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from dataclasses import replace
 from itertools import combinations
 
@@ -8,11 +10,13 @@ import networkx as nx
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from planner.check import check
 from planner.errors import InputError
+from planner.placement import solve
+from planner.placement.workers import Workers
 from planner.plan import Plan
 from planner.radio.links import usable_links
 from planner.site.measured import Measured
@@ -64,6 +68,7 @@ def test_random_sites_are_seen_everywhere_with_every_node_at_the_edge_of_its_rad
 
 @settings(max_examples=10)
 @given(st.integers(0, 10_000), st.integers(0, 1))
+@example(711, 1)  # the first layout finds no network here, and only the exact solver does
 def test_on_the_maps_candidates_the_plan_equals_brute_force(seed, faults):
     rng = np.random.default_rng(seed)
     poles = [
@@ -243,7 +248,33 @@ def test_a_seed_and_an_effort_repeat_exactly_on_any_number_of_processes():
 
 
 def test_even_no_time_at_all_gives_a_valid_plan():
-    held_plan(small_site(obstacles=(HOUSE,)), effort=None, time_limit=0.001)
+    plan = held_plan(small_site(obstacles=(HOUSE,)), effort=None, time_limit=0.001)
+    assert "A longer one will save nodes" in plan.notes[0]
+
+
+def test_a_late_plan_of_a_large_site_leaves_out_the_extras_and_says_so(monkeypatch):
+    monkeypatch.setattr(solve, "_EXTRA_S_PER_NODE", 10)
+    plan = held_plan(small_site(settings={"coverage": [{"fraction": 0.9}]}), effort=None, time_limit=0.001)
+
+    assert plan.lower_bound is None
+    assert [note.startswith("There was no time") for note in plan.notes] == [False, True, True]
+
+
+def test_a_search_with_no_time_limit_ends_when_it_stalls():
+    with ThreadPoolExecutor(1) as executor:
+        plan = held_plan(small_site(20, 20), effort=None, time_limit=math.inf, workers=Workers(executor, 1))
+    assert len(plan.nodes) == 1
+
+
+def test_workers_that_died_before_the_search_are_done_without():
+    class Broken(Executor):
+        def submit(self, *arguments):
+            raise BrokenExecutor
+
+    site = small_site(obstacles=(HOUSE,))
+    assert (
+        held_plan(site, workers=Workers(Broken(), 2), effort=2).cost < held_plan(site, method="greedy").cost
+    )
 
 
 def test_a_site_that_asks_for_nothing_is_refused():

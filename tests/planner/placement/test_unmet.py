@@ -1,17 +1,22 @@
 """Requirements that cannot be met: the place, the reason, what would help, and a partial plan."""
 
+import numpy as np
 import shapely
 
 from planner.check import check
+from planner.placement.construct import construct
+from planner.placement.ground import ground_of
+from planner.placement.spots import no_spots
 from planner.site.model import Candidate
 from planner.site.node import Node
 from planner.site.requirement import Target
+from planner.site.terrain import Terrain
 from tests.planner.placement.sites import camera, gateway, quick_plan
 from tests.support import small_site
 
 
-def partial_plan(site):
-    plan = quick_plan(site)
+def partial_plan(site, **options):
+    plan = quick_plan(site, **options)
     assert plan.partial
     assert not check(site, plan).holds
     return plan, " ".join(plan.unmet)
@@ -81,6 +86,33 @@ def test_ground_beyond_the_hop_limit():
 
     assert "raise max_hops" in reason
     assert min(part.shape.bounds[0] for part in plan.uncovered) > 90
+
+
+def plain_and_cliff(side_m, sense_m, **radio):
+    """The eastern 40% is too steep for a short mast that may stand 2 m off its spot."""
+    heights_m = np.tile(np.maximum(np.arange(11) - 6, 0) * side_m / 10, (11, 1))
+    settings = {
+        "coverage": [{"fraction": 0.99}],
+        "placement": {"tolerance_m": 2},
+        "radio": {"model": "terrain"},
+        "device": [camera(sense_m=sense_m, radio_m=2 * sense_m, **radio)],
+    }
+    return small_site(side_m, side_m, settings=settings, terrain=Terrain(0, 0, side_m / 10, heights_m))
+
+
+def test_a_slope_too_steep_for_the_masts_is_not_blamed_on_range():
+    _, reason = partial_plan(plain_and_cliff(150, 30), method="greedy")
+
+    assert "A taller mast_m or on slopes a lower tolerance_m" in reason
+    assert quick_plan(plain_and_cliff(150, 30, mast_m=8), method="greedy").unmet == ()
+
+
+def test_a_large_site_that_falls_far_short_is_given_up_after_a_few_rounds():
+    rounds = []
+    construct(ground_of(plain_and_cliff(900, 20), ()), no_spots(), np.random.default_rng(0), rounds.append)
+
+    assert len(rounds[-1]) > 400
+    assert len(rounds) < 12
 
 
 def test_a_node_on_the_map_that_no_relay_can_reach():
