@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import shutil
 import sqlite3
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
@@ -16,6 +17,7 @@ from agent.protocol import Report
 FORMAT = 1
 LIMIT_BYTES = 64_000_000
 MEMORY_LIMIT_BYTES = 8_000_000
+ROOM_BYTES = 1_000_000  # free on the card, before it is tried again
 SCHEMA = f"""
     BEGIN;
     CREATE TABLE reports (sequence INTEGER PRIMARY KEY, json TEXT NOT NULL);
@@ -36,16 +38,17 @@ class CorruptError(sqlite3.DatabaseError):
 class Outbox:
     """A bounded queue that drops its oldest reports, counts them, and outlives a broken file or disk."""
 
+    stream: str
+    last_sequence: int
+    dropped: int
+    problem: str | None
+    _count: int
+
     def __init__(self, path: Path, *, limit_bytes: int = LIMIT_BYTES, durable: bool = True) -> None:
         self._path = path
         self._limit_bytes = limit_bytes
         self._durable = durable
-        self.problem: str | None = None
-
-        try:
-            self._open(path)
-        except sqlite3.Error as error:
-            self._recover(error)
+        self._open_on_card()
 
     def __len__(self) -> int:
         return self._count
@@ -61,6 +64,10 @@ class Outbox:
     def remove(self, sequences: Iterable[int]) -> None:
         """Left for the next `add` to commit, which halves the writes. A crash only sends these again."""
         self._surely(lambda: self._delete(n for n in sequences if 0 < n <= self.last_sequence))
+        if self._is_in_memory and not self._count and self._card_can_be_written():
+            log.info("The outbox is back on the card.")
+            self._db.close()
+            self._open_on_card()
 
     def close(self) -> None:
         with closing(self._db):
@@ -68,6 +75,24 @@ class Outbox:
                 self._db.commit()
             except sqlite3.Error as error:
                 log.warning("%s: acknowledged reports will be sent again (%s).", self._path, error)
+
+    def _open_on_card(self) -> None:
+        self._is_in_memory, self.problem = False, None
+        try:
+            self._open(self._path)
+        except sqlite3.Error as error:
+            self._recover(error)
+
+    def _card_can_be_written(self) -> bool:
+        try:
+            if shutil.disk_usage(self._path.parent).free < ROOM_BYTES:
+                return False
+            with closing(sqlite3.connect(self._path, timeout=0)) as trial:
+                (version,) = trial.execute("PRAGMA user_version").fetchone()
+                trial.execute(f"PRAGMA user_version = {version}")
+        except (OSError, sqlite3.Error):
+            return False
+        return True
 
     def _open(self, path: Path | str) -> None:
         self._db = db = sqlite3.connect(path, timeout=0, check_same_thread=False)
@@ -83,13 +108,9 @@ class Outbox:
         elif version != FORMAT or db.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
             raise CorruptError("damaged, or written by a newer agent")
 
-        self.stream: str
-        self.last_sequence: int
-        self.dropped: int
         if (stream := db.execute("SELECT * FROM stream").fetchone()) is None:
             raise CorruptError("it has no stream")
         self.stream, self.last_sequence, self.dropped = stream
-        self._count: int
         self._count, self._bytes = db.execute("SELECT count(*), total(length(json)) FROM reports").fetchone()
 
     def _surely(self, action: Callable[[], Result]) -> Result:
@@ -132,10 +153,10 @@ class Outbox:
 
     def _move_to_memory(self, error: Exception) -> None:
         self._open(":memory:")
-        self._limit_bytes = min(self._limit_bytes, MEMORY_LIMIT_BYTES)
+        self._is_in_memory = True
         self.problem = (
             f"The outbox cannot be written ({error}), so a power cut will lose unsent reports. "
-            "Free some space on the card or replace it, then restart the agent."
+            "Free some space on the card, or replace it."
         )
 
     def _insert(self, reports: Sequence[Report]) -> None:
@@ -148,7 +169,8 @@ class Outbox:
             self._count += 1
             self._bytes += len(text)
 
-        while self._bytes > self._limit_bytes:
+        limit_bytes = min(self._limit_bytes, MEMORY_LIMIT_BYTES) if self._is_in_memory else self._limit_bytes
+        while self._bytes > limit_bytes:
             self._delete(self._db.execute("SELECT min(sequence) FROM reports").fetchone())
             self.dropped += 1
 
