@@ -9,6 +9,7 @@ import os
 import signal
 import socket
 import ssl
+import time
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from planner.errors import InputError
 THREADS = 32
 TLS_HANDSHAKE = b"\x16"
 FIRST_BYTE_WITHIN_S = 5
+REQUEST_WITHIN_S = 120
 KEEPALIVE = {"TCP_KEEPIDLE": 20, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 60_000}
 
 
@@ -50,7 +52,7 @@ class WebServer(ThreadWorker):  # type: ignore[misc]
 
         plain = _settings()
         self._secure = _settings(certfile="given as a context", ssl_context=lambda _config, _default: tls)
-        self._in_hand: set[Any] = set()
+        self._in_hand: dict[Any, float] = {}  # each connection that has a thread, and since when
 
         log = Logger(plain)
         kind = TCP6Socket if listener.family == socket.AF_INET6 else TCPSocket
@@ -62,10 +64,23 @@ class WebServer(ThreadWorker):  # type: ignore[misc]
         try:
             self.init_process()
         finally:
-            for connection in list(self._in_hand):
+            self._cut_off(older_than_s=0)
+            self.tmp.close()
+
+    def _cut_off(self, older_than_s: float) -> None:
+        for connection, since_s in self._in_hand.copy().items():
+            if time.monotonic() - since_s >= older_than_s:
                 with contextlib.suppress(OSError):
                     socket.socket.shutdown(connection.sock, socket.SHUT_RDWR)
-            self.tmp.close()
+
+    def _answer(self, connection: Any) -> Any:
+        """True if the connection is to be kept for another request."""
+        if not connection.initialized:
+            if not connection.wait_for_data(FIRST_BYTE_WITHIN_S):
+                return False
+            if connection.sock.recv(1, socket.MSG_PEEK) == TLS_HANDSHAKE:
+                connection.cfg = self._secure
+        return super().handle(connection)
 
     # The rest overrides gunicorn.
 
@@ -80,19 +95,24 @@ class WebServer(ThreadWorker):  # type: ignore[misc]
     def is_parent_alive(self) -> bool:
         return True  # the parent is a shell, not gunicorn's master
 
+    def notify(self) -> None:
+        """Called every second. gunicorn's threads would wait for ever on a request that is never finished."""
+        self._cut_off(older_than_s=REQUEST_WITHIN_S)
+
     def handle(self, connection: Any) -> Any:
-        self._in_hand.add(connection)
+        self._in_hand[connection] = time.monotonic()
         try:
-            if not connection.initialized:
-                if not connection.wait_for_data(FIRST_BYTE_WITHIN_S):
-                    return False
-                if connection.sock.recv(1, socket.MSG_PEEK) == TLS_HANDSHAKE:
-                    connection.cfg = self._secure
-            return super().handle(connection)
-        except OSError:
+            with contextlib.suppress(OSError):
+                if kept := self._answer(connection):
+                    return kept
+
+            # Closing waits up to 2 s for the other side, and gunicorn would do that with every page waiting.
+            with contextlib.suppress(OSError):
+                connection.close(graceful=True)
+            connection.close = lambda graceful=False: None
             return False
         finally:
-            self._in_hand.discard(connection)
+            del self._in_hand[connection]
 
     def handle_error(self, request: Any, client: Any, address: Any, error: Exception) -> None:
         if not isinstance(error, ssl.SSLError):  # every browser that has yet to trust us causes one

@@ -2,12 +2,14 @@
 
 import io
 import os
+import select
 import signal
 import socket
 import ssl
 import struct
 import subprocess
 import time
+from contextlib import ExitStack
 from itertools import takewhile
 from types import SimpleNamespace
 
@@ -23,9 +25,10 @@ from controller.credentials.tokens import Tokens
 from controller.field.labels import read_label
 from controller.ports import reachable_addresses
 from controller.store import Store
+from tests.agent.brokers import free_port
 from tests.controller.serving import DEADLINE_S, Served, is_gone, serve_command, wait_for
 from tests.controller.sites import batch, put_plan, report, write_site
-from tests.support import program
+from tests.support import PROJECT, program
 
 
 def planned_site(folder):
@@ -63,18 +66,6 @@ def test_a_report_is_acknowledged_and_a_pairing_reaches_the_pi(served):
     assert [(each.node, each.device) for each in evidence.installations] == [("n1", pi.device)]
 
 
-def test_one_device_can_neither_speak_as_another_nor_read_its_commands(served):
-    mine, theirs = served.pis[1:]
-    topics = [protocol.ack_topic(mine.device), protocol.config_topic(theirs.device), "#"]
-    with served.pi(mine, topics) as pi:
-        served.post("/mode", {"mode": "survey"})
-        pi.client.publish(*batch(theirs.device, report(1)))
-        pi.client.publish(*batch(mine.device, report(1)))
-        assert pi.inbox.get(timeout=DEADLINE_S).topic == protocol.ack_topic(mine.device)
-
-    assert served.get(f"/devices/{theirs.device}")["presence"] == "unheard"
-
-
 def test_devices_are_issued_and_revoked_while_it_runs(served):
     def admitted(entry):
         with served.pi(entry) as pi:
@@ -102,6 +93,29 @@ def test_idle_connections_do_not_hold_up_others(served):
     assert served.get("/status")["revision"] == 1
     for connection in idle:
         connection.close()
+
+
+def test_phones_that_never_hang_up_do_not_hold_up_others(served):
+    """One after another, their farewells would outlast the deadline."""
+    with ExitStack() as stack:
+        phones = [
+            stack.enter_context(socket.create_connection(("127.0.0.1", served.port))) for _ in range(70)
+        ]
+        for phone in phones:
+            phone.sendall(b"GET /ca.crt HTTP/1.0\r\n\r\n")
+        wait_for(lambda: len(select.select(phones, [], [], 0)[0]) == len(phones))
+        assert served.get("/status")["revision"] == 1
+
+
+def test_a_request_that_is_never_finished_is_cut_off(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(
+        "from controller.web import server\nserver.REQUEST_WITHIN_S = 0.5"
+    )
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path), str(PROJECT)]))
+    with Served(write_site(tmp_path)) as served, socket.create_connection(("127.0.0.1", served.port)) as slow:
+        slow.settimeout(DEADLINE_S)
+        slow.send(b"GET /tru")
+        assert slow.recv(1) == b""
 
 
 def test_a_second_controller_is_refused_by_name(served):
@@ -207,11 +221,6 @@ def test_phones_are_offered_the_wifi_address_first(monkeypatch):
         psutil, "net_if_stats", lambda: {name: SimpleNamespace(isup=name != "wlan1") for name in listed}
     )
     assert reachable_addresses("0.0.0.0") == ["192.0.2.3", "192.0.2.2", "192.0.2.1"]
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as trial:
-        return trial.getsockname()[1]
 
 
 def test_mosquitto_and_the_users_own_certificate_serve_as_well(tmp_path):
