@@ -1,16 +1,20 @@
 """A controller, either broker and real agents, each a process that can be killed and started again."""
 
 import json
+import os
 import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
 from collections import Counter
-from contextlib import ExitStack, closing, nullcontext, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 
 import psutil
+from click.testing import CliRunner
 
 from controller.credentials import Credentials
+from meshproof.cli import main
 from tests.agent.brokers import free_port, is_listening, mosquitto_command
 from tests.controller.serving import Served, is_gone, wait_for
 from tests.controller.sites import put_plan, write_site
@@ -28,9 +32,7 @@ class Field(ExitStack):
         self.site, self.broker, self.host, self.port = site, broker, host, free_port()
         self.credentials = Credentials(site.folder)
         self.agents, self._journals, self.served, self._mosquitto = {}, {}, None, None
-        self._listen_on = (
-            "0.0.0.0" if laptop else host
-        )  # a host of our own has only the wires that we gave it
+        self._listen_on = "0.0.0.0" if laptop else host  # our own host has only the wires that we gave it
         self._on_laptop = laptop.entered if laptop else nullcontext
         self._store = site.folder / ("keys/broker-store" if broker == "embedded" else "mosquitto-store")
         self.callback(self.stop)
@@ -56,10 +58,12 @@ class Field(ExitStack):
             self.served.__exit__()
 
     def start_controller(self):
-        embedded = ["--host", self._listen_on, "--broker-port", self.port]
+        embedded = ["--broker-port", self.port]
         outside = ["--broker", f"mqtts://127.0.0.1:{self.port}"]
         with self._on_laptop():
-            self.served = Served(self.site, *(embedded if self.broker == "embedded" else outside))
+            self.served = Served(
+                self.site, "--host", self._listen_on, *(embedded if self.broker == "embedded" else outside)
+            )
 
     def start_mosquitto(self):
         """With a store, as Debian's has, so that there is one to tear and to wipe."""
@@ -70,7 +74,7 @@ class Field(ExitStack):
             self._mosquitto = subprocess.Popen(command, stderr=subprocess.DEVNULL)
             wait_for(lambda: is_listening(self.port))
 
-    def start_agent(self, entry, folder=None, pi=None):
+    def start_agent(self, entry, folder=None, pi=None, environment=None):
         """`folder` stands for its card, and `pi` is a host to run on."""
         folder = folder or self.site.folder / entry.device
         folder.mkdir(exist_ok=True)
@@ -82,7 +86,9 @@ class Field(ExitStack):
         words = [sys.executable, "-m", "tests.hardening.witnessed_agent", folder / "journal", "run"]
         words += ["--identity", folder / "identity.json", "--settings", folder / "agent.toml"]
         with (folder / "log").open("a") as log, pi.entered() if pi else nullcontext():
-            self.agents[folder] = subprocess.Popen([*words, "--state", folder], cwd=PROJECT, stderr=log)
+            self.agents[folder] = subprocess.Popen(
+                [*words, "--state", folder], cwd=PROJECT, stderr=log, env=os.environ | (environment or {})
+            )
 
     def report_often(self):
         self.served.post("/mode", {"mode": "survey", "report_interval_s": 0.1})
@@ -101,6 +107,14 @@ class Field(ExitStack):
         self.served.http.close()
         wait_for(lambda: all(map(is_gone, children)))
         self.start_controller()
+
+    @contextmanager
+    def controller_frozen(self):
+        self.served.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.served.process.send_signal(signal.SIGCONT)
 
     def kill_broker(self, *, wipe=False):
         """The controller starts its own broker again."""
@@ -123,6 +137,10 @@ class Field(ExitStack):
 
     def total(self):
         return self.rows("select coalesce(max(id), 0) from reports")[0][0]
+
+    def statuses(self, entry):
+        query = f"select report from reports where device = '{entry.device}' and kind = 'status' order by id"
+        return [json.loads(text)["body"] for (text,) in self.rows(query)]
 
     def entered(self):
         """What the outboxes have taken so far, by the agents' own journals."""
@@ -166,6 +184,15 @@ class Field(ExitStack):
                 if child.name() == "nats-server" and not is_gone(child):
                     return child
         return None
+
+
+def meshproof(field, command, *words):
+    """What a command prints about the field's site."""
+    result = CliRunner().invoke(
+        main, [command, str(field.site.path), *map(str, words)], catch_exceptions=False
+    )
+    assert result.exit_code != 2, result.output
+    return result.output
 
 
 def _kill(process):

@@ -1,4 +1,4 @@
-"""A controller whose disk fills, and then has room again. Run where FOLDER is a small file system.
+"""A controller and an agent on a disk that fills, and then has room again. FOLDER is a small file system.
 
 python -m tests.hardening.full_disk FOLDER BROKER
 """
@@ -12,6 +12,7 @@ from agent.locator import Address
 from tests.controller.serving import wait_for
 from tests.controller.sites import batch, probes, report
 from tests.hardening.field import Field
+from tests.hardening.storm import FAULTS
 
 
 def large(entry, sequence):
@@ -22,6 +23,11 @@ def fill(path):
     with suppress(OSError), path.open("wb", buffering=0) as file:
         while file.write(bytes(4096)):
             pass
+
+
+def problems(field, entry):
+    """Those about the outbox, in each status so far."""
+    return [[each for each in status["problems"] if "outbox" in each] for status in field.statuses(entry)]
 
 
 def main(folder, broker):
@@ -44,10 +50,14 @@ def main(folder, broker):
             for _ in range(40):
                 Connection(field.credentials.identity(early), Address(field.host, field.port), 30).close()
 
-        field.start_agent(late, folder=folder.parent / "card")
+        field.start_agent(late, folder.parent / "card", environment={"OUTBOX_FOLDER": str(folder)})
         wait_for(field.entered)
         (folder / "films").unlink()
-        assert field.audit()["lost"] == 0
+        field.report_often()
+        wait_for(lambda: problems(field, late)[-1:] == [[]])
+        assert "The outbox cannot be written" in problems(field, late)[0][0]
+        audit = field.audit()
+        assert [audit[fault] for fault in FAULTS] == [0] * len(FAULTS)
 
         with served.pi(early) as pi:
             pi.deliver(large(early, 2))

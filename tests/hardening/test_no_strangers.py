@@ -1,30 +1,27 @@
 """Devices, tokens and keys, against a real controller on both brokers."""
 
 import json
+import ssl
 import subprocess
 import sys
 from contextlib import closing
 
-from click.testing import CliRunner
+import httpx
+import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from agent import protocol
 from agent.uplink import MqttUplink
-from meshproof.cli import main
+from controller.credentials.tokens import Tokens
+from controller.web.access import REQUESTS_IN_A_BURST
+from tests.agent.hosts import Hosts
 from tests.agent.rig import Clock
 from tests.controller.serving import DEADLINE_S, serve_command, wait_for
 from tests.controller.sites import batch, probes, report
+from tests.hardening.field import BROKERS, Field, meshproof
 
 MARKUP = "<script>alert(1)</script>'); drop table actions; --"
-
-
-def meshproof(field, command, *words):
-    result = CliRunner().invoke(
-        main, [command, str(field.site.path), *map(str, words)], catch_exceptions=False
-    )
-    assert result.exit_code != 2, result.output
-    return result.output
 
 
 def set_aside(field):
@@ -111,6 +108,59 @@ def test_a_revoked_token_stops_at_once_and_the_other_role_goes_on(field):
     assert status(old) == 200
     new = meshproof(field, "revoke", "--token", "installer").strip().partition("#token=")[2]
     assert [status(token) for token in (old, new, field.served.ready["operator_token"])] == [401, 200, 200]
+
+
+def test_a_token_expires_and_the_operator_can_invite_again(field):
+    def status(token):
+        return field.served.http.get("/status", headers={"Authorization": f"Bearer {token}"}).status_code
+
+    issued_long_ago = Tokens(field.credentials.keyring, lambda: 0.0).renew("installer")
+    assert status(issued_long_ago.secret) == 401
+    (link,) = field.served.get("/invitation")["links"]
+    assert status(link["url"].partition("#token=")[2]) == 200
+
+
+def test_a_forged_or_huge_request_changes_nothing_and_pages_allow_nothing_from_elsewhere(field):
+    http, run, before = field.served.http, {"mode": "run"}, field.served.get("/status")["phase"]
+    http.post("/session").raise_for_status()
+    cookie_alone = {"Authorization": ""}
+    as_json_and_last = {"Content-Type": "application/json", "Connection": "close"}
+    answers = [
+        http.get("/status", headers=cookie_alone),
+        http.post("/mode", json=run, headers=cookie_alone),
+        http.post("/mode", json=run, headers={"Sec-Fetch-Site": "cross-site"}),
+        http.post("/mode", content=json.dumps(run) + " " * 70_000, headers=as_json_and_last),
+    ]
+    http.cookies.clear()
+    assert [answer.status_code for answer in answers] == [200, 401, 403, 413]
+    assert field.served.get("/status")["phase"] == before
+
+    for page in ("/", "/install"):
+        policy = http.get(field.served.ready["url"] + page).headers["Content-Security-Policy"]
+        assert policy.startswith("default-src 'none'; script-src 'self';")
+
+
+@pytest.mark.parametrize("broker", BROKERS)
+def test_another_computer_needs_https_and_is_limited_in_rate(tmp_path, broker):
+    with Hosts() as hosts:
+        laptop, phone = hosts.add(), hosts.add()
+        phone.wire("wlan0", laptop, "wlan0")
+        phone.sh("ip address add 192.0.2.1/24 dev wlan0")
+        laptop.sh("ip address add 192.0.2.100/24 dev wlan0")
+        served = hosts.enter_context(Field.small(tmp_path, broker, 1, laptop=laptop)).start().served
+
+        url = f"{served.ready['url']}/api/v1/devices"
+        trust = ssl.create_default_context(cafile=served.ready["ca_path"])
+        with (
+            phone.entered(),
+            httpx.Client(verify=trust, headers=served.http.headers, trust_env=False) as http,
+        ):
+            assert url.startswith("https://192.0.2.100:")
+            assert http.get(url.replace("https", "http")).status_code == 403
+            statuses = (http.get(url).status_code for _ in range(20 * REQUESTS_IN_A_BURST))
+            assert (next(statuses), 429 in statuses) == (200, True)
+        with laptop.entered():
+            assert served.get("/status")["revision"] == 1
 
 
 def test_a_second_controller_is_refused_and_the_first_goes_on(field):

@@ -70,7 +70,8 @@ def test_a_full_disk_is_explained_and_once_it_has_room_nothing_is_missing(broker
         )
 
 
-def test_a_clock_that_jumps_is_named_and_the_record_stays_in_order(tmp_path, monkeypatch):
+@BOTH_BROKERS
+def test_a_clock_that_jumps_is_named_and_the_record_stays_in_order(tmp_path, monkeypatch, broker):
     def set_clock(offset_s):
         (tmp_path / "next").symlink_to(str(offset_s))
         (tmp_path / "next").replace(tmp_path / "offset")
@@ -84,7 +85,7 @@ def test_a_clock_that_jumps_is_named_and_the_record_stays_in_order(tmp_path, mon
     set_clock(0)
     (tmp_path / "sitecustomize.py").write_text(MOVABLE_CLOCK)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    with Field.small(tmp_path, "embedded", 1) as field:
+    with Field.small(tmp_path, broker, 1) as field:
         (entry,) = field.start().credentials.devices()
         assert work(1) == ""
         set_clock(90 * 86_400)  # past the tokens' expiry

@@ -3,14 +3,16 @@
     python -m tests.hardening.witnessed_agent JOURNAL run ...
 
 Its waits before trying again are shortened, so that a run has more failures in the same time.
+OUTBOX_BYTES shrinks its outbox, and OUTBOX_FOLDER puts that alone on another disk.
 """
 
 import json
 import os
 import sys
+from pathlib import Path
 
-from agent import cli, courier, uplink
-from agent.outbox import Outbox
+from agent import cli, core, courier, uplink
+from agent.outbox import LIMIT_BYTES, Outbox
 
 
 def main():
@@ -21,7 +23,13 @@ def main():
         lines = (json.dumps([each.boot, each.monotonic_s, each.body.kind]) + "\n" for each in reports)
         os.write(journal, "".join(lines).encode())
 
-    Outbox.add = witnessed
+    def outbox_at(path, **options):
+        folder = Path(os.environ.get("OUTBOX_FOLDER", path.parent))
+        return Outbox(
+            folder / path.name, limit_bytes=int(os.environ.get("OUTBOX_BYTES", LIMIT_BYTES)), **options
+        )
+
+    Outbox.add, core.Outbox = witnessed, outbox_at
     courier.RESEND_AFTER_S = uplink.LONGEST_RETRY_S = 1.0
     cli.main()
 
