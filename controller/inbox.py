@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from controller.ingest import Message
+from planner.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +42,9 @@ class Inbox:
         if messages := self._oldest():
             try:
                 self._take(messages)
-            except Exception:
-                log.exception("Ingest skipped %d messages, which agents will send again.", len(messages))
+            except Exception as error:
+                said = "Ingest skipped %d messages, which agents will send again: %s"
+                log.error(said, len(messages), error, exc_info=not isinstance(error, InputError))
 
         self._is_skipping = self._is_skipping and bool(self._waiting)
         return bool(self._waiting)

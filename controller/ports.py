@@ -45,12 +45,8 @@ def reachable_addresses(host: str) -> list[str]:
         return [host]
 
     states = psutil.net_if_stats()
-    found = [
-        (
-            not interface.startswith("w"),
-            not interface.startswith("e"),
-            address.address,
-        )  # Wi-Fi, then Ethernet
+    found = [  # Wi-Fi sorts first, then Ethernet
+        (not interface.startswith("w"), not interface.startswith("e"), address.address)
         for interface, addresses in psutil.net_if_addrs().items()
         for address in addresses
         if address.family == socket.AF_INET and interface in states and states[interface].isup

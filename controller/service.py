@@ -132,6 +132,7 @@ class Controller:
             if layout.version != layout_version:
                 raise ConflictError("The plan or the map has changed since this was worked out; ask again.")
             replace_file(layout.site.plan_path, path.read_bytes())
+            _replace_picture(layout.site.plan_path.with_suffix(".png"), path.with_suffix(".png"))
             self.refresh()
 
     def correct_map(self, drawn: Corrections) -> Situation:
@@ -194,3 +195,11 @@ class Controller:
         )
         waited_s = abs(self.clock() - self._sent_s.get(device, 0.0))
         return self.order.config_id not in known and waited_s >= RESEND_EVERY_S
+
+
+def _replace_picture(picture: Path, drafts: Path) -> None:
+    """No picture is better than one of the plan before."""
+    if drafts.exists():
+        replace_file(picture, drafts.read_bytes())
+    else:
+        picture.unlink(missing_ok=True)

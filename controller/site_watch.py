@@ -10,7 +10,7 @@ from controller.store.database import RecordError
 from planner.errors import InputError
 from planner.plan import Plan
 from planner.site.corrections import Corrections, corrections_path, read_corrections, write_corrections
-from planner.site.load import load_site
+from planner.site.load import load_site, map_paths
 from planner.site.model import Site
 
 log = logging.getLogger(__name__)
@@ -75,8 +75,10 @@ class SiteWatch:
         self._note("plan", f"Revision {plan.revision} stays in force. {problem}" if plan.nodes else problem)
         return plan
 
-    def _stamp_site(self) -> tuple[Stamp, Stamp]:
-        return stamp_of(self._site.path), stamp_of(corrections_path(self._site.folder))
+    def _stamp_site(self) -> list[Stamp]:
+        site = self._site
+        paths = [site.path, corrections_path(site.folder), *map_paths(site.folder, site.settings.map)]
+        return list(map(stamp_of, paths))
 
     def _note(self, about: str, trouble: str) -> None:
         log.warning("%s", trouble)

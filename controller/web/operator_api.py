@@ -120,6 +120,9 @@ def correct_map() -> Json:
 @open_to("operator")
 def invitation() -> Json:
     token = parts().tokens.current("installer")
+    if token.expires_s <= controller().clock():
+        token = parts().tokens.renew("installer")
+
     urls = [page_url(origin, "installer", token.secret) for origin in parts().hosting.origins]
     links = [{"url": url, "qr": segno.make(url).svg_data_uri(scale=6, light="white")} for url in urls]
     return {"links": links, "expires_s": token.expires_s}

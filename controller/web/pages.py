@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from flask import Blueprint, Response, make_response, render_template, send_from_directory
-from werkzeug.exceptions import HTTPException
+from werkzeug.exceptions import HTTPException, NotFound
 from xstatic.pkg import leaflet
 
 from controller.credentials.tokens import Role
@@ -51,7 +51,11 @@ def authority() -> Response:
 @routes.get("/report")
 @open_to("operator")
 def report() -> Response:
-    response = send_from_directory(situation().layout.site.folder.absolute(), "report.html")
+    folder = situation().layout.site.folder.absolute()
+    if not (folder / "report.html").exists():
+        raise NotFound("There is no report yet; press Verify on the dashboard, or run `meshproof verify`.")
+
+    response = send_from_directory(folder, "report.html")
     response.headers.update({"Content-Security-Policy": REPORT_POLICY, "Cache-Control": "no-store"})
     return response
 

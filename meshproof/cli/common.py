@@ -48,8 +48,9 @@ def timed_progress() -> Progress:
 
 def writable_plan_path(output: Path, site: "Site") -> Path:
     """Found out now, and not after the search."""
-    files = site.settings.map.file
-    inputs = [site.path, *(site.folder / name for name in ([files] if isinstance(files, str) else files))]
+    from planner.site.load import map_paths  # slow to import, and `--help` must be instant
+
+    inputs = [site.path, *map_paths(site.folder, site.settings.map)]
     if output.resolve() in [path.resolve() for path in inputs]:
         raise InputError(
             f"{output}: that is one of the site's own files. Give the plan another name with -o."

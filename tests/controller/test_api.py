@@ -81,6 +81,10 @@ def test_tokens_expire_and_are_revoked_by_renewal(bench):
     bench.now_s += TOKEN_LIFE_S
     bench.get("/status", role="installer", expect=[401])
 
+    bench.parts.tokens.renew("operator")
+    assert bench.get("/invitation")["expires_s"] > bench.now_s
+    bench.get("/status", role="installer")
+
 
 def test_another_computer_needs_https_and_is_limited_in_rate(bench, monkeypatch):
     def status(scheme, address="192.0.2.1"):
@@ -154,9 +158,18 @@ def test_an_unreadable_plan_or_site_leaves_the_last_good_one_in_force(bench):
     assert (bench.get("/status")["revision"], bench.get("/status")["troubles"]) == (2, [])
 
 
+def test_a_map_edited_by_hand_is_taken_up(bench):
+    other = bench.site.folder / "other"
+    other.mkdir()
+    write_site(other, obstacles=())
+    (other / "map.geojson").replace(bench.site.folder / "map.geojson")
+    assert bench.get("/site")["obstacles"] == []
+
+
 def test_a_site_with_no_plan_is_served(tmp_path):
     with closing(Bench(write_site(tmp_path))) as bench:
         assert bench.get("/stops")["stops"] == bench.get("/checkpoints")["checkpoints"] == []
+        assert "no report yet" in bench.client.get("/report", headers=bench.headers()).json["error"]
         assert "no plan to run" in bench.post("/mode", {"mode": "run"}, expect=[409])["error"]
 
 
@@ -233,5 +246,7 @@ def test_jobs_run_one_at_a_time_and_a_stale_draft_is_refused(tmp_path):
 
         (first, _), (second, _) = finished("plan"), finished("plan")
         assert not site.plan_path.exists()
+        (tmp_path / "plan.png").write_bytes(b"of an earlier plan")
         assert bench.post(f"{first}/accept") == bench.post(f"{first}/accept") == {"revision": 1}
+        assert not (tmp_path / "plan.png").exists()
         assert "has changed" in bench.post(f"{second}/accept", expect=[409])["error"]
