@@ -12,6 +12,7 @@ from planner.design.demands import Demand, hops_to
 from planner.design.encoding import Encoding, Flow
 from planner.design.graph import Design, Graph
 from planner.design.program import Program
+from planner.design.tolls import toll_bound
 from planner.linear import Solution, SolverInterrupt
 from planner.placement.bound import rounded_up
 from planner.placement.improve import Limit
@@ -20,6 +21,7 @@ STEPS_PER_SECOND = 5000  # roughly the largest program whose relaxation HiGHS so
 MOST_BOUND_STEPS = 150_000
 SMALL_STEPS = 4000
 MOST_PRUNING = 100
+TOLL_SHARE = 0.6  # of the time, where there are too many flows for a proof
 LEAST_S = 0.5  # so that even a plan that ran late has some bound
 
 Solver = Callable[[Program, float, Floats | None], Solution]
@@ -80,6 +82,9 @@ def bounded(graph: Graph, demands: list[Demand], known: Design | None, limit: Li
     counts = {0, len(flows), *(() if is_small else (len(flows) // 8, len(flows) // 3))}
 
     best = Outcome(known, graph.base)
+    if len(flows) < len(demands) and np.isfinite(graph.vertices.spare_ma).any():
+        tolling = limit.after(max(TOLL_SHARE * limit.seconds_left, LEAST_S))
+        best = Outcome(known, toll_bound(graph, demands, tolling))
     for count in sorted(counts):
         if (count and limit.seconds_left <= 0) or best.is_proven(graph) or best.bound == math.inf:
             break

@@ -25,6 +25,7 @@ from planner.plan import Plan
 from planner.progress import Progress
 from planner.site.model import Site
 from planner.site.node import Node
+from planner.site.settings import Device
 
 MOST_ROUNDS = 6
 ANCHOR_SHARE = 0.5  # of the time, where routes follow
@@ -43,11 +44,12 @@ class Designer:
         """Keep the sensors and whatever stands. The relays' places are offered again, with all the others."""
         site, fixed, relays = self.site, list[Node](), list[Node]()
         for node in placed.nodes:
-            if not (node.given or node.installed):  # leeway would only cost it links
-                node = replace(
-                    node, id="", tolerance_m=min(node.tolerance_m, site.settings.placement.tolerance_m)
-                )
-            (fixed if node.id or site.devices[node.device].sense_m else relays).append(node)
+            if node.given or node.installed:
+                fixed.append(node)
+                continue
+            tolerance_m = min(node.tolerance_m, site.settings.placement.tolerance_m)  # more would cost links
+            unnamed = replace(node, id="", tolerance_m=tolerance_m)
+            (fixed if site.devices[node.device].sense_m else relays).append(unnamed)
 
         plan = self._design(named(fixed, self.reserved_ids), relays)
         if any(node.installed and node.antennas for node in placed.nodes):
@@ -80,13 +82,8 @@ class Designer:
         plan = replace(plan, cost=total_cost(site, plan.nodes))
         if plan.unmet:
             return plan
-        basis = "the map's candidates" if site.candidates else f"{len(places):,} places"
-        for_sale = [device for device in site.devices.values() if device.stock != 0 and device.forwards]
-        basis += ", with no sensor bought as a relay" * (len({not each.sense_m for each in for_sale}) > 1)
-        basis += ", with the nodes placed before" * any(not node.given for node in fixed)
-        plan = replace(
-            plan, notes=(*describe_design(site, plan), *plan.notes), bound_basis=basis + plan.bound_basis
-        )
+        basis = _bound_basis(site, fixed, len(places)) + plan.bound_basis
+        plan = replace(plan, notes=(*describe_design(site, plan), *plan.notes), bound_basis=basis)
         return self._with_bound(plan, routes_bound if anchors_bound is None else anchors_bound)
 
     def _anchors(self, fixed: Sequence[Node], places: Floats) -> tuple[Sequence[Node], float | None]:
@@ -104,7 +101,7 @@ class Designer:
     def _routed(self, fixed: Sequence[Node], places: Floats) -> tuple[Plan, float]:
         """A sensor that is bought as a relay needs routes of its own, so it is fixed for another round."""
         site = self.site
-        for_sale = [device for device in site.devices.values() if device.forwards and device.stock != 0]
+        for_sale = _forwarders_for_sale(site)
         relays = [device.name for device in for_sale if device.sense_m is None]
         bounds = []
         for _ in range(MOST_ROUNDS):
@@ -145,6 +142,20 @@ class Designer:
         return replace(plan, optimal=optimal, notes=(*plan.notes, note))
 
 
+def _forwarders_for_sale(site: Site) -> list[Device]:
+    return [device for device in site.devices.values() if device.forwards and device.stock != 0]
+
+
+def _bound_basis(site: Site, fixed: Sequence[Node], places: int) -> str:
+    basis = "the map's candidates" if site.candidates else f"{places:,} places"
+    senses = [device.sense_m is not None for device in _forwarders_for_sale(site)]
+    if any(senses) and not all(senses):
+        basis += ", with no sensor bought as a relay"
+    if not all(node.given for node in fixed):
+        basis += ", with the nodes placed before"
+    return basis
+
+
 def _without_coverage(site: Site) -> Site:
     return replace(site, settings=site.settings.model_copy(update={"coverage": ()}))
 
@@ -162,10 +173,8 @@ def _reasons(graph: Graph, demands: list[Demand], design: Design, is_proven: boo
             f"No chain of relays reaches {names}{within}. Add candidates, stronger parts or higher masts."
         ]
 
-    settings, names = (
-        site.settings,
-        located(site, list(dict.fromkeys(nodes[demand.source] for demand in short))),
-    )
+    settings = site.settings
+    names = located(site, list(dict.fromkeys(nodes[demand.source] for demand in short)))
     rules = {
         "faults or replicas": any(demand.count > 1 for demand in demands),
         "the hop bounds": any(demand.max_hops for demand in demands),

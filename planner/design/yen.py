@@ -117,11 +117,9 @@ def _solve(paths: _Paths, demands: list[Demand], k_star: int, limit: Limit) -> D
     except SolverInterrupt as interrupt:
         if (values := interrupt.solution.values) is None:
             raise
-    return (
-        None
-        if values is None
-        else encoding.aimed_for(_routes(paths, encoding, options, picks, values), values)
-    )
+    if values is None:
+        return None
+    return encoding.aimed_for(_routes(paths, encoding, options, picks, values), values)
 
 
 def _routes(

@@ -33,7 +33,7 @@ class Search:
         rounds = idle = 0
         self.interrupted = True
         with suppress(KeyboardInterrupt):
-            while rounds < limit.sweeps if limit.sweeps else idle < IDLE_ROUNDS and limit.seconds_left > 0:
+            while not _is_over(limit, rounds, idle):
                 before = self.work.best_score[0]
                 self._cool(limit)
                 rounds, idle, self._moves = rounds + 1, idle + 1, 2 * self._moves
@@ -65,6 +65,12 @@ class Search:
                 aimed[arcs.tail[arc]] |= arcs.tail_aims[arc] & 1 << at_tail
                 aimed[arcs.head[arc]] |= arcs.head_aims[arc] & 1 << at_head
         return Design(routes, aimed)
+
+
+def _is_over(limit: Limit, rounds: int, idle_rounds: int) -> bool:
+    if limit.sweeps:
+        return rounds >= limit.sweeps
+    return idle_rounds >= IDLE_ROUNDS or limit.seconds_left <= 0
 
 
 def _work(world: World, rng: np.random.Generator) -> Work:
