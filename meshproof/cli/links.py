@@ -11,6 +11,7 @@ import numpy as np
 
 from meshproof.cli.common import PATH, json_option, print_json, site_argument
 from planner.bill import bill_of_materials, routing_tables
+from planner.check import check
 from planner.check.design import lifetimes_days, link_loads_kbps
 from planner.errors import InputError
 from planner.picture.charts import profile_figure
@@ -26,6 +27,7 @@ from planner.site.wording import shown, suggestion
 
 Row = dict[str, Any]
 
+LONGEST_CELL = 200
 TITLES = {
     "links": "Links",
     "antennas": "Antennas",
@@ -58,9 +60,14 @@ def command(
     if profile:
         path = output or site.folder / "profile.png"
         _draw_profile(site, plan, profile, path)
-        print_json({"profile": str(path)}) if as_json else click.echo(f"Wrote {path}.")
+        if as_json:
+            print_json({"profile": str(path)})
+        else:
+            click.echo(f"Wrote {path}.")
         return
 
+    if not check(site, plan).holds:
+        click.echo("Warning: this plan does not hold; `meshproof check` says why.", err=True)
     tables = {
         "links": _links(site, plan),
         "antennas": _antennas(site, plan),
@@ -94,9 +101,9 @@ def print_table(title: str, rows: Sequence[Mapping[str, object]]) -> None:
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.6g}" if abs(value) < 1e6 else f"{value:.0f}"
-    return printable(
-        ", ".join(value) if isinstance(value, list) else "" if value is None else str(value), 200
-    )
+    if value is None:
+        return ""
+    return printable(", ".join(value) if isinstance(value, list) else str(value), LONGEST_CELL)
 
 
 def _links(site: Site, plan: Plan) -> list[Row]:

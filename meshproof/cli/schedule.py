@@ -25,7 +25,7 @@ from planner.schedule.summary import describe
 from planner.site.load import load_site
 from planner.site.model import Site
 
-PICTURE_S = 2.0
+PICTURE_S = 1.0  # for drawing it
 
 
 @click.command("schedule")
@@ -68,6 +68,11 @@ def command(
     output = writable_plan_path(output or plan_path or site.plan_path, site)
     if picture is None and output.with_suffix(".png").exists():
         picture = output.with_suffix(".png")  # it would go on showing the old timeline
+    if picture:
+        from planner.picture import draw_plan  # matplotlib takes a second to load
+        from planner.picture.sheet import format_of
+
+        format_of(picture)  # refuses a wrong name before anything is written
 
     left_s = time_limit - (time.monotonic() - STARTED) - (PICTURE_S if picture else 0)
     plan = schedule_alone(
@@ -75,8 +80,6 @@ def command(
     )
     write_plan(plan, site, output)
     if picture:
-        from planner.picture import draw_plan  # matplotlib takes a second to load
-
         draw_plan(site, plan, picture)
 
     if as_json:

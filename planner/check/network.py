@@ -131,7 +131,7 @@ def _cut_off(mesh: _Mesh, nearest_first: Iterable[int], certified: set[int]) -> 
 
 
 def _mesh_problems(mesh: _Mesh) -> Iterator[Problem]:
-    if mesh.max_hops is not None:
+    if mesh.max_hops is not None and not any(node.gateway for node in mesh.site.nodes):
         yield Problem("hops", "max_hops counts hops to a gateway, and there is none. Add one to the map.")
 
     groups, left = [], set(range(len(mesh.nodes)))

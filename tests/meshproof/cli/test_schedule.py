@@ -133,6 +133,7 @@ def test_spares_are_placed_and_the_timeline_drawn(tmp_path):
         (DUTY, STANDING, ["--spares", 1], 2, "--spares needs"),
         (LIFETIME + "spares = 1", STANDING, ["--spares", 2], 2, "lower --spares"),
         (DUTY, STANDING, ["site.toml", "missing.geojson"], 2, "missing.geojson"),
+        (DUTY, STANDING, ["--picture", "plan.jpg"], 2, "PNG or SVG"),
         (DUTY + "awake = 3", STANDING, [], 2, "more than slots"),
         ("[schedule]", STANDING, [], 1, "far cannot reach the rest of the network"),
         (LIFETIME, STANDING, [], 1, "Add 1 sensor seeing"),

@@ -104,6 +104,12 @@ def test_the_airfield_gets_antennas_and_a_profile(tmp_path):
     assert 'did you mean "tower"' in run("links", tmp_path, "--profile", "towr", "west", status=2).stderr
     assert "nothing to trade" in run("tradeoff", tmp_path, status=2).stderr
 
+    assert run("links", tmp_path).stderr == ""
+    (tmp_path / "site.toml").write_text(
+        (tmp_path / "site.toml").read_text().replace("faults = 1", "faults = 3")
+    )
+    assert "does not hold" in run("links", tmp_path).stderr
+
 
 def test_the_trade_off_writes_its_plot_and_plans_that_hold(tmp_path):
     poles = [feature("candidate", shapely.Point(x, y)) for x in (20, 50, 80) for y in (15, 45)]
