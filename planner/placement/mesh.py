@@ -17,6 +17,7 @@ from planner.routing.network import Network
 
 _RELAYS_PER_RANGE = 3.5
 _MOST_RELAY_PLACES = 150_000
+_VOTES_PER_REACH = 3
 
 
 def joined_links(ground: Ground, spots: Spots) -> Ints:
@@ -160,6 +161,6 @@ def _hops_from_heart(ground: Ground, pool: Spots, standing_count: int) -> Floats
     votes = np.ones(len(pool))
     votes[:standing_count] = len(pool)
     for demand in ground.demands:
-        wanted = np.vstack([demand.points, demand.region.edges[:, :2]])
+        wanted = demand.sample(_VOTES_PER_REACH, np.random.default_rng(0))["xy"]
         np.add.at(votes, KDTree(pool["xy"]).query(wanted)[1], len(pool) / max(len(wanted), 1))
     return np.where(pieces == np.bincount(pieces, votes).argmax(), 0, np.inf)

@@ -1,5 +1,7 @@
 """Requirements that cannot be met: the place, the reason, what would help, and a partial plan."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
@@ -44,6 +46,13 @@ def test_a_courtyard_that_a_radio_only_just_reaches_is_covered():
     )
 
     assert quick_plan(site).unmet == ()
+
+
+def test_of_two_islands_out_of_range_the_larger_is_covered_and_not_the_one_with_more_corners():
+    islands = shapely.box(0, 0, 50, 50) | shapely.Point(200, 25).buffer(18)
+    plan, _ = partial_plan(replace(small_site(), area=islands), method="greedy")
+
+    assert max(node.x_m for node in plan.nodes) < 50
 
 
 def test_a_passage_narrower_than_the_tolerance():
