@@ -46,6 +46,7 @@ def main() -> None:
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads: each thread costs memory
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # our own messages say what to do
+    os.environ.setdefault("LIBCAMERA_LOG_LEVELS", "*:ERROR")  # or it logs a dozen lines at every wake
 
 
 @main.command()
@@ -103,13 +104,11 @@ def selftest(
 
 def _open_device(identity: Path, settings_path: Path | None, camera: str | None) -> "Device":
     from agent.device import Device
-    from agent.settings import Settings, read_identity, read_settings
+    from agent.settings import Settings, read_identity, read_settings, with_camera
 
     settings = read_settings(settings_path or SETTINGS) if settings_path or SETTINGS.exists() else Settings()
     if camera:
-        settings = settings.model_copy(
-            update={"camera": settings.camera.model_copy(update={"source": camera})}
-        )
+        settings = with_camera(settings, camera)
     return Device(read_identity(identity), settings, RUN_FOLDER if RUN_FOLDER.is_dir() else None)
 
 

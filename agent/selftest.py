@@ -45,6 +45,7 @@ def try_storage(folder: Path) -> Finding:
 class Selftest:
     def __init__(self, device: Device) -> None:
         self._device = device
+        self._has_watched = False
         self._neighbours: dict[str, str] = {}
 
     def run(self, wait_s: float) -> list[Finding]:
@@ -74,10 +75,10 @@ class Selftest:
         camera = self._device.camera
         if not (camera and camera.latest and camera.watcher):
             raise SetupError(f"{path}: not written, since the camera gave no frame.")
+
+        _, png = cv2.imencode(".png", Unwrapper(camera.watcher.lens)(camera.latest.frame))
         try:
-            path.write_bytes(
-                cv2.imencode(".png", Unwrapper(camera.watcher.lens)(camera.latest.frame))[1].tobytes()
-            )
+            path.write_bytes(png.tobytes())
         except OSError as error:
             raise SetupError(
                 f"{path}: cannot be written ({error.strerror}); choose another place."
@@ -89,6 +90,11 @@ class Selftest:
             return Finding("camera", "skipped", '[camera] source is "none".')
         if camera.state != "ok" or not (camera.watcher and camera.latest):
             return Finding("camera", "failed", camera.problem or "It gave no frame. Check its cable.")
+        if camera.problem:
+            return Finding("camera", "failed", camera.problem)
+        self._has_watched |= bool(camera.collect().watched)
+        if not self._has_watched:
+            return Finding("camera", "warning", "It gives frames, but not yet two that it can compare.")
         if not camera.has_circle:
             return Finding(
                 "camera", "warning", "No image circle was found. Add light, or set [camera] circle."
@@ -111,6 +117,8 @@ class Selftest:
         device, radio = self._device, self._device.radio
         if not device.settings.radio.interface:
             return Finding("radio", "skipped", "No [radio] interface is set, so links are not measured.")
+        if radio.problem and radio.is_on() and not (radio.is_one_hop() or device.settings.radio.switch):
+            return Finding("radio", "warning", radio.problem)  # as on a bench that joins an access point
         if radio.problem or not (radio.is_on() and radio.is_one_hop()):
             return Finding("radio", "failed", radio.problem or "It has not come up. See `journalctl -k`.")
         if not radio.send(secrets.token_bytes(8)):  # unsigned, so that no neighbour counts it
@@ -118,12 +126,8 @@ class Selftest:
 
         for datagram in radio.receive():
             if probe := decode_probe(datagram.payload, device.identity.site_key):
-                level = (
-                    f"{datagram.rssi_dbm:.0f} dBm by {datagram.rssi_source}"
-                    if datagram.rssi_dbm
-                    else "no RSSI"
-                )
-                self._neighbours[probe.sender] = level
+                dbm, source = datagram.rssi_dbm, datagram.rssi_source
+                self._neighbours[probe.sender] = f"{dbm:.0f} dBm by {source}" if dbm else "no RSSI"
         if not self._neighbours:
             return Finding("radio", "warning", "It sends, but hears nobody. Switch another Pi on nearby.")
         heard = ", ".join(f"{sender} ({level})" for sender, level in sorted(self._neighbours.items()))

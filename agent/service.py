@@ -25,9 +25,7 @@ def serve(device: Device, state_folder: Path, stop: threading.Event) -> None:
             if device.uplink.address:
                 device.clock.follow(device.uplink.address.host)
             if device.camera and device.camera.is_stuck:
-                raise SetupError(
-                    "The camera's driver has hung. The agent stops, so that it is started afresh."
-                )
+                raise SetupError("The camera's driver is stuck. The agent stops, to be started afresh.")
             if time.monotonic() > notified_s + 1:
                 notify_systemd("WATCHDOG=1")
                 notified_s = time.monotonic()

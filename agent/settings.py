@@ -20,19 +20,20 @@ def _keyword(text: str) -> str:
     return text.lower() if text.lower() in ("pi", "none") else text
 
 
+Name = Annotated[str, AfterValidator(_keyword)]
+
+
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class CameraSettings(Section):
-    source: Annotated[str, AfterValidator(_keyword)] | int = (
-        "pi"  # "pi", "none", a USB camera's number or device, or a video file
-    )
+    source: Name | int = "pi"  # "pi", "none", a USB camera's number or device, or a video file
     mount: Literal["down", "up", "mirror"] = "down"
     circle: tuple[Fraction, Fraction, Fraction] | None = None  # x of the width, y and radius of the height
     height_px: int = Field(768, ge=120, le=3000)
     frames_per_s: float = Field(4.0, ge=1, le=30)
-    markers: Annotated[str, AfterValidator(_keyword)] = "6X6_250"  # an ArUco dictionary, or "none"
+    markers: Name = "6X6_250"  # an ArUco dictionary, or "none"
     person_model: Path | None = None
     person_model_px: int = Field(640, ge=32, le=2048)
     person_score: Fraction = 0.4
@@ -79,9 +80,16 @@ def read_settings(path: Path) -> Settings:
     try:
         return Settings.model_validate(tomllib.loads(_read(path)))
     except tomllib.TOMLDecodeError as error:
-        raise SetupError(f"{path}: is not TOML ({error}); correct that line.") from error
+        raise SetupError(
+            f"{path}: is not TOML ({error}); correct that line. Text needs plain quotes."
+        ) from error
     except ValidationError as error:
         raise SetupError(f"{path}: {_complaints(error)}. The keys are listed in docs/agent.md.") from error
+
+
+def with_camera(settings: Settings, source: str) -> Settings:
+    camera = settings.camera.model_copy(update={"source": _keyword(source)})
+    return settings.model_copy(update={"camera": camera})
 
 
 def read_identity(path: Path) -> Identity:

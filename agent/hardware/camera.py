@@ -21,7 +21,7 @@ from agent.vision.lens import Lens, centred_lens
 from agent.vision.markers import MarkerDetector
 from agent.vision.people import PersonDetector
 from agent.vision.sighting import Detector
-from agent.vision.watcher import Watcher
+from agent.vision.watcher import LONGEST_GAP_S, Watcher
 
 LOOK_FOR_CIRCLE_EVERY_S = 30.0
 STUCK_S = 120.0
@@ -29,6 +29,12 @@ ADVICE = {
     "dark": "The camera's view is dark. Take the lens cap off, or light the scene.",
     "covered": "The camera's view has no detail. Uncover the lens, wipe it, and check its focus.",
 }
+MOST_UNWATCHED_FRAMES = 10
+NOT_WATCHING = (
+    f"The camera works, but cannot watch: its frames take over {LONGEST_GAP_S} s each, or are too noisy or "
+    "shaky. Use a smaller [camera] person_model or height_px, add light, or steady its mast."
+)
+MOST_DRIVER_ERRORS = 100  # picamera2 leaks a file descriptor each time that it fails to open
 
 
 def chosen_detectors(settings: CameraSettings) -> list[Detector]:
@@ -55,6 +61,7 @@ class LiveCamera:
         self._detectors = chosen_detectors(settings)
         self._wanted = self._is_streaming = False
         self._failure: SetupError | None = None
+        self._driver_errors = 0
         self._busy_since_s: float | None = None  # when the thread last came back from the driver
         self._circle_due_s = -math.inf
         self.watcher: Watcher | None = None
@@ -85,12 +92,16 @@ class LiveCamera:
 
     @property
     def problem(self) -> str | None:
-        return str(self._failure) if self._failure else ADVICE.get(self.state)
+        if self._failure:
+            return str(self._failure)
+        if self.state == "ok" and self.watcher and self.watcher.unwatched_frames > MOST_UNWATCHED_FRAMES:
+            return NOT_WATCHING
+        return ADVICE.get(self.state)
 
     @property
     def is_stuck(self) -> bool:
-        """The driver has kept the thread, and only a new process can free the camera."""
-        return self._silent_s > STUCK_S
+        """The driver has kept the thread or fails without end, and only a new process can free the camera."""
+        return self._silent_s > STUCK_S or self._driver_errors > MOST_DRIVER_ERRORS
 
     def close(self) -> None:
         self._worker.stop()
@@ -113,6 +124,7 @@ class LiveCamera:
         except SetupError as error:
             self._failure = error
         except Exception as error:  # drivers raise all sorts
+            self._driver_errors += 1
             self._failure = SetupError(f"The camera failed ({error}). Is another program using it?")
         finally:
             self._is_streaming, self._busy_since_s = False, None

@@ -13,6 +13,7 @@ from agent.hardware.sysfs import text_at
 from agent.protocol import CONTROLLER_STRATUM, LOCATOR_PORT, ClockState
 from agent.settings import ClockSettings
 
+BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 STANDBY_STRATUM = 10  # the gateway's own clock, which keeps nodes in step but is not the controller's
 STALE_S = 60.0
 SETTLED_SKEW_PPM = 1000.0
@@ -20,6 +21,12 @@ JUMP_S = 2.0
 UNSYNCED = ClockState(synced=False)
 
 log = logging.getLogger(__name__)
+
+
+class Reading(NamedTuple):
+    error_s: float
+    taken_s: float
+    offset_s: float  # of Unix time from the monotonic clock, which only a step changes
 
 
 class Tracking(NamedTuple):
@@ -49,16 +56,12 @@ def _size(field: str) -> float:
 
 class SystemClock:
     def __init__(self, settings: ClockSettings, run_folder: Path | None = None) -> None:
-        self.boot = (text_at(Path("/proc/sys/kernel/random/boot_id")) or secrets.token_hex(8)).replace(
-            "-", ""
-        )[:16]
+        self.boot = (text_at(BOOT_ID) or secrets.token_hex(8)).replace("-", "")[:16]
         self.problem: str | None = None
         self._settings = settings
         self._run_folder = run_folder
         self._followed: str | None = None
-        self._reading: tuple[float, float, float] | None = (
-            None  # error, when, and the clocks' difference then
-        )
+        self._reading: Reading | None = None
         self._worker = Worker("clock", self.refresh)
         self._worker.start()
 
@@ -73,11 +76,10 @@ class SystemClock:
             return ClockState(synced=True, error_s=0)
 
         reading = self._reading
-        if reading is None or time.monotonic() - reading[1] > STALE_S:
+        if reading is None or time.monotonic() - reading.taken_s > STALE_S:
             return UNSYNCED
-        error_s, _, difference_s = reading
-        stepped_s = abs(time.time() - time.monotonic() - difference_s)
-        return ClockState(synced=True, error_s=round(error_s + stepped_s, 6))
+        stepped_s = abs(_offset_s() - reading.offset_s)
+        return ClockState(synced=True, error_s=round(reading.error_s + stepped_s, 6))
 
     def follow(self, broker_host: str) -> None:
         """Point chrony at the controller. A systemd path unit sees the file change, and has it reloaded."""
@@ -99,8 +101,8 @@ class SystemClock:
 
         before = self._reading
         try:
-            self._reading = self._trusted_error_s(), time.monotonic(), time.time() - time.monotonic()
-            self.problem = _jump(self._reading[2] - before[2]) if before else None
+            self._reading = Reading(self._trusted_error_s(), time.monotonic(), _offset_s())
+            self.problem = _jump(self._reading.offset_s - before.offset_s) if before else None
         except SetupError as error:
             self._reading, self.problem = None, str(error)
         return 10.0 if self._reading else 1.0
@@ -121,6 +123,10 @@ class SystemClock:
                 f"if it lasts, open UDP port {LOCATOR_PORT} in the laptop's firewall."
             )
         return tracking.error_s
+
+
+def _offset_s() -> float:
+    return time.time() - time.monotonic()
 
 
 def _jump(step_s: float) -> str | None:

@@ -142,7 +142,8 @@ class VideoFrames:
 
 def is_video(settings: CameraSettings) -> bool:
     source = str(settings.source)
-    return source not in ("pi", "none") and not source.isdecimal() and not source.startswith("/dev/")
+    is_device = source.startswith("/dev/") and not Path(source).is_file()  # /dev/shm holds plain files
+    return not (source in ("pi", "none") or source.isdecimal() or is_device)
 
 
 def opener(settings: CameraSettings) -> Callable[[], FrameSource]:

@@ -22,6 +22,7 @@ SO_TIMESTAMPNS = 35
 TIMESPEC = struct.Struct("@ll")
 ADDRESS_BYTES = 6
 MOST_PER_CALL = 1000  # so that a flood cannot hold up a slot
+MOST_NEIGHBOURS = 1000
 LOOK_EVERY_S = 5.0
 FRUITLESS_SCAN_REST_S = 300.0
 ONE_VALUE_DRIVERS = {"brcmfmac"}  # the onboard radio lists one signal for the whole interface
@@ -101,8 +102,10 @@ class WifiRadio:
                 data, notes, _flags, source = self._socket.recvmsg(512, socket.CMSG_SPACE(TIMESPEC.size))
             except OSError:
                 break
-            if source[3] == index and notes:  # only a link-local source has its interface here
-                datagrams.append(self._datagram(data, notes[0][2]))
+            *_, arrived_on = source  # only a link-local source has its interface here
+            if arrived_on == index and notes:
+                (_level, _kind, stamp), *_ = notes
+                datagrams.append(self._datagram(data, stamp))
         return datagrams
 
     def refresh(self) -> float:
@@ -124,7 +127,7 @@ class WifiRadio:
         seconds, nanoseconds = TIMESPEC.unpack(stamp)
         arrived_s = time.monotonic() - (time.time() - seconds - nanoseconds / 1e9)
         address = data[:ADDRESS_BYTES].hex(":")
-        if len(self._neighbours) < MOST_PER_CALL:
+        if len(self._neighbours) < MOST_NEIGHBOURS:
             self._neighbours.add(address)
         return Datagram(data[ADDRESS_BYTES:], arrived_s, *self._signals.get(address, (None, None)))
 
@@ -134,19 +137,27 @@ class WifiRadio:
             raise SetupError("there is no such interface. Plug the adapter in, or correct [radio] interface")
 
         wanted = self._wanted
-        if self._settings.switch and wanted is not None and not wanted == self._switched == self.is_on():
+        is_as_wanted = wanted is None or wanted == self._switched == self.is_on()
+        if self._settings.switch and not is_as_wanted:
             self._signals = {}
             output_of([*self._settings.switch, "on" if wanted else "off"], timeout_s=30)
             self._switched = wanted
 
     def _inspect(self) -> None:
         if not self._settings.cable:
+            self._check_not_dormant()
             info = self._check_one_hop()
             self._signals = self._read_signals(info) if self.is_on() else {}
         if not self.is_on():
             raise SetupError(
                 "it is down. Check that a Wi-Fi country is set, and that `rfkill` shows no block"
             )
+
+    def _check_not_dormant(self) -> None:
+        """A dormant interface has a carrier but no IPv6, so it would seem to listen and lose every probe."""
+        if self.is_on() and text_at(self._folder / "operstate") == "dormant":
+            self._is_one_hop = False
+            raise SetupError("it is dormant, so no probes pass. Keep wpa_supplicant off it, and reboot")
 
     def _check_one_hop(self) -> iw.Info:
         if not (self._folder / "phy80211").exists():
@@ -171,7 +182,9 @@ class WifiRadio:
             signals = iw.parse_signals(iw.ask(self._interface, "station", "dump"))
             if signals or method == "station":
                 return {address: (dbm, "iw station dump") for address, dbm in signals.items()}
-        return self._scan(info) if method != "none" else {}
+        # In ad-hoc mode everyone beacons under the cell's address, so a scan would tell nobody apart.
+        may_scan = method == "scan" or (method == "auto" and info.kind != "IBSS")
+        return self._scan(info) if may_scan else {}
 
     def _scan(self, info: iw.Info) -> dict[str, tuple[float, str]]:
         """Our own channel only, and seldom if it finds nobody: a scan holds up the traffic."""

@@ -21,6 +21,7 @@ class Watcher:
     def __init__(self, lens: Lens, detectors: Sequence[Detector] = ()) -> None:
         self.lens = lens
         self.state: CameraState = "starting"
+        self.unwatched_frames = 0  # in a row, though each showed a view
         self._unwrap = Unwrapper(lens)
         self._motion = MotionDetector()
         self._detectors = detectors
@@ -36,7 +37,7 @@ class Watcher:
     def reset(self) -> None:
         """Forget the background, as after a sleep."""
         self._motion.reset()
-        self._last_good_s = None
+        self._last_good_s, self.unwatched_frames = None, 0
         self.state = "starting"
 
     def see(self, frame: MatLike, time_s: float) -> None:
@@ -50,6 +51,7 @@ class Watcher:
 
         moving = self._motion(panorama, time_s)
         others = [sighting for detect in self._detectors for sighting in detect(frame, self._unwrap)]
+        self.unwatched_frames += 1
         with self._lock:
             self._detections += [_detection(sighting, time_s) for sighting in [*(moving or ()), *others]]
             if moving is not None:
@@ -70,6 +72,7 @@ class Watcher:
         if self._watched and self._watched[-1][1] == start_s:
             start_s = self._watched.pop()[0]
         self._watched.append((start_s, time_s))
+        self.unwatched_frames = 0
 
 
 def _detection(sighting: Sighting, time_s: float) -> Detection:

@@ -5,13 +5,20 @@ import os
 import socket
 import subprocess
 import sys
+from contextlib import closing
 
 import cv2
 import pytest
 
+from agent.device import Device
+from agent.hardware.radio import WifiRadio
+from agent.selftest import Selftest
+from agent.settings import read_identity, read_settings
 from controller.credentials import Credentials
 from controller.store import Store
+from meshproof.provisioning.folders import read_folder
 from tests.agent.brokers import free_port
+from tests.agent.hardware.test_radio import as_wireless
 from tests.agent.hosts import running
 from tests.agent.packages import install_as_on_bookworm
 from tests.agent.vision.red_model import SIZE, write_model
@@ -50,7 +57,12 @@ def selftest(*options, program=AGENT):
     return subprocess.run([*program, "selftest", *options], capture_output=True, text=True)
 
 
-def test_the_wheel_runs_alone_on_numpy_1_24(served, tmp_path):
+def holds_a_secret(served, text):
+    credentials = Credentials(served.site.folder)
+    return credentials.devices()[0].password in text or credentials.site_key in text
+
+
+def test_the_wheel_runs_alone_on_numpy_1_24(served, tmp_path, capfd):
     people = f'camera.person_model = "{write_model(tmp_path / "red.onnx")}"\ncamera.person_model_px = {SIZE}'
     programs = install_as_on_bookworm(tmp_path, "--no-compile")
     options = options_for(served, tmp_path, settings=LAPTOP + people)
@@ -69,12 +81,18 @@ def test_the_wheel_runs_alone_on_numpy_1_24(served, tmp_path):
             bodies = [each.report.body for each in store.evidence(served.site).reports]
             return {seen.label for body in bodies if body.kind == "detections" for seen in body.detections}
 
-        with running([programs / "meshproof-agent", "run", *options], env=environment, cwd=tmp_path) as agent:
+        command = [programs / "meshproof-agent", "run", *options]
+        with running(command, env=environment, cwd=tmp_path) as agent:
             assert [systemd.recv(99), systemd.recv(99)] == [b"READY=1", b"WATCHDOG=1"]
             wait_for(lambda: labels_seen() == {"motion", "marker", "person"})
             assert "The agent is running. Stop it first" in selftest(*options).stderr
         assert agent.returncode == 0
         assert store.simulated
+
+    log, state = capfd.readouterr().err, read_folder(tmp_path / "state")
+    assert ("Connected to the broker" in log, "outbox.db" in state) == (True, True)
+    assert not holds_a_secret(served, log + str(state))
+    assert (tmp_path / "state").stat().st_mode & 0o077 == 0
 
 
 def test_the_selftest_passes_a_sound_device_and_saves_its_view(served, tmp_path):
@@ -82,6 +100,7 @@ def test_the_selftest_passes_a_sound_device_and_saves_its_view(served, tmp_path)
     results = {each["part"]: each["result"] for each in json.loads(done.stdout)["findings"]}
 
     assert done.returncode == 0
+    assert not holds_a_secret(served, done.stdout + done.stderr)
     assert [part for part, result in results.items() if result != "ok"] == ["gps", "radio"]
     height, width, _ = cv2.imread(str(tmp_path / "view.png")).shape
     assert width > 4 * height
@@ -95,6 +114,7 @@ def test_the_selftest_names_each_fault_with_its_fix(served, tmp_path, hosts):
 
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
+    assert not holds_a_secret(served, done.stdout + done.stderr)
     for part, result, fix in [
         ("camera", "failed", "python3-picamera2"),
         ("gps", "warning", "systemctl enable --now gpsd"),
@@ -112,3 +132,19 @@ def test_a_missing_file_is_one_sentence(tmp_path):
 
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "none.json: cannot be read" in done.stderr
+
+
+def test_the_selftest_only_warns_of_a_radio_that_is_meant_to_join_an_access_point(
+    served, hosts, tmp_path, monkeypatch
+):
+    pi = hosts.add()
+    pi.wire("wlan0", hosts.add(), "wlan0")
+    sysfs = as_wireless(pi, tmp_path, monkeypatch, kind="managed")
+    monkeypatch.setattr("agent.device.WifiRadio", lambda settings: WifiRadio(settings, sysfs))
+    settings = 'camera.source = "none"\ngps.enabled = false\nuplink.locate = false\nradio.interface = "wlan0"'
+    options_for(served, tmp_path, settings=settings)
+
+    files = read_identity(tmp_path / "identity.json"), read_settings(tmp_path / "agent.toml")
+    with pi.entered(), closing(Device(*files)) as device:
+        wait_for(lambda: "managed mode" in (device.radio.problem or ""))
+        assert ("radio", "warning", device.radio.problem) in Selftest(device).run(0)

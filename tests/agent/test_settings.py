@@ -19,6 +19,7 @@ def test_settings_are_read_as_any_editor_saves_them(tmp_path, encoding, newline)
     [
         ("[camera]\nmuont = 'up'", "camera.muont: no such key"),
         ("[camera]\nmount = up", "line 2"),
+        ("[camera]\nmount = “up”", "line 2.*plain quotes"),
         ("[camera]\nframes_per_s = 0", "camera.frames_per_s"),
         ("[radio]\ninterface = '../x'", "radio.interface"),
         ('[clock]\nserver = "a\\nallow all"', "clock.server"),

@@ -1,4 +1,5 @@
 import itertools
+import tempfile
 import threading
 import time
 from contextlib import closing
@@ -9,7 +10,7 @@ import pytest
 from agent.errors import SetupError
 from agent.hardware import camera as camera_module
 from agent.hardware.camera import LiveCamera
-from agent.hardware.frames import Picture, UsbFrames, opener
+from agent.hardware.frames import Picture, UsbFrames, is_video, opener
 from agent.settings import CameraSettings
 from tests.agent.vision.scenes import noisy, room, write_video
 from tests.controller.serving import wait_for
@@ -86,6 +87,22 @@ def test_a_driver_that_never_returns_asks_for_a_restart(camera, source, monkeypa
     wait_for(lambda: camera.is_stuck)
 
 
+def test_a_driver_that_fails_without_end_asks_for_a_restart(camera, source, monkeypatch):
+    monkeypatch.setattr(camera_module, "MOST_DRIVER_ERRORS", 1)
+    source.trouble = "error"
+    camera.switch(True)
+    wait_for(lambda: camera.is_stuck)
+
+
+def test_a_camera_too_slow_to_watch_says_so(camera, monkeypatch):
+    with monkeypatch.context() as slow:
+        slow.setattr("agent.vision.watcher.LONGEST_GAP_S", 0)
+        camera.switch(True)
+        assert "cannot watch" in wait_for(lambda: camera.state == "ok" and camera.problem)
+        assert not camera.collect().watched
+    wait_for(lambda: not camera.problem)
+
+
 def test_a_camera_that_starts_in_the_dark_finds_its_circle_later(camera, source, monkeypatch):
     monkeypatch.setattr(camera_module, "LOOK_FOR_CIRCLE_EVERY_S", 0.1)
     source.trouble = "black"
@@ -136,3 +153,9 @@ def test_a_missing_camera_says_what_to_do(name, state, advice):
 def test_a_misspelt_source_is_not_taken_for_a_video():
     with pytest.raises(SetupError, match="no such video 'picam'"):
         opener(CameraSettings(source="picam"))
+
+
+def test_a_recording_under_dev_is_still_a_recording():
+    with tempfile.NamedTemporaryFile(dir="/dev/shm") as recording:
+        assert is_video(CameraSettings(source=recording.name))
+    assert not is_video(CameraSettings(source="/dev/video9"))

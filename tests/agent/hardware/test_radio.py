@@ -40,7 +40,7 @@ def as_wireless(host, folder, monkeypatch, *, kind, driver="mt76x0u", forwarding
     (interface / "phy80211").mkdir(parents=True)
     (interface / "device").mkdir()
     (interface / "device/driver").symlink_to(folder / driver)
-    for name in ("ifindex", "address", "carrier"):
+    for name in ("ifindex", "address", "carrier", "operstate"):
         (interface / name).symlink_to(host.root / "sys/class/net/wlan0" / name)
 
     dump = shared("data/tools/iw_station_mesh_lime_wlan0.txt") if has_dump else os.devnull
@@ -104,6 +104,7 @@ def test_the_switch_is_obeyed_and_the_state_is_the_interfaces(hosts, pair):
         (BEACON, {"kind": "mesh point", "has_dump": False}, (-45, "iw scan")),
         (BEACON, {"kind": "mesh point"}, (None, None)),
         (STATION, {"kind": "IBSS", "driver": "brcmfmac"}, (None, None)),
+        (BEACON, {"kind": "IBSS", "driver": "brcmfmac"}, (None, None)),
     ],
 )
 def test_rssi_is_that_neighbours_or_absent(hosts, pair, tmp_path, monkeypatch, address, wireless, signal):
@@ -122,6 +123,14 @@ def test_a_radio_that_forwards_is_not_one_hop(hosts, pair, tmp_path, monkeypatch
     radio = radio_on(hosts, pair[0], as_wireless(pair[0], tmp_path, monkeypatch, **wireless))
     assert "would be forwarded" in wait_for(lambda: radio.problem)
     assert not radio.is_one_hop()
+
+
+def test_a_dormant_radio_does_not_claim_to_listen(hosts, pair, tmp_path, monkeypatch):
+    pair[0].sh("ip link set wlan0 down mode dormant; ip link set wlan0 up")
+    radio = radio_on(hosts, pair[0], as_wireless(pair[0], tmp_path, monkeypatch, kind="IBSS"))
+
+    assert wait_for(lambda: "dormant" in (radio.problem or ""))
+    assert (radio.is_on(), radio.is_one_hop(), radio.send(b"lost")) == (True, False, False)
 
 
 @pytest.mark.parametrize(("interface", "advice"), [("wlan0", "not wireless"), ("wlan9", "no such interface")])
