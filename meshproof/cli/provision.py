@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import get_args
 
 import click
+from click.core import ParameterSource
 
 from controller.credentials import Credentials
 from meshproof.cli.common import PATH, site_argument
 from meshproof.provisioning.crate import Crate
-from meshproof.provisioning.options import Mount, Network
+from meshproof.provisioning.options import Mount, Network, Options
 from planner.errors import InputError
 from planner.planfile import read_plan
 from planner.site.load import load_site
@@ -17,6 +18,7 @@ from planner.site.text import read_text
 from planner.site.wording import counted
 
 TRIAL_COUNT = 5
+PASSWORD_VARIABLE = "MESHPROOF_WIFI_PASSWORD"
 
 
 @click.command()
@@ -35,7 +37,12 @@ TRIAL_COUNT = 5
 @click.option("--country", metavar="CODE", help="Where the radios will be used, such as US or GB.")
 @click.option("--channel", type=int, help="The mesh's Wi-Fi channel. [default: 6]")
 @click.option("--wifi", metavar="NAME", help="A network with internet for the first boot, or the bench's.")
-@click.option("--wifi-password", envvar="MESHPROOF_WIFI_PASSWORD", show_envvar=True, help="Its password.")
+@click.option(
+    "--wifi-password",
+    envvar=PASSWORD_VARIABLE,
+    show_envvar=True,
+    help="Its password. Prefer the variable: other users can read a command line.",
+)
 @click.option("--broker", metavar="HOST[:PORT]", help="Where to try the broker before asking by broadcast.")
 @click.option("--ssh-key", type=PATH, help="A public key, to log in as the user installer.")
 @click.option("--mount", type=click.Choice(get_args(Mount)), help="How the lens faces. [default: down]")
@@ -63,12 +70,12 @@ def command(
     crate = Crate(out, Credentials(site.folder))
     choices["ssh_key"] = read_text(ssh_key).strip() if ssh_key else None
     options = crate.options.changed(**{name: value for name, value in choices.items() if value is not None})
+    notes = _notes(crate, options, count)
+    edited = crate.fill(site.name, count or len(crate.devices) or _planned_count(site), options)
+    for note in [*(f"Kept your changes to {path}." for path in edited), *notes]:
+        click.echo(note, err=True)
 
-    for path in crate.fill(site.name, count or len(crate.devices) or _planned_count(site), options):
-        click.echo(f"Kept your changes to {path}.", err=True)
-    if not options.country:
-        click.echo("No --country was given, so the radios keep to the rules that hold everywhere.", err=True)
-
+    click.echo(f"Options: {options.summary}.")
     click.echo(f"{counted(len(crate.devices), 'card')} in {out}, which holds secrets. Print {crate.labels}.")
     if mosquitto or (out / "mosquitto").exists():
         click.echo(f"Mosquitto's configuration is in {crate.write_mosquitto()}.")
@@ -78,6 +85,23 @@ def command(
         click.echo(f"{partition} is now {entry.device}, label {entry.code}. {len(crate.uncopied)} to go.")
     else:
         click.echo("Flash each SD card with Raspberry Pi OS Lite, then run this again with --card BOOTFS.")
+
+
+def _notes(crate: Crate, options: Options, count: int | None) -> list[str]:
+    """What may surprise the user, judged before the crate changes."""
+    notes = []
+    if click.get_current_context().get_parameter_source("wifi_password") == ParameterSource.COMMANDLINE:
+        notes.append(f"Other users can read a command line; give the password in {PASSWORD_VARIABLE}.")
+    if not options.country:
+        notes.append("No --country was given, so the radios keep to the rules that hold everywhere.")
+    if count and count < len(crate.devices):
+        notes.append("--count removes no card; `meshproof revoke --device ID` does.")
+    if crate.copied and options != crate.options:
+        notes.append(
+            f"{counted(len(crate.copied), 'SD card')} had the options from before, and may not join the "
+            "others. Flash each again, and write it with --card BOOTFS --device ID."
+        )
+    return notes
 
 
 def _planned_count(site: Site) -> int:

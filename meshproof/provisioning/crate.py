@@ -47,6 +47,10 @@ class Crate:
     def uncopied(self) -> list[DeviceCredentials]:
         return [entry for entry in self.devices if entry.device not in self._manifest.copied]
 
+    @property
+    def copied(self) -> list[DeviceCredentials]:
+        return [entry for entry in self.devices if entry.device in self._manifest.copied]
+
     def fill(self, site_name: str, count: int, options: Options) -> list[Path]:
         """Write at least `count` cards, and their labels. Returns the edited settings that it kept."""
         with plain_write_errors(self.folder):
@@ -73,7 +77,7 @@ class Crate:
         """Put a card on an SD card: the one named, or the one that is there, or else the next."""
         with plain_write_errors(partition):
             check_partition(partition)
-            entry = self._choose(label, device_on(partition))
+            entry = self._choose(label, device_on(partition, self._credentials.site_id))
             copy_to_partition(self.folder / entry.device, partition)
 
         self._manifest.copied = sorted({*self._manifest.copied, entry.device})
@@ -109,10 +113,8 @@ class Crate:
         is_edited = settings.exists() and settings.read_bytes() not in (before[SETTINGS], files[SETTINGS])
 
         shutil.rmtree(folder / "meshproof/system", ignore_errors=True)
-        for stale in [
-            *folder.glob("meshproof/meshproof_agent-*.whl"),
-            *(folder / name for name in before.keys() - files),
-        ]:
+        old_wheels = folder.glob("meshproof/meshproof_agent-*.whl")
+        for stale in [*old_wheels, *(folder / name for name in before.keys() - files)]:
             stale.unlink(missing_ok=True)
         if is_edited:
             del files[SETTINGS]

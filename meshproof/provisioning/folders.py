@@ -1,7 +1,7 @@
 """Writing sets of files that hold secrets."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from planner.errors import InputError
@@ -19,12 +19,14 @@ def plain_write_errors(folder: Path) -> Iterator[None]:
 
 
 def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
-    """A folder that this makes is for its owner alone."""
+    """The files are for their owner alone, and so is the folder if this makes it."""
     folder.mkdir(mode=0o700, exist_ok=True)
     for name, content in files.items():
         path = folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch(0o600)
+        with suppress(OSError):  # an SD card's file system has no modes
+            path.chmod(0o600)  # a copy of the folder may have lost them
         path.write_bytes(content)
 
 

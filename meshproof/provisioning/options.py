@@ -49,6 +49,20 @@ class Options(BaseModel):
     def port(self) -> int:
         return int((self.broker or "").partition(":")[2] or 8883)
 
+    @property
+    def summary(self) -> str:
+        """What a crate remembers, for the user to check. It holds no secret."""
+        facts = [f"network {self.network}"]
+        if self.network != "wifi":
+            facts.append(f"channel {self.channel}")
+        facts += [f"country {self.country or 'none'}", f"mount {self.mount}"]
+        if self.wifi:
+            facts.append(f"Wi-Fi {self.wifi!r} {'with' if self.wifi_password else 'WITHOUT'} a password")
+        if self.broker:
+            facts.append(f"broker {self.broker}")
+        switches = {"SSH key": self.ssh_key, "gateway": self.gateway, "halt": self.halt}
+        return ", ".join([*facts, *(name for name, is_set in switches.items() if is_set)])
+
     def changed(self, **changes: object) -> "Options":
         try:
             return Options.model_validate(self.model_dump() | changes)
@@ -102,5 +116,5 @@ class Options(BaseModel):
         if self.channel not in WORLD_CHANNELS and not self.country:
             raise ValueError(f"--channel {self.channel} is not allowed everywhere; add --country.")
         if not self.wifi and (self.network == "wifi" or self.wifi_password):
-            raise ValueError("Name the Wi-Fi network to join with --wifi NAME.")
+            raise ValueError("Name the Wi-Fi network, to join or that the password is for, with --wifi NAME.")
         return self

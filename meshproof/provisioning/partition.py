@@ -27,12 +27,12 @@ def check_partition(partition: Path) -> None:
         )
 
 
-def device_on(partition: Path) -> str | None:
+def device_on(partition: Path, site_id: str = "") -> str | None:
+    """Every site has a pi-0001, so another site's card counts as blank."""
     path = partition / "meshproof/card.env"
-    match = (
-        re.search(r"^DEVICE=(.+)$", path.read_text(errors="replace"), re.MULTILINE) if path.exists() else None
-    )
-    return match[1] if match else None
+    text = path.read_text(errors="replace") if path.exists() else ""
+    match = re.search(r"^DEVICE=(.+)$", text, re.MULTILINE)
+    return match[1] if match and site_id in text else None
 
 
 def copy_to_partition(card: Path, partition: Path) -> None:

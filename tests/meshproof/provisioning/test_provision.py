@@ -13,6 +13,11 @@ from tests.controller.sites import put_plan, write_site
 from tests.meshproof.provisioning.cards import CMDLINE, WIFI, flashed, provision, try_provision
 
 
+def open_to_others(site):
+    files = [path for path in site.folder.glob("cards/**/*") if path.is_file()]
+    return [path.name for path in files if path.stat().st_mode & 0o077]
+
+
 def test_cards_differ_only_in_who_they_are(site):
     put_plan(site)
     cards = provision(site)
@@ -37,13 +42,21 @@ def test_secrets_are_the_owners_alone_and_a_card_holds_only_its_own(site):
         secret in card for secret in (other.password, credentials.controller_password, "PRIVATE KEY")
     )
     assert not any(secret in public for secret in (own.password, credentials.site_key, WIFI[-1]))
-    for name in (
-        "cards",
-        "cards/cards.json",
-        "cards/pi-0001/meshproof/identity.json",
-        "cards/mosquitto/broker.key",
-    ):
-        assert (site.folder / name).stat().st_mode & 0o077 == 0
+    assert "other users can read a command line" in result.output.lower()
+    assert (site.folder / "cards").stat().st_mode & 0o077 == 0
+    assert open_to_others(site) == ["labels.html"]
+
+
+def test_cards_whose_modes_were_lost_in_a_copy_are_made_private_again(site, monkeypatch):
+    monkeypatch.setenv("MESHPROOF_WIFI_PASSWORD", "plain-enough")
+    provision(site, "--count=1", "--mosquitto", "--wifi=home")
+    for path in site.folder.glob("cards/**/*"):
+        path.chmod(0o755)
+    result = try_provision(site)
+
+    assert open_to_others(site) == ["labels.html"]
+    assert "Wi-Fi 'home' with a password" in result.output
+    assert "command line" not in result.output
 
 
 def test_each_label_scans_as_its_device_and_the_sites_name_stays_text(site):
@@ -87,6 +100,23 @@ def test_each_sd_card_gets_another_device_and_none_is_cloned(site, tmp_path):
     assert "two Pis cannot share one" in try_provision(site, "--card", three).output
     provision(site, "--card", three, "--device=pi-0002")
     assert device_on(three) == "pi-0002"
+
+
+def test_another_sites_sd_card_does_not_clone_the_device_of_the_same_name(site, tmp_path, tmp_path_factory):
+    ours, theirs = (flashed(tmp_path / name) for name in "ab")
+    provision(write_site(tmp_path_factory.mktemp("other")), "--count=1", "--card", theirs)
+    for partition in (ours, theirs):
+        provision(site, "--count=2", "--card", partition)
+
+    assert [device_on(ours), device_on(theirs)] == ["pi-0001", "pi-0002"]
+
+
+def test_a_change_that_leaves_written_sd_cards_behind_is_pointed_out(site, tmp_path):
+    provision(site, "--count=2", "--card", flashed(tmp_path / "boot"))
+
+    assert "1 SD card had the options from before" in try_provision(site, "--channel=11").output
+    assert "from before" not in try_provision(site, "--channel=11").output
+    assert "removes no card" in try_provision(site, "--count=1").output
 
 
 def test_bookworms_command_line_stays_one_line_however_often_it_is_written(site, tmp_path):
