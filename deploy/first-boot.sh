@@ -34,4 +34,5 @@ fi
 systemctl disable userconfig.service || true
 
 install -D -m 644 "$card/meshproof-install.service" "$root/etc/systemd/system/meshproof-install.service"
+sync # a power cut could leave the unit empty, which masks it, and this script is not run again
 systemctl enable meshproof-install.service

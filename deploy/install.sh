@@ -7,11 +7,13 @@ root=${DESTDIR:-}
 boot=$root/boot/firmware
 card=$boot/meshproof
 venv=$root/opt/meshproof/venv
+downloaded=$root/opt/meshproof/downloaded
 # shellcheck source=/dev/null
 source "$card/card.env"
 
 unblock_wifi() {
-    if [[ -n $COUNTRY ]]; then
+    # Only once: it rewrites cmdline.txt, and a Pi that waits for the internet is likely to lose its power.
+    if [[ -n $COUNTRY ]] && ! grep -qs "ieee80211_regdom=$COUNTRY" "$boot/cmdline.txt"; then
         raspi-config nonint do_wifi_country "$COUNTRY" || true
     fi
     rfkill unblock wifi || true
@@ -21,11 +23,13 @@ unblock_wifi() {
 
 install_packages() {
     export DEBIAN_FRONTEND=noninteractive
-    dpkg --configure -a # in case the power was cut during the last try
+    dpkg --configure -a || true # after a power cut; what still lacks a dependency is left to --fix-broken
     if ! apt-get update --error-on=any; then
         echo "No internet. Plug in Ethernet, or provision this card again with --wifi. Trying again shortly."
+        echo 'If the lines above say "not valid yet", the date is wrong: the network must let NTP through.'
         exit 1
     fi
+    apt-get install --yes --no-install-recommends --fix-broken
     apt-get install --yes --no-install-recommends python3-picamera2 python3-venv batctl chrony gpsd iw rfkill
 
     # picamera2 comes from apt, and breaks under any numpy but the one that it was built for.
@@ -35,6 +39,11 @@ install_packages() {
     "$venv/bin/pip" install --no-cache-dir --prefer-binary "numpy==$numpy" "$card"/meshproof_agent-*.whl
     mkdir -p "$root/usr/local/bin"
     ln -sf /opt/meshproof/venv/bin/meshproof-agent "$root/usr/local/bin/meshproof-agent"
+
+    # What follows takes the Wi-Fi away, so a try that is cut short there must not need the internet again.
+    sync
+    : > "$downloaded"
+    sync
 }
 
 # The card's file system keeps no modes, so they are given here.
@@ -51,8 +60,13 @@ install_files() {
     install -D -m 644 "$card/card.env" "$root/etc/meshproof/card.env"
 
     systemd-sysusers
-    chgrp meshproof "$root/etc/meshproof/identity.json"
-    chmod 640 "$root/etc/meshproof/identity.json"
+
+    # Checking that its address is unique would hold up the radio's probes for over a second at every wake.
+    install -D -m 644 /dev/stdin "$root/etc/sysctl.d/meshproof.conf" <<< "net.ipv6.conf.$INTERFACE.accept_dad = 0"
+
+    # chrony's hook turns off a source that has no route yet, and no event need follow to turn it on again.
+    mkdir -p "$root/etc/NetworkManager/dispatcher.d"
+    ln -sf /dev/null "$root/etc/NetworkManager/dispatcher.d/20-chrony-onoffline"
 
     if ! grep -qx 'include meshproof/config.txt' "$boot/config.txt"; then
         printf '\n[all]\ninclude meshproof/config.txt\n' >> "$boot/config.txt"
@@ -86,14 +100,17 @@ enable_services() {
     # Nothing that writes to the card unasked, or waits for an internet that is not there.
     systemctl mask apt-daily.timer apt-daily-upgrade.timer man-db.timer NetworkManager-wait-online.service
     install -D -m 644 /dev/null "$root/etc/cloud/cloud-init.disabled"
-    systemctl disable meshproof-install.service
 }
 
 echo "== $(date): installing $DEVICE"
 unblock_wifi
-install_packages
+[[ -e $downloaded ]] || install_packages
 install_files
 enable_services
+
+sync # all of it is on the card before the means of trying again goes
+systemctl disable meshproof-install.service
+rm "$downloaded"
 sync
 
 # From the next boot the cable is bridged to an open mesh, which the network that lent us the internet must not be.

@@ -11,7 +11,7 @@ has_joined() {
 }
 
 join() {
-    ip link set "$INTERFACE" down
+    ip link set "$INTERFACE" down mode default # wpa_supplicant leaves it dormant, and so without IPv6
     if [[ $NETWORK == mesh ]]; then
         iw dev "$INTERFACE" set type mp
         ip link set "$INTERFACE" mtu 1532 || true # room for batman-adv's header; it fragments otherwise
@@ -21,7 +21,7 @@ join() {
     else
         iw dev "$INTERFACE" set type ibss
         ip link set "$INTERFACE" up
-        # A fixed cell, or Pis that start apart would each found their own.
+        # A fixed cell, or Pis that start apart may each found their own. Some onboard radios ignore it.
         iw dev "$INTERFACE" ibss join "$MESH_NAME" "$FREQUENCY_MHZ" fixed-freq "$CELL"
     fi
     iw dev "$INTERFACE" set power_save off || true # not every mode has it

@@ -4,5 +4,5 @@ boot=${DESTDIR:-}/boot/firmware
 
 bash "$boot/meshproof/first-boot.sh" >> "$boot/meshproof/install.log" 2>&1
 sed -i -E 's/ systemd\.(run|run_success_action|unit)=[^ ]*//g' "$boot/cmdline.txt"
-rm -f "$boot/firstrun.sh"
+rm -f "$boot"/firstrun.sh{,.original} # the Imager's may hold passwords
 exit 0

@@ -5,12 +5,13 @@ import subprocess
 import pytest
 
 from agent.hardware.power import BoardPower
-from meshproof.provisioning.folders import write_folder
+from controller.credentials import Credentials
+from meshproof.provisioning.folders import read_folder, write_folder
 from tests.meshproof.provisioning.cards import CMDLINE, SSH_KEY, WIFI, flashed, provision
 from tests.support import program
 
 REAL = "bash cat chmod date find grep head install ln mkdir mktemp rm sed"
-RECORDED = "apt-get chgrp dpkg ip iw nmcli raspi-config rfkill sleep sync systemctl systemd-sysusers useradd"
+RECORDED = "apt-get dpkg ip iw nmcli raspi-config rfkill sleep sync systemctl systemd-sysusers useradd"
 ANSWERS = {
     "id": "exit 1",
     "python3": 'case $1 in -c) echo 1.24.2;; *) install -D "${0%/*}/sync" "$5/bin/pip";; esac',
@@ -44,11 +45,11 @@ class Pi:
         path.write_text(f'#!/bin/sh\necho "${{0##*/}} $*" >> "$DESTDIR/calls"\n{answer}\n')
         path.chmod(0o755)
 
-    def run(self, script, *arguments, status=0):
+    def run(self, script, *arguments, status=0, traced=False):
         """Returns the calls that it made. Nothing is on its PATH but the tools above."""
         (self.root / "calls").write_text("")
         environment = {"PATH": str(self.root / "tools"), "DESTDIR": str(self.root), "TMPDIR": str(self.root)}
-        command = [program("bash"), self.root / script, *arguments]
+        command = [program("bash"), "-x" if traced else "+x", self.root / script, *arguments]
         self.done = subprocess.run(command, env=environment, capture_output=True, text=True)
         assert self.done.returncode == status, self.done.stderr
         return self.read("calls").splitlines()
@@ -67,14 +68,20 @@ class Pi:
 def test_bookworms_first_boot_moves_the_secrets_and_tidies_up(site):
     (site.folder / "key.pub").write_text(SSH_KEY)
     pi = Pi(site, *WIFI, f"--ssh-key={site.folder}/key.pub", system="bookworm")
+    (pi.boot / "firstrun.sh.original").write_text("the Imager's, with a Wi-Fi password")
     calls = pi.run("boot/firmware/firstrun.sh")
 
-    assert calls[-1] == "systemctl enable meshproof-install.service"
+    assert calls[-2:] == ["sync ", "systemctl enable meshproof-install.service"]
     assert (pi.read("etc/hostname"), pi.read("etc/hosts")) == ("pi-0001\n", "127.0.1.1\tpi-0001\n")
     assert pi.read("home/installer/.ssh/authorized_keys") == SSH_KEY
     assert pi.mode("etc/meshproof/identity.json") == 0o600
     assert pi.mode("etc/NetworkManager/system-connections/meshproof-wifi.nmconnection") == 0o600
-    for gone in ("meshproof/identity.json", "meshproof/wifi.nmconnection", "firstrun.sh"):
+    for gone in (
+        "meshproof/identity.json",
+        "meshproof/wifi.nmconnection",
+        "firstrun.sh",
+        "firstrun.sh.original",
+    ):
         assert not (pi.boot / gone).exists()
     assert (pi.boot / "cmdline.txt").read_bytes() == CMDLINE
 
@@ -97,6 +104,8 @@ def test_installing_twice_gives_the_same_pi(site):
     bridge = "etc/NetworkManager/system-connections/meshproof-bridge.nmconnection"
     assert (pi.mode(bridge), pi.mode("opt/meshproof/radio.sh")) == (0o600, 0o755)
     assert not list(pi.root.rglob("meshproof-wifi.nmconnection"))
+    assert pi.read("etc/sysctl.d/meshproof.conf") == "net.ipv6.conf.wlan0.accept_dad = 0\n"
+    assert (pi.root / "etc/NetworkManager/dispatcher.d/20-chrony-onoffline").is_char_device()
 
     assert pi.read(bridge).count("address1=169.254.0.1/16") == 1
     nmcli = [program("nmcli"), "--offline", "connection", "modify", "connection.autoconnect", "yes"]
@@ -112,6 +121,60 @@ def test_without_internet_it_says_so_and_changes_nothing(site):
 
     assert "No internet" in pi.done.stdout
     assert not any(call.startswith("systemctl") for call in calls)
+
+
+def test_waiting_for_the_internet_does_not_keep_rewriting_the_kernels_command_line(site):
+    pi = Pi(site, "--country=US")
+    pi.stub("apt-get", "exit 100")
+    pi.stub(
+        "raspi-config", 'sed -i "s/$/ cfg80211.ieee80211_regdom=$3/" "$DESTDIR/boot/firmware/cmdline.txt"'
+    )
+    for _ in range(2):
+        pi.install(status=1)
+
+    assert pi.read("boot/firmware/cmdline.txt").count("regdom=US") == 1
+
+
+def test_packages_that_a_power_cut_left_without_their_dependencies_are_mended(site):
+    pi = Pi(site)
+    pi.stub("dpkg", "exit 1")
+    first, _ = (call for call in pi.install() if call.startswith("apt-get install"))
+
+    assert first.endswith("--fix-broken")
+
+
+def test_an_installation_cut_short_after_it_gave_up_the_wifi_finishes_without_internet(site):
+    pi = Pi(site, *WIFI)
+    pi.stub("systemctl", 'test "$1" != mask')
+    pi.install(status=1)
+    assert not list(pi.root.rglob("meshproof-wifi.nmconnection"))
+
+    pi.stub("systemctl", "")
+    pi.stub("apt-get", "exit 100")
+    assert pi.run("boot/firmware/meshproof/install.sh")[-1] == "systemctl reboot"
+
+
+def test_secrets_are_roots_alone_and_reach_no_log_or_argument(site):
+    pi = Pi(site, "--network=wifi", "--wifi=home", "--wifi-password=plain-enough")
+    credentials = Credentials(site.folder)
+    secrets = [credentials.devices()[0].password, credentials.site_key, "plain-enough"]
+    for script in ("first-boot.sh", "install.sh"):
+        pi.run(f"boot/firmware/meshproof/{script}", traced=True)
+        assert "+ sync" in pi.done.stderr
+        assert not any(secret in pi.done.stdout + pi.done.stderr for secret in secrets)
+
+    holders = {
+        name: pi.mode(name)
+        for name, content in read_folder(pi.root).items()
+        if any(secret.encode() in content for secret in secrets)
+    }
+    assert holders == {
+        "etc/meshproof/identity.json": 0o600,
+        "etc/NetworkManager/system-connections/meshproof-wifi.nmconnection": 0o600,
+    }
+    unit = pi.read("etc/systemd/system/meshproof-agent.service")
+    assert "LoadCredential=identity.json:/etc/meshproof/identity.json" in unit
+    assert "--identity %d/identity.json" in unit
 
 
 @pytest.mark.parametrize(("network", "ending"), [("adhoc", "poweroff"), ("ethernet", "reboot")])
@@ -137,7 +200,7 @@ def test_the_radio_joins_once_and_routes_through_batman(site, network, join, rou
     calls = pi.run("opt/meshproof/radio.sh", "on")
 
     assert any(" join meshproof-" in call and join in call for call in calls)
-    assert "iw dev wlan0 set power_save off" in calls
+    assert {"iw dev wlan0 set power_save off", "ip link set wlan0 down mode default"} <= set(calls)
     assert ("ip link set wlan0 master bat0" in calls) == routed
     assert not any(call.startswith("iw") for call in pi.run("opt/meshproof/radio.sh", "on"))
     assert pi.run("opt/meshproof/radio.sh", "off") == ["ip link set wlan0 down"]

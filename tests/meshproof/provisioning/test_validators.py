@@ -122,6 +122,11 @@ def lines_match(pattern):
     return check
 
 
+def check_firmware_config(path, scratch):
+    lines_match(r"\w+=[\w=-]+")(path, scratch)
+    assert max(map(len, path.read_text().splitlines())) <= 98  # the firmware reads no further
+
+
 CHECKS = {
     "user-data": check_user_data,
     "meta-data": check_meta_data,
@@ -140,7 +145,7 @@ CHECKS = {
     "agent.toml": lambda path, _: read_settings(path),
     "identity.json": lambda path, _: read_identity(path),
     "authorized_keys": lines_match(re.escape(SSH_KEY.strip())),
-    "config.txt": lines_match(r"\w+=[\w=-]+"),
+    "config.txt": check_firmware_config,
     "modprobe.d/*": lines_match(r"options cfg80211 ieee80211_regdom=(00|GB)"),
     "modules-load.d/*": lines_match("batman-adv"),
 }
