@@ -85,11 +85,13 @@ def kirov(folder, time_limit):
         site = kirov_site(folder / "{}-{}".format(*size), *size)
         ours = plan(site, time_limit)
         peer = by_yen(site, 10, PEER_TIMES * ours.seconds)
-        own = ours.cost, f"{ours.result['lower_bound']:,.0f}", f"{ours.seconds:.1f}", f"{ours.megabytes:.0f}"
+        proof = f"{ours.result['lower_bound'] or 0:,.0f}", f"{ours.result['gap'] or 0:.0%}"
+        own = ours.cost, *proof, f"{ours.seconds:.1f}", f"{ours.megabytes:.0f}"
         ratio = f"{ours.result['cost'] / peer.result['cost']:.2f}" if peer.result["holds"] else "–"
         return *size, *own, peer.cost, f"{peer.seconds:.1f}", ratio
 
-    return ("nodes", "sensors", "cost", "bound", "s", "MB", "K* = 10", "its s", "ratio"), row, KIROV_SIZES
+    heading = "nodes", "sensors", "cost", "lower bound", "gap", "s", "MB", "K* = 10", "its s", "ratio"
+    return heading, row, KIROV_SIZES
 
 
 def k_star(folder, time_limit):
