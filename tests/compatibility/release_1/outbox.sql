@@ -1,0 +1,10 @@
+PRAGMA user_version = 1;
+PRAGMA application_id = 0;
+BEGIN TRANSACTION;
+CREATE TABLE reports (sequence INTEGER PRIMARY KEY, json TEXT NOT NULL);
+INSERT INTO "reports" VALUES(2,'{"sequence":2,"boot":"boot","time_s":1000.0,"monotonic_s":1000.0,"clock":{"synced":true,"error_s":0.001},"body":{"kind":"probes","first_number":0,"sent_times_s":[1000.0,1000.0,1000.0],"listening":[[0.0,1000.0]],"heard":[{"sender":"pi-0002","sender_boot":"boot","numbers":[0,1,2],"times_s":[1000.0,1000.0,1000.0],"rssi_dbm":-60.0}]}}');
+INSERT INTO "reports" VALUES(3,'{"sequence":3,"boot":"boot","time_s":1000.0,"monotonic_s":1000.0,"clock":{"synced":true,"error_s":0.001},"body":{"kind":"detections","source":"frames","watched":[[990.0,1000.0]],"detections":[{"time_s":995.0,"bearing_deg":40.0,"size_deg":3.0,"score":0.8,"label":"motion"}]}}');
+INSERT INTO "reports" VALUES(4,'{"sequence":4,"boot":"boot","time_s":1000.0,"monotonic_s":1000.0,"clock":{"synced":true,"error_s":0.001},"body":{"kind":"wake","start_s":990.0,"camera":[[990.0,1000.0]],"radio":[[990.0,1000.0]]}}');
+CREATE TABLE stream (name TEXT NOT NULL, last_sequence INTEGER NOT NULL, dropped INTEGER NOT NULL);
+INSERT INTO "stream" VALUES('b9fee978848e5114',4,0);
+COMMIT;

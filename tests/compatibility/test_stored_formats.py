@@ -1,0 +1,72 @@
+"""What the first release stored and sent, made by that release. Never edit those files: add a folder."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import meshproof
+from agent import protocol
+from agent.outbox import Outbox
+from controller.store import Store
+from controller.verification import verify
+from planner.planfile import read_plan
+from tests.controller.sites import Bench
+
+RELEASE = Path(__file__).with_name("release_1")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
+    for dump in RELEASE.glob("*.sql"):
+        with closing(sqlite3.connect(tmp_path / f"{dump.stem}.db")) as database:
+            database.executescript(dump.read_text())
+    return tmp_path
+
+
+def test_the_site_and_its_plan_open_and_still_hold(folder):
+    site = meshproof.load_site(folder / "site.toml")
+    plan = read_plan(site.plan_path, site)
+    assert (len(site.walls), len(plan.nodes), plan.schedule.slots, bool(plan.tdma)) == (1, 4, 2, True)
+    assert meshproof.check(site, plan).holds
+
+
+def test_the_record_opens_whole_and_is_verified_and_served(folder):
+    site = meshproof.load_site(folder / "site.toml")
+    with Store(folder) as store:
+        plan, evidence = store.adopt_plan(site), store.evidence(site)
+
+    assert [each.report.body.kind for each in evidence.reports] == ["status", "probes", "detections", "wake"]
+    assert [each.device for each in evidence.installations] == ["pi-0001", "pi-0002", "pi-0003"]
+    assert [each.mode for each in evidence.phases] == ["survey", "run"]
+    assert (plan.revision, len(evidence.visits), len(evidence.blocked)) == (1, 1, 1)
+    assert (evidence.installations[0].note, evidence.set_aside) == ("On the fence post.", (("malformed", 1),))
+    assert verify(site, plan, evidence).verdict != "pass"
+
+    with closing(Bench(site)) as bench:
+        assert bench.get("/status")["stops"]["done"] == 2
+
+
+def test_the_outbox_keeps_its_stream_and_its_reports(folder):
+    with closing(Outbox(folder / "outbox.db")) as outbox:
+        assert (outbox.stream, outbox.problem) == ("b9fee978848e5114", None)
+        assert [report.sequence for report in outbox.oldest(10_000)] == [2, 3, 4]
+
+
+def holds(newer, older):
+    """Fields may have been added."""
+    if isinstance(older, dict):
+        return all(name in newer and holds(newer[name], value) for name, value in older.items())
+    if isinstance(older, list):
+        return len(newer) == len(older) and all(map(holds, newer, older))
+    return newer == older
+
+
+@pytest.mark.parametrize("kind", ["Batch", "Online", "Ack", "Config"])
+def test_each_message_is_read_with_nothing_left_out(kind):
+    message = json.loads((RELEASE / "messages.json").read_text())[kind]
+    assert holds(getattr(protocol, kind).model_validate(message).model_dump(mode="json"), message)
