@@ -1,6 +1,7 @@
 """Arguments and output that the commands share."""
 
 import json
+import math
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,10 +15,19 @@ from planner.progress import Progress
 if TYPE_CHECKING:
     from planner.site.model import Site
 
+
+class Seconds(click.FloatRange):
+    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        seconds: float = super().convert(value, param, ctx)
+        if not math.isfinite(seconds):
+            self.fail(f"{value} is not a number of seconds.", param, ctx)
+        return seconds
+
+
 EXIT_STATUS = {"pass": 0, "fail": 1, "not_tested": 3}
 
 PATH = click.Path(path_type=Path)
-SECONDS = click.FloatRange(min=0, min_open=True)
+SECONDS = Seconds(min=0, min_open=True)
 
 site_argument = click.argument("site_path", metavar="[SITE]", type=PATH, default="site.toml")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
@@ -57,6 +67,10 @@ def writable_plan_path(output: Path, site: "Site") -> Path:
         )
     if output.is_dir() or output.suffix == ".png":
         raise InputError(f"{output}: -o needs the plan's file name, such as plan.geojson.")
+    return in_a_folder(output)
+
+
+def in_a_folder(output: Path) -> Path:
     if not output.parent.is_dir():
         raise InputError(
             f"{output}: there is no folder {output.parent}. Make it, or give another path with -o."

@@ -66,6 +66,7 @@ def test_a_backup_taken_during_a_commit_restores_what_was_committed(bench, tmp_p
         (["backup", "-o", "copy.db", "--keys", "keys"], "exists already"),
         (["backup", "other.toml", "-o", "copy.db"], "no such site file"),
         (["revoke", "--device", PI, "--device", "pi-9999"], "no such Pi"),
+        (["replan", "--time-limit", "nan"], "not a number of seconds"),
         (["revoke"], "Say what to revoke"),
     ],
 )
