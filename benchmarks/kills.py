@@ -2,7 +2,7 @@
 
     python -m benchmarks.kills [--kills 200] [--seed 0]
 
-Several fields run side by side on loopback, half on each broker, since most of the time goes in waiting.
+Two fields run side by side on loopback, one on each broker.
 """
 
 import argparse
@@ -17,19 +17,19 @@ from pathlib import Path
 from tests.hardening.field import BROKERS, Field
 from tests.hardening.storm import FAULTS, storm
 
-FIELDS_A_BROKER = 4
-AGENTS = 2
-VICTIMS = ("agent", "controller", "agent", *("broker", "broker and its store") * 2, "agent")
+AGENTS = 3
+VICTIMS = ("agent", "controller", "broker", "agent", "broker and its store")
 
 
-def one_field(broker, kills, seed):
-    chance = random.Random(seed)
+def count_faults(broker, kills, seed):
+    chance = random.Random(f"{seed} {broker}")
     victims = list(itertools.islice(itertools.cycle(VICTIMS), kills))
     chance.shuffle(victims)
     with tempfile.TemporaryDirectory() as folder, Field.small(Path(folder), broker, AGENTS) as field:
         audit = storm(field.start(), victims, chance)
-    print(f"Field {seed}, {broker}, {kills} kills: {audit}", file=sys.stderr)
-    return Counter(victims), audit
+
+    print(f"{broker}: {kills} kills {dict(Counter(victims))}\n  reports: {audit}")
+    return sum(audit[fault] for fault in FAULTS)
 
 
 def main():
@@ -38,21 +38,9 @@ def main():
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
 
-    brokers = BROKERS * FIELDS_A_BROKER
-    with ThreadPoolExecutor(len(brokers)) as pool:
-        runs = [
-            pool.submit(one_field, broker, options.kills // len(brokers), f"{options.seed} {number}")
-            for number, broker in enumerate(brokers)
-        ]
-
-    faults = 0
-    for broker in BROKERS:
-        kills, reports = Counter(), Counter()
-        for victims, audit in (run.result() for run, own in zip(runs, brokers, strict=True) if own == broker):
-            kills.update(victims)
-            reports.update(audit)
-        print(f"{broker}: {kills.total()} kills {dict(kills)}\n  reports: {dict(reports)}")
-        faults += sum(reports[fault] for fault in FAULTS)
+    each = options.kills // len(BROKERS)
+    with ThreadPoolExecutor(len(BROKERS)) as pool:
+        faults = sum(pool.map(lambda broker: count_faults(broker, each, options.seed), BROKERS))
     sys.exit(1 if faults else 0)
 
 
