@@ -5,9 +5,16 @@ from pathlib import Path
 
 import click
 
-from meshproof.cli.common import PATH, SECONDS, json_option, print_json, site_argument, timed_progress
+from meshproof.cli.common import (
+    PATH,
+    SECONDS,
+    in_a_folder,
+    json_option,
+    print_json,
+    site_argument,
+    timed_progress,
+)
 from meshproof.cli.links import print_table
-from planner.errors import InputError
 from planner.picture.charts import trade_off_figure
 from planner.picture.sheet import format_of, save
 from planner.planfile import write_plan
@@ -45,10 +52,7 @@ def command(
     site = load_site(site_path)
     against, output = what_to_trade(site, against), output or site.folder / "tradeoff.png"
     format_of(output)
-    if not output.parent.is_dir():
-        raise InputError(
-            f"{output}: there is no folder {output.parent}. Make it, or give another path with -o."
-        )
+    in_a_folder(output)
 
     front = trade_off(
         site, against, points, time_limit=time_limit, seed=seed, effort=effort, progress=timed_progress()
