@@ -9,6 +9,7 @@ from controller.calibration.radio import RadioRange, radio_range
 from controller.calibration.walk_apart import walked_links
 from controller.evidence import Evidence
 from controller.verification import Verification, verify
+from controller.verification.deployment import rules_of
 from planner.plan import Plan
 from planner.radio.calibrate import check_goal
 from planner.radio.reach import Reach
@@ -79,7 +80,7 @@ def calibrate_site(
     """With no plan, or no survey of it yet, Pis walked apart stand for the site file's first device."""
     check_goal(min_rssi_dbm, confidence)
     goal = {"min_rssi_dbm": min_rssi_dbm, "confidence": confidence}
-    rules = site.settings.verify.model_copy(update={key: value for key, value in goal.items() if value})
+    rules = rules_of(site).model_copy(update={key: value for key, value in goal.items() if value})
 
     surveyed = calibration_from(verify(site, plan, evidence), rules) if plan and plan.nodes else None
     radios = surveyed.radios if surveyed else {}

@@ -80,7 +80,7 @@ def _two_maps(verification: Verification) -> tuple[Figure, Sequence[Axes]]:
 
     figure = Figure(figsize=(WIDTH_IN, height_in + LEGEND_IN))
     bottom, top = LEGEND_IN / (height_in + LEGEND_IN), 1 - 0.3 / (height_in + LEGEND_IN)
-    figure.subplots_adjust(0, bottom, 1, top, wspace=0.02, hspace=0.3 * rows / height_in)
+    figure.subplots_adjust(0.015, bottom, 0.985, top, wspace=0.04, hspace=0.3 * rows / height_in)
     for axes, title in zip(figure.subplots(rows, columns), ("Planned", "Measured"), strict=True):
         set_up_map(axes, site, nodes)
         draw_ground(axes, site)

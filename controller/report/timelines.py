@@ -17,7 +17,7 @@ MOST_ROWS = 30
 MOST_EPOCHS = 3
 MOST_MARKS = 300  # in a row
 ROW_IN = 0.19
-DUE = "#d6e7f3"
+DUE, UNREPORTED = "#d6e7f3", "#b8bec6"
 
 
 def epoch_timeline(verification: Verification) -> Figure | None:
@@ -34,22 +34,23 @@ def epoch_timeline(verification: Verification) -> Figure | None:
     for row, node in enumerate(nodes):
         radio_on = deployment.plan.by_id[node].radio_on_in
         slots = [slot for slot in range(MOST_EPOCHS * schedule.slots) if radio_on(slot % schedule.slots)]
-        _bars(
-            axes,
-            Spans([(slot * schedule.slot_s, (slot + 1) * schedule.slot_s) for slot in slots]),
-            0,
-            row,
-            0.86,
-            DUE,
-        )
+        due = Spans([(slot * schedule.slot_s, (slot + 1) * schedule.slot_s) for slot in slots])
+        _bars(axes, due, 0, row, 0.86, DUE)
 
         if run and node in deployment.logs:
-            camera, radio, _ = awake_spans(deployment, node)
+            camera, radio, accounted = awake_spans(deployment, node)
             _bars(axes, camera, run.start_s, row - 0.2, 0.2, style.GREEN)
             _bars(axes, radio, run.start_s, row + 0.2, 0.2, style.BLUE)
+            unreported = np.maximum(due.rows + run.start_s, accounted.edges.max(initial=0))
+            _bars(axes, Spans(unreported), run.start_s, row, 0.86, UNREPORTED)
 
-    labels = (("due awake", DUE), ("camera on (upper)", style.GREEN), ("radio on (lower)", style.BLUE))
-    return _with_legend(figure, [Patch(facecolor=colour, label=label) for label, colour in labels])
+    labels = {
+        "due awake": DUE,
+        "camera on (upper)": style.GREEN,
+        "radio on (lower)": style.BLUE,
+        "not yet reported": UNREPORTED,
+    }
+    return _with_legend(figure, [Patch(facecolor=colour, label=label) for label, colour in labels.items()])
 
 
 def frame_timeline(verification: Verification) -> Figure | None:
@@ -85,9 +86,8 @@ def frame_timeline(verification: Verification) -> Figure | None:
 
 def _rows(verification: Verification, check: str) -> list[str]:
     """Those at fault first, so that they are shown however many nodes there are."""
-    return list(dict.fromkeys([*verification.by_name[check].nodes, *verification.deployment.plan.by_id]))[
-        :MOST_ROWS
-    ]
+    nodes = dict.fromkeys([*verification.by_name[check].nodes, *verification.deployment.plan.by_id])
+    return list(nodes)[:MOST_ROWS]
 
 
 def _chart(verification: Verification, nodes: list[str], label: str, span: float) -> tuple[Figure, Axes]:
@@ -108,7 +108,7 @@ def _chart(verification: Verification, nodes: list[str], label: str, span: float
 
 
 def _bars(axes: Axes, spans: Spans, origin: float, centre: float, height: float, colour: str) -> None:
-    starts, ends = np.clip(spans.edges - origin, *axes.get_xlim()).reshape(-1, 2).T
+    starts, ends = np.clip(spans.rows - origin, *axes.get_xlim()).T
     bars = [(start, end - start) for start, end in zip(starts, ends, strict=True) if end > start]
     axes.broken_barh(bars, (centre - height / 2, height), facecolor=colour)
 

@@ -18,6 +18,8 @@ from planner.site.model import Site
 DWELL_S = 8.0  # how long the walker should move about at each
 TRIES_FOR_A_HEADING = 3
 THIN_WORTH = 1.3  # of a place that has no camera to spare
+TARGET_WORTH = 100.0  # the walker goes there anyway
+MOST_TARGETS_A_CAMERA = 3
 NO_PLACE_WORTH = 0.01  # it may be a pond or a road, so it is a last resort
 
 
@@ -48,8 +50,11 @@ def remaining_checkpoints(walk: Walk) -> tuple[Checkpoint, ...]:
 
     ground = walk.ground
     worth = np.where(ground.planned <= ground.k, THIN_WORTH, 1)
-    worth[shapely.intersects_xy(walk.deployment.site.no_place, ground.xy)] *= NO_PLACE_WORTH
-    chosen = _cover(_demand_matrix(ground, cameras), worth)
+    barred = shapely.intersects_xy(walk.deployment.site.no_place, ground.xy)
+    worth[barred] *= NO_PLACE_WORTH
+    targets = [row for row in _few_targets(ground, cameras) if not barred[row]]
+    worth[targets] *= TARGET_WORTH
+    chosen = [*targets, *_cover(_demand_matrix(ground, cameras), worth)]
     for camera in cameras.values():
         if not camera.has_sightings:
             chosen += _for_heading(camera, chosen)
@@ -67,6 +72,15 @@ def remaining_checkpoints(walk: Walk) -> tuple[Checkpoint, ...]:
         Checkpoint(f"c{row}", float(places[row, 0]), float(places[row, 1]), tuple(nodes))
         for row, nodes in seen_by.items()
     )
+
+
+def _few_targets(ground: Ground, cameras: Mapping[str, CameraWalk]) -> list[int]:
+    """The target points in view of cameras not yet tried, where there are few enough to stand on each."""
+    points = [row for part in ground.parts if not part.is_area for row in part.rows.tolist()]
+    if len(points) > MOST_TARGETS_A_CAMERA * len(ground.sights):
+        return []
+    in_view = {row for each in cameras.values() if not each.trials for row in each.sight.rows.tolist()}
+    return [row for row in points if row in in_view and ground.k[row]]
 
 
 def _demand_matrix(ground: Ground, cameras: Mapping[str, CameraWalk]) -> sparse.csr_array:

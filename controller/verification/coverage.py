@@ -1,5 +1,6 @@
 """`coverage`: what must be seen is seen, or follows from the ranges and directions that the walk measured."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,16 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.verification.deployment import Doubts
-from controller.verification.ground import Part, compass_point
+from controller.verification.ground import Part
 from controller.verification.obstructions import hidden_behind
 from controller.verification.presence import NOT_PRESENT
 from controller.verification.result import Check, Finding, summary
 from controller.verification.walk import CameraWalk, Walk
 from planner.check.coverage import check_coverage as exact_coverage
+from planner.check.result import listed
 
 Samples = NDArray[np.bool_]
 
 SPOT_SHARE = 0.1  # of a camera's range: the ground round a walker that counts as seen with them
+COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +100,15 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
             reason = f"{blocked.pop(node).reason}, but only past {other}, which is blocked too"
             findings[node] = replace(findings[node], verdict="not_tested", reason=reason)
 
-        share, goal = coverage.possible[failed[0].rows].mean(), coverage.goal(failed[0])
-        reason = f"Coverage may be as low as {share:.1%}, where {goal:.1%} is required. "
+        worst = min(failed, key=lambda part: coverage.possible[part.rows].mean())
+        share = math.floor(1000 * coverage.possible[worst.rows].mean()) / 1000
+        reason = (
+            f"As little as {share:.1%} of the {'area' if worst.is_area else 'target points'} may be covered, "
+        )
+        reason += f"where {coverage.goal(worst):.1%} is required. "
         reason += summary(blocked) if blocked else "The plan itself falls short."
         advice = "Clear each view and walk there again, or run `meshproof replan` to cover it from elsewhere."
+        advice = advice if blocked else "Run `meshproof replan`."
         return Check("coverage", "fail", reason, tuple(blocked), advice, findings, figures)
 
     if coverage.short_parts(coverage.proven) or not any(each.proven for each in walk.cameras.values()):
@@ -147,13 +155,13 @@ def _loss(camera: CameraWalk) -> str:
         return f"sees reliably to {camera.short_range_m:.0f} m only, not {camera.sight.sense_m:.0f} m"
     if not camera.having("seen"):
         return "never saw the walker"
-    middles_deg = sorted((sector.start_deg + sector.width_deg / 2) % 360 for sector in camera.blind)
-    return f"missed the walker to its {' and '.join(dict.fromkeys(map(compass_point, middles_deg)))}"
+    points = {round((sector.start_deg + sector.width_deg / 2) / 45) % 8 for sector in camera.blind}
+    return f"missed the walker to its {listed([COMPASS_POINTS[point] for point in sorted(points)])}"
 
 
 def _doubt(camera: CameraWalk) -> str:
     if not camera.trials:
-        return "was not tried with a good fix and clock"
+        return "has reported on no visit that had a good fix and clock"
     if camera.untried:
         return "was not tried in every direction in which it is needed"
     if camera.suspicious:

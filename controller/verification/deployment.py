@@ -32,7 +32,7 @@ class Window(NamedTuple):
     end_s: float
 
 
-def _rules_of(site: Site) -> VerifySettings:
+def rules_of(site: Site) -> VerifySettings:
     """A least RSSI that the plan was made for binds the field too, unless `[verify]` states its own."""
     rules, floor_dbm = site.settings.verify, site.settings.radio.floor_dbm
     inherits = rules.min_rssi_dbm is None and floor_dbm > -math.inf
@@ -44,7 +44,7 @@ class Deployment:
         self.site = site.with_measured(plan.measured)
         self.plan = plan
         self.evidence = evidence
-        self.rules = _rules_of(site)
+        self.rules = rules_of(site)
         self._sleep: dict[str, Spans] = {}
 
     @cached_property

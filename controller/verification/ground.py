@@ -21,7 +21,6 @@ SAMPLES_PER_CAMERA = 120
 LEAST_SAMPLES = 6000
 MOST_GRID_POINTS = 2_000_000
 OFFSET = 0.4871  # of a cell: keeps the grid off the round coordinates on which walls are drawn
-COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +104,6 @@ def turn_deg(from_deg: ArrayLike, to_deg: ArrayLike) -> Floats:
     """The shorter turn, positive clockwise."""
     turn: Floats = (np.subtract(to_deg, from_deg) + 180.0) % 360 - 180
     return turn
-
-
-def compass_point(bearing_deg: float) -> str:
-    return COMPASS_POINTS[round(bearing_deg / 45) % 8]
 
 
 def _samples_of(requirement: Requirement, samples: int) -> Iterator[tuple[bool, Floats, ArrayLike]]:

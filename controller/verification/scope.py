@@ -9,7 +9,6 @@ import numpy as np
 
 from controller.verification.coverage import Coverage
 from controller.verification.deployment import Window
-from controller.verification.ground import compass_point
 from controller.verification.result import Check
 from controller.verification.sightings import places_of
 from planner.site.wording import counted
@@ -37,18 +36,18 @@ class Scope:
         if self.alive_s is not None:
             yield (
                 f"Every node was still working at {moment(self.alive_s)}. "
-                "One that has stopped since then may not show yet."
+                "A failure after that time may not show yet."
             )
         if self.survey:
             yield f"Links were measured {_between(self.survey)}."
         if self.walk:
             yield f"Views were tried in {counted(self.visits, 'visit')} {_between(self.walk)}."
         if gap := self.largest_gap:
-            direction = compass_point(gap.start_deg + gap.width_deg / 2)
+            end_deg = (gap.start_deg + gap.width_deg) % 360
             yield (
-                "The ground between and beyond those places is inferred. An obstruction that fits between "
+                "Ground between and beyond the places visited is inferred. An obstruction that fits between "
                 f"two sightings would go unnoticed, and could hide up to {gap.share:.1%} of what must be "
-                f"seen ({gap.width_deg:.0f}° to the {direction} of {gap.node})."
+                f"seen (from {gap.node}, between bearings {gap.start_deg:.0f}° and {end_deg:.0f}°)."
             )
         if self.run:
             yield f"The network ran {_between(self.run)}."
@@ -89,8 +88,11 @@ def _largest_gaps(coverage: Coverage) -> Iterator[Gap]:
     """Of each camera: the gap in which an obstruction would take most from what is called covered."""
     ground, cameras = coverage.walk.ground, coverage.walk.cameras
     none_to_spare = ground.count({node: camera.shown for node, camera in cameras.items()}) == ground.k
+    for part in (part for part in ground.parts if not part.is_area):
+        none_to_spare[part.rows] &= ~coverage.seen[part.rows]  # the walker stood on it
+
     for node, camera in cameras.items():
-        if not camera.proven:
+        if not camera.having("seen"):
             continue
         sight, edges_deg = camera.sight, np.sort(places_of(camera.having("seen"))[0])
         needed = camera.shown & sight.counts & none_to_spare[sight.rows]

@@ -48,7 +48,7 @@ def unmeasurable_checks(site: Site) -> list[Check]:
             name,
             "not_tested",
             f"The site file has {key}, which meshproof cannot test: {why}.",
-            advice=f"More surveying will not change this. Test it yourself: {how}.",
+            advice=f"No survey will settle this, so test it yourself: {how}.",
         )
         for name, asked, key, why, how in requirements
         if asked

@@ -15,8 +15,9 @@ from meshproof.testbed.workspace import SITE_FOLDER
 from planner.errors import InputError
 from planner.site.load import load_site
 
-FAULTS_HELP = "\b\nFaults, and what SIZE means for each:\n" + "\n".join(
-    f"  {name:14}{kind.size_means} ({kind.usual_size:g})" for name, kind in KINDS.items()
+FAULTS_HELP = "\b\nFaults, and what SIZE means for each, with its default:\n" + "\n".join(
+    f"  {name:14}{kind.size_means} ({kind.usual_size:g})".replace("(inf)", "(at once)")
+    for name, kind in KINDS.items()
 )
 
 

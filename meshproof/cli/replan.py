@@ -55,6 +55,7 @@ def command(site_path: Path, time_limit: float, seed: int, output: Path | None, 
         _show(site, revised, path)
     else:
         click.echo(f"The evidence calls for no change to revision {plan.revision}.")
+        click.echo("What `meshproof verify` calls not tested needs more evidence, not another plan.")
     sys.exit(1 if revised.partial else 0)
 
 

@@ -253,3 +253,16 @@ def test_one_screen_that_spoils_two_views_names_the_camera_beside_it():
     assert walk.cameras["n2"].blind
     assert check.nodes == ("n1",)
     assert "past n1" in check.findings["n2"].reason
+
+
+def test_a_camera_near_a_wall_is_tried_on_that_side_too():
+    site_and_plan = small_site(20, 38), Plan((Node("n1", 10, 28, "camera"),))
+
+    assert judged(walked(site_and_plan))[1].verdict == "pass"
+    assert judged(walked(site_and_plan, blocked_deg={"n1": (290, 140)}))[1].nodes == ("n1",)
+
+
+def test_the_walker_stands_on_each_of_a_few_targets():
+    places = {(39, 39), (22, 20), (5, 18)}
+    points = choose_checkpoints(*lone_camera(targets=tuple(Target(shapely.Point(xy)) for xy in places)))
+    assert places <= {(point.x_m, point.y_m) for point in points}
