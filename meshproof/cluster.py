@@ -1,5 +1,6 @@
 """Running tiles on a Dask cluster."""
 
+import importlib.util
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -11,7 +12,10 @@ _CONNECT_S = 10
 
 @contextmanager
 def cluster_workers(address: str) -> Iterator[Workers]:
-    """Each worker needs this version of meshproof. Dask gives a lost worker's tiles to another."""
+    """The scheduler and each worker need this version of meshproof.
+
+    Dask gives a lost worker's tiles to another.
+    """
     try:
         import distributed
     except ImportError:
@@ -31,5 +35,11 @@ def cluster_workers(address: str) -> Iterator[Workers]:
         if threads == 0:
             raise InputError(
                 f"--cluster {address}: the scheduler has no workers. Start one with `dask worker`."
+            )
+        has_meshproof = client.run(lambda: importlib.util.find_spec("planner") is not None)
+        if lacking := [worker for worker, has in has_meshproof.items() if not has]:
+            raise InputError(
+                f"--cluster {address}: meshproof is not installed on the worker {lacking[0]}. "
+                "Install this version on the scheduler and on every worker."
             )
         yield Workers(client.get_executor(pure=False), threads)

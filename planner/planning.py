@@ -30,7 +30,7 @@ from planner.site.unique import wants_unique
 
 METHODS = (*PLACEMENT_METHODS, *DESIGN_METHODS)
 
-_FINISHING_S, _FINISHING_S_PER_NODE = 0.4, 0.006  # for the bound, the routes and the check
+_FINISHING_S, _FINISHING_S_PER_NODE = 0.4, 0.005  # for the bound, the routes and the check
 _LEEWAY_S, _LEEWAY_S_PER_NODE = 0.2, 0.001
 _SCHEDULE_SHARE = {"coverage": 0.15, "lifetime": 0.35}
 _LEAST_SCHEDULE_S = 0.5

@@ -35,11 +35,11 @@ from planner.site.load import load_site
 from planner.site.model import Site
 from planner.site.wording import counted
 
-_WRITING_S, _WRITING_S_PER_KM2 = 1.2, 1.5  # the plan file and its picture
+_WRITING_S, _WRITING_S_PER_KM2 = 0.8, 1.5  # the plan file and its picture
 _OVERDUE_S = 1.0
 _OVERDUE = (
     "The time limit has passed, but a first plan is always finished and checked. "
-    "Wait, or press Ctrl-C and give the map a smaller area."
+    "Large sites, and the first run after installation, take longer."
 )
 
 

@@ -67,6 +67,7 @@ class Placer:
     _shown_at: float = field(default_factory=time.monotonic)
 
     def place(self, installed: Sequence[Node]) -> Placement:
+        self.progress("Building a first layout")
         standing = (*self.site.nodes, *installed)
         if (budget := self.site.settings.placement.budget) is not None:
             return self._most_coverage(standing, budget)
@@ -237,7 +238,7 @@ class Placer:
         return [explain.explain_cut_off(self.site, nodes_of(ground, cut_off))] if len(cut_off) else []
 
     def _show_building(self, layout: Spots) -> None:
-        self._now_and_then(f"Building a first layout: {counted(len(layout), 'node')} so far")
+        self._now_and_then(f"Still building: {counted(len(layout), 'node')} so far")
 
     def _show(self, found: Standing) -> None:
         self._now_and_then(f"Best so far: {self._summary(found)}")

@@ -24,6 +24,13 @@ name = "camera"
 sense_m = 30
 radio_m = 45
 """
+LOOPBACK_CLUSTER = {
+    "host": "127.0.0.1",
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    "dashboard_address": None,
+    "threads_per_worker": 1,
+    "silence_logs": 50,
+}
 
 
 def write_site(folder, side_m=80, more=""):
@@ -112,11 +119,8 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_plan_as_one_process(t
     from distributed import Client, LocalCluster
 
     site = write_site(tmp_path, side_m=100)
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "silence_logs": 50}
     with (
-        LocalCluster(
-            host="127.0.0.1", scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
-        ) as cluster,
+        LocalCluster(n_workers=2, **LOOPBACK_CLUSTER) as cluster,
         Client(cluster) as client,
         start_planning(site, "--effort", "3", "--cluster", cluster.scheduler_address) as process,
     ):
@@ -129,6 +133,25 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_plan_as_one_process(t
     assert json.loads(output)["holds"]
     run("plan", site, "--effort", 3, "--jobs", 1, "-o", tmp_path / "here.geojson")
     assert (tmp_path / "plan.geojson").read_text() == (tmp_path / "here.geojson").read_text()
+
+
+def test_a_dask_worker_without_meshproof_is_named(tmp_path):
+    from distributed import Client, LocalCluster
+
+    with LocalCluster(n_workers=1, **LOOPBACK_CLUSTER) as cluster, Client(cluster) as client:
+        (worker,) = client.run(lambda: sys.modules.update(planner=None))
+        result = run("plan", write_site(tmp_path), "--cluster", cluster.scheduler_address)
+
+    assert result.exit_code == 2
+    assert f"not installed on the worker {worker}" in result.stderr
+
+
+def test_a_command_that_runs_past_its_limit_says_why(tmp_path, monkeypatch):
+    monkeypatch.setattr("meshproof.cli.plan._OVERDUE_S", 0)
+    result = run("plan", write_site(tmp_path), "--time-limit", "0.001")
+
+    assert result.exit_code == 0
+    assert "a first plan is always finished" in result.stderr
 
 
 def test_a_cluster_address_that_makes_no_sense_is_one_sentence(tmp_path):
