@@ -65,6 +65,7 @@ def site_text(
     return "\n".join("".join(_commented(*line) for line in table) for table in tables)
 
 
+MAST = ("mast_m = 5", "the antenna's height above the ground; a low one loses its links on slopes")
 TERRAIN = [("[radio]", ""), ('model = "terrain"', "a link must clear the ground and the buildings")]
 READING_COMMENTS = {
     "encoding": "of text that is not UTF-8",
@@ -125,7 +126,7 @@ def _device(name: str, levels: Sequence[str], choices: Choices) -> list[Line]:
         (f"name = {_quoted(name)}", ""),
         (f"sense_m = {choices.sense_m:g}", "how far it detects a person"),
         (f"radio_m = {choices.radio_m:g}", "how far it links; `meshproof calibrate` measures this"),
-        *([("mast_m = 2", "the antenna's height; steep ground needs more")] if choices.terrain else []),
+        *([MAST] if choices.terrain else []),
         ("cost = 1", "in any unit; the plan keeps the total low"),
         ("# stock = 40", "at most this many new ones"),
     ]

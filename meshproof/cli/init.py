@@ -106,7 +106,8 @@ def command(
     for warning in (*_doubt_about_place(site, maps), *_doubt_about_size(site)):
         click.echo(f"Warning: {warning}")
     click.echo(f"\nWrote {path} and {picture}.")
-    first = "Look at the picture" if example else "Look at the picture, put in your own ranges"
+    guesses = "ranges and mast_m" if site.settings.radio.model == "terrain" else "ranges"
+    first = "Look at the picture" if example else f"Look at the picture, put in your own {guesses}"
     click.echo(f"{first}, then run: meshproof plan {shlex.quote(str(path))}")
 
 

@@ -58,6 +58,7 @@ class Card:
 def install_sheets(site: Site, plan: Plan, problems: Sequence[str] = ()) -> str:
     """`problems` are those that the check found with the plan."""
     site = site.with_measured(plan.measured)
+    on_terrain = site.settings.radio.model == "terrain"  # no other model looks at heights
     surroundings = Surroundings(site, plan)
     source = Path(__file__).with_name("sheets.html.jinja").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
@@ -70,6 +71,7 @@ def install_sheets(site: Site, plan: Plan, problems: Sequence[str] = ()) -> str:
         tasks={task.node: task for task in plan.work_order if task.action != "remove"},
         removals=[task for task in plan.work_order if task.action == "remove"],
         up="the top of the plan" if site.frame.is_local else "true north",
+        masts_m={name: each.mast_m for name, each in site.devices.items()} if on_terrain else {},
         facts_of=facts_of,
     )
 

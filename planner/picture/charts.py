@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from planner.picture import style
 from planner.radio.beams import antenna_heights_m
 from planner.radio.clearance import EARTH_M, middle_radius_m
+from planner.radio.links import usable_links
 from planner.radio.relief import ground_m, surface_m
 from planner.site.model import Site
 from planner.site.node import Node
@@ -29,9 +30,10 @@ def profile_figure(site: Site, a: Node, b: Node) -> Figure:
     spare_m = (sight_m - zone_m - top_m)[1:-1].min()
     room = f"{spare_m:.1f} m clear" if spare_m >= 0 else f"blocked by {-spare_m:.1f} m"
     names = f"{style.printable(a.id)} to {style.printable(b.id)}"
-    figure, axes = _chart(
-        f"{names}: {length_m:,.0f} m, {room} on the centre line", "distance, m", "height, m"
-    )
+    # The model also looks beside the centre line, and at range, tolerance and signal.
+    verdict = "they can link" if len(usable_links(site, [a, b], aimed=False)) else "no link"
+    title = f"{names}, {length_m:,.0f} m: {verdict}; {room} on the centre line"
+    figure, axes = _chart(title, "distance, m", "height, m")
 
     floor_m = min(land_m.min(), (sight_m - zone_m).min()) - 2
     axes.fill_between(along_m, floor_m, land_m, color=style.GROUND, edgecolor=style.MUTED, label="ground")

@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from planner.picture import style
-from planner.picture.shapes import Legend, fill, mark, stroke
+from planner.picture.shapes import Legend, fill, mark, stroke, wedge
 from planner.radio.prediction import points_to_locate
 from planner.site.model import Site
 from planner.site.node import Node
 
 BEAM_SHARE = 0.028  # of the map's width
 CONTOURS = 8
+MOST_NAMED_LEVELS = 20
 
 
 def draw_design(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:
@@ -27,13 +28,13 @@ def draw_design(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:
 
 
 def _draw_antennas(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:
-    radius_m, wedges = BEAM_SHARE * np.ptp(axes.get_xlim()), []
-    for node in nodes:
-        if part := site.devices[node.device].antenna:
-            for antenna in node.antennas:
-                angles = np.radians(antenna.azimuth_deg + part.beam_deg * np.linspace(-0.5, 0.5, 12))
-                rim = node.xy + radius_m * np.column_stack([np.sin(angles), np.cos(angles)])
-                wedges.append(shapely.Polygon([node.xy, *rim]))
+    radius_m = BEAM_SHARE * np.ptp(axes.get_xlim())
+    wedges = [
+        wedge(node.xy, radius_m, antenna.azimuth_deg, part.beam_deg)
+        for node in nodes
+        if (part := site.devices[node.device].antenna)
+        for antenna in node.antennas
+    ]
     look = {"facecolor": style.ORANGE, "edgecolor": style.INK, "linewidth": 0.4, "alpha": 0.7}
     return fill(axes, wedges, "antenna beam", zorder=style.Z_UNCOVERED, **look)
 
@@ -42,7 +43,7 @@ def _draw_heights(axes: Axes, site: Site) -> Legend:
     look = {"linewidth": 0.6, "zorder": style.Z_ZONES}
     outlines = [each.shape.boundary for each in site.elevations]
     legend = stroke(axes, outlines, "ground height", style.MUTED, **look)
-    for each in site.elevations[:20]:
+    for each in site.elevations[:MOST_NAMED_LEVELS]:
         spot = each.shape.point_on_surface()
         axes.text(
             spot.x, spot.y, f"{each.height_m:g} m", size=7, color=style.MUTED, ha="center", clip_on=True

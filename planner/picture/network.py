@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
 from planner.picture import style
-from planner.picture.shapes import Legend, Look, fill, mark, parts_of, polygon_path, stroke
+from planner.picture.shapes import Legend, Look, fill, mark, parts_of, polygon_path, stroke, wedge
 from planner.plan import Plan, Uncovered
 from planner.site.model import Site
 from planner.site.node import Node
@@ -169,14 +169,11 @@ def _draw_headings(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:
     west, east = axes.get_xlim()
     radius_m = (east - west) * marker_size(len(nodes)) / 300
 
-    fans = []
-    for node in nodes:
-        half_deg = site.devices[node.device].fov_deg / 2
-        if node.heading_deg is not None and half_deg < 180:
-            angles = np.radians(node.heading_deg + np.linspace(-half_deg, half_deg, 16))
-            arc = node.xy + radius_m * np.column_stack([np.sin(angles), np.cos(angles)])
-            fans.append(shapely.Polygon([node.xy, *arc]))
-
+    fans = [
+        wedge(node.xy, radius_m, node.heading_deg, fov_deg)
+        for node in nodes
+        if node.heading_deg is not None and (fov_deg := site.devices[node.device].fov_deg) < 360
+    ]
     look = {"facecolor": to_rgba(style.BLUE, 0.35), "edgecolor": style.BLUE, "linewidth": 0.5}
     return fill(axes, fans, "heading and field of view", zorder=style.Z_LINKS, **look)
 

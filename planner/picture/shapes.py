@@ -21,6 +21,13 @@ def parts_of(shapes: Any, dimension: int) -> Any:
     return parts[(shapely.get_dimensions(parts) == dimension) & ~shapely.is_empty(parts)]
 
 
+def wedge(
+    tip: tuple[float, float], radius_m: float, heading_deg: float, width_deg: float
+) -> shapely.Geometry:
+    angles = np.radians(heading_deg + width_deg * np.linspace(-0.5, 0.5, 16))
+    return shapely.Polygon([tip, *(tip + radius_m * np.column_stack([np.sin(angles), np.cos(angles)]))])
+
+
 def polygon_path(shapes: Any) -> Path:
     """Holes wind against their shells, which is how matplotlib knows to leave them open."""
     return _path_through(shapely.get_rings(shapely.orient_polygons(parts_of(shapes, 2))), closed=True)

@@ -12,6 +12,7 @@ from shapely import Point, box
 
 from planner.errors import InputError
 from planner.picture import draw_plan, draw_site, plan_figure, site_figure, style
+from planner.picture.charts import profile_figure
 from planner.plan import Plan, Uncovered
 from planner.site.frame import Frame
 from planner.site.model import Candidate, CostZone
@@ -99,6 +100,14 @@ def test_a_site_on_terrain_shows_its_contours():
     hill = Terrain(0, 0, 100, np.array([[0.0, 40], [0, 40]]))
     figure = site_figure(small_site(settings={"radio": {"model": "terrain"}}, terrain=hill))
     assert {"ground height", "20 m"} <= set(texts(figure))
+
+
+@pytest.mark.parametrize(("apart_m", "verdict"), [(30, "they can link"), (90, "no link")])
+def test_a_profile_says_whether_the_link_holds_however_clear_its_centre_line(apart_m, verdict):
+    site = small_site(settings={"radio": {"model": "terrain"}})
+    figure = profile_figure(site, Node("a", 0, 30, "camera"), Node("b", apart_m, 30, "camera"))
+    title = figure.axes[0].get_title("left")
+    assert verdict in title and "m clear" in title
 
 
 def test_only_a_partial_plan_has_the_banner_and_its_reasons_are_numbered():
