@@ -17,7 +17,7 @@ from planner.files import replace_file
 from planner.plan import Plan
 from planner.planfile import read_plan
 from planner.site.corrections import corrections_path
-from planner.site.load import load_site, map_paths
+from planner.site.load import load_site
 from planner.site.model import Site
 from planner.site.text import beside
 
@@ -105,12 +105,9 @@ def _measured(site: Site, kind: str, channel: int) -> str:
 def _require_writable(output: Path, kind: str, site: Site, plan_path: Path) -> None:
     settings = site.settings
     tables = filter(None, [settings.parts.file if settings.parts else None, settings.radio.measurements])
-    maps = map_paths(site.folder, settings.map)
-    images = [path.with_name(f"{path.name.partition('.')[0]}.png") for path in maps if path.suffix == ".yaml"]
     own = [
         *(site.path, site.plan_path, plan_path, site.folder / RECORD, corrections_path(site.folder)),
-        *maps,
-        *filter(Path.exists, images),
+        *site.map_files,
         *(beside(site.folder, name) for name in tables),
     ]
     if output.resolve() in [path.resolve() for path in own]:

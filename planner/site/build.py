@@ -86,6 +86,7 @@ class SiteBuilder:
         return Site(
             self.settings,
             area,
+            map_files=tuple(path for file in self.maps for path in (file.path, *file.companions)),
             obstacles=tuple(feature.shape for feature in obstacles),
             walls=tuple(feature.shape for feature in walls),
             obstacle_fabrics=fabrics_of(obstacles, warn_of_heights),

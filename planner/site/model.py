@@ -55,6 +55,7 @@ class Site:
     wall_fabrics: tuple[Fabric, ...] = ()  # likewise
     backdrop: Backdrop | None = None
     test_points: tuple[tuple[float, float], ...] = ()  # where `[localization]` must hold
+    map_files: tuple[Path, ...] = ()  # with those that they need, such as a ROS map's image
 
     @property
     def name(self) -> str:

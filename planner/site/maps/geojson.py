@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from planner.errors import InputError
 from planner.site.geojson import RawFeature, declared_crs, parse_geometry, raw_features
 from planner.site.map_settings import ReadingSettings
 from planner.site.maps.features import POLYGON, MapFile
@@ -21,7 +22,13 @@ def read_geojson(path: Path, settings: ReadingSettings) -> MapFile:
         sorter.guess("area", "its one polygon", (POLYGON,))
     if not sorter.has_roles:
         sorter.guess_from_file_name()
-    return sorter.finish()
+    sorter.finish()
+    if file.problems and "meshproof" in data:
+        raise InputError(
+            f"{path}: this is a plan and not a map; to take its nodes as already in place, "
+            "give the table that `meshproof export --to csv` writes."
+        )
+    return file
 
 
 def _item(raw: RawFeature) -> Item:

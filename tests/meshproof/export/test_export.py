@@ -28,7 +28,7 @@ from planner.site.load import load_site
 from planner.site.node import Node
 from tests.controller.evidence_maker import Field, lattice
 from tests.planner.site.files import AREA, GLOBE_MAP, feature, write_site
-from tests.planner.site.maps.samples import SHED, YARD, placed, site_of
+from tests.planner.site.maps.samples import SHED, YARD, placed, site_of, write_ros
 
 ODD = '=SUM(1)<b>&"é'
 NODES = (Node("n1", 20, 0, "camera", heading_deg=90), Node(ODD, -10, -5, "camera"))
@@ -142,6 +142,17 @@ def test_what_cannot_be_exported_is_refused(site, kind, name, words):
 
     assert (result.exit_code, words in result.stderr) == (2, True)
     assert not (site.folder / "meshproof.db").exists()
+
+
+def test_sheets_give_the_mast_that_a_plan_over_terrain_relies_on(tmp_path):
+    site = load_site(write_site(tmp_path, AREA, tables='mast_m = 6\n[radio]\nmodel = "terrain"\n'))
+    write_plan(Plan(NODES[:1]), site, site.plan_path)
+    assert "6 m above the ground" in exported(site, "sheets", "a.html").read_text(encoding="utf-8")
+
+
+def test_the_image_that_a_map_needs_is_not_overwritten(tmp_path):
+    site = site_of(write_ros(tmp_path))
+    assert "the site's own files" in export(site, "png", "lab.pgm").stderr
 
 
 def test_a_floor_plan_has_no_place_in_kml_until_it_is_tied(tmp_path):

@@ -277,10 +277,11 @@ def test_several_files_make_one_site_each_in_its_own_system(tmp_path):
         ('{"features": [\n1,]}', "line 2, column 3: not valid JSON"),
         ("[" * 100_000, "nested too deeply"),
         ("[]", "not GeoJSON"),
+        (json.dumps(collection(feature("link", SHED.boundary), meshproof={})), "a plan and not a map"),
         ('{"features": [3]}', "feature 1: must be an object"),
         ('{"features": [], "crs": {"type": "link"}}', "not a known map coordinate system"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_what_is_not_geojson_is_refused(tmp_path, text, words):
     path = write_site(tmp_path)
