@@ -25,6 +25,7 @@ from controller.verdicts_seen import read_verdicts
 from planner.files import replace_file
 from planner.site.corrections import Corrections
 from planner.site.model import Site
+from planner.site.own_files import picture_beside
 
 LEAD_S = 10.0  # for a config to reach every agent that is awake
 RESEND_EVERY_S = 10.0
@@ -132,7 +133,7 @@ class Controller:
             if layout.version != layout_version:
                 raise ConflictError("The plan or the map has changed since this was worked out; ask again.")
             replace_file(layout.site.plan_path, path.read_bytes())
-            _replace_picture(layout.site.plan_path.with_suffix(".png"), path.with_suffix(".png"))
+            _replace_picture(picture_beside(layout.site.plan_path, layout.site), path.with_suffix(".png"))
             self.refresh()
 
     def correct_map(self, drawn: Corrections) -> Situation:

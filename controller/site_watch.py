@@ -10,7 +10,7 @@ from controller.store.database import RecordError
 from planner.errors import InputError
 from planner.plan import Plan
 from planner.site.corrections import Corrections, corrections_path, read_corrections, write_corrections
-from planner.site.load import load_site, map_paths
+from planner.site.load import load_site
 from planner.site.model import Site
 
 log = logging.getLogger(__name__)
@@ -77,8 +77,7 @@ class SiteWatch:
 
     def _stamp_site(self) -> list[Stamp]:
         site = self._site
-        paths = [site.path, corrections_path(site.folder), *map_paths(site.folder, site.settings.map)]
-        return list(map(stamp_of, paths))
+        return [stamp_of(path) for path in (site.path, corrections_path(site.folder), *site.map_files)]
 
     def _note(self, about: str, trouble: str) -> None:
         log.warning("%s", trouble)

@@ -53,6 +53,7 @@ def site_text(
         [
             ("[placement]", ""),
             (f"tolerance_m = {choices.tolerance_m}", "the plan still holds with every node this far off"),
+            ("", "under about 5 m a phone's GPS is too rough, and installers use a tape"),
             ("min_separation_m = 0.5", "between any two nodes"),
         ],
         *(_device(device, levels, choices) for device, levels in levels_by_device.items()),
@@ -126,7 +127,7 @@ def _device(name: str, levels: Sequence[str], choices: Choices) -> list[Line]:
         (f"name = {_quoted(name)}", ""),
         (f"sense_m = {choices.sense_m:g}", "how far it detects a person"),
         (f"radio_m = {choices.radio_m:g}", "how far it links; `meshproof calibrate` measures this"),
-        *([MAST] if choices.terrain else []),
+        MAST if choices.terrain else ("", "links pass through walls unless a [radio] model counts them"),
         ("cost = 1", "in any unit; the plan keeps the total low"),
         ("# stock = 40", "at most this many new ones"),
     ]

@@ -15,8 +15,9 @@ from controller.store.reports import Reason, Reports
 from controller.store.revisions import Revisions, Spot
 from planner.plan import Plan
 from planner.site.model import Site
+from planner.site.own_files import RECORD_NAME
 
-FILE_NAME = "meshproof.db"
+FILE_NAME = RECORD_NAME
 
 
 class Store:

@@ -8,6 +8,7 @@ import click
 
 from meshproof.cli.common import EXIT_STATUS, PATH, json_option, pairs, print_json
 from planner.radio.calibrate import USUAL_MIN_RSSI_DBM, calibrate
+from planner.site.own_files import not_own
 
 
 @click.command("calibrate")
@@ -88,7 +89,7 @@ def _site(
         result = calibrate_site(site, plan, store.evidence(site), min_rssi_dbm, confidence)
 
     if figure := site_figure(result):
-        save(figure, picture := picture or site.folder / "calibration.png")
+        save(figure, picture := not_own(picture or site.folder / "calibration.png", site))
         click.echo(f"Plots: {picture}", err=True)
 
     if as_json:

@@ -58,13 +58,9 @@ def timed_progress() -> Progress:
 
 def writable_plan_path(output: Path, site: "Site") -> Path:
     """Found out now, and not after the search."""
-    from planner.site.load import map_paths  # slow to import, and `--help` must be instant
+    from planner.site.own_files import not_own  # slow to import, and `--help` must be instant
 
-    inputs = [site.path, *map_paths(site.folder, site.settings.map)]
-    if output.resolve() in [path.resolve() for path in inputs]:
-        raise InputError(
-            f"{output}: that is one of the site's own files. Give the plan another name with -o."
-        )
+    not_own(output, site)
     if output.is_dir() or output.suffix == ".png":
         raise InputError(f"{output}: -o needs the plan's file name, such as plan.geojson.")
     return in_a_folder(output)

@@ -16,10 +16,9 @@ from planner.errors import InputError
 from planner.files import replace_file
 from planner.plan import Plan
 from planner.planfile import read_plan
-from planner.site.corrections import corrections_path
 from planner.site.load import load_site
 from planner.site.model import Site
-from planner.site.text import beside
+from planner.site.own_files import not_own
 
 TEXT_FORMATS = {
     "kml": globe.kml,
@@ -103,15 +102,7 @@ def _measured(site: Site, kind: str, channel: int) -> str:
 
 
 def _require_writable(output: Path, kind: str, site: Site, plan_path: Path) -> None:
-    settings = site.settings
-    tables = filter(None, [settings.parts.file if settings.parts else None, settings.radio.measurements])
-    own = [
-        *(site.path, site.plan_path, plan_path, site.folder / RECORD, corrections_path(site.folder)),
-        *site.map_files,
-        *(beside(site.folder, name) for name in tables),
-    ]
-    if output.resolve() in [path.resolve() for path in own]:
-        raise InputError(f"{output}: that is one of the site's own files; give another name with -o.")
+    not_own(output, site, site.plan_path, plan_path)
     if os.path.isdir(output):  # noqa: PTH112 (pathlib's raises for an impossible name)
         raise InputError(f"{output}: is a folder; give a file's name with -o.")
     if output.suffix.lower() == ".pdf":

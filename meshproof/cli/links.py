@@ -23,6 +23,7 @@ from planner.radio.beams import serving_antennas
 from planner.radio.prediction import weaker_rssi_dbm
 from planner.site.load import load_site
 from planner.site.model import Site
+from planner.site.own_files import not_own
 from planner.site.wording import shown, suggestion
 
 Row = dict[str, Any]
@@ -58,7 +59,7 @@ def command(
     site = load_site(site_path)
     plan = read_plan(plan_path or site.plan_path, site)
     if profile:
-        path = output or site.folder / "profile.png"
+        path = not_own(output or site.folder / "profile.png", site)
         _draw_profile(site, plan, profile, path)
         if as_json:
             print_json({"profile": str(path)})

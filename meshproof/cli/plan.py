@@ -33,6 +33,7 @@ from planner.progress import Progress
 from planner.schedule.summary import describe
 from planner.site.load import load_site
 from planner.site.model import Site
+from planner.site.own_files import picture_beside
 from planner.site.wording import counted
 
 _WRITING_S, _WRITING_S_PER_KM2 = 0.8, 1.5  # the plan file and its picture
@@ -102,7 +103,7 @@ def command(
         )
 
     write_plan(plan, site, output)
-    picture = output.with_suffix(".png")
+    picture = picture_beside(output, site)
     draw_plan(site, plan, picture)
 
     if as_json:

@@ -8,7 +8,15 @@ import click
 
 from controller.replanning import describe, replan
 from controller.store import Store
-from meshproof.cli.common import PATH, SECONDS, json_option, print_json, site_argument, timed_progress
+from meshproof.cli.common import (
+    PATH,
+    SECONDS,
+    json_option,
+    print_json,
+    site_argument,
+    timed_progress,
+    writable_plan_path,
+)
 from planner.plan import Plan
 from planner.planfile import write_plan
 from planner.site.load import load_site
@@ -28,6 +36,7 @@ def command(site_path: Path, time_limit: float, seed: int, output: Path | None, 
     """Make the next plan revision, round the nodes that stand, and its work order."""
     progress = timed_progress()
     site = load_site(site_path)
+    output = output and writable_plan_path(output, site)
 
     with Store(site.folder) as store:
         plan = store.adopt_plan(site)

@@ -24,6 +24,7 @@ from planner.schedule.scheduling import METHODS
 from planner.schedule.summary import describe
 from planner.site.load import load_site
 from planner.site.model import Site
+from planner.site.own_files import not_own, picture_beside
 
 PICTURE_S = 1.0  # for drawing it
 
@@ -66,13 +67,13 @@ def command(
     plan_path = plan_path or _implied_plan(site, output)
     plan = read_plan(plan_path, site) if plan_path else None
     output = writable_plan_path(output or plan_path or site.plan_path, site)
-    if picture is None and output.with_suffix(".png").exists():
-        picture = output.with_suffix(".png")  # it would go on showing the old timeline
+    if picture is None and picture_beside(output, site).exists():
+        picture = picture_beside(output, site)  # it would go on showing the old timeline
     if picture:
         from planner.picture import draw_plan  # matplotlib takes a second to load
         from planner.picture.sheet import format_of
 
-        format_of(picture)  # refuses a wrong name before anything is written
+        format_of(not_own(picture, site))  # refuses a wrong name before anything is written
 
     left_s = time_limit - (time.monotonic() - STARTED) - (PICTURE_S if picture else 0)
     plan = schedule_alone(

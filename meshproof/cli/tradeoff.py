@@ -19,6 +19,7 @@ from planner.picture.charts import trade_off_figure
 from planner.picture.sheet import format_of, save
 from planner.planfile import write_plan
 from planner.site.load import load_site
+from planner.site.own_files import not_own
 from planner.trade_off import Against, trade_off, what_to_trade
 
 LABELS = {"energy": "mean current from all batteries, mA", "dsod": "DSOD, m"}
@@ -52,7 +53,7 @@ def command(
     site = load_site(site_path)
     against, output = what_to_trade(site, against), output or site.folder / "tradeoff.png"
     format_of(output)
-    in_a_folder(output)
+    in_a_folder(not_own(output, site))
 
     front = trade_off(
         site, against, points, time_limit=time_limit, seed=seed, effort=effort, progress=timed_progress()

@@ -14,6 +14,7 @@ from planner.picture.timeline import draw_timeline
 from planner.plan import Plan
 from planner.site.model import Site
 from planner.site.node import Node
+from planner.site.own_files import not_own
 from planner.site.wording import counted
 
 TIMELINE_IN = 3.6
@@ -22,12 +23,12 @@ MOST_NOTES = 6
 
 def draw_site(site: Site, path: str | os.PathLike[str]) -> None:
     """Write a picture of what was read, as PNG or SVG by the suffix of `path`."""
-    save(site_figure(site), Path(path))
+    save(site_figure(site), not_own(Path(path), site))
 
 
 def draw_plan(site: Site, plan: Plan, path: str | os.PathLike[str]) -> None:
     """Write a picture of the plan and its timeline, as PNG or SVG by the suffix of `path`."""
-    save(plan_figure(site, plan), Path(path))
+    save(plan_figure(site, plan), not_own(Path(path), site))
 
 
 def site_figure(site: Site) -> Figure:
