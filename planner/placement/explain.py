@@ -20,6 +20,7 @@ from planner.site.node import Node
 
 _TRIES = 400
 _MOST_EXPLAINED = 60
+_MOST_IN_DEGREES = 3  # more of these long names would push the remedy off the picture
 
 NO_RADIO = "no radio reaches a place that sees it"
 FEW_ROUTES = "no place that sees it has the routes that [network] asks for"
@@ -48,8 +49,7 @@ def explain_uncovered(
     reached = math.floor(min(covered.fraction for covered in seen.coverage) * 1e4) / 1e4
     otherwise = f" Or accept fraction = {reached:g}." if reached > 0 else ""
     return tuple(uncovered), [
-        f"Near {listed([_place(site, point) for point in points])}: {cause}. "
-        f"{doctor.remedy(cause)}{otherwise}"
+        f"Near {_places(site, points)}: {cause}. {doctor.remedy(cause)}{otherwise}"
         for cause, points in places.items()
     ]
 
@@ -78,9 +78,12 @@ def explain_stock(ground: Ground, layout: Spots) -> list[str]:
     ]
 
 
-def _place(site: Site, point: shapely.Point) -> str:
-    words = site.frame.describe(point.x, point.y)
-    return words if site.frame.is_local else f"({words})"
+def _places(site: Site, points: list[shapely.Point]) -> str:
+    names = [site.frame.describe(point.x, point.y) for point in points]
+    if site.frame.is_local:
+        return listed(names)
+    shown, more = [f"({name})" for name in names[:_MOST_IN_DEGREES]], len(names) - _MOST_IN_DEGREES
+    return listed([*shown, f"{more} more"] if more > 0 else shown)
 
 
 def _deep_in(shape: shapely.Geometry) -> shapely.Point:
