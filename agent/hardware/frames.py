@@ -104,12 +104,18 @@ class UsbFrames:
             if (now_s := time.monotonic()) >= not_before_s:
                 decoded, frame = self._capture.retrieve()
                 if decoded:
-                    return Picture(fit_height(frame, self._height_px), now_s)
+                    return Picture(fit_height(self._in_rows(frame), self._height_px), now_s)
                 break
         raise SetupError("The USB camera stopped giving frames. Check its cable and its power.")
 
     def close(self) -> None:
         self._capture.release()
+
+    def _in_rows(self, frame: MatLike) -> MatLike:
+        """OpenCV 4.11 gives one long row for a camera whose own format is BGR."""
+        if len(frame) > 1:
+            return frame
+        return frame.reshape(round(self._capture.get(cv2.CAP_PROP_FRAME_HEIGHT)), -1, 3)
 
 
 class VideoFrames:

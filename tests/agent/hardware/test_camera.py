@@ -3,7 +3,9 @@ import tempfile
 import threading
 import time
 from contextlib import closing
+from unittest import mock
 
+import cv2
 import numpy as np
 import pytest
 
@@ -133,6 +135,18 @@ def test_opencvs_capture_is_scaled_and_its_end_is_an_error(tmp_path):
         assert frames.read(0).frame.shape == (240, 320, 3)
         with pytest.raises(SetupError, match="stopped giving frames"):
             frames.read(time.monotonic() + 60)
+
+
+def test_a_frame_that_opencv_gives_as_one_row_gets_its_shape_back(tmp_path, monkeypatch):
+    video = str(write_video(tmp_path / "walk.avi", 1))
+    with closing(UsbFrames(video, 480)) as frames:
+        sound = frames.read(0).frame
+
+    capture = mock.Mock(wraps=cv2.VideoCapture(video))
+    capture.retrieve.return_value = True, sound.reshape(1, -1)
+    monkeypatch.setattr(cv2, "VideoCapture", lambda device: capture)
+    with closing(UsbFrames(video, 480)) as frames:
+        assert np.array_equal(frames.read(0).frame, sound)
 
 
 @pytest.mark.parametrize(
