@@ -64,9 +64,10 @@ install_files() {
     # Checking that its address is unique would hold up the radio's probes for over a second at every wake.
     install -D -m 644 /dev/stdin "$root/etc/sysctl.d/meshproof.conf" <<< "net.ipv6.conf.$INTERFACE.accept_dad = 0"
 
-    # chrony's hook turns off a source that has no route yet, and no event need follow to turn it on again.
+    # chrony's hooks turn off a source that has no route yet, and no event need follow to turn it on again.
     mkdir -p "$root/etc/NetworkManager/dispatcher.d"
     ln -sf /dev/null "$root/etc/NetworkManager/dispatcher.d/20-chrony-onoffline"
+    rm -f "$root"/etc/network/if-{up,post-down}.d/chrony
 
     if ! grep -qx 'include meshproof/config.txt' "$boot/config.txt"; then
         printf '\n[all]\ninclude meshproof/config.txt\n' >> "$boot/config.txt"

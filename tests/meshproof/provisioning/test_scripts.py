@@ -20,6 +20,7 @@ ANSWERS = {
 }
 PI = {
     "etc/hosts": b"127.0.1.1\traspberrypi\n",
+    "etc/network/if-up.d/chrony": b"chronyc onoffline\n",
     "proc/device-tree/model": b"Raspberry Pi 5 Model B\0",
     "sys/class/net/wlan0/carrier": b"0\n",
     "sys/class/rtc/rtc0/wakealarm": b"",
@@ -106,6 +107,7 @@ def test_installing_twice_gives_the_same_pi(site):
     assert not list(pi.root.rglob("meshproof-wifi.nmconnection"))
     assert pi.read("etc/sysctl.d/meshproof.conf") == "net.ipv6.conf.wlan0.accept_dad = 0\n"
     assert (pi.root / "etc/NetworkManager/dispatcher.d/20-chrony-onoffline").is_char_device()
+    assert not (pi.root / "etc/network/if-up.d/chrony").exists()
 
     assert pi.read(bridge).count("address1=169.254.0.1/16") == 1
     nmcli = [program("nmcli"), "--offline", "connection", "modify", "connection.autoconnect", "yes"]
