@@ -260,6 +260,14 @@ def test_a_late_plan_of_a_large_site_leaves_out_the_extras_and_says_so(monkeypat
     assert [note.startswith("There was no time") for note in plan.notes] == [False, True, True]
 
 
+def test_ctrl_c_during_the_bound_keeps_the_plan(monkeypatch):
+    def pressed(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(solve, "certify", pressed)
+    assert held_plan(small_site(20, 20)).notes == ("The search was stopped early by Ctrl-C.",)
+
+
 def test_a_search_with_no_time_limit_ends_when_it_stalls():
     with ThreadPoolExecutor(1) as executor:
         plan = held_plan(small_site(20, 20), effort=None, time_limit=math.inf, workers=Workers(executor, 1))
