@@ -1,13 +1,9 @@
 """A large synthetic site and its traffic, for the controller's benchmarks."""
 
 import math
-import sys
-from pathlib import Path
 
 import numpy as np
 import shapely
-
-sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from agent import protocol
 from planner.radio.links import usable_links

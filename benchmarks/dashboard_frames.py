@@ -1,6 +1,6 @@
 """With 2,000 nodes: the dashboard's redraw beside Leaflet's own canvas, and the phone's load.
 
-    python benchmarks/dashboard_frames.py
+    python -m benchmarks.dashboard_frames
 
 Headless Chromium draws without a GPU, so these times are on the slow side.
 """
@@ -11,10 +11,10 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from busy_site import busy_site, neighbours_of, survey_batch
 from playwright.sync_api import sync_playwright
-from stopwatch import timed
 
+from benchmarks.busy_site import busy_site, neighbours_of, survey_batch
+from benchmarks.stopwatch import timed
 from controller.actions import Install
 from controller.credentials import Credentials
 from controller.store.ledger import Entry

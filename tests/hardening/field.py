@@ -16,6 +16,7 @@ from click.testing import CliRunner
 from controller.credentials import Credentials
 from meshproof.cli import main
 from tests.agent.brokers import free_port, is_listening, mosquitto_command
+from tests.agent.hosts import Hosts
 from tests.controller.serving import Served, is_gone, wait_for
 from tests.controller.sites import put_plan, write_site
 from tests.support import PROJECT
@@ -184,6 +185,18 @@ class Field(ExitStack):
                 if child.name() == "nats-server" and not is_gone(child):
                     return child
         return None
+
+
+@contextmanager
+def field_and_other_host(folder, broker, devices):
+    """A field that has started on a laptop of its own, that laptop, and a host wired to its `eth0`."""
+    with Hosts() as hosts:
+        laptop, other = hosts.add(), hosts.add()
+        other.wire("wlan0", laptop, "eth0")
+        other.sh("ip address add 192.0.2.1/24 dev wlan0")
+        laptop.sh("ip address add 192.0.2.100/24 dev eth0")
+        with Field.small(folder, broker, devices, laptop=laptop, host="192.0.2.100") as field:
+            yield field.start(), laptop, other
 
 
 def meshproof(field, command, *words):

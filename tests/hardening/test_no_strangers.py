@@ -15,11 +15,10 @@ from agent import protocol
 from agent.uplink import MqttUplink
 from controller.credentials.tokens import Tokens
 from controller.web.access import REQUESTS_IN_A_BURST
-from tests.agent.hosts import Hosts
 from tests.agent.rig import Clock
 from tests.controller.serving import DEADLINE_S, serve_command, wait_for
 from tests.controller.sites import batch, probes, report
-from tests.hardening.field import BROKERS, Field, meshproof
+from tests.hardening.field import BROKERS, field_and_other_host, meshproof
 
 MARKUP = "<script>alert(1)</script>'); drop table actions; --"
 
@@ -142,13 +141,8 @@ def test_a_forged_or_huge_request_changes_nothing_and_pages_allow_nothing_from_e
 
 @pytest.mark.parametrize("broker", BROKERS)
 def test_another_computer_needs_https_and_is_limited_in_rate(tmp_path, broker):
-    with Hosts() as hosts:
-        laptop, phone = hosts.add(), hosts.add()
-        phone.wire("wlan0", laptop, "wlan0")
-        phone.sh("ip address add 192.0.2.1/24 dev wlan0")
-        laptop.sh("ip address add 192.0.2.100/24 dev wlan0")
-        served = hosts.enter_context(Field.small(tmp_path, broker, 1, laptop=laptop)).start().served
-
+    with field_and_other_host(tmp_path, broker, 1) as (field, laptop, phone):
+        served = field.served
         url = f"{served.ready['url']}/api/v1/devices"
         trust = ssl.create_default_context(cafile=served.ready["ca_path"])
         with (

@@ -10,7 +10,7 @@ import pytest
 from tests.agent.hosts import Hosts
 from tests.controller.serving import DEADLINE_S, wait_for
 from tests.controller.sites import batch, report
-from tests.hardening.field import BROKERS, Field
+from tests.hardening.field import BROKERS, Field, field_and_other_host
 from tests.hardening.storm import FAULTS, storm
 from tests.support import PROJECT
 
@@ -36,13 +36,8 @@ def test_every_report_is_stored_once_whatever_is_killed(tmp_path, broker):
 
 @BOTH_BROKERS
 def test_a_partition_only_delays_reports_even_if_the_brokers_store_is_wiped_meanwhile(tmp_path, broker):
-    with Hosts() as hosts:
-        laptop, pi = hosts.add(), hosts.add()
-        pi.wire("wlan0", laptop, "eth0")
-        pi.sh("ip address add 192.0.2.1/24 dev wlan0")
-        laptop.sh("ip address add 192.0.2.100/24 dev eth0")
-        field = hosts.enter_context(Field.small(tmp_path, broker, 2, laptop=laptop, host="192.0.2.100"))
-        early, late = field.start().credentials.devices()
+    with field_and_other_host(tmp_path, broker, 2) as (field, laptop, pi):
+        early, late = field.credentials.devices()
         with laptop.entered():
             field.report_often()
         field.start_agent(early, pi=pi)
