@@ -30,6 +30,17 @@ def _swap_in(path: Path, data: bytes, mode: int) -> None:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
+        _sync_folder(path.parent)
     finally:
         with suppress(OSError):  # it is gone, unless writing failed or was interrupted
             draft.unlink()
+
+
+def _sync_folder(folder: Path) -> None:
+    """Or a power cut could bring the old file back, and with it a revoked key."""
+    with suppress(OSError):  # not every file system can
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
