@@ -1,6 +1,6 @@
 """The exact check beside the sampling judge, on the same plans, and how its time grows with area.
 
-    python benchmarks/check_speed.py [FOLDER]
+    python -m benchmarks.check_speed [FOLDER]
 
 Plans are made once and kept in FOLDER (build/check-plans).
 """
@@ -12,8 +12,8 @@ from pathlib import Path
 
 import shapely
 from shapely.affinity import translate
-from stopwatch import timed
 
+from benchmarks.stopwatch import timed
 from planner.check import check
 from planner.check.coverage import check_coverage
 from planner.planfile import read_plan, write_plan

@@ -1,6 +1,6 @@
 """How time and memory grow with area, on generated towns of 400 buildings to the square kilometre.
 
-python benchmarks/large_sites.py
+python -m benchmarks.large_sites
 
 Both sizes get one sweep, so the work per node is the same. The small town is the peer of the large one.
 """
@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from commands import judge_accepts, run_plan
 from shapely import affinity
+
+from benchmarks.commands import judge_accepts, run_plan
 
 PLOT_M = 50
 SITE = """

@@ -1,6 +1,6 @@
 """Network design at the sizes of Kirov's and Mancini's tables, and the speed of the radio models.
 
-python benchmarks/network_design.py airports|mancini|kirov|k-star|models [--time-limit S] [--jobs N]
+python -m benchmarks.network_design airports|mancini|kirov|k-star|models [--time-limit S] [--jobs N]
 
 Each plan is made by `meshproof plan` in a process of its own, and judged by the check that it runs.
 """
@@ -16,9 +16,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from design_sites import KIROV_SIZES, MANCINI_SIZES, kirov_site, mancini_site
-from stopwatch import timed
 
+from benchmarks.design_sites import KIROV_SIZES, MANCINI_SIZES, kirov_site, mancini_site
+from benchmarks.stopwatch import timed
 from planner.radio.budget import radios_of
 from planner.radio.links import links_between
 from planner.site.load import load_site

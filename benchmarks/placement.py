@@ -1,6 +1,6 @@
 """The placement table: the default method beside greedy, HiGHS alone and spopt's LSCP.
 
-    python benchmarks/placement.py [--without-milp] [SITE ...]        needs the `benchmarks` extra
+    python -m benchmarks.placement [--without-milp] [SITE ...]        needs the `benchmarks` extra
 
 The two MILP peers share one set of sample points and candidates, run side by side with a core each, and get
 the site's time limit for solving alone. They ignore connectivity, and leave holes between their points.
@@ -13,8 +13,8 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from commands import SHARED, judge_accepts, run_plan
 
+from benchmarks.commands import SHARED, judge_accepts, run_plan
 from planner.check.coverage import check_coverage
 from planner.linear import minimise
 from planner.placement.candidates import sensors_everywhere

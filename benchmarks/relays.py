@@ -1,6 +1,6 @@
 """Relays and connectivity: the airports, and the same questions put to networkx.
 
-python benchmarks/relays.py
+python -m benchmarks.relays
 """
 
 from pathlib import Path
@@ -8,8 +8,8 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
-from stopwatch import timed
 
+from benchmarks.stopwatch import timed
 from planner.cost import place_costs
 from planner.radio.links import links_between
 from planner.routing.exact import cheapest_relays

@@ -1,14 +1,13 @@
 """`meshproof.select` on published set cover and connected dominating set instances, beside greedy.
 
-python benchmarks/set_cover.py
+python -m benchmarks.set_cover
 """
 
 import csv
 
-from commands import SHARED
-from stopwatch import timed
-
 import meshproof
+from benchmarks.commands import SHARED
+from benchmarks.stopwatch import timed
 
 FOLDER = SHARED / "data" / "benchmarks"
 
