@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from planner.check import CheckResult, check
     from planner.errors import CannotBeMetError, InputError
+    from planner.picture import draw_plan
     from planner.placement.select import Selection, select
     from planner.plan import Plan
     from planner.planfile import read_plan, write_plan
@@ -26,6 +27,7 @@ __all__ = [
     "Site",
     "calibrate",
     "check",
+    "draw_plan",
     "load_site",
     "plan",
     "read_plan",
@@ -45,6 +47,7 @@ _SOURCES = {
     "Site": "planner.site.model:Site",
     "calibrate": "planner.radio.calibrate:calibrate",
     "check": "planner.check:check",
+    "draw_plan": "planner.picture:draw_plan",
     "load_site": "planner.site.load:load_site",
     "plan": "planner.planning:make_plan",
     "read_plan": "planner.planfile:read_plan",
