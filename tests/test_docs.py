@@ -39,5 +39,5 @@ def test_commands_have_the_options_shown_and_benchmarks_exist(page):
         known = {"--help", *(flag for option in options for flag in option.opts + option.secondary_opts)}
         assert set(re.findall(r"--[a-z][a-z-]*", words)) <= known, f"{name}{words}"
 
-    for name in re.findall(r"python -m benchmarks\.(\w+)", text):
+    for name in re.findall(r"python -m benchmarks\.([a-z_]+)", text):
         assert list((PROJECT / "benchmarks").glob(f"{name}*")), name
