@@ -30,12 +30,12 @@ export class PhoneMap {
     drawOthers(context, view, scene.others);
     const path = pathOf([(scene.path ?? []).map((point) => view.pixel(point))]);
     paint(context, path, { stroke: COLOURS.soft, width: 2.5, dash: [1, 7] });
+    if (scene.byTape) this.drawInset(context, scene.target); // under the tapes, whose labels matter more
     drawTarget(context, view, scene);
     if (scene.sketch) drawTapes(context, view, scene);
     if (scene.fix) drawWalker(context, view, scene);
     if (scene.tapped) drawTap(context, view.pixel(scene.tapped));
     drawScale(context, view);
-    if (scene.byTape) this.drawInset(context, scene.target);
   }
 
   frame({ target, toleranceM, fix, sketch, byTape }, width, height) {
