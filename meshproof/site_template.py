@@ -53,7 +53,7 @@ def site_text(
         [
             ("[placement]", ""),
             (f"tolerance_m = {choices.tolerance_m}", "the plan still holds with every node this far off"),
-            ("", "under about 5 m a phone's GPS is too rough, and installers use a tape"),
+            *([] if choices.tolerance_m < 1 else [ROUGH_GPS]),
             ("min_separation_m = 0.5", "between any two nodes"),
         ],
         *(_device(device, levels, choices) for device, levels in levels_by_device.items()),
@@ -67,6 +67,7 @@ def site_text(
 
 
 MAST = ("mast_m = 5", "the antenna's height above the ground; a low one loses its links on slopes")
+ROUGH_GPS = ("", "under about 5 m a phone's GPS is too rough, and installers use a tape")
 TERRAIN = [("[radio]", ""), ('model = "terrain"', "a link must clear the ground and the buildings")]
 READING_COMMENTS = {
     "encoding": "of text that is not UTF-8",
