@@ -75,10 +75,9 @@ def _judge(deployment: Deployment, node: Node) -> Finding:
     alive_s = max(log.last_received_s or -math.inf, heard_s)
     quiet_from_s = max(alive_s, log.since_s)
     silence_s = _awake_since_s(deployment, node, quiet_from_s)
-    allowed_s = _allowed_silence_s(deployment, node, quiet_from_s)
     figures: dict[str, float] = {"silence_s": silence_s}
 
-    if silence_s > allowed_s:
+    if silence_s > _allowed_silence_s(deployment, node, quiet_from_s, deployment.rules.max_silence_s):
         reason = f"has been silent for {silence_s:,.0f} s while due awake"
         return Finding("fail", reason if alive_s > -math.inf else "has never been heard", figures)
     if alive_s == -math.inf:
@@ -86,8 +85,8 @@ def _judge(deployment: Deployment, node: Node) -> Finding:
 
     # A report that a broker kept for hours arrives now, but shows the node alive only when it was made.
     figures["alive_s"] = shown_s = max(log.entries[-1].made_s if log.entries else log.since_s, heard_s)
-    stale_s, waits_s = _awake_since_s(deployment, node, shown_s), allowed_s - deployment.rules.max_silence_s
-    if stale_s > _usual_silence_s(deployment, node) + waits_s:
+    stale_s = _awake_since_s(deployment, node, shown_s)
+    if stale_s > _allowed_silence_s(deployment, node, shown_s, _usual_silence_s(deployment, node)):
         reason = f"is overdue: its last sign of life is from {stale_s:,.0f} s of waking time ago"
         return Finding("not_tested", reason, {**figures, "overdue": True})
     return Finding("pass", "reports" if alive_s == log.last_received_s else "is heard by neighbours", figures)
@@ -118,9 +117,9 @@ def _last_heard_s(deployment: Deployment, node: Node) -> float:
     return float(times_s[credible].max(initial=-math.inf))
 
 
-def _allowed_silence_s(deployment: Deployment, node: Node, quiet_from_s: float) -> float:
+def _allowed_silence_s(deployment: Deployment, node: Node, quiet_from_s: float, limit_s: float) -> float:
     """Reports may have to wait for a route, but not the probes that a listening neighbour would hear."""
-    limit_s, runs = deployment.rules.max_silence_s, deployment.windows("run")
+    runs = deployment.windows("run")
     if runs and runs[-1].end_s == deployment.as_of_s and runs[-1] != deployment.run:
         return limit_s + deployment.epoch_s  # it sleeps by an older revision's schedule
     if not deployment.route_wait_s:

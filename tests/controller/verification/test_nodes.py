@@ -77,7 +77,10 @@ def test_a_node_asleep_by_schedule_is_not_missing():
 def test_neighbours_show_a_node_dead_without_waiting_an_epoch_for_its_reports():
     field = surveyed(40, scheduled=True, dead={"n1": 41})
     field.plan = replace(field.plan, schedule=field.plan.schedule.model_copy(update={"connected": False}))
-    field.survey(80)
+    field.survey(40)
+    assert check_presence(deployment(field)).subjects("not_tested") == ["n1"]
+
+    field.survey(40)
     assert check_presence(deployment(field)).nodes == ("n1",)
 
 
