@@ -68,7 +68,8 @@ def demands_on(ground: Ground, sight: Sight, rules: VerifySettings) -> Demands |
     needed = sight.counts & (ground.planned[sight.rows] <= ground.k[sight.rows])
     needed_by_sector_m = _farthest_by_sector(sight.bearing_deg[needed], sight.distance_m[needed])
     needed_m = float(needed_by_sector_m.max() or sight.distance_m.max())
-    shares = np.bincount(_sector_of(sight.bearing_deg[needed]), ground.shares[sight.rows[needed]], SECTORS)
+    shares = np.zeros(SECTORS)
+    np.add.at(shares, _sector_of(sight.bearing_deg[needed]), ground.shares[sight.rows[needed]])
 
     room = _Room(ground, sight)
     sectors = _worth_trying(shares, _sector_of(sight.bearing_deg[room.usual]), rules)
@@ -108,7 +109,7 @@ class _Room:
 
     def best_of(self, rows: Mask) -> Mask:
         """In each row, the usual samples; or, as where a wall is near, others that are closer or tighter."""
-        best = rows & self.usual
+        best: Mask = rows & self.usual
         not_beside = self._sight.distance_m >= NEAREST * self._sight.sense_m
         for margin in (USUAL, NARROW):
             if not best.any(axis=1).all():

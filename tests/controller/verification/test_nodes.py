@@ -77,11 +77,15 @@ def test_a_node_asleep_by_schedule_is_not_missing():
 def test_neighbours_show_a_node_dead_without_waiting_an_epoch_for_its_reports():
     field = surveyed(40, scheduled=True, dead={"n1": 41})
     field.plan = replace(field.plan, schedule=field.plan.schedule.model_copy(update={"connected": False}))
+    field.survey(80)
+    assert check_presence(deployment(field)).nodes == ("n1",)
+
+
+def test_neighbours_show_a_node_overdue_without_waiting_an_epoch_either():
+    field = surveyed(120, scheduled=True, dead={"n1": 121})
+    field.plan = replace(field.plan, schedule=field.plan.schedule.model_copy(update={"connected": False}))
     field.survey(40)
     assert check_presence(deployment(field)).subjects("not_tested") == ["n1"]
-
-    field.survey(40)
-    assert check_presence(deployment(field)).nodes == ("n1",)
 
 
 def test_silence_after_the_controller_stopped_is_not_held_against_anyone():

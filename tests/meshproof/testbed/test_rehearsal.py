@@ -44,7 +44,8 @@ def test_each_fault_trips_its_check_on_its_node_and_is_repaired(tmp_path, kind):
         check = first.verification.by_name[KINDS[kind].check]
         assert check.verdict == "fail"
         assert set(truth["nodes"]) & set(check.nodes)
-        if KINDS[kind].check != "links":  # a network may hold without a planned link
+        # A network may hold without a planned link, and other cameras may see beyond their safe range.
+        if check.name not in ("links", "coverage"):
             assert check.name in {breach.check for breach in first.breaches}
 
         for _ in range(2):
@@ -71,16 +72,16 @@ def test_the_installers_go_back_to_what_the_walk_has_left_open(tmp_path):
     with rehearsing(tmp_path) as rehearsal:
         crew, report_visit, visits = rehearsal.field._crew, Crew.report_visit, itertools.count()
 
-        def with_a_poor_first_fix(installer, checkpoint, fix, start_s):
-            fix = fix if next(visits) else replace(fix, accuracy_m=50)
+        def with_poor_fixes_at_first(installer, checkpoint, fix, start_s):
+            fix = fix if next(visits) >= 6 else replace(fix, accuracy_m=50)
             report_visit(crew, installer, checkpoint, fix, start_s)
 
-        crew.report_visit = with_a_poor_first_fix
+        crew.report_visit = with_poor_fixes_at_first
         done = rehearsal.deploy()
 
     first_walk = len(choose_checkpoints(rehearsal.site, done.plan))
     assert done.verification.verdict == "pass"
-    assert first_walk < len(done.evidence.visits) <= first_walk + 3
+    assert first_walk < len(done.evidence.visits) <= first_walk + 8
 
 
 def test_a_cut_off_node_reports_only_when_the_laptop_comes_round(tmp_path):
@@ -125,3 +126,8 @@ def test_several_faults_strike_different_nodes_and_spare_the_gateway(tmp_path):
 def test_a_fault_that_cannot_be_shown_is_refused(tmp_path, fault, more, says):
     with pytest.raises(InputError, match=f"cannot be shown.*{says}"), rehearsing(tmp_path, fault, more=more):
         pass
+
+
+def test_the_truth_knows_when_ground_has_lost_its_cameras(tmp_path):
+    with rehearsing(tmp_path, *["blocked-view=360"] * 3) as rehearsal:
+        assert "coverage" in {breach.check for breach in rehearsal.deploy().breaches}
