@@ -129,5 +129,5 @@ def test_a_fault_that_cannot_be_shown_is_refused(tmp_path, fault, more, says):
 
 
 def test_the_truth_knows_when_ground_has_lost_its_cameras(tmp_path):
-    with rehearsing(tmp_path, *["blocked-view=360"] * 3) as rehearsal:
+    with rehearsing(tmp_path, "dead-node", "dead-node", "dead-node") as rehearsal:
         assert "coverage" in {breach.check for breach in rehearsal.deploy().breaches}
