@@ -27,10 +27,7 @@ def work_order(
             reason = f"It {misplaced[source]}." if source in misplaced else "Its Pi is of more use here."
             tasks.append(Task("move", node.id, reason, source))
         else:
-            planned = node.id in before.plan.by_id
-            tasks.append(
-                Task("add", node.id, "It is still to be installed." if planned else "The network needs it.")
-            )
+            tasks.append(Task("add", node.id, _why_added(before, node)))
 
     # Those that an earlier order should have taken down are still on the list.
     up = {each.node for each in before.evidence.installations if each.until_s is None}
@@ -49,6 +46,13 @@ def describe(site: Site, plan: Plan, task: Task) -> str:
     if task.action == "move":
         return f"Move {task.from_node} to {place}, as {node.id}. {task.reason}"
     return f"Add {node.id} ({node.device}) at {place}. {task.reason}"
+
+
+def _why_added(before: Deployment, node: Node) -> str:
+    if node.id in before.plan.by_id:
+        return "It is still to be installed."
+    senses = before.site.devices[node.device].sense_m
+    return "The coverage or the links need it." if senses else "The links need it."
 
 
 def _moves(freed: Sequence[Node], wanted: Sequence[Node]) -> dict[str, str]:

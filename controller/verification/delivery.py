@@ -33,8 +33,8 @@ def check_delivery(deployment: Deployment, doubts: Doubts, stranded: frozenset[s
     reports = sum(int(finding.figures.get("reports") or 0) for finding in findings.values())
     missing = sum(int(finding.figures.get("missing") or 0) for finding in findings.values())
     slowest_s = max(float(finding.figures.get("delay_95_s") or 0) for finding in findings.values())
-    outage_s = float(Spans(arrivals.outages).seconds_within(*arrivals.window))
-    outages = f", not counting {outage_s:,.0f} s in which the controller heard nobody" if outage_s > 0 else ""
+    held = sum(int(finding.figures.get("held_by_outages") or 0) for finding in findings.values())
+    outages = f", not counting {held:,} that waited while the controller heard nobody" if held else ""
     return check_of_nodes(
         "delivery",
         findings,
@@ -66,9 +66,11 @@ class _Arrivals:
         log, rules = self.deployment.logs[node.id], self.deployment.rules
         entries = [entry for entry in log.entries if entry.time_s >= self.window.start_s or not entry.timed]
         timed = self.doubts.clock_error_s(node.id, log, self.window) <= rules.max_delay_s / 4
-        delays_s = self._waited_s(
-            node, [(each.time_s, each.received.received_s) for each in entries if timed]
-        )
+        made_s, received_s = np.reshape(
+            [(each.time_s, each.received.received_s) for each in entries if timed], (-1, 2)
+        ).T
+        delays_s = self._waited_s(node, made_s, received_s)
+        awake_s = received_s - made_s - self.deployment.sleep(node).seconds_within(made_s, received_s)
 
         missing, late = _missing(entries), int((delays_s > self.limit_s).sum())
         expected = len(entries) + missing
@@ -76,11 +78,12 @@ class _Arrivals:
             "reports": len(entries),
             "missing": missing,
             "late": late,
+            "held_by_outages": int((awake_s > self.limit_s).sum()) - late,
             "dropped": max((status.dropped_reports for _, status in log.of_kind(Status)), default=0),
             "delay_95_s": float(np.quantile(delays_s, 0.95)) if len(delays_s) else None,
         }
 
-        stuck_s = self._waited_s(node, [(log.last_received_s or log.since_s, self.window.end_s)])[0]
+        stuck_s = float(self._waited_s(node, log.last_received_s or log.since_s, self.window.end_s))
         if stuck_s > rules.max_silence_s + self.deployment.route_wait_s and self._runs_this_revision():
             return Finding(
                 "fail", f"is alive, but none of its reports has come for {stuck_s:,.0f} s", figures
@@ -105,9 +108,8 @@ class _Arrivals:
         runs = self.deployment.windows("run")
         return not runs or runs[-1].end_s < self.window.end_s or runs[-1] == self.deployment.run
 
-    def _waited_s(self, node: Node, spans: Sequence[tuple[float, float]]) -> Floats:
+    def _waited_s(self, node: Node, start_s: Floats | float, end_s: Floats | float) -> Floats:
         """The length of each span, less the node's scheduled sleep and the controller's own outages."""
-        start_s, end_s = np.array(spans).reshape(-1, 2).T
         excused = Spans(np.concatenate([self.outages, self.deployment.sleep(node).rows]))
         return np.asarray(np.maximum(end_s - start_s - excused.seconds_within(start_s, end_s), 0))
 

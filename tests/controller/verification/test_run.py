@@ -84,7 +84,10 @@ def test_the_controllers_own_outage_makes_nobody_late():
         each._replace(received_s=back_s) if START_S + 50 < each.received_s < back_s else each
         for each in field.reports
     ]
-    assert field.verify().by_name["delivery"].verdict == "pass"
+    check = field.verify().by_name["delivery"]
+
+    assert check.verdict == "pass"
+    assert "waited while the controller heard nobody" in check.reason
 
 
 def test_a_node_heard_by_neighbours_whose_reports_have_stopped_fails_delivery_not_presence():
