@@ -23,6 +23,7 @@ class Manifest(BaseModel):
     options: Options = Options()
     devices: list[str] = []
     copied: list[str] = []  # those that are on an SD card
+    gateway: str | None = None  # in place of the first, once that is revoked
 
 
 class Crate:
@@ -58,6 +59,7 @@ class Crate:
             self._save()  # so that no credentials are issued for a folder that cannot be written
             issued = self._credentials.issue(max(0, count - len(self.devices)))
             self._manifest.devices += [entry.device for entry in issued]
+            self._replace_revoked_gateway()
             self._save()
 
             edited = [path for entry in self.devices if (path := self._write_card(entry, options))]
@@ -100,7 +102,13 @@ class Crate:
         return self.uncopied[0]
 
     def _gateway(self, options: Options) -> str | None:
-        return self.devices[0].device if options.gateway else None
+        return (self._manifest.gateway or self._manifest.devices[0]) if options.gateway else None
+
+    def _replace_revoked_gateway(self) -> None:
+        """With a card that is still to be written, since one in a Pi would not learn of it."""
+        gateway = self._manifest.gateway or self._manifest.devices[0]
+        if self.uncopied and not self._credentials.admits(gateway):
+            self._manifest.gateway = self.uncopied[0].device
 
     def _files(self, entry: DeviceCredentials, options: Options) -> dict[str, bytes]:
         identity = self._credentials.identity(entry, options.hosts, options.port)

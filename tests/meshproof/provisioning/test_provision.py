@@ -166,3 +166,13 @@ def test_wrong_folders_are_refused_and_left_alone(site, tmp_path, tmp_path_facto
     ]:
         assert (result.exit_code, complaint in result.output) == (2, True), result.output
     assert not (other.folder / "meshproof").exists()
+
+
+def test_a_revoked_gateway_is_succeeded_by_a_card_that_is_not_in_a_pi_yet(site, tmp_path):
+    for name in ("first", "second"):
+        provision(site, "--count=2", "--gateway", "--card", flashed(tmp_path / name / "boot"))
+    Credentials(site.folder).revoke("pi-0001")
+
+    cards = provision(site, "--count=2")[1:]
+    gateways = [card.name for card in cards if "GATEWAY=yes" in (card / "meshproof/card.env").read_text()]
+    assert gateways == ["pi-0003"]
