@@ -1,6 +1,5 @@
 """The latest word from each device, for the pages. Verdicts never come from here, only from the record."""
 
-import heapq
 import math
 import threading
 from collections import defaultdict
@@ -83,18 +82,12 @@ class Live:
         found = {}
         for sender in names:
             heard = [(other, link) for other, link in self.heard_by(sender).items() if other in names]
-            for other, link in heapq.nlargest(each, heard, key=lambda pair: pair[1].strength):
-                back = self._heard_by.get(other, {}).get(sender)
-                shares = [
-                    share for share in (link.delivery, back.delivery if back else None) if share is not None
-                ]
+            heard.sort(key=lambda pair: pair[1].strength, reverse=True)
+            for other, link in heard[:each]:
                 a, b = sorted((names[sender], names[other]))
-                found[a, b] = (
-                    a,
-                    b,
-                    round(min(shares), 2) if shares else None,
-                    link.rssi_dbm and round(link.rssi_dbm),
-                )
+                if (a, b) not in found:
+                    back = self._heard_by.get(other, {}).get(sender)
+                    found[a, b] = a, b, _worse_delivery(link, back), link.rssi_dbm and round(link.rssi_dbm)
         return list(found.values())
 
     def forget_links(self, device: str) -> None:
@@ -114,3 +107,8 @@ class Live:
                     hearing.heard_s, hearing.rssi_dbm = heard_s, heard.rssi_dbm
                     if surveying:
                         hearing.count(heard, config_id)
+
+
+def _worse_delivery(link: Hearing, back: Hearing | None) -> float | None:
+    shares = [share for share in (link.delivery, back.delivery if back else None) if share is not None]
+    return round(min(shares), 2) if shares else None

@@ -70,7 +70,9 @@ def network() -> Json:
             "senses": senses,
         }
     heard = {
-        device: node.id for device, node in now.nodes_by_device.items() if presence.of(device) != "silent"
+        device: node.id
+        for device, node in now.nodes_by_device.items()
+        if nodes[node.id]["presence"] != "silent"
     }
     links = live.links(heard, LINKS_A_NODE)
     min_delivery = now.layout.site.settings.verify.min_delivery
