@@ -2,6 +2,7 @@
 
 import json
 import re
+import socket
 import threading
 import time
 
@@ -28,6 +29,7 @@ class BareSubscriber:
         client.on_subscribe = lambda *_: subscribed.set()
         client.on_message = self._arrived
         client.connect("127.0.0.1", port)
+        client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or its answers would lag
         client.loop_start()
         assert subscribed.wait(DEADLINE_S)
 
