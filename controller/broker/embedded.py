@@ -60,7 +60,7 @@ class EmbeddedBroker:
         elif devices != self._admitted and self._listening():
             self._admitted = devices
             self._write_settings()
-            self._child.process.send_signal(signal.SIGHUP)
+            self._child.process.send_signal(signal.SIGHUP)  # turns away whoever is connecting; they try again
 
     def close(self) -> None:
         self._child.stop()

@@ -6,7 +6,7 @@ import ssl
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import httpx
 import psutil
@@ -74,12 +74,15 @@ class Served:
         return self.http.post(path, json=body).raise_for_status().json()
 
     @contextmanager
-    def pi(self, entry, topics=None):
-        pi = Pi(entry, self.ready["broker_port"], self.ready["ca_path"], topics)
-        try:
+    def pi(self, entry, topics=None, *, once=False):
+        """It tries until it is let in, as an agent does: a broker that is reloading turns anyone away."""
+
+        def attempt():
+            pi = Pi(entry, self.ready["broker_port"], self.ready["ca_path"], topics)
+            return pi if pi.admitted or once else pi.close()
+
+        with closing(wait_for(attempt)) as pi:
             yield pi
-        finally:
-            pi.close()
 
 
 class Pi:
@@ -92,11 +95,16 @@ class Pi:
         self.client.username_pw_set(entry.device, entry.password)
         self.client.tls_set(ca_path)
         self.client.on_connect = lambda client, data, flags, code, more: answers.put(code)
+        self.client.on_disconnect = lambda client, data, flags, code, more: answers.put(code)
         self.client.on_subscribe = lambda client, data, number, codes, more: answers.put(codes)
         self.client.on_message = lambda client, data, message: self.inbox.put(message)
-        self.client.connect("127.0.0.1", port)
-        self.client.loop_start()
+        try:
+            self.client.connect("127.0.0.1", port)
+        except (ssl.SSLEOFError, ConnectionResetError):
+            self.admitted = False
+            return
 
+        self.client.loop_start()
         self.admitted = not answers.get(timeout=DEADLINE_S).is_failure
         if self.admitted:
             self.client.subscribe([(topic, 0) for topic in topics])

@@ -68,7 +68,7 @@ def test_a_report_is_acknowledged_and_a_pairing_reaches_the_pi(served):
 
 def test_devices_are_issued_and_revoked_while_it_runs(served):
     def admitted(entry):
-        with served.pi(entry) as pi:
+        with served.pi(entry, once=True) as pi:
             return pi.admitted
 
     (late,) = Credentials(served.site.folder).issue()
