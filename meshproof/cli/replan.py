@@ -64,7 +64,7 @@ def command(site_path: Path, time_limit: float, seed: int, output: Path | None, 
         _show(site, revised, path)
     else:
         click.echo(f"The evidence calls for no change to revision {plan.revision}.")
-        click.echo("What `meshproof verify` calls not tested needs more evidence, not another plan.")
+        click.echo("If `meshproof verify` leaves a check not tested, it needs more evidence, not a new plan.")
     sys.exit(1 if revised.partial else 0)
 
 
