@@ -19,6 +19,7 @@ from planner.site.node import Node
 State = Literal["good", "marginal", "bad", "untested"]
 
 ENOUGH_PROBES = 30  # with this many, a link that is neither good nor bad is close to the limit
+STOPPED_BELOW = 1e-4  # the chance of a run of losses, at the delivery before it
 SURVEYED_RANGES = 2.0  # every pair within this many data-sheet ranges is measured, heard or not
 CLOCK_SLACK_S = 1.0
 NOTHING_HEARD = Hearing(np.empty(0, np.int64), np.empty(0), np.empty(0))
@@ -154,7 +155,11 @@ class _Survey:
         # A link that has stopped must not pass on the strength of the hours before.
         since_heard = due.copy()
         since_heard[: hearing.rows[-1] + 1 if len(hearing.rows) else 0] = False
-        return Direction.of(since_heard if np.count_nonzero(since_heard) >= ENOUGH_PROBES else due, hearing)
+        before, lost = Direction.of(due & ~since_heard, hearing), np.count_nonzero(since_heard)
+        by_chance = (1 - before.received / max(before.sent, 1)) ** lost  # a faint link has such runs anyway
+        return Direction.of(
+            since_heard if lost >= ENOUGH_PROBES and by_chance < STOPPED_BELOW else due, hearing
+        )
 
     def _has_changed(self, now: NDArray[np.bool_], before: NDArray[np.bool_], hearing: Hearing) -> bool:
         """Surveys are pooled, unless the latest contradicts the rest: something was mended, or broke."""

@@ -156,7 +156,7 @@ class Field:
             sent = {node: self._send_times(node, phase, *span) for node, span in awake.items()}
             heard = defaultdict(list)
             for sender, times_s in sent.items():
-                for receiver in levels[sender].keys() & awake.keys():
+                for receiver in sorted(levels[sender].keys() & awake.keys()):
                     heard[receiver] += self._heard(sender, receiver, times_s, awake[receiver], levels)
 
             for node in awake:

@@ -168,3 +168,11 @@ def test_a_stated_least_rssi_is_not_tested_by_radios_that_give_none():
 
     assert check.verdict == "not_tested"
     assert "min_rssi_dbm" in check.advice
+
+
+def test_a_faint_link_is_not_taken_for_one_that_has_stopped():
+    field = Field(*lattice(), delivery={("n1", "n2"): 1 / 45})
+    field.install()
+    field.survey(80)
+    link = field.verify().links["n1", "n2"]
+    assert (link.forward.sent, link.forward.received) == (80, 1)
