@@ -155,11 +155,17 @@ class _Survey:
         # A link that has stopped must not pass on the strength of the hours before.
         since_heard = due.copy()
         since_heard[: hearing.rows[-1] + 1 if len(hearing.rows) else 0] = False
-        before, lost = Direction.of(due & ~since_heard, hearing), np.count_nonzero(since_heard)
-        by_chance = (1 - before.received / max(before.sent, 1)) ** lost  # a faint link has such runs anyway
-        return Direction.of(
-            since_heard if lost >= ENOUGH_PROBES and by_chance < STOPPED_BELOW else due, hearing
-        )
+        has_stopped = self._has_stopped(due, since_heard, hearing)
+        return Direction.of(since_heard if has_stopped else due, hearing)
+
+    def _has_stopped(self, due: NDArray[np.bool_], since_heard: NDArray[np.bool_], hearing: Hearing) -> bool:
+        """A faint link has runs of losses anyway, so the run must be unlikely at the delivery before it."""
+        lost = np.count_nonzero(since_heard)
+        if lost < ENOUGH_PROBES:
+            return False
+
+        before = Direction.of(due & ~since_heard, hearing)
+        return bool((1 - before.received / max(before.sent, 1)) ** lost < STOPPED_BELOW)
 
     def _has_changed(self, now: NDArray[np.bool_], before: NDArray[np.bool_], hearing: Hearing) -> bool:
         """Surveys are pooled, unless the latest contradicts the rest: something was mended, or broke."""
