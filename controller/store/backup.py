@@ -6,6 +6,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+from controller.store.database import BUSY_S
 from planner.errors import InputError
 
 
@@ -34,7 +35,7 @@ def back_up(record: Path, copy: Path) -> int:
 
 
 def _copy(record: Path, draft: Path) -> int:
-    with closing(sqlite3.connect(record, 30)) as source, closing(sqlite3.connect(draft)) as copy:
+    with closing(sqlite3.connect(record, BUSY_S)) as source, closing(sqlite3.connect(draft)) as copy:
         try:
             source.execute("select 1 from reports limit 0")
         except sqlite3.DatabaseError as error:

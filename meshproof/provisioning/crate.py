@@ -101,13 +101,16 @@ class Crate:
             )
         return self.uncopied[0]
 
+    @property
+    def _gateway_card(self) -> str:
+        return self._manifest.gateway or self._manifest.devices[0]
+
     def _gateway(self, options: Options) -> str | None:
-        return (self._manifest.gateway or self._manifest.devices[0]) if options.gateway else None
+        return self._gateway_card if options.gateway else None
 
     def _replace_revoked_gateway(self) -> None:
         """With a card that is still to be written, since one in a Pi would not learn of it."""
-        gateway = self._manifest.gateway or self._manifest.devices[0]
-        if self.uncopied and not self._credentials.admits(gateway):
+        if self.uncopied and not self._credentials.admits(self._gateway_card):
             self._manifest.gateway = self.uncopied[0].device
 
     def _files(self, entry: DeviceCredentials, options: Options) -> dict[str, bytes]:
