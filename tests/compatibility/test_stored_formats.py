@@ -1,10 +1,8 @@
-"""What the first release stored and sent, made by that release. Never edit those files: add a folder."""
+"""A site that the first release left half installed, with one of each kind of action and message."""
 
 import json
 import shutil
-import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -14,17 +12,15 @@ from agent.outbox import Outbox
 from controller.store import Store
 from controller.verification import verify
 from planner.planfile import read_plan
+from tests.compatibility.released import RELEASE, holds, restore_database
 from tests.controller.sites import Bench
-
-RELEASE = Path(__file__).with_name("release_1")
 
 
 @pytest.fixture
 def folder(tmp_path):
     shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
     for dump in RELEASE.glob("*.sql"):
-        with closing(sqlite3.connect(tmp_path / f"{dump.stem}.db")) as database:
-            database.executescript(dump.read_text())
+        restore_database(tmp_path / f"{dump.stem}.db", dump.read_text())
     return tmp_path
 
 
@@ -55,15 +51,6 @@ def test_the_outbox_keeps_its_stream_and_its_reports(folder):
     with closing(Outbox(folder / "outbox.db")) as outbox:
         assert (outbox.stream, outbox.problem) == ("b9fee978848e5114", None)
         assert [report.sequence for report in outbox.oldest(10_000)] == [2, 3, 4]
-
-
-def holds(newer, older):
-    """Fields may have been added."""
-    if isinstance(older, dict):
-        return all(name in newer and holds(newer[name], value) for name, value in older.items())
-    if isinstance(older, list):
-        return len(newer) == len(older) and all(map(holds, newer, older))
-    return newer == older
 
 
 @pytest.mark.parametrize("kind", ["Batch", "Online", "Ack", "Config"])

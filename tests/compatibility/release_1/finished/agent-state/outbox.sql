@@ -1,0 +1,10 @@
+PRAGMA user_version = 1;
+PRAGMA application_id = 0;
+BEGIN TRANSACTION;
+CREATE TABLE reports (sequence INTEGER PRIMARY KEY, json TEXT NOT NULL);
+INSERT INTO "reports" VALUES(122,'{"sequence":122,"boot":"dc814747","time_s":1798179514.0004797,"monotonic_s":408.0004776704051,"clock":{"synced":true,"error_s":0.0015},"config_id":"survey-2-13f9e6","body":{"kind":"status","camera":"dead","undervoltage":false,"dropped_reports":0,"problems":[]}}');
+INSERT INTO "reports" VALUES(123,'{"sequence":123,"boot":"dc814747","time_s":1798179514.0004797,"monotonic_s":408.0004776704051,"clock":{"synced":true,"error_s":0.0015},"config_id":"survey-2-13f9e6","body":{"kind":"probes","first_number":2128,"sent_times_s":[],"listening":[[1798179514.0,1798179514.00048]],"heard":[]}}');
+INSERT INTO "reports" VALUES(124,'{"sequence":124,"boot":"dc814747","time_s":1798179514.0004797,"monotonic_s":408.0004776704051,"clock":{"synced":true,"error_s":0.0015},"config_id":"survey-2-13f9e6","body":{"kind":"wake","start_s":1798179514.0,"camera":[],"radio":[[1798179514.0,1798179514.00048]]}}');
+CREATE TABLE stream (name TEXT NOT NULL, last_sequence INTEGER NOT NULL, dropped INTEGER NOT NULL);
+INSERT INTO "stream" VALUES('e88a68aea54b51a5',124,0);
+COMMIT;
