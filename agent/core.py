@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from agent.configs import Configs
-from agent.courier import Courier
 from agent.hardware import Hardware, Sight
-from agent.outbox import Outbox
 from agent.probes import Prober
 from agent.protocol import Ack, Body, Config, Detections, Identity, Report, Status, Wake
 from agent.stamps import Stamps
 from agent.switches import Switch
 from agent.timetable import EDGE_S, Awake, Timetable
-from agent.uplink import Uplink
+from agent.uplink.mqtt import Uplink
+from agent.uplink.outbox import Outbox
+from agent.uplink.sender import Courier
 
 SYNC_PATIENCE_S = 900.0
 LONGEST_WAIT_S = 3600.0

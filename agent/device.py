@@ -16,10 +16,10 @@ from agent.hardware.frames import is_video, opener
 from agent.hardware.gps import Gpsd
 from agent.hardware.power import BoardPower
 from agent.hardware.radio import NoRadio, WifiRadio
-from agent.locator import Address, locate
 from agent.protocol import Identity
 from agent.settings import Settings
-from agent.uplink import MqttUplink
+from agent.uplink.discovery import Address, locate
+from agent.uplink.mqtt import MqttUplink
 
 
 class Device:

@@ -12,8 +12,8 @@ import cv2
 
 from agent.device import Device
 from agent.errors import SetupError
-from agent.outbox import LIMIT_BYTES
 from agent.probes import decode_probe
+from agent.uplink.outbox import LIMIT_BYTES
 from agent.vision.lens import Unwrapper
 
 HOT_C = 80.0

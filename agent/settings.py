@@ -1,16 +1,18 @@
 """The two files that set an agent up: `identity.json`, which is secret, and `agent.toml`, which is edited."""
 
 import codecs
+import socket
 import ssl
 import tomllib
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from agent.connection import site_tls
 from agent.errors import SetupError
 from agent.protocol import Identity
+
+X509_V_FLAG_NO_CHECK_TIME = 0x200000
 
 Fraction = Annotated[float, Field(gt=0, le=1)]
 Host = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9.:-]*$")]
@@ -90,6 +92,27 @@ def read_settings(path: Path) -> Settings:
 def with_camera(settings: Settings, source: str) -> Settings:
     camera = settings.camera.model_copy(update={"source": _keyword(source)})
     return settings.model_copy(update={"camera": camera})
+
+
+class SiteTls(ssl.SSLContext):
+    """Expects the site's name for the broker, whatever address it was reached at."""
+
+    server_name: str | None = None
+
+    def wrap_socket(self, sock: socket.socket, *args: Any, **options: Any) -> ssl.SSLSocket:
+        if self.server_name:
+            options["server_hostname"] = self.server_name
+        options["do_handshake_on_connect"] = True  # paho would leave the socket open if it failed
+        return super().wrap_socket(sock, *args, **options)
+
+
+def site_tls(identity: Identity) -> ssl.SSLContext:
+    """Checks the signature and the name but not the dates: a Pi boots with its clock in the past."""
+    context = SiteTls(ssl.PROTOCOL_TLS_CLIENT)
+    context.server_name = identity.server_name
+    context.load_verify_locations(cadata=identity.ca_pem)
+    context.verify_flags |= X509_V_FLAG_NO_CHECK_TIME
+    return context
 
 
 def read_identity(path: Path) -> Identity:

@@ -16,9 +16,9 @@ from shapely.affinity import translate
 from benchmarks.stopwatch import timed
 from planner.check import check
 from planner.check.coverage import check_coverage
-from planner.planfile import read_plan, write_plan
+from planner.formats.plan.plan_file import read_plan, write_plan
+from planner.formats.site.load import load_site
 from planner.planning import make_plan
-from planner.site.load import load_site
 
 PROJECT = Path(__file__).resolve().parent.parent
 SHARED = PROJECT.parent / "shared"

@@ -15,12 +15,12 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.busy_site import busy_site, neighbours_of, survey_batch
 from benchmarks.stopwatch import timed
-from controller.actions import Install
 from controller.credentials import Credentials
+from controller.evidence import Install
 from controller.store.ledger import Entry
-from tests.controller.pages.browsing import HOST, Dashboard, Phone, launch
 from tests.controller.serving import Served
 from tests.controller.sites import Bench
+from tests.controller.web.pages.browsing import HOST, Dashboard, Phone, launch
 
 NODES = 2000
 

@@ -10,12 +10,12 @@ import select
 import time
 from pathlib import Path
 
-from agent.courier import Courier
-from agent.outbox import Outbox
 from agent.protocol import Ack, Batch, Config
 from agent.service import LONGEST_REST_S
 from agent.timetable import Timetable
-from agent.uplink import MqttUplink
+from agent.uplink.mqtt import MqttUplink
+from agent.uplink.outbox import Outbox
+from agent.uplink.sender import Courier
 from benchmarks.busy_site import survey_batch
 
 ALWAYS_AWAKE = Timetable(Config(id="survey", mode="survey", start_s=0))

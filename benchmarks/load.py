@@ -23,9 +23,9 @@ from benchmarks.bare_subscriber import BareSubscriber
 from benchmarks.busy_site import busy_site, neighbours_of
 from benchmarks.fleet import Fleet, Remote, allow_many_sockets
 from benchmarks.stopwatch import timed
-from controller.actions import ACTION
 from controller.credentials import Credentials
-from controller.field.vetting import vet
+from controller.evidence import ACTION
+from controller.field.validation import vet
 from tests.agent.brokers import mosquitto, nats
 from tests.controller.serving import wait_for
 from tests.controller.sites import Bench

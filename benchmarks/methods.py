@@ -22,11 +22,11 @@ from scipy.spatial.distance import cdist
 
 import meshproof
 from benchmarks.stopwatch import timed
-from meshproof.generator import generate_site
+from meshproof.starter.generator import generate_site
 from planner.check.sight import views_of
-from planner.placement.regime import regime_of
+from planner.methods.ghosh.site_metrics import regime_of
 from planner.placement.workers import local_workers
-from planner.site.method_settings import MethodSettings
+from planner.settings.methods import MethodSettings
 
 BENCH = Path(__file__).parent.parent.parent / "shared" / "bench"
 ALL_METHODS = ("auto", "milp", "smc", "exact", "spectral")

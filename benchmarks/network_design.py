@@ -19,10 +19,10 @@ import numpy as np
 
 from benchmarks.design_sites import KIROV_SIZES, MANCINI_SIZES, kirov_site, mancini_site
 from benchmarks.stopwatch import timed
+from planner.formats.site.load import load_site
 from planner.radio.budget import radios_of
 from planner.radio.links import links_between
-from planner.site.load import load_site
-from planner.site.settings import Settings
+from planner.settings.site import Settings
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 MONGON = SHARED / "data/terrain/mongon_aster30m.tif"

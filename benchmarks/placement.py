@@ -16,13 +16,13 @@ import numpy as np
 
 from benchmarks.commands import SHARED, judge_accepts, run_plan
 from planner.check.coverage import check_coverage
-from planner.linear import minimise
+from planner.core.milp import minimise
+from planner.formats.site.load import load_site
 from planner.placement.candidates import sensors_everywhere
 from planner.placement.demand import gathered
 from planner.placement.ground import ground_of
 from planner.placement.nodes import nodes_of
 from planner.placement.sight import Sight
-from planner.site.load import load_site
 
 TARGETS = {
     "rockville": 250,

@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from pathlib import Path
 
-from planner.site.frame import Frame
+from planner.model.frame import Frame
 
 RADIO = Path(__file__).parents[2] / "shared" / "data" / "radio"
 LORA_GATEWAY = (-43.3733624, -21.7788416)

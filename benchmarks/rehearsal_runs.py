@@ -10,10 +10,10 @@ from meshproof.testbed.faults.kinds import KINDS, Fault
 from meshproof.testbed.in_process import in_process
 from meshproof.testbed.preparation import EFFORT, copy_site, new_plan, with_timetable
 from meshproof.testbed.rehearsal import rehearsal_of
-from planner.errors import CannotBeMetError
+from planner.core.errors import CannotBeMetError
+from planner.core.progress import quiet
+from planner.formats.site.load import load_site
 from planner.planning import make_plan
-from planner.progress import quiet
-from planner.site.load import load_site
 
 PROJECT = Path(__file__).parent.parent
 SITES = {

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from benchmarks.stopwatch import timed
-from planner.cost import place_costs
+from planner.formats.site.load import load_site
+from planner.model.cost import place_costs
 from planner.radio.links import links_between
 from planner.routing.exact import cheapest_relays
 from planner.routing.network import Network
-from planner.site.load import load_site
 
 BENCH = Path(__file__).resolve().parents[2] / "shared" / "bench"
 

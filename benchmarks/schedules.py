@@ -19,8 +19,11 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from planner.plan import Plan
-from planner.schedule.alone import schedule_alone
+from planner.formats.site.load import load_site
+from planner.given_nodes import schedule_alone
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.schedule.budget import Budget
 from planner.schedule.energy import Drain
 from planner.schedule.fields import Fields
@@ -30,9 +33,6 @@ from planner.schedule.lifetime.problem import LifetimeProblem
 from planner.schedule.lifetime.search import cheap_crew
 from planner.schedule.network import Network
 from planner.schedule.scheduling import add_schedule
-from planner.site.load import load_site
-from planner.site.model import Site
-from planner.site.node import Node
 
 BENCH = Path(__file__).resolve().parents[2] / "shared" / "bench"
 TIME_LIMITS = {"duty-1000": 10, "duty-500": 10, "lifetime-70-20": 20, "lifetime-80-40": 20}

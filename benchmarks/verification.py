@@ -18,10 +18,10 @@ from benchmarks.real_surveys import SURVEYS, Row
 from benchmarks.stopwatch import timed
 from controller.report import write_report
 from controller.verification import verify
-from controller.verification.checkpoints import choose_checkpoints
-from planner.radio.levels import Levels, link_levels, possible
-from planner.radio.path_loss import fit_path_loss
-from planner.radio.survey import packets_of
+from controller.verification.walk.checkpoints import choose_checkpoints
+from planner.calibration.levels import Levels, link_levels, possible
+from planner.calibration.path_loss import fit_path_loss
+from planner.calibration.survey import packets_of
 from tests.controller.evidence_maker import Field, lattice
 
 CONFIDENCES = (0.8, 0.9, 0.95)

@@ -1,13 +1,20 @@
-"""What the field has told us, as verification reads it: in the controller's time and the site's metres."""
+"""What the field has told us.
+
+First the evidence as verification reads it, in the controller's time and the site's metres. Then the
+installers' actions from which part of it comes, as the API takes them and the record keeps them.
+"""
 
 import gc
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from agent.protocol import Mode, Report
+from planner.model.frame import Frame
 
 
 @dataclass(frozen=True)
@@ -113,3 +120,123 @@ def collector_paused() -> Iterator[None]:
     finally:
         if collecting:
             gc.enable()
+
+
+FARTHEST_M = 1e7
+Metres = Annotated[float, Field(ge=-FARTHEST_M, le=FARTHEST_M)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+ActionId = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
+Name = Annotated[str, Field(max_length=200)]
+Text = Annotated[str, Field(max_length=2000)]
+
+
+class Request(BaseModel):
+    """The body of an API call. A misspelt field is refused, since it would otherwise be lost unseen."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, val_json_bytes="base64")
+
+
+class Place(Request):
+    """A position by latitude and longitude, or in the site's metres."""
+
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+    x_m: Metres | None = None
+    y_m: Metres | None = None
+    origin: tuple[Longitude, Latitude] | None = None  # of those metres, in case the map has changed since
+    accuracy_m: float = Field(gt=0, le=FARTHEST_M)  # 95%
+    source: Literal["gps", "tape", "tap"] = "gps"
+
+    @model_validator(mode="after")
+    def _has_one_pair(self) -> Self:
+        given = [value is not None for value in (self.latitude, self.longitude, self.x_m, self.y_m)]
+        if given not in ([True, True, False, False], [False, False, True, True]):
+            raise ValueError("give either latitude and longitude, or x_m and y_m")
+        return self
+
+    def as_mapped(self, frame: Frame) -> "Place":
+        """In the map's own coordinates, which stay true when an edit of the map moves the site's origin."""
+        if self.x_m is None or self.y_m is None or frame.is_local:
+            return self
+        longitude, latitude = Frame(self.origin or frame.origin).from_metres((self.x_m, self.y_m))[0]
+        return Place(latitude=latitude, longitude=longitude, accuracy_m=self.accuracy_m, source=self.source)
+
+    def position(self, frame: Frame) -> Position | None:
+        """Of a place `as_mapped`. None where it was taken on another kind of map than this one."""
+        first, second = (self.x_m, self.y_m) if frame.is_local else (self.longitude, self.latitude)
+        if first is None or second is None:
+            return None
+        x_m, y_m = frame.to_metres((first, second))[0].tolist()
+        return Position(x_m, y_m, self.accuracy_m, self.source)
+
+
+class _Action(Request):
+    id: ActionId  # chosen by the sender, so that sending it again does no harm
+    installer: Name = ""
+    time_s: float | None = Field(None, ge=0)  # on the controller's clock; by default, when it arrives
+    revision: int | None = Field(None, ge=1)  # of the plan that the sender saw; by default, the current one
+
+
+class AtNode(_Action):
+    node: Name
+
+
+class Install(AtNode):
+    """The node is mounted. With a `code` it is paired in the same step."""
+
+    kind: Literal["install"]
+    position: Place | None = None
+    heading_deg: float | None = Field(None, ge=0, le=360)
+    height_m: float | None = Field(None, ge=0, le=1000)
+    code: Name | None = None
+    take: bool = False
+
+
+class Pair(AtNode):
+    kind: Literal["pair"]
+    code: Name  # the label's short code or QR text, or the device's id
+    take: bool = False  # even if it stands as another node of the plan
+
+
+class Remove(AtNode):
+    kind: Literal["remove"]
+
+
+class Note(AtNode):
+    kind: Literal["note"]
+    text: Text = ""
+    photo: bytes | None = Field(None, exclude=True, repr=False)  # a JPEG, in base 64
+
+
+class Blocked(AtNode):
+    """The node cannot be mounted at `position`, nor within its `accuracy_m`."""
+
+    kind: Literal["blocked"]
+    position: Place
+    text: Text = ""
+
+
+class Walk(_Action):
+    """The installer moved about at a checkpoint."""
+
+    kind: Literal["visit"]
+    checkpoint: Name
+    start_s: float
+    end_s: float
+    position: Place
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if not 0 < self.end_s - self.start_s <= 3600:
+            raise ValueError("end_s must be after start_s, by an hour at most")
+        return self
+
+
+class Undo(_Action):
+    kind: Literal["undo"]
+    action: ActionId
+
+
+Action = Install | Pair | Remove | Note | Blocked | Walk | Undo
+ACTION: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="kind")])

@@ -4,18 +4,18 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from planner.calibration.calibrate import calibrate
     from planner.check import CheckResult, check
-    from planner.errors import CannotBeMetError, InputError
+    from planner.core.errors import CannotBeMetError, InputError
+    from planner.formats.plan.plan_file import read_plan, write_plan
+    from planner.formats.site.load import load_site
+    from planner.given_nodes import schedule_alone as schedule
+    from planner.model.node import Node
+    from planner.model.plan import Plan
+    from planner.model.site import Site
     from planner.picture import draw_plan
-    from planner.placement.select import Selection, select
-    from planner.plan import Plan
-    from planner.planfile import read_plan, write_plan
     from planner.planning import make_plan as plan
-    from planner.radio.calibrate import calibrate
-    from planner.schedule.alone import schedule_alone as schedule
-    from planner.site.load import load_site
-    from planner.site.model import Site
-    from planner.site.node import Node
+    from planner.selection import Selection, select
 
 __all__ = [
     "CannotBeMetError",
@@ -38,22 +38,22 @@ __all__ = [
 
 # Each name is imported on first use, so that the command line starts without the solvers.
 _SOURCES = {
-    "CannotBeMetError": "planner.errors:CannotBeMetError",
+    "CannotBeMetError": "planner.core.errors:CannotBeMetError",
     "CheckResult": "planner.check:CheckResult",
-    "InputError": "planner.errors:InputError",
-    "Node": "planner.site.node:Node",
-    "Plan": "planner.plan:Plan",
-    "Selection": "planner.placement.select:Selection",
-    "Site": "planner.site.model:Site",
-    "calibrate": "planner.radio.calibrate:calibrate",
+    "InputError": "planner.core.errors:InputError",
+    "Node": "planner.model.node:Node",
+    "Plan": "planner.model.plan:Plan",
+    "Selection": "planner.selection:Selection",
+    "Site": "planner.model.site:Site",
+    "calibrate": "planner.calibration.calibrate:calibrate",
     "check": "planner.check:check",
     "draw_plan": "planner.picture:draw_plan",
-    "load_site": "planner.site.load:load_site",
+    "load_site": "planner.formats.site.load:load_site",
     "plan": "planner.planning:make_plan",
-    "read_plan": "planner.planfile:read_plan",
-    "schedule": "planner.schedule.alone:schedule_alone",
-    "select": "planner.placement.select:select",
-    "write_plan": "planner.planfile:write_plan",
+    "read_plan": "planner.formats.plan.plan_file:read_plan",
+    "schedule": "planner.given_nodes:schedule_alone",
+    "select": "planner.selection:select",
+    "write_plan": "planner.formats.plan.plan_file:write_plan",
 }
 
 

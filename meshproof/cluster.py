@@ -4,7 +4,7 @@ import importlib.util
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from planner.errors import InputError
+from planner.core.errors import InputError
 from planner.placement.workers import Workers
 
 _CONNECT_S = 10

@@ -8,25 +8,25 @@ import numpy as np
 
 from planner.check import CheckResult, check
 from planner.check.coverage import check_coverage
-from planner.compiled import Compiling, saying_if_compiling
-from planner.cost import total_cost
+from planner.core.compiled import Compiling, saying_if_compiling
+from planner.core.errors import CannotBeMetError, InputError
+from planner.core.progress import Progress, quiet
 from planner.design.scope import DESIGN_METHODS, for_placement, needs_design
-from planner.errors import CannotBeMetError, InputError
+from planner.methods import METHODS as PLACEMENT_METHODS
+from planner.methods import place
+from planner.model.cost import total_cost
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
+from planner.model.unique import wants_unique
 from planner.placement.explain import explain_uncovered
 from planner.placement.improve import Limit
-from planner.placement.leeway import with_leeway
-from planner.placement.methods import METHODS as PLACEMENT_METHODS
-from planner.placement.methods import place
 from planner.placement.nodes import in_reading_order, nodes_of
 from planner.placement.solve import Placement, Placer
+from planner.placement.tolerance import with_leeway
 from planner.placement.workers import Workers, local_workers
-from planner.plan import Plan
-from planner.progress import Progress, quiet
 from planner.routing.routes import find_routes
 from planner.schedule.scheduling import add_schedule
-from planner.site.model import Site
-from planner.site.node import Node
-from planner.site.unique import wants_unique
 
 METHODS = (*PLACEMENT_METHODS, *DESIGN_METHODS)
 

@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
+from planner.core.errors import CannotBeMetError, InputError
+from planner.core.progress import Progress, quiet
 from planner.design.figures import Figures
-from planner.errors import CannotBeMetError, InputError
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.placement.improve import Limit
-from planner.plan import Plan
 from planner.planning import make_plan
-from planner.progress import Progress, quiet
-from planner.site.design_settings import ObjectiveSettings
-from planner.site.model import Site
+from planner.settings.design import ObjectiveSettings
 
 Against = Literal["energy", "dsod"]
 

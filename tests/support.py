@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 import shapely
 
-from planner.site.model import Site
-from planner.site.settings import Settings
+from planner.model.site import Site
+from planner.settings.site import Settings
 
 PROJECT = Path(__file__).parent.parent
 

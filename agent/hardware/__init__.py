@@ -1,4 +1,6 @@
-"""What the agent needs of a device: one small Protocol for each part. Real back ends are beside this file.
+"""What the agent needs of a device: one small Protocol for each part. Start here.
+
+The real back ends are beside this file, and `agent.device` chooses among them.
 
 No method blocks. Hardware stamps things with the monotonic clock, and the agent turns those stamps into
 Unix time as it reports, so a clock that is stepped never leaves a report on two time scales.
@@ -6,9 +8,23 @@ Unix time as it reports, so a clock that is stepped never leaves a report on two
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
-from agent.protocol import CameraState, ClockState, Detection, GpsFix, Interval
+from agent.protocol import ClockState, GpsFix
+from agent.vision.sight import Sight
+
+__all__ = [
+    "Camera",
+    "Clock",
+    "Datagram",
+    "Gps",
+    "Hardware",
+    "Power",
+    "PowerState",
+    "Radio",
+    "Sight",
+    "Switched",
+]
 
 
 class Clock(Protocol):
@@ -30,13 +46,6 @@ class Switched(Protocol):
 
     def is_on(self) -> bool:
         """The state that the part is really in."""
-
-
-class Sight(NamedTuple):
-    state: CameraState
-    watched: Sequence[Interval] = ()
-    detections: Sequence[Detection] = ()
-    source: Literal["frames", "direct"] = "frames"
 
 
 class Camera(Switched, Protocol):

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from cv2.typing import MatLike
 
-from agent.hardware import Sight
 from agent.protocol import CameraState, Detection, Interval
 from agent.vision.health import view_state
 from agent.vision.lens import Lens, Unwrapper, to_grey
 from agent.vision.motion import MotionDetector
+from agent.vision.sight import Sight
 from agent.vision.sighting import Detector, Sighting
 
 LONGEST_GAP_S = 2.5  # between frames; someone could cross the view in a longer one

@@ -18,7 +18,7 @@ from agent.protocol import Probes, Report
 from benchmarks.virtual_pi.machine import CMDLINE, PATIENCE_S, Machine, build_system
 from controller.credentials import Credentials
 from controller.store import Store
-from planner.site.model import Site
+from planner.model.site import Site
 from tests.agent.hosts import Hosts
 from tests.controller.serving import Served
 from tests.controller.sites import write_site

@@ -1,1 +1,4 @@
-"""MQTT: the embedded broker, the controller's connection to any broker, and how agents find it."""
+"""MQTT: the embedded broker, the controller's connection to any broker, and how Pis find it.
+
+Start at `link.py`.
+"""

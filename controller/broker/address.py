@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from urllib.parse import unquote, urlsplit
 
-from controller.ports import with_port
-from planner.errors import InputError
+from controller.core.ports import with_port
+from planner.core.errors import InputError
 
 DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 

@@ -13,10 +13,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from agent import protocol
-from controller.children import Child
+from controller.core.children import Child
+from controller.core.ports import listen, own_address, with_port
 from controller.credentials import CONTROLLER_USER, Credentials, DeviceCredentials
-from controller.ports import listen, own_address, with_port
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -22,9 +22,9 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from agent import protocol
 from controller.broker.address import BrokerAddress
+from controller.core.ports import own_address
 from controller.credentials import CONTROLLER_USER, Credentials
-from controller.ports import own_address
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ import socket
 import threading
 
 from agent.protocol import LOCATOR_PORT, locator_reply
-from controller.clock import Clock
+from controller.core.clock import Clock
 
 
 class Locator:

@@ -1,4 +1,7 @@
-"""Measured models and safe ranges, from a site's evidence. docs/calibration.md gives the methods."""
+"""The radio and camera ranges that a deployment really showed. Pure functions of its verification.
+
+Start at `site.py`.
+"""
 
 from controller.calibration.site import SiteCalibration, calibrate_site, calibration_from
 

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from controller.calibration.site import SiteCalibration
+from planner.calibration.calibrate import RadioCalibration
+from planner.calibration.reach import Reach
 from planner.picture import style
-from planner.radio.calibrate import RadioCalibration
-from planner.radio.reach import Reach
 
 Panel = Callable[[Axes], None]
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.verification.link_quality import Direction
-from controller.verification.radio_model import levels_of
-from controller.verification.spans import Floats
-from planner.radio.calibrate import USUAL_MIN_RSSI_DBM, RadioCalibration, calibration_of
-from planner.radio.levels import Levels
-from planner.radio.path_loss import fit_path_loss
-from planner.radio.reach import USUAL_LINK_WIDTH, Reach, fit_reach
-from planner.site.verify_settings import VerifySettings
+from controller.verification.measurements.link_quality import Direction
+from controller.verification.measurements.radio_model import levels_of
+from controller.verification.measurements.spans import Floats
+from planner.calibration.calibrate import USUAL_MIN_RSSI_DBM, RadioCalibration, calibration_of
+from planner.calibration.levels import Levels
+from planner.calibration.path_loss import fit_path_loss
+from planner.calibration.reach import USUAL_LINK_WIDTH, Reach, fit_reach
+from planner.settings.verify import VerifySettings
 
 ENOUGH_OF_EACH = 5  # links that deliver and links that do not, for delivery to show its own curve
 

@@ -9,12 +9,12 @@ from controller.calibration.radio import RadioRange, radio_range
 from controller.calibration.walk_apart import walked_links
 from controller.evidence import Evidence
 from controller.verification import Verification, verify
-from controller.verification.deployment import rules_of
-from planner.plan import Plan
-from planner.radio.calibrate import check_goal
-from planner.radio.reach import Reach
-from planner.site.model import Site
-from planner.site.verify_settings import VerifySettings
+from controller.verification.measurements.deployment import rules_of
+from planner.calibration.calibrate import check_goal
+from planner.calibration.reach import Reach
+from planner.model.plan import Plan
+from planner.model.site import Site
+from planner.settings.verify import VerifySettings
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import numpy as np
 
 from agent.protocol import Status
 from controller.evidence import Evidence
-from controller.verification.link_quality import Direction
-from controller.verification.log import Log, by_device
-from controller.verification.spans import Floats
-from planner.site.frame import Frame
+from controller.verification.measurements.link_quality import Direction
+from controller.verification.measurements.log import Log, by_device
+from controller.verification.measurements.spans import Floats
+from planner.model.frame import Frame
 
 STALE_S = 30.0  # fixes farther apart than this do not say where a Pi was in between
 STEP_M = 5.0  # shadowing is much the same within a step, so the probes of one step are one link

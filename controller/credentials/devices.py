@@ -8,10 +8,10 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from agent.protocol import DeviceId, Identity
+from controller.core.file_watch import FileWatch
 from controller.credentials.authority import BROKER_NAME, Authority
 from controller.credentials.keyring import Keyring
-from controller.file_watch import FileWatch
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 CONTROLLER_USER = "controller"
 LABEL_PREFIX = "MESHPROOF:"

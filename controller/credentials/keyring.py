@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from planner.errors import InputError
-from planner.files import replace_file
+from planner.core.errors import InputError
+from planner.core.files import replace_file
 
 Stored = TypeVar("Stored", bound=BaseModel)
 

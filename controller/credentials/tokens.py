@@ -5,9 +5,9 @@ from typing import Literal, get_args
 
 from pydantic import BaseModel, Field
 
-from controller.clock import Clock
+from controller.core.clock import Clock
+from controller.core.file_watch import FileWatch
 from controller.credentials.keyring import Keyring
-from controller.file_watch import FileWatch
 
 Role = Literal["installer", "operator"]
 ROLES: tuple[Role, ...] = get_args(Role)

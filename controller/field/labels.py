@@ -5,7 +5,7 @@ import io
 import numpy as np
 from PIL import Image
 
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 MOST_PIXELS = 25_000_000
 SIDES_TRIED = (1600, 800, 400)  # the detector misses both tiny and huge modules

@@ -19,17 +19,18 @@ from controller.store import Store
 from controller.store.ledger import Deployment
 from planner.check import check
 from planner.check.coverage import check_coverage
-from planner.check.places import allowed_tolerance_m, place_problems
+from planner.check.places import place_problems
 from planner.check.sight import view_of
-from planner.errors import CannotBeMetError, InputError
-from planner.plan import Plan
-from planner.planfile import write_plan
+from planner.core.errors import CannotBeMetError, InputError
+from planner.formats.plan.plan_file import write_plan
+from planner.formats.site.load import load_site
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
+from planner.model.tolerance import allowed_tolerance_m
 from planner.radio.links import usable_links
 from planner.routing.routes import find_routes
 from planner.schedule.scheduling import add_schedule
-from planner.site.load import load_site
-from planner.site.model import Site
-from planner.site.node import Node
 
 RINGS = 12
 DIRECTIONS = 24

@@ -11,9 +11,9 @@ from controller.evidence import Checkpoint
 from controller.field.ordering import short_order
 from controller.field.stops import Stop
 from controller.field.walkways import Walkways
-from planner.plan import Plan
+from planner.model.plan import Plan
+from planner.model.site import WALL_THICKNESS_M, Site
 from planner.radio.links import usable_links
-from planner.site.model import WALL_THICKNESS_M, Site
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Literal
 
 from controller.store.ledger import Deployment
 from controller.store.revisions import Spot
-from planner.plan import Plan, Task
-from planner.site.node import Node
+from planner.model.node import Node
+from planner.model.plan import Plan, Task
 
 StopState = Literal["todo", "mounted", "blocked", "done"]
 

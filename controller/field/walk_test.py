@@ -3,17 +3,17 @@
 import math
 from collections.abc import Sequence
 
-from controller.clock import Clock
+from controller.core.clock import Clock
 from controller.evidence import Checkpoint, Evidence, Visit
 from controller.field.rounds import round_of_checkpoints
-from controller.situation import Layout, Situation
+from controller.field.situation import Layout, Situation
+from controller.field.verdicts_seen import VerdictsSeen
 from controller.store import Store
-from controller.verdicts_seen import VerdictsSeen
-from controller.verification.checkpoints import choose_checkpoints
-from controller.verification.deployment import Deployment, Doubts
-from controller.verification.trials import Trials
+from controller.verification.measurements.deployment import Deployment, Doubts
+from controller.verification.walk.checkpoints import choose_checkpoints
+from controller.verification.walk.trials import Trials
 from planner.check.sight import view_of
-from planner.site.node import Node
+from planner.model.node import Node
 
 # The cameras that should have seen a visit, by what came of it. Without a heading yet, movement is `unclear`.
 Witnesses = dict[str, list[str]]

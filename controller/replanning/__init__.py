@@ -1,4 +1,7 @@
-"""The next revision of a plan, round the nodes that stand. docs/replanning.md gives the rules."""
+"""The next plan revision, round the nodes that stand, and the work order that leads to it.
+
+Start at `revision.py`; `diagnosis.py` turns failed checks into what the planner must allow for.
+"""
 
 from controller.replanning.revision import replan
 from controller.replanning.work_order import describe

@@ -7,9 +7,9 @@ import numpy as np
 
 from controller.calibration import calibration_from
 from controller.verification import Verification
-from controller.verification.deployment import Pair
-from controller.verification.walk import CameraWalk
-from planner.site.measured import BlindSector, Measured
+from controller.verification.measurements.deployment import Pair
+from controller.verification.walk.cameras import CameraWalk
+from planner.model.measured import BlindSector, Measured
 
 # A fault found by one of these goes away with the Pi. So do late reports, where the links are sound.
 DEVICE_CHECKS = ("presence", "camera", "clock", "schedule", "tdma", "lifetime")

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 
 from controller.evidence import Evidence
-from controller.verification.deployment import Deployment
-from planner.site.measured import BlindSector
+from controller.verification.measurements.deployment import Deployment
+from planner.model.measured import BlindSector
 
 # Radii round a blocked camera, as shares of its range.
 WIDE, NARROW = 0.7, 0.2

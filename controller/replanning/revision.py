@@ -13,16 +13,16 @@ from controller.replanning.diagnosis import Diagnosis
 from controller.replanning.keep_out import NARROW, WIDE, behind_obstructions, unmountable
 from controller.replanning.work_order import work_order
 from controller.verification import verify
-from controller.verification.deployment import Deployment
-from controller.verification.placement import found_at
+from controller.verification.measurements.deployment import Deployment
+from controller.verification.measurements.positions import found_at
 from planner.check import check
-from planner.errors import CannotBeMetError
-from planner.plan import Plan
+from planner.core.errors import CannotBeMetError
+from planner.core.progress import Progress, quiet
+from planner.model.measured import Measured
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.planning import make_plan
-from planner.progress import Progress, quiet
-from planner.site.measured import Measured
-from planner.site.model import Site
-from planner.site.node import Node
 
 LEAST_TIME_S = 1.0
 LOWER_CONFIDENCES = (0.8, 0.5)

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from controller.verification.deployment import Deployment
-from planner.plan import Plan, Task
-from planner.site.model import Site
-from planner.site.node import Node
+from controller.verification.measurements.deployment import Deployment
+from planner.model.node import Node
+from planner.model.plan import Plan, Task
+from planner.model.site import Site
 
 
 def work_order(

@@ -1,4 +1,7 @@
-"""The report to hand over: one self-contained HTML file, and the same verdicts as JSON."""
+"""The validation report: report.html and report.json.
+
+Start at `page.py`.
+"""
 
 from controller.report.page import WORDS, write_report
 

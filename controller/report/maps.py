@@ -10,8 +10,8 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from controller.verification import Verification
-from controller.verification.link_quality import Link
-from controller.verification.placement import found_at
+from controller.verification.measurements.link_quality import Link
+from controller.verification.measurements.positions import found_at
 from planner.picture import style
 from planner.picture.ground import bounds_of, draw_ground, set_up_map
 from planner.picture.network import draw_links, draw_nodes, marker_size

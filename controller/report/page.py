@@ -15,10 +15,10 @@ from controller.report import maps, tables, timelines
 from controller.report.losses import losses
 from controller.verification import Verification
 from controller.verification.scope import moment
-from planner.files import replace_file
+from planner.core.files import replace_file
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.picture.sheet import rendered
-from planner.plan import Plan
-from planner.site.model import Site
 
 WORDS = {"pass": "Accepted", "fail": "Not accepted", "not_tested": "Not yet proven"}
 

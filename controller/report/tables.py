@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from controller.verification import Finding, Verification
-from controller.verification.placement import found_at
-from planner.site.node import Node
+from controller.verification.measurements.positions import found_at
+from planner.model.node import Node
 
 VERDICT_ORDER = ("fail", "not_tested", "pass")
 

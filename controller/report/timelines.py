@@ -7,9 +7,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from controller.verification import Verification
-from controller.verification.schedule import awake_spans
-from controller.verification.spans import Spans
-from controller.verification.tdma import FrameTiming
+from controller.verification.checks.schedule import awake_spans
+from controller.verification.checks.tdma import FrameTiming
+from controller.verification.measurements.spans import Spans
 from planner.picture import style
 from planner.picture.shapes import Legend
 

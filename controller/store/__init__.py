@@ -1,4 +1,7 @@
-"""The record: one SQLite file beside the site file, of evidence that is only ever added to."""
+"""The record: one SQLite file beside the site file, of evidence that is only ever added to.
+
+Start at `Store`, below. `database.py` has the schema and its migrations.
+"""
 
 import time
 from collections.abc import Mapping
@@ -6,16 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self, get_args
 
-from controller.clock import Clock
+from controller.core.clock import Clock
 from controller.evidence import Evidence, Installation
 from controller.store.database import Connection
 from controller.store.ledger import Deployment, Ledger
 from controller.store.phases import Phases
 from controller.store.reports import Reason, Reports
 from controller.store.revisions import Revisions, Spot
-from planner.plan import Plan
-from planner.site.model import Site
-from planner.site.own_files import RECORD_NAME
+from planner.formats.site.own_files import RECORD_NAME
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 FILE_NAME = RECORD_NAME
 

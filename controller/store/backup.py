@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from controller.store.database import BUSY_S
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 
 def back_up(record: Path, copy: Path) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 
 from sqlite_utils import Database
 
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 APPLICATION_ID = 0x4D505246  # "MPRF"
 BUSY_S = 30  # how long another process may keep the record locked

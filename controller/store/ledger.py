@@ -4,10 +4,23 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from controller.actions import ACTION, Action, AtNode, Blocked, Install, Note, Pair, Remove, Undo, Walk
-from controller.evidence import Installation, Position, Visit
+from controller.evidence import (
+    ACTION,
+    Action,
+    AtNode,
+    Blocked,
+    Install,
+    Installation,
+    Note,
+    Pair,
+    Position,
+    Remove,
+    Undo,
+    Visit,
+    Walk,
+)
 from controller.store.database import Connection
-from planner.site.frame import Frame
+from planner.model.frame import Frame
 
 
 @dataclass(frozen=True)

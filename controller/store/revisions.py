@@ -12,11 +12,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from controller.store.database import Connection
-from planner.errors import InputError
-from planner.plan import Plan
-from planner.planfile import plan_from_geojson, plan_to_geojson, read_plan
-from planner.site.model import Site
-from planner.site.node import Node
+from planner.core.errors import InputError
+from planner.formats.plan.plan_file import plan_from_geojson, plan_to_geojson, read_plan
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 SAME_PLACE_M = 0.05
 

@@ -1,6 +1,9 @@
-"""Verdicts, as pure functions of plan and evidence. docs/verification.md gives each check's rule."""
+"""Verdicts, as pure functions of plan and evidence. docs/verification.md gives each check's rule.
 
-from controller.verification.result import Check, Finding, Verdict
+Start at `verdicts.py`. It builds on `measurements/`, then `walk/`, then `checks/`.
+"""
+
+from controller.verification.measurements.result import Check, Finding, Verdict
 from controller.verification.verdicts import Verification, verify
 
 __all__ = ["Check", "Finding", "Verdict", "Verification", "verify"]

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.verification.coverage import Coverage
-from controller.verification.deployment import Window
-from controller.verification.result import Check
-from controller.verification.sightings import places_of
-from planner.site.wording import counted
+from controller.verification.checks.coverage import Coverage
+from controller.verification.measurements.deployment import Window
+from controller.verification.measurements.result import Check
+from controller.verification.walk.sightings import places_of
+from planner.core.wording import counted
 
 
 class Gap(NamedTuple):

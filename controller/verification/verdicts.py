@@ -6,28 +6,33 @@ from functools import cached_property
 
 from agent.protocol import Detections
 from controller.evidence import Checkpoint, Evidence, collector_paused
-from controller.verification.camera import check_cameras
-from controller.verification.checkpoints import remaining_checkpoints
-from controller.verification.clock import check_clocks
-from controller.verification.connectivity import Network, check_connectivity
-from controller.verification.coverage import Coverage, check_coverage
-from controller.verification.delivery import check_delivery
-from controller.verification.deployment import Deployment, Doubts, Pair
-from controller.verification.lifetime import check_lifetime, planned_hours
-from controller.verification.link_quality import Link, measure_links
-from controller.verification.links import check_links
-from controller.verification.placement import check_placement
-from controller.verification.presence import check_presence, present
-from controller.verification.radio_model import LinkTable, link_tables, predicted_dbm, weak_radios
-from controller.verification.result import Check, Verdict, worst
-from controller.verification.schedule import check_schedule
+from controller.verification.checks.camera import check_cameras
+from controller.verification.checks.clock import check_clocks
+from controller.verification.checks.connectivity import Network, check_connectivity
+from controller.verification.checks.coverage import Coverage, check_coverage
+from controller.verification.checks.delivery import check_delivery
+from controller.verification.checks.lifetime import check_lifetime, planned_hours
+from controller.verification.checks.links import check_links
+from controller.verification.checks.placement import check_placement
+from controller.verification.checks.presence import check_presence, present
+from controller.verification.checks.schedule import check_schedule
+from controller.verification.checks.tdma import check_tdma
+from controller.verification.checks.unmeasured import unmeasured_checks
+from controller.verification.measurements.deployment import Deployment, Doubts, Pair
+from controller.verification.measurements.link_quality import Link, measure_links
+from controller.verification.measurements.radio_model import (
+    LinkTable,
+    link_tables,
+    predicted_dbm,
+    weak_radios,
+)
+from controller.verification.measurements.result import Check, Verdict, worst
 from controller.verification.scope import Scope, scope_of
-from controller.verification.tdma import check_tdma
-from controller.verification.unmeasured import unmeasured_checks
-from controller.verification.walk import Walk
-from planner.errors import InputError
-from planner.plan import Plan
-from planner.site.model import Site
+from controller.verification.walk.cameras import Walk
+from controller.verification.walk.checkpoints import remaining_checkpoints
+from planner.core.errors import InputError
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 FORMAT = 1
 

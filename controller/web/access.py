@@ -8,8 +8,8 @@ from typing import Literal, TypeVar
 from flask import Response, current_app, g, request
 from werkzeug.exceptions import Forbidden, TooManyRequests, Unauthorized
 
+from controller.core.ports import is_loopback
 from controller.credentials.tokens import Role
-from controller.ports import is_loopback
 from controller.web.context import controller, parts
 
 Audience = Literal["anyone"] | Role

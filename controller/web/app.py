@@ -8,14 +8,14 @@ from flask.json.provider import DefaultJSONProvider
 from werkzeug.exceptions import HTTPException
 
 from controller.credentials.tokens import Tokens
-from controller.field.vetting import ConflictError
-from controller.jobs import Jobs
-from controller.service import Controller
+from controller.field.validation import ConflictError
+from controller.service.controller import Controller
+from controller.service.jobs import Jobs
 from controller.store.database import RecordError
 from controller.web import installer_api, jobs_api, operator_api, pages, walk_api
 from controller.web.access import RateLimit, add_safety_headers, check_access
 from controller.web.context import Hosting, Parts
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 API = "/api/v1"
 USUAL_BODY_BYTES = 2**16

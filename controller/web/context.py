@@ -9,11 +9,11 @@ from werkzeug.exceptions import UnsupportedMediaType
 
 from controller.credentials.tokens import Tokens
 from controller.field.claims import Claims
-from controller.jobs import Jobs
-from controller.service import Controller
-from controller.situation import Situation
-from planner.errors import InputError
-from planner.site.wording import capped, complaint
+from controller.field.situation import Situation
+from controller.service.controller import Controller
+from controller.service.jobs import Jobs
+from planner.core.errors import InputError
+from planner.core.wording import capped, complaint
 
 Body = TypeVar("Body")
 

@@ -2,12 +2,11 @@
 
 from dataclasses import asdict
 
-from controller.actions import Blocked, Install, Note
-from controller.evidence import Position
+from controller.evidence import Blocked, Install, Note, Position
+from controller.field.situation import Situation
 from controller.field.stops import Stop
-from controller.live import DeviceNews
-from controller.service import Controller
-from controller.situation import Situation
+from controller.ingest.live import DeviceNews
+from controller.service.controller import Controller
 from controller.store.ledger import Entry
 from controller.web.drawing import Json
 

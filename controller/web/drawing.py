@@ -9,10 +9,10 @@ import shapely
 from PIL import Image
 
 from planner.check.sight import views_of
-from planner.plan import Plan
-from planner.site.backdrop import Backdrop
-from planner.site.frame import Frame
-from planner.site.model import Site
+from planner.model.backdrop import Backdrop
+from planner.model.frame import Frame
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 Json = dict[str, Any]
 Line = list[list[float]]

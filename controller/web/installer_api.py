@@ -7,16 +7,16 @@ from flask import Blueprint, Response, g, jsonify, request, send_file
 from pydantic import Field
 from werkzeug.exceptions import NotFound
 
-from controller.actions import ACTION, Name, Request
+from controller.evidence import ACTION, Name, Request
 from controller.field.labels import read_label
 from controller.field.rounds import Round, round_of_stops
-from controller.situation import Situation
+from controller.field.situation import Situation
 from controller.web.access import cookie_name, open_to
 from controller.web.context import body_as, controller, parts, situation
 from controller.web.describing import Presence, entry_json, stop_json
 from controller.web.drawing import Json, backdrop_png, site_json
-from planner.errors import InputError
-from planner.site.wording import shown
+from planner.core.errors import InputError
+from planner.core.wording import shown
 
 routes = Blueprint("installer", __name__)
 

@@ -6,15 +6,15 @@ from flask import Blueprint, g
 from pydantic import Field
 from werkzeug.exceptions import NotFound
 
-from controller.actions import Name, Request
-from controller.field.vetting import ConflictError
-from controller.jobs import Job
+from controller.evidence import Name, Request
+from controller.field.validation import ConflictError
+from controller.service.jobs import Job
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, parts, situation
 from controller.web.drawing import Json, plan_json
-from planner.errors import InputError
-from planner.planfile import read_plan
-from planner.site.wording import shown
+from planner.core.errors import InputError
+from planner.core.wording import shown
+from planner.formats.plan.plan_file import read_plan
 
 routes = Blueprint("jobs", __name__)
 

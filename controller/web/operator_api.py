@@ -6,17 +6,16 @@ from pydantic import Field
 from werkzeug.exceptions import NotFound
 
 from agent.protocol import Mode, Status
-from controller.actions import Request
 from controller.credentials.tokens import ROLES
-from controller.evidence import Installation
-from controller.situation import Situation
+from controller.evidence import Installation, Request
+from controller.field.situation import Situation
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, parts, situation
 from controller.web.describing import Presence, entry_json, position_json
 from controller.web.drawing import Json, plan_json, views_json
 from controller.web.pages import page_url
-from planner.site.corrections import Corrections, read_corrections
-from planner.site.wording import shown
+from planner.core.wording import shown
+from planner.formats.site.corrections import Corrections, read_corrections
 
 routes = Blueprint("operator", __name__)
 

@@ -19,7 +19,7 @@ from gunicorn.glogging import Logger
 from gunicorn.sock import TCP6Socket, TCPSocket
 from gunicorn.workers.gthread import ThreadWorker
 
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 THREADS = 32
 TLS_HANDSHAKE = b"\x16"

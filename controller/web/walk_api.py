@@ -3,14 +3,14 @@
 from flask import Blueprint
 from werkzeug.exceptions import NotFound
 
+from controller.field.situation import Situation
 from controller.field.walk_test import WalkTest, Witnesses, walk_test_now, witnesses
-from controller.situation import Situation
-from controller.verification.checkpoints import DWELL_S
+from controller.verification.walk.checkpoints import DWELL_S
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, parts, situation
 from controller.web.drawing import Json
 from controller.web.installer_api import ClaimRequest
-from planner.site.wording import shown
+from planner.core.wording import shown
 
 routes = Blueprint("walk", __name__)
 

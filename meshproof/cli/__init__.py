@@ -1,4 +1,7 @@
-"""The command line. A command's module is imported only when it runs, so that `--help` is instant."""
+"""The command line: a module for each command, named in `COMMANDS` below.
+
+A command's module is imported only when it runs, so that `--help` is instant.
+"""
 
 import importlib
 import sys
@@ -6,7 +9,7 @@ import time
 
 import click
 
-from planner.errors import CannotBeMetError, InputError
+from planner.core.errors import CannotBeMetError, InputError
 
 STARTED = time.monotonic()  # time limits count the imports too
 

@@ -10,8 +10,8 @@ from controller.store.backup import back_up
 from meshproof.cli.common import PATH, site_argument
 from meshproof.cli.site_keys import existing_keys, site_folder
 from meshproof.provisioning.folders import plain_write_errors, write_folder
-from planner.errors import InputError
-from planner.site.wording import counted
+from planner.core.errors import InputError
+from planner.core.wording import counted
 
 
 @click.command("backup")

@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from meshproof.cli.common import EXIT_STATUS, PATH, json_option, pairs, print_json
-from planner.radio.calibrate import USUAL_MIN_RSSI_DBM, calibrate
-from planner.site.own_files import not_own
+from planner.calibration.calibrate import USUAL_MIN_RSSI_DBM, calibrate
+from planner.formats.site.own_files import not_own
 
 
 @click.command("calibrate")
@@ -80,8 +80,8 @@ def _site(
     from controller.calibration import calibrate_site
     from controller.calibration.plots import site_figure
     from controller.store import Store
+    from planner.formats.site.load import load_site
     from planner.picture.sheet import save
-    from planner.site.load import load_site
 
     site = load_site(path)
     with Store(site.folder) as store:

@@ -10,11 +10,11 @@ import click
 from meshproof.cli.common import EXIT_STATUS, PATH, json_option, print_json, site_argument
 from planner.check import CheckResult, check
 from planner.check.whole import is_schedule_alone
-from planner.plan import Plan
-from planner.planfile import read_plan
-from planner.site.load import load_site
-from planner.site.model import Site
-from planner.site.wording import counted
+from planner.core.wording import counted
+from planner.formats.plan.plan_file import read_plan
+from planner.formats.site.load import load_site
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 
 @click.command()

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from planner.errors import InputError
-from planner.progress import Progress
+from planner.core.errors import InputError
+from planner.core.progress import Progress
 
 if TYPE_CHECKING:
-    from planner.site.model import Site
+    from planner.model.site import Site
 
 
 class Seconds(click.FloatRange):
@@ -58,7 +58,7 @@ def timed_progress() -> Progress:
 
 def writable_plan_path(output: Path, site: "Site") -> Path:
     """Found out now, and not after the search."""
-    from planner.site.own_files import not_own  # slow to import, and `--help` must be instant
+    from planner.formats.site.own_files import not_own  # slow to import, and `--help` must be instant
 
     not_own(output, site)
     if output.is_dir() or output.suffix == ".png":

@@ -14,9 +14,9 @@ from meshproof.testbed.demo_site import site_writer
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.fleet import TICK_S, Fleet
 from meshproof.testbed.preparation import new_plan
-from planner.plan import Plan
-from planner.site.load import load_site
-from planner.site.wording import counted
+from planner.core.wording import counted
+from planner.formats.site.load import load_site
+from planner.model.plan import Plan
 
 WEAK_RADIOS = Fault.parse("weak-radios")
 

@@ -12,13 +12,13 @@ from controller.store import Store
 from meshproof.cli.common import PATH, site_argument
 from meshproof.export import globe, spreadsheets
 from planner.check import check
-from planner.errors import InputError
-from planner.files import replace_file
-from planner.plan import Plan
-from planner.planfile import read_plan
-from planner.site.load import load_site
-from planner.site.model import Site
-from planner.site.own_files import not_own
+from planner.core.errors import InputError
+from planner.core.files import replace_file
+from planner.formats.plan.plan_file import read_plan
+from planner.formats.site.load import load_site
+from planner.formats.site.own_files import not_own
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 TEXT_FORMATS = {
     "kml": globe.kml,

@@ -6,8 +6,8 @@ import click
 
 from meshproof.cli.common import PATH
 from meshproof.cli.inspect import show_site
-from meshproof.generator import generate_site
-from planner.site.load import load_site
+from meshproof.starter.generator import generate_site
+from planner.formats.site.load import load_site
 
 
 @click.command()

@@ -12,13 +12,13 @@ import numpy as np
 from meshproof.cli.common import PATH
 from meshproof.cli.inspect import show_site
 from meshproof.cli.reading_options import numbers_in, reading_from, reading_options
-from meshproof.starter import EXAMPLES, Gateway, Place, copy_example, free_path, start_site
-from meshproof.whereabouts import likelier_if_swapped
-from planner.errors import InputError
+from meshproof.starter.new_site import EXAMPLES, Gateway, Place, copy_example, free_path, start_site
+from meshproof.starter.whereabouts import likelier_if_swapped
+from planner.core.errors import InputError
+from planner.formats.site.load import load_site
+from planner.model.frame import WGS84
+from planner.model.site import Site
 from planner.picture import draw_site
-from planner.site.frame import WGS84
-from planner.site.load import load_site
-from planner.site.model import Site
 
 MANY_SENSORS = 100
 SUGGESTED_SIDE_RANGES = 8  # a square this many sensing ranges across takes some dozens of nodes

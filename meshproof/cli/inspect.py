@@ -7,11 +7,11 @@ import click
 import shapely
 
 from meshproof.cli.common import PATH, json_option, print_json, site_argument
-from meshproof.whereabouts import place_in_words
-from planner.placement.regime import regime_of
-from planner.site.load import load_site
-from planner.site.model import NOTHING, Site
-from planner.site.wording import some_of
+from meshproof.starter.whereabouts import place_in_words
+from planner.core.wording import some_of
+from planner.formats.site.load import load_site
+from planner.methods.ghosh.site_metrics import regime_of
+from planner.model.site import NOTHING, Site
 
 _REGIME = "obstacle extent {obstacle_extent:.0%}, γ {gamma:.1f} on {cell_m:.3g} m cells, β {beta:.3g}"
 

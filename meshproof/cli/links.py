@@ -10,21 +10,21 @@ import click
 import numpy as np
 
 from meshproof.cli.common import PATH, json_option, print_json, site_argument
-from planner.bill import bill_of_materials, routing_tables
 from planner.check import check
 from planner.check.design import lifetimes_days, link_loads_kbps
-from planner.errors import InputError
+from planner.core.errors import InputError
+from planner.core.wording import shown, suggestion
+from planner.formats.plan.plan_file import read_plan
+from planner.formats.site.load import load_site
+from planner.formats.site.own_files import not_own
+from planner.model.bill import bill_of_materials, routing_tables
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.picture.charts import profile_figure
 from planner.picture.sheet import save
 from planner.picture.style import printable
-from planner.plan import Plan
-from planner.planfile import read_plan
 from planner.radio.beams import serving_antennas
 from planner.radio.prediction import weaker_rssi_dbm
-from planner.site.load import load_site
-from planner.site.model import Site
-from planner.site.own_files import not_own
-from planner.site.wording import shown, suggestion
 
 Row = dict[str, Any]
 

@@ -25,16 +25,16 @@ from meshproof.cli.common import (
     writable_plan_path,
 )
 from meshproof.cluster import cluster_workers
+from planner.core.progress import Progress
+from planner.core.wording import counted
+from planner.formats.plan.plan_file import write_plan
+from planner.formats.site.load import load_site
+from planner.formats.site.own_files import picture_beside
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.picture import draw_plan
-from planner.plan import Plan
-from planner.planfile import write_plan
 from planner.planning import METHODS, make_plan
-from planner.progress import Progress
 from planner.schedule.summary import describe
-from planner.site.load import load_site
-from planner.site.model import Site
-from planner.site.own_files import picture_beside
-from planner.site.wording import counted
 
 _WRITING_S, _WRITING_S_PER_KM2 = 0.8, 1.5  # the plan file and its picture
 _OVERDUE_S = 1.0

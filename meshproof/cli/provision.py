@@ -10,12 +10,12 @@ from controller.credentials import Credentials
 from meshproof.cli.common import PATH, site_argument
 from meshproof.provisioning.crate import Crate
 from meshproof.provisioning.options import Mount, Network, Options
-from planner.errors import InputError
-from planner.planfile import read_plan
-from planner.site.load import load_site
-from planner.site.model import Site
-from planner.site.text import read_text
-from planner.site.wording import counted
+from planner.core.errors import InputError
+from planner.core.text import read_text
+from planner.core.wording import counted
+from planner.formats.plan.plan_file import read_plan
+from planner.formats.site.load import load_site
+from planner.model.site import Site
 
 TRIAL_COUNT = 5
 PASSWORD_VARIABLE = "MESHPROOF_WIFI_PASSWORD"

@@ -8,9 +8,9 @@ import click
 from pydantic import ValidationError
 
 from meshproof.cli.common import pairs
-from planner.errors import InputError
-from planner.site.map_settings import UNITS_M, ReadingSettings
-from planner.site.wording import complaint
+from planner.core.errors import InputError
+from planner.core.wording import complaint
+from planner.settings.map import UNITS_M, ReadingSettings
 
 
 def numbers_in(text: str, count: int) -> list[float]:

@@ -12,8 +12,8 @@ from meshproof.testbed.devices.camera import Source
 from meshproof.testbed.faults.kinds import KINDS, Fault
 from meshproof.testbed.preparation import copy_site, plan_to_rehearse
 from meshproof.testbed.workspace import SITE_FOLDER
-from planner.errors import InputError
-from planner.site.load import load_site
+from planner.core.errors import InputError
+from planner.formats.site.load import load_site
 
 FAULTS_HELP = "\b\nFaults, and what SIZE means for each, with its default:\n" + "\n".join(
     f"  {name:14}{kind.size_means} ({kind.usual_size:g})".replace("(inf)", "(at once)")

@@ -17,11 +17,11 @@ from meshproof.cli.common import (
     timed_progress,
     writable_plan_path,
 )
-from planner.plan import Plan
-from planner.planfile import write_plan
-from planner.site.load import load_site
-from planner.site.model import Site
-from planner.site.wording import counted
+from planner.core.wording import counted
+from planner.formats.plan.plan_file import write_plan
+from planner.formats.site.load import load_site
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 
 @click.command("replan")

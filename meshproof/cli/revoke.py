@@ -9,8 +9,8 @@ from controller.credentials import Credentials
 from controller.credentials.tokens import ROLES, Role, Tokens
 from meshproof.cli.common import site_argument
 from meshproof.cli.site_keys import existing_keys, site_folder
-from planner.errors import InputError
-from planner.site.wording import shown
+from planner.core.errors import InputError
+from planner.core.wording import shown
 
 
 @click.command("revoke")

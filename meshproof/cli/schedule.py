@@ -16,15 +16,15 @@ from meshproof.cli.common import (
     timed_progress,
     writable_plan_path,
 )
-from planner.errors import InputError
-from planner.plan import Plan
-from planner.planfile import read_plan, write_plan
-from planner.schedule.alone import schedule_alone
+from planner.core.errors import InputError
+from planner.formats.plan.plan_file import read_plan, write_plan
+from planner.formats.site.load import load_site
+from planner.formats.site.own_files import not_own, picture_beside
+from planner.given_nodes import schedule_alone
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.schedule.scheduling import METHODS
 from planner.schedule.summary import describe
-from planner.site.load import load_site
-from planner.site.model import Site
-from planner.site.own_files import not_own, picture_beside
 
 PICTURE_S = 1.0  # for drawing it
 

@@ -12,10 +12,10 @@ import click
 import segno
 
 from controller.broker.address import BrokerAddress
-from controller.serving import Options, Ready, serve
+from controller.serve import Options, Ready, serve
 from meshproof.cli.common import PATH, site_argument
-from planner.errors import InputError
-from planner.site.load import load_site
+from planner.core.errors import InputError
+from planner.formats.site.load import load_site
 
 PORT = click.IntRange(0, 65535)
 BLACK_GROUND = "\x1b[97;40m"  # so that the code scans on a light terminal too

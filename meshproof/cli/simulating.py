@@ -17,10 +17,10 @@ from meshproof.testbed.rehearsal import rehearsal_of, source_for
 from meshproof.testbed.station import serve
 from meshproof.testbed.story import Story
 from meshproof.testbed.workspace import RESULTS, Workspace
-from planner.plan import Plan
-from planner.progress import Progress
-from planner.site.model import Site
-from planner.site.wording import counted
+from planner.core.progress import Progress
+from planner.core.wording import counted
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 CAMERAS = {
     "frames": "cameras render fisheye frames for the agent's detector",

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from controller.credentials import Credentials
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 
 def site_folder(site_path: Path) -> Path:

@@ -15,11 +15,11 @@ from meshproof.cli.common import (
     timed_progress,
 )
 from meshproof.cli.links import print_table
+from planner.formats.plan.plan_file import write_plan
+from planner.formats.site.load import load_site
+from planner.formats.site.own_files import not_own
 from planner.picture.charts import trade_off_figure
 from planner.picture.sheet import format_of, save
-from planner.planfile import write_plan
-from planner.site.load import load_site
-from planner.site.own_files import not_own
 from planner.trade_off import Against, trade_off, what_to_trade
 
 LABELS = {"energy": "mean current from all batteries, mA", "dsod": "DSOD, m"}

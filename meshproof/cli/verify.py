@@ -10,7 +10,7 @@ from controller.report import WORDS, write_report
 from controller.store import Store
 from controller.verification import Verification, verify
 from meshproof.cli.common import EXIT_STATUS, json_option, print_json, site_argument
-from planner.site.load import load_site
+from planner.formats.site.load import load_site
 
 COLOURS = {"pass": "green", "fail": "red", "not_tested": "yellow"}
 INDENT = " " * 26

@@ -1,1 +1,4 @@
-"""The plan and the measured links in other tools' formats, one module for each family."""
+"""`meshproof export`: the plan and the measurements, in other tools' formats.
+
+Start at `meshproof.cli.export`, whose table names the writer here for each format.
+"""

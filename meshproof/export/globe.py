@@ -8,9 +8,9 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import shapely
 
 from meshproof.export.words import facts_of, title_of
-from planner.errors import InputError
-from planner.plan import Plan
-from planner.site.model import Site
+from planner.core.errors import InputError
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 COLOURS = {  # alpha, blue, green, red; for the line or icon, and for the fill

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from controller.verification import Verification
-from controller.verification.link_quality import Direction
+from controller.verification.measurements.link_quality import Direction
 from meshproof.export.spreadsheets import csv_text
 from meshproof.export.words import title_of
 

@@ -15,11 +15,11 @@ from controller.field.rounds import round_of_stops
 from controller.field.stops import Stop
 from controller.store.revisions import Spot
 from meshproof.export.words import facts_of, title_of
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.picture.pictures import plan_figure
 from planner.picture.sheet import rendered
-from planner.plan import Plan
-from planner.site.model import Site
-from planner.site.node import Node
 
 LONGEST_TAPE_M = 50.0
 LEAST_ANGLE_DEG = 30.0  # between two tapes, so that they cross cleanly

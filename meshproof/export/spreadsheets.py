@@ -5,9 +5,9 @@ import io
 from collections.abc import Iterable, Sequence
 
 from meshproof.export.words import facts_of
-from planner.bill import bill_of_materials
-from planner.plan import Plan
-from planner.site.model import Site
+from planner.model.bill import bill_of_materials
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 FACTS = ("device", "tolerance_m", "power_level", "heading_deg", "antennas", "awake_slots")
 FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001

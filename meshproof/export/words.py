@@ -1,8 +1,8 @@
 """What every export says about a plan and its nodes."""
 
-from planner.plan import Plan
-from planner.site.model import Site
-from planner.site.node import Node
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 
 def title_of(site: Site, plan: Plan) -> str:

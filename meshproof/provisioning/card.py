@@ -1,18 +1,16 @@
 """The files of one Pi's card, by their paths on its boot partition."""
 
 import shlex
-from pathlib import Path
 
 import jinja2
 
-import deploy
-import firmware_config
 from agent.protocol import Identity
+from meshproof.data import data_folder
 from meshproof.provisioning.options import Options
 from meshproof.provisioning.wheel import agent_wheel
 
-DEPLOY = Path(deploy.__file__).parent
-FIRMWARE = Path(firmware_config.__file__).parent
+DEPLOY = data_folder("deploy")
+FIRMWARE = data_folder("firmware_config")
 SETTINGS = "meshproof/agent.toml"
 IDENTITY = "meshproof/identity.json"
 CLOUD_INIT_FILES = ("user-data", "meta-data")

@@ -13,8 +13,8 @@ from meshproof.provisioning.labels import label_sheet
 from meshproof.provisioning.mosquitto import mosquitto_files
 from meshproof.provisioning.options import Options
 from meshproof.provisioning.partition import check_partition, copy_to_partition, device_on
-from planner.errors import InputError
-from planner.files import replace_file
+from planner.core.errors import InputError
+from planner.core.files import replace_file
 
 
 class Manifest(BaseModel):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 
 @contextmanager

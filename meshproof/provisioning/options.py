@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 Network = Literal["adhoc", "mesh", "wifi", "ethernet"]
 Mount = Literal["down", "up", "mirror"]

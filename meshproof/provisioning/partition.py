@@ -7,7 +7,7 @@ from pathlib import Path
 
 from meshproof.provisioning.card import CLOUD_INIT_FILES, FIRSTRUN, IDENTITY
 from meshproof.provisioning.folders import read_folder, write_folder
-from planner.errors import InputError
+from planner.core.errors import InputError
 
 FIRSTRUN_ARGUMENTS = (
     "systemd.run=/boot/firmware/firstrun.sh systemd.run_success_action=reboot "

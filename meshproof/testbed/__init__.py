@@ -1,4 +1,8 @@
-"""The real agent and controller, run against simulated hardware in a simulated world."""
+"""The real agent and controller, run against simulated hardware in a simulated world.
+
+Start at `rehearsal.py`. `world/` has the physics, `devices/` the Pis, `crew/` the installers, and `faults/`
+what goes wrong.
+"""
 
 import logging
 

@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from meshproof.site_template import INDOORS, OUTDOORS, Choices
-from meshproof.starter import LARGEST_FLOOR_M2, copy_example, start_site
-from planner.site.load import load_site
-from planner.site.model import Site
+from meshproof.starter.new_site import LARGEST_FLOOR_M2, copy_example, start_site
+from meshproof.starter.template import INDOORS, OUTDOORS, Choices
+from planner.formats.site.load import load_site
+from planner.model.site import Site
 
 GPS_TOLERANCE_M = 2.5  # enough to install by a phone's GPS under an open sky
 USUAL_AREA_M2 = 100_000

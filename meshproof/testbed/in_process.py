@@ -9,12 +9,12 @@ from agent import protocol
 from agent.protocol import Ack, Batch, Config, Identity, Message, Online
 from controller.credentials import Credentials
 from controller.credentials.tokens import Tokens
-from controller.ingest import Message as Published
-from controller.service import Controller
+from controller.ingest.commit import Message as Published
+from controller.service.controller import Controller
 from controller.store import Store
 from controller.web.app import create_app
 from meshproof.testbed.api import Api, ControllerError
-from planner.site.model import Site
+from planner.model.site import Site
 
 
 class InProcessStation:

@@ -9,17 +9,17 @@ import tomlkit
 
 from meshproof.testbed.faults.showable import make_showable
 from planner.check import check
-from planner.errors import CannotBeMetError, InputError
-from planner.files import replace_file
-from planner.plan import Plan
-from planner.planfile import read_plan
+from planner.core.errors import CannotBeMetError, InputError
+from planner.core.files import replace_file
+from planner.core.progress import Progress
+from planner.core.text import beside, read_text
+from planner.formats.plan.plan_file import read_plan
+from planner.formats.site.corrections import corrections_path
+from planner.formats.site.load import load_site, map_paths
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.planning import make_plan
-from planner.progress import Progress
 from planner.schedule.scheduling import add_schedule
-from planner.site.corrections import corrections_path
-from planner.site.load import load_site, map_paths
-from planner.site.model import Site
-from planner.site.text import beside, read_text
 
 EFFORT = 1  # rounds of search in place of a time limit, so that a seed repeats on any machine
 TIME_LIMIT_S = 120.0

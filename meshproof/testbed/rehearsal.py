@@ -12,21 +12,21 @@ from controller.evidence import Evidence
 from controller.replanning import replan
 from controller.store import Store
 from controller.verification import Verification, verify
-from meshproof.testbed.crate import Crate, allow_open_files
+from meshproof.testbed.crew.crate import Crate, allow_open_files
+from meshproof.testbed.crew.field import Field
 from meshproof.testbed.devices.camera import Source
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.faults.saboteur import Saboteur
-from meshproof.testbed.field import Field
 from meshproof.testbed.station import Station
 from meshproof.testbed.truth import Breach, breaches
 from meshproof.testbed.world import World
 from meshproof.testbed.world.fisheye import radius_px_for
-from planner.errors import CannotBeMetError
-from planner.files import replace_file
-from planner.plan import Plan
-from planner.planfile import write_plan
-from planner.progress import Progress, quiet
-from planner.site.model import Site
+from planner.core.errors import CannotBeMetError
+from planner.core.files import replace_file
+from planner.core.progress import Progress, quiet
+from planner.formats.plan.plan_file import write_plan
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 Opened = TypeVar("Opened", bound=Station)
 

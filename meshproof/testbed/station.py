@@ -14,12 +14,12 @@ from typing import Protocol
 import httpx
 
 from agent.protocol import ClockState, Identity
-from agent.uplink import MqttUplink
-from controller.children import Child
-from controller.serving import Ready
+from agent.uplink.mqtt import MqttUplink
+from controller.core.children import Child
+from controller.serve import Ready
 from meshproof.testbed.api import Api, ControllerError
 from meshproof.testbed.devices.uplink import Line
-from planner.site.model import Site
+from planner.model.site import Site
 
 LOOPBACK = "127.0.0.1"
 READY_WITHIN_S = 180.0

@@ -8,14 +8,13 @@ from controller.calibration import calibration_from
 from controller.replanning import describe
 from controller.report import write_report
 from controller.verification import Verdict, Verification
-from controller.verification.unmeasured import unmeasurable_checks
+from controller.verification.checks.unmeasured import unmeasurable_checks
 from meshproof.testbed.rehearsal import MOST_REPAIRS, Rehearsal
 from meshproof.testbed.station import ServedStation
 from meshproof.testbed.workspace import Workspace
-from planner.check.result import listed
-from planner.errors import CannotBeMetError
-from planner.progress import Progress
-from planner.site.wording import counted
+from planner.core.errors import CannotBeMetError
+from planner.core.progress import Progress
+from planner.core.wording import counted, listed
 
 TRUTH_FORMAT = 1
 TASKS_SHOWN = 12

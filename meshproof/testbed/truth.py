@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from meshproof.testbed.devices.pi import MountedPi
 from meshproof.testbed.world import World, propagation
 from meshproof.testbed.world.ground import Floats
-from planner.plan import Plan
-from planner.site.requirement import Requirement
+from planner.model.plan import Plan
+from planner.model.requirement import Requirement
 
 SAMPLE_POINTS = 20_000
 

@@ -10,8 +10,8 @@ from typing import Literal
 from pydantic import BaseModel, ValidationError
 
 from agent.files import lock_folder
-from planner.errors import InputError
-from planner.files import replace_file
+from planner.core.errors import InputError
+from planner.core.files import replace_file
 
 SITE_FOLDER = "simulated-site"
 MARKER = ".meshproof-testbed"

@@ -1,4 +1,8 @@
-"""Whether a plan holds, worked out without the solvers."""
+"""Whether a plan holds, worked out on the real polygons and without the solvers.
+
+Start at `whole.py`, which runs each part in turn. Its geometry and graph code repeat the solvers' on purpose,
+so that one mistake cannot pass both.
+"""
 
 from planner.check.result import CheckResult, Problem
 from planner.check.whole import check

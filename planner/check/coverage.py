@@ -7,13 +7,14 @@ import shapely
 from scipy import sparse
 
 from planner.check.holes import holes_in
-from planner.check.result import CheckResult, Covered, Problem, listed
+from planner.check.result import CheckResult, Covered, Problem
 from planner.check.sight import views_of
 from planner.check.unique import confusion_problems
-from planner.plan import Uncovered
-from planner.site.model import Site
-from planner.site.node import Node
-from planner.site.requirement import Requirement
+from planner.core.wording import listed
+from planner.model.node import Node
+from planner.model.plan import Uncovered
+from planner.model.requirement import Requirement
+from planner.model.site import Site
 
 POINT_SLACK_M = 0.001
 MARK_RADIUS_M = 0.5  # an unseen target point is drawn as a disk

@@ -10,11 +10,12 @@ import numpy as np
 from planner.check.localization import localization_problems
 from planner.check.places import ids_of
 from planner.check.replicas import Route
-from planner.check.result import Problem, at_fault, listed
-from planner.plan import Plan
+from planner.check.result import Problem, at_fault
+from planner.core.wording import listed
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.radio.budget import expected_transmissions
 from planner.radio.prediction import rssi_dbm
-from planner.site.model import Site
 
 ROUNDING = 1e-6
 

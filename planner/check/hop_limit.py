@@ -9,7 +9,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 from scipy import sparse
 
-from planner.check.menger import Neighbours
+from planner.check.disjoint_paths import Neighbours
 
 PATIENCE_S = 30.0  # for all the integer programs of one check
 SOLVED, INFEASIBLE = 0, 2

@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from planner.check.places import allowed_tolerance_m, ids_of, located
-from planner.check.result import Problem, at_fault, listed
-from planner.plan import Plan
-from planner.site.model import Site
-from planner.site.node import Node
+from planner.check.places import ids_of, located
+from planner.check.result import Problem, at_fault
+from planner.core.wording import listed
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
+from planner.model.tolerance import allowed_tolerance_m
 
 UNMOVED_M = 0.1  # six decimals of a degree
 UNTURNED_DEG = 0.1

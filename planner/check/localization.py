@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from planner.check.result import Problem, listed
+from planner.check.result import Problem
+from planner.core.wording import counted, listed
+from planner.model.node import Node
+from planner.model.site import Site
 from planner.radio.prediction import anchors_heard, points_to_locate
-from planner.site.model import Site
-from planner.site.node import Node
-from planner.site.wording import counted
 
 
 def localization_problems(site: Site, nodes: Sequence[Node]) -> Iterator[Problem]:

@@ -3,17 +3,18 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, pairwise
 
+from planner.check.disjoint_paths import Cut, hops_from, small_cut
 from planner.check.hop_limit import HopLimit
 from planner.check.inventory import sources_of
-from planner.check.menger import Cut, hops_from, small_cut
 from planner.check.places import ids_of, located
 from planner.check.replicas import ListedRoutes
-from planner.check.result import Problem, listed
-from planner.plan import Plan
+from planner.check.result import Problem
+from planner.core.wording import listed
+from planner.model.measured import Measured
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.radio.links import usable_links
-from planner.site.measured import Measured
-from planner.site.model import Site
-from planner.site.node import Node
 
 
 def network_problems(site: Site, plan: Plan) -> Iterator[Problem]:

@@ -3,32 +3,17 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import shapely
-from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
-from planner.check.result import Problem, listed
-from planner.cost import candidate_at
-from planner.site.model import Site
-from planner.site.node import Node
+from planner.check.result import Problem
+from planner.core.wording import listed
+from planner.model.cost import candidate_at
+from planner.model.node import Node
+from planner.model.site import Site
+from planner.model.tolerance import distances_to
 
 SLACK_M = 0.001
 PLACES_SHOWN = 3
-
-
-def allowed_tolerance_m(site: Site, xy: ArrayLike) -> NDArray[np.float64]:
-    """The tolerance of a new node at each point, which is nearly always the site's.
-
-    One of the map's candidates is a known spot, such as a pole or a bracket on a wall. There the
-    tolerance shrinks to the room that there is, up to the nearest solid or `no_place`.
-    """
-    points = np.asarray(xy, float).reshape(-1, 2)
-    tolerances = np.full(len(points), float(site.settings.placement.tolerance_m))
-
-    fixed = candidate_at(site, points) >= 0
-    for shape in (site.solids, site.no_place):
-        tolerances[fixed] = np.minimum(tolerances[fixed], _distances(shape, points[fixed]))
-    return tolerances
 
 
 def place_problems(site: Site, nodes: Sequence[Node]) -> Iterator[Problem]:
@@ -36,9 +21,9 @@ def place_problems(site: Site, nodes: Sequence[Node]) -> Iterator[Problem]:
     xy = np.array([node.xy for node in new], float).reshape(-1, 2)
     tolerances = np.array([node.tolerance_m for node in new], float)
 
-    faults = {"Outside the area": _distances(site.area, xy) > SLACK_M}
+    faults = {"Outside the area": distances_to(site.area, xy) > SLACK_M}
     for name, shape in (("an obstacle or wall", site.solids), ("a no_place zone", site.no_place)):
-        distances = _distances(shape.buffer(-SLACK_M, join_style="mitre"), xy)
+        distances = distances_to(shape.buffer(-SLACK_M, join_style="mitre"), xy)
         faults[f"Inside {name}"] = distances == 0
         faults[f"Nearer than the tolerance to {name}"] = (distances > 0) & (distances < tolerances)
     if site.candidates:
@@ -62,14 +47,6 @@ def ids_of(nodes: Sequence[Node]) -> tuple[str, ...]:
 
 def _stands(node: Node) -> bool:
     return node.given or node.installed
-
-
-def _distances(shape: shapely.Geometry, xy: NDArray[np.float64]) -> NDArray[np.float64]:
-    distances = np.full(len(xy), np.inf)
-    tree = shapely.STRtree(shapely.get_parts(shape))
-    (found, _), nearest = tree.query_nearest(shapely.points(xy), return_distance=True, all_matches=False)
-    distances[found] = nearest
-    return distances
 
 
 def _crowding(site: Site, nodes: Sequence[Node]) -> Iterator[Problem]:

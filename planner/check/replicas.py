@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence, Set
 from itertools import pairwise
 
 from planner.check.inventory import sources_of
-from planner.check.result import Problem, at_fault, listed
-from planner.plan import Plan
-from planner.site.model import Site
+from planner.check.result import Problem, at_fault
+from planner.core.wording import listed
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 Route = tuple[str, ...]
 

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from planner.plan import Uncovered
-
-NAMES_SHOWN = 8
+from planner.core.wording import listed
+from planner.model.plan import Uncovered
 
 
 @dataclass(frozen=True)
@@ -60,10 +59,3 @@ def at_fault(check: str, fault: str, names: Sequence[str]) -> Iterator[Problem]:
     """One problem for all these nodes, and none if there are none."""
     if names:
         yield Problem(check, f"{fault}: {listed(names)}.", tuple(names))
-
-
-def listed(names: Sequence[str]) -> str:
-    """`a, b and c`, cut short where there are many."""
-    if len(names) > NAMES_SHOWN:
-        return f"{', '.join(names[:NAMES_SHOWN])} and {len(names) - NAMES_SHOWN} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from planner.check.shadows import Blockers
-from planner.site.model import NOTHING, Site
-from planner.site.node import Node
+from planner.model.node import Node
+from planner.model.site import NOTHING, Site
 
 SAGITTA_M = 0.005  # how far the polygon that stands for a circle may lie outside it
 LONG_RANGE_M = 1000  # a view ends this far beyond the site, or a boundless range would need endless corners

@@ -8,11 +8,12 @@ import shapely
 from numpy.typing import NDArray
 from scipy import sparse
 
-from planner.check.result import Problem, listed
+from planner.check.result import Problem
 from planner.check.shadows import Blockers
-from planner.site.model import Site
-from planner.site.node import Node
-from planner.site.unique import farthest_sense_m
+from planner.core.wording import listed
+from planner.model.node import Node
+from planner.model.site import Site
+from planner.model.unique import farthest_sense_m
 
 DOUBT_M = 0.01  # a target this near to being seen may be seen
 

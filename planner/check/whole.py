@@ -12,10 +12,10 @@ from planner.check.inventory import (
 from planner.check.network import network_problems
 from planner.check.places import place_problems
 from planner.check.result import CheckResult, Problem
-from planner.check.timetable import timetable_problems
-from planner.cost import total_cost
-from planner.plan import Plan
-from planner.site.model import Site
+from planner.check.schedule.whole import timetable_problems
+from planner.model.cost import total_cost
+from planner.model.plan import Plan
+from planner.model.site import Site
 
 NEEDS_MORE_NODES = ("coverage", "connectivity", "faults", "hops")
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from planner.check.result import listed
-from planner.compiled import Bools, Floats
-from planner.design.offer import Offer
+from planner.core.compiled import Bools, Floats
+from planner.core.errors import CannotBeMetError
+from planner.core.milp import SolverInterrupt
+from planner.core.wording import listed
+from planner.cover.bound import rounded_up
+from planner.design.candidate_parts import Offer
 from planner.design.program import Program, buying
-from planner.errors import CannotBeMetError
-from planner.linear import SolverInterrupt
-from planner.placement.bound import rounded_up
+from planner.model.node import Node
 from planner.radio.prediction import anchors_heard, points_to_locate
-from planner.site.node import Node
 
 MOST_PAIRS = 60_000  # of a test point and an anchor that may be among its nearest
 LEAST_SECONDS = 3.0

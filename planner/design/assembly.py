@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.design.graph import Design, Graph
-from planner.plan import Plan
+from planner.design.part_graph import Design, Graph
+from planner.model.node import Antenna, Node
+from planner.model.plan import Plan
 from planner.radio.beams import aims_of
-from planner.site.node import Antenna, Node
 
 
 def named(nodes: Sequence[Node], taken: Set[str]) -> list[Node]:

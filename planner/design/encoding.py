@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.compiled import Bools, Floats, Ints
-from planner.design.demands import Demand, hops_to
-from planner.design.graph import Design, Graph
+from planner.core.compiled import Bools, Floats, Ints
+from planner.design.commodities import Demand, hops_to
+from planner.design.part_graph import Design, Graph
 from planner.design.program import Term, buying
 
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from planner.compiled import Floats, Ints
-from planner.design.demands import Demand, hops_to
+from planner.core.compiled import Floats, Ints
+from planner.core.milp import Solution, SolverInterrupt
+from planner.cover.bound import rounded_up
+from planner.design.commodities import Demand, hops_to
 from planner.design.encoding import Encoding, Flow
-from planner.design.graph import Design, Graph
+from planner.design.lagrangian_bound import toll_bound
+from planner.design.part_graph import Design, Graph
 from planner.design.program import Program
-from planner.design.tolls import toll_bound
-from planner.linear import Solution, SolverInterrupt
-from planner.placement.bound import rounded_up
 from planner.placement.improve import Limit
 
 STEPS_PER_SECOND = 5000  # roughly the largest program whose relaxation HiGHS solves in that time

@@ -5,11 +5,11 @@ from statistics import fmean
 
 from planner.check.design import lifetimes_days, link_loads_kbps, mean_currents_ma
 from planner.check.localization import dsod_m
-from planner.cost import total_cost
-from planner.plan import Plan
+from planner.core.wording import counted
+from planner.model.cost import total_cost
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.radio.prediction import anchors_heard, points_to_locate, weaker_rssi_dbm
-from planner.site.model import Site
-from planner.site.wording import counted
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from planner.compiled import Floats, Ints
-from planner.design.offer import Offer
-from planner.linear import Solution, minimise
+from planner.core.compiled import Floats, Ints
+from planner.core.milp import Solution, minimise
+from planner.design.candidate_parts import Offer
 
 Term = tuple[ArrayLike, ArrayLike, ArrayLike]  # rows of the block, columns, and coefficients
 

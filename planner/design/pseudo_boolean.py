@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import z3
 
-from planner.compiled import Floats, Ints
+from planner.core.compiled import Floats, Ints
+from planner.core.milp import Solution
 from planner.design.program import Program
-from planner.linear import Solution
 
 LARGEST_SUM = 2**30  # Z3 takes weights as 32-bit integers
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from planner.errors import InputError
-from planner.site.design_settings import ObjectiveSettings
-from planner.site.model import Site
+from planner.core.errors import InputError
+from planner.model.site import Site
+from planner.settings.design import ObjectiveSettings
 
 DESIGN_METHODS = ("yen", "flow", "pb-sat")
 _OWN_METHODS = ("auto", "greedy", *DESIGN_METHODS)

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from planner.design.demands import Demand
+from planner.core.errors import CannotBeMetError, InputError
+from planner.core.progress import Progress
+from planner.design.commodities import Demand
 from planner.design.encoding import Encoding
 from planner.design.exact import Outcome, bounded, flows_within, solve_encoding
-from planner.design.graph import Design, Graph
+from planner.design.part_graph import Design, Graph
 from planner.design.search.engine import Search
-from planner.errors import CannotBeMetError, InputError
 from planner.placement.improve import Limit
-from planner.progress import Progress
 
 MOST_STEPS = {"flow": 1_500_000, "pb-sat": 60_000}
 SEARCH_SHARE, SEARCH_SHARE_IF_LARGE = 0.3, 0.85

@@ -8,24 +8,24 @@ import numpy as np
 
 from planner.check.localization import least_sum_m
 from planner.check.places import located
-from planner.compiled import Floats
-from planner.cost import total_cost
+from planner.core.compiled import Floats
+from planner.core.errors import CannotBeMetError
+from planner.core.progress import Progress
 from planner.design.anchors import choose_anchors
 from planner.design.assembly import named, plan_of
-from planner.design.demands import Demand, demands_of, hops_to
+from planner.design.candidate_parts import Offer, places_of
+from planner.design.commodities import Demand, demands_of, hops_to
 from planner.design.exact import Outcome
 from planner.design.figures import Figures, describe_design
-from planner.design.graph import Design, Graph, graph_of
-from planner.design.offer import Offer, places_of
+from planner.design.part_graph import Design, Graph, graph_of
 from planner.design.solve import is_complete, on_the_clock, solve
-from planner.errors import CannotBeMetError
+from planner.model.cost import total_cost
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.placement.ground import ground_of
 from planner.placement.improve import Limit
-from planner.plan import Plan
-from planner.progress import Progress
-from planner.site.model import Site
-from planner.site.node import Node
-from planner.site.settings import Device
+from planner.settings.site import Device
 
 MOST_ROUNDS = 6
 ANCHOR_SHARE = 0.5  # of the time, where routes follow

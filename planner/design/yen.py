@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import yen
 
-from planner.compiled import Bools, Floats, Ints
-from planner.design.demands import Demand
+from planner.core.compiled import Bools, Floats, Ints
+from planner.core.milp import SolverInterrupt
+from planner.core.progress import Progress
+from planner.design.commodities import Demand
 from planner.design.encoding import Encoding, Flow
-from planner.design.graph import Design, Graph
-from planner.linear import SolverInterrupt
+from planner.design.part_graph import Design, Graph
 from planner.placement.improve import Limit
-from planner.progress import Progress
 from planner.radio.prediction import channel_among
 
 K_STARS = (1, 3, 5, 10, 20, 40, 80)

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from planner.compiled import ZERO, Floats, Ints, filled, inlined, kernel
+from planner.core.compiled import ZERO, Floats, Ints, filled, inlined, kernel
 from planner.geometry import horizon as h
 from planner.geometry.horizon import vector_of
 from planner.geometry.index import room_for
 from planner.geometry.outline import Box, Outline
+from planner.geometry.sweep import OFFSET_M, Rims, Scratch, walk_paths
 from planner.geometry.views import Views
-from planner.geometry.walk import OFFSET_M, Rims, Scratch, walk_paths
 
 ANYWHERE = np.array([[0.0, 0.0, np.inf]])
 _SCAN_SLOPE = 0.3819660112501051  # far from the angles that walls are drawn at

@@ -10,7 +10,7 @@ disk through that corner. Those tangents are added as if they were walls.
 
 import math
 
-from planner.compiled import ZERO, Floats, Ints, inlined, inner, kernel
+from planner.core.compiled import ZERO, Floats, Ints, inlined, inner, kernel
 from planner.geometry.index import BoxIndex, find_near
 
 # Columns of an eye. The two normals bound a directional sensor's field of view.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.compiled import Floats, Ints, inner
+from planner.core.compiled import Floats, Ints, inner
 
 
 class BoxIndex(NamedTuple):

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from planner.compiled import Bools, Floats, Ints, kernel
+from planner.core.compiled import Bools, Floats, Ints, kernel
 from planner.geometry.index import BoxIndex, find_near, index_segments, room_for
 
 Box = tuple[float, float, float, float]

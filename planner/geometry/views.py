@@ -8,14 +8,14 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from planner.compiled import Floats, Ints, filled, inlined, kernel
+from planner.core.compiled import Floats, Ints, filled, inlined, kernel
 from planner.geometry import horizon as h
 from planner.geometry.horizon import direction_of, trace_horizons
 from planner.geometry.index import BoxIndex, find_near, index_boxes, room_for
 from planner.geometry.outline import Outline
-from planner.site.measured import BlindSector
-from planner.site.model import Site
-from planner.site.node import Node
+from planner.model.measured import BlindSector
+from planner.model.node import Node
+from planner.model.site import Site
 
 _OFF_THE_WALL_M = 1e-5
 

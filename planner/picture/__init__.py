@@ -1,4 +1,7 @@
-"""Pictures of a site and its plan. The layers in `ground` and `network` draw on any matplotlib axes."""
+"""Pictures of a site and its plan. It uses no solver.
+
+Start at `pictures.py`. The layers in `ground.py` and `network.py` draw on any matplotlib axes.
+"""
 
 from planner.picture.pictures import draw_plan, draw_site, plan_figure, site_figure
 

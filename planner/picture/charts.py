@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from planner.model.node import Node
+from planner.model.site import Site
 from planner.picture import style
 from planner.radio.beams import antenna_heights_m
 from planner.radio.clearance import EARTH_M, middle_radius_m
 from planner.radio.links import usable_links
 from planner.radio.relief import ground_m, surface_m
-from planner.site.model import Site
-from planner.site.node import Node
 
 SAMPLES = 800
 

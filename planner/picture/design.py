@@ -7,11 +7,11 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from planner.model.node import Node
+from planner.model.site import Site
 from planner.picture import style
 from planner.picture.shapes import Legend, fill, mark, stroke, wedge
 from planner.radio.prediction import points_to_locate
-from planner.site.model import Site
-from planner.site.node import Node
 
 BEAM_SHARE = 0.028  # of the map's width
 CONTOURS = 8

@@ -8,10 +8,10 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from planner.model.node import Node
+from planner.model.site import Site
 from planner.picture import style
 from planner.picture.shapes import Legend, Look, fill, mark, parts_of, stroke
-from planner.site.model import Site
-from planner.site.node import Node
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
 

@@ -13,11 +13,11 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
+from planner.model.node import Node
+from planner.model.plan import Plan, Uncovered
+from planner.model.site import Site
 from planner.picture import style
 from planner.picture.shapes import Legend, Look, fill, mark, parts_of, polygon_path, stroke, wedge
-from planner.plan import Plan, Uncovered
-from planner.site.model import Site
-from planner.site.node import Node
 
 MOST_LABELLED_NODES = 45
 MOST_SHADED_NODES = 120  # past this, views are slow to work out and too small to read

@@ -7,15 +7,15 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from planner.core.wording import counted
+from planner.formats.site.own_files import not_own
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.picture import ground, network, style
 from planner.picture.shapes import Legend
 from planner.picture.sheet import Sheet, save
 from planner.picture.timeline import draw_timeline
-from planner.plan import Plan
-from planner.site.model import Site
-from planner.site.node import Node
-from planner.site.own_files import not_own
-from planner.site.wording import counted
 
 TIMELINE_IN = 3.6
 MOST_NOTES = 6

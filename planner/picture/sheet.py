@@ -13,8 +13,8 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Rectangle
 from matplotlib.transforms import ScaledTranslation
 
-from planner.errors import InputError
-from planner.files import replace_file
+from planner.core.errors import InputError
+from planner.core.files import replace_file
 from planner.picture import style
 from planner.picture.ground import Bounds
 from planner.picture.shapes import Legend

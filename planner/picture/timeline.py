@@ -9,11 +9,11 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
+from planner.model.timetable import Schedule, TdmaFrame
 from planner.picture import style
-from planner.plan import Plan
-from planner.site.model import Site
-from planner.site.node import Node
-from planner.timetable import Schedule, TdmaFrame
 
 MOST_NAMED_ROWS = 28
 MARGINS = {"left": 0.1, "right": 0.98, "top": 0.84, "bottom": 0.14, "wspace": 0.05}

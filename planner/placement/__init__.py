@@ -1,1 +1,5 @@
-"""Choosing where the nodes go."""
+"""The default way to choose where the nodes go: it turns a site into set cover problems, tile by tile.
+
+Start at `solve.py`. `construct.py` makes a first valid layout, `improve.py` cheapens it, and `certify.py`
+bounds its cost. Other solvers are in `planner.methods`.
+"""

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from planner.compiled import Floats, Ints
+from planner.core.compiled import Floats, Ints
 from planner.placement.demand import Witnesses
 from planner.placement.ground import Ground
 from planner.placement.spots import Spots, joined, no_spots

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse
 
-from planner.compiled import Bools, Floats
+from planner.core.compiled import Bools, Floats
+from planner.cover.bound import lower_bound, rounded_up
+from planner.cover.exact import CuttingPlanes, Proof
+from planner.cover.problem import UNLIMITED, Choices, Cover
 from planner.placement import candidates, mesh
-from planner.placement.bound import lower_bound, rounded_up
 from planner.placement.demand import Witnesses, gathered, quotas_of
-from planner.placement.exact import CuttingPlanes, Proof
 from planner.placement.ground import Ground
 from planner.placement.improve import Limit, Standing
-from planner.placement.problem import UNLIMITED, Choices, Cover
 from planner.placement.sight import Sight, allowances
 from planner.placement.spots import Spots, cost_of, joined
 from planner.routing.exact import cheapest_relays

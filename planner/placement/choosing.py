@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from planner.compiled import Bools, Ints
+from planner.core.compiled import Bools, Ints
+from planner.cover.problem import Choices, Cover, pieces_of
+from planner.cover.search.engine import Search
 from planner.geometry.outline import box_around, in_box
 from planner.placement import candidates, mesh
 from planner.placement.demand import Witnesses, gathered
 from planner.placement.ground import Ground
-from planner.placement.problem import Choices, Cover, pieces_of
-from planner.placement.search.engine import Search
 from planner.placement.sight import Sight
 from planner.placement.spots import Spots, joined
 from planner.placement.tile import Tile

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from planner.compiled import Bools, Floats
+from planner.core.compiled import Bools, Floats
+from planner.cover.greedy import greedy
+from planner.cover.problem import Choices
 from planner.geometry.outline import any_within
 from planner.placement import candidates, mesh
 from planner.placement.demand import Demand, Witnesses, gathered, quotas_of
-from planner.placement.greedy import greedy
 from planner.placement.ground import Ground
-from planner.placement.problem import Choices
 from planner.placement.sight import Sight, allowances
 from planner.placement.spots import Spots, cost_of, joined, without
 

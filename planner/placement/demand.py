@@ -7,10 +7,10 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from planner.compiled import Bools, Floats, Ints
+from planner.core.compiled import Bools, Floats, Ints
 from planner.geometry.outline import Box, Outline, in_box
+from planner.model.site import Site
 from planner.placement.spots import Kind
-from planner.site.model import Site
 
 WITNESS = np.dtype(
     [

@@ -8,15 +8,16 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from planner.check.result import CheckResult, listed
+from planner.check.result import CheckResult
+from planner.core.wording import listed
+from planner.model.node import Node
+from planner.model.plan import Uncovered
+from planner.model.site import Site
 from planner.placement import candidates
 from planner.placement.demand import Witnesses, gathered
 from planner.placement.ground import Ground, ground_of
 from planner.placement.sight import Sight
 from planner.placement.spots import Spots, joined
-from planner.plan import Uncovered
-from planner.site.model import Site
-from planner.site.node import Node
 
 _TRIES = 400
 _MOST_EXPLAINED = 60

@@ -9,18 +9,18 @@ import shapely
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from planner.check.places import allowed_tolerance_m
-from planner.compiled import Bools, Floats, Ints
-from planner.cost import place_costs
+from planner.core.compiled import Bools, Floats, Ints
+from planner.cover.problem import UNLIMITED
 from planner.geometry.outline import Box, Outline, in_box, padded
 from planner.geometry.views import Views, eyes_at, trace_views
+from planner.model.cost import place_costs
+from planner.model.node import Node
+from planner.model.site import Site
+from planner.model.tolerance import allowed_tolerance_m
 from planner.placement.demand import Demand, demands_of
-from planner.placement.problem import UNLIMITED
 from planner.placement.spots import NEW, SPOT, Kind, Spots
 from planner.radio.budget import Radios, radios_of
 from planner.radio.links import links_between, named_links
-from planner.site.model import Site
-from planner.site.node import Node
 
 CLEARANCE_M = 0.05  # beyond the tolerance, from walls and from the edge of the area
 _SIDES_PER_QUADRANT = 4

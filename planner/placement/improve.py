@@ -15,7 +15,7 @@ from typing import TypeVar
 import numpy as np
 from scipy.spatial import KDTree
 
-from planner.compiled import Bools, Floats
+from planner.core.compiled import Bools, Floats
 from planner.geometry.outline import in_box
 from planner.placement import mesh
 from planner.placement.demand import Witnesses, gathered

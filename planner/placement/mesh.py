@@ -7,11 +7,11 @@ import scipy.sparse.csgraph
 import shapely
 from scipy.spatial import KDTree
 
-from planner.compiled import Bools, Floats, Ints
+from planner.core.compiled import Bools, Floats, Ints
+from planner.cover.problem import chained, neighbours, pieces_of
 from planner.geometry.outline import any_within
 from planner.placement import candidates
 from planner.placement.ground import Ground
-from planner.placement.problem import chained, neighbours, pieces_of
 from planner.placement.spots import Spots, joined, no_spots, without
 from planner.routing.network import Network
 

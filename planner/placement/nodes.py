@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from planner.model.node import Node
 from planner.placement.demand import gathered
 from planner.placement.ground import Ground
 from planner.placement.sight import Sight
 from planner.placement.spots import NEW, Spots
-from planner.site.node import Node
 
 _HEADINGS_DEG = np.arange(0, 360, 10)
 

@@ -4,11 +4,11 @@ import time
 
 import numpy as np
 
+from planner.cover.problem import pieces_of
+from planner.cover.search.engine import Search
 from planner.placement import candidates, mesh
 from planner.placement.choosing import Choosing, Surroundings
 from planner.placement.demand import Witnesses, gathered
-from planner.placement.problem import pieces_of
-from planner.placement.search.engine import Search
 from planner.placement.sight import Sight
 from planner.placement.spots import NEW, Spots, cost_of, joined, no_spots, without
 from planner.placement.tile import Change, Tile, Worth, seeing_into

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from planner.compiled import Floats, Ints
+from planner.core.compiled import Floats, Ints
+from planner.cover.problem import Cover
 from planner.geometry.holes import ANYWHERE, find_holes, short_area_m2
 from planner.geometry.views import Views, who_sees
 from planner.placement.demand import Demand, Witnesses, gathered
 from planner.placement.ground import Ground
-from planner.placement.problem import Cover
 from planner.placement.spots import Spots
 
 _SCAN_LINES_PER_REACH = 100

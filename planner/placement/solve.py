@@ -9,6 +9,10 @@ import numpy as np
 import shapely
 
 from planner.check.coverage import check_coverage
+from planner.core.progress import Progress
+from planner.core.wording import counted
+from planner.model.node import Node
+from planner.model.site import Site
 from planner.placement import explain
 from planner.placement.certify import Certified, can_be_proved, certify, solved_exactly
 from planner.placement.construct import construct, construct_within_means
@@ -19,10 +23,6 @@ from planner.placement.nodes import aimed_standing, nodes_of
 from planner.placement.sight import Sight, allowances
 from planner.placement.spots import Spots, cost_of, joined, without
 from planner.placement.workers import Workers
-from planner.progress import Progress
-from planner.site.model import Site
-from planner.site.node import Node
-from planner.site.wording import counted
 
 _ALL_IT_CAN = 1e-9  # an allowance that makes coverage soft, and is never enough
 _EXCUSED_MARGIN_M = 0.05

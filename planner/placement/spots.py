@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.site.settings import Device
+from planner.settings.site import Device
 
 NEW = -1
 

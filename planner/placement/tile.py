@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.compiled import Bools, Floats
+from planner.core.compiled import Bools, Floats
 from planner.geometry.outline import Box, box_around, in_box, padded
 from planner.placement.demand import Witnesses
 from planner.placement.ground import Ground

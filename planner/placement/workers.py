@@ -11,8 +11,8 @@ from typing import ParamSpec, TypeVar
 
 import loky
 
-from planner.placement.search.engine import warm_up
-from planner.progress import Progress, quiet
+from planner.core.progress import Progress, quiet
+from planner.cover.search.engine import warm_up
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planner.compiled import Bools, Floats, Ints
+from planner.core.compiled import Bools, Floats, Ints
+from planner.model.node import Node
+from planner.model.site import Site
 from planner.radio.relief import ground_m
-from planner.site.model import Site
-from planner.site.node import Node
 
 SLACK_DEG = 0.06  # tilts are written to a tenth of a degree
 

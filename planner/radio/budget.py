@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.site.model import Site
+from planner.model.site import Site
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]

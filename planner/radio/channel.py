@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from planner.compiled import Bools, Floats, Ints
+from planner.core.compiled import Bools, Floats, Ints
+from planner.model.site import Site
 from planner.radio.budget import Radios, closes
 from planner.radio.clearance import are_clear
 from planner.radio.measurements import measurements_of
 from planner.radio.multi_wall import wall_loss_db
 from planner.radio.relief import lowest_ground_m
-from planner.site.model import Site
 
 
 class Channel:

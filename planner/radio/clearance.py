@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.compiled import Bools, Floats, Ints, inlined, inner, kernel
+from planner.core.compiled import Bools, Floats, Ints, inlined, inner, kernel
+from planner.model.site import Site
 from planner.radio.edges import Nearby, as_seen_along, direction, gather, sector_bit
 from planner.radio.relief import Relief, relief_of
-from planner.site.model import Site
 
 EARTH_M = 4 / 3 * 6_371_000.0  # the radius that it seems to have, as air bends the signal
 SAMPLES_PER_CELL = 2

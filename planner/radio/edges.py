@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from planner.compiled import Floats, Ints, inlined, inner
+from planner.core.compiled import Floats, Ints, inlined, inner
 
 SECTORS = 60  # each is one bit of a mask
 

@@ -7,9 +7,9 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
+from planner.model.node import Node
+from planner.model.site import Site
 from planner.radio.budget import Radios, radios_of
-from planner.site.model import Site
-from planner.site.node import Node
 
 SLACK_M = 0.001  # on a range, and into `no_link`: rounding must not break a link that just fits
 PAIRS_AT_ONCE = 200_000

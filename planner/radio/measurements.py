@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from planner.compiled import Floats, Ints
-from planner.errors import InputError
-from planner.site.model import Site
-from planner.site.table import Layout, Table, parse_table
-from planner.site.text import beside, read_text
-from planner.site.wording import capped, shown, suggestion
+from planner.core.compiled import Floats, Ints
+from planner.core.errors import InputError
+from planner.core.table import Layout, Table, parse_table
+from planner.core.text import beside, read_text
+from planner.core.wording import capped, shown, suggestion
+from planner.model.site import Site
 
 SAME_PLACE_M = 0.5
 FARTHEST_OFF_SITE_M = 10_000  # beyond this a position is a mistake, and its row would never be used

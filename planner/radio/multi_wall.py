@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from planner.compiled import Floats, Ints, inlined, kernel
+from planner.core.compiled import Floats, Ints, inlined, kernel
+from planner.model.site import Site
 from planner.radio.edges import Edges, Nearby, as_seen_along, direction, distance_to, gather, sector_bit
 from planner.radio.walls import walls_with_fabrics
-from planner.site.model import Site
 
 GRAZE_M = 0.001  # a tolerance that only touches a wall does not cross it
 

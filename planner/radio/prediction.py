@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from planner.compiled import Bools, Floats, Ints
+from planner.core.compiled import Bools, Floats, Ints
+from planner.model.node import Node
+from planner.model.site import Site
 from planner.radio.budget import RADIO, SLACK_DB, radios_of, received_dbm
 from planner.radio.channel import Channel
 from planner.radio.links import SLACK_M, past_no_link
-from planner.site.model import Site
-from planner.site.node import Node
 
 _POINTS_AT_ONCE = 200
 

@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from planner.compiled import Floats
+from planner.core.compiled import Floats
+from planner.model.site import Site
+from planner.model.terrain import Elevation, Terrain
 from planner.radio.edges import Edges
 from planner.radio.walls import walls_with_fabrics
-from planner.site.model import Site
-from planner.site.terrain import Elevation, Terrain
 
 CELLS_ACROSS = 600
 INSET_CELLS = 1.5  # so that no roof smears out past its walls

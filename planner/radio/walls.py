@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from planner.site.model import Site
-from planner.site.terrain import Fabric
+from planner.model.site import Site
+from planner.model.terrain import Fabric
 
 
 def walls_with_fabrics(site: Site) -> tuple[list[shapely.Geometry], list[Fabric]]:

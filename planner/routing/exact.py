@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
-from planner.compiled import Bools, Floats
-from planner.linear import Solution, SolverInterrupt, minimise
+from planner.core.compiled import Bools, Floats
+from planner.core.milp import Solution, SolverInterrupt, minimise
 from planner.routing.flows import FlowProgram, Need, TooLargeError
 from planner.routing.kernels import Indices
 from planner.routing.network import Network

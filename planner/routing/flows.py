@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from planner.compiled import Bools, Floats
+from planner.core.compiled import Bools, Floats
 from planner.routing.graph import Graph
 from planner.routing.kernels import Indices
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from planner.compiled import Bools, Floats
+from planner.core.compiled import Bools, Floats
 from planner.routing import kernels
 from planner.routing.kernels import HUB, Arcs, Ends, Indices, Prices, Scratch
 

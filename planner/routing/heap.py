@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.compiled import Floats, Ints, inner
+from planner.core.compiled import Floats, Ints, inner
 
 UNSEEN = -1
 SETTLED = -2

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.compiled import Bools, Floats, inner, kernel
+from planner.core.compiled import Bools, Floats, inner, kernel
 from planner.routing.heap import SETTLED, UNSEEN, Heap, lower, pop
 
 Indices = NDArray[np.int64]

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planner.compiled import Bools
-from planner.routing.demand import Demand
+from planner.core.compiled import Bools
+from planner.routing.augment import reinforced
 from planner.routing.graph import Graph
 from planner.routing.kernels import Indices
-from planner.routing.reinforce import reinforced
+from planner.routing.requirement import Demand
 
 
 class Network:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from planner.compiled import Bools, Floats
-from planner.routing.demand import Demand
+from planner.core.compiled import Bools, Floats
+from planner.routing.requirement import Demand
 
 
 def pruned(demand: Demand, chosen: Bools, kept: Bools, costs: Floats) -> Bools:

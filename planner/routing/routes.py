@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 
-from planner.compiled import Bools, Floats
+from planner.core.compiled import Bools, Floats
+from planner.model.node import Node
+from planner.model.site import Site
 from planner.radio.links import named_links, usable_links
 from planner.routing.graph import Graph, Route, hubs_at, prices_for
 from planner.routing.kernels import HUB, Indices
+from planner.routing.link_cost import strain_of
 from planner.routing.short_routes import ShortRoutes
-from planner.routing.strain import strain_of
-from planner.site.model import Site
-from planner.site.node import Node
 
 EDGE_OF_RANGE_HOPS = 2.0  # what a link at the very end of its range counts for, on top of its own hop
 UNMEASURED_HOPS = 2.0  # likewise a link that is only predicted, once there are links known to be good

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import numpy as np
 
-from planner.compiled import Bools
+from planner.core.compiled import Bools
 from planner.routing.graph import Graph, Route, free_within, hubs_at, prices_for
 
 STEPS = 500

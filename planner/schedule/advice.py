@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from planner.compiled import Bools
+from planner.core.compiled import Bools
+from planner.core.wording import counted, some_of
 from planner.schedule.roster import Roster
-from planner.site.wording import counted, some_of
 
 PLACES_NAMED = 3
 

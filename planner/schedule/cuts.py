@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.compiled import Bools
+from planner.core.compiled import Bools
 from planner.schedule.network import Network
 
 Suffices = Callable[[Bools], bool]  # whether a solution could be made from these nodes alone

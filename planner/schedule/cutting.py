@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 from scipy import sparse
 
-from planner.compiled import Bools, Floats
-from planner.linear import minimise
+from planner.core.compiled import Bools, Floats
+from planner.core.milp import minimise
 from planner.schedule.budget import Budget
 from planner.schedule.cuts import Cut, Suffices, broken_by
 from planner.schedule.network import Network

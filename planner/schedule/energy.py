@@ -6,9 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
-from planner.compiled import Bools, Floats, Ints
-from planner.site.power import Power
-from planner.site.schedule_settings import EnergySettings
+from planner.core.compiled import Bools, Floats, Ints
+from planner.model.power import Power
+from planner.settings.schedule import EnergySettings
 
 
 @dataclass(frozen=True, eq=False)

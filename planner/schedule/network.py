@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from planner.compiled import Bools, Floats, Ints
+from planner.core.compiled import Bools, Floats, Ints
 from planner.schedule.reach import NO_HOP_LIMIT, UNREACHED, Graph, count_stranded, holds_without
 
 NOBODY = -1

@@ -11,13 +11,13 @@ from scipy import sparse
 
 from planner.check.holes import THINNEST_HOLE_M
 from planner.check.sight import THREADS, views_of
-from planner.compiled import Floats
-from planner.errors import InputError
+from planner.core.compiled import Floats
+from planner.core.errors import InputError
+from planner.model.node import Node
+from planner.model.requirement import Requirement
+from planner.model.site import Site
+from planner.model.watch import watched, weighted_ground
 from planner.schedule.fields import Fields
-from planner.site.model import Site
-from planner.site.node import Node
-from planner.site.requirement import Requirement
-from planner.site.watch import watched, weighted_ground
 
 Shapes = NDArray[Any]
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from planner.compiled import Bools, Ints, inlined, kernel
+from planner.core.compiled import Bools, Ints, inlined, kernel
 
 UNREACHED = -1
 NO_HOP_LIMIT = 1 << 30

@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.compiled import Bools, Floats, Ints
-from planner.plan import Plan
+from planner.core.compiled import Bools, Floats, Ints
+from planner.model.plan import Plan
+from planner.model.power import Power, powers_of
+from planner.model.site import Site
+from planner.model.timetable import NextHops, Schedule
 from planner.radio.links import named_links, usable_links
-from planner.routing.strain import strain_of
+from planner.routing.link_cost import strain_of
 from planner.schedule.energy import mean_watts
 from planner.schedule.fields import Fields
 from planner.schedule.network import NOBODY, Network
 from planner.schedule.overlay import fields_of
-from planner.site.model import Site
-from planner.site.power import Power, powers_of
-from planner.site.schedule_settings import ScheduleSettings
-from planner.timetable import NextHops, Schedule
+from planner.settings.schedule import ScheduleSettings
 
 NEW_LINK_SHARE = 0.25  # of a link's reluctance, where the plan does not rely on it yet
 

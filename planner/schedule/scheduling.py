@@ -4,18 +4,18 @@ import math
 from dataclasses import replace
 from itertools import pairwise
 
-from planner.errors import CannotBeMetError, InputError
-from planner.plan import Plan
-from planner.progress import Progress, quiet
+from planner.core.errors import CannotBeMetError, InputError
+from planner.core.progress import Progress, quiet
+from planner.core.wording import counted
+from planner.model.plan import Plan
+from planner.model.site import Site
+from planner.model.timetable import NextHops
 from planner.schedule.budget import Budget
 from planner.schedule.duty.goal import with_duty_cycle
 from planner.schedule.lifetime.goal import with_shifts
 from planner.schedule.roster import Roster
 from planner.schedule.tdma import make_frame
-from planner.site.model import Site
-from planner.site.schedule_settings import ScheduleSettings
-from planner.site.wording import counted
-from planner.timetable import NextHops
+from planner.settings.schedule import ScheduleSettings
 
 METHODS = ("auto", "exact", "palopoli")
 SHARE_FOR_EPOCH = 0.85  # of the time

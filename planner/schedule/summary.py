@@ -1,8 +1,8 @@
 """A plan's schedule and frame in a few sentences."""
 
-from planner.plan import Plan
-from planner.site.wording import counted, some_of
-from planner.timetable import Schedule, TdmaFrame
+from planner.core.wording import counted, some_of
+from planner.model.plan import Plan
+from planner.model.timetable import Schedule, TdmaFrame
 
 
 def describe(plan: Plan) -> list[str]:

@@ -11,14 +11,14 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 from scipy.spatial import KDTree
 
-from planner.compiled import Ints
-from planner.plan import Plan
+from planner.core.compiled import Ints
+from planner.model.plan import Plan
+from planner.model.site import Site
+from planner.model.timetable import TdmaFrame, Transmission
 from planner.schedule.budget import Budget
 from planner.schedule.network import both_ways
 from planner.schedule.tdma_layout import Demand
-from planner.site.model import Site
-from planner.site.schedule_settings import TdmaSettings
-from planner.timetable import TdmaFrame, Transmission
+from planner.settings.schedule import TdmaSettings
 
 
 def make_frame(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from planner.compiled import Floats, Ints
+from planner.core.compiled import Floats, Ints
 from planner.schedule.budget import Budget
 
 STRETCHES = (1.0, 1.08, 1.16, 1.3, 1.5)  # of the shortest frame: a longer one can be better ordered

@@ -1,8 +1,8 @@
 import re
 
 from agent.settings import Section, Settings
+from planner.formats.site.load import load_site
 from planner.planning import make_plan
-from planner.site.load import load_site
 from tests.support import PROJECT
 
 

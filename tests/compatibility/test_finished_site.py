@@ -9,11 +9,11 @@ from click.testing import CliRunner
 
 import meshproof
 from agent.configs import Configs
-from agent.connection import Connection
-from agent.locator import Address
-from agent.outbox import Outbox
 from agent.protocol import Ack, Batch, reports_topic
 from agent.settings import read_identity, read_settings
+from agent.uplink.connection import Connection
+from agent.uplink.discovery import Address
+from agent.uplink.outbox import Outbox
 from controller.store import Store
 from meshproof.cli import main
 from tests.compatibility.released import (

@@ -8,10 +8,10 @@ import pytest
 
 import meshproof
 from agent import protocol
-from agent.outbox import Outbox
+from agent.uplink.outbox import Outbox
 from controller.store import Store
 from controller.verification import verify
-from planner.planfile import read_plan
+from planner.formats.plan.plan_file import read_plan
 from tests.compatibility.released import RELEASE, holds, restore_database
 from tests.controller.sites import Bench
 

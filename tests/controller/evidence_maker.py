@@ -12,11 +12,11 @@ import shapely
 from agent.protocol import ClockState, Detection, Detections, Heard, Probes, Report, Status, Wake
 from controller.evidence import Evidence, Installation, Phase, Position, Received, Visit
 from controller.verification import verify
-from controller.verification.checkpoints import choose_checkpoints
-from planner.plan import Plan
+from controller.verification.walk.checkpoints import choose_checkpoints
+from planner.model.node import Node
+from planner.model.plan import Plan
 from planner.routing.routes import find_routes
 from planner.schedule.scheduling import add_schedule
-from planner.site.node import Node
 from tests.support import small_site
 
 START_S = 1_700_000_000.0

@@ -8,14 +8,14 @@ import shapely
 
 from agent import protocol
 from controller.credentials import Credentials
-from controller.service import Controller
+from controller.service.controller import Controller
 from controller.store import Store
 from controller.web.app import create_app
-from planner.plan import Plan
-from planner.planfile import write_plan
-from planner.site.frame import Frame
-from planner.site.load import load_site
-from planner.site.node import Node
+from planner.formats.plan.plan_file import write_plan
+from planner.formats.site.load import load_site
+from planner.model.frame import Frame
+from planner.model.node import Node
+from planner.model.plan import Plan
 
 SITE_FILE = """
 name = {name}

@@ -20,10 +20,10 @@ import pytest
 from PIL import Image
 
 from agent import protocol
+from controller.core.ports import reachable_addresses
 from controller.credentials import Credentials
 from controller.credentials.tokens import Tokens
 from controller.field.labels import read_label
-from controller.ports import reachable_addresses
 from controller.store import Store
 from tests.agent.brokers import free_port
 from tests.controller.serving import DEADLINE_S, Served, is_gone, serve_command, wait_for

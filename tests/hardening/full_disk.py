@@ -7,8 +7,8 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from agent.connection import Connection
-from agent.locator import Address
+from agent.uplink.connection import Connection
+from agent.uplink.discovery import Address
 from tests.controller.serving import wait_for
 from tests.controller.sites import batch, probes, report
 from tests.hardening.field import Field

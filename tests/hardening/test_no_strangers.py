@@ -12,7 +12,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from agent import protocol
-from agent.uplink import MqttUplink
+from agent.uplink.mqtt import MqttUplink
 from controller.credentials.tokens import Tokens
 from controller.web.access import REQUESTS_IN_A_BURST
 from tests.agent.rig import Clock

@@ -12,15 +12,15 @@ import pytest
 from click.testing import CliRunner
 
 from agent import protocol
-from agent.outbox import Outbox
-from controller import inbox
-from controller.clones import Clones
+from agent.uplink.outbox import Outbox
 from controller.credentials import Credentials
+from controller.ingest import inbox
+from controller.ingest.clones import Clones
 from controller.report import write_report
 from controller.store import Store
 from controller.verification import verify
 from meshproof.cli import main
-from planner.planfile import read_plan
+from planner.formats.plan.plan_file import read_plan
 from tests.controller.serving import DEADLINE_S, wait_for
 from tests.controller.sites import batch, report
 from tests.support import PROJECT
@@ -28,7 +28,7 @@ from tests.support import PROJECT
 PI = "pi-0001"
 REWRITER = """
 import itertools, sys
-from planner.site.load import load_site
+from planner.formats.site.load import load_site
 from tests.controller.sites import put_plan
 site = load_site(sys.argv[1])
 for count in itertools.cycle((200, 300)):

@@ -11,8 +11,9 @@ import os
 import sys
 from pathlib import Path
 
-from agent import cli, core, courier, uplink
-from agent.outbox import LIMIT_BYTES, Outbox
+from agent import cli, core
+from agent.uplink import mqtt, sender
+from agent.uplink.outbox import LIMIT_BYTES, Outbox
 
 
 def main():
@@ -30,7 +31,7 @@ def main():
         )
 
     Outbox.add, core.Outbox = witnessed, outbox_at
-    courier.RESEND_AFTER_S = uplink.LONGEST_RETRY_S = 1.0
+    sender.RESEND_AFTER_S = mqtt.LONGEST_RETRY_S = 1.0
     cli.main()
 
 

@@ -20,14 +20,21 @@ def wheel(tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
-def test_the_wheel_holds_every_data_file(wheel):
-    folders = ("deploy", "firmware_config", "controller")
-    tracked = subprocess.run(
-        ["git", "ls-files", *folders], cwd=PROJECT, capture_output=True, text=True
-    ).stdout
+def tracked(*folders):
+    command = ["git", "ls-files", *folders]
+    return subprocess.run(
+        command, cwd=PROJECT, capture_output=True, text=True, check=True
+    ).stdout.splitlines()
 
+
+def test_the_wheel_holds_every_data_file(wheel):
     with zipfile.ZipFile(wheel) as archive:
-        assert {"meshproof/examples/campus/site.toml", *tracked.splitlines()} <= set(archive.namelist())
+        shipped = set(archive.namelist())
+
+    assert {f"meshproof/{name}" for name in tracked("deploy", "firmware_config", "examples")} <= shipped
+    assert set(tracked("controller", "meshproof")) <= shipped
+    packages = {name.partition("/")[0] for name in shipped if ".dist-info/" not in name}
+    assert packages == {"agent", "controller", "meshproof", "planner"}
 
 
 @pytest.mark.timeout(900)

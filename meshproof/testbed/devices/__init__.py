@@ -1,1 +1,4 @@
-"""Simulated parts of a Pi, which stand in the simulated world and serve the real agent."""
+"""Simulated hardware behind the Protocols of `agent.hardware`, for the real agent to run on.
+
+Start at `pi.py`.
+"""

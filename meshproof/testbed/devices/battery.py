@@ -7,10 +7,10 @@ import numpy as np
 
 from agent.hardware import PowerState
 from meshproof.testbed.devices.defects import Defects
-from meshproof.testbed.timeline import Timeline
-from planner.site.node import Node
-from planner.site.schedule_settings import EnergySettings
-from planner.site.settings import Device
+from meshproof.testbed.world.timeline import Timeline
+from planner.model.node import Node
+from planner.settings.schedule import EnergySettings
+from planner.settings.site import Device
 
 Part = Literal["radio", "camera"]
 

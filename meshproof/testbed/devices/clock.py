@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.protocol import ClockState
 from meshproof.testbed.devices.defects import Defects
-from meshproof.testbed.timeline import Timeline
+from meshproof.testbed.world.timeline import Timeline
 
 BEHIND_AT_BOOT_S = (3600.0, 30 * 86_400.0)  # a Pi has no clock that runs while it is off
 BOOTING_S = 20.0

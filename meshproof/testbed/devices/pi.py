@@ -19,7 +19,7 @@ from meshproof.testbed.world import World
 from meshproof.testbed.world.air import Antenna
 from meshproof.testbed.world.ground import Point
 from meshproof.testbed.world.optics import view_from
-from planner.site.node import Node
+from planner.model.node import Node
 
 Dial = Callable[[Identity], Line]
 

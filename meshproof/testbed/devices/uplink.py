@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from agent.protocol import Ack, Batch, Config
-from agent.uplink import Uplink
+from agent.uplink.mqtt import Uplink
 from meshproof.testbed.devices.part import Board
 
 

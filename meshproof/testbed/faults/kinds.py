@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from planner.errors import InputError
-from planner.site.wording import shown, suggestion
+from planner.core.errors import InputError
+from planner.core.wording import shown, suggestion
 
 
 class Kind(NamedTuple):

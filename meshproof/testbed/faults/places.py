@@ -12,7 +12,7 @@ from meshproof.testbed.world import World
 from meshproof.testbed.world.ground import Floats, Point, bearing_deg, directions
 from meshproof.testbed.world.optics import view_from
 from meshproof.testbed.world.positioning import Fix
-from planner.plan import Plan
+from planner.model.plan import Plan
 
 SCREEN_RADIUS_M = 1.5
 TRIED_DIRECTIONS = 36

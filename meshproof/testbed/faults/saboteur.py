@@ -14,9 +14,9 @@ from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.world import World
 from meshproof.testbed.world.ground import Floats
 from meshproof.testbed.world.positioning import Fix
-from planner.errors import InputError
-from planner.plan import Plan
-from planner.site.node import Node
+from planner.core.errors import InputError
+from planner.model.node import Node
+from planner.model.plan import Plan
 
 Item = TypeVar("Item")
 

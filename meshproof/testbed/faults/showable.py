@@ -4,9 +4,9 @@ from collections.abc import Collection, MutableMapping
 from typing import Any
 
 from meshproof.testbed.devices.battery import rated_joules
-from planner.site.model import Site
-from planner.site.node import Node
-from planner.site.settings import Device
+from planner.model.node import Node
+from planner.model.site import Site
+from planner.settings.site import Device
 
 PRESET = "pi-zero-2w"
 BATTERY_WH = 40

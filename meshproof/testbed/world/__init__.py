@@ -1,12 +1,15 @@
-"""The simulated world's physics. It reads the site's map, and none of the planner's or verifier's models."""
+"""The simulated world's physics. It reads the site's map, and none of the planner's or verifier's models.
+
+Start at `World`, below, which holds the ground, the air and the people.
+"""
 
 import numpy as np
 
-from meshproof.testbed.timeline import Timeline
 from meshproof.testbed.world.air import Air
 from meshproof.testbed.world.ground import Ground
 from meshproof.testbed.world.people import Crowd
-from planner.site.model import Site
+from meshproof.testbed.world.timeline import Timeline
+from planner.model.site import Site
 
 
 class World:

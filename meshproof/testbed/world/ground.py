@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from planner.site.model import Site
+from planner.model.site import Site
 
 Point = tuple[float, float]
 Floats = NDArray[np.float64]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from meshproof.testbed.world.ground import Floats, Ground, Horizon, Point, bearing_deg
-from planner.site.settings import Device
+from planner.settings.site import Device
 
 # A person at the safe range is noticed in nine looks of ten, and at 1.3 times that range in half of them.
 BEST_CHANCE = 0.95

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from meshproof.testbed.timeline import Timeline
 from meshproof.testbed.world.ground import Floats, Ground, Point, directions
+from meshproof.testbed.world.timeline import Timeline
 
 HEIGHT_M = 1.75
 WIDTH_M = 0.5

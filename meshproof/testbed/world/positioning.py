@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from meshproof.testbed.timeline import Timeline
 from meshproof.testbed.world.ground import Floats, Ground, Point
+from meshproof.testbed.world.timeline import Timeline
 
 RADIUS_95_IN_SIGMAS = math.sqrt(-2 * math.log(0.05))
 

@@ -1,1 +1,4 @@
-"""The default design method: take some routes out, put them back the cheapest way, and anneal."""
+"""The default design method: rip up some routes, reroute them the cheapest way, and anneal.
+
+Start at `engine.py`.
+"""

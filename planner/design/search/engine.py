@@ -6,13 +6,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from planner.design.demands import Demand
-from planner.design.graph import Design, Graph
+from planner.cover.search.state import RANDOM
+from planner.design.commodities import Demand
+from planner.design.part_graph import Design, Graph
 from planner.design.search.moves import Work, anneal
 from planner.design.search.paths import Labels
 from planner.design.search.state import World, no_routes, world_of
 from planner.placement.improve import Limit
-from planner.placement.search.state import RANDOM
 
 HOT, COLD = 0.25, 0.02  # in usual prices
 FIRST_MOVES = 2000

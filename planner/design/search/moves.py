@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.compiled import Bools, Floats, Ints, inlined, inner, kernel
+from planner.core.compiled import Bools, Floats, Ints, inlined, inner, kernel
+from planner.cover.search.state import random_below
 from planner.design.search.paths import Labels, cheapest_path, mark_replicas
 from planner.design.search.state import ADD, REMOVE, Routes, World, copy_route, count_hop
-from planner.placement.search.state import random_below
 
 HOP_SHARE = 0.002  # of a usual price, so that the shorter of two equal routes wins
 MISSING_PRICES = 1e4  # what a missing route counts for, in usual prices

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.compiled import Bools, Floats, Ints, inlined, inner
+from planner.core.compiled import Bools, Floats, Ints, inlined, inner
 from planner.design.search.state import ADD, FAR, World
 from planner.routing.heap import SETTLED, UNSEEN, Heap, lower, pop
 

@@ -5,10 +5,10 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.spatial import KDTree
 
-from planner.compiled import Bools, Floats, Ints, inlined, inner
-from planner.design.demands import Demand, hops_to
-from planner.design.graph import Arcs, Graph, Vertices
-from planner.placement.problem import neighbours
+from planner.core.compiled import Bools, Floats, Ints, inlined, inner
+from planner.cover.problem import neighbours
+from planner.design.commodities import Demand, hops_to
+from planner.design.part_graph import Arcs, Graph, Vertices
 
 # Not plain integers, for each of which numba would compile its callees again.
 ADD, REMOVE = cast(int, np.int64(1)), cast(int, np.int64(-1))

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.errors import CannotBeMetError
-from planner.plan import Plan
+from planner.core.errors import CannotBeMetError
+from planner.model.plan import Plan
+from planner.model.timetable import Schedule
 from planner.schedule.advice import cut_off
 from planner.schedule.budget import Budget
 from planner.schedule.duty.problem import Duty, DutyProblem
 from planner.schedule.duty.solve import longest_sleep, rhythms, solve_duty
 from planner.schedule.roster import Roster
-from planner.timetable import Schedule
 
 NOTABLE_LOSS = 0.05  # of the bound
 

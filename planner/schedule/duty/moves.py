@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.compiled import Bools, Floats, Ints, inlined, inner, kernel
+from planner.core.compiled import Bools, Floats, Ints, inlined, inner, kernel
 from planner.schedule.reach import (
     NO_HOP_LIMIT,
     UNREACHED,

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from planner.compiled import Bools, Ints
+from planner.core.compiled import Bools, Ints
 from planner.schedule.budget import Budget
 from planner.schedule.duty.exact import solve_exactly
 from planner.schedule.duty.problem import Duty, DutyProblem

@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from planner.errors import CannotBeMetError
+from planner.core.errors import CannotBeMetError
 from planner.schedule.budget import Budget
 from planner.schedule.duty.anneal import anneal
 from planner.schedule.duty.exact import solve_exactly
 from planner.schedule.duty.palopoli import partition_and_swap
 from planner.schedule.duty.problem import Duty, DutyProblem
-from planner.site.schedule_settings import MOST_SLOTS, ScheduleSettings
+from planner.settings.schedule import MOST_SLOTS, ScheduleSettings
 
 PROVEN_UP_TO = 40  # sleepers times slots: the default proves cases this small
 PROOF_S = 2.0

@@ -1,1 +1,4 @@
-"""The lifetime goal: shifts that each do the whole job, rotated for as long as the batteries last."""
+"""The lifetime goal: shifts that each do the whole job, rotated for as long as the batteries last.
+
+Start at `goal.py`; the method is column generation, in `columns.py`.
+"""

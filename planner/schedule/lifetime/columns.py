@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from planner.compiled import Floats, Ints
-from planner.linear import Solution, minimise
+from planner.core.compiled import Floats, Ints
+from planner.core.milp import Solution, minimise
 from planner.schedule.budget import Budget
 from planner.schedule.lifetime.exact import ExactPricing
 from planner.schedule.lifetime.problem import Crew, LifetimeProblem, Rota

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from planner.compiled import Floats
+from planner.core.compiled import Floats
 from planner.schedule.budget import Budget
 from planner.schedule.cuts import Cut, known_from_the_start
 from planner.schedule.cutting import Program

@@ -5,8 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.errors import CannotBeMetError
-from planner.plan import Plan
+from planner.core.errors import CannotBeMetError
+from planner.core.wording import some_of
+from planner.model.plan import Plan
+from planner.model.timetable import Schedule, Shift
+from planner.model.watch import watched
 from planner.schedule.advice import no_shift
 from planner.schedule.budget import Budget
 from planner.schedule.energy import Drain
@@ -14,9 +17,6 @@ from planner.schedule.lifetime.problem import Crew, LifetimeProblem, Rota
 from planner.schedule.lifetime.slots import crews_by_slot
 from planner.schedule.lifetime.solve import longest_rota
 from planner.schedule.roster import Epoch, Roster
-from planner.site.watch import watched
-from planner.site.wording import some_of
-from planner.timetable import Schedule, Shift
 
 PROVEN_WITHIN = 1e-4  # of the bound
 # Shares of the time for the search. Checking each shift over an area takes much longer than at points.

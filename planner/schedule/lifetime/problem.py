@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from planner.compiled import Bools, Floats, Ints
+from planner.core.compiled import Bools, Floats, Ints
 from planner.schedule.energy import Drain
 from planner.schedule.fields import Fields
 from planner.schedule.network import Network

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.compiled import Bools, Floats
+from planner.core.compiled import Bools, Floats
 from planner.schedule.lifetime.moves import State, cheapen
 from planner.schedule.lifetime.problem import Crew, LifetimeProblem
 from planner.schedule.network import Network

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.compiled import Floats, Ints
+from planner.core.compiled import Floats, Ints
 from planner.schedule.lifetime.problem import Rota
 
 MOST_SLOTS = 240

@@ -8,8 +8,8 @@ import shapely
 from agent.protocol import ClockState, GpsFix, Heard, Probes, Report, Status
 from controller.calibration import calibrate_site
 from controller.evidence import Evidence, Received
+from planner.model.frame import Frame
 from planner.radio.walls import walls_crossed
-from planner.site.frame import Frame
 from tests.controller.evidence_maker import Field, lattice
 from tests.support import small_site
 

@@ -6,10 +6,10 @@ import pytest
 from controller.evidence import Position
 from controller.replanning import describe, replan
 from controller.verification import verify
-from controller.verification.checkpoints import choose_checkpoints
+from controller.verification.walk.checkpoints import choose_checkpoints
 from planner.check import check
-from planner.errors import CannotBeMetError
-from planner.site.model import Candidate
+from planner.core.errors import CannotBeMetError
+from planner.model.site import Candidate
 from tests.controller.evidence_maker import Field, lattice, verdicts
 
 

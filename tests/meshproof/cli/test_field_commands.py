@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from agent.protocol import Status
 from meshproof.cli import main
-from planner.planfile import read_plan
+from planner.formats.plan.plan_file import read_plan
 from tests.controller.sites import Bench, batch, put_plan, report, write_site
 
 PLACES = {"n1": (-30, 0), "n2": (-10, 22), "n3": (10, 22), "n4": (30, 0), "n5": (0, -5)}

@@ -6,13 +6,22 @@ from pytest import approx
 from shapely import box
 
 from meshproof.cli import main
-from meshproof.starter import start_site
+from meshproof.starter.new_site import start_site
 from meshproof.testbed.preparation import copy_site
-from planner.errors import InputError
-from planner.progress import quiet
-from planner.site.load import load_site
-from tests.planner.site.files import collection, feature
-from tests.planner.site.maps.samples import HALL, KML, SHED, SVG, saved, write_layer, write_ros, write_terrain
+from planner.core.errors import InputError
+from planner.core.progress import quiet
+from planner.formats.site.load import load_site
+from tests.planner.formats.files import collection, feature
+from tests.planner.formats.maps.samples import (
+    HALL,
+    KML,
+    SHED,
+    SVG,
+    saved,
+    write_layer,
+    write_ros,
+    write_terrain,
+)
 
 
 def init(folder, *arguments):

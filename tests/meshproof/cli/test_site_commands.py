@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from shapely import LineString, Point, box
 
 from meshproof.cli import main
-from tests.planner.site.files import collection, feature, write_site
+from tests.planner.formats.files import collection, feature, write_site
 from tests.support import PROJECT
 
 PNG = b"\x89PNG"

@@ -22,13 +22,13 @@ from controller.store import Store
 from meshproof.cli import main
 from meshproof.export import measured
 from meshproof.export.spreadsheets import csv_text
-from planner.plan import Plan, Uncovered
-from planner.planfile import write_plan
-from planner.site.load import load_site
-from planner.site.node import Node
+from planner.formats.plan.plan_file import write_plan
+from planner.formats.site.load import load_site
+from planner.model.node import Node
+from planner.model.plan import Plan, Uncovered
 from tests.controller.evidence_maker import Field, lattice
-from tests.planner.site.files import AREA, GLOBE_MAP, feature, write_site
-from tests.planner.site.maps.samples import SHED, YARD, placed, site_of, write_ros
+from tests.planner.formats.files import AREA, GLOBE_MAP, feature, write_site
+from tests.planner.formats.maps.samples import SHED, YARD, placed, site_of, write_ros
 
 ODD = '=SUM(1)<b>&"é'
 NODES = (Node("n1", 20, 0, "camera", heading_deg=90), Node(ODD, -10, -5, "camera"))

@@ -12,8 +12,8 @@ from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.in_process import in_process
 from meshproof.testbed.preparation import copy_site, new_plan, with_timetable
 from meshproof.testbed.rehearsal import rehearsal_of
-from planner.progress import quiet
-from planner.site.load import load_site
+from planner.core.progress import quiet
+from planner.formats.site.load import load_site
 
 SITE_FILE = """
 name = "Hall"

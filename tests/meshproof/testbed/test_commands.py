@@ -15,7 +15,7 @@ import pytest
 from click.testing import CliRunner
 
 from meshproof.cli import main
-from planner.planfile import write_plan
+from planner.formats.plan.plan_file import write_plan
 from tests.controller.serving import DEADLINE_S, is_gone, wait_for
 from tests.meshproof.testbed.sites import hall_plan, write_site
 

@@ -6,9 +6,9 @@ import pytest
 from meshproof.testbed.devices.battery import SimulatedPower
 from meshproof.testbed.devices.clock import SimulatedClock
 from meshproof.testbed.devices.defects import Defects
-from meshproof.testbed.timeline import Timeline
-from planner.site.node import Node
-from planner.site.settings import Device
+from meshproof.testbed.world.timeline import Timeline
+from planner.model.node import Node
+from planner.settings.site import Device
 
 START_S = 1_800_000_000.0
 

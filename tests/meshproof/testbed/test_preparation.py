@@ -10,8 +10,8 @@ import pytest
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.preparation import copy_site, plan_to_rehearse
 from meshproof.testbed.workspace import Workspace
-from planner.errors import InputError
-from planner.planfile import write_plan
+from planner.core.errors import InputError
+from planner.formats.plan.plan_file import write_plan
 from tests.meshproof.testbed.sites import hall_plan, write_site
 
 
@@ -116,7 +116,7 @@ def test_a_mistyped_fault_is_explained(text, says):
 def test_the_limit_on_open_files_is_raised_as_far_as_it_may_be():
     script = """
 import resource
-from meshproof.testbed.crate import allow_open_files
+from meshproof.testbed.crew.crate import allow_open_files
 resource.setrlimit(resource.RLIMIT_NOFILE, (256, 1024))
 allow_open_files(200)
 print(resource.getrlimit(resource.RLIMIT_NOFILE)[0])

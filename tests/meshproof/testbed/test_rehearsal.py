@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pytest
 
-from controller.verification.checkpoints import choose_checkpoints
-from meshproof.testbed.crew import Crew
+from controller.verification.walk.checkpoints import choose_checkpoints
+from meshproof.testbed.crew.installers import Crew
 from meshproof.testbed.faults.kinds import KINDS
-from planner.errors import InputError
+from planner.core.errors import InputError
 from tests.meshproof.testbed.sites import rehearsing
 
 SCHEDULE = "[schedule]\nslots = 3\nawake = 2\nslot_s = 20\n"

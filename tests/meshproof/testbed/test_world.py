@@ -7,11 +7,11 @@ import pytest
 import shapely
 
 from meshproof.testbed.devices.camera import DirectEye, InView, RenderingEye
-from meshproof.testbed.timeline import Timeline
 from meshproof.testbed.world import World, propagation
 from meshproof.testbed.world.air import Antenna
 from meshproof.testbed.world.optics import view_from
 from meshproof.testbed.world.positioning import Locator
+from meshproof.testbed.world.timeline import Timeline
 from tests.support import small_site
 
 BLOCK = shapely.box(40, 20, 60, 40)

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from planner.check import hop_limit
-from planner.check.menger import hops_from
+from planner.check.disjoint_paths import hops_from
 from planner.check.network import network_problems
-from planner.plan import Plan
+from planner.model.plan import Plan
 from planner.routing.routes import find_routes
 from tests.planner.routing import brute_force
 

@@ -9,11 +9,11 @@ import shapely
 from planner.check import check
 from planner.check.holes import holes_in
 from planner.check.sight import views_of
-from planner.plan import Plan
-from planner.planfile import write_plan
-from planner.site.load import load_site
-from planner.site.node import Node
-from planner.site.requirement import Target
+from planner.formats.plan.plan_file import write_plan
+from planner.formats.site.load import load_site
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.requirement import Target
 from tests.planner.check.test_sight import cluttered
 from tests.support import CAMERA, shared, small_site
 

@@ -7,8 +7,8 @@ import pytest
 
 from planner.check import check
 from planner.check.design import lifetimes_days
-from planner.plan import Plan
-from planner.site.node import Antenna, Node
+from planner.model.node import Antenna, Node
+from planner.model.plan import Plan
 from tests.planner.design.sites import ANTENNA, CURRENT, RELAY, SENSOR, relay_site, sensor
 
 GIVEN = (Node("base", 60, 30, "sensor", gateway=True, given=True), sensor("a", 10, 30))

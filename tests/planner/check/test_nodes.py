@@ -5,12 +5,12 @@ import shapely
 
 from planner.check import check
 from planner.check.inventory import nodes_as_checked
-from planner.check.places import allowed_tolerance_m
-from planner.plan import Plan
-from planner.site.measured import Measured
-from planner.site.model import Candidate
-from planner.site.node import Node
-from planner.timetable import Schedule
+from planner.model.measured import Measured
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Candidate
+from planner.model.timetable import Schedule
+from planner.model.tolerance import allowed_tolerance_m
 from tests.support import CAMERA, small_site
 
 GATEWAY = Node("g", 10, 10, "camera", gateway=True, given=True, tolerance_m=0.5, heading_deg=0)

@@ -5,8 +5,8 @@ import pytest
 import shapely
 
 from planner.check.sight import view_of
-from planner.site.measured import BlindSector, Measured
-from planner.site.node import Node
+from planner.model.measured import BlindSector, Measured
+from planner.model.node import Node
 from tests.support import CAMERA, small_site
 
 SHED = shapely.box(55, 25, 65, 35)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from planner.model.node import Node
+from planner.model.site import Candidate
 from planner.planning import make_plan
-from planner.site.model import Candidate
-from planner.site.node import Node
 from tests.support import small_site
 
 CURRENT = {"battery_mah": 1000, "tx_ma": 30, "rx_ma": 20, "active_ma": 10, "sleep_ma": 0.01}

@@ -7,23 +7,23 @@ import numpy as np
 import pytest
 import shapely
 
-from planner.bill import bill_of_materials, routing_tables
 from planner.check import check
 from planner.check.design import lifetimes_days, link_loads_kbps
 from planner.check.localization import dsod_m
-from planner.design.demands import demands_of
+from planner.core.errors import InputError
+from planner.design.candidate_parts import Offer
+from planner.design.commodities import demands_of
 from planner.design.figures import Figures
-from planner.design.graph import graph_of
-from planner.design.offer import Offer
-from planner.design.tolls import toll_bound
-from planner.errors import InputError
+from planner.design.lagrangian_bound import toll_bound
+from planner.design.part_graph import graph_of
+from planner.formats.plan.plan_file import plan_from_geojson, plan_to_geojson
+from planner.model.bill import bill_of_materials, routing_tables
+from planner.model.measured import Measured
+from planner.model.node import Node
+from planner.model.site import Candidate
+from planner.model.terrain import Elevation, Fabric
 from planner.placement.improve import Limit
-from planner.planfile import plan_from_geojson, plan_to_geojson
 from planner.planning import make_plan
-from planner.site.measured import Measured
-from planner.site.model import Candidate
-from planner.site.node import Node
-from planner.site.terrain import Elevation, Fabric
 from planner.trade_off import trade_off
 from tests.planner.design.sites import (
     ANTENNA,

@@ -8,8 +8,8 @@ import shapely
 from click.testing import CliRunner
 
 from meshproof.cli import main
-from planner.site.site_file import KEYS
-from tests.planner.site.files import AREA, CAMERA, feature, problems_of, write_site
+from planner.formats.site.site_file import KEYS
+from tests.planner.formats.files import AREA, CAMERA, feature, problems_of, write_site
 from tests.support import PROJECT
 
 NODE = feature("node", shapely.Point(10, 10), id="door")

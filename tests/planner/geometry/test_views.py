@@ -11,8 +11,8 @@ from planner.check.sight import view_of
 from planner.geometry.holes import find_holes, short_area_m2
 from planner.geometry.outline import Outline
 from planner.geometry.views import views_of_nodes, who_sees
-from planner.site.measured import BlindSector, Measured
-from planner.site.node import Node
+from planner.model.measured import BlindSector, Measured
+from planner.model.node import Node
 from tests.planner.placement.sites import HOUSE, camera, points_in, random_buildings, seen_by
 from tests.support import small_site
 

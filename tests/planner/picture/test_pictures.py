@@ -10,16 +10,16 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 from shapely import Point, box
 
-from planner.errors import InputError
+from planner.core.errors import InputError
+from planner.model.frame import Frame
+from planner.model.node import Node
+from planner.model.plan import Plan, Uncovered
+from planner.model.requirement import Target
+from planner.model.site import Candidate, CostZone
+from planner.model.terrain import Terrain
+from planner.model.timetable import Schedule
 from planner.picture import draw_plan, draw_site, plan_figure, site_figure, style
 from planner.picture.charts import profile_figure
-from planner.plan import Plan, Uncovered
-from planner.site.frame import Frame
-from planner.site.model import Candidate, CostZone
-from planner.site.node import Node
-from planner.site.requirement import Target
-from planner.site.terrain import Terrain
-from planner.timetable import Schedule
 from tests.support import CAMERA, small_site
 
 DEVICES = [CAMERA, {"name": "relay", "radio_m": 60}, CAMERA | {"name": "spot", "fov_deg": 60}]

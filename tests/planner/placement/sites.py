@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from shapely import affinity
 
+from planner.model.node import Node
 from planner.planning import make_plan
-from planner.site.node import Node
 from tests.support import CAMERA
 
 HOUSE = shapely.box(40, 20, 60, 40)

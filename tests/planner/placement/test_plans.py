@@ -14,15 +14,15 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from planner.check import check
-from planner.errors import InputError
+from planner.core.errors import InputError
+from planner.model.measured import Measured
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.requirement import Target
+from planner.model.site import Candidate, CostZone
 from planner.placement import solve
 from planner.placement.workers import Workers
-from planner.plan import Plan
 from planner.radio.links import usable_links
-from planner.site.measured import Measured
-from planner.site.model import Candidate, CostZone
-from planner.site.node import Node
-from planner.site.requirement import Target
 from tests.planner.placement.sites import (
     HOUSE,
     RELAY,

@@ -6,13 +6,13 @@ import numpy as np
 import shapely
 
 from planner.check import check
+from planner.model.node import Node
+from planner.model.requirement import Target
+from planner.model.site import Candidate
+from planner.model.terrain import Terrain
 from planner.placement.construct import construct
 from planner.placement.ground import ground_of
 from planner.placement.spots import no_spots
-from planner.site.model import Candidate
-from planner.site.node import Node
-from planner.site.requirement import Target
-from planner.site.terrain import Terrain
 from tests.planner.placement.sites import camera, gateway, quick_plan
 from tests.support import small_site
 

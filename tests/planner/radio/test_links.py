@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import shapely
 
+from planner.model.measured import Measured
+from planner.model.node import Node
 from planner.radio.links import links_between, usable_links
-from planner.site.measured import Measured
-from planner.site.node import Node
 from tests.support import small_site
 
 POND = shapely.box(40, 20, 60, 40)

@@ -6,15 +6,15 @@ import pytest
 import shapely
 
 from planner.check import check
+from planner.formats.site.load import load_site
+from planner.model.node import Node
+from planner.model.terrain import Elevation, Fabric, Terrain
 from planner.planning import make_plan
 from planner.radio.budget import bit_error_rate
 from planner.radio.links import usable_links
 from planner.radio.prediction import channel_among, rssi_dbm
-from planner.site.load import load_site
-from planner.site.node import Node
-from planner.site.terrain import Elevation, Fabric, Terrain
+from tests.planner.formats.files import AREA, feature, only_problem, write_site
 from tests.planner.placement.sites import random_buildings, to_the_rim
-from tests.planner.site.files import AREA, feature, only_problem, write_site
 from tests.support import small_site
 
 MOTE = {"name": "mote", "tx_dbm": 0}

@@ -5,8 +5,8 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 
-from planner.site.measured import Measured
-from planner.site.node import Node
+from planner.model.measured import Measured
+from planner.model.node import Node
 from tests.support import small_site
 
 

@@ -4,12 +4,12 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from planner.cost import place_costs
+from planner.formats.site.load import load_site
+from planner.model.cost import place_costs
 from planner.radio.links import links_between
 from planner.routing.exact import cheapest_relays
 from planner.routing.graph import Graph, hubs_at, prices_for
 from planner.routing.network import Network
-from planner.site.load import load_site
 from tests.planner.routing import brute_force
 from tests.support import shared
 

@@ -3,9 +3,9 @@ from itertools import pairwise
 import networkx as nx
 import numpy as np
 
+from planner.model.measured import Measured
+from planner.model.node import Node
 from planner.routing.routes import find_routes
-from planner.site.measured import Measured
-from planner.site.node import Node
 from tests.planner.routing import brute_force
 from tests.support import small_site
 

@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 import shapely
 
-from planner.schedule.alone import schedule_alone
-from planner.site.node import Node
-from planner.site.requirement import Target
+from planner.given_nodes import schedule_alone
+from planner.model.node import Node
+from planner.model.requirement import Target
 from tests.support import small_site
 
 PI = {"preset": "pi-zero-2w", "battery_wh": 37.0}

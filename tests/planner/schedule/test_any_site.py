@@ -7,8 +7,8 @@ import pytest
 import shapely
 
 from planner.check import check
-from planner.errors import CannotBeMetError
-from planner.planfile import plan_from_geojson, plan_to_geojson
+from planner.core.errors import CannotBeMetError
+from planner.formats.plan.plan_file import plan_from_geojson, plan_to_geojson
 from tests.planner.schedule.layouts import PI, device, node, scheduled, site_of
 
 SCHEDULES = [

@@ -8,13 +8,13 @@ import pytest
 import shapely
 
 from planner.check import check
-from planner.errors import CannotBeMetError, InputError
-from planner.plan import Plan
+from planner.core.errors import CannotBeMetError, InputError
+from planner.formats.site.load import load_site
+from planner.model.measured import Measured
+from planner.model.plan import Plan
+from planner.model.requirement import Target
+from planner.model.terrain import Fabric
 from planner.schedule.scheduling import add_schedule
-from planner.site.load import load_site
-from planner.site.measured import Measured
-from planner.site.requirement import Target
-from planner.site.terrain import Fabric
 from tests.planner.schedule.layouts import (
     awake_in,
     delivers,

@@ -1,7 +1,7 @@
 import pytest
 from pydantic import ValidationError
 
-from planner.site.schedule_settings import PRESETS, EnergySettings, ScheduleSettings
+from planner.settings.schedule import PRESETS, EnergySettings, ScheduleSettings
 from tests.planner.schedule.layouts import PI, device, node, scheduled, site_of
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from planner.errors import CannotBeMetError
-from planner.site.load import load_site
+from planner.core.errors import CannotBeMetError
+from planner.formats.site.load import load_site
 from tests.planner.schedule.layouts import (
     awake_in,
     delivers,

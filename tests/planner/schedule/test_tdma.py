@@ -4,7 +4,7 @@ from itertools import pairwise, permutations
 
 import pytest
 
-from planner.errors import CannotBeMetError
+from planner.core.errors import CannotBeMetError
 from tests.planner.schedule.layouts import node, scattered, scheduled, site_of
 
 

@@ -1,0 +1,8 @@
+"""How reports reach the controller: they wait in `outbox.py`, and `sender.py` sends them over `mqtt.py`.
+
+Start at `sender.py`. `discovery.py` finds the broker, and `connection.py` is one connection to it.
+"""
+
+from agent.uplink.mqtt import MqttUplink, Uplink
+
+__all__ = ["MqttUplink", "Uplink"]

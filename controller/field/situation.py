@@ -1,0 +1,79 @@
+"""The site, its plan and what stands, as one value that is replaced whole. Readers need no lock."""
+
+import secrets
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+from controller.evidence import Installation
+from controller.field.stops import Spots, Stop, list_stops
+from controller.store import installations_that_count
+from controller.store.ledger import Deployment, Entry
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
+
+Value = TypeVar("Value")
+
+NO_PLAN = Plan(nodes=(), revision=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A site and a plan revision."""
+
+    site: Site
+    plan: Plan
+    spots: Spots
+    version: str = field(default_factory=lambda: secrets.token_hex(4))
+    _known: dict[str, Any] = field(default_factory=dict)
+    _locks: dict[str, threading.Lock] = field(default_factory=dict)
+
+    def once(self, name: str, work_out: Callable[[], Value]) -> Value:
+        """Something slow to find, found by the first thread that asks and kept as long as the layout."""
+        with self._locks.setdefault(name, threading.Lock()):
+            if name not in self._known:
+                self._known[name] = work_out()
+        value: Value = self._known[name]
+        return value
+
+    @cached_property
+    def nodes_by_spot(self) -> dict[str, Node]:
+        return {self.spots.in_revision[self.plan.revision, node.id].key: node for node in self.plan.nodes}
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    layout: Layout
+    entries: dict[str, Entry]  # by action id
+
+    @cached_property
+    def deployment(self) -> Deployment:
+        return Deployment(self.entries.values())
+
+    @cached_property
+    def stops(self) -> dict[str, Stop]:
+        return list_stops(self.layout.plan, self.layout.spots, self.deployment)
+
+    @cached_property
+    def installations(self) -> tuple[Installation, ...]:
+        return installations_that_count(self.deployment, self.layout.spots.by_node)
+
+    @property
+    def version(self) -> str:
+        return f"{self.layout.version}-{len(self.entries)}"
+
+    @cached_property
+    def nodes_by_device(self) -> dict[str, Node]:
+        """The nodes of the plan that have a device paired with them."""
+        nodes = self.layout.nodes_by_spot
+        return {device: nodes[spot] for device, spot in self.deployment.spot_of.items() if spot in nodes}
+
+    def node_of(self, device: str) -> Node | None:
+        return self.nodes_by_device.get(device)
+
+    def device_at(self, spot: str) -> str | None:
+        entry = self.deployment.paired.get(spot)
+        return entry.device if entry else None

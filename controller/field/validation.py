@@ -1,0 +1,75 @@
+"""Whether an installer's action makes sense, and which spot and device it means."""
+
+from controller.credentials import Credentials
+from controller.evidence import Action, AtNode, Blocked, Install, Note, Pair, Undo, Walk
+from controller.field.situation import Situation
+from controller.store.ledger import Entry, position_of
+from controller.store.revisions import Spot
+from planner.core.errors import InputError
+from planner.core.wording import shown
+
+CLOCK_SLACK_S = 5.0
+JPEG_START = b"\xff\xd8\xff"
+
+
+class ConflictError(InputError):
+    """The request is sound in itself, but not as things stand."""
+
+
+def vet(action: Action, situation: Situation, credentials: Credentials, now_s: float) -> Entry:
+    frame, revision = situation.layout.site.frame, action.revision or situation.layout.plan.revision
+    if isinstance(action, Install | Blocked | Walk) and action.position:
+        action = action.model_copy(update={"position": action.position.as_mapped(frame)})
+        if frame.is_local and position_of(action, frame) is None:
+            raise InputError(
+                "This site's map is in plain metres; give x_m and y_m, not latitude and longitude."
+            )
+
+    _check_details(action, situation, revision, now_s)
+    time_s = now_s if action.time_s is None else min(action.time_s, now_s)
+    if not isinstance(action, AtNode):
+        return Entry(action, time_s, revision, position=position_of(action, frame))
+
+    spot = situation.layout.spots.in_revision.get((revision, action.node))
+    if spot is None:
+        raise InputError(
+            f"Revision {revision} of the plan has no node {shown(action.node)}; reload the stops."
+        )
+
+    device = _device(action, spot, situation, credentials) if isinstance(action, Install | Pair) else ""
+    has_photo = isinstance(action, Note) and bool(action.photo)
+    return Entry(action, time_s, revision, spot.key, device, position_of(action, frame), has_photo)
+
+
+def _check_details(action: Action, situation: Situation, revision: int, now_s: float) -> None:
+    if revision > situation.layout.plan.revision > 0:
+        raise InputError(f"The plan has no revision {revision} yet; reload the stops.")
+    if isinstance(action, Walk) and action.end_s > now_s + CLOCK_SLACK_S:
+        raise InputError(
+            "The visit ends in the future; give times on the controller's clock (now_s in /status)."
+        )
+    if isinstance(action, Note) and not (action.text or action.photo):
+        raise InputError("The note is empty; give it a text or a photo.")
+    if isinstance(action, Note) and action.photo and not action.photo.startswith(JPEG_START):
+        raise InputError("The photo is not a JPEG; send one in base 64.")
+    if isinstance(action, Undo):
+        target = situation.entries.get(action.action)
+        if target is None or isinstance(target.action, Undo):
+            raise ConflictError(f"There is no action {shown(action.action)} that can be undone.")
+
+
+def _device(action: Install | Pair, spot: Spot, situation: Situation, credentials: Credentials) -> str:
+    if action.code is None:
+        return ""
+
+    found = credentials.find(action.code)
+    if found is None:
+        raise InputError(f"No Pi of this site has the code {shown(action.code)}; read its label again.")
+
+    # A Pi is free to go where its own spot has left the plan, as when it is moved.
+    standing = situation.node_of(found.device)
+    if standing and situation.deployment.spot_of[found.device] != spot.key and not action.take:
+        raise ConflictError(
+            f"The Pi {found.code} already stands as {standing.id}; check the label, or say that it was moved."
+        )
+    return found.device

@@ -1,0 +1,4 @@
+"""From MQTT messages into the record, and the latest word from each device.
+
+Start at `commit.py`. Messages queue in `inbox.py` and are read by `messages.py`.
+"""

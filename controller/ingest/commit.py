@@ -1,0 +1,117 @@
+"""From MQTT messages to the record: commit first, and only then acknowledge."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from agent.protocol import Ack, Batch, Report
+from controller.core.clock import Clock
+from controller.credentials import Credentials
+from controller.ingest.clones import Clones, explain_clone
+from controller.ingest.live import Live
+from controller.ingest.messages import Reading, read_message
+from controller.store import Store
+from controller.store.database import RecordError
+
+log = logging.getLogger(__name__)
+
+CLONE_NOTED_EVERY_S = 10.0
+CLONE_SHOWN_S = 600.0
+
+Message = tuple[str, bytes]
+
+
+class Answer(NamedTuple):
+    """What is owed to one message once it is committed."""
+
+    device: str
+    ack: Ack | None
+    greeted: bool  # it has just connected
+    has_news: bool
+
+
+class Ingest:
+    def __init__(
+        self,
+        store: Store,
+        credentials: Credentials,
+        clock: Clock,
+        live: Live,
+        answer: Callable[[Answer], None],
+    ) -> None:
+        self._store = store
+        self._credentials = credentials
+        self._clock = clock
+        self._live = live
+        self._answer = answer
+        self._clones = Clones()
+        self._cloned_s = dict(store.reports.cloned())
+        self.trouble = ""  # why the last commit failed
+
+    def take(self, messages: Iterable[Message]) -> None:
+        """Commit `messages` together. If that fails none is acknowledged, so the agents keep them."""
+        admits = self._credentials.gate()
+        try:
+            # Each is done with before the next is parsed, which is much quicker than holding them all.
+            with self._store.connection.writing():
+                answers = [self._record(read_message(*message, admits)) for message in messages]
+        except RecordError as error:
+            if self.trouble != str(error):
+                log.error("%s Agents keep their reports meanwhile.", error)
+            self.trouble = str(error)
+            return
+
+        if any(answer.ack for answer in answers):  # a commit of nothing proves nothing of the disk
+            self.trouble = ""
+        for answer in answers:
+            self._answer(answer)
+
+    def clone_troubles(self) -> list[str]:
+        return [
+            explain_clone(device)
+            for device, noticed_s in self._cloned_s.copy().items()
+            if self._clock() - noticed_s < CLONE_SHOWN_S and self._credentials.admits(device)
+        ]
+
+    def _record(self, reading: Reading) -> Answer:
+        now_s = self._clock()
+        for reason, detail, content in reading.refusals:
+            self._store.reports.set_aside(reason, reading.topic, detail, content, now_s)
+        if reading.online:
+            self._live.note_online(reading.device, reading.online, now_s)
+
+        new = self._add(reading.batch, reading, now_s) if reading.batch else []
+        for report in new:
+            self._live.note_report(reading.device, report, now_s)
+        return Answer(reading.device, reading.ack, bool(reading.online and reading.online.online), bool(new))
+
+    def _add(self, batch: Batch, reading: Reading, now_s: float) -> list[Report]:
+        if batch.simulated:
+            self._store.mark_simulated()
+
+        reports = self._store.reports
+        outcomes = reports.add(batch.device, batch.stream, batch.reports, now_s, reading.texts)
+        if replayed := outcomes.count("replayed"):
+            self._store.connection.count("replayed", replayed)
+
+        new = []
+        for outcome, report in zip(outcomes, batch.reports, strict=True):
+            if outcome == "new":
+                new.append(report)
+            elif outcome == "conflicting":
+                detail = f"another report {report.sequence} is stored; is the card of {batch.device} cloned?"
+                content = report.model_dump_json().encode()
+                reports.set_aside("conflicting", reading.topic, detail, content, now_s)
+
+        if (new and self._clones.is_proof(batch.device, batch.stream, new[-1])) or "conflicting" in outcomes:
+            self._note_clone(batch.device, now_s)
+        return new
+
+    def _note_clone(self, device: str, now_s: float) -> None:
+        since_s = now_s - self._cloned_s.get(device, -math.inf)
+        if since_s >= CLONE_SHOWN_S:
+            log.warning("%s", explain_clone(device))
+        if since_s >= CLONE_NOTED_EVERY_S:
+            self._store.reports.note_clone(device, now_s)
+            self._cloned_s[device] = now_s

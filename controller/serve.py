@@ -1,0 +1,220 @@
+"""Starting every part of the controller in order, and stopping them in reverse."""
+
+import fcntl
+import gc
+import logging
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from agent.protocol import LOCATOR_PORT
+from controller.broker.address import BrokerAddress
+from controller.broker.embedded import EmbeddedBroker
+from controller.broker.link import Link
+from controller.broker.locator import Locator
+from controller.core.clock import Clock, simulated_clock
+from controller.core.ports import is_loopback, listen, own_address, reachable_addresses, with_port
+from controller.core.steady_clock import SteadyClock
+from controller.credentials import Credentials
+from controller.credentials.authority import PRIVATE_DOMAINS, can_sign_for
+from controller.credentials.tokens import ROLES
+from controller.ingest.inbox import Inbox
+from controller.service.controller import Controller
+from controller.store import Store
+from controller.web.app import create_app
+from controller.web.context import Hosting, Parts
+from controller.web.pages import page_url
+from controller.web.server import WebServer, tls_context
+from planner.core.errors import InputError
+from planner.model.site import Site
+
+log = logging.getLogger(__name__)
+
+TEND_EVERY_S = 0.25
+COLLECT_AFTER_OBJECTS = 50_000
+
+
+@dataclass(frozen=True)
+class Options:
+    host: str = "0.0.0.0"
+    port: int = 8443
+    broker_port: int = 8883
+    broker: BrokerAddress | None = None
+    name: str | None = None  # by which phones reach this computer
+    certificate: tuple[Path, Path] | None = None  # the user's own, with its key
+    new_tokens: bool = False
+    simulated_clock: Path | None = None
+    command: Sequence[str] = ()  # starts the command line, for the dashboard's jobs
+
+
+@dataclass(frozen=True)
+class Ready:
+    """How to reach a controller that has started."""
+
+    url: str
+    other_urls: list[str]
+    dashboard_url: str
+    installer_url: str
+    trust_url: str
+    operator_token: str
+    installer_token: str
+    ca_path: str
+    ca_fingerprint: str
+    broker_host: str
+    broker_port: int
+    broker_pid: int | None
+    pid: int
+
+
+def serve(site: Site, options: Options, on_ready: Callable[[Ready], None]) -> None:
+    """Run until SIGINT or SIGTERM."""
+    with ExitStack() as stack:
+        credentials = Credentials(site.folder)
+        stack.enter_context(_only_controller(site, credentials))
+        listener = stack.enter_context(listen(options.host, options.port, "--port"))
+        hosts, port = _hosts(options), listener.getsockname()[1]
+        tls = tls_context(*options.certificate or credentials.web_certificate(hosts))
+
+        controller, broker = stack.enter_context(_field_side(site, options, credentials, hosts))
+        hosting = Hosting(
+            tuple(f"https://{with_port(host, port)}" for host in hosts), bool(options.certificate)
+        )
+        app = create_app(controller, options.command, hosting)
+        parts: Parts = app.extensions["meshproof"]
+        stack.callback(parts.jobs.close)
+        for role in ROLES if options.new_tokens else ():
+            parts.tokens.renew(role)
+
+        # Reports come and go by the thousand and hold no cycles, and the libraries' objects never go.
+        gc.freeze()
+        gc.set_threshold(COLLECT_AFTER_OBJECTS)
+
+        server = WebServer(app, listener, tls)
+        on_ready(_ready(parts, options, port, broker))
+        server.serve_until_signalled()
+
+
+@contextmanager
+def _field_side(
+    site: Site, options: Options, credentials: Credentials, hosts: Sequence[str]
+) -> Iterator[tuple[Controller, EmbeddedBroker | BrokerAddress]]:
+    with ExitStack() as stack:
+        with Store(site.folder) as earlier:
+            steady = SteadyClock(not_before_s=earlier.now_s())
+        clock: Clock = simulated_clock(options.simulated_clock) if options.simulated_clock else steady
+        store = stack.enter_context(Store(site.folder, clock))
+        if options.simulated_clock:
+            store.mark_simulated()
+
+        chores: list[Callable[[], object]] = [steady.tend] if clock is steady else []
+        broker: EmbeddedBroker | BrokerAddress
+        if options.broker:
+            broker = address = options.broker
+        else:
+            broker = stack.enter_context(
+                closing(EmbeddedBroker(credentials, options.host, options.broker_port, hosts))
+            )
+            address = BrokerAddress(own_address(broker.host), broker.port)
+            chores.append(broker.tend)
+
+        link = Link(address, credentials)
+        clock_trouble = steady.trouble if clock is steady else str
+        controller = Controller(site, store, credentials, clock, link.publish, link.trouble, clock_trouble)
+        inbox = Inbox(controller.ingest.take)
+        stack.callback(link.close)
+        link.open(inbox.put, controller.send_configs, inbox.work)
+
+        if not is_loopback(options.host):
+            _start_locator(stack, options.host, credentials, address.port, clock)
+        stack.enter_context(_tending([*chores, controller.refresh, controller.note_listening]))
+        yield controller, broker
+
+
+def _start_locator(
+    stack: ExitStack, host: str, credentials: Credentials, broker_port: int, clock: Clock
+) -> None:
+    try:
+        stack.enter_context(closing(Locator(host, credentials.site_key, broker_port, clock)))
+    except OSError as error:
+        log.warning(
+            "UDP port %d cannot be used (%s), so Pis can neither search for this laptop nor take its time.",
+            LOCATOR_PORT,
+            error.strerror,
+        )
+
+
+@contextmanager
+def _only_controller(site: Site, credentials: Credentials) -> Iterator[None]:
+    path = credentials.keyring.folder / "serve.lock"
+    path.touch(0o600)
+    with path.open("r+") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"{site.path}: is already being served, by process {file.read().strip()}; "
+                "use that controller, or stop it first."
+            ) from None
+        file.truncate(0)
+        print(os.getpid(), file=file, flush=True)
+        yield
+
+
+@contextmanager
+def _tending(chores: Sequence[Callable[[], object]]) -> Iterator[None]:
+    """Do each chore over and over. One that fails is tried again, and says so only once."""
+    stopping, said = threading.Event(), set[str]()
+
+    def tend() -> None:
+        while not stopping.wait(TEND_EVERY_S):
+            for chore in chores:
+                try:
+                    chore()
+                except Exception as error:
+                    if str(error) not in said:
+                        log.error("%s", error, exc_info=not isinstance(error, InputError))
+                    said.add(str(error))
+
+    thread = threading.Thread(target=tend, name="tending")
+    thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        thread.join()
+
+
+def _hosts(options: Options) -> list[str]:
+    hosts = [*filter(None, [options.name]), *reachable_addresses(options.host)]
+    if not options.certificate and not can_sign_for(hosts[0]):
+        raise InputError(
+            f"The site signs only for addresses, and names that end in {', '.join(PRIVATE_DOMAINS)}; "
+            f"for {hosts[0]}, give your own --certificate and --key."
+        )
+    return hosts
+
+
+def _ready(parts: Parts, options: Options, port: int, broker: EmbeddedBroker | BrokerAddress) -> Ready:
+    credentials, (origin, *others) = parts.controller.credentials, parts.hosting.origins
+    operator, installer = (parts.tokens.current(role).secret for role in ("operator", "installer"))
+    # On the laptop itself plain HTTP is safe, and brings no warning.
+    own = own_address(options.host)
+    at_home = f"http://{with_port(own, port)}" if is_loopback(own) else origin
+    return Ready(
+        url=origin,
+        other_urls=others,
+        dashboard_url=page_url(at_home, "operator", operator),
+        installer_url=page_url(origin, "installer", installer),
+        trust_url=origin.replace("https", "http", 1) + "/trust",
+        operator_token=operator,
+        installer_token=installer,
+        ca_path=str(credentials.ca_path),
+        ca_fingerprint=credentials.authority.fingerprint,
+        broker_host=own_address(broker.host),
+        broker_port=broker.port,
+        broker_pid=broker.pid if isinstance(broker, EmbeddedBroker) else None,
+        pid=os.getpid(),
+    )

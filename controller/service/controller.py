@@ -1,0 +1,206 @@
+"""The controller's core, apart from any socket: it follows the plan, keeps the record and directs agents."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Protocol
+
+from agent import protocol
+from agent.protocol import Mode
+from controller.core.clock import Clock
+from controller.core.file_watch import FileWatch
+from controller.credentials import Credentials
+from controller.evidence import Action, Note
+from controller.field.situation import Layout, Situation
+from controller.field.validation import ConflictError, vet
+from controller.field.verdicts_seen import read_verdicts
+from controller.ingest.commit import Answer, Ingest
+from controller.ingest.live import Live
+from controller.service.configs import Configs
+from controller.service.site_watch import SiteWatch
+from controller.store import Store
+from controller.store.ledger import Entry
+from controller.store.phases import Order, new_config_id
+from planner.core.files import replace_file
+from planner.formats.site.corrections import Corrections
+from planner.formats.site.own_files import picture_beside
+from planner.model.site import Site
+
+LEAD_S = 10.0  # for a config to reach every agent that is awake
+RESEND_EVERY_S = 10.0
+HEARTBEAT_S = 5.0
+REPORTS_RECALLED = 5_000
+USUAL_PACE = {
+    name: protocol.Config.model_fields[name].default for name in ("probe_interval_s", "report_interval_s")
+}
+
+
+class Publish(Protocol):
+    def __call__(self, topic: str, payload: str, retain: bool = False) -> None: ...
+
+
+class Controller:
+    def __init__(
+        self,
+        site: Site,
+        store: Store,
+        credentials: Credentials,
+        clock: Clock,
+        publish: Publish,
+        link_trouble: Callable[[], str] = str,
+        clock_trouble: Callable[[], str] = str,
+    ) -> None:
+        self.store = store
+        self.credentials = credentials
+        self.clock = clock
+        self.live = Live()
+        self.ingest = Ingest(store, credentials, clock, self.live, self._answer)
+        self.files = SiteWatch(site, store)
+        report_path = site.folder / "report.json"
+        self.verdicts = FileWatch(report_path, lambda: read_verdicts(report_path))
+
+        self._publish = publish
+        self._link_trouble = link_trouble
+        self._clock_trouble = clock_trouble
+        self._changing = threading.RLock()
+        self._sent_s: dict[str, float] = {}
+        self._orders = store.phases.orders()
+        with self._changing:
+            self._lay_out(self.files.layout())
+
+        for device, _, received_s, report in store.reports.latest(REPORTS_RECALLED):
+            self.live.note_report(device, report, received_s)
+
+    @property
+    def order(self) -> Order:
+        """The latest, which may still be waiting for its start."""
+        return self._orders[-1]
+
+    def order_in_force(self) -> Order:
+        now_s = self.clock()
+        return next((order for order in reversed(self._orders) if order.start_s <= now_s), self._orders[0])
+
+    def refresh(self) -> Situation:
+        """Take up a new plan or a corrected map, if there is one."""
+        with self._changing:
+            if self.files.changed():
+                self._lay_out(self.files.layout())
+            elif self.order.revision != self.situation.layout.plan.revision:  # the record refused it before
+                self.set_mode("survey")
+            return self.situation
+
+    def record(self, action: Action) -> tuple[Entry, bool]:
+        """The action's entry, and whether it is new. One that was sent before changes nothing."""
+        with self._changing:
+            before = self.refresh()
+            if known := before.entries.get(action.id):
+                if known.action.kind != action.kind or known.action.installer != action.installer:
+                    raise ConflictError(f"Another action has the id {action.id}; give each action its own.")
+                return known, False
+
+            entry = vet(action, before, self.credentials, self.clock())
+            self.store.ledger.add(entry, self.clock())
+            if isinstance(entry.action, Note):  # photos stay on the disk
+                entry = replace(entry, action=entry.action.model_copy(update={"photo": None}))
+            self.situation = Situation(before.layout, {**before.entries, action.id: entry})
+
+            moved = before.deployment.spot_of.items() ^ self.situation.deployment.spot_of.items()
+            for device in {device for device, _ in moved}:
+                self.live.forget_links(device)
+                self._send_config(device)
+            return entry, True
+
+    def set_mode(self, mode: Mode, lead_s: float | None = None, **pace: float) -> Order:
+        """Start a phase. The intervals of `pace` last until they are set again."""
+        with self._changing:
+            plan, now_s = self.situation.layout.plan, self.clock()
+            if mode == "run" and not plan.nodes:
+                raise ConflictError("There is no plan to run; make one first.")
+
+            before = {name: getattr(self.order, name) for name in USUAL_PACE} if self._orders else USUAL_PACE
+            start_s = now_s + (self._lead_s(mode) if lead_s is None else lead_s)
+            order = Order(new_config_id(mode, plan.revision), mode, plan.revision, start_s, **before | pace)
+            self.store.phases.add(order, now_s)
+            self._orders = self.store.phases.orders()
+            self._direct()
+            return order
+
+    def accept_draft(self, path: Path, layout_version: str) -> None:
+        """Make a job's plan the next revision, unless the plan or map that it started from has changed."""
+        with self._changing:
+            layout = self.refresh().layout
+            if layout.version != layout_version:
+                raise ConflictError("The plan or the map has changed since this was worked out; ask again.")
+            replace_file(layout.site.plan_path, path.read_bytes())
+            _replace_picture(picture_beside(layout.site.plan_path, layout.site), path.with_suffix(".png"))
+            self.refresh()
+
+    def correct_map(self, drawn: Corrections) -> Situation:
+        with self._changing:
+            self.refresh()
+            self.files.correct(drawn)
+            self._lay_out(self.files.layout())
+            return self.situation
+
+    def note_listening(self) -> None:
+        waited_s = abs(self.clock() - (self.store.listened_until_s() or 0.0))
+        if waited_s >= HEARTBEAT_S and not self._link_trouble() and not self.ingest.trouble:
+            self.store.note_listening()
+
+    def troubles(self) -> list[str]:
+        """What the operator should know, in sentences."""
+        own = [self._link_trouble(), self.ingest.trouble, self._clock_trouble()]
+        return list(filter(None, [*own, *self.ingest.clone_troubles(), *self.files.troubles.values()]))
+
+    def send_configs(self) -> None:
+        for entry in self.credentials.devices():
+            self._send_config(entry.device)
+
+    def _lay_out(self, layout: Layout) -> None:
+        entries = self.store.ledger.entries(layout.site.frame)
+        self.situation = Situation(layout, {entry.action.id: entry for entry in entries})
+        # A new revision has nodes to install and links to measure, for which all must be awake.
+        if self._orders and self.order.revision == layout.plan.revision:
+            self._direct()
+        else:
+            self.set_mode("survey")
+
+    def _direct(self) -> None:
+        self._configs = Configs(self.situation.layout.site, self.situation.layout.plan, self.order)
+        self.send_configs()
+
+    def _lead_s(self, mode: Mode) -> float:
+        """Sleeping radios need a whole epoch to hear of a change."""
+        if not self._orders or self.order_in_force().mode == "survey":
+            return LEAD_S if mode == "run" else 0.0
+        return LEAD_S + self.store.revisions.epoch_s(self.order_in_force().revision)
+
+    def _send_config(self, device: str) -> None:
+        with self._changing:
+            config = self._configs.for_node(self.situation.node_of(device))
+            self._sent_s[device] = self.clock()
+            self._publish(protocol.config_topic(device), config.model_dump_json(), retain=True)
+
+    def _answer(self, answer: Answer) -> None:
+        if answer.greeted or (answer.has_news and self._is_behind(answer.device)):
+            self._send_config(answer.device)
+        if answer.ack:
+            self._publish(protocol.ack_topic(answer.device), answer.ack.model_dump_json())
+
+    def _is_behind(self, device: str) -> bool:
+        news = self.live.devices[device]
+        known = (
+            news.config_id,
+            *((news.status.pending_config, news.status.reverted_config) if news.status else ()),
+        )
+        waited_s = abs(self.clock() - self._sent_s.get(device, 0.0))
+        return self.order.config_id not in known and waited_s >= RESEND_EVERY_S
+
+
+def _replace_picture(picture: Path, drafts: Path) -> None:
+    """No picture is better than one of the plan before."""
+    if drafts.exists():
+        replace_file(picture, drafts.read_bytes())
+    else:
+        picture.unlink(missing_ok=True)

@@ -1,0 +1,171 @@
+"""`coverage`: what must be seen is seen, or follows from the ranges and directions that the walk measured."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.verification.checks.presence import NOT_PRESENT
+from controller.verification.measurements.deployment import Doubts
+from controller.verification.measurements.result import Check, Finding, summary
+from controller.verification.walk.cameras import CameraWalk, Walk
+from controller.verification.walk.obstructions import hidden_behind
+from controller.verification.walk.samples import Part
+from planner.check.coverage import check_coverage as exact_coverage
+from planner.core.wording import listed
+
+Samples = NDArray[np.bool_]
+
+SPOT_SHARE = 0.1  # of a camera's range: the ground round a walker that counts as seen with them
+COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """Each property says, for every sample of the ground, whether it has its k cameras on those terms."""
+
+    walk: Walk
+
+    @cached_property
+    def planned(self) -> Samples:
+        return self.walk.ground.planned >= self.walk.ground.k
+
+    @cached_property
+    def possible(self) -> Samples:
+        """Counting every view that the walk has not disproved."""
+        return self._enough({node: camera.unblocked for node, camera in self.walk.cameras.items()})
+
+    @cached_property
+    def proven(self) -> Samples:
+        return self._enough({node: camera.shown for node, camera in self.walk.cameras.items()})
+
+    @cached_property
+    def seen(self) -> Samples:
+        """Where k cameras saw the walker."""
+        return self.proven & self._enough(
+            {node: self._spots(each) for node, each in self.walk.cameras.items()}
+        )
+
+    def shares(self) -> dict[str, float]:
+        """Of all that must be seen. The five add up to one."""
+        required = self.walk.ground.k > 0
+        kinds = {
+            "seen": self.seen,
+            "inferred": self.proven & ~self.seen,
+            "untested": self.possible & ~self.proven,
+            "lost": self.planned & ~self.possible,
+            "unplanned": ~self.planned,
+        }
+        return {name: float(kind[required].sum() / max(required.sum(), 1)) for name, kind in kinds.items()}
+
+    def goal(self, part: Part) -> float:
+        """The share asked for, or the plan's own where that is all that was promised or samples read low."""
+        deployment, planned = self.walk.deployment, float(self.planned[part.rows].mean())
+        if deployment.site.settings.placement.budget is not None or deployment.as_it_stands:
+            return planned
+        fraction = part.requirement.fraction
+        return planned if part.is_area and planned < fraction and self._plan_covers else fraction
+
+    @cached_property
+    def _plan_covers(self) -> bool:
+        """On the true polygons, as `meshproof check` has it. Samples can read a little low."""
+        deployment = self.walk.deployment
+        return not exact_coverage(deployment.site, deployment.plan.nodes).problems
+
+    def short_parts(self, samples: Samples) -> list[Part]:
+        return [part for part in self.walk.ground.parts if samples[part.rows].mean() < self.goal(part) - 1e-9]
+
+    def _enough(self, seen: dict[str, Samples]) -> Samples:
+        return self.walk.ground.count(seen) >= self.walk.ground.k
+
+    def _spots(self, camera: CameraWalk) -> Samples:
+        places = [(trial.visit.position.x_m, trial.visit.position.y_m) for trial in camera.having("seen")]
+        steps = self.walk.ground.xy[camera.sight.rows, None] - np.reshape(places, (-1, 2))
+        return np.asarray(((steps**2).sum(axis=2) <= (SPOT_SHARE * camera.sight.sense_m) ** 2).any(axis=1))
+
+
+def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
+    walk, shares = coverage.walk, coverage.shares()
+    failed = coverage.short_parts(coverage.possible)
+    findings = {
+        node: _finding(node, each, coverage, doubts, bool(failed)) for node, each in walk.cameras.items()
+    }
+    figures = {**shares, "visits": len(walk.deployment.evidence.visits)}
+
+    if failed:
+        blocked = {node: finding for node, finding in findings.items() if finding.verdict == "fail"}
+        for node, other in hidden_behind({node: walk.cameras[node] for node in blocked}).items():
+            reason = f"{blocked.pop(node).reason}, but only past {other}, which is blocked too"
+            findings[node] = replace(findings[node], verdict="not_tested", reason=reason)
+
+        worst = min(failed, key=lambda part: coverage.possible[part.rows].mean())
+        share = math.floor(1000 * coverage.possible[worst.rows].mean()) / 1000
+        reason = (
+            f"As little as {share:.1%} of the {'area' if worst.is_area else 'target points'} may be covered, "
+        )
+        reason += f"where {coverage.goal(worst):.1%} is required. "
+        reason += summary(blocked) if blocked else "The plan itself falls short."
+        advice = "Clear each view and walk there again, or run `meshproof replan` to cover it from elsewhere."
+        advice = advice if blocked else "Run `meshproof replan`."
+        return Check("coverage", "fail", reason, tuple(blocked), advice, findings, figures)
+
+    if coverage.short_parts(coverage.proven) or not any(each.proven for each in walk.cameras.values()):
+        unsure = {node: finding for node, finding in findings.items() if finding.verdict == "not_tested"}
+        reason = f"{shares['untested']:.1%} of what must be seen is untested. {summary(unsure)}"
+        reason = reason if walk.deployment.evidence.visits else "Nobody has walked the checkpoints."
+        advice = "In survey mode, walk the checkpoints that the phones list, moving about at each."
+        if unsure and doubts.cannot_be_tried.issuperset(unsure):
+            advice = "Settle `placement`, `presence` and `camera` first."
+        return Check("coverage", "not_tested", reason, (), advice, findings, figures)
+
+    reason = (
+        f"{shares['seen'] + shares['inferred']:.1%} is covered: {shares['seen']:.1%} seen on the walk, "
+        f"and {shares['inferred']:.1%} inferred from measured ranges."
+    )
+    return Check("coverage", "pass", reason, findings=findings, figures=figures)
+
+
+def _finding(node: str, camera: CameraWalk, coverage: Coverage, doubts: Doubts, failed: bool) -> Finding:
+    if node in doubts.absent:
+        return NOT_PRESENT
+    if node in doubts.misplaced | doubts.sightless:
+        return Finding("not_tested", "is misplaced" if node in doubts.misplaced else "has no working camera")
+
+    figures = {
+        "heading_deg": camera.heading_deg,
+        "sightings": len(camera.having("seen")),
+        "misses": len(camera.misses),
+        "farthest_m": camera.farthest_m,
+        "needed_m": camera.demands.needed_m if camera.demands else None,
+    }
+    rows = camera.sight.rows
+    if failed and (~camera.unblocked & coverage.planned[rows] & ~coverage.possible[rows]).any():
+        return Finding("fail", _loss(camera), figures)
+    if camera.settled:
+        return Finding(
+            "pass", f"{_loss(camera)}, but others cover it" if camera.blind else "saw the walker", figures
+        )
+    return Finding("not_tested", _doubt(camera), figures)
+
+
+def _loss(camera: CameraWalk) -> str:
+    if not camera.blind:
+        return f"sees reliably to {camera.short_range_m:.0f} m only, not {camera.sight.sense_m:.0f} m"
+    if not camera.having("seen"):
+        return "never saw the walker"
+    points = {round((sector.start_deg + sector.width_deg / 2) / 45) % 8 for sector in camera.blind}
+    return f"missed the walker to its {listed([COMPASS_POINTS[point] for point in sorted(points)])}"
+
+
+def _doubt(camera: CameraWalk) -> str:
+    if not camera.trials:
+        return "has reported on no visit that had a good fix and clock"
+    if camera.untried:
+        return "was not tried in every direction in which it is needed"
+    if camera.suspicious:
+        return "missed a walker who may have stood outside its view"
+    if not camera.has_sightings:
+        return "has too few agreeing sightings to show its heading"
+    return "had no clear sighting in some direction in which it is needed"

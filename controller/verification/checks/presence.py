@@ -1,0 +1,163 @@
+"""`presence`: every node is alive. One that sleeps by schedule is not missing."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from agent.protocol import Status
+from controller.verification.measurements.deployment import Deployment, ordered
+from controller.verification.measurements.result import Check, Finding, check_of_nodes
+from controller.verification.measurements.spans import Spans
+from planner.calibration.reach import USUAL_LINK_WIDTH, fit_reach
+from planner.core.wording import counted
+from planner.model.node import Node
+from planner.radio.links import usable_links
+
+NOT_PRESENT = Finding("not_tested", "is not present")
+RECENT_STATUSES = 10
+
+
+def check_presence(deployment: Deployment) -> Check:
+    findings = {node.id: _judge(deployment, node) for node in deployment.plan.nodes}
+    alive = present(findings)
+
+    silent = [node for node in deployment.plan.nodes if findings[node.id].verdict == "fail"]
+    for node in _out_of_earshot(deployment, silent, alive):
+        findings[node.id] = Finding("not_tested", "is silent, but may be out of every live node's range")
+
+    check = check_of_nodes(
+        "presence",
+        findings,
+        passed=f"{counted(len(findings), 'node')} alive, with no report overdue.",
+        fix="Check the power and card of each, or replace the Pi: `meshproof replan` writes the work order.",
+        retry="Install and switch on what is missing, with `meshproof serve` running, and verify again in a "
+        "minute. If a node stays silent, settle `links`.",
+    )
+    return _unless_all_silent(deployment, check) if check.verdict == "pass" else check
+
+
+def present(findings: Mapping[str, Finding]) -> set[str]:
+    """The nodes that the other checks judge. One that is only overdue has given its evidence."""
+    return {node for node, each in findings.items() if each.verdict == "pass" or each.figures.get("overdue")}
+
+
+def _unless_all_silent(deployment: Deployment, check: Check) -> Check:
+    """The nodes may be well and the laptop out of range, so this is no fail; but nor is it a pass."""
+    evidence = deployment.evidence
+    listened_s = max([evidence.listened_until_s or 0.0, *(visit.end_s for visit in evidence.visits)])
+    silence_s = listened_s - (deployment.as_of_s or 0.0)
+    usual_s = min(_usual_silence_s(deployment, node) for node in deployment.plan.nodes)
+    if silence_s <= usual_s + deployment.epoch_s:
+        return check
+
+    reason = f"The controller heard no node at all in the last {silence_s:,.0f} s that it ran."
+    advice = "Check the gateway, and the laptop's connection to it."
+    if not deployment.plan.gateways:
+        advice = "The site has no gateway, so bring the laptop within radio range of a node."
+    return replace(check, verdict="not_tested", reason=reason, advice=advice)
+
+
+def _judge(deployment: Deployment, node: Node) -> Finding:
+    if node.id not in deployment.logs:
+        return Finding("not_tested", "is not installed")
+    if deployment.as_of_s is None:
+        return Finding("not_tested", "has not reported, and nor has any other node")
+
+    log = deployment.logs[node.id]
+    if any(device == log.device and time_s >= log.since_s for device, time_s in deployment.evidence.cloned):
+        return Finding(
+            "fail", f"shares the card {log.device} with another Pi, so its reports may not be its own"
+        )
+
+    heard_s = _last_heard_s(deployment, node)
+    alive_s = max(log.last_received_s or -math.inf, heard_s)
+    quiet_from_s = max(alive_s, log.since_s)
+    silence_s = _awake_since_s(deployment, node, quiet_from_s)
+    figures: dict[str, float] = {"silence_s": silence_s}
+
+    if silence_s > _allowed_silence_s(deployment, node, quiet_from_s, deployment.rules.max_silence_s):
+        reason = f"has been silent for {silence_s:,.0f} s while due awake"
+        return Finding("fail", reason if alive_s > -math.inf else "has never been heard", figures)
+    if alive_s == -math.inf:
+        return Finding("not_tested", "has not reported yet", figures)
+
+    # A report that a broker kept for hours arrives now, but shows the node alive only when it was made.
+    figures["alive_s"] = shown_s = max(log.entries[-1].made_s if log.entries else log.since_s, heard_s)
+    stale_s = _awake_since_s(deployment, node, shown_s)
+    if stale_s > _allowed_silence_s(deployment, node, shown_s, _usual_silence_s(deployment, node)):
+        reason = f"is overdue: its last sign of life is from {stale_s:,.0f} s of waking time ago"
+        return Finding("not_tested", reason, {**figures, "overdue": True})
+    return Finding("pass", "reports" if alive_s == log.last_received_s else "is heard by neighbours", figures)
+
+
+def _awake_since_s(deployment: Deployment, node: Node, time_s: float) -> float:
+    end_s = deployment.as_of_s or time_s
+    return max(end_s - time_s - float(deployment.sleep(node).seconds_within(time_s, end_s)), 0.0)
+
+
+def _usual_silence_s(deployment: Deployment, node: Node) -> float:
+    """Two of its recent report intervals and its recent delay, in waking time; at most `max_silence_s`."""
+    rules, statuses = deployment.rules, deployment.logs[node.id].of_kind(Status)[-RECENT_STATUSES:]
+    if len(statuses) < RECENT_STATUSES:
+        return rules.max_silence_s
+
+    made_s, received_s = np.array([(entry.made_s, entry.received.received_s) for entry, _ in statuses]).T
+    asleep_s = deployment.sleep(node).seconds_within
+    interval_s = (np.diff(made_s) - asleep_s(made_s[:-1], made_s[1:])).max()
+    delay_s = min((received_s - made_s - asleep_s(made_s, received_s)).max(), rules.max_delay_s)
+    return min(float(2 * interval_s + delay_s), rules.max_silence_s)
+
+
+def _last_heard_s(deployment: Deployment, node: Node) -> float:
+    """A node whose reports are stuck still probes. That is a matter for `delivery`."""
+    times_s = np.concatenate([[], *deployment.arrivals_s[node.id].values()])
+    credible = (times_s >= deployment.logs[node.id].since_s) & (times_s <= (deployment.as_of_s or math.inf))
+    return float(times_s[credible].max(initial=-math.inf))
+
+
+def _allowed_silence_s(deployment: Deployment, node: Node, quiet_from_s: float, limit_s: float) -> float:
+    """Reports may have to wait for a route, but not the probes that a listening neighbour would hear."""
+    runs = deployment.windows("run")
+    if runs and runs[-1].end_s == deployment.as_of_s and runs[-1] != deployment.run:
+        return limit_s + deployment.epoch_s  # it sleeps by an older revision's schedule
+    if not deployment.route_wait_s:
+        return limit_s
+
+    probes = len(deployment.logs[node.id].sent.times_s)
+    usual = (
+        other for other, hearing in deployment.hearings[node.id].items() if len(hearing.rows) > probes / 2
+    )
+    listened = Spans(np.concatenate([[], *(deployment.logs[other].listening.edges for other in usual)]))
+    span = quiet_from_s, deployment.as_of_s or quiet_from_s
+    unheard_s = listened.seconds_within(*span) - deployment.sleep(node).seconds_within(*span)
+    return limit_s if unheard_s > limit_s else limit_s + deployment.route_wait_s
+
+
+def _out_of_earshot(deployment: Deployment, silent: list[Node], alive: set[str]) -> list[Node]:
+    """Those whose silence proves nothing, because no live node could be relied on to hear them.
+
+    How far a node is heard is taken from the live ones, in case the radios are weaker than planned.
+    """
+    plan, hearings = deployment.plan, deployment.hearings
+    if not silent or not any(hearings.values()):
+        return []  # with no probes at all, reports do not travel by these radios
+
+    in_range = deployment.planned_links | {
+        ordered(plan.nodes[a].id, plan.nodes[b].id) for a, b in usable_links(deployment.site, plan.nodes)
+    }
+    lengths_m = {(a, b): max(math.dist(plan.by_id[a].xy, plan.by_id[b].xy), 0.1) for a, b in in_range}
+    live = [pair for pair in lengths_m if alive.issuperset(pair)]
+    heard = [b in hearings[a] or a in hearings[b] for a, b in live]
+    reach = None if all(heard) else fit_reach([lengths_m[pair] for pair in live], heard, USUAL_LINK_WIDTH)
+
+    def chance_unheard(node: Node) -> float:
+        if node.gateway or alive.intersection(hearings[node.id]):
+            return 0.0
+        own_m = [
+            length_m for pair, length_m in lengths_m.items() if node.id in pair and alive.intersection(pair)
+        ]
+        return math.prod(1 - reach.chance_at(length_m) if reach else 0.0 for length_m in own_m)
+
+    return [node for node in silent if chance_unheard(node) > 1 - deployment.rules.confidence]

@@ -1,0 +1,182 @@
+"""`schedule`: each node is awake in its slots, by its own account and by what its neighbours heard."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.protocol import Wake
+from controller.verification.checks.presence import NOT_PRESENT
+from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window, ordered
+from controller.verification.measurements.link_quality import Link
+from controller.verification.measurements.result import Check, Finding, check_of_nodes
+from controller.verification.measurements.spans import Floats, Spans
+from planner.core.wording import counted
+from planner.model.node import Node
+from planner.model.timetable import Schedule
+
+CAMERA_START_S = 2.5
+UNHEARD_PROBES = 8  # so many in a row are not lost by chance over a good link
+OVERRUN_SHARE = 0.5  # of a slot of sleep
+RARE = 0.1  # a slip in no more than this share of epochs is not a fault
+
+
+def check_schedule(
+    deployment: Deployment, schedule: Schedule, doubts: Doubts, links: Mapping[Pair, Link]
+) -> Check:
+    run = deployment.run
+    retry = f"Switch to run mode and leave it for two epochs ({2 * deployment.epoch_s:,.0f} s)."
+    if run is None or run.end_s - run.start_s < deployment.epoch_s:
+        return Check("schedule", "not_tested", "This revision has not run for a whole epoch.", advice=retry)
+
+    slots = _Slots(deployment, schedule, doubts, links, run)
+    findings = {node.id: slots.judge(node) for node in deployment.plan.nodes}
+    return check_of_nodes(
+        "schedule",
+        findings,
+        passed=f"{counted(len(findings), 'node')} kept to {counted(len(slots.starts_s), 'slot')}, "
+        f"waking within {slots.allowed_s:g} s.",
+        fix="Read the agent's log on each for slow starts and restarts, or replace the Pi.",
+        retry=retry,
+    )
+
+
+def awake_spans(deployment: Deployment, node: str) -> tuple[Spans, Spans, Spans]:
+    """By the node's own account: when its camera was on, when its radio was, and what it accounts for."""
+    log = deployment.logs[node]
+    wakes = log.of_kind(Wake)
+    return (
+        log.spans((entry, wake.camera) for entry, wake in wakes),
+        log.spans((entry, wake.radio) for entry, wake in wakes),
+        log.spans((entry, [(wake.start_s, entry.received.report.time_s)]) for entry, wake in wakes),
+    )
+
+
+@dataclass(frozen=True)
+class _Slips:
+    """Seconds in each slot."""
+
+    late_s: Floats
+    overrun_s: Floats
+    judged: NDArray[np.bool_]
+    never_heard: bool = False  # in any slot that was judged
+
+
+class _Slots:
+    def __init__(
+        self,
+        deployment: Deployment,
+        schedule: Schedule,
+        doubts: Doubts,
+        links: Mapping[Pair, Link],
+        run: Window,
+    ) -> None:
+        self.deployment, self.schedule, self.doubts = deployment, schedule, doubts
+        slot_s = schedule.slot_s
+        self.starts_s = run.start_s + slot_s * np.arange((run.end_s - run.start_s) // slot_s)
+        self.ends_s = self.starts_s + slot_s
+        self.allowed_s = max(deployment.rules.max_late * slot_s, min(CAMERA_START_S, slot_s / 2))
+
+        self.timed = {
+            node
+            for node, log in deployment.logs.items()
+            if doubts.clock_error_s(node, log, run) <= self.allowed_s / 2
+        }
+        self.listening_from_s = {node: self._listening_from_s(node) for node in self.timed}
+        self.witnesses = {
+            node: [other for other in hearings if other in self.timed and _good(links, node, other)]
+            for node, hearings in deployment.hearings.items()
+        }
+        self.unheard_s = UNHEARD_PROBES * self._probe_interval_s(run)
+
+    def judge(self, node: Node) -> Finding:
+        if node.id in self.doubts.absent:
+            return NOT_PRESENT
+        if node.id not in self.timed:
+            return Finding("not_tested", "has a clock too doubtful to time its waking")
+
+        own, heard = self._own_account(node), self._as_heard(node)
+        figures = {
+            "late_s": float(own.late_s.max()),
+            "unheard_s": float(heard.late_s.max()),
+            "overrun_s": float(max(own.overrun_s.max(), heard.overrun_s.max())),
+            "slots_accounted": int(own.judged.sum()),
+            "slots_witnessed": int(heard.judged.sum()),
+        }
+
+        if self._often(own.late_s > self.allowed_s):
+            return Finding("fail", f"slept up to {figures['late_s']:.0f} s of a slot due awake", figures)
+        if self._often(heard.late_s > self.allowed_s + self.unheard_s):
+            reason = f"went unheard for up to {figures['unheard_s']:.0f} s after it was due awake"
+            return Finding("fail", reason, figures)
+        if self._often(np.maximum(own.overrun_s, heard.overrun_s) > OVERRUN_SHARE * self.schedule.slot_s):
+            return Finding("fail", f"stayed on for {figures['overrun_s']:.0f} s of a slot of sleep", figures)
+
+        accounted = set((np.flatnonzero(own.judged) % self.schedule.slots).tolist())
+        if any(node.radio_on_in(slot) and slot not in accounted for slot in range(self.schedule.slots)):
+            return Finding("not_tested", "has not accounted for each of its slots", figures)
+        if heard.never_heard:
+            return Finding("not_tested", "says that it woke, but no neighbour heard it", figures)
+        witness = "as neighbours heard" if heard.judged.any() else "by its own account alone"
+        return Finding("pass", f"kept its slots, {witness}", figures)
+
+    def _often(self, slips: NDArray[np.bool_]) -> bool:
+        return bool(slips.sum() > RARE * len(slips) / self.schedule.slots)
+
+    def _each_slot(self, pattern: list[bool]) -> NDArray[np.bool_]:
+        return np.resize(np.array(pattern), len(self.starts_s))
+
+    def _radio_due(self, node: Node) -> NDArray[np.bool_]:
+        return self._each_slot([node.radio_on_in(slot) for slot in range(self.schedule.slots)])
+
+    def _own_account(self, node: Node) -> _Slips:
+        camera, radio, accounted = awake_spans(self.deployment, node.id)
+        known_s = accounted.seconds_within(self.starts_s, self.ends_s)
+        parts = [(radio, self._radio_due(node))]
+        if self.deployment.site.devices[node.device].sense_m and node.id not in self.doubts.sightless:
+            parts.append((camera, self._each_slot([node.senses_in(s) for s in range(self.schedule.slots)])))
+
+        late_s = overrun_s = np.zeros(len(known_s))
+        for spans, due in parts:
+            on_s = spans.seconds_within(self.starts_s, self.ends_s)
+            late_s = np.maximum(late_s, (known_s - on_s) * due)
+            overrun_s = np.maximum(overrun_s, on_s * ~due)
+        return _Slips(late_s, overrun_s, known_s >= self.schedule.slot_s - self.allowed_s)
+
+    def _as_heard(self, node: Node) -> _Slips:
+        arrivals = [
+            each for other, each in self.deployment.arrivals_s[node.id].items() if other in self.timed
+        ]
+        heard_s = np.sort(np.concatenate([[-math.inf, math.inf], *arrivals]))
+        first_s = np.minimum(heard_s[np.searchsorted(heard_s, self.starts_s)], self.ends_s)
+        last_s = heard_s[np.searchsorted(heard_s, self.ends_s) - 1]
+
+        watching = [self.listening_from_s[other] for other in self.witnesses[node.id]]
+        from_s = np.min([self.ends_s, *watching], axis=0)
+        due = self._radio_due(node)
+        judged = due & (from_s < self.ends_s)
+
+        overrun_s = np.maximum(last_s - first_s, 0) * ~due
+        never_heard = bool(judged.any() and (first_s == self.ends_s)[judged].all())
+        return _Slips(np.maximum(first_s - from_s, 0) * judged, overrun_s, judged, never_heard)
+
+    def _listening_from_s(self, node: str) -> Floats:
+        """In each slot, when this node's first probe showed it awake; the slot's end if it did not listen."""
+        log = self.deployment.logs[node]
+        sent_s = np.append(np.sort(log.sent.times_s), math.inf)
+        first_s = np.minimum(sent_s[np.searchsorted(sent_s, self.starts_s)], self.ends_s)
+        listened = (
+            log.listening.seconds_within(first_s, self.ends_s) >= self.ends_s - first_s - self.allowed_s
+        )
+        return np.where(listened, first_s, self.ends_s)
+
+    def _probe_interval_s(self, run: Window) -> float:
+        sent = [self.deployment.logs[node].sent.times_s for node in self.timed]
+        gaps_s = np.concatenate([[], *(np.diff(each[Spans([run]).contains(each)]) for each in sent)])
+        return float(np.quantile(gaps_s, 0.75)) if len(gaps_s) else math.inf
+
+
+def _good(links: Mapping[Pair, Link], a: str, b: str) -> bool:
+    return links[ordered(a, b)].state == "good"

@@ -1,0 +1,117 @@
+"""`tdma`: each node sends in its own slots of the frame, by its neighbours' receive times and its own."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.verification.checks.presence import NOT_PRESENT
+from controller.verification.measurements.binomial import at_least, at_most
+from controller.verification.measurements.deployment import Deployment, Doubts, Window
+from controller.verification.measurements.result import Check, Finding, check_of_nodes
+from controller.verification.measurements.spans import Floats
+from planner.core.wording import counted
+from planner.model.timetable import TdmaFrame
+
+STRAY_SHARE = 0.05  # Linux is not a real-time system: this share of probes may slip out of their slot
+SHOWN_SHARE = 0.25  # a pass needs enough probes to show that no more than this share does
+SETTLING_S = 0.5
+
+
+def check_tdma(deployment: Deployment, frame: TdmaFrame, doubts: Doubts) -> Check:
+    retry = "Switch to run mode, with synchronised clocks, until every node has sent some twenty probes."
+    if deployment.run is None:
+        return Check("tdma", "not_tested", "This revision has not run yet.", advice=retry)
+
+    timing = FrameTiming(deployment, frame, doubts, deployment.run)
+    findings = {
+        node: NOT_PRESENT if node in doubts.absent else timing.judge(node) for node in deployment.plan.by_id
+    }
+    probes = sum(int(finding.figures.get("probes") or 0) for finding in findings.values())
+    strays = sum(int(finding.figures.get("out_of_slot") or 0) for finding in findings.values())
+    return check_of_nodes(
+        "tdma",
+        findings,
+        passed=f"{counted(probes, 'probe')} timed, {strays or 'none'} outside the sender's slots.",
+        fix="Turn off Wi-Fi power saving on each and restart its agent, or replace the Pi.",
+        retry=retry,
+    )
+
+
+class FrameTiming:
+    def __init__(self, deployment: Deployment, frame: TdmaFrame, doubts: Doubts, run: Window) -> None:
+        self.deployment, self.frame, self.run = deployment, frame, run
+        self.send_slots = frame.send_slots()
+        self.timed = {
+            node
+            for node, log in deployment.logs.items()
+            if doubts.clock_error_s(node, log, run) <= frame.guard_ms / 1000
+        }
+
+    def judge(self, node: str) -> Finding:
+        if node not in self.timed:
+            return Finding(
+                "not_tested", f"has a clock less certain than the {self.frame.guard_ms:g} ms guard"
+            )
+        if node not in self.send_slots:
+            return Finding("not_tested", "has no slot in the frame")
+
+        sent_s, arrived_s = self.probes(node)
+        heard = ~np.isnan(arrived_s)
+        times_s = np.where(heard, arrived_s, sent_s)
+        outside_s = np.maximum(self.outside_s(node, sent_s), self.outside_s(node, times_s))
+        strays, probes = int((outside_s > 0).sum()), len(sent_s)
+        figures = {
+            "probes": probes,
+            "witnessed": int(heard.sum()),
+            "out_of_slot": strays,
+            "worst_overrun_ms": float(outside_s.max(initial=0)) * 1000,
+            "collisions": self._collisions(node, times_s[outside_s > 0]),
+        }
+
+        rules = self.deployment.rules
+        if at_least(strays, probes, rules.false_alarm / len(self.deployment.plan.nodes)) > STRAY_SHARE:
+            reason = f"sent {strays} of {probes} probes out of slot, {figures['collisions']} in a neighbour's"
+            return Finding("fail", reason, figures)
+        if strays > STRAY_SHARE * probes:
+            return Finding(
+                "not_tested", "had too many probes out of slot to pass, and must send more to tell", figures
+            )
+        if at_most(int((outside_s[heard] > 0).sum()), int(heard.sum()), 1 - rules.confidence) <= SHOWN_SHARE:
+            return Finding("pass", "sent in its slots, as neighbours heard", figures)
+        if not self._has_company(node) and at_most(strays, probes, 1 - rules.confidence) <= SHOWN_SHARE:
+            return Finding(
+                "pass", "sent in its slots by its own account: no neighbour is awake with it", figures
+            )
+        return Finding("not_tested", "was heard too seldom by neighbours with good clocks", figures)
+
+    def probes(self, node: str) -> tuple[Floats, Floats]:
+        """When each probe of the run left, and the mean time at which neighbours got it, or NaN."""
+        sent_s = self.deployment.logs[node].sent.times_s
+        lags_s, witnesses = np.zeros(len(sent_s)), np.zeros(len(sent_s))
+        for receiver, hearing in self.deployment.hearings[node].items():
+            if receiver in self.timed:
+                lags_s[hearing.rows] += hearing.times_s - sent_s[hearing.rows]
+                witnesses[hearing.rows] += 1
+
+        arrived_s = sent_s + lags_s / np.where(witnesses > 0, witnesses, np.nan)
+        in_run = (sent_s >= self.run.start_s + SETTLING_S) & (sent_s < self.run.end_s - SETTLING_S)
+        return sent_s[in_run], arrived_s[in_run]
+
+    def outside_s(self, node: str, times_s: Floats) -> Floats:
+        """How far each time is from the nearest of the node's slots, guards included."""
+        slot_s = self.frame.slot_ms / 1000
+        frame_s = self.frame.slots * slot_s
+        centres_s = self.run.start_s + (np.array(self.send_slots[node]) + 0.5) * slot_s
+        apart_s = np.abs((times_s[:, None] - centres_s + frame_s / 2) % frame_s - frame_s / 2)
+        return np.asarray(np.maximum(apart_s.min(axis=1) - slot_s / 2, 0))
+
+    def _collisions(self, node: str, times_s: Floats) -> int:
+        """How many of these stray probes fell in the slot of a node within earshot."""
+        taken = [slot for other in self.deployment.hearings[node] for slot in self.send_slots.get(other, ())]
+        slots: NDArray[np.float64] = (times_s - self.run.start_s) // (self.frame.slot_ms / 1000)
+        return int(np.isin(slots % self.frame.slots, taken).sum())
+
+    def _has_company(self, node: str) -> bool:
+        plan = self.deployment.plan
+        slots = range(plan.schedule.slots if plan.schedule else 1)
+        own_links = (link for link in self.deployment.planned_links if node in link)
+        return any(all(plan.by_id[end].radio_on_in(s) for end in link) for link in own_links for s in slots)

@@ -1,0 +1,194 @@
+"""One device's reports while it stood in one place, as arrays on the controller's clock."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agent.protocol import Detections, Heard, Interval, Probes, Status, Wake
+from controller.evidence import Received
+from controller.verification.measurements.spans import Floats, Spans
+from planner.calibration.levels import possible
+
+Kind = TypeVar("Kind", Status, Probes, Detections, Wake)
+
+
+class Entry(NamedTuple):
+    received: Received
+    shift_s: float  # from the report's times to the controller's
+    error_s: float  # how wrong they may still be, by the device's own account; infinite where unsynced
+
+    @property
+    def time_s(self) -> float:
+        return self.received.report.time_s + self.shift_s
+
+    @property
+    def timed(self) -> bool:
+        return self.error_s < math.inf
+
+    @property
+    def made_s(self) -> float:
+        """Its time, as far as that is known: never after it arrived."""
+        return min(self.time_s, self.received.received_s) if self.timed else self.received.received_s
+
+
+class Sent(NamedTuple):
+    times_s: Floats
+    timed: NDArray[np.bool_]
+    rows: dict[str, dict[int, int]]  # by boot and probe number
+
+
+class Hearing(NamedTuple):
+    """The probes of one sender that one receiver heard, in the order sent."""
+
+    rows: NDArray[np.int64]  # of the sender's `Sent`
+    times_s: Floats  # on the receiver's clock
+    rssi_dbm: Floats  # NaN where the radio gave none
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    device: str
+    since_s: float
+    reports: Sequence[Received]  # all of the device's, wherever it stood
+
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """In order of time. An unsynced report belongs here if it arrived after `since_s`."""
+        return [
+            entry
+            for entry in _placed(self.reports)
+            if (entry.time_s if entry.timed else entry.received.received_s) >= self.since_s
+        ]
+
+    @cached_property
+    def last_received_s(self) -> float | None:
+        return max(
+            (each.received_s for each in self.reports if each.received_s >= self.since_s), default=None
+        )
+
+    @cached_property
+    def _by_kind(self) -> dict[type, list[tuple[Entry, Any]]]:
+        grouped = defaultdict(list)
+        for entry in self.entries:
+            body = entry.received.report.body
+            grouped[type(body)].append((entry, body))
+        return grouped
+
+    def of_kind(self, kind: type[Kind]) -> list[tuple[Entry, Kind]]:
+        return self._by_kind[kind]
+
+    def claimed_error_s(self, start_s: float, end_s: float) -> float:
+        """The clock's own bound in nine of ten reports about that span."""
+        times_s, errors_s = self._clock_claims
+        first, last = np.searchsorted(times_s, (start_s, end_s))
+        claims = np.sort(errors_s[first : last + 1])
+        return float(claims[int(0.9 * (len(claims) - 1) + 0.5)]) if len(claims) else math.inf
+
+    @cached_property
+    def _clock_claims(self) -> Floats:
+        return np.array([(entry.time_s, entry.error_s) for entry in self.entries]).reshape(-1, 2).T
+
+    def spans(self, intervals: Iterable[tuple[Entry, Sequence[Interval]]]) -> Spans:
+        """Only those with a synced clock behind them, and only since the device stood here."""
+        return Spans(
+            [
+                (max(start_s + entry.shift_s, self.since_s), end_s + entry.shift_s)
+                for entry, own in intervals
+                if entry.timed
+                for start_s, end_s in own
+            ]
+        )
+
+    @cached_property
+    def listening(self) -> Spans:
+        return self.spans((entry, body.listening) for entry, body in self.of_kind(Probes))
+
+    @cached_property
+    def watched(self) -> Spans:
+        return self.spans((entry, body.watched) for entry, body in self.of_kind(Detections))
+
+    @cached_property
+    def detections(self) -> Floats:
+        """Rows of time, bearing and size, in order of time."""
+        rows = [
+            (detection.time_s + entry.shift_s, detection.bearing_deg, detection.size_deg)
+            for entry, body in self.of_kind(Detections)
+            if entry.timed
+            for detection in body.detections
+        ]
+        return np.array(sorted(rows)).reshape(-1, 3)
+
+    @cached_property
+    def sent(self) -> Sent:
+        times_s: list[float] = []
+        timed: list[bool] = []
+        rows: dict[str, dict[int, int]] = defaultdict(dict)
+
+        for entry, body in self.of_kind(Probes):
+            for number, time_s in enumerate(body.sent_times_s, body.first_number):
+                rows[entry.received.report.boot][number] = len(times_s)
+                times_s.append(time_s + entry.shift_s)
+                timed.append(entry.timed and times_s[-1] >= self.since_s)
+        return Sent(np.array(times_s), np.array(timed, bool), dict(rows))
+
+    @cached_property
+    def heard(self) -> dict[str, list[tuple[float, Heard]]]:
+        """By the sender's device, each with the shift of its times."""
+        by_sender = defaultdict(list)
+        for entry, body in self.of_kind(Probes):
+            for heard in body.heard:
+                by_sender[heard.sender].append((entry.shift_s, heard))
+        return dict(by_sender)
+
+    def hearing(self, sender: "Log") -> Hearing:
+        """A probe counts once, and only if the sender's own log has it."""
+        rows: list[int] = []
+        times_s: list[float] = []
+        reports = []
+        for shift_s, heard in self.heard.get(sender.device, ()):
+            count = min(len(heard.numbers), len(heard.times_s))
+            rows += map(sender.sent.rows.get(heard.sender_boot, {}).get, heard.numbers[:count], repeat(-1))
+            times_s += heard.times_s[:count]
+            known = heard.rssi_dbm is not None and possible(heard.rssi_dbm)
+            reports.append((count, shift_s, heard.rssi_dbm if known else math.nan))
+
+        counts, shifts_s, levels_dbm = np.array(reports).reshape(-1, 3).T
+        matched, first = np.unique(np.array(rows, np.int64), return_index=True)
+        matched, first = matched[matched >= 0], first[matched >= 0]
+        report = np.searchsorted(counts.cumsum(), first, side="right")
+        return Hearing(matched, np.array(times_s)[first] + shifts_s[report], levels_dbm[report])
+
+
+def by_device(reports: Iterable[Received]) -> dict[str, list[Received]]:
+    grouped = defaultdict(list)
+    for received in reports:
+        grouped[received.device].append(received)
+    return dict(grouped)
+
+
+def _placed(reports: Sequence[Received]) -> list[Entry]:
+    """A report from before the first sync takes its time from the next synced one of the same boot."""
+    anchors: dict[str, tuple[float, float]] = {}
+    entries = []
+
+    for received in sorted(reports, key=lambda each: (-each.report.monotonic_s, -each.report.sequence)):
+        report = received.report
+        boot_s = report.time_s - report.monotonic_s
+        if report.clock.synced and report.clock.error_s is not None:
+            anchors[report.boot] = boot_s, report.clock.error_s
+        true_boot_s, error_s = anchors.get(report.boot, (boot_s, math.inf))
+        entries.append(Entry(received, true_boot_s - boot_s, error_s))
+
+    return sorted(entries, key=_order)
+
+
+def _order(entry: Entry) -> tuple[float, int]:
+    """Unsynced times may lie years back, which must not make the newest reports look like the oldest."""
+    return entry.time_s if entry.timed else entry.received.received_s, entry.received.report.sequence

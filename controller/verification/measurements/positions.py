@@ -1,0 +1,56 @@
+"""Where each node really stands, by the installer's fix and the node's own GPS."""
+
+import math
+
+import numpy as np
+
+from agent.protocol import Status
+from controller.evidence import Position
+from controller.verification.measurements.deployment import Deployment
+from controller.verification.measurements.log import Log
+from planner.model.frame import Frame
+from planner.model.node import Node
+
+RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a round normal error, in deviations along one axis
+LEAST_ACCURACY_M = 0.05
+LEAST_GPS_FIXES = 3
+
+
+def found_at(deployment: Deployment, node: Node) -> Position | None:
+    """The fix to go by: the most accurate, unless a usable one contradicts the plan."""
+    fixes = sorted(_fixes(deployment, node), key=lambda fix: fix.accuracy_m)
+    usable = (fix for fix in fixes if fix.accuracy_m <= deployment.poorest_fix_m(node))
+    contradicting = (
+        fix for fix in usable if offset_of_m(node, fix) > allowed_offset_m(deployment, node, fix)
+    )
+    return next(contradicting, fixes[0] if fixes else None)
+
+
+def offset_of_m(node: Node, fix: Position) -> float:
+    return math.dist(node.xy, (fix.x_m, fix.y_m))
+
+
+def allowed_offset_m(deployment: Deployment, node: Node, fix: Position) -> float:
+    """One fix in twenty is outside its own accuracy, so the allowance grows with the number of fixes."""
+    risk = deployment.rules.false_alarm / (2 * len(deployment.plan.nodes))
+    deviation_m = max(fix.accuracy_m, LEAST_ACCURACY_M) / RADIUS_95
+    return node.tolerance_m + deviation_m * math.sqrt(-2 * math.log(risk))
+
+
+def _fixes(deployment: Deployment, node: Node) -> list[Position]:
+    if node.id not in deployment.installations:
+        return []
+    own = _own_fix(deployment.logs[node.id], deployment.site.frame)
+    return [fix for fix in (deployment.installations[node.id].position, own) if fix]
+
+
+def _own_fix(log: Log, frame: Frame) -> Position | None:
+    """The median of the node's GPS. Its errors last for minutes, so more fixes are no more accurate."""
+    fixes = [status.gps for _, status in log.of_kind(Status) if status.gps and status.gps.accuracy_m]
+    if frame.is_local or len(fixes) < LEAST_GPS_FIXES:
+        return None
+
+    rows = np.array([(fix.longitude, fix.latitude, fix.accuracy_m) for fix in fixes])
+    longitude, latitude, accuracy_m = np.median(rows, axis=0).tolist()
+    x_m, y_m = frame.to_metres((longitude, latitude))[0].tolist()
+    return Position(x_m, y_m, accuracy_m, "gps") if math.isfinite(x_m + y_m) else None

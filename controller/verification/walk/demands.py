@@ -1,0 +1,161 @@
+"""Where each camera must be tried: in every direction in which the plan needs it, and once far out."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from controller.verification.measurements.spans import Floats
+from controller.verification.walk.samples import Ground, Rows, Sight, turn_deg
+from planner.settings.verify import VerifySettings
+
+Mask = NDArray[np.bool_]
+
+SECTOR_DEG = 10
+SECTORS = 360 // SECTOR_DEG
+FAR = 0.8  # of the farthest range that the plan needs of a camera
+MIDWAY = 0.5  # of the farthest that it needs in one direction
+MUCH = 0.3  # of all the ground for which a camera is needed
+
+# Close to a camera, a small error in the walker's place is a large one in bearing.
+AWAY = 0.35  # of the farthest that it sees: the nearest that a checkpoint usually is
+NEAREST = 0.2  # of its range: the nearest in a direction that has no such place
+LEAST_SPOTS = 3
+
+
+class Margin(NamedTuple):
+    """A walker who may have stood outside the view proves nothing by being missed, so checkpoints keep in."""
+
+    share: float  # of the camera's range
+    most_m: float
+
+
+DEEP, USUAL, NARROW, NARROWEST = Margin(0.25, 12.0), Margin(0.15, 8.0), Margin(0.07, 4.0), Margin(0.03, 2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Demands:
+    """One row for each demand on a camera. The last is the far one, in any direction."""
+
+    bearing_deg: Floats
+    spread_deg: Floats  # either side of that
+    least_m: Floats
+    slack_m: float  # how far from a checkpoint the walker may stand
+    needed_m: float
+    spots: Rows  # of the camera's `Sight`: where a checkpoint may be
+    suits: Mask  # by demand and spot
+
+    def met_by(self, bearing_deg: Floats, distance_m: Floats) -> Mask:
+        """Which demands these walkers' positions meet."""
+        aside_deg = np.abs(turn_deg(self.bearing_deg[:, None], bearing_deg))
+        slack_deg = np.degrees(np.arctan2(self.slack_m, distance_m))
+        near = aside_deg <= self.spread_deg[:, None] + slack_deg
+        return np.asarray((near & (distance_m >= self.least_m[:, None] - self.slack_m)).any(axis=1))
+
+    def rests_on(self, demands: Mask, bearing_deg: Floats) -> Mask:
+        """Which bearings lie in the sector of one of these demands. The far one has no sector."""
+        return np.isin(_sector_of(bearing_deg), _sector_of(self.bearing_deg[:-1][demands[:-1]]))
+
+
+def demands_on(ground: Ground, sight: Sight, rules: VerifySettings) -> Demands | None:
+    """None for a camera whose view holds no sample."""
+    if not len(sight.rows):
+        return None
+
+    needed = sight.counts & (ground.planned[sight.rows] <= ground.k[sight.rows])
+    needed_by_sector_m = _farthest_by_sector(sight.bearing_deg[needed], sight.distance_m[needed])
+    needed_m = float(needed_by_sector_m.max() or sight.distance_m.max())
+    shares = np.zeros(SECTORS)
+    np.add.at(shares, _sector_of(sight.bearing_deg[needed]), ground.shares[sight.rows[needed]])
+
+    room = _Room(ground, sight)
+    sectors = _worth_trying(shares, _sector_of(sight.bearing_deg[room.usual]), rules)
+    centres_deg, spread_deg = (sectors + 0.5) * SECTOR_DEG, _spreads_deg(shares, rules)[sectors]
+    suits = room.best_of(np.abs(turn_deg(centres_deg[:, None], sight.bearing_deg)) <= spread_deg[:, None])
+    in_sector = suits & (_sector_of(sight.bearing_deg) == sectors[:, None])
+    open_m = (sight.distance_m * _preferring(in_sector, suits)).max(axis=1)
+    least_m = np.minimum(MIDWAY * needed_by_sector_m[sectors], open_m)
+
+    kept = suits.any(axis=1)  # a sliver with no room for a walker is not tried
+    least_m = np.append(least_m[kept], min(FAR * needed_m, 0.95 * sight.distance_m[room.usual].max()))
+    suits = np.vstack([suits[kept], room.usual])
+    spots = np.flatnonzero(suits.any(axis=0))
+    suits &= sight.distance_m >= least_m[:, None]
+    return Demands(
+        bearing_deg=np.append(centres_deg[kept], 0),
+        spread_deg=np.append(spread_deg[kept], 180),
+        least_m=least_m,
+        slack_m=_margin_m(sight, USUAL) / 2,
+        needed_m=needed_m,
+        spots=spots,
+        suits=_preferring(suits & room.inside(DEEP), suits)[:, spots],
+    )
+
+
+class _Room:
+    """Which samples of a camera's view leave room for a walker whose place is a little uncertain."""
+
+    def __init__(self, ground: Ground, sight: Sight) -> None:
+        self._sight, self._xy = sight, ground.xy[sight.rows]
+        self._outline = sight.view.simplify(0.01 * sight.sense_m)
+        self.inside = cache(self._inside)
+
+        away = sight.distance_m >= AWAY * sight.distance_m.max()
+        choices = (away & self.inside(margin) for margin in (USUAL, NARROW, NARROWEST))
+        self.usual = next((choice for choice in choices if choice.sum() >= LEAST_SPOTS), away)
+
+    def best_of(self, rows: Mask) -> Mask:
+        """In each row, the usual samples; or, as where a wall is near, others that are closer or tighter."""
+        best: Mask = rows & self.usual
+        not_beside = self._sight.distance_m >= NEAREST * self._sight.sense_m
+        for margin in (USUAL, NARROW):
+            if not best.any(axis=1).all():
+                best = _preferring(best, rows & not_beside & self.inside(margin))
+        return best
+
+    def _inside(self, margin: Margin) -> Mask:
+        core = self._outline.buffer(-_margin_m(self._sight, margin), quad_segs=2)
+        shapely.prepare(core)
+        return np.asarray(shapely.intersects_xy(core, self._xy))
+
+
+def _preferring(first: Mask, second: Mask) -> Mask:
+    """Each row of `first`, or of `second` where that has nothing."""
+    return np.where(first.any(axis=1, keepdims=True), first, second)
+
+
+def _worth_trying(shares: Floats, roomy: Rows, rules: VerifySettings) -> Rows:
+    """The needed sectors that are `roomy`, and each stretch of others on which much depends.
+
+    `shares` is the ground in each sector that has no other camera to spare.
+    """
+    is_roomy = np.isin(np.arange(SECTORS), roomy)
+    stretch = is_roomy.cumsum() % is_roomy.sum()  # the last and the first are one, across north
+    hidden = np.bincount(stretch, shares * ~is_roomy)[stretch]
+    return np.flatnonzero((shares > 0) & (is_roomy | (hidden > min(rules.max_hidden, MUCH * shares.sum()))))
+
+
+def _spreads_deg(shares: Floats, rules: VerifySettings) -> Floats:
+    """How far from each sector the camera may be tried: less where much ground depends on it alone."""
+    spreads_deg, hidden = np.full(SECTORS, float(SECTOR_DEG)), shares
+    for step in range(1, int(rules.max_gap_deg / 2 // SECTOR_DEG) + 1):
+        hidden = hidden + np.roll(shares, step) + np.roll(shares, -step)
+        spreads_deg[hidden <= rules.max_hidden] = step * SECTOR_DEG
+    return spreads_deg
+
+
+def _sector_of(bearing_deg: Floats) -> Rows:
+    return (bearing_deg // SECTOR_DEG).astype(np.intp) % SECTORS
+
+
+def _margin_m(sight: Sight, margin: Margin) -> float:
+    return min(margin.share * sight.sense_m, margin.most_m)
+
+
+def _farthest_by_sector(bearing_deg: Floats, distance_m: Floats) -> Floats:
+    farthest_m = np.zeros(SECTORS)
+    np.maximum.at(farthest_m, _sector_of(bearing_deg), distance_m)
+    return farthest_m

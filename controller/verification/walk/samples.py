@@ -1,0 +1,134 @@
+"""Sample points of what must be seen, and which cameras the plan says see them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
+
+from controller.verification.measurements.deployment import Deployment
+from controller.verification.measurements.spans import Floats
+from planner.check.sight import views_of
+from planner.model.node import Node
+from planner.model.requirement import Requirement
+
+Rows = NDArray[np.intp]
+
+SAMPLES_PER_CAMERA = 120
+LEAST_SAMPLES = 6000
+MOST_GRID_POINTS = 2_000_000
+OFFSET = 0.4871  # of a cell: keeps the grid off the round coordinates on which walls are drawn
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The area, or the point targets, of one `[coverage]` table."""
+
+    requirement: Requirement
+    rows: Rows
+    is_area: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Sight:
+    node: Node
+    sense_m: float
+    view: shapely.Geometry
+    rows: Rows  # the samples in that view; the next three run in step with it
+    counts: NDArray[np.bool_]  # whether this kind of sensor helps there
+    bearing_deg: Floats
+    distance_m: Floats
+
+
+class Ground:
+    def __init__(self, deployment: Deployment) -> None:
+        site, cameras = deployment.site, deployment.cameras
+        samples = max(LEAST_SAMPLES, SAMPLES_PER_CAMERA * len(cameras))
+
+        self.parts: list[Part] = []
+        self.xy, self.k = np.empty((0, 2)), np.empty(0, np.int64)
+        for requirement in site.requirements:
+            for is_area, xy, k in _samples_of(requirement, samples):
+                self.parts.append(Part(requirement, self._add(xy, k), is_area))
+
+        # With only a few targets to see, a camera still needs other places from which to learn its heading.
+        if cameras and sum(each.area_m2 for each in site.requirements) < site.open_ground.area / 2:
+            self._add(_grid_in(site.open_ground, math.sqrt(site.open_ground.area / samples)), 0)
+
+        self.shares = np.zeros(len(self.xy))  # of its part, that each sample stands for
+        for part in self.parts:
+            self.shares[part.rows] = 1 / len(part.rows)
+
+        self.tree = KDTree(self.xy)
+        views = zip(cameras, views_of(site, cameras), strict=True)
+        self.sights = {node.id: self._sight(deployment, node, view) for node, view in views}
+        self.planned = self.count({node: sight.counts for node, sight in self.sights.items()})
+
+    def count(self, seen: Mapping[str, NDArray[np.bool_]]) -> NDArray[np.int64]:
+        """How many cameras see each sample, given for each camera which of its `rows` it does."""
+        counts = np.zeros(len(self.xy), np.int64)
+        for node, mask in seen.items():
+            sight = self.sights[node]
+            counts[sight.rows[mask & sight.counts]] += 1
+        return counts
+
+    def _add(self, xy: Floats, k: ArrayLike) -> Rows:
+        rows = len(self.xy) + np.arange(len(xy))
+        self.xy, self.k = np.concatenate([self.xy, xy]), np.append(self.k, np.broadcast_to(k, len(xy)))
+        return rows
+
+    def _sight(self, deployment: Deployment, node: Node, view: shapely.Geometry) -> Sight:
+        device = deployment.site.devices[node.device]
+        sense_m = device.sense_m or 0.0
+        shapely.prepare(view)
+        near = np.array(self.tree.query_ball_point(node.xy, sense_m, return_sorted=True), np.intp)
+        rows = near[shapely.intersects_xy(view, self.xy[near])]
+
+        counts = np.zeros(len(rows), bool)
+        for part in self.parts:
+            if device.counts_for(part.requirement.sensor):
+                counts |= (rows >= part.rows[0]) & (rows <= part.rows[-1])
+        return Sight(node, sense_m, view, rows, counts, *polar(node, self.xy[rows]))
+
+
+def polar(node: Node, xy: ArrayLike) -> tuple[Floats, Floats]:
+    """Bearings clockwise from north, and distances."""
+    east, north = (np.asarray(xy, float).reshape(-1, 2) - node.xy).T
+    return np.degrees(np.arctan2(east, north)) % 360, np.hypot(east, north)
+
+
+def turn_deg(from_deg: ArrayLike, to_deg: ArrayLike) -> Floats:
+    """The shorter turn, positive clockwise."""
+    turn: Floats = (np.subtract(to_deg, from_deg) + 180.0) % 360 - 180
+    return turn
+
+
+def _samples_of(requirement: Requirement, samples: int) -> Iterator[tuple[bool, Floats, ArrayLike]]:
+    grids = [
+        _grid_in(region.shape, math.sqrt(requirement.area_m2 / samples)) for region in requirement.regions
+    ]
+    if any(len(grid) for grid in grids):
+        k = np.repeat([region.k for region in requirement.regions], [len(grid) for grid in grids])
+        yield True, np.concatenate(grids), k
+    if len(requirement.points):
+        yield False, requirement.points, requirement.point_k
+
+
+def _grid_in(shape: shapely.Geometry, step_m: float) -> Floats:
+    west, south, east, north = shape.bounds
+    coarsest_m = math.sqrt((east - west) * (north - south) / MOST_GRID_POINTS)
+    if coarsest_m > step_m and len(pieces := shapely.get_parts(shape)) > 1:
+        # Small targets far apart would fall between the points of one grid over them all.
+        return np.concatenate([_grid_in(piece, step_m) for piece in pieces])
+
+    step_m = max(step_m, coarsest_m)
+    xs, ys = (
+        np.arange(west + OFFSET * step_m, east, step_m),
+        np.arange(south + OFFSET * step_m, north, step_m),
+    )
+    grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+    shapely.prepare(shape)
+    return np.asarray(grid[shapely.contains_xy(shape, grid)])

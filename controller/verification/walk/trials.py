@@ -1,0 +1,105 @@
+"""Which visits put which camera to the test."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from controller.verification.measurements.deployment import Deployment, Doubts, Window
+from controller.verification.measurements.log import Log
+from controller.verification.measurements.positions import RADIUS_95, found_at
+from controller.verification.measurements.spans import Floats, Spans
+from controller.verification.walk.samples import polar
+from controller.verification.walk.sightings import LEAST_DETECTIONS, Trial, match
+from planner.model.node import Node
+
+LEAST_WATCHED_S = 4.0
+CLOCK_SLACK_S = 1.0
+BEYOND = 1.5  # visits in plain sight out to this many ranges show where detection really ends
+LEAST_DEVIATION_M = 0.3  # the walker does not stand still
+WANDER_M = 1.0  # how far the walker moves about
+FIX_MARGIN = 1.2  # times a fix's 95% radius
+LEAST_WIDTH_M = 0.25  # of a person, side on
+BY_CHANCE = 0.2  # the share of other times at which a camera may see as much as it did of a close walker
+
+
+class Trials:
+    def __init__(self, deployment: Deployment, doubts: Doubts) -> None:
+        self.deployment, self.doubts = deployment, doubts
+        self.visits = sorted(deployment.evidence.visits, key=lambda visit: visit.start_s)
+        rows = [(each.position.x_m, each.position.y_m, each.position.accuracy_m) for each in self.visits]
+        self.fixes = np.array(rows).reshape(-1, 3)
+        self.solids = shapely.STRtree(shapely.get_parts(deployment.site.solids))
+
+    def of(self, node: Node, view: shapely.Geometry) -> tuple[float | None, list[Trial]]:
+        """The camera's heading, and its trials in order of time."""
+        if node.id not in self.deployment.logs or node.id in self.doubts.cannot_be_tried:
+            return None, []
+
+        mounted_deg = self.deployment.installations[node.id].heading_deg
+        trials = list(self._watched(node, view))
+        stands_out = partial(_stands_out, self.deployment.logs[node.id], trials)
+        return match(trials, node.heading_deg if mounted_deg is None else mounted_deg, stands_out)
+
+    def _watched(self, node: Node, view: shapely.Geometry) -> Iterator[Trial]:
+        log = self.deployment.logs[node.id]
+        fix = found_at(self.deployment, node)
+        own_error_m = min(fix.accuracy_m if fix else math.inf, self.deployment.poorest_fix_m(node))
+        own_error_m = max(own_error_m, node.tolerance_m)
+
+        for row, bearing_deg, distance_m, astray in self._in_sight(node, view):
+            visit = self.visits[row]
+            leeway_m = FIX_MARGIN * math.hypot(visit.position.accuracy_m, own_error_m) + WANDER_M
+            error_s = self.doubts.clock_error_s(node.id, log, Window(visit.start_s, visit.end_s))
+            if error_s > CLOCK_SLACK_S:
+                continue
+
+            start_s, end_s = visit.start_s + error_s, visit.end_s - error_s
+            if log.watched.seconds_within(start_s, end_s) >= LEAST_WATCHED_S:
+                first, last = np.searchsorted(log.detections[:, 0], (start_s, end_s))
+                yield Trial(visit, bearing_deg, distance_m, leeway_m, astray, log.detections[first:last, 1])
+
+    def _in_sight(self, node: Node, view: shapely.Geometry) -> Iterator[tuple[int, float, float, float]]:
+        device = self.deployment.site.devices[node.device]
+        sense_m = device.sense_m or 0.0
+        bearing_deg, distance_m = polar(node, self.fixes[:, :2])
+        usable = self.fixes[:, 2] <= self.deployment.poorest_fix_m(node)
+        rows = np.flatnonzero(usable & (distance_m <= BEYOND * sense_m))
+
+        xy = self.fixes[rows, :2]
+        inside = shapely.intersects_xy(view, xy)
+        clearance_m = np.where(inside, shapely.distance(view.boundary, shapely.points(xy)), 0)
+        deviation_m = np.hypot(self.fixes[rows, 2] / RADIUS_95, LEAST_DEVIATION_M)
+        astray = 2 * ndtr(-clearance_m / deviation_m)
+
+        beyond = (distance_m[rows] > sense_m - node.tolerance_m) & (device.fov_deg == 360)
+        kept = inside | (beyond & self._in_plain_sight(node, xy))
+        columns = (rows, bearing_deg[rows], distance_m[rows], astray)
+        return zip(*(column[kept].tolist() for column in columns), strict=True)
+
+    def _in_plain_sight(self, node: Node, xy: Floats) -> NDArray[np.bool_]:
+        lines = shapely.linestrings(np.stack([np.broadcast_to(node.xy, xy.shape), xy], axis=1))
+        return ~np.isin(np.arange(len(xy)), self.solids.query(lines, predicate="intersects")[0])
+
+
+def _stands_out(log: Log, trials: Sequence[Trial], trial: Trial) -> bool:
+    """Whether the camera saw something as wide as the walker during the visit, and seldom does otherwise.
+
+    The rest of its watch is cut into spells as long as the visit. One is added as busy, so that a short
+    watch proves nothing.
+    """
+    least_deg = math.degrees(LEAST_WIDTH_M / (trial.distance_m + trial.leeway_m))
+    times_s = log.detections[log.detections[:, 2] >= least_deg, 0]
+    start_s, end_s = trial.visit.start_s, trial.visit.end_s
+    if ((times_s >= start_s) & (times_s < end_s)).sum() < LEAST_DETECTIONS:
+        return False
+
+    visits = Spans([(each.visit.start_s, each.visit.end_s) for each in trials])
+    otherwise_s = log.watched.seconds - log.watched.seconds_within(*visits.rows.T).sum()
+    spells = (times_s[~visits.contains(times_s)] - start_s) // (end_s - start_s)
+    busy = (np.unique(spells, return_counts=True)[1] >= LEAST_DETECTIONS).sum()
+    return bool((busy + 1) / (otherwise_s / (end_s - start_s) + 1) <= BY_CHANCE)

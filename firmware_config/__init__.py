@@ -1,1 +1,0 @@
-"""What goes on a Pi's card. Data only: `meshproof provision` fills in the `.jinja` files."""

@@ -1,0 +1,254 @@
+"""Starting a site: from the user's maps, or from one of our examples. Nothing is ever overwritten."""
+
+import json
+import os
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+from typing import Any, Literal
+
+import shapely
+
+from meshproof.data import data_folder
+from meshproof.starter.template import INDOORS, OUTDOORS, Choices, site_text
+from planner.core.errors import InputError
+from planner.core.files import replace_file
+from planner.core.wording import capped
+from planner.formats.features import Feature, MapFile
+from planner.formats.maps.reading import read_maps
+from planner.formats.properties import Names
+from planner.formats.site.build import build_site
+from planner.formats.site.parts import read_parts
+from planner.model.frame import WGS84, are_degrees, standard_crs
+from planner.model.site import NOTHING, Site
+from planner.settings.map import PartsSettings, ReadingSettings
+from planner.settings.site import Settings
+
+Place = tuple[float, float]  # latitude and longitude; x and y on a local map
+Gateway = Place | Literal["centre"]
+Part = dict[str, Any]  # a [[device]] table
+
+EXAMPLES = ("campus", "office", "sensors", "localization", "airfield")
+LARGEST_FLOOR_M2 = 2_500
+LARGEST_DRAWN_FLOOR_M2 = 20_000  # of a floor plan, which is seldom of anything outdoors
+FARTHEST_PLACE_M = 2_000  # of a gateway or an area, from the map
+GATEWAY_CLEARANCE_M = (8.0, 3.0, 1.0, 0.1)  # the first that the site has room for
+OUR_FILES = ("site.toml", "plan.geojson", "report.json", "corrections.json")
+
+
+@dataclass(frozen=True)
+class NewSite:
+    """The files of a site that is about to be written, by name."""
+
+    folder: Path
+    files: dict[str, bytes]
+
+    def add(self, name: str, content: bytes) -> str:
+        """The name under which `content` will be: its own, unless another file has that."""
+        for free in _names_like(name):
+            path = self.folder / free
+            if self.files.get(free) == content:
+                break
+            if free.lower() in OUR_FILES or free in self.files:
+                continue
+            if not os.path.lexists(path):
+                self.files[free] = content
+                break
+            if path.is_file() and path.read_bytes() == content:
+                break
+        return free
+
+    def add_map(self, file: MapFile) -> str:
+        """A map of several files finds them by name, so none of those can take another."""
+        for path in (file.path, *file.companions) if file.companions else ():
+            if self.add(path.name, path.read_bytes()) != path.name:
+                raise InputError(
+                    f"{self.folder / path.name}: is another file than {path}; name another folder."
+                )
+        return file.path.name if file.companions else self.add(file.path.name, file.path.read_bytes())
+
+    def write(self, text: str) -> Path:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{self.folder}: cannot be made ({error.strerror}); name another folder."
+            ) from error
+
+        for name, content in self.files.items():
+            replace_file(self.folder / name, content)
+        replace_file(self.folder / "site.toml", text)  # last, so that an interrupted start can be run again
+        return self.folder / "site.toml"
+
+
+def start_site(
+    folder: str | os.PathLike[str],
+    maps: Sequence[str | os.PathLike[str]],
+    *,
+    name: str | None = None,
+    crs: str | None = None,
+    gateway: Gateway | None = None,
+    choices: Choices | None = None,
+    reading: ReadingSettings | None = None,
+    parts: str | os.PathLike[str] | None = None,
+    area: tuple[Place, Place] | None = None,
+) -> Path:
+    """Write a commented site.toml and copies of `maps` into `folder`, and return the site file's path.
+
+    A `gateway` of "centre" puts one on open ground, unless the map has its own. Without `choices`, the
+    figures suit a floor or a campus, by the size of the map. Maps with problems leave nothing written.
+    `reading` becomes keys of `[map]`, `parts` names a CSV of devices, and `area` is two opposite corners
+    of the boundary, for maps that have none.
+    """
+    new = _new_site(Path(folder))
+    reading = reading or ReadingSettings()
+    reading = reading.model_copy(update={"crs": _known_crs(crs or reading.crs)})
+    files = read_maps(dict.fromkeys(Path(path) for path in maps), reading)
+    names = [new.add_map(file) for file in files]
+    name = name or Path(folder).resolve().name or "site"
+
+    listed = read_parts(PartsSettings(file=str(parts)), Path(), warn=lambda _: None) if parts else []
+    parts_name = new.add(Path(parts).name, Path(parts).read_bytes()) if parts else None
+    has_heights = any(
+        file.relief or any(each.role == "elevation" for each in file.features) for file in files
+    )
+
+    def text(figures: Choices) -> str:
+        figures = replace(figures, terrain=True) if has_heights else figures
+        return site_text(name, names, reading, figures, *_named_in(files, listed), parts_name)
+
+    site = _trial_site(text(choices or OUTDOORS), files, listed, new.folder)
+    if area:
+        boundary = Feature("area", _box_near(site, area, files), new.folder / "area.geojson", "feature 1")
+        names.append(new.add(boundary.path.name, _map_of(site, boundary.shape, {"role": "area"})))
+        files.append(MapFile(boundary.path, [boundary], crs=None if site.frame.is_local else WGS84))
+        site = _trial_site(text(choices or OUTDOORS), files, listed, new.folder)
+    if gateway and not (gateway == "centre" and any(node.gateway for node in site.nodes)):
+        names.append(new.add("gateway.geojson", _gateway_map(site, gateway)))
+
+    is_drawn = any(file.scale for file in files) and site.area.area <= LARGEST_DRAWN_FLOOR_M2
+    is_floor = is_drawn or (site.frame.is_local and site.area.area <= LARGEST_FLOOR_M2)
+    return new.write(text(choices or (INDOORS if is_floor else OUTDOORS)))
+
+
+def copy_example(folder: str | os.PathLike[str], example: str = "campus") -> Path:
+    """Copy one of the EXAMPLES into `folder`, and return the site file's path."""
+    source = data_folder("examples") / example
+    text = (source / "site.toml").read_text(encoding="utf-8")
+    new, map_name = _new_site(Path(folder)), tomllib.loads(text)["map"]["file"]
+    return new.write(text.replace(map_name, new.add(map_name, (source / map_name).read_bytes())))
+
+
+def free_path(path: Path) -> Path:
+    """`path`, or one like it where that is taken."""
+    paths = (path.with_name(name) for name in _names_like(path.name))
+    return next(free for free in paths if not os.path.lexists(free))
+
+
+def _names_like(name: str) -> Iterator[str]:
+    path = Path(name.replace("\\", "-").lstrip("~"))  # in a site file, both would mean something else
+    yield path.name
+    yield from (f"{path.stem}-{number}{path.suffix}" for number in count(2))
+
+
+def _new_site(folder: Path) -> NewSite:
+    if os.path.lexists(folder / "site.toml"):
+        raise InputError(f"{folder / 'site.toml'}: already exists; edit it, or name another folder.")
+    return NewSite(folder, {})
+
+
+def _known_crs(crs: str | None) -> str | None:
+    try:
+        return crs and standard_crs(crs)
+    except ValueError as error:
+        raise InputError(f"--crs: {error}; use a code such as EPSG:25832, or local for metres.") from error
+
+
+def _named_in(files: Sequence[MapFile], listed: Sequence[Part]) -> tuple[dict[str, list[str]], list[str]]:
+    """The devices, with their power levels, and the sensors that the maps expect the site file to have."""
+    devices: dict[str, list[str]] = {} if any("sense_m" in part for part in listed) else {"camera": []}
+    first = next(iter(devices)) if devices else listed[0]["name"]
+    sensors: list[str] = []
+
+    for feature in (feature for file in files for feature in file.features):
+        said = Names.among(feature.properties)
+        if feature.role in ("node", "gateway"):
+            levels = devices.setdefault(said.device or first, [])
+            levels += [said.level] if said.level and said.level not in levels else []
+        elif feature.role in ("target", "zone") and said.sensor:
+            devices.setdefault(said.sensor, [])
+            sensors.append(said.sensor)
+
+    in_list = {part[key] for part in listed for key in ("name", "sensor") if key in part}
+    unlisted = {name: levels for name, levels in devices.items() if name not in in_list}
+    return unlisted, list(dict.fromkeys(sensors))
+
+
+def _trial_site(text: str, files: Sequence[MapFile], listed: Sequence[Part], folder: Path) -> Site:
+    tables = tomllib.loads(text)
+    tables["device"] = [*tables.get("device", ()), *listed]
+    if isinstance(tables["coverage"], dict):
+        tables["coverage"] = [tables["coverage"]]
+    try:
+        return build_site(Settings.model_validate(tables), files, folder / "site.toml")
+    except InputError as error:
+        raise InputError(*capped(error.problems)) from None
+
+
+def _gateway_map(site: Site, gateway: Gateway) -> bytes:
+    if gateway == "centre":
+        point = shapely.Point(_open_centre(site))
+    else:
+        point = shapely.Point(_x_first(site, gateway))
+        _require_near(site, point, f"--gateway {gateway[0]:g},{gateway[1]:g}")
+    name = {} if any(node.id == "base" for node in site.nodes) else {"id": "base"}
+    return _map_of(site, point, {"role": "gateway", **name})
+
+
+def _box_near(site: Site, corners: tuple[Place, Place], files: Sequence[MapFile]) -> shapely.Geometry:
+    for file in files:
+        if any(feature.role == "area" for feature in file.features):
+            raise InputError(
+                f"--area: {file.path} has a boundary already, and the two would be merged; "
+                "edit or leave out that one."
+            )
+    box = shapely.MultiPoint([_x_first(site, corner) for corner in corners]).envelope
+    if not box.area:
+        raise InputError("--area: give two opposite corners, which differ in both of their numbers.")
+    _require_near(site, box, "--area")
+    return box
+
+
+def _x_first(site: Site, place: Place) -> Place:
+    return place if site.frame.is_local else (place[1], place[0])
+
+
+def _require_near(site: Site, shape: shapely.Geometry, option: str) -> None:
+    is_a_place = site.frame.is_local or are_degrees(shapely.get_coordinates(shape)).all()
+    if not (is_a_place and site.area.distance(site.frame.shape_to_metres(shape)) <= FARTHEST_PLACE_M):
+        centre = site.frame.describe(site.area.centroid.x, site.area.centroid.y)
+        raise InputError(
+            f"{option} is nowhere near the map, whose centre is {centre}; give the numbers in that order."
+        )
+
+
+def _map_of(site: Site, shape: shapely.Geometry, properties: dict[str, str]) -> bytes:
+    feature = {"type": "Feature", "properties": properties, "geometry": shape.__geo_interface__}
+    document: dict[str, object] = {"type": "FeatureCollection", "features": [feature]}
+    if site.settings.map.crs and not site.frame.is_local:
+        document["crs"] = {"type": "name", "properties": {"name": WGS84}}
+    return (json.dumps(document, indent=2) + "\n").encode()
+
+
+def _open_centre(site: Site) -> list[float]:
+    """A roomy spot near the middle, on the largest stretch of ground: not in a courtyard or a closed room."""
+    free = shapely.get_parts(site.area.difference(site.solids))
+    ground = max(free, key=shapely.area, default=NOTHING).difference(site.no_place.union(site.no_link))
+    for clearance_m in GATEWAY_CLEARANCE_M:
+        if roomy := ground.buffer(-clearance_m):
+            largest = max(shapely.get_parts(roomy), key=shapely.area)
+            nearest = shapely.get_coordinates(shapely.shortest_line(largest, site.area.centroid))[0]
+            return [float(value) for value in site.frame.from_metres(nearest)[0]]
+    raise InputError("--gateway centre: the map has no open ground; give the gateway's coordinates instead.")

@@ -1,0 +1,174 @@
+"""The commented site.toml that `init` writes."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from planner.settings.map import ReadingSettings
+
+COMMENT_COLUMN = 24
+HEADING = "# What this site needs. The ranges are guesses: put in your own, then run `meshproof plan`."
+
+Line = tuple[str, str]  # a line of TOML, and its comment
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The figures that a new site file starts with."""
+
+    k: int = 2
+    fraction: float = 0.99
+    tolerance_m: float = 2.0
+    min_gap_m: float = 1.0
+    sense_m: float = 45.0
+    radio_m: float = 70.0
+    duty_cycle: tuple[int, int] | None = None  # awake slots, and slots in all
+    tdma: bool = False
+    terrain: bool = False  # whether hills and heights decide links
+
+
+OUTDOORS = Choices()
+INDOORS = Choices(k=1, tolerance_m=0.2, min_gap_m=0.5, sense_m=9.0, radio_m=15.0)
+
+
+def site_text(
+    name: str,
+    files: Sequence[str],
+    reading: ReadingSettings,
+    choices: Choices,
+    levels_by_device: Mapping[str, Sequence[str]],
+    sensors: Sequence[str],
+    parts: str | None = None,
+) -> str:
+    said = reading.model_dump(exclude_defaults=True, by_alias=True)
+    parts_table = [("[parts]", "a device for each row"), (f"file = {_quoted(parts)}", "")]
+    tables: list[list[Line]] = [
+        [(HEADING, ""), ("format = 1", ""), (f"name = {_quoted(name)}", "")],
+        _map(files, said, choices),
+        *_map_subtables(said),
+        *([parts_table] if parts else []),
+        *([_coverage(sensor, choices) for sensor in sensors] or [_coverage(None, choices)]),
+        [
+            ("[placement]", ""),
+            (f"tolerance_m = {choices.tolerance_m}", "the plan still holds with every node this far off"),
+            *([] if choices.tolerance_m < 1 else [ROUGH_GPS]),
+            ("min_separation_m = 0.5", "between any two nodes"),
+        ],
+        *(_device(device, levels, choices) for device, levels in levels_by_device.items()),
+        _switched(False, _relay(choices)),
+        *([TERRAIN] if choices.terrain else []),
+        NETWORK,
+        _switched(choices.duty_cycle is not None, _schedule(*choices.duty_cycle or (3, 4))),
+        _switched(choices.tdma, [("[tdma]", "give each node its own moments to transmit")]),
+    ]
+    return "\n".join("".join(_commented(*line) for line in table) for table in tables)
+
+
+MAST = ("mast_m = 5", "the antenna's height above the ground; a low one loses its links on slopes")
+ROUGH_GPS = ("", "under about 5 m a phone's GPS is too rough, and installers use a tape")
+TERRAIN = [("[radio]", ""), ('model = "terrain"', "a link must clear the ground and the buildings")]
+READING_COMMENTS = {
+    "encoding": "of text that is not UTF-8",
+    "latitude_first": "maps with latitude where longitude belongs",
+    "units": "of the drawing",
+    "scale_m": "metres in one of the drawing's units or pixels",
+    "width_m": "the real width of the whole drawing",
+    "trace": "whether walls are traced from the image",
+    "floor": "of a building that has several",
+    "band": "of the terrain file that holds the heights",
+    "height_units": "of the terrain file",
+}
+MAP_SUBTABLES = {
+    "ruler": ("[map.ruler]", "a known length, between two places in the drawing's own units"),
+    "tie": ("[[map.tie]]", "a place in the drawing's own units, and on the globe"),
+    "columns": ("[map.columns]", "the heading that holds each property"),
+    "roles": ("[map.roles]", "the role of a layer, folder, file or tag"),
+}
+NETWORK = [
+    ("[network]", ""),
+    ("faults = 0", "nodes that may fail without cutting any other off"),
+    ("# max_hops = 5", "to the gateway, where the map has one"),
+]
+
+
+def _map(files: Sequence[str], said: Mapping[str, Any], choices: Choices) -> list[Line]:
+    crs = said.get("crs")
+    return [
+        ("[map]", ""),
+        (f"file = {_quoted(files[0] if len(files) == 1 else files)}", "one or a list, relative to this file"),
+        *_switched(crs is not None, [(f"crs = {_quoted(crs or 'local')}", '"local" is plain metres')]),
+        (f"min_gap_m = {choices.min_gap_m}", "free space narrower than this need not be covered"),
+        *((f"{key} = {_quoted(said[key])}", why) for key, why in READING_COMMENTS.items() if key in said),
+    ]
+
+
+def _map_subtables(said: Mapping[str, Any]) -> Iterator[list[Line]]:
+    for name, heading in MAP_SUBTABLES.items():
+        tables = said.get(name, ())
+        for table in [tables] if isinstance(tables, dict) else tables:
+            yield [heading, *((f"{_key(key)} = {_quoted(value)}", "") for key, value in table.items())]
+    if "roles" not in said:
+        yield _switched(False, [MAP_SUBTABLES["roles"], ('"barrier=hedge" = "wall"', 'or "ignore"')])
+
+
+def _coverage(sensor: str | None, choices: Choices) -> list[Line]:
+    return [
+        ("[[coverage]]" if sensor else "[coverage]", ""),
+        *([(f"sensor = {_quoted(sensor)}", "")] if sensor else []),
+        (f"k = {choices.k}", "sensors that must see each point"),
+        (f"fraction = {choices.fraction}", "of the area or the targets; the last 1% is by far the dearest"),
+    ]
+
+
+def _device(name: str, levels: Sequence[str], choices: Choices) -> list[Line]:
+    lines = [
+        ("[[device]]", ""),
+        (f"name = {_quoted(name)}", ""),
+        (f"sense_m = {choices.sense_m:g}", "how far it detects a person"),
+        (f"radio_m = {choices.radio_m:g}", "how far it links; `meshproof calibrate` measures this"),
+        MAST if choices.terrain else ("", "links pass through walls unless a [radio] model counts them"),
+        ("cost = 1", "in any unit; the plan keeps the total low"),
+        ("# stock = 40", "at most this many new ones"),
+    ]
+    for level in levels:
+        lines += [("[[device.level]]", ""), (f"name = {_quoted(level)}", "a power level that the map names")]
+        lines += [(f"radio_m = {choices.radio_m:g}", "")]
+    return lines
+
+
+def _relay(choices: Choices) -> list[Line]:
+    return [
+        ("[[device]]", "with no sense_m, a relay: used where it is cheaper"),
+        ('name = "relay"', ""),
+        (f"radio_m = {choices.radio_m:g}", ""),
+        ("cost = 0.5", ""),
+    ]
+
+
+def _schedule(awake: int, slots: int) -> list[Line]:
+    return [
+        ("[schedule]", "without this table, every node is always on"),
+        ('goal = "coverage"', 'or "lifetime"'),
+        (f"slots = {slots}", "in each epoch"),
+        (f"awake = {awake}", "slots in which a node senses"),
+        ("connected = true", "awake nodes reach the gateway through awake nodes"),
+    ]
+
+
+def _switched(on: bool, lines: list[Line]) -> list[Line]:
+    return lines if on else [(f"# {code}", comment) for code, comment in lines]
+
+
+def _commented(code: str, comment: str) -> str:
+    return f"{code:<{COMMENT_COLUMN - 2}}  # {comment}\n" if comment else f"{code}\n"
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z_]+", name) else _quoted(name)
+
+
+def _quoted(value: object) -> str:
+    """JSON's strings and lists are TOML's too, except that TOML also wants DEL escaped."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f").encode(errors="replace").decode()

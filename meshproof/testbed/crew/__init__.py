@@ -1,0 +1,4 @@
+"""The simulated installers, who reach the controller only through its API.
+
+Start at `field.py`, which is their day; `installers.py` makes their calls.
+"""

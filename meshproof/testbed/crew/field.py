@@ -1,0 +1,192 @@
+"""A day in the field: carry out the work order, survey and walk the site, then run the schedule."""
+
+import math
+from collections.abc import Sequence
+
+from agent.protocol import Mode
+from meshproof.testbed.api import Json
+from meshproof.testbed.crew.crate import Crate, allow_open_files
+from meshproof.testbed.crew.installers import Crew, in_waves
+from meshproof.testbed.crew.pacing import Pace, epoch_s, run_pace, survey_pace
+from meshproof.testbed.devices.camera import Source
+from meshproof.testbed.devices.pi import MountedPi, Pi
+from meshproof.testbed.faults.saboteur import Saboteur
+from meshproof.testbed.fleet import Fleet
+from meshproof.testbed.station import Station
+from meshproof.testbed.world import World
+from meshproof.testbed.world.air import Antenna
+from meshproof.testbed.world.positioning import TAPE_ACCURACY_M, Fix
+from planner.core.progress import Progress
+from planner.core.wording import counted
+from planner.model.plan import Plan
+
+STOPS_AN_INSTALLER = 8
+BETWEEN_CHECKPOINTS_S = 2.0  # the way there is not simulated
+WALKERS_APART_OF_RANGE = 2.0
+ROUND_S = 20.0  # at most, besides an epoch where radios sleep
+RUN_LEAD_S = 10.0
+WAVES_A_MESSAGE = 10
+
+
+class Field:
+    def __init__(
+        self, world: World, station: Station, crate: Crate, source: Source, progress: Progress
+    ) -> None:
+        self.fleet = Fleet(world, station)
+        self._world = world
+        self._station = station
+        self._crate = crate
+        self._source = source
+        self.progress = progress
+        self._crew = Crew(world, station.installer)
+        self._fixes: dict[str, Fix] = {}  # by node
+        self._laptop: Antenna | None = None
+        self._plan = Plan(())
+
+    def carry_out(self, plan: Plan, saboteur: Saboteur) -> None:
+        """Leaves the network running under `plan`, with its evidence in the record."""
+        allow_open_files(len(plan.nodes) + len(self.fleet.mounted))
+        self._await_survey()
+        self._plan, self._world.air.laptop_is_everywhere = plan, False
+        fresh = self._install(saboteur)
+
+        walk = self._crew.walk_test()
+        waves = list(in_waves(saboteur.thin_walk(walk["checkpoints"]), self._walkers_apart_m()))
+        survey = survey_pace(len(waves) * (BETWEEN_CHECKPOINTS_S + walk["stay_s"]))
+        run = run_pace(self._world.site, plan)
+        saboteur.time_deaths(
+            self.fleet.mounted, self._world.now_s + survey.duration_s + RUN_LEAD_S + run.duration_s
+        )
+
+        self._start("survey", survey, switch_on=fresh)
+        self._survey(survey, waves, walk)
+        self._run(run)
+
+    def _await_survey(self) -> None:
+        """Waking the whole network takes an epoch where radios sleep. A new revision has asked already."""
+        phase = self._station.installer.get("/status")["phase"]
+        if phase["mode"] != "survey":
+            phase = self._station.operator.post("/mode", {"mode": "survey"})
+        self._spread(phase, ROUND_S + epoch_s(self._plan))
+        self.fleet.run_for(phase["start_s"] - self._world.now_s)
+
+    def _install(self, saboteur: Saboteur) -> list[MountedPi]:
+        stops = self._crew.open_stops()
+        for stop in (stop for stop in stops if stop["action"] == "remove"):
+            self._take_down(stop["node"])
+            self._crew.report_removal(0, stop)
+
+        stops = [stop for stop in stops if stop["action"] != "remove"]
+        installers = {stop["node"]: index // STOPS_AN_INSTALLER for index, stop in enumerate(stops)}
+        fixes = {stop["node"]: self._find(stop, installers[stop["node"]]) for stop in stops}
+        saboteur.disturb_places(fixes)
+        self._fixes |= fixes
+
+        for stop in stops:
+            node, pi = self._plan.by_id[stop["node"]], self._pi_for(stop)
+            mounted = MountedPi(self._world, pi, node, fixes[node.id].true, self._source, self._station.dial)
+            self.fleet.mounted[node.id] = mounted
+            self._crew.report_install(installers[node.id], stop, fixes[node.id], pi.label)
+
+        saboteur.damage(self.fleet.mounted)
+        self._crate.radio_loss_db += saboteur.crate_loss_db
+        self._set_laptop_down()
+        by_gps = sum(fix.source == "gps" for fix in fixes.values())
+        if stops:
+            self.progress(
+                f"Installed {counted(len(stops), 'Pi')}: {by_gps} by GPS, {len(stops) - by_gps} by tape."
+            )
+        return [self.fleet.mounted[node] for node in fixes]
+
+    def _find(self, stop: Json, installer: int) -> Fix:
+        """GPS will do where the plan allows for its error. What already stands is not measured again."""
+        if stop["action"] == "replace" and stop["node"] in self._fixes:
+            return self._fixes[stop["node"]]
+        if stop["given"]:
+            place = self._plan.by_id[stop["node"]].xy
+            return Fix(place, place, TAPE_ACCURACY_M, "tape")
+        return self._crew.go_to(installer, stop, within_m=stop["tolerance_m"])
+
+    def _pi_for(self, stop: Json) -> Pi:
+        self._take_down(stop["node"])
+        moved = self._take_down(stop["from"]["node"]) if stop.get("from") else None
+        return moved or self._crate.take()
+
+    def _take_down(self, node: str) -> Pi | None:
+        mounted = self.fleet.mounted.pop(node, None)
+        if mounted is None:
+            return None
+        mounted.switch_off()
+        return mounted.pi
+
+    def _set_laptop_down(self) -> None:
+        """With no gateway to plug into, it has a radio of its own, and stands by the most central node."""
+        if self._plan.gateways or self._laptop:
+            return
+
+        air, pis = self._world.air, self.fleet.mounted.values()
+        host = min(pis, key=lambda pi: max(math.dist(pi.place, other.place) for other in pis))
+        self.progress(
+            "The site has no gateway, so the laptop joins the mesh by a radio of its own, beside "
+            f"{host.node.id}. You will need one too, or a gateway on the map."
+        )
+        self._laptop = Antenna(air.spot_at(host.place), host.radio.antenna.safe_range_m, wired=True)
+        air.mount(self._laptop)
+        air.switch(self._laptop, True)
+
+    def _start(self, mode: Mode, pace: Pace, switch_on: Sequence[MountedPi] = ()) -> float:
+        """Returns the time at which the phase starts."""
+        intervals = {"probe_interval_s": pace.probe_interval_s, "report_interval_s": pace.report_interval_s}
+        lead_s = RUN_LEAD_S if mode == "run" else 0.0
+        phase = self._station.operator.post("/mode", {"mode": mode, "lead_s": lead_s, **intervals})
+        for mounted in switch_on:
+            mounted.switch_on()
+        self._spread(phase, ROUND_S)
+        return float(phase["start_s"])
+
+    def _spread(self, phase: Json, limit_s: float) -> None:
+        self.fleet.fetch_configs(phase["config_id"])
+        self.fleet.go_round(lambda pi: pi.has_config(phase["config_id"]), limit_s)
+
+    def _survey(self, pace: Pace, waves: Sequence[list[Json]], walk: Json) -> None:
+        end_s = self._world.now_s + pace.duration_s
+        self._world.crowd.let_passers_by_in(pace.duration_s)
+        self.progress(
+            f"Surveying the links, and walking to {counted(sum(map(len, waves)), 'checkpoint')} "
+            f"({pace.duration_s / 60:.1f} simulated minutes)."
+        )
+        for number, wave in enumerate(waves):
+            if number and number % WAVES_A_MESSAGE == 0:
+                self.progress(f"  {sum(map(len, waves[:number]))} checkpoints walked.")
+            self.fleet.run_for(BETWEEN_CHECKPOINTS_S)
+            self._visit(wave, walk["stay_s"], walk["accuracy_needed_m"])
+        self.fleet.run_for(end_s - self._world.now_s)
+
+    def _visit(self, wave: Sequence[Json], stay_s: float, within_m: float) -> None:
+        start_s = self._world.now_s
+        fixes = [self._crew.go_to(walker, checkpoint, within_m) for walker, checkpoint in enumerate(wave)]
+        for fix in fixes:
+            self._world.crowd.pace(fix.true, stay_s)
+
+        self.fleet.run_for(stay_s)
+        for walker, (checkpoint, fix) in enumerate(zip(wave, fixes, strict=True)):
+            self._crew.report_visit(walker, checkpoint, fix, start_s)
+
+    def _run(self, pace: Pace) -> None:
+        plan = self._plan
+        self.progress(f"Running the network ({pace.duration_s / 60:.1f} simulated minutes).")
+        end_s = self._start("run", pace) + pace.duration_s
+
+        # Such a plan promises no path to the controller, so someone must go round with the laptop.
+        self._world.air.laptop_is_everywhere = bool(
+            plan.schedule and not (plan.schedule.connected and plan.gateways)
+        )
+        self.fleet.run_for(end_s - self._world.now_s)
+
+        cut_off = {pi for pi in self.fleet.running if pi.uplink.is_cut_off}
+        self.fleet.go_round(lambda pi: pi not in cut_off or pi.has_delivered, ROUND_S + epoch_s(plan))
+
+    def _walkers_apart_m(self) -> float:
+        return WALKERS_APART_OF_RANGE * max(
+            device.sense_m or 0 for device in self._world.site.devices.values()
+        )

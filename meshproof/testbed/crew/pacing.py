@@ -1,0 +1,55 @@
+"""How long each phase lasts, and how often agents probe and report: enough for a verdict, and little more."""
+
+from dataclasses import dataclass
+
+from meshproof.testbed.devices.battery import gauge_step_s
+from planner.model.plan import Plan
+from planner.model.site import Site
+
+LEAST_SURVEY_S = 90.0
+SURVEY_PROBES = 90  # from each node
+
+EPOCHS = 2
+LEAST_RUN_S = 40.0
+OVERRUN_S = 6.0  # so that the end of the last epoch has been reported
+RUN_PROBES = 25  # from the node that is awake the least
+PROBES_A_SLOT = 6
+GAUGE_STEPS = 30
+LONGEST_DRAIN_S = 6 * 3600.0
+
+REPORTS_A_PHASE = 30
+REPORT_INTERVAL_S = (10.0, 30.0)
+
+
+@dataclass(frozen=True)
+class Pace:
+    duration_s: float
+    probe_interval_s: float
+
+    @property
+    def report_interval_s(self) -> float:
+        shortest_s, longest_s = REPORT_INTERVAL_S
+        return min(max(self.duration_s / REPORTS_A_PHASE, shortest_s), longest_s)
+
+
+def survey_pace(walk_s: float) -> Pace:
+    duration_s = max(walk_s, LEAST_SURVEY_S)
+    return Pace(duration_s, duration_s / SURVEY_PROBES)
+
+
+def run_pace(site: Site, plan: Plan) -> Pace:
+    slots = plan.schedule.slots if plan.schedule else 1
+    awake = {node: max(1, sum(map(node.radio_on_in, range(slots)))) / slots for node in plan.nodes}
+    step_s = max(gauge_step_s(site.devices[node.device], node, share) for node, share in awake.items())
+    duration_s = (
+        max(EPOCHS * epoch_s(plan), LEAST_RUN_S, min(GAUGE_STEPS * step_s, LONGEST_DRAIN_S)) + OVERRUN_S
+    )
+
+    interval_s = duration_s * min(awake.values()) / RUN_PROBES
+    return Pace(
+        duration_s, min(interval_s, plan.schedule.slot_s / PROBES_A_SLOT if plan.schedule else interval_s)
+    )
+
+
+def epoch_s(plan: Plan) -> float:
+    return plan.schedule.slots * plan.schedule.slot_s if plan.schedule else 0.0

@@ -1,0 +1,89 @@
+"""What the sensors that are awake together can see."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from planner.check.coverage import POINT_SLACK_M, ROUNDING
+from planner.check.holes import Shapes, holes_in
+from planner.check.result import Problem
+from planner.check.schedule.turns import Turn
+from planner.check.sight import THREADS, views_of
+from planner.model.node import Node
+from planner.model.requirement import Requirement
+from planner.model.site import Site
+from planner.model.watch import watched, weighted_ground
+
+
+class Watchers:
+    def __init__(self, site: Site, nodes: Sequence[Node]) -> None:
+        self.site, self.nodes = site, nodes
+        self.views = np.array(views_of(site, nodes), object)
+
+    def average(self, slots: Sequence[Turn]) -> float:
+        """The weighted share that some sensor sees. Each table's area and its points count the same."""
+        shares = []
+        for requirement in watched(self.site):
+            views = [self.views[self._chosen(requirement, turn)] for turn in slots]
+            if ground := weighted_ground(self.site, requirement):
+                with ThreadPoolExecutor(THREADS) as pool:
+                    seen = list(pool.map(shapely.disjoint_subset_union_all, views))
+                total = sum(shape.area * weight for shape, _, weight in ground)
+                parts = [_overlap_m2(union, shape) * weight for union in seen for shape, _, weight in ground]
+                shares.append(sum(parts) / len(slots) / (total or 1))
+            if len(requirement.points):
+                weights = requirement.point_weight
+                parts = [float(weights @ (self._watchers(requirement, turn) > 0)) for turn in slots]
+                shares.append(sum(parts) / len(slots) / (weights.sum() or 1))
+        return float(np.mean(shares)) if shares else 0.0
+
+    def shortfalls(self, turns: Sequence[Turn]) -> Iterator[Problem]:
+        for requirement in watched(self.site):
+            for turn in turns:
+                if place := self._missed_point(requirement, turn) or self._hole(requirement, turn):
+                    kind = f" of {requirement.sensor}" if requirement.sensor else ""
+                    where = self.site.frame.describe(place.x, place.y)
+                    yield Problem("schedule", f"In {turn.name}, coverage{kind} falls short, as at {where}.")
+
+    def _missed_point(self, requirement: Requirement, turn: Turn) -> shapely.Point | None:
+        missed = self._watchers(requirement, turn) < requirement.point_k
+        if missed.sum() > (1 - requirement.fraction + ROUNDING) * len(missed):
+            return shapely.Point(requirement.points[missed.argmax()])
+        return None
+
+    def _hole(self, requirement: Requirement, turn: Turn) -> shapely.Point | None:
+        views = list(self.views[self._chosen(requirement, turn)])
+        holes = [hole for region in requirement.regions for hole in holes_in(region.shape, views, region.k)]
+        if sum(hole.area for hole in holes) > (1 - requirement.fraction + ROUNDING) * requirement.area_m2:
+            return max(holes, key=lambda hole: hole.area).point_on_surface()
+        return None
+
+    def _watchers(self, requirement: Requirement, turn: Turn) -> NDArray[np.intp]:
+        """For each target point. A view's polygon lies just outside its circle, so range counts too."""
+        chosen = np.flatnonzero(self._chosen(requirement, turn))
+        tree = shapely.STRtree(shapely.points(requirement.points))
+        viewer, point = tree.query(self.views[chosen], "dwithin", distance=POINT_SLACK_M)
+
+        nodes = [self.nodes[number] for number in chosen[viewer]]
+        reach_m = np.array([(self.site.devices[n.device].sense_m or 0) - n.tolerance_m for n in nodes])
+        offsets = requirement.points[point] - np.array([node.xy for node in nodes]).reshape(-1, 2)
+        within = np.hypot(*offsets.T) <= reach_m + POINT_SLACK_M
+        return np.bincount(point[within], minlength=len(requirement.points))
+
+    def _chosen(self, requirement: Requirement, turn: Turn) -> NDArray[np.bool_]:
+        kinds = {name for name, device in self.site.devices.items() if device.counts_for(requirement.sensor)}
+        return np.array([node.device in kinds and node.id in turn.sensing for node in self.nodes], bool)
+
+
+def _overlap_m2(union: shapely.Geometry, ground: shapely.Geometry) -> float:
+    """Most parts of a sparse union lie wholly inside, and need no clipping."""
+    parts: Shapes = shapely.get_parts(union)
+    inside = np.zeros(len(parts), bool)
+    inside[shapely.STRtree(parts).query(ground, "contains")] = True
+    clipped = (
+        shapely.multipolygons(parts[~inside]).intersection(ground) if not inside.all() else shapely.Polygon()
+    )
+    return float(shapely.area(parts[inside]).sum() + clipped.area)

@@ -1,0 +1,142 @@
+"""Whether a plan's schedule and TDMA frame hold, worked out apart from the code that made them."""
+
+from collections.abc import Iterator
+
+from planner.check.result import Problem, at_fault
+from planner.check.schedule.energy import hours_problems, shift_battery_problems
+from planner.check.schedule.frame import frame_problems
+from planner.check.schedule.sight import Watchers
+from planner.check.schedule.turns import Mesh, Turn, shift_turns, slot_turns
+from planner.core.wording import shown
+from planner.model.plan import Plan
+from planner.model.site import Site
+from planner.model.timetable import Schedule
+from planner.settings.schedule import ScheduleSettings
+
+AVERAGE_SLACK = 1e-4  # two ways of measuring the same polygons differ by far less
+
+
+def timetable_problems(site: Site, plan: Plan) -> list[Problem]:
+    site = site.with_measured(plan.measured or site.measured)
+    problems = list(_schedule_problems(site, plan))
+    if problems and plan.schedule and any(_form_problems(site, plan, plan.schedule)):
+        return problems  # with no sound epoch there are no routes to time
+    return [*problems, *frame_problems(site, plan)]
+
+
+def _schedule_problems(site: Site, plan: Plan) -> Iterator[Problem]:
+    settings, schedule = site.settings.schedule, plan.schedule
+    if settings is None:
+        sleepers = [node.id for node in plan.nodes if node.awake is not None or node.radio_awake is not None]
+        yield from at_fault(
+            "schedule", "The site has no [schedule], so is always on, but these have slots", sleepers
+        )
+        if schedule and not sleepers:
+            yield Problem(
+                "schedule", "The plan has a schedule and the site has none. Remove it, or plan again."
+            )
+    elif schedule is None:
+        if plan.nodes:
+            yield Problem(
+                "schedule", "The site has a [schedule] and the plan has none. Run meshproof schedule."
+            )
+    elif malformed := list(_form_problems(site, plan, schedule)):
+        yield from malformed
+    else:
+        yield from _promise_problems(site, plan, settings, schedule)
+
+
+def _form_problems(site: Site, plan: Plan, schedule: Schedule) -> Iterator[Problem]:
+    """What must be right before anything else can be judged."""
+    settings, epoch = site.settings.schedule or ScheduleSettings(), set(range(schedule.slots))
+    fixed = ["goal", "connected", *(["slot_s"] if settings.states("slot_s") else [])]
+    slots_open = settings.goal == "lifetime" or settings.min_average is not None
+    fixed += ["slots"] if settings.states("slots") or not slots_open else []
+    for key in fixed:
+        if (asked := getattr(settings, key)) != (given := getattr(schedule, key)):
+            yield Problem(
+                "schedule", f"The site has {key} = {shown(asked)}, and the plan's has {shown(given)}."
+            )
+
+    outside = [
+        node.id for node in plan.nodes if not epoch >= {*(node.awake or ()), *(node.radio_awake or ())}
+    ]
+    yield from at_fault("schedule", f"Awake in a slot that is not one of 0 to {schedule.slots - 1}", outside)
+
+    hops = [*schedule.next_hops, *(shift.next_hops for shift in schedule.shifts)]
+    named = {
+        *schedule.node_hours,
+        *schedule.spares,
+        *(name for each in hops for hop in each.items() for name in hop),
+    }
+    named.update(name for shift in schedule.shifts for name in (*shift.nodes, *shift.radio_only))
+    yield from at_fault(
+        "schedule", "Named in the schedule, but not in the plan", sorted(named - set(plan.by_id))
+    )
+
+    if len(schedule.next_hops) not in (0, schedule.slots):
+        yield Problem("schedule", f"next_hops must have an entry for each of the {schedule.slots} slots.")
+    if schedule.goal == "lifetime" and not any(shift.duration for shift in schedule.shifts):
+        yield Problem("schedule", "The goal is lifetime, but the plan lists no shifts.")
+
+
+def _promise_problems(
+    site: Site, plan: Plan, settings: ScheduleSettings, schedule: Schedule
+) -> Iterator[Problem]:
+    slots, shifts = slot_turns(site, plan, schedule), shift_turns(site, plan, schedule)
+    deaf = {name for turn in slots for name in turn.sensing - turn.radio}
+    yield from at_fault("schedule", "Senses in a slot in which its radio is off", sorted(deaf))
+    dozing = [node.id for node in plan.gateways if any(node.id not in turn.radio for turn in slots)]
+    yield from at_fault("schedule", "A gateway must be awake in every slot", dozing)
+
+    # A lifetime plan drawn by hand may give shifts and no slots.
+    has_slots = schedule.goal == "coverage" or any(node.awake is not None for node in plan.nodes)
+    turns = [*shifts, *(slots if has_slots else [])]
+    if schedule.goal == "coverage":
+        yield from _duty_problems(site, plan, settings, schedule, slots)
+    else:
+        yield from Watchers(site, plan.nodes).shortfalls(_distinct(turns))
+        yield from shift_battery_problems(site, plan, schedule, shifts)
+
+    if schedule.connected:
+        mesh = Mesh(site, plan)
+        for turn in _distinct(turns, with_routes=True):
+            yield from mesh.problems(turn)
+    yield from hours_problems(site, plan, schedule, slots)
+
+
+def _distinct(turns: list[Turn], with_routes: bool = False) -> list[Turn]:
+    """The first of each kind, so that one fault is reported once."""
+    first: dict[object, Turn] = {}
+    for turn in turns:
+        routes = (turn.radio, frozenset(turn.next_hops.items())) if with_routes else ()
+        first.setdefault((turn.sensing, routes), turn)
+    return list(first.values())
+
+
+def _duty_problems(
+    site: Site, plan: Plan, settings: ScheduleSettings, schedule: Schedule, slots: list[Turn]
+) -> Iterator[Problem]:
+    chosen = settings.min_average is not None and not settings.states("awake")
+    awake = (schedule.awake or schedule.slots) if chosen else settings.awake
+    sleepers = [node.id for node in plan.nodes if site.devices[node.device].sense_m and not node.gateway]
+
+    if schedule.awake not in (None, awake):
+        yield Problem("schedule", f"The site has awake = {awake}, and the plan's has {schedule.awake}.")
+    wrong = [name for name in sleepers if sum(name in turn.sensing for turn in slots) != awake]
+    yield from at_fault("schedule", f"Does not sense in exactly {awake} of the {schedule.slots} slots", wrong)
+    most = awake + settings.relay_slots
+    restless = [name for name in sleepers if sum(name in turn.radio for turn in slots) > most]
+    fault = f"Radio on in more slots than awake and relay_slots allow ({most})"
+    yield from at_fault("schedule", fault, sorted(set(restless) - set(wrong)))
+
+    if schedule.average_coverage is None and settings.min_average is None:
+        return
+    average = Watchers(site, plan.nodes).average(slots)
+    if schedule.average_coverage is not None and abs(schedule.average_coverage - average) > AVERAGE_SLACK:
+        message = f"The plan gives its average as {schedule.average_coverage:.2%}; it is {average:.2%}."
+        yield Problem("schedule", message)
+    if average < (settings.min_average or 0) - AVERAGE_SLACK:
+        yield Problem(
+            "schedule", f"The average coverage is {average:.2%}, below min_average = {settings.min_average}."
+        )

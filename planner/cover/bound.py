@@ -1,0 +1,58 @@
+"""A cost that no choice among the columns can beat, from the dual of the linear relaxation."""
+
+import math
+import time
+
+import numpy as np
+import scipy.sparse
+
+from planner.core.compiled import Floats
+
+_ROUNDS = 400
+
+
+def lower_bound(
+    matrix: scipy.sparse.csr_array, need: Floats, cost: Floats, seconds: float = math.inf
+) -> float:
+    """For the least `cost @ x` with `matrix @ x >= need` and x between 0 and 1.
+
+    Any prices on the rows give a true bound, so stopping early only weakens it. They come from primal-dual
+    hybrid gradient steps, which need nothing but products with the matrix.
+    """
+    if matrix.nnz == 0 or not cost.any():
+        return 0.0
+
+    deadline, scale = time.monotonic() + seconds, float(cost[cost > 0].mean())
+    rows, unit_cost = matrix.astype(np.float32), (cost / scale).astype(np.float32)
+    sizes = abs(rows)
+    balance = float(np.sqrt(rows.shape[0] / rows.shape[1]))
+    column_step = np.float32(balance) / np.maximum(sizes.sum(axis=0), 1e-9)
+    row_step = np.float32(1 / balance) / np.maximum(sizes.sum(axis=1), 1e-9)
+
+    amount, price = np.zeros(rows.shape[1], np.float32), np.zeros(rows.shape[0], np.float32)
+    best, best_price, wanted = 0.0, price, need.astype(np.float32)
+    for _ in range(_ROUNDS):
+        reduced = unit_cost - rows.T @ price
+        if (value := float(wanted @ price + np.minimum(reduced, 0).sum())) > best:
+            best, best_price = value, price
+        following = np.clip(amount - column_step * reduced, 0, 1)
+        price = np.maximum(price + row_step * (wanted - rows @ (2 * following - amount)), 0)
+        amount = following
+        if time.monotonic() > deadline:
+            break
+
+    exact_price = best_price.astype(float) * scale
+    return max(0.0, float(need @ exact_price + np.minimum(cost - matrix.T @ exact_price, 0).sum()))
+
+
+def rounded_up(bound: float, costs: Floats) -> float:
+    """Where all costs are whole multiples of one step, so is any total."""
+    thousandths = np.round(np.unique(costs) * 1000)
+    if (
+        not math.isfinite(bound)
+        or not thousandths.any()
+        or not np.allclose(thousandths, np.unique(costs) * 1000, 0)
+    ):
+        return bound
+    step = float(np.gcd.reduce(thousandths.astype(np.int64))) / 1000
+    return round(math.ceil(bound / step - 1e-6) * step, 9)

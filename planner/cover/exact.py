@@ -1,0 +1,132 @@
+"""The cheapest choice with a proof: a MILP that gains cuts while its answer is not connected enough.
+
+This is the loop of Ramsden's chapter 3.
+"""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse
+
+from planner.core.compiled import Bools
+from planner.core.milp import Solution, SolverInterrupt, minimise
+from planner.cover.bound import rounded_up
+from planner.cover.cuts import (
+    Cut,
+    as_matrix,
+    neighbour_rules,
+    piece_cuts,
+    route_cuts,
+    size_rules,
+    supply_rules,
+)
+from planner.cover.problem import Choices, Cover
+from planner.cover.separators import Separators
+from planner.routing.network import Network
+
+_FRACTIONAL_ROUNDS, _TRIES_PER_ROUND = 12, 60
+_MOST_ENTRIES_FOR_FRACTIONS = 50_000  # beyond this the relaxations alone would use up the time
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    chosen: Bools | None  # a valid choice that costs `bound`, if one was reached
+    bound: float  # infinite where there is no valid choice
+    interrupted: bool = False
+    latest: Bools | None = None  # without a proof, the last answer: it covers, but may not be connected
+
+
+def prove(
+    cover: Cover, choices: Choices, network: Network | None, faults: int, known: Bools | None, seconds: float
+) -> Proof:
+    """`known` is a valid choice to beat. `choices.links` must be the network's, with its gateways joined."""
+    return CuttingPlanes(choices, network, faults).prove(cover, known, seconds)
+
+
+class CuttingPlanes:
+    """It keeps its cuts, so it may be asked again about a cover that has gained rows."""
+
+    def __init__(self, choices: Choices, network: Network | None, faults: int) -> None:
+        self._choices, self._network = choices, network
+        self._rng = np.random.default_rng(0)
+        self._cuts: list[Cut] = []
+
+        # With gateways only some nodes need several routes, and a separator proves nothing about the rest.
+        self._has_gateways = network is not None and bool(network.demand.gateways.any())
+        self._crossings = 1 if self._has_gateways else faults + 1
+
+    def prove(
+        self, cover: Cover, known: Bools | None, seconds: float, most_nodes: int | None = None
+    ) -> Proof:
+        """`most_nodes` limits each branch and bound, for a run that must repeat exactly."""
+        deadline, bound, latest = time.monotonic() + seconds, 0.0, None
+        cost, network = self._choices.cost, self._network
+        rules = size_rules(cover, network, len(cost))
+        if network:
+            rules += neighbour_rules(cover, self._choices, self._crossings if rules else 1)
+        rules = supply_rules(self._choices) + rules
+        separators = Separators(cover, self._choices, self._crossings, self._rng)
+        fractional = _FRACTIONAL_ROUNDS * bool(network and cover.matrix.nnz <= _MOST_ENTRIES_FOR_FRACTIONS)
+
+        while (seconds_left := deadline - time.monotonic()) > 0:
+            try:
+                found = self._solve(cover, rules, not fractional, known, seconds_left, most_nodes)
+            except SolverInterrupt:
+                return Proof(None, bound, interrupted=True, latest=latest)
+
+            bound = max(bound, rounded_up(found.bound, cost) if found.bound > 0 else 0)
+            if known is not None and cost @ known <= bound + 1e-7:
+                return Proof(known, float(cost @ known))
+            if found.values is None:
+                break
+            if fractional:
+                fresh = separators.violated_by(found.values, _TRIES_PER_ROUND)
+                self._cuts += fresh
+                fractional = fractional - 1 if fresh else 0
+                continue
+
+            latest = found.values > 0.5
+            if not found.optimal:
+                break
+            if network is None or not latest.any() or network.holds(latest):
+                return Proof(latest, float(cost @ latest))
+            self._cuts += self._cuts_against(cover, separators, latest)
+        return Proof(None, bound, latest=latest)
+
+    def _solve(
+        self,
+        cover: Cover,
+        rules: list[Cut],
+        integer: bool,
+        known: Bools | None,
+        seconds: float,
+        most_nodes: int | None,
+    ) -> Solution:
+        cuts = rules + self._cuts
+        return minimise(
+            self._choices.cost,
+            scipy.sparse.vstack([cover.matrix, as_matrix(cuts, len(self._choices))]),
+            np.concatenate([cover.need, [least for _, least in cuts]]),
+            math.inf,
+            lower=self._choices.locked,
+            upper=1,
+            integer=integer,
+            start=known if integer else None,
+            time_limit=seconds,
+            options=None if most_nodes is None else {"mip_max_nodes": most_nodes},
+        )
+
+    def _cuts_against(self, cover: Cover, separators: Separators, chosen: Bools) -> list[Cut]:
+        assert self._network is not None
+        cuts = piece_cuts(cover, self._choices, chosen, self._crossings)
+        if self._has_gateways and not cuts:
+            cuts = route_cuts(self._network, chosen, self._rng)
+        return (cuts or [_anything_but(chosen)]) + separators.violated_by(
+            chosen.astype(float), _TRIES_PER_ROUND
+        )
+
+
+def _anything_but(chosen: Bools) -> Cut:
+    return dict(enumerate(np.where(chosen, -1.0, 1.0).tolist())), 1.0 - chosen.sum()

@@ -1,0 +1,127 @@
+"""The search on a problem with fixed rows and columns: lower the ceiling each time that it is met."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from planner.core.compiled import Bools, Ints
+from planner.cover.problem import Choices, Cover, entries_of, pieces_of
+from planner.cover.search.engine import Search
+from planner.routing.network import Network
+
+_STEPS_BETWEEN_CLOCKS, _LEAST_STEPS_CHARGED = 2000, 50
+_MOST_FREE = 400  # the search keeps a table of chosen by all columns, so larger choices go part by part
+_STEPS_PER_PART = 20_000
+_MOST_GUESSED_ROWS = 200
+_FIRST_SPLIT_WEIGHT = 5
+
+
+def descend(
+    cover: Cover,
+    choices: Choices,
+    network: Network | None,
+    start: Bools,
+    floor: float,
+    seconds: float,
+    rng: np.random.Generator,
+    steps: float = math.inf,
+) -> Bools:
+    """The best valid choice found within `seconds` and `steps`, or sooner on reaching `floor`.
+
+    Ctrl-C ends a search that has no `steps` early. One that has is part of a longer search, and passes it on.
+    """
+    deadline, best, faults = time.monotonic() + seconds, start, choices.faults
+
+    def may_go_on() -> bool:
+        return steps > 0 and time.monotonic() < deadline and bool(choices.cost @ best > floor + 1e-9)
+
+    try:
+        while may_go_on():
+            frozen = best & ~_part_of(cover, best, rng)
+            frozen |= choices.locked & frozen.any()
+            columns, part, part_choices = _restricted(cover, choices, frozen, best)
+            chosen = np.append(best[columns], part_choices.locked[len(columns) :])
+            search = Search(replace(part_choices, faults=faults), chosen, rng, _FIRST_SPLIT_WEIGHT)
+            search.add_rows(part)
+
+            while may_go_on():
+                if frozen.any() and search.steps > _STEPS_PER_PART:
+                    break
+                ceiling = choices.cost @ (best & ~frozen) - 1e-6 * choices.cost.min()
+                steps_before, found = search.steps, search.run(ceiling, _STEPS_BETWEEN_CLOCKS)
+                steps -= max(search.steps - steps_before, _LEAST_STEPS_CHARGED)
+                if not found and search.steps == steps_before:
+                    break  # no column can be spared
+                if not found:
+                    continue
+
+                trial = frozen.copy()
+                trial[columns] = search.best[: len(columns)]
+                if network is not None and not network.holds(trial):
+                    mended = network.reinforce(trial, choices.cost)
+                    search.add_rows(_one_more_like(choices, trial, mended, columns, rng))
+                    trial = mended if network.holds(mended) else best
+                if choices.cost @ trial < choices.cost @ best:
+                    best = trial
+                elif len(search.weights) > len(part.need) + _MOST_GUESSED_ROWS:
+                    break  # the guessed rows have piled up: start clean
+
+            # A search that heeds faults can get stuck, so it takes turns with one that mends them afterwards.
+            faults = choices.faults - faults
+    except KeyboardInterrupt:
+        if steps < math.inf:
+            raise
+    return best
+
+
+def _part_of(cover: Cover, chosen: Bools, rng: np.random.Generator) -> Bools:
+    """Some of the chosen columns that compete for the same rows; all of them if they are few."""
+    if chosen.sum() <= _MOST_FREE:
+        return chosen
+
+    reached = np.zeros(len(chosen), bool)
+    part = reached.copy()
+    while (room := _MOST_FREE // 4 - part.sum()) > 0:
+        reached |= cover.matrix.T @ (cover.matrix @ reached)
+        fresh = np.flatnonzero(reached & chosen & ~part)
+        if len(fresh) == 0:
+            reached[rng.choice(np.flatnonzero(chosen & ~part))] = True
+        part[rng.permutation(fresh)[:room]] = True
+    return part
+
+
+def _restricted(cover: Cover, choices: Choices, frozen: Bools, chosen: Bools) -> tuple[Ints, Cover, Choices]:
+    """The columns that could stand in for the rest, then one locked column for each piece of the frozen."""
+    if not frozen.any():
+        return np.arange(len(choices)), cover, choices
+
+    need = cover.need - cover.counts(frozen)
+    rows = cover.matrix[np.flatnonzero(need > 0)]
+    columns = np.flatnonzero(((rows.sum(axis=0) > 0) | chosen) & ~frozen)
+    part = Cover(rows[:, columns], need[need > 0])
+    if choices.links is None:
+        return columns, part, Choices.priced(choices.cost[columns])
+
+    place = np.full(len(choices), -1)
+    place[columns] = np.arange(len(columns))
+    pieces = pieces_of(choices.links[frozen[choices.links].all(axis=1)], len(choices))
+    place[frozen] = len(columns) + np.unique(pieces[frozen], return_inverse=True)[1]
+
+    links, locked = place[choices.links], np.arange(place.max() + 1) >= len(columns)
+    cost = np.append(choices.cost[columns], np.zeros(locked.sum()))
+    group = np.zeros(len(cost), int)
+    return columns, part, Choices(cost, locked, group, choices.stock, links[(links >= 0).all(axis=1)])
+
+
+def _one_more_like(
+    choices: Choices, trial: Bools, mended: Bools, columns: Ints, rng: np.random.Generator
+) -> Cover:
+    """A guess at what the network lacks: one more column with the neighbours of one that mended it."""
+    wanted = ~trial
+    if (extras := np.flatnonzero(mended & ~trial)).size:
+        heard = entries_of(choices.link_matrix, rng.choice(extras, 1))[0]
+        pair = rng.permutation(heard[trial[heard]])[:2]
+        wanted = wanted & (choices.link_matrix[pair].sum(axis=0) == len(pair))
+    return Cover.of_one_row(wanted[columns], 1)

@@ -1,0 +1,4 @@
+"""The compiled kernel of the local search: swaps, guided by row weights that grow while a row is short.
+
+Start at `engine.py`, which Python drives; the steps are in `moves.py`.
+"""

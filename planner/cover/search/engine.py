@@ -1,0 +1,148 @@
+"""The search as an object that Python can feed with more rows between runs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from planner.core.compiled import Bools, Floats, Ints
+from planner.cover.problem import Choices, Cover, no_pairs
+from planner.cover.search import state as s
+from planner.cover.search.moves import Rules, take_steps
+from planner.cover.search.pieces import Pieces
+from planner.cover.search.state import EMPTY, Columns, Rows, Slots, admit_rows, replace
+
+_SPARE_SLOTS = 6
+
+
+class Search:
+    def __init__(
+        self, choices: Choices, chosen: Bools, rng: np.random.Generator, split_weight: int = 1
+    ) -> None:
+        size = -(-(int(chosen.sum()) + _SPARE_SLOTS) // 16) * 16
+        words = -(-size // 64)
+
+        self._connected = choices.links is not None
+        self._faults = choices.faults or None
+        self._rows = _no_rows(words)
+        self._columns = _columns(choices, size, words)
+        self._slots = Slots(
+            holder=np.full(size, EMPTY),
+            loss=np.zeros(size, np.int32),
+            room=choices.stock.astype(np.int64),
+            counters=np.array([0, 0, 0, split_weight, rng.integers(1 << 62), 0]),
+            totals=np.zeros(3),
+            best=np.full(size, EMPTY),
+        )
+        self._pieces = Pieces(
+            np.zeros((size + 1, size), np.int32),
+            np.zeros(size + 1, np.int64),
+            np.zeros(size, np.int64),
+            np.zeros(words, np.uint64),
+            np.zeros((size, words), np.uint64),
+            np.zeros((3, size), np.int64),
+        )
+        for slot, column in enumerate(np.flatnonzero(chosen).tolist()):
+            replace(self._rows, self._columns, self._slots, slot, column)
+
+    @property
+    def chosen(self) -> Bools:
+        return self._columns.slot > EMPTY
+
+    @property
+    def best(self) -> Bools:
+        """The valid choice that the last successful run found."""
+        return np.isin(np.arange(len(self._columns.cost)), self._slots.best)
+
+    @property
+    def recently_used(self) -> Ints:
+        """For each column, about the last step at which it was chosen or dropped; 0 if never."""
+        return self._columns.resting_until
+
+    @property
+    def steps(self) -> int:
+        return int(self._slots.counters[s.STEP])
+
+    @property
+    def weights(self) -> Ints:
+        return self._rows.weight
+
+    @property
+    def spare_cover(self) -> Ints:
+        return self._rows.covered - self._rows.need
+
+    @property
+    def split_weight(self) -> int:
+        return int(self._slots.counters[s.SPLIT_WEIGHT])
+
+    def add_rows(self, cover: Cover, weight: Ints | int = 1, mass: Floats | float = 0.0) -> None:
+        """Rows with a mass are soft: the search lessens the mass that falls short, and need not meet them."""
+        old, added = self._rows, len(cover.need)
+        first, total = len(old.need), len(old.need) + added
+
+        def extended(array: NDArray[Any], values: Any) -> NDArray[Any]:
+            return np.concatenate([array, np.full((added, *array.shape[1:]), values, array.dtype)])
+
+        self._rows = Rows(
+            start=extended(old.start, cover.matrix.indptr[1:] + old.start[-1]),
+            members=np.concatenate([old.members, cover.matrix.indices], dtype=np.int32),
+            need=extended(old.need, cover.need),
+            weight=extended(old.weight, weight),
+            mass=extended(old.mass, mass),
+            covered=extended(old.covered, 0),
+            owners=extended(old.owners, 0),
+            short=_widened(old.short, total),
+            short_at=extended(old.short_at, EMPTY),
+        )
+        if total > 64 * self._columns.covers.shape[1]:
+            self._columns = self._columns._replace(covers=_widened(self._columns.covers, total // 48 + 1))
+        admit_rows(self._rows, self._columns, self._slots, first)
+
+    def run(self, ceiling: float, steps: int, *, soft: bool = False) -> bool:
+        """Look for a valid choice that costs no more than `ceiling`; see `best`."""
+        rules = Rules(float(ceiling), self._connected, soft)
+        bar, spare = np.empty(len(self._slots.holder), np.int32), np.empty(len(self._columns.cost), np.int32)
+        return take_steps(
+            self._rows, self._columns, self._slots, self._pieces, rules, self._faults, int(steps), bar, spare
+        )
+
+
+def warm_up(faults: int = 0) -> None:
+    """Load the kernels, or compile them if this is their first use since installation."""
+    choices = Choices.priced(np.ones(1), no_pairs(), faults)
+    search = Search(choices, np.ones(1, bool), np.random.default_rng(0))
+    search.add_rows(Cover.of_one_row(np.ones(1, bool), 1))
+    search.run(1.0, 1)
+
+
+def _widened(array: NDArray[Any], width: int) -> NDArray[Any]:
+    wider = np.zeros((len(array), width), array.dtype)
+    wider[:, : array.shape[1]] = array
+    return wider
+
+
+def _no_rows(words: int) -> Rows:
+    none = np.empty(0, np.int32)
+    owners, short = np.empty((0, words), np.uint64), np.empty((2, 0), np.int32)
+    return Rows(np.zeros(1, np.int64), none, none, none, np.empty(0), none, owners, short, none)
+
+
+def _columns(choices: Choices, slots: int, words: int) -> Columns:
+    count = len(choices)
+    return Columns(
+        covers=np.zeros((count + 1, 1), np.uint64),
+        cost=np.array(choices.cost, float),
+        group=np.array(choices.group, np.int64),
+        locked=np.array(choices.locked, bool),
+        sturdy=np.array(choices.locked if choices.sturdy is None else choices.sturdy, bool),
+        link_start=choices.link_matrix.indptr.astype(np.int64),
+        link_to=choices.link_matrix.indices.astype(np.int32),
+        clash_start=choices.clash_matrix.indptr.astype(np.int64),
+        clash_to=choices.clash_matrix.indices.astype(np.int32),
+        hears=np.zeros((count + 1, words), np.uint64),
+        clashes=np.zeros((count, 2), np.int32),
+        gain=np.zeros(count, np.int32),
+        shared=np.zeros((count, slots), np.int32),
+        slot=np.full(count, EMPTY, np.int32),
+        resting_until=np.zeros(count, np.int64),
+    )

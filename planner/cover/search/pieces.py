@@ -1,0 +1,69 @@
+"""How many pieces the chosen columns' network is in, and would be in after a swap."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.core.compiled import Bits, Ints, inlined, inner
+from planner.cover.search.state import EMPTY, ONE, Slots, lowest_bit
+
+
+class Pieces(NamedTuple):
+    """Line s describes the network without slot s. The last line, EMPTY, is the whole network."""
+
+    label: Ints
+    number: Ints  # 0 until it has been worked out for this step
+    stack: Ints
+    unvisited: Bits
+    unexplored: Bits  # these two are working space for `fragility`
+    walk: Ints
+
+
+@inner
+def count_pieces(hears: Bits, slots: Slots, pieces: Pieces, without: int) -> int:
+    if pieces.number[without]:
+        return int(pieces.number[without])
+
+    holder, unvisited, stack, count = slots.holder, pieces.unvisited, pieces.stack, 0
+    for word in range(len(unvisited)):
+        unvisited[word] = 0
+    for slot in range(len(holder)):
+        if holder[slot] != EMPTY and slot != without:
+            unvisited[slot >> 6] |= ONE << np.uint64(slot & 63)
+
+    for first_word in range(len(unvisited)):
+        while unvisited[first_word]:
+            stack[0], height = first_word * 64 + lowest_bit(unvisited[first_word]), 1
+            unvisited[first_word] &= unvisited[first_word] - ONE
+            while height:
+                height -= 1
+                slot = stack[height]
+                pieces.label[without, slot] = count
+                for word in range(len(unvisited)):
+                    found = hears[holder[slot], word] & unvisited[word]
+                    unvisited[word] ^= found
+                    while found:
+                        stack[height] = word * 64 + lowest_bit(found)
+                        found &= found - ONE
+                        height += 1
+            count += 1
+
+    pieces.number[without] = count
+    return count
+
+
+@inlined
+def pieces_after(hears: Bits, slots: Slots, pieces: Pieces, slot: int, column: int) -> int:
+    """With `column` in `slot`, or in a new slot for EMPTY. Past 64 pieces this may count too many."""
+    count, joined = (pieces.number[slot] or count_pieces(hears, slots, pieces, slot)) + 1, np.uint64(0)
+
+    for word in range(hears.shape[1]):
+        heard = hears[column, word]
+        while heard:
+            other = word * 64 + lowest_bit(heard)
+            heard &= heard - ONE
+            piece = ONE << np.uint64(pieces.label[slot, other] & 63)
+            if other != slot and not joined & piece:
+                joined |= piece
+                count -= 1
+    return int(count)

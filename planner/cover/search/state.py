@@ -1,0 +1,180 @@
+"""A choice of columns, with the running totals that price every swap in one look-up.
+
+A row that is d short costs its weight times d. Each chosen column holds a slot, and swapping column c into
+slot s saves `gain[c] - loss[s] + shared[c, s]`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from planner.core.compiled import ZERO, Bits, Bools, Floats, Ints, inlined, inner, kernel
+
+EMPTY = ZERO - 1
+HARD, SOFT = 0, 1
+
+# A soft row counts as lost when it is one short, so being shorter still matters less.
+FIRST_SHORTFALL = 4
+
+# Entries of Slots.counters, whose first two count the HARD and SOFT rows that are short; and of Slots.totals.
+STEP, SPLIT_WEIGHT, RANDOM, FRAGILITY = 2, 3, 4, 5
+COST, SHORT_MASS, BEST_MASS = 0, 1, 2
+
+ONE = np.uint64(1)
+
+
+class Rows(NamedTuple):
+    start: Ints
+    members: Ints
+    need: Ints
+    weight: Ints
+    mass: Floats  # 0 for a hard row, which must be met
+    covered: Ints  # by how many chosen columns
+    owners: Bits  # the slots that cover each row
+    short: Ints  # the hard rows that are short, and the soft ones
+    short_at: Ints
+
+
+class Columns(NamedTuple):
+    covers: Bits  # the last line is blank, and stands for EMPTY
+    cost: Floats
+    group: Ints
+    locked: Bools
+    sturdy: Bools  # cannot fail, so the network may hang on it
+    link_start: Ints
+    link_to: Ints
+    clash_start: Ints
+    clash_to: Ints
+    hears: Bits  # the slots that each column has a link to; this too ends in a blank line
+    clashes: Ints  # how many chosen columns rule each one out, and the sum of their slots
+    gain: Ints
+    shared: Ints
+    slot: Ints
+    resting_until: Ints  # the step before which a column may not change again
+
+
+class Slots(NamedTuple):
+    holder: Ints
+    loss: Ints
+    room: Ints  # how many more columns of each group may be chosen
+    counters: Ints
+    totals: Floats
+    best: Ints
+
+
+@inlined
+def lowest_bit(word: np.uint64) -> int:
+    return int(np.int64(trailing_zeros(word)))
+
+
+@inlined
+def flip(bits: Bits, row: int, position: int) -> None:
+    bits[row, position >> 6] ^= ONE << np.uint64(position & 63)
+
+
+@inlined
+def random_below(counters: Ints, limit: int) -> int:
+    counters[RANDOM] = counters[RANDOM] * 6364136223846793005 + 1442695040888963407
+    return int(((counters[RANDOM] >> 33) & 0x7FFFFFFF) % limit)
+
+
+@inlined
+def _worth(rows: Rows, row: int, shortfall: int) -> int:
+    """What one more cover is worth to a row, per unit of weight."""
+    if shortfall <= 0:
+        return 0
+    return FIRST_SHORTFALL if shortfall == 1 and rows.mass[row] > 0 else 1
+
+
+@inlined
+def contribute(rows: Rows, columns: Columns, slots: Slots, row: int, weight: int) -> None:
+    """Add a row's share of the totals, at this weight. A negative weight takes it out again."""
+    shortfall = rows.need[row] - rows.covered[row]
+    if shortfall < 0:
+        return
+
+    gain, loss = weight * _worth(rows, row, shortfall), weight * _worth(rows, row, shortfall + 1)
+    members = rows.members[rows.start[row] : rows.start[row + 1]]
+    if gain:
+        for column in members:
+            columns.gain[column] += gain
+
+    for word in range(rows.owners.shape[1]):
+        owners = rows.owners[row, word]
+        while owners:
+            slot = word * 64 + lowest_bit(owners)
+            owners &= owners - ONE
+            slots.loss[slot] += loss
+            if loss != gain:
+                for column in members:
+                    columns.shared[column, slot] += loss - gain
+
+
+@inlined
+def _note_shortness(rows: Rows, slots: Slots, row: int) -> None:
+    kind, place = int(rows.mass[row] > 0), rows.short_at[row]
+    if rows.covered[row] < rows.need[row]:
+        if place == EMPTY:
+            rows.short[kind, slots.counters[kind]], rows.short_at[row] = row, slots.counters[kind]
+            slots.counters[kind] += 1
+            slots.totals[SHORT_MASS] += rows.mass[row]
+    elif place != EMPTY:
+        slots.counters[kind] -= 1
+        last = rows.short[kind, slots.counters[kind]]
+        rows.short[kind, place], rows.short_at[last] = last, place
+        rows.short_at[row] = EMPTY
+        slots.totals[SHORT_MASS] -= rows.mass[row]
+
+
+@inner
+def _seat(columns: Columns, slots: Slots, slot: int, column: int, change: int) -> None:
+    columns.slot[column] = slot if change > 0 else EMPTY
+    slots.room[columns.group[column]] -= change
+    slots.totals[COST] += change * columns.cost[column]
+
+    for other in columns.link_to[columns.link_start[column] : columns.link_start[column + 1]]:
+        flip(columns.hears, ZERO + other, slot)
+    for other in columns.clash_to[columns.clash_start[column] : columns.clash_start[column + 1]]:
+        columns.clashes[other, 0] += change
+        columns.clashes[other, 1] += change * slot
+
+
+@kernel
+def replace(rows: Rows, columns: Columns, slots: Slots, slot: int, new: int) -> None:
+    """Put column `new`, or EMPTY, into a slot."""
+    old = slots.holder[slot]
+    slots.holder[slot] = new
+    for column, change in ((old, -1), (new, 1)):
+        if column != EMPTY:
+            _seat(columns, slots, slot, column, change)
+
+    for word in range((len(rows.need) + 63) >> 6):
+        covered = columns.covers[new, word]
+        changed = covered ^ columns.covers[old, word]
+        while changed:
+            bit = lowest_bit(changed)
+            changed &= changed - ONE
+            row = word * 64 + bit
+            weight = ZERO + rows.weight[row]
+
+            contribute(rows, columns, slots, row, -weight)
+            flip(rows.owners, row, slot)
+            rows.covered[row] += 1 if covered >> np.uint64(bit) & ONE else -1
+            contribute(rows, columns, slots, row, weight)
+            _note_shortness(rows, slots, row)
+
+
+@kernel
+def admit_rows(rows: Rows, columns: Columns, slots: Slots, first: int) -> None:
+    """Bring the rows from `first` on into the totals."""
+    for row in range(first, len(rows.need)):
+        for column in rows.members[rows.start[row] : rows.start[row + 1]]:
+            flip(columns.covers, ZERO + column, row)
+            if columns.slot[column] != EMPTY:
+                flip(rows.owners, row, ZERO + columns.slot[column])
+                rows.covered[row] += 1
+
+        rows.short_at[row] = EMPTY
+        contribute(rows, columns, slots, row, ZERO + rows.weight[row])
+        _note_shortness(rows, slots, row)

@@ -1,0 +1,130 @@
+"""What could be bought and where: each part at each place, as a node that has no id yet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from planner.core.compiled import Bools, Floats, Ints
+from planner.cover.problem import UNLIMITED
+from planner.model.cost import place_costs
+from planner.model.node import Node
+from planner.model.site import Site
+from planner.placement import candidates
+from planner.placement.ground import Ground
+
+PLACES_WITHOUT_CANDIDATES = 400
+PLACES_PER_RANGE = 2.5
+MOST_PLACES = 3000
+TIE_BREAK = 1e-7  # of cost, among designs that the objective cannot tell apart
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    """The fixed nodes come first. At most one of the others is chosen at each place."""
+
+    site: Site
+    nodes: tuple[Node, ...]
+    fixed_count: int
+
+    @classmethod
+    def of(cls, site: Site, fixed: Sequence[Node], places: Floats, devices: Sequence[str]) -> "Offer":
+        """`places` are rows of x, y and tolerance."""
+        if fixed and len(places):
+            places = places[
+                KDTree([node.xy for node in fixed]).query(places[:, :2])[0] >= _separation_m(site)
+            ]
+        parts = [(name, level) for name in devices for level in (None, *_level_names(site, name))]
+        new = (
+            Node("", x_m, y_m, name, tolerance_m=tolerance_m, level=level, heading_deg=_heading(site, name))
+            for x_m, y_m, tolerance_m in places.tolist()
+            for name, level in parts
+        )
+        return cls(site, (*fixed, *new), len(fixed))
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def separation_m(self) -> float:
+        return _separation_m(self.site)
+
+    @cached_property
+    def fixed(self) -> Bools:
+        return np.arange(len(self)) < self.fixed_count
+
+    @cached_property
+    def xy(self) -> Floats:
+        return np.array([node.xy for node in self.nodes], float).reshape(-1, 2)
+
+    @cached_property
+    def place(self) -> Ints:
+        """Each fixed node is a place of its own."""
+        shared = np.unique(self.xy[self.fixed_count :], axis=0, return_inverse=True)[1].ravel()
+        return np.append(np.arange(self.fixed_count), self.fixed_count + shared)
+
+    @cached_property
+    def clashes(self) -> Ints:
+        pairs: Ints = KDTree(self.xy[self.fixed_count :]).query_pairs(
+            self.separation_m, output_type="ndarray"
+        )
+        return pairs + self.fixed_count
+
+    @cached_property
+    def group(self) -> Ints:
+        names = list(self.site.devices)
+        return np.array([names.index(node.device) for node in self.nodes], np.int64)
+
+    @cached_property
+    def stock(self) -> Ints:
+        """What is left of each device."""
+        stocks = [
+            UNLIMITED if device.stock is None else device.stock for device in self.site.devices.values()
+        ]
+        bought = self.fixed & np.array([not node.given for node in self.nodes], bool)
+        return np.asarray(np.maximum(stocks - np.bincount(self.group[bought], minlength=len(stocks)), 0))
+
+    @cached_property
+    def costs(self) -> Floats:
+        devices = self.site.devices
+        parts = [
+            devices[node.device].cost
+            + (devices[node.device].power_level(node.level).cost if node.level else 0)
+            for node in self.nodes
+        ]
+        return np.where([node.given for node in self.nodes], 0.0, parts + place_costs(self.site, self.xy))
+
+    @property
+    def cost_weight(self) -> float:
+        weights = self.site.settings.objective
+        return weights.cost or TIE_BREAK * (weights.energy + weights.dsod)
+
+
+def places_of(ground: Ground, rng: np.random.Generator) -> Floats:
+    """The map's candidates, or else a lattice with the walls and corners, as rows of x, y and tolerance."""
+    if ground.poles is not None:
+        return ground.poles
+    if len(ground.for_sale) == 0 or ground.placeable.shape.is_empty:
+        return np.empty((0, 3))
+
+    area_m2 = ground.placeable.shape.area
+    range_m = max(ground.kinds[kind].radio_m for kind in ground.for_sale) - 2 * ground.tolerance_m
+    spacing_m = min(np.sqrt(area_m2 / PLACES_WITHOUT_CANDIDATES), range_m / PLACES_PER_RANGE)
+    spacing_m = max(spacing_m, np.sqrt(area_m2 / MOST_PLACES))
+    xy = candidates.one_per_cell(candidates.spread(ground, 0, spacing_m, rng)["xy"], 0.7 * spacing_m)
+    return np.column_stack([xy, np.full(len(xy), ground.tolerance_m)])
+
+
+def _separation_m(site: Site) -> float:
+    return max(site.settings.placement.min_separation_m - 1e-4, 1e-6)
+
+
+def _heading(site: Site, device: str) -> float | None:
+    """A directional sensor that is bought for its radio still has to face some way."""
+    return 0.0 if site.devices[device].sense_m and site.devices[device].fov_deg < 360 else None
+
+
+def _level_names(site: Site, device: str) -> list[str]:
+    return [level.name for level in site.devices[device].levels]

@@ -1,0 +1,100 @@
+"""A PNG or JPEG of a floor plan: shown as a backdrop, with its walls traced or left to be drawn."""
+
+import math
+from pathlib import Path
+
+import cv2
+import numpy as np
+import shapely
+from scipy.ndimage import binary_fill_holes
+
+from planner.core.errors import InputError
+from planner.core.wording import counted
+from planner.formats.features import Feature, MapFile, Scale
+from planner.formats.maps import drawing, pixels
+from planner.formats.maps.pixels import Grey, Mask
+from planner.formats.maps.robot_maps import description_beside, read_robot_map
+from planner.settings.map import ReadingSettings, how_to_set
+
+MOST_PIXELS_ACROSS = 4000  # a larger scan is traced at this size
+BLUR_PIXELS = 2.0
+THIN_LINE = 0.8  # of the usual line's width: dimension lines and hatching are finer
+ALWAYS_A_WALL_M = 0.04  # a line this wide is never thin
+THINNEST_PILLAR_M = 0.3
+SHORTEST_WALL_M = 0.6  # smaller marks are letters and dashes
+THICKEST_WALL_M = 0.25  # two lines this close are the sides of one wall
+WIDEST_DOOR_M = 2.5
+SMOOTHING_M = 0.02
+LEAST_ENCLOSED = 0.5  # of the walls' hull; less means that the outer wall was not found
+
+
+def read_image(path: Path, settings: ReadingSettings) -> MapFile:
+    if not settings.scale_keys and (description := description_beside(path)):
+        file = read_robot_map(description, settings)
+        file.path, file.companions = path, [description]
+        return file
+
+    file, grey = MapFile(path, settings_used={"trace"}), pixels.read_grey(path)
+    height, width = grey.shape
+    unit_m = drawing.required_unit_m(file, settings, (width, height), "pixel")
+    if settings.trace:
+        _trace(file, grey, unit_m)
+    else:
+        file.warnings.append(f"{path}: only a backdrop; draw its walls on the dashboard or in a second map.")
+
+    file.bounds = shapely.box(0, 0, width, height)
+    pixels.add_backdrop(file, grey)
+    return drawing.bring_to_metres(file, Scale(unit_m, height))
+
+
+def _trace(file: MapFile, grey: Grey, unit_m: float) -> None:
+    step = max(1.0, max(grey.shape) / MOST_PIXELS_ACROSS)
+    size = [max(1, round(side / step)) for side in grey.shape[::-1]]
+    small = np.asarray(cv2.resize(grey, size, interpolation=cv2.INTER_AREA), np.uint8)
+    per_m = min(1 / (unit_m * step), max(size) / 2)
+
+    labels, stats = pixels.patches(_bold_lines(small, per_m))
+    is_wall = stats[:, 2:4].max(axis=1) >= SHORTEST_WALL_M * per_m
+    is_wall |= stats[:, 2:4].min(axis=1) >= THINNEST_PILLAR_M * per_m
+    is_wall[0] = False
+    walls = pixels.closed(is_wall[labels], THICKEST_WALL_M * per_m)
+    if not walls.any():
+        raise InputError(
+            f"{file.path}: no walls could be traced in it; check its scale, or "
+            f"{how_to_set('trace', 'false')} and draw them."
+        )
+
+    def traced(mask: Mask) -> shapely.Geometry:
+        shape = pixels.polygons_of(mask, max(0.75, SMOOTHING_M * per_m), file.path)
+        return shapely.transform(shape, lambda xy: xy * step)
+
+    solids = traced(walls)
+    file.features += pixels.features_of(solids, "obstacle", file.path)
+    inside = traced(binary_fill_holes(pixels.closed(walls, WIDEST_DOOR_M * per_m)))
+    if (
+        floor := max(shapely.get_parts(inside), key=shapely.area)
+    ).area > LEAST_ENCLOSED * solids.convex_hull.area:
+        file.features.append(Feature("outline", floor, file.path, "its outer wall"))
+
+    file.warnings.append(
+        f"{file.path}: walls were traced, leaving out thin lines and "
+        f"{counted(int((~is_wall).sum()) - 1, 'small mark')}. "
+        "Furniture and door swings can pass for walls, and dashed or faint walls can be missed: "
+        "compare the picture, and correct it on the dashboard."
+    )
+
+
+def _bold_lines(grey: Grey, per_m: float) -> Mask:
+    """The ink, without lines that are clearly finer than the drawing's usual ones."""
+    level, _ = cv2.threshold(grey, 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)
+    ink = grey <= level
+    ink = ink if ink.mean() <= 0.5 else ~ink  # the rarer shade, so that a blueprint works too
+    if not ink.any():
+        return ink
+
+    # After a blur, a line's peak gives its width in pixels at any slant, with its fainter edges counted.
+    darkness = np.abs(grey.astype(np.float32) - np.float32(np.median(grey[~ink])))
+    blurred = cv2.GaussianBlur(darkness / np.percentile(darkness[ink], 90), (0, 0), BLUR_PIXELS)
+    widths = cv2.dilate(blurred, np.ones((3, 3))) * BLUR_PIXELS * math.sqrt(2 * math.pi)
+    finest = min(THIN_LINE * np.percentile(widths[ink], 30), ALWAYS_A_WALL_M * per_m)
+    return np.asarray(ink & (widths >= finest))

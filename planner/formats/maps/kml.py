@@ -1,0 +1,121 @@
+"""KML and KMZ, as Google Earth, My Maps and GIS programs write them."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import shapely
+
+from planner.core.errors import InputError
+from planner.core.wording import counted, shown
+from planner.formats.features import MapFile, tidy_properties
+from planner.formats.maps.roles import Item, sort_into
+from planner.formats.maps.source import Archive, text_of
+from planner.formats.maps.xml_tree import Element, parse_xml
+from planner.model.frame import WGS84
+from planner.settings.map import ReadingSettings
+
+SHAPES = ("point", "linestring", "linearring", "polygon")
+NOT_READ = {
+    "networklink": "network link",
+    "groundoverlay": "image overlay",
+    "model": "3D model",
+    "track": "track",
+}
+
+
+def read_kml(path: Path, settings: ReadingSettings) -> MapFile:
+    return _read(path, settings, [None])
+
+
+def read_kmz(path: Path, settings: ReadingSettings) -> MapFile:
+    archive = Archive(path)
+    if not (names := archive.ending_in(".kml")):
+        raise InputError(f"{path}: holds no .kml file; save it again from Google Earth or My Maps.")
+    return _read(path, settings, [archive.read(name) for name in names])
+
+
+def _read(path: Path, settings: ReadingSettings, documents: list[bytes | None]) -> MapFile:
+    file = MapFile(path, crs=WGS84, can_be_local=False)
+    roots = [parse_xml(text_of(file, settings, data), path, "kml") for data in documents]
+    items = [item for root in roots for item in _placemarks(root, ())]
+
+    tags = [element.tag for root in roots for element in root.below(*NOT_READ)]
+    if "networklink" in tags and not items:
+        raise InputError(
+            f"{path}: holds only a link to a map online, which is never opened; "
+            'export it again with "keep data up to date" switched off.'
+        )
+    if others := [counted(tags.count(tag), noun) for tag, noun in NOT_READ.items() if tag in tags]:
+        file.warnings.append(
+            f"{path}: only points, paths and polygons are read, and not {', '.join(others)}."
+        )
+    return sort_into(file, settings, items)
+
+
+def _placemarks(parent: Element, folders: tuple[str, ...]) -> Iterator[Item]:
+    for child in parent.children:
+        name = child.text_of("name")
+        if child.tag == "placemark":
+            label = f"line {child.line}" + (f" ({shown(name)})" if name else "")
+            properties = _properties(child)
+            yield from (Item(shape, label, properties, folders, name) for shape in _shapes(child))
+        elif child.tag in ("folder", "document"):
+            # A document's name is a title, or that of the file: the layer only where it has no folders.
+            is_layer = child.tag == "folder" or not any(each.tag == "folder" for each in child.children)
+            yield from _placemarks(child, (name, *folders) if name and is_layer else folders)
+
+
+def _properties(placemark: Element) -> dict[str, object]:
+    """Google Earth has no fields to fill in, so lines such as "height: 12" in a description count too."""
+    lines = re.split(r"<[^<>]{0,200}>|\n", placemark.text_of("description"))
+    typed = [found for line in lines if (found := re.fullmatch(r"(\w{1,20}) ?[:=](.{1,80})", line.strip()))]
+    fields = [
+        (data.attributes.get("name", ""), data.text_of("value") or data.text)
+        for data in placemark.below("data", "simpledata")
+    ]
+    return tidy_properties([*((found[1], found[2].strip()) for found in typed), *fields])
+
+
+def _shapes(parent: Element) -> Iterator[shapely.Geometry | ValueError]:
+    for child in parent.children:
+        if child.tag == "multigeometry":
+            yield from _shapes(child)
+        elif child.tag in SHAPES:
+            try:
+                yield _shape(child)
+            except ValueError as error:
+                yield error
+
+
+def _shape(element: Element) -> shapely.Geometry:
+    if element.tag == "polygon":
+        outer, inner = (
+            [_positions(ring) for side in element.below(tag) for ring in side.below("linearring")]
+            for tag in ("outerboundaryis", "innerboundaryis")
+        )
+        holes = [ring for ring in inner if len(ring) >= 3]
+        return shapely.Polygon(outer[0], holes) if outer and len(outer[0]) >= 3 else shapely.Polygon()
+
+    positions = _positions(element)
+    if element.tag == "point":
+        return shapely.Point(*positions[:1])
+    if element.tag == "linearring" and len(positions) >= 3:
+        return shapely.Polygon(positions)
+    return shapely.LineString(positions if len(positions) >= 2 else [])
+
+
+def _positions(element: Element) -> list[tuple[float, float]]:
+    tuples = ",".join(part.strip() for part in element.text_of("coordinates").split(",")).split()
+    return [_position(text) for text in tuples]
+
+
+def _position(text: str) -> tuple[float, float]:
+    try:
+        numbers = [float(part) for part in text.rstrip(",").split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in (2, 3) or not math.isfinite(sum(numbers)):
+        raise ValueError(f"{shown(text)} is not a position; write longitude,latitude with decimal points")
+    return numbers[0], numbers[1]

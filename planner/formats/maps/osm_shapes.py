@@ -1,0 +1,135 @@
+"""From OpenStreetMap's nodes, ways and relations to features, whichever format held them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import shapely
+
+from planner.core.wording import counted, some_of
+from planner.formats.features import Feature, MapFile
+from planner.formats.maps.osm_tags import role_from_tags
+from planner.formats.maps.roles import Rules
+from planner.settings.map import ReadingSettings
+from planner.settings.roles import IGNORE, LINE, POINT, POLYGON, ROLES
+
+Attributes = dict[str, str]
+Position = tuple[float, float]
+
+
+@dataclass
+class Way:
+    points: list[str | Position] = field(default_factory=list)  # node ids, or Overpass's own positions
+    tags: Attributes = field(default_factory=dict)
+
+
+@dataclass
+class Relation:
+    members: list[tuple[str, str, Way]] = field(default_factory=list)  # way id, role, and its inline points
+    tags: Attributes = field(default_factory=dict)
+
+
+@dataclass
+class Document:
+    """The nodes, ways, relations and bounds of a file, in whatever order it has them."""
+
+    nodes: dict[str, Position] = field(default_factory=dict)
+    tagged_nodes: dict[str, Way] = field(default_factory=dict)  # each as a way of one point
+    ways: dict[str, Way] = field(default_factory=dict)
+    relations: dict[str, Relation] = field(default_factory=dict)
+    bounds: list[shapely.Geometry] = field(default_factory=list)
+
+
+def add_features(file: MapFile, document: Document, settings: ReadingSettings) -> MapFile:
+    rules = Rules(file, settings)
+    if document.bounds:
+        file.bounds = shapely.union_all(document.bounds)
+
+    def role_of(tags: Attributes) -> str | None:
+        role = rules.for_tags(tags) or role_from_tags(tags)
+        return role if role and role != IGNORE and {LINE, POLYGON} & {*ROLES[role]} else None
+
+    outlines = Outlines(document)
+    for role, label, ways, tags in _tagged_shapes(document, role_of):
+        if shape := outlines.join(label, ways, closed=not _is_line(role, ways, tags)):
+            file.features.append(Feature(role, shape, file.path, label, _properties(tags)))
+
+    for number, node in document.tagged_nodes.items() if rules.tag_rules else ():
+        if POINT in ROLES.get(point_role := rules.for_tags(node.tags) or "", ()):
+            point = shapely.Point(document.nodes[number])
+            file.features.append(Feature(point_role, point, file.path, f"node {number}"))
+
+    if outlines.incomplete:
+        file.warnings.append(
+            f"{file.path}: points are missing from {counted(len(outlines.incomplete), 'outline')} "
+            f"({some_of(list(outlines.incomplete))}), so what is left of each was used; "
+            "export the map again with complete ways."
+        )
+    return file
+
+
+def _is_line(role: str, ways: list[Way], tags: Attributes) -> bool:
+    """A hedge or a row of trees that was made an obstacle stays a line, unless it is closed."""
+    is_open = len(ways) == 1 and ways[0].points[:1] != ways[0].points[-1:]
+    return role == "wall" or (role == "obstacle" and is_open and "building" not in tags)
+
+
+def _properties(tags: Attributes) -> Attributes:
+    return {key: tags[key] for key in ("height", "building:levels", "ele", "material") if key in tags}
+
+
+def _tagged_shapes(
+    document: Document, role_of: Callable[[Attributes], str | None]
+) -> list[tuple[str, str, list[Way], Attributes]]:
+    """The role, label, ways and tags of each multipolygon and way that has a role."""
+    shapes = []
+    drawn_already = set()
+
+    for number, relation in document.relations.items():
+        if relation.tags.get("type") not in ("multipolygon", "boundary"):
+            continue
+        outer = [ref for ref, side, _ in relation.members if side != "inner" and ref in document.ways]
+
+        # Older maps tag the outer way and leave the relation bare.
+        tags = document.ways[outer[0]].tags if len(relation.tags) == 1 and outer else relation.tags
+        if role := role_of(tags):
+            members = {ref: document.ways.get(ref, inline) for ref, _, inline in relation.members}
+            shapes.append((role, f"relation {number}", list(members.values()), tags))
+            drawn_already |= {(ref, role) for ref in outer}  # drawn again, it would fill the courtyard
+
+    for number, way in document.ways.items():
+        role = role_of(way.tags)
+        if role and (number, role) not in drawn_already:
+            shapes.append((role, f"way {number}", [way], way.tags))
+    return shapes
+
+
+class Outlines:
+    """Joins ways into shapes, and notes those that the file holds only in part."""
+
+    def __init__(self, document: Document) -> None:
+        self._nodes = document.nodes
+        self.incomplete: dict[str, None] = {}  # labels, in order
+
+    def join(self, label: str, ways: list[Way], closed: bool) -> shapely.Geometry | None:
+        lines = [line for way in ways if (line := self._line(label, way))]
+        if not closed:
+            return shapely.multilinestrings(lines) if len(lines) > 1 else next(iter(lines), None)
+
+        whole = [line for line in lines if line.is_closed]
+        pieces = shapely.MultiLineString([line for line in lines if not line.is_closed])
+        rings = [*whole, *shapely.get_parts(shapely.line_merge(pieces))]
+        if not all(ring.is_closed for ring in rings):
+            self.incomplete[label] = None
+
+        polygons = [shapely.Polygon(ring.coords) for ring in rings if len(ring.coords) - ring.is_closed >= 3]
+        if len(polygons) <= 1:
+            return next(iter(polygons), None)
+        # Nesting decides what is a courtyard, because the members' roles are often wrong or missing.
+        return shapely.build_area(shapely.union_all([polygon.exterior for polygon in polygons]))
+
+    def _line(self, label: str, way: Way) -> shapely.Geometry | None:
+        found = [self._nodes.get(point) if isinstance(point, str) else point for point in way.points]
+        positions = [position for position in found if position]
+        if len(positions) < max(len(found), 2):
+            self.incomplete[label] = None
+        return shapely.LineString(positions) if len(positions) >= 2 else None

@@ -1,0 +1,117 @@
+"""Choosing each map's reader. A new format is a module and a line in READERS."""
+
+import importlib
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import shapely
+
+from planner.core.errors import InputError
+from planner.core.text import decoded, require_file
+from planner.core.wording import shown
+from planner.formats.features import MapFile, require_few_vertices
+from planner.formats.maps.source import Archive, unpacked
+from planner.settings.map import ReadingSettings
+
+# By name, so that a format's library is imported only when it is read.
+READERS = {
+    "geojson.read_geojson": (".geojson", ".json"),
+    "osm.read_osm": (".osm",),
+    "osm_pbf.read_osm_pbf": (".pbf",),
+    "kml.read_kml": (".kml",),
+    "kml.read_kmz": (".kmz",),
+    "geopackage.read_geopackage": (".gpkg",),
+    "shapefiles.read_zipped_shapefiles": (".shz",),
+    "shapefiles.read_shapefile": (".shp",),
+    "geotiff.read_geotiff": (".tif", ".tiff"),
+    "dxf.read_dxf": (".dxf",),
+    "svg.read_svg": (".svg", ".svgz"),
+    "image.read_image": (".png", ".jpg", ".jpeg", ".pgm", ".bmp"),
+    "robot_maps.read_robot_map": (".yaml", ".yml"),
+    "points_table.read_points_table": (".csv", ".tsv"),
+}
+BY_SUFFIX = {suffix: reader for reader, suffixes in READERS.items() for suffix in suffixes}
+SIGNATURES = {
+    rb"SQLite format 3": ".gpkg",
+    rb"II[*+]\0|MM\0[*+]": ".tif",
+    rb"\x89PNG|\xff\xd8\xff": ".png",
+    rb"(?s).{6}OSMHeader": ".pbf",
+}
+TEXT_SIGNS = {r"^\{": ".geojson", "<osm": ".osm", "<kml": ".kml", "<svg": ".svg", r"^0\s+SECTION": ".dxf"}
+CONVERT_FIRST = {
+    ".dwg": "save it as DXF from your CAD program",
+    ".pdf": "export the page as SVG or PNG",
+    ".xlsx": "save the sheet as CSV",
+    ".xls": "save the sheet as CSV",
+    ".ods": "save the sheet as CSV",
+}
+
+
+def read_maps(paths: Iterable[Path], settings: ReadingSettings) -> list[MapFile]:
+    """Read each file. One that cannot be read at all raises, once all the others have been tried."""
+    maps: list[MapFile] = []
+    unreadable: list[str] = []
+    for path in paths:
+        try:
+            maps.append(_read(path, settings))
+        except InputError as error:
+            unreadable += error.problems
+
+    if unreadable:
+        raise InputError(*unreadable, *(problem for file in maps for problem in file.problems))
+
+    # An image that is named beside its description would otherwise be read twice.
+    kept: list[MapFile] = []
+    for file in sorted(maps, key=lambda each: each.path.suffix.lower() not in (".yaml", ".yml")):
+        if not any(file.path in other.companions for other in kept):
+            kept.append(file)
+    return [file for file in maps if any(file is other for other in kept)]
+
+
+def idle_settings(maps: Sequence[MapFile], settings: ReadingSettings) -> Iterator[str]:
+    """A warning for each key that no map had a use for, which is most often a slip."""
+    used = {key for file in maps for key in file.settings_used}
+    for pattern in settings.roles:
+        if f"roles.{pattern}" not in used:
+            yield f"[map.roles] {shown(pattern)} matches no layer, folder, file or tag in the maps."
+    for name, heading in settings.columns.items():
+        if f"columns.{name}" not in used:
+            yield f"[map.columns] {name}: no map has a column {shown(heading)}."
+    for key in (*settings.scale_keys, "floor", "band", "height_units"):
+        if getattr(settings, key) and key not in used:
+            yield f"[map] {key} applies to none of these maps, and was not used."
+
+
+def _read(path: Path, settings: ReadingSettings) -> MapFile:
+    require_file(path)
+    module, function = (BY_SUFFIX.get(path.suffix.lower()) or BY_SUFFIX[_suffix_by_content(path)]).split(".")
+    file: MapFile = getattr(importlib.import_module(f"planner.formats.maps.{module}"), function)(
+        path, settings
+    )
+    require_few_vertices(int(shapely.get_num_coordinates([each.shape for each in file.features]).sum()), path)
+    return file
+
+
+def _suffix_by_content(path: Path) -> str:
+    """Downloads often come with no suffix, or with .xml, .txt, .zip or .gz."""
+    if fix := CONVERT_FIRST.get(path.suffix.lower()):
+        raise InputError(f"{path}: not a map that meshproof reads; {fix}.")
+
+    data = unpacked(path)[:4000]
+    if data.startswith(b"PK") and path.suffix.lower() in (".zip", ""):
+        return ".kmz" if Archive(path).ending_in(".kml") else ".shz"
+    try:
+        text = decoded(data, path, warn=lambda _: None).lstrip()
+    except InputError:
+        text = ""
+
+    found = [suffix for sign, suffix in SIGNATURES.items() if re.match(sign, data)]
+    found += [suffix for sign, suffix in TEXT_SIGNS.items() if re.search(sign, text)]
+    found += [".csv"] if path.suffix.lower() == ".txt" and re.search("[,;\t]", text) else []
+    if not found:
+        raise InputError(
+            f"{path}: not a map that meshproof reads; convert it to GeoJSON (with QGIS or ogr2ogr), or give "
+            "OpenStreetMap, KML, GeoPackage, Shapefile, GeoTIFF, DXF, SVG, PNG, JPEG, a ROS map or CSV."
+        )
+    return found[0]

@@ -1,0 +1,225 @@
+"""The shapes of an SVG, with transforms, styles and references worked out."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import svgelements
+
+from planner.core.errors import InputError
+from planner.core.wording import shown
+from planner.formats.features import Rows, require_few_vertices
+from planner.formats.maps.drawing import MOST_NESTING, MOST_SHAPES
+from planner.formats.maps.xml_tree import MAX_DEPTH, Element
+
+SHAPES = ("path", "line", "polyline", "polygon", "rect", "circle", "ellipse")
+GROUPS = ("g", "a", "switch", "svg", "use")
+STYLES = ("fill", "stroke", "display", "visibility", "opacity", "fill-opacity", "stroke-opacity")
+PATH_WORD = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[mzlhvcsqta,\s]", re.IGNORECASE)
+CURVE_STEPS, ARC_STEPS = 8, 32
+DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an element inherits."""
+
+    matrix: Any = field(default_factory=svgelements.Matrix)
+    style: dict[str, str] = field(default_factory=lambda: {"fill": "black", "stroke": "none"})
+    names: tuple[str, ...] = ()  # ids, labels and classes, the innermost first
+
+
+@dataclass(frozen=True)
+class Outline:
+    element: Element
+    runs: list[Rows]
+    curved: bool
+    context: Context
+
+
+class Picture:
+    """`outlines` are in the units of the root's viewBox."""
+
+    def __init__(self, root: Element, path: Path) -> None:
+        self._path = path
+        self._by_id = {each.attributes["id"]: each for each in root.below() if "id" in each.attributes}
+        self._css = _css_rules(" ".join(each.text for each in root.below("style")))
+        self._sizes: dict[Element, int] = {}
+        self._vertices = 0
+        self.problems: list[str] = []
+        self.page = _view_box(root) or _page(root)
+
+        if self._size_of(root, 0) > MOST_SHAPES:
+            raise InputError(f"{path}: expands to more than {MOST_SHAPES:,} shapes; export only the walls.")
+        top = Context(style=self._style_of(root, Context()))
+        self.outlines = [outline for child in root.children for outline in self._walk(child, top)]
+
+    def _inside(self, element: Element) -> list[Element]:
+        if element.tag != "use":
+            return element.children if element.tag in (*GROUPS, "symbol") else []
+        link = element.attributes.get("href", "")
+        return [self._by_id[link[1:]]] if link.startswith("#") and link[1:] in self._by_id else []
+
+    def _size_of(self, element: Element, depth: int) -> int:
+        """Counted before anything is expanded."""
+        if depth > MAX_DEPTH + MOST_NESTING:
+            raise self._endless(element)
+        if element not in self._sizes:
+            self._sizes[element] = 1 + sum(self._size_of(each, depth + 1) for each in self._inside(element))
+        return self._sizes[element]
+
+    def _endless(self, element: Element) -> InputError:
+        return InputError(
+            f"{self._path}, line {element.line}: <use> refers back without end; export it again."
+        )
+
+    def _walk(
+        self, element: Element, outer: Context, used: bool = False, depth: int = 0
+    ) -> Iterator[Outline]:
+        if depth > MAX_DEPTH + MOST_NESTING:
+            raise self._endless(element)
+        style = self._style_of(element, outer)
+        if style.get("display") == "none" or not (used or element.tag in (*SHAPES, *GROUPS)):
+            return
+
+        try:
+            context = Context(
+                self._matrix_of(element) * outer.matrix, style, (*_names(element), *outer.names)
+            )
+            outline = self._outline(element, context) if element.tag in SHAPES else None
+        except InputError:
+            raise
+        except DAMAGE:
+            self.problems.append(
+                f"{self._path}, line {element.line}: this <{element.tag}> is damaged; remove it."
+            )
+            return
+
+        if outline and outline.runs and style.get("visibility") not in ("hidden", "collapse"):
+            yield outline
+        if element.tag == "use" and not self._inside(element):
+            link = shown(element.attributes.get("href", ""))
+            self.problems.append(f"{self._path}, line {element.line}: {link} is not in this file; embed it.")
+        for child in self._inside(element):
+            yield from self._walk(child, context, element.tag == "use", depth + 1)
+
+    def _style_of(self, element: Element, outer: Context) -> dict[str, str]:
+        said = element.attributes
+        classes = [f"{tag}.{name}" for name in said.get("class", "").split() for tag in ("", element.tag)]
+        style = outer.style | {key: said[key].strip().lower() for key in STYLES if key in said}
+        for selector in (element.tag, *classes, f"#{said.get('id')}"):
+            style |= self._css.get(selector, {})
+        style |= _declarations(said.get("style", ""))
+        return {
+            key: outer.style.get(key, "") if value == "inherit" else value for key, value in style.items()
+        }
+
+    def _matrix_of(self, element: Element) -> Any:
+        matrix = svgelements.Matrix(element.attributes.get("transform", ""))
+        matrix.render(ppi=96)
+        if element.tag not in ("use", "svg"):
+            return matrix
+
+        matrix = svgelements.Matrix.translate(self._length(element, "x"), self._length(element, "y")) * matrix
+        inner = next(iter(self._inside(element)), element) if element.tag == "use" else element
+        box = _view_box(inner) if inner is element or inner.tag == "symbol" else None
+        if box is None:
+            return matrix
+        size = [
+            self._length(element, side, inner.attributes.get(side, "100%")) for side in ("width", "height")
+        ]
+        fit = svgelements.Viewbox.viewbox_transform(
+            0, 0, *size, *box, inner.attributes.get("preserveaspectratio")
+        )
+        return svgelements.Matrix(fit) * matrix
+
+    def _length(self, element: Element, key: str, default: str = "0") -> float:
+        whole = self.page[3 if "y" in key or key == "height" else 2] if self.page else 0
+        return _pixels(element.attributes.get(key, default), whole)
+
+    def _outline(self, element: Element, context: Context) -> Outline:
+        runs: list[list[Any]] = []
+        curved = False
+        for segment in self._segments(element):
+            if isinstance(segment, svgelements.Move) or not runs:
+                runs.append([])
+            if isinstance(segment, svgelements.Curve):
+                steps, curved = ARC_STEPS if isinstance(segment, svgelements.Arc) else CURVE_STEPS, True
+                runs[-1] += [tuple(point) for point in segment.npoint(np.linspace(0, 1, steps + 1)[1:-1])]
+            runs[-1].append((segment.end.x, segment.end.y))
+
+        self._vertices += sum(map(len, runs))
+        require_few_vertices(self._vertices, self._path)
+        m = context.matrix
+        with np.errstate(all="ignore"):
+            moved = [
+                np.array(run, float) @ [[m.a, m.b], [m.c, m.d]] + (m.e, m.f) for run in runs if len(run) > 1
+            ]
+        if not all((np.abs(run) < 1e12).all() for run in moved):
+            raise ValueError("not finite")
+        return Outline(element, moved, curved, context)
+
+    def _segments(self, element: Element) -> Any:
+        def lengths(*keys: str) -> list[float]:
+            return [self._length(element, key) for key in keys]
+
+        if element.tag == "rect":
+            x, y, width, height = lengths("x", "y", "width", "height")
+            return svgelements.Path(f"M{x},{y} h{width} v{height} h{-width} z")
+        if element.tag == "line":
+            return svgelements.Path("M{},{} L{},{}".format(*lengths("x1", "y1", "x2", "y2")))
+        if element.tag in ("circle", "ellipse"):
+            radii = lengths("r", "r") if element.tag == "circle" else lengths("rx", "ry")
+            return svgelements.Path(svgelements.Ellipse(*lengths("cx", "cy"), *radii))
+
+        data = element.attributes.get("d" if element.tag == "path" else "points", "").strip()
+        if PATH_WORD.sub("", data):  # the library would stop there in silence
+            raise ValueError("not path data")
+        prefix = "M" if data and element.tag != "path" else ""
+        return svgelements.Path(prefix + data + ("z" if data and element.tag == "polygon" else ""))
+
+
+def _names(element: Element) -> list[str]:
+    said = element.attributes
+    return [*filter(None, map(said.get, ("label", "data-name", "id"))), *said.get("class", "").split()]
+
+
+def _pixels(text: str, whole: float = 0) -> float:
+    if not re.match(r"\s*[-+.\d]", text):
+        raise ValueError("not a length")
+    return float(svgelements.Length(text.strip()).value(ppi=96, relative_length=whole, font_size=16))
+
+
+def _view_box(element: Element) -> list[float] | None:
+    try:
+        box = [float(part) for part in element.attributes.get("viewbox", "").replace(",", " ").split()]
+    except ValueError:
+        return None
+    return box if len(box) == 4 and min(box[2:]) > 0 and all(abs(each) < 1e12 for each in box) else None
+
+
+def _page(root: Element) -> list[float] | None:
+    try:
+        size = [_pixels(root.attributes[side]) for side in ("width", "height")]
+    except DAMAGE:
+        return None
+    return [0, 0, *size] if 0 < min(size) <= max(size) < 1e12 else None
+
+
+def _css_rules(text: str) -> dict[str, dict[str, str]]:
+    """Of simple selectors, which is what drawing programs write."""
+    rules: dict[str, dict[str, str]] = {}
+    plain = "".join(piece.partition("*/")[2] for piece in f"*/{text}".split("/*"))
+    for block in plain.split("}"):
+        selectors, _, body = block.rpartition("{")
+        for selector in selectors.split(","):
+            rules.setdefault(selector.strip(), {}).update(_declarations(body))
+    return rules
+
+
+def _declarations(text: str) -> dict[str, str]:
+    pairs = (part.lower().partition(":") for part in text.split(";"))
+    return {key.strip(): value.partition("!")[0].strip() for key, _, value in pairs if key.strip() in STYLES}

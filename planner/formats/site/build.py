@@ -1,0 +1,231 @@
+"""Building a `Site` from settings and role-tagged features, whatever format they came in."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import compress
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import shapely
+from pydantic import ValidationError
+
+from planner.core.errors import InputError
+from planner.core.wording import complaint, counted, shown, some_of, suggestion
+from planner.formats import properties
+from planner.formats.features import Feature, MapFile
+from planner.formats.maps.reading import idle_settings
+from planner.formats.site.corrections import corrected
+from planner.formats.site.heights import elevations_of, fabrics_of, terrain_under
+from planner.formats.site.repair import names_of, repair_features
+from planner.formats.site.reprojection import put_on_ground
+from planner.formats.site.warnings import doubts_about
+from planner.model.backdrop import Backdrop
+from planner.model.node import Node
+from planner.model.requirement import Target
+from planner.model.site import NOTHING, Candidate, CostZone, Site
+from planner.settings.site import Settings
+
+Model = TypeVar("Model", bound=properties.Properties)
+
+THINNEST_EXTENT_M = 1.0
+THIN_EXTENT_MARGIN_M = 10.0
+SURROUNDINGS_M = 250.0  # obstacles farther than this from everything on the site are of no use
+CLEARANCE_SHARE = 0.99
+
+
+def build_site(settings: Settings, maps: Sequence[MapFile], path: Path, warnings: Sequence[str] = ()) -> Site:
+    """The site that `maps` describe. `path` is its site file, and `warnings` those found so far."""
+    return SiteBuilder(settings, maps, warnings).build(path)
+
+
+class SiteBuilder:
+    """Gathers problems as it goes, so that all are reported together."""
+
+    def __init__(self, settings: Settings, maps: Sequence[MapFile], warnings: Sequence[str]) -> None:
+        self.settings = settings
+        self.maps = maps
+        self.warnings = [*warnings, *(warning for file in maps for warning in file.warnings)]
+        self.warnings += idle_settings(maps, settings.map)
+        self.problems = [problem for file in maps for problem in file.problems]
+        self.by_role: dict[str, list[Feature]] = defaultdict(list)
+        self.slips: dict[tuple[str, str], list[Feature]] = defaultdict(list)
+
+    def build(self, path: Path) -> Site:
+        self._require(any(file.bounds or any(item.shape for item in file.features) for file in self.maps))
+        try:
+            ground = put_on_ground(self.maps, self.settings.map, self.warnings.append)
+        except InputError as error:
+            raise InputError(*self.problems, *error.problems) from None
+
+        features = corrected(ground.features, ground.frame, path.parent)
+        shapes = [feature for feature in features if feature.role != "backdrop"]
+        sound = repair_features(shapes, self.warnings.append, self.problems.append)
+        self._require(bool(sound))
+        for feature in sound:
+            self.by_role[feature.role].append(feature)
+
+        given = list(self._given_nodes())
+        site = replace(self._site(self._area(sound)), path=path, frame=ground.frame, crs=ground.crs)
+        if self.problems:
+            raise InputError(*self.problems)
+
+        site = replace(site, nodes=_with_tolerances(given, site), backdrop=self._backdrop(features))
+        site = replace(site, terrain=terrain_under(site, self.maps, self.warnings.append))
+        return replace(site, warnings=(*self.warnings, *self._unused(), *doubts_about(site)))
+
+    def _require(self, has_shapes: bool) -> None:
+        if not has_shapes:
+            empty = f'{self.maps[0].path}: the map is empty; draw at least a polygon with the role "area".'
+            raise InputError(*(self.problems or [empty]))
+
+    def _site(self, area: shapely.Geometry) -> Site:
+        obstacles, walls = self._nearby_solids(area)
+        warn_of_heights = self.warnings.append if self._uses_heights else lambda _: None
+        return Site(
+            self.settings,
+            area,
+            map_files=tuple(path for file in self.maps for path in (file.path, *file.companions)),
+            obstacles=tuple(feature.shape for feature in obstacles),
+            walls=tuple(feature.shape for feature in walls),
+            obstacle_fabrics=fabrics_of(obstacles, warn_of_heights),
+            wall_fabrics=fabrics_of(walls, warn_of_heights),
+            elevations=tuple(elevations_of(self.by_role["elevation"], self.problems.append)),
+            test_points=tuple((feature.shape.x, feature.shape.y) for feature in self.by_role["test_point"]),
+            no_place=self._merged("no_place"),
+            no_link=self._merged("no_link"),
+            cost_zones=tuple(
+                CostZone(feature.shape, said.cost)
+                for feature, said in self._read(properties.CostProperties, "cost")
+            ),
+            targets=tuple(self._targets(properties.TargetProperties, "target")),
+            zones=tuple(self._targets(properties.ZoneProperties, "zone")),
+            candidates=tuple(
+                Candidate(feature.shape.x, feature.shape.y, said.cost)
+                for feature, said in self._read(properties.CandidateProperties, "candidate")
+            ),
+        )
+
+    @property
+    def _uses_heights(self) -> bool:
+        return self.settings.radio.model == "terrain"
+
+    def _backdrop(self, features: Sequence[Feature]) -> Backdrop | None:
+        """That of the first map that has one."""
+        images = [file.backdrop for file in self.maps if file.backdrop is not None]
+        corners = [shapely.get_coordinates(each.shape) for each in features if each.role == "backdrop"]
+        return Backdrop(images[0], corners[0]) if images else None
+
+    def _merged(self, role: str) -> shapely.Geometry:
+        shapes = [feature.shape for feature in self.by_role[role]]
+        return shapely.union_all(shapes) if len(shapes) > 1 else next(iter(shapes), NOTHING)
+
+    def _area(self, features: Sequence[Feature]) -> shapely.Geometry:
+        if self.by_role["area"]:
+            return self._merged("area")
+
+        area, stand_in = _extent(features), "the extent of everything in the map"
+        for role, words in (("outline", "the floor traced in"), ("bounds", "the bounds of")):
+            if files := list(dict.fromkeys(feature.path.name for feature in self.by_role[role])):
+                area, stand_in = self._merged(role), f"{words} {some_of(files)}"
+                break
+        self.warnings.append(
+            f'The map has no boundary, so the area is {stand_in}; a polygon with role "area" sets one '
+            "(for init, --area)."
+        )
+        return area
+
+    def _nearby_solids(self, area: shapely.Geometry) -> list[list[Feature]]:
+        placed = [
+            item.shape for role in ("node", "gateway", "candidate", "target") for item in self.by_role[role]
+        ]
+        hull = shapely.GeometryCollection([area, *placed]).convex_hull
+
+        solids = self.by_role["obstacle"] + self.by_role["wall"]
+        near = shapely.dwithin(hull, [feature.shape for feature in solids], SURROUNDINGS_M)
+        if not near.all():
+            far = [feature for feature, is_near in zip(solids, near, strict=True) if not is_near]
+            self.warnings.append(
+                f"Left out {counted(len(far), 'obstacle')} more than {SURROUNDINGS_M:g} m from the area "
+                f"({names_of(far)}); if that is a surprise, check the coordinates."
+            )
+
+        kept = list(compress(solids, near))
+        return [[item for item in kept if item.role == role] for role in ("obstacle", "wall")]
+
+    def _read(self, model: type[Model], *roles: str) -> Iterator[tuple[Feature, Model]]:
+        for feature in (feature for role in roles for feature in self.by_role[role]):
+            for key in feature.properties:
+                meant = properties.property_meant(key, model)
+                if meant and meant not in feature.properties:
+                    self.slips[key, meant].append(feature)
+            try:
+                yield feature, model.model_validate(feature.properties)
+            except ValidationError as failure:
+                for error in failure.errors():
+                    self.problems.append(f"{feature.where}: {complaint(str(error['loc'][0]), error)}")
+
+    def _targets(
+        self, model: type[properties.TargetProperties | properties.ZoneProperties], role: str
+    ) -> Iterator[Target]:
+        asked_for = [coverage.sensor for coverage in self.settings.coverage if coverage.sensor]
+        for feature, said in self._read(model, role):
+            if said.sensor is not None and said.sensor not in asked_for:
+                fix = suggestion(said.sensor, asked_for) if asked_for else "add it to one, or remove it here."
+                self.problems.append(
+                    f"{feature.where}: no [coverage] table has sensor = {shown(said.sensor)}; {fix}"
+                )
+            yield Target(feature.shape, **dict(said))
+
+    def _given_nodes(self) -> Iterator[tuple[Node, float | None]]:
+        """Each node, and the tolerance that the map gives it."""
+        found = list(self._read(properties.NodeProperties, "gateway", "node"))
+        taken = [said.id for _, said in found]
+        fresh = {
+            "gateway": properties.unused_ids("gateway", taken),
+            "node": properties.unused_ids("given", taken),
+        }
+        owners: dict[str, Feature] = {}
+
+        for feature, said in found:
+            name, device = said.id or next(fresh[feature.role]), said.device or self.settings.devices[0].name
+            if (first := owners.setdefault(name, feature)) is not feature:
+                self.problems.append(
+                    f"{feature.where}: the id {shown(name)} is also that of {names_of([first])}; "
+                    "give each node its own."
+                )
+            if problem := properties.device_problem(device, said.level, self.settings):
+                self.problems.append(f"{feature.where}: {problem}")
+
+            details = said.model_dump(include={"level", "heading_deg", "battery_wh"})
+            place = feature.shape.x, feature.shape.y
+            yield (
+                Node(name, *place, device, feature.role == "gateway", given=True, **details),
+                said.tolerance_m,
+            )
+
+    def _unused(self) -> Iterator[str]:
+        if not self._uses_heights and (self.by_role["elevation"] or any(file.relief for file in self.maps)):
+            yield 'The site is planned as flat; [radio] model = "terrain" would use its ground heights.'
+        for (key, meant), features in self.slips.items():
+            yield f'The property {shown(key)} is not used ({names_of(features)}); did you mean "{meant}"?'
+
+
+def _extent(features: Sequence[Feature]) -> shapely.Geometry:
+    west, south, east, north = shapely.total_bounds([feature.shape for feature in features])
+    margin_m = THIN_EXTENT_MARGIN_M if min(east - west, north - south) < THINNEST_EXTENT_M else 0.0
+    return shapely.box(west - margin_m, south - margin_m, east + margin_m, north + margin_m)
+
+
+def _with_tolerances(given: Sequence[tuple[Node, float | None]], site: Site) -> tuple[Node, ...]:
+    """A node that already stands is not inside a wall, so its place is known at least that well."""
+    limits_m = np.full(len(given), site.settings.placement.tolerance_m)
+    if limits_m.any() and not site.solids.is_empty:
+        clearances_m = shapely.distance(site.solids, shapely.points([node.xy for node, _ in given]))
+        limits_m = np.minimum(limits_m, clearances_m * CLEARANCE_SHARE)
+
+    return tuple(
+        replace(node, tolerance_m=float(limit_m if own_m is None else own_m))
+        for (node, own_m), limit_m in zip(given, limits_m, strict=True)
+    )

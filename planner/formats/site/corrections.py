@@ -1,0 +1,139 @@
+"""What the operator drew over the map. It lies beside the site file, so the map itself is never rewritten."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pydantic import Field, ValidationError
+
+from planner.core.errors import InputError
+from planner.core.files import replace_file
+from planner.core.text import read_json
+from planner.core.wording import capped, complaint
+from planner.formats.features import Feature
+from planner.model.frame import Frame
+from planner.settings.section import Section
+
+Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
+Point = tuple[Coordinate, Coordinate]
+Outline = Annotated[tuple[Point, ...], Field(min_length=3, max_length=10_000)]
+Line = Annotated[tuple[Point, ...], Field(min_length=2, max_length=10_000)]
+
+ERASABLE = ("obstacle", "wall", "no_place")
+TRACING_ERROR_M = 0.05
+
+
+class Corrections(Section):
+    """Stored in the plan file's coordinates, or for a floor plan in the map's own units, before `scale`."""
+
+    format: Literal[1] = 1
+    scale: float = Field(1.0, ge=1e-6, le=1e6)  # metres for each unit of a floor plan
+    area: Outline | None = None  # in place of the map's
+    erased: tuple[Outline, ...] = ()  # the map's obstacles, walls and no-place zones do not count in these
+    obstacles: tuple[Outline, ...] = ()
+    no_place: tuple[Outline, ...] = ()
+    walls: tuple[Line, ...] = ()
+    gateway: Point | None = None  # moves the map's first gateway, or adds one
+
+    def in_metres(self, frame: Frame) -> "Corrections":
+        return self._moved(lambda points: frame.to_metres(points) * self.scale)
+
+    def as_stored(self, frame: Frame, scale: float) -> "Corrections":
+        """Of corrections drawn in the metres of a site that was loaded at `scale`."""
+        return self._moved(lambda points: frame.from_metres(points / scale))
+
+    def _moved(self, move: Callable[[NDArray[np.float64]], NDArray[np.float64]]) -> "Corrections":
+        def moved(points: Sequence[Point]) -> tuple[Point, ...]:
+            return tuple((x, y) for x, y in move(np.array(points)).tolist())
+
+        outlines = {
+            name: tuple(map(moved, getattr(self, name)))
+            for name in ("erased", "obstacles", "no_place", "walls")
+        }
+        single = {
+            "area": self.area and moved(self.area),
+            "gateway": self.gateway and moved([self.gateway])[0],
+        }
+        return self.model_copy(update={**outlines, **single})
+
+
+def corrections_path(site_folder: Path) -> Path:
+    return site_folder / "corrections.json"
+
+
+def read_corrections(site_folder: Path) -> Corrections:
+    path = corrections_path(site_folder)
+    if not path.exists():
+        return Corrections()
+    try:
+        return Corrections.model_validate(read_json(path))
+    except ValidationError as failure:
+        faults = [complaint(".".join(map(str, each["loc"])) or "the file", each) for each in failure.errors()]
+        raise InputError(*capped([f"{path}: {fault}" for fault in faults])) from None
+
+
+def write_corrections(corrections: Corrections, site_folder: Path) -> None:
+    replace_file(corrections_path(site_folder), corrections.model_dump_json() + "\n")
+
+
+def corrected(features: list[Feature], frame: Frame, site_folder: Path) -> list[Feature]:
+    """The map's features, which are in metres already, with the site's corrections applied."""
+    stored, path = read_corrections(site_folder), corrections_path(site_folder)
+    if stored.scale != 1 and not frame.is_local:
+        raise InputError(f"{path}: only a map in local metres can be scaled; set scale to 1.")
+
+    drawn = stored.in_metres(frame)
+    if drawn.scale != 1:
+        features = [
+            replace(each, shape=shapely.transform(each.shape, lambda xy: xy * drawn.scale))
+            for each in features
+        ]
+    if drawn.erased:
+        features = list(_erased(features, drawn.erased))
+    if drawn.area:
+        features = [each for each in features if each.role != "area"]
+    if drawn.gateway:
+        features = _with_gateway(features, Feature("gateway", shapely.Point(drawn.gateway), path, "gateway"))
+
+    added = {
+        "area": [drawn.area] if drawn.area else [],
+        "obstacle": drawn.obstacles,
+        "no_place": drawn.no_place,
+        "wall": drawn.walls,
+    }
+    return features + [
+        Feature(
+            role,
+            (shapely.LineString if role == "wall" else shapely.Polygon)(outline),
+            path,
+            f"{role} {number}",
+        )
+        for role, outlines in added.items()
+        for number, outline in enumerate(outlines, 1)
+    ]
+
+
+def _erased(features: Sequence[Feature], outlines: Sequence[Outline]) -> Iterator[Feature]:
+    eraser = shapely.union_all(
+        shapely.make_valid(shapely.polygons([shapely.LinearRing(o) for o in outlines]))
+    )
+    generous = eraser.buffer(TRACING_ERROR_M)
+    for feature in features:
+        if feature.role not in ERASABLE or not eraser.intersects(feature.shape.envelope):
+            yield feature
+            continue
+        for part in shapely.get_parts(shapely.make_valid(feature.shape, method="structure")):
+            # An outline that was traced on the screen would otherwise leave slivers behind.
+            if not generous.covers(part):
+                yield replace(feature, shape=part.difference(eraser))
+
+
+def _with_gateway(features: Sequence[Feature], gateway: Feature) -> list[Feature]:
+    first = next((feature for feature in features if feature.role == "gateway"), None)
+    if first is None:
+        return [*features, gateway]
+    return [replace(first, shape=gateway.shape) if feature is first else feature for feature in features]

@@ -1,0 +1,107 @@
+"""The third dimension, as maps give it: terrain under the site, and the heights of things."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import shapely
+
+from planner.core.errors import InputError
+from planner.core.text import Warn
+from planner.core.wording import counted
+from planner.formats.features import Feature, MapFile
+from planner.formats.site.repair import names_of
+from planner.model.site import Site
+from planner.model.terrain import Elevation, Fabric, Terrain
+
+STOREY_M = 3.0
+MOST_CELLS_ACROSS = 1500
+LEAST_COVERED = 0.5  # of the site; the rest takes the nearest height, with a warning
+HEIGHT_KEYS = ("height_m", "height")
+ELEVATION_KEYS = ("elevation", "elevation_m", "ele", *HEIGHT_KEYS)
+STOREY_KEYS = ("building:levels", "building_levels", "levels", "storeys")
+THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d?,\d{3}(?!\d)")
+LENGTH = re.compile(r"(-?\d{1,5}(?:\.\d+)?) ?(?:m|meters?|metres?|(ft|feet|')(?: ?(\d{1,2}) ?(?:\"|in))?)?")
+
+
+def fabrics_of(solids: Sequence[Feature], warn: Warn) -> tuple[Fabric, ...]:
+    fabrics, unreadable = [], []
+    for solid in solids:
+        height_m = _length_m(solid, HEIGHT_KEYS) or STOREY_M * (_length_m(solid, STOREY_KEYS) or 0)
+        if height_m <= 0 and solid.properties.keys() & {*HEIGHT_KEYS, *STOREY_KEYS}:
+            unreadable.append(solid)
+        material = str(solid.properties.get("material", "")).strip().lower()
+        fabrics.append(Fabric(material or None, height_m if height_m > 0 else None))
+
+    if unreadable:
+        warn(
+            f"Could not read {counted(len(unreadable), 'height')} ({names_of(unreadable)}), "
+            "so [radio] building_height_m stands in."
+        )
+    return tuple(fabrics)
+
+
+def elevations_of(polygons: Sequence[Feature], complain: Warn) -> Iterator[Elevation]:
+    for polygon in polygons:
+        if (height_m := _length_m(polygon, ELEVATION_KEYS)) is None:
+            complain(f'{polygon.where}: has no clear height; give it an "elevation" in metres, such as 1250.')
+        else:
+            yield Elevation(polygon.shape, height_m)
+
+
+def terrain_under(site: Site, maps: Sequence[MapFile], warn: Warn) -> Terrain | None:
+    """One grid from all the terrain files. Where they overlap, the finest counts."""
+    reliefs = sorted((file.relief for file in maps if file.relief), key=lambda relief: relief.cell_m)
+    if not reliefs:
+        return None
+
+    places = [node.xy for node in site.nodes] + [(spot.x_m, spot.y_m) for spot in site.candidates]
+    needed = shapely.GeometryCollection([site.area, shapely.MultiPoint(places)])
+    west, south, east, north = needed.bounds
+    cell_m = max(reliefs[0].cell_m, max(east - west, north - south) / MOST_CELLS_ACROSS)
+    if cell_m > 1.5 * reliefs[0].cell_m:
+        warn(f"The terrain's cells were widened to {cell_m:.3g} m, for so large a site.")
+
+    xs, ys = np.meshgrid(
+        *(
+            low + cell_m * np.arange(math.ceil((high - low) / cell_m) + 1)
+            for low, high in ((west, east), (south, north))
+        )
+    )
+    degrees = site.frame.from_metres(np.column_stack([xs.ravel(), ys.ravel()]))
+    heights_m = np.full(xs.size, np.nan)
+    for relief in reliefs:
+        missing = np.isnan(heights_m)
+        heights_m[missing] = relief.heights_m(degrees[missing])
+
+    # Only gaps that links can pass over matter, and not those in the corners of the grid.
+    hull = needed.convex_hull
+    matters = shapely.contains_xy(hull.buffer(-cell_m / 2) or hull.buffer(cell_m), xs, ys)
+    gaps = np.isnan(heights_m).reshape(xs.shape)
+    share = float(gaps[matters].mean() if matters.any() else gaps.mean())
+    said = (
+        ", ".join(str(file.path) for file in maps if file.relief)
+        + f": no heights for {share:.1%} of the site"
+    )
+    if share > 1 - LEAST_COVERED:
+        centre = site.frame.describe(site.area.centroid.x, site.area.centroid.y)
+        raise InputError(f"{said}, which is at {centre}; add the terrain tiles for that place.")
+    if share:
+        warn(f"{said}; the nearest known height stands in there.")
+    return Terrain(west, south, cell_m, heights_m.reshape(xs.shape)[_nearest_known(gaps)])
+
+
+def _nearest_known(gaps: np.ndarray) -> tuple[np.ndarray, ...]:
+    from scipy.ndimage import distance_transform_edt  # slow to import, and most sites are flat
+
+    return tuple(distance_transform_edt(gaps, return_distances=False, return_indices=True))
+
+
+def _length_m(feature: Feature, keys: Sequence[str]) -> float | None:
+    """Metres unless it says feet, as in OpenStreetMap."""
+    value = next((feature.properties[key] for key in keys if key in feature.properties), "")
+    text = str(value).strip().lower()
+    if THOUSANDS_OR_DECIMALS.match(text) or not (found := LENGTH.fullmatch(text.replace(",", "."))):
+        return None
+    return (float(found[1]) + float(found[3] or 0) / 12) * 0.3048 if found[2] else float(found[1])

@@ -1,0 +1,48 @@
+"""From a site file and its maps to a `Site`."""
+
+import os
+from pathlib import Path
+
+from planner.core.errors import InputError
+from planner.core.text import beside
+from planner.core.wording import capped
+from planner.formats.maps.reading import read_maps
+from planner.formats.site.build import build_site
+from planner.formats.site.consistency import conflicts_in, conflicts_with_map
+from planner.formats.site.site_file import SiteFile
+from planner.model.site import Site
+from planner.settings.map import MapSettings
+
+
+def load_site(path: str | os.PathLike[str] = "site.toml") -> Site:
+    """Read a site file, or the site.toml in a folder. An InputError lists every problem that was found."""
+    path = Path(path)
+    if os.path.isdir(path):  # noqa: PTH112 (pathlib's raises for an impossible name)
+        path /= "site.toml"
+
+    warnings: list[str] = []
+    try:
+        file = SiteFile(path, warnings.append)
+    except InputError as error:
+        raise InputError(*warnings, *error.problems) from None  # a wrong encoding may be the cause
+
+    conflicts = list(conflicts_in(file.settings, file.faulty_tables))
+    problems = [*file.problems, *(f"{file.at(place)}: {message}" for place, message in conflicts)]
+    if "map" in file.faulty_tables or any(place[0] == "map" for place, _ in conflicts):
+        raise InputError(*capped(problems))
+
+    try:
+        maps = read_maps(map_paths(path.parent, file.settings.map), file.settings.map)
+        site = build_site(file.settings, maps, path, warnings)
+    except InputError as error:
+        raise InputError(*capped([*problems, *error.problems])) from None
+
+    problems += [f"{file.at(place)}: {message}" for place, message in conflicts_with_map(site)]
+    if problems:
+        raise InputError(*capped(problems))
+    return site
+
+
+def map_paths(folder: Path, settings: MapSettings) -> list[Path]:
+    names = [settings.file] if isinstance(settings.file, str) else settings.file
+    return list(dict.fromkeys(beside(folder, name) for name in names))

@@ -1,0 +1,82 @@
+"""Giving each feature a valid shape of the kind that its role needs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import shapely
+
+from planner.core.text import Warn
+from planner.core.wording import counted, some_of
+from planner.formats.features import Feature
+from planner.settings.roles import LINE, POINT, POLYGON, ROLES
+
+KIND_NAMES = {POINT: "a point", LINE: "a line", POLYGON: "a polygon"}
+
+
+def repair_features(features: Sequence[Feature], warn: Warn, complain: Warn) -> list[Feature]:
+    """Valid features, with each point on its own. Repairs and losses are counted in warnings."""
+    sound: list[Feature] = []
+    repaired, lost = [], []
+
+    for feature in features:
+        try:
+            parts = [part for piece in _pieces(feature) if (part := _valid(_fitted(piece))).shape]
+        except ValueError as error:
+            complain(f"{feature.where}: {error}")
+            continue
+
+        sound += parts
+        if not parts and feature.role in ("area", "node", "gateway"):
+            complain(f"{feature.where}: this {feature.role} has no usable shape; draw it again.")
+        elif not parts:
+            lost.append(feature)
+        elif any(part.repaired for part in parts):
+            repaired.append(feature)
+
+    if repaired:
+        warn(f"Repaired {counted(len(repaired), 'broken outline')} ({names_of(repaired)}).")
+    if lost:
+        warn(f"Left out {counted(len(lost), 'feature')} with no length or area ({names_of(lost)}).")
+    return sound
+
+
+def names_of(features: Sequence[Feature]) -> str:
+    return some_of([f"{feature.path.name} {feature.label}" for feature in features])
+
+
+def _pieces(feature: Feature) -> Iterator[Feature]:
+    if feature.shape.geom_type in ("GeometryCollection", "MultiPoint"):
+        for part in feature.shape.geoms:
+            yield from _pieces(replace(feature, shape=part))
+    elif not feature.shape.is_empty:
+        yield feature
+
+
+def _fitted(feature: Feature) -> Feature:
+    shape, role = feature.shape, feature.role
+    kinds, kind = ROLES.get(role, (POLYGON,)), shapely.get_dimensions(shape)
+
+    if kind == LINE and role != "wall" and POLYGON in kinds and _encloses(shape):
+        polygons = [shapely.Polygon(line.coords) for line in shapely.get_parts(shape)]
+        return replace(feature, shape=shapely.MultiPolygon(polygons), repaired=True)
+    if kind not in kinds:
+        wanted = " or ".join(KIND_NAMES[kind] for kind in kinds)
+        raise ValueError(f'the role "{role}" needs {wanted}, and this is {KIND_NAMES[kind]}; draw it again.')
+
+    if role == "obstacle" and kind == LINE:
+        return replace(feature, role="wall")
+    if role == "wall" and kind == POLYGON:
+        return replace(feature, shape=shape.boundary)
+    return feature
+
+
+def _encloses(lines: shapely.Geometry) -> bool:
+    return all(line.is_closed and len(line.coords) >= 4 for line in shapely.get_parts(lines))
+
+
+def _valid(feature: Feature) -> Feature:
+    if feature.shape.is_valid:
+        return feature
+    # "structure" keeps the overlap of two parts solid, where the default would cut it out.
+    shape = shapely.make_valid(feature.shape, method="structure", keep_collapsed=False)
+    return replace(feature, shape=shape, repaired=True)

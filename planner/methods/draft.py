@@ -1,0 +1,67 @@
+"""What a published method hands back, and the shared repair that makes a plan of it."""
+
+import math
+from dataclasses import dataclass, field
+
+from planner.core.wording import counted
+from planner.placement import explain, mesh
+from planner.placement.certify import Certified
+from planner.placement.construct import construct
+from planner.placement.ground import Ground
+from planner.placement.improve import Limit
+from planner.placement.nodes import nodes_of
+from planner.placement.sight import Sight, allowances
+from planner.placement.solve import Placement, Placer
+from planner.placement.spots import NEW, Spots, joined, without
+from planner.placement.unique_coverage import explain_confusion
+
+_REPAIR_S, _REPAIR_S_PER_NODE = 0.5, 0.008
+_LEAST_SHARE_FOR_THE_METHOD = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    layout: Spots  # the standing nodes among them
+    notes: list[str] = field(default_factory=list)
+    bound: float | None = None
+    basis: str = ""
+    optimal: bool = False
+    interrupted: bool = False
+
+
+def limit_before_repair(placer: Placer) -> Limit:
+    """The method's own time. What follows takes longer with more nodes, so their number is guessed."""
+    site = placer.site
+    reach_m = min(device.sense_m or math.inf for device in site.devices.values())
+    watched_m2 = sum(region.k * region.shape.area for each in site.requirements for region in each.regions)
+    nodes = 2 * watched_m2 / reach_m**2 + sum(len(each.points) for each in site.requirements) / 2
+    seconds = placer.limit.seconds_left
+    afterwards_s = _REPAIR_S + nodes * (_REPAIR_S_PER_NODE + placer.seconds_per_node)
+    return placer.limit.after(max(0.95 * seconds - afterwards_s, _LEAST_SHARE_FOR_THE_METHOD * seconds))
+
+
+def repaired(placer: Placer, ground: Ground, draft: Draft, method: str | None) -> Placement:
+    """Holes are closed and pieces joined greedily. Nothing is searched. `method` is named in the counts."""
+    layout = draft.layout
+    if _falls_short(ground, layout) or not mesh.network_holds(ground, layout):
+        placer.progress(f"Repairing {counted(len(layout), 'node')} on the true polygons")
+        layout = construct(ground, layout, placer.rng)
+
+    lost, added = without(draft.layout, layout), without(layout, draft.layout)
+    cut_off = lost[lost["standing"] != NEW]
+    layout, falls_short = joined(layout, cut_off), _falls_short(ground, layout)
+    unmet = explain.explain_stock(ground, layout) + explain_confusion(placer.site, ground, layout)
+    if len(cut_off):
+        unmet.append(explain.explain_cut_off(placer.site, nodes_of(ground, cut_off)))
+
+    counts = f"{method}: {counted(len(draft.layout), 'node')} before repair, {len(layout):,} after."
+    certified = Certified(layout)
+    if not (unmet or falls_short):
+        certified = Certified(layout, draft.bound, draft.basis, draft.optimal and len(lost) + len(added) == 0)
+    notes = [*[counts] * (method is not None), *draft.notes]
+    return Placement(ground, certified, falls_short, unmet, notes, draft.interrupted)
+
+
+def _falls_short(ground: Ground, layout: Spots) -> bool:
+    sight = Sight(ground, layout)
+    return len(sight.hard_gaps()) > 0 or bool((sight.shortfall() > allowances(ground)).any())

@@ -1,0 +1,4 @@
+"""Ghosh's methods: SMC (§4) in `smc/`, and the MILP (§5) in `milp.py`.
+
+Start at `hierarchy.py` (§6), which runs either on each sub-area.
+"""

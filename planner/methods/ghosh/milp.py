@@ -1,0 +1,114 @@
+"""Ghosh's MILP method (§5): a k-cover of a conservative visibility graph, joined by a Steiner tree.
+
+Distances are between cells' farthest corners, so a sensor may stand anywhere in its cell.
+"""
+
+import math
+
+import numpy as np
+import scipy.sparse
+
+from planner.core.compiled import Floats, Ints
+from planner.cover.problem import Cover, chained, pieces_of
+from planner.geometry.outline import in_box
+from planner.methods.ghosh.grid import MOST_CELLS_UNSPLIT, Grid
+from planner.methods.ghosh.hierarchy import Answer, SubArea, Synthesis
+from planner.methods.ghosh.k_cover import k_cover, steiner_relays
+from planner.placement import candidates, mesh
+from planner.placement.demand import Demand
+from planner.placement.ground import Ground
+from planner.placement.improve import Limit
+from planner.placement.spots import Spots, joined, no_spots
+
+_SECONDS_PER_EFFORT = 20.0
+
+
+def cover(sub_area: SubArea) -> Answer:
+    ground, grid, rng = sub_area.ground, sub_area.grid, np.random.default_rng(sub_area.seed)
+    limit = Limit().after(sub_area.effort * _SECONDS_PER_EFFORT if sub_area.effort else sub_area.seconds)
+    kinds = [kind for kind in ground.for_sale if sub_area.counts[kind]]
+    seats = joined(*(_seats(ground, grid, kind, rng) for kind in _cheapest_levels(ground, kinds)))
+    sees = visibility(ground, grid, seats)
+
+    most = np.full(len(seats), sub_area.need.max() if ground.poles is None else 1)
+    need = np.minimum(sub_area.need.ravel(), sees @ most)
+    if not need.any():
+        return Answer(no_spots())
+    found = k_cover(Cover(sees, need).rows(need > 0), seats["cost"], most, limit.seconds_left)
+    if found.amounts is None:
+        return Answer(no_spots(), in_time=False)
+
+    spots = np.repeat(seats, found.amounts)
+    spots["uid"] = ground.new_spots(spots["xy"], spots["kind"], rng)["uid"]
+    if sub_area.connects and ground.site.settings.methods.connect_sub_areas:
+        spots = joined(spots, connect(ground, grid, joined(sub_area.placed, spots), Limit(), rng).spots)
+    return Answer(spots, found.optimal)
+
+
+def connect(ground: Ground, grid: Grid, layout: Spots, limit: Limit, rng: np.random.Generator) -> Answer:
+    if not pieces_of(_links(ground, grid, layout), len(layout)).any():
+        return Answer(no_spots())
+    if limit.seconds_left <= 0:
+        return Answer(no_spots(), in_time=False)
+
+    pool = joined(layout, *(_seats(ground, grid, kind, rng) for kind in mesh.relay_kinds(ground)))
+    chosen = np.arange(len(pool)) < len(layout)
+    return Answer(pool[steiner_relays(_links(ground, grid, pool), chosen, pool["cost"])])
+
+
+def viewers(ground: Ground, grid: Grid, spots: Spots, demand: Demand) -> Ints:
+    counts: Ints = visibility(ground, grid, spots[demand.counts[spots["kind"]]]).sum(axis=1)
+    return counts.reshape(grid.shape)
+
+
+def visibility(ground: Ground, grid: Grid, spots: Spots) -> scipy.sparse.csr_array:
+    """A row for each cell. A spot sees the square that its circle holds, and nothing at or past an obstacle.
+
+    That is, no cell may be occupied in the rectangle that spans the two.
+    """
+    reach_m = ground.each(spots, [kind.sense_m for kind in ground.kinds]) - spots["tolerance_m"]
+    steps = np.floor(reach_m / math.sqrt(2) / grid.cell_m + 1e-9) - 1
+    needs_sight = ground.each(spots, [kind.device.line_of_sight for kind in ground.kinds]) > 0
+    below = np.pad(grid.occupied.cumsum(axis=0).cumsum(axis=1), (1, 0))
+    homes = grid.cells_of(spots["xy"])
+    steps[~in_box(spots["xy"], grid.box)] = -1
+
+    seen = [np.empty(0, np.int64)]
+    for home, step, blockable in zip(homes, steps.astype(int), needs_sight, strict=True):
+        low, high = np.maximum(home - step, 0), np.minimum(home + step + 1, grid.shape)
+        east, north = np.arange(low[0], high[0])[:, None], np.arange(low[1], high[1])[None, :]
+        x0, x1 = np.minimum(east, home[0]), np.maximum(east, home[0]) + 1
+        y0, y1 = np.minimum(north, home[1]), np.maximum(north, home[1]) + 1
+        in_the_way = below[x1, y1] - below[x0, y1] - below[x1, y0] + below[x0, y0]
+        seen.append((east * grid.shape[1] + north)[in_the_way * blockable == 0])
+
+    cells, starts = np.concatenate(seen), np.cumsum([len(each) for each in seen])
+    by_spot = scipy.sparse.csc_array(
+        (np.ones(len(cells), bool), cells, starts), (grid.inside.size, len(spots))
+    )
+    return by_spot.tocsr()
+
+
+def _cheapest_levels(ground: Ground, kinds: list[int]) -> list[int]:
+    """Coverage gains nothing from a louder radio."""
+    dearest_first = sorted(kinds, key=lambda kind: -ground.kinds[kind].price)
+    return sorted({ground.kinds[kind].group: kind for kind in dearest_first}.values())
+
+
+def _seats(ground: Ground, grid: Grid, kind: int, rng: np.random.Generator) -> Spots:
+    """The middle of each open cell where a node may stand; or the map's candidates."""
+    if ground.poles is not None:
+        return candidates.on_poles(ground, np.flatnonzero(in_box(ground.poles, grid.box)), kind, rng)
+    xy: Floats = grid.centres(grid.open)
+    return ground.new_spots(xy[ground.placeable.contains(xy)], kind, rng)
+
+
+def _links(ground: Ground, grid: Grid, spots: Spots) -> Ints:
+    """The connectivity graph: real links that would hold between any two points of their cells."""
+    links, cells = ground.links(spots), grid.cells_of(spots["xy"])
+    farthest_m = grid.cell_m * np.hypot(*(np.abs(cells[links[:, 0]] - cells[links[:, 1]]) + 1).T)
+    range_m = ground.each(spots, [kind.radio_m for kind in ground.kinds])[links].min(axis=1)
+    return np.vstack([links[farthest_m <= range_m + 1e-9], chained(np.flatnonzero(ground.gateways(spots)))])
+
+
+SYNTHESIS = Synthesis(cover, connect, viewers, sub_area_cells=25, most_cells_unsplit=MOST_CELLS_UNSPLIT)

@@ -1,0 +1,94 @@
+"""Ramsden's condition (ch. 4): a network whose Laplacian has λ₂ > f survives the loss of any f nodes.
+
+It is sufficient and not necessary. A ring survives one loss, yet from six nodes on its λ₂ is 1 or less.
+"""
+
+import math
+
+import numpy as np
+import scipy.sparse
+
+from planner.core.compiled import Bools, Floats, Ints
+from planner.cover.cuts import Cut
+from planner.methods.ramsden.task import Task
+from planner.placement.improve import Limit
+
+EPSILON = 1e-6  # the thesis's ε, which makes the inequality strict
+_ADDITIONS_TRIED = 8
+_STEPS_WITHOUT_GAIN = 3
+
+
+def fiedler(links: scipy.sparse.csr_array, nodes: Ints) -> tuple[float, Floats]:
+    """λ₂ of the network among the nodes, and its unit eigenvector, which sums to 0. Infinite for one node."""
+    if len(nodes) < 2:
+        return math.inf, np.zeros(len(nodes))
+    adjacent = links[nodes].toarray()[:, nodes].astype(float)
+
+    # The thesis's c·W: a constant lifts the eigenvalue of the all-ones vector above every other.
+    values, vectors = np.linalg.eigh(np.diag(adjacent.sum(axis=1)) - adjacent + 2)
+    return float(values[0]), vectors[:, 0]
+
+
+def eigenvector_cut(task: Task, chosen: Bools) -> Cut | None:
+    """None if the choice meets the condition. Otherwise a row that it breaks and no choice that does.
+
+    With the eigenvector d taken as 0 elsewhere, any choice that keeps all these nodes has λ₂ ≤ dᵀLd, to
+    which each further node adds d² of each of these that it hears. They must make up what is missing.
+    """
+    nodes = np.flatnonzero(chosen)
+    value, vector = fiedler(task.choices.link_matrix, nodes)
+    if (missing := task.faults + EPSILON - value) <= 0:
+        return None
+
+    shares = np.minimum(vector**2 @ task.choices.link_matrix[nodes] / missing, 1)
+    shares[nodes] = -1
+    used = np.flatnonzero(np.abs(shares) > 1e-12)
+    return dict(zip(used.tolist(), shares[used].tolist(), strict=True)), 1.0 - len(nodes)
+
+
+def meets_condition(task: Task, chosen: Bools) -> bool:
+    return _second_value(task, chosen) >= task.faults + EPSILON
+
+
+def rounded(task: Task, amounts: Floats, limit: Limit) -> Bools | None:
+    """A valid choice near a relaxation's answer (§4.3.1): mend it, raise λ₂, and drop what is spare."""
+    chosen, best, idle = task.mended((amounts > 0.5) & (task.choices.cost > 0)), 0.0, 0
+    while not meets_condition(task, chosen):
+        trials = [trial for trial in _with_one_more(task, chosen) if task.covers(trial)]
+        if not trials or idle > _STEPS_WITHOUT_GAIN or limit.seconds_left <= 0:
+            return None
+        values = [_second_value(task, trial) for trial in trials]
+        chosen, best, idle = (
+            trials[np.argmax(values)],
+            max(best, *values),
+            0 if max(values) > best else idle + 1,
+        )
+    if not task.holds(chosen):
+        return None
+
+    spare = np.flatnonzero(chosen & ~task.choices.locked)
+    for column in spare[np.lexsort((amounts[spare], -task.choices.cost[spare]))]:
+        chosen[column] = False
+        may_go = limit.seconds_left > 0 and task.covers(chosen) and meets_condition(task, chosen)
+        chosen[column] = not (may_go and task.holds(chosen))
+    return chosen
+
+
+def _second_value(task: Task, chosen: Bools) -> float:
+    """Only in a clique does λ₂ exceed the number of neighbours, which must be above f too (eq. 4.4)."""
+    nodes = np.flatnonzero(chosen)
+    return min(fiedler(task.choices.link_matrix, nodes)[0], len(nodes) - 1 or math.inf)
+
+
+def _with_one_more(task: Task, chosen: Bools) -> list[Bools]:
+    """The additions that promise most: those that hear nodes far apart along the eigenvector."""
+    nodes = np.flatnonzero(chosen)
+    value, vector = fiedler(task.choices.link_matrix, nodes)
+    hears = task.choices.link_matrix[nodes]
+    degree, total, squares = (vector**power @ hears for power in range(3))
+
+    mean = total / np.maximum(degree, 1)
+    promise = (squares - (degree + value) * mean**2) / task.priced.cost
+    free = np.flatnonzero(~chosen & (degree > task.faults) & ~(task.choices.clash_matrix @ chosen))
+    best = free[np.argsort(-promise[free], kind="stable")[:_ADDITIONS_TRIED]]
+    return [chosen | (np.arange(len(chosen)) == column) for column in best]

@@ -1,0 +1,156 @@
+"""The `spectral` method: branch and bound for the cheapest cover that meets the eigenvalue condition.
+
+Each node of the tree is a linear program. Eigenvector cuts stand in for the thesis's semidefinite constraint,
+helped by the separator cuts that it implies.
+"""
+
+import math
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+import scipy.sparse
+
+from planner.core.compiled import Bools, Floats
+from planner.cover.bound import rounded_up
+from planner.cover.cuts import Cut, as_matrix, neighbour_rules, piece_cuts, size_rules, supply_rules
+from planner.cover.separators import Separators
+from planner.methods.ramsden.laplacian import eigenvector_cut, rounded
+from planner.methods.ramsden.task import Outcome, Task
+from planner.placement.improve import Limit
+
+_NODES_PER_EFFORT = 2000
+_ROOT_ROUNDS, _TRIES_AT_THE_ROOT, _TRIES_AT_A_CHOICE = 12, 60, 6
+_MOST_KEPT_CUTS = 600  # later ones only steer the branching, which keeps each program quick
+_FIRST_ROUNDINGS, _NODES_PER_ROUNDING = 10, 100
+_WHOLE = 1e-6
+
+
+@dataclass(frozen=True)
+class _Branch:
+    bound: float
+    taken: tuple[int, ...] = ()
+    refused: tuple[int, ...] = ()
+
+
+def cheapest(task: Task, limit: Limit) -> Outcome:
+    """The bound is on choices that meet the condition. A valid choice that does not may cost less."""
+    tree, interrupted = _Tree(task, limit), False
+    try:
+        tree.search()
+    except KeyboardInterrupt:
+        interrupted = True
+
+    cost = task.cost_of(tree.best)
+    bound = min([cost, *(branch.bound for branch in tree.open)])
+    return Outcome(tree.best, bound, bound >= cost - 1e-7, interrupted)
+
+
+class _Tree:
+    def __init__(self, task: Task, limit: Limit) -> None:
+        self.task, self.limit, self.size = task, limit, len(task.choices)
+        self.best: Bools | None = None
+        self.open = [_Branch(0.0)]
+        self._crossings, self._visited, self._kept, self._rows_known = task.faults + 1, 0, 0, 0
+        self._separators = Separators(task.cover, task.choices, self._crossings, np.random.default_rng(0))
+
+        self._program = highspy.Highs()
+        self._program.setOptionValue("output_flag", False)
+        self._program.addVars(self.size, np.zeros(self.size), np.ones(self.size))
+        self._program.changeColsCost(self.size, np.arange(self.size), task.choices.cost)
+        self._add(supply_rules(task.choices) + neighbour_rules(task.cover, task.choices, self._crossings))
+        self._add(size_rules(task.cover, task.network, self.size))
+
+    def search(self) -> None:
+        """Depth first, so that each program starts from the basis of one that is nearly the same."""
+        most_nodes = (self.limit.sweeps or math.inf) * _NODES_PER_EFFORT
+        while self.open and self._visited < most_nodes and self.limit.seconds_left > 0:
+            self.open[-1:] = self._children(self.open[-1])
+            self._visited += 1
+
+    def _children(self, branch: _Branch) -> list[_Branch]:
+        if not self._may_gain(branch.bound):
+            return []
+        amounts, bound = self._relax(branch)
+        if amounts is not None and (
+            self._visited < _FIRST_ROUNDINGS or self._visited % _NODES_PER_ROUNDING == 0
+        ):
+            self._offer(rounded(self.task, amounts, self.limit))
+        if not self._may_gain(bound):
+            return []
+
+        again = [_Branch(bound, branch.taken, branch.refused)]
+        if amounts is None:
+            return again
+        if self._visited < _ROOT_ROUNDS and (
+            cuts := self._separators.violated_by(amounts, _TRIES_AT_THE_ROOT)
+        ):
+            self._add(cuts)
+            return again
+        if (fractional := np.flatnonzero(np.abs(amounts - 0.5) < 0.5 - _WHOLE)).size:
+            return _split(again[0], int(fractional[amounts[fractional].argmax()]))
+        return self._judge(again[0], amounts > 0.5)
+
+    def _judge(self, branch: _Branch, chosen: Bools) -> list[_Branch]:
+        """A whole answer is kept, cut off, or else branched on."""
+        if self.task.learn(chosen):
+            return [branch]
+        if (cut := eigenvector_cut(self.task, chosen)) is None and self.task.holds(chosen):
+            self._offer(chosen)
+            return []
+
+        if cut is not None and self._kept < _MOST_KEPT_CUTS:
+            cuts = self._separators.violated_by(chosen.astype(float), _TRIES_AT_A_CHOICE)
+            cuts = cuts or piece_cuts(self.task.cover, self.task.choices, chosen, self._crossings)
+            self._add([cut, *cuts])
+            self._kept += 1 + len(cuts)
+            return [branch]
+
+        # Only a column of the cut can mend the choice. Without a cut, any may.
+        fixed = {*branch.taken, *branch.refused, *np.flatnonzero(self.task.choices.locked)}
+        shares = dict.fromkeys(range(self.size), 1.0) if cut is None else cut[0]
+        free = [column for column in shares if column not in fixed]
+        return _split(branch, max(free, key=lambda column: (chosen[column], shares[column]))) if free else []
+
+    def _relax(self, branch: _Branch) -> tuple[Floats | None, float]:
+        """The linear program's answer and its bound. There is none if it is infeasible or out of time."""
+        cover = self.task.cover
+        if len(cover.need) > self._rows_known:
+            self._add_rows(cover.matrix[self._rows_known :], cover.need[self._rows_known :].astype(float))
+            self._rows_known = len(cover.need)
+
+        lower, upper = self.task.choices.locked.astype(float), np.ones(self.size)
+        lower[list(branch.taken)], upper[list(branch.refused)] = 1, 0
+        self._program.changeColsBounds(self.size, np.arange(self.size), lower, upper)
+        self._program.setOptionValue(
+            "time_limit", self._program.getRunTime() + max(self.limit.seconds_left, 0)
+        )
+        self._program.run()
+
+        status = self._program.getModelStatus()
+        if status != highspy.HighsModelStatus.kOptimal:
+            return None, math.inf if status == highspy.HighsModelStatus.kInfeasible else branch.bound
+        bound = rounded_up(self._program.getObjectiveValue(), self.task.choices.cost)
+        return np.array(self._program.getSolution().col_value), bound
+
+    def _may_gain(self, bound: float) -> bool:
+        return bound < self.task.cost_of(self.best) - 1e-7
+
+    def _offer(self, chosen: Bools | None) -> None:
+        if self._may_gain(self.task.cost_of(chosen)):
+            self.best = chosen
+
+    def _add(self, cuts: list[Cut]) -> None:
+        self._add_rows(as_matrix(cuts, self.size), np.array([least for _, least in cuts], float))
+
+    def _add_rows(self, rows: scipy.sparse.csr_array, least: Floats) -> None:
+        most = np.full(len(least), math.inf)
+        self._program.addRows(len(least), least, most, rows.nnz, rows.indptr, rows.indices, rows.data * 1.0)
+
+
+def _split(branch: _Branch, column: int) -> list[_Branch]:
+    """The branch that takes the column is last, and so is searched first."""
+    return [
+        _Branch(branch.bound, branch.taken, (*branch.refused, column)),
+        _Branch(branch.bound, (*branch.taken, column), branch.refused),
+    ]

@@ -1,0 +1,68 @@
+"""A choice among fixed candidates, whose rows are learnt as choices turn out to need them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from planner.core.compiled import Bools
+from planner.cover.bound import lower_bound, rounded_up
+from planner.cover.greedy import greedy
+from planner.cover.problem import Choices, Cover
+from planner.routing.network import Network
+
+_MENDING_ROUNDS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    chosen: Bools | None  # the best valid choice that was found
+    bound: float  # infinite where there is none
+    proven: bool
+    interrupted: bool = False
+
+
+class Task:
+    def __init__(self, cover: Cover, choices: Choices, network: Network | None, faults: int) -> None:
+        self.cover, self.choices, self.network, self.faults = cover, choices, network, faults
+
+        # Free candidates get a tiny price, so that heuristics still take few of them.
+        least = 1e-4 * choices.cost[choices.cost > 0].min(initial=1.0)
+        self.priced = replace(choices, cost=np.maximum(choices.cost, least))
+
+    def learn(self, chosen: Bools) -> bool:
+        """Add rows that the choice breaks, to the end of `cover`. Without geometry there are no more."""
+        return False
+
+    def cost_of(self, chosen: Bools | None) -> float:
+        return np.inf if chosen is None else float(self.choices.cost @ chosen)
+
+    def cover_bound(self, seconds: float) -> float:
+        """A cost that the rows known so far call for, whatever the network."""
+        locked, cost = self.choices.locked, self.choices.cost
+        need = (self.cover.need - self.cover.counts(locked)).astype(float)
+        rest = lower_bound(self.cover.matrix[:, ~locked], need, cost[~locked], seconds)
+        return self.cost_of(locked) + rounded_up(rest, cost)
+
+    def covers(self, chosen: Bools) -> bool:
+        """Whether the choice meets the rows known so far, the clashes and the stocks."""
+        choices = self.choices
+        return bool(
+            (self.cover.counts(chosen) >= self.cover.need).all()
+            and not chosen[choices.clashes].all(axis=1).any()
+            and (np.bincount(choices.group[chosen], minlength=len(choices.stock)) <= choices.stock).all()
+        )
+
+    def holds(self, chosen: Bools) -> bool:
+        connected = self.network is None or not chosen.any() or self.network.holds(chosen)
+        return connected and self.covers(chosen) and not self.learn(chosen)
+
+    def mended(self, chosen: Bools) -> Bools:
+        """With columns added greedily, and then relays. It may still not hold."""
+        chosen = chosen | self.choices.locked
+        for _ in range(_MENDING_ROUNDS):
+            chosen[greedy(self.cover, replace(self.priced, locked=chosen))] = True
+            if not self.learn(chosen):
+                break
+        if self.network is None or not chosen.any():
+            return chosen
+        return self.network.reinforce(chosen, self.priced.cost, self.choices.clashes)

@@ -1,0 +1,55 @@
+"""The published methods that `select` offers beside its own."""
+
+import math
+
+import numpy as np
+
+from planner.core.compiled import Bools
+from planner.cover.bound import rounded_up
+from planner.cover.problem import Choices, Cover
+from planner.methods.ramsden import spectral
+from planner.methods.ramsden.task import Task
+from planner.placement.improve import Limit
+from planner.routing.network import Network
+
+Selected = tuple[Bools, float, list[str]]  # a valid choice, a bound on any valid choice, and notes
+
+
+def select_by(
+    method: str,
+    cover: Cover,
+    choices: Choices,
+    network: Network | None,
+    faults: int,
+    greedy: Bools,
+    deadline: float,
+) -> Selected:
+    """`greedy` is a valid choice, which is returned where the method finds none."""
+    solve = _by_milp if method == "milp" else _by_spectral
+    return solve(Task(cover, choices, network, faults), greedy, Limit(deadline))
+
+
+def _by_milp(task: Task, greedy: Bools, limit: Limit) -> Selected:
+    from planner.methods.ghosh.k_cover import k_cover, steiner_relays
+
+    cost = task.choices.cost
+    found = k_cover(task.cover, cost, np.ones(len(cost), np.int64), 0.9 * limit.seconds_left)
+    if found.amounts is None:
+        return greedy, 0.0, ["Time ran out with no cover, so this choice is the greedy one."]
+
+    chosen, bound = found.amounts > 0, rounded_up(found.bound, cost)
+    if task.choices.links is not None:
+        chosen |= steiner_relays(task.choices.links, chosen, task.priced.cost)
+    if not task.holds(chosen):
+        return greedy, bound, ["No Steiner tree joins the cover, so this choice is the greedy one."]
+    return chosen, bound, [] if found.optimal else ["Time ran out before the cover was proved the cheapest."]
+
+
+def _by_spectral(task: Task, greedy: Bools, limit: Limit) -> Selected:
+    outcome = spectral.cheapest(task, limit)
+    bound = 0.0 if task.faults else outcome.bound  # only with no faults is the condition necessary too
+    if outcome.chosen is None:
+        reason = "No choice has" if outcome.bound == math.inf else "Time ran out with no choice that has"
+        return greedy, bound, [f"{reason} λ₂ above {task.faults}, so this choice is the greedy one."]
+    unproven = f"Time ran out before a proof. No choice under {outcome.bound:g} has λ₂ above {task.faults}."
+    return outcome.chosen, bound, [] if outcome.proven else [unproven]

@@ -1,0 +1,44 @@
+"""The papers let several sensors share a point. Real ones need `min_separation_m`."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from planner.core.compiled import Bools, Floats
+from planner.placement.ground import Ground
+from planner.placement.spots import Spots
+
+_LEAST_GAP_M = 0.01
+_TURNS = np.exp(2j * np.pi * np.arange(12) / 12)
+_STEPS = np.concatenate([[0], *(ring * _TURNS for ring in (1.01, 1.5, 2.02, 3.03))])
+
+
+def gap_m(ground: Ground) -> float:
+    return max(ground.site.settings.placement.min_separation_m, _LEAST_GAP_M)
+
+
+def spaced(xy: Floats, taken: Floats, gap: float, allowed: Callable[[Floats], Bools]) -> Floats:
+    """Each point in turn, moved as little as keeps it `gap` from all before it; NaN where nothing does."""
+    moved = np.full_like(xy, np.nan)
+    for index, point in enumerate(xy):
+        options = point + gap * np.column_stack([_STEPS.real, _STEPS.imag])
+        clear = cdist(options, taken).min(axis=1, initial=np.inf) >= gap
+        if not clear[0]:
+            clear &= allowed(options)
+        if clear.any():
+            moved[index] = options[clear.argmax()]
+            taken = np.vstack([taken, moved[index]])
+    return moved
+
+
+def with_room(ground: Ground, spots: Spots, placed: Spots) -> Spots:
+    """The spots, nudged apart. One that cannot be, as on the map's candidates, is left out."""
+    moved = spots.copy()
+    moved["xy"] = spaced(
+        spots["xy"],
+        placed["xy"],
+        gap_m(ground),
+        lambda xy: ground.placeable.contains(xy) & (ground.poles is None),
+    )
+    return np.compress(np.isfinite(moved["xy"][:, 0]), moved)

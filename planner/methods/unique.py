@@ -1,0 +1,126 @@
+"""The default method where coverage must be unique: its search, on candidates drawn afresh each round."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from planner.core.compiled import Bools
+from planner.cover.local_search import descend
+from planner.methods.draft import Draft
+from planner.methods.ramsden import cutting
+from planner.methods.ramsden.over_candidates import basis_of
+from planner.methods.ramsden.pool import Pool, every_kind_everywhere, first_witnesses
+from planner.placement import candidates, mesh
+from planner.placement.certify import can_be_proved
+from planner.placement.construct import construct
+from planner.placement.demand import Witnesses, gathered
+from planner.placement.ground import Ground
+from planner.placement.improve import Limit
+from planner.placement.solve import Placer
+from planner.placement.spots import Spots, joined
+from planner.placement.unique_coverage import distinct_sets
+
+_SHIFTS_PER_NODE, _WATCHERS_PER_NODE, _WATCHERS_PER_CONFUSION = 10, 10, 30
+_MOST_CONFUSIONS_AT_ONCE, _MOST_RELAYS = 20, 4000
+_NEAR_THE_EDGE = 0.85  # of a sensor's range, which is where it tells close targets apart
+_STEPS_PER_DRAW, _DRAWS_PER_EFFORT, _PATIENCE = 10_000, 3, 25
+_IDLE_DRAWS = 5  # before targets that are still confused are given up
+_SHARE_BEFORE_A_PROOF = 0.3
+
+
+def unique_draft(placer: Placer, ground: Ground, start: Spots, limit: Limit) -> Draft:
+    search = _Search(placer, ground, start)
+    try:
+        search.tell_apart()
+        if not placer.searches or search.confusions:
+            return Draft(search.layout)
+        search.cheapen(limit.part(_SHARE_BEFORE_A_PROOF) if can_be_proved(ground) else limit.part(0.9))
+        return search.proved(limit) if can_be_proved(ground) else search.bounded(limit)
+    except KeyboardInterrupt:
+        return Draft(search.layout, interrupted=True)
+
+
+class _Search:
+    def __init__(self, placer: Placer, ground: Ground, start: Spots) -> None:
+        self.placer, self.ground, self.rng = placer, ground, placer.rng
+        self.distinct = distinct_sets(placer.site, ground)
+        self.witnesses = first_witnesses(ground, self.rng)
+        self.reach = mesh.reach_of(ground, start, self.rng)
+        self.layout = construct(ground, start, self.rng)
+        self.layout = joined(start, self.layout[~self.layout["locked"]])
+
+    @property
+    def confusions(self) -> int:
+        return len(self._confused())
+
+    def tell_apart(self) -> None:
+        """Add sensors until no two targets are confused, or draws no longer help. No clock ends this."""
+        idle = 0
+        while (before := self.confusions) and idle < _IDLE_DRAWS:
+            pool, chosen = self._draw()
+            self.layout = pool.spots[pool.mended(chosen)]
+            idle = 0 if self.confusions < before else idle + 1
+
+    def cheapen(self, limit: Limit) -> None:
+        draws, idle = 0, 0
+        while (
+            idle < _PATIENCE
+            and limit.seconds_left > 0
+            and draws < (limit.sweeps or np.inf) * _DRAWS_PER_EFFORT
+        ):
+            pool, chosen = self._draw()
+            problem = pool.cover, pool.priced, pool.network
+            found = descend(*problem, chosen, 0, limit.seconds_left, self.rng, _STEPS_PER_DRAW)
+            found, before = pool.mended(found), pool.cost_of(chosen)
+            if pool.cost_of(found) <= before and pool.holds(found):
+                self.layout, chosen = pool.spots[found], found
+            self.witnesses = pool.witnesses
+            draws, idle = draws + 1, 0 if pool.cost_of(chosen) < before else idle + 1
+
+    def proved(self, limit: Limit) -> Draft:
+        pool, chosen = self._pool(every_kind_everywhere(self.ground, None, self.rng), within_stock=True)
+        outcome = cutting.cheapest(pool, limit, chosen if pool.holds(chosen) else None)
+        if outcome.chosen is None:
+            return Draft(self.layout, interrupted=outcome.interrupted)
+        draft = Draft(pool.spots[outcome.chosen], [], outcome.bound, basis_of(pool), outcome.proven)
+        return replace(draft, interrupted=outcome.interrupted)
+
+    def bounded(self, limit: Limit) -> Draft:
+        pool, _ = self._pool(candidates.sensors_everywhere(self.ground, 4, self.rng))
+        basis = f"{basis_of(pool)}, the plan's own among them"
+        return Draft(self.layout, [], pool.cover_bound(max(limit.seconds_left, 0.1)), basis)
+
+    def _confused(self) -> Witnesses:
+        """Witnesses at the targets of each pair that is not told apart."""
+        everyone = np.ones(len(self.layout), bool)
+        points = (
+            each.points[each.signatures(self.layout).confused(everyone).ravel()] for each in self.distinct
+        )
+        return gathered(
+            *(each.demand.witnesses(xy, 1) for each, xy in zip(self.distinct, points, strict=True))
+        )
+
+    def _draw(self) -> tuple[Pool, Bools]:
+        ground, rng, count = self.ground, self.rng, max(len(self.layout), 20)
+        if len(ground.for_sale) == 0:
+            return self._pool(joined())
+
+        confused = rng.permutation(self._confused())[:_MOST_CONFUSIONS_AT_ONCE]
+        confused = np.repeat(confused, _WATCHERS_PER_CONFUSION // 2)
+        sensors = joined(
+            candidates.shifted(ground, self.layout, _SHIFTS_PER_NODE * count, rng),
+            candidates.watching(ground, rng.choice(self.witnesses, _WATCHERS_PER_NODE * count), 0.2, rng),
+            candidates.watching(ground, confused, _NEAR_THE_EDGE, rng),
+            candidates.watching(ground, confused, 0.02, rng),
+        )
+        return self._pool(
+            joined(
+                sensors[self.reach.allows(sensors)], self.reach.relays[: _MOST_RELAYS * bool(len(confused))]
+            )
+        )
+
+    def _pool(self, offered: Spots, within_stock: bool = False) -> tuple[Pool, Bools]:
+        # Stock that is overdrawn already may stay so, or the search could not start to lower it.
+        stock = np.maximum(self.ground.stock, self.ground.stock_used(self.layout) * (not within_stock))
+        pool = Pool(self.ground, joined(self.layout, offered), self.witnesses, self.distinct, stock)
+        return pool, np.arange(len(pool.spots)) < len(self.layout)

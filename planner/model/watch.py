@@ -1,0 +1,30 @@
+"""What a schedule is to watch, and how much each part of it counts in the average."""
+
+import shapely
+
+from planner.model.requirement import Requirement, requirement_for
+from planner.model.site import Site
+from planner.settings.coverage import CoverageSettings
+
+
+def watched(site: Site) -> tuple[Requirement, ...]:
+    """The site's requirements. With no `[coverage]`, its targets or open ground, each seen once."""
+    return site.requirements or (requirement_for(CoverageSettings(), site.open_ground, site.targets, ()),)
+
+
+def weighted_ground(site: Site, requirement: Requirement) -> list[tuple[shapely.Geometry, int, float]]:
+    """The requirement's regions as (shape, k, weight). Where targets overlap, the heaviest counts."""
+    features = [
+        feature
+        for feature in (*site.targets, *site.zones)
+        if feature.weight != 1 and feature.shape.area > 0 and feature.sensor in (None, requirement.sensor)
+    ]
+    pieces = []
+    for region in requirement.regions:
+        rest = region.shape
+        for weight in sorted({feature.weight for feature in features}, reverse=True):
+            outline = shapely.union_all([feature.shape for feature in features if feature.weight == weight])
+            pieces.append((rest.intersection(outline).buffer(0), region.k, weight))
+            rest = rest.difference(outline)
+        pieces.append((rest, region.k, 1.0))
+    return [piece for piece in pieces if piece[0].area > 0]

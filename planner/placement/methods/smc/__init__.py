@@ -1,1 +1,0 @@
-"""Ghosh's SMC method (§4): satisfiability modulo convex programming, with sensors at continuous positions."""

@@ -1,1 +1,0 @@
-"""The compiled local search. It knows rows and columns, and nothing of geometry."""

@@ -1,0 +1,12 @@
+"""The site file's tables of what must be seen."""
+
+from pydantic import Field
+
+from planner.settings.section import Section
+
+
+class CoverageSettings(Section):
+    sensor: str | None = None  # None counts every device that senses
+    k: int = Field(1, ge=1, le=50)
+    fraction: float = Field(1.0, gt=0, le=1)
+    unique: bool = False  # each point target is seen by a set of sensors that sees no other

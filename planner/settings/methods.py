@@ -1,0 +1,13 @@
+"""The site file's table for the published placement methods. The default method reads none of it."""
+
+from pydantic import Field
+
+from planner.settings.section import Section
+
+
+class MethodSettings(Section):
+    cell_m: float | None = Field(None, gt=0)  # None is a sixth of the shortest sensing range
+    hierarchy: bool | None = None  # None splits only a grid that is too large to solve whole
+    sub_area_cells: int | None = Field(None, ge=2)  # along a side; None is each method's own
+    incremental_repair: bool = True
+    connect_sub_areas: bool = False

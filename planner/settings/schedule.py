@@ -1,0 +1,98 @@
+"""The site file's tables about time and energy."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from planner.settings.section import Section
+
+MOST_SLOTS = 60
+
+# docs/schedules.md says where each figure comes from, and which are assumptions.
+_EVERY_PI = {"camera_w": 1.25, "receive_w": 0.2, "transmit_w": 1.0, "wake_j": 1.25}
+PRESETS: dict[str, dict[str, float]] = {
+    "pi-zero-2w": {**_EVERY_PI, "idle_w": 0.6},
+    "pi-3": {**_EVERY_PI, "idle_w": 1.6},
+    "pi-4": {**_EVERY_PI, "idle_w": 3.0},
+    "pi-5": {**_EVERY_PI, "idle_w": 3.0},
+}
+
+
+class ScheduleSettings(Section):
+    """`[schedule]`: who sleeps when."""
+
+    goal: Literal["coverage", "lifetime"] = "coverage"
+    slots: int = Field(4, ge=1, le=MOST_SLOTS)
+    awake: int = Field(1, ge=1, le=MOST_SLOTS)
+    connected: bool = True
+    slot_s: float = Field(30.0, gt=0)
+    relay_slots: int = Field(0, ge=0)  # further slots in which a sensor's radio alone may be on
+    min_average: float | None = Field(None, gt=0, le=1)  # asks for the longest sleep that keeps this
+    spares: int = Field(0, ge=0, le=100_000)
+
+    def states(self, key: str) -> bool:
+        """Whether the site file gives this key. Where it does not, the planner may find a better value."""
+        return key in self.model_fields_set
+
+    @model_validator(mode="after")
+    def _keys_suit_the_goal(self) -> Self:
+        if self.goal == "lifetime" and (self.min_average is not None or self.relay_slots):
+            raise ValueError('min_average and relay_slots need goal = "coverage"; remove them')
+        if self.goal == "coverage" and self.spares:
+            raise ValueError('spares needs goal = "lifetime"; remove it or change the goal')
+        if self.relay_slots and not self.connected:
+            raise ValueError("relay_slots needs connected = true; remove it")
+        if self.min_average is not None and self.states("slots") and self.states("awake"):
+            raise ValueError("min_average chooses slots or awake for you; remove one of the three")
+        if self.goal == "coverage" and self.min_average is None and self.awake > self.slots:
+            raise ValueError(f"awake = {self.awake} is more than slots = {self.slots}; lower it")
+        return self
+
+
+class TdmaSettings(Section):
+    """`[tdma]`: who may transmit when."""
+
+    send_ms: float = Field(20.0, gt=0)
+    clock_error_ms: float = Field(5.0, gt=0)  # of any one clock, from the controller's
+    interference_factor: float = Field(1.5, ge=1)  # times a sender's radio range
+    reports_per_slot: int = Field(50, ge=1)
+
+
+class EnergySettings(Section):
+    """`[device.energy]`: what a device draws, and from what. Each draw but `halt_w` adds to `idle_w`."""
+
+    preset: Literal["pi-zero-2w", "pi-3", "pi-4", "pi-5"] | None = None
+    battery_wh: float | None = Field(None, gt=0)
+    mains: bool = False
+    idle_w: float = Field(0.0, ge=0)
+    camera_w: float = Field(0.0, ge=0)
+    receive_w: float = Field(0.0, ge=0)  # all the while that the radio is on
+    transmit_w: float = Field(0.0, ge=0)
+    send_share: float = Field(0.002, ge=0, le=1)  # of the time, for each sensor whose reports it sends
+    wake_j: float = Field(0.0, ge=0)  # each time that the node comes out of sleep
+    halt_w: float | None = Field(None, ge=0)  # only for a board that really powers off
+    halt_after_s: float = Field(300.0, gt=0)  # the shortest sleep for which it does
+    boot_s: float = Field(60.0, ge=0)
+
+    def asleep_w(self, sleep_s: float) -> float:
+        """The draw during a sleep this long, until it is time to boot."""
+        return self.halt_w if self.halt_w is not None and sleep_s >= self.halt_after_s else self.idle_w
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_preset(cls, table: Any) -> Any:
+        if isinstance(table, dict) and isinstance(table.get("preset"), str):
+            return {**PRESETS.get(table["preset"], {}), **table}
+        return table
+
+    @model_validator(mode="after")
+    def _figures_agree(self) -> Self:
+        if self.mains and self.battery_wh is not None:
+            raise ValueError("mains = true and battery_wh contradict each other; remove one")
+        if self.halt_w is not None and self.preset not in (None, "pi-5"):
+            raise ValueError(f"a {self.preset} has no clock to wake it from a halt; remove halt_w")
+        if self.halt_w is not None and self.halt_w > self.idle_w:
+            raise ValueError("halt_w is more than idle_w; lower it")
+        if self.halt_w is not None and self.boot_s > self.halt_after_s:
+            raise ValueError("boot_s is longer than halt_after_s, so the node would wake late; raise that")
+        return self

@@ -1,0 +1,155 @@
+"""What a site file may say."""
+
+from typing import Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from planner.settings.coverage import CoverageSettings
+from planner.settings.design import (
+    AntennaSettings,
+    CurrentSettings,
+    Disjoint,
+    LocalizationSettings,
+    ObjectiveSettings,
+    RouteSettings,
+    TrafficSettings,
+)
+from planner.settings.map import MapSettings, PartsSettings
+from planner.settings.methods import MethodSettings
+from planner.settings.radio import RadioSettings
+from planner.settings.schedule import EnergySettings, ScheduleSettings, TdmaSettings
+from planner.settings.section import Section
+from planner.settings.verify import VerifySettings
+
+NO_RANGE_GIVEN_M = 1e6  # until the link budget gives one
+
+
+class PlacementSettings(Section):
+    tolerance_m: float = Field(0.0, ge=0)
+    min_separation_m: float = Field(0.5, ge=0)
+    budget: float | None = Field(None, gt=0)  # the most coverage for this cost, instead of `fraction`
+    move_cost: float = Field(0.5, ge=0, le=1)  # of moving an installed node, as a share of buying one
+
+
+class PowerLevel(Section):
+    name: str = Field(min_length=1)
+    radio_m: float = Field(NO_RANGE_GIVEN_M, gt=0)
+    cost: float = Field(0.0, ge=0)  # added to the device's
+    transmit_w: float | None = Field(None, ge=0)
+    tx_dbm: float | None = Field(None, ge=-60, le=60)
+    tx_ma: float | None = Field(None, ge=0)
+
+
+class Device(Section):
+    name: str = Field(min_length=1)
+    sense_m: float | None = Field(None, gt=0)
+    radio_m: float = Field(NO_RANGE_GIVEN_M, gt=0)  # no link is longer, in any radio model
+    cost: float = Field(1.0, ge=0)
+    stock: int | None = Field(None, ge=0)
+    sensor: str | None = None
+    line_of_sight: bool = True
+    fov_deg: float = Field(360.0, gt=0, le=360)
+    levels: tuple[PowerLevel, ...] = Field((), alias="level")  # besides the plain `radio_m`
+    energy: EnergySettings | None = None
+    tx_dbm: float | None = Field(None, ge=-60, le=60)
+    gain_dbi: float = Field(0.0, ge=-50, le=60)
+    sensitivity_dbm: float = Field(-90.0, ge=-200, le=0)
+    mast_m: float = Field(2.0, ge=0)
+    forwards: bool = True  # whether others' routes may pass through it
+    rate_kbps: float = Field(0.0, ge=0)  # what it sends along each of its routes
+    antenna: AntennaSettings | None = None
+    current: CurrentSettings | None = None
+
+    def counts_for(self, sensor: str | None) -> bool:
+        """Whether this device helps to meet a `[coverage]` table that asks for `sensor`."""
+        return self.sense_m is not None and sensor in (None, self.sensor or self.name)
+
+    def power_level(self, name: str | None) -> PowerLevel:
+        """The named level, or the device's plain one for None."""
+        if name is None:
+            return PowerLevel(name="default", radio_m=self.radio_m)
+        return {level.name: level for level in self.levels}[name]
+
+    def tx_dbm_at(self, level: str | None) -> float | None:
+        own_dbm = None if level is None else self.power_level(level).tx_dbm
+        return self.tx_dbm if own_dbm is None else own_dbm
+
+
+class NetworkSettings(Section):
+    faults: int = Field(0, ge=0, le=5)
+    max_hops: int | None = Field(None, ge=1)
+    disjoint: Disjoint = "node"
+    capacity_kbps: float | None = Field(None, gt=0)  # of a link, both ways together
+    min_lifetime_days: float | None = Field(None, gt=0)
+    k_star: int | None = Field(None, ge=1, le=200)  # paths for each source under `--method yen`
+
+
+class Settings(Section):
+    format: Literal[1] = 1
+    name: str = "site"
+    map: MapSettings
+    parts: PartsSettings | None = None  # its rows are among `devices`
+    coverage: tuple[CoverageSettings, ...] = ()
+    placement: PlacementSettings = PlacementSettings()
+    radio: RadioSettings = RadioSettings()
+    devices: tuple[Device, ...] = Field(alias="device", min_length=1)
+    network: NetworkSettings = NetworkSettings()
+    schedule: ScheduleSettings | None = None
+    tdma: TdmaSettings | None = None
+    verify: VerifySettings = VerifySettings()
+    methods: MethodSettings = MethodSettings()
+    routes: tuple[RouteSettings, ...] = Field((), alias="route")
+    traffic: TrafficSettings = TrafficSettings()
+    localization: LocalizationSettings | None = None
+    objective: ObjectiveSettings = ObjectiveSettings(cost=1.0)
+
+    @field_validator("devices")
+    @classmethod
+    def _with_ranges(cls, devices: tuple[Device, ...], info: ValidationInfo) -> tuple[Device, ...]:
+        radio = info.data.get("radio")
+        if radio is None or not _has_budget(radio, devices):
+            return devices
+        return tuple(_within_budget(device, devices, radio) for device in devices)
+
+    @property
+    def has_link_budget(self) -> bool:
+        """Whether powers and losses decide links. Otherwise ranges do, and there is no RSSI."""
+        return _has_budget(self.radio, self.devices)
+
+    @property
+    def route_rules(self) -> tuple[str, ...]:
+        """By name, what is asked that rests on the very routes that a plan lists."""
+        asked = {
+            "[[route]]": self.routes,
+            'disjoint = "link"': self.network.disjoint == "link" and self.network.faults,
+            "capacity_kbps": self.network.capacity_kbps,
+            "min_lifetime_days": self.network.min_lifetime_days,
+            "forwards = false": not all(device.forwards for device in self.devices),
+            "[objective] energy": self.objective.energy,
+        }
+        return tuple(name for name, is_asked in asked.items() if is_asked)
+
+    @property
+    def design_rules(self) -> tuple[str, ...]:
+        """By name, all that is asked that the placement search cannot carry."""
+        antennas = ["[device.antenna]"] * any(device.antenna for device in self.devices)
+        return (*self.route_rules, *antennas, *["[localization]"] * bool(self.localization))
+
+
+def _has_budget(radio: RadioSettings, devices: tuple[Device, ...]) -> bool:
+    return radio.model != "disk" and all(device.tx_dbm is not None for device in devices)
+
+
+def _within_budget(device: Device, partners: tuple[Device, ...], radio: RadioSettings) -> Device:
+    """Each `radio_m` becomes the longest link that there could be: in the open, to the best partner."""
+
+    def range_m(level: PowerLevel | None) -> float:
+        tx_dbm = device.tx_dbm_at(level.name if level else None) or 0.0
+        loss_db = max(
+            tx_dbm + device.gain_dbi + other.gain_dbi - max(radio.floor_dbm, other.sensitivity_dbm)
+            for other in partners
+        )
+        return min((level or device).radio_m, radio.range_m(loss_db))
+
+    levels = tuple(level.model_copy(update={"radio_m": range_m(level)}) for level in device.levels)
+    return device.model_copy(update={"radio_m": range_m(None), "levels": levels})

@@ -1,1 +1,0 @@
-"""The site file, its map, and what they ask for."""

@@ -1,1 +1,0 @@
-"""Map readers, each of which turns one format into a `MapFile`. `reading.py` chooses among them."""
