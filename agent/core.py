@@ -13,7 +13,7 @@ from agent.switches import Switch
 from agent.timetable import EDGE_S, Awake, Timetable
 from agent.uplink.mqtt import Uplink
 from agent.uplink.outbox import Outbox
-from agent.uplink.sender import Courier
+from agent.uplink.sender import Sender
 
 SYNC_PATIENCE_S = 900.0
 LONGEST_WAIT_S = 3600.0
@@ -33,7 +33,7 @@ class Agent:
         now_s = clock.monotonic_s()
 
         self._outbox = Outbox(folder / "outbox.db", durable=durable)
-        self._courier = Courier(identity.device, self._outbox, uplink, clock, hardware.simulated)
+        self._sender = Sender(identity.device, self._outbox, uplink, clock, hardware.simulated)
         self._configs = Configs(folder / "config.json", now_s, durable=durable)
         self._timetable = Timetable(self.config)
         self._prober = Prober(identity, hardware.radio, clock)
@@ -55,7 +55,7 @@ class Agent:
 
     @property
     def awaiting_ack(self) -> bool:
-        return self._courier.awaiting_ack
+        return self._sender.awaiting_ack
 
     @property
     def unsent(self) -> int:
@@ -78,7 +78,7 @@ class Agent:
         is_report_due = self._is_active and self._clock.monotonic_s() + EDGE_S >= self._report_due_s
         if is_report_due or self._prober.is_full:
             self._report()
-        send_s = self._courier.send_if_due(self._timetable) if self._is_online else math.inf
+        send_s = self._sender.send_if_due(self._timetable) if self._is_online else math.inf
         self._halt_if_worthwhile(awake)
         return min(send_s, self._next_step_s(awake))
 
@@ -115,7 +115,7 @@ class Agent:
             self._report()  # while the part can still say how it is
         if self._radio.wanted and not awake.radio:
             self._uplink.sleep()
-            self._courier.give_up()
+            self._sender.give_up()
 
         was_asleep = self._radio.wanted is not None and not self._is_active
         now_s = self._clock.monotonic_s()
@@ -132,7 +132,7 @@ class Agent:
     def _read_messages(self) -> None:
         for message in self._uplink.poll():
             if isinstance(message, Ack):
-                if self.config.id in self._courier.settle(message):
+                if self.config.id in self._sender.settle(message):
                     self._configs.confirm()
             elif self._configs.offer(message):
                 self._report_due_s = -math.inf  # tell the controller that it arrived

@@ -1,4 +1,4 @@
-"""A thousand agents in one process: the real outbox, courier and TLS uplink of each, with made-up reports.
+"""A thousand agents in one process: the real outbox, sender and TLS uplink of each, with made-up reports.
 
 The outboxes are in memory, since each Pi has a card of its own and here they would share the record's disk.
 """
@@ -15,7 +15,7 @@ from agent.service import LONGEST_REST_S
 from agent.timetable import Timetable
 from agent.uplink.mqtt import MqttUplink
 from agent.uplink.outbox import Outbox
-from agent.uplink.sender import Courier
+from agent.uplink.sender import Sender
 from benchmarks.busy_site import survey_batch
 
 ALWAYS_AWAKE = Timetable(Config(id="survey", mode="survey", start_s=0))
@@ -30,7 +30,7 @@ class Member:
     def __init__(self, identity, neighbours):
         self.device, self.outbox = identity.device, Outbox(Path(":memory:"), durable=False)
         self.uplink = MqttUplink(identity, Clock(), in_background=True, keepalive_s=120)
-        self.courier = Courier(self.device, self.outbox, self.uplink, Clock(), simulated=True)
+        self.sender = Sender(self.device, self.outbox, self.uplink, Clock(), simulated=True)
         self.round = Batch.model_validate_json(survey_batch(self.device, neighbours, 0, time.time())[1])
 
     def measure(self, rounds):
@@ -41,8 +41,8 @@ class Member:
     def step(self):
         for message in self.uplink.poll():
             if isinstance(message, Ack):
-                self.courier.settle(message)
-        self.courier.send_if_due(ALWAYS_AWAKE)
+                self.sender.settle(message)
+        self.sender.send_if_due(ALWAYS_AWAKE)
 
 
 class Fleet:

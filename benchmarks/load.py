@@ -25,7 +25,7 @@ from benchmarks.fleet import Fleet, Remote, allow_many_sockets
 from benchmarks.stopwatch import timed
 from controller.credentials import Credentials
 from controller.evidence import ACTION
-from controller.field.validation import vet
+from controller.field.validation import validate_action
 from tests.agent.brokers import mosquitto, nats
 from tests.controller.serving import wait_for
 from tests.controller.sites import Bench
@@ -46,7 +46,9 @@ def install_all(site, plan, pis):
             action = ACTION.validate_python(
                 {"id": node.id, "kind": "install", "node": node.id, "code": pi.code}
             )
-            bench.store.ledger.add(vet(action, bench.controller.situation, bench.credentials, 0), 0)
+            bench.store.ledger.add(
+                validate_action(action, bench.controller.situation, bench.credentials, 0), 0
+            )
 
 
 def backlog_s(fleet):

@@ -20,8 +20,8 @@ from planner.core.milp import minimise
 from planner.formats.site.load import load_site
 from planner.placement.candidates import sensors_everywhere
 from planner.placement.demand import gathered
-from planner.placement.ground import ground_of
 from planner.placement.nodes import nodes_of
+from planner.placement.problem import problem_of
 from planner.placement.sight import Sight
 
 TARGETS = {
@@ -68,7 +68,7 @@ def spopt_lscp(cover, seconds):
 def peers(name):
     """Each peer's nodes, and the share of the area that they leave short."""
     site, rng = load_site(SHARED / "bench" / f"{name}.toml"), np.random.default_rng(0)
-    ground = ground_of(site, ())
+    ground = problem_of(site, ())
     pool = sensors_everywhere(ground, 3, rng)
     cover = Sight(ground, pool).cover(gathered(*(demand.sample(6, rng) for demand in ground.demands)))
     cover = cover.rows(np.diff(cover.matrix.indptr) >= cover.need)

@@ -31,7 +31,7 @@ from planner.schedule.lifetime.columns import Master
 from planner.schedule.lifetime.exact import ExactPricing
 from planner.schedule.lifetime.problem import LifetimeProblem
 from planner.schedule.lifetime.search import cheap_crew
-from planner.schedule.network import Network
+from planner.schedule.network import SlotNetwork
 from planner.schedule.scheduling import add_schedule
 
 BENCH = Path(__file__).resolve().parents[2] / "shared" / "bench"
@@ -144,7 +144,7 @@ def thesis_layout(sensors: int, count: int, radius_m: float, rng: np.random.Gene
         sensor=everyone,
         gateway=~everyone,
         usable=everyone,
-        network=Network(KDTree(places).query_pairs(radius_m, output_type="ndarray"), ~everyone),
+        network=SlotNetwork(KDTree(places).query_pairs(radius_m, output_type="ndarray"), ~everyone),
     )
 
 

@@ -217,7 +217,7 @@ class Blocked(AtNode):
     text: Text = ""
 
 
-class Walk(_Action):
+class VisitAction(_Action):
     """The installer moved about at a checkpoint."""
 
     kind: Literal["visit"]
@@ -238,5 +238,5 @@ class Undo(_Action):
     action: ActionId
 
 
-Action = Install | Pair | Remove | Note | Blocked | Walk | Undo
+Action = Install | Pair | Remove | Note | Blocked | VisitAction | Undo
 ACTION: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="kind")])

@@ -23,7 +23,7 @@ from planner.placement.explain import explain_uncovered
 from planner.placement.improve import Limit
 from planner.placement.nodes import in_reading_order, nodes_of
 from planner.placement.solve import Placement, Placer
-from planner.placement.tolerance import with_leeway
+from planner.placement.tolerance import with_wider_tolerances
 from planner.placement.workers import Workers, local_workers
 from planner.routing.routes import find_routes
 from planner.schedule.scheduling import add_schedule
@@ -177,7 +177,7 @@ def _routed(site: Site, placement: Placement, reserved_ids: Collection[str], lim
         row = {node.id: index for index, node in enumerate(nodes)}
         kept_links = [(row[a], row[b]) for a, b in links]
         seconds = _LEEWAY_S + min(_LEEWAY_S_PER_NODE * len(layout), max(limit.seconds_left, 0))
-        layout = with_leeway(site, ground, layout, kept_links, limit.after(seconds))
+        layout = with_wider_tolerances(site, ground, layout, kept_links, limit.after(seconds))
         nodes = nodes_of(ground, layout, reserved_ids)
 
     cost = total_cost(site, nodes)

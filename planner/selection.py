@@ -15,8 +15,8 @@ from planner.core.errors import CannotBeMetError, InputError
 from planner.cover.bound import lower_bound, rounded_up
 from planner.cover.exact import prove
 from planner.cover.greedy import greedy
-from planner.cover.local_search import descend
-from planner.cover.problem import Choices, Cover, pieces_of
+from planner.cover.local_search import local_search
+from planner.cover.problem import CandidateSet, Cover, pieces_of
 from planner.routing.network import Network
 
 METHODS = ("auto", "search", "exact", "greedy", "milp", "spectral")
@@ -60,7 +60,9 @@ def select(
         return Selection([], 0.0, 0.0, optimal=True)
 
     # Free candidates get a tiny price, so that the search still takes few of them.
-    choices = Choices.priced(np.maximum(prices, 1e-6 * prices[prices > 0].min(initial=1.0)), pairs, faults)
+    choices = CandidateSet.priced(
+        np.maximum(prices, 1e-6 * prices[prices > 0].min(initial=1.0)), pairs, faults
+    )
     nobody = np.zeros(len(prices), bool)
     network = (
         None
@@ -79,19 +81,19 @@ def select(
     if method in ("milp", "spectral"):
         from planner.methods.selecting import select_by
 
-        exactly = Choices.priced(prices, pairs)
+        exactly = CandidateSet.priced(prices, pairs)
         best, proven, notes = select_by(method, cover, exactly, network, faults, best, deadline)
         bound = max(bound, proven)
     if method == "auto":
         seconds = min(_FIRST_SEARCH_SHARE * left(), cover.matrix.nnz / _ENTRIES_SEARCHED_PER_S)
-        best = descend(cover, choices, network, best, bound, seconds, rng)
+        best = local_search(cover, choices, network, best, bound, seconds, rng)
     if left() and (method == "exact" or (method == "auto" and cover.matrix.nnz <= _MOST_ENTRIES_TO_PROVE)):
         seconds = left() * (1 if method == "exact" else _PROOF_SHARE)
-        proof = prove(cover, Choices.priced(prices, pairs), network, faults, best, seconds)
+        proof = prove(cover, CandidateSet.priced(prices, pairs), network, faults, best, seconds)
         best, bound = best if proof.chosen is None else proof.chosen, max(bound, proof.bound)
         deadline -= time_limit * proof.interrupted
     if method in ("auto", "search"):
-        best = descend(cover, choices, network, best, bound, left(), rng)
+        best = local_search(cover, choices, network, best, bound, left(), rng)
 
     cost = float(prices @ best)
     return Selection(
@@ -99,14 +101,16 @@ def select(
     )
 
 
-def _first_choice(cover: Cover, choices: Choices, network: Network | None, faults: int) -> Bools:
+def _first_choice(cover: Cover, choices: CandidateSet, network: Network | None, faults: int) -> Bools:
     """Greedy, then relays, within a part of the network that is enough by itself."""
     for part in _sound_parts(choices, faults):
         if (cover.counts(part) < cover.need).any():
             continue
 
         columns, chosen = np.flatnonzero(part), np.zeros(len(part), bool)
-        taken = greedy(Cover(cover.matrix[:, columns], cover.need), Choices.priced(choices.cost[columns]))
+        taken = greedy(
+            Cover(cover.matrix[:, columns], cover.need), CandidateSet.priced(choices.cost[columns])
+        )
         chosen[columns[taken]] = True
         if network is None:
             return chosen
@@ -120,7 +124,7 @@ def _first_choice(cover: Cover, choices: Choices, network: Network | None, fault
     raise CannotBeMetError(f"No connected choice{surviving} covers every target. Add links or candidates.")
 
 
-def _sound_parts(choices: Choices, faults: int) -> Iterable[Bools]:
+def _sound_parts(choices: CandidateSet, faults: int) -> Iterable[Bools]:
     """Sets of candidates, one of which holds any valid choice."""
     everyone = np.arange(len(choices))
     if choices.links is None:

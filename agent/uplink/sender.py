@@ -15,7 +15,7 @@ PROMPT_S = 1.0
 AIR_BYTES_PER_S = 750_000  # Wi-Fi's slowest OFDM rate; sizes a batch to its slot
 
 
-class Courier:
+class Sender:
     def __init__(self, device: str, outbox: Outbox, uplink: Uplink, clock: Clock, simulated: bool) -> None:
         self._device = device
         self._outbox = outbox

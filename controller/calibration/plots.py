@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMe
 
 from controller.calibration.site import SiteCalibration
 from planner.calibration.calibrate import RadioCalibration
-from planner.calibration.reach import Reach
+from planner.calibration.reach import RangeFit
 from planner.picture import style
 
 Panel = Callable[[Axes], None]
@@ -102,7 +102,7 @@ def _draw_signal(
     _finish(axes, title, safe_m, sheet_m)
 
 
-def _draw_reach(title: str, reach: Reach, safe_m: float, sheet_m: float, axes: Axes) -> None:
+def _draw_reach(title: str, reach: RangeFit, safe_m: float, sheet_m: float, axes: Axes) -> None:
     groups = np.array_split(np.argsort(reach.tried_m), min(GROUPS, len(reach.tried_m)))
     measured = np.array([(reach.tried_m[rows].mean(), reach.succeeded[rows].mean()) for rows in groups])
     axes.plot(

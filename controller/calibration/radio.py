@@ -11,7 +11,7 @@ from controller.verification.measurements.spans import Floats
 from planner.calibration.calibrate import USUAL_MIN_RSSI_DBM, RadioCalibration, calibration_of
 from planner.calibration.levels import Levels
 from planner.calibration.path_loss import fit_path_loss
-from planner.calibration.reach import USUAL_LINK_WIDTH, Reach, fit_reach
+from planner.calibration.reach import USUAL_LINK_WIDTH, RangeFit, fit_reach
 from planner.settings.verify import VerifySettings
 
 ENOUGH_OF_EACH = 5  # links that deliver and links that do not, for delivery to show its own curve
@@ -21,7 +21,7 @@ ENOUGH_OF_EACH = 5  # links that deliver and links that do not, for delivery to 
 class RadioRange:
     sheet_m: float
     signal: RadioCalibration | None
-    delivery: Reach
+    delivery: RangeFit
     safe_range_m: float
     warnings: tuple[str, ...]
 

@@ -11,7 +11,7 @@ from controller.evidence import Evidence
 from controller.verification import Verification, verify
 from controller.verification.measurements.deployment import rules_of
 from planner.calibration.calibrate import check_goal
-from planner.calibration.reach import Reach
+from planner.calibration.reach import RangeFit
 from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.settings.verify import VerifySettings
@@ -20,7 +20,7 @@ from planner.settings.verify import VerifySettings
 @dataclass(frozen=True, eq=False)
 class CameraRange:
     sheet_m: float
-    detection: Reach
+    detection: RangeFit
     safe_range_m: float
 
     def to_json(self) -> dict[str, object]:

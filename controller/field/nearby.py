@@ -16,7 +16,7 @@ import shapely
 from controller.evidence import Position
 from controller.field.stops import Spots, list_stops
 from controller.store import Store
-from controller.store.ledger import Deployment
+from controller.store.ledger import AsBuilt
 from planner.check import check
 from planner.check.coverage import check_coverage
 from planner.check.places import place_problems
@@ -111,7 +111,7 @@ def _drafts(site: Site, plan: Plan, moved: Node) -> Iterator[Plan]:
 def next_revision(site: Site, node_id: str, away_m: float) -> Plan:
     with Store(site.folder) as store:
         plan = store.adopt_plan(site)
-        deployment = Deployment(store.ledger.entries(site.frame))
+        deployment = AsBuilt(store.ledger.entries(site.frame))
         stops = list_stops(plan, Spots(store.revisions.spots(site)), deployment)
 
     blocked = [entry.position for entry in deployment.blocked.values() if entry.position]

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from controller.evidence import Installation
 from controller.field.stops import Spots, Stop, list_stops
 from controller.store import installations_that_count
-from controller.store.ledger import Deployment, Entry
+from controller.store.ledger import AsBuilt, Entry
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
@@ -50,8 +50,8 @@ class Situation:
     entries: dict[str, Entry]  # by action id
 
     @cached_property
-    def deployment(self) -> Deployment:
-        return Deployment(self.entries.values())
+    def deployment(self) -> AsBuilt:
+        return AsBuilt(self.entries.values())
 
     @cached_property
     def stops(self) -> dict[str, Stop]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.store.ledger import Deployment
+from controller.store.ledger import AsBuilt
 from controller.store.revisions import Spot
 from planner.model.node import Node
 from planner.model.plan import Plan, Task
@@ -39,7 +39,7 @@ class Spots:
         self.by_node = {spot.node: spot for spot in spots}  # the one that the id last named
 
 
-def list_stops(plan: Plan, spots: Spots, deployment: Deployment) -> dict[str, Stop]:
+def list_stops(plan: Plan, spots: Spots, deployment: AsBuilt) -> dict[str, Stop]:
     """By key: every node of the plan, and whatever stands but is no longer wanted."""
     tasks = {task.node: task for task in plan.work_order if task.action != "remove"}
     stops = [_node_stop(node, tasks.get(node.id), plan, spots, deployment) for node in plan.nodes]
@@ -47,7 +47,7 @@ def list_stops(plan: Plan, spots: Spots, deployment: Deployment) -> dict[str, St
     return {stop.key: stop for stop in stops}
 
 
-def _node_stop(node: Node, task: Task | None, plan: Plan, spots: Spots, deployment: Deployment) -> Stop:
+def _node_stop(node: Node, task: Task | None, plan: Plan, spots: Spots, deployment: AsBuilt) -> Stop:
     spot = spots.in_revision[plan.revision, node.id]
     paired = deployment.paired.get(spot.key)
     if task and task.action == "replace" and paired and paired.revision < plan.revision:
@@ -62,7 +62,7 @@ def _node_stop(node: Node, task: Task | None, plan: Plan, spots: Spots, deployme
     return Stop(spot, task.action, state, node, task.reason, spots.by_node.get(task.from_node or ""))
 
 
-def _removals(plan: Plan, stops: Sequence[Stop], spots: Spots, deployment: Deployment) -> Iterator[Stop]:
+def _removals(plan: Plan, stops: Sequence[Stop], spots: Spots, deployment: AsBuilt) -> Iterator[Stop]:
     wanted = {stop.key for stop in stops} | {
         stop.source.key for stop in stops if stop.source and stop.is_open
     }

@@ -1,7 +1,7 @@
 """Whether an installer's action makes sense, and which spot and device it means."""
 
 from controller.credentials import Credentials
-from controller.evidence import Action, AtNode, Blocked, Install, Note, Pair, Undo, Walk
+from controller.evidence import Action, AtNode, Blocked, Install, Note, Pair, Undo, VisitAction
 from controller.field.situation import Situation
 from controller.store.ledger import Entry, position_of
 from controller.store.revisions import Spot
@@ -16,9 +16,9 @@ class ConflictError(InputError):
     """The request is sound in itself, but not as things stand."""
 
 
-def vet(action: Action, situation: Situation, credentials: Credentials, now_s: float) -> Entry:
+def validate_action(action: Action, situation: Situation, credentials: Credentials, now_s: float) -> Entry:
     frame, revision = situation.layout.site.frame, action.revision or situation.layout.plan.revision
-    if isinstance(action, Install | Blocked | Walk) and action.position:
+    if isinstance(action, Install | Blocked | VisitAction) and action.position:
         action = action.model_copy(update={"position": action.position.as_mapped(frame)})
         if frame.is_local and position_of(action, frame) is None:
             raise InputError(
@@ -44,7 +44,7 @@ def vet(action: Action, situation: Situation, credentials: Credentials, now_s: f
 def _check_details(action: Action, situation: Situation, revision: int, now_s: float) -> None:
     if revision > situation.layout.plan.revision > 0:
         raise InputError(f"The plan has no revision {revision} yet; reload the stops.")
-    if isinstance(action, Walk) and action.end_s > now_s + CLOCK_SLACK_S:
+    if isinstance(action, VisitAction) and action.end_s > now_s + CLOCK_SLACK_S:
         raise InputError(
             "The visit ends in the future; give times on the controller's clock (now_s in /status)."
         )

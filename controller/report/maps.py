@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from controller.verification import Verification
-from controller.verification.measurements.link_quality import Link
+from controller.verification.measurements.link_quality import MeasuredLink
 from controller.verification.measurements.positions import found_at
 from planner.picture import style
 from planner.picture.ground import bounds_of, draw_ground, set_up_map
@@ -49,7 +49,9 @@ def links_map(verification: Verification) -> Figure | None:
     legend = draw_links(planned, plan)
     width = max(0.6, marker_size(len(plan.nodes)) / 6)
 
-    def draw(links: Iterable[Link], label: str, colour: str, scale: float, dashes: str = "-") -> Legend:
+    def draw(
+        links: Iterable[MeasuredLink], label: str, colour: str, scale: float, dashes: str = "-"
+    ) -> Legend:
         ends = np.reshape([[plan.by_id[node].xy for node in link.pair] for link in links], (-1, 2, 2))
         look = {"linewidth": width * scale, "linestyle": dashes, "zorder": style.Z_LINKS}
         return stroke(measured, shapely.linestrings(ends), label, colour, **look)

@@ -13,7 +13,7 @@ from controller.core.file_watch import FileWatch
 from controller.credentials import Credentials
 from controller.evidence import Action, Note
 from controller.field.situation import Layout, Situation
-from controller.field.validation import ConflictError, vet
+from controller.field.validation import ConflictError, validate_action
 from controller.field.verdicts_seen import read_verdicts
 from controller.ingest.commit import Answer, Ingest
 from controller.ingest.live import Live
@@ -99,7 +99,7 @@ class Controller:
                     raise ConflictError(f"Another action has the id {action.id}; give each action its own.")
                 return known, False
 
-            entry = vet(action, before, self.credentials, self.clock())
+            entry = validate_action(action, before, self.credentials, self.clock())
             self.store.ledger.add(entry, self.clock())
             if isinstance(entry.action, Note):  # photos stay on the disk
                 entry = replace(entry, action=entry.action.model_copy(update={"photo": None}))

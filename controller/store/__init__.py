@@ -12,7 +12,7 @@ from typing import Self, get_args
 from controller.core.clock import Clock
 from controller.evidence import Evidence, Installation
 from controller.store.database import Connection
-from controller.store.ledger import Deployment, Ledger
+from controller.store.ledger import AsBuilt, Ledger
 from controller.store.phases import Phases
 from controller.store.reports import Reason, Reports
 from controller.store.revisions import Revisions, Spot
@@ -93,7 +93,7 @@ class Store:
     def evidence(self, site: Site, now_s: float | None = None) -> Evidence:
         """All that bears on the latest revision. Call `adopt_plan` first."""
         with self.connection.snapshot():
-            deployment = Deployment(self.ledger.entries(site.frame))
+            deployment = AsBuilt(self.ledger.entries(site.frame))
             latest = {spot.node: spot for spot in self.revisions.spots(site)}
             return Evidence(
                 now_s=self.now_s() if now_s is None else now_s,
@@ -109,7 +109,7 @@ class Store:
             )
 
 
-def installations_that_count(deployment: Deployment, latest: Mapping[str, Spot]) -> tuple[Installation, ...]:
+def installations_that_count(deployment: AsBuilt, latest: Mapping[str, Spot]) -> tuple[Installation, ...]:
     """Leaves out those at a spot whose id has since been given to another place."""
     return tuple(
         replace(installation, note=deployment.note_on(spot))

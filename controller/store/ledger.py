@@ -17,7 +17,7 @@ from controller.evidence import (
     Remove,
     Undo,
     Visit,
-    Walk,
+    VisitAction,
 )
 from controller.store.database import Connection
 from planner.model.frame import Frame
@@ -77,11 +77,11 @@ class Ledger:
 
 
 def position_of(action: Action, frame: Frame) -> Position | None:
-    place = action.position if isinstance(action, Install | Blocked | Walk) else None
+    place = action.position if isinstance(action, Install | Blocked | VisitAction) else None
     return place.position(frame) if place else None
 
 
-class Deployment:
+class AsBuilt:
     """The entries played in the order in which they happened, which a phone's queue may deliver late."""
 
     def __init__(self, entries: Iterable[Entry]) -> None:
@@ -115,7 +115,7 @@ class Deployment:
             self._clear(entry.spot, entry.time_s)
         elif isinstance(action, Blocked):
             self.blocked[entry.spot] = entry
-        elif isinstance(action, Walk) and entry.position:
+        elif isinstance(action, VisitAction) and entry.position:
             self.visits[action.id] = Visit(
                 action.checkpoint,
                 action.start_s,

@@ -19,7 +19,7 @@ from controller.verification.checks.schedule import check_schedule
 from controller.verification.checks.tdma import check_tdma
 from controller.verification.checks.unmeasured import unmeasured_checks
 from controller.verification.measurements.deployment import Deployment, Doubts, Pair
-from controller.verification.measurements.link_quality import Link, measure_links
+from controller.verification.measurements.link_quality import MeasuredLink, measure_links
 from controller.verification.measurements.radio_model import (
     LinkTable,
     link_tables,
@@ -28,7 +28,7 @@ from controller.verification.measurements.radio_model import (
 )
 from controller.verification.measurements.result import Check, Verdict, worst
 from controller.verification.scope import Scope, scope_of
-from controller.verification.walk.cameras import Walk
+from controller.verification.walk.cameras import WalkResult
 from controller.verification.walk.checkpoints import remaining_checkpoints
 from planner.core.errors import InputError
 from planner.model.plan import Plan
@@ -55,11 +55,11 @@ class Verification:
         return {check.name: check for check in self.checks}
 
     @property
-    def links(self) -> Mapping[Pair, Link]:
+    def links(self) -> Mapping[Pair, MeasuredLink]:
         return self.network.links
 
     @property
-    def walk(self) -> Walk:
+    def walk(self) -> WalkResult:
         return self.coverage.walk
 
     @cached_property
@@ -103,7 +103,7 @@ def verify(site: Site, plan: Plan, evidence: Evidence) -> Verification:
     deployment = Deployment(site, plan, evidence)
     checks, doubts = _check_each_node(deployment)
 
-    coverage = Coverage(Walk(deployment, doubts))
+    coverage = Coverage(WalkResult(deployment, doubts))
     if coverage.walk.ground.parts:
         checks.append(check_coverage(coverage, doubts))
 

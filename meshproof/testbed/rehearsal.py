@@ -12,7 +12,7 @@ from controller.evidence import Evidence
 from controller.replanning import replan
 from controller.store import Store
 from controller.verification import Verification, verify
-from meshproof.testbed.crew.crate import Crate, allow_open_files
+from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
 from meshproof.testbed.crew.field import Field
 from meshproof.testbed.devices.camera import Source
 from meshproof.testbed.faults.kinds import Fault
@@ -112,7 +112,7 @@ def rehearsal_of(
     saboteur = Saboteur(world, plan, faults)
     allow_open_files(2 * len(plan.nodes))
     write_plan(plan, site, site.plan_path)
-    crate = Crate(site, len(plan.nodes))
+    crate = SimulatedCrate(site, len(plan.nodes))
 
     with open_station(site, world.now_s) as station:
         field = Field(world, station, crate, source or source_for(site, plan), progress)

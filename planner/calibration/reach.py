@@ -21,7 +21,7 @@ USUAL_LINK_WIDTH = 0.5  # 6 dB of shadowing, with an exponent of 2.7
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class RangeFit:
     distance_m: Floats
     chance: Floats  # at each of those distances, lapses aside
     half_m: tuple[float, float]  # where the chance is a half: bounds that hold 99.9% each
@@ -38,7 +38,7 @@ class Reach:
 
 def fit_reach(
     distance_m: ArrayLike, succeeded: ArrayLike, usual_width: float, lapses: Sequence[float] = (0.0,)
-) -> Reach:
+) -> RangeFit:
     """`lapses` are shares of trials that may fail at any distance, for reasons that are not range."""
     tried_m, outcome = np.asarray(distance_m, float), np.asarray(succeeded, float)
     log_m = np.log(tried_m)
@@ -55,7 +55,7 @@ def fit_reach(
     chance = np.einsum("hw,hwd->d", posterior, _curves(log_half, np.log(shown_m)))
     low, high = np.searchsorted(posterior.sum(axis=1).cumsum(), [0.001, 0.999])
     half_m = float(np.exp(log_half[max(low - 1, 0)])), float(np.exp(log_half[min(high + 1, HALVES - 1)]))
-    return Reach(shown_m, chance, half_m, tried_m, outcome)
+    return RangeFit(shown_m, chance, half_m, tried_m, outcome)
 
 
 def _curves(log_half: Floats, log_m: Floats) -> Floats:

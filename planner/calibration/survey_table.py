@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from planner.core.errors import InputError
-from planner.core.table import Layout, parse_named_table
+from planner.core.table import TableLayout, parse_named_table
 from planner.core.text import Warn, read_text
 from planner.core.wording import capped
 
@@ -13,7 +13,7 @@ FARTHEST_M = 1e6
 LOST = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "lost"}
 SUMMARIES = {"total", "sum", "average", "mean"}
 
-LAYOUT = Layout(
+LAYOUT = TableLayout(
     spellings={
         "distance_m": (r"distance m", r"(dist|distance|range)( .*)? (m|metres|meters)|distancem?"),
         "rssi_dbm": (r"rssi dbm", r"rssi(dbm)?|(rssi|rss|signal|rx power|level)( .*)? dbm"),

@@ -9,7 +9,7 @@ _Half = tuple[int, bool]  # a node's way in (False) or way out (True); one route
 
 
 @dataclass(frozen=True)
-class Cut:
+class VertexCut:
     """Losing `nodes` parts those `behind` them from the rest, but for a source's own links to a hub."""
 
     nodes: frozenset[int]
@@ -31,7 +31,7 @@ def hops_from(neighbours: Neighbours, starts: Iterable[int]) -> dict[int, int]:
 
 def small_cut(
     neighbours: Neighbours, source: int, routes: int, hubs: Container[int], ends: Container[int] = ()
-) -> Cut | None:
+) -> VertexCut | None:
     """None if that many routes lead from `source`. Any number may stop at a hub, and one at each end."""
     flow: set[tuple[_Half, _Half]] = set()
     feeds: dict[int, int] = {}  # for each node on a route, the node before it
@@ -57,7 +57,7 @@ def small_cut(
             queue.extend(fresh)
         else:
             behind = frozenset(node for node, leaving in came if leaving)
-            return Cut(frozenset(node for node, _ in came) - behind, behind)
+            return VertexCut(frozenset(node for node, _ in came) - behind, behind)
 
         while half != (source, True):
             before = came[half]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, pairwise
 
-from planner.check.disjoint_paths import Cut, hops_from, small_cut
+from planner.check.disjoint_paths import VertexCut, hops_from, small_cut
 from planner.check.hop_limit import HopLimit
 from planner.check.inventory import sources_of
 from planner.check.places import ids_of, located
@@ -18,7 +18,7 @@ from planner.radio.links import usable_links
 
 
 def network_problems(site: Site, plan: Plan) -> Iterator[Problem]:
-    mesh = _Mesh(site, plan.nodes)
+    mesh = _MeshCheck(site, plan.nodes)
     routes = ListedRoutes(site, plan, mesh.links)
     problems = list(_listing_problems(mesh, plan))
     if mesh.gateways:
@@ -41,7 +41,7 @@ def with_only(site: Site, nodes: Sequence[Node], links: Iterable[tuple[str, str]
     return site.with_measured(measured.model_copy(update={"bad_links": bad_links}))
 
 
-class _Mesh:
+class _MeshCheck:
     def __init__(self, site: Site, nodes: Sequence[Node]) -> None:
         self.site, self.nodes = site, nodes
         # Routes that need only share no link are judged as the plan lists them.
@@ -70,7 +70,7 @@ class _Mesh:
             yield Problem(check, f"{fault}: {located(self.site, culprits)}.", ids_of(culprits))
 
 
-def _listing_problems(mesh: _Mesh, plan: Plan) -> Iterator[Problem]:
+def _listing_problems(mesh: _MeshCheck, plan: Plan) -> Iterator[Problem]:
     false_links = [link for link in plan.links if (link[0], link[1]) not in mesh.links]
     named = {(asked.source, end) for asked in mesh.site.settings.routes for end in asked.to}
     false_routes = [
@@ -87,7 +87,7 @@ def _listing_problems(mesh: _Mesh, plan: Plan) -> Iterator[Problem]:
             yield Problem(check, f"{fault}: {listed([' – '.join(chain) for chain in chains])}.", names)
 
 
-def _gateway_problems(mesh: _Mesh, routes: ListedRoutes) -> Iterator[Problem]:
+def _gateway_problems(mesh: _MeshCheck, routes: ListedRoutes) -> Iterator[Problem]:
     hops = hops_from(mesh.neighbours, mesh.gateways)
     yield from mesh.problem("connectivity", "No route to a gateway", set(range(len(mesh.nodes))) - set(hops))
 
@@ -115,7 +115,7 @@ def _gateway_problems(mesh: _Mesh, routes: ListedRoutes) -> Iterator[Problem]:
             yield from mesh.problem("hops", words, [number for number in met if met[number] is verdict])
 
 
-def _cut_off(mesh: _Mesh, nearest_first: Iterable[int], certified: set[int]) -> set[int]:
+def _cut_off(mesh: _MeshCheck, nearest_first: Iterable[int], certified: set[int]) -> set[int]:
     """The nodes with too few routes of any length.
 
     Enough routes to different nodes that have enough themselves will do, which keeps each search local.
@@ -131,7 +131,7 @@ def _cut_off(mesh: _Mesh, nearest_first: Iterable[int], certified: set[int]) -> 
     return weak
 
 
-def _mesh_problems(mesh: _Mesh) -> Iterator[Problem]:
+def _mesh_problems(mesh: _MeshCheck) -> Iterator[Problem]:
     if mesh.max_hops is not None and not any(node.gateway for node in mesh.site.nodes):
         yield Problem("hops", "max_hops counts hops to a gateway, and there is none. Add one to the map.")
 
@@ -159,7 +159,7 @@ def _mesh_problems(mesh: _Mesh) -> Iterator[Problem]:
         yield from mesh.problem("faults", fault, cut.behind if len(cut.behind) < len(rest) else rest)
 
 
-def _weak_spot(mesh: _Mesh, order: Sequence[int]) -> Cut | None:
+def _weak_spot(mesh: _MeshCheck, order: Sequence[int]) -> VertexCut | None:
     """Even's test: the first k nodes are k-connected in pairs, and each later one to those before it."""
     k = mesh.routes_needed
     for a, b in combinations(order[:k], 2):

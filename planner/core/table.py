@@ -30,7 +30,7 @@ DASHES = str.maketrans("−–—", "---")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The columns that a kind of table has."""
 
     # Patterns for a heading in lower case, with single spaces for its punctuation. The first to match wins.
@@ -115,7 +115,7 @@ class Table:
         return values
 
 
-def parse_table(path: Path, text: str, layout: Layout, named: Mapping[str, str]) -> Table:
+def parse_table(path: Path, text: str, layout: TableLayout, named: Mapping[str, str]) -> Table:
     """`named` gives the headings of columns that are not spelt in any usual way."""
     csv.field_size_limit(LONGEST_CELL)
     try:
@@ -138,7 +138,7 @@ def parse_table(path: Path, text: str, layout: Layout, named: Mapping[str, str])
     return Table(path, header.cells, columns, body, header.delimiter, skipped)
 
 
-def parse_named_table(path: Path, text: str, layout: Layout, named: Mapping[str, str]) -> Table:
+def parse_named_table(path: Path, text: str, layout: TableLayout, named: Mapping[str, str]) -> Table:
     """As `parse_table`, where `named` is meant for this file alone, and so all of it must apply."""
     for name in named.keys() - layout.spellings.keys():
         raise InputError(f"{path}: {shown(name)} is no column to name; {suggestion(name, layout.spellings)}")
@@ -156,7 +156,7 @@ def _plain_heading(cell: str) -> str:
     return re.sub(r"[\W_]+", " ", cell.lower()).strip()
 
 
-def _find_header(path: Path, text: str, layout: Layout, named: Mapping[str, str]) -> Header:
+def _find_header(path: Path, text: str, layout: TableLayout, named: Mapping[str, str]) -> Header:
     """The delimiter is the one with which some early row has the most known headings."""
     likely = []
     for delimiter in DELIMITERS:
@@ -183,7 +183,7 @@ def _find_header(path: Path, text: str, layout: Layout, named: Mapping[str, str]
     return header
 
 
-def _columns_in(cells: Sequence[str], layout: Layout, named: Mapping[str, str]) -> dict[str, list[int]]:
+def _columns_in(cells: Sequence[str], layout: TableLayout, named: Mapping[str, str]) -> dict[str, list[int]]:
     headings = dict(enumerate(map(_plain_heading, cells)))
     found = {}
     for name, heading in named.items():

@@ -5,7 +5,7 @@ import numpy as np
 import scipy.sparse
 
 from planner.core.compiled import Bools, Ints
-from planner.cover.problem import UNLIMITED, Choices, Cover, entries_of
+from planner.cover.problem import UNLIMITED, CandidateSet, Cover, entries_of
 from planner.routing.network import Network
 
 Cut = tuple[dict[int, float], float]  # coefficients by column, and the least that they may add up to
@@ -20,7 +20,7 @@ def as_matrix(cuts: list[Cut], width: int) -> scipy.sparse.csr_array:
     return scipy.sparse.csr_array((values, (rows, columns)), shape=(len(cuts), width), dtype=float)
 
 
-def supply_rules(choices: Choices) -> list[Cut]:
+def supply_rules(choices: CandidateSet) -> list[Cut]:
     """Clashes, among them two power levels at one place, and stocks."""
     rules: list[Cut] = [({int(a): -1, int(b): -1}, -1) for a, b in choices.clashes]
     for group in np.flatnonzero(choices.stock < UNLIMITED):
@@ -29,7 +29,7 @@ def supply_rules(choices: Choices) -> list[Cut]:
     return rules
 
 
-def neighbour_rules(cover: Cover, choices: Choices, degree: int) -> list[Cut]:
+def neighbour_rules(cover: Cover, choices: CandidateSet, degree: int) -> list[Cut]:
     """A node has `degree` neighbours, unless it could be the only one."""
     cover = cover.rows(cover.need > 0)
     alone = (cover.matrix.sum(axis=0) == len(cover.need)) & (cover.need.max(initial=1) == 1)
@@ -48,7 +48,7 @@ def size_rules(cover: Cover, network: Network | None, size: int) -> list[Cut]:
     return [(dict.fromkeys(range(size), 1.0), network.demand.routes + 1.0)]
 
 
-def piece_cuts(cover: Cover, choices: Choices, chosen: Bools, crossings: int) -> list[Cut]:
+def piece_cuts(cover: Cover, choices: CandidateSet, chosen: Bools, crossings: int) -> list[Cut]:
     """For each piece of the choice: if it and another are both in use, `crossings` nodes round it are too."""
     nodes = np.flatnonzero(chosen)
     graph = nx.from_scipy_sparse_array(choices.link_matrix[nodes][:, nodes])
@@ -67,7 +67,7 @@ def piece_cuts(cover: Cover, choices: Choices, chosen: Bools, crossings: int) ->
     ]
 
 
-def _cut_between(cover: Cover, choices: Choices, piece: Ints, other: Ints, crossings: int) -> Cut:
+def _cut_between(cover: Cover, choices: CandidateSet, piece: Ints, other: Ints, crossings: int) -> Cut:
     links = choices.link_matrix
     around = np.zeros(len(choices), bool)
     around[entries_of(links, piece)[0]] = True

@@ -22,7 +22,7 @@ from planner.cover.cuts import (
     size_rules,
     supply_rules,
 )
-from planner.cover.problem import Choices, Cover
+from planner.cover.problem import CandidateSet, Cover
 from planner.cover.separators import Separators
 from planner.routing.network import Network
 
@@ -39,7 +39,12 @@ class Proof:
 
 
 def prove(
-    cover: Cover, choices: Choices, network: Network | None, faults: int, known: Bools | None, seconds: float
+    cover: Cover,
+    choices: CandidateSet,
+    network: Network | None,
+    faults: int,
+    known: Bools | None,
+    seconds: float,
 ) -> Proof:
     """`known` is a valid choice to beat. `choices.links` must be the network's, with its gateways joined."""
     return CuttingPlanes(choices, network, faults).prove(cover, known, seconds)
@@ -48,7 +53,7 @@ def prove(
 class CuttingPlanes:
     """It keeps its cuts, so it may be asked again about a cover that has gained rows."""
 
-    def __init__(self, choices: Choices, network: Network | None, faults: int) -> None:
+    def __init__(self, choices: CandidateSet, network: Network | None, faults: int) -> None:
         self._choices, self._network = choices, network
         self._rng = np.random.default_rng(0)
         self._cuts: list[Cut] = []

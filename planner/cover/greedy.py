@@ -3,14 +3,14 @@
 import numpy as np
 
 from planner.core.compiled import Floats, Ints
-from planner.cover.problem import Choices, Cover, entries_of
+from planner.cover.problem import CandidateSet, Cover, entries_of
 
 _OUT_OF_STOCK = 1e-6
 
 
 def greedy(
     cover: Cover,
-    choices: Choices,
+    choices: CandidateSet,
     mass: Floats | None = None,
     quota: Ints | None = None,
     may_miss: Floats | None = None,

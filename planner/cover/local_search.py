@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from planner.core.compiled import Bools, Ints
-from planner.cover.problem import Choices, Cover, entries_of, pieces_of
-from planner.cover.search.engine import Search
+from planner.cover.problem import CandidateSet, Cover, entries_of, pieces_of
+from planner.cover.search.engine import SwapSearch
 from planner.routing.network import Network
 
 _STEPS_BETWEEN_CLOCKS, _LEAST_STEPS_CHARGED = 2000, 50
@@ -18,9 +18,9 @@ _MOST_GUESSED_ROWS = 200
 _FIRST_SPLIT_WEIGHT = 5
 
 
-def descend(
+def local_search(
     cover: Cover,
-    choices: Choices,
+    choices: CandidateSet,
     network: Network | None,
     start: Bools,
     floor: float,
@@ -43,7 +43,7 @@ def descend(
             frozen |= choices.locked & frozen.any()
             columns, part, part_choices = _restricted(cover, choices, frozen, best)
             chosen = np.append(best[columns], part_choices.locked[len(columns) :])
-            search = Search(replace(part_choices, faults=faults), chosen, rng, _FIRST_SPLIT_WEIGHT)
+            search = SwapSearch(replace(part_choices, faults=faults), chosen, rng, _FIRST_SPLIT_WEIGHT)
             search.add_rows(part)
 
             while may_go_on():
@@ -92,7 +92,9 @@ def _part_of(cover: Cover, chosen: Bools, rng: np.random.Generator) -> Bools:
     return part
 
 
-def _restricted(cover: Cover, choices: Choices, frozen: Bools, chosen: Bools) -> tuple[Ints, Cover, Choices]:
+def _restricted(
+    cover: Cover, choices: CandidateSet, frozen: Bools, chosen: Bools
+) -> tuple[Ints, Cover, CandidateSet]:
     """The columns that could stand in for the rest, then one locked column for each piece of the frozen."""
     if not frozen.any():
         return np.arange(len(choices)), cover, choices
@@ -102,7 +104,7 @@ def _restricted(cover: Cover, choices: Choices, frozen: Bools, chosen: Bools) ->
     columns = np.flatnonzero(((rows.sum(axis=0) > 0) | chosen) & ~frozen)
     part = Cover(rows[:, columns], need[need > 0])
     if choices.links is None:
-        return columns, part, Choices.priced(choices.cost[columns])
+        return columns, part, CandidateSet.priced(choices.cost[columns])
 
     place = np.full(len(choices), -1)
     place[columns] = np.arange(len(columns))
@@ -112,11 +114,11 @@ def _restricted(cover: Cover, choices: Choices, frozen: Bools, chosen: Bools) ->
     links, locked = place[choices.links], np.arange(place.max() + 1) >= len(columns)
     cost = np.append(choices.cost[columns], np.zeros(locked.sum()))
     group = np.zeros(len(cost), int)
-    return columns, part, Choices(cost, locked, group, choices.stock, links[(links >= 0).all(axis=1)])
+    return columns, part, CandidateSet(cost, locked, group, choices.stock, links[(links >= 0).all(axis=1)])
 
 
 def _one_more_like(
-    choices: Choices, trial: Bools, mended: Bools, columns: Ints, rng: np.random.Generator
+    choices: CandidateSet, trial: Bools, mended: Bools, columns: Ints, rng: np.random.Generator
 ) -> Cover:
     """A guess at what the network lacks: one more column with the neighbours of one that mended it."""
     wanted = ~trial

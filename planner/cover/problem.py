@@ -44,7 +44,7 @@ def chained(nodes: Ints) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class CandidateSet:
     """The columns, and the rules about them that have nothing to do with coverage."""
 
     cost: Floats  # all above zero
@@ -57,9 +57,9 @@ class Choices:
     sturdy: Bools | None = None  # the columns that cannot fail; by default the locked ones
 
     @staticmethod
-    def priced(cost: Floats, links: Ints | None = None, faults: int = 0) -> "Choices":
+    def priced(cost: Floats, links: Ints | None = None, faults: int = 0) -> "CandidateSet":
         locked, group = np.zeros(len(cost), bool), np.zeros(len(cost), int)
-        return Choices(cost, locked, group, np.array([UNLIMITED]), links, faults=faults)
+        return CandidateSet(cost, locked, group, np.array([UNLIMITED]), links, faults=faults)
 
     def __len__(self) -> int:
         return len(self.cost)

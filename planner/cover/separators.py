@@ -9,7 +9,7 @@ import scipy.sparse
 
 from planner.core.compiled import Floats
 from planner.cover.cuts import Cut
-from planner.cover.problem import Choices, Cover
+from planner.cover.problem import CandidateSet, Cover
 
 _VIOLATION = 0.02
 _MOST_COLUMNS_TRIED = 12_000  # in one call, so that a large site gets fewer tries
@@ -18,7 +18,7 @@ _MOST_COLUMNS_TRIED = 12_000  # in one call, so that a large site gets fewer tri
 class Separators:
     """Sets are Python integers, one bit a member: a cut then costs microseconds for each column."""
 
-    def __init__(self, cover: Cover, choices: Choices, crossings: int, rng: np.random.Generator) -> None:
+    def __init__(self, cover: Cover, choices: CandidateSet, crossings: int, rng: np.random.Generator) -> None:
         locked = scipy.sparse.eye_array(len(choices), dtype=bool, format="csr")[
             np.flatnonzero(choices.locked)
         ]

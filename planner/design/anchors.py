@@ -10,7 +10,7 @@ from planner.core.errors import CannotBeMetError
 from planner.core.milp import SolverInterrupt
 from planner.core.wording import listed
 from planner.cover.bound import rounded_up
-from planner.design.candidate_parts import Offer
+from planner.design.candidate_parts import CandidateParts
 from planner.design.program import Program, buying
 from planner.model.node import Node
 from planner.radio.prediction import anchors_heard, points_to_locate
@@ -25,7 +25,7 @@ class Anchors:
     bound: float  # on the objective, with the fixed nodes, and with whole sums of distances for DSOD
 
 
-def choose_anchors(offer: Offer, seconds: float) -> Anchors:
+def choose_anchors(offer: CandidateParts, seconds: float) -> Anchors:
     site, wanted = offer.site, offer.site.settings.localization
     assert wanted is not None
     points = points_to_locate(site)
@@ -55,7 +55,7 @@ def choose_anchors(offer: Offer, seconds: float) -> Anchors:
     )
 
 
-def _refuse_hopeless(offer: Offer, points: Floats, heard: Bools, count: int) -> None:
+def _refuse_hopeless(offer: CandidateParts, points: Floats, heard: Bools, count: int) -> None:
     short = points[[len(np.unique(offer.place[row])) < count for row in heard]]
     if len(short):
         places = listed([offer.site.frame.describe(x_m, y_m) for x_m, y_m in short.tolist()])

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.design.part_graph import Design, Graph
+from planner.design.part_graph import Design, PartGraph
 from planner.model.node import Antenna, Node
 from planner.model.plan import Plan
 from planner.radio.beams import aims_of
@@ -20,7 +20,7 @@ def named(nodes: Sequence[Node], taken: Set[str]) -> list[Node]:
     return [node if node.id else replace(node, id=next(free)) for node in nodes]
 
 
-def plan_of(graph: Graph, design: Design, reserved_ids: Set[str]) -> Plan:
+def plan_of(graph: PartGraph, design: Design, reserved_ids: Set[str]) -> Plan:
     arcs, chosen = graph.arcs, np.flatnonzero(design.chosen(graph)).tolist()
     antennas: dict[int, list[Antenna]] = defaultdict(list)
     for vertex, antenna in _antennas(graph, design):
@@ -41,7 +41,7 @@ def plan_of(graph: Graph, design: Design, reserved_ids: Set[str]) -> Plan:
     )
 
 
-def _antennas(graph: Graph, design: Design) -> Iterator[tuple[int, Antenna]]:
+def _antennas(graph: PartGraph, design: Design) -> Iterator[tuple[int, Antenna]]:
     """Each is tilted halfway between the highest and the lowest of the links in its beam."""
     if not design.aimed.any():
         return

@@ -13,7 +13,7 @@ from planner.model.cost import place_costs
 from planner.model.node import Node
 from planner.model.site import Site
 from planner.placement import candidates
-from planner.placement.ground import Ground
+from planner.placement.problem import PlacementProblem
 
 PLACES_WITHOUT_CANDIDATES = 400
 PLACES_PER_RANGE = 2.5
@@ -22,7 +22,7 @@ TIE_BREAK = 1e-7  # of cost, among designs that the objective cannot tell apart
 
 
 @dataclass(frozen=True, eq=False)
-class Offer:
+class CandidateParts:
     """The fixed nodes come first. At most one of the others is chosen at each place."""
 
     site: Site
@@ -30,7 +30,9 @@ class Offer:
     fixed_count: int
 
     @classmethod
-    def of(cls, site: Site, fixed: Sequence[Node], places: Floats, devices: Sequence[str]) -> "Offer":
+    def of(
+        cls, site: Site, fixed: Sequence[Node], places: Floats, devices: Sequence[str]
+    ) -> "CandidateParts":
         """`places` are rows of x, y and tolerance."""
         if fixed and len(places):
             places = places[
@@ -102,7 +104,7 @@ class Offer:
         return weights.cost or TIE_BREAK * (weights.energy + weights.dsod)
 
 
-def places_of(ground: Ground, rng: np.random.Generator) -> Floats:
+def places_of(ground: PlacementProblem, rng: np.random.Generator) -> Floats:
     """The map's candidates, or else a lattice with the walls and corners, as rows of x, y and tolerance."""
     if ground.poles is not None:
         return ground.poles

@@ -8,11 +8,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from planner.core.compiled import Floats
-from planner.design.part_graph import Graph
+from planner.design.part_graph import PartGraph
 
 
 @dataclass(frozen=True)
-class Demand:
+class Commodity:
     source: int
     ends: tuple[int, ...]  # any one will do for each replica
     count: int
@@ -21,7 +21,7 @@ class Demand:
     max_hops: int | None
     rate_kbps: float
 
-    def implies(self, other: "Demand") -> bool:
+    def implies(self, other: "Commodity") -> bool:
         return (
             self.source == other.source
             and self.ends == other.ends
@@ -31,7 +31,7 @@ class Demand:
         )
 
 
-def demands_of(graph: Graph) -> list[Demand]:
+def commodities_of(graph: PartGraph) -> list[Commodity]:
     """Each `[[route]]`, and for each fixed node what `[network]` asks, unless one of those gives it."""
     site, fixed = graph.offer.site, graph.offer.nodes[: graph.offer.fixed_count]
     row = {node.id: number for number, node in enumerate(fixed)}
@@ -39,7 +39,7 @@ def demands_of(graph: Graph) -> list[Demand]:
     rates_kbps = [site.devices[node.device].rate_kbps for node in fixed]
 
     named = [
-        Demand(
+        Commodity(
             row[route.source],
             tuple(sorted({row[end] for end in route.to})) or gateways,
             route.replicas,
@@ -54,14 +54,16 @@ def demands_of(graph: Graph) -> list[Demand]:
     for number, node in enumerate(fixed if gateways else ()):
         is_source = node.given or site.devices[node.device].sense_m is not None
         count, max_hops = (network.faults + 1, network.max_hops) if is_source else (1, None)
-        demand = Demand(number, gateways, count, network.disjoint == "link", 1, max_hops, rates_kbps[number])
+        demand = Commodity(
+            number, gateways, count, network.disjoint == "link", 1, max_hops, rates_kbps[number]
+        )
         if not node.gateway and not any(other.implies(demand) for other in named):
             usual.append(demand)
     return [*named, *usual]
 
 
 @lru_cache(maxsize=4)
-def hops_to(graph: Graph, ends: tuple[int, ...]) -> Floats:
+def hops_to(graph: PartGraph, ends: tuple[int, ...]) -> Floats:
     """From each vertex to the nearest of these, through those that forward. Links run both ways."""
     onward = graph.vertices.forwards.copy()
     onward[list(ends)] = True

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.core.compiled import Bools, Floats, Ints
-from planner.design.commodities import Demand, hops_to
-from planner.design.part_graph import Design, Graph
+from planner.design.commodities import Commodity, hops_to
+from planner.design.part_graph import Design, PartGraph
 from planner.design.program import Term, buying
 
 
@@ -15,12 +15,12 @@ from planner.design.program import Term, buying
 class Flow:
     """The steps that one demand may take. With a hop limit, an arc is a step at each hop that it could be."""
 
-    demand: Demand
+    demand: Commodity
     arcs: Ints
     hop: Ints | None = None
 
     @classmethod
-    def full(cls, graph: Graph, demand: Demand) -> "Flow":
+    def full(cls, graph: PartGraph, demand: Commodity) -> "Flow":
         """Every arc, but for those that the distances from both ends rule out."""
         tail, head = graph.arcs.tail, graph.arcs.head
         before, after = hops_to(graph, (demand.source,))[tail], hops_to(graph, demand.ends)
@@ -48,7 +48,7 @@ class Flow:
 
 
 class Encoding:
-    def __init__(self, graph: Graph, flows: list[Flow]) -> None:
+    def __init__(self, graph: PartGraph, flows: list[Flow]) -> None:
         self.graph, self.flows = graph, flows
         self.program = buying(graph.offer, graph.vertices.price)
         self.antennas = self._antenna_columns()
@@ -61,7 +61,7 @@ class Encoding:
         if flows:
             self._limit_loads()
 
-    def require(self, rings: list[tuple[Ints, int]], unrouted: list[Demand]) -> None:
+    def require(self, rings: list[tuple[Ints, int]], unrouted: list[Commodity]) -> None:
         """Enough of each ring's vertices, and an antenna on whatever is bought or has a route to start."""
         for vertices, count in rings:
             self.program.rows(1, (0, vertices, 1), least=count)

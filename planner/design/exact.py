@@ -10,10 +10,10 @@ from scipy.spatial.distance import cdist
 from planner.core.compiled import Floats, Ints
 from planner.core.milp import Solution, SolverInterrupt
 from planner.cover.bound import rounded_up
-from planner.design.commodities import Demand, hops_to
+from planner.design.commodities import Commodity, hops_to
 from planner.design.encoding import Encoding, Flow
-from planner.design.lagrangian_bound import toll_bound
-from planner.design.part_graph import Design, Graph
+from planner.design.lagrangian_bound import lagrangian_bound
+from planner.design.part_graph import Design, PartGraph
 from planner.design.program import Program
 from planner.placement.improve import Limit
 
@@ -28,20 +28,20 @@ Solver = Callable[[Program, float, Floats | None], Solution]
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class DesignOutcome:
     design: Design | None
     bound: float = 0.0  # on the objective; infinite where no design exists
     note: str = ""
     interrupted: bool = False
 
-    def value(self, graph: Graph) -> float:
+    def value(self, graph: PartGraph) -> float:
         return self.design.value(graph) if self.design else math.inf
 
-    def is_proven(self, graph: Graph) -> bool:
+    def is_proven(self, graph: PartGraph) -> bool:
         return self.design is not None and self.bound >= self.value(graph) * (1 - 1e-7)
 
 
-def flows_within(graph: Graph, demands: list[Demand], most_steps: float) -> Iterator[Flow]:
+def flows_within(graph: PartGraph, demands: list[Commodity], most_steps: float) -> Iterator[Flow]:
     """Those of the first demands, while they fit."""
     for demand in demands:
         if len(graph.arcs.tail) * min(demand.max_hops or 1, len(graph)) > MOST_PRUNING * most_steps:
@@ -55,19 +55,19 @@ def flows_within(graph: Graph, demands: list[Demand], most_steps: float) -> Iter
 
 def solve_encoding(
     encoding: Encoding, limit: Limit, start: Design | None = None, solver: Solver = Program.solve
-) -> Outcome:
+) -> DesignOutcome:
     known = encoding.start_from(start) if start else None
     try:
         found = solver(encoding.program, max(limit.seconds_left, LEAST_S), known)
     except SolverInterrupt as interrupt:
         values = interrupt.solution.values
-        return Outcome(None if values is None else encoding.design(values), interrupted=True)
+        return DesignOutcome(None if values is None else encoding.design(values), interrupted=True)
 
     bound = encoding.graph.base + rounded_up(max(found.bound, 0.0), encoding.program.costs)
-    return Outcome(None if found.values is None else encoding.design(found.values), bound)
+    return DesignOutcome(None if found.values is None else encoding.design(found.values), bound)
 
 
-def bounded(graph: Graph, demands: list[Demand], known: Design | None, limit: Limit) -> Outcome:
+def bounded(graph: PartGraph, demands: list[Commodity], known: Design | None, limit: Limit) -> DesignOutcome:
     """Routing only some of the demands can cost no more, so ever more of them give ever better bounds.
 
     The rest only ask for a node in each ring round their ends. With no rest it is the whole problem,
@@ -77,14 +77,14 @@ def bounded(graph: Graph, demands: list[Demand], known: Design | None, limit: Li
     ordered = [demands[at] for at in order]
     flows = list(flows_within(graph, ordered, min(STEPS_PER_SECOND * limit.seconds_left, MOST_BOUND_STEPS)))
     start = known and Design([known.routes[at] for at in order], known.aimed)
-    rings = [rings_round(graph, demand) for demand in ordered]
+    rings = [hop_cuts(graph, demand) for demand in ordered]
     is_small = sum(len(flow.arcs) for flow in flows) < SMALL_STEPS
     counts = {0, len(flows), *(() if is_small else (len(flows) // 8, len(flows) // 3))}
 
-    best = Outcome(known, graph.base)
+    best = DesignOutcome(known, graph.base)
     if len(flows) < len(demands) and np.isfinite(graph.vertices.spare_ma).any():
         tolling = limit.after(max(TOLL_SHARE * limit.seconds_left, LEAST_S))
-        best = Outcome(known, toll_bound(graph, demands, tolling))
+        best = DesignOutcome(known, lagrangian_bound(graph, demands, tolling))
     for count in sorted(counts):
         if (count and limit.seconds_left <= 0) or best.is_proven(graph) or best.bound == math.inf:
             break
@@ -95,13 +95,13 @@ def bounded(graph: Graph, demands: list[Demand], known: Design | None, limit: Li
         design = best.design
         if count == len(demands) and found.design and found.design.value(graph) < best.value(graph):
             design = Design([found.design.routes[at] for at in np.argsort(order)], found.design.aimed)
-        best = Outcome(design, max(best.bound, found.bound))
+        best = DesignOutcome(design, max(best.bound, found.bound))
         if found.interrupted:
             break
     return best
 
 
-def rings_round(graph: Graph, demand: Demand) -> list[tuple[Ints, int]]:
+def hop_cuts(graph: PartGraph, demand: Commodity) -> list[tuple[Ints, int]]:
     """The vertices at each number of hops from either end, and how many of them the routes must pass."""
     behind, ahead = hops_to(graph, (demand.source,)), hops_to(graph, demand.ends)
     on_the_way = (graph.vertices.forwards | (ahead == 0)) & (
@@ -119,7 +119,7 @@ def rings_round(graph: Graph, demand: Demand) -> list[tuple[Ints, int]]:
     ]
 
 
-def _spread_out(graph: Graph, demands: list[Demand]) -> list[int]:
+def _spread_out(graph: PartGraph, demands: list[Commodity]) -> list[int]:
     """Each next is the farthest from the ends and from those before, as it shares least with them."""
     xy = graph.offer.xy[[demand.source for demand in demands]]
     away_m = np.array(

@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from planner.core.compiled import Floats, Ints
 from planner.cover.bound import rounded_up
-from planner.design.commodities import Demand
-from planner.design.part_graph import Graph
+from planner.design.commodities import Commodity
+from planner.design.part_graph import PartGraph
 from planner.placement.improve import Limit
 
 LEAST_ROUNDS, MOST_ROUNDS = 10, 400
@@ -24,7 +24,7 @@ MOST_OVERDRAFT = 4.0  # in batteries: a path that everyone takes must not raise 
 NEXT_TO_NOTHING = 1e-300  # for a free arc, which a sparse matrix could lose
 
 
-def toll_bound(graph: Graph, demands: list[Demand], limit: Limit) -> float:
+def lagrangian_bound(graph: PartGraph, demands: list[Commodity], limit: Limit) -> float:
     """On the objective. It leaves out hop limits, antennas, capacity and the batteries of fixed nodes."""
     arcs, price, size = graph.arcs, graph.vertices.price, len(graph)
     spare_ma = graph.vertices.spare_ma
@@ -70,7 +70,7 @@ class _Starts:
     wanted: Ints  # the demand's number of routes
 
     @classmethod
-    def of(cls, graph: Graph, demands: list[Demand]) -> "_Starts":
+    def of(cls, graph: PartGraph, demands: list[Commodity]) -> "_Starts":
         first = graph.vertices.first_arc
         own = [np.arange(first[demand.source], first[demand.source + 1]) for demand in demands]
         demand, arc = np.repeat(np.arange(len(demands)), [len(each) for each in own]), np.concatenate(own)
@@ -89,7 +89,7 @@ class _Starts:
 class _Goal:
     """The arcs that can carry a route on to some ends, reversed for a search that starts from those."""
 
-    def __init__(self, graph: Graph, ends: tuple[int, ...]) -> None:
+    def __init__(self, graph: PartGraph, ends: tuple[int, ...]) -> None:
         self.ends, self.size = ends, len(graph)
         tail, head, forwards = graph.arcs.tail, graph.arcs.head, graph.vertices.forwards
         usable = np.flatnonzero(forwards[tail] & (forwards[head] | np.isin(head, ends)))
@@ -110,7 +110,7 @@ class _Goal:
         return paid, next_arc
 
 
-def _followed(graph: Graph, arcs: Ints, goals: Ints, next_arc: Ints) -> Ints:
+def _followed(graph: PartGraph, arcs: Ints, goals: Ints, next_arc: Ints) -> Ints:
     """Every arc of the paths that start with `arcs`, once for each path. `next_arc` is by goal and vertex."""
     taken = [arcs]
     while len(arcs):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.core.compiled import Bools, Floats, Ints
-from planner.design.candidate_parts import Offer
+from planner.design.candidate_parts import CandidateParts
 from planner.radio.beams import Aims, aims_of
 from planner.radio.budget import expected_transmissions
 from planner.radio.links import usable_links
@@ -25,7 +25,7 @@ class Vertices(NamedTuple):
     first_arc: Ints  # of those that leave it, with one entry more at the end
 
 
-class Arcs(NamedTuple):
+class PartArcs(NamedTuple):
     tail: Ints
     head: Ints
     link: Ints  # the same for all arcs between two places
@@ -37,10 +37,10 @@ class Arcs(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
-    offer: Offer
+class PartGraph:
+    offer: CandidateParts
     vertices: Vertices
-    arcs: Arcs
+    arcs: PartArcs
     base: float  # what the fixed nodes add to the objective
     has_all_links: bool  # False where some were too steep for a level antenna, and left out
 
@@ -61,7 +61,7 @@ class Design:
     routes: list[list[list[int]]]  # for each demand, the arcs of each replica that it has
     aimed: Ints  # for each vertex, a bit for each orientation that has an antenna
 
-    def chosen(self, graph: Graph) -> Bools:
+    def chosen(self, graph: PartGraph) -> Bools:
         chosen = graph.vertices.fixed.copy()
         chosen[graph.arcs.head[self.arcs_taken]] = True
         return chosen
@@ -70,13 +70,13 @@ class Design:
     def arcs_taken(self) -> Ints:
         return np.array([arc for routes in self.routes for route in routes for arc in route], np.int64)
 
-    def value(self, graph: Graph) -> float:
+    def value(self, graph: PartGraph) -> float:
         antennas = graph.vertices.antenna_price @ np.bitwise_count(self.aimed)
         nodes = graph.vertices.price[self.chosen(graph)].sum()
         return float(graph.base + nodes + antennas + graph.arcs.price[self.arcs_taken].sum())
 
 
-def graph_of(offer: Offer) -> Graph:
+def graph_of(offer: CandidateParts) -> PartGraph:
     site = offer.site
     links = usable_links(site, offer.nodes, aimed=False)
     near = np.hypot(*(offer.xy[links[:, 0]] - offer.xy[links[:, 1]]).T) < offer.separation_m
@@ -95,14 +95,14 @@ def graph_of(offer: Offer) -> Graph:
     places = np.sort(offer.place[ways[order]], axis=1)
     link = np.unique(places[:, 0] * len(offer) + places[:, 1], return_inverse=True)[1]
     price = site.settings.objective.energy * (send_ma + hear_ma)
-    arcs = Arcs(tail, head, link, price, send_ma, hear_ma, aims[order], np.roll(aims, len(links))[order])
+    arcs = PartArcs(tail, head, link, price, send_ma, hear_ma, aims[order], np.roll(aims, len(links))[order])
 
     prices = offer.cost_weight * offer.costs + site.settings.objective.energy * draws.sleep_ma
     vertices = _vertices(offer, prices, draws.spare_ma, np.searchsorted(tail, np.arange(len(offer) + 1)))
-    return Graph(offer, vertices, arcs, float(prices[offer.fixed].sum()), bool(level.all()))
+    return PartGraph(offer, vertices, arcs, float(prices[offer.fixed].sum()), bool(level.all()))
 
 
-def _vertices(offer: Offer, prices: Floats, spare_ma: Floats, first_arc: Ints) -> Vertices:
+def _vertices(offer: CandidateParts, prices: Floats, spare_ma: Floats, first_arc: Ints) -> Vertices:
     devices = [offer.site.devices[node.device] for node in offer.nodes]
     parts = [(device.antenna, node.gateway) for device, node in zip(devices, offer.nodes, strict=True)]
     return Vertices(
@@ -116,11 +116,11 @@ def _vertices(offer: Offer, prices: Floats, spare_ma: Floats, first_arc: Ints) -
     )
 
 
-def _has_antennas(offer: Offer) -> Bools:
+def _has_antennas(offer: CandidateParts) -> Bools:
     return np.array([device.antenna is not None for device in offer.site.devices.values()])[offer.group]
 
 
-def _aims(offer: Offer, ways: Ints) -> tuple[Ints, Bools]:
+def _aims(offer: CandidateParts, ways: Ints) -> tuple[Ints, Bools]:
     """The orientations at each tail that hold the head, and whether one tilt surely suits all such."""
     bits, level = np.zeros(len(ways), np.int64), np.ones(len(ways), bool)
     if not _has_antennas(offer).any():
@@ -140,7 +140,7 @@ def _aims(offer: Offer, ways: Ints) -> tuple[Ints, Bools]:
 class _Draws:
     """Mean currents: asleep, and what one transmission each period adds at each end."""
 
-    def __init__(self, offer: Offer) -> None:
+    def __init__(self, offer: CandidateParts) -> None:
         site, traffic = offer.site, offer.site.settings.traffic
         air_s = 8 * traffic.packet_bytes / (1000 * traffic.bit_rate_kbps)
         slots_s = math.ceil(1000 * air_s / traffic.slot_ms - 1e-9) * traffic.slot_ms / 1000

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from planner.core.compiled import Floats, Ints
 from planner.core.milp import Solution, minimise
-from planner.design.candidate_parts import Offer
+from planner.design.candidate_parts import CandidateParts
 
 Term = tuple[ArrayLike, ArrayLike, ArrayLike]  # rows of the block, columns, and coefficients
 
@@ -52,7 +52,7 @@ class Program:
         return Solution(found.values, found.objective / scale, found.bound / scale, found.optimal)
 
 
-def buying(offer: Offer, prices: Floats) -> Program:
+def buying(offer: CandidateParts, prices: Floats) -> Program:
     """A program whose first columns say which of the offer is chosen: one a place, apart, and in stock."""
     program = Program()
     chosen = program.columns(prices)

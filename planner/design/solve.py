@@ -6,11 +6,11 @@ import numpy as np
 
 from planner.core.errors import CannotBeMetError, InputError
 from planner.core.progress import Progress
-from planner.design.commodities import Demand
+from planner.design.commodities import Commodity
 from planner.design.encoding import Encoding
-from planner.design.exact import Outcome, bounded, flows_within, solve_encoding
-from planner.design.part_graph import Design, Graph
-from planner.design.search.engine import Search
+from planner.design.exact import DesignOutcome, bounded, flows_within, solve_encoding
+from planner.design.part_graph import Design, PartGraph
+from planner.design.search.engine import RouteSearch
 from planner.placement.improve import Limit
 
 MOST_STEPS = {"flow": 1_500_000, "pb-sat": 60_000}
@@ -21,15 +21,15 @@ SECONDS_PER_SWEEP = 20.0  # a proof that should repeat exactly is still not left
 
 def solve(
     method: str,
-    graph: Graph,
-    demands: list[Demand],
+    graph: PartGraph,
+    demands: list[Commodity],
     limit: Limit,
     rng: np.random.Generator,
     progress: Progress,
-) -> Outcome:
+) -> DesignOutcome:
     """The default method always has a design, though some routes may be missing from it."""
     if not demands:
-        return Outcome(Design([], np.zeros(len(graph), np.int64)), graph.base)
+        return DesignOutcome(Design([], np.zeros(len(graph), np.int64)), graph.base)
     if method == "yen":
         return _by_yen(graph, demands, on_the_clock(limit), progress)
     if method in MOST_STEPS:
@@ -39,18 +39,18 @@ def solve(
         if is_complete(design, demands):
             progress(f"Best design so far: {design.value(graph):,.6g}")
 
-    search = Search(graph, demands, rng)
+    search = RouteSearch(graph, demands, rng)
     share = SEARCH_SHARE if len(graph.arcs.tail) * len(demands) < LARGE_STEPS else SEARCH_SHARE_IF_LARGE
     design = search.run(Limit(sweeps=1) if method == "greedy" else limit.part(share), show)
     if search.interrupted or method == "greedy":
-        return Outcome(design, graph.base)
+        return DesignOutcome(design, graph.base)
 
     progress("Looking for a proof, or a lower bound")
     found = bounded(graph, demands, design if is_complete(design, demands) else None, on_the_clock(limit))
-    return Outcome(found.design or design, found.bound)
+    return DesignOutcome(found.design or design, found.bound)
 
 
-def is_complete(design: Design, demands: list[Demand]) -> bool:
+def is_complete(design: Design, demands: list[Commodity]) -> bool:
     return all(len(routes) == demand.count for routes, demand in zip(design.routes, demands, strict=True))
 
 
@@ -58,7 +58,7 @@ def on_the_clock(limit: Limit) -> Limit:
     return Limit().after(limit.sweeps * SECONDS_PER_SWEEP) if limit.sweeps else limit
 
 
-def _by_yen(graph: Graph, demands: list[Demand], limit: Limit, progress: Progress) -> Outcome:
+def _by_yen(graph: PartGraph, demands: list[Commodity], limit: Limit, progress: Progress) -> DesignOutcome:
     from planner.design.yen import by_yen
 
     design, k_star = by_yen(graph, demands, limit, progress)
@@ -66,10 +66,10 @@ def _by_yen(graph: Graph, demands: list[Demand], limit: Limit, progress: Progres
         raise CannotBeMetError(
             "The method yen found no design among its paths. Raise k_star or the time limit, or use auto."
         )
-    return Outcome(design, graph.base, note=f"Routes were chosen among K* = {k_star} paths each.")
+    return DesignOutcome(design, graph.base, note=f"Routes were chosen among K* = {k_star} paths each.")
 
 
-def _in_full(method: str, graph: Graph, demands: list[Demand], limit: Limit) -> Outcome:
+def _in_full(method: str, graph: PartGraph, demands: list[Commodity], limit: Limit) -> DesignOutcome:
     flows = list(flows_within(graph, demands, MOST_STEPS[method]))
     if len(flows) < len(demands):
         raise InputError(

@@ -13,18 +13,18 @@ from planner.core.errors import CannotBeMetError
 from planner.core.progress import Progress
 from planner.design.anchors import choose_anchors
 from planner.design.assembly import named, plan_of
-from planner.design.candidate_parts import Offer, places_of
-from planner.design.commodities import Demand, demands_of, hops_to
-from planner.design.exact import Outcome
+from planner.design.candidate_parts import CandidateParts, places_of
+from planner.design.commodities import Commodity, commodities_of, hops_to
+from planner.design.exact import DesignOutcome
 from planner.design.figures import Figures, describe_design
-from planner.design.part_graph import Design, Graph, graph_of
+from planner.design.part_graph import Design, PartGraph, graph_of
 from planner.design.solve import is_complete, on_the_clock, solve
 from planner.model.cost import total_cost
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
-from planner.placement.ground import ground_of
 from planner.placement.improve import Limit
+from planner.placement.problem import problem_of
 from planner.settings.site import Device
 
 MOST_ROUNDS = 6
@@ -69,7 +69,7 @@ class Designer:
     def _design(self, fixed: Sequence[Node], more_places: Sequence[Node]) -> Plan:
         site = self.site
         fixed = [replace(node, antennas=(), awake=None, radio_awake=None) for node in fixed]
-        places = places_of(ground_of(_without_coverage(site), ()), self.rng)
+        places = places_of(problem_of(_without_coverage(site), ()), self.rng)
         more = np.reshape([(*node.xy, node.tolerance_m) for node in more_places], (-1, 3))
         places = np.unique(np.vstack([places, more]), axis=0)
 
@@ -95,7 +95,7 @@ class Designer:
         routes_follow = site.settings.routes or any(node.gateway for node in fixed)
         devices = [name for name in wanted.anchor_devices or site.devices if site.devices[name].stock != 0]
         seconds = on_the_clock(self.limit).seconds_left * (ANCHOR_SHARE if routes_follow else 1)
-        found = choose_anchors(Offer.of(site, fixed, places, devices), seconds)
+        found = choose_anchors(CandidateParts.of(site, fixed, places, devices), seconds)
         return found.new, found.bound - site.settings.objective.dsod * least_sum_m(site)
 
     def _routed(self, fixed: Sequence[Node], places: Floats) -> tuple[Plan, float]:
@@ -105,8 +105,10 @@ class Designer:
         relays = [device.name for device in for_sale if device.sense_m is None]
         bounds = []
         for _ in range(MOST_ROUNDS):
-            graph = graph_of(Offer.of(site, fixed, places, relays or [device.name for device in for_sale]))
-            demands = demands_of(graph)
+            graph = graph_of(
+                CandidateParts.of(site, fixed, places, relays or [device.name for device in for_sale])
+            )
+            demands = commodities_of(graph)
             if demands:
                 self.progress(f"Routing over {len(graph):,} choices of part and place")
             limit = self.limit if relays or not for_sale else self.limit.part(0.5)
@@ -118,7 +120,7 @@ class Designer:
             fixed = plan.nodes
         return plan, bounds[0]
 
-    def _plan(self, graph: Graph, demands: list[Demand], found: Outcome) -> Plan:
+    def _plan(self, graph: PartGraph, demands: list[Commodity], found: DesignOutcome) -> Plan:
         design = found.design or Design([[] for _ in demands], np.zeros(len(graph), np.int64))
         plan = plan_of(graph, design, self.reserved_ids)
         if not is_complete(design, demands):
@@ -160,7 +162,7 @@ def _without_coverage(site: Site) -> Site:
     return replace(site, settings=site.settings.model_copy(update={"coverage": ()}))
 
 
-def _reasons(graph: Graph, demands: list[Demand], design: Design, is_proven: bool) -> list[str]:
+def _reasons(graph: PartGraph, demands: list[Commodity], design: Design, is_proven: bool) -> list[str]:
     site, nodes = graph.offer.site, graph.offer.nodes
     short = [
         demand for demand, routes in zip(demands, design.routes, strict=True) if len(routes) < demand.count

@@ -11,9 +11,9 @@ from scipy.sparse.csgraph import yen
 from planner.core.compiled import Bools, Floats, Ints
 from planner.core.milp import SolverInterrupt
 from planner.core.progress import Progress
-from planner.design.commodities import Demand
+from planner.design.commodities import Commodity
 from planner.design.encoding import Encoding, Flow
-from planner.design.part_graph import Design, Graph
+from planner.design.part_graph import Design, PartGraph
 from planner.placement.improve import Limit
 from planner.radio.prediction import channel_among
 
@@ -24,7 +24,7 @@ Path = tuple[int, ...]  # of places
 
 
 def by_yen(
-    graph: Graph, demands: list[Demand], limit: Limit, progress: Progress
+    graph: PartGraph, demands: list[Commodity], limit: Limit, progress: Progress
 ) -> tuple[Design | None, int]:
     """The best design and its K*. Unless the site sets it, K* grows until that stops paying or time is up."""
     paths, asked = _Paths(graph), graph.offer.site.settings.network.k_star
@@ -47,7 +47,7 @@ def by_yen(
 class _Paths:
     """The graph of places, with the path loss of each link as its length."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: PartGraph) -> None:
         self.graph, offer, arcs = graph, graph.offer, graph.arcs
         self.size = int(offer.place.max()) + 1
         self.way_of_arc = offer.place[arcs.tail] * self.size + offer.place[arcs.head]
@@ -57,7 +57,7 @@ class _Paths:
         self.loss_db = np.clip(channel_among(offer.site, offer.nodes).loss_db(pairs), 1e-3, 200)
         self.forwards = np.bincount(offer.place, graph.vertices.forwards) > 0
 
-    def candidates(self, demand: Demand, k_star: int) -> list[Path]:
+    def candidates(self, demand: Commodity, k_star: int) -> list[Path]:
         """After each replica's share, the path that overlaps most is cut out, so the next avoid it."""
         at_end = np.isin(np.arange(self.size), demand.ends)
         usable = (self.forwards | at_end)[self.head] & ~at_end[self.tail]
@@ -75,7 +75,7 @@ class _Paths:
                 usable &= ~np.isin(self.head, worst[1:-1])
         return list(dict.fromkeys(found))
 
-    def _shortest(self, demand: Demand, usable: Bools, count: int) -> list[Path]:
+    def _shortest(self, demand: Commodity, usable: Bools, count: int) -> list[Path]:
         sink, ends = self.size, list(demand.ends)
         tails, heads = np.append(self.tail[usable], ends), np.append(self.head[usable], [sink] * len(ends))
         lengths = np.append(self.loss_db[usable], np.ones(len(ends)))
@@ -95,7 +95,7 @@ class _Paths:
         return [a * self.size + b for a, b in pairwise(path)]
 
 
-def _solve(paths: _Paths, demands: list[Demand], k_star: int, limit: Limit) -> Design | None:
+def _solve(paths: _Paths, demands: list[Commodity], k_star: int, limit: Limit) -> Design | None:
     """A flow on the arcs of the candidate paths picks the parts, and is tied to the paths chosen."""
     options = [[paths.ways(path) for path in paths.candidates(demand, k_star)] for demand in demands]
     if any(len(own) < demand.count for own, demand in zip(options, demands, strict=True)):

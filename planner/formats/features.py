@@ -46,7 +46,7 @@ class Scale:
         return np.asarray(upright * self.unit_m @ [[cos, sin], [-sin, cos]] + self.origin_m)
 
 
-class Relief(Protocol):
+class HeightSource(Protocol):
     """Ground heights that stay in their file until the site's place is known."""
 
     @property
@@ -70,7 +70,7 @@ class MapFile:
     problems: list[str] = field(default_factory=list)  # with single features, which are left out
     scale: Scale | None = None  # of a floor plan, whose features have been brought to metres by it
     backdrop: NDArray[np.uint8] | None = None  # a grey image; the feature with role "backdrop" places it
-    relief: Relief | None = None
+    relief: HeightSource | None = None
     companions: list[Path] = field(default_factory=list)  # other files that it cannot be read without
     settings_used: set[str] = field(default_factory=set)  # such as "band", "roles.A-WALL" or "columns.id"
 

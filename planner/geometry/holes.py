@@ -13,7 +13,7 @@ from planner.geometry import horizon as h
 from planner.geometry.horizon import vector_of
 from planner.geometry.index import room_for
 from planner.geometry.outline import Box, Outline
-from planner.geometry.sweep import OFFSET_M, Rims, Scratch, walk_paths
+from planner.geometry.sweep import OFFSET_M, Rims, SweepScratch, walk_paths
 from planner.geometry.views import Views
 
 ANYWHERE = np.array([[0.0, 0.0, np.inf]])
@@ -76,9 +76,11 @@ def _bounds(region: Outline) -> Box:
     return x0, y0, x1, y1
 
 
-def _scratch(views: Views, rims: Rims, region: Outline) -> Scratch:
+def _scratch(views: Views, rims: Rims, region: Outline) -> SweepScratch:
     room = 2 * (len(rims.segments) + len(region.edges)) + 8 * len(views.eyes) + 16
-    return Scratch(room_for(views.extents), room_for(region.index), np.empty(room), np.empty((2 * room, 2)))
+    return SweepScratch(
+        room_for(views.extents), room_for(region.index), np.empty(room), np.empty((2 * room, 2))
+    )
 
 
 def _as_paths(segments: Floats) -> Floats:

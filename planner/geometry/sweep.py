@@ -21,7 +21,7 @@ class Rims(NamedTuple):
     segments: Floats  # (x0, y0, x1, y1, whether it runs through the open and not along a wall)
 
 
-class Scratch(NamedTuple):
+class SweepScratch(NamedTuple):
     eyes: Ints
     edges: Ints
     cuts: Floats
@@ -162,7 +162,7 @@ def _walk(
     box: Box,
     k: int,
     suspects: Floats,
-    scratch: Scratch,
+    scratch: SweepScratch,
     out: Floats,
     total: int,
 ) -> int:
@@ -210,7 +210,7 @@ def walk_paths(
     box: Box,
     k: int,
     suspects: Floats,
-    scratch: Scratch,
+    scratch: SweepScratch,
     out: Floats,
 ) -> int:
     """Write the stretches of `paths` that fewer than k views hold. `edges` and `box` are the region's.

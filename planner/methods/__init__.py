@@ -9,9 +9,9 @@ from planner.methods.draft import Draft, limit_before_repair, repaired
 from planner.methods.refusals import refuse_unsupported
 from planner.model.node import Node
 from planner.model.unique import wants_unique
-from planner.placement.ground import Ground, ground_of
 from planner.placement.improve import Limit
 from planner.placement.nodes import aimed_standing
+from planner.placement.problem import PlacementProblem, problem_of
 from planner.placement.solve import Placement, Placer
 from planner.placement.spots import Spots
 
@@ -28,7 +28,7 @@ def place(method: str, placer: Placer, installed: Sequence[Node]) -> Placement:
     if conflicts := [f"{site.path}: {message}" for _, message in unique_conflicts(site)]:
         raise InputError(*conflicts)
 
-    ground = ground_of(site, (*site.nodes, *installed))
+    ground = problem_of(site, (*site.nodes, *installed))
     start = aimed_standing(ground, placer.rng)
     draft = (
         _draft(method, placer, ground, start, limit_before_repair(placer)) if ground.demands else Draft(start)
@@ -36,7 +36,7 @@ def place(method: str, placer: Placer, installed: Sequence[Node]) -> Placement:
     return repaired(placer, ground, draft, None if method in OWN_METHODS else method)
 
 
-def _draft(method: str, placer: Placer, ground: Ground, start: Spots, limit: Limit) -> Draft:
+def _draft(method: str, placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit) -> Draft:
     if method == "milp":
         from planner.methods.ghosh import hierarchy, milp
 

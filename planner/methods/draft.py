@@ -7,9 +7,9 @@ from planner.core.wording import counted
 from planner.placement import explain, mesh
 from planner.placement.certify import Certified
 from planner.placement.construct import construct
-from planner.placement.ground import Ground
 from planner.placement.improve import Limit
 from planner.placement.nodes import nodes_of
+from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight, allowances
 from planner.placement.solve import Placement, Placer
 from planner.placement.spots import NEW, Spots, joined, without
@@ -40,7 +40,7 @@ def limit_before_repair(placer: Placer) -> Limit:
     return placer.limit.after(max(0.95 * seconds - afterwards_s, _LEAST_SHARE_FOR_THE_METHOD * seconds))
 
 
-def repaired(placer: Placer, ground: Ground, draft: Draft, method: str | None) -> Placement:
+def repaired(placer: Placer, ground: PlacementProblem, draft: Draft, method: str | None) -> Placement:
     """Holes are closed and pieces joined greedily. Nothing is searched. `method` is named in the counts."""
     layout = draft.layout
     if _falls_short(ground, layout) or not mesh.network_holds(ground, layout):
@@ -62,6 +62,6 @@ def repaired(placer: Placer, ground: Ground, draft: Draft, method: str | None) -
     return Placement(ground, certified, falls_short, unmet, notes, draft.interrupted)
 
 
-def _falls_short(ground: Ground, layout: Spots) -> bool:
+def _falls_short(ground: PlacementProblem, layout: Spots) -> bool:
     sight = Sight(ground, layout)
     return len(sight.hard_gaps()) > 0 or bool((sight.shortfall() > allowances(ground)).any())

@@ -6,9 +6,9 @@ import numpy as np
 
 from planner.core.compiled import Bools
 from planner.cover.bound import rounded_up
-from planner.cover.problem import Choices, Cover
+from planner.cover.problem import CandidateSet, Cover
 from planner.methods.ramsden import spectral
-from planner.methods.ramsden.task import Task
+from planner.methods.ramsden.task import ChoiceProblem
 from planner.placement.improve import Limit
 from planner.routing.network import Network
 
@@ -18,7 +18,7 @@ Selected = tuple[Bools, float, list[str]]  # a valid choice, a bound on any vali
 def select_by(
     method: str,
     cover: Cover,
-    choices: Choices,
+    choices: CandidateSet,
     network: Network | None,
     faults: int,
     greedy: Bools,
@@ -26,10 +26,10 @@ def select_by(
 ) -> Selected:
     """`greedy` is a valid choice, which is returned where the method finds none."""
     solve = _by_milp if method == "milp" else _by_spectral
-    return solve(Task(cover, choices, network, faults), greedy, Limit(deadline))
+    return solve(ChoiceProblem(cover, choices, network, faults), greedy, Limit(deadline))
 
 
-def _by_milp(task: Task, greedy: Bools, limit: Limit) -> Selected:
+def _by_milp(task: ChoiceProblem, greedy: Bools, limit: Limit) -> Selected:
     from planner.methods.ghosh.k_cover import k_cover, steiner_relays
 
     cost = task.choices.cost
@@ -45,7 +45,7 @@ def _by_milp(task: Task, greedy: Bools, limit: Limit) -> Selected:
     return chosen, bound, [] if found.optimal else ["Time ran out before the cover was proved the cheapest."]
 
 
-def _by_spectral(task: Task, greedy: Bools, limit: Limit) -> Selected:
+def _by_spectral(task: ChoiceProblem, greedy: Bools, limit: Limit) -> Selected:
     outcome = spectral.cheapest(task, limit)
     bound = 0.0 if task.faults else outcome.bound  # only with no faults is the condition necessary too
     if outcome.chosen is None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from planner.core.compiled import Bools, Floats
-from planner.placement.ground import Ground
+from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots
 
 _LEAST_GAP_M = 0.01
@@ -14,7 +14,7 @@ _TURNS = np.exp(2j * np.pi * np.arange(12) / 12)
 _STEPS = np.concatenate([[0], *(ring * _TURNS for ring in (1.01, 1.5, 2.02, 3.03))])
 
 
-def gap_m(ground: Ground) -> float:
+def gap_m(ground: PlacementProblem) -> float:
     return max(ground.site.settings.placement.min_separation_m, _LEAST_GAP_M)
 
 
@@ -32,7 +32,7 @@ def spaced(xy: Floats, taken: Floats, gap: float, allowed: Callable[[Floats], Bo
     return moved
 
 
-def with_room(ground: Ground, spots: Spots, placed: Spots) -> Spots:
+def with_room(ground: PlacementProblem, spots: Spots, placed: Spots) -> Spots:
     """The spots, nudged apart. One that cannot be, as on the map's candidates, is left out."""
     moved = spots.copy()
     moved["xy"] = spaced(

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from planner.core.compiled import Bools
-from planner.cover.local_search import descend
+from planner.cover.local_search import local_search
 from planner.methods.draft import Draft
 from planner.methods.ramsden import cutting
 from planner.methods.ramsden.over_candidates import basis_of
@@ -13,9 +13,9 @@ from planner.methods.ramsden.pool import Pool, every_kind_everywhere, first_witn
 from planner.placement import candidates, mesh
 from planner.placement.certify import can_be_proved
 from planner.placement.construct import construct
-from planner.placement.demand import Witnesses, gathered
-from planner.placement.ground import Ground
+from planner.placement.demand import SamplePoints, gathered
 from planner.placement.improve import Limit
+from planner.placement.problem import PlacementProblem
 from planner.placement.solve import Placer
 from planner.placement.spots import Spots, joined
 from planner.placement.unique_coverage import distinct_sets
@@ -28,8 +28,8 @@ _IDLE_DRAWS = 5  # before targets that are still confused are given up
 _SHARE_BEFORE_A_PROOF = 0.3
 
 
-def unique_draft(placer: Placer, ground: Ground, start: Spots, limit: Limit) -> Draft:
-    search = _Search(placer, ground, start)
+def unique_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit) -> Draft:
+    search = _UniqueSearch(placer, ground, start)
     try:
         search.tell_apart()
         if not placer.searches or search.confusions:
@@ -40,8 +40,8 @@ def unique_draft(placer: Placer, ground: Ground, start: Spots, limit: Limit) -> 
         return Draft(search.layout, interrupted=True)
 
 
-class _Search:
-    def __init__(self, placer: Placer, ground: Ground, start: Spots) -> None:
+class _UniqueSearch:
+    def __init__(self, placer: Placer, ground: PlacementProblem, start: Spots) -> None:
         self.placer, self.ground, self.rng = placer, ground, placer.rng
         self.distinct = distinct_sets(placer.site, ground)
         self.witnesses = first_witnesses(ground, self.rng)
@@ -70,7 +70,7 @@ class _Search:
         ):
             pool, chosen = self._draw()
             problem = pool.cover, pool.priced, pool.network
-            found = descend(*problem, chosen, 0, limit.seconds_left, self.rng, _STEPS_PER_DRAW)
+            found = local_search(*problem, chosen, 0, limit.seconds_left, self.rng, _STEPS_PER_DRAW)
             found, before = pool.mended(found), pool.cost_of(chosen)
             if pool.cost_of(found) <= before and pool.holds(found):
                 self.layout, chosen = pool.spots[found], found
@@ -90,7 +90,7 @@ class _Search:
         basis = f"{basis_of(pool)}, the plan's own among them"
         return Draft(self.layout, [], pool.cover_bound(max(limit.seconds_left, 0.1)), basis)
 
-    def _confused(self) -> Witnesses:
+    def _confused(self) -> SamplePoints:
         """Witnesses at the targets of each pair that is not told apart."""
         everyone = np.ones(len(self.layout), bool)
         points = (

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from planner.core.compiled import Floats, Ints
-from planner.placement.demand import Witnesses
-from planner.placement.ground import Ground
+from planner.placement.demand import SamplePoints
+from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots, joined, no_spots
 
 _SHARP_TURN = 0.35  # radians
@@ -13,7 +13,7 @@ _MOST_HEADINGS = 8
 _SHIFTS_PER_NODE, _WATCHERS_PER_NODE, _CORNERS_PER_NODE = 16, 4, 4
 
 
-def spread(ground: Ground, kind: int, spacing_m: float, rng: np.random.Generator) -> Spots:
+def spread(ground: PlacementProblem, kind: int, spacing_m: float, rng: np.random.Generator) -> Spots:
     """All over the open ground, along its walls and at its corners; or on all the map's candidates."""
     if ground.poles is not None:
         return on_poles(ground, np.arange(len(ground.poles)), kind, rng)
@@ -24,7 +24,7 @@ def spread(ground: Ground, kind: int, spacing_m: float, rng: np.random.Generator
     return ground.new_spots(xy, kind, rng)
 
 
-def sensors_everywhere(ground: Ground, per_reach: float, rng: np.random.Generator) -> Spots:
+def sensors_everywhere(ground: PlacementProblem, per_reach: float, rng: np.random.Generator) -> Spots:
     """Every sensor that is for sale, spread over the site, and more densely where it is directional."""
     parts = []
     for index in ground.for_sale:
@@ -36,7 +36,9 @@ def sensors_everywhere(ground: Ground, per_reach: float, rng: np.random.Generato
     return joined(*parts)
 
 
-def for_tile(ground: Ground, current: Spots, witnesses: Witnesses, rng: np.random.Generator) -> Spots:
+def for_tile(
+    ground: PlacementProblem, current: Spots, witnesses: SamplePoints, rng: np.random.Generator
+) -> Spots:
     """Mostly near the present nodes; the rest at corners, and facing the witnesses that weigh most."""
     if len(ground.for_sale) == 0:
         return no_spots()
@@ -54,7 +56,7 @@ def for_tile(ground: Ground, current: Spots, witnesses: Witnesses, rng: np.rando
     )
 
 
-def corners(ground: Ground) -> Floats:
+def corners(ground: PlacementProblem) -> Floats:
     return ground.placeable.edges[np.abs(ground.placeable.turns) > _SHARP_TURN, :2]
 
 
@@ -67,7 +69,7 @@ def first_in_each_cell(xy: Floats, cell_m: float) -> Ints:
     return np.unique(cells[:, 0] * (1 << 32) + cells[:, 1], return_index=True)[1]
 
 
-def on_poles(ground: Ground, poles: Ints, kind: Ints | int, rng: np.random.Generator) -> Spots:
+def on_poles(ground: PlacementProblem, poles: Ints, kind: Ints | int, rng: np.random.Generator) -> Spots:
     assert ground.poles is not None
     spots = ground.new_spots(ground.poles[poles, :2], kind, rng)
     spots["tolerance_m"] = ground.poles[poles, 2]
@@ -75,7 +77,7 @@ def on_poles(ground: Ground, poles: Ints, kind: Ints | int, rng: np.random.Gener
 
 
 def near(
-    ground: Ground, xy: Floats, kind: Ints, distance_m: Floats, rng: np.random.Generator
+    ground: PlacementProblem, xy: Floats, kind: Ints, distance_m: Floats, rng: np.random.Generator
 ) -> tuple[Spots, Ints]:
     """A spot about that far from each point, or the nearest allowed one; and which points got one."""
     angle = rng.uniform(0, 2 * np.pi, len(xy))
@@ -91,7 +93,7 @@ def near(
     return ground.new_spots(allowed[placed], kind[placed], rng), placed
 
 
-def shifted(ground: Ground, spots: Spots, count: int, rng: np.random.Generator) -> Spots:
+def shifted(ground: PlacementProblem, spots: Spots, count: int, rng: np.random.Generator) -> Spots:
     """The spots moved and turned, by a hair up to most of their reach; some as another kind."""
     if len(spots) == 0:
         return no_spots()
@@ -110,7 +112,9 @@ def shifted(ground: Ground, spots: Spots, count: int, rng: np.random.Generator) 
     return moved
 
 
-def watching(ground: Ground, witnesses: Witnesses, nearest: float, rng: np.random.Generator) -> Spots:
+def watching(
+    ground: PlacementProblem, witnesses: SamplePoints, nearest: float, rng: np.random.Generator
+) -> Spots:
     """For each witness, a sensor that faces it, from between `nearest` of its reach and all of it."""
     parts = []
     for demand in ground.demands:
@@ -130,7 +134,7 @@ def watching(ground: Ground, witnesses: Witnesses, nearest: float, rng: np.rando
     return joined(*parts)
 
 
-def distinct(ground: Ground, spots: Spots) -> Spots:
+def distinct(ground: PlacementProblem, spots: Spots) -> Spots:
     """Without the later copies of a spot, which snapping to corners and poles makes."""
     heading = spots["heading_deg"] * ground.each(spots, [kind.is_directional for kind in ground.kinds])
     keys = np.column_stack([spots["xy"], spots["kind"], heading, spots["standing"]])

@@ -8,11 +8,11 @@ import scipy.sparse
 from planner.core.compiled import Bools, Floats
 from planner.cover.bound import lower_bound, rounded_up
 from planner.cover.exact import CuttingPlanes, Proof
-from planner.cover.problem import UNLIMITED, Choices, Cover
+from planner.cover.problem import UNLIMITED, CandidateSet, Cover
 from planner.placement import candidates, mesh
-from planner.placement.demand import Witnesses, gathered, quotas_of
-from planner.placement.ground import Ground
-from planner.placement.improve import Limit, Standing
+from planner.placement.demand import SamplePoints, gathered, quotas_of
+from planner.placement.improve import Incumbent, Limit
+from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight, allowances
 from planner.placement.spots import Spots, cost_of, joined
 from planner.routing.exact import cheapest_relays
@@ -32,7 +32,7 @@ class Certified:
     optimal: bool = False
 
 
-def can_be_proved(ground: Ground) -> bool:
+def can_be_proved(ground: PlacementProblem) -> bool:
     """Whether the choice is finite and small: the map's candidates, no headings, and no partial coverage."""
     return (
         ground.poles is not None
@@ -42,7 +42,9 @@ def can_be_proved(ground: Ground) -> bool:
     )
 
 
-def certify(ground: Ground, standing: Standing, limit: Limit, rng: np.random.Generator) -> Certified:
+def certify(
+    ground: PlacementProblem, standing: Incumbent, limit: Limit, rng: np.random.Generator
+) -> Certified:
     layout, seconds = standing.layout, _seconds(limit)
     if layout["locked"].all():
         return Certified(layout, _price(ground, layout), "the nodes already in place, which are enough", True)
@@ -61,7 +63,9 @@ def certify(ground: Ground, standing: Standing, limit: Limit, rng: np.random.Gen
     return Certified(layout, min(bound, _price(ground, layout)), basis)
 
 
-def solved_exactly(ground: Ground, start: Spots, limit: Limit, rng: np.random.Generator) -> Certified | None:
+def solved_exactly(
+    ground: PlacementProblem, start: Spots, limit: Limit, rng: np.random.Generator
+) -> Certified | None:
     """The optimum where `can_be_proved`, with no layout to start from. None if there is none, or no time."""
     pool = _on_every_pole(ground, start, rng)
     proof = _proof(ground, pool, _samples(ground, rng), None, _seconds(limit))
@@ -72,25 +76,25 @@ def _seconds(limit: Limit) -> float:
     return max(limit.seconds_left, 0.05) if limit.sweeps is None else limit.sweeps * _SECONDS_PER_SWEEP
 
 
-def _samples(ground: Ground, rng: np.random.Generator) -> Witnesses:
+def _samples(ground: PlacementProblem, rng: np.random.Generator) -> SamplePoints:
     return gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in ground.demands))
 
 
-def _prices(ground: Ground, spots: Spots) -> Floats:
+def _prices(ground: PlacementProblem, spots: Spots) -> Floats:
     """Without the token cost that the search gives to what is free."""
     return np.where(spots["cost"] > ground.least_cost, spots["cost"], 0.0)
 
 
-def _price(ground: Ground, spots: Spots) -> float:
+def _price(ground: PlacementProblem, spots: Spots) -> float:
     return float(_prices(ground, spots).sum())
 
 
-def _with(ground: Ground, layout: Spots, others: Spots) -> Spots:
+def _with(ground: PlacementProblem, layout: Spots, others: Spots) -> Spots:
     return candidates.distinct(ground, joined(layout, others))
 
 
 def _relaxation(
-    ground: Ground, layout: Spots, free: Spots, witnesses: Witnesses
+    ground: PlacementProblem, layout: Spots, free: Spots, witnesses: SamplePoints
 ) -> tuple[scipy.sparse.csr_array, Floats, Floats]:
     """The covering rows. A soft row has a column of its own that excuses it, out of its quota's allowance."""
     need = witnesses["k"] - Sight(ground, layout[layout["locked"]]).counts(witnesses)
@@ -113,14 +117,14 @@ def _relaxation(
     return whole, np.append(need, -allowed / mass.mean()), np.append(cost, np.zeros(len(soft)))
 
 
-def _on_every_pole(ground: Ground, layout: Spots, rng: np.random.Generator) -> Spots:
+def _on_every_pole(ground: PlacementProblem, layout: Spots, rng: np.random.Generator) -> Spots:
     return _with(
         ground, layout, joined(*(candidates.spread(ground, kind, 0, rng) for kind in ground.for_sale))
     )
 
 
 def _proved(
-    ground: Ground, layout: Spots, witnesses: Witnesses, seconds: float, rng: np.random.Generator
+    ground: PlacementProblem, layout: Spots, witnesses: SamplePoints, seconds: float, rng: np.random.Generator
 ) -> Certified:
     pool = _on_every_pole(ground, layout, rng)
     proof = _proof(ground, pool, witnesses, np.arange(len(pool)) < len(layout), seconds)
@@ -129,10 +133,12 @@ def _proved(
     return Certified(best, bound, _POLES, proof.chosen is not None or bound >= _price(ground, best) - 1e-9)
 
 
-def _proof(ground: Ground, pool: Spots, witnesses: Witnesses, known: Bools | None, seconds: float) -> Proof:
+def _proof(
+    ground: PlacementProblem, pool: Spots, witnesses: SamplePoints, known: Bools | None, seconds: float
+) -> Proof:
     """The cheapest choice from the pool. Rows are added for the true holes of each answer."""
     limit, faults = Limit().after(seconds), ground.site.settings.network.faults
-    choices = Choices(
+    choices = CandidateSet(
         _prices(ground, pool),
         pool["locked"],
         ground.groups(pool),
@@ -152,7 +158,9 @@ def _proof(ground: Ground, pool: Spots, witnesses: Witnesses, known: Bools | Non
         cover = Cover.stacked([cover, sight.cover(gaps)], len(pool))
 
 
-def _certified_relays(ground: Ground, layout: Spots, seconds: float, rng: np.random.Generator) -> Certified:
+def _certified_relays(
+    ground: PlacementProblem, layout: Spots, seconds: float, rng: np.random.Generator
+) -> Certified:
     on_poles = ground.poles is not None
     pool = (
         _on_every_pole(ground, layout, rng)

@@ -6,11 +6,11 @@ import numpy as np
 
 from planner.core.compiled import Bools, Floats
 from planner.cover.greedy import greedy
-from planner.cover.problem import Choices
+from planner.cover.problem import CandidateSet
 from planner.geometry.outline import any_within
 from planner.placement import candidates, mesh
-from planner.placement.demand import Demand, Witnesses, gathered, quotas_of
-from planner.placement.ground import Ground
+from planner.placement.demand import CoverageDemand, SamplePoints, gathered, quotas_of
+from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight, allowances
 from planner.placement.spots import Spots, cost_of, joined, without
 
@@ -31,7 +31,7 @@ Watch = Callable[[Spots], None]
 
 
 def construct(
-    ground: Ground, start: Spots, rng: np.random.Generator, watch: Watch = lambda layout: None
+    ground: PlacementProblem, start: Spots, rng: np.random.Generator, watch: Watch = lambda layout: None
 ) -> Spots:
     """`start` with sensors and relays added. Any node that cannot be joined to the network is left out.
 
@@ -56,7 +56,9 @@ def construct(
     return _connected(ground, layout, reach, rng)[0]
 
 
-def construct_within_means(ground: Ground, start: Spots, budget: float, rng: np.random.Generator) -> Spots:
+def construct_within_means(
+    ground: PlacementProblem, start: Spots, budget: float, rng: np.random.Generator
+) -> Spots:
     """As much coverage as the budget and the stock pay for, with the relays that it needs."""
     reach = mesh.reach_of(ground, start, rng)
     samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in ground.demands))
@@ -77,11 +79,11 @@ def construct_within_means(ground: Ground, start: Spots, budget: float, rng: np.
     return best
 
 
-def _avoiding(reach: mesh.Reach, dead_ends: Floats, radius_m: float) -> Allowed:
+def _avoiding(reach: mesh.RelayReach, dead_ends: Floats, radius_m: float) -> Allowed:
     return lambda spots: reach.allows(spots) & ~any_within(spots["xy"], dead_ends, radius_m)
 
 
-def _linked_to(ground: Ground, layout: Spots) -> Allowed:
+def _linked_to(ground: PlacementProblem, layout: Spots) -> Allowed:
     def allowed(spots: Spots) -> Bools:
         near = np.flatnonzero(any_within(spots["xy"], layout["xy"], ground.radio_m + 1))
         links = ground.links(joined(spots[near], layout))
@@ -92,7 +94,7 @@ def _linked_to(ground: Ground, layout: Spots) -> Allowed:
 
 
 def _connected(
-    ground: Ground, layout: Spots, reach: mesh.Reach, rng: np.random.Generator
+    ground: PlacementProblem, layout: Spots, reach: mesh.RelayReach, rng: np.random.Generator
 ) -> tuple[Spots, Spots]:
     """The layout with relays, less the nodes that none would help; and those nodes."""
     for each in (0, 40):
@@ -109,7 +111,12 @@ def _connected(
 
 
 def _covered(
-    ground: Ground, layout: Spots, allowed: Allowed, rounds: int, rng: np.random.Generator, watch: Watch
+    ground: PlacementProblem,
+    layout: Spots,
+    allowed: Allowed,
+    rounds: int,
+    rng: np.random.Generator,
+    watch: Watch,
 ) -> Spots:
     """Cover samples, then the exact holes that they leave, until only hopeless ones are left."""
     everywhere = candidates.sensors_everywhere(ground, _CANDIDATES_PER_REACH, rng)
@@ -139,12 +146,12 @@ def _covered(
     return layout
 
 
-def _has_stalled(ground: Ground, layout: Spots, added: int) -> bool:
+def _has_stalled(ground: PlacementProblem, layout: Spots, added: int) -> bool:
     """Along the edge of a large hopeless region, each round finds a few more slivers to cover, for ever."""
     return added == 0 or (added * _NODES_PER_TRIFLE < len(layout) and _is_far_short(ground, layout))
 
 
-def _is_far_short(ground: Ground, layout: Spots) -> bool:
+def _is_far_short(ground: PlacementProblem, layout: Spots) -> bool:
     sight, rng = Sight(ground, layout), np.random.default_rng(0)
     samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in ground.demands))
     allowed = allowances(ground)
@@ -155,11 +162,11 @@ def _is_far_short(ground: Ground, layout: Spots) -> bool:
     return bool((short > (allowed + _FAR_SHORT) * every).any())
 
 
-def _wanting(sight: Sight, round_number: int, rng: np.random.Generator) -> tuple[Witnesses, Floats]:
+def _wanting(sight: Sight, round_number: int, rng: np.random.Generator) -> tuple[SamplePoints, Floats]:
     """The witnesses that fall short, and the mass of them that may stay so in each quota."""
     demands, allowed = sight.ground.demands, allowances(sight.ground)
 
-    def mass_of(witnesses: Witnesses) -> Floats:
+    def mass_of(witnesses: SamplePoints) -> Floats:
         return np.bincount(quotas_of(demands, witnesses), witnesses["mass"], len(allowed)).astype(float)
 
     sampled = [demand for demand in demands if round_number == 0 or demand.is_soft]
@@ -181,32 +188,32 @@ def _wanting(sight: Sight, round_number: int, rng: np.random.Generator) -> tuple
     return witnesses, np.where(shortfall > allowed, may_miss, 0.0)
 
 
-def _sample(demand: Demand, round_number: int, rng: np.random.Generator) -> Witnesses:
+def _sample(demand: CoverageDemand, round_number: int, rng: np.random.Generator) -> SamplePoints:
     is_large = demand.quota_size > _LARGE_IN_REACHES * demand.reach_m**2
     return demand.sample(_SAMPLES_PER_REACH * (1 if is_large else 1 + min(round_number, 2)), rng)
 
 
-def _unmet(ground: Ground, short: Witnesses, may_miss: Floats) -> Witnesses:
+def _unmet(ground: PlacementProblem, short: SamplePoints, may_miss: Floats) -> SamplePoints:
     quotas = quotas_of(ground.demands, short)
     return short[(np.bincount(quotas, short["mass"], len(may_miss)) > may_miss)[quotas]]
 
 
-def _tries(ground: Ground, witnesses: Witnesses, each: int, rng: np.random.Generator) -> Spots:
+def _tries(ground: PlacementProblem, witnesses: SamplePoints, each: int, rng: np.random.Generator) -> Spots:
     return candidates.watching(
         ground, np.repeat(witnesses, each), 0.2 if each <= _USUAL_TRIES else 0.005, rng
     )
 
 
 def _take(
-    ground: Ground,
+    ground: PlacementProblem,
     layout: Spots,
     offered: Spots,
-    witnesses: Witnesses,
+    witnesses: SamplePoints,
     may_miss: Floats,
     within_stock: bool = False,
 ) -> Spots:
     pool = candidates.distinct(ground, joined(layout, offered))
-    choices = Choices(
+    choices = CandidateSet(
         cost=np.maximum(pool["cost"], ground.least_cost),
         locked=np.arange(len(pool)) < len(layout),
         group=ground.groups(pool),

@@ -22,13 +22,13 @@ WITNESS = np.dtype(
     ]
 )
 
-Witnesses = NDArray[Any]
+SamplePoints = NDArray[Any]
 
 _AREA_MARGIN = 0.998  # the search measures area along scan lines, and the check measures it exactly
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class CoverageDemand:
     """A region, or a set of points, to be seen by certain kinds.
 
     Each `[coverage]` table has one quota for its area and one for its points, which its demands share.
@@ -49,24 +49,24 @@ class Demand:
     def is_soft(self) -> bool:
         return self.allowance > 0
 
-    def within(self, box: Box) -> "Demand":
+    def within(self, box: Box) -> "CoverageDemand":
         inside = in_box(self.points, box)
         return replace(
             self, region=self.region.within(box), points=self.points[inside], point_k=self.point_k[inside]
         )
 
-    def excusing(self, shape: shapely.Geometry) -> "Demand":
+    def excusing(self, shape: shapely.Geometry) -> "CoverageDemand":
         kept = ~shapely.intersects_xy(shape, *self.points.T)
         region = Outline(self.region.shape.difference(shape))
         return replace(self, region=region, points=self.points[kept], point_k=self.point_k[kept])
 
-    def witnesses(self, xy: Floats, k: ArrayLike, size: float = 0.0) -> Witnesses:
+    def witnesses(self, xy: Floats, k: ArrayLike, size: float = 0.0) -> SamplePoints:
         found = np.zeros(len(xy), WITNESS)
         found["xy"], found["demand"], found["k"], found["weight"] = xy, self.index, k, 1
         found["mass"] = size / self.quota_size
         return found
 
-    def sample(self, per_reach: float, rng: np.random.Generator) -> Witnesses:
+    def sample(self, per_reach: float, rng: np.random.Generator) -> SamplePoints:
         """All of the points, and the region at `per_reach` samples to a sensor's reach."""
         spacing_m = self.reach_m / per_reach
         if not self.region.shape.is_empty:
@@ -77,22 +77,24 @@ class Demand:
         )
 
 
-def gathered(*parts: Witnesses) -> Witnesses:
+def gathered(*parts: SamplePoints) -> SamplePoints:
     return np.concatenate([np.empty(0, WITNESS), *parts], dtype=WITNESS)
 
 
-def quotas_of(demands: tuple[Demand, ...], witnesses: Witnesses) -> Ints:
+def quotas_of(demands: tuple[CoverageDemand, ...], witnesses: SamplePoints) -> Ints:
     quotas: Ints = np.array([demand.quota for demand in demands], int)[witnesses["demand"]]
     return quotas
 
 
-def demands_of(site: Site, kinds: tuple[Kind, ...], allowance: float | None = None) -> tuple[Demand, ...]:
+def demands_of(
+    site: Site, kinds: tuple[Kind, ...], allowance: float | None = None
+) -> tuple[CoverageDemand, ...]:
     """`allowance` replaces what each table's `fraction` leaves."""
-    demands: list[Demand] = []
+    demands: list[CoverageDemand] = []
     for number, requirement in enumerate(site.requirements):
         counts = np.array([kind.device.counts_for(requirement.sensor) for kind in kinds])
         reach_m = min(kind.sense_m for kind, count in zip(kinds, counts, strict=True) if count)
-        blank = Demand(
+        blank = CoverageDemand(
             index=0,
             quota=2 * number,
             quota_size=requirement.area_m2,

@@ -14,8 +14,8 @@ from planner.model.node import Node
 from planner.model.plan import Uncovered
 from planner.model.site import Site
 from planner.placement import candidates
-from planner.placement.demand import Witnesses, gathered
-from planner.placement.ground import Ground, ground_of
+from planner.placement.demand import SamplePoints, gathered
+from planner.placement.problem import PlacementProblem, problem_of
 from planner.placement.sight import Sight
 from planner.placement.spots import Spots, joined
 
@@ -37,7 +37,7 @@ def explain_uncovered(
     site: Site, layout: Spots, standing: Sequence[Node], seen: CheckResult, rng: np.random.Generator
 ) -> tuple[tuple[Uncovered, ...], list[str]]:
     """The uncovered places with their causes, and a paragraph on each cause."""
-    doctor = _Doctor(site, ground_of(site, standing), layout, rng)
+    doctor = _Diagnosis(site, problem_of(site, standing), layout, rng)
     places: dict[str, list[shapely.Point]] = {}
     uncovered = list(seen.uncovered)
 
@@ -69,7 +69,7 @@ def explain_cut_off(site: Site, nodes: Sequence[Node]) -> str:
     return f"No chain of relays reaches {names}. {remedy}"
 
 
-def explain_stock(ground: Ground, layout: Spots) -> list[str]:
+def explain_stock(ground: PlacementProblem, layout: Spots) -> list[str]:
     used = ground.stock_used(layout)
     return [
         f"The best full plan found needs {used[group]} of the device {device.name}, and its stock is "
@@ -91,15 +91,15 @@ def _deep_in(shape: shapely.Geometry) -> shapely.Point:
     return shape.centroid if shape.contains(shape.centroid) else shape.point_on_surface()
 
 
-class _Doctor:
-    def __init__(self, site: Site, ground: Ground, layout: Spots, rng: np.random.Generator) -> None:
+class _Diagnosis:
+    def __init__(self, site: Site, ground: PlacementProblem, layout: Spots, rng: np.random.Generator) -> None:
         self.ground, self.layout, self.rng = ground, layout, rng
         self.sight = Sight(ground, layout)
         self.longest_gap_m = 0.0
 
         placement = site.settings.placement.model_copy(update={"tolerance_m": 0.0})
         exact_site = replace(site, settings=site.settings.model_copy(update={"placement": placement}))
-        self.without_tolerance = ground_of(exact_site, ()) if ground.tolerance_m else None
+        self.without_tolerance = problem_of(exact_site, ()) if ground.tolerance_m else None
 
     def cause_at(self, point: shapely.Point) -> str:
         xy = np.array([[point.x, point.y]])
@@ -149,7 +149,7 @@ class _Doctor:
             return f"A radio_m of {math.ceil(self.longest_gap_m)} or a gateway there"
         return f"{'A longer radio_m' if model == 'disk' else 'A stronger radio'} or a gateway there"
 
-    def _witness(self, index: int, xy: np.ndarray) -> Witnesses:
+    def _witness(self, index: int, xy: np.ndarray) -> SamplePoints:
         demand = self.ground.demands[index]
         same = np.hypot(*(demand.points - xy).T) < 1e-3
         inside = demand.region.contains(xy)
@@ -158,7 +158,7 @@ class _Doctor:
             demand.witnesses(xy[inside], demand.k),
         )
 
-    def _viewers(self, ground: Ground, witness: Witnesses, taken: Spots) -> Spots:
+    def _viewers(self, ground: PlacementProblem, witness: SamplePoints, taken: Spots) -> Spots:
         """Free places from which a sensor would see the witness."""
         tries = candidates.watching(ground, np.repeat(witness, _TRIES), 0.005, self.rng)
         seeing = tries[Sight(ground, tries).cover(witness).matrix.indices]

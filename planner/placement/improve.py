@@ -18,12 +18,12 @@ from scipy.spatial import KDTree
 from planner.core.compiled import Bools, Floats
 from planner.geometry.outline import in_box
 from planner.placement import mesh
-from planner.placement.demand import Witnesses, gathered
-from planner.placement.ground import Ground
+from planner.placement.demand import SamplePoints, gathered
+from planner.placement.problem import PlacementProblem
 from planner.placement.refine import refine
 from planner.placement.sight import Sight, allowances
 from planner.placement.spots import Spots, cost_of, joined, without
-from planner.placement.tile import Change, Tile, Worth, seeing_into, tile_ground
+from planner.placement.tile import Change, Gain, Tile, seeing_into, tile_ground
 from planner.placement.workers import IN_THIS_PROCESS, Workers
 
 _Result = TypeVar("_Result")
@@ -57,30 +57,30 @@ class Limit:
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class Incumbent:
     """A valid layout, and what is known about it."""
 
     layout: Spots
     shortfall: Floats
-    witnesses: Witnesses
+    witnesses: SamplePoints
     interrupted: bool = False
     rushed: bool = False  # the clock ended the search before its first sweep was done
 
     @staticmethod
-    def of(ground: Ground, layout: Spots) -> "Standing":
-        return Standing(layout, Sight(ground, layout).shortfall(), gathered())
+    def of(ground: PlacementProblem, layout: Spots) -> "Incumbent":
+        return Incumbent(layout, Sight(ground, layout).shortfall(), gathered())
 
 
 def improve(
-    ground: Ground,
-    start: Standing,
+    ground: PlacementProblem,
+    start: Incumbent,
     limit: Limit,
     workers: Workers,
     rng: np.random.Generator,
     budget: float | None = None,
-    show: Callable[[Standing], None] = lambda standing: None,
-    enough: Callable[[Standing], bool] = lambda standing: False,
-) -> Standing:
+    show: Callable[[Incumbent], None] = lambda standing: None,
+    enough: Callable[[Incumbent], bool] = lambda standing: False,
+) -> Incumbent:
     """Lower the cost or, within a `budget`, the shortfall. Ctrl-C ends the search and keeps its result."""
     sweeps = _Sweeps(ground, start, limit, rng, budget)
     running: dict[Future[Change], Tile] = {}
@@ -119,7 +119,12 @@ def next_done(futures: list[Future[_Result]], limit: Limit) -> Future[_Result] |
 
 class _Sweeps:
     def __init__(
-        self, ground: Ground, start: Standing, limit: Limit, rng: np.random.Generator, budget: float | None
+        self,
+        ground: PlacementProblem,
+        start: Incumbent,
+        limit: Limit,
+        rng: np.random.Generator,
+        budget: float | None,
     ) -> None:
         self.ground, self.now, self.limit, self.rng, self.budget = ground, start, limit, rng, budget
         self.most_shortfall = np.maximum(allowances(ground), start.shortfall * (budget is None))
@@ -147,7 +152,7 @@ class _Sweeps:
         return not self._is_out_of_time and (len(self._movable) > 0 or self.budget is not None)
 
     @property
-    def result(self) -> Standing:
+    def result(self) -> Incumbent:
         is_unfinished = len(self._movable) > 0 and self.merged < 1 - 1e-9
         return replace(self.now, rushed=is_unfinished and self._is_out_of_time)
 
@@ -216,9 +221,9 @@ class _Sweeps:
         if shortfall is None:
             return
 
-        gain = Worth.of(self.ground, before, self.now.shortfall, after, shortfall, self.budget)
+        gain = Gain.of(self.ground, before, self.now.shortfall, after, shortfall, self.budget)
         if not gain.is_loss and cost_of(after) <= (self.budget or math.inf) + 1e-9:
-            self.now = Standing(after, shortfall, witnesses)
+            self.now = Incumbent(after, shortfall, witnesses)
             self.last_gain = self.done if gain.is_gain else self.last_gain
 
     def _shortfall_if_valid(self, tile: Tile, before: Spots, after: Spots) -> Floats | None:
@@ -236,7 +241,7 @@ class _Sweeps:
         return shortfall if valid else None
 
 
-def _rests_on(tile: Tile, witnesses: Witnesses) -> Bools:
+def _rests_on(tile: Tile, witnesses: SamplePoints) -> Bools:
     """Which witnesses needed the tile's free nodes. The tile knows best which of those still matter."""
     helping = tile.frozen[seeing_into(tile.ground, tile.frozen, tile.box)]
     return Sight(tile.ground, helping).counts(witnesses) < witnesses["k"]

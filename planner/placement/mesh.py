@@ -11,7 +11,7 @@ from planner.core.compiled import Bools, Floats, Ints
 from planner.cover.problem import chained, neighbours, pieces_of
 from planner.geometry.outline import any_within
 from planner.placement import candidates
-from planner.placement.ground import Ground
+from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots, joined, no_spots, without
 from planner.routing.network import Network
 
@@ -20,12 +20,12 @@ _MOST_RELAY_PLACES = 150_000
 _VOTES_PER_REACH = 3
 
 
-def joined_links(ground: Ground, spots: Spots) -> Ints:
+def joined_links(ground: PlacementProblem, spots: Spots) -> Ints:
     """The links, and others that make one piece of the gateways: a route may end at any of them."""
     return np.vstack([ground.links(spots), chained(np.flatnonzero(ground.gateways(spots)))])
 
 
-def network_of(ground: Ground, spots: Spots) -> Network:
+def network_of(ground: PlacementProblem, spots: Spots) -> Network:
     sources = ground.given(spots) | (ground.each(spots, [kind.sense_m for kind in ground.kinds]) > 0)
     wanted = ground.site.settings.network
     return Network(
@@ -33,15 +33,15 @@ def network_of(ground: Ground, spots: Spots) -> Network:
     )
 
 
-def network_holds(ground: Ground, layout: Spots) -> bool:
+def network_holds(ground: PlacementProblem, layout: Spots) -> bool:
     return len(layout) == 0 or network_of(ground, layout).holds(np.ones(len(layout), bool))
 
 
-def stranded(ground: Ground, layout: Spots) -> Spots:
+def stranded(ground: PlacementProblem, layout: Spots) -> Spots:
     return layout[network_of(ground, layout).stranded(np.ones(len(layout), bool))] if len(layout) else layout
 
 
-def with_relays(ground: Ground, layout: Spots, relays: Spots) -> Spots:
+def with_relays(ground: PlacementProblem, layout: Spots, relays: Spots) -> Spots:
     """The layout and cheap relays from those offered. Stock is exceeded only where nothing else will do."""
     pool = candidates.distinct(ground, joined(layout, relays))
     chosen, groups = np.arange(len(pool)) < len(layout), ground.groups(pool)
@@ -58,7 +58,7 @@ def with_relays(ground: Ground, layout: Spots, relays: Spots) -> Spots:
         sold_out |= overdrawn
 
 
-def relay_kinds(ground: Ground) -> list[int]:
+def relay_kinds(ground: PlacementProblem) -> list[int]:
     """The kinds for sale, less those that another, never out of stock, beats on both price and range."""
     kept: list[int] = []
     for index in sorted(ground.for_sale, key=lambda i: (ground.kinds[i].price, -ground.kinds[i].radio_m)):
@@ -68,7 +68,7 @@ def relay_kinds(ground: Ground) -> list[int]:
     return sorted(kept, key=lambda index: ground.kinds[index].radio_m)
 
 
-def _links_as_well(ground: Ground, kind: int, other: int) -> bool:
+def _links_as_well(ground: PlacementProblem, kind: int, other: int) -> bool:
     if ground.kinds[kind].radio_m < ground.kinds[other].radio_m:
         return False
     own, its = ground.radios[kind], ground.radios[other]
@@ -76,7 +76,7 @@ def _links_as_well(ground: Ground, kind: int, other: int) -> bool:
     return ground.site.settings.radio.model == "disk" or (stronger and own["floor_dbm"] <= its["floor_dbm"])
 
 
-def relays_everywhere(ground: Ground, rng: np.random.Generator) -> Spots:
+def relays_everywhere(ground: PlacementProblem, rng: np.random.Generator) -> Spots:
     least_spacing_m = np.sqrt(ground.placeable.shape.area / _MOST_RELAY_PLACES)
     parts = []
     for kind in relay_kinds(ground):
@@ -86,7 +86,7 @@ def relays_everywhere(ground: Ground, rng: np.random.Generator) -> Spots:
     return joined(*parts)
 
 
-def relays_around(ground: Ground, spots: Spots, each: int, rng: np.random.Generator) -> Spots:
+def relays_around(ground: PlacementProblem, spots: Spots, each: int, rng: np.random.Generator) -> Spots:
     """Within reach of each spot's own radio, which may be far shorter than a relay's."""
     origins = np.repeat(spots, each)
     range_m = ground.each(origins, [kind.radio_m for kind in ground.kinds]) - 2 * ground.tolerance_m
@@ -97,7 +97,7 @@ def relays_around(ground: Ground, spots: Spots, each: int, rng: np.random.Genera
     return joined(*parts)
 
 
-def crossings(ground: Ground, rng: np.random.Generator) -> Spots:
+def crossings(ground: PlacementProblem, rng: np.random.Generator) -> Spots:
     """Relays at both ends of the shortest hop between any two separate pieces of open ground."""
     kinds, parts = relay_kinds(ground), shapely.get_parts(ground.placeable.shape)
     if ground.poles is not None or not kinds or len(parts) < 2:
@@ -117,10 +117,10 @@ def crossings(ground: Ground, rng: np.random.Generator) -> Spots:
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class RelayReach:
     """The relays that could be part of the network, and so the places from which a node could join it."""
 
-    ground: Ground
+    ground: PlacementProblem
     relays: Spots
     footholds: Floats | None  # None where there is nowhere that it could not reach
 
@@ -133,22 +133,22 @@ class Reach:
         return any_within(spots["xy"], self.footholds, range_m - 2 * self.ground.tolerance_m)
 
 
-def reach_of(ground: Ground, standing: Spots, rng: np.random.Generator) -> Reach:
+def reach_of(ground: PlacementProblem, standing: Spots, rng: np.random.Generator) -> RelayReach:
     relays = joined(
         relays_everywhere(ground, rng), relays_around(ground, standing, 6, rng), crossings(ground, rng)
     )
     pool = joined(standing, relays)
     if len(pool) == 0:
-        return Reach(ground, relays, None)
+        return RelayReach(ground, relays, None)
 
     hops = _hops_from_heart(ground, pool, len(standing))
     max_hops = ground.site.settings.network.max_hops or len(pool)
     footholds = None if (hops < max_hops).all() else pool["xy"][hops < max_hops]
     # With a hop limit, a relay that is too far on this lattice may be near enough through a sensor.
-    return Reach(ground, without(pool[np.isfinite(hops)], standing), footholds)
+    return RelayReach(ground, without(pool[np.isfinite(hops)], standing), footholds)
 
 
-def _hops_from_heart(ground: Ground, pool: Spots, standing_count: int) -> Floats:
+def _hops_from_heart(ground: PlacementProblem, pool: Spots, standing_count: int) -> Floats:
     """From the gateways; without any, 0 all over the piece with the most standing nodes or most to see."""
     links, hubs = ground.links(pool), np.flatnonzero(ground.gateways(pool))
     if len(hubs):

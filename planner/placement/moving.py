@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from planner.placement import mesh
-from planner.placement.ground import Ground
-from planner.placement.improve import Limit, Standing, improve
+from planner.placement.improve import Incumbent, Limit, improve
+from planner.placement.problem import PlacementProblem
 from planner.placement.spots import NEW, Spots, cost_of, joined, without
 from planner.placement.workers import Workers
 
 
 def with_moves(
-    ground: Ground, found: Standing, limit: Limit, workers: Workers, rng: np.random.Generator
-) -> Standing:
+    ground: PlacementProblem, found: Incumbent, limit: Limit, workers: Workers, rng: np.random.Generator
+) -> Incumbent:
     """A layout that drops some installed nodes, whose devices then serve as new ones; or `found` itself."""
     installed = (found.layout["standing"] != NEW) & ~ground.given(found.layout)
     if not (found.layout["standing"] == NEW).any():
@@ -39,7 +39,7 @@ def with_moves(
     return replace(chosen, interrupted=moved.interrupted)
 
 
-def _needed_elsewhere(ground: Ground, dropped: Spots, new: Spots) -> Spots:
+def _needed_elsewhere(ground: PlacementProblem, dropped: Spots, new: Spots) -> Spots:
     """No more of each device than there are new spots for it. The others may as well stay where they are."""
     wanted, groups = ground.stock_used(new), ground.groups(dropped)
     return joined(*(dropped[groups == group][:count] for group, count in enumerate(wanted)))

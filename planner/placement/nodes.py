@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.model.node import Node
 from planner.placement.demand import gathered
-from planner.placement.ground import Ground
+from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight
 from planner.placement.spots import NEW, Spots
 
@@ -22,7 +22,7 @@ def in_reading_order(layout: Spots) -> Spots:
     return layout[np.lexsort((layout["xy"][:, 0], rows, layout["standing"], layout["standing"] == NEW))]
 
 
-def nodes_of(ground: Ground, layout: Spots, reserved_ids: Collection[str] = ()) -> tuple[Node, ...]:
+def nodes_of(ground: PlacementProblem, layout: Spots, reserved_ids: Collection[str] = ()) -> tuple[Node, ...]:
     taken = {*reserved_ids, *(node.id for node in ground.standing)}
     free_ids = (name for number in itertools.count(1) if (name := f"n{number}") not in taken)
 
@@ -46,7 +46,7 @@ def nodes_of(ground: Ground, layout: Spots, reserved_ids: Collection[str] = ()) 
     return tuple(nodes)
 
 
-def aimed_standing(ground: Ground, rng: np.random.Generator) -> Spots:
+def aimed_standing(ground: PlacementProblem, rng: np.random.Generator) -> Spots:
     """The nodes already in place. A directional one with no heading is turned to where it sees most."""
     spots = ground.standing_spots()
     unaimed = [

@@ -5,13 +5,13 @@ import time
 import numpy as np
 
 from planner.cover.problem import pieces_of
-from planner.cover.search.engine import Search
+from planner.cover.search.engine import SwapSearch
 from planner.placement import candidates, mesh
-from planner.placement.choosing import Choosing, Surroundings
-from planner.placement.demand import Witnesses, gathered
+from planner.placement.demand import SamplePoints, gathered
 from planner.placement.sight import Sight
 from planner.placement.spots import NEW, Spots, cost_of, joined, no_spots, without
-from planner.placement.tile import Change, Tile, Worth, seeing_into
+from planner.placement.tile import Change, Gain, Tile, seeing_into
+from planner.placement.tile_columns import Surroundings, TileColumns
 
 _STEPS_PER_DRAW = 2000
 _FIRST_SOFT_BURST = 120  # steps; doubled while the share is not met
@@ -83,7 +83,7 @@ class _Refinement:
     def _search_one_draw(self) -> None:
         self.work += _DRAW_WORK
         witnesses = gathered(self.witnesses, self._soft_samples())
-        choosing = Choosing(
+        choosing = TileColumns(
             self.ground, self.around, self.current, self._draw(witnesses), self.split_weight, self.rng
         )
         choosing.add(witnesses, self.helpers)
@@ -110,7 +110,7 @@ class _Refinement:
         self.work += search.steps * (_SLOW_STEP_WORK if self.is_soft or self.around.faults else 1)
         self._carry_over(choosing, search)
 
-    def _learn_from(self, trial: Spots, choosing: Choosing) -> bool:
+    def _learn_from(self, trial: Spots, choosing: TileColumns) -> bool:
         """Keep a trial that is valid and no worse, and give the search rows against one that is not valid."""
         sight = self._sight_with(trial)
         if len(gaps := sight.hard_gaps(lost=without(self.best, trial))):
@@ -129,13 +129,13 @@ class _Refinement:
                 return False
             trial = mended
 
-        gain = Worth.of(self.ground, self.best, self.best_shortfall, trial, shortfall, self.tile.spare_budget)
+        gain = Gain.of(self.ground, self.best, self.best_shortfall, trial, shortfall, self.tile.spare_budget)
         if gain.is_loss:
             return False
         self.best, self.best_shortfall, self.aims_lower = trial, shortfall, True
         return gain.is_gain
 
-    def _carry_over(self, choosing: Choosing, search: Search) -> None:
+    def _carry_over(self, choosing: TileColumns, search: SwapSearch) -> None:
         self.current = choosing.spots(search.chosen)
         used = search.recently_used[: len(choosing.pool)]
         count = min(np.count_nonzero(used), _KEPT_PER_NODE * len(self.current))
@@ -154,7 +154,7 @@ class _Refinement:
     def _sight_with(self, free: Spots) -> Sight:
         return Sight(self.ground, joined(free, self.helpers.spots))
 
-    def _soft_samples(self) -> Witnesses:
+    def _soft_samples(self) -> SamplePoints:
         """Drawn afresh each time, so that the search cannot fit them; fewer where there is cover to spare."""
         soft = [demand for demand in self.ground.demands if demand.is_soft]
         samples = gathered(*(demand.sample(_SOFT_SAMPLES_PER_REACH, self.rng) for demand in soft))
@@ -168,7 +168,7 @@ class _Refinement:
         samples["mass"] *= stands_for
         return np.compress(self.rng.random(len(samples)) * stands_for < 1, samples)
 
-    def _draw(self, witnesses: Witnesses) -> Spots:
+    def _draw(self, witnesses: SamplePoints) -> Spots:
         installed = self.tile.free[self.tile.free["standing"] != NEW]
         fresh = candidates.for_tile(self.ground, self.current, witnesses, self.rng)
         return joined(self.best, installed, self.promising, fresh)

@@ -8,8 +8,8 @@ from planner.core.compiled import Floats, Ints
 from planner.cover.problem import Cover
 from planner.geometry.holes import ANYWHERE, find_holes, short_area_m2
 from planner.geometry.views import Views, who_sees
-from planner.placement.demand import Demand, Witnesses, gathered
-from planner.placement.ground import Ground
+from planner.placement.demand import CoverageDemand, SamplePoints, gathered
+from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots
 
 _SCAN_LINES_PER_REACH = 100
@@ -17,17 +17,17 @@ _SCAN_LINES_PER_REACH = 100
 
 @dataclass(frozen=True, eq=False)
 class Sight:
-    ground: Ground
+    ground: PlacementProblem
     spots: Spots
     _views: dict[bytes, Views] = field(default_factory=dict)
 
-    def views(self, demand: Demand) -> Views:
+    def views(self, demand: CoverageDemand) -> Views:
         key = demand.counts.tobytes()
         if key not in self._views:
             self._views[key] = self.ground.views(self.spots, demand)
         return self._views[key]
 
-    def cover(self, witnesses: Witnesses) -> Cover:
+    def cover(self, witnesses: SamplePoints) -> Cover:
         """A row for each witness, and a column for each spot."""
         order = np.argsort(witnesses["demand"], kind="stable")
         parts = []
@@ -39,14 +39,14 @@ class Sight:
             return parts[0]
         return Cover(Cover.stacked(parts, len(self.spots)).matrix[np.argsort(order)], witnesses["k"])
 
-    def counts(self, witnesses: Witnesses) -> Ints:
+    def counts(self, witnesses: SamplePoints) -> Ints:
         starts: Ints = self.cover(witnesses).matrix.indptr
         return np.diff(starts)
 
-    def short(self, witnesses: Witnesses) -> Witnesses:
+    def short(self, witnesses: SamplePoints) -> SamplePoints:
         return witnesses[self.counts(witnesses) < witnesses["k"]]
 
-    def gaps(self, demand: Demand, suspects: Floats = ANYWHERE) -> Witnesses:
+    def gaps(self, demand: CoverageDemand, suspects: Floats = ANYWHERE) -> SamplePoints:
         """Witnesses in every place of the demand that falls short: none only if no place does."""
         holes = find_holes(self.views(demand), demand.region, demand.k, suspects)
         found = demand.witnesses(holes[:, :2], demand.k)
@@ -54,7 +54,7 @@ class Sight:
             found = gathered(found, self.short(demand.witnesses(demand.points, demand.point_k)))
         return found
 
-    def hard_gaps(self, lost: Spots | None = None) -> Witnesses:
+    def hard_gaps(self, lost: Spots | None = None) -> SamplePoints:
         """If these spots had no gaps together with the `lost` ones, only what those saw is looked at."""
         suspects = ANYWHERE
         if lost is not None:
@@ -76,11 +76,11 @@ class Sight:
         return shares
 
 
-def quota_count(ground: Ground) -> int:
+def quota_count(ground: PlacementProblem) -> int:
     return 2 * len(ground.site.settings.coverage)
 
 
-def allowances(ground: Ground) -> Floats:
+def allowances(ground: PlacementProblem) -> Floats:
     shares = np.zeros(quota_count(ground))
     for demand in ground.demands:
         shares[demand.quota] = demand.allowance

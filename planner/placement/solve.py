@@ -16,10 +16,10 @@ from planner.model.site import Site
 from planner.placement import explain
 from planner.placement.certify import Certified, can_be_proved, certify, solved_exactly
 from planner.placement.construct import construct, construct_within_means
-from planner.placement.ground import Ground, ground_of
-from planner.placement.improve import Limit, Standing, improve
+from planner.placement.improve import Incumbent, Limit, improve
 from planner.placement.moving import with_moves
 from planner.placement.nodes import aimed_standing, nodes_of
+from planner.placement.problem import PlacementProblem, problem_of
 from planner.placement.sight import Sight, allowances
 from planner.placement.spots import Spots, cost_of, joined, without
 from planner.placement.workers import Workers
@@ -46,7 +46,7 @@ _NO_PRICE = "There was no time to find what covering the rest would cost."
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    ground: Ground
+    ground: PlacementProblem
     certified: Certified
     falls_short: bool = False  # of coverage that no node could give
     unmet: list[str] = field(default_factory=list)
@@ -72,11 +72,11 @@ class Placer:
         if (budget := self.site.settings.placement.budget) is not None:
             return self._most_coverage(standing, budget)
 
-        whole = ground_of(self.site, standing)
+        whole = problem_of(self.site, standing)
         start = aimed_standing(whole, self.rng)
         layout = construct(whole, start, self.rng, self._show_building)
         ground, cut_off = self._reachable(whole, layout), without(start, layout)
-        found = Standing.of(ground, layout)
+        found = Incumbent.of(ground, layout)
         falls_short = ground is not whole or bool((found.shortfall > allowances(whole)).any())
 
         if self.searches:
@@ -96,7 +96,7 @@ class Placer:
             return Placement(ground, Certified(found.layout))
         return self._best(ground, found, prices_the_rest=not installed and bool(found.shortfall.any()))
 
-    def _best(self, ground: Ground, found: Standing, prices_the_rest: bool) -> Placement:
+    def _best(self, ground: PlacementProblem, found: Incumbent, prices_the_rest: bool) -> Placement:
         limit = self._limit_for(found.layout)
         pricing_s = _SHARE_FOR_THE_REST * limit.seconds_left
         may_price = prices_the_rest and _extra_s(found.layout) <= max(pricing_s, _NEGLIGIBLE_S)
@@ -113,12 +113,14 @@ class Placer:
             return Placement(ground, certified, notes=notes, interrupted=True)
         return Placement(ground, certified, notes=notes, interrupted=found.interrupted)
 
-    def _partial(self, ground: Ground, found: Standing, cut_off: Spots, falls_short: bool) -> Placement:
+    def _partial(
+        self, ground: PlacementProblem, found: Incumbent, cut_off: Spots, falls_short: bool
+    ) -> Placement:
         found = self._cheapen(ground, found, self._limit_for(found.layout))
         certified, unmet = Certified(joined(found.layout, cut_off)), self._explain_cut_off(ground, cut_off)
         return Placement(ground, certified, falls_short, unmet, interrupted=found.interrupted)
 
-    def _rescued(self, ground: Ground, start: Spots, found: Standing) -> Certified | None:
+    def _rescued(self, ground: PlacementProblem, start: Spots, found: Incumbent) -> Certified | None:
         """Where the choice is finite, the exact solver may meet a site that the search did not."""
         if not self.searches or found.interrupted or not _ends_in_a_proof(ground):
             return None
@@ -130,10 +132,10 @@ class Placer:
         certified = certify(ground, found, limit, self.rng)
         return None if explain.explain_stock(ground, certified.layout) else certified
 
-    def _into_stock(self, ground: Ground, found: Standing) -> Standing:
+    def _into_stock(self, ground: PlacementProblem, found: Incumbent) -> Incumbent:
         """Search until the layout fits the stock. A site is not called impossible for want of one sweep."""
 
-        def fits(standing: Standing) -> bool:
+        def fits(standing: Incumbent) -> bool:
             return standing.interrupted or not explain.explain_stock(ground, standing.layout)
 
         for limit in (Limit(sweeps=1), self._limit_for(found.layout).part(_SHARE_FOR_STOCK)):
@@ -148,7 +150,7 @@ class Placer:
         """The time that extras may take. The check needs about a third of what is left over for each node."""
         return self.limit.seconds_left - self.seconds_per_node * len(layout) / 3
 
-    def _certified(self, ground: Ground, found: Standing) -> Certified:
+    def _certified(self, ground: PlacementProblem, found: Incumbent) -> Certified:
         seconds = _extra_s(found.layout)
         if _ends_in_a_proof(ground) and not found.interrupted:
             return certify(ground, found, self._limit_for(found.layout), self.rng)
@@ -157,7 +159,7 @@ class Placer:
         limit = Limit() if found.interrupted else self.limit
         return certify(ground, found, limit.after(0.1 + seconds), self.rng)
 
-    def _cheapen(self, ground: Ground, found: Standing, limit: Limit) -> Standing:
+    def _cheapen(self, ground: PlacementProblem, found: Incumbent, limit: Limit) -> Incumbent:
         if not self.searches or found.interrupted:
             return found
 
@@ -173,9 +175,9 @@ class Placer:
         return found
 
     def _most_coverage(self, standing: Sequence[Node], budget: float) -> Placement:
-        ground = ground_of(self.site, standing, _ALL_IT_CAN)
+        ground = problem_of(self.site, standing, _ALL_IT_CAN)
         start = aimed_standing(ground, self.rng)
-        found = Standing.of(
+        found = Incumbent.of(
             ground, construct_within_means(ground, start, max(budget, cost_of(start)), self.rng)
         )
         if self.searches:
@@ -191,7 +193,7 @@ class Placer:
             ground, Certified(joined(found.layout, cut_off)), unmet=unmet, interrupted=found.interrupted
         )
 
-    def _reachable(self, ground: Ground, layout: Spots) -> Ground:
+    def _reachable(self, ground: PlacementProblem, layout: Spots) -> PlacementProblem:
         """The ground itself, or else without the places that the first layout found no way to cover."""
         if len(Sight(ground, layout).hard_gaps()) == 0:
             return ground
@@ -212,7 +214,7 @@ class Placer:
                     demands[demand.index] = demand.excusing(shapely.union_all(excused))
         return replace(ground, demands=tuple(demands))
 
-    def _price_of_the_rest(self, ground: Ground, found: Standing, limit: Limit) -> str:
+    def _price_of_the_rest(self, ground: PlacementProblem, found: Incumbent, limit: Limit) -> str:
         def watch_the_clock(layout: Spots) -> None:
             if self._spare_s(found.layout) < 0:
                 raise TimeoutError
@@ -220,7 +222,7 @@ class Placer:
         self.progress("Pricing the last of the area")
         whole = replace(ground, demands=tuple(replace(demand, allowance=0.0) for demand in ground.demands))
         try:
-            full = Standing.of(whole, construct(whole, found.layout, self.rng, watch_the_clock))
+            full = Incumbent.of(whole, construct(whole, found.layout, self.rng, watch_the_clock))
         except TimeoutError:
             return _NO_PRICE
 
@@ -234,13 +236,13 @@ class Placer:
         )
         return f"{seen} would take {counted(max(more, 0), 'more node')} at most, costing {extra:,.6g}."
 
-    def _explain_cut_off(self, ground: Ground, cut_off: Spots) -> list[str]:
+    def _explain_cut_off(self, ground: PlacementProblem, cut_off: Spots) -> list[str]:
         return [explain.explain_cut_off(self.site, nodes_of(ground, cut_off))] if len(cut_off) else []
 
     def _show_building(self, layout: Spots) -> None:
         self._now_and_then(f"Still building: {counted(len(layout), 'node')} so far")
 
-    def _show(self, found: Standing) -> None:
+    def _show(self, found: Incumbent) -> None:
         self._now_and_then(f"Best so far: {self._summary(found)}")
 
     def _now_and_then(self, message: str) -> None:
@@ -248,7 +250,7 @@ class Placer:
             self._shown_at = time.monotonic()
             self.progress(message)
 
-    def _summary(self, found: Standing) -> str:
+    def _summary(self, found: Incumbent) -> str:
         covered = (
             f", {math.floor(1e4 * (1 - found.shortfall.max())) / 100:g}% covered"
             if found.shortfall.any()
@@ -257,7 +259,7 @@ class Placer:
         return f"{counted(len(found.layout), 'node')}, cost {cost_of(found.layout):,.6g}{covered}"
 
 
-def _ends_in_a_proof(ground: Ground) -> bool:
+def _ends_in_a_proof(ground: PlacementProblem) -> bool:
     return not ground.demands or can_be_proved(ground)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from planner.core.compiled import Bools, Floats
 from planner.geometry.outline import Box, box_around, in_box, padded
-from planner.placement.demand import Witnesses
-from planner.placement.ground import Ground
+from planner.placement.demand import SamplePoints
+from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots, cost_of
 
 _ROOM_TO_MOVE = 0.6  # of a node's reach, beyond the outermost free node
@@ -16,11 +16,11 @@ _ROOM_TO_MOVE = 0.6  # of a node's reach, beyond the outermost free node
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    ground: Ground  # only within `box`
+    ground: PlacementProblem  # only within `box`
     box: Box  # all that the free nodes see
     free: Spots
     frozen: Spots  # the rest of the layout
-    witnesses: Witnesses  # those that mattered here before
+    witnesses: SamplePoints  # those that mattered here before
     slack: Floats  # how much more of each soft quota may fall short
     spare_budget: float | None  # where coverage is to be raised for a cost, not cost lowered for a coverage
     work: int  # in search steps, with other work counted at about what it costs
@@ -32,10 +32,10 @@ class Tile:
 class Change:
     removed: Spots
     added: Spots
-    witnesses: Witnesses
+    witnesses: SamplePoints
 
 
-class Worth(NamedTuple):
+class Gain(NamedTuple):
     """What a change gains: first in cost and then in coverage, or the other way round under a budget."""
 
     first: float
@@ -43,16 +43,16 @@ class Worth(NamedTuple):
 
     @staticmethod
     def of(
-        ground: Ground,
+        ground: PlacementProblem,
         old: Spots,
         old_shortfall: Floats,
         new: Spots,
         new_shortfall: Floats,
         budget: float | None,
-    ) -> "Worth":
+    ) -> "Gain":
         cheaper = round((cost_of(old) - cost_of(new)) / ground.least_cost, 2)
         wider = round(float(old_shortfall.sum() - new_shortfall.sum()), 12)
-        return Worth(cheaper, wider) if budget is None else Worth(wider, cheaper)
+        return Gain(cheaper, wider) if budget is None else Gain(wider, cheaper)
 
     @property
     def is_loss(self) -> bool:
@@ -63,7 +63,7 @@ class Worth(NamedTuple):
         return self.first > 1e-4
 
 
-def tile_ground(ground: Ground, free: Spots, is_everything: bool) -> tuple[Ground, Box]:
+def tile_ground(ground: PlacementProblem, free: Spots, is_everything: bool) -> tuple[PlacementProblem, Box]:
     if is_everything:
         return ground, (-np.inf, -np.inf, np.inf, np.inf)
 
@@ -72,5 +72,5 @@ def tile_ground(ground: Ground, free: Spots, is_everything: bool) -> tuple[Groun
     return ground.within(box, placing), box
 
 
-def seeing_into(ground: Ground, spots: Spots, box: Box) -> Bools:
+def seeing_into(ground: PlacementProblem, spots: Spots, box: Box) -> Bools:
     return in_box(spots["xy"], padded(box, ground.sense_m))

@@ -7,8 +7,8 @@ import shapely
 
 from planner.core.compiled import Bools, Ints
 from planner.model.site import Site
-from planner.placement.ground import CLEARANCE_M, Ground
 from planner.placement.improve import Limit
+from planner.placement.problem import CLEARANCE_M, PlacementProblem
 from planner.placement.sight import Sight
 from planner.placement.spots import NEW, Spots
 
@@ -16,8 +16,8 @@ _EXTRA_SHARES = (0.005, 0.015, 0.04)  # of a node's range
 _ROUNDS = 8
 
 
-def with_leeway(
-    site: Site, ground: Ground, layout: Spots, kept_links: Sequence[Sequence[int]], limit: Limit
+def with_wider_tolerances(
+    site: Site, ground: PlacementProblem, layout: Spots, kept_links: Sequence[Sequence[int]], limit: Limit
 ) -> Spots:
     """Sensors under a `fraction` keep the site's tolerance, since any more would cost area."""
     links = np.sort(np.array(kept_links, np.int64).reshape(-1, 2), axis=1)
@@ -49,7 +49,7 @@ def with_leeway(
     return layout
 
 
-def _losses(ground: Ground, layout: Spots, trial: Spots, links: Ints) -> tuple[Bools, bool]:
+def _losses(ground: PlacementProblem, layout: Spots, trial: Spots, links: Ints) -> tuple[Bools, bool]:
     """The nodes that lost a needed view or link in the trial, and whether it lost nothing."""
     sight = Sight(ground, trial)
     gaps = sight.hard_gaps()

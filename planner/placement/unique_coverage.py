@@ -19,8 +19,8 @@ from planner.geometry import horizon as h
 from planner.geometry.views import eyes_at, trace_views, who_sees
 from planner.model.site import Site
 from planner.model.unique import farthest_sense_m
-from planner.placement.demand import Demand
-from planner.placement.ground import Ground
+from planner.placement.demand import CoverageDemand
+from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots
 
 _MARGIN_M = 0.02  # wider than the check's own rounding
@@ -55,8 +55,8 @@ class Distinct:
     """The point targets of one `[coverage]` table that asks for `unique`."""
 
     site: Site
-    ground: Ground
-    demand: Demand
+    ground: PlacementProblem
+    demand: CoverageDemand
 
     @cached_property
     def points(self) -> Floats:
@@ -140,7 +140,7 @@ def _outlook(eye: Floats, wedges: Floats, far_m: float) -> shapely.Polygon:
     return shapely.Polygon(eye + np.stack(corners, axis=1).reshape(-1, 2))
 
 
-def distinct_sets(site: Site, ground: Ground) -> list[Distinct]:
+def distinct_sets(site: Site, ground: PlacementProblem) -> list[Distinct]:
     tables = site.settings.coverage
     return [
         Distinct(site, ground, demand)
@@ -149,7 +149,7 @@ def distinct_sets(site: Site, ground: Ground) -> list[Distinct]:
     ]
 
 
-def explain_confusion(site: Site, ground: Ground, layout: Spots) -> list[str]:
+def explain_confusion(site: Site, ground: PlacementProblem, layout: Spots) -> list[str]:
     pairs = [
         f"{site.frame.describe(*a)} from the target {math.dist(a, b):.3g} m from it"
         for targets in distinct_sets(site, ground)

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from planner.core.compiled import Floats, Ints
 from planner.core.errors import InputError
-from planner.core.table import Layout, Table, parse_table
+from planner.core.table import Table, TableLayout, parse_table
 from planner.core.text import beside, read_text
 from planner.core.wording import capped, shown, suggestion
 from planner.model.site import Site
@@ -19,7 +19,7 @@ SAME_PLACE_M = 0.5
 FARTHEST_OFF_SITE_M = 10_000  # beyond this a position is a mistake, and its row would never be used
 
 _COLUMNS = ("from", "from_x", "from_y", "to", "to_x", "to_y", "loss_db")
-_LAYOUT = Layout(
+_LAYOUT = TableLayout(
     spellings={name: [name.replace("_", " ")] for name in _COLUMNS},
     is_enough=lambda found: "loss_db" in found,
     needs="loss_db, with from and to (or from_x, from_y, to_x and to_y)",

@@ -8,16 +8,16 @@ from planner.core.compiled import Bools, Floats
 from planner.routing.graph import Graph, Route, hubs_at, prices_for
 from planner.routing.kernels import END, Ends, Indices
 from planner.routing.pruning import pruned
-from planner.routing.relay_selection import Purchase
-from planner.routing.requirement import Demand
+from planner.routing.relay_selection import RelaySelection
+from planner.routing.requirement import RouteRequirement
 from planner.routing.short_routes import ShortRoutes
 from planner.routing.steiner import join
 
 DEARER_HOPS = (1, 16, 64, 1e5)  # multiples of the price of a hop, tried until the routes are short enough
 
 
-def reinforced(demand: Demand, chosen: Bools, costs: Floats, conflicts: Graph) -> Bools:
-    purchase = Purchase(chosen, costs, conflicts)
+def reinforced(demand: RouteRequirement, chosen: Bools, costs: Floats, conflicts: Graph) -> Bools:
+    purchase = RelaySelection(chosen, costs, conflicts)
     bought = 0
     # A relay may need routes of its own, so go round until nothing more is bought.
     while bought < purchase.chosen.sum() and len(_stranded(demand, purchase.chosen)):
@@ -31,12 +31,12 @@ def reinforced(demand: Demand, chosen: Bools, costs: Floats, conflicts: Graph) -
     return pruned(demand, purchase.chosen, chosen, costs)
 
 
-def _stranded(demand: Demand, chosen: Bools) -> Indices:
+def _stranded(demand: RouteRequirement, chosen: Bools) -> Indices:
     nodes = np.flatnonzero(chosen)
     return nodes[demand.among(nodes).stranded(np.ones(len(nodes), bool))]
 
 
-def _make_up_numbers(demand: Demand, purchase: Purchase) -> None:
+def _make_up_numbers(demand: RouteRequirement, purchase: RelaySelection) -> None:
     """Where the nodes are too few to bear the faults, buy the cheapest of those that hear most of them."""
     graph = demand.graph
     while demand.too_few(int(purchase.chosen.sum())):
@@ -47,7 +47,7 @@ def _make_up_numbers(demand: Demand, purchase: Purchase) -> None:
         purchase.buy([int(on_sale[np.lexsort((purchase.prices[on_sale], -heard[on_sale]))[0]])])
 
 
-def _sturdy(demand: Demand, purchase: Purchase) -> Bools:
+def _sturdy(demand: RouteRequirement, purchase: RelaySelection) -> Bools:
     """The nodes that can be had and have enough neighbours of the same kind (the k-core)."""
     links, kept = demand.graph.matrix.astype(bool), np.isfinite(purchase.prices)
     while (weak := kept & (links @ kept.astype(np.int64) < demand.routes)).any():
@@ -55,7 +55,7 @@ def _sturdy(demand: Demand, purchase: Purchase) -> Bools:
     return kept
 
 
-def _brace(demand: Demand, purchase: Purchase) -> None:
+def _brace(demand: RouteRequirement, purchase: RelaySelection) -> None:
     """Give each node its routes to nodes that have theirs already.
 
     Farthest first: one long loop then serves all that lie on it, where many short ones would cost more.
@@ -86,7 +86,7 @@ def _brace(demand: Demand, purchase: Purchase) -> None:
         ends[served] = np.maximum(ends[served], END)
 
 
-def _shorten(demand: Demand, purchase: Purchase, max_hops: int) -> None:
+def _shorten(demand: RouteRequirement, purchase: RelaySelection, max_hops: int) -> None:
     """Give each stranded source, farthest first, its short routes to the gateways."""
     graph, wanted, hubs = demand.graph, demand.routes, hubs_at(demand.gateways)
     hops = graph.spread(np.flatnonzero(demand.gateways), np.isfinite(purchase.prices))[1]

@@ -40,7 +40,7 @@ def cheapest_relays(
     large, it gives the best found so far: ask `network.holds` whether that is enough.
     """
     deadline = time.monotonic() + time_limit
-    search = _Search(network, network.with_gateways(chosen), np.array(costs, float), conflicts, stocks)
+    search = _RelaySearch(network, network.with_gateways(chosen), np.array(costs, float), conflicts, stocks)
     search.offer(network.reinforce(search.fixed, search.costs, conflicts))
 
     try:
@@ -52,7 +52,7 @@ def cheapest_relays(
     return search.result()
 
 
-class _Search:
+class _RelaySearch:
     """Needs enter the program only once a solution has been seen to miss them, so its bound always holds."""
 
     def __init__(

@@ -1,4 +1,9 @@
-"""How near each link is to failing, so that routes and schedules prefer the same links."""
+"""Link costs for routing, from 0 (safe) to 1 (about to fail).
+
+The cost is the link's length, with both nodes' tolerances added, over its range, to the fourth power. Under a
+link budget it is at least the share of that budget which the link uses. Routes and schedules both call
+`link_costs`, so they prefer the same links.
+"""
 
 from collections.abc import Sequence
 
@@ -8,19 +13,17 @@ from planner.core.compiled import Floats, Ints
 from planner.model.node import Node
 from planner.model.site import Site
 
-STEEPNESS = 4  # a link at half its range has a sixteenth of the strain
+STEEPNESS = 4  # a link at half its range has a sixteenth of the cost
 
 
-def strain_of(site: Site, nodes: Sequence[Node], links: Ints) -> Floats:
+def link_costs(site: Site, nodes: Sequence[Node], links: Ints) -> Floats:
     """From 0 for a short link to 1 for one at the end of its range, or with nothing of its budget in hand."""
     xy = np.array([node.xy for node in nodes])
     length_m = np.hypot(*(xy[links[:, 0]] - xy[links[:, 1]]).T)
     length_m += np.array([node.tolerance_m for node in nodes])[links].sum(axis=1)
     range_m = np.array([site.radio_m(node) for node in nodes])[links].min(axis=1)
-    strain: Floats = np.minimum(length_m / range_m, 1) ** STEEPNESS
-    return (
-        np.maximum(strain, _share_of_budget(site, nodes, links)) if site.settings.has_link_budget else strain
-    )
+    costs: Floats = np.minimum(length_m / range_m, 1) ** STEEPNESS
+    return np.maximum(costs, _share_of_budget(site, nodes, links)) if site.settings.has_link_budget else costs
 
 
 def _share_of_budget(site: Site, nodes: Sequence[Node], links: Ints) -> Floats:

@@ -7,7 +7,7 @@ from planner.core.compiled import Bools
 from planner.routing.augment import reinforced
 from planner.routing.graph import Graph
 from planner.routing.kernels import Indices
-from planner.routing.requirement import Demand
+from planner.routing.requirement import RouteRequirement
 
 
 class Network:
@@ -32,7 +32,9 @@ class Network:
         if max_hops is not None and not hubs.any():
             raise ValueError("max_hops counts hops to a gateway, and there is none")
         graph, needy = Graph.of(links, size), np.array(sources, bool) & ~hubs
-        self.demand = Demand(graph, hubs, needy, faults + 1, max_hops, small_cliques_hold=small_cliques_hold)
+        self.demand = RouteRequirement(
+            graph, hubs, needy, faults + 1, max_hops, small_cliques_hold=small_cliques_hold
+        )
 
     def holds(self, chosen: ArrayLike) -> bool:
         nodes, among = self._among(chosen)
@@ -55,6 +57,6 @@ class Network:
     def with_gateways(self, chosen: ArrayLike) -> Bools:
         return np.asarray(np.asarray(chosen, bool) | self.demand.gateways)
 
-    def _among(self, chosen: ArrayLike) -> tuple[Indices, Demand]:
+    def _among(self, chosen: ArrayLike) -> tuple[Indices, RouteRequirement]:
         nodes = np.flatnonzero(self.with_gateways(chosen))
         return nodes, self.demand.among(nodes)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from planner.core.compiled import Bools, Floats
-from planner.routing.requirement import Demand
+from planner.routing.requirement import RouteRequirement
 
 
-def pruned(demand: Demand, chosen: Bools, kept: Bools, costs: Floats) -> Bools:
+def pruned(demand: RouteRequirement, chosen: Bools, kept: Bools, costs: Floats) -> Bools:
     """Without each node not in `kept`, dearest first, whose loss strands none that was not already."""
     nodes = np.flatnonzero(chosen)
     extras = np.flatnonzero(~kept[nodes])
@@ -25,7 +25,7 @@ def pruned(demand: Demand, chosen: Bools, kept: Bools, costs: Floats) -> Bools:
 
 
 class _Trial:
-    def __init__(self, demand: Demand, kept: Bools) -> None:
+    def __init__(self, demand: RouteRequirement, kept: Bools) -> None:
         self.demand, self.kept, self.needy = demand, kept, demand.needy
         self.present = np.ones(len(kept), bool)
         self.short = np.isin(np.arange(len(kept)), demand.stranded(self.present))

@@ -11,7 +11,7 @@ HOP_SHARE = 0.02  # of a typical price, paid for each hop: it keeps searches fro
 RETRIES = 20
 
 
-class Purchase:
+class RelaySelection:
     def __init__(self, chosen: Bools, costs: Floats, conflicts: Graph) -> None:
         self.chosen, self._conflicts = chosen.copy(), conflicts
         self.prices = costs.copy()  # nothing once bought, and infinite where a node cannot be

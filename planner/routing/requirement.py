@@ -13,7 +13,7 @@ from planner.routing.short_routes import STEPS, ShortRoutes
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class RouteRequirement:
     graph: Graph
     gateways: Bools
     sources: Bools
@@ -33,8 +33,8 @@ class Demand:
         is_exempt = self.small_cliques_hold or self.routes == 1 or self.gateways.any()
         return not is_exempt and 0 < count <= self.routes
 
-    def among(self, nodes: Indices) -> "Demand":
-        return Demand(
+    def among(self, nodes: Indices) -> "RouteRequirement":
+        return RouteRequirement(
             self.graph.among(nodes),
             self.gateways[nodes],
             self.sources[nodes],

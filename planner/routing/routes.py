@@ -13,7 +13,7 @@ from planner.model.site import Site
 from planner.radio.links import named_links, usable_links
 from planner.routing.graph import Graph, Route, hubs_at, prices_for
 from planner.routing.kernels import HUB, Indices
-from planner.routing.link_cost import strain_of
+from planner.routing.link_cost import link_costs
 from planner.routing.short_routes import ShortRoutes
 
 EDGE_OF_RANGE_HOPS = 2.0  # what a link at the very end of its range counts for, on top of its own hop
@@ -31,7 +31,7 @@ def find_routes(site: Site, nodes: Sequence[Node]) -> tuple[Links, Routes]:
     if not len(links):
         return (), ()
 
-    mesh = _Mesh(site, nodes, links)
+    mesh = _RouteFinder(site, nodes, links)
     if mesh.gateways.any():
         routes = mesh.routes()
         relied_on = {(min(hop), max(hop)) for route in routes for hop in pairwise(route)}
@@ -46,7 +46,7 @@ def find_routes(site: Site, nodes: Sequence[Node]) -> tuple[Links, Routes]:
 
 def _weights(site: Site, nodes: Sequence[Node], links: Indices) -> Floats:
     """In hops: one for a short link, and more the likelier it is to fail in the field."""
-    strain = strain_of(site, nodes, links)
+    strain = link_costs(site, nodes, links)
     weights: Floats = 1 + EDGE_OF_RANGE_HOPS * strain
     if site.measured and (good := named_links(nodes, site.measured.good_links)):
         proven = np.array([(a, b) in good for a, b in links.tolist()])
@@ -54,7 +54,7 @@ def _weights(site: Site, nodes: Sequence[Node], links: Indices) -> Floats:
     return weights
 
 
-class _Mesh:
+class _RouteFinder:
     def __init__(self, site: Site, nodes: Sequence[Node], links: Indices) -> None:
         self.links, self.size = links, len(nodes)
         self.weights = _weights(site, nodes, links)

@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from planner.core.compiled import Bools
 from planner.routing.graph import Graph, Route, hubs_at, prices_for
 from planner.routing.kernels import HUB
-from planner.routing.relay_selection import Purchase
+from planner.routing.relay_selection import RelaySelection
 
 
-def join(graph: Graph, gateways: Bools, purchase: Purchase) -> None:
+def join(graph: Graph, gateways: Bools, purchase: RelaySelection) -> None:
     """Buy first the single relays that join most for their cost, then the cheapest chains of them."""
     parts = _Parts(graph, gateways, purchase)
     if parts.sets.n_subsets > 1:
@@ -24,7 +24,7 @@ def join(graph: Graph, gateways: Bools, purchase: Purchase) -> None:
 class _Parts:
     """The connected parts of what is bought. Gateways are joined to each other by other means."""
 
-    def __init__(self, graph: Graph, gateways: Bools, purchase: Purchase) -> None:
+    def __init__(self, graph: Graph, gateways: Bools, purchase: RelaySelection) -> None:
         self.graph, self.purchase = graph, purchase
         self.nodes = np.flatnonzero(purchase.chosen)
         self.labels = connected_components(graph.matrix[self.nodes][:, self.nodes])[1]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.core.compiled import Bools
-from planner.schedule.network import Network
+from planner.schedule.network import SlotNetwork
 
 Suffices = Callable[[Bools], bool]  # whether a solution could be made from these nodes alone
 
@@ -18,7 +18,7 @@ class Cut(NamedTuple):
     then_one: tuple[int, ...]
 
 
-def broken_by(on: Bools, network: Network, suffices: Suffices) -> Iterator[Cut]:
+def broken_by(on: Bools, network: SlotNetwork, suffices: Suffices) -> Iterator[Cut]:
     pieces = list(network.pieces(on))
     if len(pieces) == 1:  # so any that are stranded are too many hops away, and need a short cut
         for node in _members(network.stranded(on)):
@@ -35,7 +35,7 @@ def broken_by(on: Bools, network: Network, suffices: Suffices) -> Iterator[Cut]:
 
 
 def _across(
-    border: Bools, piece: Bools, beyond: Bools, network: Network, suffices: Suffices
+    border: Bools, piece: Bools, beyond: Bools, network: SlotNetwork, suffices: Suffices
 ) -> Iterator[Cut]:
     """With the border off, a solution lies wholly on one side of it.
 
@@ -50,7 +50,7 @@ def _across(
         yield from (Cut((node, int(beyond.argmax())), _members(border)) for node in _members(piece))
 
 
-def known_from_the_start(network: Network, ends: Bools, suffices: Suffices) -> Iterator[Cut]:
+def known_from_the_start(network: SlotNetwork, ends: Bools, suffices: Suffices) -> Iterator[Cut]:
     """`ends` has a row for each set of nodes of which one must be on."""
     for node in _members(~network.gateway):
         alone = np.arange(network.size) == node

@@ -11,7 +11,7 @@ from planner.core.compiled import Bools, Floats
 from planner.core.milp import minimise
 from planner.schedule.budget import Budget
 from planner.schedule.cuts import Cut, Suffices, broken_by
-from planner.schedule.network import Network
+from planner.schedule.network import SlotNetwork
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Program:
     lower: Floats
     upper: Floats
     integer: Bools
-    network: Network | None = None
+    network: SlotNetwork | None = None
     copies: int = 1
     suffices: Suffices = field(default=lambda nodes: True)
     cuts: list[Cut] = field(default_factory=list)  # kept from one solve to the next

@@ -22,14 +22,14 @@ def both_ways(pairs: Ints, size: int, values: Floats | float = 1.0) -> csr_array
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class SlotNetwork:
     pairs: Ints
     gateway: Bools  # for each node
     max_hops: int | None = None
     reluctance: Floats | float = 0.0  # for each pair, from 0 to 1: how much routes should avoid it
 
     @classmethod
-    def unlinked(cls, size: int) -> "Network":
+    def unlinked(cls, size: int) -> "SlotNetwork":
         return cls(np.empty((0, 2), np.int64), np.zeros(size, bool))
 
     @property

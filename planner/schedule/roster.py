@@ -11,10 +11,10 @@ from planner.model.power import Power, powers_of
 from planner.model.site import Site
 from planner.model.timetable import NextHops, Schedule
 from planner.radio.links import named_links, usable_links
-from planner.routing.link_cost import strain_of
+from planner.routing.link_cost import link_costs
 from planner.schedule.energy import mean_watts
 from planner.schedule.fields import Fields
-from planner.schedule.network import NOBODY, Network
+from planner.schedule.network import NOBODY, SlotNetwork
 from planner.schedule.overlay import fields_of
 from planner.settings.schedule import ScheduleSettings
 
@@ -58,16 +58,16 @@ class Roster:
         return powers_of(self.site, self.plan.nodes)
 
     @cached_property
-    def network(self) -> Network:
+    def network(self) -> SlotNetwork:
         """Routes prefer links that are strong or measured as good, and those that the plan has already."""
         nodes = self.plan.nodes
         pairs, relied_on = usable_links(self.site, nodes), named_links(nodes, self.plan.links)
         new = np.array([(a, b) not in relied_on for a, b in pairs.tolist()], bool)
-        doubt = strain_of(self.site, nodes, pairs)
+        doubt = link_costs(self.site, nodes, pairs)
         if good := named_links(nodes, self.site.measured.good_links if self.site.measured else ()):
             doubt = np.where([(a, b) in good for a, b in pairs.tolist()], 0, (1 + doubt) / 2)
         reluctance = (1 - NEW_LINK_SHARE) * doubt + NEW_LINK_SHARE * new
-        return Network(pairs, self.gateway, self.site.settings.network.max_hops, reluctance)
+        return SlotNetwork(pairs, self.gateway, self.site.settings.network.max_hops, reluctance)
 
     def names(self, chosen: Bools) -> tuple[str, ...]:
         return tuple(self.ids[node] for node in np.flatnonzero(chosen))

@@ -17,7 +17,7 @@ from planner.model.site import Site
 from planner.model.timetable import TdmaFrame, Transmission
 from planner.schedule.budget import Budget
 from planner.schedule.network import both_ways
-from planner.schedule.tdma_layout import Demand
+from planner.schedule.tdma_layout import SlotDemand
 from planner.settings.schedule import TdmaSettings
 
 
@@ -31,7 +31,7 @@ def make_frame(
     links = np.array([(index[a], index[b]) for a, b in plan.links], np.int64).reshape(-1, 2)
     senders = [[tuple(index[name] for name in route[:-1]) for route in routes] for routes in route_sets]
 
-    demand = Demand(
+    demand = SlotDemand(
         rivals=_rivals(site, plan, links, settings),
         width=_widths(senders, len(ids), settings.reports_per_slot),
         routes=sorted({route for routes in senders for route in routes if route}),

@@ -19,13 +19,13 @@ STEEPNESS = 4  # how much more a slow route counts than a quick one
 UNPLACED = -1
 
 
-class Layout(NamedTuple):
+class FrameLayout(NamedTuple):
     slots: int
     start: Ints  # of each node's block
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class SlotDemand:
     rivals: list[Ints]  # for each node, those with whom it cannot share a slot
     width: Ints  # slots in its block
     routes: Sequence[Sequence[int]]  # the senders of each, so without its gateway
@@ -44,7 +44,7 @@ class Demand:
         same = route[:-1] == route[1:]
         return node[:-1][same], node[1:][same], route[1:][same]
 
-    def delays(self, layout: Layout) -> Floats:
+    def delays(self, layout: FrameLayout) -> Floats:
         """For each route, in slots, of a report that just misses its own node's block."""
         sender, receiver, route = self._handovers
         waits = np.bincount(
@@ -52,7 +52,7 @@ class Demand:
         )
         return np.asarray(layout.slots + waits + self.width[[senders[-1] for senders in self.routes]], float)
 
-    def best_layout(self, budget: Budget) -> Layout:
+    def best_layout(self, budget: Budget) -> FrameLayout:
         """The least worst delay found. Each round lets the routes that were slow in the last choose first."""
         best = self._packed()
         if not self.routes:
@@ -74,16 +74,16 @@ class Demand:
                 urgency += (delays / delays.max()) ** STEEPNESS
         return best
 
-    def _packed(self) -> Layout:
+    def _packed(self) -> FrameLayout:
         """First fit, the most crowded nodes first: a short frame, in no useful order."""
         crowding = np.array([self.width[rivals].sum() for rivals in self.rivals]) + self.width
         roomy = int(crowding.max() * self.width.max())
         nothing = sparse.csr_array((len(crowding), len(crowding)))
         layout = self._placed(np.argsort(-crowding, kind="stable"), roomy, nothing)
         assert layout is not None  # that many slots leave a gap wide enough, however the rivals lie
-        return Layout(int((layout.start + self.width).max()), layout.start)
+        return FrameLayout(int((layout.start + self.width).max()), layout.start)
 
-    def _hurried(self, slots: int, urgency: Floats, by_rings: bool) -> Layout | None:
+    def _hurried(self, slots: int, urgency: Floats, by_rings: bool) -> FrameLayout | None:
         """From the gateway outward: ring by ring, which packs better, or the most urgent route first."""
         (node, route), size = self._steps, len(self.width)
         hops_left = np.searchsorted(route, route, "right") - np.arange(len(node))
@@ -96,7 +96,7 @@ class Demand:
             order, slots, sparse.csr_array((urgency[route], (sender, receiver)), (size, size))
         )
 
-    def _placed(self, order: Ints, slots: int, traffic: sparse.csr_array) -> Layout | None:
+    def _placed(self, order: Ints, slots: int, traffic: sparse.csr_array) -> FrameLayout | None:
         """Each node takes the free block at which the `traffic` to and from placed nodes waits least."""
         taken, waiting = np.zeros((len(order), slots), bool), np.zeros((len(order), slots))
         start, everywhere = np.full(len(order), UNPLACED), np.arange(slots)
@@ -114,4 +114,4 @@ class Demand:
                 own = slice(hops.indptr[node], hops.indptr[node + 1])
                 gaps = (everywhere - start[node]) * direction % slots
                 waiting[hops.indices[own]] += hops.data[own, None] * gaps
-        return Layout(slots, start)
+        return FrameLayout(slots, start)

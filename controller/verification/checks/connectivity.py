@@ -6,7 +6,7 @@ from functools import cached_property
 import networkx as nx
 
 from controller.verification.measurements.deployment import Deployment, Doubts, Pair
-from controller.verification.measurements.link_quality import Link
+from controller.verification.measurements.link_quality import MeasuredLink
 from controller.verification.measurements.result import Check, Finding, summary
 from planner.check.network import network_problems
 from planner.check.result import Problem
@@ -27,7 +27,11 @@ class Network:
     """The measured graph, with and without the benefit of the doubt."""
 
     def __init__(
-        self, deployment: Deployment, doubts: Doubts, links: Mapping[Pair, Link], weak: Mapping[str, str]
+        self,
+        deployment: Deployment,
+        doubts: Doubts,
+        links: Mapping[Pair, MeasuredLink],
+        weak: Mapping[str, str],
     ) -> None:
         self.deployment, self.links, self.weak = deployment, links, weak
         self.absent = doubts.absent

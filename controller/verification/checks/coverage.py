@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from controller.verification.checks.presence import NOT_PRESENT
 from controller.verification.measurements.deployment import Doubts
 from controller.verification.measurements.result import Check, Finding, summary
-from controller.verification.walk.cameras import CameraWalk, Walk
+from controller.verification.walk.cameras import CameraWalk, WalkResult
 from controller.verification.walk.obstructions import hidden_behind
 from controller.verification.walk.samples import Part
 from planner.check.coverage import check_coverage as exact_coverage
@@ -26,7 +26,7 @@ COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-w
 class Coverage:
     """Each property says, for every sample of the ground, whether it has its k cameras on those terms."""
 
-    walk: Walk
+    walk: WalkResult
 
     @cached_property
     def planned(self) -> Samples:

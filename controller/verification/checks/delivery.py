@@ -9,7 +9,7 @@ from agent.protocol import Status
 from controller.verification.checks.presence import NOT_PRESENT
 from controller.verification.measurements.binomial import at_least
 from controller.verification.measurements.deployment import Deployment, Doubts, Window
-from controller.verification.measurements.log import Entry
+from controller.verification.measurements.log import TimedReport
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from controller.verification.measurements.spans import Floats, Spans
 from planner.core.wording import counted
@@ -114,7 +114,7 @@ class _Arrivals:
         return np.asarray(np.maximum(end_s - start_s - excused.seconds_within(start_s, end_s), 0))
 
 
-def _missing(entries: Sequence[Entry]) -> int:
+def _missing(entries: Sequence[TimedReport]) -> int:
     streams = defaultdict(set)
     for entry in entries:
         streams[entry.received.stream].add(entry.received.report.sequence)

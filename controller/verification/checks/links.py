@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from controller.verification.checks.connectivity import Network
 from controller.verification.measurements.deployment import Deployment, Doubts, Pair
-from controller.verification.measurements.link_quality import Direction, Link
+from controller.verification.measurements.link_quality import Direction, MeasuredLink
 from controller.verification.measurements.result import Check, Figures, Finding, summary, worst
 from planner.core.wording import counted, listed
 
@@ -65,7 +65,7 @@ def check_links(network: Network, doubts: Doubts, predicted_dbm: Mapping[Pair, f
     )
 
 
-def _planned_dbm(deployment: Deployment, links: Sequence[Link]) -> dict[Pair, float]:
+def _planned_dbm(deployment: Deployment, links: Sequence[MeasuredLink]) -> dict[Pair, float]:
     """What the site's link budget expects. The disk model has no levels."""
     if not deployment.site.settings.has_link_budget:
         return {}
@@ -75,18 +75,18 @@ def _planned_dbm(deployment: Deployment, links: Sequence[Link]) -> dict[Pair, fl
     return weaker_rssi_dbm(deployment.site, deployment.plan.nodes, [link.pair for link in links])
 
 
-def _lacks_rssi(link: Link) -> bool:
+def _lacks_rssi(link: MeasuredLink) -> bool:
     return link.state == "good" and None in (link.forward.rssi_dbm, link.back.rssi_dbm)
 
 
-def _success(planned: Sequence[Link], min_delivery: float) -> str:
+def _success(planned: Sequence[MeasuredLink], min_delivery: float) -> str:
     bypassed = [link.name for link in planned if link.state != "good"]
     detours = f" Measured detours stand in for {listed(bypassed)}." if bypassed else ""
     good = f"{len(planned) - len(bypassed):,} of {counted(len(planned), 'planned link')}"
     return f"{good} shown to deliver {min_delivery:.0%} or more each way.{detours}"
 
 
-def _failure(failing: Sequence[Link], planned: int, min_delivery: float, needed: bool) -> str:
+def _failure(failing: Sequence[MeasuredLink], planned: int, min_delivery: float, needed: bool) -> str:
     faint = any((link.delivery or 0) >= min_delivery for link in failing)
     limit = f"{min_delivery:.0%} delivery" + (" or the least RSSI" if faint else "")
     detour = ", with no way round" if needed else ""
@@ -94,7 +94,9 @@ def _failure(failing: Sequence[Link], planned: int, min_delivery: float, needed:
     return f"{len(failing)} of {counted(planned, 'planned link')} fell short of {limit}{detour}: {names}."
 
 
-def _finding(link: Link, failing: bool, network: Network, doubts: Doubts, figures: Figures) -> Finding:
+def _finding(
+    link: MeasuredLink, failing: bool, network: Network, doubts: Doubts, figures: Figures
+) -> Finding:
     if link.state == "untested":
         why = (
             "has an end that is not present"
@@ -117,7 +119,7 @@ def _finding(link: Link, failing: bool, network: Network, doubts: Doubts, figure
     return Finding("pass", f"{delivers}, but a measured detour stands in for it", figures)
 
 
-def _figures(link: Link, confidence: float) -> Figures:
+def _figures(link: MeasuredLink, confidence: float) -> Figures:
     def of(way: Direction, name: str) -> Figures:
         low, high = way.interval(confidence)
         numbers = {

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from agent.protocol import Wake
 from controller.verification.checks.presence import NOT_PRESENT
 from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window, ordered
-from controller.verification.measurements.link_quality import Link
+from controller.verification.measurements.link_quality import MeasuredLink
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from controller.verification.measurements.spans import Floats, Spans
 from planner.core.wording import counted
@@ -24,7 +24,7 @@ RARE = 0.1  # a slip in no more than this share of epochs is not a fault
 
 
 def check_schedule(
-    deployment: Deployment, schedule: Schedule, doubts: Doubts, links: Mapping[Pair, Link]
+    deployment: Deployment, schedule: Schedule, doubts: Doubts, links: Mapping[Pair, MeasuredLink]
 ) -> Check:
     run = deployment.run
     retry = f"Switch to run mode and leave it for two epochs ({2 * deployment.epoch_s:,.0f} s)."
@@ -70,7 +70,7 @@ class _Slots:
         deployment: Deployment,
         schedule: Schedule,
         doubts: Doubts,
-        links: Mapping[Pair, Link],
+        links: Mapping[Pair, MeasuredLink],
         run: Window,
     ) -> None:
         self.deployment, self.schedule, self.doubts = deployment, schedule, doubts
@@ -178,5 +178,5 @@ class _Slots:
         return float(np.quantile(gaps_s, 0.75)) if len(gaps_s) else math.inf
 
 
-def _good(links: Mapping[Pair, Link], a: str, b: str) -> bool:
+def _good(links: Mapping[Pair, MeasuredLink], a: str, b: str) -> bool:
     return links[ordered(a, b)].state == "good"

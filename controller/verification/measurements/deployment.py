@@ -10,7 +10,7 @@ import numpy as np
 
 from agent.protocol import Mode
 from controller.evidence import Evidence, Installation
-from controller.verification.measurements.log import Hearing, Log, by_device
+from controller.verification.measurements.log import HeardProbes, Log, by_device
 from controller.verification.measurements.spans import Floats, Spans
 from planner.model.node import Node
 from planner.model.plan import Plan
@@ -70,10 +70,10 @@ class Deployment:
         }
 
     @cached_property
-    def hearings(self) -> dict[str, dict[str, Hearing]]:
+    def hearings(self) -> dict[str, dict[str, HeardProbes]]:
         """By sender, then by receiver."""
         node_of = {log.device: node for node, log in self.logs.items()}
-        hearings: dict[str, dict[str, Hearing]] = {node.id: {} for node in self.plan.nodes}
+        hearings: dict[str, dict[str, HeardProbes]] = {node.id: {} for node in self.plan.nodes}
         for receiver, log in self.logs.items():
             for sender in (node_of[device] for device in log.heard if device in node_of):
                 if sender != receiver and len((hearing := log.hearing(self.logs[sender])).rows):

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from controller.verification.measurements.binomial import at_least, at_most
 from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window, ordered
-from controller.verification.measurements.log import Hearing
+from controller.verification.measurements.log import HeardProbes
 from controller.verification.measurements.spans import Spans
 from planner.model.node import Node
 from planner.radio.links import usable_links
@@ -22,7 +22,7 @@ ENOUGH_PROBES = 30  # with this many, a link that is neither good nor bad is clo
 STOPPED_BELOW = 1e-4  # the chance of a run of losses, at the delivery before it
 SURVEYED_RANGES = 2.0  # every pair within this many data-sheet ranges is measured, heard or not
 CLOCK_SLACK_S = 1.0
-NOTHING_HEARD = Hearing(np.empty(0, np.int64), np.empty(0), np.empty(0))
+NOTHING_HEARD = HeardProbes(np.empty(0, np.int64), np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Direction:
     rssi_dbm: float | None = None
 
     @classmethod
-    def of(cls, due: NDArray[np.bool_], hearing: Hearing) -> "Direction":
+    def of(cls, due: NDArray[np.bool_], hearing: HeardProbes) -> "Direction":
         """Counting only those of the sender's probes that `due` marks."""
         levels_dbm = hearing.rssi_dbm[due[hearing.rows]]
         known_dbm = levels_dbm[~np.isnan(levels_dbm)]
@@ -50,7 +50,7 @@ class Direction:
 
 
 @dataclass(frozen=True)
-class Link:
+class MeasuredLink:
     a: str
     b: str
     distance_m: float
@@ -87,7 +87,7 @@ class Link:
         return self.weaker.rssi_dbm
 
 
-def measure_links(deployment: Deployment, doubts: Doubts) -> dict[Pair, Link]:
+def measure_links(deployment: Deployment, doubts: Doubts) -> dict[Pair, MeasuredLink]:
     """The planned links, all pairs that are near, and any others that heard each other."""
     plan = deployment.plan
     planned = deployment.planned_links
@@ -103,7 +103,7 @@ def measure_links(deployment: Deployment, doubts: Doubts) -> dict[Pair, Link]:
         ways = survey.direction(a, b), survey.direction(b, a)
         geometry = distance_m, distance_m / sheet_m[shorter], plan.by_id[shorter].device
         ruled_out = modelled is not None and (a, b) not in modelled
-        links[a, b] = Link(a, b, *geometry, (a, b) in planned, *ways, survey.state(*ways), ruled_out)
+        links[a, b] = MeasuredLink(a, b, *geometry, (a, b) in planned, *ways, survey.state(*ways), ruled_out)
     return links
 
 
@@ -158,7 +158,9 @@ class _Survey:
         has_stopped = self._has_stopped(due, since_heard, hearing)
         return Direction.of(since_heard if has_stopped else due, hearing)
 
-    def _has_stopped(self, due: NDArray[np.bool_], since_heard: NDArray[np.bool_], hearing: Hearing) -> bool:
+    def _has_stopped(
+        self, due: NDArray[np.bool_], since_heard: NDArray[np.bool_], hearing: HeardProbes
+    ) -> bool:
         """A faint link has runs of losses anyway, so the run must be unlikely at the delivery before it."""
         lost = np.count_nonzero(since_heard)
         if lost < ENOUGH_PROBES:
@@ -167,7 +169,7 @@ class _Survey:
         before = Direction.of(due & ~since_heard, hearing)
         return bool((1 - before.received / max(before.sent, 1)) ** lost < STOPPED_BELOW)
 
-    def _has_changed(self, now: NDArray[np.bool_], before: NDArray[np.bool_], hearing: Hearing) -> bool:
+    def _has_changed(self, now: NDArray[np.bool_], before: NDArray[np.bool_], hearing: HeardProbes) -> bool:
         """Surveys are pooled, unless the latest contradicts the rest: something was mended, or broke."""
         sent_now, sent_before = np.count_nonzero(now), np.count_nonzero(before)
         if not sent_now or not sent_before:

@@ -19,7 +19,7 @@ from planner.calibration.levels import possible
 Kind = TypeVar("Kind", Status, Probes, Detections, Wake)
 
 
-class Entry(NamedTuple):
+class TimedReport(NamedTuple):
     received: Received
     shift_s: float  # from the report's times to the controller's
     error_s: float  # how wrong they may still be, by the device's own account; infinite where unsynced
@@ -44,7 +44,7 @@ class Sent(NamedTuple):
     rows: dict[str, dict[int, int]]  # by boot and probe number
 
 
-class Hearing(NamedTuple):
+class HeardProbes(NamedTuple):
     """The probes of one sender that one receiver heard, in the order sent."""
 
     rows: NDArray[np.int64]  # of the sender's `Sent`
@@ -59,7 +59,7 @@ class Log:
     reports: Sequence[Received]  # all of the device's, wherever it stood
 
     @cached_property
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[TimedReport]:
         """In order of time. An unsynced report belongs here if it arrived after `since_s`."""
         return [
             entry
@@ -74,14 +74,14 @@ class Log:
         )
 
     @cached_property
-    def _by_kind(self) -> dict[type, list[tuple[Entry, Any]]]:
+    def _by_kind(self) -> dict[type, list[tuple[TimedReport, Any]]]:
         grouped = defaultdict(list)
         for entry in self.entries:
             body = entry.received.report.body
             grouped[type(body)].append((entry, body))
         return grouped
 
-    def of_kind(self, kind: type[Kind]) -> list[tuple[Entry, Kind]]:
+    def of_kind(self, kind: type[Kind]) -> list[tuple[TimedReport, Kind]]:
         return self._by_kind[kind]
 
     def claimed_error_s(self, start_s: float, end_s: float) -> float:
@@ -95,7 +95,7 @@ class Log:
     def _clock_claims(self) -> Floats:
         return np.array([(entry.time_s, entry.error_s) for entry in self.entries]).reshape(-1, 2).T
 
-    def spans(self, intervals: Iterable[tuple[Entry, Sequence[Interval]]]) -> Spans:
+    def spans(self, intervals: Iterable[tuple[TimedReport, Sequence[Interval]]]) -> Spans:
         """Only those with a synced clock behind them, and only since the device stood here."""
         return Spans(
             [
@@ -147,7 +147,7 @@ class Log:
                 by_sender[heard.sender].append((entry.shift_s, heard))
         return dict(by_sender)
 
-    def hearing(self, sender: "Log") -> Hearing:
+    def hearing(self, sender: "Log") -> HeardProbes:
         """A probe counts once, and only if the sender's own log has it."""
         rows: list[int] = []
         times_s: list[float] = []
@@ -163,7 +163,7 @@ class Log:
         matched, first = np.unique(np.array(rows, np.int64), return_index=True)
         matched, first = matched[matched >= 0], first[matched >= 0]
         report = np.searchsorted(counts.cumsum(), first, side="right")
-        return Hearing(matched, np.array(times_s)[first] + shifts_s[report], levels_dbm[report])
+        return HeardProbes(matched, np.array(times_s)[first] + shifts_s[report], levels_dbm[report])
 
 
 def by_device(reports: Iterable[Received]) -> dict[str, list[Received]]:
@@ -173,7 +173,7 @@ def by_device(reports: Iterable[Received]) -> dict[str, list[Received]]:
     return dict(grouped)
 
 
-def _placed(reports: Sequence[Received]) -> list[Entry]:
+def _placed(reports: Sequence[Received]) -> list[TimedReport]:
     """A report from before the first sync takes its time from the next synced one of the same boot."""
     anchors: dict[str, tuple[float, float]] = {}
     entries = []
@@ -184,11 +184,11 @@ def _placed(reports: Sequence[Received]) -> list[Entry]:
         if report.clock.synced and report.clock.error_s is not None:
             anchors[report.boot] = boot_s, report.clock.error_s
         true_boot_s, error_s = anchors.get(report.boot, (boot_s, math.inf))
-        entries.append(Entry(received, true_boot_s - boot_s, error_s))
+        entries.append(TimedReport(received, true_boot_s - boot_s, error_s))
 
     return sorted(entries, key=_order)
 
 
-def _order(entry: Entry) -> tuple[float, int]:
+def _order(entry: TimedReport) -> tuple[float, int]:
     """Unsynced times may lie years back, which must not make the newest reports look like the oldest."""
     return entry.time_s if entry.timed else entry.received.received_s, entry.received.report.sequence

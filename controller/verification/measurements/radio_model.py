@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import bdtrc, ndtri
 
 from controller.verification.measurements.deployment import Deployment, Pair
-from controller.verification.measurements.link_quality import SURVEYED_RANGES, Direction, Link
+from controller.verification.measurements.link_quality import SURVEYED_RANGES, Direction, MeasuredLink
 from controller.verification.measurements.spans import Floats
 from planner.calibration.levels import Levels, link_levels, packets_from_means
 from planner.calibration.path_loss import fit_path_loss, log_likelihood
@@ -24,7 +24,7 @@ LEAST_BAD_SHARE = 0.02
 class LinkTable:
     """The links that one kind of device limits, each in its weaker direction."""
 
-    links: tuple[Link, ...]
+    links: tuple[MeasuredLink, ...]
     distance_m: Floats  # as if at the device's plain power level
     walls: Floats
     levels: Levels | None  # None where the radios give no RSSI
@@ -33,7 +33,7 @@ class LinkTable:
         return np.array([node in link.pair for link in self.links])
 
 
-def link_tables(deployment: Deployment, links: Sequence[Link]) -> dict[str, LinkTable]:
+def link_tables(deployment: Deployment, links: Sequence[MeasuredLink]) -> dict[str, LinkTable]:
     """Pairs farther off than the surveyed ranges are left out: only the lucky ones there are on record."""
     tables = {}
     for device in deployment.site.settings.devices:

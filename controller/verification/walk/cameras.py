@@ -13,10 +13,10 @@ from controller.verification.measurements.deployment import Deployment, Doubts
 from controller.verification.measurements.spans import Floats
 from controller.verification.walk.blind import blind_sectors, miss_threshold, standing_misses, within
 from controller.verification.walk.demands import FAR, Demands, demands_on
-from controller.verification.walk.samples import Ground, Sight
+from controller.verification.walk.samples import CoverageSamples, Sight
 from controller.verification.walk.sightings import LEAST_AGREEING, SURELY_IN_VIEW, Outcome, Trial, places_of
 from controller.verification.walk.trials import Trials
-from planner.calibration.reach import Reach, fit_reach
+from planner.calibration.reach import RangeFit, fit_reach
 from planner.model.measured import BlindSector
 
 LEAST_TRIALS_TO_FIT = 8
@@ -102,10 +102,10 @@ class CameraWalk:
         return blind
 
 
-class Walk:
+class WalkResult:
     def __init__(self, deployment: Deployment, doubts: Doubts) -> None:
         self.deployment, self.doubts = deployment, doubts
-        self.ground = Ground(deployment)
+        self.ground = CoverageSamples(deployment)
 
         trials = Trials(deployment, doubts)
         self._matched = {
@@ -131,7 +131,7 @@ class Walk:
             if fit.half_m[1] < (devices[device].sense_m or 0) and self.safe_range_m(device) > 0
         }
 
-    def _fit(self, device: str) -> Reach | None:
+    def _fit(self, device: str) -> RangeFit | None:
         """From cameras with a heading. A miss in the view counts only if the walker was surely in it."""
         rows = [
             (trial.distance_m, trial.outcome == "seen")

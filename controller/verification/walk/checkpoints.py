@@ -10,8 +10,8 @@ from scipy import sparse
 from controller.evidence import Checkpoint, Evidence
 from controller.verification.measurements.deployment import Deployment, Doubts
 from controller.verification.measurements.spans import Floats
-from controller.verification.walk.cameras import CameraWalk, Walk
-from controller.verification.walk.samples import Ground, Rows, turn_deg
+from controller.verification.walk.cameras import CameraWalk, WalkResult
+from controller.verification.walk.samples import CoverageSamples, Rows, turn_deg
 from planner.model.plan import Plan
 from planner.model.site import Site
 
@@ -35,10 +35,10 @@ def choose_checkpoints(site: Site, plan: Plan, evidence: Evidence | None = None)
         visits=tuple(visit for visit in evidence.visits if visit.revision < plan.revision),
         installations=tuple(each for each in evidence.installations if each.node not in changed),
     )
-    return remaining_checkpoints(Walk(Deployment(site, plan, earlier), Doubts()))
+    return remaining_checkpoints(WalkResult(Deployment(site, plan, earlier), Doubts()))
 
 
-def remaining_checkpoints(walk: Walk) -> tuple[Checkpoint, ...]:
+def remaining_checkpoints(walk: WalkResult) -> tuple[Checkpoint, ...]:
     """Where to stand to settle what this walk has left open."""
     cameras = {
         node: each
@@ -74,7 +74,7 @@ def remaining_checkpoints(walk: Walk) -> tuple[Checkpoint, ...]:
     )
 
 
-def _few_targets(ground: Ground, cameras: Mapping[str, CameraWalk]) -> list[int]:
+def _few_targets(ground: CoverageSamples, cameras: Mapping[str, CameraWalk]) -> list[int]:
     """The target points in view of cameras not yet tried, where there are few enough to stand on each."""
     points = [row for part in ground.parts if not part.is_area for row in part.rows.tolist()]
     if len(points) > MOST_TARGETS_A_CAMERA * len(ground.sights):
@@ -83,7 +83,7 @@ def _few_targets(ground: Ground, cameras: Mapping[str, CameraWalk]) -> list[int]
     return [row for row in points if row in in_view and ground.k[row]]
 
 
-def _demand_matrix(ground: Ground, cameras: Mapping[str, CameraWalk]) -> sparse.csr_array:
+def _demand_matrix(ground: CoverageSamples, cameras: Mapping[str, CameraWalk]) -> sparse.csr_array:
     """By open demand and sample."""
     blocks = []
     for camera in cameras.values():

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from controller.verification.measurements.spans import Floats
-from controller.verification.walk.samples import Ground, Rows, Sight, turn_deg
+from controller.verification.walk.samples import CoverageSamples, Rows, Sight, turn_deg
 from planner.settings.verify import VerifySettings
 
 Mask = NDArray[np.bool_]
@@ -60,7 +60,7 @@ class Demands:
         return np.isin(_sector_of(bearing_deg), _sector_of(self.bearing_deg[:-1][demands[:-1]]))
 
 
-def demands_on(ground: Ground, sight: Sight, rules: VerifySettings) -> Demands | None:
+def demands_on(ground: CoverageSamples, sight: Sight, rules: VerifySettings) -> Demands | None:
     """None for a camera whose view holds no sample."""
     if not len(sight.rows):
         return None
@@ -98,7 +98,7 @@ def demands_on(ground: Ground, sight: Sight, rules: VerifySettings) -> Demands |
 class _Room:
     """Which samples of a camera's view leave room for a walker whose place is a little uncertain."""
 
-    def __init__(self, ground: Ground, sight: Sight) -> None:
+    def __init__(self, ground: CoverageSamples, sight: Sight) -> None:
         self._sight, self._xy = sight, ground.xy[sight.rows]
         self._outline = sight.view.simplify(0.01 * sight.sense_m)
         self.inside = cache(self._inside)

@@ -43,7 +43,7 @@ class Sight:
     distance_m: Floats
 
 
-class Ground:
+class CoverageSamples:
     def __init__(self, deployment: Deployment) -> None:
         site, cameras = deployment.site, deployment.cameras
         samples = max(LEAST_SAMPLES, SAMPLES_PER_CAMERA * len(cameras))

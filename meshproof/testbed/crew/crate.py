@@ -15,7 +15,7 @@ FILES_A_PI = 3  # its connection, and its outbox with that file's journal
 OTHER_FILES = 200
 
 
-class Crate:
+class SimulatedCrate:
     def __init__(self, site: Site, count: int) -> None:
         self.radio_loss_db = 0.0  # of every Pi still in it
         self._folder = site.folder

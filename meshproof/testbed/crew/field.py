@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from agent.protocol import Mode
 from meshproof.testbed.api import Json
-from meshproof.testbed.crew.crate import Crate, allow_open_files
+from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
 from meshproof.testbed.crew.installers import Crew, in_waves
 from meshproof.testbed.crew.pacing import Pace, epoch_s, run_pace, survey_pace
 from meshproof.testbed.devices.camera import Source
@@ -30,7 +30,7 @@ WAVES_A_MESSAGE = 10
 
 class Field:
     def __init__(
-        self, world: World, station: Station, crate: Crate, source: Source, progress: Progress
+        self, world: World, station: Station, crate: SimulatedCrate, source: Source, progress: Progress
     ) -> None:
         self.fleet = Fleet(world, station)
         self._world = world

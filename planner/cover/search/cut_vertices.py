@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.core.compiled import Bits, inlined, inner
 from planner.cover.search.pieces import Pieces
-from planner.cover.search.state import EMPTY, FRAGILITY, ONE, Columns, Slots, flip, lowest_bit
+from planner.cover.search.state import EMPTY, FRAGILITY, ONE, Columns, Seats, flip, lowest_bit
 
 _ORDER, _LOW, _PARENT = range(3)
 
@@ -30,7 +30,7 @@ def _degree(bits: Bits, row: int) -> int:
 
 
 @inner
-def weakens(columns: Columns, slots: Slots, pieces: Pieces, faults: int, slot: int, column: int) -> bool:
+def weakens(columns: Columns, slots: Seats, pieces: Pieces, faults: int, slot: int, column: int) -> bool:
     """Whether putting `column`, or EMPTY, in `slot` would make the network more fragile than it is."""
     hears, leaving, deserts_any = columns.hears, slots.holder[slot], False
     if column != EMPTY and _degree(hears, column) - _has(hears, column, slot) <= faults:
@@ -49,7 +49,7 @@ def weakens(columns: Columns, slots: Slots, pieces: Pieces, faults: int, slot: i
 
 
 @inner
-def fragility(columns: Columns, slots: Slots, pieces: Pieces, slot: int, column: int) -> int:
+def fragility(columns: Columns, slots: Seats, pieces: Pieces, slot: int, column: int) -> int:
     """With `column` or EMPTY in `slot`: the pieces, plus those that each node's loss would add."""
     links, walk, holder = pieces.unexplored, pieces.walk, slots.holder
     for each in range(len(holder)):

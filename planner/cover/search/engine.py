@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.core.compiled import Bools, Floats, Ints
-from planner.cover.problem import Choices, Cover, no_pairs
+from planner.cover.problem import CandidateSet, Cover, no_pairs
 from planner.cover.search import state as s
-from planner.cover.search.moves import Rules, take_steps
+from planner.cover.search.moves import SwapRules, take_steps
 from planner.cover.search.pieces import Pieces
-from planner.cover.search.state import EMPTY, Columns, Rows, Slots, admit_rows, replace
+from planner.cover.search.state import EMPTY, Columns, Rows, Seats, admit_rows, replace
 
 _SPARE_SLOTS = 6
 
 
-class Search:
+class SwapSearch:
     def __init__(
-        self, choices: Choices, chosen: Bools, rng: np.random.Generator, split_weight: int = 1
+        self, choices: CandidateSet, chosen: Bools, rng: np.random.Generator, split_weight: int = 1
     ) -> None:
         size = -(-(int(chosen.sum()) + _SPARE_SLOTS) // 16) * 16
         words = -(-size // 64)
@@ -26,7 +26,7 @@ class Search:
         self._faults = choices.faults or None
         self._rows = _no_rows(words)
         self._columns = _columns(choices, size, words)
-        self._slots = Slots(
+        self._slots = Seats(
             holder=np.full(size, EMPTY),
             loss=np.zeros(size, np.int32),
             room=choices.stock.astype(np.int64),
@@ -100,7 +100,7 @@ class Search:
 
     def run(self, ceiling: float, steps: int, *, soft: bool = False) -> bool:
         """Look for a valid choice that costs no more than `ceiling`; see `best`."""
-        rules = Rules(float(ceiling), self._connected, soft)
+        rules = SwapRules(float(ceiling), self._connected, soft)
         bar, spare = np.empty(len(self._slots.holder), np.int32), np.empty(len(self._columns.cost), np.int32)
         return take_steps(
             self._rows, self._columns, self._slots, self._pieces, rules, self._faults, int(steps), bar, spare
@@ -109,8 +109,8 @@ class Search:
 
 def warm_up(faults: int = 0) -> None:
     """Load the kernels, or compile them if this is their first use since installation."""
-    choices = Choices.priced(np.ones(1), no_pairs(), faults)
-    search = Search(choices, np.ones(1, bool), np.random.default_rng(0))
+    choices = CandidateSet.priced(np.ones(1), no_pairs(), faults)
+    search = SwapSearch(choices, np.ones(1, bool), np.random.default_rng(0))
     search.add_rows(Cover.of_one_row(np.ones(1, bool), 1))
     search.run(1.0, 1)
 
@@ -127,7 +127,7 @@ def _no_rows(words: int) -> Rows:
     return Rows(np.zeros(1, np.int64), none, none, none, np.empty(0), none, owners, short, none)
 
 
-def _columns(choices: Choices, slots: int, words: int) -> Columns:
+def _columns(choices: CandidateSet, slots: int, words: int) -> Columns:
     count = len(choices)
     return Columns(
         covers=np.zeros((count + 1, 1), np.uint64),

@@ -15,7 +15,7 @@ from planner.cover.search.state import (
     SOFT,
     Columns,
     Rows,
-    Slots,
+    Seats,
     contribute,
     random_below,
     replace,
@@ -31,21 +31,21 @@ _GRAIN = ZERO + 1000  # of a random share
 Faults = int | None  # None, and not 0: numba then leaves out the code for faults, and compiles far sooner
 
 
-class Rules(NamedTuple):
+class SwapRules(NamedTuple):
     ceiling: float  # on the cost
     connected: bool
     soft: bool  # go on after the first valid choice, to lessen the soft rows' short mass
 
 
 @inlined
-def _split_cost(columns: Columns, slots: Slots, pieces: Pieces, slot: int, column: int) -> float:
+def _split_cost(columns: Columns, slots: Seats, pieces: Pieces, slot: int, column: int) -> float:
     change = pieces_after(columns.hears, slots, pieces, slot, column) - pieces.number[EMPTY]
     return float(slots.counters[s.SPLIT_WEIGHT] * change)
 
 
 @inlined
 def _is_allowed(
-    columns: Columns, slots: Slots, pieces: Pieces, faults: Faults, slot: int, column: int
+    columns: Columns, slots: Seats, pieces: Pieces, faults: Faults, slot: int, column: int
 ) -> bool:
     if faults is None:
         return True
@@ -61,7 +61,7 @@ def _hears_any(columns: Columns, column: int) -> bool:
 
 
 @inner
-def _price_slots(columns: Columns, slots: Slots, is_split: bool, bar: Ints) -> tuple[int, float, float]:
+def _price_slots(columns: Columns, slots: Seats, is_split: bool, bar: Ints) -> tuple[int, float, float]:
     """Write the least that emptying each slot can lose.
 
     Returns a vacant slot, the loss that each unit of cost carries, and the cost of the cheapest holder.
@@ -88,7 +88,7 @@ def _charge(overspent: float, price: float, cheapest: float) -> float:
 
 @inner
 def _best_swap(
-    columns: Columns, slots: Slots, pieces: Pieces, rules: Rules, faults: Faults, options: Ints, bar: Ints
+    columns: Columns, slots: Seats, pieces: Pieces, rules: SwapRules, faults: Faults, options: Ints, bar: Ints
 ) -> tuple[int, int, float]:
     """The slot, the column from `options` to put in it, and what that saves."""
     step, spare = slots.counters[s.STEP], rules.ceiling - slots.totals[s.COST]
@@ -144,7 +144,7 @@ def _best_swap(
 
 
 @inner
-def _least_useful(columns: Columns, slots: Slots, pieces: Pieces, rules: Rules, faults: Faults) -> int:
+def _least_useful(columns: Columns, slots: Seats, pieces: Pieces, rules: SwapRules, faults: Faults) -> int:
     best_slot, least = EMPTY, math.inf
     for slot in range(len(slots.holder)):
         holder = slots.holder[slot]
@@ -163,7 +163,7 @@ def _least_useful(columns: Columns, slots: Slots, pieces: Pieces, rules: Rules, 
 
 
 @inner
-def _bridges(columns: Columns, slots: Slots, pieces: Pieces, found: Ints) -> int:
+def _bridges(columns: Columns, slots: Seats, pieces: Pieces, found: Ints) -> int:
     """The columns that a random piece hears: those that also join another, where there are any."""
     piece, count, joining = random_below(slots.counters, pieces.number[EMPTY]), 0, False
     for column in range(len(columns.cost)):
@@ -189,9 +189,9 @@ def _bridges(columns: Columns, slots: Slots, pieces: Pieces, found: Ints) -> int
 def _move(
     rows: Rows,
     columns: Columns,
-    slots: Slots,
+    slots: Seats,
     pieces: Pieces,
-    rules: Rules,
+    rules: SwapRules,
     faults: Faults,
     slot: int,
     column: int,
@@ -206,7 +206,7 @@ def _move(
 
 
 @inner
-def _recount(columns: Columns, slots: Slots, pieces: Pieces, rules: Rules, faults: Faults) -> None:
+def _recount(columns: Columns, slots: Seats, pieces: Pieces, rules: SwapRules, faults: Faults) -> None:
     if rules.connected:
         for line in range(len(pieces.number)):
             pieces.number[line] = 0
@@ -217,7 +217,7 @@ def _recount(columns: Columns, slots: Slots, pieces: Pieces, rules: Rules, fault
 
 
 @inner
-def _weigh(rows: Rows, columns: Columns, slots: Slots, is_split: bool) -> None:
+def _weigh(rows: Rows, columns: Columns, slots: Seats, is_split: bool) -> None:
     if slots.counters[HARD]:
         row = ZERO + rows.short[HARD, random_below(slots.counters, slots.counters[HARD])]
         rows.weight[row] += 1
@@ -233,9 +233,9 @@ def _weigh(rows: Rows, columns: Columns, slots: Slots, is_split: bool) -> None:
 def take_steps(
     rows: Rows,
     columns: Columns,
-    slots: Slots,
+    slots: Seats,
     pieces: Pieces,
-    rules: Rules,
+    rules: SwapRules,
     faults: Faults,
     steps: int,
     bar: Ints,

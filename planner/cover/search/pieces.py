@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.core.compiled import Bits, Ints, inlined, inner
-from planner.cover.search.state import EMPTY, ONE, Slots, lowest_bit
+from planner.cover.search.state import EMPTY, ONE, Seats, lowest_bit
 
 
 class Pieces(NamedTuple):
@@ -20,7 +20,7 @@ class Pieces(NamedTuple):
 
 
 @inner
-def count_pieces(hears: Bits, slots: Slots, pieces: Pieces, without: int) -> int:
+def count_pieces(hears: Bits, slots: Seats, pieces: Pieces, without: int) -> int:
     if pieces.number[without]:
         return int(pieces.number[without])
 
@@ -53,7 +53,7 @@ def count_pieces(hears: Bits, slots: Slots, pieces: Pieces, without: int) -> int
 
 
 @inlined
-def pieces_after(hears: Bits, slots: Slots, pieces: Pieces, slot: int, column: int) -> int:
+def pieces_after(hears: Bits, slots: Seats, pieces: Pieces, slot: int, column: int) -> int:
     """With `column` in `slot`, or in a new slot for EMPTY. Past 64 pieces this may count too many."""
     count, joined = (pieces.number[slot] or count_pieces(hears, slots, pieces, slot)) + 1, np.uint64(0)
 

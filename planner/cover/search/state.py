@@ -54,7 +54,7 @@ class Columns(NamedTuple):
     resting_until: Ints  # the step before which a column may not change again
 
 
-class Slots(NamedTuple):
+class Seats(NamedTuple):
     holder: Ints
     loss: Ints
     room: Ints  # how many more columns of each group may be chosen
@@ -88,7 +88,7 @@ def _worth(rows: Rows, row: int, shortfall: int) -> int:
 
 
 @inlined
-def contribute(rows: Rows, columns: Columns, slots: Slots, row: int, weight: int) -> None:
+def contribute(rows: Rows, columns: Columns, slots: Seats, row: int, weight: int) -> None:
     """Add a row's share of the totals, at this weight. A negative weight takes it out again."""
     shortfall = rows.need[row] - rows.covered[row]
     if shortfall < 0:
@@ -112,7 +112,7 @@ def contribute(rows: Rows, columns: Columns, slots: Slots, row: int, weight: int
 
 
 @inlined
-def _note_shortness(rows: Rows, slots: Slots, row: int) -> None:
+def _note_shortness(rows: Rows, slots: Seats, row: int) -> None:
     kind, place = int(rows.mass[row] > 0), rows.short_at[row]
     if rows.covered[row] < rows.need[row]:
         if place == EMPTY:
@@ -128,7 +128,7 @@ def _note_shortness(rows: Rows, slots: Slots, row: int) -> None:
 
 
 @inner
-def _seat(columns: Columns, slots: Slots, slot: int, column: int, change: int) -> None:
+def _seat(columns: Columns, slots: Seats, slot: int, column: int, change: int) -> None:
     columns.slot[column] = slot if change > 0 else EMPTY
     slots.room[columns.group[column]] -= change
     slots.totals[COST] += change * columns.cost[column]
@@ -141,7 +141,7 @@ def _seat(columns: Columns, slots: Slots, slot: int, column: int, change: int) -
 
 
 @kernel
-def replace(rows: Rows, columns: Columns, slots: Slots, slot: int, new: int) -> None:
+def replace(rows: Rows, columns: Columns, slots: Seats, slot: int, new: int) -> None:
     """Put column `new`, or EMPTY, into a slot."""
     old = slots.holder[slot]
     slots.holder[slot] = new
@@ -166,7 +166,7 @@ def replace(rows: Rows, columns: Columns, slots: Slots, slot: int, new: int) -> 
 
 
 @kernel
-def admit_rows(rows: Rows, columns: Columns, slots: Slots, first: int) -> None:
+def admit_rows(rows: Rows, columns: Columns, slots: Seats, first: int) -> None:
     """Bring the rows from `first` on into the totals."""
     for row in range(first, len(rows.need)):
         for column in rows.members[rows.start[row] : rows.start[row + 1]]:

@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from planner.cover.search.state import RANDOM
-from planner.design.commodities import Demand
-from planner.design.part_graph import Design, Graph
+from planner.design.commodities import Commodity
+from planner.design.part_graph import Design, PartGraph
 from planner.design.search.moves import Work, anneal
 from planner.design.search.paths import Labels
 from planner.design.search.state import World, no_routes, world_of
@@ -20,8 +20,8 @@ IDLE_ROUNDS = 5
 CALL_S = 0.05
 
 
-class Search:
-    def __init__(self, graph: Graph, demands: list[Demand], rng: np.random.Generator) -> None:
+class RouteSearch:
+    def __init__(self, graph: PartGraph, demands: list[Commodity], rng: np.random.Generator) -> None:
         self.graph, self.demands, self.world = graph, demands, world_of(graph, demands)
         self.labels, self.work = Labels.room_for(self.world), _work(self.world, rng)
         self.interrupted = False

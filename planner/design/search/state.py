@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from planner.core.compiled import Bools, Floats, Ints, inlined, inner
 from planner.cover.problem import neighbours
-from planner.design.commodities import Demand, hops_to
-from planner.design.part_graph import Arcs, Graph, Vertices
+from planner.design.commodities import Commodity, hops_to
+from planner.design.part_graph import PartArcs, PartGraph, Vertices
 
 # Not plain integers, for each of which numba would compile its callees again.
 ADD, REMOVE = cast(int, np.int64(1)), cast(int, np.int64(-1))
@@ -63,14 +63,14 @@ class Loads(NamedTuple):
 
 class World(NamedTuple):
     vertices: Vertices
-    arcs: Arcs
+    arcs: PartArcs
     wants: Wants
     places: Places
     routes: Routes
     loads: Loads
 
 
-def world_of(graph: Graph, demands: list[Demand]) -> World:
+def world_of(graph: PartGraph, demands: list[Commodity]) -> World:
     wants, size = _wants(graph, demands), len(graph)
     loads = Loads(
         total=np.zeros(1),
@@ -91,7 +91,7 @@ def no_routes(wants: Wants) -> Routes:
     return Routes(np.zeros(rows, np.int64), np.zeros((rows, wants.max_hops.max(), 3), np.int64))
 
 
-def _wants(graph: Graph, demands: list[Demand]) -> Wants:
+def _wants(graph: PartGraph, demands: list[Commodity]) -> Wants:
     goals = list(dict.fromkeys(demand.ends for demand in demands))
     hops = np.minimum([hops_to(graph, ends) for ends in goals], FAR).astype(np.int64)
     room = 3 * int(hops[hops < FAR].max()) + SPARE_HOPS
@@ -110,7 +110,7 @@ def _wants(graph: Graph, demands: list[Demand]) -> Wants:
     return Wants._make([*(np.repeat(np.asarray(column), counts) for column in columns), hops])
 
 
-def _places(graph: Graph) -> Places:
+def _places(graph: PartGraph) -> Places:
     offer = graph.offer
     clashes = neighbours(offer.clashes, len(offer))
     most = min(NEAR_PLACES * int(np.bincount(offer.place).max()), len(offer))

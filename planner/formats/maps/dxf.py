@@ -21,7 +21,7 @@ from planner.formats.features import MapFile, Scale, require_few_vertices, tidy_
 from planner.formats.maps import drawing
 from planner.formats.maps.drawing import Stroke
 from planner.formats.maps.role_names import role_from_name
-from planner.formats.maps.roles import SHOWN_LAYERS, Rules, how_to_give_role
+from planner.formats.maps.roles import SHOWN_LAYERS, RoleRules, how_to_give_role
 from planner.model.frame import LOCAL
 from planner.settings.map import UNITS_M, ReadingSettings, how_to_set
 from planner.settings.roles import IGNORE, POINT, ROLES
@@ -115,7 +115,7 @@ class Layers:
     """Walks the model space, with its blocks expanded."""
 
     def __init__(self, file: MapFile, settings: ReadingSettings, document: Any) -> None:
-        self._file, self._rules, self._document = file, Rules(file, settings), document
+        self._file, self._rules, self._document = file, RoleRules(file, settings), document
         self._sizes: dict[str, int] = {}
         self._frozen = {each.dxf.name.lower() for each in document.layers if each.is_frozen()}
         self._hidden = self._frozen | {each.dxf.name.lower() for each in document.layers if each.is_off()}

@@ -8,7 +8,7 @@ import shapely
 from planner.core.wording import counted, some_of
 from planner.formats.features import Feature, MapFile
 from planner.formats.maps.osm_tags import role_from_tags
-from planner.formats.maps.roles import Rules
+from planner.formats.maps.roles import RoleRules
 from planner.settings.map import ReadingSettings
 from planner.settings.roles import IGNORE, LINE, POINT, POLYGON, ROLES
 
@@ -40,7 +40,7 @@ class Document:
 
 
 def add_features(file: MapFile, document: Document, settings: ReadingSettings) -> MapFile:
-    rules = Rules(file, settings)
+    rules = RoleRules(file, settings)
     if document.bounds:
         file.bounds = shapely.union_all(document.bounds)
 

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from planner.core.errors import InputError
-from planner.core.table import Layout, Table, parse_table
+from planner.core.table import Table, TableLayout, parse_table
 from planner.core.wording import shown
 from planner.formats.features import MapFile
 from planner.formats.maps.roles import Item, Sorter
@@ -42,7 +42,7 @@ PLACES = {
     "y": (rf"(point |pos |utm )?y{METRES}", rf"north(ing)?{METRES}"),
     "wkt": ("wkt", "geometry|geom|the geom"),
 }
-LAYOUT = Layout(
+LAYOUT = TableLayout(
     {**PLACES, **TEXTS, **NUMBERS},
     lambda found: found >= {"latitude", "longitude"} or found >= {"x", "y"} or "wkt" in found,
     needs="latitude and longitude, x and y, or wkt",

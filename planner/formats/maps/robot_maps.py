@@ -27,7 +27,7 @@ SMALLEST_ROOM_M2 = 4.0
 SURROUND_M = 0.3
 
 
-class Grid(BaseModel):
+class OccupancyGrid(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     image: str
@@ -49,7 +49,7 @@ def read_robot_map(path: Path, settings: ReadingSettings) -> MapFile:
         )
 
     try:
-        return _occupancy(file, Grid.model_validate(data))
+        return _occupancy(file, OccupancyGrid.model_validate(data))
     except ValidationError as failure:
         problems = [f"{path}: {complaint(str(error['loc'][0]), error)}" for error in failure.errors()]
         raise InputError(*capped(problems)) from None
@@ -87,7 +87,7 @@ def _image_of(file: MapFile, name: str, *other_names: str) -> Path | None:
     return image
 
 
-def _occupancy(file: MapFile, grid: Grid) -> MapFile:
+def _occupancy(file: MapFile, grid: OccupancyGrid) -> MapFile:
     if (image := _image_of(file, grid.image)) is None:
         raise InputError(f"{file.path}: its image {shown(grid.image)} is missing; put it in the same folder.")
 

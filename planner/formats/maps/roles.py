@@ -50,7 +50,7 @@ def how_to_give_role(name: str, role: str) -> str:
     return f'write {shown(name)} = "{role}" under [map.roles] (for init, --role {shown(f"{name}={role}")})'
 
 
-class Rules:
+class RoleRules:
     """`[map.roles]`. Tags go first, then layers from the innermost, and the file's name last."""
 
     def __init__(self, file: MapFile, settings: ReadingSettings) -> None:
@@ -87,7 +87,7 @@ class Sorter:
     """Adds a map's items to its file as features, and says what it guessed and what it left out."""
 
     def __init__(self, file: MapFile, settings: ReadingSettings, items: Sequence[Item]) -> None:
-        self._file, self._columns, self._rules = file, settings.columns, Rules(file, settings)
+        self._file, self._columns, self._rules = file, settings.columns, RoleRules(file, settings)
         self._guesses: Counter[tuple[str, str]] = Counter()
         self._items = [self._with_named_columns(item) for item in items]
         self._roles = [self._stated_role(item) or self._usual_role(item) for item in self._items]

@@ -13,9 +13,9 @@ from planner.formats.features import MapFile, Scale
 from planner.formats.maps import drawing
 from planner.formats.maps.drawing import Stroke
 from planner.formats.maps.role_names import role_from_name
-from planner.formats.maps.roles import Rules
+from planner.formats.maps.roles import RoleRules
 from planner.formats.maps.source import text_of
-from planner.formats.maps.svg_shapes import DAMAGE, Outline, Picture
+from planner.formats.maps.svg_shapes import DAMAGE, Picture, SvgOutline
 from planner.formats.maps.xml_tree import parse_xml
 from planner.settings.map import ReadingSettings
 from planner.settings.roles import IGNORE
@@ -30,7 +30,7 @@ def read_svg(path: Path, settings: ReadingSettings) -> MapFile:
     file = MapFile(path)
     picture = Picture(parse_xml(text_of(file, settings), path, "svg"), path)
     file.problems += picture.problems
-    strokes = _strokes(file, Rules(file, settings), picture.outlines) if picture.outlines else []
+    strokes = _strokes(file, RoleRules(file, settings), picture.outlines) if picture.outlines else []
     if not strokes:
         raise InputError(
             *file.problems, f"{path}: no walls are drawn in it; if it only wraps a picture, give that as PNG."
@@ -43,7 +43,7 @@ def read_svg(path: Path, settings: ReadingSettings) -> MapFile:
     return drawing.bring_to_metres(file, Scale(unit_m, float(bottom)))
 
 
-def _strokes(file: MapFile, rules: Rules, outlines: list[Outline]) -> list[tuple[Stroke, str]]:
+def _strokes(file: MapFile, rules: RoleRules, outlines: list[SvgOutline]) -> list[tuple[Stroke, str]]:
     named = [_named_role(rules, outline) for outline in outlines]
     has_wall_layer = any(role == "wall" for _, role in named)
     size = _size([run for outline in outlines for run in outline.runs])
@@ -70,7 +70,7 @@ def _strokes(file: MapFile, rules: Rules, outlines: list[Outline]) -> list[tuple
     return strokes
 
 
-def _named_role(rules: Rules, outline: Outline) -> tuple[str, str | None]:
+def _named_role(rules: RoleRules, outline: SvgOutline) -> tuple[str, str | None]:
     style, names = outline.context.style, outline.context.names
     if role := rules.for_tags(style):
         return f"fill={style['fill']}, stroke={style['stroke']}", role
@@ -79,7 +79,7 @@ def _named_role(rules: Rules, outline: Outline) -> tuple[str, str | None]:
     return next(((name, role) for name in names if (role := role_from_name(name, True))), ("", None))
 
 
-def _role_by_look(outline: Outline, drawing_size: float) -> tuple[str, str | None]:
+def _role_by_look(outline: SvgOutline, drawing_size: float) -> tuple[str, str | None]:
     style = outline.context.style
     if _shows(style, "stroke"):
         return f"stroke={style['stroke']}", "wall"
@@ -93,7 +93,7 @@ def _role_by_look(outline: Outline, drawing_size: float) -> tuple[str, str | Non
     return f"fill={style['fill']}", "obstacle" if lightness < DARK else "wall"
 
 
-def _runs(outline: Outline, role: str) -> list[tuple[np.ndarray, str]]:
+def _runs(outline: SvgOutline, role: str) -> list[tuple[np.ndarray, str]]:
     """A fill closes its outline. One solid with holes, as walls are often drawn, gives walls round each."""
     style = outline.context.style
     only_filled = style["stroke"] == "none" and style["fill"] != "none"

@@ -33,7 +33,7 @@ class Context:
 
 
 @dataclass(frozen=True)
-class Outline:
+class SvgOutline:
     element: Element
     runs: list[Rows]
     curved: bool
@@ -78,7 +78,7 @@ class Picture:
 
     def _walk(
         self, element: Element, outer: Context, used: bool = False, depth: int = 0
-    ) -> Iterator[Outline]:
+    ) -> Iterator[SvgOutline]:
         if depth > MAX_DEPTH + MOST_NESTING:
             raise self._endless(element)
         style = self._style_of(element, outer)
@@ -140,7 +140,7 @@ class Picture:
         whole = self.page[3 if "y" in key or key == "height" else 2] if self.page else 0
         return _pixels(element.attributes.get(key, default), whole)
 
-    def _outline(self, element: Element, context: Context) -> Outline:
+    def _outline(self, element: Element, context: Context) -> SvgOutline:
         runs: list[list[Any]] = []
         curved = False
         for segment in self._segments(element):
@@ -160,7 +160,7 @@ class Picture:
             ]
         if not all((np.abs(run) < 1e12).all() for run in moved):
             raise ValueError("not finite")
-        return Outline(element, moved, curved, context)
+        return SvgOutline(element, moved, curved, context)
 
     def _segments(self, element: Element) -> Any:
         def lengths(*keys: str) -> list[float]:

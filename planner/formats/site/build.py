@@ -20,7 +20,7 @@ from planner.formats.site.corrections import corrected
 from planner.formats.site.heights import elevations_of, fabrics_of, terrain_under
 from planner.formats.site.repair import names_of, repair_features
 from planner.formats.site.reprojection import put_on_ground
-from planner.formats.site.warnings import doubts_about
+from planner.formats.site.warnings import site_warnings
 from planner.model.backdrop import Backdrop
 from planner.model.node import Node
 from planner.model.requirement import Target
@@ -73,7 +73,7 @@ class SiteBuilder:
 
         site = replace(site, nodes=_with_tolerances(given, site), backdrop=self._backdrop(features))
         site = replace(site, terrain=terrain_under(site, self.maps, self.warnings.append))
-        return replace(site, warnings=(*self.warnings, *self._unused(), *doubts_about(site)))
+        return replace(site, warnings=(*self.warnings, *self._unused(), *site_warnings(site)))
 
     def _require(self, has_shapes: bool) -> None:
         if not has_shapes:

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from planner.core.errors import InputError
-from planner.core.table import Layout, Table, parse_named_table
+from planner.core.table import Table, TableLayout, parse_named_table
 from planner.core.text import Warn, beside, read_text
 from planner.core.wording import capped, complaint
 from planner.settings.map import PartsSettings
@@ -36,7 +36,7 @@ SUBTABLES = {
     **dict.fromkeys(("battery_mah", "tx_ma", "rx_ma", "active_ma", "sleep_ma"), "current"),
 }
 TRUTHS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
-LAYOUT = Layout(
+LAYOUT = TableLayout(
     {**TEXTS, **SWITCHES, **NUMBERS},
     lambda found: "name" in found and bool(found & {"radio_m", "tx_dbm"}),
     needs="name, and radio_m or tx_dbm",

@@ -10,7 +10,7 @@ import shapely
 from planner.core.errors import InputError
 from planner.core.text import Warn
 from planner.core.wording import shown, suggestion
-from planner.formats.features import Feature, MapFile, Relief
+from planner.formats.features import Feature, HeightSource, MapFile
 from planner.formats.geojson import MAX_COORDINATE
 from planner.formats.site.axis_order import Neighbour, doubt_axis_order, how_to_swap, swapped_as_told
 from planner.formats.site.georeference import tied_to_globe
@@ -42,7 +42,7 @@ MIXED_MAPS = (
 
 
 @dataclass(frozen=True)
-class Ground:
+class Projected:
     """Features in the metres of `frame`. A file's own bounds are among them, with the role "bounds"."""
 
     frame: Frame
@@ -50,7 +50,7 @@ class Ground:
     features: list[Feature]
 
 
-def put_on_ground(maps: Sequence[MapFile], settings: ReadingSettings, warn: Warn) -> Ground:
+def put_on_ground(maps: Sequence[MapFile], settings: ReadingSettings, warn: Warn) -> Projected:
     setting = standard_crs(settings.crs) if settings.crs else None
     if setting is None and not settings.ties and any(file.scale for file in maps):
         setting = LOCAL  # what comes with a floor plan is in its metres
@@ -80,7 +80,9 @@ def put_on_ground(maps: Sequence[MapFile], settings: ReadingSettings, warn: Warn
     features = [feature for each in placed for feature in each]
     frame = _centred_frame(features)
     in_metres = _reshaped(features, frame.shape_to_metres(_shapes(features)))
-    return Ground(frame, ", ".join(dict.fromkeys(crs_label(file.crs or WGS84) for file in maps)), in_metres)
+    return Projected(
+        frame, ", ".join(dict.fromkeys(crs_label(file.crs or WGS84) for file in maps)), in_metres
+    )
 
 
 def boundary_features(features: Sequence[Feature]) -> list[Feature]:
@@ -110,7 +112,7 @@ def _without_idle_bounds(maps: Sequence[MapFile]) -> list[MapFile]:
     roles = [feature.role for file in maps for feature in _with_bounds(file) if not file.relief]
     only_points = all(ROLES.get(role, (POLYGON,))[0] == POINT for role in roles)
 
-    def is_idle(relief: Relief) -> bool:
+    def is_idle(relief: HeightSource) -> bool:
         return not only_points or (len(roles) > 1 and relief.width_m > WIDEST_TERRAIN_AREA_M)
 
     return [replace(file, bounds=None) if file.relief and is_idle(file.relief) else file for file in maps]
@@ -139,7 +141,7 @@ def _doubt(file: MapFile, maps: Sequence[MapFile], placed: Sequence[list[Feature
     doubt_axis_order(file, others, warn)
 
 
-def _local_ground(maps: Sequence[MapFile]) -> Ground:
+def _local_ground(maps: Sequence[MapFile]) -> Projected:
     for file in maps:
         if file.crs != LOCAL:
             raise InputError(f"{file.path}: this map is on the globe, {MIXED_MAPS}")
@@ -164,7 +166,7 @@ def _local_ground(maps: Sequence[MapFile]) -> Ground:
             and 0 < np.ptp(points, axis=0).max() < WIDEST_MAP_IN_DEGREES
         ):
             raise InputError(f"{file.path}: this map seems to be in degrees, {MIXED_MAPS}")
-    return Ground(Frame(), LOCAL, features)
+    return Projected(Frame(), LOCAL, features)
 
 
 def _with_bounds(file: MapFile) -> list[Feature]:

@@ -11,7 +11,7 @@ ON_THE_EDGE_M = 0.05
 TOUCHING_M = 0.001
 
 
-def doubts_about(site: Site) -> Iterator[str]:
+def site_warnings(site: Site) -> Iterator[str]:
     if not site.settings.coverage and (site.targets or site.zones):
         yield "The map has targets or zones, but with no [coverage] table nothing needs to see them."
     elif not (site.settings.coverage or site.settings.localization or site.nodes):

@@ -14,9 +14,9 @@ from planner.geometry.outline import in_box, padded
 from planner.methods.draft import Draft
 from planner.methods.ghosh.grid import Grid, Window, grid_of, touched
 from planner.methods.spacing import with_room
-from planner.placement.demand import Demand
-from planner.placement.ground import Ground
+from planner.placement.demand import CoverageDemand
 from planner.placement.improve import Limit, next_done
+from planner.placement.problem import PlacementProblem
 from planner.placement.solve import Placer
 from planner.placement.spots import Spots, joined
 from planner.placement.workers import IN_THIS_PROCESS
@@ -27,7 +27,7 @@ _MOST_SHARES = 2
 
 @dataclass(frozen=True, eq=False)
 class SubArea:
-    ground: Ground
+    ground: PlacementProblem
     grid: Grid
     need: Ints  # how many more sensors must see each cell
     counts: Bools  # for each kind, whether it helps
@@ -50,14 +50,18 @@ class Synthesis:
     """The steps in which `milp` and `smc` differ."""
 
     cover: Callable[[SubArea], Answer]
-    connect: Callable[[Ground, Grid, Spots, Limit, np.random.Generator], Answer]
-    viewers: Callable[[Ground, Grid, Spots, Demand], Ints]  # for each cell, how many of the spots see it
+    connect: Callable[[PlacementProblem, Grid, Spots, Limit, np.random.Generator], Answer]
+    viewers: Callable[
+        [PlacementProblem, Grid, Spots, CoverageDemand], Ints
+    ]  # for each cell, how many of the spots see it
     sub_area_cells: int
     most_cells_unsplit: int
 
 
-def synthesise(synthesis: Synthesis, placer: Placer, ground: Ground, start: Spots, limit: Limit) -> Draft:
-    run = _Run(synthesis, placer, ground, start)
+def synthesise(
+    synthesis: Synthesis, placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit
+) -> Draft:
+    run = _Hierarchy(synthesis, placer, ground, start)
     try:
         run.cover(limit.part(1 - _SHARE_FOR_CONNECTING))
         run.connect(limit)
@@ -66,8 +70,8 @@ def synthesise(synthesis: Synthesis, placer: Placer, ground: Ground, start: Spot
     return Draft(run.layout, run.notes())
 
 
-class _Run:
-    def __init__(self, synthesis: Synthesis, placer: Placer, ground: Ground, start: Spots) -> None:
+class _Hierarchy:
+    def __init__(self, synthesis: Synthesis, placer: Placer, ground: PlacementProblem, start: Spots) -> None:
         self.synthesis, self.placer, self.ground, self.layout = synthesis, placer, ground, start
         self.settings, self.workers = placer.site.settings.methods, placer.workers
         self.grid = grid_of(placer.site)
@@ -124,9 +128,9 @@ class _Run:
             notes.append("The method aims to cover every open cell; only the repair stops at `fraction`.")
         return notes
 
-    def _needs(self) -> list[tuple[Demand, Ints]]:
+    def _needs(self) -> list[tuple[CoverageDemand, Ints]]:
         """For each table, one of its demands and the k of each cell. Occupied cells are the repair's."""
-        tables: dict[int, tuple[Demand, Ints]] = {}
+        tables: dict[int, tuple[CoverageDemand, Ints]] = {}
         squares = self.grid.squares()
         for demand in self.ground.demands:
             _, need = tables.setdefault(demand.quota // 2, (demand, np.zeros(self.grid.shape, np.int64)))
@@ -135,7 +139,7 @@ class _Run:
             need *= self.grid.open
         return list(tables.values())
 
-    def _cover_all(self, demand: Demand, need: Ints, limit: Limit) -> None:
+    def _cover_all(self, demand: CoverageDemand, need: Ints, limit: Limit) -> None:
         waiting = [window for window in self.windows if need[window].any()]
         seeds = self.placer.rng.integers(1 << 31, size=len(waiting)).tolist()
         self.placer.progress(f"Covering {counted(len(waiting), 'sub-area')}, up to {need.max()} deep")
@@ -162,7 +166,7 @@ class _Run:
     def _sub_area(
         self,
         window: Window,
-        demand: Demand,
+        demand: CoverageDemand,
         need: Ints,
         placed: Spots,
         seconds: float,

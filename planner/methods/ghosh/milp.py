@@ -15,9 +15,9 @@ from planner.methods.ghosh.grid import MOST_CELLS_UNSPLIT, Grid
 from planner.methods.ghosh.hierarchy import Answer, SubArea, Synthesis
 from planner.methods.ghosh.k_cover import k_cover, steiner_relays
 from planner.placement import candidates, mesh
-from planner.placement.demand import Demand
-from planner.placement.ground import Ground
+from planner.placement.demand import CoverageDemand
 from planner.placement.improve import Limit
+from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots, joined, no_spots
 
 _SECONDS_PER_EFFORT = 20.0
@@ -45,7 +45,9 @@ def cover(sub_area: SubArea) -> Answer:
     return Answer(spots, found.optimal)
 
 
-def connect(ground: Ground, grid: Grid, layout: Spots, limit: Limit, rng: np.random.Generator) -> Answer:
+def connect(
+    ground: PlacementProblem, grid: Grid, layout: Spots, limit: Limit, rng: np.random.Generator
+) -> Answer:
     if not pieces_of(_links(ground, grid, layout), len(layout)).any():
         return Answer(no_spots())
     if limit.seconds_left <= 0:
@@ -56,12 +58,12 @@ def connect(ground: Ground, grid: Grid, layout: Spots, limit: Limit, rng: np.ran
     return Answer(pool[steiner_relays(_links(ground, grid, pool), chosen, pool["cost"])])
 
 
-def viewers(ground: Ground, grid: Grid, spots: Spots, demand: Demand) -> Ints:
+def viewers(ground: PlacementProblem, grid: Grid, spots: Spots, demand: CoverageDemand) -> Ints:
     counts: Ints = visibility(ground, grid, spots[demand.counts[spots["kind"]]]).sum(axis=1)
     return counts.reshape(grid.shape)
 
 
-def visibility(ground: Ground, grid: Grid, spots: Spots) -> scipy.sparse.csr_array:
+def visibility(ground: PlacementProblem, grid: Grid, spots: Spots) -> scipy.sparse.csr_array:
     """A row for each cell. A spot sees the square that its circle holds, and nothing at or past an obstacle.
 
     That is, no cell may be occupied in the rectangle that spans the two.
@@ -89,13 +91,13 @@ def visibility(ground: Ground, grid: Grid, spots: Spots) -> scipy.sparse.csr_arr
     return by_spot.tocsr()
 
 
-def _cheapest_levels(ground: Ground, kinds: list[int]) -> list[int]:
+def _cheapest_levels(ground: PlacementProblem, kinds: list[int]) -> list[int]:
     """Coverage gains nothing from a louder radio."""
     dearest_first = sorted(kinds, key=lambda kind: -ground.kinds[kind].price)
     return sorted({ground.kinds[kind].group: kind for kind in dearest_first}.values())
 
 
-def _seats(ground: Ground, grid: Grid, kind: int, rng: np.random.Generator) -> Spots:
+def _seats(ground: PlacementProblem, grid: Grid, kind: int, rng: np.random.Generator) -> Spots:
     """The middle of each open cell where a node may stand; or the map's candidates."""
     if ground.poles is not None:
         return candidates.on_poles(ground, np.flatnonzero(in_box(ground.poles, grid.box)), kind, rng)
@@ -103,7 +105,7 @@ def _seats(ground: Ground, grid: Grid, kind: int, rng: np.random.Generator) -> S
     return ground.new_spots(xy[ground.placeable.contains(xy)], kind, rng)
 
 
-def _links(ground: Ground, grid: Grid, spots: Spots) -> Ints:
+def _links(ground: PlacementProblem, grid: Grid, spots: Spots) -> Ints:
     """The connectivity graph: real links that would hold between any two points of their cells."""
     links, cells = ground.links(spots), grid.cells_of(spots["xy"])
     farthest_m = grid.cell_m * np.hypot(*(np.abs(cells[links[:, 0]] - cells[links[:, 1]]) + 1).T)

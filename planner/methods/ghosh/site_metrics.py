@@ -10,7 +10,7 @@ from planner.model.site import Site
 
 
 @dataclass(frozen=True)
-class Regime:
+class SiteMetrics:
     extent: float  # the share of the area that obstacles and walls take up
     gamma: float  # dispersion: how many of an occupied cell's eight neighbours are occupied, on average
     beta: float | None  # radio range over sensing range, of the first device that senses
@@ -29,10 +29,10 @@ class Regime:
         return "either" if 0.15 <= self.extent <= 0.25 and self.open_cells <= MOST_CELLS_UNSPLIT else "smc"
 
 
-def regime_of(site: Site) -> Regime:
+def regime_of(site: Site) -> SiteMetrics:
     grid = grid_of(site)
     betas = (device.radio_m / device.sense_m for device in site.devices.values() if device.sense_m)
-    return Regime(
+    return SiteMetrics(
         extent=round(site.solids.intersection(site.area).area / site.area.area, 4),
         gamma=round(dispersion(grid.occupied & grid.inside), 2),
         beta=next(betas, None),

@@ -7,7 +7,7 @@ import numpy as np
 
 from planner.core.compiled import Bools
 from planner.cover.exact import CuttingPlanes
-from planner.methods.ramsden.task import Outcome, Task
+from planner.methods.ramsden.task import ChoiceProblem, Outcome
 from planner.placement.improve import Limit
 
 _SECONDS_PER_EFFORT = 20.0
@@ -15,7 +15,7 @@ _ROUNDS_PER_EFFORT, _NODES_PER_EFFORT = 10, 200
 _FIRST_SHARE = 0.1
 
 
-def cheapest(task: Task, limit: Limit, known: Bools | None = None) -> Outcome:
+def cheapest(task: ChoiceProblem, limit: Limit, known: Bools | None = None) -> Outcome:
     """An answer that is not yet valid is mended greedily, so that there is something to show at any time.
 
     A solve is cut short at first: an answer to too few rows is only good for finding the next ones.
@@ -46,12 +46,12 @@ def cheapest(task: Task, limit: Limit, known: Bools | None = None) -> Outcome:
     return Outcome(best, bound, proven=False)
 
 
-def _better(task: Task, best: Bools | None, answer: Bools) -> Bools | None:
+def _better(task: ChoiceProblem, best: Bools | None, answer: Bools) -> Bools | None:
     mended = task.mended(answer)
     return mended if task.cost_of(mended) < task.cost_of(best) and task.holds(mended) else best
 
 
-def _without_spares(task: Task, chosen: Bools) -> Bools:
+def _without_spares(task: ChoiceProblem, chosen: Bools) -> Bools:
     """The program has no reason to leave out a free device, but someone would have to install it."""
     chosen = chosen.copy()
     for column in np.flatnonzero(chosen & ~task.choices.locked & (task.choices.cost == 0)):

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from planner.core.compiled import Bools, Floats, Ints
 from planner.cover.cuts import Cut
-from planner.methods.ramsden.task import Task
+from planner.methods.ramsden.task import ChoiceProblem
 from planner.placement.improve import Limit
 
 EPSILON = 1e-6  # the thesis's ε, which makes the inequality strict
@@ -29,7 +29,7 @@ def fiedler(links: scipy.sparse.csr_array, nodes: Ints) -> tuple[float, Floats]:
     return float(values[0]), vectors[:, 0]
 
 
-def eigenvector_cut(task: Task, chosen: Bools) -> Cut | None:
+def eigenvector_cut(task: ChoiceProblem, chosen: Bools) -> Cut | None:
     """None if the choice meets the condition. Otherwise a row that it breaks and no choice that does.
 
     With the eigenvector d taken as 0 elsewhere, any choice that keeps all these nodes has λ₂ ≤ dᵀLd, to
@@ -46,11 +46,11 @@ def eigenvector_cut(task: Task, chosen: Bools) -> Cut | None:
     return dict(zip(used.tolist(), shares[used].tolist(), strict=True)), 1.0 - len(nodes)
 
 
-def meets_condition(task: Task, chosen: Bools) -> bool:
+def meets_condition(task: ChoiceProblem, chosen: Bools) -> bool:
     return _second_value(task, chosen) >= task.faults + EPSILON
 
 
-def rounded(task: Task, amounts: Floats, limit: Limit) -> Bools | None:
+def rounded(task: ChoiceProblem, amounts: Floats, limit: Limit) -> Bools | None:
     """A valid choice near a relaxation's answer (§4.3.1): mend it, raise λ₂, and drop what is spare."""
     chosen, best, idle = task.mended((amounts > 0.5) & (task.choices.cost > 0)), 0.0, 0
     while not meets_condition(task, chosen):
@@ -74,13 +74,13 @@ def rounded(task: Task, amounts: Floats, limit: Limit) -> Bools | None:
     return chosen
 
 
-def _second_value(task: Task, chosen: Bools) -> float:
+def _second_value(task: ChoiceProblem, chosen: Bools) -> float:
     """Only in a clique does λ₂ exceed the number of neighbours, which must be above f too (eq. 4.4)."""
     nodes = np.flatnonzero(chosen)
     return min(fiedler(task.choices.link_matrix, nodes)[0], len(nodes) - 1 or math.inf)
 
 
-def _with_one_more(task: Task, chosen: Bools) -> list[Bools]:
+def _with_one_more(task: ChoiceProblem, chosen: Bools) -> list[Bools]:
     """The additions that promise most: those that hear nodes far apart along the eigenvector."""
     nodes = np.flatnonzero(chosen)
     value, vector = fiedler(task.choices.link_matrix, nodes)

@@ -10,14 +10,14 @@ from planner.methods.ramsden import cutting, spectral
 from planner.methods.ramsden.laplacian import fiedler
 from planner.methods.ramsden.pool import Pool, every_kind_everywhere, first_witnesses
 from planner.methods.ramsden.task import Outcome
-from planner.placement.ground import Ground
 from planner.placement.improve import Limit
+from planner.placement.problem import PlacementProblem
 from planner.placement.solve import Placer
 from planner.placement.spots import Spots, joined
 from planner.placement.unique_coverage import distinct_sets
 
 
-def exact_draft(placer: Placer, ground: Ground, start: Spots, limit: Limit) -> Draft:
+def exact_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit) -> Draft:
     pool = _pool(placer, ground, start)
     outcome = cutting.cheapest(pool, limit)
     notes = _shortcomings(pool, outcome, "covers the site and stays connected")
@@ -27,7 +27,7 @@ def exact_draft(placer: Placer, ground: Ground, start: Spots, limit: Limit) -> D
     return Draft(layout, notes, outcome.bound, basis_of(pool), outcome.proven, outcome.interrupted)
 
 
-def spectral_draft(placer: Placer, ground: Ground, start: Spots, limit: Limit) -> Draft:
+def spectral_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit) -> Draft:
     pool = _pool(placer, ground, start)
     outcome = spectral.cheapest(pool, limit) if len(pool.spots) else Outcome(None, math.inf, proven=True)
     notes = _shortcomings(pool, outcome, f"has λ₂ above {pool.faults}")
@@ -52,7 +52,7 @@ def basis_of(pool: Pool) -> str:
     return counted(int((~pool.choices.locked).sum()), "candidate")
 
 
-def _pool(placer: Placer, ground: Ground, start: Spots) -> Pool:
+def _pool(placer: Placer, ground: PlacementProblem, start: Spots) -> Pool:
     offered = every_kind_everywhere(ground, placer.site.settings.methods.cell_m, placer.rng)
     witnesses = first_witnesses(ground, placer.rng)
     placer.progress(f"Choosing among {counted(len(offered), 'candidate')}")

@@ -3,11 +3,11 @@
 import numpy as np
 
 from planner.core.compiled import Bools, Ints
-from planner.cover.problem import Choices, Cover
-from planner.methods.ramsden.task import Task
+from planner.cover.problem import CandidateSet, Cover
+from planner.methods.ramsden.task import ChoiceProblem
 from planner.placement import candidates, mesh
-from planner.placement.demand import Witnesses, gathered
-from planner.placement.ground import Ground
+from planner.placement.demand import SamplePoints, gathered
+from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight
 from planner.placement.spots import Spots, joined
 from planner.placement.unique_coverage import Distinct
@@ -17,21 +17,26 @@ _MOST_PLACES = 3000
 _NEAREST_TARGETS = 8
 
 
-class Pool(Task):
+class Pool(ChoiceProblem):
     """Rows are points that must be seen, and pairs of targets that must be told apart.
 
     A row asks for no more than the candidates can give. `is_enough` says whether that was always all.
     """
 
     def __init__(
-        self, ground: Ground, spots: Spots, witnesses: Witnesses, distinct: list[Distinct], stock: Ints
+        self,
+        ground: PlacementProblem,
+        spots: Spots,
+        witnesses: SamplePoints,
+        distinct: list[Distinct],
+        stock: Ints,
     ) -> None:
         self.ground, self.spots = ground, candidates.distinct(ground, spots)
         self.witnesses, self.is_enough = witnesses, True
         self._sight = Sight(ground, self.spots)
         self.signatures = [targets.signatures(self.spots) for targets in distinct]
 
-        choices = Choices(
+        choices = CandidateSet(
             cost=np.where(self.spots["cost"] > ground.least_cost, self.spots["cost"], 0.0),
             locked=self.spots["locked"],
             group=ground.groups(self.spots),
@@ -62,11 +67,13 @@ class Pool(Task):
         return Cover(rows.matrix, need).rows(need > 0)
 
 
-def first_witnesses(ground: Ground, rng: np.random.Generator) -> Witnesses:
+def first_witnesses(ground: PlacementProblem, rng: np.random.Generator) -> SamplePoints:
     return gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in ground.demands))
 
 
-def every_kind_everywhere(ground: Ground, spacing_m: float | None, rng: np.random.Generator) -> Spots:
+def every_kind_everywhere(
+    ground: PlacementProblem, spacing_m: float | None, rng: np.random.Generator
+) -> Spots:
     """Each device at each power level, on the map's candidates or else all over the ground."""
     if len(ground.for_sale) == 0:
         return joined()

@@ -16,7 +16,7 @@ from planner.cover.bound import rounded_up
 from planner.cover.cuts import Cut, as_matrix, neighbour_rules, piece_cuts, size_rules, supply_rules
 from planner.cover.separators import Separators
 from planner.methods.ramsden.laplacian import eigenvector_cut, rounded
-from planner.methods.ramsden.task import Outcome, Task
+from planner.methods.ramsden.task import ChoiceProblem, Outcome
 from planner.placement.improve import Limit
 
 _NODES_PER_EFFORT = 2000
@@ -33,7 +33,7 @@ class _Branch:
     refused: tuple[int, ...] = ()
 
 
-def cheapest(task: Task, limit: Limit) -> Outcome:
+def cheapest(task: ChoiceProblem, limit: Limit) -> Outcome:
     """The bound is on choices that meet the condition. A valid choice that does not may cost less."""
     tree, interrupted = _Tree(task, limit), False
     try:
@@ -47,7 +47,7 @@ def cheapest(task: Task, limit: Limit) -> Outcome:
 
 
 class _Tree:
-    def __init__(self, task: Task, limit: Limit) -> None:
+    def __init__(self, task: ChoiceProblem, limit: Limit) -> None:
         self.task, self.limit, self.size = task, limit, len(task.choices)
         self.best: Bools | None = None
         self.open = [_Branch(0.0)]

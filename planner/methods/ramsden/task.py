@@ -7,7 +7,7 @@ import numpy as np
 from planner.core.compiled import Bools
 from planner.cover.bound import lower_bound, rounded_up
 from planner.cover.greedy import greedy
-from planner.cover.problem import Choices, Cover
+from planner.cover.problem import CandidateSet, Cover
 from planner.routing.network import Network
 
 _MENDING_ROUNDS = 40
@@ -21,8 +21,8 @@ class Outcome:
     interrupted: bool = False
 
 
-class Task:
-    def __init__(self, cover: Cover, choices: Choices, network: Network | None, faults: int) -> None:
+class ChoiceProblem:
+    def __init__(self, cover: Cover, choices: CandidateSet, network: Network | None, faults: int) -> None:
         self.cover, self.choices, self.network, self.faults = cover, choices, network, faults
 
         # Free candidates get a tiny price, so that heuristics still take few of them.

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from planner.schedule.budget import Budget
-from planner.schedule.duty.moves import State, sweep
+from planner.schedule.duty.moves import DutyState, sweep
 from planner.schedule.duty.problem import Duty, DutyProblem
 
 # Temperatures are shares of the weight that a typical node shares with others.
@@ -50,7 +50,7 @@ def anneal(problem: DutyProblem, budget: Budget, seed: int) -> Duty:
     return best
 
 
-def _sweeps(problem: DutyProblem, state: State, budget: Budget) -> float:
+def _sweeps(problem: DutyProblem, state: DutyState, budget: Budget) -> float:
     if budget.effort is not None:
         return SWEEPS_PER_EFFORT * budget.effort
     sweep_cost = 1 + len(state.fields) + (LINK_COST * problem.network.adjacency.nnz if problem.network else 0)
@@ -58,12 +58,12 @@ def _sweeps(problem: DutyProblem, state: State, budget: Budget) -> float:
     return float(min(MOST_SWEEPS, visits / sweep_cost))
 
 
-def _state_from(problem: DutyProblem, start: Duty) -> State:
+def _state_from(problem: DutyProblem, start: Duty) -> DutyState:
     contested = problem.fields.contested(problem.always_sensing)
     by_node = contested.by_node
     unlinked = problem.network is None  # then a node that shares no field has no reason to move
     marks, queue, branch = np.zeros((3, len(problem.sleeper)), np.int64)
-    return State(
+    return DutyState(
         starts=by_node.indptr.astype(np.int64),
         fields=by_node.indices.astype(np.uint32),
         weight=contested.weight,

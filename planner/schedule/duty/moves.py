@@ -20,7 +20,7 @@ RELAY_RESTS = 0.25  # the chance that a relay goes off when it can; it comes on 
 LOG_SHARES = np.log(np.arange(0.5, 1024) / 1024)
 
 
-class State(NamedTuple):
+class DutyState(NamedTuple):
     starts: Ints  # node i sees `fields[starts[i]:starts[i + 1]]`
     fields: Ints
     weight: Floats
@@ -35,7 +35,7 @@ class State(NamedTuple):
 
 
 @kernel
-def sweep(state: State, graph: Graph | None, temperatures: Floats, seed: int) -> None:
+def sweep(state: DutyState, graph: Graph | None, temperatures: Floats, seed: int) -> None:
     """At each temperature in turn, offer every mover one move.
 
     With no `graph` the slots need not be connected, and numba leaves that code out of its compile.
@@ -65,7 +65,7 @@ def sweep(state: State, graph: Graph | None, temperatures: Floats, seed: int) ->
 
 @inlined
 def _try_with_radio(
-    state: State, graph: Graph, node: int, leaves: int, joins: int, least_gain: float, luck: float
+    state: DutyState, graph: Graph, node: int, leaves: int, joins: int, least_gain: float, luck: float
 ) -> None:
     if not _can_join(graph, state.radio[joins], node):
         return
@@ -90,12 +90,12 @@ def _share(dice: np.uint64, lowest_bit: int) -> float:
 
 
 @inlined
-def _duty(state: State, node: int, slot: int) -> int:
+def _duty(state: DutyState, node: int, slot: int) -> int:
     return int(state.sensing[slot, node]) + int(state.radio[slot, node])
 
 
 @inlined
-def _gain(state: State, node: int, one: int, other: int) -> float:
+def _gain(state: DutyState, node: int, one: int, other: int) -> float:
     gain = 0.0
     if state.sensing[one, node] != state.sensing[other, node]:
         leaves, joins = (one, other) if state.sensing[one, node] else (other, one)
@@ -107,7 +107,7 @@ def _gain(state: State, node: int, one: int, other: int) -> float:
 
 
 @inner
-def _exchange(state: State, node: int, one: int, other: int) -> None:
+def _exchange(state: DutyState, node: int, one: int, other: int) -> None:
     step = int(state.sensing[one, node]) - int(state.sensing[other, node])
     for at in range(state.starts[node], state.starts[node + 1]):
         state.watchers[state.fields[at], one] -= step
@@ -127,7 +127,7 @@ def _can_join(graph: Graph, on: Bools, node: int) -> bool:
 
 
 @inner
-def _switch_relays(state: State, graph: Graph, dice: np.uint64) -> np.uint64:
+def _switch_relays(state: DutyState, graph: Graph, dice: np.uint64) -> np.uint64:
     """Relays in reach stay on, for sensors to join; but now and then they let go, for sensors to leave."""
     for node in state.relays:
         dice = _rolled(dice)
@@ -142,7 +142,7 @@ def _switch_relays(state: State, graph: Graph, dice: np.uint64) -> np.uint64:
 
 
 @inner
-def _radio_can_move(state: State, graph: Graph, node: int, leaves: int, joins: int) -> bool:
+def _radio_can_move(state: DutyState, graph: Graph, node: int, leaves: int, joins: int) -> bool:
     state.radio[leaves, node], state.radio[joins, node] = False, True
     holds = holds_without(graph, state.radio[leaves], node, state.marks, state.queue)
     if holds and graph.max_hops != NO_HOP_LIMIT:
@@ -152,7 +152,9 @@ def _radio_can_move(state: State, graph: Graph, node: int, leaves: int, joins: i
 
 
 @inner
-def _try_branch(state: State, graph: Graph, node: int, leaves: int, joins: int, least_gain: float) -> None:
+def _try_branch(
+    state: DutyState, graph: Graph, node: int, leaves: int, joins: int, least_gain: float
+) -> None:
     """Move a node with all who depend on it. Single moves can never shift a chain."""
     state.radio[leaves, node] = False
     count_stranded(graph, state.radio[leaves], state.marks, state.queue)

@@ -7,7 +7,7 @@ import numpy as np
 
 from planner.core.compiled import Bools
 from planner.schedule.fields import Fields
-from planner.schedule.network import Network
+from planner.schedule.network import SlotNetwork
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class DutyProblem:
     always_sensing: Bools  # sensors on gateways
     slots: int
     awake: int
-    network: Network | None = None  # where every slot must be connected
+    network: SlotNetwork | None = None  # where every slot must be connected
     relay_slots: int = 0
     relay: Bools | np.bool_ = np.False_  # devices that only relay, and may be on in any slots
 

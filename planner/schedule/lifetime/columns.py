@@ -13,7 +13,7 @@ from planner.core.compiled import Floats, Ints
 from planner.core.milp import Solution, minimise
 from planner.schedule.budget import Budget
 from planner.schedule.lifetime.exact import ExactPricing
-from planner.schedule.lifetime.problem import Crew, LifetimeProblem, Rota
+from planner.schedule.lifetime.problem import CoverSet, LifetimeProblem, Rotation
 from planner.schedule.lifetime.search import cheap_crew, fresh_start
 
 TOLERANCE = 1e-6
@@ -35,9 +35,9 @@ class Master:
     batteries: Ints  # at each node's place
     rng: np.random.Generator
     spares: int = 0  # further batteries, which the program may divide among the places
-    crews: list[Crew] = field(default_factory=list)
+    crews: list[CoverSet] = field(default_factory=list)
 
-    def improve(self, budget: Budget, exact: bool = False) -> Rota:
+    def improve(self, budget: Budget, exact: bool = False) -> Rotation:
         bound = self._open(budget)
         lifetimes: list[float] = []
         while True:
@@ -55,7 +55,7 @@ class Master:
             bound = self._prove(bound, budget if exact else budget.part(1, PROOF_S))
         durations, _ = self._solve()
         used = np.flatnonzero(durations > TOLERANCE)
-        return Rota([self.crews[i] for i in used], durations[used], bound, np.zeros_like(self.batteries))
+        return Rotation([self.crews[i] for i in used], durations[used], bound, np.zeros_like(self.batteries))
 
     def place_spares(self, budget: Budget) -> Ints:
         """Whole spares, by an integer program over the crews found so far (Ramsden's LMPM)."""
@@ -124,7 +124,7 @@ class Master:
             return False
         return bool(self.problem.fields.seen_by.nnz <= PROVEN_UP_TO_ENTRIES)
 
-    def _add(self, crew: Crew) -> None:
+    def _add(self, crew: CoverSet) -> None:
         if all(crew.drain.tobytes() != known.drain.tobytes() for known in self.crews):
             self.crews.append(crew)
 

@@ -11,8 +11,8 @@ from planner.schedule.budget import Budget
 from planner.schedule.cuts import Cut, known_from_the_start
 from planner.schedule.cutting import Program
 from planner.schedule.fields import Fields
-from planner.schedule.lifetime.problem import Crew, LifetimeProblem
-from planner.schedule.network import Network
+from planner.schedule.lifetime.problem import CoverSet, LifetimeProblem
+from planner.schedule.network import SlotNetwork
 
 MOST_RINGED_FIELDS = 200
 
@@ -22,8 +22,8 @@ class ExactPricing:
     problem: LifetimeProblem
 
     def cheapest(
-        self, prices: Floats, budget: Budget, known: Crew | None = None
-    ) -> tuple[Crew | None, float]:
+        self, prices: Floats, budget: Budget, known: CoverSet | None = None
+    ) -> tuple[CoverSet | None, float]:
         """The crew, where it was found in time, and a price below which there is none."""
         drain, size = self.problem.drain, len(prices)
         costs = np.zeros(self._program.matrix.shape[1])
@@ -74,7 +74,7 @@ class ExactPricing:
         )
 
 
-def _first_cuts(fields: Fields, network: Network) -> list[Cut]:
+def _first_cuts(fields: Fields, network: SlotNetwork) -> list[Cut]:
     ends = fields.seen_by[np.flatnonzero(fields.essential)[:MOST_RINGED_FIELDS]].toarray() > 0
     if network.gateway.any():
         ends = np.vstack([ends, network.gateway])

@@ -13,7 +13,7 @@ from planner.model.watch import watched
 from planner.schedule.advice import no_shift
 from planner.schedule.budget import Budget
 from planner.schedule.energy import Drain
-from planner.schedule.lifetime.problem import Crew, LifetimeProblem, Rota
+from planner.schedule.lifetime.problem import CoverSet, LifetimeProblem, Rotation
 from planner.schedule.lifetime.slots import crews_by_slot
 from planner.schedule.lifetime.solve import longest_rota
 from planner.schedule.roster import Epoch, Roster
@@ -80,12 +80,12 @@ def _on_mains_alone(roster: Roster, problem: LifetimeProblem, schedule: Schedule
     return roster.scheduled(epoch, schedule.model_copy(update=details))
 
 
-def _within_batteries(rota: Rota) -> Rota:
+def _within_batteries(rota: Rotation) -> Rotation:
     """The solver may overdraw a battery by its tolerance."""
     return replace(rota, durations=rota.durations / max(rota.used.max(), 1))
 
 
-def _shift(roster: Roster, crew: Crew, duration: float) -> Shift:
+def _shift(roster: Roster, crew: CoverSet, duration: float) -> Shift:
     return Shift(
         nodes=roster.names(crew.radio & ~roster.gateway),
         duration=duration,
@@ -94,14 +94,14 @@ def _shift(roster: Roster, crew: Crew, duration: float) -> Shift:
     )
 
 
-def _lifetime_of(roster: Roster, epoch: Epoch, slots: list[Crew], rota: Rota) -> float:
+def _lifetime_of(roster: Roster, epoch: Epoch, slots: list[CoverSet], rota: Rotation) -> float:
     lives = np.array([power.lives * power.awake_w for power in roster.powers]) * (1 + rota.spares)
     watts = roster.watts(epoch)
     working = np.any([crew.radio for crew in slots], axis=0) & (watts > 0)
     return float((lives[working] / watts[working]).min())
 
 
-def _notes(roster: Roster, rota: Rota) -> tuple[str, ...]:
+def _notes(roster: Roster, rota: Rotation) -> tuple[str, ...]:
     needed = np.all([crew.radio for crew in rota.crews], axis=0) & ~roster.gateway
     if not (needed := needed & (rota.used > 1 - PROVEN_WITHIN)).any():
         return ()

@@ -13,7 +13,7 @@ NOISE = 0.5  # in the order of switching off, so that the dearest does not alway
 NOBODY = -1
 
 
-class State(NamedTuple):
+class CoverSetState(NamedTuple):
     starts: Ints  # node i sees `fields[starts[i]:starts[i + 1]]`
     fields: Ints
     share: Floats
@@ -31,7 +31,7 @@ class State(NamedTuple):
 
 @kernel
 def cheapen(
-    state: State, graph: Graph, connected: bool, steps: int, heat: float, seed: int, best: Bools
+    state: CoverSetState, graph: Graph, connected: bool, steps: int, heat: float, seed: int, best: Bools
 ) -> None:
     """Anneal from the valid crew in `state.on`, and leave the cheapest one met in `best`."""
     np.random.seed(seed)
@@ -66,7 +66,7 @@ def _copy(source: Bools, target: Bools) -> None:
 
 
 @inner
-def _switch(state: State, node: int) -> None:
+def _switch(state: CoverSetState, node: int) -> None:
     step = -1 if state.on[node] else 1
     state.on[node] = step > 0
     for at in range(state.starts[node], state.starts[node + 1]):
@@ -77,7 +77,7 @@ def _switch(state: State, node: int) -> None:
 
 
 @inner
-def _add_some(state: State, graph: Graph, connected: bool) -> None:
+def _add_some(state: CoverSetState, graph: Graph, connected: bool) -> None:
     wanted, size = 1 + int(np.random.random() * MOST_ADDED), len(state.on)
     for _ in range(TRIES_TO_ADD):
         node, rival = int(np.random.random() * size), int(np.random.random() * size)
@@ -97,7 +97,7 @@ def _add_some(state: State, graph: Graph, connected: bool) -> None:
 
 
 @inner
-def _drop_all(state: State, graph: Graph, connected: bool, keep_new: bool) -> None:
+def _drop_all(state: CoverSetState, graph: Graph, connected: bool, keep_new: bool) -> None:
     for node in range(len(state.on)):
         may_go = state.on[node] and state.optional[node] and (state.before[node] or not keep_new)
         state.urge[node] = 0.0
@@ -122,7 +122,7 @@ def _drop_all(state: State, graph: Graph, connected: bool, keep_new: bool) -> No
 
 
 @inlined
-def _surely_needed(state: State, node: int) -> bool:
+def _surely_needed(state: CoverSetState, node: int) -> bool:
     """A quick test that spares most nodes the full one."""
     for at in range(state.starts[node], state.starts[node + 1]):
         field = state.fields[at]

@@ -8,13 +8,13 @@ import numpy as np
 from planner.core.compiled import Bools, Floats, Ints
 from planner.schedule.energy import Drain
 from planner.schedule.fields import Fields
-from planner.schedule.network import Network
+from planner.schedule.network import SlotNetwork
 
 MOST_SUSPECTS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Crew:
+class CoverSet:
     """Who is on during one shift, gateways included. It is one column of the linear program."""
 
     sensing: Bools
@@ -23,8 +23,8 @@ class Crew:
 
 
 @dataclass(frozen=True, eq=False)
-class Rota:
-    crews: list[Crew]
+class Rotation:
+    crews: list[CoverSet]
     durations: Floats
     bound: float
     spares: Ints  # for each node
@@ -51,7 +51,7 @@ class LifetimeProblem:
     sensor: Bools
     gateway: Bools
     usable: Bools
-    network: Network | None = None  # where every shift must be connected
+    network: SlotNetwork | None = None  # where every shift must be connected
 
     @cached_property
     def whole_crews(self) -> list[Bools]:
@@ -72,7 +72,7 @@ class LifetimeProblem:
         groups = self._groups_of(on & (np.arange(len(on)) != node))
         return next((group for group in groups if self.fields.meets(group)), None)
 
-    def crew(self, radio: Bools, prices: Floats, sensing: Bools | None = None) -> Crew:
+    def crew(self, radio: Bools, prices: Floats, sensing: Bools | None = None) -> CoverSet:
         """The crew with these radios on. Cameras that cost something and are not needed stay dark."""
         sensing = (radio if sensing is None else sensing | (radio & (self.drain.camera == 0))) & self.sensor
         savers = np.flatnonzero(sensing & (self.drain.camera > 0))
@@ -81,7 +81,7 @@ class LifetimeProblem:
         carried: Ints = sensing.astype(np.int64)
         if self.network and self.drain.transmit.any():
             carried = self.network.carried(self.network.tree(radio), sensing)
-        return Crew(sensing, radio, self.usable * self.drain.during(sensing, radio, carried))
+        return CoverSet(sensing, radio, self.usable * self.drain.during(sensing, radio, carried))
 
     def simple_bound(self, batteries: Ints) -> float:
         """No place that must be seen outlasts the batteries of those who see it."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from planner.core.compiled import Bools, Floats
-from planner.schedule.lifetime.moves import State, cheapen
-from planner.schedule.lifetime.problem import Crew, LifetimeProblem
-from planner.schedule.network import Network
+from planner.schedule.lifetime.moves import CoverSetState, cheapen
+from planner.schedule.lifetime.problem import CoverSet, LifetimeProblem
+from planner.schedule.network import SlotNetwork
 
 HEAT = 0.3  # as a share of what a typical member of the crew costs
 FLOOR = 0.02  # the same, added to every price so that nodes with battery to spare are not left on idly
@@ -24,14 +24,14 @@ def fresh_start(problem: LifetimeProblem, prices: Floats, turn: int) -> Bools:
 
 def cheap_crew(
     problem: LifetimeProblem, prices: Floats, start: Bools, steps: int, rng: np.random.Generator
-) -> Crew:
+) -> CoverSet:
     """`prices` is for each node's whole battery, and `start` any valid choice of radios."""
     fields, size = problem.fields, len(start)
     costs = prices * (problem.drain.least_radio + problem.drain.camera)
     typical = max(costs[start].mean(), costs.mean()) or 1.0
     marks, queue = np.zeros((2, size), np.int64)
 
-    state = State(
+    state = CoverSetState(
         starts=fields.by_node.indptr.astype(np.int64),
         fields=fields.by_node.indices.astype(np.uint32),
         share=fields.share,
@@ -46,6 +46,6 @@ def cheap_crew(
         marks=marks,
         queue=queue,
     )
-    graph, best = (problem.network or Network.unlinked(size)).graph, start.copy()
+    graph, best = (problem.network or SlotNetwork.unlinked(size)).graph, start.copy()
     cheapen(state, graph, problem.network is not None, steps, HEAT * typical, int(rng.integers(2**32)), best)
     return problem.crew(best, prices)

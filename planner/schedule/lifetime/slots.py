@@ -3,7 +3,7 @@
 import numpy as np
 
 from planner.core.compiled import Floats, Ints
-from planner.schedule.lifetime.problem import Rota
+from planner.schedule.lifetime.problem import Rotation
 
 MOST_SLOTS = 240
 GOOD_ENOUGH = 0.99  # of the best lifetime, which buys a shorter epoch
@@ -11,7 +11,7 @@ STEEPNESS = 40  # the power that makes a sum of drains follow the largest
 MOST_EXCHANGES = 200
 
 
-def crews_by_slot(rota: Rota, slots: int | None) -> list[int]:
+def crews_by_slot(rota: Rotation, slots: int | None) -> list[int]:
     """Which of the rota's crews works in each slot. With `slots` None, their number is chosen too."""
     if slots is None:
         options = [_apportioned(rota.durations, count) for count in range(1, MOST_SLOTS + 1)]
@@ -47,7 +47,7 @@ def _evened(counts: Ints, drains: Floats) -> Ints:
     return best
 
 
-def _tour(rota: Rota, crews: list[int]) -> list[int]:
+def _tour(rota: Rotation, crews: list[int]) -> list[int]:
     """Each crew is followed by the one most like it, so that few nodes have to wake."""
     order, left = crews[:1], crews[1:]
     while left:

@@ -10,13 +10,13 @@ import numpy as np
 
 from planner.schedule.budget import Budget
 from planner.schedule.lifetime.columns import PROOF_S, STEPS, TOLERANCE, Master
-from planner.schedule.lifetime.problem import LifetimeProblem, Rota
+from planner.schedule.lifetime.problem import LifetimeProblem, Rotation
 from planner.schedule.lifetime.search import cheap_crew
 
 
 def longest_rota(
     problem: LifetimeProblem, budget: Budget, seed: int, spares: int = 0, exact: bool = False
-) -> Rota:
+) -> Rotation:
     rng = np.random.default_rng(seed)
     rotas = [_rota_of(problem, budget, rng, spares, exact)]
     left, settled = problem, False
@@ -43,7 +43,7 @@ def longest_rota(
 
 def _rota_of(
     problem: LifetimeProblem, budget: Budget, rng: np.random.Generator, spares: int, exact: bool
-) -> Rota:
+) -> Rotation:
     master = Master(problem, np.ones(len(problem.sensor), np.int64), rng, spares)
     if spares == 0:
         return master.improve(budget, exact)

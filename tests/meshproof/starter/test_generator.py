@@ -6,7 +6,7 @@ from click.testing import CliRunner
 import meshproof
 from meshproof.cli import generate, inspect
 from meshproof.starter.generator import generate_site
-from planner.methods.ghosh.site_metrics import Regime, regime_of
+from planner.methods.ghosh.site_metrics import SiteMetrics, regime_of
 from tests.support import shared
 
 
@@ -58,7 +58,7 @@ def test_an_impossible_request_writes_nothing(tmp_path, changes, message):
     ],
 )
 def test_the_choice_follows_the_papers_table(extent, gamma, beta, open_cells, method):
-    assert Regime(extent, gamma, beta, 10, open_cells).method == method
+    assert SiteMetrics(extent, gamma, beta, 10, open_cells).method == method
 
 
 def test_scattered_obstacles_have_the_lower_gamma():

@@ -11,10 +11,10 @@ from planner.check import check
 from planner.check.design import lifetimes_days, link_loads_kbps
 from planner.check.localization import dsod_m
 from planner.core.errors import InputError
-from planner.design.candidate_parts import Offer
-from planner.design.commodities import demands_of
+from planner.design.candidate_parts import CandidateParts
+from planner.design.commodities import commodities_of
 from planner.design.figures import Figures
-from planner.design.lagrangian_bound import toll_bound
+from planner.design.lagrangian_bound import lagrangian_bound
 from planner.design.part_graph import graph_of
 from planner.formats.plan.plan_file import plan_from_geojson, plan_to_geojson
 from planner.model.bill import bill_of_materials, routing_tables
@@ -155,10 +155,10 @@ def test_tolls_bound_the_proven_optimum_from_below(tables):
     best, weights = designed(site, method="flow"), site.settings.objective
     least = weights.cost * best.cost + weights.energy * Figures.of(site, best).current_ma
     places = np.array([(pole.x_m, pole.y_m, 0) for pole in poles])
-    graph = graph_of(Offer.of(site, site.nodes, places, ["relay", "frugal"]))
+    graph = graph_of(CandidateParts.of(site, site.nodes, places, ["relay", "frugal"]))
 
     assert best.optimal
-    assert 0.5 * least < toll_bound(graph, demands_of(graph), Limit().after(0)) <= least + 1e-6
+    assert 0.5 * least < lagrangian_bound(graph, commodities_of(graph), Limit().after(0)) <= least + 1e-6
 
 
 def test_the_trade_off_runs_from_cheap_to_frugal():

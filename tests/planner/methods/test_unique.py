@@ -13,7 +13,7 @@ from planner.model.measured import Measured
 from planner.model.node import Node
 from planner.model.requirement import Target
 from planner.model.site import Candidate
-from planner.placement.ground import ground_of
+from planner.placement.problem import problem_of
 from planner.placement.unique_coverage import distinct_sets
 from tests.planner.placement.sites import (
     HOUSE,
@@ -118,7 +118,7 @@ def test_a_measured_safe_range_does_not_prove_that_nothing_is_seen_beyond_it():
 @pytest.mark.parametrize("fov_deg", [360, 200, 70])
 def test_the_search_and_the_check_agree_on_who_is_confused(fov_deg):
     site, _ = scattered({"device": [camera(fov_deg=fov_deg, sense_m=45)], "placement": {"tolerance_m": 0.5}})
-    ground, rng = ground_of(site, ()), np.random.default_rng(0)
+    ground, rng = problem_of(site, ()), np.random.default_rng(0)
     targets, verdicts = distinct_sets(site, ground)[0], set()
 
     for count in (6, 12, 25, 50, 90):

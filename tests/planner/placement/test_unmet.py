@@ -11,7 +11,7 @@ from planner.model.requirement import Target
 from planner.model.site import Candidate
 from planner.model.terrain import Terrain
 from planner.placement.construct import construct
-from planner.placement.ground import ground_of
+from planner.placement.problem import problem_of
 from planner.placement.spots import no_spots
 from tests.planner.placement.sites import camera, gateway, quick_plan
 from tests.support import small_site
@@ -118,7 +118,7 @@ def test_a_slope_too_steep_for_the_masts_is_not_blamed_on_range():
 
 def test_a_large_site_that_falls_far_short_is_given_up_after_a_few_rounds():
     rounds = []
-    construct(ground_of(plain_and_cliff(900, 20), ()), no_spots(), np.random.default_rng(0), rounds.append)
+    construct(problem_of(plain_and_cliff(900, 20), ()), no_spots(), np.random.default_rng(0), rounds.append)
 
     assert len(rounds[-1]) > 400
     assert len(rounds) < 12

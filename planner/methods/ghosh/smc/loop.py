@@ -29,7 +29,7 @@ Jobs = dict[int, list[int]]  # for each sensor in use, the regions that it must 
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class SmcProblem:
     scene: Scene
     need: Ints  # for each of the scene's cells
     taken: Floats  # positions to keep `gap` away from
@@ -39,7 +39,13 @@ class Task:
 
 
 def fewest(
-    task: Task, least: int, guess: int, limit: Limit, last_limit: Limit, seed: int, most: int = MOST_SENSORS
+    task: SmcProblem,
+    least: int,
+    guess: int,
+    limit: Limit,
+    last_limit: Limit,
+    seed: int,
+    most: int = MOST_SENSORS,
 ) -> tuple[Floats, bool]:
     """The search on N: double `guess` until it will do, then bisect. Also, whether every N got its answer.
 
@@ -61,7 +67,7 @@ def fewest(
 
 
 class Loop:
-    def __init__(self, task: Task, sensors: int, seed: int) -> None:
+    def __init__(self, task: SmcProblem, sensors: int, seed: int) -> None:
         self.task, self.scene, self.gave_up = task, task.scene, False
         self.nearest, self._least_missing = np.empty((0, 2)), int(task.need.sum())
         self._box = task.scene.low, task.scene.high

@@ -11,13 +11,13 @@ from planner.geometry.outline import in_box, padded
 from planner.geometry.views import who_sees
 from planner.methods.ghosh.grid import Grid
 from planner.methods.ghosh.hierarchy import Answer, SubArea, Synthesis
-from planner.methods.ghosh.smc.loop import Task, fewest
+from planner.methods.ghosh.smc.loop import SmcProblem, fewest
 from planner.methods.ghosh.smc.scene import Convex, Scene
 from planner.methods.spacing import gap_m
 from planner.placement import mesh
-from planner.placement.demand import Demand
-from planner.placement.ground import CLEARANCE_M, Ground
+from planner.placement.demand import CoverageDemand
 from planner.placement.improve import Limit
+from planner.placement.problem import CLEARANCE_M, PlacementProblem
 from planner.placement.spots import Spots, joined, no_spots
 
 _SUB_AREA_CELLS = 10
@@ -49,7 +49,9 @@ def cover(sub_area: SubArea) -> Answer:
     return Answer(_as_spots(ground, grid, xy, kind, np.random.default_rng(sub_area.seed)), settled)
 
 
-def connect(ground: Ground, grid: Grid, layout: Spots, limit: Limit, rng: np.random.Generator) -> Answer:
+def connect(
+    ground: PlacementProblem, grid: Grid, layout: Spots, limit: Limit, rng: np.random.Generator
+) -> Answer:
     """Gap by gap, the narrowest first. Each is a small formula of link and placement clauses alone."""
     kinds, before = mesh.relay_kinds(ground), len(layout)
     pieces = pieces_of(mesh.joined_links(ground, layout), before)
@@ -68,7 +70,7 @@ def connect(ground: Ground, grid: Grid, layout: Spots, limit: Limit, rng: np.ran
     return Answer(layout[before:])
 
 
-def viewers(ground: Ground, grid: Grid, spots: Spots, demand: Demand) -> Ints:
+def viewers(ground: PlacementProblem, grid: Grid, spots: Spots, demand: CoverageDemand) -> Ints:
     """A sensor covers a cell if it sees all four corners."""
     views, centres = ground.views(spots, demand), grid.centres(np.ones(grid.shape, bool))
     a, b, c, d = (who_sees(views, centres + grid.cell_m * corner) for corner in _CORNERS)
@@ -91,7 +93,7 @@ def _neighbouring_pairs(xy: Floats, pieces: Ints) -> list[tuple[int, int]]:
 
 
 def _bridge(
-    ground: Ground,
+    ground: PlacementProblem,
     grid: Grid,
     layout: Spots,
     pieces: Ints,
@@ -118,19 +120,25 @@ def _bridge(
     )
 
 
-def _scene(ground: Ground, grid: Grid, wanted: Bools, kind: int) -> Scene:
+def _scene(ground: PlacementProblem, grid: Grid, wanted: Bools, kind: int) -> Scene:
     reach = (ground.kinds[kind].sense_m - ground.tolerance_m) / grid.cell_m - 1e-3
     margin = (ground.tolerance_m + CLEARANCE_M) / grid.cell_m
     return Scene(grid, wanted, reach, margin, ground.kinds[kind].device.line_of_sight and bool(wanted.any()))
 
 
 def _task(
-    ground: Ground, grid: Grid, scene: Scene, need: Ints, kind: int, placed: Spots, pieces: Ints | None
-) -> Task:
+    ground: PlacementProblem,
+    grid: Grid,
+    scene: Scene,
+    need: Ints,
+    kind: int,
+    placed: Spots,
+    pieces: Ints | None,
+) -> SmcProblem:
     """With the `pieces` that the placed nodes are in, connectivity is asked for too."""
     xy, gap = (placed["xy"] - grid.origin) / grid.cell_m, gap_m(ground) / grid.cell_m
     if pieces is None:
-        return Task(scene, need, xy, gap)
+        return SmcProblem(scene, need, xy, gap)
 
     own_m = ground.kinds[kind].radio_m - ground.tolerance_m
     theirs_m = ground.each(placed, [each.radio_m for each in ground.kinds]) - ground.tolerance_m
@@ -140,7 +148,7 @@ def _task(
         [Convex(discs=((x, y, radius),)) for x, y, radius in discs[pieces == piece].tolist()]
         for piece in np.unique(pieces)
     ]
-    return Task(scene, need, xy, gap, (own_m - ground.tolerance_m) / grid.cell_m - 1e-3, heard)
+    return SmcProblem(scene, need, xy, gap, (own_m - ground.tolerance_m) / grid.cell_m - 1e-3, heard)
 
 
 def _can_be_seen(scene: Scene, grid: Grid) -> Bools:
@@ -155,7 +163,7 @@ def _can_be_seen(scene: Scene, grid: Grid) -> Bools:
     return seen
 
 
-def _as_spots(ground: Ground, grid: Grid, xy: Floats, kind: int, rng: np.random.Generator) -> Spots:
+def _as_spots(ground: PlacementProblem, grid: Grid, xy: Floats, kind: int, rng: np.random.Generator) -> Spots:
     return ground.new_spots(grid.origin + grid.cell_m * xy, kind, rng)
 
 

@@ -9,7 +9,7 @@ from agent.protocol import Detection, Detections
 from controller.evidence import Checkpoint, Evidence, Position
 from controller.verification.checks.coverage import Coverage, check_coverage
 from controller.verification.measurements.deployment import Deployment, Doubts
-from controller.verification.walk.cameras import Walk
+from controller.verification.walk.cameras import WalkResult
 from controller.verification.walk.checkpoints import choose_checkpoints, remaining_checkpoints
 from controller.verification.walk.samples import polar, turn_deg
 from planner.check.sight import view_of
@@ -34,7 +34,7 @@ def walked(site_and_plan=None, checkpoints=None, **knobs):
 
 
 def judged(field):
-    walk = Walk(Deployment(field.site, field.plan, field.evidence()), Doubts())
+    walk = WalkResult(Deployment(field.site, field.plan, field.evidence()), Doubts())
     return walk, check_coverage(Coverage(walk), Doubts())
 
 
@@ -175,7 +175,7 @@ def test_a_plan_that_falls_short_by_half_a_per_cent_does_not_pass():
 
 def test_small_targets_far_apart_are_all_sampled():
     targets = tuple(Target(shapely.box(at, at, at + 0.5, at + 0.5)) for at in (10, 2990))
-    walk = Walk(Deployment(small_site(3000, 3000, targets=targets), Plan(()), Evidence(0)), Doubts())
+    walk = WalkResult(Deployment(small_site(3000, 3000, targets=targets), Plan(()), Evidence(0)), Doubts())
     assert (walk.ground.xy[:, 0] > 2000).mean() == pytest.approx(0.5, abs=0.05)
 
 

@@ -13,7 +13,7 @@ from planner.methods.ghosh.k_cover import steiner_relays
 from planner.model.node import Node
 from planner.model.requirement import Target
 from planner.model.site import Candidate
-from planner.placement.ground import ground_of
+from planner.placement.problem import problem_of
 from planner.placement.workers import IN_THIS_PROCESS, Workers, local_workers
 from planner.planning import make_plan
 from tests.planner.placement.sites import HOUSE, RELAY, camera, gateway, quick_plan, random_buildings
@@ -155,7 +155,7 @@ def test_milp_keeps_to_the_maps_candidates():
 
 def test_the_visibility_graph_holds_from_anywhere_in_a_cell_to_anywhere_in_another():
     site, rng = small_site(obstacles=random_buildings(1)), np.random.default_rng(0)
-    ground, grid = ground_of(site, ()), grid_of(site)
+    ground, grid = problem_of(site, ()), grid_of(site)
     seats = ground.new_spots(grid.centres(grid.open), 0, rng)
     cells, columns = milp.visibility(ground, grid, seats).nonzero()
 

@@ -5,7 +5,7 @@ import shapely
 from planner.methods.ghosh.grid import Grid
 from planner.methods.ghosh.smc.convex import place
 from planner.methods.ghosh.smc.formula import Formula
-from planner.methods.ghosh.smc.loop import Task, fewest
+from planner.methods.ghosh.smc.loop import SmcProblem, fewest
 from planner.methods.ghosh.smc.scene import Convex, Scene, rectangles
 from planner.placement.improve import Limit
 
@@ -79,7 +79,9 @@ def test_the_search_on_n_ends_at_the_fewest(pillar, reach, least):
     occupied[2, 2] = pillar
     scene = scene_of(occupied, reach)
     need = np.ones(len(scene.cells), int)
-    xy, settled = fewest(Task(scene, need, NOBODY, 0.01), 1, 1, Limit(sweeps=3), Limit(sweeps=3), seed=0)
+    xy, settled = fewest(
+        SmcProblem(scene, need, NOBODY, 0.01), 1, 1, Limit(sweeps=3), Limit(sweeps=3), seed=0
+    )
 
     assert settled
     assert len(xy) == least

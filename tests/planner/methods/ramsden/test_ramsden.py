@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 import meshproof
 from planner.check import check
 from planner.check.network import network_problems
-from planner.cover.problem import Choices, Cover
+from planner.cover.problem import CandidateSet, Cover
 from planner.cover.separators import Separators
 from planner.model.node import Node
 from planner.model.plan import Plan
@@ -43,7 +43,7 @@ def test_no_separator_cuts_off_a_valid_choice(seed, k, faults):
     targets, rng = sorted(set().union(*covers)), np.random.default_rng(seed)
     rows = [Cover.of_one_row(np.array([target in each for each in covers]), k) for target in targets]
     separators = Separators(
-        Cover.stacked(rows, 9), Choices.priced(np.ones(9), np.array(links)), faults + 1, rng
+        Cover.stacked(rows, 9), CandidateSet.priced(np.ones(9), np.array(links)), faults + 1, rng
     )
     cuts = separators.violated_by(np.zeros(9), 40)
 

@@ -17,7 +17,7 @@ from planner.model.cost import place_costs
 from planner.model.node import Node
 from planner.model.site import Site
 from planner.model.tolerance import allowed_tolerance_m
-from planner.placement.demand import Demand, demands_of
+from planner.placement.demand import CoverageDemand, demands_of
 from planner.placement.spots import NEW, SPOT, Kind, Spots
 from planner.radio.budget import Radios, radios_of
 from planner.radio.links import links_between, named_links
@@ -27,13 +27,13 @@ _SIDES_PER_QUADRANT = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class PlacementProblem:
     site: Site  # for its settings, links and prices: the shapes are in the other fields
     kinds: tuple[Kind, ...]
     solids: Outline
     placeable: Outline
     poles: Floats | None  # (x, y, tolerance) of the map's candidates, where it has any
-    demands: tuple[Demand, ...]
+    demands: tuple[CoverageDemand, ...]
     standing: tuple[Node, ...]
 
     @cached_property
@@ -122,7 +122,7 @@ class Ground:
         price = self.each(spots, [kind.price for kind in self.kinds]) + place_costs(self.site, spots["xy"])
         return np.maximum(price, self.least_cost)
 
-    def views(self, spots: Spots, demand: Demand) -> Views:
+    def views(self, spots: Spots, demand: CoverageDemand) -> Views:
         """A view for each spot, which is empty where the spot does not count for the demand."""
         eyes = eyes_at(
             spots["xy"],
@@ -162,7 +162,7 @@ class Ground:
         involves_new: Bools = (spots["standing"][pairs] == NEW).any(axis=1)
         return pairs[involves_new]
 
-    def within(self, box: Box, placing: Box) -> "Ground":
+    def within(self, box: Box, placing: Box) -> "PlacementProblem":
         """All that matters for covering `box` with new nodes in `placing`."""
         return replace(
             self,
@@ -178,13 +178,13 @@ class Ground:
         }
 
 
-def ground_of(site: Site, standing: Sequence[Node], allowance: float | None = None) -> Ground:
+def problem_of(site: Site, standing: Sequence[Node], allowance: float | None = None) -> PlacementProblem:
     kinds = tuple(
         Kind(device, level, group)
         for group, device in enumerate(site.devices.values())
         for level in (None, *(level.name for level in device.levels))
     )
-    return Ground(
+    return PlacementProblem(
         site=_for_links_and_prices(site),
         kinds=kinds,
         solids=Outline(site.solids),

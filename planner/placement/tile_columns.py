@@ -3,12 +3,12 @@
 import numpy as np
 
 from planner.core.compiled import Bools, Ints
-from planner.cover.problem import Choices, Cover, pieces_of
-from planner.cover.search.engine import Search
+from planner.cover.problem import CandidateSet, Cover, pieces_of
+from planner.cover.search.engine import SwapSearch
 from planner.geometry.outline import box_around, in_box
 from planner.placement import candidates, mesh
-from planner.placement.demand import Witnesses, gathered
-from planner.placement.ground import Ground
+from planner.placement.demand import SamplePoints, gathered
+from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight
 from planner.placement.spots import Spots, joined
 from planner.placement.tile import Tile
@@ -61,12 +61,12 @@ class Surroundings:
         return near | (self._frozen["standing"] >= 0) if self._ground.site.measured else near
 
 
-class Choosing:
+class TileColumns:
     """One search among one draw of candidates. Connectivity is part of it only with a `split_weight`."""
 
     def __init__(
         self,
-        ground: Ground,
+        ground: PlacementProblem,
         around: Surroundings,
         current: Spots,
         offered: Spots,
@@ -78,7 +78,7 @@ class Choosing:
         self._witnesses, self._rows = gathered(), np.empty(0, np.int64)
 
         size, pieces = len(self.pool), 0 if split_weight is None else around.piece_count
-        choices = Choices(
+        choices = CandidateSet(
             cost=np.concatenate([self.pool["cost"], np.zeros(pieces)]),
             locked=np.arange(size + pieces) >= size,
             group=np.concatenate([ground.groups(self.pool), np.full(pieces, len(around.stock) - 1)]),
@@ -89,9 +89,9 @@ class Choosing:
             sturdy=np.concatenate([np.zeros(size, bool), around.sturdy[:pieces]]),
         )
         chosen = choices.locked | (np.arange(size + pieces) < len(current))
-        self.search = Search(choices, chosen, rng, split_weight or 1)
+        self.search = SwapSearch(choices, chosen, rng, split_weight or 1)
 
-    def add(self, witnesses: Witnesses, helpers: Sight) -> None:
+    def add(self, witnesses: SamplePoints, helpers: Sight) -> None:
         """Give the search those witnesses that the frozen `helpers` do not satisfy already."""
         need = witnesses["k"] - helpers.counts(witnesses)
         witnesses, need = witnesses[need > 0], need[need > 0]
@@ -111,7 +111,7 @@ class Choosing:
             )
             self.search.add_rows(Cover.of_one_row(near, int(taken.sum()) + 1))
 
-    def witnesses(self) -> tuple[Witnesses, Ints]:
+    def witnesses(self) -> tuple[SamplePoints, Ints]:
         """With the weights that they have now, and by how much each is covered more than it needs."""
         witnesses = self._witnesses.copy()
         witnesses["weight"] = self.search.weights[self._rows]
