@@ -14,11 +14,11 @@ import shapely
 from shapely.affinity import translate
 
 from benchmarks.stopwatch import timed
+from planner import planning
 from planner.check import check
 from planner.check.coverage import check_coverage
 from planner.formats.plan.plan_file import read_plan, write_plan
 from planner.formats.site.load import load_site
-from planner.planning import make_plan
 
 PROJECT = Path(__file__).resolve().parent.parent
 SHARED = PROJECT.parent / "shared"
@@ -31,7 +31,7 @@ def kept_plan(name, folder):
     if not plan_path.exists():
         site = load_site(site_path)
         folder.mkdir(parents=True, exist_ok=True)
-        write_plan(make_plan(site, time_limit=PLANNING_S[name]), site, plan_path)
+        write_plan(planning.plan(site, time_limit=PLANNING_S[name]), site, plan_path)
     return site_path, plan_path
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from benchmarks.commands import SHARED, judge_accepts, run_plan
 from planner.check.coverage import check_coverage
+from planner.core.limit import Limit
 from planner.core.milp import minimise
 from planner.formats.site.load import load_site
 from planner.placement.candidates import sensors_everywhere
@@ -49,7 +50,7 @@ def time_limit_s(name):
 
 def highs_alone(cover, seconds):
     ones = np.ones(cover.matrix.shape[1])
-    values = minimise(ones, cover.matrix, cover.need, upper=1, integer=True, time_limit=seconds).values
+    values = minimise(ones, cover.matrix, cover.need, upper=1, integer=True, limit=Limit.of(seconds)).values
     return None if values is None else values > 0.5
 
 

@@ -10,10 +10,10 @@ from meshproof.testbed.faults.kinds import KINDS, Fault
 from meshproof.testbed.in_process import in_process
 from meshproof.testbed.preparation import EFFORT, copy_site, new_plan, with_timetable
 from meshproof.testbed.rehearsal import rehearsal_of
+from planner import planning
 from planner.core.errors import CannotBeMetError
 from planner.core.progress import quiet
 from planner.formats.site.load import load_site
-from planner.planning import make_plan
 
 PROJECT = Path(__file__).parent.parent
 SITES = {
@@ -133,7 +133,7 @@ def _changes_afresh(rehearsal):
     measured = after.measured and after.measured.model_copy(
         update={"good_links": (), "bad_links": (), "blind": {}}
     )
-    fresh = make_plan(
+    fresh = planning.plan(
         rehearsal.site.with_measured(measured), seed=rehearsal.world.seed + PLANS_A_SITE, effort=EFFORT
     )
     stay = sum(

@@ -19,12 +19,12 @@ from scipy import sparse
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
+from planner import planning
+from planner.core.limit import Limit
 from planner.formats.site.load import load_site
-from planner.given_nodes import schedule_alone
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
-from planner.schedule.budget import Budget
 from planner.schedule.energy import Drain
 from planner.schedule.fields import Fields
 from planner.schedule.lifetime.columns import Master
@@ -98,11 +98,11 @@ def methods() -> None:
     """The default beside the paper's method and the integer program, on the same layouts."""
 
     def rows(name: str, site: Site) -> Iterable[list[object]]:
-        perfect_turns = add_schedule(site, Plan(site.nodes), effort=1).schedule.average_bound
+        perfect_turns = add_schedule(site, Plan(site.nodes), Limit(effort=1)).schedule.average_bound
         default_s = None
         for method in ("auto", "palopoli", "exact"):
             started_s = time.monotonic()
-            found = add_schedule(site, Plan(site.nodes), time_limit=METHOD_LIMIT_S, method=method).schedule
+            found = add_schedule(site, Plan(site.nodes), Limit.of(METHOD_LIMIT_S), method=method).schedule
             seconds = time.monotonic() - started_s
             default_s = default_s or seconds
             gaps = [1 - found.average_coverage / bound for bound in (perfect_turns, found.average_bound)]
@@ -122,11 +122,11 @@ def methods() -> None:
 
 def scaling() -> None:
     """With no time limit in reach, so that the larger layout is searched as hard, and checked too."""
-    schedule_alone(scattered("duty-1000", 100))
+    planning.schedule(scattered("duty-1000", 100))
     rows = []
     for count in (1_000, 10_000):
         site, started_s = scattered("duty-1000", count), time.monotonic()
-        found = schedule_alone(site, time_limit=600).schedule
+        found = planning.schedule(site, time_limit=600).schedule
         rows.append((count, 1 - found.average_coverage / found.average_bound, time.monotonic() - started_s))
     cells = ([f"{count:,}", f"{gap:.3%}", f"{s:.1f}", f"{s / rows[0][2]:.1f}"] for count, gap, s in rows)
     print_table(["nodes", "from the bound", "s", "× 1,000 nodes"], cells)
@@ -163,11 +163,11 @@ def solved(sensors: int, count: int) -> tuple[float, float]:
             continue
         prices = np.ones(sensors)
         small = cheap_crew(problem, prices, problem.whole_crews[0], 5_000, rng)
-        smallest, _ = ExactPricing(problem).cheapest(prices, Budget(), small)
+        smallest, _ = ExactPricing(problem).cheapest(prices, Limit(), small)
         master = Master(problem, np.zeros(sensors, np.int64), rng, spares=sensors, crews=[smallest])
-        master.improve(Budget.of(0.05))
-        placed = replace(master, batteries=master.place_spares(Budget.of(0.1)), spares=0)
-        results.append((smallest.radio.sum(), placed.improve(Budget.of(0)).lifetime))
+        master.improve(Limit.of(0.05))
+        placed = replace(master, batteries=master.place_spares(Limit.of(0.1)), spares=0)
+        results.append((smallest.radio.sum(), placed.improve(Limit.of(0)).lifetime))
     return tuple(np.mean(results, axis=0))
 
 

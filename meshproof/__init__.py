@@ -9,12 +9,11 @@ if TYPE_CHECKING:
     from planner.core.errors import CannotBeMetError, InputError
     from planner.formats.plan.plan_file import read_plan, write_plan
     from planner.formats.site.load import load_site
-    from planner.given_nodes import schedule_alone as schedule
     from planner.model.node import Node
     from planner.model.plan import Plan
     from planner.model.site import Site
     from planner.picture import draw_plan
-    from planner.planning import make_plan as plan
+    from planner.planning import plan, schedule
     from planner.selection import Selection, select
 
 __all__ = [
@@ -49,9 +48,9 @@ _SOURCES = {
     "check": "planner.check:check",
     "draw_plan": "planner.picture:draw_plan",
     "load_site": "planner.formats.site.load:load_site",
-    "plan": "planner.planning:make_plan",
+    "plan": "planner.planning:plan",
     "read_plan": "planner.formats.plan.plan_file:read_plan",
-    "schedule": "planner.given_nodes:schedule_alone",
+    "schedule": "planner.planning:schedule",
     "select": "planner.selection:select",
     "write_plan": "planner.formats.plan.plan_file:write_plan",
 }

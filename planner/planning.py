@@ -1,46 +1,45 @@
-"""From a site to a plan: placement, routes and schedule, and then the check."""
+"""From a site to a plan. `plan` reads as the stages, and each stage is a function below it."""
 
 from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from planner.check import CheckResult, check
+from planner import given_nodes
+from planner.check import check
 from planner.check.coverage import check_coverage
-from planner.core.compiled import Compiling, saying_if_compiling
+from planner.check.schedule.whole import timetable_problems
+from planner.conflicts import unique_conflicts
+from planner.core.compiled import saying_if_compiling
 from planner.core.errors import CannotBeMetError, InputError
+from planner.core.limit import Limit
 from planner.core.progress import Progress, quiet
 from planner.design.scope import DESIGN_METHODS, for_placement, needs_design
-from planner.methods import METHODS as PLACEMENT_METHODS
-from planner.methods import place
+from planner.methods.refusals import refuse_unsupported
+from planner.methods.table import OWN_METHODS, PUBLISHED_METHODS, UNIQUE_COVERAGE, place_by
 from planner.model.cost import total_cost
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.model.unique import wants_unique
 from planner.placement.explain import explain_uncovered
-from planner.placement.improve import Limit
 from planner.placement.nodes import in_reading_order, nodes_of
 from planner.placement.solve import Placement, Placer
 from planner.placement.tolerance import with_wider_tolerances
 from planner.placement.workers import Workers, local_workers
 from planner.routing.routes import find_routes
 from planner.schedule.scheduling import add_schedule
+from planner.time_shares import StageLimits, for_schedule_alone, share_time
 
-METHODS = (*PLACEMENT_METHODS, *DESIGN_METHODS)
+METHODS = (*OWN_METHODS, *PUBLISHED_METHODS, *DESIGN_METHODS)
 
-_FINISHING_S, _FINISHING_S_PER_NODE = 0.4, 0.005  # for the bound, the routes and the check
-_LEEWAY_S, _LEEWAY_S_PER_NODE = 0.2, 0.001
-_SCHEDULE_SHARE = {"coverage": 0.15, "lifetime": 0.35}
-_LEAST_SCHEDULE_S = 0.5
-_SCHEDULE_COMPILE_SHARE = 0.7  # on a first run: the schedule's compile time, over that of the first layout
-_WORTH_PROCESSES_S, _WORTH_PROCESSES_SWEEPS = 4.0, 3
-_PLACEMENT_SHARE = 0.5  # of the time, where the design stage follows
-_DESIGN_RESERVE = 0.06  # of it, since HiGHS looks at the clock only now and then
+_WORTH_PROCESSES_S, _WORTH_PROCESSES_EFFORT = 4.0, 3
+_STOPPED_EARLY = "The search was stopped early by Ctrl-C."
 
 
-def make_plan(
+def plan(
     site: Site,
     *,
     time_limit: float = 30.0,
@@ -53,21 +52,97 @@ def make_plan(
     workers: Workers | None = None,
     progress: Progress = quiet,
 ) -> Plan:
-    """The cheapest plan found that passes `check`; or, where none can, the best partial one with `unmet` set.
+    """Find the cheapest nodes that meet the site, with their routes and schedule.
 
-    `effort`, in sweeps of the site, replaces `time_limit`, and then a seed always gives the same plan.
-    `installed` nodes stay unless moving them pays. New nodes get none of the `reserved_ids`.
-    Tiles run on `workers`, or else on `jobs` local processes. Ctrl-C ends the search and keeps its result.
+    Args:
+        site: What must hold, from `load_site`.
+        time_limit: Seconds for all the stages. A first plan is finished and checked even if that takes
+            longer. Ctrl-C ends the search early and keeps its result.
+        seed: Of the random numbers.
+        method: "auto", "greedy", or a published method, by the names that `--method` takes.
+        jobs: How many local processes to search on. By default there is one for each core.
+        effort: Sweeps of the site, in place of `time_limit`. A seed then always gives the same plan.
+        installed: Nodes that stand already. They stay, unless moving them pays.
+        reserved_ids: Ids that no new node may get.
+        workers: An executor of your own to search on, in place of `jobs`.
+        progress: Called with each line that the command would print.
+
+    Returns:
+        A plan that has passed `check`. Where none was found, the best partial one: `unmet` says why.
+
+    Raises:
+        InputError: An argument is wrong, or the method cannot do what the site asks.
     """
-    _check_request(site, installed, method, time_limit, effort)
     installed = [replace(node, installed=True) for node in installed]
+    request = _Request(method, seed, jobs, workers, installed, reserved_ids, progress)
+    _refuse_bad_request(site, request, time_limit, effort)
+    is_designed = needs_design(site, method, is_replan=bool(installed))
+
     with saying_if_compiling(progress) as compiling:
-        run = _Run(method, seed, jobs, workers, installed, reserved_ids, progress, compiling)
-        return run.plan(site, time_limit, effort)
+        limits = share_time(site, Limit.of(time_limit, effort), is_designed, compiling)
+
+        if is_designed:  # some rule binds the routes, so the network is built round the sensors
+            sensors = _place_sensors(site, request, limits)
+            draft = _design_network(site, sensors, request, limits)
+        else:
+            placement = _place(site, request, limits)
+            draft = _connect(site, placement, request, limits)
+
+        draft = _add_schedule(site, draft, request, limits)
+        return _checked(site, draft, progress)
+
+
+def schedule(
+    site: Site,
+    plan: Plan | None = None,
+    *,
+    time_limit: float = 30.0,
+    seed: int = 0,
+    effort: int | None = None,
+    method: str = "auto",
+    progress: Progress = quiet,
+) -> Plan:
+    """Give nodes that are already chosen a new sleep schedule and TDMA frame.
+
+    Args:
+        site: With a `[schedule]` or `[tdma]` table.
+        plan: Whose nodes to take as they are. By default they are the map's own.
+        time_limit: Seconds for the search and its check.
+        seed: Of the random numbers.
+        effort: Rounds of search, in place of `time_limit`. A seed then always gives the same schedule.
+        method: "auto", "exact" or "palopoli".
+        progress: Called with each line that the command would print.
+
+    Returns:
+        A plan of the same nodes, whose schedule and frame have passed their check.
+
+    Raises:
+        InputError: There is nothing to schedule, or the plan does not fit the site.
+        CannotBeMetError: The nodes allow no schedule. The message says what to add.
+    """
+    limit = Limit.of(time_limit, effort)
+    if site.settings.schedule is None and site.settings.tdma is None:
+        raise InputError(f"{site.path}: there is nothing to schedule; add a [schedule] or [tdma] table.")
+
+    draft = plan or Plan(site.nodes, method="as given")
+    site = site.with_measured(draft.measured or site.measured)
+    draft = given_nodes.with_routes(site, given_nodes.as_checked(site, draft))
+
+    searching = for_schedule_alone(limit, time_limit, len(draft.nodes))
+    draft = add_schedule(site, draft, searching, seed=seed, method=method, progress=progress)
+    if limit.interrupted:
+        raise KeyboardInterrupt  # a hurried schedule must not take the place of the one that the plan has
+    if draft.schedule and all(node.given for node in draft.nodes):
+        draft = replace(draft, schedule=draft.schedule.model_copy(update={"alone": True}))
+
+    progress("Checking the schedule")
+    if problems := timetable_problems(site, draft):
+        raise CannotBeMetError(f"the schedule that was found does not pass its check. {problems[0].message}")
+    return draft
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Request:
     method: str
     seed: int
     jobs: int | None
@@ -75,113 +150,77 @@ class _Run:
     installed: Sequence[Node]
     reserved_ids: Collection[str]
     progress: Progress
-    compiling: Compiling
 
-    def plan(self, site: Site, time_limit: float, effort: int | None) -> Plan:
-        limit = Limit(sweeps=effort).after(time_limit)
-        schedule_share = _SCHEDULE_SHARE[site.settings.schedule.goal] if site.settings.schedule else 0.0
-        placing = limit.less(schedule_share * time_limit + _FINISHING_S)
-
-        if needs_design(site, self.method, bool(self.installed)):
-            plan, interrupted = self._designed(site, _PLACEMENT_SHARE * time_limit, placing), False
-        else:
-            plan, interrupted = self._placed(site, placing)
-        plan = replace(plan, method=self.method, seed=self.seed, measured=site.measured)
-
-        seconds = 0.0 if interrupted else limit.seconds_left - _FINISHING_S_PER_NODE * len(plan.nodes)
-        if not plan.unmet:
-            plan = _scheduled(
-                site, plan, max(min(seconds, time_limit), _LEAST_SCHEDULE_S), effort, self.progress
-            )
-        if plan.unmet:
-            return plan
-        self.progress("Checking the plan on the true polygons")
-        return _judged(plan, check(site, plan))
-
-    def _placed(self, site: Site, limit: Limit) -> tuple[Plan, bool]:
-        """The plan, and whether Ctrl-C ended its search."""
-
-        def schedule_compiling_s() -> float:
-            return self.compiling.seconds * _SCHEDULE_COMPILE_SHARE if site.settings.schedule else 0.0
-
-        rng = np.random.default_rng(abs(self.seed))
-        with self._pool(site, limit) as workers:
-            placer = Placer(
-                site,
-                limit,
-                _FINISHING_S_PER_NODE,
-                workers,
-                rng,
-                self.progress,
-                further_s=schedule_compiling_s,
-            )
-            placement = place(self.method, placer, self.installed)
-
-        plan = _routed(site, placement, self.reserved_ids, limit)
-        if placement.falls_short or plan.unmet:
-            self.progress("Finding what is left short, and why")
-            plan = _explained(site, plan, placement, rng)
-        return plan, placement.interrupted
-
-    def _pool(self, site: Site, limit: Limit) -> AbstractContextManager[Workers]:
-        if self.workers:
-            return nullcontext(self.workers)
-        is_brief = (
-            limit.sweeps < _WORTH_PROCESSES_SWEEPS
-            if limit.sweeps
-            else limit.seconds_left < _WORTH_PROCESSES_S
-        )
-        count = self.jobs or (1 if is_brief or self.method == "greedy" else None)
-        return local_workers(count, site.settings.network.faults, self.progress)
-
-    def _designed(self, site: Site, placing_s: float, limit: Limit) -> Plan:
-        """Sensors are placed first, and the design stage builds the network round them."""
-        from planner.design.stage import Designer  # slow to import
-
-        placed = Plan((*site.nodes, *self.installed))
-        if site.settings.coverage:
-            placing = replace(self, method="auto" if self.method in DESIGN_METHODS else self.method)
-            placed = placing.plan(for_placement(site), placing_s, limit.sweeps)
-        if placed.unmet:
-            return placed
-
-        reserved = {*self.reserved_ids, *(node.id for node in self.installed)}
-        rng = np.random.default_rng(abs(self.seed))
-        designer = Designer(site, self.method, limit.part(1 - _DESIGN_RESERVE), reserved, rng, self.progress)
-        return designer.build_on(placed)
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(abs(self.seed))
 
 
-def _check_request(
-    site: Site, installed: Sequence[Node], method: str, time_limit: float, effort: int | None
-) -> None:
-    if method not in METHODS:
-        raise InputError(f"There is no method {method!r}; use one of {', '.join(METHODS)}.")
+def _refuse_bad_request(site: Site, request: _Request, time_limit: float, effort: int | None) -> None:
+    if request.method not in METHODS:
+        raise InputError(f"There is no method {request.method!r}; use one of {', '.join(METHODS)}.")
     if not time_limit > 0 or (effort is not None and effort < 1):
         raise InputError("The time limit must be above 0 seconds, and the effort 1 or more.")
-    if not (site.settings.coverage or site.settings.localization or site.nodes or installed):
+    if not (site.settings.coverage or site.settings.localization or site.nodes or request.installed):
         raise InputError(
             f"{site.path}: there is nothing to plan. Add a [coverage] table, or nodes to the map."
         )
 
 
-def _routed(site: Site, placement: Placement, reserved_ids: Collection[str], limit: Limit) -> Plan:
-    ground, certified = placement.ground, placement.certified
+def _place(site: Site, request: _Request, limits: StageLimits) -> Placement:
+    """Choose where the nodes go, with the relays that connect them."""
+    method = request.method
+    with _workers(site, request, limits.placement) as workers:
+        placer = Placer(
+            site,
+            limits.placement,
+            limits.reserve_s,
+            workers,
+            request.rng,
+            request.progress,
+            searches=method != "greedy",
+        )
+        if method in PUBLISHED_METHODS or wants_unique(site):
+            refuse_unsupported(site, method)
+            if conflicts := [f"{site.path}: {message}" for _, message in unique_conflicts(site)]:
+                raise InputError(*conflicts)
+        if method in PUBLISHED_METHODS:
+            return place_by(PUBLISHED_METHODS[method], placer, request.installed, name=method)
+        if wants_unique(site):
+            return place_by(UNIQUE_COVERAGE, placer, request.installed)
+        return placer.place(request.installed)
+
+
+def _workers(site: Site, request: _Request, limit: Limit) -> AbstractContextManager[Workers]:
+    if request.workers:
+        return nullcontext(request.workers)
+
+    if limit.effort:
+        is_brief = limit.effort < _WORTH_PROCESSES_EFFORT
+    else:
+        is_brief = limit.seconds_left < _WORTH_PROCESSES_S
+    count = request.jobs or (1 if is_brief or request.method == "greedy" else None)
+    return local_workers(count, site.settings.network.faults, request.progress)
+
+
+def _connect(site: Site, placement: Placement, request: _Request, limits: StageLimits) -> Plan:
+    """Name the nodes, list their links and routes, and give them what tolerance those can spare."""
+    problem, certified = placement.ground, placement.certified
     layout = in_reading_order(certified.layout)
-    nodes = nodes_of(ground, layout, reserved_ids)
+    nodes = nodes_of(problem, layout, request.reserved_ids)
     links, routes = find_routes(site, nodes)
 
     # Under a schedule, spare views and links are what lets nodes sleep, so they are not given away.
     # A wider tolerance would also blur who surely does not see a target.
     has_spare = site.settings.schedule is None and not wants_unique(site)
-    if has_spare and not placement.unmet and not placement.interrupted:
+    if has_spare and not placement.unmet:
         row = {node.id: index for index, node in enumerate(nodes)}
         kept_links = [(row[a], row[b]) for a, b in links]
-        seconds = _LEEWAY_S + min(_LEEWAY_S_PER_NODE * len(layout), max(limit.seconds_left, 0))
-        layout = with_wider_tolerances(site, ground, layout, kept_links, limit.after(seconds))
-        nodes = nodes_of(ground, layout, reserved_ids)
+        layout = with_wider_tolerances(site, problem, layout, kept_links, limits.for_tolerances(len(layout)))
+        nodes = nodes_of(problem, layout, request.reserved_ids)
 
     cost = total_cost(site, nodes)
-    return Plan(
+    draft = Plan(
         nodes=nodes,
         links=tuple(links),
         routes=tuple(routes),
@@ -190,35 +229,80 @@ def _routed(site: Site, placement: Placement, reserved_ids: Collection[str], lim
         bound_basis=certified.basis,
         optimal=certified.optimal,
         unmet=tuple(placement.unmet),
-        notes=(*placement.notes, *["The search was stopped early by Ctrl-C."] * placement.interrupted),
+        notes=tuple(placement.notes),
+        method=request.method,
+        seed=request.seed,
+        measured=site.measured,
     )
+    if placement.falls_short or placement.unmet:
+        return _explained(site, draft, placement, request)
+    return draft
 
 
-def _explained(site: Site, plan: Plan, placement: Placement, rng: np.random.Generator) -> Plan:
-    seen = check_coverage(site, plan.nodes)
+def _explained(site: Site, draft: Plan, placement: Placement, request: _Request) -> Plan:
+    """With the places that fall short, and the reason for each."""
+    request.progress("Finding what is left short, and why")
+    seen = check_coverage(site, draft.nodes)
     if not (seen.problems and placement.falls_short):
-        return replace(plan, uncovered=seen.uncovered)
+        return replace(draft, uncovered=seen.uncovered)
 
-    uncovered, reasons = explain_uncovered(
-        site, placement.certified.layout, placement.ground.standing, seen, rng
-    )
-    return replace(plan, uncovered=uncovered, unmet=(*plan.unmet, *reasons))
+    layout, standing = placement.certified.layout, placement.ground.standing
+    uncovered, reasons = explain_uncovered(site, layout, standing, seen, request.rng)
+    return replace(draft, uncovered=uncovered, unmet=(*draft.unmet, *reasons))
 
 
-def _scheduled(site: Site, plan: Plan, seconds: float, effort: int | None, progress: Progress) -> Plan:
-    try:
-        return add_schedule(
-            site, plan, time_limit=seconds, seed=plan.seed or 0, effort=effort, progress=progress
+def _place_sensors(site: Site, request: _Request, limits: StageLimits) -> Plan:
+    """A checked plan for the site without the rules that only the design stage can carry."""
+    if not site.settings.coverage:
+        return Plan((*site.nodes, *request.installed))
+
+    simpler = for_placement(site)
+    # The copy has random numbers of its own, so the design stage's do not depend on this search.
+    request = replace(request, method="auto" if request.method in DESIGN_METHODS else request.method)
+    placement = _place(simpler, request, limits)
+    return _checked(simpler, _connect(simpler, placement, request, limits), request.progress)
+
+
+def _design_network(site: Site, sensors: Plan, request: _Request, limits: StageLimits) -> Plan:
+    """Choose relays, parts, antennas, anchors and routes together, round the sensors."""
+    from planner.design.stage import Designer  # slow to import
+
+    draft = sensors
+    if not sensors.unmet:
+        reserved = {*request.reserved_ids, *(node.id for node in request.installed)}
+        designer = Designer(
+            site, request.method, limits.for_design(), reserved, request.rng, request.progress
         )
+        draft = designer.build_on(sensors)
+    return replace(draft, method=request.method, seed=request.seed, measured=site.measured)
+
+
+def _add_schedule(site: Site, draft: Plan, request: _Request, limits: StageLimits) -> Plan:
+    """Give it the schedule and frame that the site calls for. After Ctrl-C, the first valid ones will do."""
+    limit = limits.for_schedule(len(draft.nodes))
+    try:
+        if not draft.unmet:
+            draft = _scheduled_in_any_case(site, draft, limit, request)
     except CannotBeMetError as error:
-        return replace(plan, unmet=(str(error),))
-    except KeyboardInterrupt:  # the placed plan is kept, with the first valid schedule
-        if seconds == 0:
-            raise
-        return _scheduled(site, plan, 0, None, progress)
+        draft = replace(draft, unmet=(str(error),))
+
+    if limits.whole.interrupted:
+        return replace(draft, notes=(*draft.notes, _STOPPED_EARLY))
+    return draft
 
 
-def _judged(plan: Plan, result: CheckResult) -> Plan:
+def _scheduled_in_any_case(site: Site, draft: Plan, limit: Limit, request: _Request) -> Plan:
+    with limit.catching_ctrl_c():
+        return add_schedule(site, draft, limit, seed=request.seed, progress=request.progress)
+    return add_schedule(site, draft, Limit.of(0), seed=request.seed, progress=request.progress)
+
+
+def _checked(site: Site, draft: Plan, progress: Progress) -> Plan:
     """No solver is trusted: a plan that the check refuses is partial, whatever the search believed."""
+    if draft.unmet:
+        return draft
+
+    progress("Checking the plan on the true polygons")
+    result = check(site, draft)
     unmet = tuple(f"The check refused the best plan found. {problem.message}" for problem in result.problems)
-    return replace(plan, uncovered=result.uncovered, unmet=unmet, optimal=plan.optimal and result.holds)
+    return replace(draft, uncovered=result.uncovered, unmet=unmet, optimal=draft.optimal and result.holds)

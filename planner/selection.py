@@ -1,7 +1,6 @@
 """The solver without geometry."""
 
 import math
-import time
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -12,8 +11,9 @@ import scipy.sparse
 
 from planner.core.compiled import Bools, Floats, Ints
 from planner.core.errors import CannotBeMetError, InputError
+from planner.core.limit import Limit
 from planner.cover.bound import lower_bound, rounded_up
-from planner.cover.exact import prove
+from planner.cover.exact import CuttingPlanes
 from planner.cover.greedy import greedy
 from planner.cover.local_search import local_search
 from planner.cover.problem import CandidateSet, Cover, pieces_of
@@ -52,7 +52,7 @@ def select(
     by the same set of them. Raises `CannotBeMetError` if no choice will do.
     """
     _check_options(k, faults, method, time_limit, links is not None)
-    deadline = time.monotonic() + (1 - _RESERVE) * time_limit
+    limit = Limit.of((1 - _RESERVE) * time_limit)
     covers = _targets_of(covers)
     cover, prices = _cover_of(covers, k, unique), _prices(costs, len(covers))
     pairs = None if links is None else _pairs(links, len(covers))
@@ -70,30 +70,31 @@ def select(
         else Network(pairs, len(prices), nobody, ~nobody, faults, small_cliques_hold=True)
     )
     best = _first_choice(cover, choices, network, faults)
-    bound_s = _BOUND_SHARE * time_limit
-    bound = rounded_up(lower_bound(cover.matrix, cover.need.astype(float), prices, bound_s), prices)
+    relaxed = lower_bound(cover.matrix, cover.need.astype(float), prices, limit.part(_BOUND_SHARE))
+    bound = rounded_up(relaxed, prices)
+    exactly = CandidateSet.priced(prices, pairs)
     rng = np.random.default_rng(abs(seed))
-
-    def left() -> float:
-        return max(deadline - time.monotonic(), 0) if prices @ best > bound + 1e-9 else 0
 
     notes: list[str] = []
     if method in ("milp", "spectral"):
         from planner.methods.selecting import select_by
 
-        exactly = CandidateSet.priced(prices, pairs)
-        best, proven, notes = select_by(method, cover, exactly, network, faults, best, deadline)
+        best, proven, notes = select_by(method, cover, exactly, network, faults, best, limit)
         bound = max(bound, proven)
-    if method == "auto":
-        seconds = min(_FIRST_SEARCH_SHARE * left(), cover.matrix.nnz / _ENTRIES_SEARCHED_PER_S)
-        best = local_search(cover, choices, network, best, bound, seconds, rng)
-    if left() and (method == "exact" or (method == "auto" and cover.matrix.nnz <= _MOST_ENTRIES_TO_PROVE)):
-        seconds = left() * (1 if method == "exact" else _PROOF_SHARE)
-        proof = prove(cover, CandidateSet.priced(prices, pairs), network, faults, best, seconds)
-        best, bound = best if proof.chosen is None else proof.chosen, max(bound, proof.bound)
-        deadline -= time_limit * proof.interrupted
-    if method in ("auto", "search"):
-        best = local_search(cover, choices, network, best, bound, left(), rng)
+
+    if method == "auto" and prices @ best > bound + 1e-9:
+        briefly = limit.part(_FIRST_SEARCH_SHARE, at_most_s=cover.matrix.nnz / _ENTRIES_SEARCHED_PER_S)
+        best = local_search(cover, choices, network, best, bound, briefly, rng)
+
+    proves = method == "exact" or (method == "auto" and cover.matrix.nnz <= _MOST_ENTRIES_TO_PROVE)
+    if proves and prices @ best > bound + 1e-9:
+        proving = limit if method == "exact" else limit.part(_PROOF_SHARE)
+        proof = CuttingPlanes(exactly, network, faults).prove(cover, best, proving)
+        best = best if proof.chosen is None else proof.chosen
+        bound = max(bound, proof.bound)
+
+    if method in ("auto", "search") and prices @ best > bound + 1e-9:
+        best = local_search(cover, choices, network, best, bound, limit, rng)
 
     cost = float(prices @ best)
     return Selection(

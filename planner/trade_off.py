@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
+from planner import planning
 from planner.core.errors import CannotBeMetError, InputError
+from planner.core.limit import Limit
 from planner.core.progress import Progress, quiet
 from planner.design.figures import Figures
 from planner.model.plan import Plan
 from planner.model.site import Site
-from planner.placement.improve import Limit
-from planner.planning import make_plan
 from planner.settings.design import ObjectiveSettings
 
 Against = Literal["energy", "dsod"]
@@ -54,14 +54,14 @@ def trade_off(
     progress: Progress = quiet,
 ) -> list[Point]:
     """Cheapest first, without any that another beats on both counts."""
-    limit, found = Limit().after(time_limit), list[Point]()
+    limit, found = Limit.of(time_limit), list[Point]()
 
     def plan_for(cost: float, other: float) -> None:
         weights = ObjectiveSettings.model_validate({"cost": cost, against: other})
         weighted = replace(site, settings=site.settings.model_copy(update={"objective": weights}))
         progress(f"Plan {len(found) + 1} of {points}: cost × {cost:g} + {against} × {other:g}")
         seconds = max(limit.seconds_left / (points - len(found)), 1.0)
-        plan = make_plan(weighted, time_limit=seconds, seed=seed, effort=effort)
+        plan = planning.plan(weighted, time_limit=seconds, seed=seed, effort=effort)
         if plan.partial:
             raise CannotBeMetError(" ".join(plan.unmet))
         figures = Figures.of(site, plan)

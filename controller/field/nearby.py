@@ -22,6 +22,7 @@ from planner.check.coverage import check_coverage
 from planner.check.places import place_problems
 from planner.check.sight import view_of
 from planner.core.errors import CannotBeMetError, InputError
+from planner.core.limit import Limit
 from planner.formats.plan.plan_file import write_plan
 from planner.formats.site.load import load_site
 from planner.model.node import Node
@@ -103,7 +104,7 @@ def _drafts(site: Site, plan: Plan, moved: Node) -> Iterator[Plan]:
 
     try:
         links, routes = find_routes(site, nodes)
-        yield add_schedule(site, replace(draft, links=links, routes=routes), time_limit=SCHEDULE_S)
+        yield add_schedule(site, replace(draft, links=links, routes=routes), Limit.of(SCHEDULE_S))
     except CannotBeMetError:
         return
 

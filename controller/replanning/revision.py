@@ -15,6 +15,7 @@ from controller.replanning.work_order import work_order
 from controller.verification import verify
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.positions import found_at
+from planner import planning
 from planner.check import check
 from planner.core.errors import CannotBeMetError
 from planner.core.progress import Progress, quiet
@@ -22,7 +23,6 @@ from planner.model.measured import Measured
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
-from planner.planning import make_plan
 
 LEAST_TIME_S = 1.0
 LOWER_CONFIDENCES = (0.8, 0.5)
@@ -56,7 +56,7 @@ def replan(
     reserved = {*reserved_ids, *plan.by_id, *(each.node for each in evidence.installations)}
 
     def attempt(start: _Start, radius: float, share: float) -> Plan:
-        draft = make_plan(
+        draft = planning.plan(
             _site_to_plan(deployment, start.measured, radius),
             time_limit=max(share * (deadline - time.monotonic()), LEAST_TIME_S),
             seed=seed,

@@ -25,6 +25,7 @@ from meshproof.cli.common import (
     writable_plan_path,
 )
 from meshproof.cluster import cluster_workers
+from planner import planning
 from planner.core.progress import Progress
 from planner.core.wording import counted
 from planner.formats.plan.plan_file import write_plan
@@ -33,7 +34,7 @@ from planner.formats.site.own_files import picture_beside
 from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.picture import draw_plan
-from planner.planning import METHODS, make_plan
+from planner.planning import METHODS
 from planner.schedule.summary import describe
 
 _WRITING_S, _WRITING_S_PER_KM2 = 0.8, 1.5  # the plan file and its picture
@@ -91,7 +92,7 @@ def command(
         nullcontext() if effort else _saying_if_overdue(time_limit, progress),
         cluster_workers(cluster) if cluster else nullcontext() as workers,
     ):
-        plan = make_plan(
+        plan = planning.plan(
             site,
             time_limit=_planning_s(site, time_limit),
             seed=seed,

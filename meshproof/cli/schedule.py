@@ -16,11 +16,11 @@ from meshproof.cli.common import (
     timed_progress,
     writable_plan_path,
 )
+from planner import planning
 from planner.core.errors import InputError
 from planner.formats.plan.plan_file import read_plan, write_plan
 from planner.formats.site.load import load_site
 from planner.formats.site.own_files import not_own, picture_beside
-from planner.given_nodes import schedule_alone
 from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.schedule.scheduling import METHODS
@@ -76,7 +76,7 @@ def command(
         format_of(not_own(picture, site))  # refuses a wrong name before anything is written
 
     left_s = time_limit - (time.monotonic() - STARTED) - (PICTURE_S if picture else 0)
-    plan = schedule_alone(
+    plan = planning.schedule(
         site, plan, time_limit=left_s, seed=seed, effort=effort, method=method, progress=progress
     )
     write_plan(plan, site, output)

@@ -8,9 +8,11 @@ from pathlib import Path
 import tomlkit
 
 from meshproof.testbed.faults.showable import make_showable
+from planner import planning
 from planner.check import check
 from planner.core.errors import CannotBeMetError, InputError
 from planner.core.files import replace_file
+from planner.core.limit import Limit
 from planner.core.progress import Progress
 from planner.core.text import beside, read_text
 from planner.formats.plan.plan_file import read_plan
@@ -18,7 +20,6 @@ from planner.formats.site.corrections import corrections_path
 from planner.formats.site.load import load_site, map_paths
 from planner.model.plan import Plan
 from planner.model.site import Site
-from planner.planning import make_plan
 from planner.schedule.scheduling import add_schedule
 
 EFFORT = 1  # rounds of search in place of a time limit, so that a seed repeats on any machine
@@ -60,13 +61,11 @@ def with_timetable(plan: Plan, site: Site, copy: Site, seed: int) -> Plan:
     about_time = {"schedule", "tdma", "devices"}
     if copy.settings.model_dump(include=about_time) == site.settings.model_dump(include=about_time):
         return plan
-    return add_schedule(
-        copy.with_measured(plan.measured), plan, time_limit=TIME_LIMIT_S, seed=seed, effort=EFFORT
-    )
+    return add_schedule(copy.with_measured(plan.measured), plan, Limit(effort=EFFORT), seed=seed)
 
 
 def new_plan(site: Site, seed: int, progress: Progress) -> Plan:
-    plan = make_plan(site, time_limit=TIME_LIMIT_S, seed=seed, effort=EFFORT, progress=progress)
+    plan = planning.plan(site, time_limit=TIME_LIMIT_S, seed=seed, effort=EFFORT, progress=progress)
     if plan.partial:
         raise CannotBeMetError(" ".join(plan.unmet))
     return plan

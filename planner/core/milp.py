@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from planner.core.limit import Limit
+
 WAKE_EVERY_S = 0.1
 
 
@@ -26,14 +28,6 @@ class Solution:
         return self.bound == math.inf
 
 
-class SolverInterrupt(KeyboardInterrupt):
-    """Ctrl-C during a solve. It carries the best that was found by then, for callers who can use it."""
-
-    def __init__(self, solution: Solution) -> None:
-        super().__init__()
-        self.solution = solution
-
-
 def minimise(
     costs: ArrayLike,
     matrix: Any,
@@ -44,13 +38,14 @@ def minimise(
     upper: ArrayLike = math.inf,
     integer: ArrayLike = False,
     start: ArrayLike | None = None,
-    time_limit: float = math.inf,
+    limit: Limit | None = None,
     options: dict[str, bool | int | float | str] | None = None,
 ) -> Solution:
     """The least `costs @ x` with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`.
 
     Bounds and `integer` are one value for all, or one each. `start` is a solution to improve on, in
-    which NaN leaves a value for HiGHS to fill in. `options` are HiGHS's own.
+    which NaN leaves a value for HiGHS to fill in. `options` are HiGHS's own. Ctrl-C ends the `limit`, and the
+    best solution so far is returned; with no limit it is raised.
     """
     columns = sparse.csc_array(matrix, dtype=float)
     columns.sum_duplicates()
@@ -59,7 +54,8 @@ def minimise(
         return _without_variables(_each(row_lower, height), _each(row_upper, height))
 
     highs = highspy.Highs()
-    settings = {"output_flag": False, "time_limit": max(float(time_limit), 0.0), "mip_rel_gap": 0.0}
+    seconds = limit.seconds_left if limit else math.inf
+    settings = {"output_flag": False, "time_limit": seconds, "mip_rel_gap": 0.0}
     for name, value in (settings | (options or {})).items():
         _require(highs.setOptionValue(name, value), f"the option {name} = {value!r}")
 
@@ -77,11 +73,11 @@ def minimise(
         known = np.flatnonzero(~np.isnan(values)).astype(np.int32)
         highs.setSolution(len(known), known, values[known])
 
-    interrupted = run_until_interrupted(highs, bool(whole.any()))
-    solution = _read(highs, bool(whole.any()))
-    if interrupted:
-        raise SolverInterrupt(solution)
-    return solution
+    if run_until_interrupted(highs, bool(whole.any())):
+        if limit is None:
+            raise KeyboardInterrupt
+        limit.interrupt()
+    return _read(highs, bool(whole.any()))
 
 
 def _each(values: ArrayLike, count: int) -> NDArray[np.float64]:

@@ -1,18 +1,18 @@
 """A cost that no choice among the columns can beat, from the dual of the linear relaxation."""
 
 import math
-import time
 
 import numpy as np
 import scipy.sparse
 
 from planner.core.compiled import Floats
+from planner.core.limit import Limit
 
 _ROUNDS = 400
 
 
 def lower_bound(
-    matrix: scipy.sparse.csr_array, need: Floats, cost: Floats, seconds: float = math.inf
+    matrix: scipy.sparse.csr_array, need: Floats, cost: Floats, limit: Limit | None = None
 ) -> float:
     """For the least `cost @ x` with `matrix @ x >= need` and x between 0 and 1.
 
@@ -22,7 +22,7 @@ def lower_bound(
     if matrix.nnz == 0 or not cost.any():
         return 0.0
 
-    deadline, scale = time.monotonic() + seconds, float(cost[cost > 0].mean())
+    scale = float(cost[cost > 0].mean())
     rows, unit_cost = matrix.astype(np.float32), (cost / scale).astype(np.float32)
     sizes = abs(rows)
     balance = float(np.sqrt(rows.shape[0] / rows.shape[1]))
@@ -38,7 +38,7 @@ def lower_bound(
         following = np.clip(amount - column_step * reduced, 0, 1)
         price = np.maximum(price + row_step * (wanted - rows @ (2 * following - amount)), 0)
         amount = following
-        if time.monotonic() > deadline:
+        if limit and limit.reached:
             break
 
     exact_price = best_price.astype(float) * scale

@@ -4,14 +4,14 @@ This is the loop of Ramsden's chapter 3.
 """
 
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
 
 from planner.core.compiled import Bools
-from planner.core.milp import Solution, SolverInterrupt, minimise
+from planner.core.limit import Limit
+from planner.core.milp import Solution, minimise
 from planner.cover.bound import rounded_up
 from planner.cover.cuts import (
     Cut,
@@ -34,24 +34,14 @@ _MOST_ENTRIES_FOR_FRACTIONS = 50_000  # beyond this the relaxations alone would 
 class Proof:
     chosen: Bools | None  # a valid choice that costs `bound`, if one was reached
     bound: float  # infinite where there is no valid choice
-    interrupted: bool = False
     latest: Bools | None = None  # without a proof, the last answer: it covers, but may not be connected
 
 
-def prove(
-    cover: Cover,
-    choices: CandidateSet,
-    network: Network | None,
-    faults: int,
-    known: Bools | None,
-    seconds: float,
-) -> Proof:
-    """`known` is a valid choice to beat. `choices.links` must be the network's, with its gateways joined."""
-    return CuttingPlanes(choices, network, faults).prove(cover, known, seconds)
-
-
 class CuttingPlanes:
-    """It keeps its cuts, so it may be asked again about a cover that has gained rows."""
+    """It keeps its cuts, so it may be asked again about a cover that has gained rows.
+
+    `choices.links` must be the network's, with its gateways joined.
+    """
 
     def __init__(self, choices: CandidateSet, network: Network | None, faults: int) -> None:
         self._choices, self._network = choices, network
@@ -62,11 +52,9 @@ class CuttingPlanes:
         self._has_gateways = network is not None and bool(network.demand.gateways.any())
         self._crossings = 1 if self._has_gateways else faults + 1
 
-    def prove(
-        self, cover: Cover, known: Bools | None, seconds: float, most_nodes: int | None = None
-    ) -> Proof:
-        """`most_nodes` limits each branch and bound, for a run that must repeat exactly."""
-        deadline, bound, latest = time.monotonic() + seconds, 0.0, None
+    def prove(self, cover: Cover, known: Bools | None, limit: Limit, most_nodes: int | None = None) -> Proof:
+        """`known` is a choice to beat. `most_nodes` limits each branch and bound, so that a run repeats."""
+        bound, latest = 0.0, None
         cost, network = self._choices.cost, self._network
         rules = size_rules(cover, network, len(cost))
         if network:
@@ -75,11 +63,8 @@ class CuttingPlanes:
         separators = Separators(cover, self._choices, self._crossings, self._rng)
         fractional = _FRACTIONAL_ROUNDS * bool(network and cover.matrix.nnz <= _MOST_ENTRIES_FOR_FRACTIONS)
 
-        while (seconds_left := deadline - time.monotonic()) > 0:
-            try:
-                found = self._solve(cover, rules, not fractional, known, seconds_left, most_nodes)
-            except SolverInterrupt:
-                return Proof(None, bound, interrupted=True, latest=latest)
+        while not limit.reached:
+            found = self._solve(cover, rules, not fractional, known, limit, most_nodes)
 
             bound = max(bound, rounded_up(found.bound, cost) if found.bound > 0 else 0)
             if known is not None and cost @ known <= bound + 1e-7:
@@ -106,7 +91,7 @@ class CuttingPlanes:
         rules: list[Cut],
         integer: bool,
         known: Bools | None,
-        seconds: float,
+        limit: Limit,
         most_nodes: int | None,
     ) -> Solution:
         cuts = rules + self._cuts
@@ -119,7 +104,7 @@ class CuttingPlanes:
             upper=1,
             integer=integer,
             start=known if integer else None,
-            time_limit=seconds,
+            limit=limit,
             options=None if most_nodes is None else {"mip_max_nodes": most_nodes},
         )
 

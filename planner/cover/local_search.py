@@ -1,12 +1,12 @@
 """The search on a problem with fixed rows and columns: lower the ceiling each time that it is met."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
 
 from planner.core.compiled import Bools, Ints
+from planner.core.limit import Limit
 from planner.cover.problem import CandidateSet, Cover, entries_of, pieces_of
 from planner.cover.search.engine import SwapSearch
 from planner.routing.network import Network
@@ -24,20 +24,17 @@ def local_search(
     network: Network | None,
     start: Bools,
     floor: float,
-    seconds: float,
+    limit: Limit,
     rng: np.random.Generator,
     steps: float = math.inf,
 ) -> Bools:
-    """The best valid choice found within `seconds` and `steps`, or sooner on reaching `floor`.
-
-    Ctrl-C ends a search that has no `steps` early. One that has is part of a longer search, and passes it on.
-    """
-    deadline, best, faults = time.monotonic() + seconds, start, choices.faults
+    """The best valid choice found within `limit` and `steps`, or sooner on reaching `floor`."""
+    best, faults = start, choices.faults
 
     def may_go_on() -> bool:
-        return steps > 0 and time.monotonic() < deadline and bool(choices.cost @ best > floor + 1e-9)
+        return steps > 0 and not limit.reached and bool(choices.cost @ best > floor + 1e-9)
 
-    try:
+    with limit.catching_ctrl_c():
         while may_go_on():
             frozen = best & ~_part_of(cover, best, rng)
             frozen |= choices.locked & frozen.any()
@@ -70,9 +67,6 @@ def local_search(
 
             # A search that heeds faults can get stuck, so it takes turns with one that mends them afterwards.
             faults = choices.faults - faults
-    except KeyboardInterrupt:
-        if steps < math.inf:
-            raise
     return best
 
 

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from planner.core.compiled import Bools, Floats
 from planner.core.errors import CannotBeMetError
-from planner.core.milp import SolverInterrupt
+from planner.core.limit import Limit
 from planner.core.wording import listed
 from planner.cover.bound import rounded_up
 from planner.design.candidate_parts import CandidateParts
@@ -25,7 +25,7 @@ class Anchors:
     bound: float  # on the objective, with the fixed nodes, and with whole sums of distances for DSOD
 
 
-def choose_anchors(offer: CandidateParts, seconds: float) -> Anchors:
+def choose_anchors(offer: CandidateParts, limit: Limit) -> Anchors:
     site, wanted = offer.site, offer.site.settings.localization
     assert wanted is not None
     points = points_to_locate(site)
@@ -40,10 +40,7 @@ def choose_anchors(offer: CandidateParts, seconds: float) -> Anchors:
     if weight := site.settings.objective.dsod:
         _price_distances(program, np.where(heard, cdist(points, offer.xy), np.inf), wanted.anchors, weight)
 
-    try:
-        found = program.solve(max(seconds, LEAST_SECONDS), integer=np.arange(len(program.costs)) < len(offer))
-    except SolverInterrupt as interrupt:
-        found = interrupt.solution
+    found = program.solve(limit.at_least(LEAST_SECONDS), integer=np.arange(len(program.costs)) < len(offer))
     if found.values is None:
         fix = "Raise stock, or lower min_separation_m." if found.infeasible else "Raise the time limit."
         raise CannotBeMetError(f"No anchors were found that every test point hears enough of. {fix}")

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from planner.core.compiled import Floats, Ints
-from planner.core.milp import Solution, SolverInterrupt
+from planner.core.limit import Limit
+from planner.core.milp import Solution
 from planner.cover.bound import rounded_up
 from planner.design.commodities import Commodity, hops_to
 from planner.design.encoding import Encoding, Flow
 from planner.design.lagrangian_bound import lagrangian_bound
 from planner.design.part_graph import Design, PartGraph
 from planner.design.program import Program
-from planner.placement.improve import Limit
 
 STEPS_PER_SECOND = 5000  # roughly the largest program whose relaxation HiGHS solves in that time
 MOST_BOUND_STEPS = 150_000
@@ -24,7 +24,7 @@ MOST_PRUNING = 100
 TOLL_SHARE = 0.6  # of the time, where there are too many flows for a proof
 LEAST_S = 0.5  # so that even a plan that ran late has some bound
 
-Solver = Callable[[Program, float, Floats | None], Solution]
+Solver = Callable[[Program, Limit, Floats | None], Solution]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,6 @@ class DesignOutcome:
     design: Design | None
     bound: float = 0.0  # on the objective; infinite where no design exists
     note: str = ""
-    interrupted: bool = False
 
     def value(self, graph: PartGraph) -> float:
         return self.design.value(graph) if self.design else math.inf
@@ -57,11 +56,7 @@ def solve_encoding(
     encoding: Encoding, limit: Limit, start: Design | None = None, solver: Solver = Program.solve
 ) -> DesignOutcome:
     known = encoding.start_from(start) if start else None
-    try:
-        found = solver(encoding.program, max(limit.seconds_left, LEAST_S), known)
-    except SolverInterrupt as interrupt:
-        values = interrupt.solution.values
-        return DesignOutcome(None if values is None else encoding.design(values), interrupted=True)
+    found = solver(encoding.program, limit.at_least(LEAST_S), known)
 
     bound = encoding.graph.base + rounded_up(max(found.bound, 0.0), encoding.program.costs)
     return DesignOutcome(None if found.values is None else encoding.design(found.values), bound)
@@ -83,10 +78,10 @@ def bounded(graph: PartGraph, demands: list[Commodity], known: Design | None, li
 
     best = DesignOutcome(known, graph.base)
     if len(flows) < len(demands) and np.isfinite(graph.vertices.spare_ma).any():
-        tolling = limit.after(max(TOLL_SHARE * limit.seconds_left, LEAST_S))
+        tolling = limit.part(TOLL_SHARE).at_least(LEAST_S)
         best = DesignOutcome(known, lagrangian_bound(graph, demands, tolling))
     for count in sorted(counts):
-        if (count and limit.seconds_left <= 0) or best.is_proven(graph) or best.bound == math.inf:
+        if (count and limit.reached) or best.is_proven(graph) or best.bound == math.inf:
             break
         encoding = Encoding(graph, flows[:count])
         encoding.require([ring for own in rings[count:] for ring in own], ordered[count:])
@@ -96,8 +91,6 @@ def bounded(graph: PartGraph, demands: list[Commodity], known: Design | None, li
         if count == len(demands) and found.design and found.design.value(graph) < best.value(graph):
             design = Design([found.design.routes[at] for at in np.argsort(order)], found.design.aimed)
         best = DesignOutcome(design, max(best.bound, found.bound))
-        if found.interrupted:
-            break
     return best
 
 

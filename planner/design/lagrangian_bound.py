@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from planner.core.compiled import Floats, Ints
+from planner.core.limit import Limit
 from planner.cover.bound import rounded_up
 from planner.design.commodities import Commodity
 from planner.design.part_graph import PartGraph
-from planner.placement.improve import Limit
 
 LEAST_ROUNDS, MOST_ROUNDS = 10, 400
 BOLD_ROUNDS = 10  # after which the steps shrink, with the square root of the rounds
@@ -39,7 +39,7 @@ def lagrangian_bound(graph: PartGraph, demands: list[Commodity], limit: Limit) -
     start_share, battery_share = np.ones(len(first_hop)), np.maximum(np.bincount(first_hop, None, size), 1.0)
     best = 0.0
     for done in range(MOST_ROUNDS):
-        if done >= LEAST_ROUNDS and limit.seconds_left <= 0:
+        if done >= LEAST_ROUNDS and limit.reached:
             break
         whole = battery_share + np.bincount(first_hop, start_share, size)
         start_share, battery_share = start_share / whole[first_hop], battery_share / whole

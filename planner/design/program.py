@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from planner.core.compiled import Floats, Ints
+from planner.core.limit import Limit
 from planner.core.milp import Solution, minimise
 from planner.design.candidate_parts import CandidateParts
 
@@ -43,11 +44,11 @@ class Program:
         least, most = np.vstack(self._limits).astype(float).T
         return matrix, least, most
 
-    def solve(self, seconds: float, start: Floats | None = None, integer: ArrayLike = True) -> Solution:
+    def solve(self, limit: Limit, start: Floats | None = None, integer: ArrayLike = True) -> Solution:
         # HiGHS takes differences under 1e-6 for none, and currents in mA can be that small.
         scale = 1 / min(self.costs.max(initial=0) or 1, 1)
         found = minimise(
-            scale * self.costs, *self.assembled(), upper=1, integer=integer, start=start, time_limit=seconds
+            scale * self.costs, *self.assembled(), upper=1, integer=integer, start=start, limit=limit
         )
         return Solution(found.values, found.objective / scale, found.bound / scale, found.optimal)
 

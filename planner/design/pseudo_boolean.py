@@ -1,7 +1,6 @@
 """A 0-1 program as pseudo-Boolean SAT: Z3 is asked for a cheaper model until there is none."""
 
 import math
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,15 +8,16 @@ import numpy as np
 import z3
 
 from planner.core.compiled import Floats, Ints
+from planner.core.limit import Limit
 from planner.core.milp import Solution
 from planner.design.program import Program
 
 LARGEST_SUM = 2**30  # Z3 takes weights as 32-bit integers
 
 
-def solve_as_sat(program: Program, seconds: float, start: Floats | None = None) -> Solution:
+def solve_as_sat(program: Program, limit: Limit, start: Floats | None = None) -> Solution:
     """`start` is a solution to beat."""
-    deadline, context = time.monotonic() + seconds, z3.Context()
+    context = z3.Context()
     literals = [z3.Bool(column, context) for column in range(len(program.costs))]
     solver = z3.SolverFor("QF_FD", ctx=context)
     solver.add(*_constraints(program, literals))
@@ -26,7 +26,7 @@ def solve_as_sat(program: Program, seconds: float, start: Floats | None = None) 
     scale = _scale(program.costs[priced])
     weights = np.floor(scale * program.costs[priced] + 1e-6).astype(np.int64)
     best, verdict = start, z3.sat
-    while verdict == z3.sat and (left_s := deadline - time.monotonic()) > 0:
+    while verdict == z3.sat and (left_s := limit.seconds_left) > 0:
         if best is not None:
             solver.add(_at_most(literals, priced, weights, int(weights @ best[priced]) - 1, context))
         solver.set("timeout", math.ceil(1000 * min(left_s, 1e6)))

@@ -5,18 +5,17 @@ import math
 import numpy as np
 
 from planner.core.errors import CannotBeMetError, InputError
+from planner.core.limit import Limit
 from planner.core.progress import Progress
 from planner.design.commodities import Commodity
 from planner.design.encoding import Encoding
 from planner.design.exact import DesignOutcome, bounded, flows_within, solve_encoding
 from planner.design.part_graph import Design, PartGraph
 from planner.design.search.engine import RouteSearch
-from planner.placement.improve import Limit
 
 MOST_STEPS = {"flow": 1_500_000, "pb-sat": 60_000}
 SEARCH_SHARE, SEARCH_SHARE_IF_LARGE = 0.3, 0.85
 LARGE_STEPS = 500_000  # arcs times demands, beyond which there is no hope of a proof
-SECONDS_PER_SWEEP = 20.0  # a proof that should repeat exactly is still not left to run for ever
 
 
 def solve(
@@ -31,9 +30,9 @@ def solve(
     if not demands:
         return DesignOutcome(Design([], np.zeros(len(graph), np.int64)), graph.base)
     if method == "yen":
-        return _by_yen(graph, demands, on_the_clock(limit), progress)
+        return _by_yen(graph, demands, limit.on_the_clock(), progress)
     if method in MOST_STEPS:
-        return _in_full(method, graph, demands, on_the_clock(limit))
+        return _in_full(method, graph, demands, limit.on_the_clock())
 
     def show(design: Design) -> None:
         if is_complete(design, demands):
@@ -41,21 +40,17 @@ def solve(
 
     search = RouteSearch(graph, demands, rng)
     share = SEARCH_SHARE if len(graph.arcs.tail) * len(demands) < LARGE_STEPS else SEARCH_SHARE_IF_LARGE
-    design = search.run(Limit(sweeps=1) if method == "greedy" else limit.part(share), show)
-    if search.interrupted or method == "greedy":
+    design = search.run(limit.with_effort(1) if method == "greedy" else limit.part(share), show)
+    if limit.interrupted or method == "greedy":
         return DesignOutcome(design, graph.base)
 
     progress("Looking for a proof, or a lower bound")
-    found = bounded(graph, demands, design if is_complete(design, demands) else None, on_the_clock(limit))
+    found = bounded(graph, demands, design if is_complete(design, demands) else None, limit.on_the_clock())
     return DesignOutcome(found.design or design, found.bound)
 
 
 def is_complete(design: Design, demands: list[Commodity]) -> bool:
     return all(len(routes) == demand.count for routes, demand in zip(design.routes, demands, strict=True))
-
-
-def on_the_clock(limit: Limit) -> Limit:
-    return Limit().after(limit.sweeps * SECONDS_PER_SWEEP) if limit.sweeps else limit
 
 
 def _by_yen(graph: PartGraph, demands: list[Commodity], limit: Limit, progress: Progress) -> DesignOutcome:

@@ -10,6 +10,7 @@ from planner.check.localization import least_sum_m
 from planner.check.places import located
 from planner.core.compiled import Floats
 from planner.core.errors import CannotBeMetError
+from planner.core.limit import Limit
 from planner.core.progress import Progress
 from planner.design.anchors import choose_anchors
 from planner.design.assembly import named, plan_of
@@ -18,12 +19,11 @@ from planner.design.commodities import Commodity, commodities_of, hops_to
 from planner.design.exact import DesignOutcome
 from planner.design.figures import Figures, describe_design
 from planner.design.part_graph import Design, PartGraph, graph_of
-from planner.design.solve import is_complete, on_the_clock, solve
+from planner.design.solve import is_complete, solve
 from planner.model.cost import total_cost
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
-from planner.placement.improve import Limit
 from planner.placement.problem import problem_of
 from planner.settings.site import Device
 
@@ -94,8 +94,8 @@ class Designer:
         self.progress("Choosing anchors")
         routes_follow = site.settings.routes or any(node.gateway for node in fixed)
         devices = [name for name in wanted.anchor_devices or site.devices if site.devices[name].stock != 0]
-        seconds = on_the_clock(self.limit).seconds_left * (ANCHOR_SHARE if routes_follow else 1)
-        found = choose_anchors(CandidateParts.of(site, fixed, places, devices), seconds)
+        limit = self.limit.on_the_clock().part(ANCHOR_SHARE if routes_follow else 1)
+        found = choose_anchors(CandidateParts.of(site, fixed, places, devices), limit)
         return found.new, found.bound - site.settings.objective.dsod * least_sum_m(site)
 
     def _routed(self, fixed: Sequence[Node], places: Floats) -> tuple[Plan, float]:

@@ -9,12 +9,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import yen
 
 from planner.core.compiled import Bools, Floats, Ints
-from planner.core.milp import SolverInterrupt
+from planner.core.limit import Limit
 from planner.core.progress import Progress
 from planner.design.commodities import Commodity
 from planner.design.encoding import Encoding, Flow
 from planner.design.part_graph import Design, PartGraph
-from planner.placement.improve import Limit
 from planner.radio.prediction import channel_among
 
 K_STARS = (1, 3, 5, 10, 20, 40, 80)
@@ -30,16 +29,15 @@ def by_yen(
     paths, asked = _Paths(graph), graph.offer.site.settings.network.k_star
     best, best_k_star = None, 0
     for k_star in (asked,) if asked else K_STARS:
-        try:
+        design = None
+        with limit.catching_ctrl_c():
             design = _solve(paths, demands, k_star, limit if asked else limit.part(0.5))
-        except KeyboardInterrupt:
-            break
         progress(f"K* = {k_star}: " + (f"{design.value(graph):,.6g}" if design else "no design found"))
         if design and (best is None or design.value(graph) < best.value(graph) * (1 - 1e-9)):
             best, best_k_star = design, k_star
         elif best and k_star >= LEAST_K_STAR_TO_STOP:
             break
-        if limit.seconds_left <= 0:
+        if limit.reached:
             break
     return best, best_k_star
 
@@ -112,11 +110,7 @@ def _solve(paths: _Paths, demands: list[Commodity], k_star: int, limit: Limit) -
         by_paths = np.searchsorted(ways, np.concatenate(own)), np.repeat(picks[-1], [len(x) for x in own]), -1
         encoding.program.rows(len(ways), (row, steps, 1), by_paths, least=0, most=0)
 
-    try:
-        values = encoding.program.solve(max(limit.seconds_left, 0.1)).values
-    except SolverInterrupt as interrupt:
-        if (values := interrupt.solution.values) is None:
-            raise
+    values = encoding.program.solve(limit.at_least(0.1)).values
     if values is None:
         return None
     return encoding.aimed_for(_routes(paths, encoding, options, picks, values), values)

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, field
 
+from planner.core.limit import Limit
 from planner.core.wording import counted
 from planner.placement import explain, mesh
 from planner.placement.certify import Certified
 from planner.placement.construct import construct
-from planner.placement.improve import Limit
 from planner.placement.nodes import nodes_of
 from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight, allowances
@@ -26,7 +26,6 @@ class Draft:
     bound: float | None = None
     basis: str = ""
     optimal: bool = False
-    interrupted: bool = False
 
 
 def limit_before_repair(placer: Placer) -> Limit:
@@ -36,7 +35,7 @@ def limit_before_repair(placer: Placer) -> Limit:
     watched_m2 = sum(region.k * region.shape.area for each in site.requirements for region in each.regions)
     nodes = 2 * watched_m2 / reach_m**2 + sum(len(each.points) for each in site.requirements) / 2
     seconds = placer.limit.seconds_left
-    afterwards_s = _REPAIR_S + nodes * (_REPAIR_S_PER_NODE + placer.seconds_per_node)
+    afterwards_s = _REPAIR_S + nodes * _REPAIR_S_PER_NODE + placer.reserve_s(nodes)
     return placer.limit.after(max(0.95 * seconds - afterwards_s, _LEAST_SHARE_FOR_THE_METHOD * seconds))
 
 
@@ -59,7 +58,7 @@ def repaired(placer: Placer, ground: PlacementProblem, draft: Draft, method: str
     if not (unmet or falls_short):
         certified = Certified(layout, draft.bound, draft.basis, draft.optimal and len(lost) + len(added) == 0)
     notes = [*[counts] * (method is not None), *draft.notes]
-    return Placement(ground, certified, falls_short, unmet, notes, draft.interrupted)
+    return Placement(ground, certified, falls_short, unmet, notes)
 
 
 def _falls_short(ground: PlacementProblem, layout: Spots) -> bool:

@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from planner.core.compiled import Bools
+from planner.core.limit import Limit
 from planner.cover.bound import rounded_up
 from planner.cover.problem import CandidateSet, Cover
 from planner.methods.ramsden import spectral
 from planner.methods.ramsden.task import ChoiceProblem
-from planner.placement.improve import Limit
 from planner.routing.network import Network
+
+_SHARE_FOR_THE_COVER = 0.9  # of the time; the Steiner tree needs the rest
 
 Selected = tuple[Bools, float, list[str]]  # a valid choice, a bound on any valid choice, and notes
 
@@ -22,18 +24,18 @@ def select_by(
     network: Network | None,
     faults: int,
     greedy: Bools,
-    deadline: float,
+    limit: Limit,
 ) -> Selected:
     """`greedy` is a valid choice, which is returned where the method finds none."""
     solve = _by_milp if method == "milp" else _by_spectral
-    return solve(ChoiceProblem(cover, choices, network, faults), greedy, Limit(deadline))
+    return solve(ChoiceProblem(cover, choices, network, faults), greedy, limit)
 
 
 def _by_milp(task: ChoiceProblem, greedy: Bools, limit: Limit) -> Selected:
     from planner.methods.ghosh.k_cover import k_cover, steiner_relays
 
     cost = task.choices.cost
-    found = k_cover(task.cover, cost, np.ones(len(cost), np.int64), 0.9 * limit.seconds_left)
+    found = k_cover(task.cover, cost, np.ones(len(cost), np.int64), limit.part(_SHARE_FOR_THE_COVER))
     if found.amounts is None:
         return greedy, 0.0, ["Time ran out with no cover, so this choice is the greedy one."]
 

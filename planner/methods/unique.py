@@ -1,10 +1,9 @@
 """The default method where coverage must be unique: its search, on candidates drawn afresh each round."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from planner.core.compiled import Bools
+from planner.core.limit import Limit
 from planner.cover.local_search import local_search
 from planner.methods.draft import Draft
 from planner.methods.ramsden import cutting
@@ -14,7 +13,6 @@ from planner.placement import candidates, mesh
 from planner.placement.certify import can_be_proved
 from planner.placement.construct import construct
 from planner.placement.demand import SamplePoints, gathered
-from planner.placement.improve import Limit
 from planner.placement.problem import PlacementProblem
 from planner.placement.solve import Placer
 from planner.placement.spots import Spots, joined
@@ -25,19 +23,20 @@ _MOST_CONFUSIONS_AT_ONCE, _MOST_RELAYS = 20, 4000
 _NEAR_THE_EDGE = 0.85  # of a sensor's range, which is where it tells close targets apart
 _STEPS_PER_DRAW, _DRAWS_PER_EFFORT, _PATIENCE = 10_000, 3, 25
 _IDLE_DRAWS = 5  # before targets that are still confused are given up
-_SHARE_BEFORE_A_PROOF = 0.3
+_SHARE_BEFORE_A_PROOF, _SHARE_BEFORE_A_BOUND = 0.3, 0.9
 
 
 def unique_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit) -> Draft:
     search = _UniqueSearch(placer, ground, start)
-    try:
+    with limit.catching_ctrl_c():
         search.tell_apart()
         if not placer.searches or search.confusions:
             return Draft(search.layout)
-        search.cheapen(limit.part(_SHARE_BEFORE_A_PROOF) if can_be_proved(ground) else limit.part(0.9))
-        return search.proved(limit) if can_be_proved(ground) else search.bounded(limit)
-    except KeyboardInterrupt:
-        return Draft(search.layout, interrupted=True)
+
+        search.cheapen(limit.part(_SHARE_BEFORE_A_PROOF if can_be_proved(ground) else _SHARE_BEFORE_A_BOUND))
+        if not limit.interrupted:
+            return search.proved(limit) if can_be_proved(ground) else search.bounded(limit)
+    return Draft(search.layout)
 
 
 class _UniqueSearch:
@@ -63,14 +62,10 @@ class _UniqueSearch:
 
     def cheapen(self, limit: Limit) -> None:
         draws, idle = 0, 0
-        while (
-            idle < _PATIENCE
-            and limit.seconds_left > 0
-            and draws < (limit.sweeps or np.inf) * _DRAWS_PER_EFFORT
-        ):
+        while idle < _PATIENCE and not limit.reached and draws < limit.rounds(_DRAWS_PER_EFFORT):
             pool, chosen = self._draw()
             problem = pool.cover, pool.priced, pool.network
-            found = local_search(*problem, chosen, 0, limit.seconds_left, self.rng, _STEPS_PER_DRAW)
+            found = local_search(*problem, chosen, 0, limit, self.rng, _STEPS_PER_DRAW)
             found, before = pool.mended(found), pool.cost_of(chosen)
             if pool.cost_of(found) <= before and pool.holds(found):
                 self.layout, chosen = pool.spots[found], found
@@ -81,14 +76,13 @@ class _UniqueSearch:
         pool, chosen = self._pool(every_kind_everywhere(self.ground, None, self.rng), within_stock=True)
         outcome = cutting.cheapest(pool, limit, chosen if pool.holds(chosen) else None)
         if outcome.chosen is None:
-            return Draft(self.layout, interrupted=outcome.interrupted)
-        draft = Draft(pool.spots[outcome.chosen], [], outcome.bound, basis_of(pool), outcome.proven)
-        return replace(draft, interrupted=outcome.interrupted)
+            return Draft(self.layout)
+        return Draft(pool.spots[outcome.chosen], [], outcome.bound, basis_of(pool), outcome.proven)
 
     def bounded(self, limit: Limit) -> Draft:
         pool, _ = self._pool(candidates.sensors_everywhere(self.ground, 4, self.rng))
         basis = f"{basis_of(pool)}, the plan's own among them"
-        return Draft(self.layout, [], pool.cover_bound(max(limit.seconds_left, 0.1)), basis)
+        return Draft(self.layout, [], pool.cover_bound(limit.at_least(0.1)), basis)
 
     def _confused(self) -> SamplePoints:
         """Witnesses at the targets of each pair that is not told apart."""

@@ -6,12 +6,13 @@ import numpy as np
 import scipy.sparse
 
 from planner.core.compiled import Bools, Floats
+from planner.core.limit import Limit
 from planner.cover.bound import lower_bound, rounded_up
 from planner.cover.exact import CuttingPlanes, Proof
 from planner.cover.problem import UNLIMITED, CandidateSet, Cover
 from planner.placement import candidates, mesh
 from planner.placement.demand import SamplePoints, gathered, quotas_of
-from planner.placement.improve import Incumbent, Limit
+from planner.placement.improve import Incumbent
 from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight, allowances
 from planner.placement.spots import Spots, cost_of, joined
@@ -20,7 +21,7 @@ from planner.routing.exact import cheapest_relays
 _CANDIDATES_PER_REACH = 4.0
 _SAMPLES_PER_REACH = 5.0
 _MOST_COLUMNS_TO_PROVE = 4000
-_SECONDS_PER_SWEEP = 20.0  # a proof that must repeat exactly is still not left to run for ever
+_LEAST_S = 0.05
 _POLES = "the map's candidates"
 
 
@@ -45,20 +46,21 @@ def can_be_proved(ground: PlacementProblem) -> bool:
 def certify(
     ground: PlacementProblem, standing: Incumbent, limit: Limit, rng: np.random.Generator
 ) -> Certified:
-    layout, seconds = standing.layout, _seconds(limit)
+    layout, limit = standing.layout, limit.on_the_clock().at_least(_LEAST_S)
+    bound_s = limit.seconds_left  # for the bound itself, once its candidates are drawn
     if layout["locked"].all():
         return Certified(layout, _price(ground, layout), "the nodes already in place, which are enough", True)
     if not ground.demands:
-        return _certified_relays(ground, layout, seconds, rng)
+        return _certified_relays(ground, layout, limit, rng)
 
     witnesses = gathered(standing.witnesses, _samples(ground, rng))
     if can_be_proved(ground):
-        return _proved(ground, layout, witnesses, seconds, rng)
+        return _proved(ground, layout, witnesses, limit, rng)
 
     pool = _with(ground, layout, candidates.sensors_everywhere(ground, _CANDIDATES_PER_REACH, rng))
     fixed, free = pool[pool["locked"]], pool[~pool["locked"]]
     matrix, need, cost = _relaxation(ground, layout, free, witnesses)
-    bound = _price(ground, fixed) + rounded_up(lower_bound(matrix, need, cost, seconds), cost)
+    bound = _price(ground, fixed) + rounded_up(lower_bound(matrix, need, cost, limit.after(bound_s)), cost)
     basis = f"{len(free):,} candidates, the plan's own among them, and {len(witnesses):,} points to be seen"
     return Certified(layout, min(bound, _price(ground, layout)), basis)
 
@@ -68,12 +70,8 @@ def solved_exactly(
 ) -> Certified | None:
     """The optimum where `can_be_proved`, with no layout to start from. None if there is none, or no time."""
     pool = _on_every_pole(ground, start, rng)
-    proof = _proof(ground, pool, _samples(ground, rng), None, _seconds(limit))
+    proof = _proof(ground, pool, _samples(ground, rng), None, limit.on_the_clock().at_least(_LEAST_S))
     return None if proof.chosen is None else Certified(pool[proof.chosen], proof.bound, _POLES, optimal=True)
-
-
-def _seconds(limit: Limit) -> float:
-    return max(limit.seconds_left, 0.05) if limit.sweeps is None else limit.sweeps * _SECONDS_PER_SWEEP
 
 
 def _samples(ground: PlacementProblem, rng: np.random.Generator) -> SamplePoints:
@@ -124,20 +122,20 @@ def _on_every_pole(ground: PlacementProblem, layout: Spots, rng: np.random.Gener
 
 
 def _proved(
-    ground: PlacementProblem, layout: Spots, witnesses: SamplePoints, seconds: float, rng: np.random.Generator
+    ground: PlacementProblem, layout: Spots, witnesses: SamplePoints, limit: Limit, rng: np.random.Generator
 ) -> Certified:
     pool = _on_every_pole(ground, layout, rng)
-    proof = _proof(ground, pool, witnesses, np.arange(len(pool)) < len(layout), seconds)
+    proof = _proof(ground, pool, witnesses, np.arange(len(pool)) < len(layout), limit)
     best = layout if proof.chosen is None else pool[proof.chosen]
     bound = min(proof.bound, _price(ground, best))
     return Certified(best, bound, _POLES, proof.chosen is not None or bound >= _price(ground, best) - 1e-9)
 
 
 def _proof(
-    ground: PlacementProblem, pool: Spots, witnesses: SamplePoints, known: Bools | None, seconds: float
+    ground: PlacementProblem, pool: Spots, witnesses: SamplePoints, known: Bools | None, limit: Limit
 ) -> Proof:
     """The cheapest choice from the pool. Rows are added for the true holes of each answer."""
-    limit, faults = Limit().after(seconds), ground.site.settings.network.faults
+    faults = ground.site.settings.network.faults
     choices = CandidateSet(
         _prices(ground, pool),
         pool["locked"],
@@ -151,7 +149,7 @@ def _proof(
     cover = sight.cover(witnesses)
     bound = rounded_up(lower_bound(cover.matrix, cover.need.astype(float), choices.cost), choices.cost)
     while True:
-        proof = planes.prove(cover, known, limit.seconds_left)
+        proof = planes.prove(cover, known, limit)
         bound = max(bound, proof.bound)
         if proof.chosen is None or len(gaps := Sight(ground, pool[proof.chosen]).hard_gaps()) == 0:
             return replace(proof, bound=bound)
@@ -159,7 +157,7 @@ def _proof(
 
 
 def _certified_relays(
-    ground: PlacementProblem, layout: Spots, seconds: float, rng: np.random.Generator
+    ground: PlacementProblem, layout: Spots, limit: Limit, rng: np.random.Generator
 ) -> Certified:
     on_poles = ground.poles is not None
     pool = (
@@ -174,7 +172,7 @@ def _certified_relays(
         if most < UNLIMITED
     ]
     found = cheapest_relays(
-        network, pool["locked"], _prices(ground, pool), seconds, ground.clashes(pool), stocks
+        network, pool["locked"], _prices(ground, pool), limit, ground.clashes(pool), stocks
     )
 
     cheaper = (

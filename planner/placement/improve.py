@@ -5,7 +5,6 @@ Tiles are cut round different centres each time, so the seams of one sweep are t
 
 import math
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -16,6 +15,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from planner.core.compiled import Bools, Floats
+from planner.core.limit import Limit
 from planner.geometry.outline import in_box
 from planner.placement import mesh
 from planner.placement.demand import SamplePoints, gathered
@@ -35,27 +35,6 @@ _LEAST_TILE_S, _GRACE_S = 0.1, 0.4  # too little time to start a tile; the wait 
 _PATIENCE = 30  # sweeps without a gain; fewer for a handful of nodes
 
 
-@dataclass(frozen=True)
-class Limit:
-    """Stop at a time on the monotonic clock or, so that a run repeats exactly, after a number of sweeps."""
-
-    deadline: float = math.inf
-    sweeps: int | None = None
-
-    @property
-    def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
-
-    def after(self, seconds: float) -> "Limit":
-        return self if self.sweeps else Limit(time.monotonic() + seconds)
-
-    def less(self, seconds: float) -> "Limit":
-        return replace(self, deadline=self.deadline - seconds)
-
-    def part(self, share: float) -> "Limit":
-        return self.after(share * max(self.seconds_left, 0))
-
-
 @dataclass(frozen=True, eq=False)
 class Incumbent:
     """A valid layout, and what is known about it."""
@@ -63,7 +42,6 @@ class Incumbent:
     layout: Spots
     shortfall: Floats
     witnesses: SamplePoints
-    interrupted: bool = False
     rushed: bool = False  # the clock ended the search before its first sweep was done
 
     @staticmethod
@@ -85,7 +63,7 @@ def improve(
     sweeps = _Sweeps(ground, start, limit, rng, budget)
     running: dict[Future[Change], Tile] = {}
 
-    try:
+    with limit.catching_ctrl_c():
         if sweeps.has_work and not enough(start):
             workers.wait_for_search()
         while not enough(sweeps.now):
@@ -100,19 +78,17 @@ def improve(
             except BrokenExecutor:  # a local worker was killed, now or before this search
                 running, workers = {}, IN_THIS_PROCESS
             show(sweeps.now)
-    except KeyboardInterrupt:
-        return replace(sweeps.now, interrupted=True)
-    finally:
-        for future in running:
-            future.cancel()
+
+    for future in running:
+        future.cancel()
     return sweeps.result
 
 
 def next_done(futures: list[Future[_Result]], limit: Limit) -> Future[_Result] | None:
     """None once time is up. In the order given where the run must repeat exactly."""
-    if limit.sweeps:
+    if limit.effort:
         return next(iter(futures), None)
-    seconds = min(max(limit.seconds_left, 0) + _GRACE_S, threading.TIMEOUT_MAX)
+    seconds = min(limit.seconds_left + _GRACE_S, threading.TIMEOUT_MAX)
     done = wait(futures, seconds, FIRST_COMPLETED).done
     return next((future for future in futures if future in done), None)
 
@@ -154,17 +130,17 @@ class _Sweeps:
     @property
     def result(self) -> Incumbent:
         is_unfinished = len(self._movable) > 0 and self.merged < 1 - 1e-9
-        return replace(self.now, rushed=is_unfinished and self._is_out_of_time)
+        return replace(self.now, rushed=is_unfinished and self._is_out_of_time and not self.limit.interrupted)
 
     def at_once(self, workers: Workers) -> int:
         """Tiles that run together must lie apart. A run that repeats must not depend on the workers."""
         room = self._tiles_per_sweep // 3
-        return max(room, 1) if self.limit.sweeps else min(workers.count, max(room, 2))
+        return max(room, 1) if self.limit.effort else min(workers.count, max(room, 2))
 
     def next_tile(self, running: list[Tile]) -> Tile | None:
         movable = self._movable
         stalled = self.done - self.last_gain > min(_PATIENCE, 2 + len(movable))
-        if stalled or self.done > (self.limit.sweeps or math.inf) - 1e-9 or not self.has_work:
+        if stalled or self.done > self.limit.rounds(1) - 1e-9 or not self.has_work:
             return None
 
         free = movable if self._is_one_tile else self._next_free(movable, running)

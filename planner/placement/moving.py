@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from planner.core.limit import Limit
 from planner.placement import mesh
-from planner.placement.improve import Incumbent, Limit, improve
+from planner.placement.improve import Incumbent, improve
 from planner.placement.problem import PlacementProblem
 from planner.placement.spots import NEW, Spots, cost_of, joined, without
 from planner.placement.workers import Workers
@@ -35,8 +36,7 @@ def with_moves(
 
     saves = cost_of(layout) + move_cost * cost_of(dropped) < cost_of(found.layout) - 1e-9
     holds = len(ground.clashes(layout)) == 0 and mesh.network_holds(ground, layout)
-    chosen = replace(moved, layout=layout) if saves and holds else found
-    return replace(chosen, interrupted=moved.interrupted)
+    return replace(moved, layout=layout) if saves and holds else found
 
 
 def _needed_elsewhere(ground: PlacementProblem, dropped: Spots, new: Spots) -> Spots:

@@ -1,9 +1,8 @@
 """Searching one tile: draw candidates, search on witnesses, look for real holes, and learn from them."""
 
-import time
-
 import numpy as np
 
+from planner.core.limit import Limit
 from planner.cover.problem import pieces_of
 from planner.cover.search.engine import SwapSearch
 from planner.placement import candidates, mesh
@@ -34,7 +33,7 @@ class _Refinement:
     def __init__(self, tile: Tile) -> None:
         self.tile, self.ground = tile, tile.ground
         self.rng = np.random.default_rng(tile.seed)
-        self.deadline = time.monotonic() + tile.seconds
+        self.limit = Limit.of(tile.seconds)
         self.work = 0
 
         self.around = Surroundings(tile)
@@ -71,7 +70,7 @@ class _Refinement:
         return Change(without(self.tile.free, self.best), without(self.best, self.tile.free), self.witnesses)
 
     def _may_go_on(self, share: float) -> bool:
-        return self.work < share * self.tile.work and time.monotonic() < self.deadline
+        return self.work < share * self.tile.work and not self.limit.reached
 
     @property
     def _ceiling(self) -> float:
@@ -91,7 +90,7 @@ class _Refinement:
         search, burst = choosing.search, _FIRST_SOFT_BURST if self.is_soft else _STEPS_PER_DRAW
         for _ in range(_STEPS_PER_DRAW // 50):
             steps_before, steps = search.steps, min(burst, _STEPS_PER_DRAW - search.steps)
-            if steps <= 0 or time.monotonic() > self.deadline:
+            if steps <= 0 or self.limit.reached:
                 break
             if not search.run(self._ceiling, steps, soft=self.is_soft):
                 if search.steps == steps_before:

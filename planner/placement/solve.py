@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from planner.check.coverage import check_coverage
+from planner.core.limit import Limit
 from planner.core.progress import Progress
 from planner.core.wording import counted
 from planner.model.node import Node
@@ -16,7 +17,7 @@ from planner.model.site import Site
 from planner.placement import explain
 from planner.placement.certify import Certified, can_be_proved, certify, solved_exactly
 from planner.placement.construct import construct, construct_within_means
-from planner.placement.improve import Incumbent, Limit, improve
+from planner.placement.improve import Incumbent, improve
 from planner.placement.moving import with_moves
 from planner.placement.nodes import aimed_standing, nodes_of
 from planner.placement.problem import PlacementProblem, problem_of
@@ -51,19 +52,17 @@ class Placement:
     falls_short: bool = False  # of coverage that no node could give
     unmet: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    interrupted: bool = False
 
 
 @dataclass
 class Placer:
     site: Site
     limit: Limit
-    seconds_per_node: float  # to be left over for whatever follows
+    reserve_s: Callable[[float], float]  # the time to leave over for later stages, by the number of nodes
     workers: Workers
     rng: np.random.Generator
     progress: Progress
     searches: bool = True
-    further_s: Callable[[], float] = lambda: 0.0  # to be left over too; asked once there is a first layout
     _shown_at: float = field(default_factory=time.monotonic)
 
     def place(self, installed: Sequence[Node]) -> Placement:
@@ -103,26 +102,24 @@ class Placer:
         found = self._cheapen(ground, found, limit.part(1 - _SHARE_FOR_THE_REST * may_price))
 
         certified, notes = Certified(found.layout), []
-        try:
+        with self.limit.catching_ctrl_c():
             certified = self._certified(ground, found)
             notes += [_RUSHED] * (found.rushed and not certified.optimal)
             notes += [_NO_BOUND] * (certified.bound is None)
-            if prices_the_rest and not found.interrupted:
+            if prices_the_rest and not self.limit.interrupted:
                 notes.append(self._price_of_the_rest(ground, found, limit) if may_price else _NO_PRICE)
-        except KeyboardInterrupt:
-            return Placement(ground, certified, notes=notes, interrupted=True)
-        return Placement(ground, certified, notes=notes, interrupted=found.interrupted)
+        return Placement(ground, certified, notes=notes)
 
     def _partial(
         self, ground: PlacementProblem, found: Incumbent, cut_off: Spots, falls_short: bool
     ) -> Placement:
         found = self._cheapen(ground, found, self._limit_for(found.layout))
         certified, unmet = Certified(joined(found.layout, cut_off)), self._explain_cut_off(ground, cut_off)
-        return Placement(ground, certified, falls_short, unmet, interrupted=found.interrupted)
+        return Placement(ground, certified, falls_short, unmet)
 
     def _rescued(self, ground: PlacementProblem, start: Spots, found: Incumbent) -> Certified | None:
         """Where the choice is finite, the exact solver may meet a site that the search did not."""
-        if not self.searches or found.interrupted or not _ends_in_a_proof(ground):
+        if not self.searches or self.limit.interrupted or not _ends_in_a_proof(ground):
             return None
         limit = self._limit_for(found.layout).part(_SHARE_FOR_A_RESCUE)
         if ground.demands:
@@ -136,31 +133,31 @@ class Placer:
         """Search until the layout fits the stock. A site is not called impossible for want of one sweep."""
 
         def fits(standing: Incumbent) -> bool:
-            return standing.interrupted or not explain.explain_stock(ground, standing.layout)
+            return not explain.explain_stock(ground, standing.layout)
 
-        for limit in (Limit(sweeps=1), self._limit_for(found.layout).part(_SHARE_FOR_STOCK)):
+        for limit in (self.limit.with_effort(1), self._limit_for(found.layout).part(_SHARE_FOR_STOCK)):
             if not fits(found):
                 found = improve(ground, found, limit, self.workers, self.rng, show=self._show, enough=fits)
         return found
 
     def _limit_for(self, layout: Spots) -> Limit:
-        return self.limit.less(self.seconds_per_node * len(layout) + self.further_s())
+        return self.limit.less(self.reserve_s(len(layout)))
 
     def _spare_s(self, layout: Spots) -> float:
         """The time that extras may take. The check needs about a third of what is left over for each node."""
-        return self.limit.seconds_left - self.seconds_per_node * len(layout) / 3
+        return self.limit.seconds_left - self.reserve_s(len(layout)) / 3
 
     def _certified(self, ground: PlacementProblem, found: Incumbent) -> Certified:
         seconds = _extra_s(found.layout)
-        if _ends_in_a_proof(ground) and not found.interrupted:
+        if _ends_in_a_proof(ground) and not self.limit.interrupted:
             return certify(ground, found, self._limit_for(found.layout), self.rng)
-        if seconds > max(0 if found.interrupted else self._spare_s(found.layout), _NEGLIGIBLE_S):
+        if seconds > max(self._spare_s(found.layout), _NEGLIGIBLE_S):
             return Certified(found.layout)
-        limit = Limit() if found.interrupted else self.limit
-        return certify(ground, found, limit.after(0.1 + seconds), self.rng)
+        bound_s = 0.1 + seconds
+        return certify(ground, found, self.limit.after(bound_s).at_least(bound_s), self.rng)
 
     def _cheapen(self, ground: PlacementProblem, found: Incumbent, limit: Limit) -> Incumbent:
-        if not self.searches or found.interrupted:
+        if not self.searches:
             return found
 
         may_move = (
@@ -170,7 +167,7 @@ class Placer:
         limit = limit.part(_SHARE_BEFORE_A_PROOF) if _ends_in_a_proof(ground) else limit
         first = limit.part(_SHARE_BEFORE_MOVES) if may_move else limit
         found = improve(ground, found, first, self.workers, self.rng, show=self._show)
-        if may_move and not found.interrupted:
+        if may_move:
             found = with_moves(ground, found, limit, self.workers, self.rng)
         return found
 
@@ -189,9 +186,7 @@ class Placer:
         unmet = self._explain_cut_off(ground, cut_off)
         if (cost := cost_of(found.layout)) > budget + 1e-9:
             unmet.append(f"Joining the nodes in place comes to {cost:,.6g} already. Raise the budget.")
-        return Placement(
-            ground, Certified(joined(found.layout, cut_off)), unmet=unmet, interrupted=found.interrupted
-        )
+        return Placement(ground, Certified(joined(found.layout, cut_off)), unmet=unmet)
 
     def _reachable(self, ground: PlacementProblem, layout: Spots) -> PlacementProblem:
         """The ground itself, or else without the places that the first layout found no way to cover."""
@@ -227,7 +222,9 @@ class Placer:
             return _NO_PRICE
 
         if is_whole := len(Sight(whole, full.layout).hard_gaps()) == 0:
-            full = improve(whole, full, replace(limit, sweeps=limit.sweeps and 1), self.workers, self.rng)
+            full = improve(
+                whole, full, limit.with_effort(1) if limit.effort else limit, self.workers, self.rng
+            )
         more, extra = len(full.layout) - len(found.layout), cost_of(full.layout) - cost_of(found.layout)
         if extra < whole.least_cost and is_whole:
             return "Covering the rest would cost nothing more: set fraction = 1."

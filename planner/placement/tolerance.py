@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 
 from planner.core.compiled import Bools, Ints
+from planner.core.limit import Limit
 from planner.model.site import Site
-from planner.placement.improve import Limit
 from planner.placement.problem import CLEARANCE_M, PlacementProblem
 from planner.placement.sight import Sight
 from planner.placement.spots import NEW, Spots
@@ -37,7 +37,7 @@ def with_wider_tolerances(
         wider_m = np.floor(np.minimum(ground.tolerance_m + share * range_m, room_m) * 20) / 20
         growing &= wider_m > layout["tolerance_m"]
         for _ in range(_ROUNDS):
-            if not growing.any() or limit.seconds_left <= 0:
+            if not growing.any() or limit.reached:
                 return layout
             trial = layout.copy()
             trial["tolerance_m"][growing] = wider_m[growing]

@@ -1,8 +1,8 @@
 """The cheapest relays, with a proof."""
 
 import math
-import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from planner.core.compiled import Bools, Floats
-from planner.core.milp import Solution, SolverInterrupt, minimise
+from planner.core.limit import Limit
+from planner.core.milp import Solution, minimise
 from planner.routing.flows import FlowProgram, Need, TooLargeError
 from planner.routing.kernels import Indices
 from planner.routing.network import Network
@@ -29,7 +30,7 @@ def cheapest_relays(
     network: Network,
     chosen: ArrayLike,
     costs: ArrayLike,
-    time_limit: float,
+    time_limit: float | Limit,
     conflicts: ArrayLike | None = None,
     stocks: Sequence[tuple[ArrayLike, int]] = (),
 ) -> Relays:
@@ -39,16 +40,12 @@ def cheapest_relays(
     most of them that may be chosen in all. At the time limit, on Ctrl-C, or where the program would be too
     large, it gives the best found so far: ask `network.holds` whether that is enough.
     """
-    deadline = time.monotonic() + time_limit
+    limit = time_limit if isinstance(time_limit, Limit) else Limit.of(time_limit)
     search = _RelaySearch(network, network.with_gateways(chosen), np.array(costs, float), conflicts, stocks)
     search.offer(network.reinforce(search.fixed, search.costs, conflicts))
 
-    try:
-        search.improve_until(deadline)
-    except SolverInterrupt as interrupt:
-        search.learn(interrupt.solution)
-    except TooLargeError:
-        pass  # the best so far stands, and so does its bound
+    with suppress(TooLargeError):  # the best so far stands, and so does its bound
+        search.improve(limit)
     return search.result()
 
 
@@ -81,15 +78,15 @@ class _RelaySearch:
     def proven(self) -> bool:
         return self.bound >= self.best_cost * (1 - CLOSE_ENOUGH)
 
-    def improve_until(self, deadline: float) -> None:
+    def improve(self, limit: Limit) -> None:
         picked, whole_flows = self.fixed, False
-        while not self.proven and time.monotonic() < deadline:
+        while not self.proven and not limit.reached:
             if not self.add_needs(picked):
                 if whole_flows:
                     return
                 whole_flows = True  # fractions of routes can meet a hop limit that whole ones cannot
 
-            solution = self.solve(whole_flows, deadline - time.monotonic())
+            solution = self.solve(whole_flows, limit)
             picked = self.learn(solution)
             if not solution.optimal:
                 return
@@ -113,7 +110,7 @@ class _RelaySearch:
         self.needs.update(fresh)
         return bool(fresh)
 
-    def solve(self, whole_flows: bool, time_limit: float) -> Solution:
+    def solve(self, whole_flows: bool, limit: Limit) -> Solution:
         flows, available = self.program.width - len(self.fixed), self.program.available
         start = np.r_[self.best, np.full(flows, np.nan)] if math.isfinite(self.best_cost) else None
         return minimise(
@@ -123,7 +120,7 @@ class _RelaySearch:
             upper=np.r_[available, np.ones(flows)],
             integer=np.r_[np.ones(len(self.fixed), bool), np.full(flows, whole_flows)],
             start=start,
-            time_limit=time_limit,
+            limit=limit,
         )
 
     def learn(self, solution: Solution) -> Bools:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from planner.core.compiled import Bools, Floats
+from planner.core.limit import Limit
 from planner.core.milp import minimise
-from planner.schedule.budget import Budget
 from planner.schedule.cuts import Cut, Suffices, broken_by
 from planner.schedule.network import SlotNetwork
 
@@ -29,12 +29,10 @@ class Program:
     suffices: Suffices = field(default=lambda nodes: True)
     cuts: list[Cut] = field(default_factory=list)  # kept from one solve to the next
 
-    def solve(
-        self, costs: Floats, budget: Budget, start: Floats | None = None
-    ) -> tuple[Floats | None, float]:
+    def solve(self, costs: Floats, limit: Limit, start: Floats | None = None) -> tuple[Floats | None, float]:
         """The cheapest connected solution, or None if time ran out before any; and a bound on its cost."""
         bound = -np.inf
-        while not budget.spent:
+        while not limit.reached:
             rows, least = self._cut_rows()
             solution = minimise(
                 costs,
@@ -45,7 +43,7 @@ class Program:
                 upper=self.upper,
                 integer=self.integer,
                 start=start,
-                time_limit=budget.left_s,
+                limit=limit,
                 options={"mip_abs_gap": 1e-9},
             )
             bound = max(bound, solution.bound)

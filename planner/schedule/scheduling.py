@@ -5,12 +5,12 @@ from dataclasses import replace
 from itertools import pairwise
 
 from planner.core.errors import CannotBeMetError, InputError
+from planner.core.limit import Limit
 from planner.core.progress import Progress, quiet
 from planner.core.wording import counted
 from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.model.timetable import NextHops
-from planner.schedule.budget import Budget
 from planner.schedule.duty.goal import with_duty_cycle
 from planner.schedule.lifetime.goal import with_shifts
 from planner.schedule.roster import Roster
@@ -24,10 +24,9 @@ SHARE_FOR_EPOCH = 0.85  # of the time
 def add_schedule(
     site: Site,
     plan: Plan,
+    limit: Limit,
     *,
-    time_limit: float = 30.0,
     seed: int = 0,
-    effort: int | None = None,
     method: str = "auto",
     progress: Progress = quiet,
 ) -> Plan:
@@ -36,7 +35,6 @@ def add_schedule(
     It returns as soon as the search has converged. Raises `CannotBeMetError`, saying what to add, where
     the nodes allow no schedule.
     """
-    budget = Budget.of(time_limit, effort)
     site, settings = site.with_measured(plan.measured or site.measured), site.settings.schedule
     _refuse_unsupported(site, method)
     plan = _always_on(plan)
@@ -52,13 +50,13 @@ def add_schedule(
         progress(f"Scheduling {counted(len(plan.nodes), 'node')} for {settings.goal}")
         with_epoch = with_shifts if settings.goal == "lifetime" else with_duty_cycle
         plan = with_epoch(
-            Roster(site, plan, settings), method, budget.part(SHARE_FOR_EPOCH if framed else 1), abs(seed)
+            Roster(site, plan, settings), method, limit.part(SHARE_FOR_EPOCH if framed else 1), abs(seed)
         )
         plan = _with_caveats(site, plan)
 
     if framed:
         progress("Laying out the TDMA frame")
-        plan = _with_frame(site, plan, budget)
+        plan = _with_frame(site, plan, limit)
         if settings is not None and settings.connected:
             _refuse_short_slots(settings, plan)
     return plan
@@ -92,21 +90,21 @@ def _with_caveats(site: Site, plan: Plan) -> Plan:
     return replace(plan, schedule=plan.schedule.model_copy(update={"notes": tuple(notes)}))
 
 
-def _with_frame(site: Site, plan: Plan, budget: Budget) -> Plan:
+def _with_frame(site: Site, plan: Plan, limit: Limit) -> Plan:
     """Every hop of every route becomes a link that the plan relies on, and so gets its slots."""
     links = {frozenset(link): link for route in plan.routes for link in pairwise(route)}
     links |= {frozenset(link): link for link in plan.links}
     plan = replace(plan, links=tuple(links.values()))
 
     if plan.schedule is None or not plan.schedule.next_hops:
-        return replace(plan, tdma=make_frame(site, plan, [plan.routes], budget))
+        return replace(plan, tdma=make_frame(site, plan, [plan.routes], limit))
 
     sensors = [node for node in plan.nodes if site.devices[node.device].sense_m and not node.gateway]
     route_sets = [
         [_route(node.id, next_hops) for node in sensors if node.senses_in(slot)]
         for slot, next_hops in enumerate(plan.schedule.next_hops)
     ]
-    return replace(plan, tdma=make_frame(site, plan, route_sets, budget))
+    return replace(plan, tdma=make_frame(site, plan, route_sets, limit))
 
 
 def _route(source: str, next_hops: NextHops) -> list[str]:

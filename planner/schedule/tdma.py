@@ -12,17 +12,17 @@ from scipy.sparse import csr_array, eye_array
 from scipy.spatial import KDTree
 
 from planner.core.compiled import Ints
+from planner.core.limit import Limit
 from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.model.timetable import TdmaFrame, Transmission
-from planner.schedule.budget import Budget
 from planner.schedule.network import both_ways
 from planner.schedule.tdma_layout import SlotDemand
 from planner.settings.schedule import TdmaSettings
 
 
 def make_frame(
-    site: Site, plan: Plan, route_sets: Sequence[Sequence[Sequence[str]]], budget: Budget
+    site: Site, plan: Plan, route_sets: Sequence[Sequence[Sequence[str]]], limit: Limit
 ) -> TdmaFrame:
     """`route_sets` holds, for each part of the epoch, the routes that are in use together."""
     settings = site.settings.tdma or TdmaSettings()
@@ -36,7 +36,7 @@ def make_frame(
         width=_widths(senders, len(ids), settings.reports_per_slot),
         routes=sorted({route for routes in senders for route in routes if route}),
     )
-    layout = demand.best_layout(budget)
+    layout = demand.best_layout(limit)
 
     slot_ms = settings.send_ms + 2 * settings.clock_error_ms
     hops = {(a, b) for pair in links.tolist() for a, b in (pair, pair[::-1])}

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from planner.core.compiled import Floats, Ints
-from planner.schedule.budget import Budget
+from planner.core.limit import Limit
 
 STRETCHES = (1.0, 1.08, 1.16, 1.3, 1.5)  # of the shortest frame: a longer one can be better ordered
 ROUNDS = 3
@@ -52,7 +52,7 @@ class SlotDemand:
         )
         return np.asarray(layout.slots + waits + self.width[[senders[-1] for senders in self.routes]], float)
 
-    def best_layout(self, budget: Budget) -> FrameLayout:
+    def best_layout(self, limit: Limit) -> FrameLayout:
         """The least worst delay found. Each round lets the routes that were slow in the last choose first."""
         best = self._packed()
         if not self.routes:
@@ -69,7 +69,7 @@ class SlotDemand:
                 delays = self.delays(layout)
                 if delays.max() < self.delays(best).max() * (1 - LEAST_GAIN * (slots > best.slots)):
                     best = layout
-                if budget.spent:
+                if limit.reached:
                     return best
                 urgency += (delays / delays.max()) ** STEEPNESS
         return best

@@ -1,8 +1,8 @@
 import re
 
 from agent.settings import Section, Settings
+from planner import planning
 from planner.formats.site.load import load_site
-from planner.planning import make_plan
 from tests.support import PROJECT
 
 
@@ -12,7 +12,7 @@ def test_the_trials_room_needs_no_more_than_five_pis(tmp_path):
     )
     (tmp_path / "room.geojson").write_text(blocks["json"])
     (tmp_path / "site.toml").write_text(blocks["toml"])
-    plan = make_plan(load_site(tmp_path / "site.toml"), effort=1, jobs=1)
+    plan = planning.plan(load_site(tmp_path / "site.toml"), effort=1, jobs=1)
 
     assert not plan.unmet
     assert len(plan.nodes) <= 5

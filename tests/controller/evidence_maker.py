@@ -13,6 +13,7 @@ from agent.protocol import ClockState, Detection, Detections, Heard, Probes, Rep
 from controller.evidence import Evidence, Installation, Phase, Position, Received, Visit
 from controller.verification import verify
 from controller.verification.walk.checkpoints import choose_checkpoints
+from planner.core.limit import Limit
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.routing.routes import find_routes
@@ -38,7 +39,7 @@ def lattice(columns=4, rows=3, *, scheduled=False):
     nodes = (base, *(Node(f"n{n}", x, y, "camera", tolerance_m=1) for n, (x, y) in enumerate(places, 1)))
     links, routes = find_routes(site, nodes)
     plan = Plan(nodes, tuple(links), tuple(routes), cost=len(places))
-    return site, add_schedule(site, plan, time_limit=5, effort=1)
+    return site, add_schedule(site, plan, Limit(effort=1))
 
 
 class Field:

@@ -2,17 +2,16 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
+from planner.core.limit import Limit
 from planner.cover.search.state import RANDOM
 from planner.design.commodities import Commodity
 from planner.design.part_graph import Design, PartGraph
 from planner.design.search.moves import Work, anneal
 from planner.design.search.paths import Labels
 from planner.design.search.state import World, no_routes, world_of
-from planner.placement.improve import Limit
 
 HOT, COLD = 0.25, 0.02  # in usual prices
 FIRST_MOVES = 2000
@@ -24,15 +23,13 @@ class RouteSearch:
     def __init__(self, graph: PartGraph, demands: list[Commodity], rng: np.random.Generator) -> None:
         self.graph, self.demands, self.world = graph, demands, world_of(graph, demands)
         self.labels, self.work = Labels.room_for(self.world), _work(self.world, rng)
-        self.interrupted = False
         self._moves = FIRST_MOVES
         anneal(self.world, self.labels, self.work, 20, COLD, True)
 
     def run(self, limit: Limit, show: Callable[[Design], None]) -> Design:
         """Under an effort there are that many rounds. Ctrl-C keeps the best so far."""
         rounds = idle = 0
-        self.interrupted = True
-        with suppress(KeyboardInterrupt):
+        with limit.catching_ctrl_c():
             while not _is_over(limit, rounds, idle):
                 before = self.work.best_score[0]
                 self._cool(limit)
@@ -40,7 +37,6 @@ class RouteSearch:
                 if self.work.best_score[0] < before - 1e-3 * self.work.unit:
                     idle = 0
                     show(self.best())
-            self.interrupted = False
         return self.best()
 
     def _cool(self, limit: Limit) -> None:
@@ -50,7 +46,7 @@ class RouteSearch:
             called = time.monotonic()
             anneal(self.world, self.labels, self.work, moves, HOT * (COLD / HOT) ** share, False)
             done += moves
-            if limit.sweeps is None:
+            if limit.effort is None:
                 rate = moves / max(time.monotonic() - called, 1e-6)
                 moves = int(np.clip(rate * CALL_S, 1, self._moves / 50))
 
@@ -68,9 +64,9 @@ class RouteSearch:
 
 
 def _is_over(limit: Limit, rounds: int, idle_rounds: int) -> bool:
-    if limit.sweeps:
-        return rounds >= limit.sweeps
-    return idle_rounds >= IDLE_ROUNDS or limit.seconds_left <= 0
+    if limit.reached:
+        return True
+    return rounds >= limit.effort if limit.effort else idle_rounds >= IDLE_ROUNDS
 
 
 def _work(world: World, rng: np.random.Generator) -> Work:

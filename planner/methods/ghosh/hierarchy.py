@@ -9,13 +9,14 @@ import numpy as np
 
 from planner.core.compiled import Bools, Ints
 from planner.core.errors import InputError
+from planner.core.limit import Limit
 from planner.core.wording import counted
 from planner.geometry.outline import in_box, padded
 from planner.methods.draft import Draft
 from planner.methods.ghosh.grid import Grid, Window, grid_of, touched
 from planner.methods.spacing import with_room
 from planner.placement.demand import CoverageDemand
-from planner.placement.improve import Limit, next_done
+from planner.placement.improve import next_done
 from planner.placement.problem import PlacementProblem
 from planner.placement.solve import Placer
 from planner.placement.spots import Spots, joined
@@ -62,11 +63,9 @@ def synthesise(
     synthesis: Synthesis, placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit
 ) -> Draft:
     run = _Hierarchy(synthesis, placer, ground, start)
-    try:
+    with limit.catching_ctrl_c():
         run.cover(limit.part(1 - _SHARE_FOR_CONNECTING))
         run.connect(limit)
-    except KeyboardInterrupt:
-        return Draft(run.layout, run.notes(), interrupted=True)
     return Draft(run.layout, run.notes())
 
 
@@ -148,8 +147,8 @@ class _Hierarchy:
         running: list[Future[Answer]] = []
 
         try:
-            while running or (waiting and limit.seconds_left > 0):
-                while waiting and len(running) < self.workers.count and limit.seconds_left > 0:
+            while running or (waiting and not limit.reached):
+                while waiting and len(running) < self.workers.count and not limit.reached:
                     seconds = limit.seconds_left / math.ceil(len(waiting) / self.workers.count)
                     job = self._sub_area(waiting.pop(), demand, need, placed, seconds, limit, seeds.pop())
                     running.append(self.workers.executor.submit(self.synthesis.cover, job))
@@ -183,7 +182,7 @@ class _Hierarchy:
             connects=is_whole or self.settings.connect_sub_areas,
             seconds=seconds,
             most_seconds=min(_MOST_SHARES * seconds, limit.seconds_left),
-            effort=limit.sweeps,
+            effort=limit.effort,
             seed=seed,
         )
 

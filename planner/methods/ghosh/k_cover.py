@@ -9,6 +9,7 @@ import numpy as np
 import pulp
 
 from planner.core.compiled import Bools, Floats, Ints
+from planner.core.limit import Limit
 from planner.core.milp import run_until_interrupted
 from planner.cover.problem import Cover, pieces_of
 
@@ -28,17 +29,17 @@ class _Highs(pulp.HiGHS):  # type: ignore[misc]
             raise KeyboardInterrupt
 
 
-def k_cover(cover: Cover, cost: Floats, most: Ints, seconds: float) -> KCover:
+def k_cover(cover: Cover, cost: Floats, most: Ints, limit: Limit) -> KCover:
     """Equations 20 and 21: whole numbers of sensors, up to `most` at each column, at the least cost."""
     program = pulp.LpProblem("k_cover", pulp.LpMinimize)
-    amounts = [program.add_variable(f"n{i}", 0, int(limit), pulp.LpInteger) for i, limit in enumerate(most)]
+    amounts = [program.add_variable(f"n{i}", 0, int(upper), pulp.LpInteger) for i, upper in enumerate(most)]
     program += pulp.LpAffineExpression(zip(amounts, cost.tolist(), strict=True))
     for viewers, need in zip(
         np.split(cover.matrix.indices, cover.matrix.indptr[1:-1]), cover.need, strict=True
     ):
         program += pulp.LpAffineExpression((amounts[column], 1) for column in viewers) >= int(need)
 
-    program.solve(_Highs(msg=False, gapRel=0, timeLimit=max(seconds, 0.01)))
+    program.solve(_Highs(msg=False, gapRel=0, timeLimit=max(limit.seconds_left, 0.01)))
     bound = program.solverModel.getInfo().mip_dual_bound
     found = np.array([round(amount.value() or 0) for amount in amounts], np.int64)
     if (cover.matrix @ found < cover.need).any():

@@ -4,28 +4,27 @@ Distances are between cells' farthest corners, so a sensor may stand anywhere in
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import scipy.sparse
 
 from planner.core.compiled import Floats, Ints
+from planner.core.limit import Limit
 from planner.cover.problem import Cover, chained, pieces_of
 from planner.geometry.outline import in_box
 from planner.methods.ghosh.grid import MOST_CELLS_UNSPLIT, Grid
-from planner.methods.ghosh.hierarchy import Answer, SubArea, Synthesis
+from planner.methods.ghosh.hierarchy import Answer, SubArea, Synthesis, synthesise
 from planner.methods.ghosh.k_cover import k_cover, steiner_relays
 from planner.placement import candidates, mesh
 from planner.placement.demand import CoverageDemand
-from planner.placement.improve import Limit
 from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots, joined, no_spots
-
-_SECONDS_PER_EFFORT = 20.0
 
 
 def cover(sub_area: SubArea) -> Answer:
     ground, grid, rng = sub_area.ground, sub_area.grid, np.random.default_rng(sub_area.seed)
-    limit = Limit().after(sub_area.effort * _SECONDS_PER_EFFORT if sub_area.effort else sub_area.seconds)
+    limit = Limit.of(sub_area.seconds, sub_area.effort).on_the_clock()
     kinds = [kind for kind in ground.for_sale if sub_area.counts[kind]]
     seats = joined(*(_seats(ground, grid, kind, rng) for kind in _cheapest_levels(ground, kinds)))
     sees = visibility(ground, grid, seats)
@@ -34,7 +33,7 @@ def cover(sub_area: SubArea) -> Answer:
     need = np.minimum(sub_area.need.ravel(), sees @ most)
     if not need.any():
         return Answer(no_spots())
-    found = k_cover(Cover(sees, need).rows(need > 0), seats["cost"], most, limit.seconds_left)
+    found = k_cover(Cover(sees, need).rows(need > 0), seats["cost"], most, limit)
     if found.amounts is None:
         return Answer(no_spots(), in_time=False)
 
@@ -50,7 +49,7 @@ def connect(
 ) -> Answer:
     if not pieces_of(_links(ground, grid, layout), len(layout)).any():
         return Answer(no_spots())
-    if limit.seconds_left <= 0:
+    if limit.reached:
         return Answer(no_spots(), in_time=False)
 
     pool = joined(layout, *(_seats(ground, grid, kind, rng) for kind in mesh.relay_kinds(ground)))
@@ -114,3 +113,4 @@ def _links(ground: PlacementProblem, grid: Grid, spots: Spots) -> Ints:
 
 
 SYNTHESIS = Synthesis(cover, connect, viewers, sub_area_cells=25, most_cells_unsplit=MOST_CELLS_UNSPLIT)
+milp_draft = partial(synthesise, SYNTHESIS)

@@ -6,11 +6,10 @@ import math
 import numpy as np
 
 from planner.core.compiled import Bools
+from planner.core.limit import Limit
 from planner.cover.exact import CuttingPlanes
 from planner.methods.ramsden.task import ChoiceProblem, Outcome
-from planner.placement.improve import Limit
 
-_SECONDS_PER_EFFORT = 20.0
 _ROUNDS_PER_EFFORT, _NODES_PER_EFFORT = 10, 200
 _FIRST_SHARE = 0.1
 
@@ -20,29 +19,28 @@ def cheapest(task: ChoiceProblem, limit: Limit, known: Bools | None = None) -> O
 
     A solve is cut short at first: an answer to too few rows is only good for finding the next ones.
     """
-    clock = Limit().after(limit.sweeps * _SECONDS_PER_EFFORT) if limit.sweeps else limit
+    clock = limit.on_the_clock()
     planes = CuttingPlanes(task.choices, task.network, task.faults)
-    best, bound, seconds = known, 0.0, (1 if limit.sweeps else _FIRST_SHARE) * clock.seconds_left
-    most_nodes = limit.sweeps and limit.sweeps * _NODES_PER_EFFORT
+    best, bound = known, 0.0
+    solve_s = clock.seconds_left if limit.effort else _FIRST_SHARE * clock.seconds_left
+    most_nodes = limit.effort * _NODES_PER_EFFORT if limit.effort else None
 
-    try:
+    with limit.catching_ctrl_c():
         best = _better(task, best, task.choices.locked)
-        bound = task.cover_bound(_FIRST_SHARE * clock.seconds_left)
-        for _ in range(limit.sweeps * _ROUNDS_PER_EFFORT) if limit.sweeps else itertools.count():
+        bound = task.cover_bound(clock.part(_FIRST_SHARE))
+        for _ in range(limit.effort * _ROUNDS_PER_EFFORT) if limit.effort else itertools.count():
             rows = len(task.cover.need)
-            proof = planes.prove(task.cover, best, min(seconds, clock.seconds_left), most_nodes)
+            proof = planes.prove(task.cover, best, clock.part(1, at_most_s=solve_s), most_nodes)
             bound = max(bound, proof.bound)
             if proof.chosen is not None and not task.learn(proof.chosen):
                 return Outcome(_without_spares(task, proof.chosen), task.cost_of(proof.chosen), proven=True)
 
             if (answer := proof.latest if proof.chosen is None else proof.chosen) is not None:
                 best = _better(task, best, answer)
-            if proof.interrupted or bound == math.inf or clock.seconds_left <= 0:
-                return Outcome(best, bound, task.cost_of(best) <= bound + 1e-7, proof.interrupted)
+            if bound == math.inf or clock.reached:
+                return Outcome(best, bound, proven=task.cost_of(best) <= bound + 1e-7)
             if len(task.cover.need) == rows:
-                seconds *= 4
-    except KeyboardInterrupt:
-        return Outcome(best, bound, proven=False, interrupted=True)
+                solve_s *= 4
     return Outcome(best, bound, proven=False)
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse
 
 from planner.core.compiled import Bools, Floats, Ints
+from planner.core.limit import Limit
 from planner.cover.cuts import Cut
 from planner.methods.ramsden.task import ChoiceProblem
-from planner.placement.improve import Limit
 
 EPSILON = 1e-6  # the thesis's ε, which makes the inequality strict
 _ADDITIONS_TRIED = 8
@@ -55,7 +55,7 @@ def rounded(task: ChoiceProblem, amounts: Floats, limit: Limit) -> Bools | None:
     chosen, best, idle = task.mended((amounts > 0.5) & (task.choices.cost > 0)), 0.0, 0
     while not meets_condition(task, chosen):
         trials = [trial for trial in _with_one_more(task, chosen) if task.covers(trial)]
-        if not trials or idle > _STEPS_WITHOUT_GAIN or limit.seconds_left <= 0:
+        if not trials or idle > _STEPS_WITHOUT_GAIN or limit.reached:
             return None
         values = [_second_value(task, trial) for trial in trials]
         chosen, best, idle = (
@@ -69,7 +69,7 @@ def rounded(task: ChoiceProblem, amounts: Floats, limit: Limit) -> Bools | None:
     spare = np.flatnonzero(chosen & ~task.choices.locked)
     for column in spare[np.lexsort((amounts[spare], -task.choices.cost[spare]))]:
         chosen[column] = False
-        may_go = limit.seconds_left > 0 and task.covers(chosen) and meets_condition(task, chosen)
+        may_go = not limit.reached and task.covers(chosen) and meets_condition(task, chosen)
         chosen[column] = not (may_go and task.holds(chosen))
     return chosen
 

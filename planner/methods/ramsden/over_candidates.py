@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from planner.core.limit import Limit
 from planner.core.wording import counted
 from planner.methods.draft import Draft
 from planner.methods.ramsden import cutting, spectral
 from planner.methods.ramsden.laplacian import fiedler
 from planner.methods.ramsden.pool import Pool, every_kind_everywhere, first_witnesses
 from planner.methods.ramsden.task import Outcome
-from planner.placement.improve import Limit
 from planner.placement.problem import PlacementProblem
 from planner.placement.solve import Placer
 from planner.placement.spots import Spots, joined
@@ -23,8 +23,8 @@ def exact_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit: L
     notes = _shortcomings(pool, outcome, "covers the site and stays connected")
     layout = _layout(pool, outcome, start)
     if outcome.bound == math.inf or not pool.is_enough:
-        return Draft(layout, notes, interrupted=outcome.interrupted)
-    return Draft(layout, notes, outcome.bound, basis_of(pool), outcome.proven, outcome.interrupted)
+        return Draft(layout, notes)
+    return Draft(layout, notes, outcome.bound, basis_of(pool), outcome.proven)
 
 
 def spectral_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit) -> Draft:
@@ -43,7 +43,7 @@ def spectral_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit
         notes.append(
             "The condition on λ₂ is sufficient and not necessary, so `exact` may find a cheaper plan."
         )
-    return Draft(_layout(pool, outcome, start), notes, interrupted=outcome.interrupted)
+    return Draft(_layout(pool, outcome, start), notes)
 
 
 def basis_of(pool: Pool) -> str:

@@ -12,12 +12,12 @@ import numpy as np
 import scipy.sparse
 
 from planner.core.compiled import Bools, Floats
+from planner.core.limit import Limit
 from planner.cover.bound import rounded_up
 from planner.cover.cuts import Cut, as_matrix, neighbour_rules, piece_cuts, size_rules, supply_rules
 from planner.cover.separators import Separators
 from planner.methods.ramsden.laplacian import eigenvector_cut, rounded
 from planner.methods.ramsden.task import ChoiceProblem, Outcome
-from planner.placement.improve import Limit
 
 _NODES_PER_EFFORT = 2000
 _ROOT_ROUNDS, _TRIES_AT_THE_ROOT, _TRIES_AT_A_CHOICE = 12, 60, 6
@@ -35,15 +35,13 @@ class _Branch:
 
 def cheapest(task: ChoiceProblem, limit: Limit) -> Outcome:
     """The bound is on choices that meet the condition. A valid choice that does not may cost less."""
-    tree, interrupted = _Tree(task, limit), False
-    try:
+    tree = _Tree(task, limit)
+    with limit.catching_ctrl_c():
         tree.search()
-    except KeyboardInterrupt:
-        interrupted = True
 
     cost = task.cost_of(tree.best)
     bound = min([cost, *(branch.bound for branch in tree.open)])
-    return Outcome(tree.best, bound, bound >= cost - 1e-7, interrupted)
+    return Outcome(tree.best, bound, bound >= cost - 1e-7)
 
 
 class _Tree:
@@ -63,8 +61,8 @@ class _Tree:
 
     def search(self) -> None:
         """Depth first, so that each program starts from the basis of one that is nearly the same."""
-        most_nodes = (self.limit.sweeps or math.inf) * _NODES_PER_EFFORT
-        while self.open and self._visited < most_nodes and self.limit.seconds_left > 0:
+        most_nodes = self.limit.rounds(_NODES_PER_EFFORT)
+        while self.open and self._visited < most_nodes and not self.limit.reached:
             self.open[-1:] = self._children(self.open[-1])
             self._visited += 1
 
@@ -122,9 +120,7 @@ class _Tree:
         lower, upper = self.task.choices.locked.astype(float), np.ones(self.size)
         lower[list(branch.taken)], upper[list(branch.refused)] = 1, 0
         self._program.changeColsBounds(self.size, np.arange(self.size), lower, upper)
-        self._program.setOptionValue(
-            "time_limit", self._program.getRunTime() + max(self.limit.seconds_left, 0)
-        )
+        self._program.setOptionValue("time_limit", self._program.getRunTime() + self.limit.seconds_left)
         self._program.run()
 
         status = self._program.getModelStatus()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from planner.core.compiled import Bools
+from planner.core.limit import Limit
 from planner.cover.bound import lower_bound, rounded_up
 from planner.cover.greedy import greedy
 from planner.cover.problem import CandidateSet, Cover
@@ -18,7 +19,6 @@ class Outcome:
     chosen: Bools | None  # the best valid choice that was found
     bound: float  # infinite where there is none
     proven: bool
-    interrupted: bool = False
 
 
 class ChoiceProblem:
@@ -36,11 +36,11 @@ class ChoiceProblem:
     def cost_of(self, chosen: Bools | None) -> float:
         return np.inf if chosen is None else float(self.choices.cost @ chosen)
 
-    def cover_bound(self, seconds: float) -> float:
+    def cover_bound(self, limit: Limit) -> float:
         """A cost that the rows known so far call for, whatever the network."""
         locked, cost = self.choices.locked, self.choices.cost
         need = (self.cover.need - self.cover.counts(locked)).astype(float)
-        rest = lower_bound(self.cover.matrix[:, ~locked], need, cost[~locked], seconds)
+        rest = lower_bound(self.cover.matrix[:, ~locked], need, cost[~locked], limit)
         return self.cost_of(locked) + rounded_up(rest, cost)
 
     def covers(self, chosen: Bools) -> bool:

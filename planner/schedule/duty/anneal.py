@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from planner.schedule.budget import Budget
+from planner.core.limit import Limit
 from planner.schedule.duty.moves import DutyState, sweep
 from planner.schedule.duty.problem import Duty, DutyProblem
 
@@ -19,7 +19,7 @@ STAGES = 40
 LEAST_S = 0.1  # even when time is up: it brings nearly all of the gain
 
 
-def anneal(problem: DutyProblem, budget: Budget, seed: int) -> Duty:
+def anneal(problem: DutyProblem, limit: Limit, seed: int) -> Duty:
     best = problem.in_step()
     if best.optimal or problem.awake == problem.slots:
         return best
@@ -27,32 +27,32 @@ def anneal(problem: DutyProblem, budget: Budget, seed: int) -> Duty:
     state = _state_from(problem, best)
     graph = problem.network.graph if problem.network else None
     shared = state.weight[state.fields].sum() / problem.sleeper.sum()
-    sweeps = _sweeps(problem, state, budget)
+    sweeps = _sweeps(problem, state, limit)
     most_seen = state.weight @ (state.watchers > 0).sum(axis=1)
     rng = np.random.default_rng(seed)
 
     sweep(state, graph, np.array([shared]), seed % 2**32)  # compiles, so is not timed
-    budget = budget.at_least(LEAST_S)
+    limit = limit.at_least(LEAST_S)
     cooled, batch = 0.0, 1
     while cooled < 1 and not best.optimal:
         # Short of time, it cools in larger steps rather than stopping while still hot.
         started_s = time.monotonic()
-        step = 1.0 if budget.spent else batch / sweeps
+        step = 1.0 if limit.reached else batch / sweeps
         temperatures = shared * HOT * (COLD / HOT) ** np.linspace(cooled + step, cooled, batch)[::-1]
         sweep(state, graph, temperatures, int(rng.integers(2**32)))
         cooled += step
 
         if (seen := state.weight @ (state.watchers > 0).sum(axis=1)) > most_seen:
             best, most_seen = problem.duty(state.sensing.copy(), state.radio.copy()), seen
-        affordable = budget.left_s * batch / max(time.monotonic() - started_s, 1e-6)
-        sweeps = max(min(_sweeps(problem, state, budget), affordable / max(1 - cooled, 1e-6)), 1)
+        affordable = limit.seconds_left * batch / max(time.monotonic() - started_s, 1e-6)
+        sweeps = max(min(_sweeps(problem, state, limit), affordable / max(1 - cooled, 1e-6)), 1)
         batch = max(min(2 * batch, int(sweeps / STAGES)), 1)
     return best
 
 
-def _sweeps(problem: DutyProblem, state: DutyState, budget: Budget) -> float:
-    if budget.effort is not None:
-        return SWEEPS_PER_EFFORT * budget.effort
+def _sweeps(problem: DutyProblem, state: DutyState, limit: Limit) -> float:
+    if limit.effort is not None:
+        return SWEEPS_PER_EFFORT * limit.effort
     sweep_cost = 1 + len(state.fields) + (LINK_COST * problem.network.adjacency.nnz if problem.network else 0)
     visits = max(FIELD_VISITS_PER_NODE * len(state.movers), LEAST_FIELD_VISITS)
     return float(min(MOST_SWEEPS, visits / sweep_cost))

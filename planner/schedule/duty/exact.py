@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
-from planner.schedule.budget import Budget
+from planner.core.limit import Limit
 from planner.schedule.cutting import Program
 from planner.schedule.duty.problem import Duty, DutyProblem
 from planner.schedule.fields import Fields
 
 
-def solve_exactly(problem: DutyProblem, budget: Budget, start: Duty) -> Duty:
+def solve_exactly(problem: DutyProblem, limit: Limit, start: Duty) -> Duty:
     """The best duty cycle or, where time runs out, the best found; never worse than `start`."""
     if start.optimal:
         return start
@@ -21,7 +21,7 @@ def solve_exactly(problem: DutyProblem, budget: Budget, start: Duty) -> Duty:
     scale = len(contested.weight)  # keeps the costs well clear of the solver's tolerances
     costs = np.append(np.zeros(2 * start.radio.size), np.tile(-contested.weight * scale / slots, slots))
     known = np.concatenate([start.radio.ravel(), start.sensing.ravel(), seen.T.ravel()]).astype(float)
-    values, least = _program(problem, contested, start).solve(costs, budget, known)
+    values, least = _program(problem, contested, start).solve(costs, limit, known)
 
     bound = settled - least / scale
     found = [problem.duty(start.sensing, start.radio, bound)]

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from planner.core.errors import CannotBeMetError
+from planner.core.limit import Limit
 from planner.model.plan import Plan
 from planner.model.timetable import Schedule
 from planner.schedule.advice import cut_off
-from planner.schedule.budget import Budget
 from planner.schedule.duty.problem import Duty, DutyProblem
 from planner.schedule.duty.solve import longest_sleep, rhythms, solve_duty
 from planner.schedule.roster import Roster
@@ -16,12 +16,12 @@ from planner.schedule.roster import Roster
 NOTABLE_LOSS = 0.05  # of the bound
 
 
-def with_duty_cycle(roster: Roster, method: str, budget: Budget, seed: int) -> Plan:
+def with_duty_cycle(roster: Roster, method: str, limit: Limit, seed: int) -> Plan:
     settings, problem = roster.settings, duty_problem(roster)
     if settings.min_average is None:
-        duty = solve_duty(problem, method, budget, seed)
+        duty = solve_duty(problem, method, limit, seed)
     else:
-        problem, duty = longest_sleep(problem, rhythms(settings), settings.min_average, method, budget, seed)
+        problem, duty = longest_sleep(problem, rhythms(settings), settings.min_average, method, limit, seed)
 
     radio = duty.sensing | roster.gateway
     if problem.network:

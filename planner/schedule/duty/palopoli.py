@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from planner.core.compiled import Bools, Ints
-from planner.schedule.budget import Budget
+from planner.core.limit import Limit
 from planner.schedule.duty.exact import solve_exactly
 from planner.schedule.duty.problem import Duty, DutyProblem
 from planner.schedule.fields import Fields
@@ -18,15 +18,15 @@ SHARE_FOR_PARTS = 0.8  # of the time
 LEAST_GAIN = 1e-12
 
 
-def partition_and_swap(problem: DutyProblem, budget: Budget, seed: int) -> Duty:
+def partition_and_swap(problem: DutyProblem, limit: Limit, seed: int) -> Duty:
     fields = problem.fields.contested(problem.always_sensing)
     overlaps = sparse.triu(fields.by_node @ sparse.diags_array(fields.weight) @ fields.seen_by, 1)
     graph = nx.from_scipy_sparse_array(overlaps)
 
     sensing = problem.in_step().sensing
     sleepers = np.flatnonzero(problem.sleeper)
-    lost = _solve(problem, fields, graph, sleepers, sensing, budget.part(SHARE_FOR_PARTS), seed)
-    while not budget.spent and _swap_pass(fields, graph, sensing, budget):
+    lost = _solve(problem, fields, graph, sleepers, sensing, limit.part(SHARE_FOR_PARTS), seed)
+    while not limit.reached and _swap_pass(fields, graph, sensing, limit):
         pass
     return problem.duty(sensing, bound=problem.bound - lost)
 
@@ -37,7 +37,7 @@ def _solve(
     graph: nx.Graph,
     part: Ints,
     sensing: Bools,
-    budget: Budget,
+    limit: Limit,
     seed: int,
 ) -> float:
     """Schedule `part` in `sensing`. Returns how far below perfect turns its own fields are proven to stay.
@@ -45,21 +45,21 @@ def _solve(
     Counting perfect turns for the fields that parts share then gives the paper's bound.
     """
     inside = fields.only(fields.seen_by[:, part].sum(axis=1) == np.diff(fields.seen_by.indptr))
-    if len(part) <= LARGEST_PART or budget.spent:
+    if len(part) <= LARGEST_PART or limit.reached:
         alone = replace(
             problem,
             fields=replace(inside, seen_by=inside.seen_by[:, part]),
             sleeper=problem.sleeper[part],
             always_sensing=problem.always_sensing[part],
         )
-        best = solve_exactly(alone, budget, alone.in_step())
+        best = solve_exactly(alone, limit, alone.in_step())
         sensing[:, part] = best.sensing
         return alone.bound - best.bound
 
     halves = nx.community.kernighan_lin_bisection(graph.subgraph(part.tolist()).copy(), seed=seed)
     first, second = (np.array(sorted(half)) for half in halves)
-    lost = _solve(problem, inside, graph, first, sensing, budget.part(0.5), seed)
-    lost += _solve(problem, inside, graph, second, sensing, budget, seed)
+    lost = _solve(problem, inside, graph, first, sensing, limit.part(0.5), seed)
+    lost += _solve(problem, inside, graph, second, sensing, limit, seed)
     _rephase(inside, sensing, first, second)
     return lost
 
@@ -71,7 +71,7 @@ def _rephase(fields: Fields, sensing: Bools, first: Ints, second: Ints) -> None:
     sensing[:, second] = np.roll(sensing[:, second], int(np.argmax(seen)), 0)
 
 
-def _swap_pass(fields: Fields, graph: nx.Graph, sensing: Bools, budget: Budget) -> bool:
+def _swap_pass(fields: Fields, graph: nx.Graph, sensing: Bools, limit: Limit) -> bool:
     """Make the best swap, even a losing one, and lock the pair; keep the best reached. True if it gains.
 
     Only nodes whose views overlap are paired, where the paper tries all pairs and gives up on large layouts.
@@ -91,11 +91,11 @@ def _swap_pass(fields: Fields, graph: nx.Graph, sensing: Bools, budget: Budget) 
         swap(a, b)
         return swap(a, b)
 
-    queue = [(loss(a, b), a, b) for a, b in graph.edges if not budget.spent]
+    queue = [(loss(a, b), a, b) for a, b in graph.edges if not limit.reached]
     heapq.heapify(queue)
     locked: set[int] = set()
     best, total, most = sensing.copy(), 0.0, 0.0
-    while queue and not budget.spent:
+    while queue and not limit.reached:
         expected, a, b = heapq.heappop(queue)
         if a in locked or b in locked or (sensing[:, a] == sensing[:, b]).all():
             continue

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from planner.core.errors import CannotBeMetError
-from planner.schedule.budget import Budget
+from planner.core.limit import Limit
 from planner.schedule.duty.anneal import anneal
 from planner.schedule.duty.exact import solve_exactly
 from planner.schedule.duty.palopoli import partition_and_swap
@@ -18,17 +18,17 @@ LONGEST_CHOSEN_EPOCH = 12  # in slots, where the site file leaves both `slots` a
 ROUNDING = 1e-9
 
 
-def solve_duty(problem: DutyProblem, method: str, budget: Budget, seed: int) -> Duty:
+def solve_duty(problem: DutyProblem, method: str, limit: Limit, seed: int) -> Duty:
     if method == "palopoli":
-        return partition_and_swap(problem, budget, seed)
+        return partition_and_swap(problem, limit, seed)
     if method == "exact":
         # Until its last cut the program has no connected solution to show, so it needs one to fall back on.
-        start = anneal(problem, budget.part(0.2), seed) if problem.network else problem.in_step()
-        return solve_exactly(problem, budget, start)
+        start = anneal(problem, limit.part(0.2), seed) if problem.network else problem.in_step()
+        return solve_exactly(problem, limit, start)
 
-    found = anneal(problem, budget, seed)
+    found = anneal(problem, limit, seed)
     if problem.sleeper.sum() * problem.slots <= PROVEN_UP_TO:
-        return solve_exactly(problem, budget.part(1, PROOF_S), found)
+        return solve_exactly(problem, limit.part(1, PROOF_S), found)
     return found
 
 
@@ -47,7 +47,7 @@ def longest_sleep(
     choices: Sequence[tuple[int, int]],
     average: float,
     method: str,
-    budget: Budget,
+    limit: Limit,
     seed: int,
 ) -> tuple[DutyProblem, Duty]:
     """Bisect over the choices that the bound leaves open, trying the sleepiest of them first."""
@@ -64,7 +64,7 @@ def longest_sleep(
     low, high, middle = 0, len(problems) - 1, 0
     while low < high:
         tries_left = math.log2(high - low) + 1
-        duty = solve_duty(problems[middle], method, budget.part(1 / tries_left), seed)
+        duty = solve_duty(problems[middle], method, limit.part(1 / tries_left), seed)
         if duty.average >= average - ROUNDING:
             best, high = (problems[middle], duty), middle
         else:

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from planner.core.compiled import Floats, Ints
+from planner.core.limit import Limit
 from planner.core.milp import Solution, minimise
-from planner.schedule.budget import Budget
 from planner.schedule.lifetime.exact import ExactPricing
 from planner.schedule.lifetime.problem import CoverSet, LifetimeProblem, Rotation
 from planner.schedule.lifetime.search import cheap_crew, fresh_start
@@ -37,27 +37,27 @@ class Master:
     spares: int = 0  # further batteries, which the program may divide among the places
     crews: list[CoverSet] = field(default_factory=list)
 
-    def improve(self, budget: Budget, exact: bool = False) -> Rotation:
-        bound = self._open(budget)
+    def improve(self, limit: Limit, exact: bool = False) -> Rotation:
+        bound = self._open(limit)
         lifetimes: list[float] = []
         while True:
             durations, prices = self._solve()
             lifetimes.append(durations.sum())
             earlier = lifetimes[-PATIENCE] if len(lifetimes) > PATIENCE else 0
             stalled = lifetimes[-1] < earlier * (1 + LEAST_PROGRESS)
-            worn_out = budget.effort is not None and len(lifetimes) > ROUNDS_PER_EFFORT * budget.effort
-            if lifetimes[-1] >= bound - TOLERANCE or stalled or worn_out or budget.spent:
+            worn_out = len(lifetimes) > limit.rounds(ROUNDS_PER_EFFORT)
+            if lifetimes[-1] >= bound - TOLERANCE or stalled or worn_out or limit.reached:
                 break
-            if not self._search(durations, prices, budget):
+            if not self._search(durations, prices, limit):
                 break
 
-        if exact or self._worth_proving(budget):
-            bound = self._prove(bound, budget if exact else budget.part(1, PROOF_S))
+        if exact or self._worth_proving(limit):
+            bound = self._prove(bound, limit if exact else limit.part(1, PROOF_S))
         durations, _ = self._solve()
         used = np.flatnonzero(durations > TOLERANCE)
         return Rotation([self.crews[i] for i in used], durations[used], bound, np.zeros_like(self.batteries))
 
-    def place_spares(self, budget: Budget) -> Ints:
+    def place_spares(self, limit: Limit) -> Ints:
         """Whole spares, by an integer program over the crews found so far (Ramsden's LMPM)."""
         count = len(self.crews)
         shares = self._values(self._program())[count:]
@@ -65,10 +65,10 @@ class Master:
         left_over = min(round(shares.sum()), self.spares) - int(rounded.sum())
         rounded[np.argsort(rounded - shares)[:left_over]] += 1
 
-        values = self._program(budget, np.append(np.full(count, np.nan), rounded)).values
+        values = self._program(limit, np.append(np.full(count, np.nan), rounded)).values
         return np.asarray(np.round(rounded if values is None else values[count:]), np.int64)
 
-    def _open(self, budget: Budget) -> float:
+    def _open(self, limit: Limit) -> float:
         """Add first crews, each steering clear of the nodes that the others leaned on. Returns a bound."""
         problem, most = self.problem, self.batteries + self.spares
         prices, bound = np.ones(len(most)), problem.simple_bound(most)
@@ -79,11 +79,11 @@ class Master:
             if turn == CREWS_BEFORE_SUSPICION:
                 in_all = np.all([each.radio for each in self.crews], axis=0)
                 bound = min(bound, problem.bottleneck_bound(most, in_all))
-            if budget.spent or self._solve()[0].sum() >= bound - TOLERANCE:
+            if limit.reached or self._solve()[0].sum() >= bound - TOLERANCE:
                 break
         return bound
 
-    def _search(self, durations: Floats, prices: Floats, budget: Budget) -> bool:
+    def _search(self, durations: Floats, prices: Floats, limit: Limit) -> bool:
         """Crews in use cost exactly 1, so a search that starts from one has not far to go."""
         in_use = [self.crews[i].radio for i in np.flatnonzero(durations > TOLERANCE)]
         self._forget(durations, prices)
@@ -95,19 +95,19 @@ class Master:
                 crew = cheap_crew(self.problem, prices, start, steps, self.rng)
                 if prices @ crew.drain < 1 - TOLERANCE:
                     self._add(crew)
-                if budget.spent:
+                if limit.reached:
                     return False
             if len(self.crews) > known:
                 return True
         return False
 
-    def _prove(self, bound: float, budget: Budget) -> float:
+    def _prove(self, bound: float, limit: Limit) -> float:
         pricing = ExactPricing(self.problem)
-        while not budget.spent:
+        while not limit.reached:
             durations, prices = self._solve()
             if durations.sum() >= bound - TOLERANCE:
                 break
-            crew, least = pricing.cheapest(prices, budget, self.crews[durations.argmax()])
+            crew, least = pricing.cheapest(prices, limit, self.crews[durations.argmax()])
             if least > 0:
                 bound = min(bound, (prices @ self.batteries + self.spares * prices.max()) / least)
             if crew is None or prices @ crew.drain >= 1 - TOLERANCE:
@@ -115,12 +115,12 @@ class Master:
             # Batteries with charge to spare are free, so the program leaves their nodes on at will.
             lean = cheap_crew(self.problem, prices, crew.radio, 1, self.rng)
             self._add(lean if prices @ lean.drain <= prices @ crew.drain else crew)
-            while self._search(*self._solve(), budget):
+            while self._search(*self._solve(), limit):
                 pass
         return bound
 
-    def _worth_proving(self, budget: Budget) -> bool:
-        if budget.effort is not None and len(self.batteries) > PROVEN_BY_EFFORT_UP_TO_NODES:
+    def _worth_proving(self, limit: Limit) -> bool:
+        if limit.effort is not None and len(self.batteries) > PROVEN_BY_EFFORT_UP_TO_NODES:
             return False
         return bool(self.problem.fields.seen_by.nnz <= PROVEN_UP_TO_ENTRIES)
 
@@ -144,7 +144,7 @@ class Master:
         assert solution.values is not None  # doing nothing is feasible, and every crew drains some battery
         return np.maximum(solution.values, 0)
 
-    def _program(self, budget: Budget | None = None, whole_spares: Floats | None = None) -> Solution:
+    def _program(self, limit: Limit | None = None, whole_spares: Floats | None = None) -> Solution:
         size, count = len(self.batteries), len(self.crews)
         drains = sparse.csc_array(np.column_stack([crew.drain for crew in self.crews]))
         is_spare = np.arange(count + size) >= count
@@ -154,5 +154,5 @@ class Master:
             row_upper=np.append(self.batteries, self.spares),
             integer=is_spare & (whole_spares is not None),
             start=whole_spares,
-            time_limit=budget.left_s if budget else np.inf,
+            limit=limit,
         )

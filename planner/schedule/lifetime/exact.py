@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from planner.core.compiled import Floats
-from planner.schedule.budget import Budget
+from planner.core.limit import Limit
 from planner.schedule.cuts import Cut, known_from_the_start
 from planner.schedule.cutting import Program
 from planner.schedule.fields import Fields
@@ -22,7 +22,7 @@ class ExactPricing:
     problem: LifetimeProblem
 
     def cheapest(
-        self, prices: Floats, budget: Budget, known: CoverSet | None = None
+        self, prices: Floats, limit: Limit, known: CoverSet | None = None
     ) -> tuple[CoverSet | None, float]:
         """The crew, where it was found in time, and a price below which there is none."""
         drain, size = self.problem.drain, len(prices)
@@ -32,7 +32,7 @@ class ExactPricing:
         if known is not None:
             lit = known.sensing | (known.radio & (drain.camera == 0))
             start = np.concatenate([known.radio, lit, self.problem.fields.short(lit)]).astype(float)
-        values, least = self._program.solve(costs, budget, start)
+        values, least = self._program.solve(costs, limit, start)
         least += float(prices @ drain.asleep)
         if values is None:
             return None, least

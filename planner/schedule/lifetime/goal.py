@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from planner.core.errors import CannotBeMetError
+from planner.core.limit import Limit
 from planner.core.wording import some_of
 from planner.model.plan import Plan
 from planner.model.timetable import Schedule, Shift
 from planner.model.watch import watched
 from planner.schedule.advice import no_shift
-from planner.schedule.budget import Budget
 from planner.schedule.energy import Drain
 from planner.schedule.lifetime.problem import CoverSet, LifetimeProblem, Rotation
 from planner.schedule.lifetime.slots import crews_by_slot
@@ -23,7 +23,7 @@ PROVEN_WITHIN = 1e-4  # of the bound
 SHARE_FOR_POINTS, SHARE_FOR_AREA = 0.95, 0.6
 
 
-def with_shifts(roster: Roster, method: str, budget: Budget, seed: int) -> Plan:
+def with_shifts(roster: Roster, method: str, limit: Limit, seed: int) -> Plan:
     settings, problem = roster.settings, lifetime_problem(roster)
     if not problem.whole_crews:
         raise CannotBeMetError(no_shift(roster, problem.groups))
@@ -34,7 +34,7 @@ def with_shifts(roster: Roster, method: str, budget: Budget, seed: int) -> Plan:
         return _on_mains_alone(roster, on_mains, schedule)
 
     share = SHARE_FOR_AREA if any(each.regions for each in watched(roster.site)) else SHARE_FOR_POINTS
-    rota = longest_rota(problem, budget.part(share), seed, settings.spares, method == "exact")
+    rota = longest_rota(problem, limit.part(share), seed, settings.spares, method == "exact")
     rota = _within_batteries(rota)
     slots = [rota.crews[i] for i in crews_by_slot(rota, settings.slots if settings.states("slots") else None)]
     epoch = roster.epoch(np.array([crew.sensing for crew in slots]), np.array([crew.radio for crew in slots]))

@@ -8,30 +8,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.schedule.budget import Budget
+from planner.core.limit import Limit
 from planner.schedule.lifetime.columns import PROOF_S, STEPS, TOLERANCE, Master
 from planner.schedule.lifetime.problem import LifetimeProblem, Rotation
 from planner.schedule.lifetime.search import cheap_crew
 
 
 def longest_rota(
-    problem: LifetimeProblem, budget: Budget, seed: int, spares: int = 0, exact: bool = False
+    problem: LifetimeProblem, limit: Limit, seed: int, spares: int = 0, exact: bool = False
 ) -> Rotation:
     rng = np.random.default_rng(seed)
-    rotas = [_rota_of(problem, budget, rng, spares, exact)]
+    rotas = [_rota_of(problem, limit, rng, spares, exact)]
     left, settled = problem, False
 
-    while not settled and not budget.spent:
+    while not settled and not limit.reached:
         run_flat = left.usable & (left.drain.asleep * rotas[-1].lifetime >= 1 + rotas[-1].spares - TOLERANCE)
         left = replace(left, usable=left.usable & ~run_flat)
         settled = not run_flat.any() or not left.whole_crews
         if not settled:
-            rotas.append(_rota_of(left, budget, rng, spares, exact))
+            rotas.append(_rota_of(left, limit, rng, spares, exact))
 
     if spares and problem.drain.asleep.any():
         prices = np.ones(len(problem.usable))
         crew = cheap_crew(problem, prices, problem.whole_crews[0], STEPS[-1], rng)
-        rotas.append(_rota_of(replace(problem, usable=crew.radio), budget, rng, spares, exact))
+        rotas.append(_rota_of(replace(problem, usable=crew.radio), limit, rng, spares, exact))
         left = problem
 
     # A bound as long as a sleeping node's life says nothing of rotations that leave that node out.
@@ -42,15 +42,15 @@ def longest_rota(
 
 
 def _rota_of(
-    problem: LifetimeProblem, budget: Budget, rng: np.random.Generator, spares: int, exact: bool
+    problem: LifetimeProblem, limit: Limit, rng: np.random.Generator, spares: int, exact: bool
 ) -> Rotation:
     master = Master(problem, np.ones(len(problem.sensor), np.int64), rng, spares)
     if spares == 0:
-        return master.improve(budget, exact)
+        return master.improve(limit, exact)
 
-    bound = master.improve(budget.part(0.4), exact).bound
-    placed = master.place_spares(budget.part(0.4, PROOF_S))
-    rota = replace(master, batteries=1 + placed, spares=0).improve(budget.part(0.8), exact)
+    bound = master.improve(limit.part(0.4), exact).bound
+    placed = master.place_spares(limit.part(0.4, PROOF_S))
+    rota = replace(master, batteries=1 + placed, spares=0).improve(limit.part(0.8), exact)
 
     wanted = np.maximum(np.ceil(rota.used - TOLERANCE).astype(np.int64) - 1, 0)
     return replace(rota, bound=bound, spares=np.minimum(placed, wanted))

@@ -19,12 +19,12 @@ from controller.field.ordering import short_order
 from controller.field.rounds import round_of_checkpoints
 from controller.field.walkways import Walkways
 from controller.web.drawing import site_json
+from planner import planning
 from planner.check import check
 from planner.core.errors import CannotBeMetError, InputError
 from planner.model.frame import Frame
 from planner.model.node import Node
 from planner.model.plan import Plan
-from planner.planning import make_plan
 from tests.controller.sites import put_plan
 from tests.support import small_site
 
@@ -103,7 +103,7 @@ def test_a_shifted_node_is_as_near_as_allowed_and_keeps_the_schedule_valid():
     gateway = Node("base", 5, 5, "camera", gateway=True, given=True)
     settings = {"coverage": [{"k": 1, "fraction": 0.9}], "schedule": {"slots": 2, "awake": 2}, "tdma": {}}
     site = small_site(settings=settings, nodes=(gateway,))
-    plan = make_plan(site, method="greedy")
+    plan = planning.plan(site, method="greedy")
     node = plan.nodes[-1]
 
     first = shifted_plan(site, plan, node, 2).by_id[node.id]

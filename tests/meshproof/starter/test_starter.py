@@ -6,10 +6,10 @@ from shapely import Point, box
 
 from meshproof.starter.new_site import EXAMPLES, copy_example, start_site
 from meshproof.starter.template import Choices
+from planner import planning
 from planner.check import check
 from planner.core.errors import InputError
 from planner.formats.site.load import load_site
-from planner.planning import make_plan
 from tests.planner.formats.files import collection, feature
 from tests.support import PROJECT
 
@@ -147,7 +147,7 @@ def test_the_examples_load_cleanly_and_can_be_planned(tmp_path, example, size_m)
 
     assert (east - west, north - south) == pytest.approx(size_m, abs=0.01)
     assert (site.warnings, site.nodes[0].gateway) == ((), True)
-    assert check(site, make_plan(site, method="greedy", jobs=1)).holds
+    assert check(site, planning.plan(site, method="greedy", jobs=1)).holds
 
 
 def test_every_example_is_offered_and_loads_from_its_copy(tmp_path):

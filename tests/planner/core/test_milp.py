@@ -6,7 +6,8 @@ import highspy
 import numpy as np
 import pytest
 
-from planner.core.milp import SolverInterrupt, minimise
+from planner.core.limit import Limit
+from planner.core.milp import minimise
 
 TRIANGLE = [[1, 1, 0], [0, 1, 1], [1, 0, 1]]
 
@@ -46,7 +47,7 @@ def test_a_mistyped_option_is_refused():
 
 def test_at_the_time_limit_the_start_is_kept_and_nothing_is_claimed():
     costs, matrix, need = hard_cover()
-    solution = minimise(costs, matrix[matrix.any(axis=1)], need, integer=True, start=1, time_limit=0.2)
+    solution = minimise(costs, matrix[matrix.any(axis=1)], need, integer=True, start=1, limit=Limit.of(0.2))
     assert not solution.optimal
     assert solution.bound < solution.objective <= 300
 
@@ -67,10 +68,13 @@ def test_ctrl_c_stops_the_solver_and_keeps_its_best(monkeypatch):
 
     monkeypatch.setattr(highspy.Highs, "run", run_until_first_solution)
     costs, matrix, need = hard_cover()
+    limit = Limit.of(100)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs start with none
     try:
-        with pytest.raises(SolverInterrupt) as stopped:
-            minimise(costs, matrix[matrix.any(axis=1)], need, integer=True, time_limit=100)
+        solution = minimise(costs, matrix[matrix.any(axis=1)], need, integer=True, limit=limit)
+        with pytest.raises(KeyboardInterrupt):
+            minimise(costs, matrix[matrix.any(axis=1)], need, integer=True)
     finally:
         signal.signal(signal.SIGINT, previous)
-    assert stopped.value.solution.bound < stopped.value.solution.objective < math.inf
+    assert solution.bound < solution.objective < math.inf
+    assert limit.interrupted

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from planner import planning
 from planner.model.node import Node
 from planner.model.site import Candidate
-from planner.planning import make_plan
 from tests.support import small_site
 
 CURRENT = {"battery_mah": 1000, "tx_ma": 30, "rx_ma": 20, "active_ma": 10, "sleep_ma": 0.01}
@@ -40,7 +40,7 @@ def random_site(seed, faults=1, max_hops=4, **network):
 
 
 def designed(site, **options):
-    plan = make_plan(site, **{"effort": 1, "jobs": 1, **options})
+    plan = planning.plan(site, **{"effort": 1, "jobs": 1, **options})
     assert plan.unmet == ()
     return plan
 

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 import shapely
 
+from planner import planning
 from planner.check import check
 from planner.check.design import lifetimes_days, link_loads_kbps
 from planner.check.localization import dsod_m
 from planner.core.errors import InputError
+from planner.core.limit import Limit
 from planner.design.candidate_parts import CandidateParts
 from planner.design.commodities import commodities_of
 from planner.design.figures import Figures
@@ -22,8 +24,6 @@ from planner.model.measured import Measured
 from planner.model.node import Node
 from planner.model.site import Candidate
 from planner.model.terrain import Elevation, Fabric
-from planner.placement.improve import Limit
-from planner.planning import make_plan
 from planner.trade_off import trade_off
 from tests.planner.design.sites import (
     ANTENNA,
@@ -158,7 +158,7 @@ def test_tolls_bound_the_proven_optimum_from_below(tables):
     graph = graph_of(CandidateParts.of(site, site.nodes, places, ["relay", "frugal"]))
 
     assert best.optimal
-    assert 0.5 * least < lagrangian_bound(graph, commodities_of(graph), Limit().after(0)) <= least + 1e-6
+    assert 0.5 * least < lagrangian_bound(graph, commodities_of(graph), Limit.of(0)) <= least + 1e-6
 
 
 def test_the_trade_off_runs_from_cheap_to_frugal():
@@ -198,7 +198,7 @@ def test_stock_and_separation_bind():
     ],
 )
 def test_what_cannot_be_met_is_explained(changes, words):
-    plan = make_plan(relay_site(**changes), effort=1)
+    plan = planning.plan(relay_site(**changes), effort=1)
 
     assert words in plan.unmet[0]
     assert not plan.optimal
@@ -291,4 +291,4 @@ def test_a_seed_and_an_effort_repeat_exactly():
 )
 def test_a_method_that_cannot_do_it_is_refused_by_name(site, method, words):
     with pytest.raises(InputError, match=words):
-        make_plan(site, method=method)
+        planning.plan(site, method=method)

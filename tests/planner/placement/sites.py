@@ -4,8 +4,8 @@ import numpy as np
 import shapely
 from shapely import affinity
 
+from planner import planning
 from planner.model.node import Node
-from planner.planning import make_plan
 from tests.support import CAMERA
 
 HOUSE = shapely.box(40, 20, 60, 40)
@@ -13,7 +13,7 @@ RELAY = {"name": "relay", "radio_m": 45, "cost": 0.2}
 
 
 def quick_plan(site, **options):
-    return make_plan(site, **{"effort": 1, "jobs": 1, **options})
+    return planning.plan(site, **{"effort": 1, "jobs": 1, **options})
 
 
 def camera(**changes):

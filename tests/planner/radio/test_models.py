@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 import shapely
 
+from planner import planning
 from planner.check import check
 from planner.formats.site.load import load_site
 from planner.model.node import Node
 from planner.model.terrain import Elevation, Fabric, Terrain
-from planner.planning import make_plan
 from planner.radio.budget import bit_error_rate
 from planner.radio.links import usable_links
 from planner.radio.prediction import channel_among, rssi_dbm
@@ -193,9 +193,9 @@ def test_the_camera_search_plans_round_what_blocks_radio(model):
         return small_site(settings={"device": [camera], "radio": radio}, **features)
 
     site = site_with({"model": model})
-    plan = make_plan(site, effort=1, jobs=1)
+    plan = planning.plan(site, effort=1, jobs=1)
     lines = shapely.linestrings([[plan.by_id[name].xy for name in link] for link in plan.links])
 
     assert not plan.unmet
     assert not shapely.crosses(lines, site.obstacles[0]).any()
-    assert not check(site, make_plan(site_with({}), effort=1, jobs=1)).holds
+    assert not check(site, planning.plan(site_with({}), effort=1, jobs=1)).holds

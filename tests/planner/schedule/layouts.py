@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import shapely
 
-from planner.given_nodes import schedule_alone
+from planner import planning
 from planner.model.node import Node
 from planner.model.requirement import Target
 from tests.support import small_site
@@ -37,7 +37,7 @@ def scattered(count, seed, schedule, *, targets=0, gateway=False, side_m=100, **
 
 
 def scheduled(site, **options):
-    return schedule_alone(site, **{"effort": 1, **options})
+    return planning.schedule(site, **{"effort": 1, **options})
 
 
 @lru_cache(maxsize=1)

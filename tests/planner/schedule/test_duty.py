@@ -9,6 +9,7 @@ import shapely
 
 from planner.check import check
 from planner.core.errors import CannotBeMetError, InputError
+from planner.core.limit import Limit
 from planner.formats.site.load import load_site
 from planner.model.measured import Measured
 from planner.model.plan import Plan
@@ -240,7 +241,7 @@ def test_with_no_time_left_the_schedule_still_holds(schedule, method):
 def test_a_site_with_no_schedule_is_left_alone():
     plan = Plan((node("a", 50),))
 
-    assert add_schedule(small_site(), plan) == plan
+    assert add_schedule(small_site(), plan, Limit()) == plan
 
 
 def test_duty_500_is_within_its_target_of_the_bound():

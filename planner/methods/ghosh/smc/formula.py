@@ -12,6 +12,7 @@ import shapely
 import z3
 
 from planner.core.compiled import Floats
+from planner.core.limit import Limit
 from planner.methods.ghosh.smc.scene import Convex
 
 _SIDES_PER_QUADRANT = 8
@@ -107,11 +108,11 @@ class Formula:
             self._assert(f"(=> on_{node} {reached[node]})" if node < count else reached[node])
         return heard
 
-    def propose(self, most_sensors: int, seconds: float) -> Callable[[str], bool] | bool:
+    def propose(self, most_sensors: int, limit: Limit) -> Callable[[str], bool] | bool:
         """The value of each Boolean, by name. Otherwise False where there is none, or True if Z3 gave up."""
         self._solver.from_string("".join(self._text))
         self._text.clear()
-        self._solver.set(timeout=int(1000 * min(max(seconds, 0.001), 1e6)))
+        self._solver.set(timeout=int(1000 * min(max(limit.seconds_left, 0.001), 1e6)))
         unused = [z3.Not(self._variable(f"on_{sensor}")()) for sensor in self.sensors[most_sensors:]]
         if (verdict := self._solver.check(*unused)) != z3.sat:
             return bool(verdict == z3.unknown)

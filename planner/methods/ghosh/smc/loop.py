@@ -13,11 +13,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from planner.core.compiled import Floats, Ints
+from planner.core.limit import Limit
 from planner.methods.ghosh.smc.convex import Positions, place
 from planner.methods.ghosh.smc.formula import Formula, inside, link
 from planner.methods.ghosh.smc.scene import Convex, Scene
 from planner.methods.spacing import spaced
-from planner.placement.improve import Limit
 
 MOST_SENSORS = 64
 _SHORT_CELLS_PER_NEW_ONE = 20
@@ -54,7 +54,7 @@ def fewest(
     most = min(most, MOST_SENSORS)
     guess, settled = min(guess, most), True
     while (best := (loop := Loop(task, guess, seed)).solve(guess, last_limit, patience=4)) is None:
-        if guess == most or last_limit.seconds_left <= 0:
+        if guess == most or last_limit.reached:
             return loop.nearest, False
         least, guess = least if loop.gave_up else guess + 1, min(2 * guess, most)
 
@@ -81,11 +81,11 @@ class Loop:
         """Positions of at most that many sensors. Without any, `gave_up` says whether there may be some."""
         self.gave_up = True
         for _ in range(
-            patience * (limit.sweeps * _ROUNDS_PER_EFFORT if limit.sweeps else _ROUNDS_ON_THE_CLOCK)
+            patience * (limit.effort * _ROUNDS_PER_EFFORT if limit.effort else _ROUNDS_ON_THE_CLOCK)
         ):
-            if limit.seconds_left <= 0:
+            if limit.reached:
                 break
-            values = self.formula.propose(most_sensors, limit.seconds_left)
+            values = self.formula.propose(most_sensors, limit)
             if isinstance(values, bool):
                 self.gave_up = values
                 break

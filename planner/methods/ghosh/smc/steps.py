@@ -1,22 +1,23 @@
 """SMC as the steps of the hierarchy: covering a sub-area, and joining pieces of network with relays."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from planner.core.compiled import Bools, Floats, Ints
+from planner.core.limit import Limit
 from planner.cover.problem import pieces_of
 from planner.geometry.outline import in_box, padded
 from planner.geometry.views import who_sees
 from planner.methods.ghosh.grid import Grid
-from planner.methods.ghosh.hierarchy import Answer, SubArea, Synthesis
+from planner.methods.ghosh.hierarchy import Answer, SubArea, Synthesis, synthesise
 from planner.methods.ghosh.smc.loop import SmcProblem, fewest
 from planner.methods.ghosh.smc.scene import Convex, Scene
 from planner.methods.spacing import gap_m
 from planner.placement import mesh
 from planner.placement.demand import CoverageDemand
-from planner.placement.improve import Limit
 from planner.placement.problem import CLEARANCE_M, PlacementProblem
 from planner.placement.spots import Spots, joined, no_spots
 
@@ -29,7 +30,7 @@ _CORNERS = 0.499 * np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
 
 def cover(sub_area: SubArea) -> Answer:
     ground, grid, placed = sub_area.ground, sub_area.grid, sub_area.placed
-    limit = Limit(sweeps=sub_area.effort).after(sub_area.seconds)
+    limit = Limit.of(sub_area.seconds, sub_area.effort)
     kinds = [int(kind) for kind in ground.for_sale if sub_area.counts[kind]]
     if not kinds:
         return Answer(no_spots())
@@ -59,10 +60,10 @@ def connect(
     for a, b in _neighbouring_pairs(layout["xy"], pieces) if kinds else ():
         if pieces[a] == pieces[b]:
             continue
-        if limit.seconds_left <= 0:
+        if limit.reached:
             return Answer(layout[before:], in_time=False)
 
-        brief = limit.after(min(_SECONDS_PER_GAP, limit.seconds_left))
+        brief = limit.part(1, at_most_s=_SECONDS_PER_GAP)
         trial = joined(layout, _bridge(ground, grid, layout, pieces, (a, b), kinds[0], brief, rng))
         fewer = pieces_of(mesh.joined_links(ground, trial), len(trial))
         if fewer[a] == fewer[b]:
@@ -168,3 +169,4 @@ def _as_spots(ground: PlacementProblem, grid: Grid, xy: Floats, kind: int, rng: 
 
 
 SYNTHESIS = Synthesis(cover, connect, viewers, _SUB_AREA_CELLS, most_cells_unsplit=_SUB_AREA_CELLS**2)
+smc_draft = partial(synthesise, SYNTHESIS)

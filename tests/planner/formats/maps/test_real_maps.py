@@ -2,9 +2,9 @@ import pytest
 from pytest import approx
 
 from meshproof.starter.new_site import start_site
+from planner import planning
 from planner.check import check
 from planner.formats.site.load import load_site
-from planner.planning import make_plan
 from planner.settings.map import ReadingSettings
 from tests.support import shared
 
@@ -37,4 +37,4 @@ def test_a_real_map_starts_a_site_of_the_right_size(tmp_path, kind):
     assert obstacles in (None, len(site.obstacles))
     assert (site.settings.radio.model == "terrain") == names[0].startswith("terrain")
     if kind in ("dxf", "rmf"):
-        assert check(site, make_plan(site, method="greedy", jobs=1)).holds
+        assert check(site, planning.plan(site, method="greedy", jobs=1)).holds

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import shapely
 
+from planner import planning
 from planner.check import check
 from planner.core.errors import InputError
 from planner.methods.ghosh import milp
@@ -15,7 +16,6 @@ from planner.model.requirement import Target
 from planner.model.site import Candidate
 from planner.placement.problem import problem_of
 from planner.placement.workers import IN_THIS_PROCESS, Workers, local_workers
-from planner.planning import make_plan
 from tests.planner.placement.sites import HOUSE, RELAY, camera, gateway, quick_plan, random_buildings
 from tests.support import small_site
 
@@ -110,7 +110,7 @@ def test_a_seed_repeats_whatever_the_workers():
 @pytest.mark.parametrize("method", ["milp", "smc", "exact", "spectral"])
 def test_with_no_time_the_repair_makes_the_plan_and_says_so(method):
     site = on_the_grid(coverage=[{"k": 2}])
-    plan = make_plan(site, method=method, time_limit=0.01, jobs=1)
+    plan = planning.plan(site, method=method, time_limit=0.01, jobs=1)
 
     assert check(site, plan).holds
     assert any("ran out" in note for note in plan.notes)

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 import shapely
 
+from planner.core.limit import Limit
 from planner.methods.ghosh.grid import Grid
 from planner.methods.ghosh.smc.convex import place
 from planner.methods.ghosh.smc.formula import Formula
 from planner.methods.ghosh.smc.loop import SmcProblem, fewest
 from planner.methods.ghosh.smc.scene import Convex, Scene, rectangles
-from planner.placement.improve import Limit
 
 BOX = np.zeros(2), np.full(2, 10.0)
 NOBODY = np.empty((0, 2))
@@ -66,11 +66,11 @@ def test_far_pairs_are_ruled_out_with_no_call_to_the_convex_solver():
     formula.connect([], link_range=7)
     for x in (1, 9):
         formula.need(formula.region(disc(x, 5, 1)), 1)
-    assert formula.propose(1, 10) is False
-    assert formula.propose(2, 10)("link_0_1")
+    assert formula.propose(1, Limit.of(10)) is False
+    assert formula.propose(2, Limit.of(10))("link_0_1")
 
     formula.need(formula.region(disc(9.9, 5, 0.2)), 1)
-    assert formula.propose(2, 10) is False
+    assert formula.propose(2, Limit.of(10)) is False
 
 
 @pytest.mark.parametrize(("pillar", "reach", "least"), [(False, 3.6, 1), (False, 3.5, 2), (True, 9, 2)])
@@ -80,7 +80,7 @@ def test_the_search_on_n_ends_at_the_fewest(pillar, reach, least):
     scene = scene_of(occupied, reach)
     need = np.ones(len(scene.cells), int)
     xy, settled = fewest(
-        SmcProblem(scene, need, NOBODY, 0.01), 1, 1, Limit(sweeps=3), Limit(sweeps=3), seed=0
+        SmcProblem(scene, need, NOBODY, 0.01), 1, 1, Limit(effort=3), Limit(effort=3), seed=0
     )
 
     assert settled

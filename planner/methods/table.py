@@ -1,0 +1,33 @@
+"""The ways to place nodes, by the names that `--method` takes. Each imports its solvers only when it runs."""
+
+import pkgutil
+from collections.abc import Sequence
+
+from planner.methods.draft import Draft, limit_before_repair, repaired
+from planner.model.node import Node
+from planner.placement.nodes import aimed_standing
+from planner.placement.problem import problem_of
+from planner.placement.solve import Placement, Placer
+
+OWN_METHODS = ("auto", "greedy")  # both are `planner.placement`
+
+# Each takes a `Placer`, a `PlacementProblem`, the nodes that stand and a `Limit`, and gives a `Draft`.
+PUBLISHED_METHODS = {
+    "milp": "planner.methods.ghosh.milp:milp_draft",
+    "smc": "planner.methods.ghosh.smc.steps:smc_draft",
+    "exact": "planner.methods.ramsden.over_candidates:exact_draft",
+    "spectral": "planner.methods.ramsden.over_candidates:spectral_draft",
+}
+UNIQUE_COVERAGE = "planner.methods.unique:unique_draft"
+
+
+def place_by(solver: str, placer: Placer, installed: Sequence[Node], name: str | None = None) -> Placement:
+    """Run one of the functions above, and repair its draft. With a `name`, a note counts the repair."""
+    ground = problem_of(placer.site, (*placer.site.nodes, *installed))
+    start = aimed_standing(ground, placer.rng)
+
+    draft = Draft(start)
+    if ground.demands:
+        limit = limit_before_repair(placer)
+        draft = pkgutil.resolve_name(solver)(placer, ground, start, limit)
+    return repaired(placer, ground, draft, name)
