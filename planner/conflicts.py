@@ -1,169 +1,266 @@
-"""Radio and design settings that do not fit together, or do not fit the map. Each is refused by name."""
+"""Every combination of requirements, or of a requirement and a method, that is refused.
 
-from collections.abc import Iterator
+What is not supported is refused by name and never dropped. A new refusal is a row of `CONFLICTS`, and a
+feature that lifts one deletes its row. Values that are missing or misspelt are `formats.site.consistency`'s.
+"""
 
-from planner.core.wording import shown, suggestion
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from planner.core.errors import InputError
+from planner.core.wording import shown
+from planner.model.requirement import Target
 from planner.model.site import Site
+from planner.settings.methods import DESIGN_METHODS
 from planner.settings.section import Place
-from planner.settings.site import NO_RANGE_GIVEN_M, Settings
+from planner.settings.site import Settings
 
-Conflicts = Iterator[tuple[Place, str]]
+# When a row is looked at: as the site file is read, once its maps are read too, or as a command starts.
+Moment = Literal["settings", "map", "plan", "schedule", "trade-off"]
+Tables = Literal["coverage", "devices", "routes"]
 
-MOST_GRID_POINTS = 20_000
-_QUALITY_KEYS = ("min_rssi_dbm", "min_snr_db", "max_ber", "measurements", "margin_db")
+_GHOSH, _RAMSDEN = ("milp", "smc"), ("exact", "spectral")
+_PUBLISHED = (*_GHOSH, *_RAMSDEN)
+_ADD_GATEWAY = 'add a point with role "gateway" to the map.'
 
 
-def radio_conflicts(settings: Settings) -> Conflicts:
-    radio = settings.radio
-    asked = [key for key in _QUALITY_KEYS if getattr(radio, key) not in (None, 0)]
-    by_range = radio.model == "disk" or (
-        radio.model == "terrain" and not asked and all(device.tx_dbm is None for device in settings.devices)
+@dataclass(frozen=True)
+class Asked:
+    """What a row may look at. `_worded` says which of it a message can quote."""
+
+    settings: Settings
+    method: str = ""
+    has_gateway: bool = False
+    has_candidates: bool = False
+    targets: Sequence[Target] = ()
+    table: Any = None  # for a row with `each`: the one table of that kind
+
+    @property
+    def design_rule(self) -> str:
+        """The name of the first thing asked that the placement search cannot carry, if any."""
+        return next(iter(self.settings.design_rules), "")
+
+    @property
+    def route_rule(self) -> str:
+        """Likewise for what a schedule cannot keep, since it makes routes of its own for each slot."""
+        if self.settings.route_rules:
+            return self.settings.route_rules[0]
+        return "[localization]" if self.settings.localization else ""
+
+    @property
+    def designs_without_gateway(self) -> bool:
+        """Then only the named routes are made, and anchors are beacons that need no links."""
+        return bool(self.design_rule) and not self.has_gateway
+
+    @property
+    def target_shapes(self) -> set[str]:
+        """Of the targets of one `[coverage]` table."""
+        return {each.shape.geom_type for each in self.targets if each.sensor in (None, self.table.sensor)}
+
+    @property
+    def table_is_anchor(self) -> bool:
+        wanted = self.settings.localization
+        return wanted is not None and self.table.name in (wanted.anchor_devices or [self.table.name])
+
+
+Test = Callable[[Asked], object]
+
+
+@dataclass(frozen=True)
+class Conflict:
+    moments: tuple[Moment, ...]
+    applies: Test
+    message: str
+    place: Place = ()  # the key of the site file to point at; "*" stands for the table's number
+    each: Tables | None = None  # tried once for each table of this kind
+
+
+def _in_settings(place: Place, applies: Test, message: str, each: Tables | None = None) -> Conflict:
+    return Conflict(("settings",), applies, message, place, each)
+
+
+def _needs_gateway(place: Place, name: str, is_asked: Test) -> Conflict:
+    message = f"{name} together with {{design_rule}} needs a gateway; {_ADD_GATEWAY}"
+    return Conflict(("map",), lambda asked: asked.designs_without_gateway and is_asked(asked), message, place)
+
+
+def _unique(applies: Test, message: str) -> Conflict:
+    return Conflict(
+        ("map", "plan"),
+        lambda asked: asked.table.unique and applies(asked),
+        f"unique {message}, or remove unique.",
+        ("coverage", "*", "unique"),
+        each="coverage",
     )
-    for index, device in enumerate(settings.devices):
-        if not by_range and device.tx_dbm is None:
-            needs = f"radio.{asked[0]}" if asked else f'the link budget of the "{radio.model}" model'
-            yield ("device", index), f"{shown(device.name)} has no tx_dbm, which {needs} needs; add it."
-        if not by_range:
-            continue
-
-        hint = "add it." if device.tx_dbm is None else 'add it, or set [radio] model = "log-distance".'
-        if device.radio_m == NO_RANGE_GIVEN_M:
-            yield ("device", index), f"device.radio_m is missing; {hint}"
-        for number, level in enumerate(device.levels):
-            if level.radio_m == NO_RANGE_GIVEN_M:
-                yield ("device", index, "level", number), f"device.level.radio_m is missing; {hint}"
 
 
-def design_conflicts(settings: Settings) -> Conflicts:
-    yield from _unsupported(settings)
-    yield from _missing_figures(settings)
-    yield from _localization(settings)
+def _method(methods: Sequence[str], applies: Test, message: str) -> Conflict:
+    return Conflict(("plan",), lambda asked: asked.method in methods and applies(asked), message)
 
 
-def design_conflicts_with_map(site: Site) -> Conflicts:
-    yield from _named_routes(site)
-    yield from _without_gateway(site)
-    yield from _materials(site)
-
-    if wanted := site.settings.localization:
-        if not (site.test_points or wanted.spacing_m):
-            yield ("localization",), 'there are no test points; set spacing_m, or draw "test_point" points.'
-        elif wanted.spacing_m and site.area.envelope.area > MOST_GRID_POINTS * wanted.spacing_m**2:
-            message = f"spacing_m gives more than {MOST_GRID_POINTS:,} test points; raise it."
-            yield ("localization", "spacing_m"), message
-
-    if site.settings.radio.measurements:
-        from planner.radio.measurements import measurements_of  # slow to import
-
-        measurements_of(site)  # for its errors, which name the lines of its own file
+def _cannot_plan(methods: Sequence[str], requirement: str, is_asked: Test) -> Conflict:
+    """Where the design stage does all the work, no placement method runs, so none is refused for this."""
+    return _method(
+        methods,
+        lambda asked: is_asked(asked) and (asked.settings.coverage or not asked.design_rule),
+        f'the method "{{method}}" cannot plan for {requirement}; use --method auto.',
+    )
 
 
-def _unsupported(settings: Settings) -> Conflicts:
-    """A schedule makes routes of its own for each slot, and a budget is spent before any design."""
-    per_slot = (*settings.route_rules, *["[localization]"] * bool(settings.localization))
-    for place, name, is_asked, rules in (
-        (("schedule",), "[schedule]", settings.schedule, per_slot),
-        (("tdma",), "[tdma]", settings.tdma and settings.localization, ("[localization]",)),
-        (("placement", "budget"), "budget", settings.placement.budget, settings.design_rules),
-    ):
-        if is_asked and rules:
-            yield place, f"{name} together with {rules[0]} is not supported; remove one of them."
+CONFLICTS = (
+    # Requirements that do not combine.
+    _in_settings(
+        ("schedule",),
+        lambda asked: asked.settings.schedule and asked.route_rule,
+        "[schedule] together with {route_rule} is not supported; remove one of them.",
+    ),
+    _in_settings(
+        ("tdma",),
+        lambda asked: asked.settings.tdma and asked.settings.localization,
+        "[tdma] together with [localization] is not supported; remove one of them.",
+    ),
+    _in_settings(
+        ("placement", "budget"),
+        lambda asked: asked.settings.placement.budget and asked.design_rule,
+        "budget together with {design_rule} is not supported; remove one of them.",
+    ),
+    _in_settings(
+        ("device", "*", "current"),
+        lambda asked: asked.table.current and asked.table.energy,
+        "[device.current] together with [device.energy] is not supported; keep one of them.",
+        each="devices",
+    ),
+    _in_settings(
+        ("localization", "anchor_devices"),
+        lambda asked: asked.table.antenna and asked.table_is_anchor,
+        "an anchor with [device.antenna] is not supported; list anchor_devices without {name}.",
+        each="devices",
+    ),
+    Conflict(
+        ("settings", "plan"),
+        lambda asked: (
+            asked.table.min_hops > 1 and asked.table.replicas > 1 and asked.table.disjoint == "link"
+        ),
+        'route: min_hops with disjoint = "link" is not supported; use disjoint = "node".',
+        ("route", "*"),
+        each="routes",
+    ),
+    # Requirements that need a gateway.
+    Conflict(
+        ("map",),
+        lambda asked: (
+            asked.designs_without_gateway and not (asked.settings.routes or asked.settings.localization)
+        ),
+        "{design_rule} needs a gateway or a [[route]]; " + _ADD_GATEWAY,
+        ("map",),
+    ),
+    _needs_gateway(("coverage", 0), "[coverage]", lambda asked: asked.settings.coverage),
+    _needs_gateway(("network", "faults"), "faults", lambda asked: asked.settings.network.faults),
+    _needs_gateway(("schedule",), "[schedule]", lambda asked: asked.settings.schedule),
+    Conflict(
+        ("map",),
+        lambda asked: asked.settings.network.max_hops and not asked.has_gateway,
+        "max_hops counts hops to a gateway, and the map has none; "
+        'add a point with role "gateway" to the map, or remove max_hops.',
+        ("network", "max_hops"),
+    ),
+    # Unique coverage.
+    _unique(
+        lambda asked: not asked.target_shapes, 'needs point targets; add points with role "target" to the map'
+    ),
+    _unique(
+        lambda asked: asked.target_shapes - {"Point"},
+        "tells points apart, not polygons; draw each target as a point",
+    ),
+    _unique(lambda asked: asked.table.fraction < 1, "needs every target seen; set fraction = 1"),
+    _unique(
+        lambda asked: asked.settings.placement.budget, "is not kept under a budget; remove [placement] budget"
+    ),
+    _unique(lambda asked: asked.settings.schedule, "is not kept while sensors sleep; remove [schedule]"),
+    # The design methods.
+    _method(
+        DESIGN_METHODS,
+        lambda asked: not (asked.has_gateway or asked.settings.routes),
+        "the method {method} chooses routes, and the site has no gateway and no [[route]]; use auto.",
+    ),
+    _method(
+        DESIGN_METHODS,
+        lambda asked: asked.settings.placement.budget,
+        "the method {method} together with a budget is not supported; use auto.",
+    ),
+    # The published placement methods.
+    _method(
+        _PUBLISHED,
+        lambda asked: asked.design_rule and not asked.settings.coverage,
+        "the method {method} places sensors, and cannot meet {design_rule}; use auto.",
+    ),
+    _cannot_plan(_PUBLISHED, "relays alone, with no [coverage]", lambda asked: not asked.settings.coverage),
+    _cannot_plan(_PUBLISHED, "[placement] budget", lambda asked: asked.settings.placement.budget),
+    _cannot_plan(
+        _PUBLISHED,
+        "a device's fov_deg under 360",
+        lambda asked: any(device.sense_m and device.fov_deg < 360 for device in asked.settings.devices),
+    ),
+    _cannot_plan(
+        _RAMSDEN,
+        "[coverage] fraction under 1",
+        lambda asked: any(table.fraction < 1 for table in asked.settings.coverage),
+    ),
+    _cannot_plan(
+        _GHOSH, "[coverage] unique", lambda asked: any(table.unique for table in asked.settings.coverage)
+    ),
+    _cannot_plan(
+        _GHOSH,
+        "[network] faults",  # routes that share no link are left to the design stage
+        lambda asked: asked.settings.network.faults and asked.settings.network.disjoint == "node",
+    ),
+    _cannot_plan((*_GHOSH, "spectral"), "[network] max_hops", lambda asked: asked.settings.network.max_hops),
+    _cannot_plan(("smc",), "the map's candidate points", lambda asked: asked.has_candidates),
+    # The other commands.
+    Conflict(
+        ("schedule",),
+        lambda asked: asked.method == "palopoli" and _needs_one_piece(asked.settings),
+        'the method "palopoli" needs [schedule] goal = "coverage" and connected = false, '
+        'since its parts are solved apart; use "auto" or "exact".',
+    ),
+    Conflict(
+        ("trade-off",),
+        lambda asked: asked.settings.placement.budget,
+        "a trade-off together with a budget is not supported; remove budget.",
+    ),
+)
 
 
-def _missing_figures(settings: Settings) -> Conflicts:
-    if not any(device.current for device in settings.devices):
-        fix = "needs a device with a [device.current] table; add one, or remove it."
-        if settings.network.min_lifetime_days:
-            yield ("network", "min_lifetime_days"), f"min_lifetime_days {fix}"
-        if settings.objective.energy:
-            yield ("objective", "energy"), f"objective.energy {fix}"
-    if settings.network.capacity_kbps and not any(device.rate_kbps for device in settings.devices):
-        yield ("network", "capacity_kbps"), "capacity_kbps needs a device with a rate_kbps; give one."
-
-    for index, device in enumerate(settings.devices):
-        if device.current and device.energy:
-            message = "[device.current] together with [device.energy] is not supported; keep one of them."
-            yield ("device", index, "current"), message
+def _needs_one_piece(settings: Settings) -> bool:
+    return settings.schedule is not None and (
+        settings.schedule.goal == "lifetime" or settings.schedule.connected
+    )
 
 
-def _localization(settings: Settings) -> Conflicts:
-    wanted = settings.localization
-    if wanted is None:
-        if settings.objective.dsod:
-            yield ("objective", "dsod"), "objective.dsod needs a [localization] table; add one, or remove it."
-        return
-
-    if settings.has_link_budget and wanted.min_rssi_dbm is None:
-        yield ("localization",), "localization.min_rssi_dbm is missing; add it, such as -80."
-    if not settings.has_link_budget and wanted.min_rssi_dbm is not None:
-        message = "min_rssi_dbm needs a [radio] model and each device's tx_dbm; add them, or remove it."
-        yield ("localization", "min_rssi_dbm"), message
-
-    devices = {device.name: device for device in settings.devices}
-    for name in wanted.anchor_devices or devices:
-        if name not in devices:
-            yield (
-                ("localization", "anchor_devices"),
-                f"there is no device {shown(name)}; {suggestion(name, devices)}",
-            )
-        elif devices[name].antenna:
-            fix = f"list anchor_devices without {shown(name)}"
-            message = f"an anchor with [device.antenna] is not supported; {fix}."
-            yield ("localization", "anchor_devices"), message
+def asked_by(site: Site, method: str = "") -> Asked:
+    has_gateway = any(node.gateway for node in site.nodes)
+    return Asked(site.settings, method, has_gateway, bool(site.candidates), site.targets)
 
 
-def _named_routes(site: Site) -> Conflicts:
-    ids, gateways = [node.id for node in site.nodes], [node.id for node in site.nodes if node.gateway]
-    for index, route in enumerate(site.settings.routes):
-        for key, name in (("from", route.source), *(("to", end) for end in route.to)):
-            if name not in ids:
-                fix = suggestion(name, ids) if ids else 'draw it as a point with role "node".'
-                yield ("route", index, key), f"the map has no node {shown(name)}; {fix}"
-        if not route.to and (not gateways or route.source in gateways):
-            why = "starts at a gateway" if gateways else "has no gateway to go to"
-            yield ("route", index), f"this route {why}; name its end with `to`."
+def conflicts_at(moment: Moment, asked: Asked) -> Iterator[tuple[Place, str]]:
+    """The place in the site file, and the message, of each row that applies."""
+    for conflict in (row for row in CONFLICTS if moment in row.moments):
+        tables = getattr(asked.settings, conflict.each) if conflict.each else [None]
+        for number, table in enumerate(tables):
+            if conflict.applies(replace(asked, table=table)):
+                place = tuple(number if part == "*" else part for part in conflict.place)
+                yield place, _worded(conflict.message, asked, table)
 
 
-def _without_gateway(site: Site) -> Conflicts:
-    """Then only the named routes are made, and anchors are beacons that need no links."""
-    settings = site.settings
-    if not settings.design_rules or any(node.gateway for node in site.nodes):
-        return
-
-    fix = 'add a point with role "gateway" to the map.'
-    if not (settings.routes or settings.localization):
-        yield ("map",), f"{settings.design_rules[0]} needs a gateway or a [[route]]; {fix}"
-    for place, name, is_asked in (
-        (("coverage", 0), "[coverage]", settings.coverage),
-        (("network", "faults"), "faults", settings.network.faults),
-        (("schedule",), "[schedule]", settings.schedule),
-    ):
-        if is_asked:
-            yield place, f"{name} together with {settings.design_rules[0]} needs a gateway; {fix}"
+def refuse_conflicts(moment: Moment, site: Site, method: str = "") -> None:
+    """Raise an `InputError` that names every conflict."""
+    if problems := [f"{site.path}: {message}" for _, message in conflicts_at(moment, asked_by(site, method))]:
+        raise InputError(*problems)
 
 
-def _materials(site: Site) -> Conflicts:
-    known = site.settings.radio.wall_losses_db
-    named = {fabric.material for fabric in (*site.obstacle_fabrics, *site.wall_fabrics) if fabric.material}
-    for name in sorted(named - known.keys()) if site.settings.radio.model == "multi-wall" else ():
-        message = f"the map has walls of {shown(name)}, whose loss is not known; add it to [radio.materials]."
-        yield ("radio",), message
-
-
-def unique_conflicts(site: Site) -> Conflicts:
-    settings = site.settings
-    for index, coverage in enumerate(settings.coverage):
-        if not coverage.unique:
-            continue
-
-        shapes = {each.shape.geom_type for each in site.targets if each.sensor in (None, coverage.sensor)}
-        conflicts = {
-            'needs point targets; add points with role "target" to the map': not shapes,
-            "tells points apart, not polygons; draw each target as a point": bool(shapes - {"Point"}),
-            "needs every target seen; set fraction = 1": coverage.fraction < 1,
-            "is not kept under a budget; remove [placement] budget": settings.placement.budget is not None,
-            "is not kept while sensors sleep; remove [schedule]": settings.schedule is not None,
-        }
-        for message, applies in conflicts.items():
-            if applies:
-                yield ("coverage", index, "unique"), f"unique {message}, or remove unique."
+def _worded(message: str, asked: Asked, table: object) -> str:
+    name = shown(getattr(table, "name", ""))
+    return message.format(
+        method=asked.method, design_rule=asked.design_rule, route_rule=asked.route_rule, name=name
+    )

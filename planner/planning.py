@@ -11,13 +11,12 @@ from planner import given_nodes
 from planner.check import check
 from planner.check.coverage import check_coverage
 from planner.check.schedule.whole import timetable_problems
-from planner.conflicts import unique_conflicts
+from planner.conflicts import refuse_conflicts
 from planner.core.compiled import saying_if_compiling
 from planner.core.errors import CannotBeMetError, InputError
 from planner.core.limit import Limit
 from planner.core.progress import Progress, quiet
-from planner.design.scope import DESIGN_METHODS, for_placement, needs_design
-from planner.methods.refusals import refuse_unsupported
+from planner.design.scope import for_placement, needs_design
 from planner.methods.table import OWN_METHODS, PUBLISHED_METHODS, UNIQUE_COVERAGE, place_by
 from planner.model.cost import total_cost
 from planner.model.node import Node
@@ -31,6 +30,7 @@ from planner.placement.tolerance import with_wider_tolerances
 from planner.placement.workers import Workers, local_workers
 from planner.routing.routes import find_routes
 from planner.schedule.scheduling import add_schedule
+from planner.settings.methods import DESIGN_METHODS
 from planner.time_shares import StageLimits, for_schedule_alone, share_time
 
 METHODS = (*OWN_METHODS, *PUBLISHED_METHODS, *DESIGN_METHODS)
@@ -76,6 +76,7 @@ def plan(
     installed = [replace(node, installed=True) for node in installed]
     request = _Request(method, seed, jobs, workers, installed, reserved_ids, progress)
     _refuse_bad_request(site, request, time_limit, effort)
+    refuse_conflicts("plan", site, method)
     is_designed = needs_design(site, method, is_replan=bool(installed))
 
     with saying_if_compiling(progress) as compiling:
@@ -180,10 +181,6 @@ def _place(site: Site, request: _Request, limits: StageLimits) -> Placement:
             request.progress,
             searches=method != "greedy",
         )
-        if method in PUBLISHED_METHODS or wants_unique(site):
-            refuse_unsupported(site, method)
-            if conflicts := [f"{site.path}: {message}" for _, message in unique_conflicts(site)]:
-                raise InputError(*conflicts)
         if method in PUBLISHED_METHODS:
             return place_by(PUBLISHED_METHODS[method], placer, request.installed, name=method)
         if wants_unique(site):

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from planner import planning
+from planner.conflicts import refuse_conflicts
 from planner.core.errors import CannotBeMetError, InputError
 from planner.core.limit import Limit
 from planner.core.progress import Progress, quiet
@@ -28,13 +29,12 @@ class Point:
 
 
 def what_to_trade(site: Site, asked: Against | None) -> Against:
+    refuse_conflicts("trade-off", site)
     settings = site.settings
     has: dict[Against, bool] = {
         "energy": any(device.current for device in settings.devices) and not settings.schedule,
         "dsod": settings.localization is not None,
     }
-    if settings.placement.budget:
-        raise InputError(f"{site.path}: a trade-off together with a budget is not supported; remove budget.")
     if found := [name for name in has if has[name] and asked in (None, name)]:
         return found[0]
     raise InputError(

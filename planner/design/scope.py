@@ -2,24 +2,13 @@
 
 from dataclasses import replace
 
-from planner.core.errors import InputError
 from planner.model.site import Site
 from planner.settings.design import ObjectiveSettings
-
-DESIGN_METHODS = ("yen", "flow", "pb-sat")
-_OWN_METHODS = ("auto", "greedy", *DESIGN_METHODS)
+from planner.settings.methods import DESIGN_METHODS
 
 
 def needs_design(site: Site, method: str, is_replan: bool) -> bool:
-    """Raises InputError for a method that cannot do what the site asks."""
     settings, has_gateway = site.settings, any(node.gateway for node in site.nodes)
-    start = f"{site.path}: the method {method}"
-    if method in DESIGN_METHODS and not (has_gateway or settings.routes):
-        raise InputError(f"{start} chooses routes, and the site has no gateway and no [[route]]; use auto.")
-    if method in DESIGN_METHODS and settings.placement.budget:
-        raise InputError(f"{start} together with a budget is not supported; use auto.")
-    if method not in _OWN_METHODS and settings.design_rules and not settings.coverage:
-        raise InputError(f"{start} places sensors, and cannot meet {settings.design_rules[0]}; use auto.")
 
     # Among parts with link budgets, on the map's candidates, the design search is the stronger of the two.
     sizes_parts = settings.has_link_budget and has_gateway and bool(site.candidates) and method == "auto"

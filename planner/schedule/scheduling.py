@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from itertools import pairwise
 
+from planner.conflicts import refuse_conflicts
 from planner.core.errors import CannotBeMetError, InputError
 from planner.core.limit import Limit
 from planner.core.progress import Progress, quiet
@@ -36,7 +37,10 @@ def add_schedule(
     the nodes allow no schedule.
     """
     site, settings = site.with_measured(plan.measured or site.measured), site.settings.schedule
-    _refuse_unsupported(site, method)
+    if method not in METHODS:
+        raise InputError(f'There is no schedule method "{method}"; use one of {", ".join(METHODS)}.')
+    refuse_conflicts("schedule", site, method)
+
     plan = _always_on(plan)
     if not plan.nodes:
         return plan
@@ -60,17 +64,6 @@ def add_schedule(
         if settings is not None and settings.connected:
             _refuse_short_slots(settings, plan)
     return plan
-
-
-def _refuse_unsupported(site: Site, method: str) -> None:
-    settings = site.settings.schedule
-    if method not in METHODS:
-        raise InputError(f'There is no schedule method "{method}"; use one of {", ".join(METHODS)}.')
-    if method == "palopoli" and settings and (settings.goal == "lifetime" or settings.connected):
-        raise InputError(
-            f'{site.path}: the method "palopoli" needs [schedule] goal = "coverage" and connected = false, '
-            'since its parts are solved apart; use "auto" or "exact".'
-        )
 
 
 def _always_on(plan: Plan) -> Plan:

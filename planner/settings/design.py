@@ -32,8 +32,6 @@ class RouteSettings(Section):
             raise ValueError("from and to name the same node; change one")
         if self.min_hops > (self.max_hops or 1):
             raise ValueError(f"min_hops = {self.min_hops} needs a max_hops at least as large; give one")
-        if self.min_hops > 1 and self.replicas > 1 and self.disjoint == "link":
-            raise ValueError('min_hops with disjoint = "link" is not supported; use disjoint = "node"')
         return self
 
 

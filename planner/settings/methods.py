@@ -4,6 +4,8 @@ from pydantic import Field
 
 from planner.settings.section import Section
 
+DESIGN_METHODS = ("yen", "flow", "pb-sat")  # the names under `--method` that run in the design stage
+
 
 class MethodSettings(Section):
     cell_m: float | None = Field(None, gt=0)  # None is a sixth of the shortest sensing range

@@ -8,7 +8,7 @@ from planner.core.text import beside
 from planner.core.wording import capped
 from planner.formats.maps.reading import read_maps
 from planner.formats.site.build import build_site
-from planner.formats.site.consistency import conflicts_in, conflicts_with_map
+from planner.formats.site.consistency import problems_in, problems_with_map
 from planner.formats.site.site_file import SiteFile
 from planner.model.site import Site
 from planner.settings.map import MapSettings
@@ -26,9 +26,9 @@ def load_site(path: str | os.PathLike[str] = "site.toml") -> Site:
     except InputError as error:
         raise InputError(*warnings, *error.problems) from None  # a wrong encoding may be the cause
 
-    conflicts = list(conflicts_in(file.settings, file.faulty_tables))
-    problems = [*file.problems, *(f"{file.at(place)}: {message}" for place, message in conflicts)]
-    if "map" in file.faulty_tables or any(place[0] == "map" for place, _ in conflicts):
+    misfits = list(problems_in(file.settings, file.faulty_tables))
+    problems = [*file.problems, *(f"{file.at(place)}: {message}" for place, message in misfits)]
+    if "map" in file.faulty_tables or any(place[0] == "map" for place, _ in misfits):
         raise InputError(*capped(problems))
 
     try:
@@ -37,7 +37,7 @@ def load_site(path: str | os.PathLike[str] = "site.toml") -> Site:
     except InputError as error:
         raise InputError(*capped([*problems, *error.problems])) from None
 
-    problems += [f"{file.at(place)}: {message}" for place, message in conflicts_with_map(site)]
+    problems += [f"{file.at(place)}: {message}" for place, message in problems_with_map(site)]
     if problems:
         raise InputError(*capped(problems))
     return site

@@ -32,6 +32,10 @@ ANCHORS = "[localization]\nspacing_m = 10\n"
         ("[[route]]\nfrom = 'door'\nto = ['base', 'door']", "the same node"),
         ("[[route]]\nfrom = 'base'", "starts at a gateway"),
         ("[[route]]\nfrom = 'door'\nmin_hops = 2", "needs a max_hops"),
+        (
+            "[[route]]\nfrom = 'door'\nmin_hops = 2\nmax_hops = 3\nreplicas = 2\ndisjoint = 'link'",
+            "min_hops with",
+        ),
         ("[[route]]\nfrom = 'door'\n[schedule]", "[schedule] together with [[route]] is not supported"),
         ("[device.antenna]\n[placement]\nbudget = 9", "budget together with [device.antenna]"),
         ("[network]\nmin_lifetime_days = 9", "needs a device with a [device.current]"),
