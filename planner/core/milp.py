@@ -1,5 +1,6 @@
-"""Linear and mixed-integer programs, solved by HiGHS."""
+"""Integer and linear programs for HiGHS. `Program` builds one, and `minimise` takes a matrix."""
 
+import copy
 import math
 import threading
 from dataclasses import dataclass
@@ -13,6 +14,9 @@ from scipy import sparse
 from planner.core.limit import Limit
 
 WAKE_EVERY_S = 0.1
+
+Term = tuple[ArrayLike, ArrayLike, ArrayLike]  # rows, columns and coefficients, which broadcast together
+Options = dict[str, bool | int | float | str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,83 @@ class Solution:
         return self.bound == math.inf
 
 
+class Program:
+    """A program to minimise, built a block of columns or rows at a time. Columns are 0 or 1 by default."""
+
+    def __init__(self) -> None:
+        self.costs, self.lower, self.upper = np.empty(0), np.empty(0), np.empty(0)
+        self.integer = np.empty(0, bool)
+        self.height = 0
+        self._entries: list[tuple[NDArray[Any], ...]] = [(np.empty(0), np.empty(0), np.empty(0))]
+        self._row_limits = [np.empty((0, 2))]
+
+    @property
+    def width(self) -> int:
+        return len(self.costs)
+
+    def columns(
+        self, costs: ArrayLike, *, lower: ArrayLike = 0, upper: ArrayLike = 1, integer: ArrayLike = True
+    ) -> NDArray[np.int64]:
+        """Add a column for each cost, and return their numbers."""
+        first, count = self.width, np.size(costs)
+        self.costs = np.append(self.costs, costs)
+        self.lower = np.append(self.lower, _each(lower, count))
+        self.upper = np.append(self.upper, _each(upper, count))
+        self.integer = np.append(self.integer, _each(integer, count) > 0)
+        return np.arange(first, self.width)
+
+    def rows(
+        self, count: int, *terms: Term, least: ArrayLike = -math.inf, most: ArrayLike = math.inf
+    ) -> None:
+        """Add `count` rows, which the terms number from 0. Terms at the same row and column add up."""
+        for rows, columns, values in terms:
+            entries = np.broadcast_arrays(np.add(rows, self.height), np.asarray(columns), np.asarray(values))
+            self._entries.append(tuple(each.ravel() for each in entries))
+        self._row_limits.append(np.column_stack([_each(least, count), _each(most, count)]))
+        self.height += count
+
+    def rows_by_label(self, *terms: Term, least: float = -math.inf, most: float = math.inf) -> None:
+        """Like `rows`, but the terms name their rows by any numbers. Each distinct one gets a row."""
+        labels = np.unique(np.concatenate([np.ravel(term[0]) for term in terms]))
+        numbered = [
+            (np.searchsorted(labels, np.asarray(rows)), columns, values) for rows, columns, values in terms
+        ]
+        self.rows(len(labels), *numbered, least=least, most=most)
+
+    def rows_of(self, matrix: Any, *, least: ArrayLike = -math.inf, most: ArrayLike = math.inf) -> None:
+        """Add the rows of a sparse matrix, whose columns are the program's first."""
+        entries = sparse.coo_array(matrix)
+        self.rows(matrix.shape[0], (entries.row, entries.col, entries.data), least=least, most=most)
+
+    def copy(self) -> "Program":
+        """One to which rows can be added without changing this."""
+        twin = copy.copy(self)
+        twin._entries, twin._row_limits = list(self._entries), list(self._row_limits)
+        return twin
+
+    def assembled(self) -> tuple[sparse.csr_array, NDArray[np.float64], NDArray[np.float64]]:
+        """The matrix, and the least and the most of each row."""
+        rows, columns, values = (np.concatenate(each) for each in zip(*self._entries, strict=True))
+        places = rows.astype(np.int32), columns.astype(np.int32)
+        matrix = sparse.csr_array((values, places), shape=(self.height, self.width))
+        matrix.eliminate_zeros()
+        least, most = np.vstack(self._row_limits).T
+        return matrix, least, most
+
+    def solve(self, limit: Limit, start: ArrayLike | None = None, options: Options | None = None) -> Solution:
+        """The arguments are as for `minimise`."""
+        return minimise(
+            self.costs,
+            *self.assembled(),
+            lower=self.lower,
+            upper=self.upper,
+            integer=self.integer,
+            start=start,
+            limit=limit,
+            options=options,
+        )
+
+
 def minimise(
     costs: ArrayLike,
     matrix: Any,
@@ -39,7 +120,7 @@ def minimise(
     integer: ArrayLike = False,
     start: ArrayLike | None = None,
     limit: Limit | None = None,
-    options: dict[str, bool | int | float | str] | None = None,
+    options: Options | None = None,
 ) -> Solution:
     """The least `costs @ x` with `row_lower <= matrix @ x <= row_upper` and `lower <= x <= upper`.
 

@@ -1,32 +1,71 @@
-"""Rows that every connected choice obeys, found where a choice is not connected enough."""
+"""Connectivity cuts: rows that every connected choice obeys, found where a choice is not connected enough.
+
+They are the node-separator inequalities. If nodes on both sides of a separator are chosen, so is a node of
+the separator. Placement's exact methods and the schedules' both add them lazily, between solves.
+"""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 import scipy.sparse
 
 from planner.core.compiled import Bools, Ints
+from planner.core.milp import Program
 from planner.cover.problem import UNLIMITED, CandidateSet, Cover, entries_of
 from planner.routing.network import Network
-
-Cut = tuple[dict[int, float], float]  # coefficients by column, and the least that they may add up to
 
 _MOST_TRIED_ONE_BY_ONE = 300
 
 
-def as_matrix(cuts: list[Cut], width: int) -> scipy.sparse.csr_array:
-    rows = [row for row, (terms, _) in enumerate(cuts) for _ in terms]
-    columns = [column for terms, _ in cuts for column in terms]
-    values = [value for terms, _ in cuts for value in terms.values()]
-    return scipy.sparse.csr_array((values, (rows, columns)), shape=(len(cuts), width), dtype=float)
+class Cut(NamedTuple):
+    """If all of the first columns are chosen, so are `least` of the second."""
+
+    if_all: tuple[int, ...]
+    then_some: tuple[int, ...]
+    least: int = 1
 
 
-def supply_rules(choices: CandidateSet) -> list[Cut]:
+def members(chosen: Bools) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(chosen).tolist())
+
+
+def add_cuts(program: Program, cuts: Sequence[Cut], first_column: int = 0) -> None:
+    """Each is the row: sum(then_some) - least * sum(if_all) >= least * (1 - len(if_all))."""
+    counts = np.array([cut.least for cut in cuts])
+    if_rows, if_columns = _entries([cut.if_all for cut in cuts])
+    then_rows, then_columns = _entries([cut.then_some for cut in cuts])
+    program.rows(
+        len(cuts),
+        (then_rows, first_column + then_columns, 1),
+        (if_rows, first_column + if_columns, -counts[if_rows]),
+        least=[cut.least * (1 - len(cut.if_all)) for cut in cuts],
+    )
+
+
+def _entries(columns_by_row: list[tuple[int, ...]]) -> tuple[Ints, Ints]:
+    lengths = np.array([len(columns) for columns in columns_by_row], np.int64)
+    return np.repeat(np.arange(len(lengths)), lengths), np.fromiter(chain(*columns_by_row), np.int64)
+
+
+def add_supply_rules(program: Program, choices: CandidateSet) -> None:
     """Clashes, among them two power levels at one place, and stocks."""
-    rules: list[Cut] = [({int(a): -1, int(b): -1}, -1) for a, b in choices.clashes]
+    add_cuts(program, [Cut((a, b), ()) for a, b in choices.clashes.tolist()])
     for group in np.flatnonzero(choices.stock < UNLIMITED):
-        members = np.flatnonzero(choices.group == group).tolist()
-        rules.append((dict.fromkeys(members, -1), -float(choices.stock[group])))
-    return rules
+        program.rows(1, (0, np.flatnonzero(choices.group == group), -1), least=-choices.stock[group])
+
+
+def separator_between(links: scipy.sparse.csr_array, piece: Bools, beyond: int) -> tuple[Bools, Bools]:
+    """A minimal set of nodes whose loss parts `piece` from the node `beyond`; and that node's side of it."""
+    around = (links @ piece > 0) & ~piece
+    outside = np.flatnonzero(~around)
+    side = np.full(len(piece), -1)
+    side[outside] = scipy.sparse.csgraph.connected_components(links[outside][:, outside], directed=False)[1]
+
+    far_side = side == side[beyond]
+    return around & (links @ far_side > 0), far_side
 
 
 def neighbour_rules(cover: Cover, choices: CandidateSet, degree: int) -> list[Cut]:
@@ -34,10 +73,11 @@ def neighbour_rules(cover: Cover, choices: CandidateSet, degree: int) -> list[Cu
     cover = cover.rows(cover.need > 0)
     alone = (cover.matrix.sum(axis=0) == len(cover.need)) & (cover.need.max(initial=1) == 1)
     alone &= choices.locked.sum() == choices.locked
-    rules: list[Cut] = []
-    for column in np.flatnonzero(~alone):
+
+    rules = []
+    for column in members(~alone):
         heard = entries_of(choices.link_matrix, np.array([column]))[0].tolist()
-        rules.append(({**dict.fromkeys(heard, 1), int(column): -degree}, 0))
+        rules.append(Cut((column,), tuple(heard), degree))
     return rules
 
 
@@ -45,7 +85,7 @@ def size_rules(cover: Cover, network: Network | None, size: int) -> list[Cut]:
     """Where a few nodes that all hear each other do not count as bearing the faults, there must be more."""
     if network is None or not (network.demand.too_few(1) and cover.need.any()):
         return []
-    return [(dict.fromkeys(range(size), 1.0), network.demand.routes + 1.0)]
+    return [Cut((), tuple(range(size)), network.demand.routes + 1)]
 
 
 def piece_cuts(cover: Cover, choices: CandidateSet, chosen: Bools, crossings: int) -> list[Cut]:
@@ -68,24 +108,16 @@ def piece_cuts(cover: Cover, choices: CandidateSet, chosen: Bools, crossings: in
 
 
 def _cut_between(cover: Cover, choices: CandidateSet, piece: Ints, other: Ints, crossings: int) -> Cut:
-    links = choices.link_matrix
-    around = np.zeros(len(choices), bool)
-    around[entries_of(links, piece)[0]] = True
-    around[piece] = False
-
-    outside = np.flatnonzero(~around)
-    side = np.full(len(choices), -1)
-    side[outside] = scipy.sparse.csgraph.connected_components(links[outside][:, outside], directed=False)[1]
-    far = side == side[other[0]]
-    separator = around & (links @ far)
+    in_piece = np.isin(np.arange(len(choices)), piece)
+    separator, far_side = separator_between(choices.link_matrix, in_piece, int(other[0]))
 
     # A side that some row, or a locked column, cannot do without is in use whatever is chosen.
-    terms, least = dict.fromkeys(np.flatnonzero(separator).tolist(), 1.0), float(crossings)
-    for inside, member in ((far, other[0]), (~far & ~separator, piece[0])):
-        elsewhere = ~inside if crossings > 1 else ~inside & ~separator
-        if not (choices.locked[inside].any() or (cover.counts(elsewhere) < cover.need).any()):
-            terms[int(member)], least = -float(crossings), least - crossings
-    return terms, least
+    conditions = []
+    for side, member in ((far_side, other[0]), (~far_side & ~separator, piece[0])):
+        elsewhere = ~side if crossings > 1 else ~side & ~separator
+        if not (choices.locked[side].any() or (cover.counts(elsewhere) < cover.need).any()):
+            conditions.append(int(member))
+    return Cut(tuple(conditions), members(separator), crossings)
 
 
 def route_cuts(network: Network, chosen: Bools, rng: np.random.Generator) -> list[Cut]:
@@ -97,5 +129,5 @@ def route_cuts(network: Network, chosen: Bools, rng: np.random.Generator) -> lis
         for batch in np.array_split(others, max(min(len(others), _MOST_TRIED_ONE_BY_ONE), 1)):
             useless[batch] = True
             useless[batch] = node in network.stranded(useless)
-        cuts.append(({**dict.fromkeys(np.flatnonzero(~useless).tolist(), 1.0), int(node): -1.0}, 0.0))
+        cuts.append(Cut((int(node),), members(~useless)))
     return cuts

@@ -3,24 +3,23 @@
 This is the loop of Ramsden's chapter 3.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
 
 from planner.core.compiled import Bools
 from planner.core.limit import Limit
-from planner.core.milp import Solution, minimise
+from planner.core.milp import Options, Program, Solution
 from planner.cover.bound import rounded_up
 from planner.cover.cuts import (
     Cut,
-    as_matrix,
+    add_cuts,
+    add_supply_rules,
+    members,
     neighbour_rules,
     piece_cuts,
     route_cuts,
     size_rules,
-    supply_rules,
 )
 from planner.cover.problem import CandidateSet, Cover
 from planner.cover.separators import Separators
@@ -59,7 +58,6 @@ class CuttingPlanes:
         rules = size_rules(cover, network, len(cost))
         if network:
             rules += neighbour_rules(cover, self._choices, self._crossings if rules else 1)
-        rules = supply_rules(self._choices) + rules
         separators = Separators(cover, self._choices, self._crossings, self._rng)
         fractional = _FRACTIONAL_ROUNDS * bool(network and cover.matrix.nnz <= _MOST_ENTRIES_FOR_FRACTIONS)
 
@@ -94,19 +92,14 @@ class CuttingPlanes:
         limit: Limit,
         most_nodes: int | None,
     ) -> Solution:
-        cuts = rules + self._cuts
-        return minimise(
-            self._choices.cost,
-            scipy.sparse.vstack([cover.matrix, as_matrix(cuts, len(self._choices))]),
-            np.concatenate([cover.need, [least for _, least in cuts]]),
-            math.inf,
-            lower=self._choices.locked,
-            upper=1,
-            integer=integer,
-            start=known if integer else None,
-            limit=limit,
-            options=None if most_nodes is None else {"mip_max_nodes": most_nodes},
-        )
+        program = Program()
+        program.columns(self._choices.cost, lower=self._choices.locked, integer=integer)
+        program.rows_of(cover.matrix, least=cover.need)
+        add_supply_rules(program, self._choices)
+        add_cuts(program, rules + self._cuts)
+
+        options: Options = {} if most_nodes is None else {"mip_max_nodes": most_nodes}
+        return program.solve(limit, known if integer else None, options)
 
     def _cuts_against(self, cover: Cover, separators: Separators, chosen: Bools) -> list[Cut]:
         assert self._network is not None
@@ -119,4 +112,4 @@ class CuttingPlanes:
 
 
 def _anything_but(chosen: Bools) -> Cut:
-    return dict(enumerate(np.where(chosen, -1.0, 1.0).tolist())), 1.0 - chosen.sum()
+    return Cut(members(chosen), members(~chosen))

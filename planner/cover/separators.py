@@ -42,7 +42,7 @@ class Separators:
             separator, least = self._separator(np.argsort(-order).tolist())
             if amounts[separator].sum() < least - _VIOLATION:
                 found[tuple(sorted(separator))] = least
-        return [(dict.fromkeys(separator, 1.0), float(least)) for separator, least in found.items()]
+        return [Cut((), separator, least) for separator, least in found.items()]
 
     def _separator(self, order: list[int]) -> tuple[list[int], int]:
         """The columns that would each complete a piece that reaches every row, and how many must be used."""

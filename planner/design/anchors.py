@@ -8,10 +8,11 @@ from scipy.spatial.distance import cdist
 from planner.core.compiled import Bools, Floats
 from planner.core.errors import CannotBeMetError
 from planner.core.limit import Limit
+from planner.core.milp import Program
 from planner.core.wording import listed
 from planner.cover.bound import rounded_up
+from planner.design.buying import buying, solve_scaled
 from planner.design.candidate_parts import CandidateParts
-from planner.design.program import Program, buying
 from planner.model.node import Node
 from planner.radio.prediction import anchors_heard, points_to_locate
 
@@ -40,7 +41,7 @@ def choose_anchors(offer: CandidateParts, limit: Limit) -> Anchors:
     if weight := site.settings.objective.dsod:
         _price_distances(program, np.where(heard, cdist(points, offer.xy), np.inf), wanted.anchors, weight)
 
-    found = program.solve(limit.at_least(LEAST_SECONDS), integer=np.arange(len(program.costs)) < len(offer))
+    found = solve_scaled(program, limit.at_least(LEAST_SECONDS))
     if found.values is None:
         fix = "Raise stock, or lower min_separation_m." if found.infeasible else "Raise the time limit."
         raise CannotBeMetError(f"No anchors were found that every test point hears enough of. {fix}")
@@ -70,9 +71,9 @@ def _price_distances(program: Program, distances_m: Floats, count: int, weight: 
     near_m = np.take_along_axis(distances_m, nearest, axis=1)
     point, rank = np.nonzero(np.isfinite(near_m))
 
-    given = program.columns(weight * near_m[point, rank] / points)
+    given = program.columns(weight * near_m[point, rank] / points, integer=False)
     farthest_m = np.where(np.isfinite(near_m), near_m, 0).max(axis=1)
-    beyond = program.columns(np.repeat(weight * farthest_m / points, count))
+    beyond = program.columns(np.repeat(weight * farthest_m / points, count), integer=False)
     rows = np.arange(len(given))
     program.rows(len(given), (rows, given, 1), (rows, nearest[point, rank], -1), most=0)
     program.rows(points, (point, given, 1), (np.repeat(np.arange(points), count), beyond, 1), least=count)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from planner.core.compiled import Bools, Floats, Ints
+from planner.core.milp import Term
+from planner.design.buying import buying
 from planner.design.commodities import Commodity, hops_to
 from planner.design.part_graph import Design, PartGraph
-from planner.design.program import Term, buying
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,13 @@ from scipy.spatial.distance import cdist
 
 from planner.core.compiled import Floats, Ints
 from planner.core.limit import Limit
-from planner.core.milp import Solution
+from planner.core.milp import Program, Solution
 from planner.cover.bound import rounded_up
+from planner.design.buying import solve_scaled
 from planner.design.commodities import Commodity, hops_to
 from planner.design.encoding import Encoding, Flow
 from planner.design.lagrangian_bound import lagrangian_bound
 from planner.design.part_graph import Design, PartGraph
-from planner.design.program import Program
 
 STEPS_PER_SECOND = 5000  # roughly the largest program whose relaxation HiGHS solves in that time
 MOST_BOUND_STEPS = 150_000
@@ -53,7 +53,7 @@ def flows_within(graph: PartGraph, demands: list[Commodity], most_steps: float) 
 
 
 def solve_encoding(
-    encoding: Encoding, limit: Limit, start: Design | None = None, solver: Solver = Program.solve
+    encoding: Encoding, limit: Limit, start: Design | None = None, solver: Solver = solve_scaled
 ) -> DesignOutcome:
     known = encoding.start_from(start) if start else None
     found = solver(encoding.program, limit.at_least(LEAST_S), known)

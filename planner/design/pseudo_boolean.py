@@ -9,8 +9,7 @@ import z3
 
 from planner.core.compiled import Floats, Ints
 from planner.core.limit import Limit
-from planner.core.milp import Solution
-from planner.design.program import Program
+from planner.core.milp import Program, Solution
 
 LARGEST_SUM = 2**30  # Z3 takes weights as 32-bit integers
 

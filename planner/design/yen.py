@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import yen
 from planner.core.compiled import Bools, Floats, Ints
 from planner.core.limit import Limit
 from planner.core.progress import Progress
+from planner.design.buying import solve_scaled
 from planner.design.commodities import Commodity
 from planner.design.encoding import Encoding, Flow
 from planner.design.part_graph import Design, PartGraph
@@ -103,14 +104,14 @@ def _solve(paths: _Paths, demands: list[Commodity], k_star: int, limit: Limit) -
         Flow(demand, np.flatnonzero(np.isin(paths.way_of_arc, np.concatenate(own))))
         for demand, own in zip(demands, options, strict=True)
     ]
-    encoding, picks = Encoding(paths.graph, flows), []
+    encoding, picks = Encoding(paths.graph, flows), list[Ints]()
     for flow, steps, own in zip(flows, encoding.steps, options, strict=True):
         picks.append(encoding.program.columns(np.zeros(len(own))))
         ways, row = np.unique(paths.way_of_arc[flow.arcs], return_inverse=True)
         by_paths = np.searchsorted(ways, np.concatenate(own)), np.repeat(picks[-1], [len(x) for x in own]), -1
         encoding.program.rows(len(ways), (row, steps, 1), by_paths, least=0, most=0)
 
-    values = encoding.program.solve(limit.at_least(0.1)).values
+    values = solve_scaled(encoding.program, limit.at_least(0.1)).values
     if values is None:
         return None
     return encoding.aimed_for(_routes(paths, encoding, options, picks, values), values)

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from planner.core.compiled import Bools, Floats
 from planner.core.limit import Limit
-from planner.core.milp import Solution, minimise
+from planner.core.milp import Solution
 from planner.routing.flows import FlowProgram, Need, TooLargeError
 from planner.routing.kernels import Indices
 from planner.routing.network import Network
@@ -67,7 +67,7 @@ class _RelaySearch:
         self.needs: set[Need] = set()
 
         pairs = np.asarray([] if conflicts is None else conflicts, np.int64).reshape(-1, 2)
-        self.program = FlowProgram(network.demand.graph, np.isfinite(self.costs))
+        self.program = FlowProgram(network.demand.graph, self.costs, fixed)
         self.program.at_most(pairs[~fixed[pairs].all(axis=1)], 1)
         for members, most in self.stocks:
             self.program.at_most(members[None], most)
@@ -86,7 +86,8 @@ class _RelaySearch:
                     return
                 whole_flows = True  # fractions of routes can meet a hop limit that whole ones cannot
 
-            solution = self.solve(whole_flows, limit)
+            known = self.best if math.isfinite(self.best_cost) else None
+            solution = self.program.solve(limit, whole_flows, known)
             picked = self.learn(solution)
             if not solution.optimal:
                 return
@@ -109,19 +110,6 @@ class _RelaySearch:
             self.program.require(need)
         self.needs.update(fresh)
         return bool(fresh)
-
-    def solve(self, whole_flows: bool, limit: Limit) -> Solution:
-        flows, available = self.program.width - len(self.fixed), self.program.available
-        start = np.r_[self.best, np.full(flows, np.nan)] if math.isfinite(self.best_cost) else None
-        return minimise(
-            np.r_[np.where(available, self.costs, 0), np.zeros(flows)],
-            *self.program.constraints(),
-            lower=np.r_[self.fixed, np.zeros(flows)],
-            upper=np.r_[available, np.ones(flows)],
-            integer=np.r_[np.ones(len(self.fixed), bool), np.full(flows, whole_flows)],
-            start=start,
-            limit=limit,
-        )
 
     def learn(self, solution: Solution) -> Bools:
         """Take the solution's bound and its nodes, and return those."""

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
 
 from planner.core.compiled import Bools, Floats
+from planner.core.limit import Limit
+from planner.core.milp import Program, Solution
 from planner.routing.graph import Graph
 from planner.routing.kernels import Indices
 
@@ -28,32 +28,31 @@ class Need:
 
 
 class FlowProgram:
-    def __init__(self, graph: Graph, available: Bools) -> None:
-        self.graph, self.available = graph, available
-        self.width, self.height = graph.size, 0
-        self._entries: list[tuple[Indices, Indices, Floats]] = []
-        self._lower: list[Floats] = []
-        self._upper: list[Floats] = []
+    """Its first columns say which nodes are chosen. `costs` is infinite for one that cannot be."""
 
-    def constraints(self) -> tuple[sparse.coo_array, Floats, Floats]:
-        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.coo_array((values, (rows, columns)), shape=(self.height, self.width))
-        return matrix, np.concatenate(self._lower), np.concatenate(self._upper)
+    def __init__(self, graph: Graph, costs: Floats, fixed: Bools) -> None:
+        self.graph, self.available = graph, np.isfinite(costs)
+        self.program = Program()
+        self.program.columns(np.where(self.available, costs, 0), lower=fixed, upper=self.available)
 
     def at_most(self, groups: Indices, most: int) -> None:
         """No more than `most` nodes of each row of `groups` are chosen."""
-        self._add_rows(-np.inf, most, (np.arange(len(groups)).repeat(groups.shape[1]), groups.ravel(), 1))
+        self.program.rows(len(groups), (np.arange(len(groups))[:, None], groups, 1), most=most)
 
     def at_least(self, least: int) -> None:
         """So many nodes are chosen in all."""
-        nodes = np.arange(self.graph.size)
-        self._add_rows(least, np.inf, (0 * nodes, nodes, 1))
+        self.program.rows(1, (0, np.arange(self.graph.size), 1), least=least)
+
+    def solve(self, limit: Limit, whole_flows: bool, known: Bools | None) -> Solution:
+        """`known` is a choice of nodes that holds. HiGHS finds its flows."""
+        flows = self.program.width - self.graph.size
+        self.program.integer[self.graph.size :] = whole_flows
+        return self.program.solve(limit, None if known is None else np.r_[known, np.full(flows, np.nan)])
 
     def require(self, need: Need) -> None:
         """With a hop limit there is a layer of the graph for each hop, and flow only moves to the next."""
         hop, start, end = self._arcs(need)
-        flows = self.width + np.arange(len(hop))
-        self.width += len(hop)
+        flows = self.program.columns(np.zeros(len(hop)))
 
         first, inner = start == need.source, ~np.isin(end, need.hubs)
         arrival, departure = (
@@ -61,9 +60,11 @@ class FlowProgram:
             (hop - bool(need.max_hops)) * self.graph.size + start,
         )
         passed = np.unique(end[inner])
-        self._add_rows(0, 0, (0 * flows[first], flows[first], 1), ([0], [need.source], -need.routes))
-        self._add_rows(0, 0, (arrival[inner], flows[inner], 1), (departure[~first], flows[~first], -1))
-        self._add_rows(-np.inf, 0, (end[inner], flows[inner], 1), (passed, passed, -1))
+        self.program.rows(1, (0, flows[first], 1), (0, need.source, -need.routes), least=0, most=0)
+        self.program.rows_by_label(
+            (arrival[inner], flows[inner], 1), (departure[~first], flows[~first], -1), least=0, most=0
+        )
+        self.program.rows_by_label((end[inner], flows[inner], 1), (passed, passed, -1), most=0)
 
     def _arcs(self, need: Need) -> tuple[Indices, Indices, Indices]:
         """The hop number, start and end of each arc that a route with no needless detour could use."""
@@ -91,15 +92,5 @@ class FlowProgram:
         return hop, start.repeat(layers), end.repeat(layers)
 
     def _make_room(self, variables: int) -> None:
-        if self.width + variables > MOST_VARIABLES:
+        if self.program.width + variables > MOST_VARIABLES:
             raise TooLargeError
-
-    def _add_rows(self, lower: float, upper: float, *terms: tuple[ArrayLike, ArrayLike, float]) -> None:
-        """Each term is (row labels, columns, coefficient). There is a row for each distinct label."""
-        labels, rows = np.unique(np.concatenate([term[0] for term in terms]), return_inverse=True)
-        columns = np.concatenate([term[1] for term in terms])
-        values = np.concatenate([np.full(np.size(term[1]), float(term[2])) for term in terms])
-        self._entries.append((self.height + rows, columns, values))
-        self._lower.append(np.full(len(labels), float(lower)))
-        self._upper.append(np.full(len(labels), float(upper)))
-        self.height += len(labels)

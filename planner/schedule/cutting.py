@@ -1,29 +1,28 @@
-"""Integer programs whose chosen radios must be connected, solved by adding cuts until they are."""
+"""Integer programs whose chosen radios must be connected, solved by adding cuts until they are.
 
-from collections.abc import Sequence
+The cuts are `planner.cover.cuts`' separators. Here each is stated for every node of a piece, since a node
+that is left alone in one slot could be left alone in any other.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain
 
 import numpy as np
-from scipy import sparse
 
 from planner.core.compiled import Bools, Floats
 from planner.core.limit import Limit
-from planner.core.milp import minimise
-from planner.schedule.cuts import Cut, Suffices, broken_by
+from planner.core.milp import Program
+from planner.cover.cuts import Cut, add_cuts, members, separator_between
 from planner.schedule.network import SlotNetwork
+
+Suffices = Callable[[Bools], bool]  # whether a solution could be made from these nodes alone
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
-    """Rows on variables from 0 to 1, of which the first are copies of "this node's radio is on"."""
+class ConnectedProgram:
+    """The first columns of `program` are so many `copies` of "this node's radio is on"."""
 
-    matrix: sparse.csr_array
-    row_lower: Floats
-    row_upper: Floats
-    lower: Floats
-    upper: Floats
-    integer: Bools
+    program: Program
     network: SlotNetwork | None = None
     copies: int = 1
     suffices: Suffices = field(default=lambda nodes: True)
@@ -33,45 +32,68 @@ class Program:
         """The cheapest connected solution, or None if time ran out before any; and a bound on its cost."""
         bound = -np.inf
         while not limit.reached:
-            rows, least = self._cut_rows()
-            solution = minimise(
-                costs,
-                sparse.vstack([self.matrix, rows]),
-                np.append(self.row_lower, least),
-                np.append(self.row_upper, np.full(len(least), np.inf)),
-                lower=self.lower,
-                upper=self.upper,
-                integer=self.integer,
-                start=start,
-                limit=limit,
-                options={"mip_abs_gap": 1e-9},
-            )
+            solution = self._with_cuts(costs).solve(limit, start, {"mip_abs_gap": 1e-9})
             bound = max(bound, solution.bound)
             if solution.values is None or not self._cut_off(solution.values):
                 return solution.values, bound
         return None, bound
+
+    def _with_cuts(self, costs: Floats) -> Program:
+        program = self.program.copy()
+        program.costs = costs
+        if self.network is not None:
+            for copy in range(self.copies):
+                add_cuts(program, self.cuts, first_column=copy * self.network.size)
+        return program
 
     def _cut_off(self, values: Floats) -> bool:
         if self.network is None:
             return False
         known = len(self.cuts)
         for on in values[: self.copies * self.network.size].reshape(self.copies, -1) > 0.5:
-            self.cuts.extend(sorted(set(broken_by(on, self.network, self.suffices)).difference(self.cuts)))
+            self.cuts.extend(sorted(set(_broken_by(on, self.network, self.suffices)).difference(self.cuts)))
         return len(self.cuts) > known
 
-    def _cut_rows(self) -> tuple[sparse.csr_array, Floats]:
-        width = self.matrix.shape[1]
-        if self.network is None or not self.cuts:
-            return sparse.csr_array((0, width)), np.empty(0)
 
-        if_all, then_one = (_rows_of(side, self.network.size) for side in zip(*self.cuts, strict=True))
-        rows = sparse.block_diag([then_one - if_all] * self.copies, "csr")
-        rows.resize(rows.shape[0], width)
-        return rows, np.tile(1 - if_all.sum(axis=1), self.copies)
+def _broken_by(on: Bools, network: SlotNetwork, suffices: Suffices) -> Iterator[Cut]:
+    pieces = list(network.pieces(on))
+    if len(pieces) == 1:  # so any that are stranded are too many hops away, and need a short cut
+        for node in members(network.stranded(on)):
+            yield Cut((node,), members(network.around(pieces[0])))
+        return
+
+    for piece in pieces:
+        for beyond in pieces:
+            if beyond is not piece:
+                border, _ = separator_between(network.adjacency, piece, int(beyond.argmax()))
+                yield from _across(border, piece, beyond, network, suffices)
 
 
-def _rows_of(members: Sequence[Sequence[int]], width: int) -> sparse.csr_array:
-    starts = np.cumsum([0, *map(len, members)])
-    return sparse.csr_array(
-        (np.ones(starts[-1]), np.fromiter(chain(*members), np.int64), starts), (len(members), width)
-    )
+def _across(
+    border: Bools, piece: Bools, beyond: Bools, network: SlotNetwork, suffices: Suffices
+) -> Iterator[Cut]:
+    """With the border off, a solution lies wholly on one side of it.
+
+    The fewer sides could hold one, the stronger the rule. Where none could, it is a cut between targets.
+    """
+    sides = [side for side in network.pieces(~border) if side[network.gateway].all() and suffices(side)]
+    if not sides:
+        yield Cut((), members(border))
+    elif not any((side & piece).any() for side in sides):
+        yield from (Cut((node,), members(border)) for node in members(piece))
+    elif not network.gateway.any():
+        yield from (Cut((node, int(beyond.argmax())), members(border)) for node in members(piece))
+
+
+def known_from_the_start(network: SlotNetwork, ends: Bools, suffices: Suffices) -> Iterator[Cut]:
+    """`ends` has a row for each set of nodes of which one must be on."""
+    for node in members(~network.gateway):
+        alone = np.arange(network.size) == node
+        if network.gateway.any() or not suffices(alone):
+            yield Cut((node,), members(network.around(alone)))
+
+    # Each ring of hops that lies between two ends has a node on.
+    for inside in ends:
+        while (ring := network.around(inside)).any() and not (ends @ inside).all():
+            yield Cut((), members(ring))
+            inside = inside | ring

@@ -10,7 +10,6 @@ import scipy.sparse
 
 from planner.core.compiled import Bools, Floats, Ints
 from planner.core.limit import Limit
-from planner.cover.cuts import Cut
 from planner.methods.ramsden.task import ChoiceProblem
 
 EPSILON = 1e-6  # the thesis's ε, which makes the inequality strict
@@ -29,8 +28,10 @@ def fiedler(links: scipy.sparse.csr_array, nodes: Ints) -> tuple[float, Floats]:
     return float(values[0]), vectors[:, 0]
 
 
-def eigenvector_cut(task: ChoiceProblem, chosen: Bools) -> Cut | None:
+def eigenvector_cut(task: ChoiceProblem, chosen: Bools) -> dict[int, float] | None:
     """None if the choice meets the condition. Otherwise a row that it breaks and no choice that does.
+
+    The row is given as coefficients by column, which must add up to 1 less the size of the choice.
 
     With the eigenvector d taken as 0 elsewhere, any choice that keeps all these nodes has λ₂ ≤ dᵀLd, to
     which each further node adds d² of each of these that it hears. They must make up what is missing.
@@ -43,7 +44,7 @@ def eigenvector_cut(task: ChoiceProblem, chosen: Bools) -> Cut | None:
     shares = np.minimum(vector**2 @ task.choices.link_matrix[nodes] / missing, 1)
     shares[nodes] = -1
     used = np.flatnonzero(np.abs(shares) > 1e-12)
-    return dict(zip(used.tolist(), shares[used].tolist(), strict=True)), 1.0 - len(nodes)
+    return dict(zip(used.tolist(), shares[used].tolist(), strict=True))
 
 
 def meets_condition(task: ChoiceProblem, chosen: Bools) -> bool:

@@ -5,16 +5,18 @@ helped by the separator cuts that it implies.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import highspy
 import numpy as np
-import scipy.sparse
 
 from planner.core.compiled import Bools, Floats
 from planner.core.limit import Limit
+from planner.core.milp import Program
 from planner.cover.bound import rounded_up
-from planner.cover.cuts import Cut, as_matrix, neighbour_rules, piece_cuts, size_rules, supply_rules
+from planner.cover.cuts import Cut, add_cuts, add_supply_rules, neighbour_rules, piece_cuts, size_rules
 from planner.cover.separators import Separators
 from planner.methods.ramsden.laplacian import eigenvector_cut, rounded
 from planner.methods.ramsden.task import ChoiceProblem, Outcome
@@ -56,7 +58,9 @@ class _Tree:
         self._program.setOptionValue("output_flag", False)
         self._program.addVars(self.size, np.zeros(self.size), np.ones(self.size))
         self._program.changeColsCost(self.size, np.arange(self.size), task.choices.cost)
-        self._add(supply_rules(task.choices) + neighbour_rules(task.cover, task.choices, self._crossings))
+        with self._more_rows() as rows:
+            add_supply_rules(rows, task.choices)
+        self._add(neighbour_rules(task.cover, task.choices, self._crossings))
         self._add(size_rules(task.cover, task.network, self.size))
 
     def search(self) -> None:
@@ -100,13 +104,15 @@ class _Tree:
         if cut is not None and self._kept < _MOST_KEPT_CUTS:
             cuts = self._separators.violated_by(chosen.astype(float), _TRIES_AT_A_CHOICE)
             cuts = cuts or piece_cuts(self.task.cover, self.task.choices, chosen, self._crossings)
-            self._add([cut, *cuts])
+            with self._more_rows() as rows:
+                rows.rows(1, (0, list(cut), list(cut.values())), least=1 - chosen.sum())
+                add_cuts(rows, cuts)
             self._kept += 1 + len(cuts)
             return [branch]
 
         # Only a column of the cut can mend the choice. Without a cut, any may.
         fixed = {*branch.taken, *branch.refused, *np.flatnonzero(self.task.choices.locked)}
-        shares = dict.fromkeys(range(self.size), 1.0) if cut is None else cut[0]
+        shares = dict.fromkeys(range(self.size), 1.0) if cut is None else cut
         free = [column for column in shares if column not in fixed]
         return _split(branch, max(free, key=lambda column: (chosen[column], shares[column]))) if free else []
 
@@ -114,7 +120,8 @@ class _Tree:
         """The linear program's answer and its bound. There is none if it is infeasible or out of time."""
         cover = self.task.cover
         if len(cover.need) > self._rows_known:
-            self._add_rows(cover.matrix[self._rows_known :], cover.need[self._rows_known :].astype(float))
+            with self._more_rows() as rows:
+                rows.rows_of(cover.matrix[self._rows_known :], least=cover.need[self._rows_known :])
             self._rows_known = len(cover.need)
 
         lower, upper = self.task.choices.locked.astype(float), np.ones(self.size)
@@ -137,11 +144,18 @@ class _Tree:
             self.best = chosen
 
     def _add(self, cuts: list[Cut]) -> None:
-        self._add_rows(as_matrix(cuts, self.size), np.array([least for _, least in cuts], float))
+        with self._more_rows() as rows:
+            add_cuts(rows, cuts)
 
-    def _add_rows(self, rows: scipy.sparse.csr_array, least: Floats) -> None:
-        most = np.full(len(least), math.inf)
-        self._program.addRows(len(least), least, most, rows.nnz, rows.indptr, rows.indices, rows.data * 1.0)
+    @contextmanager
+    def _more_rows(self) -> Iterator[Program]:
+        """What the block adds is handed to HiGHS, which keeps its basis from one solve to the next."""
+        rows = Program()
+        rows.columns(self.task.choices.cost)
+        yield rows
+
+        matrix, least, most = rows.assembled()
+        self._program.addRows(len(least), least, most, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
 
 
 def _split(branch: _Branch, column: int) -> list[_Branch]:

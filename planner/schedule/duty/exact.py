@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from planner.core.limit import Limit
-from planner.schedule.cutting import Program
+from planner.core.milp import Program
+from planner.schedule.cutting import ConnectedProgram
 from planner.schedule.duty.problem import Duty, DutyProblem
 from planner.schedule.fields import Fields
 
@@ -31,7 +32,7 @@ def solve_exactly(problem: DutyProblem, limit: Limit, start: Duty) -> Duty:
     return max(found, key=lambda duty: duty.average)
 
 
-def _program(problem: DutyProblem, contested: Fields, start: Duty) -> Program:
+def _program(problem: DutyProblem, contested: Fields, start: Duty) -> ConnectedProgram:
     """The variables say, slot by slot: which radios are on; which sensors are; which fields are seen."""
     slots, size = start.radio.shape
     choices, outcomes = slots * size, slots * len(contested.weight)
@@ -52,15 +53,13 @@ def _program(problem: DutyProblem, contested: Fields, start: Duty) -> Program:
     lower = np.concatenate(
         [(start.radio & anchor).ravel(), (start.sensing & anchor).ravel(), np.zeros(outcomes)]
     )
-    return Program(
-        matrix=matrix,
-        row_lower=np.concatenate([radio_slots * ~problem.relay, sensing_slots, np.zeros(choices + outcomes)]),
-        row_upper=np.concatenate(
+    program = Program()
+    program.columns(np.zeros(len(lower)), lower=lower, integer=np.arange(len(lower)) < 2 * choices)
+    program.rows_of(
+        matrix,
+        least=np.concatenate([radio_slots * ~problem.relay, sensing_slots, np.zeros(choices + outcomes)]),
+        most=np.concatenate(
             [np.where(problem.relay, slots, radio_slots), sensing_slots, np.full(choices + outcomes, np.inf)]
         ),
-        lower=lower,
-        upper=np.ones(len(lower)),
-        integer=np.arange(len(lower)) < 2 * choices,
-        network=problem.network,
-        copies=slots,
     )
+    return ConnectedProgram(program, problem.network, copies=slots)

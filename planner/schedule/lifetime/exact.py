@@ -8,8 +8,9 @@ from scipy import sparse
 
 from planner.core.compiled import Floats
 from planner.core.limit import Limit
-from planner.schedule.cuts import Cut, known_from_the_start
-from planner.schedule.cutting import Program
+from planner.core.milp import Program
+from planner.cover.cuts import Cut
+from planner.schedule.cutting import ConnectedProgram, known_from_the_start
 from planner.schedule.fields import Fields
 from planner.schedule.lifetime.problem import CoverSet, LifetimeProblem
 from planner.schedule.network import SlotNetwork
@@ -26,7 +27,7 @@ class ExactPricing:
     ) -> tuple[CoverSet | None, float]:
         """The crew, where it was found in time, and a price below which there is none."""
         drain, size = self.problem.drain, len(prices)
-        costs = np.zeros(self._program.matrix.shape[1])
+        costs = np.zeros(self._program.program.width)
         costs[: 2 * size] = np.append(prices * drain.least_radio, prices * drain.camera)
         start = None
         if known is not None:
@@ -43,7 +44,7 @@ class ExactPricing:
         return self.problem.crew(radio, prices, sensing), least
 
     @cached_property
-    def _program(self) -> Program:
+    def _program(self) -> ConnectedProgram:
         """The variables say which radios are on, which sensors are, and which fields are given up."""
         problem, fields = self.problem, self.problem.fields
         size, count = len(problem.sensor), len(fields.need)
@@ -59,19 +60,21 @@ class ExactPricing:
             format="csr",
         )
         usable = np.any(problem.whole_crews, axis=0)
-        return Program(
-            matrix=matrix,
-            row_lower=np.concatenate([np.zeros(size), fields.need, -fields.slack * count - 1e-9]),
-            row_upper=np.append(
+        program = Program()
+        program.columns(
+            np.zeros(2 * size + count),
+            lower=np.append(problem.gateway, np.zeros(size + count)),
+            upper=np.concatenate([usable, usable, ~fields.essential]),
+        )
+        program.rows_of(
+            matrix,
+            least=np.concatenate([np.zeros(size), fields.need, -fields.slack * count - 1e-9]),
+            most=np.append(
                 np.where(problem.drain.camera > 0, np.inf, 0), np.full(count + len(fields.slack), np.inf)
             ),
-            lower=np.append(problem.gateway, np.zeros(size + count)),
-            upper=np.concatenate([usable, usable, ~fields.essential]).astype(float),
-            integer=np.ones(matrix.shape[1], bool),
-            network=problem.network,
-            suffices=fields.meets,
-            cuts=_first_cuts(fields, problem.network) if problem.network else [],
         )
+        cuts = _first_cuts(fields, problem.network) if problem.network else []
+        return ConnectedProgram(program, problem.network, suffices=fields.meets, cuts=cuts)
 
 
 def _first_cuts(fields: Fields, network: SlotNetwork) -> list[Cut]:

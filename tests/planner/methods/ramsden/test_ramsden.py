@@ -49,7 +49,7 @@ def test_no_separator_cuts_off_a_valid_choice(seed, k, faults):
 
     assert cuts
     for chosen in subsets(9):
-        if any(len(terms.keys() & chosen) < least for terms, least in cuts):
+        if any(len(set(cut.then_some) & set(chosen)) < cut.least for cut in cuts):
             assert not is_valid(chosen, covers, links, k, faults)
 
 
