@@ -10,6 +10,7 @@ from planner.core.milp import Term
 from planner.design.buying import buying
 from planner.design.commodities import Commodity, hops_to
 from planner.design.part_graph import Design, PartGraph
+from planner.routing.flows import HopLayers, flow_states
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,19 +34,13 @@ class Flow:
         if demand.max_hops is None:
             return cls(demand, np.flatnonzero(usable))
 
-        layers = [
-            np.flatnonzero(
-                usable
-                & (before <= hop)
-                & ((before > 0) | (hop == 0))
-                & (hop + 1 + after[head] <= demand.max_hops)
-                & ((after[head] > 0) | (hop + 1 >= demand.min_hops))
-            )
-            for hop in range(min(demand.max_hops, len(graph)))
-        ]
-        return cls(
-            demand, np.concatenate(layers), np.repeat(np.arange(len(layers)), [len(x) for x in layers])
+        arcs = np.flatnonzero(usable)
+        layers = HopLayers.of(
+            before[arcs], after[head[arcs]], min(demand.max_hops, len(graph)), demand.min_hops
         )
+        arc, hop = layers.steps()
+        by_hop = np.argsort(hop, kind="stable")
+        return cls(demand, arcs[arc[by_hop]], hop[by_hop])
 
 
 class Encoding:
@@ -132,8 +127,7 @@ class Encoding:
         demand, size = flow.demand, len(self.graph)
         tail, head = self.graph.arcs.tail[flow.arcs], self.graph.arcs.head[flow.arcs]
         going_on = ~np.isin(head, demand.ends)
-        if flow.hop is not None:
-            tail, head = tail + size * flow.hop, head + size * (flow.hop + 1)
+        tail, head = flow_states(tail, head, flow.hop, size)
         states, row = np.unique(np.concatenate([tail, head[going_on], [demand.source]]), return_inverse=True)
         net = demand.count * (states == demand.source)
         terms = (row[: len(tail)], steps, 1), (row[len(tail) : -1], steps[going_on], -1)

@@ -1,10 +1,15 @@
-"""Routes as flows in an integer program, whose first variables say which nodes are chosen."""
+"""Routes as flows in an integer program.
+
+A hop limit is kept by the usual layered graph: there is a copy of the graph for each hop, and flow moves
+only to the next. A *step* is an arc in one layer. `planner.design.encoding` builds on the same layers.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from planner.core.compiled import Bools, Floats
+from planner.core.compiled import Bools, Floats, Ints
 from planner.core.limit import Limit
 from planner.core.milp import Program, Solution
 from planner.routing.graph import Graph
@@ -27,6 +32,40 @@ class Need:
     max_hops: int | None = None
 
 
+class HopLayers(NamedTuple):
+    """The hops, counted from 0, at which a route could take each arc: `depth` of them, from `earliest`."""
+
+    earliest: Indices
+    depth: Indices
+
+    @classmethod
+    def of(
+        cls, before: Floats, after: Floats, max_hops: int, min_hops: int = 1, detours: bool = True
+    ) -> "HopLayers":
+        """`before` is the fewest hops from the source to each arc's tail, and `after` from its head on.
+
+        Without `detours`, no route reaches a neighbour of the source by way of another node.
+        """
+        earliest = np.where(after == 0, np.maximum(before, min_hops - 1), before).astype(np.int64)
+        latest = (max_hops - 1 - after).astype(np.int64)
+        pinned = before == 0 if detours else before <= 1
+        latest = np.where(pinned, np.minimum(latest, before.astype(np.int64)), latest)
+        return cls(earliest, np.maximum(latest - earliest + 1, 0))
+
+    def steps(self) -> tuple[Indices, Indices]:
+        """The arc and the hop of each step, arc by arc."""
+        arc = np.arange(len(self.depth)).repeat(self.depth)
+        first_step = self.depth.cumsum() - self.depth
+        return arc, self.earliest[arc] + np.arange(len(arc)) - first_step[arc]
+
+
+def flow_states(tail: Ints, head: Ints, hop: Ints | None, size: int) -> tuple[Ints, Ints]:
+    """A number for the node and layer that each step leaves, and arrives at. Flow is conserved at each."""
+    if hop is None:
+        return tail, head
+    return tail + size * hop, head + size * (hop + 1)
+
+
 class FlowProgram:
     """Its first columns say which nodes are chosen. `costs` is infinite for one that cannot be."""
 
@@ -37,7 +76,8 @@ class FlowProgram:
 
     def at_most(self, groups: Indices, most: int) -> None:
         """No more than `most` nodes of each row of `groups` are chosen."""
-        self.program.rows(len(groups), (np.arange(len(groups))[:, None], groups, 1), most=most)
+        if groups.size:
+            self.program.rows(len(groups), (np.arange(len(groups))[:, None], groups, 1), most=most)
 
     def at_least(self, least: int) -> None:
         """So many nodes are chosen in all."""
@@ -50,46 +90,37 @@ class FlowProgram:
         return self.program.solve(limit, None if known is None else np.r_[known, np.full(flows, np.nan)])
 
     def require(self, need: Need) -> None:
-        """With a hop limit there is a layer of the graph for each hop, and flow only moves to the next."""
-        hop, start, end = self._arcs(need)
-        flows = self.program.columns(np.zeros(len(hop)))
+        tail, head, hop = self._steps(need)
+        flows = self.program.columns(np.zeros(len(tail)))
+        leaves, arrives = flow_states(tail, head, hop, self.graph.size)
+        first, inner = tail == need.source, ~np.isin(head, need.hubs)
+        passed = np.unique(head[inner])
 
-        first, inner = start == need.source, ~np.isin(end, need.hubs)
-        arrival, departure = (
-            hop * self.graph.size + end,
-            (hop - bool(need.max_hops)) * self.graph.size + start,
-        )
-        passed = np.unique(end[inner])
+        # A chosen source sends its routes, what arrives goes on, and a chosen node carries one route at most.
         self.program.rows(1, (0, flows[first], 1), (0, need.source, -need.routes), least=0, most=0)
-        self.program.rows_by_label(
-            (arrival[inner], flows[inner], 1), (departure[~first], flows[~first], -1), least=0, most=0
-        )
-        self.program.rows_by_label((end[inner], flows[inner], 1), (passed, passed, -1), most=0)
+        conserved = (arrives[inner], flows[inner], 1), (leaves[~first], flows[~first], -1)
+        self.program.rows_by_label(*conserved, least=0, most=0)
+        self.program.rows_by_label((head[inner], flows[inner], 1), (passed, passed, -1), most=0)
 
-    def _arcs(self, need: Need) -> tuple[Indices, Indices, Indices]:
-        """The hop number, start and end of each arc that a route with no needless detour could use."""
+    def _steps(self, need: Need) -> tuple[Indices, Indices, Indices | None]:
+        """The tail, head and hop of each step that a route with no needless detour could take."""
         graph, hub = self.graph, np.isin(np.arange(self.graph.size), need.hubs)
         from_source = graph.spread([need.source], self.available & ~hub)[1]
         to_hub = graph.spread(need.hubs, self.available)[1]
-        start, end = (
-            np.arange(graph.size).repeat(np.diff(graph.arcs.first)),
-            graph.arcs.target.astype(np.int64),
-        )
+        tail = np.arange(graph.size).repeat(np.diff(graph.arcs.first))
+        head = graph.arcs.target.astype(np.int64)
 
-        useful = np.isfinite(from_source[start] + to_hub[end])
-        useful &= (start == need.source) | ((from_source[end] > 1) & (hub[end] | (to_hub[start] > 1)))
-        start, end = start[useful], end[useful]
+        useful = np.isfinite(from_source[tail] + to_hub[head])
+        useful &= (tail == need.source) | ((from_source[head] > 1) & (hub[head] | (to_hub[tail] > 1)))
+        tail, head = tail[useful], head[useful]
         if need.max_hops is None:
-            self._make_room(len(start))
-            return np.zeros(len(start), np.int64), start, end
+            self._make_room(len(tail))
+            return tail, head, None
 
-        earliest = from_source[start].astype(np.int64) + 1
-        latest = min(need.max_hops, graph.size) - to_hub[end].astype(np.int64)
-        latest = np.where(earliest <= 2, np.minimum(latest, earliest), latest)
-        layers = np.maximum(latest - earliest + 1, 0)
-        self._make_room(int(layers.sum()))
-        hop = np.arange(layers.sum()) + (earliest - layers.cumsum() + layers).repeat(layers)
-        return hop, start.repeat(layers), end.repeat(layers)
+        layers = HopLayers.of(from_source[tail], to_hub[head], min(need.max_hops, graph.size), detours=False)
+        self._make_room(int(layers.depth.sum()))
+        arc, hop = layers.steps()
+        return tail[arc], head[arc], hop
 
     def _make_room(self, variables: int) -> None:
         if self.program.width + variables > MOST_VARIABLES:
