@@ -9,7 +9,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from planner.core.compiled import Bools, Floats, Ints
-from planner.schedule.reach import NO_HOP_LIMIT, UNREACHED, Graph, count_stranded, holds_without
+from planner.cover.problem import chained
+from planner.routing.graph import Graph
+from planner.schedule.reach import NO_HOP_LIMIT, UNREACHED, RootedGraph, count_stranded, holds_without
 
 NOBODY = -1
 WORST_LINK_HOPS = 4.0  # what the least wanted link counts for, on top of its own hop
@@ -37,17 +39,19 @@ class SlotNetwork:
         return len(self.gateway)
 
     @cached_property
-    def adjacency(self) -> csr_array:
-        """The links, and the wire or backbone that gateways are taken to share."""
-        gateways = np.flatnonzero(self.gateway)
-        backbone = np.column_stack([gateways[:-1], gateways[1:]])
-        return both_ways(np.vstack([self.pairs, backbone]), self.size)
+    def _links(self) -> Graph:
+        """With the wire or backbone that gateways are taken to share."""
+        backbone = chained(np.flatnonzero(self.gateway))
+        return Graph.of(np.vstack([self.pairs, backbone]), self.size)
 
     @cached_property
-    def graph(self) -> Graph:
-        return Graph(
-            self.adjacency.indptr.astype(np.int64),
-            self.adjacency.indices.astype(np.int64),
+    def adjacency(self) -> csr_array:
+        return (self._links.matrix > 0).astype(float)
+
+    @cached_property
+    def graph(self) -> RootedGraph:
+        return RootedGraph(
+            self._links.arcs,
             np.flatnonzero(self.gateway),
             self.max_hops if self.max_hops and self.gateway.any() else NO_HOP_LIMIT,
         )

@@ -3,23 +3,23 @@
 from typing import NamedTuple
 
 from planner.core.compiled import Bools, Ints, inlined, kernel
+from planner.routing.kernels import Arcs
 
 UNREACHED = -1
 NO_HOP_LIMIT = 1 << 30
 LONGEST_DETOUR = 400  # in nodes visited. A longer one is taken not to exist, which errs on the safe side
 
 
-class Graph(NamedTuple):
-    """The neighbours of node i are `others[starts[i]:starts[i + 1]]`. Gateways are joined to each other."""
+class RootedGraph(NamedTuple):
+    """The arcs of a routing `Graph` whose gateways are joined, and what every route must reach."""
 
-    starts: Ints
-    others: Ints
+    arcs: Arcs
     gateways: Ints
     max_hops: int
 
 
 @kernel
-def count_stranded(graph: Graph, on: Bools, hops: Ints, queue: Ints) -> int:
+def count_stranded(graph: RootedGraph, on: Bools, hops: Ints, queue: Ints) -> int:
     """Fill `hops` from the gateways, or else from the first node that is on; count those not reached."""
     stranded = reached = 0
     for node in range(len(on)):
@@ -36,8 +36,8 @@ def count_stranded(graph: Graph, on: Bools, hops: Ints, queue: Ints) -> int:
     while done < reached and hops[queue[done]] < graph.max_hops:
         node = queue[done]
         done += 1
-        for at in range(graph.starts[node], graph.starts[node + 1]):
-            other = graph.others[at]
+        for at in range(graph.arcs.first[node], graph.arcs.first[node + 1]):
+            other = graph.arcs.target[at]
             if on[other] and hops[other] == UNREACHED:
                 hops[other], queue[reached] = hops[node] + 1, other
                 reached += 1
@@ -45,15 +45,15 @@ def count_stranded(graph: Graph, on: Bools, hops: Ints, queue: Ints) -> int:
 
 
 @inlined
-def has_neighbour_on(graph: Graph, on: Bools, node: int) -> bool:
-    at, end = graph.starts[node], graph.starts[node + 1]
-    while at < end and not on[graph.others[at]]:
+def has_neighbour_on(graph: RootedGraph, on: Bools, node: int) -> bool:
+    at, end = graph.arcs.first[node], graph.arcs.first[node + 1]
+    while at < end and not on[graph.arcs.target[at]]:
         at += 1
     return bool(at < end)
 
 
 @inlined
-def all_get_through(graph: Graph, on: Bools, marks: Ints, queue: Ints) -> bool:
+def all_get_through(graph: RootedGraph, on: Bools, marks: Ints, queue: Ints) -> bool:
     """`marks` is left zero."""
     stranded = count_stranded(graph, on, marks, queue)
     for node in range(len(marks)):
@@ -62,15 +62,15 @@ def all_get_through(graph: Graph, on: Bools, marks: Ints, queue: Ints) -> bool:
 
 
 @kernel
-def holds_without(graph: Graph, on: Bools, node: int, marks: Ints, queue: Ints) -> bool:
+def holds_without(graph: RootedGraph, on: Bools, node: int, marks: Ints, queue: Ints) -> bool:
     """Whether radios that were connected still are, now that `node` is off. `marks` is zero, and left so."""
     if graph.max_hops != NO_HOP_LIMIT:
         return all_get_through(graph, on, marks, queue)
 
     sought, visited = 1, 2
     missing = reached = done = 0
-    for at in range(graph.starts[node], graph.starts[node + 1]):
-        other = graph.others[at]
+    for at in range(graph.arcs.first[node], graph.arcs.first[node + 1]):
+        other = graph.arcs.target[at]
         if on[other] and reached == 0:
             marks[other], queue[0], reached = visited, other, 1
         elif on[other]:
@@ -78,8 +78,8 @@ def holds_without(graph: Graph, on: Bools, node: int, marks: Ints, queue: Ints) 
             missing += 1
 
     while missing and done < min(reached, LONGEST_DETOUR):
-        for at in range(graph.starts[queue[done]], graph.starts[queue[done] + 1]):
-            other = graph.others[at]
+        for at in range(graph.arcs.first[queue[done]], graph.arcs.first[queue[done] + 1]):
+            other = graph.arcs.target[at]
             if on[other] and marks[other] != visited:
                 missing -= marks[other]
                 marks[other], queue[reached] = visited, other
@@ -88,6 +88,6 @@ def holds_without(graph: Graph, on: Bools, node: int, marks: Ints, queue: Ints) 
 
     for at in range(reached):
         marks[queue[at]] = 0
-    for at in range(graph.starts[node], graph.starts[node + 1]):
-        marks[graph.others[at]] = 0
+    for at in range(graph.arcs.first[node], graph.arcs.first[node + 1]):
+        marks[graph.arcs.target[at]] = 0
     return missing == 0

@@ -8,7 +8,7 @@ from planner.core.compiled import Bools, Floats, Ints, inlined, inner, kernel
 from planner.schedule.reach import (
     NO_HOP_LIMIT,
     UNREACHED,
-    Graph,
+    RootedGraph,
     all_get_through,
     count_stranded,
     has_neighbour_on,
@@ -35,7 +35,7 @@ class DutyState(NamedTuple):
 
 
 @kernel
-def sweep(state: DutyState, graph: Graph | None, temperatures: Floats, seed: int) -> None:
+def sweep(state: DutyState, graph: RootedGraph | None, temperatures: Floats, seed: int) -> None:
     """At each temperature in turn, offer every mover one move.
 
     With no `graph` the slots need not be connected, and numba leaves that code out of its compile.
@@ -65,7 +65,7 @@ def sweep(state: DutyState, graph: Graph | None, temperatures: Floats, seed: int
 
 @inlined
 def _try_with_radio(
-    state: DutyState, graph: Graph, node: int, leaves: int, joins: int, least_gain: float, luck: float
+    state: DutyState, graph: RootedGraph, node: int, leaves: int, joins: int, least_gain: float, luck: float
 ) -> None:
     if not _can_join(graph, state.radio[joins], node):
         return
@@ -117,7 +117,7 @@ def _exchange(state: DutyState, node: int, one: int, other: int) -> None:
 
 
 @inlined
-def _can_join(graph: Graph, on: Bools, node: int) -> bool:
+def _can_join(graph: RootedGraph, on: Bools, node: int) -> bool:
     if has_neighbour_on(graph, on, node):
         return True
     first_on = 0
@@ -127,7 +127,7 @@ def _can_join(graph: Graph, on: Bools, node: int) -> bool:
 
 
 @inner
-def _switch_relays(state: DutyState, graph: Graph, dice: np.uint64) -> np.uint64:
+def _switch_relays(state: DutyState, graph: RootedGraph, dice: np.uint64) -> np.uint64:
     """Relays in reach stay on, for sensors to join; but now and then they let go, for sensors to leave."""
     for node in state.relays:
         dice = _rolled(dice)
@@ -142,7 +142,7 @@ def _switch_relays(state: DutyState, graph: Graph, dice: np.uint64) -> np.uint64
 
 
 @inner
-def _radio_can_move(state: DutyState, graph: Graph, node: int, leaves: int, joins: int) -> bool:
+def _radio_can_move(state: DutyState, graph: RootedGraph, node: int, leaves: int, joins: int) -> bool:
     state.radio[leaves, node], state.radio[joins, node] = False, True
     holds = holds_without(graph, state.radio[leaves], node, state.marks, state.queue)
     if holds and graph.max_hops != NO_HOP_LIMIT:
@@ -153,7 +153,7 @@ def _radio_can_move(state: DutyState, graph: Graph, node: int, leaves: int, join
 
 @inner
 def _try_branch(
-    state: DutyState, graph: Graph, node: int, leaves: int, joins: int, least_gain: float
+    state: DutyState, graph: RootedGraph, node: int, leaves: int, joins: int, least_gain: float
 ) -> None:
     """Move a node with all who depend on it. Single moves can never shift a chain."""
     state.radio[leaves, node] = False

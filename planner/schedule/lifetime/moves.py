@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.core.compiled import Bools, Floats, Ints, inlined, inner, kernel
-from planner.schedule.reach import NO_HOP_LIMIT, Graph, all_get_through, has_neighbour_on, holds_without
+from planner.schedule.reach import NO_HOP_LIMIT, RootedGraph, all_get_through, has_neighbour_on, holds_without
 
 MOST_ADDED = 4
 TRIES_TO_ADD = 30
@@ -31,7 +31,7 @@ class CoverSetState(NamedTuple):
 
 @kernel
 def cheapen(
-    state: CoverSetState, graph: Graph, connected: bool, steps: int, heat: float, seed: int, best: Bools
+    state: CoverSetState, graph: RootedGraph, connected: bool, steps: int, heat: float, seed: int, best: Bools
 ) -> None:
     """Anneal from the valid crew in `state.on`, and leave the cheapest one met in `best`."""
     np.random.seed(seed)
@@ -77,7 +77,7 @@ def _switch(state: CoverSetState, node: int) -> None:
 
 
 @inner
-def _add_some(state: CoverSetState, graph: Graph, connected: bool) -> None:
+def _add_some(state: CoverSetState, graph: RootedGraph, connected: bool) -> None:
     wanted, size = 1 + int(np.random.random() * MOST_ADDED), len(state.on)
     for _ in range(TRIES_TO_ADD):
         node, rival = int(np.random.random() * size), int(np.random.random() * size)
@@ -97,7 +97,7 @@ def _add_some(state: CoverSetState, graph: Graph, connected: bool) -> None:
 
 
 @inner
-def _drop_all(state: CoverSetState, graph: Graph, connected: bool, keep_new: bool) -> None:
+def _drop_all(state: CoverSetState, graph: RootedGraph, connected: bool, keep_new: bool) -> None:
     for node in range(len(state.on)):
         may_go = state.on[node] and state.optional[node] and (state.before[node] or not keep_new)
         state.urge[node] = 0.0
