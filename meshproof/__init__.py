@@ -1,7 +1,13 @@
-"""Take a wireless camera network from a map to proof that it works."""
+"""Take a wireless camera network from a map to proof that it works.
+
+The public API is `__all__`: start at `load_site`, `plan` and `check`. The command line is in `cli/`, and the
+other folders serve one or two commands each.
+"""
 
 import importlib
 from typing import TYPE_CHECKING
+
+from meshproof.hidden_packages import refuse_if_hidden
 
 if TYPE_CHECKING:
     from planner.calibration.calibrate import calibrate
@@ -59,6 +65,7 @@ _SOURCES = {
 def __getattr__(name: str) -> object:
     if name not in _SOURCES:
         raise AttributeError(f"module 'meshproof' has no attribute {name!r}")
+    refuse_if_hidden("planner")
     module, attribute = _SOURCES[name].split(":")
     return getattr(importlib.import_module(module), attribute)
 

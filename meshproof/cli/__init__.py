@@ -9,7 +9,7 @@ import time
 
 import click
 
-from planner.core.errors import CannotBeMetError, InputError
+from meshproof.hidden_packages import HiddenPackageError, refuse_if_hidden
 
 STARTED = time.monotonic()  # time limits count the imports too
 
@@ -34,6 +34,9 @@ COMMANDS = {
     "generate": "Make a synthetic site for comparing methods.",
 }
 
+# These run beside a user's own agent.py or controller.py, since they import neither of ours.
+PLANNER_ONLY = ("init", "inspect", "plan", "schedule", "check", "links", "tradeoff", "generate")
+
 
 class LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -42,6 +45,8 @@ class LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        if cmd_name not in PLANNER_ONLY:
+            _stop_if_hidden("agent", "controller")
         command: click.Command = importlib.import_module(f"meshproof.cli.{cmd_name}").command
         return command
 
@@ -50,6 +55,9 @@ class LazyGroup(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> object:
+        _stop_if_hidden("planner")
+        from planner.core.errors import CannotBeMetError, InputError
+
         try:
             return super().invoke(ctx)
         except InputError as error:
@@ -62,6 +70,14 @@ class LazyGroup(click.Group):
         except KeyboardInterrupt:
             click.echo("Stopped.", err=True)
             sys.exit(130)
+
+
+def _stop_if_hidden(*packages: str) -> None:
+    try:
+        refuse_if_hidden(*packages)
+    except HiddenPackageError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2)
 
 
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
