@@ -83,9 +83,9 @@ def neighbour_rules(cover: Cover, choices: CandidateSet, degree: int) -> list[Cu
 
 def size_rules(cover: Cover, network: Network | None, size: int) -> list[Cut]:
     """Where a few nodes that all hear each other do not count as bearing the faults, there must be more."""
-    if network is None or not (network.demand.too_few(1) and cover.need.any()):
+    if network is None or not (network.requirement.too_few(1) and cover.need.any()):
         return []
-    return [Cut((), tuple(range(size)), network.demand.routes + 1)]
+    return [Cut((), tuple(range(size)), network.requirement.routes + 1)]
 
 
 def piece_cuts(cover: Cover, choices: CandidateSet, chosen: Bools, crossings: int) -> list[Cut]:

@@ -48,7 +48,7 @@ class CuttingPlanes:
         self._cuts: list[Cut] = []
 
         # With gateways only some nodes need several routes, and a separator proves nothing about the rest.
-        self._has_gateways = network is not None and bool(network.demand.gateways.any())
+        self._has_gateways = network is not None and bool(network.requirement.gateways.any())
         self._crossings = 1 if self._has_gateways else faults + 1
 
     def prove(self, cover: Cover, known: Bools | None, limit: Limit, most_nodes: int | None = None) -> Proof:

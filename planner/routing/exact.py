@@ -67,12 +67,12 @@ class _RelaySearch:
         self.needs: set[Need] = set()
 
         pairs = np.asarray([] if conflicts is None else conflicts, np.int64).reshape(-1, 2)
-        self.program = FlowProgram(network.demand.graph, self.costs, fixed)
+        self.program = FlowProgram(network.requirement.graph, self.costs, fixed)
         self.program.at_most(pairs[~fixed[pairs].all(axis=1)], 1)
         for members, most in self.stocks:
             self.program.at_most(members[None], most)
-        if network.demand.too_few(int(fixed.sum())):
-            self.program.at_least(network.demand.routes + 1)
+        if network.requirement.too_few(int(fixed.sum())):
+            self.program.at_least(network.requirement.routes + 1)
 
     @property
     def proven(self) -> bool:
@@ -119,39 +119,48 @@ class _RelaySearch:
 
         picked = solution.values[: len(self.fixed)] > 0.5
         mended = self.network.reinforce(picked, self.costs, self.conflicts)
-        self.offer(pruned(self.network.demand, mended, self.fixed, self.costs))
+        self.offer(pruned(self.network.requirement, mended, self.fixed, self.costs))
         return picked
 
     def _needs_of(self, picked: Bools) -> list[Need]:
-        demand = self.network.demand
-        if not demand.gateways.any():
+        requirement = self.network.requirement
+        if not requirement.gateways.any():
             # Any two nodes need that many routes between them, of which their own link may be one.
-            anchors = np.flatnonzero(self.fixed)[: demand.routes].tolist()
-            nodes = self._one_a_part(np.flatnonzero(picked)) if demand.routes == 1 else np.flatnonzero(picked)
+            anchors = np.flatnonzero(self.fixed)[: requirement.routes].tolist()
+            nodes = (
+                self._one_a_part(np.flatnonzero(picked))
+                if requirement.routes == 1
+                else np.flatnonzero(picked)
+            )
             return [
-                Need(node, (anchor,), demand.routes)
+                Need(node, (anchor,), requirement.routes)
                 for anchor in anchors
                 for node in np.setdiff1d(nodes, [anchor, *self._implied_for(anchor)]).tolist()
             ]
 
-        hubs, stranded = tuple(np.flatnonzero(demand.gateways).tolist()), self.network.stranded(picked)
-        exacting = demand.sources[stranded] & (demand.routes > 1 or demand.max_hops is not None)
+        hubs, stranded = tuple(np.flatnonzero(requirement.gateways).tolist()), self.network.stranded(picked)
+        exacting = requirement.sources[stranded] & (
+            requirement.routes > 1 or requirement.max_hops is not None
+        )
         return [
-            *(Need(node, hubs, demand.routes, demand.max_hops) for node in stranded[exacting].tolist()),
+            *(
+                Need(node, hubs, requirement.routes, requirement.max_hops)
+                for node in stranded[exacting].tolist()
+            ),
             *(Need(node, hubs, 1) for node in self._one_a_part(stranded[~exacting]).tolist()),
         ]
 
     def _implied_for(self, anchor: int) -> Indices:
         """With enough fixed nodes, routes between those that are not linked imply the rest."""
-        demand = self.network.demand
+        requirement = self.network.requirement
         return (
             np.empty(0, np.int64)
-            if demand.too_few(int(self.fixed.sum()))
-            else demand.graph.neighbours(anchor)
+            if requirement.too_few(int(self.fixed.sum()))
+            else requirement.graph.neighbours(anchor)
         )
 
     def _one_a_part(self, nodes: Indices) -> Indices:
         """One node of each connected part of those that are fixed: connect it, and the rest follow."""
         nodes = nodes[self.fixed[nodes]]
-        labels = connected_components(self.network.demand.graph.matrix[nodes][:, nodes])[1]
+        labels = connected_components(self.network.requirement.graph.matrix[nodes][:, nodes])[1]
         return nodes[np.unique(labels, return_index=True)[1]]

@@ -32,7 +32,7 @@ class Network:
         if max_hops is not None and not hubs.any():
             raise ValueError("max_hops counts hops to a gateway, and there is none")
         graph, needy = Graph.of(links, size), np.array(sources, bool) & ~hubs
-        self.demand = RouteRequirement(
+        self.requirement = RouteRequirement(
             graph, hubs, needy, faults + 1, max_hops, small_cliques_hold=small_cliques_hold
         )
 
@@ -51,12 +51,12 @@ class Network:
         A candidate of infinite cost is not available. No extra is in a pair of `conflicts` with another
         node of the result.
         """
-        clashes = Graph.of([] if conflicts is None else conflicts, self.demand.graph.size)
-        return reinforced(self.demand, self.with_gateways(chosen), np.array(costs, float), clashes)
+        clashes = Graph.of([] if conflicts is None else conflicts, self.requirement.graph.size)
+        return reinforced(self.requirement, self.with_gateways(chosen), np.array(costs, float), clashes)
 
     def with_gateways(self, chosen: ArrayLike) -> Bools:
-        return np.asarray(np.asarray(chosen, bool) | self.demand.gateways)
+        return np.asarray(np.asarray(chosen, bool) | self.requirement.gateways)
 
     def _among(self, chosen: ArrayLike) -> tuple[Indices, RouteRequirement]:
         nodes = np.flatnonzero(self.with_gateways(chosen))
-        return nodes, self.demand.among(nodes)
+        return nodes, self.requirement.among(nodes)

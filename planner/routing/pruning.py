@@ -6,14 +6,14 @@ from planner.core.compiled import Bools, Floats
 from planner.routing.requirement import RouteRequirement
 
 
-def pruned(demand: RouteRequirement, chosen: Bools, kept: Bools, costs: Floats) -> Bools:
+def pruned(requirement: RouteRequirement, chosen: Bools, kept: Bools, costs: Floats) -> Bools:
     """Without each node not in `kept`, dearest first, whose loss strands none that was not already."""
     nodes = np.flatnonzero(chosen)
     extras = np.flatnonzero(~kept[nodes])
     if not len(extras):
         return chosen
 
-    trial = _Trial(demand.among(nodes), kept[nodes])
+    trial = _Trial(requirement.among(nodes), kept[nodes])
     left = extras[np.argsort(-costs[nodes[extras]], kind="stable")].tolist()
     # With routes to give up of their own, or no gateway to stand by, one extra can depend on another.
     while sum(trial.drop(extra) for extra in left if trial.present[extra]) and trial.needy[left].any():
@@ -25,17 +25,17 @@ def pruned(demand: RouteRequirement, chosen: Bools, kept: Bools, costs: Floats) 
 
 
 class _Trial:
-    def __init__(self, demand: RouteRequirement, kept: Bools) -> None:
-        self.demand, self.kept, self.needy = demand, kept, demand.needy
+    def __init__(self, requirement: RouteRequirement, kept: Bools) -> None:
+        self.requirement, self.kept, self.needy = requirement, kept, requirement.needy
         self.present = np.ones(len(kept), bool)
-        self.short = np.isin(np.arange(len(kept)), demand.stranded(self.present))
-        self.links_needed = np.where(self.needy, demand.routes, 1) * ~(self.short | demand.gateways)
+        self.short = np.isin(np.arange(len(kept)), requirement.stranded(self.present))
+        self.links_needed = np.where(self.needy, requirement.routes, 1) * ~(self.short | requirement.gateways)
 
     def drop(self, extra: int) -> bool:
         present = self._without(extra)
         if present is None:
             return False
-        if not all(self.short[found].all() for found in self.demand.shortfalls(present, steps=0)):
+        if not all(self.short[found].all() for found in self.requirement.shortfalls(present, steps=0)):
             return False
         self.present = present
         return True
@@ -45,10 +45,10 @@ class _Trial:
         present, gone = self.present.copy(), [extra]
         present[extra] = False
         while gone:
-            for node in self.demand.graph.neighbours(gone.pop()).tolist():
+            for node in self.requirement.graph.neighbours(gone.pop()).tolist():
                 if not present[node]:
                     continue
-                links = np.count_nonzero(present[self.demand.graph.neighbours(node)])
+                links = np.count_nonzero(present[self.requirement.graph.neighbours(node)])
                 if not self.kept[node] and links < max(self.links_needed[node], 2):
                     present[node] = False
                     gone.append(node)
