@@ -24,7 +24,7 @@ import meshproof
 from benchmarks.stopwatch import timed
 from meshproof.starter.generator import generate_site
 from planner.check.sight import views_of
-from planner.methods.ghosh.site_metrics import regime_of
+from planner.methods.ghosh.site_metrics import site_metrics_of
 from planner.placement.workers import local_workers
 from planner.settings.methods import MethodSettings
 
@@ -77,7 +77,7 @@ def generated_row(seconds, case):
     with tempfile.TemporaryDirectory() as folder:
         site = meshproof.load_site(generate_site(folder, extent=extent, gamma=gamma, beta=beta))
     cells = [outcome(site, method, seconds, jobs=1) for method in ALL_METHODS]
-    return f"{extent:.0%}", gamma, f"{beta:g}", regime_of(site).method, *cells
+    return f"{extent:.0%}", gamma, f"{beta:g}", site_metrics_of(site).method, *cells
 
 
 def generated(options):

@@ -69,9 +69,9 @@ def spopt_lscp(cover, seconds):
 def peers(name):
     """Each peer's nodes, and the share of the area that they leave short."""
     site, rng = load_site(SHARED / "bench" / f"{name}.toml"), np.random.default_rng(0)
-    ground = problem_of(site, ())
-    pool = sensors_everywhere(ground, 3, rng)
-    cover = Sight(ground, pool).cover(gathered(*(demand.sample(6, rng) for demand in ground.demands)))
+    problem = problem_of(site, ())
+    pool = sensors_everywhere(problem, 3, rng)
+    cover = Sight(problem, pool).cover(gathered(*(demand.sample(6, rng) for demand in problem.demands)))
     cover = cover.rows(np.diff(cover.matrix.indptr) >= cover.need)
 
     if np.prod(cover.matrix.shape) > MOST_ENTRIES:
@@ -85,7 +85,7 @@ def peers(name):
         if chosen is None:
             cells.append("no answer")
         else:
-            covered = check_coverage(site, nodes_of(ground, pool[chosen])).coverage[0].fraction
+            covered = check_coverage(site, nodes_of(problem, pool[chosen])).coverage[0].fraction
             cells.append(f"{chosen.sum()} ({1 - covered:.1%} short)")
     return cells
 

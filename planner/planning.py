@@ -202,7 +202,7 @@ def _workers(site: Site, request: _Request, limit: Limit) -> AbstractContextMana
 
 def _connect(site: Site, placement: Placement, request: _Request, limits: StageLimits) -> Plan:
     """Name the nodes, list their links and routes, and give them what tolerance those can spare."""
-    problem, certified = placement.ground, placement.certified
+    problem, certified = placement.problem, placement.certified
     layout = in_reading_order(certified.layout)
     nodes = nodes_of(problem, layout, request.reserved_ids)
     links, routes = find_routes(site, nodes)
@@ -243,7 +243,7 @@ def _explained(site: Site, draft: Plan, placement: Placement, request: _Request)
     if not (seen.problems and placement.falls_short):
         return replace(draft, uncovered=seen.uncovered)
 
-    layout, standing = placement.certified.layout, placement.ground.standing
+    layout, standing = placement.certified.layout, placement.problem.standing
     uncovered, reasons = explain_uncovered(site, layout, standing, seen, request.rng)
     return replace(draft, uncovered=uncovered, unmet=(*draft.unmet, *reasons))
 

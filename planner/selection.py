@@ -60,7 +60,7 @@ def select(
         return Selection([], 0.0, 0.0, optimal=True)
 
     # Free candidates get a tiny price, so that the search still takes few of them.
-    choices = CandidateSet.priced(
+    candidate_set = CandidateSet.priced(
         np.maximum(prices, 1e-6 * prices[prices > 0].min(initial=1.0)), pairs, faults
     )
     nobody = np.zeros(len(prices), bool)
@@ -69,7 +69,7 @@ def select(
         if pairs is None
         else Network(pairs, len(prices), nobody, ~nobody, faults, small_cliques_hold=True)
     )
-    best = _first_choice(cover, choices, network, faults)
+    best = _first_choice(cover, candidate_set, network, faults)
     relaxed = lower_bound(cover.matrix, cover.need.astype(float), prices, limit.part(_BOUND_SHARE))
     bound = rounded_up(relaxed, prices)
     exactly = CandidateSet.priced(prices, pairs)
@@ -84,7 +84,7 @@ def select(
 
     if method == "auto" and prices @ best > bound + 1e-9:
         briefly = limit.part(_FIRST_SEARCH_SHARE, at_most_s=cover.matrix.nnz / _ENTRIES_SEARCHED_PER_S)
-        best = local_search(cover, choices, network, best, bound, briefly, rng)
+        best = local_search(cover, candidate_set, network, best, bound, briefly, rng)
 
     proves = method == "exact" or (method == "auto" and cover.matrix.nnz <= _MOST_ENTRIES_TO_PROVE)
     if proves and prices @ best > bound + 1e-9:
@@ -94,7 +94,7 @@ def select(
         bound = max(bound, proof.bound)
 
     if method in ("auto", "search") and prices @ best > bound + 1e-9:
-        best = local_search(cover, choices, network, best, bound, limit, rng)
+        best = local_search(cover, candidate_set, network, best, bound, limit, rng)
 
     cost = float(prices @ best)
     return Selection(
@@ -102,20 +102,20 @@ def select(
     )
 
 
-def _first_choice(cover: Cover, choices: CandidateSet, network: Network | None, faults: int) -> Bools:
+def _first_choice(cover: Cover, candidate_set: CandidateSet, network: Network | None, faults: int) -> Bools:
     """Greedy, then relays, within a part of the network that is enough by itself."""
-    for part in _sound_parts(choices, faults):
+    for part in _sound_parts(candidate_set, faults):
         if (cover.counts(part) < cover.need).any():
             continue
 
         columns, chosen = np.flatnonzero(part), np.zeros(len(part), bool)
         taken = greedy(
-            Cover(cover.matrix[:, columns], cover.need), CandidateSet.priced(choices.cost[columns])
+            Cover(cover.matrix[:, columns], cover.need), CandidateSet.priced(candidate_set.cost[columns])
         )
         chosen[columns[taken]] = True
         if network is None:
             return chosen
-        chosen = network.reinforce(chosen, np.where(part, choices.cost, math.inf))
+        chosen = network.reinforce(chosen, np.where(part, candidate_set.cost, math.inf))
         if network.holds(chosen):
             return chosen
         if network.holds(part):
@@ -125,16 +125,16 @@ def _first_choice(cover: Cover, choices: CandidateSet, network: Network | None, 
     raise CannotBeMetError(f"No connected choice{surviving} covers every target. Add links or candidates.")
 
 
-def _sound_parts(choices: CandidateSet, faults: int) -> Iterable[Bools]:
+def _sound_parts(candidate_set: CandidateSet, faults: int) -> Iterable[Bools]:
     """Sets of candidates, one of which holds any valid choice."""
-    everyone = np.arange(len(choices))
-    if choices.links is None:
-        yield np.ones(len(choices), bool)
+    everyone = np.arange(len(candidate_set))
+    if candidate_set.links is None:
+        yield np.ones(len(candidate_set), bool)
     elif faults == 0:
-        pieces = pieces_of(choices.links, len(choices))
+        pieces = pieces_of(candidate_set.links, len(candidate_set))
         yield from (pieces == piece for piece in np.argsort(-np.bincount(pieces), kind="stable"))
     else:
-        graph = nx.from_scipy_sparse_array(choices.link_matrix)
+        graph = nx.from_scipy_sparse_array(candidate_set.link_matrix)
         waiting = [set(piece) for piece in nx.connected_components(graph)]
         while waiting:
             piece = graph.subgraph(waiting.pop()).copy()

@@ -10,7 +10,7 @@ from meshproof.cli.common import PATH, json_option, print_json, site_argument
 from meshproof.starter.whereabouts import place_in_words
 from planner.core.wording import some_of
 from planner.formats.site.load import load_site
-from planner.methods.ghosh.site_metrics import regime_of
+from planner.methods.ghosh.site_metrics import site_metrics_of
 from planner.model.site import NOTHING, Site
 
 _REGIME = "obstacle extent {obstacle_extent:.0%}, γ {gamma:.1f} on {cell_m:.3g} m cells, β {beta:.3g}"
@@ -62,7 +62,7 @@ def facts_of(site: Site) -> dict[str, Any]:
 
 def regime_facts(site: Site) -> dict[str, Any]:
     """The figures by which Ghosh chooses among the published placement methods."""
-    regime = regime_of(site)
+    regime = site_metrics_of(site)
     return {
         "obstacle_extent": regime.extent,
         "gamma": regime.gamma,

@@ -50,11 +50,13 @@ def _entries(columns_by_row: list[tuple[int, ...]]) -> tuple[Ints, Ints]:
     return np.repeat(np.arange(len(lengths)), lengths), np.fromiter(chain(*columns_by_row), np.int64)
 
 
-def add_supply_rules(program: Program, choices: CandidateSet) -> None:
+def add_supply_rules(program: Program, candidate_set: CandidateSet) -> None:
     """Clashes, among them two power levels at one place, and stocks."""
-    add_cuts(program, [Cut((a, b), ()) for a, b in choices.clashes.tolist()])
-    for group in np.flatnonzero(choices.stock < UNLIMITED):
-        program.rows(1, (0, np.flatnonzero(choices.group == group), -1), least=-choices.stock[group])
+    add_cuts(program, [Cut((a, b), ()) for a, b in candidate_set.clashes.tolist()])
+    for group in np.flatnonzero(candidate_set.stock < UNLIMITED):
+        program.rows(
+            1, (0, np.flatnonzero(candidate_set.group == group), -1), least=-candidate_set.stock[group]
+        )
 
 
 def separator_between(links: scipy.sparse.csr_array, piece: Bools, beyond: int) -> tuple[Bools, Bools]:
@@ -68,15 +70,15 @@ def separator_between(links: scipy.sparse.csr_array, piece: Bools, beyond: int) 
     return around & (links @ far_side > 0), far_side
 
 
-def neighbour_rules(cover: Cover, choices: CandidateSet, degree: int) -> list[Cut]:
+def neighbour_rules(cover: Cover, candidate_set: CandidateSet, degree: int) -> list[Cut]:
     """A node has `degree` neighbours, unless it could be the only one."""
     cover = cover.rows(cover.need > 0)
     alone = (cover.matrix.sum(axis=0) == len(cover.need)) & (cover.need.max(initial=1) == 1)
-    alone &= choices.locked.sum() == choices.locked
+    alone &= candidate_set.locked.sum() == candidate_set.locked
 
     rules = []
     for column in members(~alone):
-        heard = entries_of(choices.link_matrix, np.array([column]))[0].tolist()
+        heard = entries_of(candidate_set.link_matrix, np.array([column]))[0].tolist()
         rules.append(Cut((column,), tuple(heard), degree))
     return rules
 
@@ -88,10 +90,10 @@ def size_rules(cover: Cover, network: Network | None, size: int) -> list[Cut]:
     return [Cut((), tuple(range(size)), network.requirement.routes + 1)]
 
 
-def piece_cuts(cover: Cover, choices: CandidateSet, chosen: Bools, crossings: int) -> list[Cut]:
+def piece_cuts(cover: Cover, candidate_set: CandidateSet, chosen: Bools, crossings: int) -> list[Cut]:
     """For each piece of the choice: if it and another are both in use, `crossings` nodes round it are too."""
     nodes = np.flatnonzero(chosen)
-    graph = nx.from_scipy_sparse_array(choices.link_matrix[nodes][:, nodes])
+    graph = nx.from_scipy_sparse_array(candidate_set.link_matrix[nodes][:, nodes])
     if nx.is_connected(graph):
         if crossings == 1 or nx.density(graph) == 1 or len(nodes) == 1:
             return []
@@ -101,21 +103,21 @@ def piece_cuts(cover: Cover, choices: CandidateSet, chosen: Bools, crossings: in
 
     pieces = [nodes[sorted(piece)] for piece in nx.connected_components(graph)]
     return [
-        _cut_between(cover, choices, piece, other, crossings)
+        _cut_between(cover, candidate_set, piece, other, crossings)
         for number, piece in enumerate(pieces)
         for other in (pieces[number + 1 :] + pieces[:number])[:3]
     ]
 
 
-def _cut_between(cover: Cover, choices: CandidateSet, piece: Ints, other: Ints, crossings: int) -> Cut:
-    in_piece = np.isin(np.arange(len(choices)), piece)
-    separator, far_side = separator_between(choices.link_matrix, in_piece, int(other[0]))
+def _cut_between(cover: Cover, candidate_set: CandidateSet, piece: Ints, other: Ints, crossings: int) -> Cut:
+    in_piece = np.isin(np.arange(len(candidate_set)), piece)
+    separator, far_side = separator_between(candidate_set.link_matrix, in_piece, int(other[0]))
 
     # A side that some row, or a locked column, cannot do without is in use whatever is chosen.
     conditions = []
     for side, member in ((far_side, other[0]), (~far_side & ~separator, piece[0])):
         elsewhere = ~side if crossings > 1 else ~side & ~separator
-        if not (choices.locked[side].any() or (cover.counts(elsewhere) < cover.need).any()):
+        if not (candidate_set.locked[side].any() or (cover.counts(elsewhere) < cover.need).any()):
             conditions.append(int(member))
     return Cut(tuple(conditions), members(separator), crossings)
 

@@ -39,11 +39,11 @@ class Proof:
 class CuttingPlanes:
     """It keeps its cuts, so it may be asked again about a cover that has gained rows.
 
-    `choices.links` must be the network's, with its gateways joined.
+    `candidate_set.links` must be the network's, with its gateways joined.
     """
 
-    def __init__(self, choices: CandidateSet, network: Network | None, faults: int) -> None:
-        self._choices, self._network = choices, network
+    def __init__(self, candidate_set: CandidateSet, network: Network | None, faults: int) -> None:
+        self._candidate_set, self._network = candidate_set, network
         self._rng = np.random.default_rng(0)
         self._cuts: list[Cut] = []
 
@@ -54,11 +54,11 @@ class CuttingPlanes:
     def prove(self, cover: Cover, known: Bools | None, limit: Limit, most_nodes: int | None = None) -> Proof:
         """`known` is a choice to beat. `most_nodes` limits each branch and bound, so that a run repeats."""
         bound, latest = 0.0, None
-        cost, network = self._choices.cost, self._network
+        cost, network = self._candidate_set.cost, self._network
         rules = size_rules(cover, network, len(cost))
         if network:
-            rules += neighbour_rules(cover, self._choices, self._crossings if rules else 1)
-        separators = Separators(cover, self._choices, self._crossings, self._rng)
+            rules += neighbour_rules(cover, self._candidate_set, self._crossings if rules else 1)
+        separators = Separators(cover, self._candidate_set, self._crossings, self._rng)
         fractional = _FRACTIONAL_ROUNDS * bool(network and cover.matrix.nnz <= _MOST_ENTRIES_FOR_FRACTIONS)
 
         while not limit.reached:
@@ -93,9 +93,9 @@ class CuttingPlanes:
         most_nodes: int | None,
     ) -> Solution:
         program = Program()
-        program.columns(self._choices.cost, lower=self._choices.locked, integer=integer)
+        program.columns(self._candidate_set.cost, lower=self._candidate_set.locked, integer=integer)
         program.rows_of(cover.matrix, least=cover.need)
-        add_supply_rules(program, self._choices)
+        add_supply_rules(program, self._candidate_set)
         add_cuts(program, rules + self._cuts)
 
         options: Options = {} if most_nodes is None else {"mip_max_nodes": most_nodes}
@@ -103,7 +103,7 @@ class CuttingPlanes:
 
     def _cuts_against(self, cover: Cover, separators: Separators, chosen: Bools) -> list[Cut]:
         assert self._network is not None
-        cuts = piece_cuts(cover, self._choices, chosen, self._crossings)
+        cuts = piece_cuts(cover, self._candidate_set, chosen, self._crossings)
         if self._has_gateways and not cuts:
             cuts = route_cuts(self._network, chosen, self._rng)
         return (cuts or [_anything_but(chosen)]) + separators.violated_by(

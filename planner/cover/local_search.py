@@ -20,7 +20,7 @@ _FIRST_SPLIT_WEIGHT = 5
 
 def local_search(
     cover: Cover,
-    choices: CandidateSet,
+    candidate_set: CandidateSet,
     network: Network | None,
     start: Bools,
     floor: float,
@@ -29,24 +29,24 @@ def local_search(
     steps: float = math.inf,
 ) -> Bools:
     """The best valid choice found within `limit` and `steps`, or sooner on reaching `floor`."""
-    best, faults = start, choices.faults
+    best, faults = start, candidate_set.faults
 
     def may_go_on() -> bool:
-        return steps > 0 and not limit.reached and bool(choices.cost @ best > floor + 1e-9)
+        return steps > 0 and not limit.reached and bool(candidate_set.cost @ best > floor + 1e-9)
 
     with limit.catching_ctrl_c():
         while may_go_on():
             frozen = best & ~_part_of(cover, best, rng)
-            frozen |= choices.locked & frozen.any()
-            columns, part, part_choices = _restricted(cover, choices, frozen, best)
-            chosen = np.append(best[columns], part_choices.locked[len(columns) :])
-            search = SwapSearch(replace(part_choices, faults=faults), chosen, rng, _FIRST_SPLIT_WEIGHT)
+            frozen |= candidate_set.locked & frozen.any()
+            columns, part, part_candidates = _restricted(cover, candidate_set, frozen, best)
+            chosen = np.append(best[columns], part_candidates.locked[len(columns) :])
+            search = SwapSearch(replace(part_candidates, faults=faults), chosen, rng, _FIRST_SPLIT_WEIGHT)
             search.add_rows(part)
 
             while may_go_on():
                 if frozen.any() and search.steps > _STEPS_PER_PART:
                     break
-                ceiling = choices.cost @ (best & ~frozen) - 1e-6 * choices.cost.min()
+                ceiling = candidate_set.cost @ (best & ~frozen) - 1e-6 * candidate_set.cost.min()
                 steps_before, found = search.steps, search.run(ceiling, _STEPS_BETWEEN_CLOCKS)
                 steps -= max(search.steps - steps_before, _LEAST_STEPS_CHARGED)
                 if not found and search.steps == steps_before:
@@ -57,16 +57,16 @@ def local_search(
                 trial = frozen.copy()
                 trial[columns] = search.best[: len(columns)]
                 if network is not None and not network.holds(trial):
-                    mended = network.reinforce(trial, choices.cost)
-                    search.add_rows(_one_more_like(choices, trial, mended, columns, rng))
+                    mended = network.reinforce(trial, candidate_set.cost)
+                    search.add_rows(_one_more_like(candidate_set, trial, mended, columns, rng))
                     trial = mended if network.holds(mended) else best
-                if choices.cost @ trial < choices.cost @ best:
+                if candidate_set.cost @ trial < candidate_set.cost @ best:
                     best = trial
                 elif len(search.weights) > len(part.need) + _MOST_GUESSED_ROWS:
                     break  # the guessed rows have piled up: start clean
 
             # A search that heeds faults can get stuck, so it takes turns with one that mends them afterwards.
-            faults = choices.faults - faults
+            faults = candidate_set.faults - faults
     return best
 
 
@@ -87,37 +87,41 @@ def _part_of(cover: Cover, chosen: Bools, rng: np.random.Generator) -> Bools:
 
 
 def _restricted(
-    cover: Cover, choices: CandidateSet, frozen: Bools, chosen: Bools
+    cover: Cover, candidate_set: CandidateSet, frozen: Bools, chosen: Bools
 ) -> tuple[Ints, Cover, CandidateSet]:
     """The columns that could stand in for the rest, then one locked column for each piece of the frozen."""
     if not frozen.any():
-        return np.arange(len(choices)), cover, choices
+        return np.arange(len(candidate_set)), cover, candidate_set
 
     need = cover.need - cover.counts(frozen)
     rows = cover.matrix[np.flatnonzero(need > 0)]
     columns = np.flatnonzero(((rows.sum(axis=0) > 0) | chosen) & ~frozen)
     part = Cover(rows[:, columns], need[need > 0])
-    if choices.links is None:
-        return columns, part, CandidateSet.priced(choices.cost[columns])
+    if candidate_set.links is None:
+        return columns, part, CandidateSet.priced(candidate_set.cost[columns])
 
-    place = np.full(len(choices), -1)
+    place = np.full(len(candidate_set), -1)
     place[columns] = np.arange(len(columns))
-    pieces = pieces_of(choices.links[frozen[choices.links].all(axis=1)], len(choices))
+    pieces = pieces_of(candidate_set.links[frozen[candidate_set.links].all(axis=1)], len(candidate_set))
     place[frozen] = len(columns) + np.unique(pieces[frozen], return_inverse=True)[1]
 
-    links, locked = place[choices.links], np.arange(place.max() + 1) >= len(columns)
-    cost = np.append(choices.cost[columns], np.zeros(locked.sum()))
+    links, locked = place[candidate_set.links], np.arange(place.max() + 1) >= len(columns)
+    cost = np.append(candidate_set.cost[columns], np.zeros(locked.sum()))
     group = np.zeros(len(cost), int)
-    return columns, part, CandidateSet(cost, locked, group, choices.stock, links[(links >= 0).all(axis=1)])
+    return (
+        columns,
+        part,
+        CandidateSet(cost, locked, group, candidate_set.stock, links[(links >= 0).all(axis=1)]),
+    )
 
 
 def _one_more_like(
-    choices: CandidateSet, trial: Bools, mended: Bools, columns: Ints, rng: np.random.Generator
+    candidate_set: CandidateSet, trial: Bools, mended: Bools, columns: Ints, rng: np.random.Generator
 ) -> Cover:
     """A guess at what the network lacks: one more column with the neighbours of one that mended it."""
     wanted = ~trial
     if (extras := np.flatnonzero(mended & ~trial)).size:
-        heard = entries_of(choices.link_matrix, rng.choice(extras, 1))[0]
+        heard = entries_of(candidate_set.link_matrix, rng.choice(extras, 1))[0]
         pair = rng.permutation(heard[trial[heard]])[:2]
-        wanted = wanted & (choices.link_matrix[pair].sum(axis=0) == len(pair))
+        wanted = wanted & (candidate_set.link_matrix[pair].sum(axis=0) == len(pair))
     return Cover.of_one_row(wanted[columns], 1)

@@ -18,18 +18,20 @@ _MOST_COLUMNS_TRIED = 12_000  # in one call, so that a large site gets fewer tri
 class Separators:
     """Sets are Python integers, one bit a member: a cut then costs microseconds for each column."""
 
-    def __init__(self, cover: Cover, choices: CandidateSet, crossings: int, rng: np.random.Generator) -> None:
-        locked = scipy.sparse.eye_array(len(choices), dtype=bool, format="csr")[
-            np.flatnonzero(choices.locked)
+    def __init__(
+        self, cover: Cover, candidate_set: CandidateSet, crossings: int, rng: np.random.Generator
+    ) -> None:
+        locked = scipy.sparse.eye_array(len(candidate_set), dtype=bool, format="csr")[
+            np.flatnonzero(candidate_set.locked)
         ]
         self._rows = scipy.sparse.vstack([cover.matrix[np.flatnonzero(cover.need > 0)], locked], format="csr")
-        self._rows_of, self._heard_by = _as_bits(self._rows.T.tocsr()), _as_bits(choices.link_matrix)
+        self._rows_of, self._heard_by = _as_bits(self._rows.T.tocsr()), _as_bits(candidate_set.link_matrix)
         self._all_rows = (1 << self._rows.shape[0]) - 1
         self._crossings, self._rng = crossings, rng
 
         # Fewer nodes than any row needs cannot stand in for it, even if they all see it.
         self._least_need = (
-            1 if choices.locked.any() else int(cover.need[cover.need > 0].min(initial=crossings))
+            1 if candidate_set.locked.any() else int(cover.need[cover.need > 0].min(initial=crossings))
         )
 
     def violated_by(self, amounts: Floats, tries: int) -> list[Cut]:
@@ -49,17 +51,17 @@ class Separators:
         pieces: list[tuple[int, int]] = []  # the columns of each, and the rows that they reach
         separator, own_rows = [], 0
         for column in order:
-            members, rows, apart = 1 << column, self._rows_of[column], []
+            members, rows, unlinked = 1 << column, self._rows_of[column], []
             for piece in pieces:
                 if piece[0] & self._heard_by[column]:
                     members, rows = members | piece[0], rows | piece[1]
                 else:
-                    apart.append(piece)
+                    unlinked.append(piece)
             if rows == self._all_rows:
                 separator.append(column)
                 own_rows |= self._rows_of[column]
             else:
-                pieces = [*apart, (members, rows)]
+                pieces = [*unlinked, (members, rows)]
 
         must_cross = all(rows | own_rows != self._all_rows for _, rows in [(0, 0), *pieces])
         return separator, self._crossings if must_cross else min(self._crossings, self._least_need)

@@ -13,7 +13,7 @@ from planner.geometry import horizon as h
 from planner.geometry.horizon import vector_of
 from planner.geometry.index import room_for
 from planner.geometry.outline import Box, Outline
-from planner.geometry.sweep import OFFSET_M, Rims, SweepScratch, walk_paths
+from planner.geometry.sweep import OFFSET_M, Rims, SweepScratch, sweep_paths
 from planner.geometry.views import Views
 
 ANYWHERE = np.array([[0.0, 0.0, np.inf]])
@@ -63,7 +63,7 @@ def _short_stretches(
 ) -> Floats:
     scratch, box = _scratch(views, rims, region), _bounds(region)
     return filled(
-        lambda out: walk_paths(
+        lambda out: sweep_paths(
             paths, views, rims, region.edges, region.index, box, k, suspects, scratch, out
         ),
         4 * len(paths),

@@ -94,15 +94,15 @@ def _cut_by_view(path: Path, views: Views, rims: Rims, eye: int, cuts: Floats) -
             return 0
         count = _cut(cuts, _cut(cuts, count, enters), leaves)
     else:
-        apart = math.sqrt(px * px + py * py)
-        if apart > radius + reach:
+        distance = math.sqrt(px * px + py * py)
+        if distance > radius + reach:
             return 0
-        half = math.acos((radius * radius + apart * apart - reach * reach) / (2 * radius * apart))
+        half = math.acos((radius * radius + distance * distance - reach * reach) / (2 * radius * distance))
         bearing = math.atan2(py, px)
         count = _cut(
             cuts, _cut(cuts, count, _along_arc(path, bearing - half)), _along_arc(path, bearing + half)
         )
-        if count == 2 and apart + radius > reach and math.cos(dx + dy / 2 - bearing) < math.cos(half):
+        if count == 2 and distance + radius > reach and math.cos(dx + dy / 2 - bearing) < math.cos(half):
             return 0
 
     for i in range(rims.start[eye], rims.start[eye + 1]):
@@ -153,7 +153,7 @@ def _meets_any(disks: Floats, x0: float, y0: float, x1: float, y1: float) -> boo
 
 
 @inlined
-def _walk(
+def _sweep(
     path: Path,
     views: Views,
     rims: Rims,
@@ -201,7 +201,7 @@ def _walk(
 
 
 @kernel
-def walk_paths(
+def sweep_paths(
     paths: Floats,
     views: Views,
     rims: Rims,
@@ -220,5 +220,5 @@ def walk_paths(
     total = ZERO
     for i in range(len(paths)):
         path = (paths[i, 0], paths[i, 1], paths[i, 2], paths[i, 3], paths[i, 4])
-        total = _walk(path, views, rims, edges, index, box, k, suspects, scratch, out, total)
+        total = _sweep(path, views, rims, edges, index, box, k, suspects, scratch, out, total)
     return total

@@ -39,28 +39,28 @@ def limit_before_repair(placer: Placer) -> Limit:
     return placer.limit.after(max(0.95 * seconds - afterwards_s, _LEAST_SHARE_FOR_THE_METHOD * seconds))
 
 
-def repaired(placer: Placer, ground: PlacementProblem, draft: Draft, method: str | None) -> Placement:
+def repaired(placer: Placer, problem: PlacementProblem, draft: Draft, method: str | None) -> Placement:
     """Holes are closed and pieces joined greedily. Nothing is searched. `method` is named in the counts."""
     layout = draft.layout
-    if _falls_short(ground, layout) or not mesh.network_holds(ground, layout):
+    if _falls_short(problem, layout) or not mesh.network_holds(problem, layout):
         placer.progress(f"Repairing {counted(len(layout), 'node')} on the true polygons")
-        layout = construct(ground, layout, placer.rng)
+        layout = construct(problem, layout, placer.rng)
 
     lost, added = without(draft.layout, layout), without(layout, draft.layout)
     cut_off = lost[lost["standing"] != NEW]
-    layout, falls_short = joined(layout, cut_off), _falls_short(ground, layout)
-    unmet = explain.explain_stock(ground, layout) + explain_confusion(placer.site, ground, layout)
+    layout, falls_short = joined(layout, cut_off), _falls_short(problem, layout)
+    unmet = explain.explain_stock(problem, layout) + explain_confusion(placer.site, problem, layout)
     if len(cut_off):
-        unmet.append(explain.explain_cut_off(placer.site, nodes_of(ground, cut_off)))
+        unmet.append(explain.explain_cut_off(placer.site, nodes_of(problem, cut_off)))
 
     counts = f"{method}: {counted(len(draft.layout), 'node')} before repair, {len(layout):,} after."
     certified = Certified(layout)
     if not (unmet or falls_short):
         certified = Certified(layout, draft.bound, draft.basis, draft.optimal and len(lost) + len(added) == 0)
     notes = [*[counts] * (method is not None), *draft.notes]
-    return Placement(ground, certified, falls_short, unmet, notes)
+    return Placement(problem, certified, falls_short, unmet, notes)
 
 
-def _falls_short(ground: PlacementProblem, layout: Spots) -> bool:
-    sight = Sight(ground, layout)
-    return len(sight.hard_gaps()) > 0 or bool((sight.shortfall() > allowances(ground)).any())
+def _falls_short(problem: PlacementProblem, layout: Spots) -> bool:
+    sight = Sight(problem, layout)
+    return len(sight.hard_gaps()) > 0 or bool((sight.shortfall() > allowances(problem)).any())

@@ -20,7 +20,7 @@ Selected = tuple[Bools, float, list[str]]  # a valid choice, a bound on any vali
 def select_by(
     method: str,
     cover: Cover,
-    choices: CandidateSet,
+    candidate_set: CandidateSet,
     network: Network | None,
     faults: int,
     greedy: Bools,
@@ -28,30 +28,32 @@ def select_by(
 ) -> Selected:
     """`greedy` is a valid choice, which is returned where the method finds none."""
     solve = _by_milp if method == "milp" else _by_spectral
-    return solve(ChoiceProblem(cover, choices, network, faults), greedy, limit)
+    return solve(ChoiceProblem(cover, candidate_set, network, faults), greedy, limit)
 
 
-def _by_milp(task: ChoiceProblem, greedy: Bools, limit: Limit) -> Selected:
+def _by_milp(problem: ChoiceProblem, greedy: Bools, limit: Limit) -> Selected:
     from planner.methods.ghosh.k_cover import k_cover, steiner_relays
 
-    cost = task.choices.cost
-    found = k_cover(task.cover, cost, np.ones(len(cost), np.int64), limit.part(_SHARE_FOR_THE_COVER))
+    cost = problem.candidate_set.cost
+    found = k_cover(problem.cover, cost, np.ones(len(cost), np.int64), limit.part(_SHARE_FOR_THE_COVER))
     if found.amounts is None:
         return greedy, 0.0, ["Time ran out with no cover, so this choice is the greedy one."]
 
     chosen, bound = found.amounts > 0, rounded_up(found.bound, cost)
-    if task.choices.links is not None:
-        chosen |= steiner_relays(task.choices.links, chosen, task.priced.cost)
-    if not task.holds(chosen):
+    if problem.candidate_set.links is not None:
+        chosen |= steiner_relays(problem.candidate_set.links, chosen, problem.priced.cost)
+    if not problem.holds(chosen):
         return greedy, bound, ["No Steiner tree joins the cover, so this choice is the greedy one."]
     return chosen, bound, [] if found.optimal else ["Time ran out before the cover was proved the cheapest."]
 
 
-def _by_spectral(task: ChoiceProblem, greedy: Bools, limit: Limit) -> Selected:
-    outcome = spectral.cheapest(task, limit)
-    bound = 0.0 if task.faults else outcome.bound  # only with no faults is the condition necessary too
+def _by_spectral(problem: ChoiceProblem, greedy: Bools, limit: Limit) -> Selected:
+    outcome = spectral.cheapest(problem, limit)
+    bound = 0.0 if problem.faults else outcome.bound  # only with no faults is the condition necessary too
     if outcome.chosen is None:
         reason = "No choice has" if outcome.bound == math.inf else "Time ran out with no choice that has"
-        return greedy, bound, [f"{reason} λ₂ above {task.faults}, so this choice is the greedy one."]
-    unproven = f"Time ran out before a proof. No choice under {outcome.bound:g} has λ₂ above {task.faults}."
+        return greedy, bound, [f"{reason} λ₂ above {problem.faults}, so this choice is the greedy one."]
+    unproven = (
+        f"Time ran out before a proof. No choice under {outcome.bound:g} has λ₂ above {problem.faults}."
+    )
     return outcome.chosen, bound, [] if outcome.proven else [unproven]

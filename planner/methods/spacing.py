@@ -14,8 +14,8 @@ _TURNS = np.exp(2j * np.pi * np.arange(12) / 12)
 _STEPS = np.concatenate([[0], *(ring * _TURNS for ring in (1.01, 1.5, 2.02, 3.03))])
 
 
-def gap_m(ground: PlacementProblem) -> float:
-    return max(ground.site.settings.placement.min_separation_m, _LEAST_GAP_M)
+def gap_m(problem: PlacementProblem) -> float:
+    return max(problem.site.settings.placement.min_separation_m, _LEAST_GAP_M)
 
 
 def spaced(xy: Floats, taken: Floats, gap: float, allowed: Callable[[Floats], Bools]) -> Floats:
@@ -32,13 +32,13 @@ def spaced(xy: Floats, taken: Floats, gap: float, allowed: Callable[[Floats], Bo
     return moved
 
 
-def with_room(ground: PlacementProblem, spots: Spots, placed: Spots) -> Spots:
+def with_room(problem: PlacementProblem, spots: Spots, placed: Spots) -> Spots:
     """The spots, nudged apart. One that cannot be, as on the map's candidates, is left out."""
     moved = spots.copy()
     moved["xy"] = spaced(
         spots["xy"],
         placed["xy"],
-        gap_m(ground),
-        lambda xy: ground.placeable.contains(xy) & (ground.poles is None),
+        gap_m(problem),
+        lambda xy: problem.placeable.contains(xy) & (problem.poles is None),
     )
     return np.compress(np.isfinite(moved["xy"][:, 0]), moved)

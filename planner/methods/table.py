@@ -23,11 +23,11 @@ UNIQUE_COVERAGE = "planner.methods.unique:unique_draft"
 
 def place_by(solver: str, placer: Placer, installed: Sequence[Node], name: str | None = None) -> Placement:
     """Run one of the functions above, and repair its draft. With a `name`, a note counts the repair."""
-    ground = problem_of(placer.site, (*placer.site.nodes, *installed))
-    start = aimed_standing(ground, placer.rng)
+    problem = problem_of(placer.site, (*placer.site.nodes, *installed))
+    start = aimed_standing(problem, placer.rng)
 
     draft = Draft(start)
-    if ground.demands:
+    if problem.demands:
         limit = limit_before_repair(placer)
-        draft = pkgutil.resolve_name(solver)(placer, ground, start, limit)
-    return repaired(placer, ground, draft, name)
+        draft = pkgutil.resolve_name(solver)(placer, problem, start, limit)
+    return repaired(placer, problem, draft, name)

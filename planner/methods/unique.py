@@ -8,7 +8,7 @@ from planner.cover.local_search import local_search
 from planner.methods.draft import Draft
 from planner.methods.ramsden import cutting
 from planner.methods.ramsden.over_candidates import basis_of
-from planner.methods.ramsden.pool import Pool, every_kind_everywhere, first_witnesses
+from planner.methods.ramsden.pool import Pool, every_kind_everywhere, first_sample_points
 from planner.placement import candidates, mesh
 from planner.placement.certify import can_be_proved
 from planner.placement.construct import construct
@@ -16,7 +16,7 @@ from planner.placement.demand import SamplePoints, gathered
 from planner.placement.problem import PlacementProblem
 from planner.placement.solve import Placer
 from planner.placement.spots import Spots, joined
-from planner.placement.unique_coverage import distinct_sets
+from planner.placement.unique_coverage import unique_targets_of
 
 _SHIFTS_PER_NODE, _WATCHERS_PER_NODE, _WATCHERS_PER_CONFUSION = 10, 10, 30
 _MOST_CONFUSIONS_AT_ONCE, _MOST_RELAYS = 20, 4000
@@ -26,26 +26,26 @@ _IDLE_DRAWS = 5  # before targets that are still confused are given up
 _SHARE_BEFORE_A_PROOF, _SHARE_BEFORE_A_BOUND = 0.3, 0.9
 
 
-def unique_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit) -> Draft:
-    search = _UniqueSearch(placer, ground, start)
+def unique_draft(placer: Placer, problem: PlacementProblem, start: Spots, limit: Limit) -> Draft:
+    search = _UniqueSearch(placer, problem, start)
     with limit.catching_ctrl_c():
         search.tell_apart()
         if not placer.searches or search.confusions:
             return Draft(search.layout)
 
-        search.cheapen(limit.part(_SHARE_BEFORE_A_PROOF if can_be_proved(ground) else _SHARE_BEFORE_A_BOUND))
+        search.cheapen(limit.part(_SHARE_BEFORE_A_PROOF if can_be_proved(problem) else _SHARE_BEFORE_A_BOUND))
         if not limit.interrupted:
-            return search.proved(limit) if can_be_proved(ground) else search.bounded(limit)
+            return search.proved(limit) if can_be_proved(problem) else search.bounded(limit)
     return Draft(search.layout)
 
 
 class _UniqueSearch:
-    def __init__(self, placer: Placer, ground: PlacementProblem, start: Spots) -> None:
-        self.placer, self.ground, self.rng = placer, ground, placer.rng
-        self.distinct = distinct_sets(placer.site, ground)
-        self.witnesses = first_witnesses(ground, self.rng)
-        self.reach = mesh.reach_of(ground, start, self.rng)
-        self.layout = construct(ground, start, self.rng)
+    def __init__(self, placer: Placer, problem: PlacementProblem, start: Spots) -> None:
+        self.placer, self.problem, self.rng = placer, problem, placer.rng
+        self.unique_targets = unique_targets_of(placer.site, problem)
+        self.sample_points = first_sample_points(problem, self.rng)
+        self.reach = mesh.reach_of(problem, start, self.rng)
+        self.layout = construct(problem, start, self.rng)
         self.layout = joined(start, self.layout[~self.layout["locked"]])
 
     @property
@@ -64,48 +64,55 @@ class _UniqueSearch:
         draws, idle = 0, 0
         while idle < _PATIENCE and not limit.reached and draws < limit.rounds(_DRAWS_PER_EFFORT):
             pool, chosen = self._draw()
-            problem = pool.cover, pool.priced, pool.network
-            found = local_search(*problem, chosen, 0, limit, self.rng, _STEPS_PER_DRAW)
+            found = local_search(
+                pool.cover, pool.priced, pool.network, chosen, 0, limit, self.rng, _STEPS_PER_DRAW
+            )
             found, before = pool.mended(found), pool.cost_of(chosen)
             if pool.cost_of(found) <= before and pool.holds(found):
                 self.layout, chosen = pool.spots[found], found
-            self.witnesses = pool.witnesses
+            self.sample_points = pool.sample_points
             draws, idle = draws + 1, 0 if pool.cost_of(chosen) < before else idle + 1
 
     def proved(self, limit: Limit) -> Draft:
-        pool, chosen = self._pool(every_kind_everywhere(self.ground, None, self.rng), within_stock=True)
+        pool, chosen = self._pool(every_kind_everywhere(self.problem, None, self.rng), within_stock=True)
         outcome = cutting.cheapest(pool, limit, chosen if pool.holds(chosen) else None)
         if outcome.chosen is None:
             return Draft(self.layout)
         return Draft(pool.spots[outcome.chosen], [], outcome.bound, basis_of(pool), outcome.proven)
 
     def bounded(self, limit: Limit) -> Draft:
-        pool, _ = self._pool(candidates.sensors_everywhere(self.ground, 4, self.rng))
+        pool, _ = self._pool(candidates.sensors_everywhere(self.problem, 4, self.rng))
         basis = f"{basis_of(pool)}, the plan's own among them"
         return Draft(self.layout, [], pool.cover_bound(limit.at_least(0.1)), basis)
 
     def _confused(self) -> SamplePoints:
-        """Witnesses at the targets of each pair that is not told apart."""
+        """Sample points at the targets of each pair that is not told apart."""
         everyone = np.ones(len(self.layout), bool)
         points = (
-            each.points[each.signatures(self.layout).confused(everyone).ravel()] for each in self.distinct
+            each.points[each.signatures(self.layout).confused(everyone).ravel()]
+            for each in self.unique_targets
         )
         return gathered(
-            *(each.demand.witnesses(xy, 1) for each, xy in zip(self.distinct, points, strict=True))
+            *(
+                each.demand.sample_points_at(xy, 1)
+                for each, xy in zip(self.unique_targets, points, strict=True)
+            )
         )
 
     def _draw(self) -> tuple[Pool, Bools]:
-        ground, rng, count = self.ground, self.rng, max(len(self.layout), 20)
-        if len(ground.for_sale) == 0:
+        problem, rng, count = self.problem, self.rng, max(len(self.layout), 20)
+        if len(problem.for_sale) == 0:
             return self._pool(joined())
 
         confused = rng.permutation(self._confused())[:_MOST_CONFUSIONS_AT_ONCE]
         confused = np.repeat(confused, _WATCHERS_PER_CONFUSION // 2)
         sensors = joined(
-            candidates.shifted(ground, self.layout, _SHIFTS_PER_NODE * count, rng),
-            candidates.watching(ground, rng.choice(self.witnesses, _WATCHERS_PER_NODE * count), 0.2, rng),
-            candidates.watching(ground, confused, _NEAR_THE_EDGE, rng),
-            candidates.watching(ground, confused, 0.02, rng),
+            candidates.shifted(problem, self.layout, _SHIFTS_PER_NODE * count, rng),
+            candidates.watching(
+                problem, rng.choice(self.sample_points, _WATCHERS_PER_NODE * count), 0.2, rng
+            ),
+            candidates.watching(problem, confused, _NEAR_THE_EDGE, rng),
+            candidates.watching(problem, confused, 0.02, rng),
         )
         return self._pool(
             joined(
@@ -115,6 +122,8 @@ class _UniqueSearch:
 
     def _pool(self, offered: Spots, within_stock: bool = False) -> tuple[Pool, Bools]:
         # Stock that is overdrawn already may stay so, or the search could not start to lower it.
-        stock = np.maximum(self.ground.stock, self.ground.stock_used(self.layout) * (not within_stock))
-        pool = Pool(self.ground, joined(self.layout, offered), self.witnesses, self.distinct, stock)
+        stock = np.maximum(self.problem.stock, self.problem.stock_used(self.layout) * (not within_stock))
+        pool = Pool(
+            self.problem, joined(self.layout, offered), self.sample_points, self.unique_targets, stock
+        )
         return pool, np.arange(len(pool.spots)) < len(self.layout)

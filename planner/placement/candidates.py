@@ -13,51 +13,53 @@ _MOST_HEADINGS = 8
 _SHIFTS_PER_NODE, _WATCHERS_PER_NODE, _CORNERS_PER_NODE = 16, 4, 4
 
 
-def spread(ground: PlacementProblem, kind: int, spacing_m: float, rng: np.random.Generator) -> Spots:
+def spread(problem: PlacementProblem, kind: int, spacing_m: float, rng: np.random.Generator) -> Spots:
     """All over the open ground, along its walls and at its corners; or on all the map's candidates."""
-    if ground.poles is not None:
-        return on_poles(ground, np.arange(len(ground.poles)), kind, rng)
+    if problem.poles is not None:
+        return on_poles(problem, np.arange(len(problem.poles)), kind, rng)
 
-    open_ground = ground.placeable.lattice(spacing_m, rng)
-    walls = ground.placeable.along_edges(spacing_m, rng)
-    xy = np.vstack([open_ground, walls, one_per_cell(corners(ground), spacing_m / 3)])
-    return ground.new_spots(xy, kind, rng)
+    open_ground = problem.placeable.lattice(spacing_m, rng)
+    walls = problem.placeable.along_edges(spacing_m, rng)
+    xy = np.vstack([open_ground, walls, one_per_cell(corners(problem), spacing_m / 3)])
+    return problem.new_spots(xy, kind, rng)
 
 
-def sensors_everywhere(ground: PlacementProblem, per_reach: float, rng: np.random.Generator) -> Spots:
+def sensors_everywhere(problem: PlacementProblem, per_reach: float, rng: np.random.Generator) -> Spots:
     """Every sensor that is for sale, spread over the site, and more densely where it is directional."""
     parts = []
-    for index in ground.for_sale:
-        kind = ground.kinds[index]
-        if any(demand.counts[index] for demand in ground.demands):
-            span_m = min(kind.sense_m, np.sqrt(ground.placeable.shape.area) / 3 + 1e-3)
+    for index in problem.for_sale:
+        kind = problem.kinds[index]
+        if any(demand.counts[index] for demand in problem.demands):
+            span_m = min(kind.sense_m, np.sqrt(problem.placeable.shape.area) / 3 + 1e-3)
             turns = min(int(np.ceil(720 / kind.device.fov_deg)), _MOST_HEADINGS) if kind.is_directional else 1
-            parts += [spread(ground, index, span_m / per_reach, rng) for _ in range(turns)]
+            parts += [spread(problem, index, span_m / per_reach, rng) for _ in range(turns)]
     return joined(*parts)
 
 
 def for_tile(
-    ground: PlacementProblem, current: Spots, witnesses: SamplePoints, rng: np.random.Generator
+    problem: PlacementProblem, current: Spots, sample_points: SamplePoints, rng: np.random.Generator
 ) -> Spots:
-    """Mostly near the present nodes; the rest at corners, and facing the witnesses that weigh most."""
-    if len(ground.for_sale) == 0:
+    """Mostly near the present nodes; the rest at corners, and facing the sample points that weigh most."""
+    if len(problem.for_sale) == 0:
         return no_spots()
 
     count = max(len(current), 20)
-    if len(witnesses):
-        witnesses = rng.choice(
-            witnesses, _WATCHERS_PER_NODE * count, p=witnesses["weight"] / witnesses["weight"].sum()
+    if len(sample_points):
+        sample_points = rng.choice(
+            sample_points,
+            _WATCHERS_PER_NODE * count,
+            p=sample_points["weight"] / sample_points["weight"].sum(),
         )
-    xy = rng.permutation(corners(ground))[: _CORNERS_PER_NODE * count * (ground.poles is None)]
+    xy = rng.permutation(corners(problem))[: _CORNERS_PER_NODE * count * (problem.poles is None)]
     return joined(
-        shifted(ground, current, _SHIFTS_PER_NODE * count, rng),
-        watching(ground, witnesses, 0.3, rng),
-        ground.new_spots(xy, rng.choice(ground.for_sale, len(xy)), rng),
+        shifted(problem, current, _SHIFTS_PER_NODE * count, rng),
+        watching(problem, sample_points, 0.3, rng),
+        problem.new_spots(xy, rng.choice(problem.for_sale, len(xy)), rng),
     )
 
 
-def corners(ground: PlacementProblem) -> Floats:
-    return ground.placeable.edges[np.abs(ground.placeable.turns) > _SHARP_TURN, :2]
+def corners(problem: PlacementProblem) -> Floats:
+    return problem.placeable.edges[np.abs(problem.placeable.turns) > _SHARP_TURN, :2]
 
 
 def one_per_cell(xy: Floats, cell_m: float) -> Floats:
@@ -69,74 +71,74 @@ def first_in_each_cell(xy: Floats, cell_m: float) -> Ints:
     return np.unique(cells[:, 0] * (1 << 32) + cells[:, 1], return_index=True)[1]
 
 
-def on_poles(ground: PlacementProblem, poles: Ints, kind: Ints | int, rng: np.random.Generator) -> Spots:
-    assert ground.poles is not None
-    spots = ground.new_spots(ground.poles[poles, :2], kind, rng)
-    spots["tolerance_m"] = ground.poles[poles, 2]
+def on_poles(problem: PlacementProblem, poles: Ints, kind: Ints | int, rng: np.random.Generator) -> Spots:
+    assert problem.poles is not None
+    spots = problem.new_spots(problem.poles[poles, :2], kind, rng)
+    spots["tolerance_m"] = problem.poles[poles, 2]
     return spots
 
 
 def near(
-    ground: PlacementProblem, xy: Floats, kind: Ints, distance_m: Floats, rng: np.random.Generator
+    problem: PlacementProblem, xy: Floats, kind: Ints, distance_m: Floats, rng: np.random.Generator
 ) -> tuple[Spots, Ints]:
     """A spot about that far from each point, or the nearest allowed one; and which points got one."""
     angle = rng.uniform(0, 2 * np.pi, len(xy))
     wanted = xy + distance_m[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
 
-    if ground.poles is not None:
-        if len(ground.poles) == 0:
+    if problem.poles is not None:
+        if len(problem.poles) == 0:
             return no_spots(), np.empty(0, int)
-        return on_poles(ground, KDTree(ground.poles[:, :2]).query(wanted)[1], kind, rng), np.arange(len(xy))
+        return on_poles(problem, KDTree(problem.poles[:, :2]).query(wanted)[1], kind, rng), np.arange(len(xy))
 
-    allowed = ground.placeable.pull_inside(wanted, max(ground.sense_m, distance_m.max(initial=1.0)))
+    allowed = problem.placeable.pull_inside(wanted, max(problem.sense_m, distance_m.max(initial=1.0)))
     placed = np.flatnonzero(np.isfinite(allowed[:, 0]))
-    return ground.new_spots(allowed[placed], kind[placed], rng), placed
+    return problem.new_spots(allowed[placed], kind[placed], rng), placed
 
 
-def shifted(ground: PlacementProblem, spots: Spots, count: int, rng: np.random.Generator) -> Spots:
+def shifted(problem: PlacementProblem, spots: Spots, count: int, rng: np.random.Generator) -> Spots:
     """The spots moved and turned, by a hair up to most of their reach; some as another kind."""
     if len(spots) == 0:
         return no_spots()
 
     origins = spots[rng.integers(len(spots), size=count)]
-    keeps_kind = np.isin(origins["kind"], ground.for_sale) & (rng.random(count) < 0.6)
-    kind = np.where(keeps_kind, origins["kind"], rng.choice(ground.for_sale, count))
+    keeps_kind = np.isin(origins["kind"], problem.for_sale) & (rng.random(count) < 0.6)
+    kind = np.where(keeps_kind, origins["kind"], rng.choice(problem.for_sale, count))
     share = _log_uniform(0.01, 0.6, count, rng)
-    reach_m = ground.each(
-        origins, [min(each.sense_m or each.radio_m, each.radio_m * 2) for each in ground.kinds]
+    reach_m = problem.each(
+        origins, [min(each.sense_m or each.radio_m, each.radio_m * 2) for each in problem.kinds]
     )
 
-    moved, placed = near(ground, origins["xy"], kind, share * reach_m, rng)
+    moved, placed = near(problem, origins["xy"], kind, share * reach_m, rng)
     turn = rng.normal(0, 90 * _log_uniform(0.01, 1, len(placed), rng))
     moved["heading_deg"] = np.round(origins["heading_deg"][placed] + turn) % 360
     return moved
 
 
 def watching(
-    ground: PlacementProblem, witnesses: SamplePoints, nearest: float, rng: np.random.Generator
+    problem: PlacementProblem, sample_points: SamplePoints, nearest: float, rng: np.random.Generator
 ) -> Spots:
-    """For each witness, a sensor that faces it, from between `nearest` of its reach and all of it."""
+    """For each sample point, a sensor that faces it, from between `nearest` of its reach and all of it."""
     parts = []
-    for demand in ground.demands:
-        kinds = ground.for_sale[demand.counts[ground.for_sale]]
-        xy = witnesses["xy"][witnesses["demand"] == demand.index]
+    for demand in problem.demands:
+        kinds = problem.for_sale[demand.counts[problem.for_sale]]
+        xy = sample_points["xy"][sample_points["demand"] == demand.index]
         if len(kinds) == 0 or len(xy) == 0:
             continue
 
         kind = rng.choice(kinds, len(xy))
-        reach_m = np.array([each.sense_m for each in ground.kinds])[kind]
-        spots, placed = near(ground, xy, kind, reach_m * _log_uniform(nearest, 1, len(xy), rng), rng)
+        reach_m = np.array([each.sense_m for each in problem.kinds])[kind]
+        spots, placed = near(problem, xy, kind, reach_m * _log_uniform(nearest, 1, len(xy), rng), rng)
         east, north = (xy[placed] - spots["xy"]).T
-        fov_deg = ground.each(spots, [each.device.fov_deg for each in ground.kinds])
+        fov_deg = problem.each(spots, [each.device.fov_deg for each in problem.kinds])
         aside = fov_deg * rng.uniform(-0.45, 0.45, len(spots))
         spots["heading_deg"] = np.round(np.degrees(np.arctan2(east, north)) + aside) % 360
         parts.append(spots)
     return joined(*parts)
 
 
-def distinct(ground: PlacementProblem, spots: Spots) -> Spots:
+def distinct(problem: PlacementProblem, spots: Spots) -> Spots:
     """Without the later copies of a spot, which snapping to corners and poles makes."""
-    heading = spots["heading_deg"] * ground.each(spots, [kind.is_directional for kind in ground.kinds])
+    heading = spots["heading_deg"] * problem.each(spots, [kind.is_directional for kind in problem.kinds])
     keys = np.column_stack([spots["xy"], spots["kind"], heading, spots["standing"]])
     return spots[np.sort(np.unique(keys.view("V40"), return_index=True)[1])]
 

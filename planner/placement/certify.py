@@ -33,79 +33,83 @@ class Certified:
     optimal: bool = False
 
 
-def can_be_proved(ground: PlacementProblem) -> bool:
+def can_be_proved(problem: PlacementProblem) -> bool:
     """Whether the choice is finite and small: the map's candidates, no headings, and no partial coverage."""
     return (
-        ground.poles is not None
-        and len(ground.poles) * len(ground.for_sale) <= _MOST_COLUMNS_TO_PROVE
-        and not any(ground.kinds[kind].is_directional for kind in ground.for_sale)
-        and not any(demand.is_soft for demand in ground.demands)
+        problem.poles is not None
+        and len(problem.poles) * len(problem.for_sale) <= _MOST_COLUMNS_TO_PROVE
+        and not any(problem.kinds[kind].is_directional for kind in problem.for_sale)
+        and not any(demand.is_soft for demand in problem.demands)
     )
 
 
 def certify(
-    ground: PlacementProblem, standing: Incumbent, limit: Limit, rng: np.random.Generator
+    problem: PlacementProblem, incumbent: Incumbent, limit: Limit, rng: np.random.Generator
 ) -> Certified:
-    layout, limit = standing.layout, limit.on_the_clock().at_least(_LEAST_S)
+    layout, limit = incumbent.layout, limit.on_the_clock().at_least(_LEAST_S)
     bound_s = limit.seconds_left  # for the bound itself, once its candidates are drawn
     if layout["locked"].all():
-        return Certified(layout, _price(ground, layout), "the nodes already in place, which are enough", True)
-    if not ground.demands:
-        return _certified_relays(ground, layout, limit, rng)
+        return Certified(
+            layout, _price(problem, layout), "the nodes already in place, which are enough", True
+        )
+    if not problem.demands:
+        return _certified_relays(problem, layout, limit, rng)
 
-    witnesses = gathered(standing.witnesses, _samples(ground, rng))
-    if can_be_proved(ground):
-        return _proved(ground, layout, witnesses, limit, rng)
+    sample_points = gathered(incumbent.sample_points, _samples(problem, rng))
+    if can_be_proved(problem):
+        return _proved(problem, layout, sample_points, limit, rng)
 
-    pool = _with(ground, layout, candidates.sensors_everywhere(ground, _CANDIDATES_PER_REACH, rng))
+    pool = _with(problem, layout, candidates.sensors_everywhere(problem, _CANDIDATES_PER_REACH, rng))
     fixed, free = pool[pool["locked"]], pool[~pool["locked"]]
-    matrix, need, cost = _relaxation(ground, layout, free, witnesses)
-    bound = _price(ground, fixed) + rounded_up(lower_bound(matrix, need, cost, limit.after(bound_s)), cost)
-    basis = f"{len(free):,} candidates, the plan's own among them, and {len(witnesses):,} points to be seen"
-    return Certified(layout, min(bound, _price(ground, layout)), basis)
+    matrix, need, cost = _relaxation(problem, layout, free, sample_points)
+    bound = _price(problem, fixed) + rounded_up(lower_bound(matrix, need, cost, limit.after(bound_s)), cost)
+    basis = (
+        f"{len(free):,} candidates, the plan's own among them, and {len(sample_points):,} points to be seen"
+    )
+    return Certified(layout, min(bound, _price(problem, layout)), basis)
 
 
 def solved_exactly(
-    ground: PlacementProblem, start: Spots, limit: Limit, rng: np.random.Generator
+    problem: PlacementProblem, start: Spots, limit: Limit, rng: np.random.Generator
 ) -> Certified | None:
     """The optimum where `can_be_proved`, with no layout to start from. None if there is none, or no time."""
-    pool = _on_every_pole(ground, start, rng)
-    proof = _proof(ground, pool, _samples(ground, rng), None, limit.on_the_clock().at_least(_LEAST_S))
+    pool = _on_every_pole(problem, start, rng)
+    proof = _proof(problem, pool, _samples(problem, rng), None, limit.on_the_clock().at_least(_LEAST_S))
     return None if proof.chosen is None else Certified(pool[proof.chosen], proof.bound, _POLES, optimal=True)
 
 
-def _samples(ground: PlacementProblem, rng: np.random.Generator) -> SamplePoints:
-    return gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in ground.demands))
+def _samples(problem: PlacementProblem, rng: np.random.Generator) -> SamplePoints:
+    return gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in problem.demands))
 
 
-def _prices(ground: PlacementProblem, spots: Spots) -> Floats:
+def _prices(problem: PlacementProblem, spots: Spots) -> Floats:
     """Without the token cost that the search gives to what is free."""
-    return np.where(spots["cost"] > ground.least_cost, spots["cost"], 0.0)
+    return np.where(spots["cost"] > problem.least_cost, spots["cost"], 0.0)
 
 
-def _price(ground: PlacementProblem, spots: Spots) -> float:
-    return float(_prices(ground, spots).sum())
+def _price(problem: PlacementProblem, spots: Spots) -> float:
+    return float(_prices(problem, spots).sum())
 
 
-def _with(ground: PlacementProblem, layout: Spots, others: Spots) -> Spots:
-    return candidates.distinct(ground, joined(layout, others))
+def _with(problem: PlacementProblem, layout: Spots, others: Spots) -> Spots:
+    return candidates.distinct(problem, joined(layout, others))
 
 
 def _relaxation(
-    ground: PlacementProblem, layout: Spots, free: Spots, witnesses: SamplePoints
+    problem: PlacementProblem, layout: Spots, free: Spots, sample_points: SamplePoints
 ) -> tuple[scipy.sparse.csr_array, Floats, Floats]:
     """The covering rows. A soft row has a column of its own that excuses it, out of its quota's allowance."""
-    need = witnesses["k"] - Sight(ground, layout[layout["locked"]]).counts(witnesses)
-    witnesses, need = witnesses[need > 0], need[need > 0].astype(float)
-    matrix, cost = Sight(ground, free).cover(witnesses).matrix, _prices(ground, free)
-    soft = np.flatnonzero(witnesses["mass"])
+    need = sample_points["k"] - Sight(problem, layout[layout["locked"]]).counts(sample_points)
+    sample_points, need = sample_points[need > 0], need[need > 0].astype(float)
+    matrix, cost = Sight(problem, free).cover(sample_points).matrix, _prices(problem, free)
+    soft = np.flatnonzero(sample_points["mass"])
     if len(soft) == 0:
         return matrix, need, cost
 
     # The plan itself may miss more of these samples than of the true area.
-    quota = quotas_of(ground.demands, witnesses[soft])
-    mass, allowed = witnesses["mass"][soft], allowances(ground)
-    missed = Sight(ground, layout).counts(witnesses[soft]) < witnesses["k"][soft]
+    quota = quotas_of(problem.demands, sample_points[soft])
+    mass, allowed = sample_points["mass"][soft], allowances(problem)
+    missed = Sight(problem, layout).counts(sample_points[soft]) < sample_points["k"][soft]
     allowed = np.maximum(allowed, np.bincount(quota, mass * missed, len(allowed)))
 
     own = np.arange(len(soft))
@@ -115,77 +119,83 @@ def _relaxation(
     return whole, np.append(need, -allowed / mass.mean()), np.append(cost, np.zeros(len(soft)))
 
 
-def _on_every_pole(ground: PlacementProblem, layout: Spots, rng: np.random.Generator) -> Spots:
+def _on_every_pole(problem: PlacementProblem, layout: Spots, rng: np.random.Generator) -> Spots:
     return _with(
-        ground, layout, joined(*(candidates.spread(ground, kind, 0, rng) for kind in ground.for_sale))
+        problem, layout, joined(*(candidates.spread(problem, kind, 0, rng) for kind in problem.for_sale))
     )
 
 
 def _proved(
-    ground: PlacementProblem, layout: Spots, witnesses: SamplePoints, limit: Limit, rng: np.random.Generator
+    problem: PlacementProblem,
+    layout: Spots,
+    sample_points: SamplePoints,
+    limit: Limit,
+    rng: np.random.Generator,
 ) -> Certified:
-    pool = _on_every_pole(ground, layout, rng)
-    proof = _proof(ground, pool, witnesses, np.arange(len(pool)) < len(layout), limit)
+    pool = _on_every_pole(problem, layout, rng)
+    proof = _proof(problem, pool, sample_points, np.arange(len(pool)) < len(layout), limit)
     best = layout if proof.chosen is None else pool[proof.chosen]
-    bound = min(proof.bound, _price(ground, best))
-    return Certified(best, bound, _POLES, proof.chosen is not None or bound >= _price(ground, best) - 1e-9)
+    bound = min(proof.bound, _price(problem, best))
+    return Certified(best, bound, _POLES, proof.chosen is not None or bound >= _price(problem, best) - 1e-9)
 
 
 def _proof(
-    ground: PlacementProblem, pool: Spots, witnesses: SamplePoints, known: Bools | None, limit: Limit
+    problem: PlacementProblem, pool: Spots, sample_points: SamplePoints, known: Bools | None, limit: Limit
 ) -> Proof:
     """The cheapest choice from the pool. Rows are added for the true holes of each answer."""
-    faults = ground.site.settings.network.faults
-    choices = CandidateSet(
-        _prices(ground, pool),
+    faults = problem.site.settings.network.faults
+    candidate_set = CandidateSet(
+        _prices(problem, pool),
         pool["locked"],
-        ground.groups(pool),
-        ground.stock,
-        mesh.joined_links(ground, pool),
-        ground.clashes(pool),
+        problem.groups(pool),
+        problem.stock,
+        mesh.joined_links(problem, pool),
+        problem.clashes(pool),
     )
-    sight, planes = Sight(ground, pool), CuttingPlanes(choices, mesh.network_of(ground, pool), faults)
+    sight, planes = Sight(problem, pool), CuttingPlanes(candidate_set, mesh.network_of(problem, pool), faults)
 
-    cover = sight.cover(witnesses)
-    bound = rounded_up(lower_bound(cover.matrix, cover.need.astype(float), choices.cost), choices.cost)
+    cover = sight.cover(sample_points)
+    bound = rounded_up(
+        lower_bound(cover.matrix, cover.need.astype(float), candidate_set.cost), candidate_set.cost
+    )
     while True:
         proof = planes.prove(cover, known, limit)
         bound = max(bound, proof.bound)
-        if proof.chosen is None or len(gaps := Sight(ground, pool[proof.chosen]).hard_gaps()) == 0:
+        if proof.chosen is None or len(gaps := Sight(problem, pool[proof.chosen]).hard_gaps()) == 0:
             return replace(proof, bound=bound)
         cover = Cover.stacked([cover, sight.cover(gaps)], len(pool))
 
 
 def _certified_relays(
-    ground: PlacementProblem, layout: Spots, limit: Limit, rng: np.random.Generator
+    problem: PlacementProblem, layout: Spots, limit: Limit, rng: np.random.Generator
 ) -> Certified:
-    on_poles = ground.poles is not None
+    on_poles = problem.poles is not None
     pool = (
-        _on_every_pole(ground, layout, rng)
+        _on_every_pole(problem, layout, rng)
         if on_poles
-        else _with(ground, layout, mesh.relays_everywhere(ground, rng))
+        else _with(problem, layout, mesh.relays_everywhere(problem, rng))
     )
-    groups, network = ground.groups(pool), mesh.network_of(ground, pool)
+    groups, network = problem.groups(pool), mesh.network_of(problem, pool)
     stocks = [
         (np.flatnonzero(groups == group), int(most))
-        for group, most in enumerate(ground.stock)
+        for group, most in enumerate(problem.stock)
         if most < UNLIMITED
     ]
     found = cheapest_relays(
-        network, pool["locked"], _prices(ground, pool), limit, ground.clashes(pool), stocks
+        network, pool["locked"], _prices(problem, pool), limit, problem.clashes(pool), stocks
     )
 
     cheaper = (
-        cost_of(pool[found.chosen]) < cost_of(layout) or (ground.stock_used(layout) > ground.stock).any()
+        cost_of(pool[found.chosen]) < cost_of(layout) or (problem.stock_used(layout) > problem.stock).any()
     )
     if (
         cheaper
         and network.holds(found.chosen)
-        and (ground.stock_used(pool[found.chosen]) <= ground.stock).all()
+        and (problem.stock_used(pool[found.chosen]) <= problem.stock).all()
     ):
         layout = pool[found.chosen]
 
-    cost = _price(ground, layout)
-    bound = min(_price(ground, pool[pool["locked"]]) + found.lower_bound, cost)
+    cost = _price(problem, layout)
+    bound = min(_price(problem, pool[pool["locked"]]) + found.lower_bound, cost)
     basis = _POLES if on_poles else f"{len(pool):,} candidates, the plan's own among them"
     return Certified(layout, bound, basis, optimal=on_poles and bound >= cost - 1e-6)

@@ -19,8 +19,8 @@ _SAMPLES_PER_REACH = 7.0
 _LARGE_IN_REACHES = 1000  # an area that has samples enough without making them denser
 _ROUNDS, _LEAST_ROUNDS = 40, 4
 _ATTEMPTS = 5
-_USUAL_TRIES, _LAST_TRIES = 4, 150  # fresh candidates for each witness
-_MOST_TRIES = 20_000  # for all witnesses together
+_USUAL_TRIES, _LAST_TRIES = 4, 150  # fresh candidates for each sample point
+_MOST_TRIES = 20_000  # for all sample points together
 
 # A site is given up early only where it falls far short of what is allowed, and a round adds next to nothing.
 _FAR_SHORT = 0.05
@@ -31,48 +31,48 @@ Watch = Callable[[Spots], None]
 
 
 def construct(
-    ground: PlacementProblem, start: Spots, rng: np.random.Generator, watch: Watch = lambda layout: None
+    problem: PlacementProblem, start: Spots, rng: np.random.Generator, watch: Watch = lambda layout: None
 ) -> Spots:
     """`start` with sensors and relays added. Any node that cannot be joined to the network is left out.
 
     `watch` is shown the layout after each round.
     """
-    reach = mesh.reach_of(ground, start, rng)
+    reach = mesh.reach_of(problem, start, rng)
     layout, dead_ends, rounds = start, np.empty((0, 2)), _ROUNDS
 
     for attempt in range(_ATTEMPTS):
-        allowed = _avoiding(reach, dead_ends, ground.sense_m * 2.0 ** (attempt - 4))
-        covering = _covered(ground, layout, allowed, rounds, rng, watch)
-        layout, cut_off = _connected(ground, covering, reach, rng)
+        allowed = _avoiding(reach, dead_ends, problem.sense_m * 2.0 ** (attempt - 4))
+        covering = _covered(problem, layout, allowed, rounds, rng, watch)
+        layout, cut_off = _connected(problem, covering, reach, rng)
         if len(cut_off) == 0:
             return layout
-        if len(covering) > _NODES_PER_TRIFLE and _is_far_short(ground, covering):
+        if len(covering) > _NODES_PER_TRIFLE and _is_far_short(problem, covering):
             rounds = 1
             break  # a further attempt would only have fewer places to choose from
         dead_ends = np.vstack([dead_ends, cut_off["xy"]])
 
     # Make up what was lost from places that have a link already.
-    layout = _covered(ground, layout, _linked_to(ground, layout), rounds, rng, watch)
-    return _connected(ground, layout, reach, rng)[0]
+    layout = _covered(problem, layout, _linked_to(problem, layout), rounds, rng, watch)
+    return _connected(problem, layout, reach, rng)[0]
 
 
 def construct_within_means(
-    ground: PlacementProblem, start: Spots, budget: float, rng: np.random.Generator
+    problem: PlacementProblem, start: Spots, budget: float, rng: np.random.Generator
 ) -> Spots:
     """As much coverage as the budget and the stock pay for, with the relays that it needs."""
-    reach = mesh.reach_of(ground, start, rng)
-    samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in ground.demands))
+    reach = mesh.reach_of(problem, start, rng)
+    samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in problem.demands))
     pool = joined(
-        candidates.sensors_everywhere(ground, _CANDIDATES_PER_REACH, rng),
-        _tries(ground, samples[: _MOST_TRIES // _USUAL_TRIES], _USUAL_TRIES, rng),
+        candidates.sensors_everywhere(problem, _CANDIDATES_PER_REACH, rng),
+        _tries(problem, samples[: _MOST_TRIES // _USUAL_TRIES], _USUAL_TRIES, rng),
     )
-    wanted = _take(ground, start, pool[reach.allows(pool)], samples, allowances(ground), within_stock=True)
+    wanted = _take(problem, start, pool[reach.allows(pool)], samples, allowances(problem), within_stock=True)
 
-    best, low, high = _connected(ground, start, reach, rng)[0], 0, len(wanted)
+    best, low, high = _connected(problem, start, reach, rng)[0], 0, len(wanted)
     while low < high:
         middle = (low + high + 1) // 2
-        trial = _connected(ground, joined(start, wanted[:middle]), reach, rng)[0]
-        if cost_of(trial) <= budget and (ground.stock_used(trial) <= ground.stock).all():
+        trial = _connected(problem, joined(start, wanted[:middle]), reach, rng)[0]
+        if cost_of(trial) <= budget and (problem.stock_used(trial) <= problem.stock).all():
             best, low = trial, middle
         else:
             high = middle - 1
@@ -83,10 +83,10 @@ def _avoiding(reach: mesh.RelayReach, dead_ends: Floats, radius_m: float) -> All
     return lambda spots: reach.allows(spots) & ~any_within(spots["xy"], dead_ends, radius_m)
 
 
-def _linked_to(ground: PlacementProblem, layout: Spots) -> Allowed:
+def _linked_to(problem: PlacementProblem, layout: Spots) -> Allowed:
     def allowed(spots: Spots) -> Bools:
-        near = np.flatnonzero(any_within(spots["xy"], layout["xy"], ground.radio_m + 1))
-        links = ground.links(joined(spots[near], layout))
+        near = np.flatnonzero(any_within(spots["xy"], layout["xy"], problem.radio_m + 1))
+        links = problem.links(joined(spots[near], layout))
         across = (links[:, 0] < len(near)) & (links[:, 1] >= len(near))
         return np.isin(np.arange(len(spots)), near[links[across, 0]])
 
@@ -94,24 +94,24 @@ def _linked_to(ground: PlacementProblem, layout: Spots) -> Allowed:
 
 
 def _connected(
-    ground: PlacementProblem, layout: Spots, reach: mesh.RelayReach, rng: np.random.Generator
+    problem: PlacementProblem, layout: Spots, reach: mesh.RelayReach, rng: np.random.Generator
 ) -> tuple[Spots, Spots]:
     """The layout with relays, less the nodes that none would help; and those nodes."""
     for each in (0, 40):
-        if len(lost := mesh.stranded(ground, layout)):
+        if len(lost := mesh.stranded(problem, layout)):
             around = [
-                mesh.relays_around(ground, spots, n, rng) for spots, n in ((layout, 3), (lost[:200], each))
+                mesh.relays_around(problem, spots, n, rng) for spots, n in ((layout, 3), (lost[:200], each))
             ]
-            layout = mesh.with_relays(ground, layout, joined(reach.relays, *around))
+            layout = mesh.with_relays(problem, layout, joined(reach.relays, *around))
 
     whole = layout
-    while len(lost := mesh.stranded(ground, layout)):
+    while len(lost := mesh.stranded(problem, layout)):
         layout = without(layout, lost)
     return layout, without(whole, layout)
 
 
 def _covered(
-    ground: PlacementProblem,
+    problem: PlacementProblem,
     layout: Spots,
     allowed: Allowed,
     rounds: int,
@@ -119,55 +119,57 @@ def _covered(
     watch: Watch,
 ) -> Spots:
     """Cover samples, then the exact holes that they leave, until only hopeless ones are left."""
-    everywhere = candidates.sensors_everywhere(ground, _CANDIDATES_PER_REACH, rng)
+    everywhere = candidates.sensors_everywhere(problem, _CANDIDATES_PER_REACH, rng)
     everywhere = everywhere[allowed(everywhere)]
     most_tries, hopeless = max(len(everywhere), _MOST_TRIES), np.empty((0, 2))
 
     for round_number in range(rounds):
-        witnesses, may_miss = _wanting(Sight(ground, layout), round_number, rng)
+        sample_points, may_miss = _wanting(Sight(problem, layout), round_number, rng)
         if round_number > 1:
-            witnesses = witnesses[~any_within(witnesses["xy"], hopeless, ground.sense_m / 50)]
+            sample_points = sample_points[~any_within(sample_points["xy"], hopeless, problem.sense_m / 50)]
         before = len(layout)
 
         for tries in (_USUAL_TRIES, _LAST_TRIES):
-            if len(witnesses) == 0:
+            if len(sample_points) == 0:
                 break
-            thinned = witnesses[candidates.first_in_each_cell(witnesses["xy"], ground.sense_m / 20)]
-            fresh = _tries(ground, rng.permutation(thinned)[: most_tries // tries], tries, rng)
-            nearby = everywhere[any_within(everywhere["xy"], witnesses["xy"], ground.sense_m)]
+            thinned = sample_points[candidates.first_in_each_cell(sample_points["xy"], problem.sense_m / 20)]
+            fresh = _tries(problem, rng.permutation(thinned)[: most_tries // tries], tries, rng)
+            nearby = everywhere[any_within(everywhere["xy"], sample_points["xy"], problem.sense_m)]
             offered = joined(nearby, fresh[allowed(fresh)])
-            layout = joined(layout, _take(ground, layout, offered, witnesses, may_miss))
-            witnesses = _unmet(ground, Sight(ground, layout).short(witnesses), may_miss)
+            layout = joined(layout, _take(problem, layout, offered, sample_points, may_miss))
+            sample_points = _unmet(problem, Sight(problem, layout).short(sample_points), may_miss)
 
         watch(layout)
-        hopeless = np.vstack([hopeless, witnesses["xy"][: _MOST_TRIES // _LAST_TRIES]])
-        if round_number + 1 >= _LEAST_ROUNDS and _has_stalled(ground, layout, len(layout) - before):
+        hopeless = np.vstack([hopeless, sample_points["xy"][: _MOST_TRIES // _LAST_TRIES]])
+        if round_number + 1 >= _LEAST_ROUNDS and _has_stalled(problem, layout, len(layout) - before):
             break
     return layout
 
 
-def _has_stalled(ground: PlacementProblem, layout: Spots, added: int) -> bool:
+def _has_stalled(problem: PlacementProblem, layout: Spots, added: int) -> bool:
     """Along the edge of a large hopeless region, each round finds a few more slivers to cover, for ever."""
-    return added == 0 or (added * _NODES_PER_TRIFLE < len(layout) and _is_far_short(ground, layout))
+    return added == 0 or (added * _NODES_PER_TRIFLE < len(layout) and _is_far_short(problem, layout))
 
 
-def _is_far_short(ground: PlacementProblem, layout: Spots) -> bool:
-    sight, rng = Sight(ground, layout), np.random.default_rng(0)
-    samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in ground.demands))
-    allowed = allowances(ground)
+def _is_far_short(problem: PlacementProblem, layout: Spots) -> bool:
+    sight, rng = Sight(problem, layout), np.random.default_rng(0)
+    samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in problem.demands))
+    allowed = allowances(problem)
     every, short = (
-        np.bincount(quotas_of(ground.demands, each), minlength=len(allowed))
+        np.bincount(quotas_of(problem.demands, each), minlength=len(allowed))
         for each in (samples, sight.short(samples))
     )
     return bool((short > (allowed + _FAR_SHORT) * every).any())
 
 
 def _wanting(sight: Sight, round_number: int, rng: np.random.Generator) -> tuple[SamplePoints, Floats]:
-    """The witnesses that fall short, and the mass of them that may stay so in each quota."""
-    demands, allowed = sight.ground.demands, allowances(sight.ground)
+    """The sample points that fall short, and the mass of them that may stay so in each quota."""
+    demands, allowed = sight.problem.demands, allowances(sight.problem)
 
-    def mass_of(witnesses: SamplePoints) -> Floats:
-        return np.bincount(quotas_of(demands, witnesses), witnesses["mass"], len(allowed)).astype(float)
+    def mass_of(sample_points: SamplePoints) -> Floats:
+        return np.bincount(quotas_of(demands, sample_points), sample_points["mass"], len(allowed)).astype(
+            float
+        )
 
     sampled = [demand for demand in demands if round_number == 0 or demand.is_soft]
     samples = sight.short(gathered(*(_sample(demand, round_number, rng) for demand in sampled)))
@@ -178,14 +180,14 @@ def _wanting(sight: Sight, round_number: int, rng: np.random.Generator) -> tuple
         shortfall = sight.shortfall()
 
     unmet = [demand for demand in demands if not demand.is_soft or (shortfall > allowed)[demand.quota]]
-    witnesses = gathered(
+    sample_points = gathered(
         samples[np.isin(samples["demand"], [demand.index for demand in unmet])],
         *(sight.gaps(demand) for demand in unmet if round_number > 2 * demand.is_soft),
     )
-    witnesses["mass"] = np.maximum(witnesses["mass"], 1e-9)
+    sample_points["mass"] = np.maximum(sample_points["mass"], 1e-9)
     aim = allowed * 0.97**round_number  # samples flatter, so each round aims a little past the mark
-    may_miss = mass_of(witnesses) * aim / np.maximum(shortfall, 1e-12)
-    return witnesses, np.where(shortfall > allowed, may_miss, 0.0)
+    may_miss = mass_of(sample_points) * aim / np.maximum(shortfall, 1e-12)
+    return sample_points, np.where(shortfall > allowed, may_miss, 0.0)
 
 
 def _sample(demand: CoverageDemand, round_number: int, rng: np.random.Generator) -> SamplePoints:
@@ -193,36 +195,43 @@ def _sample(demand: CoverageDemand, round_number: int, rng: np.random.Generator)
     return demand.sample(_SAMPLES_PER_REACH * (1 if is_large else 1 + min(round_number, 2)), rng)
 
 
-def _unmet(ground: PlacementProblem, short: SamplePoints, may_miss: Floats) -> SamplePoints:
-    quotas = quotas_of(ground.demands, short)
+def _unmet(problem: PlacementProblem, short: SamplePoints, may_miss: Floats) -> SamplePoints:
+    quotas = quotas_of(problem.demands, short)
     return short[(np.bincount(quotas, short["mass"], len(may_miss)) > may_miss)[quotas]]
 
 
-def _tries(ground: PlacementProblem, witnesses: SamplePoints, each: int, rng: np.random.Generator) -> Spots:
+def _tries(
+    problem: PlacementProblem, sample_points: SamplePoints, each: int, rng: np.random.Generator
+) -> Spots:
     return candidates.watching(
-        ground, np.repeat(witnesses, each), 0.2 if each <= _USUAL_TRIES else 0.005, rng
+        problem, np.repeat(sample_points, each), 0.2 if each <= _USUAL_TRIES else 0.005, rng
     )
 
 
 def _take(
-    ground: PlacementProblem,
+    problem: PlacementProblem,
     layout: Spots,
     offered: Spots,
-    witnesses: SamplePoints,
+    sample_points: SamplePoints,
     may_miss: Floats,
     within_stock: bool = False,
 ) -> Spots:
-    pool = candidates.distinct(ground, joined(layout, offered))
-    choices = CandidateSet(
-        cost=np.maximum(pool["cost"], ground.least_cost),
+    pool = candidates.distinct(problem, joined(layout, offered))
+    candidate_set = CandidateSet(
+        cost=np.maximum(pool["cost"], problem.least_cost),
         locked=np.arange(len(pool)) < len(layout),
-        group=ground.groups(pool),
-        stock=ground.stock,
-        clashes=ground.clashes(pool),
+        group=problem.groups(pool),
+        stock=problem.stock,
+        clashes=problem.clashes(pool),
     )
-    cover = Sight(ground, pool).cover(witnesses)
+    cover = Sight(problem, pool).cover(sample_points)
     return pool[
         greedy(
-            cover, choices, witnesses["mass"], quotas_of(ground.demands, witnesses), may_miss, within_stock
+            cover,
+            candidate_set,
+            sample_points["mass"],
+            quotas_of(problem.demands, sample_points),
+            may_miss,
+            within_stock,
         )
     ]

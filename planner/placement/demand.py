@@ -1,4 +1,4 @@
-"""What must be seen, and points that stand witness for it in the search."""
+"""What must be seen, and points that stand sample point for it in the search."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +12,7 @@ from planner.geometry.outline import Box, Outline, in_box
 from planner.model.site import Site
 from planner.placement.spots import Kind
 
-WITNESS = np.dtype(
+SAMPLE_POINT = np.dtype(
     [
         ("xy", np.float64, 2),
         ("demand", np.int64),
@@ -60,8 +60,8 @@ class CoverageDemand:
         region = Outline(self.region.shape.difference(shape))
         return replace(self, region=region, points=self.points[kept], point_k=self.point_k[kept])
 
-    def witnesses(self, xy: Floats, k: ArrayLike, size: float = 0.0) -> SamplePoints:
-        found = np.zeros(len(xy), WITNESS)
+    def sample_points_at(self, xy: Floats, k: ArrayLike, size: float = 0.0) -> SamplePoints:
+        found = np.zeros(len(xy), SAMPLE_POINT)
         found["xy"], found["demand"], found["k"], found["weight"] = xy, self.index, k, 1
         found["mass"] = size / self.quota_size
         return found
@@ -72,17 +72,17 @@ class CoverageDemand:
         if not self.region.shape.is_empty:
             spacing_m = min(spacing_m, max(np.sqrt(self.quota_size) / per_reach / 2, spacing_m / 20))
         return gathered(
-            self.witnesses(self.region.lattice(spacing_m, rng), self.k, self.is_soft * spacing_m**2),
-            self.witnesses(self.points, self.point_k, self.is_soft),
+            self.sample_points_at(self.region.lattice(spacing_m, rng), self.k, self.is_soft * spacing_m**2),
+            self.sample_points_at(self.points, self.point_k, self.is_soft),
         )
 
 
 def gathered(*parts: SamplePoints) -> SamplePoints:
-    return np.concatenate([np.empty(0, WITNESS), *parts], dtype=WITNESS)
+    return np.concatenate([np.empty(0, SAMPLE_POINT), *parts], dtype=SAMPLE_POINT)
 
 
-def quotas_of(demands: tuple[CoverageDemand, ...], witnesses: SamplePoints) -> Ints:
-    quotas: Ints = np.array([demand.quota for demand in demands], int)[witnesses["demand"]]
+def quotas_of(demands: tuple[CoverageDemand, ...], sample_points: SamplePoints) -> Ints:
+    quotas: Ints = np.array([demand.quota for demand in demands], int)[sample_points["demand"]]
     return quotas
 
 

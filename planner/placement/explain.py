@@ -37,20 +37,20 @@ def explain_uncovered(
     site: Site, layout: Spots, standing: Sequence[Node], seen: CheckResult, rng: np.random.Generator
 ) -> tuple[tuple[Uncovered, ...], list[str]]:
     """The uncovered places with their causes, and a paragraph on each cause."""
-    doctor = _Diagnosis(site, problem_of(site, standing), layout, rng)
+    diagnosis = _Diagnosis(site, problem_of(site, standing), layout, rng)
     places: dict[str, list[shapely.Point]] = {}
     uncovered = list(seen.uncovered)
 
     for number, part in enumerate(uncovered[:_MOST_EXPLAINED]):
         point = part.shape.centroid if part.reason.startswith("target") else _deep_in(part.shape)
-        cause = doctor.cause_at(point)
+        cause = diagnosis.cause_at(point)
         places.setdefault(cause, []).append(point)
         uncovered[number] = replace(part, reason=f"{part.reason}: {cause}")
 
     reached = math.floor(min(covered.fraction for covered in seen.coverage) * 1e4) / 1e4
     otherwise = f" Or accept fraction = {reached:g}." if reached > 0 else ""
     return tuple(uncovered), [
-        f"Near {_places(site, points)}: {cause}. {doctor.remedy(cause)}{otherwise}"
+        f"Near {_places(site, points)}: {cause}. {diagnosis.remedy(cause)}{otherwise}"
         for cause, points in places.items()
     ]
 
@@ -69,13 +69,13 @@ def explain_cut_off(site: Site, nodes: Sequence[Node]) -> str:
     return f"No chain of relays reaches {names}. {remedy}"
 
 
-def explain_stock(ground: PlacementProblem, layout: Spots) -> list[str]:
-    used = ground.stock_used(layout)
+def explain_stock(problem: PlacementProblem, layout: Spots) -> list[str]:
+    used = problem.stock_used(layout)
     return [
         f"The best full plan found needs {used[group]} of the device {device.name}, and its stock is "
-        f"{device.stock}. Add {used[group] - ground.stock[group]} more, ask for less, or search longer."
-        for group, device in enumerate(ground.site.devices.values())
-        if used[group] > ground.stock[group]
+        f"{device.stock}. Add {used[group] - problem.stock[group]} more, ask for less, or search longer."
+        for group, device in enumerate(problem.site.devices.values())
+        if used[group] > problem.stock[group]
     ]
 
 
@@ -92,43 +92,47 @@ def _deep_in(shape: shapely.Geometry) -> shapely.Point:
 
 
 class _Diagnosis:
-    def __init__(self, site: Site, ground: PlacementProblem, layout: Spots, rng: np.random.Generator) -> None:
-        self.ground, self.layout, self.rng = ground, layout, rng
-        self.sight = Sight(ground, layout)
+    def __init__(
+        self, site: Site, problem: PlacementProblem, layout: Spots, rng: np.random.Generator
+    ) -> None:
+        self.problem, self.layout, self.rng = problem, layout, rng
+        self.sight = Sight(problem, layout)
         self.longest_gap_m = 0.0
 
         placement = site.settings.placement.model_copy(update={"tolerance_m": 0.0})
         exact_site = replace(site, settings=site.settings.model_copy(update={"placement": placement}))
-        self.without_tolerance = problem_of(exact_site, ()) if ground.tolerance_m else None
+        self.without_tolerance = problem_of(exact_site, ()) if problem.tolerance_m else None
 
     def cause_at(self, point: shapely.Point) -> str:
         xy = np.array([[point.x, point.y]])
         wanting = self.sight.short(
-            gathered(*(self._witness(index, xy) for index in range(len(self.ground.demands))))
+            gathered(*(self._sample_points_at(index, xy) for index in range(len(self.problem.demands))))
         )
         if len(wanting) == 0:
             return NO_VIEW
-        witness = wanting[:1]
-        if not self.ground.demands[witness["demand"][0]].counts[self.ground.for_sale].any():
+        sample_point = wanting[:1]
+        if not self.problem.demands[sample_point["demand"][0]].counts[self.problem.for_sale].any():
             return NO_STOCK
 
-        if len(viewers := self._viewers(self.ground, witness, self.layout)):
-            gap_m = KDTree(self.layout["xy"]).query(viewers["xy"])[0].min() + 2 * self.ground.tolerance_m
-            network = self.ground.site.settings.network
+        if len(viewers := self._viewers(self.problem, sample_point, self.layout)):
+            gap_m = KDTree(self.layout["xy"]).query(viewers["xy"])[0].min() + 2 * self.problem.tolerance_m
+            network = self.problem.site.settings.network
             if network.faults or network.max_hops:
                 return FEW_ROUTES
-            site = self.ground.site
+            site = self.problem.site
             if (
-                gap_m > self.ground.radio_m
+                gap_m > self.problem.radio_m
                 or not site.no_link.is_empty
                 or site.settings.radio.model != "disk"
             ):
                 self.longest_gap_m = max(self.longest_gap_m, gap_m)
                 return NO_RADIO
             return NO_VIEW
-        if self.without_tolerance and len(self._viewers(self.without_tolerance, witness, self.layout[:0])):
+        if self.without_tolerance and len(
+            self._viewers(self.without_tolerance, sample_point, self.layout[:0])
+        ):
             return TOO_NARROW
-        return INSIDE if self.ground.solids.contains(xy)[0] else NO_VIEW
+        return INSIDE if self.problem.solids.contains(xy)[0] else NO_VIEW
 
     def remedy(self, cause: str) -> str:
         return {
@@ -141,26 +145,26 @@ class _Diagnosis:
         }[cause]
 
     def _better_radio(self) -> str:
-        model = self.ground.site.settings.radio.model
+        model = self.problem.site.settings.radio.model
         if model == "terrain":  # range is no use where the ground is in the way
-            other = "on slopes a lower tolerance_m" if self.ground.tolerance_m else "a gateway there"
+            other = "on slopes a lower tolerance_m" if self.problem.tolerance_m else "a gateway there"
             return f"A taller mast_m or {other}"
-        if self.ground.radio_m < self.longest_gap_m < math.inf:
+        if self.problem.radio_m < self.longest_gap_m < math.inf:
             return f"A radio_m of {math.ceil(self.longest_gap_m)} or a gateway there"
         return f"{'A longer radio_m' if model == 'disk' else 'A stronger radio'} or a gateway there"
 
-    def _witness(self, index: int, xy: np.ndarray) -> SamplePoints:
-        demand = self.ground.demands[index]
+    def _sample_points_at(self, index: int, xy: np.ndarray) -> SamplePoints:
+        demand = self.problem.demands[index]
         same = np.hypot(*(demand.points - xy).T) < 1e-3
         inside = demand.region.contains(xy)
         return gathered(
-            demand.witnesses(demand.points[same], demand.point_k[same]),
-            demand.witnesses(xy[inside], demand.k),
+            demand.sample_points_at(demand.points[same], demand.point_k[same]),
+            demand.sample_points_at(xy[inside], demand.k),
         )
 
-    def _viewers(self, ground: PlacementProblem, witness: SamplePoints, taken: Spots) -> Spots:
-        """Free places from which a sensor would see the witness."""
-        tries = candidates.watching(ground, np.repeat(witness, _TRIES), 0.005, self.rng)
-        seeing = tries[Sight(ground, tries).cover(witness).matrix.indices]
-        pairs = ground.clashes(joined(seeing, taken))
+    def _viewers(self, problem: PlacementProblem, sample_point: SamplePoints, taken: Spots) -> Spots:
+        """Free places from which a sensor would see the sample point."""
+        tries = candidates.watching(problem, np.repeat(sample_point, _TRIES), 0.005, self.rng)
+        seeing = tries[Sight(problem, tries).cover(sample_point).matrix.indices]
+        pairs = problem.clashes(joined(seeing, taken))
         return np.delete(seeing, pairs[(pairs[:, 1] >= len(seeing)) & (pairs[:, 0] < len(seeing)), 0])

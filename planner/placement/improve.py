@@ -23,7 +23,7 @@ from planner.placement.problem import PlacementProblem
 from planner.placement.refine import refine
 from planner.placement.sight import Sight, allowances
 from planner.placement.spots import Spots, cost_of, joined, without
-from planner.placement.tile import Change, Gain, Tile, seeing_into, tile_ground
+from planner.placement.tile import Change, Gain, Tile, seeing_into, tile_problem
 from planner.placement.workers import IN_THIS_PROCESS, Workers
 
 _Result = TypeVar("_Result")
@@ -41,32 +41,32 @@ class Incumbent:
 
     layout: Spots
     shortfall: Floats
-    witnesses: SamplePoints
+    sample_points: SamplePoints
     rushed: bool = False  # the clock ended the search before its first sweep was done
 
     @staticmethod
-    def of(ground: PlacementProblem, layout: Spots) -> "Incumbent":
-        return Incumbent(layout, Sight(ground, layout).shortfall(), gathered())
+    def of(problem: PlacementProblem, layout: Spots) -> "Incumbent":
+        return Incumbent(layout, Sight(problem, layout).shortfall(), gathered())
 
 
 def improve(
-    ground: PlacementProblem,
+    problem: PlacementProblem,
     start: Incumbent,
     limit: Limit,
     workers: Workers,
     rng: np.random.Generator,
     budget: float | None = None,
-    show: Callable[[Incumbent], None] = lambda standing: None,
-    enough: Callable[[Incumbent], bool] = lambda standing: False,
+    show: Callable[[Incumbent], None] = lambda incumbent: None,
+    enough: Callable[[Incumbent], bool] = lambda incumbent: False,
 ) -> Incumbent:
     """Lower the cost or, within a `budget`, the shortfall. Ctrl-C ends the search and keeps its result."""
-    sweeps = _Sweeps(ground, start, limit, rng, budget)
+    sweeps = _Sweeps(problem, start, limit, rng, budget)
     running: dict[Future[Change], Tile] = {}
 
     with limit.catching_ctrl_c():
         if sweeps.has_work and not enough(start):
             workers.wait_for_search()
-        while not enough(sweeps.now):
+        while not enough(sweeps.incumbent):
             try:
                 while len(running) < sweeps.at_once(workers) and (
                     tile := sweeps.next_tile(list(running.values()))
@@ -77,7 +77,7 @@ def improve(
                 sweeps.merge(running.pop(future), future.result())
             except BrokenExecutor:  # a local worker was killed, now or before this search
                 running, workers = {}, IN_THIS_PROCESS
-            show(sweeps.now)
+            show(sweeps.incumbent)
 
     for future in running:
         future.cancel()
@@ -96,20 +96,20 @@ def next_done(futures: list[Future[_Result]], limit: Limit) -> Future[_Result] |
 class _Sweeps:
     def __init__(
         self,
-        ground: PlacementProblem,
+        problem: PlacementProblem,
         start: Incumbent,
         limit: Limit,
         rng: np.random.Generator,
         budget: float | None,
     ) -> None:
-        self.ground, self.now, self.limit, self.rng, self.budget = ground, start, limit, rng, budget
-        self.most_shortfall = np.maximum(allowances(ground), start.shortfall * (budget is None))
+        self.problem, self.incumbent, self.limit, self.rng, self.budget = problem, start, limit, rng, budget
+        self.most_shortfall = np.maximum(allowances(problem), start.shortfall * (budget is None))
         self.done = self.merged = self.last_gain = 0.0  # in sweeps
         self.centres: deque[Floats] = deque(maxlen=self._tiles_per_sweep)
 
     @property
     def _movable(self) -> Spots:
-        return np.compress(~self.now.layout["locked"], self.now.layout)
+        return np.compress(~self.incumbent.layout["locked"], self.incumbent.layout)
 
     @property
     def _tiles_per_sweep(self) -> int:
@@ -130,7 +130,9 @@ class _Sweeps:
     @property
     def result(self) -> Incumbent:
         is_unfinished = len(self._movable) > 0 and self.merged < 1 - 1e-9
-        return replace(self.now, rushed=is_unfinished and self._is_out_of_time and not self.limit.interrupted)
+        return replace(
+            self.incumbent, rushed=is_unfinished and self._is_out_of_time and not self.limit.interrupted
+        )
 
     def at_once(self, workers: Workers) -> int:
         """Tiles that run together must lie apart. A run that repeats must not depend on the workers."""
@@ -144,17 +146,17 @@ class _Sweeps:
             return None
 
         free = movable if self._is_one_tile else self._next_free(movable, running)
-        ground, box = tile_ground(self.ground, free, self._is_one_tile)
+        problem, box = tile_problem(self.problem, free, self._is_one_tile)
         work = min(_FIRST_WORK * (1 + self.done), _MOST_WORK)
         self.done += 1 / self._tiles_per_sweep
         return Tile(
-            ground=ground,
+            problem=problem,
             box=box,
             free=free,
-            frozen=without(self.now.layout, free),
-            witnesses=self.now.witnesses[in_box(self.now.witnesses["xy"], box)],
-            slack=np.maximum(self.most_shortfall - self.now.shortfall, 0) / (1 + len(running)),
-            spare_budget=None if self.budget is None else self.budget - cost_of(self.now.layout),
+            frozen=without(self.incumbent.layout, free),
+            sample_points=self.incumbent.sample_points[in_box(self.incumbent.sample_points["xy"], box)],
+            slack=np.maximum(self.most_shortfall - self.incumbent.shortfall, 0) / (1 + len(running)),
+            spare_budget=None if self.budget is None else self.budget - cost_of(self.incumbent.layout),
             work=int(work),
             seconds=self.limit.seconds_left,
             seed=int(self.rng.integers(1 << 62)),
@@ -177,15 +179,15 @@ class _Sweeps:
     def merge(self, tile: Tile, change: Change) -> None:
         """Other tiles may have changed the layout meanwhile, so a change is proved again."""
         self.merged += 1 / self._tiles_per_sweep
-        known = self.now.witnesses
-        replaced = np.isin(known["xy"][:, 0], tile.witnesses["xy"][:, 0])
+        known = self.incumbent.sample_points
+        replaced = np.isin(known["xy"][:, 0], tile.sample_points["xy"][:, 0])
         replaced[replaced] = _rests_on(tile, known[replaced])
-        witnesses = gathered(known[~replaced], change.witnesses)
-        self.now = replace(self.now, witnesses=witnesses)
+        sample_points = gathered(known[~replaced], change.sample_points)
+        self.incumbent = replace(self.incumbent, sample_points=sample_points)
         if len(change.removed) + len(change.added) == 0:
             return
 
-        before = self.now.layout
+        before = self.incumbent.layout
         if self._is_one_tile and len(tile.frozen) == before["locked"].sum():
             after = joined(tile.frozen, without(tile.free, change.removed), change.added)
         elif len(without(change.removed, before)) == 0:
@@ -197,27 +199,27 @@ class _Sweeps:
         if shortfall is None:
             return
 
-        gain = Gain.of(self.ground, before, self.now.shortfall, after, shortfall, self.budget)
+        gain = Gain.of(self.problem, before, self.incumbent.shortfall, after, shortfall, self.budget)
         if not gain.is_loss and cost_of(after) <= (self.budget or math.inf) + 1e-9:
-            self.now = Incumbent(after, shortfall, witnesses)
+            self.incumbent = Incumbent(after, shortfall, sample_points)
             self.last_gain = self.done if gain.is_gain else self.last_gain
 
     def _shortfall_if_valid(self, tile: Tile, before: Spots, after: Spots) -> Floats | None:
-        ground = tile.ground
-        old, new = (Sight(ground, spots[seeing_into(ground, spots, tile.box)]) for spots in (before, after))
-        shortfall = self.now.shortfall + new.shortfall() - old.shortfall()
+        problem = tile.problem
+        old, new = (Sight(problem, spots[seeing_into(problem, spots, tile.box)]) for spots in (before, after))
+        shortfall = self.incumbent.shortfall + new.shortfall() - old.shortfall()
 
         valid = (
-            (shortfall <= np.maximum(self.most_shortfall, self.now.shortfall)).all()
-            and (ground.stock_used(after) <= np.maximum(ground.stock, ground.stock_used(before))).all()
-            and len(ground.clashes(after)) == 0
+            (shortfall <= np.maximum(self.most_shortfall, self.incumbent.shortfall)).all()
+            and (problem.stock_used(after) <= np.maximum(problem.stock, problem.stock_used(before))).all()
+            and len(problem.clashes(after)) == 0
             and len(new.hard_gaps(lost=without(before, after))) == 0
-            and mesh.network_holds(ground, after)
+            and mesh.network_holds(problem, after)
         )
         return shortfall if valid else None
 
 
-def _rests_on(tile: Tile, witnesses: SamplePoints) -> Bools:
-    """Which witnesses needed the tile's free nodes. The tile knows best which of those still matter."""
-    helping = tile.frozen[seeing_into(tile.ground, tile.frozen, tile.box)]
-    return Sight(tile.ground, helping).counts(witnesses) < witnesses["k"]
+def _rests_on(tile: Tile, sample_points: SamplePoints) -> Bools:
+    """Which sample points needed the tile's free nodes. The tile knows best which of those still matter."""
+    helping = tile.frozen[seeing_into(tile.problem, tile.frozen, tile.box)]
+    return Sight(tile.problem, helping).counts(sample_points) < sample_points["k"]

@@ -20,90 +20,90 @@ _MOST_RELAY_PLACES = 150_000
 _VOTES_PER_REACH = 3
 
 
-def joined_links(ground: PlacementProblem, spots: Spots) -> Ints:
+def joined_links(problem: PlacementProblem, spots: Spots) -> Ints:
     """The links, and others that make one piece of the gateways: a route may end at any of them."""
-    return np.vstack([ground.links(spots), chained(np.flatnonzero(ground.gateways(spots)))])
+    return np.vstack([problem.links(spots), chained(np.flatnonzero(problem.gateways(spots)))])
 
 
-def network_of(ground: PlacementProblem, spots: Spots) -> Network:
-    sources = ground.given(spots) | (ground.each(spots, [kind.sense_m for kind in ground.kinds]) > 0)
-    wanted = ground.site.settings.network
+def network_of(problem: PlacementProblem, spots: Spots) -> Network:
+    sources = problem.given(spots) | (problem.each(spots, [kind.sense_m for kind in problem.kinds]) > 0)
+    wanted = problem.site.settings.network
     return Network(
-        ground.links(spots), len(spots), ground.gateways(spots), sources, wanted.faults, wanted.max_hops
+        problem.links(spots), len(spots), problem.gateways(spots), sources, wanted.faults, wanted.max_hops
     )
 
 
-def network_holds(ground: PlacementProblem, layout: Spots) -> bool:
-    return len(layout) == 0 or network_of(ground, layout).holds(np.ones(len(layout), bool))
+def network_holds(problem: PlacementProblem, layout: Spots) -> bool:
+    return len(layout) == 0 or network_of(problem, layout).holds(np.ones(len(layout), bool))
 
 
-def stranded(ground: PlacementProblem, layout: Spots) -> Spots:
-    return layout[network_of(ground, layout).stranded(np.ones(len(layout), bool))] if len(layout) else layout
+def stranded(problem: PlacementProblem, layout: Spots) -> Spots:
+    return layout[network_of(problem, layout).stranded(np.ones(len(layout), bool))] if len(layout) else layout
 
 
-def with_relays(ground: PlacementProblem, layout: Spots, relays: Spots) -> Spots:
+def with_relays(problem: PlacementProblem, layout: Spots, relays: Spots) -> Spots:
     """The layout and cheap relays from those offered. Stock is exceeded only where nothing else will do."""
-    pool = candidates.distinct(ground, joined(layout, relays))
-    chosen, groups = np.arange(len(pool)) < len(layout), ground.groups(pool)
-    network, clashes, costs = network_of(ground, pool), ground.clashes(pool), pool["cost"].copy()
+    pool = candidates.distinct(problem, joined(layout, relays))
+    chosen, groups = np.arange(len(pool)) < len(layout), problem.groups(pool)
+    network, clashes, costs = network_of(problem, pool), problem.clashes(pool), pool["cost"].copy()
 
-    sold_out = ground.stock_used(layout) >= ground.stock
+    sold_out = problem.stock_used(layout) >= problem.stock
     while True:
         result = pool[
             network.reinforce(chosen, np.where(sold_out[groups], 1e3 * costs.max(), costs), clashes)
         ]
-        overdrawn = (ground.stock_used(result) > ground.stock) & ~sold_out
+        overdrawn = (problem.stock_used(result) > problem.stock) & ~sold_out
         if not overdrawn.any():
             return result
         sold_out |= overdrawn
 
 
-def relay_kinds(ground: PlacementProblem) -> list[int]:
+def relay_kinds(problem: PlacementProblem) -> list[int]:
     """The kinds for sale, less those that another, never out of stock, beats on both price and range."""
     kept: list[int] = []
-    for index in sorted(ground.for_sale, key=lambda i: (ground.kinds[i].price, -ground.kinds[i].radio_m)):
-        unlimited = (other for other in kept if ground.kinds[other].device.stock is None)
-        if not any(_links_as_well(ground, other, index) for other in unlimited):
+    for index in sorted(problem.for_sale, key=lambda i: (problem.kinds[i].price, -problem.kinds[i].radio_m)):
+        unlimited = (other for other in kept if problem.kinds[other].device.stock is None)
+        if not any(_links_as_well(problem, other, index) for other in unlimited):
             kept.append(int(index))
-    return sorted(kept, key=lambda index: ground.kinds[index].radio_m)
+    return sorted(kept, key=lambda index: problem.kinds[index].radio_m)
 
 
-def _links_as_well(ground: PlacementProblem, kind: int, other: int) -> bool:
-    if ground.kinds[kind].radio_m < ground.kinds[other].radio_m:
+def _links_as_well(problem: PlacementProblem, kind: int, other: int) -> bool:
+    if problem.kinds[kind].radio_m < problem.kinds[other].radio_m:
         return False
-    own, its = ground.radios[kind], ground.radios[other]
+    own, its = problem.radios[kind], problem.radios[other]
     stronger = all(own[key] >= its[key] for key in ("tx_dbm", "gain_dbi", "mast_m"))
-    return ground.site.settings.radio.model == "disk" or (stronger and own["floor_dbm"] <= its["floor_dbm"])
+    return problem.site.settings.radio.model == "disk" or (stronger and own["floor_dbm"] <= its["floor_dbm"])
 
 
-def relays_everywhere(ground: PlacementProblem, rng: np.random.Generator) -> Spots:
-    least_spacing_m = np.sqrt(ground.placeable.shape.area / _MOST_RELAY_PLACES)
+def relays_everywhere(problem: PlacementProblem, rng: np.random.Generator) -> Spots:
+    least_spacing_m = np.sqrt(problem.placeable.shape.area / _MOST_RELAY_PLACES)
     parts = []
-    for kind in relay_kinds(ground):
-        range_m = ground.kinds[kind].radio_m - 2 * ground.tolerance_m
-        span_m = min(range_m, np.sqrt(ground.placeable.shape.area) / 3 + 1e-3)
-        parts.append(candidates.spread(ground, kind, max(span_m / _RELAYS_PER_RANGE, least_spacing_m), rng))
+    for kind in relay_kinds(problem):
+        range_m = problem.kinds[kind].radio_m - 2 * problem.tolerance_m
+        span_m = min(range_m, np.sqrt(problem.placeable.shape.area) / 3 + 1e-3)
+        parts.append(candidates.spread(problem, kind, max(span_m / _RELAYS_PER_RANGE, least_spacing_m), rng))
     return joined(*parts)
 
 
-def relays_around(ground: PlacementProblem, spots: Spots, each: int, rng: np.random.Generator) -> Spots:
+def relays_around(problem: PlacementProblem, spots: Spots, each: int, rng: np.random.Generator) -> Spots:
     """Within reach of each spot's own radio, which may be far shorter than a relay's."""
     origins = np.repeat(spots, each)
-    range_m = ground.each(origins, [kind.radio_m for kind in ground.kinds]) - 2 * ground.tolerance_m
+    range_m = problem.each(origins, [kind.radio_m for kind in problem.kinds]) - 2 * problem.tolerance_m
     parts = []
-    for kind in relay_kinds(ground):
-        distance_m = np.minimum(range_m, ground.kinds[kind].radio_m) * rng.uniform(0.2, 1, len(origins))
-        parts.append(candidates.near(ground, origins["xy"], np.full(len(origins), kind), distance_m, rng)[0])
+    for kind in relay_kinds(problem):
+        distance_m = np.minimum(range_m, problem.kinds[kind].radio_m) * rng.uniform(0.2, 1, len(origins))
+        parts.append(candidates.near(problem, origins["xy"], np.full(len(origins), kind), distance_m, rng)[0])
     return joined(*parts)
 
 
-def crossings(ground: PlacementProblem, rng: np.random.Generator) -> Spots:
+def crossings(problem: PlacementProblem, rng: np.random.Generator) -> Spots:
     """Relays at both ends of the shortest hop between any two separate pieces of open ground."""
-    kinds, parts = relay_kinds(ground), shapely.get_parts(ground.placeable.shape)
-    if ground.poles is not None or not kinds or len(parts) < 2:
+    kinds, parts = relay_kinds(problem), shapely.get_parts(problem.placeable.shape)
+    if problem.poles is not None or not kinds or len(parts) < 2:
         return no_spots()
 
-    range_m = ground.kinds[kinds[-1]].radio_m
+    range_m = problem.kinds[kinds[-1]].radio_m
     parts = parts[np.argsort(shapely.get_num_coordinates(parts), kind="stable")]
     smaller, larger = shapely.STRtree(parts).query(parts, predicate="dwithin", distance=range_m)
     hops = [
@@ -113,44 +113,44 @@ def crossings(ground: PlacementProblem, rng: np.random.Generator) -> Spots:
         for a, b in zip(smaller, larger, strict=True)
         if a < b
     ]
-    return ground.new_spots(shapely.get_coordinates(hops), kinds[-1], rng)
+    return problem.new_spots(shapely.get_coordinates(hops), kinds[-1], rng)
 
 
 @dataclass(frozen=True, eq=False)
 class RelayReach:
     """The relays that could be part of the network, and so the places from which a node could join it."""
 
-    ground: PlacementProblem
+    problem: PlacementProblem
     relays: Spots
     footholds: Floats | None  # None where there is nowhere that it could not reach
 
     def allows(self, spots: Spots) -> Bools:
         if self.footholds is None:
             return np.ones(len(spots), bool)
-        range_m = self.ground.each(spots, [kind.radio_m for kind in self.ground.kinds])
-        if kinds := relay_kinds(self.ground):
-            range_m = np.maximum(range_m, self.ground.kinds[kinds[-1]].radio_m)
-        return any_within(spots["xy"], self.footholds, range_m - 2 * self.ground.tolerance_m)
+        range_m = self.problem.each(spots, [kind.radio_m for kind in self.problem.kinds])
+        if kinds := relay_kinds(self.problem):
+            range_m = np.maximum(range_m, self.problem.kinds[kinds[-1]].radio_m)
+        return any_within(spots["xy"], self.footholds, range_m - 2 * self.problem.tolerance_m)
 
 
-def reach_of(ground: PlacementProblem, standing: Spots, rng: np.random.Generator) -> RelayReach:
+def reach_of(problem: PlacementProblem, standing: Spots, rng: np.random.Generator) -> RelayReach:
     relays = joined(
-        relays_everywhere(ground, rng), relays_around(ground, standing, 6, rng), crossings(ground, rng)
+        relays_everywhere(problem, rng), relays_around(problem, standing, 6, rng), crossings(problem, rng)
     )
     pool = joined(standing, relays)
     if len(pool) == 0:
-        return RelayReach(ground, relays, None)
+        return RelayReach(problem, relays, None)
 
-    hops = _hops_from_heart(ground, pool, len(standing))
-    max_hops = ground.site.settings.network.max_hops or len(pool)
+    hops = _hops_from_core(problem, pool, len(standing))
+    max_hops = problem.site.settings.network.max_hops or len(pool)
     footholds = None if (hops < max_hops).all() else pool["xy"][hops < max_hops]
     # With a hop limit, a relay that is too far on this lattice may be near enough through a sensor.
-    return RelayReach(ground, without(pool[np.isfinite(hops)], standing), footholds)
+    return RelayReach(problem, without(pool[np.isfinite(hops)], standing), footholds)
 
 
-def _hops_from_heart(ground: PlacementProblem, pool: Spots, standing_count: int) -> Floats:
+def _hops_from_core(problem: PlacementProblem, pool: Spots, standing_count: int) -> Floats:
     """From the gateways; without any, 0 all over the piece with the most standing nodes or most to see."""
-    links, hubs = ground.links(pool), np.flatnonzero(ground.gateways(pool))
+    links, hubs = problem.links(pool), np.flatnonzero(problem.gateways(pool))
     if len(hubs):
         hops: Floats = scipy.sparse.csgraph.dijkstra(
             neighbours(links, len(pool)), indices=hubs, unweighted=True, min_only=True
@@ -160,7 +160,7 @@ def _hops_from_heart(ground: PlacementProblem, pool: Spots, standing_count: int)
     pieces = pieces_of(links, len(pool))
     votes = np.ones(len(pool))
     votes[:standing_count] = len(pool)
-    for demand in ground.demands:
+    for demand in problem.demands:
         wanted = demand.sample(_VOTES_PER_REACH, np.random.default_rng(0))["xy"]
         np.add.at(votes, KDTree(pool["xy"]).query(wanted)[1], len(pool) / max(len(wanted), 1))
     return np.where(pieces == np.bincount(pieces, votes).argmax(), 0, np.inf)

@@ -13,33 +13,33 @@ from planner.placement.workers import Workers
 
 
 def with_moves(
-    ground: PlacementProblem, found: Incumbent, limit: Limit, workers: Workers, rng: np.random.Generator
+    problem: PlacementProblem, incumbent: Incumbent, limit: Limit, workers: Workers, rng: np.random.Generator
 ) -> Incumbent:
-    """A layout that drops some installed nodes, whose devices then serve as new ones; or `found` itself."""
-    installed = (found.layout["standing"] != NEW) & ~ground.given(found.layout)
-    if not (found.layout["standing"] == NEW).any():
-        return found
+    """A layout that drops some installed nodes, whose devices then serve as new ones; or the incumbent."""
+    installed = (incumbent.layout["standing"] != NEW) & ~problem.given(incumbent.layout)
+    if not (incumbent.layout["standing"] == NEW).any():
+        return incumbent
 
     # Dropping a node saves its price less the move's. A little more keeps even trades from being made.
-    move_cost = ground.site.settings.placement.move_cost
-    loosened = found.layout.copy()
+    move_cost = problem.site.settings.placement.move_cost
+    loosened = incumbent.layout.copy()
     loosened["locked"][installed] = False
     loosened["cost"][installed] = np.maximum(
-        loosened["cost"][installed] * (0.98 - move_cost), ground.least_cost
+        loosened["cost"][installed] * (0.98 - move_cost), problem.least_cost
     )
-    moved = improve(ground, replace(found, layout=loosened), limit, workers, rng)
+    moved = improve(problem, replace(incumbent, layout=loosened), limit, workers, rng)
 
-    standing = found.layout[found.layout["standing"] != NEW]
+    standing = incumbent.layout[incumbent.layout["standing"] != NEW]
     new = moved.layout[moved.layout["standing"] == NEW]
-    dropped = _needed_elsewhere(ground, without(standing, moved.layout), new)
+    dropped = _needed_elsewhere(problem, without(standing, moved.layout), new)
     layout = joined(without(standing, dropped), new)
 
-    saves = cost_of(layout) + move_cost * cost_of(dropped) < cost_of(found.layout) - 1e-9
-    holds = len(ground.clashes(layout)) == 0 and mesh.network_holds(ground, layout)
-    return replace(moved, layout=layout) if saves and holds else found
+    saves = cost_of(layout) + move_cost * cost_of(dropped) < cost_of(incumbent.layout) - 1e-9
+    holds = len(problem.clashes(layout)) == 0 and mesh.network_holds(problem, layout)
+    return replace(moved, layout=layout) if saves and holds else incumbent
 
 
-def _needed_elsewhere(ground: PlacementProblem, dropped: Spots, new: Spots) -> Spots:
+def _needed_elsewhere(problem: PlacementProblem, dropped: Spots, new: Spots) -> Spots:
     """No more of each device than there are new spots for it. The others may as well stay where they are."""
-    wanted, groups = ground.stock_used(new), ground.groups(dropped)
+    wanted, groups = problem.stock_used(new), problem.groups(dropped)
     return joined(*(dropped[groups == group][:count] for group, count in enumerate(wanted)))

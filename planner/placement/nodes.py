@@ -22,13 +22,15 @@ def in_reading_order(layout: Spots) -> Spots:
     return layout[np.lexsort((layout["xy"][:, 0], rows, layout["standing"], layout["standing"] == NEW))]
 
 
-def nodes_of(ground: PlacementProblem, layout: Spots, reserved_ids: Collection[str] = ()) -> tuple[Node, ...]:
-    taken = {*reserved_ids, *(node.id for node in ground.standing)}
+def nodes_of(
+    problem: PlacementProblem, layout: Spots, reserved_ids: Collection[str] = ()
+) -> tuple[Node, ...]:
+    taken = {*reserved_ids, *(node.id for node in problem.standing)}
     free_ids = (name for number in itertools.count(1) if (name := f"n{number}") not in taken)
 
     nodes = []
     for spot in layout:
-        kind = ground.kinds[spot["kind"]]
+        kind = problem.kinds[spot["kind"]]
         heading_deg = float(spot["heading_deg"]) if kind.is_directional else None
         if spot["standing"] == NEW:
             x_m, y_m = spot["xy"].tolist()
@@ -41,24 +43,24 @@ def nodes_of(ground: PlacementProblem, layout: Spots, reserved_ids: Collection[s
                 level=kind.level,
             )
         else:
-            node = replace(ground.standing[spot["standing"]], awake=None, radio_awake=None)
+            node = replace(problem.standing[spot["standing"]], awake=None, radio_awake=None)
         nodes.append(node if heading_deg is None else replace(node, heading_deg=heading_deg))
     return tuple(nodes)
 
 
-def aimed_standing(ground: PlacementProblem, rng: np.random.Generator) -> Spots:
+def aimed_standing(problem: PlacementProblem, rng: np.random.Generator) -> Spots:
     """The nodes already in place. A directional one with no heading is turned to where it sees most."""
-    spots = ground.standing_spots()
+    spots = problem.standing_spots()
     unaimed = [
         index
-        for index, node in enumerate(ground.standing)
-        if node.heading_deg is None and ground.kinds[spots["kind"][index]].is_directional
+        for index, node in enumerate(problem.standing)
+        if node.heading_deg is None and problem.kinds[spots["kind"][index]].is_directional
     ]
-    samples = gathered(*(demand.sample(8, rng) for demand in ground.demands if unaimed))
+    samples = gathered(*(demand.sample(8, rng) for demand in problem.demands if unaimed))
 
     for number, index in enumerate(unaimed):
         turned = np.repeat(spots[index : index + 1], len(_HEADINGS_DEG))
         turned["heading_deg"] = _HEADINGS_DEG
-        wanting = Sight(ground, np.delete(spots, unaimed[number:])).short(samples)
-        spots[index] = turned[Sight(ground, turned).cover(wanting).matrix.sum(axis=0).argmax()]
+        wanting = Sight(problem, np.delete(spots, unaimed[number:])).short(samples)
+        spots[index] = turned[Sight(problem, turned).cover(wanting).matrix.sum(axis=0).argmax()]
     return spots

@@ -1,4 +1,4 @@
-"""Searching one tile: draw candidates, search on witnesses, look for real holes, and learn from them."""
+"""Searching one tile: draw candidates, search on sample points, look for real holes, and learn from them."""
 
 import numpy as np
 
@@ -31,19 +31,19 @@ def refine(tile: Tile) -> Change:
 
 class _Refinement:
     def __init__(self, tile: Tile) -> None:
-        self.tile, self.ground = tile, tile.ground
+        self.tile, self.problem = tile, tile.problem
         self.rng = np.random.default_rng(tile.seed)
         self.limit = Limit.of(tile.seconds)
         self.work = 0
 
-        self.around = Surroundings(tile)
-        self.helpers = Sight(tile.ground, tile.frozen[seeing_into(tile.ground, tile.frozen, tile.box)])
-        self.is_soft = any(demand.is_soft for demand in tile.ground.demands)
-        network = tile.ground.site.settings.network
+        self.surroundings = Surroundings(tile)
+        self.helpers = Sight(tile.problem, tile.frozen[seeing_into(tile.problem, tile.frozen, tile.box)])
+        self.is_soft = any(demand.is_soft for demand in tile.problem.demands)
+        network = tile.problem.site.settings.network
         self.needs_routes = bool(network.faults or network.max_hops)
 
         # Connectivity slows the search, so it is left out until a trial turns out to be split.
-        self.split_weight = None if tile.ground.demands and not network.faults else _FIRST_SPLIT_WEIGHT
+        self.split_weight = None if tile.problem.demands and not network.faults else _FIRST_SPLIT_WEIGHT
 
         self.best = self.current = tile.free
         self.best_shortfall = self._sight_with(tile.free).shortfall()
@@ -51,11 +51,11 @@ class _Refinement:
         self.aims_lower = tile.spare_budget is None
         self.promising = no_spots()
 
-        hard = [demand for demand in self.ground.demands if not demand.is_soft]
+        hard = [demand for demand in self.problem.demands if not demand.is_soft]
         known = gathered(
-            tile.witnesses, *(demand.sample(_HARD_SAMPLES_PER_REACH, self.rng) for demand in hard)
+            tile.sample_points, *(demand.sample(_HARD_SAMPLES_PER_REACH, self.rng) for demand in hard)
         )
-        self.witnesses = known[np.unique(known[["xy", "demand"]], return_index=True)[1]]
+        self.sample_points = known[np.unique(known[["xy", "demand"]], return_index=True)[1]]
 
     def run(self) -> Change:
         while self._may_go_on(1 - _SETTLING_SHARE):
@@ -67,27 +67,34 @@ class _Refinement:
             self.aims_lower = False
             self._search_one_draw()
 
-        return Change(without(self.tile.free, self.best), without(self.best, self.tile.free), self.witnesses)
+        return Change(
+            without(self.tile.free, self.best), without(self.best, self.tile.free), self.sample_points
+        )
 
     def _may_go_on(self, share: float) -> bool:
         return self.work < share * self.tile.work and not self.limit.reached
 
     @property
     def _ceiling(self) -> float:
-        margin = self.ground.least_cost / 100
+        margin = self.problem.least_cost / 100
         if self.tile.spare_budget is not None and self.best_shortfall.any():
             return cost_of(self.tile.free) + self.tile.spare_budget + margin
         return cost_of(self.best) + (-margin if self.aims_lower else margin)
 
     def _search_one_draw(self) -> None:
         self.work += _DRAW_WORK
-        witnesses = gathered(self.witnesses, self._soft_samples())
-        choosing = TileColumns(
-            self.ground, self.around, self.current, self._draw(witnesses), self.split_weight, self.rng
+        sample_points = gathered(self.sample_points, self._soft_samples())
+        columns = TileColumns(
+            self.problem,
+            self.surroundings,
+            self.current,
+            self._draw(sample_points),
+            self.split_weight,
+            self.rng,
         )
-        choosing.add(witnesses, self.helpers)
+        columns.add(sample_points, self.helpers)
 
-        search, burst = choosing.search, _FIRST_SOFT_BURST if self.is_soft else _STEPS_PER_DRAW
+        search, burst = columns.search, _FIRST_SOFT_BURST if self.is_soft else _STEPS_PER_DRAW
         for _ in range(_STEPS_PER_DRAW // 50):
             steps_before, steps = search.steps, min(burst, _STEPS_PER_DRAW - search.steps)
             if steps <= 0 or self.limit.reached:
@@ -99,75 +106,77 @@ class _Refinement:
                 continue
 
             self.work += _PROOF_WORK
-            trial = choosing.spots(search.best)
+            trial = columns.spots(search.best)
             if self.split_weight is None and not self._is_connected(trial):
                 self.split_weight, self.current = _FIRST_SPLIT_WEIGHT, self.best
                 return
-            if not self._learn_from(trial, choosing):
+            if not self._learn_from(trial, columns):
                 burst *= 2
 
-        self.work += search.steps * (_SLOW_STEP_WORK if self.is_soft or self.around.faults else 1)
-        self._carry_over(choosing, search)
+        self.work += search.steps * (_SLOW_STEP_WORK if self.is_soft or self.surroundings.faults else 1)
+        self._carry_over(columns, search)
 
-    def _learn_from(self, trial: Spots, choosing: TileColumns) -> bool:
+    def _learn_from(self, trial: Spots, columns: TileColumns) -> bool:
         """Keep a trial that is valid and no worse, and give the search rows against one that is not valid."""
         sight = self._sight_with(trial)
         if len(gaps := sight.hard_gaps(lost=without(self.best, trial))):
-            choosing.add(gaps, self.helpers)
+            columns.add(gaps, self.helpers)
             return False
 
         shortfall = sight.shortfall()
         if (shortfall > self.most_shortfall).any():
             return False
-        if self.needs_routes and not mesh.network_holds(self.ground, joined(self.tile.frozen, trial)):
+        if self.needs_routes and not mesh.network_holds(self.problem, joined(self.tile.frozen, trial)):
             self.work += _DRAW_WORK // 3
-            layout = mesh.with_relays(self.ground, joined(self.tile.frozen, trial), choosing.pool)
+            layout = mesh.with_relays(self.problem, joined(self.tile.frozen, trial), columns.pool)
             mended = without(layout, self.tile.frozen)
-            choosing.want_more_like(without(mended, trial), trial)
-            if cost_of(mended) > cost_of(self.best) + 1e-9 or not mesh.network_holds(self.ground, layout):
+            columns.want_more_like(without(mended, trial), trial)
+            if cost_of(mended) > cost_of(self.best) + 1e-9 or not mesh.network_holds(self.problem, layout):
                 return False
             trial = mended
 
-        gain = Gain.of(self.ground, self.best, self.best_shortfall, trial, shortfall, self.tile.spare_budget)
+        gain = Gain.of(self.problem, self.best, self.best_shortfall, trial, shortfall, self.tile.spare_budget)
         if gain.is_loss:
             return False
         self.best, self.best_shortfall, self.aims_lower = trial, shortfall, True
         return gain.is_gain
 
-    def _carry_over(self, choosing: TileColumns, search: SwapSearch) -> None:
-        self.current = choosing.spots(search.chosen)
-        used = search.recently_used[: len(choosing.pool)]
+    def _carry_over(self, columns: TileColumns, search: SwapSearch) -> None:
+        self.current = columns.spots(search.chosen)
+        used = search.recently_used[: len(columns.pool)]
         count = min(np.count_nonzero(used), _KEPT_PER_NODE * len(self.current))
-        self.promising = choosing.pool[np.argsort(-used, kind="stable")[:count]]
+        self.promising = columns.pool[np.argsort(-used, kind="stable")[:count]]
         if self.split_weight is not None:
             self.split_weight = search.split_weight
 
-        rows, spare_cover = choosing.witnesses()
+        rows, spare_cover = columns.sample_points()
         rows["weight"] = 1 + (rows["weight"] - 1) * _WEIGHT_KEPT
         matters = (rows["weight"] > 1) | (self.rng.random(len(rows)) < 0.9 ** np.maximum(spare_cover, 0))
-        self.witnesses = rows[matters & (rows["mass"] == 0)]
+        self.sample_points = rows[matters & (rows["mass"] == 0)]
 
     def _is_connected(self, trial: Spots) -> bool:
-        return not pieces_of(self.around.links_by_piece(trial), self.around.piece_count + len(trial)).any()
+        return not pieces_of(
+            self.surroundings.links_by_piece(trial), self.surroundings.piece_count + len(trial)
+        ).any()
 
     def _sight_with(self, free: Spots) -> Sight:
-        return Sight(self.ground, joined(free, self.helpers.spots))
+        return Sight(self.problem, joined(free, self.helpers.spots))
 
     def _soft_samples(self) -> SamplePoints:
         """Drawn afresh each time, so that the search cannot fit them; fewer where there is cover to spare."""
-        soft = [demand for demand in self.ground.demands if demand.is_soft]
+        soft = [demand for demand in self.problem.demands if demand.is_soft]
         samples = gathered(*(demand.sample(_SOFT_SAMPLES_PER_REACH, self.rng) for demand in soft))
         if len(samples) == 0:
             return samples
 
-        is_area = np.array([len(demand.points) == 0 for demand in self.ground.demands])[samples["demand"]]
+        is_area = np.array([len(demand.points) == 0 for demand in self.problem.demands])[samples["demand"]]
         spare_cover = self._sight_with(self.current).counts(samples) - samples["k"]
         stands_for = 2 ** np.clip(spare_cover * is_area, 0, 3)
         samples["weight"] = np.minimum(np.round(samples["mass"] / samples["mass"].min()), 200) * stands_for
         samples["mass"] *= stands_for
         return np.compress(self.rng.random(len(samples)) * stands_for < 1, samples)
 
-    def _draw(self, witnesses: SamplePoints) -> Spots:
+    def _draw(self, sample_points: SamplePoints) -> Spots:
         installed = self.tile.free[self.tile.free["standing"] != NEW]
-        fresh = candidates.for_tile(self.ground, self.current, witnesses, self.rng)
+        fresh = candidates.for_tile(self.problem, self.current, sample_points, self.rng)
         return joined(self.best, installed, self.promising, fresh)

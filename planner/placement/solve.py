@@ -47,7 +47,7 @@ _NO_PRICE = "There was no time to find what covering the rest would cost."
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    ground: PlacementProblem
+    problem: PlacementProblem
     certified: Certified
     falls_short: bool = False  # of coverage that no node could give
     unmet: list[str] = field(default_factory=list)
@@ -74,71 +74,78 @@ class Placer:
         whole = problem_of(self.site, standing)
         start = aimed_standing(whole, self.rng)
         layout = construct(whole, start, self.rng, self._show_building)
-        ground, cut_off = self._reachable(whole, layout), without(start, layout)
-        found = Incumbent.of(ground, layout)
-        falls_short = ground is not whole or bool((found.shortfall > allowances(whole)).any())
+        problem, cut_off = self._reachable(whole, layout), without(start, layout)
+        incumbent = Incumbent.of(problem, layout)
+        falls_short = problem is not whole or bool((incumbent.shortfall > allowances(whole)).any())
 
         if self.searches:
-            found = self._into_stock(ground, found)
-        overdrawn = explain.explain_stock(ground, found.layout)
-        if (overdrawn or falls_short or len(cut_off)) and (rescued := self._rescued(whole, start, found)):
+            incumbent = self._into_stock(problem, incumbent)
+        overdrawn = explain.explain_stock(problem, incumbent.layout)
+        if (overdrawn or falls_short or len(cut_off)) and (rescued := self._rescued(whole, start, incumbent)):
             return Placement(whole, rescued)
         if overdrawn:
             return replace(self._most_coverage(standing, math.inf), unmet=overdrawn)
         if falls_short or len(cut_off):
-            self.progress(f"No layout was found that meets the site. The nearest: {self._summary(found)}")
-            return self._partial(ground, found, cut_off, falls_short)
+            self.progress(f"No layout was found that meets the site. The nearest: {self._summary(incumbent)}")
+            return self._partial(problem, incumbent, cut_off, falls_short)
 
-        self.progress(f"First valid layout: {self._summary(found)}")
+        self.progress(f"First valid layout: {self._summary(incumbent)}")
         self._shown_at = -math.inf
         if not self.searches:
-            return Placement(ground, Certified(found.layout))
-        return self._best(ground, found, prices_the_rest=not installed and bool(found.shortfall.any()))
+            return Placement(problem, Certified(incumbent.layout))
+        return self._best(
+            problem, incumbent, prices_the_rest=not installed and bool(incumbent.shortfall.any())
+        )
 
-    def _best(self, ground: PlacementProblem, found: Incumbent, prices_the_rest: bool) -> Placement:
-        limit = self._limit_for(found.layout)
+    def _best(self, problem: PlacementProblem, incumbent: Incumbent, prices_the_rest: bool) -> Placement:
+        limit = self._limit_for(incumbent.layout)
         pricing_s = _SHARE_FOR_THE_REST * limit.seconds_left
-        may_price = prices_the_rest and _extra_s(found.layout) <= max(pricing_s, _NEGLIGIBLE_S)
-        found = self._cheapen(ground, found, limit.part(1 - _SHARE_FOR_THE_REST * may_price))
+        may_price = prices_the_rest and _extra_s(incumbent.layout) <= max(pricing_s, _NEGLIGIBLE_S)
+        incumbent = self._cheapen(problem, incumbent, limit.part(1 - _SHARE_FOR_THE_REST * may_price))
 
-        certified, notes = Certified(found.layout), []
+        certified, notes = Certified(incumbent.layout), []
         with self.limit.catching_ctrl_c():
-            certified = self._certified(ground, found)
-            notes += [_RUSHED] * (found.rushed and not certified.optimal)
+            certified = self._certified(problem, incumbent)
+            notes += [_RUSHED] * (incumbent.rushed and not certified.optimal)
             notes += [_NO_BOUND] * (certified.bound is None)
             if prices_the_rest and not self.limit.interrupted:
-                notes.append(self._price_of_the_rest(ground, found, limit) if may_price else _NO_PRICE)
-        return Placement(ground, certified, notes=notes)
+                notes.append(self._price_of_the_rest(problem, incumbent, limit) if may_price else _NO_PRICE)
+        return Placement(problem, certified, notes=notes)
 
     def _partial(
-        self, ground: PlacementProblem, found: Incumbent, cut_off: Spots, falls_short: bool
+        self, problem: PlacementProblem, incumbent: Incumbent, cut_off: Spots, falls_short: bool
     ) -> Placement:
-        found = self._cheapen(ground, found, self._limit_for(found.layout))
-        certified, unmet = Certified(joined(found.layout, cut_off)), self._explain_cut_off(ground, cut_off)
-        return Placement(ground, certified, falls_short, unmet)
+        incumbent = self._cheapen(problem, incumbent, self._limit_for(incumbent.layout))
+        certified, unmet = (
+            Certified(joined(incumbent.layout, cut_off)),
+            self._explain_cut_off(problem, cut_off),
+        )
+        return Placement(problem, certified, falls_short, unmet)
 
-    def _rescued(self, ground: PlacementProblem, start: Spots, found: Incumbent) -> Certified | None:
+    def _rescued(self, problem: PlacementProblem, start: Spots, incumbent: Incumbent) -> Certified | None:
         """Where the choice is finite, the exact solver may meet a site that the search did not."""
-        if not self.searches or self.limit.interrupted or not _ends_in_a_proof(ground):
+        if not self.searches or self.limit.interrupted or not _ends_in_a_proof(problem):
             return None
-        limit = self._limit_for(found.layout).part(_SHARE_FOR_A_RESCUE)
-        if ground.demands:
-            return solved_exactly(ground, start, limit, self.rng)
-        if len(without(start, found.layout)):
+        limit = self._limit_for(incumbent.layout).part(_SHARE_FOR_A_RESCUE)
+        if problem.demands:
+            return solved_exactly(problem, start, limit, self.rng)
+        if len(without(start, incumbent.layout)):
             return None
-        certified = certify(ground, found, limit, self.rng)
-        return None if explain.explain_stock(ground, certified.layout) else certified
+        certified = certify(problem, incumbent, limit, self.rng)
+        return None if explain.explain_stock(problem, certified.layout) else certified
 
-    def _into_stock(self, ground: PlacementProblem, found: Incumbent) -> Incumbent:
+    def _into_stock(self, problem: PlacementProblem, incumbent: Incumbent) -> Incumbent:
         """Search until the layout fits the stock. A site is not called impossible for want of one sweep."""
 
-        def fits(standing: Incumbent) -> bool:
-            return not explain.explain_stock(ground, standing.layout)
+        def fits(best: Incumbent) -> bool:
+            return not explain.explain_stock(problem, best.layout)
 
-        for limit in (self.limit.with_effort(1), self._limit_for(found.layout).part(_SHARE_FOR_STOCK)):
-            if not fits(found):
-                found = improve(ground, found, limit, self.workers, self.rng, show=self._show, enough=fits)
-        return found
+        for limit in (self.limit.with_effort(1), self._limit_for(incumbent.layout).part(_SHARE_FOR_STOCK)):
+            if not fits(incumbent):
+                incumbent = improve(
+                    problem, incumbent, limit, self.workers, self.rng, show=self._show, enough=fits
+                )
+        return incumbent
 
     def _limit_for(self, layout: Spots) -> Limit:
         return self.limit.less(self.reserve_s(len(layout)))
@@ -147,53 +154,59 @@ class Placer:
         """The time that extras may take. The check needs about a third of what is left over for each node."""
         return self.limit.seconds_left - self.reserve_s(len(layout)) / 3
 
-    def _certified(self, ground: PlacementProblem, found: Incumbent) -> Certified:
-        seconds = _extra_s(found.layout)
-        if _ends_in_a_proof(ground) and not self.limit.interrupted:
-            return certify(ground, found, self._limit_for(found.layout), self.rng)
-        if seconds > max(self._spare_s(found.layout), _NEGLIGIBLE_S):
-            return Certified(found.layout)
+    def _certified(self, problem: PlacementProblem, incumbent: Incumbent) -> Certified:
+        seconds = _extra_s(incumbent.layout)
+        if _ends_in_a_proof(problem) and not self.limit.interrupted:
+            return certify(problem, incumbent, self._limit_for(incumbent.layout), self.rng)
+        if seconds > max(self._spare_s(incumbent.layout), _NEGLIGIBLE_S):
+            return Certified(incumbent.layout)
         bound_s = 0.1 + seconds
-        return certify(ground, found, self.limit.after(bound_s).at_least(bound_s), self.rng)
+        return certify(problem, incumbent, self.limit.after(bound_s).at_least(bound_s), self.rng)
 
-    def _cheapen(self, ground: PlacementProblem, found: Incumbent, limit: Limit) -> Incumbent:
+    def _cheapen(self, problem: PlacementProblem, incumbent: Incumbent, limit: Limit) -> Incumbent:
         if not self.searches:
-            return found
+            return incumbent
 
         may_move = (
             self.site.settings.placement.move_cost < 1
-            and not ground.given(found.layout)[found.layout["locked"]].all()
+            and not problem.given(incumbent.layout)[incumbent.layout["locked"]].all()
         )
-        limit = limit.part(_SHARE_BEFORE_A_PROOF) if _ends_in_a_proof(ground) else limit
+        limit = limit.part(_SHARE_BEFORE_A_PROOF) if _ends_in_a_proof(problem) else limit
         first = limit.part(_SHARE_BEFORE_MOVES) if may_move else limit
-        found = improve(ground, found, first, self.workers, self.rng, show=self._show)
+        incumbent = improve(problem, incumbent, first, self.workers, self.rng, show=self._show)
         if may_move:
-            found = with_moves(ground, found, limit, self.workers, self.rng)
-        return found
+            incumbent = with_moves(problem, incumbent, limit, self.workers, self.rng)
+        return incumbent
 
     def _most_coverage(self, standing: Sequence[Node], budget: float) -> Placement:
-        ground = problem_of(self.site, standing, _ALL_IT_CAN)
-        start = aimed_standing(ground, self.rng)
-        found = Incumbent.of(
-            ground, construct_within_means(ground, start, max(budget, cost_of(start)), self.rng)
+        problem = problem_of(self.site, standing, _ALL_IT_CAN)
+        start = aimed_standing(problem, self.rng)
+        incumbent = Incumbent.of(
+            problem, construct_within_means(problem, start, max(budget, cost_of(start)), self.rng)
         )
         if self.searches:
-            found = improve(
-                ground, found, self._limit_for(found.layout), self.workers, self.rng, budget, self._show
+            incumbent = improve(
+                problem,
+                incumbent,
+                self._limit_for(incumbent.layout),
+                self.workers,
+                self.rng,
+                budget,
+                self._show,
             )
 
-        cut_off = without(start, found.layout)
-        unmet = self._explain_cut_off(ground, cut_off)
-        if (cost := cost_of(found.layout)) > budget + 1e-9:
+        cut_off = without(start, incumbent.layout)
+        unmet = self._explain_cut_off(problem, cut_off)
+        if (cost := cost_of(incumbent.layout)) > budget + 1e-9:
             unmet.append(f"Joining the nodes in place comes to {cost:,.6g} already. Raise the budget.")
-        return Placement(ground, Certified(joined(found.layout, cut_off)), unmet=unmet)
+        return Placement(problem, Certified(joined(incumbent.layout, cut_off)), unmet=unmet)
 
-    def _reachable(self, ground: PlacementProblem, layout: Spots) -> PlacementProblem:
+    def _reachable(self, problem: PlacementProblem, layout: Spots) -> PlacementProblem:
         """The ground itself, or else without the places that the first layout found no way to cover."""
-        if len(Sight(ground, layout).hard_gaps()) == 0:
-            return ground
+        if len(Sight(problem, layout).hard_gaps()) == 0:
+            return problem
 
-        demands = list(ground.demands)
+        demands = list(problem.demands)
         for number, requirement in enumerate(self.site.requirements):
             alone = replace(
                 self.site,
@@ -201,23 +214,23 @@ class Placer:
                     update={"coverage": (self.site.settings.coverage[number],)}
                 ),
             )
-            holes = [part.shape for part in check_coverage(alone, nodes_of(ground, layout)).uncovered]
-            for demand in ground.demands:
+            holes = [part.shape for part in check_coverage(alone, nodes_of(problem, layout)).uncovered]
+            for demand in problem.demands:
                 if demand.quota // 2 == number and requirement.fraction == 1:
-                    slivers = shapely.points(Sight(ground, layout).gaps(demand)["xy"])
+                    slivers = shapely.points(Sight(problem, layout).gaps(demand)["xy"])
                     excused = shapely.buffer([*holes, *slivers], _EXCUSED_MARGIN_M, quad_segs=2)
                     demands[demand.index] = demand.excusing(shapely.union_all(excused))
-        return replace(ground, demands=tuple(demands))
+        return replace(problem, demands=tuple(demands))
 
-    def _price_of_the_rest(self, ground: PlacementProblem, found: Incumbent, limit: Limit) -> str:
+    def _price_of_the_rest(self, problem: PlacementProblem, incumbent: Incumbent, limit: Limit) -> str:
         def watch_the_clock(layout: Spots) -> None:
-            if self._spare_s(found.layout) < 0:
+            if self._spare_s(incumbent.layout) < 0:
                 raise TimeoutError
 
         self.progress("Pricing the last of the area")
-        whole = replace(ground, demands=tuple(replace(demand, allowance=0.0) for demand in ground.demands))
+        whole = replace(problem, demands=tuple(replace(demand, allowance=0.0) for demand in problem.demands))
         try:
-            full = Incumbent.of(whole, construct(whole, found.layout, self.rng, watch_the_clock))
+            full = Incumbent.of(whole, construct(whole, incumbent.layout, self.rng, watch_the_clock))
         except TimeoutError:
             return _NO_PRICE
 
@@ -225,7 +238,10 @@ class Placer:
             full = improve(
                 whole, full, limit.with_effort(1) if limit.effort else limit, self.workers, self.rng
             )
-        more, extra = len(full.layout) - len(found.layout), cost_of(full.layout) - cost_of(found.layout)
+        more, extra = (
+            len(full.layout) - len(incumbent.layout),
+            cost_of(full.layout) - cost_of(incumbent.layout),
+        )
         if extra < whole.least_cost and is_whole:
             return "Covering the rest would cost nothing more: set fraction = 1."
         seen = (
@@ -233,31 +249,31 @@ class Placer:
         )
         return f"{seen} would take {counted(max(more, 0), 'more node')} at most, costing {extra:,.6g}."
 
-    def _explain_cut_off(self, ground: PlacementProblem, cut_off: Spots) -> list[str]:
-        return [explain.explain_cut_off(self.site, nodes_of(ground, cut_off))] if len(cut_off) else []
+    def _explain_cut_off(self, problem: PlacementProblem, cut_off: Spots) -> list[str]:
+        return [explain.explain_cut_off(self.site, nodes_of(problem, cut_off))] if len(cut_off) else []
 
     def _show_building(self, layout: Spots) -> None:
         self._now_and_then(f"Still building: {counted(len(layout), 'node')} so far")
 
-    def _show(self, found: Incumbent) -> None:
-        self._now_and_then(f"Best so far: {self._summary(found)}")
+    def _show(self, incumbent: Incumbent) -> None:
+        self._now_and_then(f"Best so far: {self._summary(incumbent)}")
 
     def _now_and_then(self, message: str) -> None:
         if time.monotonic() - self._shown_at > _SHOW_EVERY_S:
             self._shown_at = time.monotonic()
             self.progress(message)
 
-    def _summary(self, found: Incumbent) -> str:
+    def _summary(self, incumbent: Incumbent) -> str:
         covered = (
-            f", {math.floor(1e4 * (1 - found.shortfall.max())) / 100:g}% covered"
-            if found.shortfall.any()
+            f", {math.floor(1e4 * (1 - incumbent.shortfall.max())) / 100:g}% covered"
+            if incumbent.shortfall.any()
             else ""
         )
-        return f"{counted(len(found.layout), 'node')}, cost {cost_of(found.layout):,.6g}{covered}"
+        return f"{counted(len(incumbent.layout), 'node')}, cost {cost_of(incumbent.layout):,.6g}{covered}"
 
 
-def _ends_in_a_proof(ground: PlacementProblem) -> bool:
-    return not ground.demands or can_be_proved(ground)
+def _ends_in_a_proof(problem: PlacementProblem) -> bool:
+    return not problem.demands or can_be_proved(problem)
 
 
 def _extra_s(layout: Spots) -> float:

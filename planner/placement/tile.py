@@ -16,11 +16,11 @@ _ROOM_TO_MOVE = 0.6  # of a node's reach, beyond the outermost free node
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    ground: PlacementProblem  # only within `box`
+    problem: PlacementProblem  # only within `box`
     box: Box  # all that the free nodes see
     free: Spots
     frozen: Spots  # the rest of the layout
-    witnesses: SamplePoints  # those that mattered here before
+    sample_points: SamplePoints  # those that mattered here before
     slack: Floats  # how much more of each soft quota may fall short
     spare_budget: float | None  # where coverage is to be raised for a cost, not cost lowered for a coverage
     work: int  # in search steps, with other work counted at about what it costs
@@ -32,7 +32,7 @@ class Tile:
 class Change:
     removed: Spots
     added: Spots
-    witnesses: SamplePoints
+    sample_points: SamplePoints
 
 
 class Gain(NamedTuple):
@@ -43,14 +43,14 @@ class Gain(NamedTuple):
 
     @staticmethod
     def of(
-        ground: PlacementProblem,
+        problem: PlacementProblem,
         old: Spots,
         old_shortfall: Floats,
         new: Spots,
         new_shortfall: Floats,
         budget: float | None,
     ) -> "Gain":
-        cheaper = round((cost_of(old) - cost_of(new)) / ground.least_cost, 2)
+        cheaper = round((cost_of(old) - cost_of(new)) / problem.least_cost, 2)
         wider = round(float(old_shortfall.sum() - new_shortfall.sum()), 12)
         return Gain(cheaper, wider) if budget is None else Gain(wider, cheaper)
 
@@ -63,14 +63,14 @@ class Gain(NamedTuple):
         return self.first > 1e-4
 
 
-def tile_ground(ground: PlacementProblem, free: Spots, is_everything: bool) -> tuple[PlacementProblem, Box]:
+def tile_problem(problem: PlacementProblem, free: Spots, is_everything: bool) -> tuple[PlacementProblem, Box]:
     if is_everything:
-        return ground, (-np.inf, -np.inf, np.inf, np.inf)
+        return problem, (-np.inf, -np.inf, np.inf, np.inf)
 
-    placing = box_around(free["xy"], _ROOM_TO_MOVE * (ground.sense_m or ground.radio_m))
-    box = box_around(free["xy"], ground.sense_m + 0.1)
-    return ground.within(box, placing), box
+    placing = box_around(free["xy"], _ROOM_TO_MOVE * (problem.sense_m or problem.radio_m))
+    box = box_around(free["xy"], problem.sense_m + 0.1)
+    return problem.within(box, placing), box
 
 
-def seeing_into(ground: PlacementProblem, spots: Spots, box: Box) -> Bools:
-    return in_box(spots["xy"], padded(box, ground.sense_m))
+def seeing_into(problem: PlacementProblem, spots: Spots, box: Box) -> Bools:
+    return in_box(spots["xy"], padded(box, problem.sense_m))

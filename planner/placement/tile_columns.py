@@ -21,11 +21,11 @@ class Surroundings:
     """
 
     def __init__(self, tile: Tile) -> None:
-        self._ground, self._frozen = tile.ground, tile.frozen
-        self.faults = tile.ground.site.settings.network.faults
-        may_fail = self._near(tile.free) & ~tile.ground.gateways(tile.frozen) & (self.faults > 0)
+        self._problem, self._frozen = tile.problem, tile.frozen
+        self.faults = tile.problem.site.settings.network.faults
+        may_fail = self._near(tile.free) & ~tile.problem.gateways(tile.frozen) & (self.faults > 0)
 
-        links = mesh.joined_links(tile.ground, tile.frozen)
+        links = mesh.joined_links(tile.problem, tile.frozen)
         between = may_fail[links].any(axis=1)
         self._piece = pieces_of(links[~between], len(tile.frozen))
         self._links = self._piece[links[between]]
@@ -33,20 +33,20 @@ class Surroundings:
         self.sturdy = np.bincount(self._piece, may_fail, self.piece_count) == 0
 
         # Stock that is overdrawn already may stay so, but no further.
-        stock_left = tile.ground.stock - tile.ground.stock_used(tile.frozen)
-        self.stock = np.maximum(stock_left, tile.ground.stock_used(tile.free))
+        stock_left = tile.problem.stock - tile.problem.stock_used(tile.frozen)
+        self.stock = np.maximum(stock_left, tile.problem.stock_used(tile.free))
 
     def links_by_piece(self, spots: Spots) -> Ints:
         """Links among the spots and the pieces, which are numbered after them."""
         near = self._near(spots)
         number = np.concatenate([np.arange(len(spots)), len(spots) + self._piece[near]])
-        links = number[self._ground.links(joined(spots, self._frozen[near]))]
+        links = number[self._problem.links(joined(spots, self._frozen[near]))]
         return np.vstack([links, len(spots) + self._links])
 
     def clear_of(self, spots: Spots) -> tuple[Spots, Ints]:
         """Without the spots that are too close to a frozen node; and the clashes among the rest."""
         everyone = joined(spots, self._frozen[self._near(spots)])
-        pairs, kept = self._ground.clashes(everyone), np.arange(len(everyone)) < len(spots)
+        pairs, kept = self._problem.clashes(everyone), np.arange(len(everyone)) < len(spots)
         kept[pairs[pairs[:, 1] >= len(spots), 0]] = False
         return everyone[kept], (np.cumsum(kept) - 1)[pairs[kept[pairs].all(axis=1)]]
 
@@ -54,11 +54,11 @@ class Surroundings:
         if len(spots) == 0:
             return np.zeros(len(self._frozen), bool)
 
-        separation_m = self._ground.site.settings.placement.min_separation_m
+        separation_m = self._problem.site.settings.placement.min_separation_m
         near = in_box(
-            self._frozen["xy"], box_around(spots["xy"], max(self._ground.radio_m, separation_m) + 1)
+            self._frozen["xy"], box_around(spots["xy"], max(self._problem.radio_m, separation_m) + 1)
         )
-        return near | (self._frozen["standing"] >= 0) if self._ground.site.measured else near
+        return near | (self._frozen["standing"] >= 0) if self._problem.site.measured else near
 
 
 class TileColumns:
@@ -66,56 +66,58 @@ class TileColumns:
 
     def __init__(
         self,
-        ground: PlacementProblem,
-        around: Surroundings,
+        problem: PlacementProblem,
+        surroundings: Surroundings,
         current: Spots,
         offered: Spots,
         split_weight: int | None,
         rng: np.random.Generator,
     ) -> None:
-        self.pool, clashes = around.clear_of(candidates.distinct(ground, joined(current, offered)))
-        self._ground, self._sight = ground, Sight(ground, self.pool)
-        self._witnesses, self._rows = gathered(), np.empty(0, np.int64)
+        self.pool, clashes = surroundings.clear_of(candidates.distinct(problem, joined(current, offered)))
+        self._problem, self._sight = problem, Sight(problem, self.pool)
+        self._sample_points, self._rows = gathered(), np.empty(0, np.int64)
 
-        size, pieces = len(self.pool), 0 if split_weight is None else around.piece_count
-        choices = CandidateSet(
+        size, pieces = len(self.pool), 0 if split_weight is None else surroundings.piece_count
+        candidate_set = CandidateSet(
             cost=np.concatenate([self.pool["cost"], np.zeros(pieces)]),
             locked=np.arange(size + pieces) >= size,
-            group=np.concatenate([ground.groups(self.pool), np.full(pieces, len(around.stock) - 1)]),
-            stock=around.stock,
-            links=None if split_weight is None else around.links_by_piece(self.pool),
+            group=np.concatenate([problem.groups(self.pool), np.full(pieces, len(surroundings.stock) - 1)]),
+            stock=surroundings.stock,
+            links=None if split_weight is None else surroundings.links_by_piece(self.pool),
             clashes=clashes,
-            faults=around.faults,
-            sturdy=np.concatenate([np.zeros(size, bool), around.sturdy[:pieces]]),
+            faults=surroundings.faults,
+            sturdy=np.concatenate([np.zeros(size, bool), surroundings.sturdy[:pieces]]),
         )
-        chosen = choices.locked | (np.arange(size + pieces) < len(current))
-        self.search = SwapSearch(choices, chosen, rng, split_weight or 1)
+        chosen = candidate_set.locked | (np.arange(size + pieces) < len(current))
+        self.search = SwapSearch(candidate_set, chosen, rng, split_weight or 1)
 
-    def add(self, witnesses: SamplePoints, helpers: Sight) -> None:
-        """Give the search those witnesses that the frozen `helpers` do not satisfy already."""
-        need = witnesses["k"] - helpers.counts(witnesses)
-        witnesses, need = witnesses[need > 0], need[need > 0]
+    def add(self, sample_points: SamplePoints, helpers: Sight) -> None:
+        """Give the search those sample points that the frozen `helpers` do not satisfy already."""
+        need = sample_points["k"] - helpers.counts(sample_points)
+        sample_points, need = sample_points[need > 0], need[need > 0]
 
-        self._witnesses = gathered(self._witnesses, witnesses)
-        self._rows = np.append(self._rows, len(self.search.weights) + np.arange(len(witnesses)))
+        self._sample_points = gathered(self._sample_points, sample_points)
+        self._rows = np.append(self._rows, len(self.search.weights) + np.arange(len(sample_points)))
         self.search.add_rows(
-            Cover(self._sight.cover(witnesses).matrix, need), witnesses["weight"], witnesses["mass"]
+            Cover(self._sight.cover(sample_points).matrix, need),
+            sample_points["weight"],
+            sample_points["mass"],
         )
 
     def want_more_like(self, relays: Spots, trial: Spots) -> None:
         """A guess at what the routes lack: one more node near each relay that mended the trial."""
         for relay in relays:
-            radius_m = self._ground.kinds[relay["kind"]].radio_m / 2
+            radius_m = self._problem.kinds[relay["kind"]].radio_m / 2
             near, taken = (
                 np.hypot(*(spots["xy"] - relay["xy"]).T) <= radius_m for spots in (self.pool, trial)
             )
             self.search.add_rows(Cover.of_one_row(near, int(taken.sum()) + 1))
 
-    def witnesses(self) -> tuple[SamplePoints, Ints]:
+    def sample_points(self) -> tuple[SamplePoints, Ints]:
         """With the weights that they have now, and by how much each is covered more than it needs."""
-        witnesses = self._witnesses.copy()
-        witnesses["weight"] = self.search.weights[self._rows]
-        return witnesses, self.search.spare_cover[self._rows]
+        sample_points = self._sample_points.copy()
+        sample_points["weight"] = self.search.weights[self._rows]
+        return sample_points, self.search.spare_cover[self._rows]
 
     def spots(self, columns: Bools) -> Spots:
         return self.pool[columns[: len(self.pool)]]

@@ -17,11 +17,13 @@ _ROUNDS = 8
 
 
 def with_wider_tolerances(
-    site: Site, ground: PlacementProblem, layout: Spots, kept_links: Sequence[Sequence[int]], limit: Limit
+    site: Site, problem: PlacementProblem, layout: Spots, kept_links: Sequence[Sequence[int]], limit: Limit
 ) -> Spots:
     """Sensors under a `fraction` keep the site's tolerance, since any more would cost area."""
     links = np.sort(np.array(kept_links, np.int64).reshape(-1, 2), axis=1)
-    range_m = ground.each(layout, [min(kind.sense_m or kind.radio_m, kind.radio_m) for kind in ground.kinds])
+    range_m = problem.each(
+        layout, [min(kind.sense_m or kind.radio_m, kind.radio_m) for kind in problem.kinds]
+    )
     room_m = np.full(len(layout), np.inf)
     barriers = shapely.STRtree(np.append(shapely.get_parts(site.solids), shapely.get_parts(site.no_place)))
     (found, _), distances = barriers.query_nearest(
@@ -30,18 +32,18 @@ def with_wider_tolerances(
     room_m[found] = distances - CLEARANCE_M
 
     growing = layout["standing"] == NEW
-    for demand in ground.demands:
+    for demand in problem.demands:
         growing &= ~(demand.is_soft & demand.counts[layout["kind"]])
 
     for share in _EXTRA_SHARES:
-        wider_m = np.floor(np.minimum(ground.tolerance_m + share * range_m, room_m) * 20) / 20
+        wider_m = np.floor(np.minimum(problem.tolerance_m + share * range_m, room_m) * 20) / 20
         growing &= wider_m > layout["tolerance_m"]
         for _ in range(_ROUNDS):
             if not growing.any() or limit.reached:
                 return layout
             trial = layout.copy()
             trial["tolerance_m"][growing] = wider_m[growing]
-            at_fault, holds = _losses(ground, layout, trial, links)
+            at_fault, holds = _losses(problem, layout, trial, links)
             if holds:
                 layout = trial
                 break
@@ -49,13 +51,13 @@ def with_wider_tolerances(
     return layout
 
 
-def _losses(ground: PlacementProblem, layout: Spots, trial: Spots, links: Ints) -> tuple[Bools, bool]:
+def _losses(problem: PlacementProblem, layout: Spots, trial: Spots, links: Ints) -> tuple[Bools, bool]:
     """The nodes that lost a needed view or link in the trial, and whether it lost nothing."""
-    sight = Sight(ground, trial)
+    sight = Sight(problem, trial)
     gaps = sight.hard_gaps()
-    at_fault = Sight(ground, layout).cover(gaps).matrix.sum(axis=0) > sight.cover(gaps).matrix.sum(axis=0)
+    at_fault = Sight(problem, layout).cover(gaps).matrix.sum(axis=0) > sight.cover(gaps).matrix.sum(axis=0)
 
     as_number = np.array([len(layout), 1])
-    lost = links[~np.isin(links @ as_number, ground.links(trial) @ as_number)]
+    lost = links[~np.isin(links @ as_number, problem.links(trial) @ as_number)]
     at_fault[lost.ravel()] = True
     return at_fault, len(gaps) + len(lost) == 0

@@ -51,11 +51,11 @@ class Signatures:
 
 
 @dataclass(frozen=True, eq=False)
-class Distinct:
+class UniqueTargets:
     """The point targets of one `[coverage]` table that asks for `unique`."""
 
     site: Site
-    ground: PlacementProblem
+    problem: PlacementProblem
     demand: CoverageDemand
 
     @cached_property
@@ -69,7 +69,7 @@ class Distinct:
         return np.unique(pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs[:, 1] < len(nearest))], axis=0)
 
     def signatures(self, spots: Spots) -> Signatures:
-        surely = who_sees(self.ground.views(spots, self.demand), self.points)
+        surely = who_sees(self.problem.views(spots, self.demand), self.points)
         surely.sort_indices()
         near = KDTree(self.points).sparse_distance_matrix(
             KDTree(spots["xy"]), self._farthest_m(spots), 2, "ndarray"
@@ -80,22 +80,22 @@ class Distinct:
 
     @cached_property
     def _ranges_m(self) -> Floats:
-        ranges_m = np.array([farthest_sense_m(self.site, kind.device.name) for kind in self.ground.kinds])
+        ranges_m = np.array([farthest_sense_m(self.site, kind.device.name) for kind in self.problem.kinds])
         return np.where(self.demand.counts, ranges_m, -np.inf)
 
     def _farthest_m(self, spots: Spots) -> float:
         return float(self._ranges_m.max() + spots["tolerance_m"].max(initial=0) + _MARGIN_M)
 
     def _may_see(self, spots: Spots, targets: Ints, distances_m: Floats) -> Bools:
-        devices, play_m = [kind.device for kind in self.ground.kinds], spots["tolerance_m"] + _MARGIN_M
+        devices, play_m = [kind.device for kind in self.problem.kinds], spots["tolerance_m"] + _MARGIN_M
         east, north = (self.points[targets] - spots["xy"]).T
         aside_deg = np.abs((np.degrees(np.arctan2(east, north)) - spots["heading_deg"] + 180) % 360 - 180)
-        beyond_deg = np.clip(aside_deg - self.ground.each(spots, [d.fov_deg for d in devices]) / 2, 0, 90)
-        may: Bools = distances_m <= self.ground.each(spots, self._ranges_m) + play_m
+        beyond_deg = np.clip(aside_deg - self.problem.each(spots, [d.fov_deg for d in devices]) / 2, 0, 90)
+        may: Bools = distances_m <= self.problem.each(spots, self._ranges_m) + play_m
         may &= distances_m * np.sin(np.radians(beyond_deg)) <= play_m
 
-        if not self.ground.solids.shape.is_empty:
-            ask = np.flatnonzero(may * self.ground.each(spots, [d.line_of_sight for d in devices]))
+        if not self.problem.solids.shape.is_empty:
+            ask = np.flatnonzero(may * self.problem.each(spots, [d.line_of_sight for d in devices]))
             may[ask] = shapely.dwithin(
                 self._outlooks[targets[ask]], shapely.points(spots["xy"][ask]), play_m[ask]
             )
@@ -104,9 +104,9 @@ class Distinct:
     @cached_property
     def _outlooks(self) -> np.ndarray:
         """For each target, all the ground that has a line of sight to it."""
-        widest_m = max([self.ground.tolerance_m, *(node.tolerance_m for node in self.ground.standing)])
+        widest_m = max([self.problem.tolerance_m, *(node.tolerance_m for node in self.problem.standing)])
         reach_m = self._ranges_m.max() + 2 * widest_m + 1
-        views = trace_views(eyes_at(self.points, reach_m), self.ground.solids)
+        views = trace_views(eyes_at(self.points, reach_m), self.problem.solids)
         ends = np.flatnonzero(views.wedges[:, h.END] >= 4)
         outlooks = np.array(
             [
@@ -140,19 +140,19 @@ def _outlook(eye: Floats, wedges: Floats, far_m: float) -> shapely.Polygon:
     return shapely.Polygon(eye + np.stack(corners, axis=1).reshape(-1, 2))
 
 
-def distinct_sets(site: Site, ground: PlacementProblem) -> list[Distinct]:
+def unique_targets_of(site: Site, problem: PlacementProblem) -> list[UniqueTargets]:
     tables = site.settings.coverage
     return [
-        Distinct(site, ground, demand)
-        for demand in ground.demands
+        UniqueTargets(site, problem, demand)
+        for demand in problem.demands
         if tables[demand.quota // 2].unique and np.count_nonzero(demand.point_k) > 1
     ]
 
 
-def explain_confusion(site: Site, ground: PlacementProblem, layout: Spots) -> list[str]:
+def explain_confusion(site: Site, problem: PlacementProblem, layout: Spots) -> list[str]:
     pairs = [
         f"{site.frame.describe(*a)} from the target {math.dist(a, b):.3g} m from it"
-        for targets in distinct_sets(site, ground)
+        for targets in unique_targets_of(site, problem)
         for a, b in targets.points[targets.signatures(layout).confused(np.ones(len(layout), bool))]
     ]
     remedy = "Merge targets that are this close, lower tolerance_m, or allow nodes at more places."

@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.core.compiled import Bits, inlined, inner
 from planner.cover.search.pieces import Pieces
-from planner.cover.search.state import EMPTY, FRAGILITY, ONE, Columns, Seats, flip, lowest_bit
+from planner.cover.search.state import CUT_VERTEX_SCORE, EMPTY, ONE, Columns, Seats, flip, lowest_bit
 
 _ORDER, _LOW, _PARENT = range(3)
 
@@ -30,61 +30,64 @@ def _degree(bits: Bits, row: int) -> int:
 
 
 @inner
-def weakens(columns: Columns, slots: Seats, pieces: Pieces, faults: int, slot: int, column: int) -> bool:
-    """Whether putting `column`, or EMPTY, in `slot` would make the network more fragile than it is."""
-    hears, leaving, deserts_any = columns.hears, slots.holder[slot], False
-    if column != EMPTY and _degree(hears, column) - _has(hears, column, slot) <= faults:
+def weakens(columns: Columns, seats: Seats, pieces: Pieces, faults: int, seat: int, column: int) -> bool:
+    """Whether putting `column`, or EMPTY, in `seat` would make the network more fragile than it is."""
+    hears, leaving, deserts_any = columns.hears, seats.holder[seat], False
+    if column != EMPTY and _degree(hears, column) - _has(hears, column, seat) <= faults:
         return True
 
     # Counting links settles most swaps.
     for index in range(hears.shape[1]):
         deserted = hears[leaving, index] & ~hears[column, index]
         while deserted:
-            neighbour, deserts_any = slots.holder[index * 64 + lowest_bit(deserted)], True
+            neighbour, deserts_any = seats.holder[index * 64 + lowest_bit(deserted)], True
             deserted &= deserted - ONE
             if not columns.sturdy[neighbour] and _degree(hears, neighbour) == faults + 1:
                 return True
 
-    return deserts_any and fragility(columns, slots, pieces, slot, column) > slots.counters[FRAGILITY]
+    return (
+        deserts_any
+        and cut_vertex_score(columns, seats, pieces, seat, column) > seats.counters[CUT_VERTEX_SCORE]
+    )
 
 
 @inner
-def fragility(columns: Columns, slots: Seats, pieces: Pieces, slot: int, column: int) -> int:
-    """With `column` or EMPTY in `slot`: the pieces, plus those that each node's loss would add."""
-    links, walk, holder = pieces.unexplored, pieces.walk, slots.holder
+def cut_vertex_score(columns: Columns, seats: Seats, pieces: Pieces, seat: int, column: int) -> int:
+    """With `column` or EMPTY in `seat`: the pieces, plus those that each node's loss would add."""
+    links, dfs, holder = pieces.unexplored, pieces.dfs, seats.holder
     for each in range(len(holder)):
-        standing = column if each == slot else holder[each]
-        walk[_ORDER, each] = EMPTY if standing == EMPTY else 0
+        occupant = column if each == seat else holder[each]
+        dfs[_ORDER, each] = EMPTY if occupant == EMPTY else 0
         for index in range(links.shape[1]):
-            links[each, index] = columns.hears[standing, index]
-        if _has(links, each, slot) != (
-            column != EMPTY and each != slot and _has(columns.hears, column, each)
+            links[each, index] = columns.hears[occupant, index]
+        if _has(links, each, seat) != (
+            column != EMPTY and each != seat and _has(columns.hears, column, each)
         ):
-            flip(links, each, slot)
+            flip(links, each, seat)
 
     # Tarjan's depth-first search, without recursion.
     total = clock = 0
     for root in range(len(holder)):
-        if walk[_ORDER, root] != 0:
+        if dfs[_ORDER, root] != 0:
             continue
         clock += 1
-        walk[_ORDER, root], walk[_LOW, root], walk[_PARENT, root] = clock, clock, EMPTY
+        dfs[_ORDER, root], dfs[_LOW, root], dfs[_PARENT, root] = clock, clock, EMPTY
         node, branches, total = root, 0, total + 1
 
         while node != EMPTY:
             other = _take_link(links, node)
             if other == EMPTY:
-                child, node = node, walk[_PARENT, node]
+                child, node = node, dfs[_PARENT, node]
                 if node != EMPTY:
-                    walk[_LOW, node] = min(walk[_LOW, node], walk[_LOW, child])
+                    dfs[_LOW, node] = min(dfs[_LOW, node], dfs[_LOW, child])
                     branches += node == root
-                    splits = walk[_LOW, child] >= walk[_ORDER, node] and (node != root or branches > 1)
-                    total += splits and not columns.sturdy[column if node == slot else holder[node]]
-            elif walk[_ORDER, other]:
-                walk[_LOW, node] = min(walk[_LOW, node], walk[_ORDER, other])
+                    splits = dfs[_LOW, child] >= dfs[_ORDER, node] and (node != root or branches > 1)
+                    total += splits and not columns.sturdy[column if node == seat else holder[node]]
+            elif dfs[_ORDER, other]:
+                dfs[_LOW, node] = min(dfs[_LOW, node], dfs[_ORDER, other])
             else:
                 clock += 1
-                walk[_ORDER, other], walk[_LOW, other], walk[_PARENT, other] = clock, clock, node
+                dfs[_ORDER, other], dfs[_LOW, other], dfs[_PARENT, other] = clock, clock, node
                 node = other
     return total
 

@@ -12,24 +12,24 @@ from planner.cover.search.moves import SwapRules, take_steps
 from planner.cover.search.pieces import Pieces
 from planner.cover.search.state import EMPTY, Columns, Rows, Seats, admit_rows, replace
 
-_SPARE_SLOTS = 6
+_SPARE_SEATS = 6
 
 
 class SwapSearch:
     def __init__(
-        self, choices: CandidateSet, chosen: Bools, rng: np.random.Generator, split_weight: int = 1
+        self, candidate_set: CandidateSet, chosen: Bools, rng: np.random.Generator, split_weight: int = 1
     ) -> None:
-        size = -(-(int(chosen.sum()) + _SPARE_SLOTS) // 16) * 16
+        size = -(-(int(chosen.sum()) + _SPARE_SEATS) // 16) * 16
         words = -(-size // 64)
 
-        self._connected = choices.links is not None
-        self._faults = choices.faults or None
+        self._connected = candidate_set.links is not None
+        self._faults = candidate_set.faults or None
         self._rows = _no_rows(words)
-        self._columns = _columns(choices, size, words)
-        self._slots = Seats(
+        self._columns = _columns(candidate_set, size, words)
+        self._seats = Seats(
             holder=np.full(size, EMPTY),
             loss=np.zeros(size, np.int32),
-            room=choices.stock.astype(np.int64),
+            room=candidate_set.stock.astype(np.int64),
             counters=np.array([0, 0, 0, split_weight, rng.integers(1 << 62), 0]),
             totals=np.zeros(3),
             best=np.full(size, EMPTY),
@@ -42,17 +42,17 @@ class SwapSearch:
             np.zeros((size, words), np.uint64),
             np.zeros((3, size), np.int64),
         )
-        for slot, column in enumerate(np.flatnonzero(chosen).tolist()):
-            replace(self._rows, self._columns, self._slots, slot, column)
+        for seat, column in enumerate(np.flatnonzero(chosen).tolist()):
+            replace(self._rows, self._columns, self._seats, seat, column)
 
     @property
     def chosen(self) -> Bools:
-        return self._columns.slot > EMPTY
+        return self._columns.seat > EMPTY
 
     @property
     def best(self) -> Bools:
         """The valid choice that the last successful run found."""
-        return np.isin(np.arange(len(self._columns.cost)), self._slots.best)
+        return np.isin(np.arange(len(self._columns.cost)), self._seats.best)
 
     @property
     def recently_used(self) -> Ints:
@@ -61,7 +61,7 @@ class SwapSearch:
 
     @property
     def steps(self) -> int:
-        return int(self._slots.counters[s.STEP])
+        return int(self._seats.counters[s.STEP])
 
     @property
     def weights(self) -> Ints:
@@ -73,7 +73,7 @@ class SwapSearch:
 
     @property
     def split_weight(self) -> int:
-        return int(self._slots.counters[s.SPLIT_WEIGHT])
+        return int(self._seats.counters[s.SPLIT_WEIGHT])
 
     def add_rows(self, cover: Cover, weight: Ints | int = 1, mass: Floats | float = 0.0) -> None:
         """Rows with a mass are soft: the search lessens the mass that falls short, and need not meet them."""
@@ -96,21 +96,21 @@ class SwapSearch:
         )
         if total > 64 * self._columns.covers.shape[1]:
             self._columns = self._columns._replace(covers=_widened(self._columns.covers, total // 48 + 1))
-        admit_rows(self._rows, self._columns, self._slots, first)
+        admit_rows(self._rows, self._columns, self._seats, first)
 
     def run(self, ceiling: float, steps: int, *, soft: bool = False) -> bool:
         """Look for a valid choice that costs no more than `ceiling`; see `best`."""
         rules = SwapRules(float(ceiling), self._connected, soft)
-        bar, spare = np.empty(len(self._slots.holder), np.int32), np.empty(len(self._columns.cost), np.int32)
+        bar, spare = np.empty(len(self._seats.holder), np.int32), np.empty(len(self._columns.cost), np.int32)
         return take_steps(
-            self._rows, self._columns, self._slots, self._pieces, rules, self._faults, int(steps), bar, spare
+            self._rows, self._columns, self._seats, self._pieces, rules, self._faults, int(steps), bar, spare
         )
 
 
 def warm_up(faults: int = 0) -> None:
     """Load the kernels, or compile them if this is their first use since installation."""
-    choices = CandidateSet.priced(np.ones(1), no_pairs(), faults)
-    search = SwapSearch(choices, np.ones(1, bool), np.random.default_rng(0))
+    candidate_set = CandidateSet.priced(np.ones(1), no_pairs(), faults)
+    search = SwapSearch(candidate_set, np.ones(1, bool), np.random.default_rng(0))
     search.add_rows(Cover.of_one_row(np.ones(1, bool), 1))
     search.run(1.0, 1)
 
@@ -127,22 +127,22 @@ def _no_rows(words: int) -> Rows:
     return Rows(np.zeros(1, np.int64), none, none, none, np.empty(0), none, owners, short, none)
 
 
-def _columns(choices: CandidateSet, slots: int, words: int) -> Columns:
-    count = len(choices)
+def _columns(candidate_set: CandidateSet, seats: int, words: int) -> Columns:
+    count = len(candidate_set)
     return Columns(
         covers=np.zeros((count + 1, 1), np.uint64),
-        cost=np.array(choices.cost, float),
-        group=np.array(choices.group, np.int64),
-        locked=np.array(choices.locked, bool),
-        sturdy=np.array(choices.locked if choices.sturdy is None else choices.sturdy, bool),
-        link_start=choices.link_matrix.indptr.astype(np.int64),
-        link_to=choices.link_matrix.indices.astype(np.int32),
-        clash_start=choices.clash_matrix.indptr.astype(np.int64),
-        clash_to=choices.clash_matrix.indices.astype(np.int32),
+        cost=np.array(candidate_set.cost, float),
+        group=np.array(candidate_set.group, np.int64),
+        locked=np.array(candidate_set.locked, bool),
+        sturdy=np.array(candidate_set.locked if candidate_set.sturdy is None else candidate_set.sturdy, bool),
+        link_start=candidate_set.link_matrix.indptr.astype(np.int64),
+        link_to=candidate_set.link_matrix.indices.astype(np.int32),
+        clash_start=candidate_set.clash_matrix.indptr.astype(np.int64),
+        clash_to=candidate_set.clash_matrix.indices.astype(np.int32),
         hears=np.zeros((count + 1, words), np.uint64),
         clashes=np.zeros((count, 2), np.int32),
         gain=np.zeros(count, np.int32),
-        shared=np.zeros((count, slots), np.int32),
-        slot=np.full(count, EMPTY, np.int32),
+        shared=np.zeros((count, seats), np.int32),
+        seat=np.full(count, EMPTY, np.int32),
         resting_until=np.zeros(count, np.int64),
     )

@@ -9,27 +9,27 @@ from planner.cover.search.state import EMPTY, ONE, Seats, lowest_bit
 
 
 class Pieces(NamedTuple):
-    """Line s describes the network without slot s. The last line, EMPTY, is the whole network."""
+    """Line s describes the network without seat s. The last line, EMPTY, is the whole network."""
 
     label: Ints
     number: Ints  # 0 until it has been worked out for this step
     stack: Ints
     unvisited: Bits
-    unexplored: Bits  # these two are working space for `fragility`
-    walk: Ints
+    unexplored: Bits  # these two are working space for `cut_vertex_score`
+    dfs: Ints
 
 
 @inner
-def count_pieces(hears: Bits, slots: Seats, pieces: Pieces, without: int) -> int:
+def count_pieces(hears: Bits, seats: Seats, pieces: Pieces, without: int) -> int:
     if pieces.number[without]:
         return int(pieces.number[without])
 
-    holder, unvisited, stack, count = slots.holder, pieces.unvisited, pieces.stack, 0
+    holder, unvisited, stack, count = seats.holder, pieces.unvisited, pieces.stack, 0
     for word in range(len(unvisited)):
         unvisited[word] = 0
-    for slot in range(len(holder)):
-        if holder[slot] != EMPTY and slot != without:
-            unvisited[slot >> 6] |= ONE << np.uint64(slot & 63)
+    for seat in range(len(holder)):
+        if holder[seat] != EMPTY and seat != without:
+            unvisited[seat >> 6] |= ONE << np.uint64(seat & 63)
 
     for first_word in range(len(unvisited)):
         while unvisited[first_word]:
@@ -37,10 +37,10 @@ def count_pieces(hears: Bits, slots: Seats, pieces: Pieces, without: int) -> int
             unvisited[first_word] &= unvisited[first_word] - ONE
             while height:
                 height -= 1
-                slot = stack[height]
-                pieces.label[without, slot] = count
+                seat = stack[height]
+                pieces.label[without, seat] = count
                 for word in range(len(unvisited)):
-                    found = hears[holder[slot], word] & unvisited[word]
+                    found = hears[holder[seat], word] & unvisited[word]
                     unvisited[word] ^= found
                     while found:
                         stack[height] = word * 64 + lowest_bit(found)
@@ -53,17 +53,17 @@ def count_pieces(hears: Bits, slots: Seats, pieces: Pieces, without: int) -> int
 
 
 @inlined
-def pieces_after(hears: Bits, slots: Seats, pieces: Pieces, slot: int, column: int) -> int:
-    """With `column` in `slot`, or in a new slot for EMPTY. Past 64 pieces this may count too many."""
-    count, joined = (pieces.number[slot] or count_pieces(hears, slots, pieces, slot)) + 1, np.uint64(0)
+def pieces_after(hears: Bits, seats: Seats, pieces: Pieces, seat: int, column: int) -> int:
+    """With `column` in `seat`, or in a new seat for EMPTY. Past 64 pieces this may count too many."""
+    count, joined = (pieces.number[seat] or count_pieces(hears, seats, pieces, seat)) + 1, np.uint64(0)
 
     for word in range(hears.shape[1]):
         heard = hears[column, word]
         while heard:
             other = word * 64 + lowest_bit(heard)
             heard &= heard - ONE
-            piece = ONE << np.uint64(pieces.label[slot, other] & 63)
-            if other != slot and not joined & piece:
+            piece = ONE << np.uint64(pieces.label[seat, other] & 63)
+            if other != seat and not joined & piece:
                 joined |= piece
                 count -= 1
     return int(count)

@@ -1,7 +1,7 @@
 """A choice of columns, with the running totals that price every swap in one look-up.
 
-A row that is d short costs its weight times d. Each chosen column holds a slot, and swapping column c into
-slot s saves `gain[c] - loss[s] + shared[c, s]`.
+A row that is d short costs its weight times d. Each chosen column holds a seat, and swapping column c into
+seat s saves `gain[c] - loss[s] + shared[c, s]`.
 """
 
 from typing import NamedTuple
@@ -17,8 +17,8 @@ HARD, SOFT = 0, 1
 # A soft row counts as lost when it is one short, so being shorter still matters less.
 FIRST_SHORTFALL = 4
 
-# Entries of Slots.counters, whose first two count the HARD and SOFT rows that are short; and of Slots.totals.
-STEP, SPLIT_WEIGHT, RANDOM, FRAGILITY = 2, 3, 4, 5
+# Entries of Seats.counters, whose first two count the HARD and SOFT rows that are short; and of Seats.totals.
+STEP, SPLIT_WEIGHT, RANDOM, CUT_VERTEX_SCORE = 2, 3, 4, 5
 COST, SHORT_MASS, BEST_MASS = 0, 1, 2
 
 ONE = np.uint64(1)
@@ -31,7 +31,7 @@ class Rows(NamedTuple):
     weight: Ints
     mass: Floats  # 0 for a hard row, which must be met
     covered: Ints  # by how many chosen columns
-    owners: Bits  # the slots that cover each row
+    owners: Bits  # the seats that cover each row
     short: Ints  # the hard rows that are short, and the soft ones
     short_at: Ints
 
@@ -46,11 +46,11 @@ class Columns(NamedTuple):
     link_to: Ints
     clash_start: Ints
     clash_to: Ints
-    hears: Bits  # the slots that each column has a link to; this too ends in a blank line
-    clashes: Ints  # how many chosen columns rule each one out, and the sum of their slots
+    hears: Bits  # the seats that each column has a link to; this too ends in a blank line
+    clashes: Ints  # how many chosen columns rule each one out, and the sum of their seats
     gain: Ints
     shared: Ints
-    slot: Ints
+    seat: Ints
     resting_until: Ints  # the step before which a column may not change again
 
 
@@ -80,7 +80,7 @@ def random_below(counters: Ints, limit: int) -> int:
 
 
 @inlined
-def _worth(rows: Rows, row: int, shortfall: int) -> int:
+def _row_gain(rows: Rows, row: int, shortfall: int) -> int:
     """What one more cover is worth to a row, per unit of weight."""
     if shortfall <= 0:
         return 0
@@ -88,13 +88,13 @@ def _worth(rows: Rows, row: int, shortfall: int) -> int:
 
 
 @inlined
-def contribute(rows: Rows, columns: Columns, slots: Seats, row: int, weight: int) -> None:
+def contribute(rows: Rows, columns: Columns, seats: Seats, row: int, weight: int) -> None:
     """Add a row's share of the totals, at this weight. A negative weight takes it out again."""
     shortfall = rows.need[row] - rows.covered[row]
     if shortfall < 0:
         return
 
-    gain, loss = weight * _worth(rows, row, shortfall), weight * _worth(rows, row, shortfall + 1)
+    gain, loss = weight * _row_gain(rows, row, shortfall), weight * _row_gain(rows, row, shortfall + 1)
     members = rows.members[rows.start[row] : rows.start[row + 1]]
     if gain:
         for column in members:
@@ -103,51 +103,51 @@ def contribute(rows: Rows, columns: Columns, slots: Seats, row: int, weight: int
     for word in range(rows.owners.shape[1]):
         owners = rows.owners[row, word]
         while owners:
-            slot = word * 64 + lowest_bit(owners)
+            seat = word * 64 + lowest_bit(owners)
             owners &= owners - ONE
-            slots.loss[slot] += loss
+            seats.loss[seat] += loss
             if loss != gain:
                 for column in members:
-                    columns.shared[column, slot] += loss - gain
+                    columns.shared[column, seat] += loss - gain
 
 
 @inlined
-def _note_shortness(rows: Rows, slots: Seats, row: int) -> None:
+def _note_shortness(rows: Rows, seats: Seats, row: int) -> None:
     kind, place = int(rows.mass[row] > 0), rows.short_at[row]
     if rows.covered[row] < rows.need[row]:
         if place == EMPTY:
-            rows.short[kind, slots.counters[kind]], rows.short_at[row] = row, slots.counters[kind]
-            slots.counters[kind] += 1
-            slots.totals[SHORT_MASS] += rows.mass[row]
+            rows.short[kind, seats.counters[kind]], rows.short_at[row] = row, seats.counters[kind]
+            seats.counters[kind] += 1
+            seats.totals[SHORT_MASS] += rows.mass[row]
     elif place != EMPTY:
-        slots.counters[kind] -= 1
-        last = rows.short[kind, slots.counters[kind]]
+        seats.counters[kind] -= 1
+        last = rows.short[kind, seats.counters[kind]]
         rows.short[kind, place], rows.short_at[last] = last, place
         rows.short_at[row] = EMPTY
-        slots.totals[SHORT_MASS] -= rows.mass[row]
+        seats.totals[SHORT_MASS] -= rows.mass[row]
 
 
 @inner
-def _seat(columns: Columns, slots: Seats, slot: int, column: int, change: int) -> None:
-    columns.slot[column] = slot if change > 0 else EMPTY
-    slots.room[columns.group[column]] -= change
-    slots.totals[COST] += change * columns.cost[column]
+def _note_seating(columns: Columns, seats: Seats, seat: int, column: int, change: int) -> None:
+    columns.seat[column] = seat if change > 0 else EMPTY
+    seats.room[columns.group[column]] -= change
+    seats.totals[COST] += change * columns.cost[column]
 
     for other in columns.link_to[columns.link_start[column] : columns.link_start[column + 1]]:
-        flip(columns.hears, ZERO + other, slot)
+        flip(columns.hears, ZERO + other, seat)
     for other in columns.clash_to[columns.clash_start[column] : columns.clash_start[column + 1]]:
         columns.clashes[other, 0] += change
-        columns.clashes[other, 1] += change * slot
+        columns.clashes[other, 1] += change * seat
 
 
 @kernel
-def replace(rows: Rows, columns: Columns, slots: Seats, slot: int, new: int) -> None:
-    """Put column `new`, or EMPTY, into a slot."""
-    old = slots.holder[slot]
-    slots.holder[slot] = new
+def replace(rows: Rows, columns: Columns, seats: Seats, seat: int, new: int) -> None:
+    """Put column `new`, or EMPTY, into a seat."""
+    old = seats.holder[seat]
+    seats.holder[seat] = new
     for column, change in ((old, -1), (new, 1)):
         if column != EMPTY:
-            _seat(columns, slots, slot, column, change)
+            _note_seating(columns, seats, seat, column, change)
 
     for word in range((len(rows.need) + 63) >> 6):
         covered = columns.covers[new, word]
@@ -158,23 +158,23 @@ def replace(rows: Rows, columns: Columns, slots: Seats, slot: int, new: int) -> 
             row = word * 64 + bit
             weight = ZERO + rows.weight[row]
 
-            contribute(rows, columns, slots, row, -weight)
-            flip(rows.owners, row, slot)
+            contribute(rows, columns, seats, row, -weight)
+            flip(rows.owners, row, seat)
             rows.covered[row] += 1 if covered >> np.uint64(bit) & ONE else -1
-            contribute(rows, columns, slots, row, weight)
-            _note_shortness(rows, slots, row)
+            contribute(rows, columns, seats, row, weight)
+            _note_shortness(rows, seats, row)
 
 
 @kernel
-def admit_rows(rows: Rows, columns: Columns, slots: Seats, first: int) -> None:
+def admit_rows(rows: Rows, columns: Columns, seats: Seats, first: int) -> None:
     """Bring the rows from `first` on into the totals."""
     for row in range(first, len(rows.need)):
         for column in rows.members[rows.start[row] : rows.start[row + 1]]:
             flip(columns.covers, ZERO + column, row)
-            if columns.slot[column] != EMPTY:
-                flip(rows.owners, row, ZERO + columns.slot[column])
+            if columns.seat[column] != EMPTY:
+                flip(rows.owners, row, ZERO + columns.seat[column])
                 rows.covered[row] += 1
 
         rows.short_at[row] = EMPTY
-        contribute(rows, columns, slots, row, ZERO + rows.weight[row])
-        _note_shortness(rows, slots, row)
+        contribute(rows, columns, seats, row, ZERO + rows.weight[row])
+        _note_shortness(rows, seats, row)

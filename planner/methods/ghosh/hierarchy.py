@@ -28,7 +28,7 @@ _MOST_SHARES = 2
 
 @dataclass(frozen=True, eq=False)
 class SubArea:
-    ground: PlacementProblem
+    problem: PlacementProblem
     grid: Grid
     need: Ints  # how many more sensors must see each cell
     counts: Bools  # for each kind, whether it helps
@@ -60,9 +60,9 @@ class Synthesis:
 
 
 def synthesise(
-    synthesis: Synthesis, placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit
+    synthesis: Synthesis, placer: Placer, problem: PlacementProblem, start: Spots, limit: Limit
 ) -> Draft:
-    run = _Hierarchy(synthesis, placer, ground, start)
+    run = _Hierarchy(synthesis, placer, problem, start)
     with limit.catching_ctrl_c():
         run.cover(limit.part(1 - _SHARE_FOR_CONNECTING))
         run.connect(limit)
@@ -70,13 +70,13 @@ def synthesise(
 
 
 class _Hierarchy:
-    def __init__(self, synthesis: Synthesis, placer: Placer, ground: PlacementProblem, start: Spots) -> None:
-        self.synthesis, self.placer, self.ground, self.layout = synthesis, placer, ground, start
+    def __init__(self, synthesis: Synthesis, placer: Placer, problem: PlacementProblem, start: Spots) -> None:
+        self.synthesis, self.placer, self.problem, self.layout = synthesis, placer, problem, start
         self.settings, self.workers = placer.site.settings.methods, placer.workers
         self.grid = grid_of(placer.site)
         self.steps = self.steps_in_time = self.relays = 0
 
-        reach_m = min(demand.reach_m for demand in ground.demands) - ground.tolerance_m
+        reach_m = min(demand.reach_m for demand in problem.demands) - problem.tolerance_m
         if self.settings.cell_m and self.grid.cell_m * math.sqrt(2) > reach_m:
             raise InputError(
                 f"{placer.site.path}: with [methods] cell_m = {self.grid.cell_m:g} a sensor does not see "
@@ -101,14 +101,14 @@ class _Hierarchy:
         sizes = [1 + int(need.max()) for _, need in passes]
         for number, (demand, need) in enumerate(passes):
             missing = np.maximum(
-                need - self.synthesis.viewers(self.ground, self.grid, self.layout, demand), 0
+                need - self.synthesis.viewers(self.problem, self.grid, self.layout, demand), 0
             )
             self._cover_all(demand, missing, limit.part(sizes[number] / sum(sizes[number:])))
 
     def connect(self, limit: Limit) -> None:
         self.placer.progress(f"Connecting {counted(len(self.layout), 'node')}")
         before, self.steps = len(self.layout), self.steps + 1
-        self._keep(self.synthesis.connect(self.ground, self.grid, self.layout, limit, self.placer.rng))
+        self._keep(self.synthesis.connect(self.problem, self.grid, self.layout, limit, self.placer.rng))
         self.relays = len(self.layout) - before
 
     def notes(self) -> list[str]:
@@ -123,7 +123,7 @@ class _Hierarchy:
                 f"The solver ran out of time or effort in {late} of {counted(self.steps, 'step')}. "
                 "Its best so far was kept, and the repair did the rest."
             )
-        if any(demand.is_soft for demand in self.ground.demands):
+        if any(demand.is_soft for demand in self.problem.demands):
             notes.append("The method aims to cover every open cell; only the repair stops at `fraction`.")
         return notes
 
@@ -131,7 +131,7 @@ class _Hierarchy:
         """For each table, one of its demands and the k of each cell. Occupied cells are the repair's."""
         tables: dict[int, tuple[CoverageDemand, Ints]] = {}
         squares = self.grid.squares()
-        for demand in self.ground.demands:
+        for demand in self.problem.demands:
             _, need = tables.setdefault(demand.quota // 2, (demand, np.zeros(self.grid.shape, np.int64)))
             np.maximum(need, demand.k * touched(demand.region.shape, squares), out=need)
             np.maximum.at(need, tuple(self.grid.cells_of(demand.points).T), demand.point_k)
@@ -174,7 +174,9 @@ class _Hierarchy:
     ) -> SubArea:
         grid, is_whole = self.grid.part(window), len(self.windows) == 1
         return SubArea(
-            ground=self.ground if is_whole else self.ground.within(grid.box, padded(grid.box, grid.cell_m)),
+            problem=self.problem
+            if is_whole
+            else self.problem.within(grid.box, padded(grid.box, grid.cell_m)),
             grid=grid,
             need=need[window],
             counts=demand.counts,
@@ -187,5 +189,5 @@ class _Hierarchy:
         )
 
     def _keep(self, answer: Answer) -> None:
-        self.layout = joined(self.layout, with_room(self.ground, answer.spots, self.layout))
+        self.layout = joined(self.layout, with_room(self.problem, answer.spots, self.layout))
         self.steps_in_time += answer.in_time

@@ -23,53 +23,53 @@ from planner.placement.spots import Spots, joined, no_spots
 
 
 def cover(sub_area: SubArea) -> Answer:
-    ground, grid, rng = sub_area.ground, sub_area.grid, np.random.default_rng(sub_area.seed)
+    problem, grid, rng = sub_area.problem, sub_area.grid, np.random.default_rng(sub_area.seed)
     limit = Limit.of(sub_area.seconds, sub_area.effort).on_the_clock()
-    kinds = [kind for kind in ground.for_sale if sub_area.counts[kind]]
-    seats = joined(*(_seats(ground, grid, kind, rng) for kind in _cheapest_levels(ground, kinds)))
-    sees = visibility(ground, grid, seats)
+    kinds = [kind for kind in problem.for_sale if sub_area.counts[kind]]
+    places = joined(*(_places(problem, grid, kind, rng) for kind in _cheapest_levels(problem, kinds)))
+    sees = visibility(problem, grid, places)
 
-    most = np.full(len(seats), sub_area.need.max() if ground.poles is None else 1)
+    most = np.full(len(places), sub_area.need.max() if problem.poles is None else 1)
     need = np.minimum(sub_area.need.ravel(), sees @ most)
     if not need.any():
         return Answer(no_spots())
-    found = k_cover(Cover(sees, need).rows(need > 0), seats["cost"], most, limit)
+    found = k_cover(Cover(sees, need).rows(need > 0), places["cost"], most, limit)
     if found.amounts is None:
         return Answer(no_spots(), in_time=False)
 
-    spots = np.repeat(seats, found.amounts)
-    spots["uid"] = ground.new_spots(spots["xy"], spots["kind"], rng)["uid"]
-    if sub_area.connects and ground.site.settings.methods.connect_sub_areas:
-        spots = joined(spots, connect(ground, grid, joined(sub_area.placed, spots), Limit(), rng).spots)
+    spots = np.repeat(places, found.amounts)
+    spots["uid"] = problem.new_spots(spots["xy"], spots["kind"], rng)["uid"]
+    if sub_area.connects and problem.site.settings.methods.connect_sub_areas:
+        spots = joined(spots, connect(problem, grid, joined(sub_area.placed, spots), Limit(), rng).spots)
     return Answer(spots, found.optimal)
 
 
 def connect(
-    ground: PlacementProblem, grid: Grid, layout: Spots, limit: Limit, rng: np.random.Generator
+    problem: PlacementProblem, grid: Grid, layout: Spots, limit: Limit, rng: np.random.Generator
 ) -> Answer:
-    if not pieces_of(_links(ground, grid, layout), len(layout)).any():
+    if not pieces_of(_links(problem, grid, layout), len(layout)).any():
         return Answer(no_spots())
     if limit.reached:
         return Answer(no_spots(), in_time=False)
 
-    pool = joined(layout, *(_seats(ground, grid, kind, rng) for kind in mesh.relay_kinds(ground)))
+    pool = joined(layout, *(_places(problem, grid, kind, rng) for kind in mesh.relay_kinds(problem)))
     chosen = np.arange(len(pool)) < len(layout)
-    return Answer(pool[steiner_relays(_links(ground, grid, pool), chosen, pool["cost"])])
+    return Answer(pool[steiner_relays(_links(problem, grid, pool), chosen, pool["cost"])])
 
 
-def viewers(ground: PlacementProblem, grid: Grid, spots: Spots, demand: CoverageDemand) -> Ints:
-    counts: Ints = visibility(ground, grid, spots[demand.counts[spots["kind"]]]).sum(axis=1)
+def viewers(problem: PlacementProblem, grid: Grid, spots: Spots, demand: CoverageDemand) -> Ints:
+    counts: Ints = visibility(problem, grid, spots[demand.counts[spots["kind"]]]).sum(axis=1)
     return counts.reshape(grid.shape)
 
 
-def visibility(ground: PlacementProblem, grid: Grid, spots: Spots) -> scipy.sparse.csr_array:
+def visibility(problem: PlacementProblem, grid: Grid, spots: Spots) -> scipy.sparse.csr_array:
     """A row for each cell. A spot sees the square that its circle holds, and nothing at or past an obstacle.
 
     That is, no cell may be occupied in the rectangle that spans the two.
     """
-    reach_m = ground.each(spots, [kind.sense_m for kind in ground.kinds]) - spots["tolerance_m"]
+    reach_m = problem.each(spots, [kind.sense_m for kind in problem.kinds]) - spots["tolerance_m"]
     steps = np.floor(reach_m / math.sqrt(2) / grid.cell_m + 1e-9) - 1
-    needs_sight = ground.each(spots, [kind.device.line_of_sight for kind in ground.kinds]) > 0
+    needs_sight = problem.each(spots, [kind.device.line_of_sight for kind in problem.kinds]) > 0
     below = np.pad(grid.occupied.cumsum(axis=0).cumsum(axis=1), (1, 0))
     homes = grid.cells_of(spots["xy"])
     steps[~in_box(spots["xy"], grid.box)] = -1
@@ -90,26 +90,26 @@ def visibility(ground: PlacementProblem, grid: Grid, spots: Spots) -> scipy.spar
     return by_spot.tocsr()
 
 
-def _cheapest_levels(ground: PlacementProblem, kinds: list[int]) -> list[int]:
+def _cheapest_levels(problem: PlacementProblem, kinds: list[int]) -> list[int]:
     """Coverage gains nothing from a louder radio."""
-    dearest_first = sorted(kinds, key=lambda kind: -ground.kinds[kind].price)
-    return sorted({ground.kinds[kind].group: kind for kind in dearest_first}.values())
+    dearest_first = sorted(kinds, key=lambda kind: -problem.kinds[kind].price)
+    return sorted({problem.kinds[kind].group: kind for kind in dearest_first}.values())
 
 
-def _seats(ground: PlacementProblem, grid: Grid, kind: int, rng: np.random.Generator) -> Spots:
+def _places(problem: PlacementProblem, grid: Grid, kind: int, rng: np.random.Generator) -> Spots:
     """The middle of each open cell where a node may stand; or the map's candidates."""
-    if ground.poles is not None:
-        return candidates.on_poles(ground, np.flatnonzero(in_box(ground.poles, grid.box)), kind, rng)
+    if problem.poles is not None:
+        return candidates.on_poles(problem, np.flatnonzero(in_box(problem.poles, grid.box)), kind, rng)
     xy: Floats = grid.centres(grid.open)
-    return ground.new_spots(xy[ground.placeable.contains(xy)], kind, rng)
+    return problem.new_spots(xy[problem.placeable.contains(xy)], kind, rng)
 
 
-def _links(ground: PlacementProblem, grid: Grid, spots: Spots) -> Ints:
+def _links(problem: PlacementProblem, grid: Grid, spots: Spots) -> Ints:
     """The connectivity graph: real links that would hold between any two points of their cells."""
-    links, cells = ground.links(spots), grid.cells_of(spots["xy"])
+    links, cells = problem.links(spots), grid.cells_of(spots["xy"])
     farthest_m = grid.cell_m * np.hypot(*(np.abs(cells[links[:, 0]] - cells[links[:, 1]]) + 1).T)
-    range_m = ground.each(spots, [kind.radio_m for kind in ground.kinds])[links].min(axis=1)
-    return np.vstack([links[farthest_m <= range_m + 1e-9], chained(np.flatnonzero(ground.gateways(spots)))])
+    range_m = problem.each(spots, [kind.radio_m for kind in problem.kinds])[links].min(axis=1)
+    return np.vstack([links[farthest_m <= range_m + 1e-9], chained(np.flatnonzero(problem.gateways(spots)))])
 
 
 SYNTHESIS = Synthesis(cover, connect, viewers, sub_area_cells=25, most_cells_unsplit=MOST_CELLS_UNSPLIT)

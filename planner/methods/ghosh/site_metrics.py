@@ -29,7 +29,7 @@ class SiteMetrics:
         return "either" if 0.15 <= self.extent <= 0.25 and self.open_cells <= MOST_CELLS_UNSPLIT else "smc"
 
 
-def regime_of(site: Site) -> SiteMetrics:
+def site_metrics_of(site: Site) -> SiteMetrics:
     grid = grid_of(site)
     betas = (device.radio_m / device.sense_m for device in site.devices.values() if device.sense_m)
     return SiteMetrics(

@@ -14,45 +14,47 @@ _ROUNDS_PER_EFFORT, _NODES_PER_EFFORT = 10, 200
 _FIRST_SHARE = 0.1
 
 
-def cheapest(task: ChoiceProblem, limit: Limit, known: Bools | None = None) -> Outcome:
+def cheapest(problem: ChoiceProblem, limit: Limit, known: Bools | None = None) -> Outcome:
     """An answer that is not yet valid is mended greedily, so that there is something to show at any time.
 
     A solve is cut short at first: an answer to too few rows is only good for finding the next ones.
     """
     clock = limit.on_the_clock()
-    planes = CuttingPlanes(task.choices, task.network, task.faults)
+    planes = CuttingPlanes(problem.candidate_set, problem.network, problem.faults)
     best, bound = known, 0.0
     solve_s = clock.seconds_left if limit.effort else _FIRST_SHARE * clock.seconds_left
     most_nodes = limit.effort * _NODES_PER_EFFORT if limit.effort else None
 
     with limit.catching_ctrl_c():
-        best = _better(task, best, task.choices.locked)
-        bound = task.cover_bound(clock.part(_FIRST_SHARE))
+        best = _better(problem, best, problem.candidate_set.locked)
+        bound = problem.cover_bound(clock.part(_FIRST_SHARE))
         for _ in range(limit.effort * _ROUNDS_PER_EFFORT) if limit.effort else itertools.count():
-            rows = len(task.cover.need)
-            proof = planes.prove(task.cover, best, clock.part(1, at_most_s=solve_s), most_nodes)
+            rows = len(problem.cover.need)
+            proof = planes.prove(problem.cover, best, clock.part(1, at_most_s=solve_s), most_nodes)
             bound = max(bound, proof.bound)
-            if proof.chosen is not None and not task.learn(proof.chosen):
-                return Outcome(_without_spares(task, proof.chosen), task.cost_of(proof.chosen), proven=True)
+            if proof.chosen is not None and not problem.learn(proof.chosen):
+                return Outcome(
+                    _without_spares(problem, proof.chosen), problem.cost_of(proof.chosen), proven=True
+                )
 
             if (answer := proof.latest if proof.chosen is None else proof.chosen) is not None:
-                best = _better(task, best, answer)
+                best = _better(problem, best, answer)
             if bound == math.inf or clock.reached:
-                return Outcome(best, bound, proven=task.cost_of(best) <= bound + 1e-7)
-            if len(task.cover.need) == rows:
+                return Outcome(best, bound, proven=problem.cost_of(best) <= bound + 1e-7)
+            if len(problem.cover.need) == rows:
                 solve_s *= 4
     return Outcome(best, bound, proven=False)
 
 
-def _better(task: ChoiceProblem, best: Bools | None, answer: Bools) -> Bools | None:
-    mended = task.mended(answer)
-    return mended if task.cost_of(mended) < task.cost_of(best) and task.holds(mended) else best
+def _better(problem: ChoiceProblem, best: Bools | None, answer: Bools) -> Bools | None:
+    mended = problem.mended(answer)
+    return mended if problem.cost_of(mended) < problem.cost_of(best) and problem.holds(mended) else best
 
 
-def _without_spares(task: ChoiceProblem, chosen: Bools) -> Bools:
+def _without_spares(problem: ChoiceProblem, chosen: Bools) -> Bools:
     """The program has no reason to leave out a free device, but someone would have to install it."""
     chosen = chosen.copy()
-    for column in np.flatnonzero(chosen & ~task.choices.locked & (task.choices.cost == 0)):
+    for column in np.flatnonzero(chosen & ~problem.candidate_set.locked & (problem.candidate_set.cost == 0)):
         chosen[column] = False
-        chosen[column] = not task.holds(chosen)
+        chosen[column] = not problem.holds(chosen)
     return chosen

@@ -28,7 +28,7 @@ def fiedler(links: scipy.sparse.csr_array, nodes: Ints) -> tuple[float, Floats]:
     return float(values[0]), vectors[:, 0]
 
 
-def eigenvector_cut(task: ChoiceProblem, chosen: Bools) -> dict[int, float] | None:
+def eigenvector_cut(problem: ChoiceProblem, chosen: Bools) -> dict[int, float] | None:
     """None if the choice meets the condition. Otherwise a row that it breaks and no choice that does.
 
     The row is given as coefficients by column, which must add up to 1 less the size of the choice.
@@ -37,59 +37,61 @@ def eigenvector_cut(task: ChoiceProblem, chosen: Bools) -> dict[int, float] | No
     which each further node adds d² of each of these that it hears. They must make up what is missing.
     """
     nodes = np.flatnonzero(chosen)
-    value, vector = fiedler(task.choices.link_matrix, nodes)
-    if (missing := task.faults + EPSILON - value) <= 0:
+    value, vector = fiedler(problem.candidate_set.link_matrix, nodes)
+    if (missing := problem.faults + EPSILON - value) <= 0:
         return None
 
-    shares = np.minimum(vector**2 @ task.choices.link_matrix[nodes] / missing, 1)
+    shares = np.minimum(vector**2 @ problem.candidate_set.link_matrix[nodes] / missing, 1)
     shares[nodes] = -1
     used = np.flatnonzero(np.abs(shares) > 1e-12)
     return dict(zip(used.tolist(), shares[used].tolist(), strict=True))
 
 
-def meets_condition(task: ChoiceProblem, chosen: Bools) -> bool:
-    return _second_value(task, chosen) >= task.faults + EPSILON
+def meets_condition(problem: ChoiceProblem, chosen: Bools) -> bool:
+    return _second_value(problem, chosen) >= problem.faults + EPSILON
 
 
-def rounded(task: ChoiceProblem, amounts: Floats, limit: Limit) -> Bools | None:
+def rounded(problem: ChoiceProblem, amounts: Floats, limit: Limit) -> Bools | None:
     """A valid choice near a relaxation's answer (§4.3.1): mend it, raise λ₂, and drop what is spare."""
-    chosen, best, idle = task.mended((amounts > 0.5) & (task.choices.cost > 0)), 0.0, 0
-    while not meets_condition(task, chosen):
-        trials = [trial for trial in _with_one_more(task, chosen) if task.covers(trial)]
+    chosen, best, idle = problem.mended((amounts > 0.5) & (problem.candidate_set.cost > 0)), 0.0, 0
+    while not meets_condition(problem, chosen):
+        trials = [trial for trial in _with_one_more(problem, chosen) if problem.covers(trial)]
         if not trials or idle > _STEPS_WITHOUT_GAIN or limit.reached:
             return None
-        values = [_second_value(task, trial) for trial in trials]
+        values = [_second_value(problem, trial) for trial in trials]
         chosen, best, idle = (
             trials[np.argmax(values)],
             max(best, *values),
             0 if max(values) > best else idle + 1,
         )
-    if not task.holds(chosen):
+    if not problem.holds(chosen):
         return None
 
-    spare = np.flatnonzero(chosen & ~task.choices.locked)
-    for column in spare[np.lexsort((amounts[spare], -task.choices.cost[spare]))]:
+    spare = np.flatnonzero(chosen & ~problem.candidate_set.locked)
+    for column in spare[np.lexsort((amounts[spare], -problem.candidate_set.cost[spare]))]:
         chosen[column] = False
-        may_go = not limit.reached and task.covers(chosen) and meets_condition(task, chosen)
-        chosen[column] = not (may_go and task.holds(chosen))
+        may_go = not limit.reached and problem.covers(chosen) and meets_condition(problem, chosen)
+        chosen[column] = not (may_go and problem.holds(chosen))
     return chosen
 
 
-def _second_value(task: ChoiceProblem, chosen: Bools) -> float:
+def _second_value(problem: ChoiceProblem, chosen: Bools) -> float:
     """Only in a clique does λ₂ exceed the number of neighbours, which must be above f too (eq. 4.4)."""
     nodes = np.flatnonzero(chosen)
-    return min(fiedler(task.choices.link_matrix, nodes)[0], len(nodes) - 1 or math.inf)
+    return min(fiedler(problem.candidate_set.link_matrix, nodes)[0], len(nodes) - 1 or math.inf)
 
 
-def _with_one_more(task: ChoiceProblem, chosen: Bools) -> list[Bools]:
+def _with_one_more(problem: ChoiceProblem, chosen: Bools) -> list[Bools]:
     """The additions that promise most: those that hear nodes far apart along the eigenvector."""
     nodes = np.flatnonzero(chosen)
-    value, vector = fiedler(task.choices.link_matrix, nodes)
-    hears = task.choices.link_matrix[nodes]
+    value, vector = fiedler(problem.candidate_set.link_matrix, nodes)
+    hears = problem.candidate_set.link_matrix[nodes]
     degree, total, squares = (vector**power @ hears for power in range(3))
 
     mean = total / np.maximum(degree, 1)
-    promise = (squares - (degree + value) * mean**2) / task.priced.cost
-    free = np.flatnonzero(~chosen & (degree > task.faults) & ~(task.choices.clash_matrix @ chosen))
+    promise = (squares - (degree + value) * mean**2) / problem.priced.cost
+    free = np.flatnonzero(
+        ~chosen & (degree > problem.faults) & ~(problem.candidate_set.clash_matrix @ chosen)
+    )
     best = free[np.argsort(-promise[free], kind="stable")[:_ADDITIONS_TRIED]]
     return [chosen | (np.arange(len(chosen)) == column) for column in best]

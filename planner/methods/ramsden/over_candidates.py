@@ -9,16 +9,16 @@ from planner.core.wording import counted
 from planner.methods.draft import Draft
 from planner.methods.ramsden import cutting, spectral
 from planner.methods.ramsden.laplacian import fiedler
-from planner.methods.ramsden.pool import Pool, every_kind_everywhere, first_witnesses
+from planner.methods.ramsden.pool import Pool, every_kind_everywhere, first_sample_points
 from planner.methods.ramsden.task import Outcome
 from planner.placement.problem import PlacementProblem
 from planner.placement.solve import Placer
 from planner.placement.spots import Spots, joined
-from planner.placement.unique_coverage import distinct_sets
+from planner.placement.unique_coverage import unique_targets_of
 
 
-def exact_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit) -> Draft:
-    pool = _pool(placer, ground, start)
+def exact_draft(placer: Placer, problem: PlacementProblem, start: Spots, limit: Limit) -> Draft:
+    pool = _pool(placer, problem, start)
     outcome = cutting.cheapest(pool, limit)
     notes = _shortcomings(pool, outcome, "covers the site and stays connected")
     layout = _layout(pool, outcome, start)
@@ -27,17 +27,17 @@ def exact_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit: L
     return Draft(layout, notes, outcome.bound, basis_of(pool), outcome.proven)
 
 
-def spectral_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit: Limit) -> Draft:
-    pool = _pool(placer, ground, start)
+def spectral_draft(placer: Placer, problem: PlacementProblem, start: Spots, limit: Limit) -> Draft:
+    pool = _pool(placer, problem, start)
     outcome = spectral.cheapest(pool, limit) if len(pool.spots) else Outcome(None, math.inf, proven=True)
     notes = _shortcomings(pool, outcome, f"has λ₂ above {pool.faults}")
 
     if outcome.chosen is not None and outcome.chosen.sum() > 1:
-        value = fiedler(pool.choices.link_matrix, np.flatnonzero(outcome.chosen))[0]
-        worth = "none costs less" if outcome.proven else f"none costs under {outcome.bound:,.6g}"
+        value = fiedler(pool.candidate_set.link_matrix, np.flatnonzero(outcome.chosen))[0]
+        verdict = "none costs less" if outcome.proven else f"none costs under {outcome.bound:,.6g}"
         notes.append(
             f"The network that was chosen has λ₂ = {value:.3g}, above faults = {pool.faults}. "
-            f"Of such networks on {basis_of(pool)}, {worth}."
+            f"Of such networks on {basis_of(pool)}, {verdict}."
         )
     if pool.faults:
         notes.append(
@@ -47,22 +47,24 @@ def spectral_draft(placer: Placer, ground: PlacementProblem, start: Spots, limit
 
 
 def basis_of(pool: Pool) -> str:
-    if pool.ground.poles is not None:
+    if pool.problem.poles is not None:
         return "the map's candidates"
-    return counted(int((~pool.choices.locked).sum()), "candidate")
+    return counted(int((~pool.candidate_set.locked).sum()), "candidate")
 
 
-def _pool(placer: Placer, ground: PlacementProblem, start: Spots) -> Pool:
-    offered = every_kind_everywhere(ground, placer.site.settings.methods.cell_m, placer.rng)
-    witnesses = first_witnesses(ground, placer.rng)
+def _pool(placer: Placer, problem: PlacementProblem, start: Spots) -> Pool:
+    offered = every_kind_everywhere(problem, placer.site.settings.methods.cell_m, placer.rng)
+    sample_points = first_sample_points(problem, placer.rng)
     placer.progress(f"Choosing among {counted(len(offered), 'candidate')}")
-    return Pool(ground, joined(start, offered), witnesses, distinct_sets(placer.site, ground), ground.stock)
+    return Pool(
+        problem, joined(start, offered), sample_points, unique_targets_of(placer.site, problem), problem.stock
+    )
 
 
 def _layout(pool: Pool, outcome: Outcome, start: Spots) -> Spots:
     """Where nothing was found, greedy choices tell apart what they can: the shared repair would not."""
     if outcome.chosen is None:
-        return pool.spots[pool.mended(pool.choices.locked)] if pool.signatures else start
+        return pool.spots[pool.mended(pool.candidate_set.locked)] if pool.signatures else start
     return pool.spots[outcome.chosen]
 
 

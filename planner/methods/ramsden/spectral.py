@@ -35,33 +35,35 @@ class _Branch:
     refused: tuple[int, ...] = ()
 
 
-def cheapest(task: ChoiceProblem, limit: Limit) -> Outcome:
+def cheapest(problem: ChoiceProblem, limit: Limit) -> Outcome:
     """The bound is on choices that meet the condition. A valid choice that does not may cost less."""
-    tree = _Tree(task, limit)
+    tree = _Tree(problem, limit)
     with limit.catching_ctrl_c():
         tree.search()
 
-    cost = task.cost_of(tree.best)
+    cost = problem.cost_of(tree.best)
     bound = min([cost, *(branch.bound for branch in tree.open)])
     return Outcome(tree.best, bound, bound >= cost - 1e-7)
 
 
 class _Tree:
-    def __init__(self, task: ChoiceProblem, limit: Limit) -> None:
-        self.task, self.limit, self.size = task, limit, len(task.choices)
+    def __init__(self, problem: ChoiceProblem, limit: Limit) -> None:
+        self.problem, self.limit, self.size = problem, limit, len(problem.candidate_set)
         self.best: Bools | None = None
         self.open = [_Branch(0.0)]
-        self._crossings, self._visited, self._kept, self._rows_known = task.faults + 1, 0, 0, 0
-        self._separators = Separators(task.cover, task.choices, self._crossings, np.random.default_rng(0))
+        self._crossings, self._visited, self._kept, self._rows_known = problem.faults + 1, 0, 0, 0
+        self._separators = Separators(
+            problem.cover, problem.candidate_set, self._crossings, np.random.default_rng(0)
+        )
 
         self._program = highspy.Highs()
         self._program.setOptionValue("output_flag", False)
         self._program.addVars(self.size, np.zeros(self.size), np.ones(self.size))
-        self._program.changeColsCost(self.size, np.arange(self.size), task.choices.cost)
+        self._program.changeColsCost(self.size, np.arange(self.size), problem.candidate_set.cost)
         with self._more_rows() as rows:
-            add_supply_rules(rows, task.choices)
-        self._add(neighbour_rules(task.cover, task.choices, self._crossings))
-        self._add(size_rules(task.cover, task.network, self.size))
+            add_supply_rules(rows, problem.candidate_set)
+        self._add(neighbour_rules(problem.cover, problem.candidate_set, self._crossings))
+        self._add(size_rules(problem.cover, problem.network, self.size))
 
     def search(self) -> None:
         """Depth first, so that each program starts from the basis of one that is nearly the same."""
@@ -77,7 +79,7 @@ class _Tree:
         if amounts is not None and (
             self._visited < _FIRST_ROUNDINGS or self._visited % _NODES_PER_ROUNDING == 0
         ):
-            self._offer(rounded(self.task, amounts, self.limit))
+            self._offer(rounded(self.problem, amounts, self.limit))
         if not self._may_gain(bound):
             return []
 
@@ -95,15 +97,15 @@ class _Tree:
 
     def _judge(self, branch: _Branch, chosen: Bools) -> list[_Branch]:
         """A whole answer is kept, cut off, or else branched on."""
-        if self.task.learn(chosen):
+        if self.problem.learn(chosen):
             return [branch]
-        if (cut := eigenvector_cut(self.task, chosen)) is None and self.task.holds(chosen):
+        if (cut := eigenvector_cut(self.problem, chosen)) is None and self.problem.holds(chosen):
             self._offer(chosen)
             return []
 
         if cut is not None and self._kept < _MOST_KEPT_CUTS:
             cuts = self._separators.violated_by(chosen.astype(float), _TRIES_AT_A_CHOICE)
-            cuts = cuts or piece_cuts(self.task.cover, self.task.choices, chosen, self._crossings)
+            cuts = cuts or piece_cuts(self.problem.cover, self.problem.candidate_set, chosen, self._crossings)
             with self._more_rows() as rows:
                 rows.rows(1, (0, list(cut), list(cut.values())), least=1 - chosen.sum())
                 add_cuts(rows, cuts)
@@ -111,20 +113,20 @@ class _Tree:
             return [branch]
 
         # Only a column of the cut can mend the choice. Without a cut, any may.
-        fixed = {*branch.taken, *branch.refused, *np.flatnonzero(self.task.choices.locked)}
+        fixed = {*branch.taken, *branch.refused, *np.flatnonzero(self.problem.candidate_set.locked)}
         shares = dict.fromkeys(range(self.size), 1.0) if cut is None else cut
         free = [column for column in shares if column not in fixed]
         return _split(branch, max(free, key=lambda column: (chosen[column], shares[column]))) if free else []
 
     def _relax(self, branch: _Branch) -> tuple[Floats | None, float]:
         """The linear program's answer and its bound. There is none if it is infeasible or out of time."""
-        cover = self.task.cover
+        cover = self.problem.cover
         if len(cover.need) > self._rows_known:
             with self._more_rows() as rows:
                 rows.rows_of(cover.matrix[self._rows_known :], least=cover.need[self._rows_known :])
             self._rows_known = len(cover.need)
 
-        lower, upper = self.task.choices.locked.astype(float), np.ones(self.size)
+        lower, upper = self.problem.candidate_set.locked.astype(float), np.ones(self.size)
         lower[list(branch.taken)], upper[list(branch.refused)] = 1, 0
         self._program.changeColsBounds(self.size, np.arange(self.size), lower, upper)
         self._program.setOptionValue("time_limit", self._program.getRunTime() + self.limit.seconds_left)
@@ -133,14 +135,14 @@ class _Tree:
         status = self._program.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             return None, math.inf if status == highspy.HighsModelStatus.kInfeasible else branch.bound
-        bound = rounded_up(self._program.getObjectiveValue(), self.task.choices.cost)
+        bound = rounded_up(self._program.getObjectiveValue(), self.problem.candidate_set.cost)
         return np.array(self._program.getSolution().col_value), bound
 
     def _may_gain(self, bound: float) -> bool:
-        return bound < self.task.cost_of(self.best) - 1e-7
+        return bound < self.problem.cost_of(self.best) - 1e-7
 
     def _offer(self, chosen: Bools | None) -> None:
-        if self._may_gain(self.task.cost_of(chosen)):
+        if self._may_gain(self.problem.cost_of(chosen)):
             self.best = chosen
 
     def _add(self, cuts: list[Cut]) -> None:
@@ -151,7 +153,7 @@ class _Tree:
     def _more_rows(self) -> Iterator[Program]:
         """What the block adds is handed to HiGHS, which keeps its basis from one solve to the next."""
         rows = Program()
-        rows.columns(self.task.choices.cost)
+        rows.columns(self.problem.candidate_set.cost)
         yield rows
 
         matrix, least, most = rows.assembled()

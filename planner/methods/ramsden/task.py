@@ -22,34 +22,39 @@ class Outcome:
 
 
 class ChoiceProblem:
-    def __init__(self, cover: Cover, choices: CandidateSet, network: Network | None, faults: int) -> None:
-        self.cover, self.choices, self.network, self.faults = cover, choices, network, faults
+    def __init__(
+        self, cover: Cover, candidate_set: CandidateSet, network: Network | None, faults: int
+    ) -> None:
+        self.cover, self.candidate_set, self.network, self.faults = cover, candidate_set, network, faults
 
         # Free candidates get a tiny price, so that heuristics still take few of them.
-        least = 1e-4 * choices.cost[choices.cost > 0].min(initial=1.0)
-        self.priced = replace(choices, cost=np.maximum(choices.cost, least))
+        least = 1e-4 * candidate_set.cost[candidate_set.cost > 0].min(initial=1.0)
+        self.priced = replace(candidate_set, cost=np.maximum(candidate_set.cost, least))
 
     def learn(self, chosen: Bools) -> bool:
         """Add rows that the choice breaks, to the end of `cover`. Without geometry there are no more."""
         return False
 
     def cost_of(self, chosen: Bools | None) -> float:
-        return np.inf if chosen is None else float(self.choices.cost @ chosen)
+        return np.inf if chosen is None else float(self.candidate_set.cost @ chosen)
 
     def cover_bound(self, limit: Limit) -> float:
         """A cost that the rows known so far call for, whatever the network."""
-        locked, cost = self.choices.locked, self.choices.cost
+        locked, cost = self.candidate_set.locked, self.candidate_set.cost
         need = (self.cover.need - self.cover.counts(locked)).astype(float)
         rest = lower_bound(self.cover.matrix[:, ~locked], need, cost[~locked], limit)
         return self.cost_of(locked) + rounded_up(rest, cost)
 
     def covers(self, chosen: Bools) -> bool:
         """Whether the choice meets the rows known so far, the clashes and the stocks."""
-        choices = self.choices
+        candidate_set = self.candidate_set
         return bool(
             (self.cover.counts(chosen) >= self.cover.need).all()
-            and not chosen[choices.clashes].all(axis=1).any()
-            and (np.bincount(choices.group[chosen], minlength=len(choices.stock)) <= choices.stock).all()
+            and not chosen[candidate_set.clashes].all(axis=1).any()
+            and (
+                np.bincount(candidate_set.group[chosen], minlength=len(candidate_set.stock))
+                <= candidate_set.stock
+            ).all()
         )
 
     def holds(self, chosen: Bools) -> bool:
@@ -58,11 +63,11 @@ class ChoiceProblem:
 
     def mended(self, chosen: Bools) -> Bools:
         """With columns added greedily, and then relays. It may still not hold."""
-        chosen = chosen | self.choices.locked
+        chosen = chosen | self.candidate_set.locked
         for _ in range(_MENDING_ROUNDS):
             chosen[greedy(self.cover, replace(self.priced, locked=chosen))] = True
             if not self.learn(chosen):
                 break
         if self.network is None or not chosen.any():
             return chosen
-        return self.network.reinforce(chosen, self.priced.cost, self.choices.clashes)
+        return self.network.reinforce(chosen, self.priced.cost, self.candidate_set.clashes)

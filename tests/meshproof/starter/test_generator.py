@@ -6,7 +6,7 @@ from click.testing import CliRunner
 import meshproof
 from meshproof.cli import generate, inspect
 from meshproof.starter.generator import generate_site
-from planner.methods.ghosh.site_metrics import SiteMetrics, regime_of
+from planner.methods.ghosh.site_metrics import SiteMetrics, site_metrics_of
 from tests.support import shared
 
 
@@ -14,9 +14,11 @@ from tests.support import shared
     ("extent", "gamma"), [(0.05, 0), (0.15, 1), (0.25, 3), (0.15, 6), (0.5, 4), (0.5, 7)]
 )
 def test_a_generated_site_has_the_figures_that_were_asked_for(tmp_path, extent, gamma):
-    regime = regime_of(meshproof.load_site(generate_site(tmp_path, extent=extent, gamma=gamma, beta=0.5)))
-    assert (regime.extent, regime.beta, regime.open_cells) == (extent, 0.5, round(400 * (1 - extent)))
-    assert regime.gamma == pytest.approx(gamma, abs=0.1)
+    metrics = site_metrics_of(
+        meshproof.load_site(generate_site(tmp_path, extent=extent, gamma=gamma, beta=0.5))
+    )
+    assert (metrics.extent, metrics.beta, metrics.open_cells) == (extent, 0.5, round(400 * (1 - extent)))
+    assert metrics.gamma == pytest.approx(gamma, abs=0.1)
 
 
 def test_the_command_makes_a_site_that_inspect_describes(tmp_path):
@@ -63,7 +65,7 @@ def test_the_choice_follows_the_papers_table(extent, gamma, beta, open_cells, me
 
 def test_scattered_obstacles_have_the_lower_gamma():
     scattered, blocks = (
-        regime_of(meshproof.load_site(shared(f"bench/grid50-{name}-b1.toml")))
+        site_metrics_of(meshproof.load_site(shared(f"bench/grid50-{name}-b1.toml")))
         for name in ("scattered", "blocks")
     )
     assert scattered.gamma < 3 < blocks.gamma

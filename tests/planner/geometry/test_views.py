@@ -52,14 +52,14 @@ def test_views_under_a_tolerance_agree_with_the_check(seed, fov_deg):
 
 
 @given(seeds, st.sampled_from([0.0, 1.5]), st.sampled_from([120, 360]))
-def test_every_real_hole_gets_a_witness_and_the_short_area_is_measured(seed, tolerance_m, fov_deg):
+def test_every_real_hole_gets_a_sample_point_and_the_short_area_is_measured(seed, tolerance_m, fov_deg):
     site, nodes = scene(seed, 14, tolerance_m, fov_deg, k=2)
     views, region = views_of_nodes(site, nodes), Outline(site.open_ground)
     holes = [part.shape for part in check_coverage(site, nodes).uncovered]
-    witnesses = find_holes(views, region, 2)[:, :2]
+    sample_points = find_holes(views, region, 2)[:, :2]
 
-    assert (counts(site, nodes, witnesses) < 2).all()
-    assert all(shapely.dwithin(hole, shapely.points(witnesses), 0.01).any() for hole in holes)
+    assert (counts(site, nodes, sample_points) < 2).all()
+    assert all(shapely.dwithin(hole, shapely.points(sample_points), 0.01).any() for hole in holes)
     assert short_area_m2(views, region, 2, 0.1, 30) == pytest.approx(sum(hole.area for hole in holes), abs=6)
 
 

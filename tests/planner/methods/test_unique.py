@@ -14,7 +14,7 @@ from planner.model.node import Node
 from planner.model.requirement import Target
 from planner.model.site import Candidate
 from planner.placement.problem import problem_of
-from planner.placement.unique_coverage import distinct_sets
+from planner.placement.unique_coverage import unique_targets_of
 from tests.planner.placement.sites import (
     HOUSE,
     camera,
@@ -118,11 +118,11 @@ def test_a_measured_safe_range_does_not_prove_that_nothing_is_seen_beyond_it():
 @pytest.mark.parametrize("fov_deg", [360, 200, 70])
 def test_the_search_and_the_check_agree_on_who_is_confused(fov_deg):
     site, _ = scattered({"device": [camera(fov_deg=fov_deg, sense_m=45)], "placement": {"tolerance_m": 0.5}})
-    ground, rng = problem_of(site, ()), np.random.default_rng(0)
-    targets, verdicts = distinct_sets(site, ground)[0], set()
+    problem, rng = problem_of(site, ()), np.random.default_rng(0)
+    targets, verdicts = unique_targets_of(site, problem)[0], set()
 
     for count in (6, 12, 25, 50, 90):
-        spots = ground.new_spots(points_in(ground.placeable.shape, count, rng.integers(1000)), 0, rng)
+        spots = problem.new_spots(points_in(problem.placeable.shape, count, rng.integers(1000)), 0, rng)
         nodes = [
             Node(str(i), *spot["xy"], "camera", tolerance_m=0.5, heading_deg=spot["heading_deg"])
             for i, spot in enumerate(spots)

@@ -53,8 +53,8 @@ class Formula:
         if convex not in self._numbers:
             number, shape = len(self.regions), self._shape_of(convex)
             self._declare(inside(number, sensor) for sensor in self.sensors)
-            apart = np.flatnonzero(~shapely.intersects(shape, self._shapes)).tolist()
-            excluded = any_of(["(not on_#)", *(inside(other, "#") for other in apart)])
+            disjoint = np.flatnonzero(~shapely.intersects(shape, self._shapes)).tolist()
+            excluded = any_of(["(not on_#)", *(inside(other, "#") for other in disjoint)])
             self._of_each(f"(=> {inside(number, '#')} (not {'true' if shape.is_empty else excluded}))")
             if convex.discs and self._link_range is not None:
                 self._rule_out_far_links(number, shape)

@@ -39,7 +39,7 @@ class SmcProblem:
 
 
 def fewest(
-    task: SmcProblem,
+    problem: SmcProblem,
     least: int,
     guess: int,
     limit: Limit,
@@ -53,7 +53,7 @@ def fewest(
     """
     most = min(most, MOST_SENSORS)
     guess, settled = min(guess, most), True
-    while (best := (loop := Loop(task, guess, seed)).solve(guess, last_limit, patience=4)) is None:
+    while (best := (loop := Loop(problem, guess, seed)).solve(guess, last_limit, patience=4)) is None:
         if guess == most or last_limit.reached:
             return loop.nearest, False
         least, guess = least if loop.gave_up else guess + 1, min(2 * guess, most)
@@ -67,15 +67,17 @@ def fewest(
 
 
 class Loop:
-    def __init__(self, task: SmcProblem, sensors: int, seed: int) -> None:
-        self.task, self.scene, self.gave_up = task, task.scene, False
-        self.nearest, self._least_missing = np.empty((0, 2)), int(task.need.sum())
-        self._box = task.scene.low, task.scene.high
+    def __init__(self, problem: SmcProblem, sensors: int, seed: int) -> None:
+        self.problem, self.scene, self.gave_up = problem, problem.scene, False
+        self.nearest, self._least_missing = np.empty((0, 2)), int(problem.need.sum())
+        self._box = problem.scene.low, problem.scene.high
         self.formula = Formula(sensors, self._box, seed)
         self._cell_of: dict[int, int] = {}  # for the regions that stand for cells
-        self._choices: dict[int | None, list[list[int]]] = {}  # by the region that calls for them
+        self._disjunctions: dict[int | None, list[list[int]]] = {}  # by the region that calls for them
         self._placed: dict[frozenset[int], Positions] = {}
-        self._heard = [] if task.link_range is None else self.formula.connect(task.pieces, task.link_range)
+        self._heard = (
+            [] if problem.link_range is None else self.formula.connect(problem.pieces, problem.link_range)
+        )
 
     def solve(self, most_sensors: int, limit: Limit, patience: int = 1) -> Floats | None:
         """Positions of at most that many sensors. Without any, `gave_up` says whether there may be some."""
@@ -91,8 +93,10 @@ class Loop:
                 break
 
             jobs = self._coverage_jobs(values, most_sensors)
-            links = [] if self.task.link_range is None else self._spanning_links(values, most_sensors, jobs)
-            self._add_choices(values, jobs)
+            links = (
+                [] if self.problem.link_range is None else self._spanning_links(values, most_sensors, jobs)
+            )
+            self._add_disjuncts(values, jobs)
             xy = self._place_together(jobs, links) if links else self._place_each(jobs)
             if xy is not None and (answer := self._accepted(jobs, xy)) is not None:
                 self.gave_up = False
@@ -104,7 +108,7 @@ class Loop:
         jobs: Jobs = {}
         for region, cell in self._cell_of.items():
             watchers = (sensor for sensor in range(sensors) if values(inside(region, sensor)))
-            for sensor in itertools.islice(watchers, self.task.need[cell]):
+            for sensor in itertools.islice(watchers, self.problem.need[cell]):
                 jobs.setdefault(sensor, []).append(region)
         return jobs
 
@@ -129,9 +133,9 @@ class Loop:
                 jobs[sensor].append(graph.edges[sensor, other]["region"])
         return sorted(pair for pair in tree if pair[1] < sensors)
 
-    def _add_choices(self, values: Values, jobs: Jobs) -> None:
+    def _add_disjuncts(self, values: Values, jobs: Jobs) -> None:
         for sensor, regions in jobs.items():
-            for options in [each for cause in (None, *regions) for each in self._choices.get(cause, ())]:
+            for options in [each for cause in (None, *regions) for each in self._disjunctions.get(cause, ())]:
                 if not any(option in regions for option in options):
                     regions.append(next(option for option in options if values(inside(option, sensor))))
 
@@ -157,7 +161,7 @@ class Loop:
             self._box,
             [(row[sensor], self.formula.regions[region]) for sensor, region in claims],
             [(row[a], row[b]) for a, b in links],
-            self.task.link_range or 0.0,
+            self.problem.link_range or 0.0,
         )
         if found.xy is None:
             names = [*(inside(region, sensor) for sensor, region in claims), *(link(*pair) for pair in links)]
@@ -168,16 +172,16 @@ class Loop:
         """The positions, if they do all that is asked. If not, the formula gains what they break."""
         ways_out = [options for point in xy for options in self.scene.ways_out(point)]
         for options in ways_out:
-            self._add_choice(options, None)
+            self._add_disjunction(options, None)
 
-        apart = spaced(xy, self.task.taken, self.task.gap, self.scene.allows)
-        apart = np.where(np.isnan(apart), xy, apart)
-        legal = apart[self.scene.allows(apart)]
-        missing = np.maximum(self.task.need - sum(map(self.scene.seen_from, legal), 0), 0)
+        spaced_xy = spaced(xy, self.problem.taken, self.problem.gap, self.scene.allows)
+        spaced_xy = np.where(np.isnan(spaced_xy), xy, spaced_xy)
+        legal = spaced_xy[self.scene.allows(spaced_xy)]
+        missing = np.maximum(self.problem.need - sum(map(self.scene.seen_from, legal), 0), 0)
         if missing.sum() < self._least_missing:
             self.nearest, self._least_missing = legal, int(missing.sum())
         if not missing.any():
-            return None if ways_out else apart
+            return None if ways_out else spaced_xy
 
         blocked = [
             (options, region)
@@ -187,20 +191,20 @@ class Loop:
             for options in self.scene.ways_to_see(self._cell_of[region], point)
         ]
         for options, region in blocked:
-            self._add_choice(options, region)
+            self._add_disjunction(options, region)
 
         # A cell that is in the formula, in sight and still short has lost only a sliver, to the spacing.
         fresh = np.setdiff1d(np.flatnonzero(missing), list(self._cell_of.values()))
         if not (ways_out or blocked or len(fresh)):
-            return apart
+            return spaced_xy
         for _ in range(math.ceil(len(fresh) / _SHORT_CELLS_PER_NEW_ONE)):
             self._require_farthest(fresh)
         return None
 
-    def _add_choice(self, options: list[Convex], within: int | None) -> None:
+    def _add_disjunction(self, options: list[Convex], within: int | None) -> None:
         regions = [self.formula.region(option) for option in options]
-        if regions not in self._choices.setdefault(within, []):
-            self._choices[within].append(regions)
+        if regions not in self._disjunctions.setdefault(within, []):
+            self._disjunctions[within].append(regions)
             self.formula.one_of(regions, within)
 
     def _require_farthest(self, cells: Ints) -> None:
@@ -208,4 +212,4 @@ class Loop:
         cell = int(cells[cdist(self.scene.cells[cells], known).min(axis=1, initial=math.inf).argmax()])
         region = self.formula.region(self.scene.in_range_of(cell))
         self._cell_of[region] = cell
-        self.formula.need(region, self.task.need[cell])
+        self.formula.need(region, self.problem.need[cell])

@@ -37,10 +37,10 @@ class Scene:
         self._corners_of = index.reshape(-1, 4)
 
         obstacles = rectangles(grid.occupied & needs_sight)
-        apart = np.maximum(
+        gaps = np.maximum(
             obstacles[:, :2] - self._corners[:, None], self._corners[:, None] - obstacles[:, 2:]
         )
-        near = np.linalg.norm(np.maximum(apart, 0), axis=2) < reach + 2 * margin
+        near = np.linalg.norm(np.maximum(gaps, 0), axis=2) < reach + 2 * margin
         self._corner, self._obstacle = np.nonzero(near)
         self._lines = _sight_lines(self._corners[self._corner], obstacles[self._obstacle], margin)
         self.obstacle_count = len(obstacles)
@@ -106,10 +106,10 @@ def _sight_lines(points: Ints, boxes: Ints, margin: float) -> Floats:
     grazing = np.take_along_axis(rays, np.column_stack([angles.argmin(axis=1), angles.argmax(axis=1)]), 1)
     inward = grazing / np.maximum(np.abs(grazing), 1e-9) * (1j, -1j)
     offsets = inward.real * points[:, :1] + inward.imag * points[:, 1:]
-    is_apart = ((points < boxes[:, :2]) | (points > boxes[:, 2:])).any(axis=1)
+    is_outside = ((points < boxes[:, :2]) | (points > boxes[:, 2:])).any(axis=1)
 
     planes = np.hstack([faces, np.dstack([inward.real, inward.imag, offsets])]) - (0, 0, margin)
-    planes[~np.column_stack([shares_face, is_apart, is_apart])] = _NOWHERE
+    planes[~np.column_stack([shares_face, is_outside, is_outside])] = _NOWHERE
     return np.asarray(np.round(planes, 9))
 
 

@@ -22,40 +22,40 @@ from planner.placement.problem import CLEARANCE_M, PlacementProblem
 from planner.placement.spots import Spots, joined, no_spots
 
 _SUB_AREA_CELLS = 10
-_NEAREST_SEATS = 20
+_NEAREST_PLACES = 20
 _MOST_PIECES_AT_ONCE = 4
 _SECONDS_PER_GAP = 1.0
 _CORNERS = 0.499 * np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
 
 
 def cover(sub_area: SubArea) -> Answer:
-    ground, grid, placed = sub_area.ground, sub_area.grid, sub_area.placed
+    problem, grid, placed = sub_area.problem, sub_area.grid, sub_area.placed
     limit = Limit.of(sub_area.seconds, sub_area.effort)
-    kinds = [int(kind) for kind in ground.for_sale if sub_area.counts[kind]]
+    kinds = [int(kind) for kind in problem.for_sale if sub_area.counts[kind]]
     if not kinds:
         return Answer(no_spots())
 
     # The formula's sensors are all alike: the kind that sees most for its price.
-    kind = min(kinds, key=lambda each: (ground.kinds[each].price + 1e-9) / ground.kinds[each].sense_m ** 2)
-    scene = _scene(ground, grid, sub_area.need > 0, kind)
+    kind = min(kinds, key=lambda each: (problem.kinds[each].price + 1e-9) / problem.kinds[each].sense_m ** 2)
+    scene = _scene(problem, grid, sub_area.need > 0, kind)
     need = sub_area.need[sub_area.need > 0] * _can_be_seen(scene, grid)
     if not need.any():
         return Answer(no_spots())
 
-    pieces = pieces_of(mesh.joined_links(ground, placed), len(placed)) if sub_area.connects else None
+    pieces = pieces_of(mesh.joined_links(problem, placed), len(placed)) if sub_area.connects else None
     least = max(int(need.max()), math.ceil(need.sum() / (math.pi * scene.reach**2)))
     guess = 2 * least + int(need.max()) * (1 + scene.obstacle_count // 2) + 2 * sub_area.connects
-    task = _task(ground, grid, scene, need, kind, placed, pieces)
-    xy, settled = fewest(task, least, guess, limit, limit.after(sub_area.most_seconds), sub_area.seed)
-    return Answer(_as_spots(ground, grid, xy, kind, np.random.default_rng(sub_area.seed)), settled)
+    smc_problem = _smc_problem(problem, grid, scene, need, kind, placed, pieces)
+    xy, settled = fewest(smc_problem, least, guess, limit, limit.after(sub_area.most_seconds), sub_area.seed)
+    return Answer(_as_spots(problem, grid, xy, kind, np.random.default_rng(sub_area.seed)), settled)
 
 
 def connect(
-    ground: PlacementProblem, grid: Grid, layout: Spots, limit: Limit, rng: np.random.Generator
+    problem: PlacementProblem, grid: Grid, layout: Spots, limit: Limit, rng: np.random.Generator
 ) -> Answer:
     """Gap by gap, the narrowest first. Each is a small formula of link and placement clauses alone."""
-    kinds, before = mesh.relay_kinds(ground), len(layout)
-    pieces = pieces_of(mesh.joined_links(ground, layout), before)
+    kinds, before = mesh.relay_kinds(problem), len(layout)
+    pieces = pieces_of(mesh.joined_links(problem, layout), before)
 
     for a, b in _neighbouring_pairs(layout["xy"], pieces) if kinds else ():
         if pieces[a] == pieces[b]:
@@ -64,16 +64,16 @@ def connect(
             return Answer(layout[before:], in_time=False)
 
         brief = limit.part(1, at_most_s=_SECONDS_PER_GAP)
-        trial = joined(layout, _bridge(ground, grid, layout, pieces, (a, b), kinds[0], brief, rng))
-        fewer = pieces_of(mesh.joined_links(ground, trial), len(trial))
+        trial = joined(layout, _bridge(problem, grid, layout, pieces, (a, b), kinds[0], brief, rng))
+        fewer = pieces_of(mesh.joined_links(problem, trial), len(trial))
         if fewer[a] == fewer[b]:
             layout, pieces = trial, fewer
     return Answer(layout[before:])
 
 
-def viewers(ground: PlacementProblem, grid: Grid, spots: Spots, demand: CoverageDemand) -> Ints:
+def viewers(problem: PlacementProblem, grid: Grid, spots: Spots, demand: CoverageDemand) -> Ints:
     """A sensor covers a cell if it sees all four corners."""
-    views, centres = ground.views(spots, demand), grid.centres(np.ones(grid.shape, bool))
+    views, centres = problem.views(spots, demand), grid.centres(np.ones(grid.shape, bool))
     a, b, c, d = (who_sees(views, centres + grid.cell_m * corner) for corner in _CORNERS)
     counts: Ints = (a * b * c * d).sum(axis=1)
     return counts.reshape(grid.shape)
@@ -94,7 +94,7 @@ def _neighbouring_pairs(xy: Floats, pieces: Ints) -> list[tuple[int, int]]:
 
 
 def _bridge(
-    ground: PlacementProblem,
+    problem: PlacementProblem,
     grid: Grid,
     layout: Spots,
     pieces: Ints,
@@ -104,7 +104,7 @@ def _bridge(
     rng: np.random.Generator,
 ) -> Spots:
     """The fewest relays that join the pieces of two nodes, and any others that lie about the gap."""
-    xy, range_m = layout["xy"][list(ends)], ground.kinds[kind].radio_m - 2 * ground.tolerance_m
+    xy, range_m = layout["xy"][list(ends)], problem.kinds[kind].radio_m - 2 * problem.tolerance_m
     low, high = grid.cells_of(np.array([xy.min(axis=0) - range_m, xy.max(axis=0) + range_m]))
     part = grid.part((slice(low[0], high[0] + 1), slice(low[1], high[1] + 1)))
 
@@ -113,22 +113,26 @@ def _bridge(
     joining = list(dict.fromkeys([*pieces[list(ends)], *about]))[:_MOST_PIECES_AT_ONCE]
     near = in_box(layout["xy"], padded(part.box, range_m / 2)) & np.isin(pieces, joining)
 
-    scene = _scene(ground, part, np.zeros(part.shape, bool), kind)
-    task = _task(ground, part, scene, np.empty(0, np.int64), kind, layout[near], pieces[near])
+    scene = _scene(problem, part, np.zeros(part.shape, bool), kind)
+    smc_problem = _smc_problem(problem, part, scene, np.empty(0, np.int64), kind, layout[near], pieces[near])
     least = max(math.ceil(math.dist(*xy) / range_m) - 1, 1)
     return _as_spots(
-        ground, part, fewest(task, least, least + 1, limit, limit, 0, most=2 * least + 4)[0], kind, rng
+        problem,
+        part,
+        fewest(smc_problem, least, least + 1, limit, limit, 0, most=2 * least + 4)[0],
+        kind,
+        rng,
     )
 
 
-def _scene(ground: PlacementProblem, grid: Grid, wanted: Bools, kind: int) -> Scene:
-    reach = (ground.kinds[kind].sense_m - ground.tolerance_m) / grid.cell_m - 1e-3
-    margin = (ground.tolerance_m + CLEARANCE_M) / grid.cell_m
-    return Scene(grid, wanted, reach, margin, ground.kinds[kind].device.line_of_sight and bool(wanted.any()))
+def _scene(problem: PlacementProblem, grid: Grid, wanted: Bools, kind: int) -> Scene:
+    reach = (problem.kinds[kind].sense_m - problem.tolerance_m) / grid.cell_m - 1e-3
+    margin = (problem.tolerance_m + CLEARANCE_M) / grid.cell_m
+    return Scene(grid, wanted, reach, margin, problem.kinds[kind].device.line_of_sight and bool(wanted.any()))
 
 
-def _task(
-    ground: PlacementProblem,
+def _smc_problem(
+    problem: PlacementProblem,
     grid: Grid,
     scene: Scene,
     need: Ints,
@@ -137,35 +141,37 @@ def _task(
     pieces: Ints | None,
 ) -> SmcProblem:
     """With the `pieces` that the placed nodes are in, connectivity is asked for too."""
-    xy, gap = (placed["xy"] - grid.origin) / grid.cell_m, gap_m(ground) / grid.cell_m
+    xy, gap = (placed["xy"] - grid.origin) / grid.cell_m, gap_m(problem) / grid.cell_m
     if pieces is None:
         return SmcProblem(scene, need, xy, gap)
 
-    own_m = ground.kinds[kind].radio_m - ground.tolerance_m
-    theirs_m = ground.each(placed, [each.radio_m for each in ground.kinds]) - ground.tolerance_m
+    own_m = problem.kinds[kind].radio_m - problem.tolerance_m
+    theirs_m = problem.each(placed, [each.radio_m for each in problem.kinds]) - problem.tolerance_m
     radii = (np.minimum(own_m, theirs_m) - placed["tolerance_m"]) / grid.cell_m - 1e-3
     discs = np.column_stack([xy, radii])
     heard = [
         [Convex(discs=((x, y, radius),)) for x, y, radius in discs[pieces == piece].tolist()]
         for piece in np.unique(pieces)
     ]
-    return SmcProblem(scene, need, xy, gap, (own_m - ground.tolerance_m) / grid.cell_m - 1e-3, heard)
+    return SmcProblem(scene, need, xy, gap, (own_m - problem.tolerance_m) / grid.cell_m - 1e-3, heard)
 
 
 def _can_be_seen(scene: Scene, grid: Grid) -> Bools:
     """From the middle of some cell of this sub-area. One that cannot would make every N fail."""
-    seats: Floats = np.argwhere(grid.usable).astype(float) + 0.5
-    seats, seen = seats[scene.allows(seats)], np.zeros(len(scene.cells), bool)
+    places: Floats = np.argwhere(grid.usable).astype(float) + 0.5
+    places, seen = places[scene.allows(places)], np.zeros(len(scene.cells), bool)
     for cell, corner in enumerate(scene.cells):
-        for seat in () if seen[cell] else np.argsort(np.hypot(*(seats - corner - 0.5).T))[:_NEAREST_SEATS]:
-            seen |= scene.seen_from(seats[seat])
+        for place in () if seen[cell] else np.argsort(np.hypot(*(places - corner - 0.5).T))[:_NEAREST_PLACES]:
+            seen |= scene.seen_from(places[place])
             if seen[cell]:
                 break
     return seen
 
 
-def _as_spots(ground: PlacementProblem, grid: Grid, xy: Floats, kind: int, rng: np.random.Generator) -> Spots:
-    return ground.new_spots(grid.origin + grid.cell_m * xy, kind, rng)
+def _as_spots(
+    problem: PlacementProblem, grid: Grid, xy: Floats, kind: int, rng: np.random.Generator
+) -> Spots:
+    return problem.new_spots(grid.origin + grid.cell_m * xy, kind, rng)
 
 
 SYNTHESIS = Synthesis(cover, connect, viewers, _SUB_AREA_CELLS, most_cells_unsplit=_SUB_AREA_CELLS**2)

@@ -155,11 +155,11 @@ def test_milp_keeps_to_the_maps_candidates():
 
 def test_the_visibility_graph_holds_from_anywhere_in_a_cell_to_anywhere_in_another():
     site, rng = small_site(obstacles=random_buildings(1)), np.random.default_rng(0)
-    ground, grid = problem_of(site, ()), grid_of(site)
-    seats = ground.new_spots(grid.centres(grid.open), 0, rng)
-    cells, columns = milp.visibility(ground, grid, seats).nonzero()
+    problem, grid = problem_of(site, ()), grid_of(site)
+    places = problem.new_spots(grid.centres(grid.open), 0, rng)
+    cells, columns = milp.visibility(problem, grid, places).nonzero()
 
-    ends = np.stack([grid.centres(np.ones(grid.shape, bool))[cells], seats["xy"][columns]], axis=1)
+    ends = np.stack([grid.centres(np.ones(grid.shape, bool))[cells], places["xy"][columns]], axis=1)
     lines = shapely.linestrings(ends + rng.choice([-0.499, 0.499], ends.shape) * grid.cell_m)
     assert np.abs(ends[:, 0] - ends[:, 1]).max() == 15  # a range of six cells holds a square of seven
     assert shapely.length(lines).max() <= 30
