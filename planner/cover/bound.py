@@ -1,4 +1,10 @@
-"""A cost that no choice among the columns can beat, from the dual of the linear relaxation."""
+"""A Lagrangian lower bound for set multicover, from the dual of the linear relaxation.
+
+Any prices on the rows give a true bound, so stopping early only weakens it. They come from primal-dual hybrid
+gradient (PDHG) steps, which need nothing but products with the matrix. The steps are in single precision, and
+the best prices are valued again in double. `placement.certify`, `select` and Ramsden's `ChoiceProblem` call
+it.
+"""
 
 import math
 
@@ -14,23 +20,21 @@ _ROUNDS = 400
 def lower_bound(
     matrix: scipy.sparse.csr_array, need: Floats, cost: Floats, limit: Limit | None = None
 ) -> float:
-    """For the least `cost @ x` with `matrix @ x >= need` and x between 0 and 1.
-
-    Any prices on the rows give a true bound, so stopping early only weakens it. They come from primal-dual
-    hybrid gradient steps, which need nothing but products with the matrix.
-    """
+    """A bound on the least `cost @ x` with `matrix @ x >= need` and x between 0 and 1."""
     if matrix.nnz == 0 or not cost.any():
         return 0.0
 
     scale = float(cost[cost > 0].mean())
-    rows, unit_cost = matrix.astype(np.float32), (cost / scale).astype(np.float32)
+    rows = matrix.astype(np.float32)
+    unit_cost = (cost / scale).astype(np.float32)
     sizes = abs(rows)
     balance = float(np.sqrt(rows.shape[0] / rows.shape[1]))
     column_step = np.float32(balance) / np.maximum(sizes.sum(axis=0), 1e-9)
     row_step = np.float32(1 / balance) / np.maximum(sizes.sum(axis=1), 1e-9)
 
     amount, price = np.zeros(rows.shape[1], np.float32), np.zeros(rows.shape[0], np.float32)
-    best, best_price, wanted = 0.0, price, need.astype(np.float32)
+    wanted = need.astype(np.float32)
+    best, best_price = 0.0, price
     for _ in range(_ROUNDS):
         reduced = unit_cost - rows.T @ price
         if (value := float(wanted @ price + np.minimum(reduced, 0).sum())) > best:

@@ -18,6 +18,8 @@ from planner.cover.problem import UNLIMITED, CandidateSet, Cover, entries_of
 from planner.routing.network import Network
 
 _MOST_TRIED_ONE_BY_ONE = 300
+_CUTS_PER_PIECE = 3
+_MOST_ROUTE_CUTS = 3
 
 
 class Cut(NamedTuple):
@@ -74,7 +76,8 @@ def neighbour_rules(cover: Cover, candidate_set: CandidateSet, degree: int) -> l
     """A node has `degree` neighbours, unless it could be the only one."""
     cover = cover.rows(cover.need > 0)
     alone = (cover.matrix.sum(axis=0) == len(cover.need)) & (cover.need.max(initial=1) == 1)
-    alone &= candidate_set.locked.sum() == candidate_set.locked
+    others_locked = candidate_set.locked.sum() - candidate_set.locked
+    alone &= others_locked == 0
 
     rules = []
     for column in members(~alone):
@@ -105,7 +108,7 @@ def piece_cuts(cover: Cover, candidate_set: CandidateSet, chosen: Bools, crossin
     return [
         _cut_between(cover, candidate_set, piece, other, crossings)
         for number, piece in enumerate(pieces)
-        for other in (pieces[number + 1 :] + pieces[:number])[:3]
+        for other in (pieces[number + 1 :] + pieces[:number])[:_CUTS_PER_PIECE]
     ]
 
 
@@ -125,7 +128,8 @@ def _cut_between(cover: Cover, candidate_set: CandidateSet, piece: Ints, other: 
 def route_cuts(network: Network, chosen: Bools, rng: np.random.Generator) -> list[Cut]:
     """For nodes short of routes to the gateways: each needs one of the columns that it cannot do without."""
     cuts: list[Cut] = []
-    for node in rng.permutation(network.stranded(chosen))[:3]:
+    for node in rng.permutation(network.stranded(chosen))[:_MOST_ROUTE_CUTS]:
+        # Grow the choice as far as it can go with the node still stranded. The cut is what is left.
         useless = chosen.copy()
         others = rng.permutation(np.flatnonzero(~chosen))
         for batch in np.array_split(others, max(min(len(others), _MOST_TRIED_ONE_BY_ONE), 1)):

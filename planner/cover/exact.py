@@ -1,6 +1,8 @@
-"""The cheapest choice with a proof: a MILP that gains cuts while its answer is not connected enough.
+"""The cutting-plane method for connected set multicover: the cheapest choice, with a proof.
 
-This is the loop of Ramsden's chapter 3.
+A MILP finds the cheapest cover, and gains connectivity cuts while its answer is not connected enough. This is
+the loop of Ramsden's chapter 3. On a small problem a few rounds of cuts on the linear relaxation come first.
+`placement.certify`, `select` and the `exact` method call it.
 """
 
 from dataclasses import dataclass
@@ -25,7 +27,8 @@ from planner.cover.problem import CandidateSet, Cover
 from planner.cover.separators import Separators
 from planner.routing.network import Network
 
-_FRACTIONAL_ROUNDS, _TRIES_PER_ROUND = 12, 60
+_FRACTIONAL_ROUNDS = 12
+_TRIES_PER_ROUND = 60
 _MOST_ENTRIES_FOR_FRACTIONS = 50_000  # beyond this the relaxations alone would use up the time
 
 
@@ -37,7 +40,7 @@ class Proof:
 
 
 class CuttingPlanes:
-    """It keeps its cuts, so it may be asked again about a cover that has gained rows.
+    """The solver keeps its cuts, so it may be asked again about a cover that has gained rows.
 
     `candidate_set.links` must be the network's, with its gateways joined.
     """
@@ -47,36 +50,39 @@ class CuttingPlanes:
         self._rng = np.random.default_rng(0)
         self._cuts: list[Cut] = []
 
+        # `_crossings` is how many nodes of each separator must be chosen.
         # With gateways only some nodes need several routes, and a separator proves nothing about the rest.
         self._has_gateways = network is not None and bool(network.requirement.gateways.any())
         self._crossings = 1 if self._has_gateways else faults + 1
 
     def prove(self, cover: Cover, known: Bools | None, limit: Limit, most_nodes: int | None = None) -> Proof:
         """`known` is a choice to beat. `most_nodes` limits each branch and bound, so that a run repeats."""
-        bound, latest = 0.0, None
+        bound = 0.0
+        latest = None
         cost, network = self._candidate_set.cost, self._network
         rules = size_rules(cover, network, len(cost))
         if network:
             rules += neighbour_rules(cover, self._candidate_set, self._crossings if rules else 1)
         separators = Separators(cover, self._candidate_set, self._crossings, self._rng)
-        fractional = _FRACTIONAL_ROUNDS * bool(network and cover.matrix.nnz <= _MOST_ENTRIES_FOR_FRACTIONS)
+        cuts_fractions = network is not None and cover.matrix.nnz <= _MOST_ENTRIES_FOR_FRACTIONS
+        fractional_rounds = _FRACTIONAL_ROUNDS if cuts_fractions else 0
 
         while not limit.reached:
-            found = self._solve(cover, rules, not fractional, known, limit, most_nodes)
+            solution = self._solve(cover, rules, fractional_rounds == 0, known, limit, most_nodes)
 
-            bound = max(bound, rounded_up(found.bound, cost) if found.bound > 0 else 0)
+            bound = max(bound, rounded_up(solution.bound, cost) if solution.bound > 0 else 0)
             if known is not None and cost @ known <= bound + 1e-7:
                 return Proof(known, float(cost @ known))
-            if found.values is None:
+            if solution.values is None:
                 break
-            if fractional:
-                fresh = separators.violated_by(found.values, _TRIES_PER_ROUND)
+            if fractional_rounds:
+                fresh = separators.violated_by(solution.values, _TRIES_PER_ROUND)
                 self._cuts += fresh
-                fractional = fractional - 1 if fresh else 0
+                fractional_rounds = fractional_rounds - 1 if fresh else 0
                 continue
 
-            latest = found.values > 0.5
-            if not found.optimal:
+            latest = solution.values > 0.5
+            if not solution.optimal:
                 break
             if network is None or not latest.any() or network.holds(latest):
                 return Proof(latest, float(cost @ latest))
@@ -106,10 +112,11 @@ class CuttingPlanes:
         cuts = piece_cuts(cover, self._candidate_set, chosen, self._crossings)
         if self._has_gateways and not cuts:
             cuts = route_cuts(self._network, chosen, self._rng)
-        return (cuts or [_anything_but(chosen)]) + separators.violated_by(
-            chosen.astype(float), _TRIES_PER_ROUND
-        )
+        if not cuts:
+            cuts = [_anything_but(chosen)]
+        return cuts + separators.violated_by(chosen.astype(float), _TRIES_PER_ROUND)
 
 
 def _anything_but(chosen: Bools) -> Cut:
+    """A no-good cut: it rules out this one choice."""
     return Cut(members(chosen), members(~chosen))

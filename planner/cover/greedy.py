@@ -1,11 +1,16 @@
-"""The quick way to a first valid choice: always take the column that does most for its cost."""
+"""Greedy set multicover: the quick way to a first valid choice.
+
+Each step takes the column with the most gain for its cost. A column's gain is the sum over the short rows
+that it covers, and is updated only where a row changes. Connectivity is left to the caller.
+`placement.construct`, `select` and the repairs of Ramsden's methods call it.
+"""
 
 import numpy as np
 
 from planner.core.compiled import Floats, Ints
 from planner.cover.problem import CandidateSet, Cover, entries_of
 
-_OUT_OF_STOCK = 1e-6
+_OUT_OF_STOCK = 1e-6  # scales the score of a column whose stock has run out
 
 
 def greedy(
@@ -28,15 +33,11 @@ def greedy(
     may_miss = np.zeros(1) if may_miss is None else may_miss
 
     missing = np.bincount(quota, mass * (short > 0), len(may_miss)).astype(float)
-    room = candidate_set.stock - np.bincount(
-        candidate_set.group[candidate_set.locked], minlength=len(candidate_set.stock)
-    )
-    appeal = np.where(
-        candidate_set.locked | (candidate_set.clash_matrix @ candidate_set.locked),
-        0.0,
-        1 / candidate_set.cost,
-    )
-    noise = 1e-3 * mass.min(initial=np.inf)
+    locked, stock = candidate_set.locked, candidate_set.stock
+    room = stock - np.bincount(candidate_set.group[locked], minlength=len(stock))
+    # 1 / cost, and 0 for a column that may not be taken.
+    per_cost = np.where(locked | (candidate_set.clash_matrix @ locked), 0.0, 1 / candidate_set.cost)
+    noise = 1e-3 * mass.min(initial=np.inf)  # a gain below this is rounding error
 
     def revalue(rows: Ints, new_gain: Floats) -> None:
         changed = new_gain != row_gain[rows]
@@ -52,7 +53,7 @@ def greedy(
         return np.where(short[rows] > 0, mass[rows] / to_go, 0.0)
 
     def run_out(group: int) -> None:
-        appeal[candidate_set.group == group] *= 0 if within_stock else _OUT_OF_STOCK
+        per_cost[candidate_set.group == group] *= 0 if within_stock else _OUT_OF_STOCK
 
     row_gain = row_gain_of(np.arange(len(short)))
     column_gain = by_column.T @ row_gain
@@ -66,18 +67,18 @@ def greedy(
             short[rows] = 0
             revalue(rows, row_gain_of(rows))
 
-        score = column_gain * appeal
+        score = column_gain * per_cost
         column = int(score.argmax())
         if score[column] <= 0:
             break
-        appeal[column] = 0
+        per_cost[column] = 0
         if column_gain[column] < noise:
-            appeal[column_gain < noise] = 0
+            per_cost[column_gain < noise] = 0
             continue
 
         taken.append(column)
         clashes = candidate_set.clash_matrix
-        appeal[clashes.indices[clashes.indptr[column] : clashes.indptr[column + 1]]] = 0
+        per_cost[clashes.indices[clashes.indptr[column] : clashes.indptr[column + 1]]] = 0
         room[candidate_set.group[column]] -= 1
         if room[candidate_set.group[column]] == 0:
             run_out(candidate_set.group[column])

@@ -1,4 +1,10 @@
-"""The search on a problem with fixed rows and columns: lower the ceiling each time that it is met."""
+"""Row weighting local search for connected set multicover, on fixed rows and columns.
+
+`SwapSearch` looks for a valid choice under a cost ceiling, which is lowered each time that it is met. A large
+choice is searched a part at a time, with the rest frozen. A choice that fails the network's requirement is
+mended with relays, and the search gains a row that asks for one like them. `select` and `methods.unique` call
+it; the default placement drives `SwapSearch` itself, in `placement.refine`.
+"""
 
 import math
 from dataclasses import replace
@@ -11,7 +17,8 @@ from planner.cover.problem import CandidateSet, Cover, entries_of, pieces_of
 from planner.cover.search.engine import SwapSearch
 from planner.routing.network import Network
 
-_STEPS_BETWEEN_CLOCKS, _LEAST_STEPS_CHARGED = 2000, 50
+_STEPS_BETWEEN_CLOCKS = 2000
+_LEAST_STEPS_CHARGED = 50
 _MOST_FREE = 400  # the search keeps a table of chosen by all columns, so larger choices go part by part
 _STEPS_PER_PART = 20_000
 _MOST_GUESSED_ROWS = 200
@@ -29,7 +36,8 @@ def local_search(
     steps: float = math.inf,
 ) -> Bools:
     """The best valid choice found within `limit` and `steps`, or sooner on reaching `floor`."""
-    best, faults = start, candidate_set.faults
+    best = start
+    faults = candidate_set.faults
 
     def may_go_on() -> bool:
         return steps > 0 and not limit.reached and bool(candidate_set.cost @ best > floor + 1e-9)
@@ -37,7 +45,8 @@ def local_search(
     with limit.catching_ctrl_c():
         while may_go_on():
             frozen = best & ~_part_of(cover, best, rng)
-            frozen |= candidate_set.locked & frozen.any()
+            if frozen.any():
+                frozen |= candidate_set.locked
             columns, part, part_candidates = _restricted(cover, candidate_set, frozen, best)
             chosen = np.append(best[columns], part_candidates.locked[len(columns) :])
             search = SwapSearch(replace(part_candidates, faults=faults), chosen, rng, _FIRST_SPLIT_WEIGHT)
@@ -47,7 +56,8 @@ def local_search(
                 if frozen.any() and search.steps > _STEPS_PER_PART:
                     break
                 ceiling = candidate_set.cost @ (best & ~frozen) - 1e-6 * candidate_set.cost.min()
-                steps_before, found = search.steps, search.run(ceiling, _STEPS_BETWEEN_CLOCKS)
+                steps_before = search.steps
+                found = search.run(ceiling, _STEPS_BETWEEN_CLOCKS)
                 steps -= max(search.steps - steps_before, _LEAST_STEPS_CHARGED)
                 if not found and search.steps == steps_before:
                     break  # no column can be spared
@@ -66,7 +76,7 @@ def local_search(
                     break  # the guessed rows have piled up: start clean
 
             # A search that heeds faults can get stuck, so it takes turns with one that mends them afterwards.
-            faults = candidate_set.faults - faults
+            faults = 0 if faults else candidate_set.faults
     return best
 
 
@@ -105,7 +115,8 @@ def _restricted(
     pieces = pieces_of(candidate_set.links[frozen[candidate_set.links].all(axis=1)], len(candidate_set))
     place[frozen] = len(columns) + np.unique(pieces[frozen], return_inverse=True)[1]
 
-    links, locked = place[candidate_set.links], np.arange(place.max() + 1) >= len(columns)
+    links = place[candidate_set.links]
+    locked = np.arange(place.max() + 1) >= len(columns)
     cost = np.append(candidate_set.cost[columns], np.zeros(locked.sum()))
     group = np.zeros(len(cost), int)
     return (

@@ -1,4 +1,8 @@
-"""Choosing columns to cover rows: the only form in which the solvers meet a site."""
+"""The set multicover problem: the only form in which the solvers meet a site.
+
+A column is a candidate, and a row is something that must be covered. A *choice* is a mask over the columns. A
+*piece* is a connected component.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -48,7 +52,7 @@ class CandidateSet:
     """The columns, and the rules about them that have nothing to do with coverage."""
 
     cost: Floats  # all above zero
-    locked: Bools
+    locked: Bools  # must be chosen
     group: Ints
     stock: Ints  # the most columns that may be chosen from each group
     links: Ints | None = None  # where given, the chosen columns must be connected through them
@@ -58,7 +62,9 @@ class CandidateSet:
 
     @staticmethod
     def priced(cost: Floats, links: Ints | None = None, faults: int = 0) -> "CandidateSet":
-        locked, group = np.zeros(len(cost), bool), np.zeros(len(cost), int)
+        """Columns with nothing locked, no stock and no clashes."""
+        locked = np.zeros(len(cost), bool)
+        group = np.zeros(len(cost), int)
         return CandidateSet(cost, locked, group, np.array([UNLIMITED]), links, faults=faults)
 
     def __len__(self) -> int:
@@ -81,6 +87,7 @@ class Cover:
     need: Ints
 
     def counts(self, chosen: Bools) -> Ints:
+        """For each row, how many of the chosen columns cover it."""
         counts: Ints = self.matrix @ chosen.astype(np.int32)
         return counts
 

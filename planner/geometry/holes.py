@@ -1,7 +1,8 @@
-"""Where coverage falls short, found without sampling.
+"""Coverage holes, found by sweeping the boundaries of the views and without sampling.
 
-Every hole has a rim, and each piece of the rim is the edge of a view or of the region. So a walk just outside
-every view's edge, and just inside the region's, passes through every hole that is wider than its offset.
+Every hole has a rim, and each piece of the rim is the edge of a view or of the region. So a sweep just
+outside every view's edge, and just inside the region's, passes through every hole that is wider than its
+offset. The same sweep along parallel scan lines measures the holes' area. Placement's `Sight` calls both.
 """
 
 import math
@@ -61,7 +62,8 @@ def short_area_m2(views: Views, region: Outline, k: int, spacing_m: float, strid
 def _short_stretches(
     views: Views, rims: Rims, region: Outline, k: int, paths: Floats, suspects: Floats
 ) -> Floats:
-    scratch, box = _scratch(views, rims, region), _bounds(region)
+    scratch = _scratch(views, rims, region)
+    box = _bounds(region)
     return filled(
         lambda out: sweep_paths(
             paths, views, rims, region.edges, region.index, box, k, suspects, scratch, out

@@ -1,4 +1,4 @@
-"""What an eye sees, as the nearest blocking line in each direction.
+"""Visibility polygons: what an eye sees, as the nearest blocking line in each direction.
 
 Directions are measured from 0 to 4 round the diamond |x| + |y| = 1. A line is kept as the vector u with
 u · p = 1 on it, so that u · d is the inverse of its distance in direction d. Within a quadrant that is linear
@@ -6,6 +6,8 @@ in the direction, and the horizon is simply the upper envelope of straight piece
 
 An eye that may stand anywhere in a disk loses a wedge behind every corner, between the two tangents from the
 disk through that corner. Those tangents are added as if they were walls.
+
+`views.trace_views` calls `trace_horizons`, which merges the walls in range into the envelope one by one.
 """
 
 import math
@@ -25,6 +27,7 @@ BINS_PER_QUADRANT = 8
 
 @inlined
 def direction_of(dx: float, dy: float) -> float:
+    """A pseudo-angle: it rises from 0 to 4 as the angle does, and needs no trigonometry."""
     rise = dy / (abs(dx) + abs(dy) + 1e-300)
     if dx < 0:
         return 2 - rise
@@ -33,6 +36,7 @@ def direction_of(dx: float, dy: float) -> float:
 
 @inlined
 def vector_of(direction: float) -> tuple[float, float]:
+    """The point of the diamond in that direction."""
     dx = abs(direction - 2) - 1
     return dx, (1 - abs(dx)) if direction <= 2 else (abs(dx) - 1)
 

@@ -1,4 +1,9 @@
-"""Finding the boxes that meet a box, from inside a kernel."""
+"""A packed R-tree of two levels, to find the boxes that meet a box from inside a kernel.
+
+It is built by sort-tile-recursive packing: the boxes are sorted into strips by x, and each strip into groups
+by y. A query looks only into the groups whose box it meets. Outlines index their edges with it, and views
+their extents.
+"""
 
 import math
 from typing import NamedTuple
@@ -27,7 +32,8 @@ def index_boxes(boxes: Floats) -> BoxIndex:
     by_x = np.argsort(boxes[:, 0] + boxes[:, 2], kind="stable")
     order = by_x[np.lexsort((boxes[by_x, 1] + boxes[by_x, 3], np.arange(count) // strip_size))]
 
-    packed, starts = boxes[order], np.arange(0, count, size)
+    packed = boxes[order]
+    starts = np.arange(0, count, size)
     groups = np.hstack(
         [np.minimum.reduceat(packed[:, :2], starts), np.maximum.reduceat(packed[:, 2:], starts)]
     )
@@ -48,6 +54,7 @@ def find_near(index: BoxIndex, x0: float, y0: float, x1: float, y1: float, found
         if groups[group, 0] > x1 or groups[group, 2] < x0 or groups[group, 1] > y1 or groups[group, 3] < y0:
             continue
         for i in range(group * index.group_size, min((group + 1) * index.group_size, len(boxes))):
+            # Without a branch: every box is written, and only one that meets is counted.
             found[count] = index.original[i]
             count += (boxes[i, 0] <= x1) & (boxes[i, 2] >= x0) & (boxes[i, 1] <= y1) & (boxes[i, 3] >= y0)
 
@@ -55,4 +62,5 @@ def find_near(index: BoxIndex, x0: float, y0: float, x1: float, y1: float, found
 
 
 def room_for(index: BoxIndex) -> Ints:
+    """A buffer for `find_near` to write into."""
     return np.empty(len(index.boxes) + 1, np.int64)

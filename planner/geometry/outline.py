@@ -74,6 +74,7 @@ class Outline:
         return inside
 
     def within(self, box: Box) -> "Outline":
+        """The part inside the box."""
         if self.shape.is_empty:
             return self
         # Clipping is much the quicker, but may go wrong where the box runs through a vertex or along an edge.
@@ -104,11 +105,13 @@ class Outline:
 
     def pull_inside(self, xy: Floats, farthest_m: float) -> Floats:
         """Points outside move to the nearest edge, or become NaN where that is too far."""
-        outside, pulled = ~self.contains(xy), xy.copy()
+        outside = ~self.contains(xy)
+        pulled = xy.copy()
         pulled[outside] = self._nearest_on_edges(xy[outside], farthest_m)
         return pulled
 
     def touches(self, xy: Floats, within_m: float) -> Bools:
+        """Which points are inside, or that near an edge."""
         touching: Bools = self.contains(xy) | np.isfinite(self._nearest_on_edges(xy, within_m)[:, 0])
         return touching
 
@@ -120,6 +123,7 @@ class Outline:
 
 @kernel
 def _snap(edges: Floats, index: BoxIndex, xy: Floats, farthest_m: float, near: Ints) -> None:
+    """Move each point to the nearest edge, in place, or to NaN where none is within `farthest_m`."""
     for i in range(len(xy)):
         x, y, best = xy[i, 0], xy[i, 1], farthest_m**2
         xy[i, 0] = xy[i, 1] = np.nan

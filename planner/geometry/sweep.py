@@ -1,4 +1,8 @@
-"""Counting views along a path, exactly: the count changes only where the path crosses a view's edge."""
+"""A sweep along a path, which counts exactly how many views hold each stretch of it.
+
+The count changes only where the path crosses a view's edge. So the path is cut at each crossing, the middle
+of each piece is tested, and the entries and exits are added up in order. `holes.py` calls `sweep_paths`.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,14 +13,16 @@ from planner.geometry.index import BoxIndex, find_near
 from planner.geometry.outline import Box
 from planner.geometry.views import Views, sees
 
-OFFSET_M = 2e-4
+OFFSET_M = 2e-4  # of a path from the edge that it follows; no shorter stretch is reported
 
 # (x, y, dx, dy, radius). With radius 0, the segment from (x, y) along (dx, dy). Otherwise the arc round
-# (x, y) from angle dx through angle dy. Either is walked from 0 to 1.
+# (x, y) from angle dx through angle dy. Either is swept from 0 to 1.
 Path = tuple[float, float, float, float, float]
 
 
 class Rims(NamedTuple):
+    """The straight edges of all the views."""
+
     start: Ints  # each view's first segment
     segments: Floats  # (x0, y0, x1, y1, whether it runs through the open and not along a wall)
 
@@ -166,7 +172,7 @@ def _sweep(
     out: Floats,
     total: int,
 ) -> int:
-    """An arc must lie within one quadrant, so that its ends give its box."""
+    """Add the short stretches of one path. An arc must lie in one quadrant, so its ends give its box."""
     (ax, ay), (bx, by) = _point_at(path, 0.0), _point_at(path, 1.0)
     x0, y0 = max(min(ax, bx), box[0]), max(min(ay, by), box[1])
     x1, y1 = min(max(ax, bx), box[2]), min(max(ay, by), box[3])
@@ -186,6 +192,7 @@ def _sweep(
         if seen_throughout >= k:
             return total
 
+    # A last event that is sure to reach k closes a stretch that is still short at the end.
     event_count = _add_event(events, event_count, 1.0, float(k + len(views.eyes)))
     seen, short_since, near_count = 0.0, 0.0, -1
     for i in range(event_count):

@@ -1,4 +1,9 @@
-"""Who sees which point: exact sight lines, from anywhere within each sensor's tolerance."""
+"""Who sees which point: exact sight lines, from anywhere within each sensor's tolerance.
+
+`trace_views` finds each eye's visibility polygon once, as wedges round the eye. A point is then tested
+against the range, the field of view and the one wedge that its direction falls in. Placement builds its
+covering rows with `who_sees`.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -36,6 +41,7 @@ def eyes_at(
     fov_deg: ArrayLike = 360.0,
     heading_deg: ArrayLike = 0.0,
 ) -> Floats:
+    """Sensors as rows, with `horizon.py`'s columns. Each argument is one value, or one for each sensor."""
     eyes = np.zeros((len(xy), 10))
     eyes[:, [h.X, h.Y]] = xy
     eyes[:, h.REACH] = np.maximum(np.subtract(sense_m, tolerance_m), 0)
@@ -94,7 +100,8 @@ def views_of_nodes(site: Site, nodes: Sequence[Node]) -> Views:
 def who_sees(views: Views, points: Floats) -> scipy.sparse.csr_array:
     """A row for each point and a column for each eye. Columns within a row are in no order."""
     points = np.ascontiguousarray(points, float)
-    start, near = np.empty(len(points) + 1, np.int32), room_for(views.extents)
+    start = np.empty(len(points) + 1, np.int32)
+    near = room_for(views.extents)
     guess = len(points) * min(len(views.eyes), 400)
     members = filled(lambda out: _list_viewers(views, points, near, start, out), guess, dtype=np.int32)
     return scipy.sparse.csr_array(
@@ -130,6 +137,7 @@ def _list_viewers(views: Views, points: Floats, near: Ints, start: Ints, out: In
         x, y = points[point, 0], points[point, 1]
         start[point] = total
         for eye in near[: find_near(views.extents, x, y, x, y, near)]:
+            # Without a branch: every eye is written, and only one that sees is counted.
             if total < len(out):
                 out[total] = eye
             total += sees(views, eye, x, y)

@@ -1,7 +1,8 @@
-"""How far the chosen columns' network is from surviving faults.
+"""Cut vertices (articulation points): how far the chosen columns' network is from surviving faults.
 
-This finds every node whose loss splits the network, and every node with too few neighbours. For one fault
-that is the whole truth. For more it is only a guide, and the caller has the last word.
+Tarjan's depth-first search finds every node whose loss splits the network, and counting links finds every
+node with too few neighbours. For one fault that is the whole truth. For more it is only a guide, and the
+caller has the last word. `moves.py` refuses each swap that `weakens` the network.
 """
 
 import numpy as np
@@ -31,7 +32,7 @@ def _degree(bits: Bits, row: int) -> int:
 
 @inner
 def weakens(columns: Columns, seats: Seats, pieces: Pieces, faults: int, seat: int, column: int) -> bool:
-    """Whether putting `column`, or EMPTY, in `seat` would make the network more fragile than it is."""
+    """Whether putting `column`, or EMPTY, in `seat` leaves a node too few links or raises the score."""
     hears, leaving, deserts_any = columns.hears, seats.holder[seat], False
     if column != EMPTY and _degree(hears, column) - _has(hears, column, seat) <= faults:
         return True

@@ -1,5 +1,10 @@
-"""The search as an object that Python can feed with more rows between runs."""
+"""The row weighting local search, as an object that Python can feed with more rows between runs.
 
+It owns the arrays that the kernels in `moves.py` work on. `cover.local_search` and placement's `TileColumns`
+use it.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
@@ -13,34 +18,41 @@ from planner.cover.search.pieces import Pieces
 from planner.cover.search.state import EMPTY, Columns, Rows, Seats, admit_rows, replace
 
 _SPARE_SEATS = 6
+_SEAT_BLOCK = 16  # the number of seats is a multiple of this
 
 
 class SwapSearch:
+    """A search that starts from `chosen`. Each extra piece of network costs `split_weight` at first."""
+
     def __init__(
         self, candidate_set: CandidateSet, chosen: Bools, rng: np.random.Generator, split_weight: int = 1
     ) -> None:
-        size = -(-(int(chosen.sum()) + _SPARE_SEATS) // 16) * 16
-        words = -(-size // 64)
+        size = _SEAT_BLOCK * math.ceil((int(chosen.sum()) + _SPARE_SEATS) / _SEAT_BLOCK)
+        words = math.ceil(size / 64)
 
         self._connected = candidate_set.links is not None
-        self._faults = candidate_set.faults or None
+        self._faults = candidate_set.faults or None  # see `moves.Faults`
         self._rows = _no_rows(words)
         self._columns = _columns(candidate_set, size, words)
+
+        counters = np.zeros(s.COUNTERS, np.int64)
+        counters[s.SPLIT_WEIGHT] = split_weight
+        counters[s.RANDOM] = rng.integers(1 << 62)
         self._seats = Seats(
             holder=np.full(size, EMPTY),
             loss=np.zeros(size, np.int32),
             room=candidate_set.stock.astype(np.int64),
-            counters=np.array([0, 0, 0, split_weight, rng.integers(1 << 62), 0]),
-            totals=np.zeros(3),
+            counters=counters,
+            totals=np.zeros(s.TOTALS),
             best=np.full(size, EMPTY),
         )
         self._pieces = Pieces(
-            np.zeros((size + 1, size), np.int32),
-            np.zeros(size + 1, np.int64),
-            np.zeros(size, np.int64),
-            np.zeros(words, np.uint64),
-            np.zeros((size, words), np.uint64),
-            np.zeros((3, size), np.int64),
+            label=np.zeros((size + 1, size), np.int32),
+            number=np.zeros(size + 1, np.int64),
+            stack=np.zeros(size, np.int64),
+            unvisited=np.zeros(words, np.uint64),
+            unexplored=np.zeros((size, words), np.uint64),
+            dfs=np.zeros((3, size), np.int64),
         )
         for seat, column in enumerate(np.flatnonzero(chosen).tolist()):
             replace(self._rows, self._columns, self._seats, seat, column)
@@ -77,7 +89,8 @@ class SwapSearch:
 
     def add_rows(self, cover: Cover, weight: Ints | int = 1, mass: Floats | float = 0.0) -> None:
         """Rows with a mass are soft: the search lessens the mass that falls short, and need not meet them."""
-        old, added = self._rows, len(cover.need)
+        old = self._rows
+        added = len(cover.need)
         first, total = len(old.need), len(old.need) + added
 
         def extended(array: NDArray[Any], values: Any) -> NDArray[Any]:

@@ -1,4 +1,10 @@
-"""The steps of the search: make the best swap that helps some fault, and weigh stubborn faults more."""
+"""The steps of the row weighting local search, which `SwapSearch.run` calls.
+
+Columns are dropped until the cost is under the ceiling. Each step then picks a short row, or a piece of a
+split network, and makes the best swap that helps it. Where that saves nothing, a random short hard row gains
+weight, as does a split. A column that has changed is tabu for a few steps. Once only soft rows are short, a
+worse swap is accepted as in simulated annealing.
+"""
 
 import math
 from typing import NamedTuple
@@ -116,6 +122,7 @@ def _best_swap(
             if saving > best and _is_allowed(columns, seats, pieces, faults, vacant, column):
                 best_seat, best_column, best = vacant, column, saving
 
+        # A quick pass rules out most columns, before any seat is priced in full.
         shared, most = columns.shared[column], np.int32(-_BARRED)
         for seat in range(len(bar)):
             most = max(most, np.int32(shared[seat] - bar[seat]))
@@ -145,6 +152,7 @@ def _best_swap(
 
 @inner
 def _least_useful(columns: Columns, seats: Seats, pieces: Pieces, rules: SwapRules, faults: Faults) -> int:
+    """The seat whose column loses least for its cost by being dropped, or EMPTY. Tabu ones come last."""
     best_seat, least = EMPTY, math.inf
     for seat in range(len(seats.holder)):
         holder = seats.holder[seat]
@@ -243,7 +251,10 @@ def take_steps(
     bar: Ints,
     spare: Ints,
 ) -> bool:
-    """Search for a valid choice under the ceiling. If there is one, the best is left in `seats.best`."""
+    """Search for a valid choice under the ceiling. If there is one, the best is left in `seats.best`.
+
+    `bar` and `spare` are working space, with an entry for each seat and for each column.
+    """
     counters, found, last_step = seats.counters, False, seats.counters[s.STEP] + steps
     _recount(columns, seats, pieces, rules, faults)
 

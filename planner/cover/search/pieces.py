@@ -1,4 +1,8 @@
-"""How many pieces the chosen columns' network is in, and would be in after a swap."""
+"""Connected components ("pieces") of the chosen columns' network, as it is and after a swap.
+
+A depth-first search on bit sets labels the pieces with one seat left out, and its result is kept until the
+next move. A new column then joins the pieces that it hears. `moves.py` prices splits with this.
+"""
 
 from typing import NamedTuple
 

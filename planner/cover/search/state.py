@@ -20,6 +20,7 @@ FIRST_SHORTFALL = 4
 # Entries of Seats.counters, whose first two count the HARD and SOFT rows that are short; and of Seats.totals.
 STEP, SPLIT_WEIGHT, RANDOM, CUT_VERTEX_SCORE = 2, 3, 4, 5
 COST, SHORT_MASS, BEST_MASS = 0, 1, 2
+COUNTERS, TOTALS = 6, 3  # their lengths
 
 ONE = np.uint64(1)
 
@@ -33,7 +34,7 @@ class Rows(NamedTuple):
     covered: Ints  # by how many chosen columns
     owners: Bits  # the seats that cover each row
     short: Ints  # the hard rows that are short, and the soft ones
-    short_at: Ints
+    short_at: Ints  # each row's place in `short`, or EMPTY
 
 
 class Columns(NamedTuple):
@@ -48,19 +49,21 @@ class Columns(NamedTuple):
     clash_to: Ints
     hears: Bits  # the seats that each column has a link to; this too ends in a blank line
     clashes: Ints  # how many chosen columns rule each one out, and the sum of their seats
-    gain: Ints
-    shared: Ints
-    seat: Ints
+    gain: Ints  # what adding each column saves
+    shared: Ints  # by column and seat: the correction for rows that both cover
+    seat: Ints  # EMPTY where the column is not chosen
     resting_until: Ints  # the step before which a column may not change again
 
 
 class Seats(NamedTuple):
-    holder: Ints
-    loss: Ints
+    """A fixed number of places for chosen columns, so that tables and bit sets over them stay small."""
+
+    holder: Ints  # the column in each seat, or EMPTY
+    loss: Ints  # what emptying each seat costs
     room: Ints  # how many more columns of each group may be chosen
     counters: Ints
     totals: Floats
-    best: Ints
+    best: Ints  # the holders of the best valid choice
 
 
 @inlined
@@ -75,13 +78,14 @@ def flip(bits: Bits, row: int, position: int) -> None:
 
 @inlined
 def random_below(counters: Ints, limit: int) -> int:
+    """From a 64-bit linear congruential generator, whose state is `counters[RANDOM]`."""
     counters[RANDOM] = counters[RANDOM] * 6364136223846793005 + 1442695040888963407
     return int(((counters[RANDOM] >> 33) & 0x7FFFFFFF) % limit)
 
 
 @inlined
 def _row_gain(rows: Rows, row: int, shortfall: int) -> int:
-    """What one more cover is worth to a row, per unit of weight."""
+    """What a row gains from one more cover, per unit of weight."""
     if shortfall <= 0:
         return 0
     return FIRST_SHORTFALL if shortfall == 1 and rows.mass[row] > 0 else 1
@@ -129,6 +133,7 @@ def _note_shortness(rows: Rows, seats: Seats, row: int) -> None:
 
 @inner
 def _note_seating(columns: Columns, seats: Seats, seat: int, column: int, change: int) -> None:
+    """Update stock, cost, links and clashes for a column that takes a seat (1) or leaves it (-1)."""
     columns.seat[column] = seat if change > 0 else EMPTY
     seats.room[columns.group[column]] -= change
     seats.totals[COST] += change * columns.cost[column]
