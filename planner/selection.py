@@ -1,4 +1,9 @@
-"""The solver without geometry."""
+"""`select`: connected set multicover for callers who bring their own candidates, with no geometry.
+
+A greedy choice and a Lagrangian bound come first. By default a brief local search follows, then cutting
+planes try for a proof, and the search gets what time is left. Each stage is skipped once the cost meets the
+bound. The solvers are those of `planner.cover`.
+"""
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
@@ -22,16 +27,31 @@ from planner.routing.network import Network
 METHODS = ("auto", "search", "exact", "greedy", "milp", "spectral")
 _MOST_ENTRIES_TO_PROVE = 500_000
 _ENTRIES_SEARCHED_PER_S = 20_000  # so that a small problem soon goes on to its proof
-_RESERVE, _BOUND_SHARE, _FIRST_SEARCH_SHARE, _PROOF_SHARE = 0.02, 0.1, 0.1, 0.35  # of the time
+
+# Shares of the time.
+_RESERVE = 0.02
+_BOUND_SHARE = 0.1
+_FIRST_SEARCH_SHARE = 0.1
+_PROOF_SHARE = 0.35
 
 
 @dataclass(frozen=True)
 class Selection:
+    """What `select` chose.
+
+    Attributes:
+        chosen: The chosen candidates, as positions in `covers`, in rising order.
+        cost: The sum of their costs.
+        lower_bound: No valid choice costs less than this.
+        optimal: Whether the cost meets the bound, so that this choice is proved the cheapest.
+        notes: Where "milp" or "spectral" ran out of time or found no choice, a sentence that says so.
+    """
+
     chosen: list[int]
     cost: float
     lower_bound: float
     optimal: bool
-    notes: tuple[str, ...] = ()  # where a published method did not finish, and repair did
+    notes: tuple[str, ...] = ()
 
 
 def select(
@@ -45,16 +65,35 @@ def select(
     seed: int = 0,
     unique: bool = False,
 ) -> Selection:
-    """The cheapest candidates that cover every target k times.
+    """Find the cheapest candidates that cover every target `k` times, and stay connected.
 
-    `covers[i]` holds the targets that candidate i covers. With `links`, pairs of candidates, the choice must
-    be connected, and stay so after any `faults` of it are lost. With `unique`, no two targets may be covered
-    by the same set of them. Raises `CannotBeMetError` if no choice will do.
+    Args:
+        covers: For each candidate, the targets that it covers. A target is any hashable value.
+        links: Pairs of candidates, as positions in `covers`. Where they are given, the choice must be
+            connected through them.
+        costs: Of each candidate, 0 or more. By default each costs 1.
+        k: How many chosen candidates must cover each target.
+        faults: The rest of the choice stays connected after any this many are lost. It needs `links`.
+            One candidate alone counts as connected, as do a few that are all linked.
+        method: "auto" runs "search" (local search) and "exact" (cutting planes) in turn, and returns as
+            soon as it has a proof. "greedy" gives the first valid choice. "milp" (no `faults`) and
+            "spectral" (needs `links`) are published methods.
+        time_limit: Seconds to search. A first valid choice is finished even if that takes longer.
+        seed: Of the local search's random numbers.
+        unique: Whether each target must be covered by a set of chosen candidates that no other has.
+
+    Returns:
+        The best valid choice found, with its cost and a lower bound. It is empty if there are no targets.
+
+    Raises:
+        InputError: An argument is wrong, or the method cannot do what is asked.
+        CannotBeMetError: No choice is valid. The message says what to add.
     """
     _check_options(k, faults, method, time_limit, links is not None)
     limit = Limit.of((1 - _RESERVE) * time_limit)
     covers = _targets_of(covers)
-    cover, prices = _cover_of(covers, k, unique), _prices(costs, len(covers))
+    cover = _cover_of(covers, k, unique)
+    prices = _prices(costs, len(covers))
     pairs = None if links is None else _pairs(links, len(covers))
     if len(cover.need) == 0:
         return Selection([], 0.0, 0.0, optimal=True)
@@ -63,23 +102,22 @@ def select(
     candidate_set = CandidateSet.priced(
         np.maximum(prices, 1e-6 * prices[prices > 0].min(initial=1.0)), pairs, faults
     )
-    nobody = np.zeros(len(prices), bool)
-    network = (
-        None
-        if pairs is None
-        else Network(pairs, len(prices), nobody, ~nobody, faults, small_cliques_hold=True)
-    )
+    network = None
+    if pairs is not None:
+        gateways, sources = np.zeros(len(prices), bool), np.ones(len(prices), bool)
+        network = Network(pairs, len(prices), gateways, sources, faults, small_cliques_hold=True)
+
     best = _first_choice(cover, candidate_set, network, faults)
     relaxed = lower_bound(cover.matrix, cover.need.astype(float), prices, limit.part(_BOUND_SHARE))
     bound = rounded_up(relaxed, prices)
-    exactly = CandidateSet.priced(prices, pairs)
+    at_true_prices = CandidateSet.priced(prices, pairs)
     rng = np.random.default_rng(abs(seed))
 
     notes: list[str] = []
     if method in ("milp", "spectral"):
         from planner.methods.selecting import select_by
 
-        best, proven, notes = select_by(method, cover, exactly, network, faults, best, limit)
+        best, proven, notes = select_by(method, cover, at_true_prices, network, faults, best, limit)
         bound = max(bound, proven)
 
     if method == "auto" and prices @ best > bound + 1e-9:
@@ -89,7 +127,7 @@ def select(
     proves = method == "exact" or (method == "auto" and cover.matrix.nnz <= _MOST_ENTRIES_TO_PROVE)
     if proves and prices @ best > bound + 1e-9:
         proving = limit if method == "exact" else limit.part(_PROOF_SHARE)
-        proof = CuttingPlanes(exactly, network, faults).prove(cover, best, proving)
+        proof = CuttingPlanes(at_true_prices, network, faults).prove(cover, best, proving)
         best = best if proof.chosen is None else proof.chosen
         bound = max(bound, proof.bound)
 
@@ -108,7 +146,8 @@ def _first_choice(cover: Cover, candidate_set: CandidateSet, network: Network | 
         if (cover.counts(part) < cover.need).any():
             continue
 
-        columns, chosen = np.flatnonzero(part), np.zeros(len(part), bool)
+        columns = np.flatnonzero(part)
+        chosen = np.zeros(len(part), bool)
         taken = greedy(
             Cover(cover.matrix[:, columns], cover.need), CandidateSet.priced(candidate_set.cost[columns])
         )
@@ -143,6 +182,7 @@ def _sound_parts(candidate_set: CandidateSet, faults: int) -> Iterable[Bools]:
 
 
 def _split_at_weak_spot(graph: nx.Graph, faults: int) -> list[set[int]]:
+    """The sides of a vertex cut of at most `faults` nodes, each with the cut; none if there is no cut."""
     if not nx.is_connected(graph):
         return list(nx.connected_components(graph))
     if len(graph) < 3 or nx.density(graph) == 1:
@@ -151,8 +191,10 @@ def _split_at_weak_spot(graph: nx.Graph, faults: int) -> list[set[int]]:
         return list(nx.biconnected_components(graph))
 
     cut = nx.minimum_node_cut(graph)
+    if len(cut) > faults:
+        return []
     rest = graph.subgraph(set(graph) - cut)
-    return [side | cut for side in nx.connected_components(rest)] if len(cut) <= faults else []
+    return [side | cut for side in nx.connected_components(rest)]
 
 
 def _check_options(k: int, faults: int, method: str, time_limit: float, has_links: bool) -> None:
