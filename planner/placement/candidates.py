@@ -1,4 +1,9 @@
-"""Places worth trying. Without candidates in the map they are drawn afresh, so no lattice limits a plan."""
+"""Candidate generation: the spots that a set cover problem chooses among.
+
+They are spread on a jittered lattice, shifted from the present nodes, or put in range of a sample point.
+Unless the map has candidates of its own (*poles*), they are drawn afresh each time, so no lattice limits a
+plan.
+"""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,6 +15,7 @@ from planner.placement.spots import Spots, joined, no_spots
 
 _SHARP_TURN = 0.35  # radians
 _MOST_HEADINGS = 8
+_SAME_KIND_SHARE = 0.6  # of the shifted spots
 _SHIFTS_PER_NODE, _WATCHERS_PER_NODE, _CORNERS_PER_NODE = 16, 4, 4
 
 
@@ -50,7 +56,8 @@ def for_tile(
             _WATCHERS_PER_NODE * count,
             p=sample_points["weight"] / sample_points["weight"].sum(),
         )
-    xy = rng.permutation(corners(problem))[: _CORNERS_PER_NODE * count * (problem.poles is None)]
+    corner_count = _CORNERS_PER_NODE * count if problem.poles is None else 0
+    xy = rng.permutation(corners(problem))[:corner_count]
     return joined(
         shifted(problem, current, _SHIFTS_PER_NODE * count, rng),
         watching(problem, sample_points, 0.3, rng),
@@ -67,6 +74,7 @@ def one_per_cell(xy: Floats, cell_m: float) -> Floats:
 
 
 def first_in_each_cell(xy: Floats, cell_m: float) -> Ints:
+    """Thin the points: the index of the first in each square of a grid."""
     cells = np.floor(xy / cell_m).astype(np.int64)
     return np.unique(cells[:, 0] * (1 << 32) + cells[:, 1], return_index=True)[1]
 
@@ -101,7 +109,7 @@ def shifted(problem: PlacementProblem, spots: Spots, count: int, rng: np.random.
         return no_spots()
 
     origins = spots[rng.integers(len(spots), size=count)]
-    keeps_kind = np.isin(origins["kind"], problem.for_sale) & (rng.random(count) < 0.6)
+    keeps_kind = np.isin(origins["kind"], problem.for_sale) & (rng.random(count) < _SAME_KIND_SHARE)
     kind = np.where(keeps_kind, origins["kind"], rng.choice(problem.for_sale, count))
     share = _log_uniform(0.01, 0.6, count, rng)
     reach_m = problem.each(
@@ -138,9 +146,11 @@ def watching(
 
 def distinct(problem: PlacementProblem, spots: Spots) -> Spots:
     """Without the later copies of a spot, which snapping to corners and poles makes."""
+    # The heading of an all-round sensor makes no difference.
     heading = spots["heading_deg"] * problem.each(spots, [kind.is_directional for kind in problem.kinds])
     keys = np.column_stack([spots["xy"], spots["kind"], heading, spots["standing"]])
-    return spots[np.sort(np.unique(keys.view("V40"), return_index=True)[1])]
+    as_bytes = keys.view("V40")  # each row of five floats as one value
+    return spots[np.sort(np.unique(as_bytes, return_index=True)[1])]
 
 
 def _log_uniform(low: float, high: float, count: int, rng: np.random.Generator) -> Floats:

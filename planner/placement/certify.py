@@ -1,4 +1,10 @@
-"""How far a layout may be from the cheapest: a lower bound, and on the map's own candidates a proof."""
+"""How far a layout may be from the cheapest: a lower bound, and on the map's own candidates a proof.
+
+The bound is that of the covering LP over a lattice of candidates and the layout's own spots, without
+connectivity. Where the choice is finite and small, cutting planes solve it exactly, with rows added for the
+true holes of each answer. With nothing to cover, routing's exact solver chooses the relays. `Placer` calls
+this after the search.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -27,6 +33,8 @@ _POLES = "the map's candidates"
 
 @dataclass(frozen=True, eq=False)
 class Certified:
+    """A layout with a lower bound on its cost. `basis` tells the user which candidates the bound is for."""
+
     layout: Spots
     bound: float | None = None
     basis: str = ""
@@ -46,7 +54,9 @@ def can_be_proved(problem: PlacementProblem) -> bool:
 def certify(
     problem: PlacementProblem, incumbent: Incumbent, limit: Limit, rng: np.random.Generator
 ) -> Certified:
-    layout, limit = incumbent.layout, limit.on_the_clock().at_least(_LEAST_S)
+    """The incumbent with a bound; or a cheaper layout, where an exact solver finds one."""
+    layout = incumbent.layout
+    limit = limit.on_the_clock().at_least(_LEAST_S)
     bound_s = limit.seconds_left  # for the bound itself, once its candidates are drawn
     if layout["locked"].all():
         return Certified(
@@ -101,14 +111,16 @@ def _relaxation(
     """The covering rows. A soft row has a column of its own that excuses it, out of its quota's allowance."""
     need = sample_points["k"] - Sight(problem, layout[layout["locked"]]).counts(sample_points)
     sample_points, need = sample_points[need > 0], need[need > 0].astype(float)
-    matrix, cost = Sight(problem, free).cover(sample_points).matrix, _prices(problem, free)
+    matrix = Sight(problem, free).cover(sample_points).matrix
+    cost = _prices(problem, free)
     soft = np.flatnonzero(sample_points["mass"])
     if len(soft) == 0:
         return matrix, need, cost
 
     # The plan itself may miss more of these samples than of the true area.
     quota = quotas_of(problem.demands, sample_points[soft])
-    mass, allowed = sample_points["mass"][soft], allowances(problem)
+    mass = sample_points["mass"][soft]
+    allowed = allowances(problem)
     missed = Sight(problem, layout).counts(sample_points[soft]) < sample_points["k"][soft]
     allowed = np.maximum(allowed, np.bincount(quota, mass * missed, len(allowed)))
 
@@ -152,7 +164,8 @@ def _proof(
         mesh.joined_links(problem, pool),
         problem.clashes(pool),
     )
-    sight, planes = Sight(problem, pool), CuttingPlanes(candidate_set, mesh.network_of(problem, pool), faults)
+    sight = Sight(problem, pool)
+    planes = CuttingPlanes(candidate_set, mesh.network_of(problem, pool), faults)
 
     cover = sight.cover(sample_points)
     bound = rounded_up(
@@ -170,12 +183,12 @@ def _certified_relays(
     problem: PlacementProblem, layout: Spots, limit: Limit, rng: np.random.Generator
 ) -> Certified:
     on_poles = problem.poles is not None
-    pool = (
-        _on_every_pole(problem, layout, rng)
-        if on_poles
-        else _with(problem, layout, mesh.relays_everywhere(problem, rng))
-    )
-    groups, network = problem.groups(pool), mesh.network_of(problem, pool)
+    if on_poles:
+        pool = _on_every_pole(problem, layout, rng)
+    else:
+        pool = _with(problem, layout, mesh.relays_everywhere(problem, rng))
+    groups = problem.groups(pool)
+    network = mesh.network_of(problem, pool)
     stocks = [
         (np.flatnonzero(groups == group), int(most))
         for group, most in enumerate(problem.stock)
@@ -185,15 +198,10 @@ def _certified_relays(
         network, pool["locked"], _prices(problem, pool), limit, problem.clashes(pool), stocks
     )
 
-    cheaper = (
-        cost_of(pool[found.chosen]) < cost_of(layout) or (problem.stock_used(layout) > problem.stock).any()
-    )
-    if (
-        cheaper
-        and network.holds(found.chosen)
-        and (problem.stock_used(pool[found.chosen]) <= problem.stock).all()
-    ):
-        layout = pool[found.chosen]
+    trial = pool[found.chosen]
+    is_better = cost_of(trial) < cost_of(layout) or (problem.stock_used(layout) > problem.stock).any()
+    if is_better and network.holds(found.chosen) and (problem.stock_used(trial) <= problem.stock).all():
+        layout = trial
 
     cost = _price(problem, layout)
     bound = min(_price(problem, pool[pool["locked"]]) + found.lower_bound, cost)

@@ -1,4 +1,9 @@
-"""A first layout: valid if the site allows one, and as near to valid as it allows otherwise."""
+"""Greedy construction of a first layout: valid if the site allows one, and as near as it allows otherwise.
+
+Greedy set cover runs on a lattice of sample points, and then in rounds on the exact holes that are left.
+Relays then connect the sensors. Where some cannot be connected, the next attempt keeps farther from those
+dead ends. `Placer` starts from this layout, and the other methods repair their drafts with it.
+"""
 
 from collections.abc import Callable
 
@@ -21,6 +26,10 @@ _ROUNDS, _LEAST_ROUNDS = 40, 4
 _ATTEMPTS = 5
 _USUAL_TRIES, _LAST_TRIES = 4, 150  # fresh candidates for each sample point
 _MOST_TRIES = 20_000  # for all sample points together
+_USUAL_NEAREST, _LAST_NEAREST = 0.2, 0.005  # how near to its sample point a try may be, in reaches
+_AIM_PER_ROUND = 0.97  # samples flatter, so each round aims a little further past the mark
+_RELAYS_PER_NODE, _RELAYS_PER_STRANDED = 3, 40  # fresh candidates round each
+_MOST_STRANDED = 200  # that get candidates of their own
 
 # A site is given up early only where it falls far short of what is allowed, and a round adds next to nothing.
 _FAR_SHORT = 0.05
@@ -38,7 +47,9 @@ def construct(
     `watch` is shown the layout after each round.
     """
     reach = mesh.reach_of(problem, start, rng)
-    layout, dead_ends, rounds = start, np.empty((0, 2)), _ROUNDS
+    layout = start
+    dead_ends = np.empty((0, 2))
+    rounds = _ROUNDS
 
     for attempt in range(_ATTEMPTS):
         allowed = _avoiding(reach, dead_ends, problem.sense_m * 2.0 ** (attempt - 4))
@@ -68,7 +79,9 @@ def construct_within_means(
     )
     wanted = _take(problem, start, pool[reach.allows(pool)], samples, allowances(problem), within_stock=True)
 
-    best, low, high = _connected(problem, start, reach, rng)[0], 0, len(wanted)
+    # Bisect for the longest run of the greedy order that can be paid for.
+    best = _connected(problem, start, reach, rng)[0]
+    low, high = 0, len(wanted)
     while low < high:
         middle = (low + high + 1) // 2
         trial = _connected(problem, joined(start, wanted[:middle]), reach, rng)[0]
@@ -97,12 +110,11 @@ def _connected(
     problem: PlacementProblem, layout: Spots, reach: mesh.RelayReach, rng: np.random.Generator
 ) -> tuple[Spots, Spots]:
     """The layout with relays, less the nodes that none would help; and those nodes."""
-    for each in (0, 40):
+    for per_stranded in (0, _RELAYS_PER_STRANDED):
         if len(lost := mesh.stranded(problem, layout)):
-            around = [
-                mesh.relays_around(problem, spots, n, rng) for spots, n in ((layout, 3), (lost[:200], each))
-            ]
-            layout = mesh.with_relays(problem, layout, joined(reach.relays, *around))
+            round_all = mesh.relays_around(problem, layout, _RELAYS_PER_NODE, rng)
+            round_lost = mesh.relays_around(problem, lost[:_MOST_STRANDED], per_stranded, rng)
+            layout = mesh.with_relays(problem, layout, joined(reach.relays, round_all, round_lost))
 
     whole = layout
     while len(lost := mesh.stranded(problem, layout)):
@@ -121,7 +133,8 @@ def _covered(
     """Cover samples, then the exact holes that they leave, until only hopeless ones are left."""
     everywhere = candidates.sensors_everywhere(problem, _CANDIDATES_PER_REACH, rng)
     everywhere = everywhere[allowed(everywhere)]
-    most_tries, hopeless = max(len(everywhere), _MOST_TRIES), np.empty((0, 2))
+    most_tries = max(len(everywhere), _MOST_TRIES)
+    hopeless = np.empty((0, 2))
 
     for round_number in range(rounds):
         sample_points, may_miss = _wanting(Sight(problem, layout), round_number, rng)
@@ -152,7 +165,8 @@ def _has_stalled(problem: PlacementProblem, layout: Spots, added: int) -> bool:
 
 
 def _is_far_short(problem: PlacementProblem, layout: Spots) -> bool:
-    sight, rng = Sight(problem, layout), np.random.default_rng(0)
+    sight = Sight(problem, layout)
+    rng = np.random.default_rng(0)
     samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in problem.demands))
     allowed = allowances(problem)
     every, short = (
@@ -164,7 +178,8 @@ def _is_far_short(problem: PlacementProblem, layout: Spots) -> bool:
 
 def _wanting(sight: Sight, round_number: int, rng: np.random.Generator) -> tuple[SamplePoints, Floats]:
     """The sample points that fall short, and the mass of them that may stay so in each quota."""
-    demands, allowed = sight.problem.demands, allowances(sight.problem)
+    demands = sight.problem.demands
+    allowed = allowances(sight.problem)
 
     def mass_of(sample_points: SamplePoints) -> Floats:
         return np.bincount(quotas_of(demands, sample_points), sample_points["mass"], len(allowed)).astype(
@@ -180,14 +195,20 @@ def _wanting(sight: Sight, round_number: int, rng: np.random.Generator) -> tuple
         shortfall = sight.shortfall()
 
     unmet = [demand for demand in demands if not demand.is_soft or (shortfall > allowed)[demand.quota]]
+    with_gaps = [demand for demand in unmet if round_number >= _first_round_of_gaps(demand)]
     sample_points = gathered(
         samples[np.isin(samples["demand"], [demand.index for demand in unmet])],
-        *(sight.gaps(demand) for demand in unmet if round_number > 2 * demand.is_soft),
+        *(sight.gaps(demand) for demand in with_gaps),
     )
     sample_points["mass"] = np.maximum(sample_points["mass"], 1e-9)
-    aim = allowed * 0.97**round_number  # samples flatter, so each round aims a little past the mark
+    aim = allowed * _AIM_PER_ROUND**round_number
     may_miss = mass_of(sample_points) * aim / np.maximum(shortfall, 1e-12)
     return sample_points, np.where(shortfall > allowed, may_miss, 0.0)
+
+
+def _first_round_of_gaps(demand: CoverageDemand) -> int:
+    """Before this round, only lattice samples are covered."""
+    return 3 if demand.is_soft else 1
 
 
 def _sample(demand: CoverageDemand, round_number: int, rng: np.random.Generator) -> SamplePoints:
@@ -196,6 +217,7 @@ def _sample(demand: CoverageDemand, round_number: int, rng: np.random.Generator)
 
 
 def _unmet(problem: PlacementProblem, short: SamplePoints, may_miss: Floats) -> SamplePoints:
+    """The short sample points of the quotas that miss more than they may."""
     quotas = quotas_of(problem.demands, short)
     return short[(np.bincount(quotas, short["mass"], len(may_miss)) > may_miss)[quotas]]
 
@@ -203,9 +225,8 @@ def _unmet(problem: PlacementProblem, short: SamplePoints, may_miss: Floats) -> 
 def _tries(
     problem: PlacementProblem, sample_points: SamplePoints, each: int, rng: np.random.Generator
 ) -> Spots:
-    return candidates.watching(
-        problem, np.repeat(sample_points, each), 0.2 if each <= _USUAL_TRIES else 0.005, rng
-    )
+    nearest = _USUAL_NEAREST if each <= _USUAL_TRIES else _LAST_NEAREST
+    return candidates.watching(problem, np.repeat(sample_points, each), nearest, rng)
 
 
 def _take(
@@ -216,6 +237,7 @@ def _take(
     may_miss: Floats,
     within_stock: bool = False,
 ) -> Spots:
+    """The offered spots that greedy set cover adds to the layout, in the order taken."""
     pool = candidates.distinct(problem, joined(layout, offered))
     candidate_set = CandidateSet(
         cost=np.maximum(pool["cost"], problem.least_cost),
@@ -225,13 +247,5 @@ def _take(
         clashes=problem.clashes(pool),
     )
     cover = Sight(problem, pool).cover(sample_points)
-    return pool[
-        greedy(
-            cover,
-            candidate_set,
-            sample_points["mass"],
-            quotas_of(problem.demands, sample_points),
-            may_miss,
-            within_stock,
-        )
-    ]
+    quotas = quotas_of(problem.demands, sample_points)
+    return pool[greedy(cover, candidate_set, sample_points["mass"], quotas, may_miss, within_stock)]

@@ -1,4 +1,8 @@
-"""What must be seen, and points that stand sample point for it in the search."""
+"""What must be seen, and the sample points that stand for it in the search.
+
+A demand is *hard* if all of it must be covered, and *soft* if a share may fall short. A sample point is one
+row of the set cover problem. It comes from a lattice, a target, or the rim of a hole that was found.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,13 +21,14 @@ SAMPLE_POINT = np.dtype(
         ("xy", np.float64, 2),
         ("demand", np.int64),
         ("k", np.int64),
-        ("weight", np.int64),
+        ("weight", np.int64),  # of its row in the local search
         ("mass", np.float64),  # the share of its quota that it stands for; 0 where it must be covered
     ]
 )
 
 SamplePoints = NDArray[Any]
 
+QUOTAS_PER_TABLE = 2
 _AREA_MARGIN = 0.998  # the search measures area along scan lines, and the check measures it exactly
 
 
@@ -35,15 +40,22 @@ class CoverageDemand:
     """
 
     index: int
-    quota: int
+    table: int  # which `[coverage]` table it is from
+    is_points: bool  # and not a region
     quota_size: float  # in square metres, or points
     allowance: float  # the share of the quota that may fall short
-    counts: Bools  # for each kind
-    reach_m: float
+    counts: Bools  # for each kind, whether it helps
+    reach_m: float  # the shortest sensing range of those that do
     region: Outline
     k: int
     points: Floats
     point_k: Ints
+
+    @property
+    def quota(self) -> int:
+        """Its quota's number: each table's area, and then its points."""
+        first = QUOTAS_PER_TABLE * self.table
+        return first + 1 if self.is_points else first
 
     @property
     def is_soft(self) -> bool:
@@ -56,13 +68,18 @@ class CoverageDemand:
         )
 
     def excusing(self, shape: shapely.Geometry) -> "CoverageDemand":
+        """The demand without what lies in the shape."""
         kept = ~shapely.intersects_xy(shape, *self.points.T)
         region = Outline(self.region.shape.difference(shape))
         return replace(self, region=region, points=self.points[kept], point_k=self.point_k[kept])
 
     def sample_points_at(self, xy: Floats, k: ArrayLike, size: float = 0.0) -> SamplePoints:
+        """`size` is how much of the quota each stands for. With 0 they must all be covered."""
         found = np.zeros(len(xy), SAMPLE_POINT)
-        found["xy"], found["demand"], found["k"], found["weight"] = xy, self.index, k, 1
+        found["xy"] = xy
+        found["demand"] = self.index
+        found["k"] = k
+        found["weight"] = 1
         found["mass"] = size / self.quota_size
         return found
 
@@ -71,9 +88,12 @@ class CoverageDemand:
         spacing_m = self.reach_m / per_reach
         if not self.region.shape.is_empty:
             spacing_m = min(spacing_m, max(np.sqrt(self.quota_size) / per_reach / 2, spacing_m / 20))
+
+        area_each_m2 = spacing_m**2 if self.is_soft else 0.0
+        points_each = 1.0 if self.is_soft else 0.0
         return gathered(
-            self.sample_points_at(self.region.lattice(spacing_m, rng), self.k, self.is_soft * spacing_m**2),
-            self.sample_points_at(self.points, self.point_k, self.is_soft),
+            self.sample_points_at(self.region.lattice(spacing_m, rng), self.k, area_each_m2),
+            self.sample_points_at(self.points, self.point_k, points_each),
         )
 
 
@@ -96,7 +116,8 @@ def demands_of(
         reach_m = min(kind.sense_m for kind, count in zip(kinds, counts, strict=True) if count)
         blank = CoverageDemand(
             index=0,
-            quota=2 * number,
+            table=number,
+            is_points=False,
             quota_size=requirement.area_m2,
             allowance=1 - requirement.fraction if allowance is None else allowance,
             counts=counts,
@@ -113,7 +134,7 @@ def demands_of(
         if len(requirement.points):
             points, point_k = requirement.points, requirement.point_k
             demands.append(
-                replace(blank, quota=2 * number + 1, quota_size=len(points), points=points, point_k=point_k)
+                replace(blank, is_points=True, quota_size=len(points), points=points, point_k=point_k)
             )
 
     return tuple(replace(demand, index=index) for index, demand in enumerate(demands))

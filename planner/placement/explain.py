@@ -70,6 +70,7 @@ def explain_cut_off(site: Site, nodes: Sequence[Node]) -> str:
 
 
 def explain_stock(problem: PlacementProblem, layout: Spots) -> list[str]:
+    """A message for each device that the layout has too many of; none if it fits the stock."""
     used = problem.stock_used(layout)
     return [
         f"The best full plan found needs {used[group]} of the device {device.name}, and its stock is "
@@ -83,7 +84,8 @@ def _places(site: Site, points: list[shapely.Point]) -> str:
     names = [site.frame.describe(point.x, point.y) for point in points]
     if site.frame.is_local:
         return listed(names)
-    shown, more = [f"({name})" for name in names[:_MOST_IN_DEGREES]], len(names) - _MOST_IN_DEGREES
+    shown = [f"({name})" for name in names[:_MOST_IN_DEGREES]]
+    more = len(names) - _MOST_IN_DEGREES
     return listed([*shown, f"{more} more"] if more > 0 else shown)
 
 
@@ -92,10 +94,14 @@ def _deep_in(shape: shapely.Geometry) -> shapely.Point:
 
 
 class _Diagnosis:
+    """Finds why a point is uncovered, by trying many sensors round it."""
+
     def __init__(
         self, site: Site, problem: PlacementProblem, layout: Spots, rng: np.random.Generator
     ) -> None:
-        self.problem, self.layout, self.rng = problem, layout, rng
+        self.problem = problem
+        self.layout = layout
+        self.rng = rng
         self.sight = Sight(problem, layout)
         self.longest_gap_m = 0.0
 
@@ -116,10 +122,9 @@ class _Diagnosis:
 
         if len(viewers := self._viewers(self.problem, sample_point, self.layout)):
             gap_m = KDTree(self.layout["xy"]).query(viewers["xy"])[0].min() + 2 * self.problem.tolerance_m
-            network = self.problem.site.settings.network
-            if network.faults or network.max_hops:
-                return FEW_ROUTES
             site = self.problem.site
+            if site.settings.network.faults or site.settings.network.max_hops:
+                return FEW_ROUTES
             if (
                 gap_m > self.problem.radio_m
                 or not site.no_link.is_empty

@@ -1,6 +1,9 @@
-"""Improving a valid layout tile by tile, so that it is valid at every moment.
+"""Large neighbourhood search: improving a valid layout tile by tile, so that it is valid at every moment.
 
-Tiles are cut round different centres each time, so the seams of one sweep are the middles of the next.
+A *tile* frees some neighbouring nodes and freezes the rest, and a worker searches it with `refine`. Its
+change is proved again on the present layout, and kept if it is no worse. A *sweep* is enough tiles to cover
+the site. Tiles are cut round different centres each time, so the seams of one sweep are the middles of the
+next. `Placer` calls `improve`.
 """
 
 import math
@@ -29,9 +32,12 @@ from planner.placement.workers import IN_THIS_PROCESS, Workers
 _Result = TypeVar("_Result")
 
 _TILE_NODES = 40
-_FIRST_WORK, _MOST_WORK = 15_000, 60_000
-_TILE_OVERLAP, _MOST_IN_ONE_TILE = 1.3, 56
-_LEAST_TILE_S, _GRACE_S = 0.1, 0.4  # too little time to start a tile; the wait for one that is late
+_FIRST_WORK, _MOST_WORK = 15_000, 60_000  # for a tile: see `Tile.work`
+_TILE_OVERLAP = 1.3  # how many tiles of a sweep hold each node, on average
+_MOST_IN_ONE_TILE = 56  # up to this many movable nodes, the layout is one tile
+_CENTRES_TRIED = 30
+_LEAST_TILE_S = 0.1  # with less time, no tile is started
+_GRACE_S = 0.4  # the wait for one that is late
 _PATIENCE = 30  # sweeps without a gain; fewer for a handful of nodes
 
 
@@ -68,15 +74,16 @@ def improve(
             workers.wait_for_search()
         while not enough(sweeps.incumbent):
             try:
-                while len(running) < sweeps.at_once(workers) and (
-                    tile := sweeps.next_tile(list(running.values()))
-                ):
+                while len(running) < sweeps.at_once(workers):
+                    if (tile := sweeps.next_tile(list(running.values()))) is None:
+                        break
                     running[workers.executor.submit(refine, tile)] = tile
                 if not running or (future := next_done(list(running), limit)) is None:
                     break
                 sweeps.merge(running.pop(future), future.result())
             except BrokenExecutor:  # a local worker was killed, now or before this search
-                running, workers = {}, IN_THIS_PROCESS
+                running = {}
+                workers = IN_THIS_PROCESS
             show(sweeps.incumbent)
 
     for future in running:
@@ -94,6 +101,8 @@ def next_done(futures: list[Future[_Result]], limit: Limit) -> Future[_Result] |
 
 
 class _Sweeps:
+    """Hands out tiles, and merges their changes into the incumbent."""
+
     def __init__(
         self,
         problem: PlacementProblem,
@@ -102,8 +111,14 @@ class _Sweeps:
         rng: np.random.Generator,
         budget: float | None,
     ) -> None:
-        self.problem, self.incumbent, self.limit, self.rng, self.budget = problem, start, limit, rng, budget
-        self.most_shortfall = np.maximum(allowances(problem), start.shortfall * (budget is None))
+        self.problem = problem
+        self.incumbent = start
+        self.limit = limit
+        self.rng = rng
+        self.budget = budget
+        self.most_shortfall = allowances(problem)
+        if budget is None:
+            self.most_shortfall = np.maximum(self.most_shortfall, start.shortfall)
         self.done = self.merged = self.last_gain = 0.0  # in sweeps
         self.centres: deque[Floats] = deque(maxlen=self._tiles_per_sweep)
 
@@ -164,7 +179,7 @@ class _Sweeps:
 
     def _next_free(self, movable: Spots, running: list[Tile]) -> Spots:
         """The nodes round one that is far from recent centres, and above all from the tiles now running."""
-        options = movable["xy"][self.rng.integers(len(movable), size=30)]
+        options = movable["xy"][self.rng.integers(len(movable), size=_CENTRES_TRIED)]
         room = np.full(len(options), np.inf)
         if self.centres:
             room = KDTree(np.array(self.centres)).query(options)[0]
@@ -202,7 +217,8 @@ class _Sweeps:
         gain = Gain.of(self.problem, before, self.incumbent.shortfall, after, shortfall, self.budget)
         if not gain.is_loss and cost_of(after) <= (self.budget or math.inf) + 1e-9:
             self.incumbent = Incumbent(after, shortfall, sample_points)
-            self.last_gain = self.done if gain.is_gain else self.last_gain
+            if gain.is_gain:
+                self.last_gain = self.done
 
     def _shortfall_if_valid(self, tile: Tile, before: Spots, after: Spots) -> Floats | None:
         problem = tile.problem

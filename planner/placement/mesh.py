@@ -18,6 +18,8 @@ from planner.routing.network import Network
 _RELAYS_PER_RANGE = 3.5
 _MOST_RELAY_PLACES = 150_000
 _VOTES_PER_REACH = 3
+_RELAYS_PER_STANDING_NODE = 6
+_SOLD_OUT_MARKUP = 1e3  # on the dearest relay
 
 
 def joined_links(problem: PlacementProblem, spots: Spots) -> Ints:
@@ -26,6 +28,7 @@ def joined_links(problem: PlacementProblem, spots: Spots) -> Ints:
 
 
 def network_of(problem: PlacementProblem, spots: Spots) -> Network:
+    """The site's route requirement over the spots. Sensors and the map's own nodes are the sources."""
     sources = problem.given(spots) | (problem.each(spots, [kind.sense_m for kind in problem.kinds]) > 0)
     wanted = problem.site.settings.network
     return Network(
@@ -38,20 +41,23 @@ def network_holds(problem: PlacementProblem, layout: Spots) -> bool:
 
 
 def stranded(problem: PlacementProblem, layout: Spots) -> Spots:
+    """The spots that lack the routes which the site asks for."""
     return layout[network_of(problem, layout).stranded(np.ones(len(layout), bool))] if len(layout) else layout
 
 
 def with_relays(problem: PlacementProblem, layout: Spots, relays: Spots) -> Spots:
     """The layout and cheap relays from those offered. Stock is exceeded only where nothing else will do."""
     pool = candidates.distinct(problem, joined(layout, relays))
-    chosen, groups = np.arange(len(pool)) < len(layout), problem.groups(pool)
-    network, clashes, costs = network_of(problem, pool), problem.clashes(pool), pool["cost"].copy()
+    chosen = np.arange(len(pool)) < len(layout)
+    groups = problem.groups(pool)
+    network = network_of(problem, pool)
+    clashes = problem.clashes(pool)
+    costs = pool["cost"].copy()
 
     sold_out = problem.stock_used(layout) >= problem.stock
     while True:
-        result = pool[
-            network.reinforce(chosen, np.where(sold_out[groups], 1e3 * costs.max(), costs), clashes)
-        ]
+        prices = np.where(sold_out[groups], _SOLD_OUT_MARKUP * costs.max(), costs)
+        result = pool[network.reinforce(chosen, prices, clashes)]
         overdrawn = (problem.stock_used(result) > problem.stock) & ~sold_out
         if not overdrawn.any():
             return result
@@ -99,7 +105,8 @@ def relays_around(problem: PlacementProblem, spots: Spots, each: int, rng: np.ra
 
 def crossings(problem: PlacementProblem, rng: np.random.Generator) -> Spots:
     """Relays at both ends of the shortest hop between any two separate pieces of open ground."""
-    kinds, parts = relay_kinds(problem), shapely.get_parts(problem.placeable.shape)
+    kinds = relay_kinds(problem)
+    parts = shapely.get_parts(problem.placeable.shape)
     if problem.poles is not None or not kinds or len(parts) < 2:
         return no_spots()
 
@@ -134,8 +141,11 @@ class RelayReach:
 
 
 def reach_of(problem: PlacementProblem, standing: Spots, rng: np.random.Generator) -> RelayReach:
+    """Spread relays over the site, and keep those that a chain of them joins to the network."""
     relays = joined(
-        relays_everywhere(problem, rng), relays_around(problem, standing, 6, rng), crossings(problem, rng)
+        relays_everywhere(problem, rng),
+        relays_around(problem, standing, _RELAYS_PER_STANDING_NODE, rng),
+        crossings(problem, rng),
     )
     pool = joined(standing, relays)
     if len(pool) == 0:
@@ -150,7 +160,8 @@ def reach_of(problem: PlacementProblem, standing: Spots, rng: np.random.Generato
 
 def _hops_from_core(problem: PlacementProblem, pool: Spots, standing_count: int) -> Floats:
     """From the gateways; without any, 0 all over the piece with the most standing nodes or most to see."""
-    links, hubs = problem.links(pool), np.flatnonzero(problem.gateways(pool))
+    links = problem.links(pool)
+    hubs = np.flatnonzero(problem.gateways(pool))
     if len(hubs):
         hops: Floats = scipy.sparse.csgraph.dijkstra(
             neighbours(links, len(pool)), indices=hubs, unweighted=True, min_only=True

@@ -1,4 +1,8 @@
-"""Replanning: moving an installed node instead of buying one, where that is worth its price."""
+"""Replanning: moving an installed node instead of buying one, where that costs less.
+
+The installed nodes are unlocked and priced at what a move saves, and `improve` runs again. A node that it
+drops is moved only if a new spot wants the same device. `Placer` calls this when `move_cost` is under 1.
+"""
 
 from dataclasses import replace
 
@@ -11,6 +15,8 @@ from planner.placement.problem import PlacementProblem
 from planner.placement.spots import NEW, Spots, cost_of, joined, without
 from planner.placement.workers import Workers
 
+_NEARLY_ALL = 0.98  # of a price, so that an even trade is not made
+
 
 def with_moves(
     problem: PlacementProblem, incumbent: Incumbent, limit: Limit, workers: Workers, rng: np.random.Generator
@@ -20,12 +26,12 @@ def with_moves(
     if not (incumbent.layout["standing"] == NEW).any():
         return incumbent
 
-    # Dropping a node saves its price less the move's. A little more keeps even trades from being made.
+    # Dropping a node saves its price less the move's.
     move_cost = problem.site.settings.placement.move_cost
     loosened = incumbent.layout.copy()
     loosened["locked"][installed] = False
     loosened["cost"][installed] = np.maximum(
-        loosened["cost"][installed] * (0.98 - move_cost), problem.least_cost
+        loosened["cost"][installed] * (_NEARLY_ALL - move_cost), problem.least_cost
     )
     moved = improve(problem, replace(incumbent, layout=loosened), limit, workers, rng)
 
@@ -41,5 +47,6 @@ def with_moves(
 
 def _needed_elsewhere(problem: PlacementProblem, dropped: Spots, new: Spots) -> Spots:
     """No more of each device than there are new spots for it. The others may as well stay where they are."""
-    wanted, groups = problem.stock_used(new), problem.groups(dropped)
+    wanted = problem.stock_used(new)
+    groups = problem.groups(dropped)
     return joined(*(dropped[groups == group][:count] for group, count in enumerate(wanted)))

@@ -13,6 +13,7 @@ from planner.placement.sight import Sight
 from planner.placement.spots import NEW, Spots
 
 _HEADINGS_DEG = np.arange(0, 360, 10)
+_SAMPLES_PER_REACH = 8
 
 
 def in_reading_order(layout: Spots) -> Spots:
@@ -25,6 +26,7 @@ def in_reading_order(layout: Spots) -> Spots:
 def nodes_of(
     problem: PlacementProblem, layout: Spots, reserved_ids: Collection[str] = ()
 ) -> tuple[Node, ...]:
+    """A node for each spot. New ones get the first free ids from n1 on."""
     taken = {*reserved_ids, *(node.id for node in problem.standing)}
     free_ids = (name for number in itertools.count(1) if (name := f"n{number}") not in taken)
 
@@ -56,8 +58,10 @@ def aimed_standing(problem: PlacementProblem, rng: np.random.Generator) -> Spots
         for index, node in enumerate(problem.standing)
         if node.heading_deg is None and problem.kinds[spots["kind"][index]].is_directional
     ]
-    samples = gathered(*(demand.sample(8, rng) for demand in problem.demands if unaimed))
+    if not unaimed:
+        return spots
 
+    samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in problem.demands))
     for number, index in enumerate(unaimed):
         turned = np.repeat(spots[index : index + 1], len(_HEADINGS_DEG))
         turned["heading_deg"] = _HEADINGS_DEG

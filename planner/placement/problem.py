@@ -34,10 +34,11 @@ class PlacementProblem:
     placeable: Outline
     poles: Floats | None  # (x, y, tolerance) of the map's candidates, where it has any
     demands: tuple[CoverageDemand, ...]
-    standing: tuple[Node, ...]
+    standing: tuple[Node, ...]  # the nodes already in place: the map's own, and any that are installed
 
     @cached_property
     def for_sale(self) -> Ints:
+        """The kinds whose stock is not zero."""
         return np.flatnonzero([kind.device.stock != 0 for kind in self.kinds])
 
     @cached_property
@@ -73,10 +74,12 @@ class PlacementProblem:
         return picked
 
     def groups(self, spots: Spots) -> Ints:
+        """The stock that each spot comes out of, as an index into `stock`."""
         own = self.each(spots, [kind.group for kind in self.kinds])
         return np.where(self.given(spots), len(self.stock) - 1, own)
 
     def given(self, spots: Spots) -> Bools:
+        """Which spots are the map's own nodes."""
         return self._of_standing(spots, [node.given for node in self.standing])
 
     def gateways(self, spots: Spots) -> Bools:
@@ -91,9 +94,13 @@ class PlacementProblem:
         return np.bincount(self.groups(spots), minlength=len(self.stock))
 
     def new_spots(self, xy: Floats, kind: ArrayLike, rng: np.random.Generator) -> Spots:
+        """Priced spots with random ids and headings. `kind` is one for all, or one for each."""
         spots = np.zeros(len(xy), SPOT)
         spots["uid"] = rng.integers(len(self.standing), 1 << 62, len(xy))
-        spots["xy"], spots["kind"], spots["standing"], spots["tolerance_m"] = xy, kind, NEW, self.tolerance_m
+        spots["xy"] = xy
+        spots["kind"] = kind
+        spots["standing"] = NEW
+        spots["tolerance_m"] = self.tolerance_m
         spots["heading_deg"] = rng.integers(0, 360, len(xy))
         spots["cost"] = self._prices(spots)
         return spots
@@ -101,21 +108,14 @@ class PlacementProblem:
     def standing_spots(self) -> Spots:
         """The nodes already in place, locked. The map's own cost nothing."""
         kind_of = {(kind.device.name, kind.level): index for index, kind in enumerate(self.kinds)}
-        rows = [
-            (
-                i,
-                node.xy,
-                kind_of[node.device, node.level],
-                node.heading_deg or 0,
-                node.tolerance_m,
-                0,
-                i,
-                True,
-            )
-            for i, node in enumerate(self.standing)
-        ]
-        spots = np.array(rows, SPOT)
-        spots["cost"] = self._prices(spots) * ~self.given(spots)
+        spots = np.zeros(len(self.standing), SPOT)
+        spots["uid"] = spots["standing"] = np.arange(len(spots))
+        spots["xy"] = np.reshape([node.xy for node in self.standing], (-1, 2))
+        spots["kind"] = [kind_of[node.device, node.level] for node in self.standing]
+        spots["heading_deg"] = [node.heading_deg or 0 for node in self.standing]
+        spots["tolerance_m"] = [node.tolerance_m for node in self.standing]
+        spots["locked"] = True
+        spots["cost"] = np.where(self.given(spots), 0.0, self._prices(spots))
         return spots
 
     def _prices(self, spots: Spots) -> Floats:
@@ -126,7 +126,7 @@ class PlacementProblem:
         """A view for each spot, which is empty where the spot does not count for the demand."""
         eyes = eyes_at(
             spots["xy"],
-            self.each(spots, [kind.sense_m for kind in self.kinds] * demand.counts),
+            self.each(spots, np.where(demand.counts, [kind.sense_m for kind in self.kinds], 0.0)),
             spots["tolerance_m"],
             self.each(spots, [kind.device.line_of_sight for kind in self.kinds]),
             self.each(spots, [kind.device.fov_deg for kind in self.kinds]),
@@ -139,6 +139,7 @@ class PlacementProblem:
         )
 
     def links(self, spots: Spots) -> Ints:
+        """Pairs of spots that hear each other. What was measured in the field overrules the model."""
         radio_m = self.each(spots, [kind.radio_m for kind in self.kinds])
         radios = None if self.site.settings.radio.model == "disk" else self.radios[spots["kind"]]
         links = links_between(self.site, spots["xy"], radio_m, spots["tolerance_m"], radios)
@@ -151,7 +152,7 @@ class PlacementProblem:
             places[np.array(sorted(named_links(nodes, names)), int).reshape(-1, 2)]
             for names in (self.site.measured.good_links, self.site.measured.bad_links)
         )
-        as_number = np.array([len(spots), 1])
+        as_number = np.array([len(spots), 1])  # one number for each pair
         links = np.vstack([links[~np.isin(links @ as_number, good @ as_number)], good])
         return links[~np.isin(links @ as_number, bad @ as_number)]
 
@@ -179,6 +180,7 @@ class PlacementProblem:
 
 
 def problem_of(site: Site, standing: Sequence[Node], allowance: float | None = None) -> PlacementProblem:
+    """`allowance` replaces the share that each table's `fraction` lets fall short."""
     kinds = tuple(
         Kind(device, level, group)
         for group, device in enumerate(site.devices.values())

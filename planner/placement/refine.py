@@ -1,4 +1,9 @@
-"""Searching one tile: draw candidates, search on sample points, look for real holes, and learn from them."""
+"""Searching one tile: local search on set cover, with rows generated from the true holes.
+
+Each *draw* takes fresh candidates and runs `SwapSearch` on the sample points known so far. A choice that
+covers those is tested on the exact geometry, and its holes become more sample points. The row weights and the
+candidates last used carry over to the next draw. `improve` runs `refine` on its workers.
+"""
 
 import numpy as np
 
@@ -13,15 +18,21 @@ from planner.placement.tile import Change, Gain, Tile, seeing_into
 from planner.placement.tile_columns import Surroundings, TileColumns
 
 _STEPS_PER_DRAW = 2000
+_BURSTS_PER_DRAW = 40
 _FIRST_SOFT_BURST = 120  # steps; doubled while the share is not met
-_SETTLING_SHARE = 0.25
+_SETTLING_SHARE = 0.25  # of the work, for finding another layout at the same cost
 
 # What other work costs, in steps on hard rows.
-_DRAW_WORK, _PROOF_WORK, _SLOW_STEP_WORK = 1500, 400, 2
+_DRAW_WORK = 1500
+_PROOF_WORK = 400
+_MENDING_WORK = 500
+_SLOW_STEP_WORK = 2
 
 _HARD_SAMPLES_PER_REACH, _SOFT_SAMPLES_PER_REACH = 4, 18
 _KEPT_PER_NODE = 4  # candidates that carry over to the next draw
 _WEIGHT_KEPT = 0.7
+_KEPT_PER_SPARE_COVER = 0.9  # each spare cover scales a sample point's chance to carry over by this
+_MOST_SOFT_WEIGHT = 200
 _FIRST_SPLIT_WEIGHT = 10
 
 
@@ -94,9 +105,11 @@ class _Refinement:
         )
         columns.add(sample_points, self.helpers)
 
-        search, burst = columns.search, _FIRST_SOFT_BURST if self.is_soft else _STEPS_PER_DRAW
-        for _ in range(_STEPS_PER_DRAW // 50):
-            steps_before, steps = search.steps, min(burst, _STEPS_PER_DRAW - search.steps)
+        search = columns.search
+        burst = _FIRST_SOFT_BURST if self.is_soft else _STEPS_PER_DRAW
+        for _ in range(_BURSTS_PER_DRAW):
+            steps_before = search.steps
+            steps = min(burst, _STEPS_PER_DRAW - search.steps)
             if steps <= 0 or self.limit.reached:
                 break
             if not search.run(self._ceiling, steps, soft=self.is_soft):
@@ -108,7 +121,8 @@ class _Refinement:
             self.work += _PROOF_WORK
             trial = columns.spots(search.best)
             if self.split_weight is None and not self._is_connected(trial):
-                self.split_weight, self.current = _FIRST_SPLIT_WEIGHT, self.best
+                self.split_weight = _FIRST_SPLIT_WEIGHT
+                self.current = self.best
                 return
             if not self._learn_from(trial, columns):
                 burst *= 2
@@ -117,7 +131,10 @@ class _Refinement:
         self._carry_over(columns, search)
 
     def _learn_from(self, trial: Spots, columns: TileColumns) -> bool:
-        """Keep a trial that is valid and no worse, and give the search rows against one that is not valid."""
+        """Keep a trial that is valid and no worse, and give the search rows against one that is not valid.
+
+        Returns whether it was a gain.
+        """
         sight = self._sight_with(trial)
         if len(gaps := sight.hard_gaps(lost=without(self.best, trial))):
             columns.add(gaps, self.helpers)
@@ -127,7 +144,7 @@ class _Refinement:
         if (shortfall > self.most_shortfall).any():
             return False
         if self.needs_routes and not mesh.network_holds(self.problem, joined(self.tile.frozen, trial)):
-            self.work += _DRAW_WORK // 3
+            self.work += _MENDING_WORK
             layout = mesh.with_relays(self.problem, joined(self.tile.frozen, trial), columns.pool)
             mended = without(layout, self.tile.frozen)
             columns.want_more_like(without(mended, trial), trial)
@@ -138,7 +155,9 @@ class _Refinement:
         gain = Gain.of(self.problem, self.best, self.best_shortfall, trial, shortfall, self.tile.spare_budget)
         if gain.is_loss:
             return False
-        self.best, self.best_shortfall, self.aims_lower = trial, shortfall, True
+        self.best = trial
+        self.best_shortfall = shortfall
+        self.aims_lower = True
         return gain.is_gain
 
     def _carry_over(self, columns: TileColumns, search: SwapSearch) -> None:
@@ -151,13 +170,13 @@ class _Refinement:
 
         rows, spare_cover = columns.sample_points()
         rows["weight"] = 1 + (rows["weight"] - 1) * _WEIGHT_KEPT
-        matters = (rows["weight"] > 1) | (self.rng.random(len(rows)) < 0.9 ** np.maximum(spare_cover, 0))
+        chance = _KEPT_PER_SPARE_COVER ** np.maximum(spare_cover, 0)
+        matters = (rows["weight"] > 1) | (self.rng.random(len(rows)) < chance)
         self.sample_points = rows[matters & (rows["mass"] == 0)]
 
     def _is_connected(self, trial: Spots) -> bool:
-        return not pieces_of(
-            self.surroundings.links_by_piece(trial), self.surroundings.piece_count + len(trial)
-        ).any()
+        links = self.surroundings.links_by_piece(trial)
+        return not pieces_of(links, self.surroundings.piece_count + len(trial)).any()
 
     def _sight_with(self, free: Spots) -> Sight:
         return Sight(self.problem, joined(free, self.helpers.spots))
@@ -171,8 +190,10 @@ class _Refinement:
 
         is_area = np.array([len(demand.points) == 0 for demand in self.problem.demands])[samples["demand"]]
         spare_cover = self._sight_with(self.current).counts(samples) - samples["k"]
+        # Each spare cover halves the samples of an area, down to an eighth. Those kept weigh more.
         stands_for = 2 ** np.clip(spare_cover * is_area, 0, 3)
-        samples["weight"] = np.minimum(np.round(samples["mass"] / samples["mass"].min()), 200) * stands_for
+        weight = np.minimum(np.round(samples["mass"] / samples["mass"].min()), _MOST_SOFT_WEIGHT)
+        samples["weight"] = weight * stands_for
         samples["mass"] *= stands_for
         return np.compress(self.rng.random(len(samples)) * stands_for < 1, samples)
 

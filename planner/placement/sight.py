@@ -8,7 +8,7 @@ from planner.core.compiled import Floats, Ints
 from planner.cover.problem import Cover
 from planner.geometry.holes import ANYWHERE, find_holes, short_area_m2
 from planner.geometry.views import Views, who_sees
-from planner.placement.demand import CoverageDemand, SamplePoints, gathered
+from planner.placement.demand import QUOTAS_PER_TABLE, CoverageDemand, SamplePoints, gathered
 from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots
 
@@ -17,6 +17,8 @@ _SCAN_LINES_PER_REACH = 100
 
 @dataclass(frozen=True, eq=False)
 class Sight:
+    """The views of some spots, traced on first use and kept."""
+
     problem: PlacementProblem
     spots: Spots
     _views: dict[bytes, Views] = field(default_factory=dict)
@@ -40,10 +42,12 @@ class Sight:
         return Cover(Cover.stacked(parts, len(self.spots)).matrix[np.argsort(order)], sample_points["k"])
 
     def counts(self, sample_points: SamplePoints) -> Ints:
+        """How many of the spots see each sample point."""
         starts: Ints = self.cover(sample_points).matrix.indptr
         return np.diff(starts)
 
     def short(self, sample_points: SamplePoints) -> SamplePoints:
+        """The sample points that fewer than their k spots see."""
         return sample_points[self.counts(sample_points) < sample_points["k"]]
 
     def gaps(self, demand: CoverageDemand, suspects: Floats = ANYWHERE) -> SamplePoints:
@@ -55,7 +59,10 @@ class Sight:
         return found
 
     def hard_gaps(self, lost: Spots | None = None) -> SamplePoints:
-        """If these spots had no gaps together with the `lost` ones, only what those saw is looked at."""
+        """The `gaps` of all the hard demands.
+
+        If these spots had none together with the `lost` ones, only what those saw is looked at.
+        """
         suspects = ANYWHERE
         if lost is not None:
             reach_m = self.problem.each(lost, [kind.sense_m for kind in self.problem.kinds])
@@ -77,10 +84,11 @@ class Sight:
 
 
 def quota_count(problem: PlacementProblem) -> int:
-    return 2 * len(problem.site.settings.coverage)
+    return QUOTAS_PER_TABLE * len(problem.site.settings.coverage)
 
 
 def allowances(problem: PlacementProblem) -> Floats:
+    """The share of each quota that may fall short, with a hair more for rounding."""
     shares = np.zeros(quota_count(problem))
     for demand in problem.demands:
         shares[demand.quota] = demand.allowance

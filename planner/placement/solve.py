@@ -1,4 +1,9 @@
-"""The default placement method, from a site to a layout with its bound."""
+"""The default placement method, from a site to a layout with its bound.
+
+`Placer.place` builds a first layout greedily, improves it by large neighbourhood search, and bounds its cost.
+Under a budget it raises coverage instead of lowering cost. Where the site cannot be met, it gives the nearest
+layout and what is unmet. `planning.plan` calls it.
+"""
 
 import math
 import time
@@ -47,6 +52,8 @@ _NO_PRICE = "There was no time to find what covering the rest would cost."
 
 @dataclass(frozen=True, eq=False)
 class Placement:
+    """What any placement method hands to `plan`: the layout, and what it leaves unmet."""
+
     problem: PlacementProblem
     certified: Certified
     falls_short: bool = False  # of coverage that no node could give
@@ -56,13 +63,15 @@ class Placement:
 
 @dataclass
 class Placer:
+    """One run of placement. The methods in `planner.methods` use its site, workers and random numbers too."""
+
     site: Site
     limit: Limit
     reserve_s: Callable[[float], float]  # the time to leave over for later stages, by the number of nodes
     workers: Workers
     rng: np.random.Generator
     progress: Progress
-    searches: bool = True
+    searches: bool = True  # false for `greedy`, which stops at the first valid layout
     _shown_at: float = field(default_factory=time.monotonic)
 
     def place(self, installed: Sequence[Node]) -> Placement:
@@ -74,7 +83,8 @@ class Placer:
         whole = problem_of(self.site, standing)
         start = aimed_standing(whole, self.rng)
         layout = construct(whole, start, self.rng, self._show_building)
-        problem, cut_off = self._reachable(whole, layout), without(start, layout)
+        problem = self._reachable(whole, layout)
+        cut_off = without(start, layout)
         incumbent = Incumbent.of(problem, layout)
         falls_short = problem is not whole or bool((incumbent.shortfall > allowances(whole)).any())
 
@@ -98,16 +108,21 @@ class Placer:
         )
 
     def _best(self, problem: PlacementProblem, incumbent: Incumbent, prices_the_rest: bool) -> Placement:
+        """Improve a valid layout and bound it. `prices_the_rest` adds a note on what full coverage costs."""
         limit = self._limit_for(incumbent.layout)
         pricing_s = _SHARE_FOR_THE_REST * limit.seconds_left
         may_price = prices_the_rest and _extra_s(incumbent.layout) <= max(pricing_s, _NEGLIGIBLE_S)
-        incumbent = self._cheapen(problem, incumbent, limit.part(1 - _SHARE_FOR_THE_REST * may_price))
+        search_share = 1 - _SHARE_FOR_THE_REST if may_price else 1.0
+        incumbent = self._cheapen(problem, incumbent, limit.part(search_share))
 
-        certified, notes = Certified(incumbent.layout), []
+        certified = Certified(incumbent.layout)
+        notes = []
         with self.limit.catching_ctrl_c():
             certified = self._certified(problem, incumbent)
-            notes += [_RUSHED] * (incumbent.rushed and not certified.optimal)
-            notes += [_NO_BOUND] * (certified.bound is None)
+            if incumbent.rushed and not certified.optimal:
+                notes.append(_RUSHED)
+            if certified.bound is None:
+                notes.append(_NO_BOUND)
             if prices_the_rest and not self.limit.interrupted:
                 notes.append(self._price_of_the_rest(problem, incumbent, limit) if may_price else _NO_PRICE)
         return Placement(problem, certified, notes=notes)
@@ -116,10 +131,8 @@ class Placer:
         self, problem: PlacementProblem, incumbent: Incumbent, cut_off: Spots, falls_short: bool
     ) -> Placement:
         incumbent = self._cheapen(problem, incumbent, self._limit_for(incumbent.layout))
-        certified, unmet = (
-            Certified(joined(incumbent.layout, cut_off)),
-            self._explain_cut_off(problem, cut_off),
-        )
+        certified = Certified(joined(incumbent.layout, cut_off))
+        unmet = self._explain_cut_off(problem, cut_off)
         return Placement(problem, certified, falls_short, unmet)
 
     def _rescued(self, problem: PlacementProblem, start: Spots, incumbent: Incumbent) -> Certified | None:
@@ -167,10 +180,8 @@ class Placer:
         if not self.searches:
             return incumbent
 
-        may_move = (
-            self.site.settings.placement.move_cost < 1
-            and not problem.given(incumbent.layout)[incumbent.layout["locked"]].all()
-        )
+        installed = incumbent.layout["locked"] & ~problem.given(incumbent.layout)
+        may_move = self.site.settings.placement.move_cost < 1 and installed.any()
         limit = limit.part(_SHARE_BEFORE_A_PROOF) if _ends_in_a_proof(problem) else limit
         first = limit.part(_SHARE_BEFORE_MOVES) if may_move else limit
         incumbent = improve(problem, incumbent, first, self.workers, self.rng, show=self._show)
@@ -185,15 +196,8 @@ class Placer:
             problem, construct_within_means(problem, start, max(budget, cost_of(start)), self.rng)
         )
         if self.searches:
-            incumbent = improve(
-                problem,
-                incumbent,
-                self._limit_for(incumbent.layout),
-                self.workers,
-                self.rng,
-                budget,
-                self._show,
-            )
+            limit = self._limit_for(incumbent.layout)
+            incumbent = improve(problem, incumbent, limit, self.workers, self.rng, budget, self._show)
 
         cut_off = without(start, incumbent.layout)
         unmet = self._explain_cut_off(problem, cut_off)
@@ -202,7 +206,7 @@ class Placer:
         return Placement(problem, Certified(joined(incumbent.layout, cut_off)), unmet=unmet)
 
     def _reachable(self, problem: PlacementProblem, layout: Spots) -> PlacementProblem:
-        """The ground itself, or else without the places that the first layout found no way to cover."""
+        """The problem itself, or else without the places that the first layout found no way to cover."""
         if len(Sight(problem, layout).hard_gaps()) == 0:
             return problem
 
@@ -216,7 +220,7 @@ class Placer:
             )
             holes = [part.shape for part in check_coverage(alone, nodes_of(problem, layout)).uncovered]
             for demand in problem.demands:
-                if demand.quota // 2 == number and requirement.fraction == 1:
+                if demand.table == number and requirement.fraction == 1:
                     slivers = shapely.points(Sight(problem, layout).gaps(demand)["xy"])
                     excused = shapely.buffer([*holes, *slivers], _EXCUSED_MARGIN_M, quad_segs=2)
                     demands[demand.index] = demand.excusing(shapely.union_all(excused))
@@ -234,14 +238,13 @@ class Placer:
         except TimeoutError:
             return _NO_PRICE
 
-        if is_whole := len(Sight(whole, full.layout).hard_gaps()) == 0:
+        is_whole = len(Sight(whole, full.layout).hard_gaps()) == 0
+        if is_whole:
             full = improve(
                 whole, full, limit.with_effort(1) if limit.effort else limit, self.workers, self.rng
             )
-        more, extra = (
-            len(full.layout) - len(incumbent.layout),
-            cost_of(full.layout) - cost_of(incumbent.layout),
-        )
+        more = len(full.layout) - len(incumbent.layout)
+        extra = cost_of(full.layout) - cost_of(incumbent.layout)
         if extra < whole.least_cost and is_whole:
             return "Covering the rest would cost nothing more: set fraction = 1."
         seen = (
@@ -264,12 +267,11 @@ class Placer:
             self.progress(message)
 
     def _summary(self, incumbent: Incumbent) -> str:
-        covered = (
-            f", {math.floor(1e4 * (1 - incumbent.shortfall.max())) / 100:g}% covered"
-            if incumbent.shortfall.any()
-            else ""
-        )
-        return f"{counted(len(incumbent.layout), 'node')}, cost {cost_of(incumbent.layout):,.6g}{covered}"
+        summary = f"{counted(len(incumbent.layout), 'node')}, cost {cost_of(incumbent.layout):,.6g}"
+        if incumbent.shortfall.any():
+            percent = math.floor(1e4 * (1 - incumbent.shortfall.max())) / 100
+            summary += f", {percent:g}% covered"
+        return summary
 
 
 def _ends_in_a_proof(problem: PlacementProblem) -> bool:

@@ -19,7 +19,7 @@ SPOT = np.dtype(
         ("tolerance_m", np.float64),
         ("cost", np.float64),
         ("standing", np.int64),  # which of the nodes already in place this is, or NEW
-        ("locked", np.bool_),
+        ("locked", np.bool_),  # the search may not drop it
     ],
     align=True,
 )

@@ -64,6 +64,7 @@ class Gain(NamedTuple):
 
 
 def tile_problem(problem: PlacementProblem, free: Spots, is_everything: bool) -> tuple[PlacementProblem, Box]:
+    """The part of the problem round the free nodes, and the box that they see."""
     if is_everything:
         return problem, (-np.inf, -np.inf, np.inf, np.inf)
 
@@ -73,4 +74,5 @@ def tile_problem(problem: PlacementProblem, free: Spots, is_everything: bool) ->
 
 
 def seeing_into(problem: PlacementProblem, spots: Spots, box: Box) -> Bools:
+    """Which spots are near enough to see some of the box."""
     return in_box(spots["xy"], padded(box, problem.sense_m))

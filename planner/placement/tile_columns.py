@@ -10,7 +10,7 @@ from planner.placement import candidates, mesh
 from planner.placement.demand import SamplePoints, gathered
 from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight
-from planner.placement.spots import Spots, joined
+from planner.placement.spots import NEW, Spots, joined
 from planner.placement.tile import Tile
 
 
@@ -23,7 +23,9 @@ class Surroundings:
     def __init__(self, tile: Tile) -> None:
         self._problem, self._frozen = tile.problem, tile.frozen
         self.faults = tile.problem.site.settings.network.faults
-        may_fail = self._near(tile.free) & ~tile.problem.gateways(tile.frozen) & (self.faults > 0)
+        may_fail = np.zeros(len(tile.frozen), bool)
+        if self.faults:
+            may_fail = self._near(tile.free) & ~tile.problem.gateways(tile.frozen)
 
         links = mesh.joined_links(tile.problem, tile.frozen)
         between = may_fail[links].any(axis=1)
@@ -46,7 +48,8 @@ class Surroundings:
     def clear_of(self, spots: Spots) -> tuple[Spots, Ints]:
         """Without the spots that are too close to a frozen node; and the clashes among the rest."""
         everyone = joined(spots, self._frozen[self._near(spots)])
-        pairs, kept = self._problem.clashes(everyone), np.arange(len(everyone)) < len(spots)
+        pairs = self._problem.clashes(everyone)
+        kept = np.arange(len(everyone)) < len(spots)
         kept[pairs[pairs[:, 1] >= len(spots), 0]] = False
         return everyone[kept], (np.cumsum(kept) - 1)[pairs[kept[pairs].all(axis=1)]]
 
@@ -58,7 +61,9 @@ class Surroundings:
         near = in_box(
             self._frozen["xy"], box_around(spots["xy"], max(self._problem.radio_m, separation_m) + 1)
         )
-        return near | (self._frozen["standing"] >= 0) if self._problem.site.measured else near
+        if self._problem.site.measured:  # a measured link may be longer than any range
+            near |= self._frozen["standing"] != NEW
+        return near
 
 
 class TileColumns:
@@ -74,10 +79,13 @@ class TileColumns:
         rng: np.random.Generator,
     ) -> None:
         self.pool, clashes = surroundings.clear_of(candidates.distinct(problem, joined(current, offered)))
-        self._problem, self._sight = problem, Sight(problem, self.pool)
-        self._sample_points, self._rows = gathered(), np.empty(0, np.int64)
+        self._problem = problem
+        self._sight = Sight(problem, self.pool)
+        self._sample_points = gathered()
+        self._rows = np.empty(0, np.int64)
 
-        size, pieces = len(self.pool), 0 if split_weight is None else surroundings.piece_count
+        size = len(self.pool)
+        pieces = 0 if split_weight is None else surroundings.piece_count
         candidate_set = CandidateSet(
             cost=np.concatenate([self.pool["cost"], np.zeros(pieces)]),
             locked=np.arange(size + pieces) >= size,

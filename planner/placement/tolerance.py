@@ -1,4 +1,8 @@
-"""Giving each new node as wide a radius as the layout can spare, with all nodes off their spots at once."""
+"""Giving each new node as wide a tolerance as the layout can spare, with all nodes off their spots at once.
+
+All the radii grow together, in a few steps. Where a step opens a hole or breaks a kept link, the nodes at
+fault stop growing and the rest try it again. `planning.plan` calls this once the routes are known.
+"""
 
 from collections.abc import Sequence
 
@@ -14,6 +18,7 @@ from planner.placement.spots import NEW, Spots
 
 _EXTRA_SHARES = (0.005, 0.015, 0.04)  # of a node's range
 _ROUNDS = 8
+_STEPS_PER_M = 20  # a tolerance is rounded down to 5 cm
 
 
 def with_wider_tolerances(
@@ -33,10 +38,12 @@ def with_wider_tolerances(
 
     growing = layout["standing"] == NEW
     for demand in problem.demands:
-        growing &= ~(demand.is_soft & demand.counts[layout["kind"]])
+        if demand.is_soft:
+            growing &= ~demand.counts[layout["kind"]]
 
     for share in _EXTRA_SHARES:
-        wider_m = np.floor(np.minimum(problem.tolerance_m + share * range_m, room_m) * 20) / 20
+        wider_m = np.minimum(problem.tolerance_m + share * range_m, room_m)
+        wider_m = np.floor(wider_m * _STEPS_PER_M) / _STEPS_PER_M
         growing &= wider_m > layout["tolerance_m"]
         for _ in range(_ROUNDS):
             if not growing.any() or limit.reached:
@@ -57,7 +64,7 @@ def _losses(problem: PlacementProblem, layout: Spots, trial: Spots, links: Ints)
     gaps = sight.hard_gaps()
     at_fault = Sight(problem, layout).cover(gaps).matrix.sum(axis=0) > sight.cover(gaps).matrix.sum(axis=0)
 
-    as_number = np.array([len(layout), 1])
+    as_number = np.array([len(layout), 1])  # one number for each pair
     lost = links[~np.isin(links @ as_number, problem.links(trial) @ as_number)]
     at_fault[lost.ravel()] = True
     return at_fault, len(gaps) + len(lost) == 0

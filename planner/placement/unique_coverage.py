@@ -1,6 +1,8 @@
 """Unique coverage (Ramsden §2.2): two targets are told apart by a sensor that sees one and not the other.
 
-Both must be sure, wherever the sensor stands within its tolerance.
+Both must be sure, wherever the sensor stands within its tolerance. So each pair of targets is one more row of
+the set cover problem, met by the candidates that surely see one and cannot see the other. `methods.unique`
+and Ramsden's `Pool` add these rows as pairs turn out to be confused.
 """
 
 import math
@@ -44,6 +46,7 @@ class Signatures:
         surely, maybe = (
             each[:, np.flatnonzero(chosen)].astype(np.int32) for each in (self.surely, self.maybe)
         )
+        # Nothing tells a from b if every column that surely sees a may see b, and the other way round.
         shared = (surely @ maybe.T).tocoo()
         shared.data = shared.data == surely.sum(axis=1)[shared.row]
         both_ways = scipy.sparse.triu(shared.multiply(shared.T), k=1)
@@ -69,6 +72,7 @@ class UniqueTargets:
         return np.unique(pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs[:, 1] < len(nearest))], axis=0)
 
     def signatures(self, spots: Spots) -> Signatures:
+        """Which targets each spot surely sees, and which it may see from somewhere within its tolerance."""
         surely = who_sees(self.problem.views(spots, self.demand), self.points)
         surely.sort_indices()
         near = KDTree(self.points).sparse_distance_matrix(
@@ -87,7 +91,8 @@ class UniqueTargets:
         return float(self._ranges_m.max() + spots["tolerance_m"].max(initial=0) + _MARGIN_M)
 
     def _may_see(self, spots: Spots, targets: Ints, distances_m: Floats) -> Bools:
-        devices, play_m = [kind.device for kind in self.problem.kinds], spots["tolerance_m"] + _MARGIN_M
+        devices = [kind.device for kind in self.problem.kinds]
+        play_m = spots["tolerance_m"] + _MARGIN_M
         east, north = (self.points[targets] - spots["xy"]).T
         aside_deg = np.abs((np.degrees(np.arctan2(east, north)) - spots["heading_deg"] + 180) % 360 - 180)
         beyond_deg = np.clip(aside_deg - self.problem.each(spots, [d.fov_deg for d in devices]) / 2, 0, 90)
@@ -145,15 +150,18 @@ def unique_targets_of(site: Site, problem: PlacementProblem) -> list[UniqueTarge
     return [
         UniqueTargets(site, problem, demand)
         for demand in problem.demands
-        if tables[demand.quota // 2].unique and np.count_nonzero(demand.point_k) > 1
+        if tables[demand.table].unique and np.count_nonzero(demand.point_k) > 1
     ]
 
 
 def explain_confusion(site: Site, problem: PlacementProblem, layout: Spots) -> list[str]:
+    """One message on the targets that the layout does not tell apart; none if it tells all apart."""
     pairs = [
         f"{site.frame.describe(*a)} from the target {math.dist(a, b):.3g} m from it"
         for targets in unique_targets_of(site, problem)
         for a, b in targets.points[targets.signatures(layout).confused(np.ones(len(layout), bool))]
     ]
+    if not pairs:
+        return []
     remedy = "Merge targets that are this close, lower tolerance_m, or allow nodes at more places."
-    return [f"No place was found for a sensor that tells {listed(pairs)}. {remedy}"] * bool(pairs)
+    return [f"No place was found for a sensor that tells {listed(pairs)}. {remedy}"]

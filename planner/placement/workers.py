@@ -24,6 +24,8 @@ _USUAL_START_S = 3.0
 
 @dataclass(frozen=True)
 class Workers:
+    """An executor for tiles, and how many it runs at once."""
+
     executor: Executor
     count: int
     wait_for_search: Callable[[], None] = lambda: None  # until the workers have it compiled
