@@ -21,6 +21,8 @@ _LEAST_SHARE_FOR_THE_METHOD = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Draft:
+    """A method's layout before repair. The bound, its basis and `optimal` are as in `Certified`."""
+
     layout: Spots  # the standing nodes among them
     notes: list[str] = field(default_factory=list)
     bound: float | None = None
@@ -48,16 +50,20 @@ def repaired(placer: Placer, problem: PlacementProblem, draft: Draft, method: st
 
     lost, added = without(draft.layout, layout), without(layout, draft.layout)
     cut_off = lost[lost["standing"] != NEW]
-    layout, falls_short = joined(layout, cut_off), _falls_short(problem, layout)
+    falls_short = _falls_short(problem, layout)
+    layout = joined(layout, cut_off)
     unmet = explain.explain_stock(problem, layout) + explain_confusion(placer.site, problem, layout)
     if len(cut_off):
         unmet.append(explain.explain_cut_off(placer.site, nodes_of(problem, cut_off)))
 
-    counts = f"{method}: {counted(len(draft.layout), 'node')} before repair, {len(layout):,} after."
     certified = Certified(layout)
     if not (unmet or falls_short):
         certified = Certified(layout, draft.bound, draft.basis, draft.optimal and len(lost) + len(added) == 0)
-    notes = [*[counts] * (method is not None), *draft.notes]
+
+    notes = list(draft.notes)
+    if method is not None:
+        counts = f"{method}: {counted(len(draft.layout), 'node')} before repair, {len(layout):,} after."
+        notes.insert(0, counts)
     return Placement(problem, certified, falls_short, unmet, notes)
 
 

@@ -39,12 +39,15 @@ def _by_milp(problem: ChoiceProblem, greedy: Bools, limit: Limit) -> Selected:
     if found.amounts is None:
         return greedy, 0.0, ["Time ran out with no cover, so this choice is the greedy one."]
 
-    chosen, bound = found.amounts > 0, rounded_up(found.bound, cost)
+    chosen = found.amounts > 0
+    bound = rounded_up(found.bound, cost)
     if problem.candidate_set.links is not None:
         chosen |= steiner_relays(problem.candidate_set.links, chosen, problem.priced.cost)
     if not problem.holds(chosen):
         return greedy, bound, ["No Steiner tree joins the cover, so this choice is the greedy one."]
-    return chosen, bound, [] if found.optimal else ["Time ran out before the cover was proved the cheapest."]
+    if not found.optimal:
+        return chosen, bound, ["Time ran out before the cover was proved the cheapest."]
+    return chosen, bound, []
 
 
 def _by_spectral(problem: ChoiceProblem, greedy: Bools, limit: Limit) -> Selected:

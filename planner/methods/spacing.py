@@ -10,6 +10,8 @@ from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots
 
 _LEAST_GAP_M = 0.01
+
+# The moves to try, nearest first and in gaps: none, then twelve on each of four rings. Each is x + iy.
 _TURNS = np.exp(2j * np.pi * np.arange(12) / 12)
 _STEPS = np.concatenate([[0], *(ring * _TURNS for ring in (1.01, 1.5, 2.02, 3.03))])
 
@@ -34,11 +36,10 @@ def spaced(xy: Floats, taken: Floats, gap: float, allowed: Callable[[Floats], Bo
 
 def with_room(problem: PlacementProblem, spots: Spots, placed: Spots) -> Spots:
     """The spots, nudged apart. One that cannot be, as on the map's candidates, is left out."""
+
+    def may_move_to(xy: Floats) -> Bools:
+        return problem.placeable.contains(xy) if problem.poles is None else np.zeros(len(xy), bool)
+
     moved = spots.copy()
-    moved["xy"] = spaced(
-        spots["xy"],
-        placed["xy"],
-        gap_m(problem),
-        lambda xy: problem.placeable.contains(xy) & (problem.poles is None),
-    )
+    moved["xy"] = spaced(spots["xy"], placed["xy"], gap_m(problem), may_move_to)
     return np.compress(np.isfinite(moved["xy"][:, 0]), moved)

@@ -1,4 +1,10 @@
-"""The default method where coverage must be unique: its search, on candidates drawn afresh each round."""
+"""The default method where coverage must be unique: local search, on candidates drawn afresh each round.
+
+A greedy layout gains sensors until every two targets are told apart. Each round then draws candidates near
+the layout and runs `local_search` on them, with a row for each pair of targets that is close or confused. It
+ends with a proof where the choice is finite and small, and otherwise with a bound. `planning.plan` calls it
+through `table.place_by`.
+"""
 
 import numpy as np
 
@@ -18,10 +24,15 @@ from planner.placement.solve import Placer
 from planner.placement.spots import Spots, joined
 from planner.placement.unique_coverage import unique_targets_of
 
-_SHIFTS_PER_NODE, _WATCHERS_PER_NODE, _WATCHERS_PER_CONFUSION = 10, 10, 30
-_MOST_CONFUSIONS_AT_ONCE, _MOST_RELAYS = 20, 4000
+_SHIFTS_PER_NODE = 10
+_WATCHERS_PER_NODE = 10
+_WATCHERS_PER_CONFUSION = 30
+_MOST_CONFUSIONS_AT_ONCE = 20
+_MOST_RELAYS = 4000
 _NEAR_THE_EDGE = 0.85  # of a sensor's range, which is where it tells close targets apart
-_STEPS_PER_DRAW, _DRAWS_PER_EFFORT, _PATIENCE = 10_000, 3, 25
+_STEPS_PER_DRAW = 10_000
+_DRAWS_PER_EFFORT = 3
+_PATIENCE = 25
 _IDLE_DRAWS = 5  # before targets that are still confused are given up
 _SHARE_BEFORE_A_PROOF, _SHARE_BEFORE_A_BOUND = 0.3, 0.9
 
@@ -41,7 +52,9 @@ def unique_draft(placer: Placer, problem: PlacementProblem, start: Spots, limit:
 
 class _UniqueSearch:
     def __init__(self, placer: Placer, problem: PlacementProblem, start: Spots) -> None:
-        self.placer, self.problem, self.rng = placer, problem, placer.rng
+        self.placer = placer
+        self.problem = problem
+        self.rng = placer.rng
         self.unique_targets = unique_targets_of(placer.site, problem)
         self.sample_points = first_sample_points(problem, self.rng)
         self.reach = mesh.reach_of(problem, start, self.rng)
@@ -67,11 +80,13 @@ class _UniqueSearch:
             found = local_search(
                 pool.cover, pool.priced, pool.network, chosen, 0, limit, self.rng, _STEPS_PER_DRAW
             )
-            found, before = pool.mended(found), pool.cost_of(chosen)
+            found = pool.mended(found)
+            before = pool.cost_of(chosen)
             if pool.cost_of(found) <= before and pool.holds(found):
                 self.layout, chosen = pool.spots[found], found
             self.sample_points = pool.sample_points
-            draws, idle = draws + 1, 0 if pool.cost_of(chosen) < before else idle + 1
+            draws += 1
+            idle = 0 if pool.cost_of(chosen) < before else idle + 1
 
     def proved(self, limit: Limit) -> Draft:
         pool, chosen = self._pool(every_kind_everywhere(self.problem, None, self.rng), within_stock=True)
@@ -100,7 +115,9 @@ class _UniqueSearch:
         )
 
     def _draw(self) -> tuple[Pool, Bools]:
-        problem, rng, count = self.problem, self.rng, max(len(self.layout), 20)
+        problem = self.problem
+        rng = self.rng
+        count = max(len(self.layout), 20)
         if len(problem.for_sale) == 0:
             return self._pool(joined())
 
@@ -114,15 +131,17 @@ class _UniqueSearch:
             candidates.watching(problem, confused, _NEAR_THE_EDGE, rng),
             candidates.watching(problem, confused, 0.02, rng),
         )
-        return self._pool(
-            joined(
-                sensors[self.reach.allows(sensors)], self.reach.relays[: _MOST_RELAYS * bool(len(confused))]
-            )
-        )
+        offered = sensors[self.reach.allows(sensors)]
+        if len(confused):
+            offered = joined(offered, self.reach.relays[:_MOST_RELAYS])
+        return self._pool(offered)
 
     def _pool(self, offered: Spots, within_stock: bool = False) -> tuple[Pool, Bools]:
-        # Stock that is overdrawn already may stay so, or the search could not start to lower it.
-        stock = np.maximum(self.problem.stock, self.problem.stock_used(self.layout) * (not within_stock))
+        """The layout and the offered spots as one pool, and which of its columns are the layout."""
+        stock = self.problem.stock
+        if not within_stock:
+            # Stock that is overdrawn already may stay so, or the search could not start to lower it.
+            stock = np.maximum(stock, self.problem.stock_used(self.layout))
         pool = Pool(
             self.problem, joined(self.layout, offered), self.sample_points, self.unique_targets, stock
         )

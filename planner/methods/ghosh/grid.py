@@ -13,7 +13,9 @@ from planner.model.site import Site
 CELLS_PER_REACH = 6  # as in the paper's experiments
 MOST_CELLS_UNSPLIT = 1200  # the paper's χ: with more open cells, its MILP needs the hierarchy
 
-_FEWEST_CELLS_ACROSS, _USUAL_MOST_CELLS, _MOST_CELLS = 10, 250_000, 1_000_000
+_FEWEST_CELLS_ACROSS = 10
+_USUAL_MOST_CELLS = 250_000
+_MOST_CELLS = 1_000_000
 _TOUCH = 1e-4  # of a cell: a shape that only lines its edge is not in it
 
 Flags = NDArray[np.bool_]
@@ -51,7 +53,9 @@ class Grid:
         return self.origin + self.cell_m * (np.argwhere(which) + 0.5)
 
     def squares(self) -> NDArray[np.object_]:
-        centres, half_m = self.centres(np.ones(self.shape, bool)), self.cell_m * (0.5 - _TOUCH)
+        """Each cell as a polygon, a hair smaller than it is."""
+        centres = self.centres(np.ones(self.shape, bool))
+        half_m = self.cell_m * (0.5 - _TOUCH)
         squares: NDArray[np.object_] = shapely.box(*(centres - half_m).T, *(centres + half_m).T)
         return squares.reshape(self.shape)
 
@@ -69,6 +73,7 @@ class Grid:
 
 
 def touched(shape: shapely.Geometry, squares: NDArray[np.object_]) -> Flags:
+    """Which of the squares the shape meets."""
     flags = np.zeros(squares.size, bool)
     flags[shapely.STRtree(squares.ravel()).query(shapely.get_parts(shape), "intersects")[1]] = True
     return flags.reshape(squares.shape)

@@ -1,4 +1,9 @@
-"""Ghosh's hierarchy (§6): cover each sub-area once, fill what is still missing, then connect the whole."""
+"""Ghosh's hierarchy (§6): cover each sub-area once, fill what is still missing, then connect the whole.
+
+The grid is split into sub-areas, which the workers solve independently. A second pass, the paper's
+incremental repair, asks only for what each cell still lacks once its neighbours' sensors are counted. `milp`
+and `smc` are each `synthesise` with a `Synthesis` of their own.
+"""
 
 import math
 from collections.abc import Callable
@@ -23,11 +28,13 @@ from planner.placement.spots import Spots, joined
 from planner.placement.workers import IN_THIS_PROCESS
 
 _SHARE_FOR_CONNECTING = 0.12
-_MOST_SHARES = 2
+_MOST_SHARES = 2  # of time, for a sub-area that has no answer after its own
 
 
 @dataclass(frozen=True, eq=False)
 class SubArea:
+    """One worker's job: a window of the grid, and what its cells need."""
+
     problem: PlacementProblem
     grid: Grid
     need: Ints  # how many more sensors must see each cell
@@ -52,9 +59,8 @@ class Synthesis:
 
     cover: Callable[[SubArea], Answer]
     connect: Callable[[PlacementProblem, Grid, Spots, Limit, np.random.Generator], Answer]
-    viewers: Callable[
-        [PlacementProblem, Grid, Spots, CoverageDemand], Ints
-    ]  # for each cell, how many of the spots see it
+    # For each cell, how many of the spots see it.
+    viewers: Callable[[PlacementProblem, Grid, Spots, CoverageDemand], Ints]
     sub_area_cells: int
     most_cells_unsplit: int
 
@@ -71,8 +77,12 @@ def synthesise(
 
 class _Hierarchy:
     def __init__(self, synthesis: Synthesis, placer: Placer, problem: PlacementProblem, start: Spots) -> None:
-        self.synthesis, self.placer, self.problem, self.layout = synthesis, placer, problem, start
-        self.settings, self.workers = placer.site.settings.methods, placer.workers
+        self.synthesis = synthesis
+        self.placer = placer
+        self.problem = problem
+        self.layout = start
+        self.settings = placer.site.settings.methods
+        self.workers = placer.workers
         self.grid = grid_of(placer.site)
         self.steps = self.steps_in_time = self.relays = 0
 
@@ -91,23 +101,24 @@ class _Hierarchy:
 
     def cover(self, limit: Limit) -> None:
         """Each `[coverage]` table is a problem of its own, which gains from the sensors before it."""
+        covers_once_first = len(self.windows) > 1 and self.settings.incremental_repair
         passes = []
         for demand, need in self._needs():
-            if len(self.windows) > 1 and self.settings.incremental_repair:
+            if covers_once_first:
                 passes.append((demand, np.minimum(need, 1)))
-            if not passes or passes[-1][0] is not demand or need.max() > 1:
+            if not covers_once_first or need.max() > 1:
                 passes.append((demand, need))
 
         sizes = [1 + int(need.max()) for _, need in passes]
         for number, (demand, need) in enumerate(passes):
-            missing = np.maximum(
-                need - self.synthesis.viewers(self.problem, self.grid, self.layout, demand), 0
-            )
+            viewers = self.synthesis.viewers(self.problem, self.grid, self.layout, demand)
+            missing = np.maximum(need - viewers, 0)
             self._cover_all(demand, missing, limit.part(sizes[number] / sum(sizes[number:])))
 
     def connect(self, limit: Limit) -> None:
         self.placer.progress(f"Connecting {counted(len(self.layout), 'node')}")
-        before, self.steps = len(self.layout), self.steps + 1
+        before = len(self.layout)
+        self.steps += 1
         self._keep(self.synthesis.connect(self.problem, self.grid, self.layout, limit, self.placer.rng))
         self.relays = len(self.layout) - before
 
@@ -132,7 +143,7 @@ class _Hierarchy:
         tables: dict[int, tuple[CoverageDemand, Ints]] = {}
         squares = self.grid.squares()
         for demand in self.problem.demands:
-            _, need = tables.setdefault(demand.quota // 2, (demand, np.zeros(self.grid.shape, np.int64)))
+            _, need = tables.setdefault(demand.table, (demand, np.zeros(self.grid.shape, np.int64)))
             np.maximum(need, demand.k * touched(demand.region.shape, squares), out=need)
             np.maximum.at(need, tuple(self.grid.cells_of(demand.points).T), demand.point_k)
             need *= self.grid.open
@@ -172,11 +183,11 @@ class _Hierarchy:
         limit: Limit,
         seed: int,
     ) -> SubArea:
-        grid, is_whole = self.grid.part(window), len(self.windows) == 1
+        grid = self.grid.part(window)
+        is_whole = len(self.windows) == 1
+        problem = self.problem if is_whole else self.problem.within(grid.box, padded(grid.box, grid.cell_m))
         return SubArea(
-            problem=self.problem
-            if is_whole
-            else self.problem.within(grid.box, padded(grid.box, grid.cell_m)),
+            problem=problem,
             grid=grid,
             need=need[window],
             counts=demand.counts,
@@ -190,4 +201,5 @@ class _Hierarchy:
 
     def _keep(self, answer: Answer) -> None:
         self.layout = joined(self.layout, with_room(self.problem, answer.spots, self.layout))
-        self.steps_in_time += answer.in_time
+        if answer.in_time:
+            self.steps_in_time += 1

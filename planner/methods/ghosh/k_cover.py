@@ -61,7 +61,8 @@ def steiner_relays(links: Ints, chosen: Bools, cost: Floats) -> Bools:
 
     graph = nx.Graph()
     graph.add_weighted_edges_from(zip(*edges.T.tolist(), price[edges].mean(axis=1).tolist(), strict=True))
-    terminals, used = set(piece[chosen].tolist()), set()
+    terminals = set(piece[chosen].tolist())
+    used = set()
     for part in nx.connected_components(graph):
         if len(ends := sorted(part & terminals)) > 1:
             used |= set(nx.approximation.steiner_tree(graph.subgraph(part).copy(), ends, method="mehlhorn"))

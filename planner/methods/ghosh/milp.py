@@ -1,6 +1,7 @@
 """Ghosh's MILP method (§5): a k-cover of a conservative visibility graph, joined by a Steiner tree.
 
-Distances are between cells' farthest corners, so a sensor may stand anywhere in its cell.
+Distances are between cells' farthest corners, so a sensor may stand anywhere in its cell. `hierarchy.py`
+calls `cover` on each sub-area, and then `connect` on the whole.
 """
 
 import math
@@ -23,7 +24,9 @@ from planner.placement.spots import Spots, joined, no_spots
 
 
 def cover(sub_area: SubArea) -> Answer:
-    problem, grid, rng = sub_area.problem, sub_area.grid, np.random.default_rng(sub_area.seed)
+    problem = sub_area.problem
+    grid = sub_area.grid
+    rng = np.random.default_rng(sub_area.seed)
     limit = Limit.of(sub_area.seconds, sub_area.effort).on_the_clock()
     kinds = [kind for kind in problem.for_sale if sub_area.counts[kind]]
     places = joined(*(_places(problem, grid, kind, rng) for kind in _cheapest_levels(problem, kinds)))
@@ -70,6 +73,7 @@ def visibility(problem: PlacementProblem, grid: Grid, spots: Spots) -> scipy.spa
     reach_m = problem.each(spots, [kind.sense_m for kind in problem.kinds]) - spots["tolerance_m"]
     steps = np.floor(reach_m / math.sqrt(2) / grid.cell_m + 1e-9) - 1
     needs_sight = problem.each(spots, [kind.device.line_of_sight for kind in problem.kinds]) > 0
+    # A summed-area table, which counts the occupied cells of any rectangle in four look-ups.
     below = np.pad(grid.occupied.cumsum(axis=0).cumsum(axis=1), (1, 0))
     homes = grid.cells_of(spots["xy"])
     steps[~in_box(spots["xy"], grid.box)] = -1
@@ -81,7 +85,8 @@ def visibility(problem: PlacementProblem, grid: Grid, spots: Spots) -> scipy.spa
         x0, x1 = np.minimum(east, home[0]), np.maximum(east, home[0]) + 1
         y0, y1 = np.minimum(north, home[1]), np.maximum(north, home[1]) + 1
         in_the_way = below[x1, y1] - below[x0, y1] - below[x1, y0] + below[x0, y0]
-        seen.append((east * grid.shape[1] + north)[in_the_way * blockable == 0])
+        in_range = east * grid.shape[1] + north
+        seen.append(in_range[in_the_way == 0] if blockable else in_range.ravel())
 
     cells, starts = np.concatenate(seen), np.cumsum([len(each) for each in seen])
     by_spot = scipy.sparse.csc_array(
@@ -106,7 +111,8 @@ def _places(problem: PlacementProblem, grid: Grid, kind: int, rng: np.random.Gen
 
 def _links(problem: PlacementProblem, grid: Grid, spots: Spots) -> Ints:
     """The connectivity graph: real links that would hold between any two points of their cells."""
-    links, cells = problem.links(spots), grid.cells_of(spots["xy"])
+    links = problem.links(spots)
+    cells = grid.cells_of(spots["xy"])
     farthest_m = grid.cell_m * np.hypot(*(np.abs(cells[links[:, 0]] - cells[links[:, 1]]) + 1).T)
     range_m = problem.each(spots, [kind.radio_m for kind in problem.kinds])[links].min(axis=1)
     return np.vstack([links[farthest_m <= range_m + 1e-9], chained(np.flatnonzero(problem.gateways(spots)))])

@@ -42,6 +42,7 @@ def site_metrics_of(site: Site) -> SiteMetrics:
 
 
 def dispersion(occupied: Flags) -> float:
+    """γ: the mean number of occupied neighbours of an occupied cell."""
     return float(occupied_neighbours(occupied)[occupied].sum() / max(occupied.sum(), 1))
 
 

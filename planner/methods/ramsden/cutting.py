@@ -1,4 +1,8 @@
-"""The `exact` method: Ramsden's cutting planes, over rows that are learnt as they are broken."""
+"""The `exact` method: Ramsden's cutting planes, with row generation.
+
+`CuttingPlanes` solves for the rows known so far. The problem then adds any rows that the answer breaks, until
+an answer breaks none. `over_candidates.exact_draft` and `methods.unique` call it.
+"""
 
 import itertools
 import math
@@ -10,7 +14,8 @@ from planner.core.limit import Limit
 from planner.cover.exact import CuttingPlanes
 from planner.methods.ramsden.task import ChoiceProblem, Outcome
 
-_ROUNDS_PER_EFFORT, _NODES_PER_EFFORT = 10, 200
+_ROUNDS_PER_EFFORT = 10
+_NODES_PER_EFFORT = 200
 _FIRST_SHARE = 0.1
 
 
@@ -21,14 +26,16 @@ def cheapest(problem: ChoiceProblem, limit: Limit, known: Bools | None = None) -
     """
     clock = limit.on_the_clock()
     planes = CuttingPlanes(problem.candidate_set, problem.network, problem.faults)
-    best, bound = known, 0.0
+    best = known
+    bound = 0.0
     solve_s = clock.seconds_left if limit.effort else _FIRST_SHARE * clock.seconds_left
     most_nodes = limit.effort * _NODES_PER_EFFORT if limit.effort else None
+    rounds = range(limit.effort * _ROUNDS_PER_EFFORT) if limit.effort else itertools.count()
 
     with limit.catching_ctrl_c():
         best = _better(problem, best, problem.candidate_set.locked)
         bound = problem.cover_bound(clock.part(_FIRST_SHARE))
-        for _ in range(limit.effort * _ROUNDS_PER_EFFORT) if limit.effort else itertools.count():
+        for _ in rounds:
             rows = len(problem.cover.need)
             proof = planes.prove(problem.cover, best, clock.part(1, at_most_s=solve_s), most_nodes)
             bound = max(bound, proof.bound)
@@ -37,12 +44,13 @@ def cheapest(problem: ChoiceProblem, limit: Limit, known: Bools | None = None) -
                     _without_spares(problem, proof.chosen), problem.cost_of(proof.chosen), proven=True
                 )
 
-            if (answer := proof.latest if proof.chosen is None else proof.chosen) is not None:
+            answer = proof.latest if proof.chosen is None else proof.chosen
+            if answer is not None:
                 best = _better(problem, best, answer)
             if bound == math.inf or clock.reached:
                 return Outcome(best, bound, proven=problem.cost_of(best) <= bound + 1e-7)
             if len(problem.cover.need) == rows:
-                solve_s *= 4
+                solve_s *= 4  # no row was learnt, so only a longer solve can help
     return Outcome(best, bound, proven=False)
 
 

@@ -1,6 +1,8 @@
 """Ramsden's condition (ch. 4): a network whose Laplacian has λ₂ > f survives the loss of any f nodes.
 
-It is sufficient and not necessary. A ring survives one loss, yet from six nodes on its λ₂ is 1 or less.
+λ₂ is the algebraic connectivity, and its eigenvector is the Fiedler vector. The condition is sufficient and
+not necessary. A ring survives one loss, yet from six nodes on its λ₂ is 1 or less. `spectral.py` takes its
+cuts and its rounding from here.
 """
 
 import math
@@ -53,17 +55,16 @@ def meets_condition(problem: ChoiceProblem, chosen: Bools) -> bool:
 
 def rounded(problem: ChoiceProblem, amounts: Floats, limit: Limit) -> Bools | None:
     """A valid choice near a relaxation's answer (§4.3.1): mend it, raise λ₂, and drop what is spare."""
-    chosen, best, idle = problem.mended((amounts > 0.5) & (problem.candidate_set.cost > 0)), 0.0, 0
+    chosen = problem.mended((amounts > 0.5) & (problem.candidate_set.cost > 0))
+    best, idle = 0.0, 0
     while not meets_condition(problem, chosen):
         trials = [trial for trial in _with_one_more(problem, chosen) if problem.covers(trial)]
         if not trials or idle > _STEPS_WITHOUT_GAIN or limit.reached:
             return None
         values = [_second_value(problem, trial) for trial in trials]
-        chosen, best, idle = (
-            trials[np.argmax(values)],
-            max(best, *values),
-            0 if max(values) > best else idle + 1,
-        )
+        chosen = trials[np.argmax(values)]
+        idle = 0 if max(values) > best else idle + 1
+        best = max(best, *values)
     if not problem.holds(chosen):
         return None
 
@@ -78,7 +79,8 @@ def rounded(problem: ChoiceProblem, amounts: Floats, limit: Limit) -> Bools | No
 def _second_value(problem: ChoiceProblem, chosen: Bools) -> float:
     """Only in a clique does λ₂ exceed the number of neighbours, which must be above f too (eq. 4.4)."""
     nodes = np.flatnonzero(chosen)
-    return min(fiedler(problem.candidate_set.link_matrix, nodes)[0], len(nodes) - 1 or math.inf)
+    most_neighbours = math.inf if len(nodes) == 1 else len(nodes) - 1
+    return min(fiedler(problem.candidate_set.link_matrix, nodes)[0], most_neighbours)
 
 
 def _with_one_more(problem: ChoiceProblem, chosen: Bools) -> list[Bools]:

@@ -1,4 +1,4 @@
-"""Ramsden's two methods on a site: fix the candidates, solve, and say what the answer is worth."""
+"""Ramsden's two methods on a site: fix the candidates, solve, and note what was proved."""
 
 import math
 

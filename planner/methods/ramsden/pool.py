@@ -31,8 +31,10 @@ class Pool(ChoiceProblem):
         unique_targets: list[UniqueTargets],
         stock: Ints,
     ) -> None:
-        self.problem, self.spots = problem, candidates.distinct(problem, spots)
-        self.sample_points, self.is_enough = sample_points, True
+        self.problem = problem
+        self.spots = candidates.distinct(problem, spots)
+        self.sample_points = sample_points
+        self.is_enough = True
         self._sight = Sight(problem, self.spots)
         self.signatures = [targets.signatures(self.spots) for targets in unique_targets]
 
@@ -53,6 +55,7 @@ class Pool(ChoiceProblem):
         )
 
     def learn(self, chosen: Bools) -> bool:
+        """Add rows for the true holes and the confused targets of a choice, and say if there were any."""
         holes = Sight(self.problem, self.spots[chosen]).hard_gaps()
         confused = [signatures.rows_for(signatures.confused(chosen)) for signatures in self.signatures]
         fresh = self._within_reach([self._sight.cover(holes), *confused])

@@ -1,7 +1,8 @@
-"""The `spectral` method: branch and bound for the cheapest cover that meets the eigenvalue condition.
+"""The `spectral` method: branch and cut for the cheapest cover that meets the eigenvalue condition.
 
 Each node of the tree is a linear program. Eigenvector cuts stand in for the thesis's semidefinite constraint,
-helped by the separator cuts that it implies.
+helped by the separator cuts that it implies. Some relaxations are rounded, to give a choice to beat.
+`over_candidates.spectral_draft` and `select` call it.
 """
 
 import math
@@ -22,10 +23,13 @@ from planner.methods.ramsden.laplacian import eigenvector_cut, rounded
 from planner.methods.ramsden.task import ChoiceProblem, Outcome
 
 _NODES_PER_EFFORT = 2000
-_ROOT_ROUNDS, _TRIES_AT_THE_ROOT, _TRIES_AT_A_CHOICE = 12, 60, 6
+_ROOT_ROUNDS = 12
+_TRIES_AT_THE_ROOT = 60
+_TRIES_AT_A_CHOICE = 6
 _MOST_KEPT_CUTS = 600  # later ones only steer the branching, which keeps each program quick
-_FIRST_ROUNDINGS, _NODES_PER_ROUNDING = 10, 100
-_WHOLE = 1e-6
+_FIRST_ROUNDINGS = 10
+_NODES_PER_ROUNDING = 100
+_WHOLE = 1e-6  # an amount this near to 0 or 1 is whole
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,15 @@ def cheapest(problem: ChoiceProblem, limit: Limit) -> Outcome:
 
 class _Tree:
     def __init__(self, problem: ChoiceProblem, limit: Limit) -> None:
-        self.problem, self.limit, self.size = problem, limit, len(problem.candidate_set)
+        self.problem = problem
+        self.limit = limit
+        self.size = len(problem.candidate_set)
         self.best: Bools | None = None
         self.open = [_Branch(0.0)]
-        self._crossings, self._visited, self._kept, self._rows_known = problem.faults + 1, 0, 0, 0
+        self._crossings = problem.faults + 1
+        self._visited = 0
+        self._kept = 0
+        self._rows_known = 0
         self._separators = Separators(
             problem.cover, problem.candidate_set, self._crossings, np.random.default_rng(0)
         )
@@ -76,9 +85,8 @@ class _Tree:
         if not self._may_gain(branch.bound):
             return []
         amounts, bound = self._relax(branch)
-        if amounts is not None and (
-            self._visited < _FIRST_ROUNDINGS or self._visited % _NODES_PER_ROUNDING == 0
-        ):
+        rounding_is_due = self._visited < _FIRST_ROUNDINGS or self._visited % _NODES_PER_ROUNDING == 0
+        if amounts is not None and rounding_is_due:
             self._offer(rounded(self.problem, amounts, self.limit))
         if not self._may_gain(bound):
             return []

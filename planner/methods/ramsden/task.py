@@ -22,10 +22,15 @@ class Outcome:
 
 
 class ChoiceProblem:
+    """What Ramsden's methods solve. `Pool` adds the geometry from which more rows are learnt."""
+
     def __init__(
         self, cover: Cover, candidate_set: CandidateSet, network: Network | None, faults: int
     ) -> None:
-        self.cover, self.candidate_set, self.network, self.faults = cover, candidate_set, network, faults
+        self.cover = cover
+        self.candidate_set = candidate_set
+        self.network = network
+        self.faults = faults
 
         # Free candidates get a tiny price, so that heuristics still take few of them.
         least = 1e-4 * candidate_set.cost[candidate_set.cost > 0].min(initial=1.0)
@@ -58,6 +63,7 @@ class ChoiceProblem:
         )
 
     def holds(self, chosen: Bools) -> bool:
+        """Whether the choice is valid. Asking may add rows to `cover`."""
         connected = self.network is None or not chosen.any() or self.network.holds(chosen)
         return connected and self.covers(chosen) and not self.learn(chosen)
 

@@ -1,4 +1,5 @@
 """Ghosh's SMC method (§4): satisfiability modulo convex programming, with sensors at continuous positions.
 
-Start at `loop.py`; `steps.py` fits it into the hierarchy.
+Start at `loop.py`, which joins the Boolean half (`formula.py`) to the convex half (`convex.py`). `scene.py`
+makes the convex regions, and `steps.py` fits it all into the hierarchy.
 """

@@ -37,6 +37,9 @@ def place(
     """
     low, high = box
     walls = Convex(planes=((-1, 0, -low[0]), (0, -1, -low[1]), (1, 0, high[0]), (0, 1, high[1])))
+
+    # A plane is (owner, sensor, a, b, c), and a cone (owner, sensor, other sensor or -1, x, y, radius).
+    # The owner is the number that a conflict reports, and -1 for the box.
     owned = [*enumerate(regions), *((-1, (sensor, walls)) for sensor in range(count))]
     planes = np.array([(owner, sensor, *plane) for owner, (sensor, each) in owned for plane in each.planes])
     discs = [(owner, sensor, -1, *disc) for owner, (sensor, each) in owned for disc in each.discs]

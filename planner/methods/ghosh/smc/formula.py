@@ -16,7 +16,7 @@ from planner.core.limit import Limit
 from planner.methods.ghosh.smc.scene import Convex
 
 _SIDES_PER_QUADRANT = 8
-_ROUND_THE_CIRCLE = 1 / np.cos(np.pi / 4 / _SIDES_PER_QUADRANT)
+_ROUND_THE_CIRCLE = 1 / np.cos(np.pi / 4 / _SIDES_PER_QUADRANT)  # so that the polygon holds the circle
 _MOST_CONFLICTS = 5000  # in one call: showing that N sensors are too few is a pigeonhole problem
 
 
@@ -33,6 +33,8 @@ def any_of(terms: Iterable[str]) -> str:
 
 
 class Formula:
+    """The clauses for up to `sensors` sensors in a box. They only ever grow."""
+
     def __init__(self, sensors: int, box: tuple[Floats, Floats], seed: int) -> None:
         self.sensors = range(sensors)
         self.regions: list[Convex] = []
@@ -51,7 +53,8 @@ class Formula:
     def region(self, convex: Convex) -> int:
         """Its number. Pairs of regions that do not meet are ruled out at once: the paper's far pairs."""
         if convex not in self._numbers:
-            number, shape = len(self.regions), self._shape_of(convex)
+            number = len(self.regions)
+            shape = self._shape_of(convex)
             self._declare(inside(number, sensor) for sensor in self.sensors)
             disjoint = np.flatnonzero(~shapely.intersects(shape, self._shapes)).tolist()
             excluded = any_of(["(not on_#)", *(inside(other, "#") for other in disjoint)])
@@ -65,7 +68,7 @@ class Formula:
         return self._numbers[convex]
 
     def need(self, region: int, count: int) -> None:
-        """Equation 10."""
+        """Equation 10: at least `count` sensors lie in the region."""
         self._assert(f"((_ at-least {count}) {' '.join(inside(region, sensor) for sensor in self.sensors)})")
 
     def one_of(self, regions: Sequence[int], within: int | None) -> None:
@@ -95,6 +98,7 @@ class Formula:
         for (piece, regions), sensor in itertools.product(enumerate(heard, count), self.sensors):
             edges[piece, sensor] = edges[sensor, piece] = any_of(inside(region, sensor) for region in regions)
 
+        # Reachability, unrolled hop by hop from the first piece, or without any from sensor 0.
         nodes = range(count + len(heard))
         reached = ["true" if node == (count if heard else 0) else "false" for node in nodes]
         for hops in range(1, min(len(nodes), 2 * count + 1)):
@@ -117,7 +121,8 @@ class Formula:
         if (verdict := self._solver.check(*unused)) != z3.sat:
             return bool(verdict == z3.unknown)
 
-        model, context = self._solver.model(), self._context.ref()
+        model = self._solver.model()
+        context = self._context.ref()
 
         def value_of(name: str) -> bool:
             # Z3's own objects would take ten times as long as the search does.
@@ -141,8 +146,7 @@ class Formula:
         for x, y, radius in convex.discs:
             parts.append(shapely.Point(x, y).buffer(radius * _ROUND_THE_CIRCLE, _SIDES_PER_QUADRANT))
         for a, b, c in convex.planes:
-            corners = (a + b * 1j) * (c + (self._box.length + abs(c)) * np.array([1j, -1j, -2 - 1j, -2 + 1j]))
-            parts.append(shapely.polygons(np.column_stack([corners.real, corners.imag])))
+            parts.append(_half_plane(a, b, c, self._box.length + abs(c)))
         return shapely.intersection_all(parts)
 
     def _variable(self, name: str) -> z3.FuncDeclRef:
@@ -157,5 +161,18 @@ class Formula:
         self._text.append(f"(assert {term})")
 
     def _of_each(self, term: str) -> None:
+        """Assert the term for every sensor, whose number takes the place of each #."""
         for sensor in self.sensors:
             self._assert(term.replace("#", str(sensor)))
+
+
+def _half_plane(a: float, b: float, c: float, size: float) -> shapely.Geometry:
+    """A square that stands in for the half-plane a·x + b·y ≤ c, out to `size` each way along its edge.
+
+    Points are complex numbers x + iy. The square is first drawn for the half-plane x ≤ c: one side lies on
+    the line x = c, from y = -size to size, and the opposite side is 2·size to the left. Multiplying by the
+    unit number a + ib then turns it about the origin, which takes the x axis to the normal (a, b).
+    """
+    upright = c + size * np.array([1j, -1j, -2 - 1j, -2 + 1j])
+    corners = (a + b * 1j) * upright
+    return shapely.polygons(np.column_stack([corners.real, corners.imag]))

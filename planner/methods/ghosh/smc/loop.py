@@ -1,6 +1,8 @@
 """The SMC loop: Z3 proposes who lies in which region, and the convex solver places them or says why not.
 
-Cells, sight lines and placement rules enter the formula only once a proposal breaks them.
+A conflict goes back to Z3 as a clause, as in lazy SMT solving. Cells, sight lines and placement rules enter
+the formula only once a proposal breaks them. `fewest` bisects on the number of sensors, and `steps.py` calls
+it for each sub-area and each gap.
 """
 
 import itertools
@@ -23,6 +25,8 @@ MOST_SENSORS = 64
 _SHORT_CELLS_PER_NEW_ONE = 20
 _ROUNDS_PER_EFFORT = 150  # for one N
 _ROUNDS_ON_THE_CLOCK = 1500
+_FIRST_PATIENCE = 4  # times as many rounds, until there is a first answer
+_SHARE_PER_BISECTION = 0.4  # of the time that is left
 
 Values = Callable[[str], bool]
 Jobs = dict[int, list[int]]  # for each sensor in use, the regions that it must lie in
@@ -30,6 +34,8 @@ Jobs = dict[int, list[int]]  # for each sensor in use, the regions that it must 
 
 @dataclass(frozen=True, eq=False)
 class SmcProblem:
+    """What one formula must achieve. Lengths are in cells, as in the scene."""
+
     scene: Scene
     need: Ints  # for each of the scene's cells
     taken: Floats  # positions to keep `gap` away from
@@ -52,24 +58,41 @@ def fewest(
     A first answer may take until `last_limit`. Without one, the positions that came nearest are returned.
     """
     most = min(most, MOST_SENSORS)
-    guess, settled = min(guess, most), True
-    while (best := (loop := Loop(problem, guess, seed)).solve(guess, last_limit, patience=4)) is None:
+    guess = min(guess, most)
+    settled = True
+    while True:
+        loop = Loop(problem, guess, seed)
+        best = loop.solve(guess, last_limit, _FIRST_PATIENCE)
+        if best is not None:
+            break
         if guess == most or last_limit.reached:
             return loop.nearest, False
-        least, guess = least if loop.gave_up else guess + 1, min(2 * guess, most)
+        if not loop.gave_up:
+            least = guess + 1
+        guess = min(2 * guess, most)
 
     while least < len(best):
         middle = (least + len(best)) // 2
-        found = loop.solve(middle, limit.part(1.0 if middle == len(best) - 1 else 0.4))
-        settled &= not loop.gave_up
-        least, best = (middle + 1, best) if found is None else (least, found)
+        share = 1.0 if middle == len(best) - 1 else _SHARE_PER_BISECTION
+        found = loop.solve(middle, limit.part(share))
+        if loop.gave_up:
+            settled = False
+        if found is None:
+            least = middle + 1
+        else:
+            best = found
     return best, settled
 
 
 class Loop:
+    """One formula, which keeps what it has learnt when it is solved again for fewer sensors."""
+
     def __init__(self, problem: SmcProblem, sensors: int, seed: int) -> None:
-        self.problem, self.scene, self.gave_up = problem, problem.scene, False
-        self.nearest, self._least_missing = np.empty((0, 2)), int(problem.need.sum())
+        self.problem = problem
+        self.scene = problem.scene
+        self.gave_up = False
+        self.nearest = np.empty((0, 2))
+        self._least_missing = int(problem.need.sum())
         self._box = problem.scene.low, problem.scene.high
         self.formula = Formula(sensors, self._box, seed)
         self._cell_of: dict[int, int] = {}  # for the regions that stand for cells
@@ -82,9 +105,8 @@ class Loop:
     def solve(self, most_sensors: int, limit: Limit, patience: int = 1) -> Floats | None:
         """Positions of at most that many sensors. Without any, `gave_up` says whether there may be some."""
         self.gave_up = True
-        for _ in range(
-            patience * (limit.effort * _ROUNDS_PER_EFFORT if limit.effort else _ROUNDS_ON_THE_CLOCK)
-        ):
+        rounds = limit.effort * _ROUNDS_PER_EFFORT if limit.effort else _ROUNDS_ON_THE_CLOCK
+        for _ in range(patience * rounds):
             if limit.reached:
                 break
             values = self.formula.propose(most_sensors, limit)
@@ -119,7 +141,8 @@ class Loop:
             pair for pair in itertools.combinations(range(sensors), 2) if values(link(*pair))
         )
         for (piece, regions), sensor in itertools.product(enumerate(self._heard, sensors), range(sensors)):
-            for region in itertools.islice((each for each in regions if values(inside(each, sensor))), 1):
+            region = next((each for each in regions if values(inside(each, sensor))), None)
+            if region is not None:
                 graph.add_edge(sensor, piece, region=region)
 
         ends = [*jobs, *range(sensors, sensors + len(self._heard))]
@@ -134,6 +157,7 @@ class Loop:
         return sorted(pair for pair in tree if pair[1] < sensors)
 
     def _add_disjuncts(self, values: Values, jobs: Jobs) -> None:
+        """Give each sensor one region, true in the proposal, of each disjunction that binds it."""
         for sensor, regions in jobs.items():
             for options in [each for cause in (None, *regions) for each in self._disjunctions.get(cause, ())]:
                 if not any(option in regions for option in options):
@@ -208,6 +232,7 @@ class Loop:
             self.formula.one_of(regions, within)
 
     def _require_farthest(self, cells: Ints) -> None:
+        """Put into the formula the one of these cells that is farthest from those in it already."""
         known = self.scene.cells[list(self._cell_of.values())]
         cell = int(cells[cdist(self.scene.cells[cells], known).min(axis=1, initial=math.inf).argmax()])
         region = self.formula.region(self.scene.in_range_of(cell))

@@ -26,17 +26,20 @@ class Convex(NamedTuple):
 
 
 class Scene:
+    """The `wanted` cells of a grid, with the obstacles that may hide them and the places to keep out of."""
+
     def __init__(self, grid: Grid, wanted: Bools, reach: float, margin: float, needs_sight: bool) -> None:
         """A sensor must keep `margin` inside each half-plane: its tolerance, and a little."""
         self.low, self.high = np.full(2, margin), np.array(grid.shape) - margin
-        self.reach, self.cells = reach, np.argwhere(wanted)
+        self.reach = reach
+        self.cells = np.argwhere(wanted)
         self._outsides = _faces(rectangles(~grid.usable)) - (0, 0, margin)
 
         corners = (self.cells[:, None] + _CORNERS).reshape(-1, 2)
         self._corners, index = np.unique(corners, axis=0, return_inverse=True)
         self._corners_of = index.reshape(-1, 4)
 
-        obstacles = rectangles(grid.occupied & needs_sight)
+        obstacles = rectangles(grid.occupied if needs_sight else np.zeros(grid.shape, bool))
         gaps = np.maximum(
             obstacles[:, :2] - self._corners[:, None], self._corners[:, None] - obstacles[:, 2:]
         )
@@ -76,7 +79,8 @@ class Scene:
 
 def rectangles(cells: Bools) -> Ints:
     """(x0, y0, x1, y1) of a few rectangles that make up the cells. Fewer obstacles make fewer clauses."""
-    left, found = cells.copy(), []
+    left = cells.copy()
+    found = []
     for x0, y0 in np.argwhere(cells):
         if left[x0, y0]:
             y1 = y0 + np.append(cells[x0, y0:], False).argmin()
@@ -101,6 +105,8 @@ def _sight_lines(points: Ints, boxes: Ints, margin: float) -> Floats:
     faces = _faces(boxes)
     shares_face = (faces[..., :2] * points[:, None]).sum(axis=2) <= faces[..., 2]
 
+    # Vectors are complex here, x + iy. Dividing by the mean ray measures each corner's angle from it, so the
+    # least and the greatest graze the rectangle. Multiplying by ±i turns those into normals that face it.
     rays = boxes[:, [(0, 1), (2, 1), (0, 3), (2, 3)]] @ (1, 1j) - (points @ (1, 1j))[:, None]
     angles = np.angle(rays / rays.mean(axis=1, keepdims=True))
     grazing = np.take_along_axis(rays, np.column_stack([angles.argmin(axis=1), angles.argmax(axis=1)]), 1)

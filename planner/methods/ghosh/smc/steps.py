@@ -25,6 +25,7 @@ _SUB_AREA_CELLS = 10
 _NEAREST_PLACES = 20
 _MOST_PIECES_AT_ONCE = 4
 _SECONDS_PER_GAP = 1.0
+_INSET = 1e-3  # cells, taken off each range so that rounding cannot break it
 _CORNERS = 0.499 * np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
 
 
@@ -44,7 +45,9 @@ def cover(sub_area: SubArea) -> Answer:
 
     pieces = pieces_of(mesh.joined_links(problem, placed), len(placed)) if sub_area.connects else None
     least = max(int(need.max()), math.ceil(need.sum() / (math.pi * scene.reach**2)))
-    guess = 2 * least + int(need.max()) * (1 + scene.obstacle_count // 2) + 2 * sub_area.connects
+    guess = 2 * least + int(need.max()) * (1 + scene.obstacle_count // 2)
+    if sub_area.connects:
+        guess += 2
     smc_problem = _smc_problem(problem, grid, scene, need, kind, placed, pieces)
     xy, settled = fewest(smc_problem, least, guess, limit, limit.after(sub_area.most_seconds), sub_area.seed)
     return Answer(_as_spots(problem, grid, xy, kind, np.random.default_rng(sub_area.seed)), settled)
@@ -54,10 +57,13 @@ def connect(
     problem: PlacementProblem, grid: Grid, layout: Spots, limit: Limit, rng: np.random.Generator
 ) -> Answer:
     """Gap by gap, the narrowest first. Each is a small formula of link and placement clauses alone."""
-    kinds, before = mesh.relay_kinds(problem), len(layout)
+    kinds = mesh.relay_kinds(problem)
+    before = len(layout)
     pieces = pieces_of(mesh.joined_links(problem, layout), before)
+    if not kinds:
+        return Answer(no_spots())
 
-    for a, b in _neighbouring_pairs(layout["xy"], pieces) if kinds else ():
+    for a, b in _neighbouring_pairs(layout["xy"], pieces):
         if pieces[a] == pieces[b]:
             continue
         if limit.reached:
@@ -73,7 +79,8 @@ def connect(
 
 def viewers(problem: PlacementProblem, grid: Grid, spots: Spots, demand: CoverageDemand) -> Ints:
     """A sensor covers a cell if it sees all four corners."""
-    views, centres = problem.views(spots, demand), grid.centres(np.ones(grid.shape, bool))
+    views = problem.views(spots, demand)
+    centres = grid.centres(np.ones(grid.shape, bool))
     a, b, c, d = (who_sees(views, centres + grid.cell_m * corner) for corner in _CORNERS)
     counts: Ints = (a * b * c * d).sum(axis=1)
     return counts.reshape(grid.shape)
@@ -81,8 +88,11 @@ def viewers(problem: PlacementProblem, grid: Grid, spots: Spots, demand: Coverag
 
 def _neighbouring_pairs(xy: Floats, pieces: Ints) -> list[tuple[int, int]]:
     """For each piece and each other that is next to it, their nearest two nodes; the nearest pairs first."""
+    if not pieces.any():
+        return []
+
     gaps: dict[tuple[int, int], tuple[float, int, int]] = {}
-    for piece in np.unique(pieces) if pieces.any() else ():
+    for piece in np.unique(pieces):
         own, others = np.flatnonzero(pieces == piece), np.flatnonzero(pieces != piece)
         distances, nearest = KDTree(xy[own]).query(xy[others])
         by_distance = np.argsort(distances, kind="stable")
@@ -104,7 +114,8 @@ def _bridge(
     rng: np.random.Generator,
 ) -> Spots:
     """The fewest relays that join the pieces of two nodes, and any others that lie about the gap."""
-    xy, range_m = layout["xy"][list(ends)], problem.kinds[kind].radio_m - 2 * problem.tolerance_m
+    xy = layout["xy"][list(ends)]
+    range_m = problem.kinds[kind].radio_m - 2 * problem.tolerance_m
     low, high = grid.cells_of(np.array([xy.min(axis=0) - range_m, xy.max(axis=0) + range_m]))
     part = grid.part((slice(low[0], high[0] + 1), slice(low[1], high[1] + 1)))
 
@@ -116,17 +127,12 @@ def _bridge(
     scene = _scene(problem, part, np.zeros(part.shape, bool), kind)
     smc_problem = _smc_problem(problem, part, scene, np.empty(0, np.int64), kind, layout[near], pieces[near])
     least = max(math.ceil(math.dist(*xy) / range_m) - 1, 1)
-    return _as_spots(
-        problem,
-        part,
-        fewest(smc_problem, least, least + 1, limit, limit, 0, most=2 * least + 4)[0],
-        kind,
-        rng,
-    )
+    relays_xy, _ = fewest(smc_problem, least, least + 1, limit, limit, seed=0, most=2 * least + 4)
+    return _as_spots(problem, part, relays_xy, kind, rng)
 
 
 def _scene(problem: PlacementProblem, grid: Grid, wanted: Bools, kind: int) -> Scene:
-    reach = (problem.kinds[kind].sense_m - problem.tolerance_m) / grid.cell_m - 1e-3
+    reach = (problem.kinds[kind].sense_m - problem.tolerance_m) / grid.cell_m - _INSET
     margin = (problem.tolerance_m + CLEARANCE_M) / grid.cell_m
     return Scene(grid, wanted, reach, margin, problem.kinds[kind].device.line_of_sight and bool(wanted.any()))
 
@@ -141,27 +147,32 @@ def _smc_problem(
     pieces: Ints | None,
 ) -> SmcProblem:
     """With the `pieces` that the placed nodes are in, connectivity is asked for too."""
-    xy, gap = (placed["xy"] - grid.origin) / grid.cell_m, gap_m(problem) / grid.cell_m
+    xy = (placed["xy"] - grid.origin) / grid.cell_m
+    gap = gap_m(problem) / grid.cell_m
     if pieces is None:
         return SmcProblem(scene, need, xy, gap)
 
     own_m = problem.kinds[kind].radio_m - problem.tolerance_m
     theirs_m = problem.each(placed, [each.radio_m for each in problem.kinds]) - problem.tolerance_m
-    radii = (np.minimum(own_m, theirs_m) - placed["tolerance_m"]) / grid.cell_m - 1e-3
+    radii = (np.minimum(own_m, theirs_m) - placed["tolerance_m"]) / grid.cell_m - _INSET
     discs = np.column_stack([xy, radii])
     heard = [
         [Convex(discs=((x, y, radius),)) for x, y, radius in discs[pieces == piece].tolist()]
         for piece in np.unique(pieces)
     ]
-    return SmcProblem(scene, need, xy, gap, (own_m - problem.tolerance_m) / grid.cell_m - 1e-3, heard)
+    link_range = (own_m - problem.tolerance_m) / grid.cell_m - _INSET
+    return SmcProblem(scene, need, xy, gap, link_range, heard)
 
 
 def _can_be_seen(scene: Scene, grid: Grid) -> Bools:
     """From the middle of some cell of this sub-area. One that cannot would make every N fail."""
     places: Floats = np.argwhere(grid.usable).astype(float) + 0.5
-    places, seen = places[scene.allows(places)], np.zeros(len(scene.cells), bool)
+    places = places[scene.allows(places)]
+    seen = np.zeros(len(scene.cells), bool)
     for cell, corner in enumerate(scene.cells):
-        for place in () if seen[cell] else np.argsort(np.hypot(*(places - corner - 0.5).T))[:_NEAREST_PLACES]:
+        if seen[cell]:
+            continue
+        for place in np.argsort(np.hypot(*(places - corner - 0.5).T))[:_NEAREST_PLACES]:
             seen |= scene.seen_from(places[place])
             if seen[cell]:
                 break
