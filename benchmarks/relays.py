@@ -56,7 +56,7 @@ def holds_beside_networkx(size=300, faults=2):
     )
 
 
-def joining_beside_networkx(size=10_000, terminals=200):
+def steiner_tree_beside_networkx(size=10_000, terminals=200):
     links, chosen = scattered(size, 50), np.arange(size) < terminals
     ours, ours_s = timed(mesh(links, size, 0).reinforce, chosen, np.ones(size))
     tree, theirs_s = timed(nx.approximation.steiner_tree, nx.Graph(links.tolist()), list(range(terminals)))
@@ -82,5 +82,5 @@ if __name__ == "__main__":
     for name in ("airport-2", "airport-6", "airport-8"):
         airport(name)
     holds_beside_networkx()
-    joining_beside_networkx()
+    steiner_tree_beside_networkx()
     at_scale()

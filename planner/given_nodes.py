@@ -38,6 +38,7 @@ def with_routes(site: Site, plan: Plan) -> Plan:
 
 
 def _lists_its_network(site: Site, plan: Plan) -> bool:
+    """Whether the plan's own links and routes serve every source, and meet `[network]` with no others."""
     hops = [*plan.links, *(hop for route in plan.routes for hop in pairwise(route))]
     starts = {name for route in plan.routes for name in route[:1]}
     if not hops or (plan.gateways and not starts.issuperset(sources_of(site, plan))):

@@ -1,5 +1,5 @@
-"""Routes that share no node, and the relays that they need, on plain arrays.
+"""Node-disjoint routes, and the relays that they need.
 
-Start at `network.py`. `augment.py` adds relays quickly, `exact.py` finds the cheapest, and `routes.py` lists
-a plan's routes.
+Start at `network.py`, which works on plain arrays. `augment.py` adds relays quickly, and `exact.py` finds the
+cheapest. `routes.py` lists the routes of a site's plan.
 """

@@ -1,4 +1,9 @@
-"""The cheapest relays, with a proof."""
+"""The cheapest relays, with a proof: a flow integer program whose commodities are generated as needed.
+
+The greedy augmentation gives the first solution. Each round adds flows for the nodes that the last solution
+left short of routes, and solves again. Every such program is a relaxation, so its bound holds, and its
+solution is repaired by augmentation. `planner.placement.certify` is the caller.
+"""
 
 import math
 from collections.abc import Sequence
@@ -42,7 +47,7 @@ def cheapest_relays(
     """
     limit = time_limit if isinstance(time_limit, Limit) else Limit.of(time_limit)
     search = _RelaySearch(network, network.with_gateways(chosen), np.array(costs, float), conflicts, stocks)
-    search.offer(network.reinforce(search.fixed, search.costs, conflicts))
+    search.consider(network.reinforce(search.fixed, search.costs, conflicts))
 
     with suppress(TooLargeError):  # the best so far stands, and so does its bound
         search.improve(limit)
@@ -63,7 +68,9 @@ class _RelaySearch:
         self.network, self.fixed, self.conflicts = network, fixed, conflicts
         self.costs = np.where(fixed, 0.0, costs)
         self.stocks = [(np.asarray(members, np.int64), most) for members, most in stocks]
-        self.best, self.best_cost, self.bound = fixed, math.inf, 0.0
+        self.best = fixed
+        self.best_cost = math.inf
+        self.bound = 0.0
         self.needs: set[Need] = set()
 
         pairs = np.asarray([] if conflicts is None else conflicts, np.int64).reshape(-1, 2)
@@ -79,7 +86,8 @@ class _RelaySearch:
         return self.bound >= self.best_cost * (1 - CLOSE_ENOUGH)
 
     def improve(self, limit: Limit) -> None:
-        picked, whole_flows = self.fixed, False
+        picked = self.fixed
+        whole_flows = False
         while not self.proven and not limit.reached:
             if not self.add_needs(picked):
                 if whole_flows:
@@ -96,7 +104,8 @@ class _RelaySearch:
         optimal = self.proven and math.isfinite(self.best_cost)
         return Relays(self.best, self.best_cost if optimal else self.bound, optimal)
 
-    def offer(self, chosen: Bools) -> None:
+    def consider(self, chosen: Bools) -> None:
+        """Keep this choice if it is in stock and no worse than the best. One that fails costs infinity."""
         if any(np.count_nonzero(chosen[members]) > most for members, most in self.stocks):
             return
         cost = float(self.costs[chosen].sum()) if self.network.holds(chosen) else math.inf
@@ -119,7 +128,7 @@ class _RelaySearch:
 
         picked = solution.values[: len(self.fixed)] > 0.5
         mended = self.network.reinforce(picked, self.costs, self.conflicts)
-        self.offer(pruned(self.network.requirement, mended, self.fixed, self.costs))
+        self.consider(pruned(self.network.requirement, mended, self.fixed, self.costs))
         return picked
 
     def _needs_of(self, picked: Bools) -> list[Need]:
@@ -127,40 +136,36 @@ class _RelaySearch:
         if not requirement.gateways.any():
             # Any two nodes need that many routes between them, of which their own link may be one.
             anchors = np.flatnonzero(self.fixed)[: requirement.routes].tolist()
-            nodes = (
-                self._one_a_part(np.flatnonzero(picked))
-                if requirement.routes == 1
-                else np.flatnonzero(picked)
-            )
+            nodes = np.flatnonzero(picked)
+            if requirement.routes == 1:
+                nodes = self._one_per_component(nodes)
             return [
                 Need(node, (anchor,), requirement.routes)
                 for anchor in anchors
                 for node in np.setdiff1d(nodes, [anchor, *self._implied_for(anchor)]).tolist()
             ]
 
-        hubs, stranded = tuple(np.flatnonzero(requirement.gateways).tolist()), self.network.stranded(picked)
-        exacting = requirement.sources[stranded] & (
-            requirement.routes > 1 or requirement.max_hops is not None
-        )
+        hubs = tuple(np.flatnonzero(requirement.gateways).tolist())
+        stranded = self.network.stranded(picked)
+        asks_more_than_connection = requirement.routes > 1 or requirement.max_hops is not None
+        needs_own_flow = requirement.sources[stranded] & asks_more_than_connection
         return [
             *(
                 Need(node, hubs, requirement.routes, requirement.max_hops)
-                for node in stranded[exacting].tolist()
+                for node in stranded[needs_own_flow].tolist()
             ),
-            *(Need(node, hubs, 1) for node in self._one_a_part(stranded[~exacting]).tolist()),
+            *(Need(node, hubs, 1) for node in self._one_per_component(stranded[~needs_own_flow]).tolist()),
         ]
 
     def _implied_for(self, anchor: int) -> Indices:
         """With enough fixed nodes, routes between those that are not linked imply the rest."""
         requirement = self.network.requirement
-        return (
-            np.empty(0, np.int64)
-            if requirement.too_few(int(self.fixed.sum()))
-            else requirement.graph.neighbours(anchor)
-        )
+        if requirement.too_few(int(self.fixed.sum())):
+            return np.empty(0, np.int64)
+        return requirement.graph.neighbours(anchor)
 
-    def _one_a_part(self, nodes: Indices) -> Indices:
-        """One node of each connected part of those that are fixed: connect it, and the rest follow."""
+    def _one_per_component(self, nodes: Indices) -> Indices:
+        """One node of each connected component of those that are fixed: connect it, and the rest follow."""
         nodes = nodes[self.fixed[nodes]]
         labels = connected_components(self.network.requirement.graph.matrix[nodes][:, nodes])[1]
         return nodes[np.unique(labels, return_index=True)[1]]

@@ -1,4 +1,4 @@
-"""Routes as flows in an integer program.
+"""Routes as flows in an integer program, for `exact.py`.
 
 A hop limit is kept by the usual layered graph: there is a copy of the graph for each hop, and flow moves
 only to the next. A *step* is an arc in one layer. `planner.design.encoding` builds on the same layers.
@@ -70,7 +70,8 @@ class FlowProgram:
     """Its first columns say which nodes are chosen. `costs` is infinite for one that cannot be."""
 
     def __init__(self, graph: Graph, costs: Floats, fixed: Bools) -> None:
-        self.graph, self.available = graph, np.isfinite(costs)
+        self.graph = graph
+        self.available = np.isfinite(costs)
         self.program = Program()
         self.program.columns(np.where(self.available, costs, 0), lower=fixed, upper=self.available)
 
@@ -87,13 +88,16 @@ class FlowProgram:
         """`known` is a choice of nodes that holds. HiGHS finds its flows."""
         flows = self.program.width - self.graph.size
         self.program.integer[self.graph.size :] = whole_flows
-        return self.program.solve(limit, None if known is None else np.r_[known, np.full(flows, np.nan)])
+        start = None if known is None else np.r_[known, np.full(flows, np.nan)]
+        return self.program.solve(limit, start)
 
     def require(self, need: Need) -> None:
+        """Add the columns and rows of one source's flow. Raises `TooLargeError` where they do not fit."""
         tail, head, hop = self._steps(need)
         flows = self.program.columns(np.zeros(len(tail)))
         leaves, arrives = flow_states(tail, head, hop, self.graph.size)
-        first, inner = tail == need.source, ~np.isin(head, need.hubs)
+        first = tail == need.source
+        inner = ~np.isin(head, need.hubs)
         passed = np.unique(head[inner])
 
         # A chosen source sends its routes, what arrives goes on, and a chosen node carries one route at most.
@@ -104,9 +108,10 @@ class FlowProgram:
 
     def _steps(self, need: Need) -> tuple[Indices, Indices, Indices | None]:
         """The tail, head and hop of each step that a route with no needless detour could take."""
-        graph, hub = self.graph, np.isin(np.arange(self.graph.size), need.hubs)
-        from_source = graph.spread([need.source], self.available & ~hub)[1]
-        to_hub = graph.spread(need.hubs, self.available)[1]
+        graph = self.graph
+        hub = np.isin(np.arange(graph.size), need.hubs)
+        from_source = graph.breadth_first([need.source], self.available & ~hub)[1]
+        to_hub = graph.breadth_first(need.hubs, self.available)[1]
         tail = np.arange(graph.size).repeat(np.diff(graph.arcs.first))
         head = graph.arcs.target.astype(np.int64)
 

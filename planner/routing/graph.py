@@ -1,4 +1,7 @@
-"""Who hears whom, as arrays, and the searches over them."""
+"""The graph of radio links, with breadth-first search and node-disjoint paths over it.
+
+A *fan* is a set of routes from one source that share no other node. The searches are in `kernels.py`.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -25,6 +28,7 @@ def free_within(open_nodes: Bools) -> Floats:
 
 
 def hubs_at(nodes: Bools) -> Ends:
+    """Ends that let any number of routes stop at these nodes, and none elsewhere."""
     return np.where(nodes, HUB, 0).astype(np.int8)
 
 
@@ -48,17 +52,22 @@ class Graph:
         return cls(sparse.csr_array((numbers, (np.r_[a, b], np.r_[b, a])), shape=(size, size)))
 
     def among(self, nodes: Indices) -> "Graph":
+        """The induced subgraph, with its nodes numbered as in `nodes`."""
         return Graph(self.matrix[nodes][:, nodes])
 
     def neighbours(self, node: int) -> Indices:
         return self.arcs.target[self.arcs.first[node] : self.arcs.first[node + 1]].astype(np.int64)
 
-    def spread(self, starts: ArrayLike, open_nodes: Bools) -> tuple[Indices, Floats]:
+    def breadth_first(self, starts: ArrayLike, open_nodes: Bools) -> tuple[Indices, Floats]:
         """The open nodes that can be reached from `starts`, nearest first, and every node's hops."""
         first = np.asarray(starts, np.int64)
-        order, hops = np.empty(self.size, np.int64), np.full(self.size, np.inf)
-        order[: len(first)], hops[first] = first, 0
-        return order[: kernels.spread(self.arcs, open_nodes, hops, order, len(first))], hops
+        order = np.empty(self.size, np.int64)
+        order[: len(first)] = first
+        hops = np.full(self.size, np.inf)
+        hops[first] = 0
+
+        reached = kernels.breadth_first(self.arcs, open_nodes, hops, order, len(first))
+        return order[:reached], hops
 
     def fan(self, source: int, wanted: int, ends: Ends, prices: Prices) -> list[Route]:
         """The cheapest routes from `source` to `ends` that share no node: `wanted`, or all there can be."""
@@ -76,7 +85,8 @@ class Graph:
 
     def grow_ends(self, ends: Ends, order: Indices, wanted: int, open_nodes: Bools) -> None:
         """Make an end of each node of `order` in turn that has `wanted` routes to the ends so far."""
-        prices, weak = prices_for(free_within(open_nodes)), np.zeros(self.size, bool)
+        prices = prices_for(free_within(open_nodes))
+        weak = np.zeros(self.size, bool)
         kernels.grow_ends(self.arcs, self._scratch, prices, ends, weak, order, wanted)
 
     @cached_property

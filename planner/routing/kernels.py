@@ -1,7 +1,8 @@
-"""The compiled searches under `Graph`.
+"""The compiled searches that `Graph` calls: breadth-first search, and Suurballe's disjoint paths.
 
-Routes that share no node are a flow in which each node is split into a way in (state 2v) and a way out
-(state 2v + 1), with room for one route between them.
+Routes that share no node are a minimum-cost flow in which each node is split into a way in (state 2v) and a
+way out (state 2v + 1), with room for one route between them. Each further route is a shortest path in the
+residual graph. Potentials keep its prices from being negative, so that Dijkstra's algorithm finds it.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ Ends = NDArray[np.int8]
 
 END = 1  # one route may stop at this node
 HUB = 2  # any number may
-FREE = -1
+FREE = -1  # in place of a node or state: there is none
 
 
 class Arcs(NamedTuple):
@@ -69,7 +70,7 @@ class Scratch(NamedTuple):
 
 
 @kernel
-def spread(arcs: Arcs, open_nodes: Bools, hops: Floats, order: Indices, count: int) -> int:
+def breadth_first(arcs: Arcs, open_nodes: Bools, hops: Floats, order: Indices, count: int) -> int:
     """Breadth first from the `count` nodes in `order`, adding to it. Returns how many it then holds."""
     done = 0
     while done < count:
@@ -106,7 +107,7 @@ def cheapest_fan(
             state = scratch.touched[at]
             if slot[state] == SETTLED and goal != FREE:
                 scratch.potential[state] += distance[state] - length
-            elif slot[state] == SETTLED and state % 2:
+            elif slot[state] == SETTLED and state % 2:  # the way out of a node
                 scratch.behind[behind] = state // 2
                 behind += 1
             distance[state], slot[state] = np.inf, UNSEEN
@@ -131,7 +132,7 @@ def cheapest_fan(
 def _search(
     arcs: Arcs, scratch: Scratch, prices: Prices, ends: Ends, source: int, touched: int
 ) -> tuple[int, int]:
-    """Dijkstra over what the routes so far leave open, or could give up. The end reached, and `touched`."""
+    """Dijkstra in the residual graph. Returns the state of the end reached, or FREE, and `touched`."""
     heap, before, potential = scratch.heap, scratch.before, scratch.potential
     queued = lower(heap, source - source, 2 * source + 1, 0.0)
     if not touched:

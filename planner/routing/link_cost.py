@@ -23,7 +23,9 @@ def link_costs(site: Site, nodes: Sequence[Node], links: Ints) -> Floats:
     length_m += np.array([node.tolerance_m for node in nodes])[links].sum(axis=1)
     range_m = np.array([site.radio_m(node) for node in nodes])[links].min(axis=1)
     costs: Floats = np.minimum(length_m / range_m, 1) ** STEEPNESS
-    return np.maximum(costs, _share_of_budget(site, nodes, links)) if site.settings.has_link_budget else costs
+    if site.settings.has_link_budget:
+        return np.maximum(costs, _share_of_budget(site, nodes, links))
+    return costs
 
 
 def _share_of_budget(site: Site, nodes: Sequence[Node], links: Ints) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planner.core.compiled import Bools
-from planner.routing.augment import reinforced
+from planner.routing.augment import augmented
 from planner.routing.graph import Graph
 from planner.routing.kernels import Indices
 from planner.routing.requirement import RouteRequirement
@@ -31,12 +31,14 @@ class Network:
         hubs = np.array(gateways, bool)
         if max_hops is not None and not hubs.any():
             raise ValueError("max_hops counts hops to a gateway, and there is none")
-        graph, needy = Graph.of(links, size), np.array(sources, bool) & ~hubs
+        graph = Graph.of(links, size)
+        needy = np.array(sources, bool) & ~hubs
         self.requirement = RouteRequirement(
             graph, hubs, needy, faults + 1, max_hops, small_cliques_hold=small_cliques_hold
         )
 
     def holds(self, chosen: ArrayLike) -> bool:
+        """Under a hop limit it may refuse a sound choice, but it never accepts an unsound one."""
         nodes, among = self._among(chosen)
         return not any(len(found) for found in among.shortfalls(np.ones(len(nodes), bool)))
 
@@ -52,7 +54,7 @@ class Network:
         node of the result.
         """
         clashes = Graph.of([] if conflicts is None else conflicts, self.requirement.graph.size)
-        return reinforced(self.requirement, self.with_gateways(chosen), np.array(costs, float), clashes)
+        return augmented(self.requirement, self.with_gateways(chosen), np.array(costs, float), clashes)
 
     def with_gateways(self, chosen: ArrayLike) -> Bools:
         return np.asarray(np.asarray(chosen, bool) | self.requirement.gateways)

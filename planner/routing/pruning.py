@@ -1,4 +1,8 @@
-"""Dropping the relays that a network can do without."""
+"""Reverse delete: dropping the relays that a network can do without.
+
+Each relay is tried in turn, dearest first, together with those that its loss leaves dangling. They stay out
+if no further node is then short of routes. `augment.py` and `exact.py` call it.
+"""
 
 import numpy as np
 
@@ -15,9 +19,11 @@ def pruned(requirement: RouteRequirement, chosen: Bools, kept: Bools, costs: Flo
 
     trial = _Trial(requirement.among(nodes), kept[nodes])
     left = extras[np.argsort(-costs[nodes[extras]], kind="stable")].tolist()
-    # With routes to give up of their own, or no gateway to stand by, one extra can depend on another.
-    while sum(trial.drop(extra) for extra in left if trial.present[extra]) and trial.needy[left].any():
-        pass
+    while True:
+        dropped = [trial.drop(extra) for extra in left if trial.present[extra]]
+        # An extra that needs routes itself may have been all that kept another, so go round again.
+        if not (any(dropped) and trial.needy[left].any()):
+            break
 
     result = chosen.copy()
     result[nodes] = trial.present
@@ -29,7 +35,8 @@ class _Trial:
         self.requirement, self.kept, self.needy = requirement, kept, requirement.needy
         self.present = np.ones(len(kept), bool)
         self.short = np.isin(np.arange(len(kept)), requirement.stranded(self.present))
-        self.links_needed = np.where(self.needy, requirement.routes, 1) * ~(self.short | requirement.gateways)
+        self.links_needed = np.where(self.needy, requirement.routes, 1)
+        self.links_needed[self.short | requirement.gateways] = 0
 
     def drop(self, extra: int) -> bool:
         present = self._without(extra)
@@ -42,8 +49,9 @@ class _Trial:
 
     def _without(self, extra: int) -> Bools | None:
         """What is left once the extras that this leaves dangling go too. None if plainly not enough."""
-        present, gone = self.present.copy(), [extra]
+        present = self.present.copy()
         present[extra] = False
+        gone = [extra]
         while gone:
             for node in self.requirement.graph.neighbours(gone.pop()).tolist():
                 if not present[node]:

@@ -1,4 +1,9 @@
-"""A graph with what is asked of it, and which nodes go short."""
+"""The connectivity test: which chosen nodes lack the routes that are required of them.
+
+Breadth-first search finds those that are cut off or too many hops away. The rest are taken nearest first, and
+each needs a fan of disjoint routes to nodes that have passed already, as in Even's test of k-connectivity.
+Under a hop limit, `ShortRoutes` then looks at each source. `Network`, augmentation and pruning call it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -34,6 +39,7 @@ class RouteRequirement:
         return not is_exempt and 0 < count <= self.routes
 
     def among(self, nodes: Indices) -> "RouteRequirement":
+        """The same requirement on the induced subgraph. It shares `proofs` with this one."""
         return RouteRequirement(
             self.graph.among(nodes),
             self.gateways[nodes],
@@ -50,7 +56,7 @@ class RouteRequirement:
 
     def shortfalls(self, chosen: Bools, steps: int = STEPS) -> Iterator[Indices]:
         """Chosen nodes that go short, each once, in batches with the quickest to find first."""
-        order, hops = self.graph.spread(self.roots(chosen), chosen)
+        order, hops = self.graph.breadth_first(self.roots(chosen), chosen)
         yield np.flatnonzero(chosen & np.isinf(hops))
 
         needy = order[self.needy[order]]
@@ -73,16 +79,18 @@ class RouteRequirement:
             yield from self._without_short_routes(needy[ends[needy] != 0][::-1], chosen, search)
 
     def roots(self, chosen: Bools) -> Indices:
-        """The gateways, or else the best linked node of the largest connected part."""
+        """The gateways, or else the best linked node of the largest connected component."""
         if self.gateways.any() or not chosen.any():
             return np.flatnonzero(self.gateways)
 
-        largest, left = np.empty(0, np.int64), chosen.copy()
+        largest = np.empty(0, np.int64)
+        left = chosen.copy()
         while np.count_nonzero(left) > len(largest):
-            part = self.graph.spread([left.argmax()], left)[0]
-            left[part] = False
-            largest = max(largest, part, key=len)
-        return largest[[np.diff(self.graph.arcs.first)[largest].argmax()]]
+            component = self.graph.breadth_first([left.argmax()], left)[0]
+            left[component] = False
+            largest = max(largest, component, key=len)
+        degree = np.diff(self.graph.arcs.first)
+        return largest[[degree[largest].argmax()]]
 
     def first_ends(self, order: Indices) -> Ends:
         """Where routes may stop at first: the gateways, or else as many nodes as there must be routes."""

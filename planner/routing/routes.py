@@ -1,4 +1,10 @@
-"""The routes of a plan, and the links that it relies on."""
+"""The routes of a plan, and the links that it relies on.
+
+With a gateway they are a shortest-path tree or, with faults, each source's disjoint paths of least weight
+(Suurballe). Hops are made dearer until the routes keep within `max_hops`. With no gateway there are only
+links: a minimum spanning tree or, with faults, a greedy subgraph with none to spare. Planning calls
+`find_routes` once the nodes are chosen, and the controller does for nodes that were moved.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -18,8 +24,9 @@ from planner.routing.short_routes import ShortRoutes
 
 EDGE_OF_RANGE_HOPS = 2.0  # what a link at the very end of its range counts for, on top of its own hop
 UNMEASURED_HOPS = 2.0  # likewise a link that is only predicted, once there are links known to be good
+MEASURED_GOOD_HOPS = 0.25  # in place of `EDGE_OF_RANGE_HOPS`, for a link known to be good
 DEARER_HOPS = (0.0, 2.0, 8.0, 1e6)  # added to each hop in turn, until the routes are short enough
-PATIENT_STEPS = 20_000
+PATIENT_STEPS = 20_000  # of backtracking: far more than in a search, since this is done once
 
 Links = tuple[tuple[str, str], ...]
 Routes = tuple[tuple[str, ...], ...]
@@ -31,13 +38,13 @@ def find_routes(site: Site, nodes: Sequence[Node]) -> tuple[Links, Routes]:
     if not len(links):
         return (), ()
 
-    mesh = _RouteFinder(site, nodes, links)
-    if mesh.gateways.any():
-        routes = mesh.routes()
+    finder = _RouteFinder(site, nodes, links)
+    if finder.gateways.any():
+        routes = finder.routes()
         relied_on = {(min(hop), max(hop)) for route in routes for hop in pairwise(route)}
     else:
         routes = []
-        relied_on = {(a, b) for a, b in links[mesh.backbone()].tolist()}
+        relied_on = {(a, b) for a, b in links[finder.backbone()].tolist()}
     return (
         tuple((nodes[a].id, nodes[b].id) for a, b in sorted(relied_on)),
         tuple(tuple(nodes[number].id for number in route) for route in routes),
@@ -46,17 +53,18 @@ def find_routes(site: Site, nodes: Sequence[Node]) -> tuple[Links, Routes]:
 
 def _weights(site: Site, nodes: Sequence[Node], links: Indices) -> Floats:
     """In hops: one for a short link, and more the likelier it is to fail in the field."""
-    strain = link_costs(site, nodes, links)
-    weights: Floats = 1 + EDGE_OF_RANGE_HOPS * strain
+    costs = link_costs(site, nodes, links)
+    weights: Floats = 1 + EDGE_OF_RANGE_HOPS * costs
     if site.measured and (good := named_links(nodes, site.measured.good_links)):
         proven = np.array([(a, b) in good for a, b in links.tolist()])
-        weights = np.where(proven, 1 + strain / 4, weights + UNMEASURED_HOPS)
+        weights = np.where(proven, 1 + MEASURED_GOOD_HOPS * costs, weights + UNMEASURED_HOPS)
     return weights
 
 
 class _RouteFinder:
     def __init__(self, site: Site, nodes: Sequence[Node], links: Indices) -> None:
-        self.links, self.size = links, len(nodes)
+        self.links = links
+        self.size = len(nodes)
         self.weights = _weights(site, nodes, links)
         self.wanted = site.settings.network.faults + 1
         self.max_hops = site.settings.network.max_hops or self.size
@@ -88,16 +96,19 @@ class _RouteFinder:
             ranks = np.argsort(order).astype(float) + 1
             return np.isin(ranks, minimum_spanning_tree(self._matrix(ranks)).data)
 
-        graph, hub = Graph.of(self.links, self.size), np.zeros(self.size, np.int8)
+        graph = Graph.of(self.links, self.size)
+        hub = np.zeros(self.size, np.int8)
         prices = prices_for(np.zeros(self.size), link=np.full(len(self.links), np.inf))
 
         def keep_if_needed(link: int) -> None:
             a, b = self.links[link]
-            prices.link[link], hub[b] = np.inf, HUB
+            prices.link[link] = np.inf
+            hub[b] = HUB
             if len(graph.fan(a, self.wanted, hub, prices)) < self.wanted:
                 prices.link[link] = 0.0
             hub[b] = 0
 
+        # A link is kept while its price is 0. Add the strongest first, then drop the weakest first.
         for link in order:
             keep_if_needed(link)
         for link in order[prices.link[order] == 0][::-1]:
@@ -109,7 +120,8 @@ class _RouteFinder:
 
     def _nearest_gateway(self, hop_price: float) -> tuple[Floats, Indices]:
         """Each node's distance, and its next hop."""
-        matrix, starts = self._matrix(self.weights + hop_price), np.flatnonzero(self.gateways)
+        matrix = self._matrix(self.weights + hop_price)
+        starts = np.flatnonzero(self.gateways)
         distance, parent, _ = dijkstra(matrix, False, starts, return_predecessors=True, min_only=True)
         return distance, parent
 
@@ -129,7 +141,8 @@ class _RouteFinder:
         return tree
 
     def _disjoint_routes(self, sources: Sequence[int]) -> list[Route]:
-        graph, hubs = Graph.of(self.links, self.size), hubs_at(self.gateways)
+        graph = Graph.of(self.links, self.size)
+        hubs = hubs_at(self.gateways)
         steered = [
             prices_for(np.zeros(self.size), hop_price, self.weights, self._nearest_gateway(hop_price)[0])
             for hop_price in DEARER_HOPS

@@ -1,4 +1,9 @@
-"""Routes that share no node and each keep within a number of hops, which is NP-hard in general."""
+"""Hop-constrained disjoint paths, which are NP-hard to find in general.
+
+The disjoint routes with the fewest hops in all nearly always settle the question: either each is short
+enough, or together they are too long. Otherwise a depth-first search fixes one route at a time and asks again
+for the rest. The connectivity test, augmentation and `find_routes` call it.
+"""
 
 from collections.abc import Generator
 from contextlib import closing
@@ -13,21 +18,19 @@ DEEPEST = 300  # hops, to stay within Python's limit on recursion
 
 
 class ShortRoutes:
-    """Finds them among the open nodes. The routes with the fewest hops in all nearly always settle it.
-
-    Where they do not, it backtracks, and after `steps` steps takes the answer to be no.
-    """
+    """Finds them among the open nodes. After `steps` steps of backtracking it takes the answer to be no."""
 
     def __init__(
         self, graph: Graph, gateways: Bools, open_nodes: Bools, max_hops: int, steps: int = STEPS
     ) -> None:
         self.graph, self.max_hops, self.steps = graph, max_hops, steps
         self.hubs = hubs_at(gateways)
-        self.hops = graph.spread(np.flatnonzero(gateways), open_nodes)[1]
+        self.hops = graph.breadth_first(np.flatnonzero(gateways), open_nodes)[1]
         self.prices = prices_for(free_within(open_nodes), onward=self.hops)
         self._steps_left = steps
 
     def of(self, source: int, wanted: int) -> list[Route] | None:
+        """`wanted` routes from `source` to the gateways, or None where they were not found."""
         self._steps_left = self.steps
         return self._after([], source, wanted) if self.hops[source] <= self.max_hops else None
 
@@ -41,7 +44,8 @@ class ShortRoutes:
             return taken + routes
 
         # A link straight to a gateway is always worth taking, so the shortest routes keep those.
-        with closing(self._walks([source], missing - 1, above=taken[-1][1] if taken else -1)) as walks:
+        last_first_hop = taken[-1][1] if taken else -1
+        with closing(self._walks([source], missing - 1, above=last_first_hop)) as walks:
             for route in walks:
                 if found := self._after([*taken, route], source, wanted):
                     return found

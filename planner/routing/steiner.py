@@ -1,4 +1,8 @@
-"""Joining the parts of a network with cheap relays: a node-weighted Steiner tree."""
+"""A greedy node-weighted Steiner tree: cheap relays that connect the components of the chosen nodes.
+
+First come the single relays that merge the most components for their price. Then the smallest component is
+joined to another by a cheapest path, until one is left or no path exists. `augment.py` is the caller.
+"""
 
 import heapq
 
@@ -13,20 +17,19 @@ from planner.routing.kernels import HUB
 from planner.routing.relay_selection import RelaySelection
 
 
-def join(graph: Graph, gateways: Bools, purchase: RelaySelection) -> None:
-    """Buy first the single relays that join most for their cost, then the cheapest chains of them."""
-    parts = _Parts(graph, gateways, purchase)
-    if parts.sets.n_subsets > 1:
-        _buy_junctions(parts)
-        _buy_chains(parts)
+def add_steiner_tree(graph: Graph, gateways: Bools, selection: RelaySelection) -> None:
+    components = _SteinerComponents(graph, gateways, selection)
+    if components.sets.n_subsets > 1:
+        _add_junctions(components)
+        _add_paths(components)
 
 
-class _Parts:
-    """The connected parts of what is bought. Gateways are joined to each other by other means."""
+class _SteinerComponents:
+    """The connected components of the chosen nodes. Gateways are joined to each other by other means."""
 
-    def __init__(self, graph: Graph, gateways: Bools, purchase: RelaySelection) -> None:
-        self.graph, self.purchase = graph, purchase
-        self.nodes = np.flatnonzero(purchase.chosen)
+    def __init__(self, graph: Graph, gateways: Bools, selection: RelaySelection) -> None:
+        self.graph, self.selection = graph, selection
+        self.nodes = np.flatnonzero(selection.chosen)
         self.labels = connected_components(graph.matrix[self.nodes][:, self.nodes])[1]
         wired = self.labels[gateways[self.nodes]]
         self.labels[np.isin(self.labels, wired)] = wired.min(initial=len(self.nodes))
@@ -37,47 +40,51 @@ class _Parts:
             self.sets.merge(node, leaders.setdefault(label, node))
 
     def beside(self, node: int) -> set[int]:
+        """The components that the node has a link to, each by its representative."""
         others = self.graph.neighbours(node)
-        return {self.sets[other] for other in others[self.purchase.chosen[others]].tolist()}
+        return {self.sets[other] for other in others[self.selection.chosen[others]].tolist()}
 
     def add(self, nodes: Route) -> None:
         for node in nodes:
             self.sets.add(node)
         for node in nodes:
-            for part in self.beside(node):
-                self.sets.merge(node, part)
+            for component in self.beside(node):
+                self.sets.merge(node, component)
 
 
-def _buy_junctions(parts: _Parts) -> None:
-    """Greedily, by cost for each part saved, while that beats what a chain of two could cost."""
-    purchase = parts.purchase
+def _add_junctions(components: _SteinerComponents) -> None:
+    """Greedily, by price for each component saved, while that beats what a path of two relays could cost."""
+    selection = components.selection
     membership = sparse.csr_array(
-        (np.ones(len(parts.nodes), bool), (parts.labels, np.arange(len(parts.nodes))))
+        (np.ones(len(components.nodes), bool), (components.labels, np.arange(len(components.nodes))))
     )
-    touching = membership @ parts.graph.matrix[parts.nodes].astype(bool)
-    saved = np.bincount(touching.indices, minlength=parts.graph.size) - 1
-    on_sale = ~purchase.chosen & np.isfinite(purchase.prices)
-    worthwhile = 2 * purchase.prices[on_sale].min(initial=np.inf)
+    touching = membership @ components.graph.matrix[components.nodes].astype(bool)
+    saved = np.bincount(touching.indices, minlength=components.graph.size) - 1
+    available = ~selection.chosen & np.isfinite(selection.prices)
+    worthwhile = 2 * selection.prices[available].min(initial=np.inf)
 
-    useful = np.flatnonzero(on_sale & (saved > 0))
-    heap = sorted(zip((purchase.prices[useful] / saved[useful]).tolist(), useful.tolist(), strict=True))
-    while heap and parts.sets.n_subsets > 1 and heap[0][0] <= worthwhile:
+    useful = np.flatnonzero(available & (saved > 0))
+    heap = sorted(zip((selection.prices[useful] / saved[useful]).tolist(), useful.tolist(), strict=True))
+    while heap and components.sets.n_subsets > 1 and heap[0][0] <= worthwhile:
         promised, node = heapq.heappop(heap)
-        if np.isinf(purchase.prices[node]) or (saves := len(parts.beside(node)) - 1) < 1:
+        if np.isinf(selection.prices[node]):
             continue
-        if purchase.prices[node] / saves > promised:
-            heapq.heappush(heap, (purchase.prices[node] / saves, node))
+        saves = len(components.beside(node)) - 1
+        if saves < 1:
+            continue
+        if selection.prices[node] / saves > promised:
+            heapq.heappush(heap, (selection.prices[node] / saves, node))
         else:
-            purchase.buy([node])
-            parts.add([node])
+            selection.add([node])
+            components.add([node])
 
 
-def _buy_chains(parts: _Parts) -> None:
-    """From the smallest part to whichever other is cheapest to reach, so that each search stays local."""
-    purchase, sets = parts.purchase, parts.sets
-    prices = prices_for(purchase.prices, hop=0.0)
-    ends = hubs_at(purchase.chosen)
-    heap = sorted((len(part), min(part)) for part in sets.subsets())
+def _add_paths(components: _SteinerComponents) -> None:
+    """From the smallest component to whichever other is cheapest to reach, so that searches stay local."""
+    selection, sets = components.selection, components.sets
+    prices = prices_for(selection.prices, hop=0.0)
+    ends = hubs_at(selection.chosen)
+    heap = sorted((len(component), min(component)) for component in sets.subsets())
     while len(heap) > 1:
         size, node = heapq.heappop(heap)
         if sets.subset_size(node) != size:
@@ -85,9 +92,9 @@ def _buy_chains(parts: _Parts) -> None:
 
         members = sorted(sets.subset(node))
         ends[members] = 0
-        routes = purchase.buy_routes(lambda: parts.graph.fan(node, 1, ends, prices))  # noqa: B023
+        routes = selection.add_routes(lambda: components.graph.fan(node, 1, ends, prices))  # noqa: B023
         ends[members] = HUB
         for route in routes:
             ends[route] = HUB
-            parts.add(route)
+            components.add(route)
             heapq.heappush(heap, (sets.subset_size(node), node))

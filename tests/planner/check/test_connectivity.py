@@ -18,16 +18,16 @@ def problems(graph, gateways=(), sources=(), faults=0, max_hops=None, **listed):
 def test_verdicts_equal_brute_force_with_and_without_listed_routes():
     rng, verdicts = np.random.default_rng(5), []
     for _ in range(150):
-        graph, demand = brute_force.random_graph(rng, 10), brute_force.random_demand(rng, 10)
-        links, routes = find_routes(*brute_force.as_site(graph, *demand))
-        found = problems(graph, *demand)
-        assert found == problems(graph, *demand, links=links, routes=routes)
+        graph, requirement = brute_force.random_graph(rng, 10), brute_force.random_requirement(rng, 10)
+        links, routes = find_routes(*brute_force.as_site(graph, *requirement))
+        found = problems(graph, *requirement)
+        assert found == problems(graph, *requirement, links=links, routes=routes)
 
         verdicts.append(not found)
-        assert verdicts[-1] == brute_force.holds(graph, *demand)
-        if demand[0]:
+        assert verdicts[-1] == brute_force.holds(graph, *requirement)
+        if requirement[0]:
             named = {int(name) for problem in found for name in problem.nodes}
-            assert named == brute_force.stranded(graph, *demand)
+            assert named == brute_force.stranded(graph, *requirement)
     assert 0.1 < np.mean(verdicts) < 0.9
 
 
@@ -50,9 +50,9 @@ def test_short_routes_that_a_greedy_search_misses_are_found(max_hops, expected):
 
 def test_what_cannot_be_decided_in_time_does_not_hold_unless_routes_are_listed(monkeypatch):
     monkeypatch.setattr(hop_limit, "PATIENCE_S", 0)
-    demand = (brute_force.lopsided(), {0}, {1}, 1, 5)
-    assert "Too hard to decide" in problems(*demand)[0].message
-    assert not problems(*demand, routes=find_routes(*brute_force.as_site(*demand))[1])
+    requirement = (brute_force.lopsided(), {0}, {1}, 1, 5)
+    assert "Too hard to decide" in problems(*requirement)[0].message
+    assert not problems(*requirement, routes=find_routes(*brute_force.as_site(*requirement))[1])
 
 
 def test_a_direct_link_is_one_route_however_often_it_is_listed():

@@ -57,7 +57,7 @@ def holds(graph, gateways, sources, faults, max_hops):
     return not stranded(graph, gateways, sources, faults, max_hops) if gateways else survives(graph, faults)
 
 
-def random_demand(rng, size):
+def random_requirement(rng, size):
     """The gateways, sources, faults and max_hops of a random network."""
     gateways = set(range(rng.integers(3)))
     max_hops = int(rng.integers(2, 6)) if gateways and rng.random() < 0.6 else None

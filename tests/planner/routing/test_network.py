@@ -31,16 +31,16 @@ def members(chosen):
 def test_holds_and_stranded_equal_brute_force():
     rng, verdicts = np.random.default_rng(0), []
     for _ in range(90):
-        graph, demand = brute_force.random_graph(rng, 11), brute_force.random_demand(rng, 11)
-        network = network_of(graph, *demand)
+        graph, requirement = brute_force.random_graph(rng, 11), brute_force.random_requirement(rng, 11)
+        network = network_of(graph, *requirement)
         for share in (1, 0.9, 0.7):
             chosen = network.with_gateways(rng.random(11) < share)
             part = nx.Graph(graph.subgraph(members(chosen)))
             verdicts.append(network.holds(chosen))
-            assert verdicts[-1] == brute_force.holds(part, *demand)
+            assert verdicts[-1] == brute_force.holds(part, *requirement)
             assert verdicts[-1] == (len(network.stranded(chosen)) == 0)
-            if demand[0]:
-                assert set(network.stranded(chosen)) == brute_force.stranded(part, *demand)
+            if requirement[0]:
+                assert set(network.stranded(chosen)) == brute_force.stranded(part, *requirement)
     assert 0.1 < np.mean(verdicts) < 0.9
 
 
@@ -130,8 +130,8 @@ def test_scattered_nodes_are_reinforced_with_no_relay_to_spare(gateways, faults,
 def test_the_cheapest_relays_equal_brute_force():
     rng, outcomes = np.random.default_rng(3), set()
     for _ in range(50):
-        graph, demand = brute_force.random_graph(rng, 12), brute_force.random_demand(rng, 12)
-        network, fixed = network_of(graph, *demand), mask(12, range(4))
+        graph, requirement = brute_force.random_graph(rng, 12), brute_force.random_requirement(rng, 12)
+        network, fixed = network_of(graph, *requirement), mask(12, range(4))
         costs = np.where(rng.random(12) < 0.1, np.inf, rng.integers(1, 9, 12))
         conflict, stock = rng.choice(np.arange(3, 12), 2, replace=False), np.array([4, 5, 6])
 
@@ -148,7 +148,7 @@ def test_the_cheapest_relays_equal_brute_force():
         assert (bound, optimal) == (pytest.approx(least), np.isfinite(least))
         if optimal:
             assert costs[chosen & ~fixed].sum() == least
-            assert brute_force.holds(graph.subgraph(members(chosen)), *demand)
+            assert brute_force.holds(graph.subgraph(members(chosen)), *requirement)
         outcomes.add(least)
     assert {0, np.inf} < outcomes
 

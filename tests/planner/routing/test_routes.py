@@ -16,14 +16,14 @@ FAR, MIDDLE = Node("far", 44, 0, "camera"), Node("middle", 22, 0, "camera")
 def test_routes_and_links_give_all_that_the_whole_graph_can():
     rng, held = np.random.default_rng(0), 0
     for _ in range(120):
-        graph, demand = brute_force.random_graph(rng, 10), brute_force.random_demand(rng, 10)
-        gateways, sources, faults, max_hops = demand
-        links, routes = find_routes(*brute_force.as_site(graph, *demand))
+        graph, requirement = brute_force.random_graph(rng, 10), brute_force.random_requirement(rng, 10)
+        gateways, sources, faults, max_hops = requirement
+        links, routes = find_routes(*brute_force.as_site(graph, *requirement))
         routes = [[int(name) for name in route] for route in routes]
         kept = nx.empty_graph(10)
         kept.add_edges_from((int(a), int(b)) for a, b in links)
         assert all(graph.has_edge(*link) for link in kept.edges)
-        assert brute_force.holds(kept, *demand) == brute_force.holds(graph, *demand)
+        assert brute_force.holds(kept, *requirement) == brute_force.holds(graph, *requirement)
 
         if not gateways:
             spare = (nx.restricted_view(kept, [], [link]) for link in kept.edges)
@@ -33,7 +33,7 @@ def test_routes_and_links_give_all_that_the_whole_graph_can():
             map(frozenset, kept.edges)
         )
         assert faults or nx.is_forest(kept)
-        for source in sources - gateways - brute_force.stranded(graph, *demand):
+        for source in sources - gateways - brute_force.stranded(graph, *requirement):
             own = [route for route in routes if route[0] == source]
             inner = [node for route in own for node in route[1:-1]]
             assert len(set(map(tuple, own))) == len(own) == faults + 1
