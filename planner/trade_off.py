@@ -1,4 +1,9 @@
-"""What more money buys: plans from the cheapest to the one with the least energy, or the least DSOD."""
+"""The Pareto front of cost against energy or DSOD, by the weighted-sum method.
+
+It plans for cost alone and for the other objective alone. Further plans get weights in a geometric series,
+centred on the one at which those two are worth the same. Dominated plans are dropped. `meshproof tradeoff` is
+the caller.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -29,6 +34,7 @@ class Point:
 
 
 def what_to_trade(site: Site, asked: Against | None) -> Against:
+    """The objective asked for, or else the first that the site has. Raises `InputError` if it has none."""
     refuse_conflicts("trade-off", site)
     settings = site.settings
     has: dict[Against, bool] = {
@@ -54,7 +60,8 @@ def trade_off(
     progress: Progress = quiet,
 ) -> list[Point]:
     """Cheapest first, without any that another beats on both counts."""
-    limit, found = Limit.of(time_limit), list[Point]()
+    limit = Limit.of(time_limit)
+    found: list[Point] = []
 
     def plan_for(cost: float, other: float) -> None:
         weights = ObjectiveSettings.model_validate({"cost": cost, against: other})
@@ -65,16 +72,17 @@ def trade_off(
         if plan.partial:
             raise CannotBeMetError(" ".join(plan.unmet))
         figures = Figures.of(site, plan)
-        found.append(
-            Point(weights, plan, figures, figures.current_ma if against == "energy" else figures.dsod_m or 0)
-        )
+        reached = figures.current_ma if against == "energy" else (figures.dsod_m or 0)
+        found.append(Point(weights, plan, figures, reached))
 
     plan_for(1, 0)
     plan_for(0, 1)
-    extra, saved = found[1].plan.cost - found[0].plan.cost, found[0].other - found[1].other
+    extra = found[1].plan.cost - found[0].plan.cost
+    saved = found[0].other - found[1].other
     if extra > 0 and saved > 0:
         for power in np.linspace(-1, 1, points)[1:-1]:
-            plan_for(1, float(f"{extra / saved * WIDEST_RATIO**power:.3g}"))
+            weight = extra / saved * WIDEST_RATIO**power
+            plan_for(1, float(f"{weight:.3g}"))  # rounded, since the weights are printed
 
     front: list[Point] = []
     for point in sorted(found, key=lambda each: (each.plan.cost, each.other)):

@@ -1,4 +1,5 @@
-"""Choosing relays, parts, antennas, anchors and routes together, round nodes that are already fixed.
+"""Network design: choosing relays, parts, antennas, anchors and routes together, round fixed nodes.
 
-Start at `stage.py`. `solve.py` has the methods by name.
+Start at `stage.py`. `part_graph.py` and `commodities.py` state the problem, and `solve.py` has the methods by
+name.
 """

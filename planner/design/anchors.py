@@ -1,4 +1,8 @@
-"""Choosing anchors, so that a tag hears enough of them at every test point."""
+"""Anchor placement, as an integer program for set multicover: a tag must hear enough at every test point.
+
+Where the objective weighs DSOD, each point is also assigned its nearest anchors and pays their distances, as
+in facility location. `stage.py` calls it before any routing.
+"""
 
 from dataclasses import dataclass
 
@@ -11,7 +15,7 @@ from planner.core.limit import Limit
 from planner.core.milp import Program
 from planner.core.wording import listed
 from planner.cover.bound import rounded_up
-from planner.design.buying import buying, solve_scaled
+from planner.design.buying import selection_program, solve_scaled
 from planner.design.candidate_parts import CandidateParts
 from planner.model.node import Node
 from planner.radio.prediction import anchors_heard, points_to_locate
@@ -26,37 +30,39 @@ class Anchors:
     bound: float  # on the objective, with the fixed nodes, and with whole sums of distances for DSOD
 
 
-def choose_anchors(offer: CandidateParts, limit: Limit) -> Anchors:
-    site, wanted = offer.site, offer.site.settings.localization
+def choose_anchors(parts: CandidateParts, limit: Limit) -> Anchors:
+    site = parts.site
+    wanted = site.settings.localization
     assert wanted is not None
     points = points_to_locate(site)
     if len(points) == 0:
         raise CannotBeMetError("No test point is on free ground. Lower spacing_m.")
-    heard = anchors_heard(site, offer.nodes, points)
-    _refuse_hopeless(offer, points, heard, wanted.anchors)
+    heard = anchors_heard(site, parts.nodes, points)
+    _refuse_hopeless(parts, points, heard, wanted.anchors)
 
-    program = buying(offer, offer.cost_weight * offer.costs)
+    program = selection_program(parts, parts.cost_weight * parts.costs)
     point, anchor = np.nonzero(heard)
     program.rows(len(points), (point, anchor, 1), least=wanted.anchors)
     if weight := site.settings.objective.dsod:
-        _price_distances(program, np.where(heard, cdist(points, offer.xy), np.inf), wanted.anchors, weight)
+        distances_m = np.where(heard, cdist(points, parts.xy), np.inf)
+        _price_distances(program, distances_m, wanted.anchors, weight)
 
     found = solve_scaled(program, limit.at_least(LEAST_SECONDS))
     if found.values is None:
         fix = "Raise stock, or lower min_separation_m." if found.infeasible else "Raise the time limit."
         raise CannotBeMetError(f"No anchors were found that every test point hears enough of. {fix}")
 
-    chosen = np.flatnonzero((found.values[: len(offer)] > 0.5) & ~offer.fixed)
+    chosen = np.flatnonzero((found.values[: len(parts)] > 0.5) & ~parts.fixed)
     bound = max(found.bound, 0.0)
-    return Anchors(
-        tuple(offer.nodes[at] for at in chosen), bound if weight else rounded_up(bound, program.costs)
-    )
+    if not weight:
+        bound = rounded_up(bound, program.costs)
+    return Anchors(tuple(parts.nodes[at] for at in chosen), bound)
 
 
-def _refuse_hopeless(offer: CandidateParts, points: Floats, heard: Bools, count: int) -> None:
-    short = points[[len(np.unique(offer.place[row])) < count for row in heard]]
+def _refuse_hopeless(parts: CandidateParts, points: Floats, heard: Bools, count: int) -> None:
+    short = points[[len(np.unique(parts.place[row])) < count for row in heard]]
     if len(short):
-        places = listed([offer.site.frame.describe(x_m, y_m) for x_m, y_m in short.tolist()])
+        places = listed([parts.site.frame.describe(x_m, y_m) for x_m, y_m in short.tolist()])
         raise CannotBeMetError(
             f"With an anchor at every place, fewer than {count} are heard at {places}. "
             "Add candidates there, use a stronger part, or lower min_rssi_dbm."

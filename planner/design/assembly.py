@@ -21,11 +21,12 @@ def named(nodes: Sequence[Node], taken: Set[str]) -> list[Node]:
 
 
 def plan_of(graph: PartGraph, design: Design, reserved_ids: Set[str]) -> Plan:
-    arcs, chosen = graph.arcs, np.flatnonzero(design.chosen(graph)).tolist()
+    arcs = graph.arcs
+    chosen = np.flatnonzero(design.chosen(graph)).tolist()
     antennas: dict[int, list[Antenna]] = defaultdict(list)
     for vertex, antenna in _antennas(graph, design):
         antennas[vertex].append(antenna)
-    bare = [replace(graph.offer.nodes[vertex], antennas=tuple(antennas[vertex])) for vertex in chosen]
+    bare = [replace(graph.parts.nodes[vertex], antennas=tuple(antennas[vertex])) for vertex in chosen]
     nodes = dict(zip(chosen, named(bare, reserved_ids), strict=True))
 
     chains = [
@@ -46,14 +47,18 @@ def _antennas(graph: PartGraph, design: Design) -> Iterator[tuple[int, Antenna]]
     if not design.aimed.any():
         return
 
-    arcs, offer, taken = graph.arcs, graph.offer, np.unique(design.arcs_taken)
+    arcs, parts = graph.arcs, graph.parts
+    taken = np.unique(design.arcs_taken)
     ways = np.column_stack([arcs.tail[taken], arcs.head[taken]])
-    ways, aims = np.vstack([ways, ways[:, ::-1]]), np.append(arcs.tail_aims[taken], arcs.head_aims[taken])
-    elevation_deg = aims_of(offer.site, offer.nodes, ways).elevation_deg
+    ways = np.vstack([ways, ways[:, ::-1]])
+    aims = np.append(arcs.tail_aims[taken], arcs.head_aims[taken])
+    elevation_deg = aims_of(parts.site, parts.nodes, ways).elevation_deg
     for vertex in np.flatnonzero(design.aimed).tolist():
-        part = offer.site.devices[offer.nodes[vertex].device].antenna
-        assert part is not None
-        for bit, azimuth_deg in enumerate(part.orientations_deg):
-            own_deg = elevation_deg[(ways[:, 0] == vertex) & (aims & design.aimed[vertex] & 1 << bit != 0)]
+        antenna = parts.site.devices[parts.nodes[vertex].device].antenna
+        assert antenna is not None
+        for bit, azimuth_deg in enumerate(antenna.orientations_deg):
+            in_beam = (aims & design.aimed[vertex] & (1 << bit)) != 0
+            own_deg = elevation_deg[(ways[:, 0] == vertex) & in_beam]
             if len(own_deg):
-                yield vertex, Antenna(azimuth_deg, round(float(own_deg.min() + own_deg.max()) / 2, 1) + 0.0)
+                tilt_deg = round(float(own_deg.min() + own_deg.max()) / 2, 1)
+                yield vertex, Antenna(azimuth_deg, tilt_deg + 0.0)  # adding 0.0 turns -0.0 into 0.0

@@ -8,23 +8,24 @@ from planner.core.milp import Program, Solution
 from planner.design.candidate_parts import CandidateParts
 
 
-def buying(offer: CandidateParts, prices: Floats) -> Program:
-    """A program whose first columns say which of the offer is chosen: one a place, apart, and in stock."""
+def selection_program(parts: CandidateParts, prices: Floats) -> Program:
+    """A program whose first columns say which parts are chosen: one a place, apart, and in stock."""
     program = Program()
     chosen = program.columns(prices)
-    fixed, new = chosen[offer.fixed], chosen[~offer.fixed]
+    fixed, new = chosen[parts.fixed], chosen[~parts.fixed]
     program.rows(len(fixed), (fixed, fixed, 1), least=1)
-    program.rows(len(offer), (offer.place[new], new, 1), most=1)
-    program.rows(len(offer.stock), (offer.group[new], new, 1), most=np.minimum(offer.stock, len(offer)))
+    program.rows(len(parts), (parts.place[new], new, 1), most=1)
+    program.rows(len(parts.stock), (parts.group[new], new, 1), most=np.minimum(parts.stock, len(parts)))
 
-    apart = offer.clashes[offer.place[offer.clashes[:, 0]] != offer.place[offer.clashes[:, 1]]]
+    apart = parts.clashes[parts.place[parts.clashes[:, 0]] != parts.place[parts.clashes[:, 1]]]
     program.rows(len(apart), (np.arange(len(apart))[:, None], apart, 1), most=1)
     return program
 
 
 def solve_scaled(program: Program, limit: Limit, start: Floats | None = None) -> Solution:
     """HiGHS takes differences under 1e-6 for none, and currents in mA can be that small."""
-    scale = 1 / min(program.costs.max(initial=0) or 1, 1)
+    largest = program.costs.max(initial=0) or 1
+    scale = 1 / min(largest, 1)
     scaled = program.copy()
     scaled.costs = scale * program.costs
 

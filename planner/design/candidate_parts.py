@@ -18,6 +18,7 @@ from planner.placement.problem import PlacementProblem
 PLACES_WITHOUT_CANDIDATES = 400
 PLACES_PER_RANGE = 2.5
 MOST_PLACES = 3000
+CELL_PER_SPACING = 0.7  # the side of the cells that keep one place each, as a share of the lattice's spacing
 TIE_BREAK = 1e-7  # of cost, among designs that the objective cannot tell apart
 
 
@@ -35,9 +36,8 @@ class CandidateParts:
     ) -> "CandidateParts":
         """`places` are rows of x, y and tolerance."""
         if fixed and len(places):
-            places = places[
-                KDTree([node.xy for node in fixed]).query(places[:, :2])[0] >= _separation_m(site)
-            ]
+            to_fixed_m, _ = KDTree([node.xy for node in fixed]).query(places[:, :2])
+            places = places[to_fixed_m >= _separation_m(site)]
         parts = [(name, level) for name in devices for level in (None, *_level_names(site, name))]
         new = (
             Node("", x_m, y_m, name, tolerance_m=tolerance_m, level=level, heading_deg=_heading(site, name))
@@ -69,6 +69,7 @@ class CandidateParts:
 
     @cached_property
     def clashes(self) -> Ints:
+        """The pairs of new parts that are too near each other for both to be chosen."""
         pairs: Ints = KDTree(self.xy[self.fixed_count :]).query_pairs(
             self.separation_m, output_type="ndarray"
         )
@@ -76,6 +77,7 @@ class CandidateParts:
 
     @cached_property
     def group(self) -> Ints:
+        """The number of each part's device, which is its index in `stock`."""
         names = list(self.site.devices)
         return np.array([names.index(node.device) for node in self.nodes], np.int64)
 
@@ -104,19 +106,20 @@ class CandidateParts:
         return weights.cost or TIE_BREAK * (weights.energy + weights.dsod)
 
 
-def places_of(ground: PlacementProblem, rng: np.random.Generator) -> Floats:
+def places_of(problem: PlacementProblem, rng: np.random.Generator) -> Floats:
     """The map's candidates, or else a lattice with the walls and corners, as rows of x, y and tolerance."""
-    if ground.poles is not None:
-        return ground.poles
-    if len(ground.for_sale) == 0 or ground.placeable.shape.is_empty:
+    if problem.poles is not None:
+        return problem.poles
+    if len(problem.for_sale) == 0 or problem.placeable.shape.is_empty:
         return np.empty((0, 3))
 
-    area_m2 = ground.placeable.shape.area
-    range_m = max(ground.kinds[kind].radio_m for kind in ground.for_sale) - 2 * ground.tolerance_m
+    area_m2 = problem.placeable.shape.area
+    range_m = max(problem.kinds[kind].radio_m for kind in problem.for_sale) - 2 * problem.tolerance_m
     spacing_m = min(np.sqrt(area_m2 / PLACES_WITHOUT_CANDIDATES), range_m / PLACES_PER_RANGE)
     spacing_m = max(spacing_m, np.sqrt(area_m2 / MOST_PLACES))
-    xy = candidates.one_per_cell(candidates.spread(ground, 0, spacing_m, rng)["xy"], 0.7 * spacing_m)
-    return np.column_stack([xy, np.full(len(xy), ground.tolerance_m)])
+    lattice = candidates.spread(problem, 0, spacing_m, rng)["xy"]
+    xy = candidates.one_per_cell(lattice, CELL_PER_SPACING * spacing_m)
+    return np.column_stack([xy, np.full(len(xy), problem.tolerance_m)])
 
 
 def _separation_m(site: Site) -> float:

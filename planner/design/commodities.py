@@ -1,4 +1,4 @@
-"""The routes that are asked for."""
+"""The routes that are asked for, as the commodities of a multicommodity flow."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,6 +13,8 @@ from planner.design.part_graph import PartGraph
 
 @dataclass(frozen=True)
 class Commodity:
+    """`count` disjoint routes from one source. Each is called a replica."""
+
     source: int
     ends: tuple[int, ...]  # any one will do for each replica
     count: int
@@ -22,6 +24,7 @@ class Commodity:
     rate_kbps: float
 
     def implies(self, other: "Commodity") -> bool:
+        """Whether routes that meet this also give the other its replicas, within its `max_hops`."""
         return (
             self.source == other.source
             and self.ends == other.ends
@@ -33,7 +36,8 @@ class Commodity:
 
 def commodities_of(graph: PartGraph) -> list[Commodity]:
     """Each `[[route]]`, and for each fixed node what `[network]` asks, unless one of those gives it."""
-    site, fixed = graph.offer.site, graph.offer.nodes[: graph.offer.fixed_count]
+    site = graph.parts.site
+    fixed = graph.parts.nodes[: graph.parts.fixed_count]
     row = {node.id: number for number, node in enumerate(fixed)}
     gateways = tuple(number for number, node in enumerate(fixed) if node.gateway)
     rates_kbps = [site.devices[node.device].rate_kbps for node in fixed]
@@ -50,15 +54,19 @@ def commodities_of(graph: PartGraph) -> list[Commodity]:
         )
         for route in site.settings.routes
     ]
-    network, usual = site.settings.network, []
-    for number, node in enumerate(fixed if gateways else ()):
+    if not gateways:
+        return named
+
+    network = site.settings.network
+    usual = []
+    for number, node in enumerate(fixed):
         is_source = node.given or site.devices[node.device].sense_m is not None
         count, max_hops = (network.faults + 1, network.max_hops) if is_source else (1, None)
-        demand = Commodity(
+        commodity = Commodity(
             number, gateways, count, network.disjoint == "link", 1, max_hops, rates_kbps[number]
         )
-        if not node.gateway and not any(other.implies(demand) for other in named):
-            usual.append(demand)
+        if not node.gateway and not any(other.implies(commodity) for other in named):
+            usual.append(commodity)
     return [*named, *usual]
 
 

@@ -1,4 +1,9 @@
-"""The full encoding, for a proof on small cases and a lower bound on large ones."""
+"""The full encoding, for a proof on small cases and a lower bound on large ones.
+
+A hop cut is the set of vertices at one number of hops from an end of a route, which that route must cross.
+A relaxation gives some commodities their flows and asks of the rest only their hop cuts. More get flows as
+time allows, and with all of them it is the whole problem. `solve.py` is the caller.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,9 +24,11 @@ from planner.design.part_graph import Design, PartGraph
 
 STEPS_PER_SECOND = 5000  # roughly the largest program whose relaxation HiGHS solves in that time
 MOST_BOUND_STEPS = 150_000
-SMALL_STEPS = 4000
-MOST_PRUNING = 100
-TOLL_SHARE = 0.6  # of the time, where there are too many flows for a proof
+SMALL_STEPS = 4000  # below which no relaxation is tried between that with no flows and that with all
+MOST_PRUNING = 100  # the factor by which pruning could be hoped to shrink a flow
+RELAXATION_SHARE = 0.3  # of the time left, for each but the last
+PROVEN_WITHIN = 1e-7  # of the objective
+LAGRANGIAN_SHARE = 0.6  # of the time, where there are too many flows for a proof
 LEAST_S = 0.5  # so that even a plan that ran late has some bound
 
 Solver = Callable[[Program, Limit, Floats | None], Solution]
@@ -37,15 +44,15 @@ class DesignOutcome:
         return self.design.value(graph) if self.design else math.inf
 
     def is_proven(self, graph: PartGraph) -> bool:
-        return self.design is not None and self.bound >= self.value(graph) * (1 - 1e-7)
+        return self.design is not None and self.bound >= self.value(graph) * (1 - PROVEN_WITHIN)
 
 
-def flows_within(graph: PartGraph, demands: list[Commodity], most_steps: float) -> Iterator[Flow]:
-    """Those of the first demands, while they fit."""
-    for demand in demands:
-        if len(graph.arcs.tail) * min(demand.max_hops or 1, len(graph)) > MOST_PRUNING * most_steps:
+def flows_within(graph: PartGraph, commodities: list[Commodity], most_steps: float) -> Iterator[Flow]:
+    """The full flows of the first commodities, as many as fit in `most_steps`."""
+    for commodity in commodities:
+        if len(graph.arcs.tail) * min(commodity.max_hops or 1, len(graph)) > MOST_PRUNING * most_steps:
             return  # too large even to build
-        flow = Flow.full(graph, demand)
+        flow = Flow.full(graph, commodity)
         most_steps -= len(flow.arcs)
         if most_steps < 0:
             return
@@ -62,64 +69,69 @@ def solve_encoding(
     return DesignOutcome(None if found.values is None else encoding.design(found.values), bound)
 
 
-def bounded(graph: PartGraph, demands: list[Commodity], known: Design | None, limit: Limit) -> DesignOutcome:
-    """Routing only some of the demands can cost no more, so ever more of them give ever better bounds.
+def bound_and_improve(
+    graph: PartGraph, commodities: list[Commodity], known: Design | None, limit: Limit
+) -> DesignOutcome:
+    """The best bound found in time, with the `known` design or a better one from the whole problem."""
+    order = _farthest_first(graph, commodities)
+    ordered = [commodities[at] for at in order]
+    most_steps = min(STEPS_PER_SECOND * limit.seconds_left, MOST_BOUND_STEPS)
+    flows = list(flows_within(graph, ordered, most_steps))
+    start = None if known is None else Design([known.routes[at] for at in order], known.aimed)
+    cuts = [hop_cuts(graph, commodity) for commodity in ordered]
 
-    The rest only ask for a node in each ring round their ends. With no rest it is the whole problem,
-    and may improve on the `known` design.
-    """
-    order = _spread_out(graph, demands)
-    ordered = [demands[at] for at in order]
-    flows = list(flows_within(graph, ordered, min(STEPS_PER_SECOND * limit.seconds_left, MOST_BOUND_STEPS)))
-    start = known and Design([known.routes[at] for at in order], known.aimed)
-    rings = [hop_cuts(graph, demand) for demand in ordered]
-    is_small = sum(len(flow.arcs) for flow in flows) < SMALL_STEPS
-    counts = {0, len(flows), *(() if is_small else (len(flows) // 8, len(flows) // 3))}
+    counts = {0, len(flows)}  # of the flows in each relaxation
+    if sum(len(flow.arcs) for flow in flows) >= SMALL_STEPS:
+        counts |= {len(flows) // 8, len(flows) // 3}
 
     best = DesignOutcome(known, graph.base)
-    if len(flows) < len(demands) and np.isfinite(graph.vertices.spare_ma).any():
-        tolling = limit.part(TOLL_SHARE).at_least(LEAST_S)
-        best = DesignOutcome(known, lagrangian_bound(graph, demands, tolling))
+    if len(flows) < len(commodities) and np.isfinite(graph.vertices.spare_ma).any():
+        lagrangian_limit = limit.part(LAGRANGIAN_SHARE).at_least(LEAST_S)
+        best = DesignOutcome(known, lagrangian_bound(graph, commodities, lagrangian_limit))
     for count in sorted(counts):
         if (count and limit.reached) or best.is_proven(graph) or best.bound == math.inf:
             break
         encoding = Encoding(graph, flows[:count])
-        encoding.require([ring for own in rings[count:] for ring in own], ordered[count:])
-        found = solve_encoding(encoding, limit.part(1 if count == len(flows) else 0.3), start)
+        encoding.require([cut for own in cuts[count:] for cut in own], ordered[count:])
+        share = 1 if count == len(flows) else RELAXATION_SHARE
+        found = solve_encoding(encoding, limit.part(share), start)
 
         design = best.design
-        if count == len(demands) and found.design and found.design.value(graph) < best.value(graph):
+        if count == len(commodities) and found.design and found.design.value(graph) < best.value(graph):
             design = Design([found.design.routes[at] for at in np.argsort(order)], found.design.aimed)
         best = DesignOutcome(design, max(best.bound, found.bound))
     return best
 
 
-def hop_cuts(graph: PartGraph, demand: Commodity) -> list[tuple[Ints, int]]:
+def hop_cuts(graph: PartGraph, commodity: Commodity) -> list[tuple[Ints, int]]:
     """The vertices at each number of hops from either end, and how many of them the routes must pass."""
-    behind, ahead = hops_to(graph, (demand.source,)), hops_to(graph, demand.ends)
-    on_the_way = (graph.vertices.forwards | (ahead == 0)) & (
-        behind + ahead <= (demand.max_hops or len(graph))
-    )
-    between = range(1, int(min(ahead[demand.source], len(graph))))
-    count = 1 if demand.shares_nodes else demand.count
+    behind = hops_to(graph, (commodity.source,))
+    ahead = hops_to(graph, commodity.ends)
+    passable = graph.vertices.forwards | (ahead == 0)
+    on_the_way = passable & (behind + ahead <= (commodity.max_hops or len(graph)))
+    between = range(1, int(min(ahead[commodity.source], len(graph))))
+    count = 1 if commodity.shares_nodes else commodity.count
     return [
-        (np.flatnonzero(on_the_way & (behind == 1)), demand.count),
+        (np.flatnonzero(on_the_way & (behind == 1)), commodity.count),
         *(
-            (np.flatnonzero(on_the_way & (hops == ring)), count)
+            (np.flatnonzero(on_the_way & (hops == distance)), count)
             for hops in (behind, ahead)
-            for ring in between
+            for distance in between
         ),
     ]
 
 
-def _spread_out(graph: PartGraph, demands: list[Commodity]) -> list[int]:
-    """Each next is the farthest from the ends and from those before, as it shares least with them."""
-    xy = graph.offer.xy[[demand.source for demand in demands]]
+def _farthest_first(graph: PartGraph, commodities: list[Commodity]) -> list[int]:
+    """Farthest-first order: a source far from its ends and from those before shares least with them."""
+    xy = graph.parts.xy[[commodity.source for commodity in commodities]]
     away_m = np.array(
-        [cdist([own], graph.offer.xy[list(d.ends)]).min() for own, d in zip(xy, demands, strict=True)]
+        [
+            cdist([own], graph.parts.xy[list(commodity.ends)]).min()
+            for own, commodity in zip(xy, commodities, strict=True)
+        ]
     )
     order = []
-    for _ in demands:
+    for _ in commodities:
         order.append(int(away_m.argmax()))
         away_m = np.minimum(away_m, cdist(xy[order[-1:]], xy)[0])
         away_m[order[-1]] = -1

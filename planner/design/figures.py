@@ -33,7 +33,8 @@ class Figures:
 
 
 def describe_design(site: Site, plan: Plan) -> list[str]:
-    figures, lines = Figures.of(site, plan), []
+    figures = Figures.of(site, plan)
+    lines = []
     if plan.routes:
         lines.append(
             f"{counted(len(plan.routes), 'route')}, of at most {max(map(len, plan.routes)) - 1} hops."

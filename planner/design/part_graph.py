@@ -38,18 +38,18 @@ class PartArcs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PartGraph:
-    offer: CandidateParts
+    parts: CandidateParts
     vertices: Vertices
     arcs: PartArcs
     base: float  # what the fixed nodes add to the objective
     has_all_links: bool  # False where some were too steep for a level antenna, and left out
 
     def __len__(self) -> int:
-        return len(self.offer)
+        return len(self.parts)
 
     @property
     def capacity_kbps(self) -> float:
-        return self.offer.site.settings.network.capacity_kbps or math.inf
+        return self.parts.site.settings.network.capacity_kbps or math.inf
 
     @cached_property
     def orientations(self) -> int:
@@ -58,7 +58,7 @@ class PartGraph:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    routes: list[list[list[int]]]  # for each demand, the arcs of each replica that it has
+    routes: list[list[list[int]]]  # for each commodity, the arcs of each replica that it has
     aimed: Ints  # for each vertex, a bit for each orientation that has an antenna
 
     def chosen(self, graph: PartGraph) -> Bools:
@@ -71,89 +71,101 @@ class Design:
         return np.array([arc for routes in self.routes for route in routes for arc in route], np.int64)
 
     def value(self, graph: PartGraph) -> float:
+        """The objective."""
         antennas = graph.vertices.antenna_price @ np.bitwise_count(self.aimed)
         nodes = graph.vertices.price[self.chosen(graph)].sum()
         return float(graph.base + nodes + antennas + graph.arcs.price[self.arcs_taken].sum())
 
 
-def graph_of(offer: CandidateParts) -> PartGraph:
-    site = offer.site
-    links = usable_links(site, offer.nodes, aimed=False)
-    near = np.hypot(*(offer.xy[links[:, 0]] - offer.xy[links[:, 1]]).T) < offer.separation_m
-    links = links[~near | offer.fixed[links].all(axis=1)]
+def graph_of(parts: CandidateParts) -> PartGraph:
+    site = parts.site
+    links = usable_links(site, parts.nodes, aimed=False)
+    near = np.hypot(*(parts.xy[links[:, 0]] - parts.xy[links[:, 1]]).T) < parts.separation_m
+    links = links[~near | parts.fixed[links].all(axis=1)]
 
     ways = np.vstack([links, links[:, ::-1]])
-    aims, level = _aims(offer, ways)
-    served = (aims != 0) | ~_has_antennas(offer)[ways[:, 0]]
-    usable = np.tile((served & level).reshape(2, -1).all(axis=0), 2)
+    aims, level = _aims(parts, ways)
+    served = (aims != 0) | ~_has_antennas(parts)[ways[:, 0]]
+    usable_both_ways = (served & level).reshape(2, -1).all(axis=0)
+    usable = np.tile(usable_both_ways, 2)
     order = np.flatnonzero(usable)[np.argsort(ways[usable, 0], kind="stable")]
 
-    draws = _Draws(offer)
-    tries = expected_transmissions(site, rssi_dbm(site, offer.nodes, links).T.ravel())[order]
+    currents = _Currents(parts)
+    tries = expected_transmissions(site, rssi_dbm(site, parts.nodes, links).T.ravel())[order]
     tail, head = np.ascontiguousarray(ways[order].T)
-    send_ma, hear_ma = tries * draws.send_ma[tail], tries * draws.hear_ma[head]
-    places = np.sort(offer.place[ways[order]], axis=1)
-    link = np.unique(places[:, 0] * len(offer) + places[:, 1], return_inverse=True)[1]
+    send_ma, hear_ma = tries * currents.send_ma[tail], tries * currents.hear_ma[head]
+    places = np.sort(parts.place[ways[order]], axis=1)
+    link = np.unique(places[:, 0] * len(parts) + places[:, 1], return_inverse=True)[1]
     price = site.settings.objective.energy * (send_ma + hear_ma)
-    arcs = PartArcs(tail, head, link, price, send_ma, hear_ma, aims[order], np.roll(aims, len(links))[order])
+    reverse_aims = np.roll(aims, len(links))
+    arcs = PartArcs(tail, head, link, price, send_ma, hear_ma, aims[order], reverse_aims[order])
 
-    prices = offer.cost_weight * offer.costs + site.settings.objective.energy * draws.sleep_ma
-    vertices = _vertices(offer, prices, draws.spare_ma, np.searchsorted(tail, np.arange(len(offer) + 1)))
-    return PartGraph(offer, vertices, arcs, float(prices[offer.fixed].sum()), bool(level.all()))
+    prices = parts.cost_weight * parts.costs + site.settings.objective.energy * currents.sleep_ma
+    first_arc = np.searchsorted(tail, np.arange(len(parts) + 1))
+    vertices = _vertices(parts, prices, currents.spare_ma, first_arc)
+    return PartGraph(parts, vertices, arcs, float(prices[parts.fixed].sum()), bool(level.all()))
 
 
-def _vertices(offer: CandidateParts, prices: Floats, spare_ma: Floats, first_arc: Ints) -> Vertices:
-    devices = [offer.site.devices[node.device] for node in offer.nodes]
-    parts = [(device.antenna, node.gateway) for device, node in zip(devices, offer.nodes, strict=True)]
+def _vertices(parts: CandidateParts, prices: Floats, spare_ma: Floats, first_arc: Ints) -> Vertices:
+    devices = [parts.site.devices[node.device] for node in parts.nodes]
+    antennas = [(device.antenna, node.gateway) for device, node in zip(devices, parts.nodes, strict=True)]
     return Vertices(
-        price=np.where(offer.fixed, 0.0, prices),
-        fixed=offer.fixed,
+        price=np.where(parts.fixed, 0.0, prices),
+        fixed=parts.fixed,
         forwards=np.array([device.forwards for device in devices], bool),
         spare_ma=spare_ma,
-        antenna_price=offer.cost_weight * np.array([part.cost if part else 0.0 for part, _ in parts]),
-        most_antennas=np.array([part.most_on(gateway) if part else 0 for part, gateway in parts], np.int64),
+        antenna_price=parts.cost_weight
+        * np.array([antenna.cost if antenna else 0.0 for antenna, _ in antennas]),
+        most_antennas=np.array(
+            [antenna.most_on(gateway) if antenna else 0 for antenna, gateway in antennas], np.int64
+        ),
         first_arc=first_arc,
     )
 
 
-def _has_antennas(offer: CandidateParts) -> Bools:
-    return np.array([device.antenna is not None for device in offer.site.devices.values()])[offer.group]
+def _has_antennas(parts: CandidateParts) -> Bools:
+    return np.array([device.antenna is not None for device in parts.site.devices.values()])[parts.group]
 
 
-def _aims(offer: CandidateParts, ways: Ints) -> tuple[Ints, Bools]:
+def _aims(parts: CandidateParts, ways: Ints) -> tuple[Ints, Bools]:
     """The orientations at each tail that hold the head, and whether one tilt surely suits all such."""
-    bits, level = np.zeros(len(ways), np.int64), np.ones(len(ways), bool)
-    if not _has_antennas(offer).any():
+    bits = np.zeros(len(ways), np.int64)
+    level = np.ones(len(ways), bool)
+    if not _has_antennas(parts).any():
         return bits, level
 
-    aims = aims_of(offer.site, offer.nodes, ways)
-    for group, device in enumerate(offer.site.devices.values()):
-        if part := device.antenna:
-            rows = np.flatnonzero(offer.group[ways[:, 0]] == group)
+    aims = aims_of(parts.site, parts.nodes, ways)
+    for group, device in enumerate(parts.site.devices.values()):
+        if antenna := device.antenna:
+            rows = np.flatnonzero(parts.group[ways[:, 0]] == group)
             own = Aims(*(values[rows] for values in aims))
-            level[rows] = np.abs(own.elevation_deg) <= part.half_height_deg
-            for bit, azimuth_deg in enumerate(part.orientations_deg):
-                bits[rows[own.within(azimuth_deg, part.beam_deg)]] |= 1 << bit
+            level[rows] = np.abs(own.elevation_deg) <= antenna.half_height_deg
+            for bit, azimuth_deg in enumerate(antenna.orientations_deg):
+                bits[rows[own.within(azimuth_deg, antenna.beam_deg)]] |= 1 << bit
     return bits, level
 
 
-class _Draws:
+class _Currents:
     """Mean currents: asleep, and what one transmission each period adds at each end."""
 
-    def __init__(self, offer: CandidateParts) -> None:
-        site, traffic = offer.site, offer.site.settings.traffic
+    def __init__(self, parts: CandidateParts) -> None:
+        site, traffic = parts.site, parts.site.settings.traffic
         air_s = 8 * traffic.packet_bytes / (1000 * traffic.bit_rate_kbps)
         slots_s = math.ceil(1000 * air_s / traffic.slot_ms - 1e-9) * traffic.slot_ms / 1000
         hours = 24 * (site.settings.network.min_lifetime_days or 0)
 
-        rows = np.tile([0.0, 0.0, 0.0, np.inf], (len(offer), 1))
-        for row, node in zip(rows, offer.nodes, strict=True):
+        self.send_ma = np.zeros(len(parts))
+        self.hear_ma = np.zeros(len(parts))
+        self.sleep_ma = np.zeros(len(parts))
+        self.spare_ma = np.full(len(parts), np.inf)
+        for at, node in enumerate(parts.nodes):
             device = site.devices[node.device]
             if (draw := device.current) and not node.gateway:
                 own_ma = device.power_level(node.level).tx_ma if node.level else None
-                radio_ma = np.array([draw.tx_ma if own_ma is None else own_ma, draw.rx_ma])
-                row[:2] = (
-                    radio_ma * air_s + max(draw.active_ma - draw.sleep_ma, 0) * slots_s
-                ) / traffic.period_s
-                row[2:] = draw.sleep_ma, draw.battery_mah / hours - draw.sleep_ma if hours else np.inf
-        self.send_ma, self.hear_ma, self.sleep_ma, self.spare_ma = np.ascontiguousarray(rows.T)
+                tx_ma = draw.tx_ma if own_ma is None else own_ma
+                awake_ma_s = max(draw.active_ma - draw.sleep_ma, 0) * slots_s
+                self.send_ma[at] = (tx_ma * air_s + awake_ma_s) / traffic.period_s
+                self.hear_ma[at] = (draw.rx_ma * air_s + awake_ma_s) / traffic.period_s
+                self.sleep_ma[at] = draw.sleep_ma
+                if hours:
+                    self.spare_ma[at] = draw.battery_mah / hours - draw.sleep_ma

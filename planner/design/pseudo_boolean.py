@@ -1,4 +1,8 @@
-"""A 0-1 program as pseudo-Boolean SAT: Z3 is asked for a cheaper model until there is none."""
+"""A 0-1 program as pseudo-Boolean SAT, minimised by linear search.
+
+Each row becomes a constraint with whole weights. Z3 is then asked for a cheaper model than the last, until
+there is none or time is up. `solve.py` calls it for the method `pb-sat`.
+"""
 
 import math
 from collections.abc import Iterator

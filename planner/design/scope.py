@@ -8,7 +8,8 @@ from planner.settings.methods import DESIGN_METHODS
 
 
 def needs_design(site: Site, method: str, is_replan: bool) -> bool:
-    settings, has_gateway = site.settings, any(node.gateway for node in site.nodes)
+    settings = site.settings
+    has_gateway = any(node.gateway for node in site.nodes)
 
     # Among parts with link budgets, on the map's candidates, the design search is the stronger of the two.
     sizes_parts = settings.has_link_budget and has_gateway and bool(site.candidates) and method == "auto"
@@ -29,6 +30,8 @@ def for_placement(site: Site) -> Site:
         ),
         "objective": ObjectiveSettings(cost=1.0),
         "routes": (),
-        **dict.fromkeys(("localization", "schedule", "tdma")),
+        "localization": None,
+        "schedule": None,
+        "tdma": None,
     }
     return replace(site, settings=settings.model_copy(update=changes))

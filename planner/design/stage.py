@@ -1,4 +1,7 @@
-"""The design stage: round the nodes that are fixed, choose anchors, and then relays, antennas and routes."""
+"""The design stage: round the nodes that are fixed, choose anchors, and then relays, antennas and routes.
+
+`planner.planning` calls `Designer.build_on` with the sensors that placement chose.
+"""
 
 import math
 from collections.abc import Sequence, Set
@@ -16,7 +19,7 @@ from planner.design.anchors import choose_anchors
 from planner.design.assembly import named, plan_of
 from planner.design.candidate_parts import CandidateParts, places_of
 from planner.design.commodities import Commodity, commodities_of, hops_to
-from planner.design.exact import DesignOutcome
+from planner.design.exact import PROVEN_WITHIN, DesignOutcome
 from planner.design.figures import Figures, describe_design
 from planner.design.part_graph import Design, PartGraph, graph_of
 from planner.design.solve import is_complete, solve
@@ -41,15 +44,20 @@ class Designer:
     progress: Progress
 
     def build_on(self, placed: Plan) -> Plan:
-        """Keep the sensors and whatever stands. The relays' places are offered again, with all the others."""
-        site, fixed, relays = self.site, list[Node](), list[Node]()
+        """Keep the sensors and whatever stands. The places of the relays become candidates again."""
+        site = self.site
+        fixed: list[Node] = []
+        relays: list[Node] = []
         for node in placed.nodes:
             if node.given or node.installed:
                 fixed.append(node)
                 continue
             tolerance_m = min(node.tolerance_m, site.settings.placement.tolerance_m)  # more would cost links
             unnamed = replace(node, id="", tolerance_m=tolerance_m)
-            (fixed if site.devices[node.device].sense_m else relays).append(unnamed)
+            if site.devices[node.device].sense_m:
+                fixed.append(unnamed)
+            else:
+                relays.append(unnamed)
 
         plan = self._design(named(fixed, self.reserved_ids), relays)
         if any(node.installed and node.antennas for node in placed.nodes):
@@ -103,30 +111,30 @@ class Designer:
         site = self.site
         for_sale = _forwarders_for_sale(site)
         relays = [device.name for device in for_sale if device.sense_m is None]
+        devices = relays or [device.name for device in for_sale]
         bounds = []
         for _ in range(MOST_ROUNDS):
-            graph = graph_of(
-                CandidateParts.of(site, fixed, places, relays or [device.name for device in for_sale])
-            )
-            demands = commodities_of(graph)
-            if demands:
+            graph = graph_of(CandidateParts.of(site, fixed, places, devices))
+            commodities = commodities_of(graph)
+            if commodities:
                 self.progress(f"Routing over {len(graph):,} choices of part and place")
             limit = self.limit if relays or not for_sale else self.limit.part(0.5)
-            found = solve(self.method, graph, demands, limit, self.rng, self.progress)
-            plan = self._plan(graph, demands, found)
+            found = solve(self.method, graph, commodities, limit, self.rng, self.progress)
+            plan = self._plan(graph, commodities, found)
             bounds.append(found.bound)
             if relays or plan.unmet or len(plan.nodes) == len(fixed) or not plan.gateways:
                 break
             fixed = plan.nodes
         return plan, bounds[0]
 
-    def _plan(self, graph: PartGraph, demands: list[Commodity], found: DesignOutcome) -> Plan:
-        design = found.design or Design([[] for _ in demands], np.zeros(len(graph), np.int64))
+    def _plan(self, graph: PartGraph, commodities: list[Commodity], found: DesignOutcome) -> Plan:
+        design = found.design or Design([[] for _ in commodities], np.zeros(len(graph), np.int64))
         plan = plan_of(graph, design, self.reserved_ids)
-        if not is_complete(design, demands):
-            return replace(plan, unmet=tuple(_reasons(graph, demands, design, found.bound == math.inf)))
+        if not is_complete(design, commodities):
+            return replace(plan, unmet=tuple(_reasons(graph, commodities, design, found.bound == math.inf)))
         steep = "" if graph.has_all_links else ", without links steeper than half the vertical beam"
-        return replace(plan, notes=(found.note,) * bool(found.note), bound_basis=steep)
+        notes = (found.note,) if found.note else ()
+        return replace(plan, notes=notes, bound_basis=steep)
 
     def _with_bound(self, plan: Plan, bound: float) -> Plan:
         weights = self.site.settings.objective
@@ -136,7 +144,7 @@ class Designer:
             + weights.energy * figures.current_ma
             + weights.dsod * (figures.dsod_m or 0)
         )
-        optimal = bool(self.site.candidates) and bound >= value * (1 - 1e-7) - 1e-9
+        optimal = bool(self.site.candidates) and bound >= value * (1 - PROVEN_WITHIN) - 1e-9
         if weights.is_cost_alone:
             return replace(plan, lower_bound=min(bound / weights.cost, plan.cost), optimal=optimal)
 
@@ -162,24 +170,28 @@ def _without_coverage(site: Site) -> Site:
     return replace(site, settings=site.settings.model_copy(update={"coverage": ()}))
 
 
-def _reasons(graph: PartGraph, demands: list[Commodity], design: Design, is_proven: bool) -> list[str]:
-    site, nodes = graph.offer.site, graph.offer.nodes
+def _reasons(graph: PartGraph, commodities: list[Commodity], design: Design, is_proven: bool) -> list[str]:
+    site, nodes = graph.parts.site, graph.parts.nodes
     short = [
-        demand for demand, routes in zip(demands, design.routes, strict=True) if len(routes) < demand.count
+        commodity
+        for commodity, routes in zip(commodities, design.routes, strict=True)
+        if len(routes) < commodity.count
     ]
-    too_far = [d for d in short if hops_to(graph, d.ends)[d.source] > (d.max_hops or len(graph))]
+    too_far = [
+        each for each in short if hops_to(graph, each.ends)[each.source] > (each.max_hops or len(graph))
+    ]
     if too_far:
-        names = located(site, [nodes[demand.source] for demand in too_far])
-        within = " within max_hops" * any(demand.max_hops for demand in too_far)
+        names = located(site, [nodes[commodity.source] for commodity in too_far])
+        within = " within max_hops" if any(commodity.max_hops for commodity in too_far) else ""
         return [
             f"No chain of relays reaches {names}{within}. Add candidates, stronger parts or higher masts."
         ]
 
     settings = site.settings
-    names = located(site, list(dict.fromkeys(nodes[demand.source] for demand in short)))
+    names = located(site, list(dict.fromkeys(nodes[commodity.source] for commodity in short)))
     rules = {
-        "faults or replicas": any(demand.count > 1 for demand in demands),
-        "the hop bounds": any(demand.max_hops for demand in demands),
+        "faults or replicas": any(commodity.count > 1 for commodity in commodities),
+        "the hop bounds": any(commodity.max_hops for commodity in commodities),
         "min_lifetime_days": settings.network.min_lifetime_days,
         "capacity_kbps": settings.network.capacity_kbps,
         "the most antennas on a pole": graph.orientations,

@@ -1,11 +1,16 @@
-"""The cheapest way to add one route to the others: what is already bought is free."""
+"""The cheapest way to add one route to the others, by A* with labels. What is already chosen is free.
+
+A label is a partial route to a vertex, with one for each number of hops where the hops are bounded. It is not
+extended where a battery, a link, a pole or the stock has no room. Only the cheapest label is kept in each
+slot, so a route that exists can be missed. `moves.py` is the caller.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from planner.core.compiled import Bools, Floats, Ints, inlined, inner
-from planner.design.search.state import ADD, FAR, World
+from planner.design.search.state import ADD, ARC, FAR, DesignState
 from planner.routing.heap import SETTLED, UNSEEN, Heap, lower, pop
 
 ROUNDING = 1e-9
@@ -23,51 +28,54 @@ class Labels(NamedTuple):
     fewest_hops: Ints  # by vertex, among its settled labels
     taken: Bools  # vertices of the other replicas
     taken_link: Bools
-    asking: Floats  # by vertex: its price as this move sees it
+    noisy_price: Floats  # by vertex: its price as this move sees it
 
     @classmethod
-    def room_for(cls, world: World) -> "Labels":
-        size, wants = len(world.vertices.price), world.wants
-        slots = size * (wants.max_hops[wants.layered].max(initial=0) + 1)
-        return cls._make(
-            [
-                Heap.sized(slots),
-                np.zeros(slots),
-                *np.zeros((4, slots), np.int64),
-                np.full(size, FAR),
-                np.zeros(size, bool),
-                np.zeros(len(world.loads.link_kbps), bool),
-                world.vertices.price.copy(),
-            ]
+    def room_for(cls, state: DesignState) -> "Labels":
+        size = len(state.vertices.price)
+        replicas = state.replicas
+        slots = size * (replicas.max_hops[replicas.layered].max(initial=0) + 1)
+        arc, parent, hops, touched = np.zeros((4, slots), np.int64)
+        return cls(
+            heap=Heap.sized(slots),
+            cost=np.zeros(slots),
+            arc=arc,
+            parent=parent,
+            hops=hops,
+            touched=touched,
+            fewest_hops=np.full(size, FAR),
+            taken=np.zeros(size, bool),
+            taken_link=np.zeros(len(state.loads.link_kbps), bool),
+            noisy_price=state.vertices.price.copy(),
         )
 
 
 @inner
-def mark_replicas(world: World, labels: Labels, row: int, sign: int) -> None:
-    wants, routes, arcs, taken = world.wants, world.routes, world.arcs, sign == ADD
-    labels.taken[wants.source[row]] = taken
-    for other in range(wants.first[row], wants.first[row] + wants.replicas[row]):
+def mark_replicas(state: DesignState, labels: Labels, row: int, sign: int) -> None:
+    """Close to this row what its commodity's other routes use, or with `sign` REMOVE open that again."""
+    replicas, routes, arcs = state.replicas, state.routes, state.arcs
+    taken = sign == ADD
+    labels.taken[replicas.source[row]] = taken
+    for other in range(replicas.first[row], replicas.first[row] + replicas.replica_count[row]):
         for hop in range(routes.length[other]):
-            arc = routes.steps[other, hop, 0]
+            arc = routes.steps[other, hop, ARC]
             labels.taken_link[arcs.link[arc]] = taken
-            if not wants.shares_nodes[row]:
+            if not replicas.shares_nodes[row]:
                 labels.taken[arcs.tail[arc]] = taken
 
 
 @inner
-def _suits_its_route(world: World, labels: Labels, slot: int, head: int) -> bool:
+def _suits_its_route(state: DesignState, labels: Labels, slot: int, head: int) -> bool:
     """It is not on the route already, and leaves room and stock for the new nodes that are."""
-    places, uses = world.places, world.loads.uses
-    wanted = world.loads.stock_used[places.group[head]] + 1
+    places, uses = state.places, state.loads.uses
+    wanted = state.loads.stock_used[places.group[head]] + 1
     while labels.arc[slot] >= 0:
-        earlier = world.arcs.head[labels.arc[slot]]
+        earlier = state.arcs.head[labels.arc[slot]]
         if earlier == head:
             return False
         if uses[head] == 0 and uses[earlier] == 0:
-            east, north = (
-                places.xy[head, 0] - places.xy[earlier, 0],
-                places.xy[head, 1] - places.xy[earlier, 1],
-            )
+            east = places.xy[head, 0] - places.xy[earlier, 0]
+            north = places.xy[head, 1] - places.xy[earlier, 1]
             if east * east + north * north <= places.separation_m * places.separation_m:
                 return False
             wanted += places.group[earlier] == places.group[head]
@@ -76,30 +84,30 @@ def _suits_its_route(world: World, labels: Labels, slot: int, head: int) -> bool
 
 
 @inlined
-def _lacks_antenna(world: World, vertex: int, aims: int) -> bool:
-    return bool(aims != 0 and aims & world.loads.aimed[vertex] == 0)
+def _lacks_antenna(state: DesignState, vertex: int, aims: int) -> bool:
+    return bool(aims != 0 and aims & state.loads.aimed[vertex] == 0)
 
 
 @inlined
-def _arc_price(world: World, row: int, arc: int, came_by: int) -> float:
+def _arc_price(state: DesignState, row: int, arc: int, came_by: int) -> float:
     """Infinite where a battery, the link or a pole has no room for it."""
-    arcs, loads, vertices = world.arcs, world.loads, world.vertices
+    arcs, loads, vertices = state.arcs, state.loads, state.vertices
     tail, head = arcs.tail[arc], arcs.head[arc]
     drawn_ma = loads.current_ma[tail] + arcs.send_ma[arc] + (arcs.hear_ma[came_by] if came_by >= 0 else 0.0)
     if (
         drawn_ma > vertices.spare_ma[tail]
         or loads.current_ma[head] + arcs.hear_ma[arc] > vertices.spare_ma[head]
-        or loads.link_kbps[arcs.link[arc]] + world.wants.rate_kbps[row]
-        > world.places.capacity_kbps + ROUNDING
+        or loads.link_kbps[arcs.link[arc]] + state.replicas.rate_kbps[row]
+        > state.places.capacity_kbps + ROUNDING
     ):
         return np.inf
 
     price: float = arcs.price[arc]
-    if _lacks_antenna(world, tail, arcs.tail_aims[arc]):
-        arrival = came_by >= 0 and _lacks_antenna(world, tail, arcs.head_aims[came_by])
+    if _lacks_antenna(state, tail, arcs.tail_aims[arc]):
+        arrival = came_by >= 0 and _lacks_antenna(state, tail, arcs.head_aims[came_by])
         has_room = loads.antennas[tail] + arrival < vertices.most_antennas[tail]
         price += vertices.antenna_price[tail] if has_room else np.inf
-    if _lacks_antenna(world, head, arcs.head_aims[arc]):
+    if _lacks_antenna(state, head, arcs.head_aims[arc]):
         price += (
             vertices.antenna_price[head] if loads.antennas[head] < vertices.most_antennas[head] else np.inf
         )
@@ -107,43 +115,51 @@ def _arc_price(world: World, row: int, arc: int, came_by: int) -> float:
 
 
 @inner
-def cheapest_path(world: World, labels: Labels, row: int, hop_price: float, ceiling: float) -> int:
-    """The slot in which it ends, or -1 where none costs less than `ceiling`. The search is A*."""
-    wants, arcs, loads, heap = world.wants, world.arcs, world.loads, labels.heap
-    size, goal, start = len(loads.uses), wants.goal[row], wants.source[row]
-    labels.cost[start], labels.arc[start], labels.hops[start], labels.touched[0] = 0.0, -1, 0, start
-    waiting, touched, found = lower(heap, 0, start, 0.0), 1, -1
+def cheapest_path(state: DesignState, labels: Labels, row: int, hop_price: float, ceiling: float) -> int:
+    """The slot in which it ends, or -1 where none costs less than `ceiling`."""
+    replicas, arcs, loads, heap = state.replicas, state.arcs, state.loads, labels.heap
+    size = len(loads.uses)
+    destination, start = replicas.destination[row], replicas.source[row]
+    labels.cost[start], labels.arc[start], labels.hops[start] = 0.0, -1, 0
+    labels.touched[0] = start
+    waiting = lower(heap, 0, start, 0.0)
+    touched = 1
+    found = -1
 
     while waiting:
         slot = pop(heap, waiting)
-        waiting, tail, hops = waiting - 1, slot % size, labels.hops[slot] + 1
-        if wants.hops_to[goal, tail] == 0:
+        waiting -= 1
+        tail = slot % size
+        hops = labels.hops[slot] + 1
+        if replicas.hops_to[destination, tail] == 0:
             found = slot
             break
         if hops > labels.fewest_hops[tail]:
             continue
-        if wants.min_hops[row] == 1:
+        if replicas.min_hops[row] == 1:
             labels.fewest_hops[tail] = hops - 1
 
-        so_far, layer = labels.cost[slot] + hop_price, size * hops if wants.layered[row] else 0
-        for arc in range(world.vertices.first_arc[tail], world.vertices.first_arc[tail + 1]):
+        so_far = labels.cost[slot] + hop_price
+        layer = size * hops if replicas.layered[row] else 0
+        for arc in range(state.vertices.first_arc[tail], state.vertices.first_arc[tail + 1]):
             head = arcs.head[arc]
-            cost = so_far if loads.uses[head] else so_far + labels.asking[head]
-            left = wants.hops_to[goal, head]
-            if cost > ceiling or hops + left > wants.max_hops[row] or hops >= labels.fewest_hops[head]:
+            cost = so_far if loads.uses[head] else so_far + labels.noisy_price[head]
+            left = replicas.hops_to[destination, head]
+            if cost > ceiling or hops + left > replicas.max_hops[row] or hops >= labels.fewest_hops[head]:
                 continue
             if loads.barred[head] or labels.taken[head] or labels.taken_link[arcs.link[arc]]:
                 continue
             after = layer + head
             if heap.slot[after] == SETTLED or (heap.slot[after] != UNSEEN and cost >= labels.cost[after]):
                 continue
-            if (not world.vertices.forwards[head]) if left else hops < wants.min_hops[row]:
+            # A vertex on the way must forward, and an end must not come too soon.
+            if (not state.vertices.forwards[head]) if left else hops < replicas.min_hops[row]:
                 continue
 
-            cost += _arc_price(world, row, arc, labels.arc[slot])
+            cost += _arc_price(state, row, arc, labels.arc[slot])
             if not cost < ceiling or (heap.slot[after] != UNSEEN and cost >= labels.cost[after]):
                 continue
-            if _suits_its_route(world, labels, slot, head):
+            if _suits_its_route(state, labels, slot, head):
                 if heap.slot[after] == UNSEEN:
                     labels.touched[touched] = after
                     touched += 1

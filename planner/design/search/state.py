@@ -1,4 +1,4 @@
-"""What the search reads, what it changes, and the two changes that it makes: add a route, and remove one."""
+"""The search's arrays: the problem, the routes, and the loads that follow from them hop by hop."""
 
 from typing import NamedTuple, cast
 
@@ -13,23 +13,25 @@ from planner.design.part_graph import PartArcs, PartGraph, Vertices
 # Not plain integers, for each of which numba would compile its callees again.
 ADD, REMOVE = cast(int, np.int64(1)), cast(int, np.int64(-1))
 
-FAR = 1 << 20
+ARC, AT_TAIL, AT_HEAD = 0, 1, 2  # the columns of `Routes.steps`
+
+FAR = 1 << 20  # in hops: out of reach
 NEAR_PLACES = 12
 SPARE_HOPS = 12  # where no limit is set, a route has room for three times the least, and these
 
 
-class Wants(NamedTuple):
-    """A row for each replica. Those of one demand are together."""
+class Replicas(NamedTuple):
+    """A row for each replica. Those of one commodity are together."""
 
     source: Ints
-    first: Ints  # of its demand's rows
-    replicas: Ints
+    first: Ints  # of its commodity's rows
+    replica_count: Ints  # of its commodity
     shares_nodes: Bools
     min_hops: Ints
     max_hops: Ints
     layered: Bools  # whether the hops of a partial route matter
     rate_kbps: Floats
-    goal: Ints  # its row of `hops_to`
+    destination: Ints  # its row of `hops_to`
     hops_to: Ints
 
 
@@ -61,94 +63,102 @@ class Loads(NamedTuple):
     antenna_uses: Ints
 
 
-class World(NamedTuple):
+class DesignState(NamedTuple):
     vertices: Vertices
     arcs: PartArcs
-    wants: Wants
+    replicas: Replicas
     places: Places
     routes: Routes
     loads: Loads
 
 
-def world_of(graph: PartGraph, demands: list[Commodity]) -> World:
-    wants, size = _wants(graph, demands), len(graph)
+def initial_state(graph: PartGraph, commodities: list[Commodity]) -> DesignState:
+    """With no routes yet."""
+    replicas = _replicas(graph, commodities)
+    size = len(graph)
     loads = Loads(
         total=np.zeros(1),
         uses=graph.vertices.fixed.astype(np.int64),
         barred=np.zeros(size, np.int64),
-        stock_used=np.zeros(len(graph.offer.stock), np.int64),
+        stock_used=np.zeros(len(graph.parts.stock), np.int64),
         current_ma=np.zeros(size),
         link_kbps=np.zeros(graph.arcs.link.max(initial=0) + 1),
         aimed=np.zeros(size, np.int64),
         antennas=np.zeros(size, np.int64),
         antenna_uses=np.zeros((size, max(graph.orientations, 1)), np.int64),
     )
-    return World(graph.vertices, graph.arcs, wants, _places(graph), no_routes(wants), loads)
+    return DesignState(graph.vertices, graph.arcs, replicas, _places(graph), no_routes(replicas), loads)
 
 
-def no_routes(wants: Wants) -> Routes:
-    rows = len(wants.source)
-    return Routes(np.zeros(rows, np.int64), np.zeros((rows, wants.max_hops.max(), 3), np.int64))
+def no_routes(replicas: Replicas) -> Routes:
+    rows = len(replicas.source)
+    return Routes(np.zeros(rows, np.int64), np.zeros((rows, replicas.max_hops.max(), 3), np.int64))
 
 
-def _wants(graph: PartGraph, demands: list[Commodity]) -> Wants:
-    goals = list(dict.fromkeys(demand.ends for demand in demands))
-    hops = np.minimum([hops_to(graph, ends) for ends in goals], FAR).astype(np.int64)
+def _replicas(graph: PartGraph, commodities: list[Commodity]) -> Replicas:
+    destinations = list(dict.fromkeys(commodity.ends for commodity in commodities))
+    hops = np.minimum([hops_to(graph, ends) for ends in destinations], FAR).astype(np.int64)
     room = 3 * int(hops[hops < FAR].max()) + SPARE_HOPS
-    counts = np.array([demand.count for demand in demands])
-    columns = (
-        [demand.source for demand in demands],
-        np.cumsum(counts) - counts,
-        counts,
-        [demand.shares_nodes for demand in demands],
-        [demand.min_hops for demand in demands],
-        [min(demand.max_hops or room, room + demand.min_hops) for demand in demands],
-        [(demand.max_hops or room) < room or demand.min_hops > 1 for demand in demands],
-        [float(demand.rate_kbps) for demand in demands],
-        [goals.index(demand.ends) for demand in demands],
+    counts = np.array([commodity.count for commodity in commodities])
+    rows = [commodity for commodity in commodities for _ in range(commodity.count)]
+    return Replicas(
+        source=np.array([row.source for row in rows]),
+        first=np.repeat(np.cumsum(counts) - counts, counts),
+        replica_count=np.repeat(counts, counts),
+        shares_nodes=np.array([row.shares_nodes for row in rows]),
+        min_hops=np.array([row.min_hops for row in rows]),
+        max_hops=np.array([min(row.max_hops or room, room + row.min_hops) for row in rows]),
+        layered=np.array([(row.max_hops or room) < room or row.min_hops > 1 for row in rows]),
+        rate_kbps=np.array([row.rate_kbps for row in rows], float),
+        destination=np.array([destinations.index(row.ends) for row in rows]),
+        hops_to=hops,
     )
-    return Wants._make([*(np.repeat(np.asarray(column), counts) for column in columns), hops])
 
 
 def _places(graph: PartGraph) -> Places:
-    offer = graph.offer
-    clashes = neighbours(offer.clashes, len(offer))
-    most = min(NEAR_PLACES * int(np.bincount(offer.place).max()), len(offer))
-    near = KDTree(offer.xy).query(offer.xy, list(range(1, most + 1)))[1]
-    lists = (
-        np.asarray(each, np.int64)
-        for each in (offer.group, offer.stock, clashes.indptr, clashes.indices, near)
+    parts = graph.parts
+    clashes = neighbours(parts.clashes, len(parts))
+    most = min(NEAR_PLACES * int(np.bincount(parts.place).max()), len(parts))
+    near = KDTree(parts.xy).query(parts.xy, list(range(1, most + 1)))[1]
+    return Places(
+        xy=parts.xy,
+        group=np.asarray(parts.group, np.int64),
+        stock=np.asarray(parts.stock, np.int64),
+        first_clash=np.asarray(clashes.indptr, np.int64),
+        clash=np.asarray(clashes.indices, np.int64),
+        near=np.asarray(near, np.int64),
+        separation_m=float(parts.separation_m),
+        capacity_kbps=float(graph.capacity_kbps),
     )
-    return Places._make([offer.xy, *lists, float(offer.separation_m), float(graph.capacity_kbps)])
 
 
 @inlined
 def _count_antenna(loads: Loads, vertices: Vertices, vertex: int, orientation: int, sign: int) -> None:
     loads.antenna_uses[vertex, orientation] += sign
-    if loads.antenna_uses[vertex, orientation] == (sign > 0):
+    if loads.antenna_uses[vertex, orientation] == (sign > 0):  # its first use came, or its last went
         loads.aimed[vertex] ^= 1 << orientation
         loads.antennas[vertex] += sign
         loads.total[0] += sign * vertices.antenna_price[vertex]
 
 
 @inner
-def count_hop(world: World, row: int, hop: int, sign: int) -> None:
+def count_hop(state: DesignState, row: int, hop: int, sign: int) -> None:
     """Add one hop of a route to the loads, or with `sign` REMOVE take it off."""
-    arcs, loads, places, steps = world.arcs, world.loads, world.places, world.routes.steps
-    arc = steps[row, hop, 0]
+    arcs, loads, places, steps = state.arcs, state.loads, state.places, state.routes.steps
+    arc = steps[row, hop, ARC]
     tail, head = arcs.tail[arc], arcs.head[arc]
     loads.total[0] += sign * arcs.price[arc]
     loads.current_ma[tail] += sign * arcs.send_ma[arc]
     loads.current_ma[head] += sign * arcs.hear_ma[arc]
-    loads.link_kbps[arcs.link[arc]] += sign * world.wants.rate_kbps[row]
+    loads.link_kbps[arcs.link[arc]] += sign * state.replicas.rate_kbps[row]
     if arcs.tail_aims[arc]:
-        _count_antenna(loads, world.vertices, tail, steps[row, hop, 1], sign)
+        _count_antenna(loads, state.vertices, tail, steps[row, hop, AT_TAIL], sign)
     if arcs.head_aims[arc]:
-        _count_antenna(loads, world.vertices, head, steps[row, hop, 2], sign)
+        _count_antenna(loads, state.vertices, head, steps[row, hop, AT_HEAD], sign)
 
     loads.uses[head] += sign
-    if loads.uses[head] == (sign > 0):
-        loads.total[0] += sign * world.vertices.price[head]
+    if loads.uses[head] == (sign > 0):  # its first use came, or its last went
+        loads.total[0] += sign * state.vertices.price[head]
         loads.stock_used[places.group[head]] += sign
         for at in range(places.first_clash[head], places.first_clash[head + 1]):
             loads.barred[places.clash[at]] += sign
