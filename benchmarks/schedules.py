@@ -30,7 +30,7 @@ from planner.schedule.fields import Fields
 from planner.schedule.lifetime.columns import Master
 from planner.schedule.lifetime.exact import ExactPricing
 from planner.schedule.lifetime.problem import LifetimeProblem
-from planner.schedule.lifetime.search import cheap_crew
+from planner.schedule.lifetime.search import cheap_cover_set
 from planner.schedule.network import SlotNetwork
 from planner.schedule.scheduling import add_schedule
 
@@ -151,7 +151,7 @@ def thesis_layout(sensors: int, count: int, radius_m: float, rng: np.random.Gene
 def percent_infeasible(sensors: int, count: int) -> float:
     rng = np.random.default_rng([sensors, count])
     return 100 * np.mean(
-        [not thesis_layout(sensors, count, 100, rng).whole_crews for _ in range(FEASIBILITY_LAYOUTS)]
+        [not thesis_layout(sensors, count, 100, rng).covering_groups for _ in range(FEASIBILITY_LAYOUTS)]
     )
 
 
@@ -159,12 +159,12 @@ def solved(sensors: int, count: int) -> tuple[float, float]:
     """The mean size of the smallest connected cover, and the mean lifetime if every sensor may be moved."""
     rng, results = np.random.default_rng([sensors, count]), []
     while len(results) < SOLVED_LAYOUTS:
-        if not (problem := thesis_layout(sensors, count, 150, rng)).whole_crews:
+        if not (problem := thesis_layout(sensors, count, 150, rng)).covering_groups:
             continue
         prices = np.ones(sensors)
-        small = cheap_crew(problem, prices, problem.whole_crews[0], 5_000, rng)
+        small = cheap_cover_set(problem, prices, problem.covering_groups[0], 5_000, rng)
         smallest, _ = ExactPricing(problem).cheapest(prices, Limit(), small)
-        master = Master(problem, np.zeros(sensors, np.int64), rng, spares=sensors, crews=[smallest])
+        master = Master(problem, np.zeros(sensors, np.int64), rng, spares=sensors, cover_sets=[smallest])
         master.improve(Limit.of(0.05))
         placed = replace(master, batteries=master.place_spares(Limit.of(0.1)), spares=0)
         results.append((smallest.radio.sum(), placed.improve(Limit.of(0)).lifetime))

@@ -14,9 +14,10 @@ PLACES_NAMED = 3
 
 def cut_off(roster: Roster, stranded: Bools) -> str:
     """Why `stranded` cannot get through even with every node awake, and the shortest gap to close."""
-    network, everyone = roster.network, np.ones(len(stranded), bool)
+    network = roster.network
+    everyone = np.ones(len(stranded), bool)
     names = some_of(roster.names(stranded))
-    if len(list(network.pieces(everyone))) == 1:
+    if len(list(network.components(everyone))) == 1:
         return (
             f"{names} cannot reach a gateway within max_hops = {network.max_hops}, "
             "even with every node awake. Raise max_hops, or add a gateway nearer to them."
@@ -46,7 +47,8 @@ def _bridge(roster: Roster, stranded: Bools) -> str:
 
 def no_shift(roster: Roster, groups: list[Bools]) -> str:
     """Why none of the `groups` that can be on together does the whole job."""
-    fields, everyone = roster.fields, np.ones(len(roster.ids), bool)
+    fields = roster.fields
+    everyone = np.ones(len(roster.ids), bool)
     if fields.meets(everyone):
         best = max(groups, key=lambda group: fields.slack_with(group).min())
         return f"no connected shift sees all that [coverage] asks: {cut_off(roster, ~best)}"

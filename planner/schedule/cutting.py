@@ -1,7 +1,8 @@
-"""Integer programs whose chosen radios must be connected, solved by adding cuts until they are.
+"""A cutting-plane method for integer programs whose chosen radios must be connected.
 
-The cuts are `planner.cover.cuts`' separators. Here each is stated for every node of a piece, since a node
-that is left alone in one slot could be left alone in any other.
+It solves without that rule, adds the vertex-separator cuts of `planner.cover.cuts` that the solution breaks,
+and solves again. Each cut is stated for every node of a component, since a node that is left alone in one
+slot could be left alone in any other. `duty/exact.py` and `lifetime/exact.py` call it.
 """
 
 from collections.abc import Callable, Iterator
@@ -34,7 +35,7 @@ class ConnectedProgram:
         while not limit.reached:
             solution = self._with_cuts(costs).solve(limit, start, {"mip_abs_gap": 1e-9})
             bound = max(bound, solution.bound)
-            if solution.values is None or not self._cut_off(solution.values):
+            if solution.values is None or not self._add_violated_cuts(solution.values):
                 return solution.values, bound
         return None, bound
 
@@ -46,54 +47,58 @@ class ConnectedProgram:
                 add_cuts(program, self.cuts, first_column=copy * self.network.size)
         return program
 
-    def _cut_off(self, values: Floats) -> bool:
+    def _add_violated_cuts(self, values: Floats) -> bool:
+        """False if the solution breaks none that is new."""
         if self.network is None:
             return False
         known = len(self.cuts)
         for on in values[: self.copies * self.network.size].reshape(self.copies, -1) > 0.5:
-            self.cuts.extend(sorted(set(_broken_by(on, self.network, self.suffices)).difference(self.cuts)))
+            violated = set(_violated_cuts(on, self.network, self.suffices))
+            self.cuts.extend(sorted(violated.difference(self.cuts)))
         return len(self.cuts) > known
 
 
-def _broken_by(on: Bools, network: SlotNetwork, suffices: Suffices) -> Iterator[Cut]:
-    pieces = list(network.pieces(on))
-    if len(pieces) == 1:  # so any that are stranded are too many hops away, and need a short cut
+def _violated_cuts(on: Bools, network: SlotNetwork, suffices: Suffices) -> Iterator[Cut]:
+    components = list(network.components(on))
+    if len(components) == 1:  # so any that are stranded are too many hops away, and need a short cut
         for node in members(network.stranded(on)):
-            yield Cut((node,), members(network.around(pieces[0])))
+            yield Cut((node,), members(network.around(components[0])))
         return
 
-    for piece in pieces:
-        for beyond in pieces:
-            if beyond is not piece:
-                border, _ = separator_between(network.adjacency, piece, int(beyond.argmax()))
-                yield from _across(border, piece, beyond, network, suffices)
+    for component in components:
+        for beyond in components:
+            if beyond is not component:
+                separator, _ = separator_between(network.adjacency, component, int(beyond.argmax()))
+                yield from _separator_cuts(separator, component, beyond, network, suffices)
 
 
-def _across(
-    border: Bools, piece: Bools, beyond: Bools, network: SlotNetwork, suffices: Suffices
+def _separator_cuts(
+    separator: Bools, component: Bools, beyond: Bools, network: SlotNetwork, suffices: Suffices
 ) -> Iterator[Cut]:
     """With the border off, a solution lies wholly on one side of it.
 
     The fewer sides could hold one, the stronger the rule. Where none could, it is a cut between targets.
     """
-    sides = [side for side in network.pieces(~border) if side[network.gateway].all() and suffices(side)]
+    sides = [
+        side for side in network.components(~separator) if side[network.gateway].all() and suffices(side)
+    ]
     if not sides:
-        yield Cut((), members(border))
-    elif not any((side & piece).any() for side in sides):
-        yield from (Cut((node,), members(border)) for node in members(piece))
+        yield Cut((), members(separator))
+    elif not any((side & component).any() for side in sides):
+        yield from (Cut((node,), members(separator)) for node in members(component))
     elif not network.gateway.any():
-        yield from (Cut((node, int(beyond.argmax())), members(border)) for node in members(piece))
+        yield from (Cut((node, int(beyond.argmax())), members(separator)) for node in members(component))
 
 
-def known_from_the_start(network: SlotNetwork, ends: Bools, suffices: Suffices) -> Iterator[Cut]:
-    """`ends` has a row for each set of nodes of which one must be on."""
+def initial_cuts(network: SlotNetwork, ends: Bools, suffices: Suffices) -> Iterator[Cut]:
+    """Neighbourhood cuts and hop cuts. `ends` has a row for each set of nodes of which one must be on."""
     for node in members(~network.gateway):
         alone = np.arange(network.size) == node
         if network.gateway.any() or not suffices(alone):
             yield Cut((node,), members(network.around(alone)))
 
-    # Each ring of hops that lies between two ends has a node on.
+    # Each layer of hops that lies between two ends has a node on.
     for inside in ends:
-        while (ring := network.around(inside)).any() and not (ends @ inside).all():
-            yield Cut((), members(ring))
-            inside = inside | ring
+        while (layer := network.around(inside)).any() and not (ends @ inside).all():
+            yield Cut((), members(layer))
+            inside = inside | layer

@@ -37,6 +37,7 @@ class Drain:
         return self.radio + self.transmit * self.send_share
 
     def during(self, sensing: Bools, radio: Bools, carried: Ints) -> Floats:
+        """Each node's drain in a shift, in which it sends the reports of `carried` sensors."""
         sending = np.minimum(self.send_share * np.maximum(carried, 1), 1)
         return np.asarray(
             self.asleep + sensing * self.camera + radio * (self.radio + self.transmit * sending)
@@ -46,7 +47,8 @@ class Drain:
 def mean_watts(powers: Sequence[Power], sensing: Bools, radio: Bools, carried: Ints, slot_s: float) -> Floats:
     """Each node's draw over the epoch. The arrays are by slot and node."""
     names = "idle_w", "camera_w", "receive_w", "transmit_w", "send_share"
-    idle, camera, receive, transmit, share = np.array([[getattr(p.draw, n) for p in powers] for n in names])
+    table = np.array([[getattr(power.draw, name) for power in powers] for name in names])
+    idle, camera, receive, transmit, share = table
     sending = np.minimum(share * np.maximum(carried, 1), 1)
     watts = idle + (sensing * camera + radio * (receive + transmit * sending)).mean(axis=0)
 

@@ -39,6 +39,7 @@ class Fields:
 
     def merged(self) -> "Fields":
         """Fields that differ in nothing but their place become one."""
+        # A random linear hash of who sees each field, its need and its group.
         tags = np.random.default_rng(0).integers(-(2**62), 2**62, self.seen_by.shape[1] + 2)
         keys = self.seen_by @ tags[2:] + self.need * tags[0] + self.group * tags[1]
         _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
@@ -67,6 +68,7 @@ class Fields:
         return np.asarray(self.share > self.slack[self.group] + ROUNDING)
 
     def short(self, sensing: Bools) -> Bools:
+        """The fields that fewer of these sensors see than they need."""
         return np.asarray(self.seen_by @ sensing < self.need)
 
     def slack_with(self, sensing: Bools) -> Floats:
@@ -78,12 +80,15 @@ class Fields:
 
     def thinned(self, sensing: Bools, order: Ints) -> Bools:
         """`sensing`, less each of the nodes in `order` that the rest can do without."""
-        sensing, surplus, slack = sensing.copy(), self.seen_by @ sensing - self.need, self.slack_with(sensing)
+        sensing = sensing.copy()
+        surplus = self.seen_by @ sensing - self.need
+        slack = self.slack_with(sensing)
         for node in order.tolist():
             own = self.of_node(node)
             left = slack - self._by_group(own[surplus[own] == 0])
             if (left >= 0).all():
-                sensing[node], slack = False, left
+                sensing[node] = False
+                slack = left
                 surplus[own] -= 1
         return sensing
 

@@ -28,7 +28,7 @@ class SlotNetwork:
     pairs: Ints
     gateway: Bools  # for each node
     max_hops: int | None = None
-    reluctance: Floats | float = 0.0  # for each pair, from 0 to 1: how much routes should avoid it
+    link_cost: Floats | float = 0.0  # for each pair, from 0 to 1: how much routes should avoid it
 
     @classmethod
     def unlinked(cls, size: int) -> "SlotNetwork":
@@ -58,9 +58,9 @@ class SlotNetwork:
 
     @cached_property
     def _lengths(self) -> csr_array:
-        """Under a hop limit the fewest hops come first, and reluctance only settles ties."""
+        """Under a hop limit the fewest hops come first, and link cost only settles ties."""
         weight = 1 / (self.size + 1) if self.max_hops else WORST_LINK_HOPS
-        return both_ways(self.pairs, self.size, 1 + weight * self.reluctance)
+        return both_ways(self.pairs, self.size, 1 + weight * self.link_cost)
 
     def stranded(self, on: Bools) -> Bools:
         """The nodes that are on and do not get through. Gateways are always on."""
@@ -71,21 +71,23 @@ class SlotNetwork:
     def holds(self, on: Bools) -> bool:
         return not self.stranded(on).any()
 
-    def pieces(self, on: Bools) -> Iterator[Bools]:
-        """The groups into which the nodes that are on fall."""
+    def components(self, on: Bools) -> Iterator[Bools]:
+        """The connected components of the gateways and the nodes that are on."""
         members = np.flatnonzero(on | self.gateway)
         count, labels = connected_components(self.adjacency[members][:, members], directed=False)
         for label in range(count):
-            piece = np.zeros(self.size, bool)
-            piece[members[labels == label]] = True
-            yield piece
+            component = np.zeros(self.size, bool)
+            component[members[labels == label]] = True
+            yield component
 
     def around(self, group: Bools) -> Bools:
+        """The nodes outside the group that have a link into it."""
         return np.asarray((self.adjacency @ group > 0) & ~group)
 
     def without_idle_relays(self, on: Bools, needed: Bools) -> Bools:
         """`on`, less the radios that the `needed` nodes can do without."""
-        on, before = on | self.gateway, None
+        on = on | self.gateway
+        before = None
         marks, queue = np.zeros((2, self.size), np.int64)
         while before != on.sum():
             before = on.sum()

@@ -1,4 +1,9 @@
-"""Cutting the ground into fields along the outlines of the sensors' views."""
+"""Map overlay: cutting the ground into fields along the outlines of the sensors' views.
+
+The ground is halved into tiles that few views reach. In each tile the outlines form a planar arrangement, and
+one point in each face tells who sees that face. Faces with the same viewers are then merged. `Roster` is the
+caller.
+"""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -22,12 +27,14 @@ from planner.schedule.fields import Fields
 Shapes = NDArray[Any]
 
 VIEWS_IN_A_TILE = 100
+MOST_VIEWS_KEPT = 0.8  # a half with a larger share of its tile's views is not halved again
 HAIRLINE_M = 1e-5  # rounding leaves faces this thin, wherever outlines nearly coincide
 ON_THE_EDGE_M = 1e-6
 
 
 def fields_of(site: Site, nodes: Sequence[Node]) -> Fields:
-    views, groups = np.array(views_of(site, nodes), object), []
+    views = np.array(views_of(site, nodes), object)
+    groups = []
     for requirement in watched(site):
         counts = [site.devices[node.device].counts_for(requirement.sensor) for node in nodes]
         own = np.where(counts, views, shapely.Polygon())
@@ -70,9 +77,10 @@ def _area_fields(site: Site, requirement: Requirement, views: Shapes) -> Fields:
         seen_by, xy, area_m2 = zip(*pool.map(lambda tile: _faces(tile[0], tile[1], tree), tiles), strict=True)
 
     counts = [len(areas) for areas in area_m2]
-    need, weight = (np.repeat([tile[column] for tile in tiles], counts) for column in (1, 2))
+    need = np.repeat([k for _, k, _ in tiles], counts)
+    weights = np.repeat([weight for _, _, weight in tiles], counts)
     return _group(
-        requirement, sparse.vstack(seen_by, "csr"), np.vstack(xy), np.concatenate(area_m2), weight, need
+        requirement, sparse.vstack(seen_by, "csr"), np.vstack(xy), np.concatenate(area_m2), weights, need
     )
 
 
@@ -102,14 +110,16 @@ def _tiles(
     if ground.area == 0:
         return
     count = len(views.query(ground))
-    if count <= VIEWS_IN_A_TILE or count > 0.8 * views_before:
+    if count <= VIEWS_IN_A_TILE or count > MOST_VIEWS_KEPT * views_before:
         yield ground
         return
 
     west, south, east, north = ground.bounds
     x, y = (west + east) / 2, (south + north) / 2
-    wide = east - west > north - south
-    half = shapely.box(west - 1, south - 1, x if wide else east + 1, north + 1 if wide else y)
+    if east - west > north - south:
+        half = shapely.box(west - 1, south - 1, x, north + 1)
+    else:
+        half = shapely.box(west - 1, south - 1, east + 1, y)
     for part in (ground.intersection(half), ground.difference(half)):
         yield from _tiles(part.buffer(0), views, count)
 
@@ -121,9 +131,8 @@ def _faces(
     near = tree.query(ground)
     views = shapely.from_wkb(shapely.to_wkb(tree.geometries[near]))  # threads must not share prepared shapes
     outlines = shapely.clip_by_rect(shapely.boundary(views), *np.add(ground.bounds, [-1, -1, 1, 1]))
-    faces = shapely.get_parts(
-        shapely.polygonize([shapely.union_all(shapely.geometrycollections([ground.boundary, *outlines]))])
-    )
+    noded = shapely.union_all(shapely.geometrycollections([ground.boundary, *outlines]))
+    faces = shapely.get_parts(shapely.polygonize([noded]))
 
     area_m2 = shapely.area(faces)
     width_m = 2 * area_m2 / shapely.length(faces)

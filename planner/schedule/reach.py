@@ -1,4 +1,4 @@
-"""Who reaches whom through the radios that are on. Compiled, because the searches ask at every step."""
+"""Breadth-first searches through the radios that are on. Compiled, because annealing asks at every step."""
 
 from typing import NamedTuple
 
@@ -67,6 +67,7 @@ def holds_without(graph: RootedGraph, on: Bools, node: int, marks: Ints, queue: 
     if graph.max_hops != NO_HOP_LIMIT:
         return all_get_through(graph, on, marks, queue)
 
+    # Search from one of the node's neighbours until all the others are found.
     sought, visited = 1, 2
     missing = reached = done = 0
     for at in range(graph.arcs.first[node], graph.arcs.first[node + 1]):
@@ -81,7 +82,7 @@ def holds_without(graph: RootedGraph, on: Bools, node: int, marks: Ints, queue: 
         for at in range(graph.arcs.first[queue[done]], graph.arcs.first[queue[done] + 1]):
             other = graph.arcs.target[at]
             if on[other] and marks[other] != visited:
-                missing -= marks[other]
+                missing -= marks[other]  # 1 if it is sought, and otherwise 0
                 marks[other], queue[reached] = visited, other
                 reached += 1
         done += 1

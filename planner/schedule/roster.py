@@ -18,7 +18,7 @@ from planner.schedule.network import NOBODY, SlotNetwork
 from planner.schedule.overlay import fields_of
 from planner.settings.schedule import ScheduleSettings
 
-NEW_LINK_SHARE = 0.25  # of a link's reluctance, where the plan does not rely on it yet
+NEW_LINK_SHARE = 0.25  # of a link's cost, where the plan does not rely on it yet
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,8 @@ class Epoch:
 
 @dataclass(frozen=True, eq=False)
 class Roster:
+    """A plan's nodes as both goals need them. Every array has the nodes in the plan's order."""
+
     site: Site
     plan: Plan
     settings: ScheduleSettings
@@ -61,26 +63,29 @@ class Roster:
     def network(self) -> SlotNetwork:
         """Routes prefer links that are strong or measured as good, and those that the plan has already."""
         nodes = self.plan.nodes
-        pairs, relied_on = usable_links(self.site, nodes), named_links(nodes, self.plan.links)
+        pairs = usable_links(self.site, nodes)
+        relied_on = named_links(nodes, self.plan.links)
         new = np.array([(a, b) not in relied_on for a, b in pairs.tolist()], bool)
-        doubt = link_costs(self.site, nodes, pairs)
+        risk = link_costs(self.site, nodes, pairs)
         if good := named_links(nodes, self.site.measured.good_links if self.site.measured else ()):
-            doubt = np.where([(a, b) in good for a, b in pairs.tolist()], 0, (1 + doubt) / 2)
-        reluctance = (1 - NEW_LINK_SHARE) * doubt + NEW_LINK_SHARE * new
-        return SlotNetwork(pairs, self.gateway, self.site.settings.network.max_hops, reluctance)
+            risk = np.where([(a, b) in good for a, b in pairs.tolist()], 0, (1 + risk) / 2)
+        link_cost = (1 - NEW_LINK_SHARE) * risk + NEW_LINK_SHARE * new
+        return SlotNetwork(pairs, self.gateway, self.site.settings.network.max_hops, link_cost)
 
     def names(self, chosen: Bools) -> tuple[str, ...]:
         return tuple(self.ids[node] for node in np.flatnonzero(chosen))
 
     def next_hops(self, tree: Ints) -> NextHops:
         """Empty with no gateway: reports then have nowhere to go."""
-        hops = enumerate(tree.tolist()) if self.gateway.any() else ()
-        return {self.ids[node]: self.ids[hop] for node, hop in hops if hop != NOBODY}
+        if not self.gateway.any():
+            return {}
+        return {self.ids[node]: self.ids[hop] for node, hop in enumerate(tree.tolist()) if hop != NOBODY}
 
     def epoch(self, sensing: Bools, radio: Bools) -> Epoch:
         """Routes for the radios that have work, and one slot for each of the others to check in."""
         if not self.settings.connected:
-            return Epoch(sensing, self._with_check_ins(radio), np.full(radio.shape, NOBODY), sensing * 1)
+            no_trees = np.full(radio.shape, NOBODY)
+            return Epoch(sensing, self._with_check_ins(radio), no_trees, sensing.astype(np.int64))
 
         trees = np.array([self.network.tree(on) for on in radio])
         carried = np.array([self.network.carried(*slot) for slot in zip(trees, sensing, strict=True)])
@@ -98,7 +103,8 @@ class Roster:
 
     def scheduled(self, epoch: Epoch, schedule: Schedule) -> Plan:
         """The plan with each node's slots, the links that they rely on, and the hours that they will last."""
-        awake, nodes = self.working(epoch), []
+        awake = self.working(epoch)
+        nodes = []
         for node, own, radio in zip(self.plan.nodes, awake.T, epoch.radio.T, strict=True):
             wider = None if (own == radio).all() else tuple(np.flatnonzero(radio).tolist())
             nodes.append(replace(node, awake=tuple(np.flatnonzero(own).tolist()), radio_awake=wider))

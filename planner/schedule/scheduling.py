@@ -36,7 +36,8 @@ def add_schedule(
     It returns as soon as the search has converged. Raises `CannotBeMetError`, saying what to add, where
     the nodes allow no schedule.
     """
-    site, settings = site.with_measured(plan.measured or site.measured), site.settings.schedule
+    settings = site.settings.schedule
+    site = site.with_measured(plan.measured or site.measured)
     if method not in METHODS:
         raise InputError(f'There is no schedule method "{method}"; use one of {", ".join(METHODS)}.')
     refuse_conflicts("schedule", site, method)
@@ -53,9 +54,8 @@ def add_schedule(
             )
         progress(f"Scheduling {counted(len(plan.nodes), 'node')} for {settings.goal}")
         with_epoch = with_shifts if settings.goal == "lifetime" else with_duty_cycle
-        plan = with_epoch(
-            Roster(site, plan, settings), method, limit.part(SHARE_FOR_EPOCH if framed else 1), abs(seed)
-        )
+        share = SHARE_FOR_EPOCH if framed else 1
+        plan = with_epoch(Roster(site, plan, settings), method, limit.part(share), abs(seed))
         plan = _with_caveats(site, plan)
 
     if framed:

@@ -7,7 +7,8 @@ from planner.model.timetable import Schedule, TdmaFrame
 
 def describe(plan: Plan) -> list[str]:
     """Empty for a plan that has neither."""
-    lines, schedule = [], plan.schedule
+    schedule = plan.schedule
+    lines = []
     if schedule:
         lines += _shifts(schedule) if schedule.goal == "lifetime" else _duty_cycle(schedule)
     if schedule and schedule.network_hours is not None:
@@ -18,7 +19,9 @@ def describe(plan: Plan) -> list[str]:
         )
     if plan.tdma:
         lines.append(_frame(plan.tdma))
-    return [*lines, *(schedule.notes if schedule else ())]
+    if schedule:
+        lines += schedule.notes
+    return lines
 
 
 def _duty_cycle(schedule: Schedule) -> list[str]:
@@ -36,14 +39,20 @@ def _duty_cycle(schedule: Schedule) -> list[str]:
 def _shifts(schedule: Schedule) -> list[str]:
     line = f"Lifetime: {counted(len(schedule.shifts), 'shift')}"
     if schedule.lifetime is not None and schedule.lifetime_in_slots is not None:
-        bound = schedule.lifetime_bound
-        proof = " (the most possible)" if schedule.optimal else f" (at most {bound:.3f})" if bound else ""
+        proof = ""
+        if schedule.optimal:
+            proof = " (the most possible)"
+        elif schedule.lifetime_bound:
+            proof = f" (at most {schedule.lifetime_bound:.3f})"
         line += (
             f" for {schedule.lifetime:.3f} battery lives{proof};"
             f" {schedule.lifetime_in_slots:.3f} when run as {_epoch(schedule)}"
         )
-    spares = ", ".join(f"{count} at {name}" for name, count in schedule.spares.items())
-    return [f"{line}.", *([f"Spares, to take over as batteries run out: {spares}."] if spares else [])]
+    lines = [f"{line}."]
+    if schedule.spares:
+        spares = ", ".join(f"{count} at {name}" for name, count in schedule.spares.items())
+        lines.append(f"Spares, to take over as batteries run out: {spares}.")
+    return lines
 
 
 def _epoch(schedule: Schedule) -> str:

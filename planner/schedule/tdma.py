@@ -1,7 +1,8 @@
-"""The TDMA frame: a block of send slots for every node, in an order that hurries reports to the gateway.
+"""The TDMA frame, as a broadcast schedule: a block of send slots for every node.
 
 A node sends all that it holds in its own block, to any neighbour. So two nodes may share a slot only if
-neither disturbs anyone who listens to the other, which rules out hidden terminals too.
+neither disturbs anyone who listens to the other, which rules out hidden terminals too. This module builds
+that conflict graph for `scheduling.py`, and `tdma_layout.py` colours it.
 """
 
 from collections.abc import Sequence
@@ -32,7 +33,7 @@ def make_frame(
     senders = [[tuple(index[name] for name in route[:-1]) for route in routes] for routes in route_sets]
 
     demand = SlotDemand(
-        rivals=_rivals(site, plan, links, settings),
+        conflicts=_conflicts(site, plan, links, settings),
         width=_widths(senders, len(ids), settings.reports_per_slot),
         routes=sorted({route for routes in senders for route in routes if route}),
     )
@@ -54,7 +55,8 @@ def make_frame(
     )
 
 
-def _rivals(site: Site, plan: Plan, links: Ints, settings: TdmaSettings) -> list[Ints]:
+def _conflicts(site: Site, plan: Plan, links: Ints, settings: TdmaSettings) -> list[Ints]:
+    """For each node, those that disturb one of its listeners, or whose listeners it disturbs."""
     size = len(plan.nodes)
     xy = np.array([node.xy for node in plan.nodes])
     slack_m = np.array([node.tolerance_m for node in plan.nodes]) + 1e-3  # plan files round their places
@@ -75,7 +77,6 @@ def _widths(route_sets: Sequence[Sequence[Sequence[int]]], size: int, reports_pe
     """Enough slots for one report a frame from each sensor behind the node, at its busiest."""
     load = np.ones(size, np.int64)
     for routes in route_sets:
-        load = np.maximum(
-            load, np.bincount(np.fromiter(chain.from_iterable(routes), np.int64), minlength=size)
-        )
-    return -(-load // reports_per_slot)
+        senders = np.fromiter(chain.from_iterable(routes), np.int64)
+        load = np.maximum(load, np.bincount(senders, minlength=size))
+    return -(-load // reports_per_slot)  # rounded up

@@ -1,4 +1,9 @@
-"""Where in the frame each node's block of slots goes, so that reports find their next hop just ahead."""
+"""Greedy colouring of the TDMA conflict graph, with a block of adjacent slots for each node.
+
+First fit, the most crowded nodes first, gives a short frame. Frames of that length and a few longer ones are
+then filled from the gateway outward, each node taking the free block at which its reports wait least. The
+layout with the least worst delay is kept. `tdma.py` is the caller.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +31,7 @@ class FrameLayout(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SlotDemand:
-    rivals: list[Ints]  # for each node, those with whom it cannot share a slot
+    conflicts: list[Ints]  # for each node, those with whom it cannot share a slot
     width: Ints  # slots in its block
     routes: Sequence[Sequence[int]]  # the senders of each, so without its gateway
 
@@ -47,59 +52,60 @@ class SlotDemand:
     def delays(self, layout: FrameLayout) -> Floats:
         """For each route, in slots, of a report that just misses its own node's block."""
         sender, receiver, route = self._handovers
-        waits = np.bincount(
-            route, (layout.start[receiver] - layout.start[sender]) % layout.slots, len(self.routes)
-        )
+        gaps = (layout.start[receiver] - layout.start[sender]) % layout.slots
+        waits = np.bincount(route, gaps, len(self.routes))
         return np.asarray(layout.slots + waits + self.width[[senders[-1] for senders in self.routes]], float)
 
     def best_layout(self, limit: Limit) -> FrameLayout:
         """The least worst delay found. Each round lets the routes that were slow in the last choose first."""
-        best = self._packed()
+        best = self._first_fit()
         if not self.routes:
             return best
 
-        for slots, by_rings in product(
-            sorted({round(best.slots * each) for each in STRETCHES}), (True, False)
-        ):
+        lengths = sorted({round(best.slots * each) for each in STRETCHES})
+        for slots, by_depth in product(lengths, (True, False)):
             urgency = np.array([len(senders) for senders in self.routes], float) ** STEEPNESS
             urgency /= urgency.max()
             for _ in range(ROUNDS):
-                if (layout := self._hurried(slots, urgency, by_rings)) is None:
+                if (layout := self._by_urgency(slots, urgency, by_depth)) is None:
                     break
                 delays = self.delays(layout)
-                if delays.max() < self.delays(best).max() * (1 - LEAST_GAIN * (slots > best.slots)):
+                least_gain = LEAST_GAIN if slots > best.slots else 0
+                if delays.max() < self.delays(best).max() * (1 - least_gain):
                     best = layout
                 if limit.reached:
                     return best
                 urgency += (delays / delays.max()) ** STEEPNESS
         return best
 
-    def _packed(self) -> FrameLayout:
+    def _first_fit(self) -> FrameLayout:
         """First fit, the most crowded nodes first: a short frame, in no useful order."""
-        crowding = np.array([self.width[rivals].sum() for rivals in self.rivals]) + self.width
+        crowding = np.array([self.width[conflicts].sum() for conflicts in self.conflicts]) + self.width
         roomy = int(crowding.max() * self.width.max())
         nothing = sparse.csr_array((len(crowding), len(crowding)))
         layout = self._placed(np.argsort(-crowding, kind="stable"), roomy, nothing)
-        assert layout is not None  # that many slots leave a gap wide enough, however the rivals lie
+        assert layout is not None  # that many slots leave a gap wide enough, however the other blocks lie
         return FrameLayout(int((layout.start + self.width).max()), layout.start)
 
-    def _hurried(self, slots: int, urgency: Floats, by_rings: bool) -> FrameLayout | None:
-        """From the gateway outward: ring by ring, which packs better, or the most urgent route first."""
-        (node, route), size = self._steps, len(self.width)
+    def _by_urgency(self, slots: int, urgency: Floats, by_depth: bool) -> FrameLayout | None:
+        """From the gateway outward: depth by depth, which packs better, or the most urgent route first."""
+        node, route = self._steps
+        size = len(self.width)
         hops_left = np.searchsorted(route, route, "right") - np.arange(len(node))
-        keys = (-urgency[route], hops_left) if by_rings else (hops_left, -urgency[route])
+        keys = (-urgency[route], hops_left) if by_depth else (hops_left, -urgency[route])
         ranked = np.append(node[np.lexsort(keys)], range(size))
         order = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
 
         sender, receiver, route = self._handovers
-        return self._placed(
-            order, slots, sparse.csr_array((urgency[route], (sender, receiver)), (size, size))
-        )
+        traffic = sparse.csr_array((urgency[route], (sender, receiver)), (size, size))
+        return self._placed(order, slots, traffic)
 
     def _placed(self, order: Ints, slots: int, traffic: sparse.csr_array) -> FrameLayout | None:
         """Each node takes the free block at which the `traffic` to and from placed nodes waits least."""
-        taken, waiting = np.zeros((len(order), slots), bool), np.zeros((len(order), slots))
-        start, everywhere = np.full(len(order), UNPLACED), np.arange(slots)
+        taken = np.zeros((len(order), slots), bool)
+        waiting = np.zeros((len(order), slots))  # by node and the slot at which its block would start
+        start = np.full(len(order), UNPLACED)
+        everywhere = np.arange(slots)
         partners = (traffic, 1), (traffic.T.tocsr(), -1)
 
         for node in order.tolist():
@@ -109,7 +115,7 @@ class SlotDemand:
                 return None
 
             start[node] = free[waiting[node, free].argmin()]
-            taken[self.rivals[node], start[node] : start[node] + width] = True
+            taken[self.conflicts[node], start[node] : start[node] + width] = True
             for hops, direction in partners:
                 own = slice(hops.indptr[node], hops.indptr[node + 1])
                 gaps = (everywhere - start[node]) * direction % slots

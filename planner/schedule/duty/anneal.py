@@ -1,4 +1,9 @@
-"""The default search for a duty cycle: simulated annealing over connected schedules only."""
+"""The default search for a duty cycle: simulated annealing over valid schedules only.
+
+It starts with all nodes waking together, which is connected if the network is. Each sweep tries the moves of
+`moves.py`, one sensor at a time. Cooling is geometric, and its pace is set afresh after each batch so that it
+ends within the limit. `solve.py` is the caller.
+"""
 
 import time
 
@@ -33,7 +38,8 @@ def anneal(problem: DutyProblem, limit: Limit, seed: int) -> Duty:
 
     sweep(state, graph, np.array([shared]), seed % 2**32)  # compiles, so is not timed
     limit = limit.at_least(LEAST_S)
-    cooled, batch = 0.0, 1
+    cooled = 0.0  # from 0 to 1
+    batch = 1
     while cooled < 1 and not best.optimal:
         # Short of time, it cools in larger steps rather than stopping while still hot.
         started_s = time.monotonic()
@@ -43,7 +49,8 @@ def anneal(problem: DutyProblem, limit: Limit, seed: int) -> Duty:
         cooled += step
 
         if (seen := state.weight @ (state.watchers > 0).sum(axis=1)) > most_seen:
-            best, most_seen = problem.duty(state.sensing.copy(), state.radio.copy()), seen
+            best = problem.duty(state.sensing.copy(), state.radio.copy())
+            most_seen = seen
         affordable = limit.seconds_left * batch / max(time.monotonic() - started_s, 1e-6)
         sweeps = max(min(_sweeps(problem, state, limit), affordable / max(1 - cooled, 1e-6)), 1)
         batch = max(min(2 * batch, int(sweeps / STAGES)), 1)
@@ -53,7 +60,9 @@ def anneal(problem: DutyProblem, limit: Limit, seed: int) -> Duty:
 def _sweeps(problem: DutyProblem, state: DutyState, limit: Limit) -> float:
     if limit.effort is not None:
         return SWEEPS_PER_EFFORT * limit.effort
-    sweep_cost = 1 + len(state.fields) + (LINK_COST * problem.network.adjacency.nnz if problem.network else 0)
+    sweep_cost = 1 + len(state.fields)
+    if problem.network:
+        sweep_cost += LINK_COST * problem.network.adjacency.nnz
     visits = max(FIELD_VISITS_PER_NODE * len(state.movers), LEAST_FIELD_VISITS)
     return float(min(MOST_SWEEPS, visits / sweep_cost))
 
@@ -61,13 +70,15 @@ def _sweeps(problem: DutyProblem, state: DutyState, limit: Limit) -> float:
 def _state_from(problem: DutyProblem, start: Duty) -> DutyState:
     contested = problem.fields.contested(problem.always_sensing)
     by_node = contested.by_node
-    unlinked = problem.network is None  # then a node that shares no field has no reason to move
+    movers = problem.sleeper
+    if problem.network is None:  # then a node that shares no field has no reason to move
+        movers = movers & (np.diff(by_node.indptr) > 0)
     marks, queue, branch = np.zeros((3, len(problem.sleeper)), np.int64)
     return DutyState(
         starts=by_node.indptr.astype(np.int64),
         fields=by_node.indices.astype(np.uint32),
         weight=contested.weight,
-        movers=np.flatnonzero(problem.sleeper & (np.diff(by_node.indptr) > 0 if unlinked else True)),
+        movers=np.flatnonzero(movers),
         relays=np.flatnonzero(problem.relay),
         sensing=start.sensing.copy(),
         radio=start.radio.copy(),

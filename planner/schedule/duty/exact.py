@@ -1,4 +1,8 @@
-"""The duty cycle as one integer program (Palopoli, section 2), with connectivity added as cuts."""
+"""The duty cycle as one integer program (Palopoli, section 2), with connectivity added as cuts.
+
+Each sensor is awake in a fixed number of slots, and the weight of the fields seen, over all slots, is made
+greatest. `solve.py` calls it for whole networks, and `palopoli.py` for each part of one.
+"""
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +19,8 @@ def solve_exactly(problem: DutyProblem, limit: Limit, start: Duty) -> Duty:
     if start.optimal:
         return start
 
-    contested, slots = problem.fields.contested(problem.always_sensing), problem.slots
+    slots = problem.slots
+    contested = problem.fields.contested(problem.always_sensing)
     seen = contested.seen_by @ start.sensing.T > 0
     settled = start.average - contested.weight @ seen.mean(axis=1)  # the same under every schedule
 
@@ -53,13 +58,15 @@ def _program(problem: DutyProblem, contested: Fields, start: Duty) -> ConnectedP
     lower = np.concatenate(
         [(start.radio & anchor).ravel(), (start.sensing & anchor).ravel(), np.zeros(outcomes)]
     )
+    # A relay may be on in any number of slots. The others keep the numbers that they have in `start`.
+    least_radio = np.where(problem.relay, 0, radio_slots)
+    most_radio = np.where(problem.relay, slots, radio_slots)
+
     program = Program()
     program.columns(np.zeros(len(lower)), lower=lower, integer=np.arange(len(lower)) < 2 * choices)
     program.rows_of(
         matrix,
-        least=np.concatenate([radio_slots * ~problem.relay, sensing_slots, np.zeros(choices + outcomes)]),
-        most=np.concatenate(
-            [np.where(problem.relay, slots, radio_slots), sensing_slots, np.full(choices + outcomes, np.inf)]
-        ),
+        least=np.concatenate([least_radio, sensing_slots, np.zeros(choices + outcomes)]),
+        most=np.concatenate([most_radio, sensing_slots, np.full(choices + outcomes, np.inf)]),
     )
     return ConnectedProgram(program, problem.network, copies=slots)

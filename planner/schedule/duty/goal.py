@@ -10,18 +10,20 @@ from planner.model.plan import Plan
 from planner.model.timetable import Schedule
 from planner.schedule.advice import cut_off
 from planner.schedule.duty.problem import Duty, DutyProblem
-from planner.schedule.duty.solve import longest_sleep, rhythms, solve_duty
+from planner.schedule.duty.solve import duty_ratios, longest_sleep, solve_duty
 from planner.schedule.roster import Roster
 
 NOTABLE_LOSS = 0.05  # of the bound
 
 
 def with_duty_cycle(roster: Roster, method: str, limit: Limit, seed: int) -> Plan:
-    settings, problem = roster.settings, duty_problem(roster)
+    settings = roster.settings
+    problem = duty_problem(roster)
     if settings.min_average is None:
         duty = solve_duty(problem, method, limit, seed)
     else:
-        problem, duty = longest_sleep(problem, rhythms(settings), settings.min_average, method, limit, seed)
+        choices = duty_ratios(settings)
+        problem, duty = longest_sleep(problem, choices, settings.min_average, method, limit, seed)
 
     radio = duty.sensing | roster.gateway
     if problem.network:
@@ -44,6 +46,7 @@ def with_duty_cycle(roster: Roster, method: str, limit: Limit, seed: int) -> Pla
 
 
 def duty_problem(roster: Roster) -> DutyProblem:
+    """Raises `CannotBeMetError` where slots must be connected and a sensor is cut off even with all awake."""
     settings = roster.settings
     problem = DutyProblem(
         fields=roster.fields,
@@ -55,10 +58,11 @@ def duty_problem(roster: Roster) -> DutyProblem:
     if not settings.connected:
         return problem
 
-    network, everyone = roster.network, np.ones(len(roster.ids), bool)
+    network = roster.network
+    everyone = np.ones(len(roster.ids), bool)
     reached = ~network.stranded(everyone)
     if not roster.gateway.any():
-        reached = max(network.pieces(everyone), key=lambda piece: (piece & roster.sensor).sum())
+        reached = max(network.components(everyone), key=lambda component: (component & roster.sensor).sum())
     if (roster.sensor & ~reached).any():
         raise CannotBeMetError(f"connected = true, but {cut_off(roster, ~reached)}")
     relay = reached & ~roster.sensor & ~roster.gateway
@@ -66,7 +70,8 @@ def duty_problem(roster: Roster) -> DutyProblem:
 
 
 def _notes(problem: DutyProblem, duty: Duty) -> list[str]:
-    fields, notes = problem.fields, []
+    fields = problem.fields
+    notes = []
     if fields.need.max() > 1:
         in_full = fields.weight @ (fields.seen_by @ duty.sensing.T >= fields.need[:, None]).mean(axis=1)
         notes.append(

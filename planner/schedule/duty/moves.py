@@ -1,4 +1,8 @@
-"""The inner loop of the default search. A move exchanges what one node does in two slots."""
+"""The annealing moves that `anneal.py` calls. A move exchanges what one node does in two slots.
+
+It is kept if the Metropolis rule accepts its gain and, where that is asked, both slots stay connected. Now
+and then a node moves together with all that reach the rest only through it.
+"""
 
 from typing import NamedTuple
 
@@ -17,7 +21,8 @@ from planner.schedule.reach import (
 
 BRANCH_MOVES_PER_SWEEP = 2.0  # each costs a search of the whole network
 RELAY_RESTS = 0.25  # the chance that a relay goes off when it can; it comes on whenever it can
-LOG_SHARES = np.log(np.arange(0.5, 1024) / 1024)
+MOST_BRANCH_CHANCE = 0.25
+LOG_SHARES = np.log(np.arange(0.5, 1024) / 1024)  # logarithms of uniform draws, indexed by ten random bits
 
 
 class DutyState(NamedTuple):
@@ -36,40 +41,40 @@ class DutyState(NamedTuple):
 
 @kernel
 def sweep(state: DutyState, graph: RootedGraph | None, temperatures: Floats, seed: int) -> None:
-    """At each temperature in turn, offer every mover one move.
+    """At each temperature in turn, try one move for every mover.
 
     With no `graph` the slots need not be connected, and numba leaves that code out of its compile.
     """
     slots = len(state.radio)
-    dice = np.uint64(seed)
+    bits = np.uint64(seed)
 
     for temperature in temperatures:
         if graph is not None:
-            dice = _switch_relays(state, graph, dice)
+            bits = _switch_relays(state, graph, bits)
 
         for node in state.movers:
             busy = quiet = 0
-            while _duty(state, node, busy) == _duty(state, node, quiet):
-                dice = _rolled(dice)
-                busy, quiet = int(_share(dice, 48) * slots), int(_share(dice, 32) * slots)
-            if _duty(state, node, busy) < _duty(state, node, quiet):
+            while _activity(state, node, busy) == _activity(state, node, quiet):
+                bits = _next_bits(bits)
+                busy, quiet = int(_uniform(bits, 48) * slots), int(_uniform(bits, 32) * slots)
+            if _activity(state, node, busy) < _activity(state, node, quiet):
                 busy, quiet = quiet, busy
 
-            dice = _rolled(dice)
-            least_gain = temperature * LOG_SHARES[dice >> np.uint64(54)]
+            bits = _next_bits(bits)
+            least_gain = temperature * LOG_SHARES[bits >> np.uint64(54)]
             if graph is not None and not state.radio[quiet, node]:
-                _try_with_radio(state, graph, node, busy, quiet, least_gain, _share(dice, 32))
+                _try_with_radio(state, graph, node, busy, quiet, least_gain, _uniform(bits, 32))
             elif _gain(state, node, busy, quiet) >= least_gain:
                 _exchange(state, node, busy, quiet)
 
 
 @inlined
 def _try_with_radio(
-    state: DutyState, graph: RootedGraph, node: int, leaves: int, joins: int, least_gain: float, luck: float
+    state: DutyState, graph: RootedGraph, node: int, leaves: int, joins: int, least_gain: float, draw: float
 ) -> None:
     if not _can_join(graph, state.radio[joins], node):
         return
-    if luck < min(BRANCH_MOVES_PER_SWEEP / len(state.marks), 0.25):
+    if draw < min(BRANCH_MOVES_PER_SWEEP / len(state.marks), MOST_BRANCH_CHANCE):
         _try_branch(state, graph, node, leaves, joins, least_gain)
     elif _gain(state, node, leaves, joins) >= least_gain and _radio_can_move(
         state, graph, node, leaves, joins
@@ -78,19 +83,20 @@ def _try_with_radio(
 
 
 @inlined
-def _rolled(dice: np.uint64) -> np.uint64:
+def _next_bits(bits: np.uint64) -> np.uint64:
     """A linear congruential step. numpy's generator took longer than all the rest of a move."""
-    return dice * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return bits * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
 
 
 @inlined
-def _share(dice: np.uint64, lowest_bit: int) -> float:
+def _uniform(bits: np.uint64, lowest_bit: int) -> float:
     """Sixteen of the bits as a number from 0 up to 1."""
-    return int((dice >> np.uint64(lowest_bit)) & np.uint64(0xFFFF)) / 65536
+    return int((bits >> np.uint64(lowest_bit)) & np.uint64(0xFFFF)) / 65536
 
 
 @inlined
-def _duty(state: DutyState, node: int, slot: int) -> int:
+def _activity(state: DutyState, node: int, slot: int) -> int:
+    """0 asleep, 1 with only the radio on, and 2 sensing."""
     return int(state.sensing[slot, node]) + int(state.radio[slot, node])
 
 
@@ -118,6 +124,7 @@ def _exchange(state: DutyState, node: int, one: int, other: int) -> None:
 
 @inlined
 def _can_join(graph: RootedGraph, on: Bools, node: int) -> bool:
+    """It has a neighbour that is on, or nobody is on at all."""
     if has_neighbour_on(graph, on, node):
         return True
     first_on = 0
@@ -127,18 +134,18 @@ def _can_join(graph: RootedGraph, on: Bools, node: int) -> bool:
 
 
 @inner
-def _switch_relays(state: DutyState, graph: RootedGraph, dice: np.uint64) -> np.uint64:
+def _switch_relays(state: DutyState, graph: RootedGraph, bits: np.uint64) -> np.uint64:
     """Relays in reach stay on, for sensors to join; but now and then they let go, for sensors to leave."""
     for node in state.relays:
-        dice = _rolled(dice)
-        on = state.radio[int(_share(dice, 48) * len(state.radio))]
-        if on[node] and _share(dice, 32) < RELAY_RESTS:
+        bits = _next_bits(bits)
+        on = state.radio[int(_uniform(bits, 48) * len(state.radio))]
+        if on[node] and _uniform(bits, 32) < RELAY_RESTS:
             on[node] = False
             on[node] = not holds_without(graph, on, node, state.marks, state.queue)
         elif not on[node] and _can_join(graph, on, node):
             on[node] = True
             on[node] = graph.max_hops == NO_HOP_LIMIT or all_get_through(graph, on, state.marks, state.queue)
-    return dice
+    return bits
 
 
 @inner

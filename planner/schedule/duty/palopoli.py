@@ -1,4 +1,9 @@
-"""Palopoli's method (section 3): partition by minimum cut, solve each part, re-phase, then swap."""
+"""Palopoli's method (section 3): partition by minimum cut, solve each part, re-phase, then swap.
+
+Kernighan–Lin bisection splits the graph of overlapping views until each part is small enough for the integer
+program. Two solved halves are merged by rotating one's epoch against the other's. Passes that swap two nodes'
+slots then improve the whole. `solve.py` calls it for the method `palopoli`.
+"""
 
 import heapq
 from dataclasses import replace
@@ -79,7 +84,9 @@ def _swap_pass(fields: Fields, graph: nx.Graph, sensing: Bools, limit: Limit) ->
     watchers = fields.seen_by @ sensing.T.astype(np.int64)
 
     def swap(a: int, b: int) -> float:
-        change, gain = sensing[:, b].astype(np.int64) - sensing[:, a], 0.0
+        """Exchange the two nodes' slots, and return the gain in coverage."""
+        change = sensing[:, b].astype(np.int64) - sensing[:, a]
+        gain = 0.0
         for own, step in ((fields.of_node(a), change), (fields.of_node(b), -change)):
             before = watchers[own]
             watchers[own] = before + step
@@ -88,18 +95,25 @@ def _swap_pass(fields: Fields, graph: nx.Graph, sensing: Bools, limit: Limit) ->
         return gain
 
     def loss(a: int, b: int) -> float:
+        """What swapping the two would lose, with nothing changed.
+
+        A swap is its own inverse. The first call makes it, and the second puts `sensing` and `watchers` back.
+        What the second gains is what the first lost, so the heap, which gives the least first, gives the best
+        swap. Really making the swap also counts rightly the fields that both nodes see.
+        """
         swap(a, b)
         return swap(a, b)
 
     queue = [(loss(a, b), a, b) for a, b in graph.edges if not limit.reached]
     heapq.heapify(queue)
     locked: set[int] = set()
-    best, total, most = sensing.copy(), 0.0, 0.0
+    best = sensing.copy()
+    total = most = 0.0  # the gain so far, and that of `best`
     while queue and not limit.reached:
         expected, a, b = heapq.heappop(queue)
         if a in locked or b in locked or (sensing[:, a] == sensing[:, b]).all():
             continue
-        if (now := loss(a, b)) > expected + LEAST_GAIN:
+        if (now := loss(a, b)) > expected + LEAST_GAIN:  # other swaps have made this one worse
             heapq.heappush(queue, (now, a, b))
             continue
 

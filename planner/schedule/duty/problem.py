@@ -47,10 +47,10 @@ class DutyProblem:
         return float(self.fields.weight @ (self.fields.seen_by @ sensing.T > 0).mean(axis=1))
 
     def duty(self, sensing: Bools, radio: Bools | None = None, bound: float = np.inf) -> Duty:
+        """These slots with their average and the tighter bound. By default a radio is on while it senses."""
         average = self.average(sensing)
-        return Duty(
-            sensing, sensing if radio is None else radio, average, max(average, min(bound, self.bound))
-        )
+        bound = max(average, min(bound, self.bound))
+        return Duty(sensing, sensing if radio is None else radio, average, bound)
 
     def in_step(self) -> Duty:
         """Everyone wakes together. It sees least, and is connected whenever the whole network is."""

@@ -14,6 +14,7 @@ from planner.settings.schedule import MOST_SLOTS, ScheduleSettings
 
 PROVEN_UP_TO = 40  # sleepers times slots: the default proves cases this small
 PROOF_S = 2.0
+SHARE_FOR_START = 0.2  # of the time, for annealing before the method `exact`
 LONGEST_CHOSEN_EPOCH = 12  # in slots, where the site file leaves both `slots` and `awake` open
 ROUNDING = 1e-9
 
@@ -23,7 +24,7 @@ def solve_duty(problem: DutyProblem, method: str, limit: Limit, seed: int) -> Du
         return partition_and_swap(problem, limit, seed)
     if method == "exact":
         # Until its last cut the program has no connected solution to show, so it needs one to fall back on.
-        start = anneal(problem, limit.part(0.2), seed) if problem.network else problem.in_step()
+        start = anneal(problem, limit.part(SHARE_FOR_START), seed) if problem.network else problem.in_step()
         return solve_exactly(problem, limit, start)
 
     found = anneal(problem, limit, seed)
@@ -32,7 +33,7 @@ def solve_duty(problem: DutyProblem, method: str, limit: Limit, seed: int) -> Du
     return found
 
 
-def rhythms(settings: ScheduleSettings) -> list[tuple[int, int]]:
+def duty_ratios(settings: ScheduleSettings) -> list[tuple[int, int]]:
     """The (awake, slots) that `min_average` may choose from, sleepiest first."""
     if settings.states("slots"):
         return [(awake, settings.slots) for awake in range(1, settings.slots + 1)]
@@ -61,12 +62,14 @@ def longest_sleep(
         )
 
     best = always, always.in_step()
-    low, high, middle = 0, len(problems) - 1, 0
+    low, high = 0, len(problems) - 1
+    middle = low
     while low < high:
         tries_left = math.log2(high - low) + 1
         duty = solve_duty(problems[middle], method, limit.part(1 / tries_left), seed)
         if duty.average >= average - ROUNDING:
-            best, high = (problems[middle], duty), middle
+            best = problems[middle], duty
+            high = middle
         else:
             low = middle + 1
         middle = (low + high) // 2

@@ -1,4 +1,5 @@
-"""The lifetime goal: shifts that each do the whole job, rotated for as long as the batteries last.
+"""The lifetime goal: cover sets that each do the whole job, rotated for as long as the batteries last.
 
-Start at `goal.py`; the method is column generation, in `columns.py`.
+A cover set with its duration is what the plan calls a shift. Start at `goal.py`; the method is column
+generation, in `columns.py`.
 """

@@ -1,4 +1,7 @@
-"""The cheapest crew of all, which proves that no further shift can lengthen the lifetime."""
+"""Exact pricing: the cheapest connected cover set, by an integer program with connectivity cuts.
+
+Its bound is what proves that no further shift can lengthen the lifetime. `columns.py` is the caller.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +13,12 @@ from planner.core.compiled import Floats
 from planner.core.limit import Limit
 from planner.core.milp import Program
 from planner.cover.cuts import Cut
-from planner.schedule.cutting import ConnectedProgram, known_from_the_start
+from planner.schedule.cutting import ConnectedProgram, initial_cuts
 from planner.schedule.fields import Fields
 from planner.schedule.lifetime.problem import CoverSet, LifetimeProblem
 from planner.schedule.network import SlotNetwork
 
-MOST_RINGED_FIELDS = 200
+MOST_HOP_CUT_FIELDS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,7 @@ class ExactPricing:
     def cheapest(
         self, prices: Floats, limit: Limit, known: CoverSet | None = None
     ) -> tuple[CoverSet | None, float]:
-        """The crew, where it was found in time, and a price below which there is none."""
+        """The cover set, where it was found in time, and a price below which there is none."""
         drain, size = self.problem.drain, len(prices)
         costs = np.zeros(self._program.program.width)
         costs[: 2 * size] = np.append(prices * drain.least_radio, prices * drain.camera)
@@ -41,7 +44,7 @@ class ExactPricing:
         radio, sensing = values[: 2 * size].reshape(2, size) > 0.5
         if not self.problem.fields.meets(sensing):  # by no more than the solver's tolerance
             return None, least
-        return self.problem.crew(radio, prices, sensing), least
+        return self.problem.cover_set(radio, prices, sensing), least
 
     @cached_property
     def _program(self) -> ConnectedProgram:
@@ -59,7 +62,7 @@ class ExactPricing:
             ],
             format="csr",
         )
-        usable = np.any(problem.whole_crews, axis=0)
+        usable = np.any(problem.covering_groups, axis=0)
         program = Program()
         program.columns(
             np.zeros(2 * size + count),
@@ -78,7 +81,7 @@ class ExactPricing:
 
 
 def _first_cuts(fields: Fields, network: SlotNetwork) -> list[Cut]:
-    ends = fields.seen_by[np.flatnonzero(fields.essential)[:MOST_RINGED_FIELDS]].toarray() > 0
+    ends = fields.seen_by[np.flatnonzero(fields.essential)[:MOST_HOP_CUT_FIELDS]].toarray() > 0
     if network.gateway.any():
         ends = np.vstack([ends, network.gateway])
-    return sorted(set(known_from_the_start(network, ends, fields.meets)))
+    return sorted(set(initial_cuts(network, ends, fields.meets)))

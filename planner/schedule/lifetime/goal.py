@@ -14,8 +14,8 @@ from planner.model.watch import watched
 from planner.schedule.advice import no_shift
 from planner.schedule.energy import Drain
 from planner.schedule.lifetime.problem import CoverSet, LifetimeProblem, Rotation
-from planner.schedule.lifetime.slots import crews_by_slot
-from planner.schedule.lifetime.solve import longest_rota
+from planner.schedule.lifetime.slots import cover_sets_by_slot
+from planner.schedule.lifetime.solve import longest_rotation
 from planner.schedule.roster import Epoch, Roster
 
 PROVEN_WITHIN = 1e-4  # of the bound
@@ -24,34 +24,41 @@ SHARE_FOR_POINTS, SHARE_FOR_AREA = 0.95, 0.6
 
 
 def with_shifts(roster: Roster, method: str, limit: Limit, seed: int) -> Plan:
-    settings, problem = roster.settings, lifetime_problem(roster)
-    if not problem.whole_crews:
+    settings = roster.settings
+    problem = lifetime_problem(roster)
+    if not problem.covering_groups:
         raise CannotBeMetError(no_shift(roster, problem.groups))
 
     schedule = Schedule(goal="lifetime", slot_s=settings.slot_s, connected=settings.connected, method=method)
     on_mains = replace(problem, usable=np.array([power.lives == math.inf for power in roster.powers]))
-    if on_mains.whole_crews:
+    if on_mains.covering_groups:
         return _on_mains_alone(roster, on_mains, schedule)
 
     share = SHARE_FOR_AREA if any(each.regions for each in watched(roster.site)) else SHARE_FOR_POINTS
-    rota = longest_rota(problem, limit.part(share), seed, settings.spares, method == "exact")
-    rota = _within_batteries(rota)
-    slots = [rota.crews[i] for i in crews_by_slot(rota, settings.slots if settings.states("slots") else None)]
-    epoch = roster.epoch(np.array([crew.sensing for crew in slots]), np.array([crew.radio for crew in slots]))
+    rotation = longest_rotation(problem, limit.part(share), seed, settings.spares, method == "exact")
+    rotation = _within_batteries(rotation)
+    slots_asked = settings.slots if settings.states("slots") else None
+    slots = [rotation.cover_sets[i] for i in cover_sets_by_slot(rotation, slots_asked)]
+    sensing = np.array([cover_set.sensing for cover_set in slots])
+    radio = np.array([cover_set.radio for cover_set in slots])
+    epoch = roster.epoch(sensing, radio)
 
     details = {
         "slots": len(slots),
-        "optimal": bool(rota.lifetime >= rota.bound * (1 - PROVEN_WITHIN)),
+        "optimal": bool(rotation.lifetime >= rotation.bound * (1 - PROVEN_WITHIN)),
         "shifts": tuple(
-            _shift(roster, *each) for each in zip(rota.crews, rota.durations.tolist(), strict=True)
+            _shift(roster, *each)
+            for each in zip(rotation.cover_sets, rotation.durations.tolist(), strict=True)
         ),
-        "lifetime": rota.lifetime,
-        "lifetime_bound": max(float(rota.bound), rota.lifetime) if math.isfinite(rota.bound) else None,
-        "lifetime_in_slots": _lifetime_of(roster, epoch, slots, rota),
+        "lifetime": rotation.lifetime,
+        "lifetime_bound": max(float(rotation.bound), rotation.lifetime)
+        if math.isfinite(rotation.bound)
+        else None,
+        "lifetime_in_slots": _lifetime_of(roster, epoch, slots, rotation),
         "spares": {
-            name: count for name, count in zip(roster.ids, rota.spares.tolist(), strict=True) if count
+            name: count for name, count in zip(roster.ids, rotation.spares.tolist(), strict=True) if count
         },
-        "notes": _notes(roster, rota),
+        "notes": _notes(roster, rotation),
     }
     return roster.scheduled(epoch, schedule.model_copy(update=details))
 
@@ -68,42 +75,43 @@ def lifetime_problem(roster: Roster) -> LifetimeProblem:
 
 
 def _on_mains_alone(roster: Roster, problem: LifetimeProblem, schedule: Schedule) -> Plan:
-    crew = problem.crew(problem.whole_crews[0], np.zeros(len(roster.ids)))
+    cover_set = problem.cover_set(problem.covering_groups[0], np.zeros(len(roster.ids)))
     slots = roster.settings.slots if roster.settings.states("slots") else 1
     details = {
         "slots": slots,
         "optimal": True,
-        "shifts": (_shift(roster, crew, 1.0),),
+        "shifts": (_shift(roster, cover_set, 1.0),),
         "notes": ("Nodes on mains do the whole job, so no battery limits the lifetime.",),
     }
-    epoch = roster.epoch(np.tile(crew.sensing, (slots, 1)), np.tile(crew.radio, (slots, 1)))
+    epoch = roster.epoch(np.tile(cover_set.sensing, (slots, 1)), np.tile(cover_set.radio, (slots, 1)))
     return roster.scheduled(epoch, schedule.model_copy(update=details))
 
 
-def _within_batteries(rota: Rotation) -> Rotation:
+def _within_batteries(rotation: Rotation) -> Rotation:
     """The solver may overdraw a battery by its tolerance."""
-    return replace(rota, durations=rota.durations / max(rota.used.max(), 1))
+    return replace(rotation, durations=rotation.durations / max(rotation.used.max(), 1))
 
 
-def _shift(roster: Roster, crew: CoverSet, duration: float) -> Shift:
+def _shift(roster: Roster, cover_set: CoverSet, duration: float) -> Shift:
     return Shift(
-        nodes=roster.names(crew.radio & ~roster.gateway),
+        nodes=roster.names(cover_set.radio & ~roster.gateway),
         duration=duration,
-        radio_only=roster.names(crew.radio & roster.sensor & ~crew.sensing),
-        next_hops=roster.next_hops(roster.network.tree(crew.radio)) if roster.settings.connected else {},
+        radio_only=roster.names(cover_set.radio & roster.sensor & ~cover_set.sensing),
+        next_hops=roster.next_hops(roster.network.tree(cover_set.radio)) if roster.settings.connected else {},
     )
 
 
-def _lifetime_of(roster: Roster, epoch: Epoch, slots: list[CoverSet], rota: Rotation) -> float:
-    lives = np.array([power.lives * power.awake_w for power in roster.powers]) * (1 + rota.spares)
+def _lifetime_of(roster: Roster, epoch: Epoch, slots: list[CoverSet], rotation: Rotation) -> float:
+    lives = np.array([power.lives * power.awake_w for power in roster.powers]) * (1 + rotation.spares)
     watts = roster.watts(epoch)
-    working = np.any([crew.radio for crew in slots], axis=0) & (watts > 0)
+    working = np.any([cover_set.radio for cover_set in slots], axis=0) & (watts > 0)
     return float((lives[working] / watts[working]).min())
 
 
-def _notes(roster: Roster, rota: Rotation) -> tuple[str, ...]:
-    needed = np.all([crew.radio for crew in rota.crews], axis=0) & ~roster.gateway
-    if not (needed := needed & (rota.used > 1 - PROVEN_WITHIN)).any():
+def _notes(roster: Roster, rotation: Rotation) -> tuple[str, ...]:
+    needed = np.all([cover_set.radio for cover_set in rotation.cover_sets], axis=0) & ~roster.gateway
+    needed &= rotation.used > 1 - PROVEN_WITHIN
+    if not needed.any():
         return ()
     return (
         f"Every shift uses {some_of(roster.names(needed))}, and ends with that battery. "

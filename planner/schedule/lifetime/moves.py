@@ -1,4 +1,4 @@
-"""The inner loop of the search for a cheap crew: switch a few nodes on, then all off that can be."""
+"""The annealing loop that `search.py` calls: switch a few nodes on, then all off that can be."""
 
 from typing import NamedTuple
 
@@ -24,16 +24,22 @@ class CoverSetState(NamedTuple):
     price: Floats
     on: Bools
     before: Bools  # this and the rest are room to work in, with an entry for each node
-    urge: Floats
+    drop_priority: Floats
     marks: Ints
     queue: Ints
 
 
 @kernel
-def cheapen(
-    state: CoverSetState, graph: RootedGraph, connected: bool, steps: int, heat: float, seed: int, best: Bools
+def anneal_cover_set(
+    state: CoverSetState,
+    graph: RootedGraph,
+    connected: bool,
+    steps: int,
+    temperature: float,
+    seed: int,
+    best: Bools,
 ) -> None:
-    """Anneal from the valid crew in `state.on`, and leave the cheapest one met in `best`."""
+    """Anneal from the valid cover set in `state.on`, and leave the cheapest one met in `best`."""
     np.random.seed(seed)
     cost = lowest = np.inf
 
@@ -47,7 +53,7 @@ def cheapen(
         new_cost = 0.0
         for node in range(len(best)):
             new_cost += state.price[node] * state.on[node]
-        if new_cost <= cost - heat * (1 - step / steps) * np.log(1.0 - np.random.random()):
+        if new_cost <= cost - temperature * (1 - step / steps) * np.log(1.0 - np.random.random()):
             cost = new_cost
             if cost < lowest:
                 lowest = cost
@@ -71,18 +77,20 @@ def _switch(state: CoverSetState, node: int) -> None:
     state.on[node] = step > 0
     for at in range(state.starts[node], state.starts[node + 1]):
         field = state.fields[at]
-        if state.surplus[field] == (0 if step < 0 else -1):
+        if state.surplus[field] == (0 if step < 0 else -1):  # it falls short, or stops being short
             state.slack[state.group[field]] += step * state.share[field]
         state.surplus[field] += step
 
 
 @inner
 def _add_some(state: CoverSetState, graph: RootedGraph, connected: bool) -> None:
-    wanted, size = 1 + int(np.random.random() * MOST_ADDED), len(state.on)
+    """Switch on a few nodes, each the cheaper of two drawn at random."""
+    size = len(state.on)
+    wanted = 1 + int(np.random.random() * MOST_ADDED)
     for _ in range(TRIES_TO_ADD):
-        node, rival = int(np.random.random() * size), int(np.random.random() * size)
-        if state.price[rival] < state.price[node] and not state.on[rival]:
-            node = rival
+        node, other = int(np.random.random() * size), int(np.random.random() * size)
+        if state.price[other] < state.price[node] and not state.on[other]:
+            node = other
         if state.on[node] or not state.optional[node]:
             continue
         if connected and not has_neighbour_on(graph, state.on, node):
@@ -98,21 +106,22 @@ def _add_some(state: CoverSetState, graph: RootedGraph, connected: bool) -> None
 
 @inner
 def _drop_all(state: CoverSetState, graph: RootedGraph, connected: bool, keep_new: bool) -> None:
+    """Switch off each node that is not needed, roughly dearest first. `keep_new` spares those just added."""
     for node in range(len(state.on)):
         may_go = state.on[node] and state.optional[node] and (state.before[node] or not keep_new)
-        state.urge[node] = 0.0
+        state.drop_priority[node] = 0.0
         if may_go and not _surely_needed(state, node):
-            state.urge[node] = state.price[node] * (1 + NOISE * np.random.random())
+            state.drop_priority[node] = state.price[node] * (1 + NOISE * np.random.random())
 
     while True:
         dearest, most = NOBODY, 0.0
         for node in range(len(state.on)):
-            if state.urge[node] > most:
-                dearest, most = node, state.urge[node]
+            if state.drop_priority[node] > most:
+                dearest, most = node, state.drop_priority[node]
         if dearest == NOBODY:
             return
 
-        state.urge[dearest] = 0.0
+        state.drop_priority[dearest] = 0.0
         _switch(state, dearest)
         holds = True
         for slack in state.slack:

@@ -24,7 +24,9 @@ class CoverSet:
 
 @dataclass(frozen=True, eq=False)
 class Rotation:
-    crews: list[CoverSet]
+    """Cover sets that take turns, each for its duration in battery lives."""
+
+    cover_sets: list[CoverSet]
     durations: Floats
     bound: float
     spares: Ints  # for each node
@@ -35,12 +37,14 @@ class Rotation:
 
     @cached_property
     def drains(self) -> Floats:
-        """By crew and node, as shares of all the batteries at a place. A node in no crew may run flat."""
-        working = np.any([crew.radio for crew in self.crews], axis=0)
-        return np.asarray(np.array([crew.drain for crew in self.crews]) * working / (1 + self.spares))
+        """By cover set and node, as shares of all the batteries at a place. A node in none may run flat."""
+        working = np.any([cover_set.radio for cover_set in self.cover_sets], axis=0)
+        drains = np.array([cover_set.drain for cover_set in self.cover_sets])
+        return np.asarray(drains * working / (1 + self.spares))
 
     @property
     def used(self) -> Floats:
+        """The share of each place's batteries that the whole rotation takes."""
         return self.durations @ self.drains
 
 
@@ -54,27 +58,31 @@ class LifetimeProblem:
     network: SlotNetwork | None = None  # where every shift must be connected
 
     @cached_property
-    def whole_crews(self) -> list[Bools]:
-        """The largest groups that could be on together and do the job. With none, no shift exists."""
+    def covering_groups(self) -> list[Bools]:
+        """The `groups` that do the whole job. With none, no shift exists."""
         return [group for group in self.groups if self.fields.meets(group)]
 
     @cached_property
     def groups(self) -> list[Bools]:
+        """The largest sets of usable nodes that could be on together."""
         return self._groups_of(self.usable | self.gateway)
 
     def _groups_of(self, on: Bools) -> list[Bools]:
         if self.network is None:
             return [on]
-        return [on & ~self.network.stranded(on)] if self.gateway.any() else list(self.network.pieces(on))
+        if self.gateway.any():
+            return [on & ~self.network.stranded(on)]
+        return list(self.network.components(on))
 
     def without(self, on: Bools, node: int) -> Bools | None:
         """What is left of `on` without the node and those who depend on it, if that still does the job."""
         groups = self._groups_of(on & (np.arange(len(on)) != node))
         return next((group for group in groups if self.fields.meets(group)), None)
 
-    def crew(self, radio: Bools, prices: Floats, sensing: Bools | None = None) -> CoverSet:
-        """The crew with these radios on. Cameras that cost something and are not needed stay dark."""
-        sensing = (radio if sensing is None else sensing | (radio & (self.drain.camera == 0))) & self.sensor
+    def cover_set(self, radio: Bools, prices: Floats, sensing: Bools | None = None) -> CoverSet:
+        """The cover set with these radios on. Cameras that cost something and are not needed stay dark."""
+        lit = radio if sensing is None else sensing | (radio & (self.drain.camera == 0))
+        sensing = lit & self.sensor
         savers = np.flatnonzero(sensing & (self.drain.camera > 0))
         sensing = self.fields.thinned(sensing, savers[np.argsort(-(prices * self.drain.camera)[savers])])
 
@@ -87,7 +95,7 @@ class LifetimeProblem:
         """No place that must be seen outlasts the batteries of those who see it."""
         rate = self.drain.asleep + self.drain.least_radio + self.drain.camera
         lives = np.divide(batteries, rate, out=np.full(len(rate), np.inf), where=rate > 0)
-        usable = np.any(self.whole_crews, axis=0)
+        usable = np.any(self.covering_groups, axis=0)
         lasts = self.fields.seen_by @ np.where(usable, lives, 0) / self.fields.need
         return float(lasts[self.fields.essential].min(initial=np.inf))
 

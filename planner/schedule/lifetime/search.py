@@ -1,20 +1,24 @@
-"""Finding a cheap crew quickly, with no proof that it is the cheapest."""
+"""Heuristic pricing: a cheap connected cover set by simulated annealing, with no proof.
+
+Each step switches a few nodes on and then drops all that are not needed, dearest first, so every state is a
+valid cover set. `columns.py` calls it for new columns, and `solve.py` for one to spend the spares on.
+"""
 
 import numpy as np
 
 from planner.core.compiled import Bools, Floats
-from planner.schedule.lifetime.moves import CoverSetState, cheapen
+from planner.schedule.lifetime.moves import CoverSetState, anneal_cover_set
 from planner.schedule.lifetime.problem import CoverSet, LifetimeProblem
 from planner.schedule.network import SlotNetwork
 
-HEAT = 0.3  # as a share of what a typical member of the crew costs
+TEMPERATURE = 0.3  # as a share of what a typical member of the cover set costs
 FLOOR = 0.02  # the same, added to every price so that nodes with battery to spare are not left on idly
 DEAREST_AVOIDED = 10
 
 
 def fresh_start(problem: LifetimeProblem, prices: Floats, turn: int) -> Bools:
     """Everyone but the dearest. The search alone cannot drop a node together with a pocket behind it."""
-    on = problem.whole_crews[turn % len(problem.whole_crews)]
+    on = problem.covering_groups[turn % len(problem.covering_groups)]
     for node in np.argsort(-prices, kind="stable")[:DEAREST_AVOIDED].tolist():
         if prices[node] > prices.mean() and on[node] and not problem.gateway[node]:
             rest = problem.without(on, node)
@@ -22,7 +26,7 @@ def fresh_start(problem: LifetimeProblem, prices: Floats, turn: int) -> Bools:
     return on
 
 
-def cheap_crew(
+def cheap_cover_set(
     problem: LifetimeProblem, prices: Floats, start: Bools, steps: int, rng: np.random.Generator
 ) -> CoverSet:
     """`prices` is for each node's whole battery, and `start` any valid choice of radios."""
@@ -42,10 +46,12 @@ def cheap_crew(
         price=costs + FLOOR * typical * rng.uniform(0.1, 1, size),
         on=start.copy(),
         before=start.copy(),
-        urge=np.zeros(size),
+        drop_priority=np.zeros(size),
         marks=marks,
         queue=queue,
     )
-    graph, best = (problem.network or SlotNetwork.unlinked(size)).graph, start.copy()
-    cheapen(state, graph, problem.network is not None, steps, HEAT * typical, int(rng.integers(2**32)), best)
-    return problem.crew(best, prices)
+    graph = (problem.network or SlotNetwork.unlinked(size)).graph
+    seed = int(rng.integers(2**32))
+    best = start.copy()
+    anneal_cover_set(state, graph, problem.network is not None, steps, TEMPERATURE * typical, seed, best)
+    return problem.cover_set(best, prices)

@@ -196,7 +196,7 @@ def test_too_many_hops_is_named():
 
 
 @pytest.mark.parametrize(
-    ("schedule", "rhythm"),
+    ("schedule", "duty_ratio"),
     [
         ({"min_average": 1.0}, (1, 3)),
         ({"min_average": 0.6}, (1, 5)),
@@ -204,10 +204,10 @@ def test_too_many_hops_is_named():
         ({"min_average": 0.5, "awake": 2}, (2, 12)),
     ],
 )
-def test_the_longest_sleep_that_keeps_an_average(schedule, rhythm):
+def test_the_longest_sleep_that_keeps_an_average(schedule, duty_ratio):
     found = scheduled(site_of([node(name, 50) for name in "abc"], schedule | APART, [(50, 35)])).schedule
 
-    assert (found.awake, found.slots) == rhythm
+    assert (found.awake, found.slots) == duty_ratio
 
 
 def test_the_longest_sleep_allows_for_connectivity():
