@@ -10,7 +10,7 @@ import numpy as np
 from planner import given_nodes
 from planner.check import check
 from planner.check.coverage import check_coverage
-from planner.check.schedule.whole import timetable_problems
+from planner.check.schedule.whole import schedule_problems
 from planner.conflicts import refuse_conflicts
 from planner.core.compiled import saying_if_compiling
 from planner.core.errors import CannotBeMetError, InputError
@@ -137,7 +137,7 @@ def schedule(
         draft = replace(draft, schedule=draft.schedule.model_copy(update={"alone": True}))
 
     progress("Checking the schedule")
-    if problems := timetable_problems(site, draft):
+    if problems := schedule_problems(site, draft):
         raise CannotBeMetError(f"the schedule that was found does not pass its check. {problems[0].message}")
     return draft
 

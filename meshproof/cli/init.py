@@ -113,7 +113,12 @@ def command(
 
 def _doubt_about_place(site: Site, maps: Sequence[Path]) -> Iterator[str]:
     settings = site.settings.map
-    if site.frame.origin is None or settings.latitude_first is not None or settings.ties or not maps:
+    if (
+        site.frame.origin is None
+        or settings.latitude_first is not None
+        or settings.control_points
+        or not maps
+    ):
         return
     is_typed = site.crs == WGS84 and all(path.suffix.lower() in TYPED_SUFFIXES for path in maps)
     if is_typed and (landmark := likelier_if_swapped(*site.frame.origin)):

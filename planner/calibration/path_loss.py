@@ -31,7 +31,7 @@ class PathLoss:
     wall_db: float
     sigma_db: float
     covariance: Floats  # of the first three
-    freedom: float
+    degrees_of_freedom: float
     residuals: Floats  # in deviations, of the links strong enough for a deep shadow to show
 
     def mean_dbm(self, distance_m: ArrayLike, walls: ArrayLike = 0) -> Floats:
@@ -54,7 +54,7 @@ class PathLoss:
 
         Where they are too few to show it, it is taken to be as long as that of Rayleigh fading in decibels.
         """
-        normal, links = float(stdtrit(self.freedom, confidence)), len(self.residuals)
+        normal, links = float(stdtrit(self.degrees_of_freedom, confidence)), len(self.residuals)
         tail = 1 - confidence - 0.5 * np.sqrt(confidence * (1 - confidence) / max(links, 1))
         seen = -float(np.quantile(self.residuals, max(tail, 0), method="weibull")) if links else 0.0
         if tail * (links + 1) >= 1:
@@ -71,15 +71,19 @@ def fit_path_loss(levels: Levels, walls: ArrayLike = 0) -> PathLoss:
     start[0] += np.mean((levels.rssi_dbm - terms @ PRIOR_MEAN)[levels.heard])
 
     bounds = [(None, None), (LEAST_EXPONENT, None), (0, None), (np.log(0.1), np.log(50))]
-    best = minimize(_cost, start, (terms, levels), "L-BFGS-B", jac=True, bounds=bounds, tol=1e-12).x
-    curvature = approx_fprime(best, lambda point: _cost(point, terms, levels)[1], 1e-5)[:3, :3]
+    best = minimize(
+        _negative_log_posterior, start, (terms, levels), "L-BFGS-B", jac=True, bounds=bounds, tol=1e-12
+    ).x
+    curvature = approx_fprime(best, lambda point: _negative_log_posterior(point, terms, levels)[1], 1e-5)[
+        :3, :3
+    ]
 
     rssi_1m_dbm, exponent, wall_db = best[:3].tolist()
-    freedom = max(int(levels.heard.sum()) - 2, 0) + PRIOR_LINKS
+    degrees_of_freedom = max(int(levels.heard.sum()) - 2, 0) + PRIOR_LINKS
     sigma_db = float(np.exp(best[3]))
     covariance = np.linalg.inv(curvature)
     residuals = _residuals(levels, terms @ best[:3], sigma_db, _fit_variance(terms, covariance))
-    return PathLoss(rssi_1m_dbm, exponent, wall_db, sigma_db, covariance, freedom, residuals)
+    return PathLoss(rssi_1m_dbm, exponent, wall_db, sigma_db, covariance, degrees_of_freedom, residuals)
 
 
 def _fit_variance(terms: Floats, covariance: Floats) -> Floats:
@@ -107,7 +111,7 @@ def _terms(distance_m: ArrayLike, walls: ArrayLike) -> Floats:
     return np.column_stack(np.broadcast_arrays(1.0, -decibels, -np.asarray(walls, float)))
 
 
-def _cost(point: Floats, terms: Floats, levels: Levels) -> tuple[float, Floats]:
+def _negative_log_posterior(point: Floats, terms: Floats, levels: Levels) -> tuple[float, Floats]:
     """The negative log posterior and its gradient. The last of `point` is log(sigma)."""
     weights, sigma_db = point[:3], np.exp(point[3])
     z = (levels.rssi_dbm - terms @ weights) / sigma_db

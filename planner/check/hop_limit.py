@@ -11,7 +11,7 @@ from scipy import sparse
 
 from planner.check.disjoint_paths import Neighbours
 
-PATIENCE_S = 30.0  # for all the integer programs of one check
+TIME_LIMIT_S = 30.0  # for all the integer programs of one check
 SOLVED, INFEASIBLE = 0, 2
 
 _Arc = tuple[int, int, int]  # hop number, from, to
@@ -24,7 +24,7 @@ class HopLimit:
         """`hops_left` holds each node's distance from the nearest gateway."""
         self.neighbours, self.hops_left = neighbours, hops_left
         self.routes, self.max_hops = routes, max_hops
-        self.deadline = time.monotonic() + PATIENCE_S
+        self.deadline = time.monotonic() + TIME_LIMIT_S
 
     def is_met(self, source: int) -> bool | None:
         """None where there was no time to decide."""

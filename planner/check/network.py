@@ -152,14 +152,14 @@ def _mesh_problems(mesh: _MeshCheck) -> Iterator[Problem]:
             f"{mesh.routes_needed + 1} nodes or a gateway, and it has only"
         )
         yield from mesh.problem("faults", fault, groups[0])
-    elif cut := _weak_spot(mesh, groups[0]):
+    elif cut := _separating_cut(mesh, groups[0]):
         rest = set(groups[0]) - cut.behind - cut.nodes
         lost = listed([mesh.nodes[number].id for number in sorted(cut.nodes)])
         fault = f"The network must survive any {mesh.routes_needed - 1} lost, but losing {lost} cuts off"
         yield from mesh.problem("faults", fault, cut.behind if len(cut.behind) < len(rest) else rest)
 
 
-def _weak_spot(mesh: _MeshCheck, order: Sequence[int]) -> VertexCut | None:
+def _separating_cut(mesh: _MeshCheck, order: Sequence[int]) -> VertexCut | None:
     """Even's test: the first k nodes are k-connected in pairs, and each later one to those before it."""
     k = mesh.routes_needed
     for a, b in combinations(order[:k], 2):

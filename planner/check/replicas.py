@@ -32,14 +32,14 @@ class ListedRoutes:
         """Whether they prove what `[network]` asks of this source."""
         network = self.site.settings.network
         fitting = _fitting(self.working[source], self.gateways, 1, network.max_hops)
-        return _has_apart(fitting, network.faults + 1, network.disjoint)
+        return _has_disjoint(fitting, network.faults + 1, network.disjoint)
 
     def replica_problems(self) -> Iterator[Problem]:
         """Under the rules of network design, every route that is asked for must be listed."""
         for asked in self.site.settings.routes:
             ends = set(asked.to) or self.gateways
             fitting = _fitting(self.working[asked.source], ends, asked.min_hops, asked.max_hops)
-            if not _has_apart(fitting, asked.replicas, asked.disjoint):
+            if not _has_disjoint(fitting, asked.replicas, asked.disjoint):
                 what = _described(asked.replicas, asked.disjoint, asked.min_hops, asked.max_hops)
                 where = f"from {asked.source} to {' or '.join(asked.to) or 'a gateway'}"
                 yield Problem("replicas", f"The plan does not list {what} {where}.", (asked.source,))
@@ -72,8 +72,8 @@ class ListedRoutes:
     def _lone_anchors(self) -> list[str]:
         if (wanted := self.site.settings.localization) is None:
             return []
-        homeward = (route for own in self.working.values() for route in own if route[-1] in self.gateways)
-        served = self.gateways.union(*homeward)
+        to_gateway = (route for own in self.working.values() for route in own if route[-1] in self.gateways)
+        served = self.gateways.union(*to_gateway)
         devices = wanted.anchor_devices or self.site.devices
         return [node.id for node in self.plan.nodes if node.device in devices and node.id not in served]
 
@@ -88,14 +88,14 @@ def _fitting(routes: Sequence[Route], ends: Set[str], least: int, most: int | No
     ][:MOST_LISTED]
 
 
-def _has_apart(routes: Sequence[Route], count: int, disjoint: str) -> bool:
+def _has_disjoint(routes: Sequence[Route], count: int, disjoint: str) -> bool:
     def shares(a: Route, b: Route) -> bool:
         if disjoint == "node":
             return not set(a[1:-1]).isdisjoint(b[1:-1])
         return not set(map(frozenset, pairwise(a))).isdisjoint(map(frozenset, pairwise(b)))
 
     return count == 0 or any(
-        _has_apart([other for other in routes[at + 1 :] if not shares(route, other)], count - 1, disjoint)
+        _has_disjoint([other for other in routes[at + 1 :] if not shares(route, other)], count - 1, disjoint)
         for at, route in enumerate(routes)
     )
 

@@ -15,28 +15,29 @@ from planner.model.node import Node
 from planner.model.site import Site
 from planner.model.unique import farthest_sense_m
 
-DOUBT_M = 0.01  # a target this near to being seen may be seen
+NEAR_MISS_M = 0.01  # a target this near to being seen may be seen
 
 
 def confusion_problems(
     site: Site, points: NDArray[np.float64], nodes: Sequence[Node], surely: sparse.csr_array
 ) -> Iterator[Problem]:
     """`surely` has a row for each point and a column for each node. Unseen points are another problem."""
-    seers = [set(row.tolist()) for row in np.split(surely.indices, surely.indptr[1:-1])]
+    sure_viewers = [set(row.tolist()) for row in np.split(surely.indices, surely.indptr[1:-1])]
     blockers = Blockers(site.solids)
     maybe = [
-        sure | _may_see(site, blockers, nodes, point) for sure, point in zip(seers, points, strict=False)
+        sure | _may_see(site, blockers, nodes, point)
+        for sure, point in zip(sure_viewers, points, strict=False)
     ]
 
-    glimpsed: dict[int, list[int]] = {}
+    may_be_seen_by: dict[int, list[int]] = {}
     for target, viewers in enumerate(maybe):
         for node in viewers:
-            glimpsed.setdefault(node, []).append(target)
+            may_be_seen_by.setdefault(node, []).append(target)
     pairs = [
         (a, b)
-        for a, sure in enumerate(seers)
-        for b in (glimpsed[min(sure)] if sure else ())
-        if a < b and seers[b] and sure <= maybe[b] and seers[b] <= maybe[a]
+        for a, sure in enumerate(sure_viewers)
+        for b in (may_be_seen_by[min(sure)] if sure else ())
+        if a < b and sure_viewers[b] and sure <= maybe[b] and sure_viewers[b] <= maybe[a]
     ]
 
     if pairs:
@@ -44,7 +45,7 @@ def confusion_problems(
         yield Problem(
             "coverage",
             f"Each target must have its own set of sensors, and none surely tells {listed(names)}.",
-            tuple(dict.fromkeys(nodes[node].id for a, _ in pairs for node in sorted(seers[a]))),
+            tuple(dict.fromkeys(nodes[node].id for a, _ in pairs for node in sorted(sure_viewers[a]))),
         )
 
 
@@ -61,13 +62,15 @@ def _may_see(site: Site, blockers: Blockers, nodes: Sequence[Node], point: NDArr
     return facing - {
         index
         for index in blockable
-        if not shapely.dwithin(in_sight, shapely.Point(nodes[index].xy), nodes[index].tolerance_m + DOUBT_M)
+        if not shapely.dwithin(
+            in_sight, shapely.Point(nodes[index].xy), nodes[index].tolerance_m + NEAR_MISS_M
+        )
     }
 
 
 def _faces(site: Site, node: Node, point: NDArray[np.float64]) -> bool:
     """Whether the point is in range and in the field of view from some position."""
-    distance_m, play_m = math.dist(point, node.xy), node.tolerance_m + DOUBT_M
+    distance_m, play_m = math.dist(point, node.xy), node.tolerance_m + NEAR_MISS_M
     if distance_m > farthest_sense_m(site, node.device) + play_m:
         return False
     if node.heading_deg is None or distance_m <= play_m:

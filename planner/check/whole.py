@@ -12,7 +12,7 @@ from planner.check.inventory import (
 from planner.check.network import network_problems
 from planner.check.places import place_problems
 from planner.check.result import CheckResult, Problem
-from planner.check.schedule.whole import timetable_problems
+from planner.check.schedule.whole import schedule_problems
 from planner.model.cost import total_cost
 from planner.model.plan import Plan
 from planner.model.site import Site
@@ -46,8 +46,8 @@ def check(site: Site, plan: Plan) -> CheckResult:
         problems = [problem for problem in problems if problem not in excused]
         notes += [f"Not asked of a schedule for the map's own nodes: {each.message}" for each in excused]
 
-    if len(checked.nodes) == len(plan.nodes):  # otherwise the timetable names nodes that were left out
-        problems += timetable_problems(site, checked)
+    if len(checked.nodes) == len(plan.nodes):  # otherwise the schedule names nodes that were left out
+        problems += schedule_problems(site, checked)
     return replace(seen, problems=tuple(problems), cost=cost, notes=tuple(notes))
 
 

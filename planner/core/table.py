@@ -73,10 +73,9 @@ class Table:
     def left_out(self, columns_key: str) -> Iterator[str]:
         """Warnings about what was not read. `columns_key` is the site file's table that names columns."""
         used = self.columns.values()
-        if idle := [shown(cell) for at, cell in enumerate(self.header) if cell and at not in used]:
-            yield (
-                f"{self.path}: did not use the columns {some_of(idle, 8)}; {columns_key} says what one holds."
-            )
+        if unused := [shown(cell) for at, cell in enumerate(self.header) if cell and at not in used]:
+            names = some_of(unused, 8)
+            yield f"{self.path}: did not use the columns {names}; {columns_key} says what one holds."
         if lines := [f"line {line}" for line in self.skipped_lines]:
             yield f"{self.path}: skipped {some_of(lines)}, as a comment or a total."
 

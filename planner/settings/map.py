@@ -27,7 +27,7 @@ Encoding = Annotated[str, AfterValidator(_known_encoding)]
 
 
 def how_to_set(key: str, value: str) -> str:
-    """The words that tell someone how to settle a doubt, whether or not they have a site file yet."""
+    """Advice to set a key of `[map]`, worded both for the site file and for `meshproof init`."""
     option = f"--{key.removesuffix('_m').replace('_', '-')} {value.strip('[]').replace(chr(34), '')}"
     return f"set {key} = {value} under [map] (for init, {option})"
 
@@ -46,7 +46,7 @@ class Ruler(Section):
         return self
 
 
-class Tie(Section):
+class ControlPoint(Section):
     """`[[map.tie]]`: a place in a floor plan, in its own units, and where that is on the globe."""
 
     x: Coordinate
@@ -67,7 +67,7 @@ class ReadingSettings(Section):
     scale_m: Length | None = None
     width_m: Length | None = None
     ruler: Ruler | None = None
-    ties: tuple[Tie, ...] = Field((), alias="tie")
+    control_points: tuple[ControlPoint, ...] = Field((), alias="tie")
     trace: bool = True
     floor: str | None = None
     band: int | None = Field(None, ge=1)
@@ -85,8 +85,11 @@ class ReadingSettings(Section):
     def _fit_together(self) -> Self:
         if len(given := self.scale_keys) > 1:
             raise ValueError(f"{given[0]} and {given[1]} each give the scale; keep one")
-        places = {(tie.x, tie.y) for tie in self.ties}, {(tie.latitude, tie.longitude) for tie in self.ties}
-        if self.ties and not len(self.ties) == len(places[0]) == len(places[1]) == 2:
+
+        points = self.control_points
+        in_drawing = {(point.x, point.y) for point in points}
+        on_globe = {(point.latitude, point.longitude) for point in points}
+        if points and not len(points) == len(in_drawing) == len(on_globe) == 2:
             raise ValueError("a floor plan needs two [[map.tie]] tables, for two places far apart")
         return self
 

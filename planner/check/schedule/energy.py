@@ -56,18 +56,18 @@ def hours_problems(site: Site, plan: Plan, schedule: Schedule, slots: Sequence[T
 
     wrong = [
         name
-        for name, said in schedule.node_hours.items()
-        if not math.isclose(said, hours.get(name, -1), rel_tol=SLACK)
+        for name, stated in schedule.node_hours.items()
+        if not math.isclose(stated, hours.get(name, -1), rel_tol=SLACK)
     ]
     yield from at_fault("lifetime", "These nodes' hours do not follow from the energy figures", wrong)
 
-    for name, said, each in (
+    for name, stated, each in (
         ("network_hours", schedule.network_hours, hours),
         ("lifetime_in_slots", schedule.lifetime_in_slots, lives),
     ):
         first = min((each[node] for node in working & set(each)), default=math.inf)
-        if said is not None and not wrong and not math.isclose(said, first, rel_tol=SLACK):
-            yield Problem("lifetime", f"The plan gives {name} as {said:g}, and it is {first:g}.")
+        if stated is not None and not wrong and not math.isclose(stated, first, rel_tol=SLACK):
+            yield Problem("lifetime", f"The plan gives {name} as {stated:g}, and it is {first:g}.")
 
 
 def _awake_w(draw: EnergySettings, sensing: bool, carried: int) -> float:

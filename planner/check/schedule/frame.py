@@ -112,19 +112,19 @@ def _collisions(site: Site, plan: Plan, frame: TdmaFrame, settings: TdmaSettings
             heard[slot].append(Transmission(slot=slot, sender=sender, receiver=receiver))
 
     for slot in sorted(heard):
-        spoilt = _spoilt(site, plan, settings, heard[slot], senders[slot])
+        clashes = _interference(site, plan, settings, heard[slot], senders[slot])
         # Two senders to one node always clash: a link measured as good may be longer than any range.
         last_to = {sent.receiver: sent.sender for sent in heard[slot]}
-        spoilt |= {
+        clashes |= {
             (sent, last_to[sent.receiver]) for sent in heard[slot] if last_to[sent.receiver] != sent.sender
         }
-        if spoilt:
-            cases = sorted(f"{other} drowns {sent.sender} at {sent.receiver}" for sent, other in spoilt)
-            names = sorted({name for sent, other in spoilt for name in (sent.sender, other)})
+        if clashes:
+            cases = sorted(f"{other} drowns {sent.sender} at {sent.receiver}" for sent, other in clashes)
+            names = sorted({name for sent, other in clashes for name in (sent.sender, other)})
             yield Problem("tdma", f"Collision in slot {slot} of the frame: {listed(cases)}.", tuple(names))
 
 
-def _spoilt(
+def _interference(
     site: Site, plan: Plan, settings: TdmaSettings, heard: Sequence[Transmission], senders: Sequence[str]
 ) -> set[tuple[Transmission, str]]:
     """Each transmission with another sender too near its receiver, wherever they stand within tolerance."""
@@ -146,13 +146,17 @@ def _service_problems(
         yield Problem("tdma", message, tuple(dict.fromkeys(a for a, _ in missing)))
         return
 
-    send_slots, swamped = frame.send_slots(), set()
+    send_slots, overloaded = frame.send_slots(), set()
     for routes in route_sets:
         by_hop = Counter(hop for route in routes for hop in pairwise(route))
         by_node = Counter(name for route in routes for name in route[:-1])
-        swamped |= {hop[0] for hop, load in by_hop.items() if load > slots[hop] * settings.reports_per_slot}
-        swamped |= {n for n, load in by_node.items() if load > len(send_slots[n]) * settings.reports_per_slot}
-    yield from at_fault("tdma", "More reports to send in a frame than its slots hold", sorted(swamped))
+        overloaded |= {
+            hop[0] for hop, load in by_hop.items() if load > slots[hop] * settings.reports_per_slot
+        }
+        overloaded |= {
+            n for n, load in by_node.items() if load > len(send_slots[n]) * settings.reports_per_slot
+        }
+    yield from at_fault("tdma", "More reports to send in a frame than its slots hold", sorted(overloaded))
 
 
 def _delay_problems(plan: Plan, frame: TdmaFrame, routes: Routes) -> Iterator[Problem]:
@@ -165,7 +169,9 @@ def _delay_problems(plan: Plan, frame: TdmaFrame, routes: Routes) -> Iterator[Pr
             delays_s[route[0]] = max(delay_s, delays_s.get(route[0], 0))
 
     late = [
-        name for name, said_s in frame.worst_delay_s.items() if delays_s.get(name, np.inf) > said_s + ROUNDING
+        name
+        for name, stated_s in frame.worst_delay_s.items()
+        if delays_s.get(name, np.inf) > stated_s + ROUNDING
     ]
     yield from at_fault("tdma", "Reports can take longer than worst_delay_s says from", sorted(late))
 

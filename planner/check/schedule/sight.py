@@ -18,7 +18,7 @@ from planner.model.site import Site
 from planner.model.watch import watched, weighted_ground
 
 
-class Watchers:
+class AwakeCoverage:
     def __init__(self, site: Site, nodes: Sequence[Node]) -> None:
         self.site, self.nodes = site, nodes
         self.views = np.array(views_of(site, nodes), object)
@@ -36,7 +36,7 @@ class Watchers:
                 shares.append(sum(parts) / len(slots) / (total or 1))
             if len(requirement.points):
                 weights = requirement.point_weight
-                parts = [float(weights @ (self._watchers(requirement, turn) > 0)) for turn in slots]
+                parts = [float(weights @ (self._sensor_counts(requirement, turn) > 0)) for turn in slots]
                 shares.append(sum(parts) / len(slots) / (weights.sum() or 1))
         return float(np.mean(shares)) if shares else 0.0
 
@@ -49,7 +49,7 @@ class Watchers:
                     yield Problem("schedule", f"In {turn.name}, coverage{kind} falls short, as at {where}.")
 
     def _missed_point(self, requirement: Requirement, turn: Turn) -> shapely.Point | None:
-        missed = self._watchers(requirement, turn) < requirement.point_k
+        missed = self._sensor_counts(requirement, turn) < requirement.point_k
         if missed.sum() > (1 - requirement.fraction + ROUNDING) * len(missed):
             return shapely.Point(requirement.points[missed.argmax()])
         return None
@@ -61,7 +61,7 @@ class Watchers:
             return max(holes, key=lambda hole: hole.area).point_on_surface()
         return None
 
-    def _watchers(self, requirement: Requirement, turn: Turn) -> NDArray[np.intp]:
+    def _sensor_counts(self, requirement: Requirement, turn: Turn) -> NDArray[np.intp]:
         """For each target point. A view's polygon lies just outside its circle, so range counts too."""
         chosen = np.flatnonzero(self._chosen(requirement, turn))
         tree = shapely.STRtree(shapely.points(requirement.points))

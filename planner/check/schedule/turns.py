@@ -76,22 +76,22 @@ class Mesh:
             )
             return
 
-        rings = enumerate(nx.bfs_layers(awake, sorted(self.gateways)))
-        reached = {name for hops, ring in rings if hops <= self.max_hops for name in ring}
+        layers = enumerate(nx.bfs_layers(awake, sorted(self.gateways)))
+        reached = {name for hops, layer in layers if hops <= self.max_hops for name in layer}
         within = f" within max_hops ({self.max_hops})" if self.max_hops < len(self.graph) else ""
         stranded = sorted(turn.sensing - reached)
         yield from at_fault("schedule", f"In {turn.name}, no awake route to a gateway{within}", stranded)
 
         if turn.next_hops:
-            astray = sorted(name for name in turn.sensing & reached if not self._leads_home(turn, name))
+            astray = sorted(name for name in turn.sensing & reached if not self._leads_to_gateway(turn, name))
             fault = f"In {turn.name}, next_hops does not lead to a gateway{within} over awake, working links"
             yield from at_fault("schedule", fault, astray)
 
     def reach_a_gateway(self) -> set[str]:
         """With every node awake, and over any number of hops."""
-        return {name for ring in nx.bfs_layers(self.graph, sorted(self.gateways)) for name in ring}
+        return {name for layer in nx.bfs_layers(self.graph, sorted(self.gateways)) for name in layer}
 
-    def _leads_home(self, turn: Turn, source: str) -> bool:
+    def _leads_to_gateway(self, turn: Turn, source: str) -> bool:
         route = turn.route(source)
         return bool(
             route[-1] in self.gateways

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from planner.check.result import Problem, at_fault
 from planner.check.schedule.energy import hours_problems, shift_battery_problems
 from planner.check.schedule.frame import frame_problems
-from planner.check.schedule.sight import Watchers
+from planner.check.schedule.sight import AwakeCoverage
 from planner.check.schedule.turns import Mesh, Turn, shift_turns, slot_turns
 from planner.core.wording import shown
 from planner.model.plan import Plan
@@ -16,15 +16,15 @@ from planner.settings.schedule import ScheduleSettings
 AVERAGE_SLACK = 1e-4  # two ways of measuring the same polygons differ by far less
 
 
-def timetable_problems(site: Site, plan: Plan) -> list[Problem]:
+def schedule_problems(site: Site, plan: Plan) -> list[Problem]:
     site = site.with_measured(plan.measured or site.measured)
-    problems = list(_schedule_problems(site, plan))
+    problems = list(_sleep_problems(site, plan))
     if problems and plan.schedule and any(_form_problems(site, plan, plan.schedule)):
         return problems  # with no sound epoch there are no routes to time
     return [*problems, *frame_problems(site, plan)]
 
 
-def _schedule_problems(site: Site, plan: Plan) -> Iterator[Problem]:
+def _sleep_problems(site: Site, plan: Plan) -> Iterator[Problem]:
     settings, schedule = site.settings.schedule, plan.schedule
     if settings is None:
         sleepers = [node.id for node in plan.nodes if node.awake is not None or node.radio_awake is not None]
@@ -95,7 +95,7 @@ def _promise_problems(
     if schedule.goal == "coverage":
         yield from _duty_problems(site, plan, settings, schedule, slots)
     else:
-        yield from Watchers(site, plan.nodes).shortfalls(_distinct(turns))
+        yield from AwakeCoverage(site, plan.nodes).shortfalls(_distinct(turns))
         yield from shift_battery_problems(site, plan, schedule, shifts)
 
     if schedule.connected:
@@ -132,7 +132,7 @@ def _duty_problems(
 
     if schedule.average_coverage is None and settings.min_average is None:
         return
-    average = Watchers(site, plan.nodes).average(slots)
+    average = AwakeCoverage(site, plan.nodes).average(slots)
     if schedule.average_coverage is not None and abs(schedule.average_coverage - average) > AVERAGE_SLACK:
         message = f"The plan gives its average as {schedule.average_coverage:.2%}; it is {average:.2%}."
         yield Problem("schedule", message)

@@ -48,17 +48,18 @@ def stated_unit_m(file: MapFile, settings: ReadingSettings, width: float) -> flo
     return UNITS_M[settings.units] if settings.units else settings.scale_m
 
 
-def tied_unit_m(settings: ReadingSettings) -> float | None:
-    if not settings.ties:
+def control_point_unit_m(settings: ReadingSettings) -> float | None:
+    """The metres in one of a drawing's units, from the distance between its two control points."""
+    if not settings.control_points:
         return None
-    first, second = settings.ties
+    first, second = settings.control_points
     apart = Frame((first.longitude, first.latitude)).to_metres((second.longitude, second.latitude))[0]
     return math.hypot(*apart) / math.dist((first.x, first.y), (second.x, second.y))
 
 
 def required_unit_m(file: MapFile, settings: ReadingSettings, size: Sequence[float], unit: str) -> float:
     """For a drawing that cannot say what it measures."""
-    if unit_m := stated_unit_m(file, settings, size[0]) or tied_unit_m(settings):
+    if unit_m := stated_unit_m(file, settings, size[0]) or control_point_unit_m(settings):
         return require_possible(file, unit_m, max(size))
     raise InputError(
         f"{file.path}: the drawing is {size[0]:,.6g} × {size[1]:,.6g} {unit}s and has no scale; "

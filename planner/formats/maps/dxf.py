@@ -47,7 +47,9 @@ def read_dxf(path: Path, settings: ReadingSettings) -> MapFile:
         raise InputError(f"{path}: not a readable DXF file ({error}); export it again.") from error
 
     drawing.add_strokes(file, strokes)
-    is_survey = (settings.crs or LOCAL).lower() != LOCAL and not (settings.scale_keys or settings.ties)
+    is_survey = (settings.crs or LOCAL).lower() != LOCAL and not (
+        settings.scale_keys or settings.control_points
+    )
     if is_survey or not file.features:
         return file  # already in the coordinates of the site file's system
 
@@ -56,7 +58,7 @@ def read_dxf(path: Path, settings: ReadingSettings) -> MapFile:
     unit_m = (
         drawing.stated_unit_m(file, settings, east - west)
         or _likely_unit_m(file, document.units, size)
-        or drawing.tied_unit_m(settings)
+        or drawing.control_point_unit_m(settings)
     )
     if unit_m is None:
         raise _unclear_units(path, document.units, size)

@@ -6,7 +6,7 @@ from planner.core.errors import InputError
 from planner.core.text import parse_json
 from planner.formats.features import MapFile
 from planner.formats.geojson import RawFeature, declared_crs, parse_geometry, raw_features
-from planner.formats.maps.roles import Item, Sorter
+from planner.formats.maps.roles import Item, RoleAssigner
 from planner.formats.maps.source import text_of
 from planner.settings.map import ReadingSettings
 from planner.settings.roles import POLYGON
@@ -18,12 +18,12 @@ def read_geojson(path: Path, settings: ReadingSettings) -> MapFile:
     items = [_item(raw) for raw in raw_features(data, path)]
     file.crs = declared_crs(data, path)
 
-    sorter = Sorter(file, settings, items)
-    if not sorter.has_roles and len(items) == 1:
-        sorter.guess("area", "its one polygon", (POLYGON,))
-    if not sorter.has_roles:
-        sorter.guess_from_file_name()
-    sorter.finish()
+    assigner = RoleAssigner(file, settings, items)
+    if not assigner.has_roles and len(items) == 1:
+        assigner.guess("area", "its one polygon", (POLYGON,))
+    if not assigner.has_roles:
+        assigner.guess_from_file_name()
+    assigner.finish()
     if file.problems and "meshproof" in data:
         raise InputError(
             f"{path}: this is a plan and not a map; to take its nodes as already in place, "

@@ -12,7 +12,7 @@ from planner.core.errors import InputError
 from planner.core.text import MAX_FILE_BYTES, read_bytes
 from planner.core.wording import shown
 from planner.formats.features import MapFile, tidy_properties
-from planner.formats.maps.roles import Item, sort_into
+from planner.formats.maps.roles import Item, assign_roles
 from planner.model.frame import standard_crs
 from planner.settings.map import ReadingSettings
 
@@ -43,7 +43,7 @@ def read_geopackage(path: Path, settings: ReadingSettings) -> MapFile:
 
     if not items:
         raise InputError(f"{path}: holds no vector features; for terrain, export a GeoTIFF.")
-    return sort_into(file, settings, items)
+    return assign_roles(file, settings, items)
 
 
 def _items(database: sqlite3.Connection, path: Path) -> Iterator[Item]:

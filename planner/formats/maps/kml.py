@@ -10,7 +10,7 @@ import shapely
 from planner.core.errors import InputError
 from planner.core.wording import counted, shown
 from planner.formats.features import MapFile, tidy_properties
-from planner.formats.maps.roles import Item, sort_into
+from planner.formats.maps.roles import Item, assign_roles
 from planner.formats.maps.source import Archive, text_of
 from planner.formats.maps.xml_tree import Element, parse_xml
 from planner.model.frame import WGS84
@@ -51,7 +51,7 @@ def _read(path: Path, settings: ReadingSettings, documents: list[bytes | None]) 
         file.warnings.append(
             f"{path}: only points, paths and polygons are read, and not {', '.join(others)}."
         )
-    return sort_into(file, settings, items)
+    return assign_roles(file, settings, items)
 
 
 def _placemarks(parent: Element, folders: tuple[str, ...]) -> Iterator[Item]:

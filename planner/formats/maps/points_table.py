@@ -10,7 +10,7 @@ from planner.core.errors import InputError
 from planner.core.table import Table, TableLayout, parse_table
 from planner.core.wording import shown
 from planner.formats.features import MapFile
-from planner.formats.maps.roles import Item, Sorter
+from planner.formats.maps.roles import Item, RoleAssigner
 from planner.formats.maps.source import text_of
 from planner.model.frame import WGS84
 from planner.settings.map import ReadingSettings
@@ -73,10 +73,10 @@ def read_points_table(path: Path, settings: ReadingSettings) -> MapFile:
 
     file.warnings += table.left_out("[map.columns]")
     items = table.each_row(lambda line, cells: _item(table, line, cells), file.problems)
-    sorter = Sorter(file, settings, items)
-    if not sorter.has_roles:
-        sorter.guess_from_file_name()
-    return sorter.finish()
+    assigner = RoleAssigner(file, settings, items)
+    if not assigner.has_roles:
+        assigner.guess_from_file_name()
+    return assigner.finish()
 
 
 def _item(table: Table, line: int, cells: dict[str, str]) -> Item:

@@ -69,7 +69,7 @@ def read_maps(paths: Iterable[Path], settings: ReadingSettings) -> list[MapFile]
     return [file for file in maps if any(file is other for other in kept)]
 
 
-def idle_settings(maps: Sequence[MapFile], settings: ReadingSettings) -> Iterator[str]:
+def unused_setting_warnings(maps: Sequence[MapFile], settings: ReadingSettings) -> Iterator[str]:
     """A warning for each key that no map had a use for, which is most often a slip."""
     used = {key for file in maps for key in file.settings_used}
     for pattern in settings.roles:

@@ -83,7 +83,7 @@ class RoleRules:
         return self._roles[pattern]
 
 
-class Sorter:
+class RoleAssigner:
     """Adds a map's items to its file as features, and says what it guessed and what it left out."""
 
     def __init__(self, file: MapFile, settings: ReadingSettings, items: Sequence[Item]) -> None:
@@ -146,7 +146,7 @@ class Sorter:
         for item, role in used:
             self._add(item, role)
 
-        self._tell([item for item, role in pairs if role is None])
+        self._report([item for item, role in pairs if role is None])
         return self._file
 
     def _with_named_columns(self, item: Item) -> Item:
@@ -205,7 +205,7 @@ class Sorter:
         named = {"id": item.name} if item.name and role in ("node", "gateway") else {}
         file.features.append(Feature(role, shape, file.path, item.label, {**named, **item.properties}))
 
-    def _tell(self, unused: Sequence[Item]) -> None:
+    def _report(self, unused: Sequence[Item]) -> None:
         file = self._file
         if self._guesses:
             told = [f"{source} as {role} ({count:,})" for (source, role), count in self._guesses.items()]
@@ -232,10 +232,10 @@ class Sorter:
         )
 
 
-def sort_into(file: MapFile, settings: ReadingSettings, items: Sequence[Item]) -> MapFile:
+def assign_roles(file: MapFile, settings: ReadingSettings, items: Sequence[Item]) -> MapFile:
     """For the formats of GIS programs, whose users seldom write roles."""
-    sorter = Sorter(file, settings, items)
-    if not sorter.has_roles:
-        sorter.guess_from_file_name()
-    sorter.guess_from_shapes()
-    return sorter.finish()
+    assigner = RoleAssigner(file, settings, items)
+    if not assigner.has_roles:
+        assigner.guess_from_file_name()
+    assigner.guess_from_shapes()
+    return assigner.finish()

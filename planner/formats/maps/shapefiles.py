@@ -16,7 +16,7 @@ from planner.core.errors import InputError
 from planner.core.text import read_bytes
 from planner.core.wording import shown, some_of
 from planner.formats.features import MapFile, tidy_properties
-from planner.formats.maps.roles import Item, sort_into
+from planner.formats.maps.roles import Item, assign_roles
 from planner.formats.maps.source import NAME_THE_ENCODING, Archive
 from planner.model.frame import standard_crs
 from planner.settings.map import ReadingSettings
@@ -40,7 +40,7 @@ def read_zipped_shapefiles(path: Path, settings: ReadingSettings) -> MapFile:
         names = [name for name in archive.names if name[:-4].lower() == stem.lower()]
         parts = {name[-4:].lower(): archive.read(name) for name in names if name[-4:].lower() in SUFFIXES}
         items += _layer(file, settings, PurePosixPath(stem).name, parts)
-    return sort_into(file, settings, items)
+    return assign_roles(file, settings, items)
 
 
 def read_shapefile(path: Path, settings: ReadingSettings) -> MapFile:
@@ -48,7 +48,7 @@ def read_shapefile(path: Path, settings: ReadingSettings) -> MapFile:
     found = [next(filter(Path.is_file, pair), None) for pair in spellings]
     file = MapFile(path, companions=[each for each in found if each])
     parts = {each.suffix.lower(): read_bytes(each) for each in (path, *file.companions)}
-    return sort_into(file, settings, _layer(file, settings, path.stem, parts))
+    return assign_roles(file, settings, _layer(file, settings, path.stem, parts))
 
 
 def _layer(file: MapFile, settings: ReadingSettings, layer: str, parts: Parts) -> list[Item]:

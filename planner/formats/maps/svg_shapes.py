@@ -107,12 +107,14 @@ class Picture:
             yield from self._walk(child, context, element.tag == "use", depth + 1)
 
     def _style_of(self, element: Element, outer: Context) -> dict[str, str]:
-        said = element.attributes
-        classes = [f"{tag}.{name}" for name in said.get("class", "").split() for tag in ("", element.tag)]
-        style = outer.style | {key: said[key].strip().lower() for key in STYLES if key in said}
-        for selector in (element.tag, *classes, f"#{said.get('id')}"):
+        attributes = element.attributes
+        classes = [
+            f"{tag}.{name}" for name in attributes.get("class", "").split() for tag in ("", element.tag)
+        ]
+        style = outer.style | {key: attributes[key].strip().lower() for key in STYLES if key in attributes}
+        for selector in (element.tag, *classes, f"#{attributes.get('id')}"):
             style |= self._css.get(selector, {})
-        style |= _declarations(said.get("style", ""))
+        style |= _declarations(attributes.get("style", ""))
         return {
             key: outer.style.get(key, "") if value == "inherit" else value for key, value in style.items()
         }
@@ -183,8 +185,11 @@ class Picture:
 
 
 def _names(element: Element) -> list[str]:
-    said = element.attributes
-    return [*filter(None, map(said.get, ("label", "data-name", "id"))), *said.get("class", "").split()]
+    attributes = element.attributes
+    return [
+        *filter(None, map(attributes.get, ("label", "data-name", "id"))),
+        *attributes.get("class", "").split(),
+    ]
 
 
 def _pixels(text: str, whole: float = 0) -> float:

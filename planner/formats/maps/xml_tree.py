@@ -59,8 +59,8 @@ class _Builder:
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = lambda _: self._open.pop()
         self._parser.CharacterDataHandler = lambda piece: self._open[-1].pieces.append(piece)
-        self._parser.EntityDeclHandler = self._vet_entity
-        self._parser.AttlistDeclHandler = self._vet_default
+        self._parser.EntityDeclHandler = self._validate_entity
+        self._parser.AttlistDeclHandler = self._validate_default
         try:
             self._parser.Parse(text.lstrip(), True)
         except (expat.ExpatError, UnicodeError) as error:
@@ -85,11 +85,13 @@ class _Builder:
         self._open[-1].children.append(element)
         self._open.append(element)
 
-    def _vet_entity(self, name: str, is_parameter: bool, value: str | None, *_: object) -> None:
+    def _validate_entity(self, name: str, is_parameter: bool, value: str | None, *_: object) -> None:
         if is_parameter or value is None or len(value) > LONGEST_ENTITY or "&" in value or "<" in value:
             raise self._error("this XML entity is refused, because it could expand without bound")
 
-    def _vet_default(self, element: str, attribute: str, kind: str, default: str | None, *_: object) -> None:
+    def _validate_default(
+        self, element: str, attribute: str, kind: str, default: str | None, *_: object
+    ) -> None:
         if default and len(default) > LONGEST_ENTITY:
             raise self._error("this default attribute is refused, because it could expand without bound")
 

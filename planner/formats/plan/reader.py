@@ -129,21 +129,21 @@ class PlanReader:
                     self._add(self._node(raw, x_m, y_m, fresh))
 
     def _node(self, raw: RawFeature, x_m: float, y_m: float, fresh: Iterator[str]) -> Node:
-        said = dict(raw.properties)
-        said |= {key: _name(said[key]) for key in ("id", "device", "level") if key in said}
-        said |= {key: _list(said[key]) for key in ("awake", "radio_awake", "antennas") if key in said}
+        stated = dict(raw.properties)
+        stated |= {key: _name(stated[key]) for key in ("id", "device", "level") if key in stated}
+        stated |= {key: _list(stated[key]) for key in ("awake", "radio_awake", "antennas") if key in stated}
         if raw.role == "gateway":
-            said["gateway"] = True
-        if "id" not in said:
-            said["id"] = self._given_at(x_m, y_m) or next(fresh)
+            stated["gateway"] = True
+        if "id" not in stated:
+            stated["id"] = self._given_at(x_m, y_m) or next(fresh)
 
         # Our own files say whether a node is given, and what they leave out is at its default.
-        if "given" not in said and isinstance(said["id"], str) and said["id"] in self.given:
-            usual = asdict(self.given[said["id"]])
+        if "given" not in stated and isinstance(stated["id"], str) and stated["id"] in self.given:
+            defaults = asdict(self.given[stated["id"]])
         else:
             settings = self.site.settings
-            usual = {"device": settings.devices[0].name, "tolerance_m": settings.placement.tolerance_m}
-        return Node(x_m=x_m, y_m=y_m, **dict(NodeRecord.model_validate(usual | said)))
+            defaults = {"device": settings.devices[0].name, "tolerance_m": settings.placement.tolerance_m}
+        return Node(x_m=x_m, y_m=y_m, **dict(NodeRecord.model_validate(defaults | stated)))
 
     def _given_at(self, x_m: float, y_m: float) -> str | None:
         near = (name for name, node in self.given.items() if math.dist(node.xy, (x_m, y_m)) <= SAME_PLACE_M)
@@ -164,11 +164,11 @@ class PlanReader:
         """The node ids along each link or route: as its properties name them, or else as it is drawn."""
         for raw in self._with_role(role):
             with self._noting_problems(raw.label):
-                said = raw.properties
-                if role == "link" and "a" in said and "b" in said:
-                    yield self._known([said["a"], said["b"]])
-                elif role == "route" and "nodes" in said:
-                    yield self._known(_list(said["nodes"]))
+                stated = raw.properties
+                if role == "link" and "a" in stated and "b" in stated:
+                    yield self._known([stated["a"], stated["b"]])
+                elif role == "route" and "nodes" in stated:
+                    yield self._known(_list(stated["nodes"]))
                 else:
                     yield from self._snapped(self._in_metres(raw))
 
@@ -200,22 +200,22 @@ class PlanReader:
                 yield Uncovered(self._in_metres(raw), str(raw.properties.get("reason", "")))
 
     def _summary(self) -> dict[str, Any]:
-        said = {key: value for key, value in self.member.items() if value is not None}
-        if "cost" not in said:
-            said["cost"] = total_cost(self.site, list(self.nodes.values()))
-        if said.get("partial") is True and not said.get("unmet"):
-            said["unmet"] = ["The plan file is marked as partial."]
+        stated = {key: value for key, value in self.member.items() if value is not None}
+        if "cost" not in stated:
+            stated["cost"] = total_cost(self.site, list(self.nodes.values()))
+        if stated.get("partial") is True and not stated.get("unmet"):
+            stated["unmet"] = ["The plan file is marked as partial."]
 
         # A GIS drops the whole member when it saves a plan, but keeps each node's slots.
         if "schedule" not in self.member and any(node.awake is not None for node in self.nodes.values()):
-            said["schedule"] = {}
-        if isinstance(said.get("schedule"), dict):
+            stated["schedule"] = {}
+        if isinstance(stated.get("schedule"), dict):
             settings = self.site.settings.schedule or ScheduleSettings()
-            usual = settings.model_dump(include={"goal", "slots", "slot_s", "connected"})
-            said["schedule"] = usual | said["schedule"]
+            defaults = settings.model_dump(include={"goal", "slots", "slot_s", "connected"})
+            stated["schedule"] = defaults | stated["schedule"]
 
         with self._noting_problems('"meshproof"'):
-            summary = dict(Summary.model_validate(said))
+            summary = dict(Summary.model_validate(stated))
             return summary | {
                 "measured": with_obstacles_moved(summary["measured"], self.site.frame.to_metres)
             }

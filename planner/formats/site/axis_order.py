@@ -39,7 +39,7 @@ def swapped_as_told(file: MapFile, settings: ReadingSettings) -> MapFile:
     return replace(file, features=features, bounds=file.bounds and shapely.transform(file.bounds, np.fliplr))
 
 
-def doubt_axis_order(file: MapFile, others: Sequence[Neighbour], warn: Warn) -> None:
+def check_axis_order(file: MapFile, others: Sequence[Neighbour], warn: Warn) -> None:
     """Of a file in degrees. Two files that agree may still both be swapped."""
     degrees = shapely.get_coordinates([feature.shape for feature in file.features])
     if (

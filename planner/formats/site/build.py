@@ -15,11 +15,11 @@ from planner.core.errors import InputError
 from planner.core.wording import complaint, counted, shown, some_of, suggestion
 from planner.formats import properties
 from planner.formats.features import Feature, MapFile
-from planner.formats.maps.reading import idle_settings
+from planner.formats.maps.reading import unused_setting_warnings
 from planner.formats.site.corrections import corrected
 from planner.formats.site.heights import elevations_of, fabrics_of, terrain_under
 from planner.formats.site.repair import names_of, repair_features
-from planner.formats.site.reprojection import put_on_ground
+from planner.formats.site.reprojection import reproject
 from planner.formats.site.warnings import site_warnings
 from planner.model.backdrop import Backdrop
 from planner.model.node import Node
@@ -47,19 +47,19 @@ class SiteBuilder:
         self.settings = settings
         self.maps = maps
         self.warnings = [*warnings, *(warning for file in maps for warning in file.warnings)]
-        self.warnings += idle_settings(maps, settings.map)
+        self.warnings += unused_setting_warnings(maps, settings.map)
         self.problems = [problem for file in maps for problem in file.problems]
         self.by_role: dict[str, list[Feature]] = defaultdict(list)
-        self.slips: dict[tuple[str, str], list[Feature]] = defaultdict(list)
+        self.misspelt_properties: dict[tuple[str, str], list[Feature]] = defaultdict(list)
 
     def build(self, path: Path) -> Site:
         self._require(any(file.bounds or any(item.shape for item in file.features) for file in self.maps))
         try:
-            ground = put_on_ground(self.maps, self.settings.map, self.warnings.append)
+            projected = reproject(self.maps, self.settings.map, self.warnings.append)
         except InputError as error:
             raise InputError(*self.problems, *error.problems) from None
 
-        features = corrected(ground.features, ground.frame, path.parent)
+        features = corrected(projected.features, projected.frame, path.parent)
         shapes = [feature for feature in features if feature.role != "backdrop"]
         sound = repair_features(shapes, self.warnings.append, self.problems.append)
         self._require(bool(sound))
@@ -67,13 +67,13 @@ class SiteBuilder:
             self.by_role[feature.role].append(feature)
 
         given = list(self._given_nodes())
-        site = replace(self._site(self._area(sound)), path=path, frame=ground.frame, crs=ground.crs)
+        site = replace(self._site(self._area(sound)), path=path, frame=projected.frame, crs=projected.crs)
         if self.problems:
             raise InputError(*self.problems)
 
         site = replace(site, nodes=_with_tolerances(given, site), backdrop=self._backdrop(features))
         site = replace(site, terrain=terrain_under(site, self.maps, self.warnings.append))
-        return replace(site, warnings=(*self.warnings, *self._unused(), *site_warnings(site)))
+        return replace(site, warnings=(*self.warnings, *self._unused_warnings(), *site_warnings(site)))
 
     def _require(self, has_shapes: bool) -> None:
         if not has_shapes:
@@ -96,14 +96,14 @@ class SiteBuilder:
             no_place=self._merged("no_place"),
             no_link=self._merged("no_link"),
             cost_zones=tuple(
-                CostZone(feature.shape, said.cost)
-                for feature, said in self._read(properties.CostProperties, "cost")
+                CostZone(feature.shape, values.cost)
+                for feature, values in self._read(properties.CostProperties, "cost")
             ),
             targets=tuple(self._targets(properties.TargetProperties, "target")),
             zones=tuple(self._targets(properties.ZoneProperties, "zone")),
             candidates=tuple(
-                Candidate(feature.shape.x, feature.shape.y, said.cost)
-                for feature, said in self._read(properties.CandidateProperties, "candidate")
+                Candidate(feature.shape.x, feature.shape.y, values.cost)
+                for feature, values in self._read(properties.CandidateProperties, "candidate")
             ),
         )
 
@@ -159,7 +159,7 @@ class SiteBuilder:
             for key in feature.properties:
                 meant = properties.property_meant(key, model)
                 if meant and meant not in feature.properties:
-                    self.slips[key, meant].append(feature)
+                    self.misspelt_properties[key, meant].append(feature)
             try:
                 yield feature, model.model_validate(feature.properties)
             except ValidationError as failure:
@@ -170,45 +170,50 @@ class SiteBuilder:
         self, model: type[properties.TargetProperties | properties.ZoneProperties], role: str
     ) -> Iterator[Target]:
         asked_for = [coverage.sensor for coverage in self.settings.coverage if coverage.sensor]
-        for feature, said in self._read(model, role):
-            if said.sensor is not None and said.sensor not in asked_for:
-                fix = suggestion(said.sensor, asked_for) if asked_for else "add it to one, or remove it here."
-                self.problems.append(
-                    f"{feature.where}: no [coverage] table has sensor = {shown(said.sensor)}; {fix}"
+        for feature, values in self._read(model, role):
+            if values.sensor is not None and values.sensor not in asked_for:
+                fix = (
+                    suggestion(values.sensor, asked_for) if asked_for else "add it to one, or remove it here."
                 )
-            yield Target(feature.shape, **dict(said))
+                self.problems.append(
+                    f"{feature.where}: no [coverage] table has sensor = {shown(values.sensor)}; {fix}"
+                )
+            yield Target(feature.shape, **dict(values))
 
     def _given_nodes(self) -> Iterator[tuple[Node, float | None]]:
         """Each node, and the tolerance that the map gives it."""
         found = list(self._read(properties.NodeProperties, "gateway", "node"))
-        taken = [said.id for _, said in found]
+        taken = [values.id for _, values in found]
         fresh = {
             "gateway": properties.unused_ids("gateway", taken),
             "node": properties.unused_ids("given", taken),
         }
         owners: dict[str, Feature] = {}
 
-        for feature, said in found:
-            name, device = said.id or next(fresh[feature.role]), said.device or self.settings.devices[0].name
+        for feature, values in found:
+            name, device = (
+                values.id or next(fresh[feature.role]),
+                values.device or self.settings.devices[0].name,
+            )
             if (first := owners.setdefault(name, feature)) is not feature:
                 self.problems.append(
                     f"{feature.where}: the id {shown(name)} is also that of {names_of([first])}; "
                     "give each node its own."
                 )
-            if problem := properties.device_problem(device, said.level, self.settings):
+            if problem := properties.device_problem(device, values.level, self.settings):
                 self.problems.append(f"{feature.where}: {problem}")
 
-            details = said.model_dump(include={"level", "heading_deg", "battery_wh"})
+            details = values.model_dump(include={"level", "heading_deg", "battery_wh"})
             place = feature.shape.x, feature.shape.y
             yield (
                 Node(name, *place, device, feature.role == "gateway", given=True, **details),
-                said.tolerance_m,
+                values.tolerance_m,
             )
 
-    def _unused(self) -> Iterator[str]:
+    def _unused_warnings(self) -> Iterator[str]:
         if not self._uses_heights and (self.by_role["elevation"] or any(file.relief for file in self.maps)):
             yield 'The site is planned as flat; [radio] model = "terrain" would use its ground heights.'
-        for (key, meant), features in self.slips.items():
+        for (key, meant), features in self.misspelt_properties.items():
             yield f'The property {shown(key)} is not used ({names_of(features)}); did you mean "{meant}"?'
 
 

@@ -10,12 +10,14 @@ from planner.core.errors import InputError
 from planner.core.text import Warn
 from planner.formats.features import MapFile, Rows, Scale
 from planner.model.frame import LOCAL, WGS84, Frame
-from planner.settings.map import Tie
+from planner.settings.map import ControlPoint
 
-WORTH_A_WARNING, TOO_FAR_OFF = 1.05, 1.25  # ratios of the two lengths between the ties
+# Ratios between the control points' distance in the drawing and on the globe.
+WORTH_A_WARNING = 1.05
+TOO_FAR_OFF = 1.25
 
 
-def tied_to_globe(maps: Sequence[MapFile], ties: Sequence[Tie], warn: Warn) -> list[MapFile]:
+def georeference(maps: Sequence[MapFile], points: Sequence[ControlPoint], warn: Warn) -> list[MapFile]:
     """Maps in local metres are moved and turned. They keep their scale, which is surer than two GPS fixes."""
     local = [file for file in maps if file.crs == LOCAL]
     if not local:
@@ -25,9 +27,10 @@ def tied_to_globe(maps: Sequence[MapFile], ties: Sequence[Tie], warn: Warn) -> l
         )
 
     scale = next((file.scale for file in local if file.scale), Scale())
-    frame = Frame((ties[0].longitude, ties[0].latitude))
-    drawn = scale.to_metres(np.array([(tie.x, tie.y) for tie in ties])) @ (1, 1j)
-    real = frame.to_metres([(tie.longitude, tie.latitude) for tie in ties]) @ (1, 1j)
+    frame = Frame((points[0].longitude, points[0].latitude))
+    # Places are complex numbers, x + iy, so that one product rotates them.
+    drawn = scale.to_metres(np.array([(point.x, point.y) for point in points])) @ (1, 1j)
+    real = frame.to_metres([(point.longitude, point.latitude) for point in points]) @ (1, 1j)
 
     drawn_m, real_m = abs(drawn[1] - drawn[0]), abs(real[1] - real[0])
     apart = f"{local[0].path}: the ties are {drawn_m:,.1f} m apart in it, and {real_m:,.1f} m on the globe"
@@ -35,16 +38,16 @@ def tied_to_globe(maps: Sequence[MapFile], ties: Sequence[Tie], warn: Warn) -> l
         raise InputError(f"{apart}; check them, which are in the drawing's own units, and its scale.")
     if max(drawn_m, real_m) > WORTH_A_WARNING * min(drawn_m, real_m):
         warn(f"{apart}; its own scale was kept.")
-    turn = (real[1] - real[0]) / (drawn[1] - drawn[0]) * drawn_m / real_m
+    rotation = (real[1] - real[0]) / (drawn[1] - drawn[0]) * drawn_m / real_m
 
     def to_degrees(xy: Rows) -> Rows:
-        moved = (xy @ (1, 1j) - drawn.mean()) * turn + real.mean()
+        moved = (xy @ (1, 1j) - drawn.mean()) * rotation + real.mean()
         return frame.from_metres(np.column_stack([moved.real, moved.imag]))
 
-    def tied(file: MapFile) -> MapFile:
+    def on_globe(file: MapFile) -> MapFile:
         shapes = shapely.transform(np.array([each.shape for each in file.features], object), to_degrees)
         features = [replace(each, shape=shape) for each, shape in zip(file.features, shapes, strict=True)]
         bounds = file.bounds and shapely.transform(file.bounds, to_degrees)
         return replace(file, features=features, bounds=bounds, crs=WGS84, scale=scale)
 
-    return [tied(file) if file.crs == LOCAL else file for file in maps]
+    return [on_globe(file) if file.crs == LOCAL else file for file in maps]

@@ -12,8 +12,8 @@ from planner.core.text import Warn
 from planner.core.wording import shown, suggestion
 from planner.formats.features import Feature, HeightSource, MapFile
 from planner.formats.geojson import MAX_COORDINATE
-from planner.formats.site.axis_order import Neighbour, doubt_axis_order, how_to_swap, swapped_as_told
-from planner.formats.site.georeference import tied_to_globe
+from planner.formats.site.axis_order import Neighbour, check_axis_order, how_to_swap, swapped_as_told
+from planner.formats.site.georeference import georeference
 from planner.model.frame import (
     LOCAL,
     MAX_REACH_M,
@@ -50,21 +50,21 @@ class Projected:
     features: list[Feature]
 
 
-def put_on_ground(maps: Sequence[MapFile], settings: ReadingSettings, warn: Warn) -> Projected:
+def reproject(maps: Sequence[MapFile], settings: ReadingSettings, warn: Warn) -> Projected:
     setting = standard_crs(settings.crs) if settings.crs else None
-    if setting is None and not settings.ties and any(file.scale for file in maps):
+    if setting is None and not settings.control_points and any(file.scale for file in maps):
         setting = LOCAL  # what comes with a floor plan is in its metres
     if setting not in (None, LOCAL) and all(file.crs not in (None, LOCAL, setting) for file in maps):
         said = f"{maps[0].path}: it says it is in {crs_label(maps[0].crs or '')}"
         warn(f"{said}, so [map] crs was not applied to it.")
     maps = [
-        replace(file, crs=_crs_of(file, setting, bool(settings.ties), warn))
-        for file in _without_idle_bounds(maps)
+        replace(file, crs=_crs_of(file, setting, bool(settings.control_points), warn))
+        for file in _without_unused_bounds(maps)
     ]
-    if settings.ties:
-        maps = tied_to_globe(maps, settings.ties, warn)
+    if settings.control_points:
+        maps = georeference(maps, settings.control_points, warn)
     elif LOCAL in (setting, *(file.crs for file in maps)):
-        return _local_ground(maps)
+        return _in_local_metres(maps)
 
     names = [file.path.name.lower() for file in maps]
     for name in settings.latitude_first or ():
@@ -73,9 +73,9 @@ def put_on_ground(maps: Sequence[MapFile], settings: ReadingSettings, warn: Warn
                 f"[map] latitude_first: no map is called {shown(name)}; {suggestion(name, names)}"
             )
 
-    placed = _all(lambda file: _in_degrees(swapped_as_told(file, settings)), maps)
+    placed = _for_each_map(lambda file: _in_degrees(swapped_as_told(file, settings)), maps)
     if settings.latitude_first is None:
-        _all(lambda file: _doubt(file, maps, placed, warn), maps)
+        _for_each_map(lambda file: _check_axis_order_among(file, maps, placed, warn), maps)
 
     features = [feature for each in placed for feature in each]
     frame = _centred_frame(features)
@@ -94,7 +94,7 @@ def boundary_features(features: Sequence[Feature]) -> list[Feature]:
     return drawn
 
 
-def _all(step: Callable[[MapFile], Result], maps: Sequence[MapFile]) -> list[Result]:
+def _for_each_map(step: Callable[[MapFile], Result], maps: Sequence[MapFile]) -> list[Result]:
     """Problems are raised together, once each file has had its turn."""
     results, problems = [], list[str]()
     for file in maps:
@@ -107,19 +107,19 @@ def _all(step: Callable[[MapFile], Result], maps: Sequence[MapFile]) -> list[Res
     return results
 
 
-def _without_idle_bounds(maps: Sequence[MapFile]) -> list[MapFile]:
+def _without_unused_bounds(maps: Sequence[MapFile]) -> list[MapFile]:
     """Terrain gives the area only where nothing else says much about it."""
     roles = [feature.role for file in maps for feature in _with_bounds(file) if not file.relief]
     only_points = all(ROLES.get(role, (POLYGON,))[0] == POINT for role in roles)
 
-    def is_idle(relief: HeightSource) -> bool:
+    def is_unused(relief: HeightSource) -> bool:
         return not only_points or (len(roles) > 1 and relief.width_m > WIDEST_TERRAIN_AREA_M)
 
-    return [replace(file, bounds=None) if file.relief and is_idle(file.relief) else file for file in maps]
+    return [replace(file, bounds=None) if file.relief and is_unused(file.relief) else file for file in maps]
 
 
-def _crs_of(file: MapFile, setting: str | None, is_tied: bool, warn: Warn) -> str:
-    if setting == LOCAL and file.can_be_local and not (is_tied and file.crs):
+def _crs_of(file: MapFile, setting: str | None, is_georeferenced: bool, warn: Warn) -> str:
+    if setting == LOCAL and file.can_be_local and not (is_georeferenced and file.crs):
         if file.crs not in (None, LOCAL, WGS84):  # GIS programs label even a floor plan as WGS 84
             warn(f"{file.path}: it says it is in {crs_label(file.crs or '')}, but was read as plain metres.")
         return LOCAL
@@ -130,7 +130,9 @@ def _may_be_swapped(file: MapFile) -> bool:
     return file.crs == WGS84 and not file.scale and not file.bounds  # with bounds, a program wrote it
 
 
-def _doubt(file: MapFile, maps: Sequence[MapFile], placed: Sequence[list[Feature]], warn: Warn) -> None:
+def _check_axis_order_among(
+    file: MapFile, maps: Sequence[MapFile], placed: Sequence[list[Feature]], warn: Warn
+) -> None:
     if not _may_be_swapped(file):
         return
     others = [
@@ -138,10 +140,10 @@ def _doubt(file: MapFile, maps: Sequence[MapFile], placed: Sequence[list[Feature
         for other, features in zip(maps, placed, strict=True)
         if other is not file and len(points := shapely.get_coordinates(_shapes(features)))
     ]
-    doubt_axis_order(file, others, warn)
+    check_axis_order(file, others, warn)
 
 
-def _local_ground(maps: Sequence[MapFile]) -> Projected:
+def _in_local_metres(maps: Sequence[MapFile]) -> Projected:
     for file in maps:
         if file.crs != LOCAL:
             raise InputError(f"{file.path}: this map is on the globe, {MIXED_MAPS}")

@@ -49,7 +49,7 @@ def test_short_routes_that_a_greedy_search_misses_are_found(max_hops, expected):
 
 
 def test_what_cannot_be_decided_in_time_does_not_hold_unless_routes_are_listed(monkeypatch):
-    monkeypatch.setattr(hop_limit, "PATIENCE_S", 0)
+    monkeypatch.setattr(hop_limit, "TIME_LIMIT_S", 0)
     requirement = (brute_force.lopsided(), {0}, {1}, 1, 5)
     assert "Too hard to decide" in problems(*requirement)[0].message
     assert not problems(*requirement, routes=find_routes(*brute_force.as_site(*requirement))[1])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from planner.check import check
-from planner.check.schedule.whole import timetable_problems
+from planner.check.schedule.whole import schedule_problems
 from planner.model.plan import Plan
 from planner.model.timetable import Schedule, Shift, Transmission
 from tests.planner.schedule.layouts import PI, device, node, scheduled, site_of
@@ -53,7 +53,7 @@ def with_shifts(plan, *shifts):
 
 def found(site, plan, words):
     """The nodes named by the first problem that has these words."""
-    problems = timetable_problems(site, plan)
+    problems = schedule_problems(site, plan)
     matching = [problem.nodes for problem in problems if words in problem.message]
     assert matching, problems
     return matching[0]
@@ -135,7 +135,7 @@ def test_spoilt_shifts(rota, spoil, words, nodes):
 def test_a_plan_is_held_to_its_site(duty, tables, words):
     site = site_of(CHAIN, **{"schedule": {"slots": 2}, **tables})
 
-    assert any(words in problem.message for problem in timetable_problems(site, duty[1]))
+    assert any(words in problem.message for problem in schedule_problems(site, duty[1]))
 
 
 def test_interference_reaches_beyond_the_link_range():
@@ -188,4 +188,4 @@ def test_shifts_drawn_by_hand_are_held_to_the_fraction_of_an_area(fraction, hold
     site = site_of([node("a", 50)], {"goal": "lifetime"}, coverage=[{"fraction": fraction}])
     schedule = Schedule(goal="lifetime", connected=True, shifts=(Shift(nodes=("a",), duration=1),))
 
-    assert (timetable_problems(site, Plan(site.nodes, schedule=schedule)) == []) == holds
+    assert (schedule_problems(site, Plan(site.nodes, schedule=schedule)) == []) == holds

@@ -24,7 +24,7 @@ from tests.planner.formats.maps.samples import (
 )
 
 
-def ties(*rows):
+def control_points(*rows):
     """Each a place in the drawing, and one in the metres of FRAME."""
     tables = [(x, y, *FRAME.from_metres(ground)[0]) for x, y, ground in rows]
     return "".join(
@@ -165,8 +165,8 @@ def test_a_backdrop_takes_walls_from_a_second_map_and_follows_the_dashboards_sca
     assert site.backdrop.bounds == site.area.bounds == approx((0, 0, 40, 28))
 
 
-def test_a_tied_backdrop_turns_with_the_walls(tmp_path):
-    keys = ties((100, 600, (0, 0)), (900, 600, (0, 16)))
+def test_a_georeferenced_backdrop_turns_with_the_walls(tmp_path):
+    keys = control_points((100, 600, (0, 0)), (900, 600, (0, 16)))
     site = site_of(saved(tmp_path / "scan.png", drawing_bytes()), keys=keys)
 
     image, (west, _, east, north) = site.backdrop.north_up(), site.backdrop.bounds
@@ -179,29 +179,31 @@ def test_a_tied_backdrop_turns_with_the_walls(tmp_path):
 
 @settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(st.floats(0, 2 * math.pi), st.floats(5, 500))
-def test_two_ties_give_place_turn_and_scale_and_never_mirror(tmp_path_factory, turn, width_m):
+def test_two_control_points_give_place_turn_and_scale_and_never_mirror(tmp_path_factory, turn, width_m):
     along = np.array([math.cos(turn), math.sin(turn)]) * width_m
     path = saved(tmp_path_factory.getbasetemp() / "tied.svg", SVG)
-    site = site_of(path, keys=ties((0, 100, (0, 0)), (200, 100, along)))
+    site = site_of(path, keys=control_points((0, 100, (0, 0)), (200, 100, along)))
 
     left = np.array([-along[1], along[0]])
     assert in_frame(site, site.walls[1].coords[-1])[0] == approx(0.6 * along + 0.2 * left, abs=0.01)
 
 
-def test_ties_keep_a_known_scale_and_refuse_one_that_disagrees(tmp_path):
+def test_control_points_keep_a_known_scale_and_refuse_one_that_disagrees(tmp_path):
     path = write_dxf(tmp_path)
-    site = site_of(path, keys=ties((0, 0, (0, 0)), (20_000, 0, (22, 0))))
+    site = site_of(path, keys=control_points((0, 0, (0, 0)), (20_000, 0, (22, 0))))
 
     assert site.area.area == approx(200, rel=1e-4)
     assert warned(site, "its own scale was kept")
-    assert "20.0 m apart in it, and 40.0 m" in refusal(path, keys=ties((0, 0, (0, 0)), (20_000, 0, (40, 0))))
+    assert "20.0 m apart in it, and 40.0 m" in refusal(
+        path, keys=control_points((0, 0, (0, 0)), (20_000, 0, (40, 0)))
+    )
 
 
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
         ('units = "m"\nscale_m = 1', "keep one"),
-        (ties((0, 0, (0, 0))), "needs two"),
+        (control_points((0, 0, (0, 0))), "needs two"),
         ('roles = {a = "wal"}', 'did you mean "wall"'),
         ('encoding = "hex"', "no known encoding"),
         ("scale_m = 0.001", "0.2 m across"),
