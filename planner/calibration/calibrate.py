@@ -19,27 +19,45 @@ FARTHEST_EXTRAPOLATION = 3.0  # times the longest link heard
 
 @dataclass(frozen=True, eq=False)
 class RadioCalibration:
-    model: PathLoss  # whatever stands in the way, as the disk model needs
+    """A radio's fitted path loss, and the range that is safe to plan with.
+
+    Attributes:
+        model: The log-distance fit, which `exponent`, `rssi_1m_dbm` and `sigma_db` come from. The loss in
+            any walls is part of those, as the disk model needs.
+        levels: What was fitted: each link's `distance_m` and `rssi_dbm`, and whether it was `heard`.
+        min_rssi_dbm: The level that a link must reach.
+        confidence: The probability with which it must.
+        safe_range_m: The length at which a new link still does, for the site file's `radio_m`. It is at
+            most three times the longest link heard, and 0 where no length is safe.
+        warnings: Rows that were left out, and reasons to distrust the fit.
+        walled: A second fit, with the map's walls as a term of their own. None for a survey file.
+    """
+
+    model: PathLoss
     levels: Levels
     min_rssi_dbm: float
     confidence: float
     safe_range_m: float
     warnings: tuple[str, ...]
-    walled: PathLoss | None = None  # the same links with the map's walls as a term of their own
+    walled: PathLoss | None = None
 
     @property
     def exponent(self) -> float:
+        """Of path loss: the level falls by ten times this many dB for each tenfold distance."""
         return self.model.exponent
 
     @property
     def rssi_1m_dbm(self) -> float:
+        """The fitted level at one metre."""
         return self.model.rssi_1m_dbm
 
     @property
     def sigma_db(self) -> float:
+        """The shadowing: the standard deviation of links' levels about the fit."""
         return self.model.sigma_db
 
     def summary(self) -> list[str]:
+        """The fit in words, as lines to print."""
         heard = self.levels.heard
         lines = [
             f"Exponent {self.exponent:.2f}, {self.rssi_1m_dbm:.1f} dBm at 1 m, "
@@ -53,6 +71,7 @@ class RadioCalibration:
         return lines
 
     def to_json(self) -> dict[str, object]:
+        """The figures, rounded, and the warnings as plain data."""
         walled = self.walled and {**_rounded(self.walled), "wall_db": round(self.walled.wall_db, 2)}
         return {
             **_rounded(self.model),
@@ -72,10 +91,21 @@ def calibrate(
     confidence: float = 0.95,
     columns: Mapping[str, str] | None = None,
 ) -> RadioCalibration:
-    """Fit a CSV of `distance_m`, `rssi_dbm` (empty for a lost packet) and optionally `link`.
+    """Fit log-distance path loss to a radio survey, and find the range that is safe to plan with.
 
-    A link as long as the result's `safe_range_m` reaches `min_rssi_dbm` with probability `confidence`.
-    `columns` gives the file's own heading for any of those three.
+    Args:
+        survey: A CSV with a row for each packet: `distance_m`, `rssi_dbm` (empty for a lost packet), and
+            optionally the `link` that it was sent over.
+        min_rssi_dbm: The level that a link must reach, between -200 and 0.
+        confidence: The probability with which it must, at least 0.5 and under 1.
+        columns: The file's own heading for any of the three columns, such as `{"distance_m": "Abstand"}`.
+
+    Returns:
+        The fit: `exponent`, `rssi_1m_dbm`, `sigma_db`, `safe_range_m` and `warnings`. A new link as long as
+        `safe_range_m` reaches `min_rssi_dbm` with probability `confidence`.
+
+    Raises:
+        InputError: An argument is out of range, or the file is missing, malformed or has no usable packet.
     """
     check_goal(min_rssi_dbm, confidence)
     return calibrate_survey(read_survey(Path(survey), columns), min_rssi_dbm, confidence)

@@ -10,7 +10,13 @@ from planner.model.plan import Uncovered
 
 @dataclass(frozen=True)
 class Problem:
-    """One way in which a plan does not hold. `nodes` are the ids of all those at fault."""
+    """One way in which a plan does not hold.
+
+    Attributes:
+        check: The part of the check that found it, such as "coverage". docs/check.md lists them.
+        message: What is wrong, and where.
+        nodes: The ids of all the nodes at fault.
+    """
 
     check: str
     message: str
@@ -19,7 +25,14 @@ class Problem:
 
 @dataclass(frozen=True)
 class Covered:
-    """How much of one `[coverage]` table is met. A share is None where there is nothing of that kind."""
+    """How much of one `[coverage]` table is met.
+
+    Attributes:
+        sensor: The kind of sensor that the table asks for. None is any.
+        required: The table's `fraction`.
+        area_fraction: The share of its area that enough sensors see. None where it has no area.
+        point_fraction: The same of its target points.
+    """
 
     sensor: str | None
     required: float
@@ -28,23 +41,37 @@ class Covered:
 
     @property
     def fraction(self) -> float:
+        """The lesser of the two shares."""
         shares = (self.area_fraction, self.point_fraction)
         return min((share for share in shares if share is not None), default=1.0)
 
 
 @dataclass(frozen=True)
 class CheckResult:
+    """What `check` found. Start at `holds`.
+
+    Attributes:
+        problems: Each way in which the plan fails, with its `check`, `message` and `nodes`.
+        uncovered: The places that too few sensors see, largest first, each with a `shape` and a `reason`.
+            A plan may hold with some, under a `fraction` below 1 or a budget.
+        coverage: For each `[coverage]` table, the `fraction` that is covered and the one `required`.
+        cost: Worked out again from the nodes.
+        notes: What is worth knowing though the plan may hold, such as claims that were taken on trust.
+    """
+
     problems: tuple[Problem, ...] = ()
-    uncovered: tuple[Uncovered, ...] = ()  # largest first; a plan may hold with some, if `fraction` < 1
-    coverage: tuple[Covered, ...] = ()  # one for each of the site's requirements
-    cost: float = 0.0  # worked out again from the nodes
-    notes: tuple[str, ...] = ()  # worth knowing, though the plan may hold
+    uncovered: tuple[Uncovered, ...] = ()
+    coverage: tuple[Covered, ...] = ()
+    cost: float = 0.0
+    notes: tuple[str, ...] = ()
 
     @property
     def holds(self) -> bool:
+        """Whether there are no problems."""
         return not self.problems
 
     def to_json(self) -> dict[str, Any]:
+        """The result as plain data, with the area of each uncovered place in place of its shape."""
         return {
             "holds": self.holds,
             "cost": self.cost,

@@ -21,7 +21,18 @@ NEEDS_MORE_NODES = ("coverage", "connectivity", "faults", "hops")
 
 
 def check(site: Site, plan: Plan) -> CheckResult:
-    """Whether the plan does all that the site asks, under the measurements that the plan rests on."""
+    """Decide whether a plan does all that its site asks, on the map's real polygons and without the solvers.
+
+    Coverage and links must hold wherever the nodes stand within their tolerances. Measurements that the
+    plan carries override the site file. docs/check.md lists what is checked and what is taken on trust.
+
+    Args:
+        site: What must hold, from `load_site`.
+        plan: Any plan: from `plan`, from `read_plan`, or built by hand.
+
+    Returns:
+        The verdict in `holds`, with every problem found. A plan that fails raises nothing.
+    """
     site = site.with_measured(plan.measured or site.measured)
     checked = replace(plan, nodes=nodes_as_checked(site, plan))
     cost = total_cost(site, checked.nodes)

@@ -13,6 +13,8 @@ from planner.model.timetable import Schedule, TdmaFrame
 
 @dataclass(frozen=True)
 class Uncovered:
+    """A place that too few sensors see: its shape in site metres, and why."""
+
     shape: shapely.Geometry
     reason: str
 
@@ -29,32 +31,57 @@ class Task:
 
 @dataclass(frozen=True)
 class Plan:
+    """Nodes for a site, with their links, routes and schedule. Only `nodes` is required.
+
+    Attributes:
+        nodes: All of them, the map's own and its gateways too.
+        links: The links that the plan relies on, as pairs of ids.
+        routes: Each as the ids from its source to a gateway, or to the end that a `[[route]]` names.
+        uncovered: The places that too few sensors see, each with a `shape` and a `reason`.
+        cost: Of the devices, power levels, antennas and places. The map's own nodes pay only for antennas.
+        lower_bound: No plan costs less, within `bound_basis`. None where no bound is known.
+        bound_basis: What `lower_bound` and `optimal` are relative to, in words.
+        optimal: Whether it is proved that no plan is better, within `bound_basis`.
+        method: The method that made it.
+        seed: Of the random numbers that it was made with.
+        schedule: The sleep schedule, if there is one. Each node's own slots are in its `awake`.
+        tdma: The TDMA frame, if there is one.
+        unmet: Why the plan is only partial, and what would help. Empty for a whole plan.
+        notes: Remarks on how it was made.
+        revision: 1, and one more for each replan.
+        measured: The field measurements that a replanned revision rests on. They override the site file.
+        work_order: The steps from the revision before, each with an `action`, a `node` and a `reason`.
+    """
+
     nodes: tuple[Node, ...]
-    links: tuple[tuple[str, str], ...] = ()  # those that the plan relies on
-    routes: tuple[tuple[str, ...], ...] = ()  # each from its source to a gateway
+    links: tuple[tuple[str, str], ...] = ()
+    routes: tuple[tuple[str, ...], ...] = ()
     uncovered: tuple[Uncovered, ...] = ()
     cost: float = 0.0
     lower_bound: float | None = None
-    bound_basis: str = ""  # what `lower_bound` and `optimal` are relative to
+    bound_basis: str = ""
     optimal: bool = False
     method: str = "by hand"
     seed: int | None = None
     schedule: Schedule | None = None
     tdma: TdmaFrame | None = None
-    unmet: tuple[str, ...] = ()  # why this plan is only partial, and what would help
+    unmet: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     revision: int = 1
-    measured: Measured | None = None  # what a replanned revision rests on
+    measured: Measured | None = None
     work_order: tuple[Task, ...] = ()
 
     @cached_property
     def by_id(self) -> dict[str, Node]:
+        """The nodes, by id."""
         return {node.id: node for node in self.nodes}
 
     @property
     def gateways(self) -> tuple[Node, ...]:
+        """The nodes that are gateways."""
         return tuple(node for node in self.nodes if node.gateway)
 
     @property
     def partial(self) -> bool:
+        """Whether it falls short of what the site asks. `unmet` says why."""
         return bool(self.unmet)

@@ -33,6 +33,36 @@ class CostZone:
 
 @dataclass(frozen=True, eq=False)
 class Site:
+    """What a plan must do, and where: a site file's settings and its map. `load_site` makes one.
+
+    Shapes are shapely geometries. They and all positions are in the ground metres of `frame`.
+
+    Attributes:
+        settings: The site file's tables, such as `settings.network`.
+        area: The site's boundary, within which new nodes stand.
+        path: The site file.
+        frame: Converts between longitude and latitude and site metres, by `to_metres` and `from_metres`.
+        crs: The coordinate systems that the maps were in, for display, or "local" for plain metres.
+        obstacles: Polygons that block sight, and in which no node may stand.
+        walls: Lines that do the same.
+        no_place: Where no new node may stand.
+        no_link: What no link may cross.
+        cost_zones: Each with a `shape`, and the `cost` that it adds to a node in it.
+        targets: Points and polygons to cover. With none, all of `open_ground` is to be covered.
+        zones: Parts of the area with a `k` of their own.
+        candidates: The only places for new nodes, if there are any, each with `x_m`, `y_m` and `cost`.
+        nodes: The map's own nodes, which are in place already. Gateways are among them.
+        measured: Field measurements that override the site file. See `with_measured`.
+        warnings: What loading guessed, repaired or left out, and what looks unintended.
+        terrain: A grid of ground heights, where a map gives one.
+        elevations: Polygons of level ground, each with its height. They override `terrain`.
+        obstacle_fabrics: The `material` and `height_m` of each obstacle, in order, or none at all.
+        wall_fabrics: The same for each wall.
+        backdrop: A scanned drawing to show under the map.
+        test_points: The map's (x, y) points at which `[localization]` must hold.
+        map_files: The maps that were read, with the files that they need, such as a ROS map's image.
+    """
+
     settings: Settings
     area: shapely.Geometry
     path: Path = Path("site.toml")
@@ -44,29 +74,32 @@ class Site:
     no_link: shapely.Geometry = NOTHING
     cost_zones: tuple[CostZone, ...] = ()
     targets: tuple[Target, ...] = ()
-    zones: tuple[Target, ...] = ()  # parts of the area with a k of their own
+    zones: tuple[Target, ...] = ()
     candidates: tuple[Candidate, ...] = ()
-    nodes: tuple[Node, ...] = ()  # already in place, gateways among them
+    nodes: tuple[Node, ...] = ()
     measured: Measured | None = None
     warnings: tuple[str, ...] = ()
     terrain: Terrain | None = None
     elevations: tuple[Elevation, ...] = ()
-    obstacle_fabrics: tuple[Fabric, ...] = ()  # one for each obstacle, or none at all
-    wall_fabrics: tuple[Fabric, ...] = ()  # likewise
+    obstacle_fabrics: tuple[Fabric, ...] = ()
+    wall_fabrics: tuple[Fabric, ...] = ()
     backdrop: Backdrop | None = None
-    test_points: tuple[tuple[float, float], ...] = ()  # where `[localization]` must hold
-    map_files: tuple[Path, ...] = ()  # with those that they need, such as a ROS map's image
+    test_points: tuple[tuple[float, float], ...] = ()
+    map_files: tuple[Path, ...] = ()
 
     @property
     def name(self) -> str:
+        """As the site file gives it."""
         return self.settings.name
 
     @property
     def folder(self) -> Path:
+        """The folder that holds the site file."""
         return self.path.parent
 
     @property
     def plan_path(self) -> Path:
+        """Where the commands keep the site's plan."""
         return self.folder / "plan.geojson"
 
     @cached_property
@@ -101,16 +134,18 @@ class Site:
 
     @cached_property
     def requirements(self) -> tuple[Requirement, ...]:
-        """One for each `[coverage]` table."""
+        """For each `[coverage]` table, the regions and points to be seen, and by how many sensors."""
         return tuple(
             requirement_for(coverage, self.open_ground, self.targets, self.zones)
             for coverage in self.settings.coverage
         )
 
     def radio_m(self, node: Node) -> float:
+        """The node's radio range at its power level. No modelled link of it is longer."""
         return self.devices[node.device].power_level(node.level).radio_m
 
     def with_measured(self, measured: Measured | None) -> "Site":
+        """The same site under these measurements, in place of any that it had."""
         return self if measured == self.measured else replace(self, measured=measured)
 
 

@@ -27,7 +27,16 @@ def draw_site(site: Site, path: str | os.PathLike[str]) -> None:
 
 
 def draw_plan(site: Site, plan: Plan, path: str | os.PathLike[str]) -> None:
-    """Write a picture of the plan and its timeline, as PNG or SVG by the suffix of `path`."""
+    """Write a picture of a plan on its map, with a timeline if it has a schedule or a TDMA frame.
+
+    Args:
+        site: The site that the plan is for.
+        plan: The plan. A partial one gets a banner, and the reasons why it falls short.
+        path: The file, whose suffix chooses the format: .png or .svg. Any that is there is replaced.
+
+    Raises:
+        InputError: The suffix is another, the file is one of the site's own, or it cannot be written.
+    """
     save(plan_figure(site, plan), not_own(Path(path), site))
 
 

@@ -22,7 +22,19 @@ ALWAYS_WRITTEN = {"id", "device", "gateway", "given", "tolerance_m"}
 
 
 def read_plan(path: str | os.PathLike[str], site: Site) -> Plan:
-    """Read any plan of `site`: one of ours, or one drawn by hand."""
+    """Read a plan file: one of ours, or GeoJSON drawn by hand, in which points are enough.
+
+    Args:
+        path: The file.
+        site: The site that the plan is for. It gives the coordinates, and whatever the file leaves out.
+
+    Returns:
+        The plan, in the site's metres. It has not been checked: see `check`.
+
+    Raises:
+        InputError: The file is missing or malformed, is in other coordinates than the site, or names a
+            device or node that does not exist.
+    """
     if not os.path.lexists(path):
         raise InputError(f"{path}: no plan here; `meshproof plan` makes one.")
     return plan_from_geojson(read_json(Path(path)), site, str(path))
@@ -34,7 +46,16 @@ def plan_from_geojson(data: Any, site: Site, source: str = "plan") -> Plan:
 
 
 def write_plan(plan: Plan, site: Site, path: str | os.PathLike[str]) -> None:
-    """Replace `path` in one step. Each feature gets a line, so that revisions can be compared."""
+    """Write a plan as GeoJSON, with a line for each feature so that revisions can be compared.
+
+    Args:
+        plan: The plan, whole or partial.
+        site: The site that it is for. Positions are written in WGS 84, or in metres for a local site.
+        path: The file. Any that is there is replaced in one step, so a reader never finds half of it.
+
+    Raises:
+        InputError: The file cannot be written.
+    """
     document = plan_to_geojson(plan, site)
     features = ",\n".join(json.dumps(feature, allow_nan=False) for feature in document.pop("features"))
     members = "".join(f'"{key}": {json.dumps(value, allow_nan=False)},\n' for key, value in document.items())

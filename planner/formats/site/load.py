@@ -15,7 +15,17 @@ from planner.settings.map import MapSettings
 
 
 def load_site(path: str | os.PathLike[str] = "site.toml") -> Site:
-    """Read a site file, or the site.toml in a folder. An InputError lists every problem that was found."""
+    """Read a site file and the maps that it names.
+
+    Args:
+        path: The site file, or a folder that holds a site.toml.
+
+    Returns:
+        The site, in ground metres. Its `warnings` say what was guessed, repaired or left out.
+
+    Raises:
+        InputError: A file is missing or wrong, or settings conflict. Problems are reported together.
+    """
     path = Path(path)
     if os.path.isdir(path):  # noqa: PTH112 (pathlib's raises for an impossible name)
         path /= "site.toml"
