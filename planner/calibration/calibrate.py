@@ -14,6 +14,7 @@ from planner.core.errors import InputError
 
 USUAL_MIN_RSSI_DBM = -80.0
 ENOUGH_LINKS = 12
+SUSPICIOUS_STRAY_LOSS = 0.1
 FARTHEST_EXTRAPOLATION = 3.0  # times the longest link heard
 
 
@@ -72,7 +73,9 @@ class RadioCalibration:
 
     def to_json(self) -> dict[str, object]:
         """The figures, rounded, and the warnings as plain data."""
-        walled = self.walled and {**_rounded(self.walled), "wall_db": round(self.walled.wall_db, 2)}
+        walled = None
+        if self.walled:
+            walled = {**_rounded(self.walled), "wall_db": round(self.walled.wall_db, 2)}
         return {
             **_rounded(self.model),
             "safe_range_m": round(self.safe_range_m, 2),
@@ -164,7 +167,7 @@ def _survey_warnings(levels: Levels) -> list[str]:
             f"The signal hardly falls with distance: alone, the links heard give an exponent of {plain:.1f}. "
             "Check the distances, and measure more links."
         )
-    if levels.stray_loss > 0.1:
+    if levels.stray_loss > SUSPICIOUS_STRAY_LOSS:
         warnings.append(
             f"Even strong links lose {levels.stray_loss:.0%} of their packets. Look for interference."
         )

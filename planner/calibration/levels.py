@@ -15,7 +15,8 @@ WEAKEST_DBM = -150.0  # no receiver reports less, and none that is metres away r
 USUAL_FADING_DB = 3.0
 FADING_PRIOR_PACKETS = 5
 LEAST_STRAY_LOSS = 0.001
-ROUNDS = 100
+MANY_PACKETS = 5  # of one link
+EM_ROUNDS = 100
 
 
 def possible(rssi_dbm: float) -> bool:
@@ -61,6 +62,7 @@ def link_levels(packets: Packets) -> Levels:
     stray = _stray_loss(packets, heard)
     means, fading_db = _censored_means(packets, heard, stray)
 
+    # A silent link gets the level at which losing every one of its packets is an even chance.
     sent = packets.received + packets.lost
     rssi_dbm = packets.floor_dbm - fading_db * ndtri(0.5 ** (1 / np.maximum(sent, 1)))
     rssi_dbm[heard] = means
@@ -103,11 +105,10 @@ def _stray_loss(packets: Packets, heard: NDArray[np.bool_]) -> float:
 
     strong = terms @ line > packets.floor_dbm + 3 * scatter_db
     # A link with many packets shows by itself whether it lies in a shadow.
-    strong &= (packets.received + packets.lost < 5) | (
-        packets.mean_dbm > packets.floor_dbm + 3 * USUAL_FADING_DB
-    )
-    sent = (packets.received + packets.lost)[strong].sum()
-    return max(float(packets.lost[strong].sum() / (sent + 1)), LEAST_STRAY_LOSS)
+    sent = packets.received + packets.lost
+    is_clear_of_floor = packets.mean_dbm > packets.floor_dbm + 3 * USUAL_FADING_DB
+    strong &= (sent < MANY_PACKETS) | is_clear_of_floor
+    return max(float(packets.lost[strong].sum() / (sent[strong].sum() + 1)), LEAST_STRAY_LOSS)
 
 
 def _censored_means(packets: Packets, heard: NDArray[np.bool_], stray: float) -> tuple[Floats, float]:
@@ -115,9 +116,10 @@ def _censored_means(packets: Packets, heard: NDArray[np.bool_], stray: float) ->
     received, lost, seen_dbm = packets.received[heard], packets.lost[heard], packets.mean_dbm[heard]
     means, fading_db = seen_dbm, packets.fading_db
 
-    for _ in range(ROUNDS):
+    for _ in range(EM_ROUNDS):
         z = (packets.floor_dbm - means) / fading_db
-        under, depth = (1 - stray) * ndtr(z), inverse_mills(z)
+        under = (1 - stray) * ndtr(z)
+        depth = inverse_mills(z)
         faded = lost * under / (stray + under)
         faded_dbm = means - fading_db * depth
         means = (received * seen_dbm + faded * faded_dbm) / (received + faded)

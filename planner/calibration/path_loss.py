@@ -54,7 +54,8 @@ class PathLoss:
 
         Where they are too few to show it, it is taken to be as long as that of Rayleigh fading in decibels.
         """
-        normal, links = float(stdtrit(self.degrees_of_freedom, confidence)), len(self.residuals)
+        normal = float(stdtrit(self.degrees_of_freedom, confidence))
+        links = len(self.residuals)
         tail = 1 - confidence - 0.5 * np.sqrt(confidence * (1 - confidence) / max(links, 1))
         seen = -float(np.quantile(self.residuals, max(tail, 0), method="weibull")) if links else 0.0
         if tail * (links + 1) >= 1:
@@ -95,9 +96,9 @@ def _residuals(levels: Levels, mean_dbm: Floats, sigma_db: float, fit_variance: 
     silent = ~levels.heard
     clear = mean_dbm - 2.5 * sigma_db > levels.rssi_dbm[silent].max(initial=-np.inf)
     deviation_db = np.sqrt(np.maximum(sigma_db**2 - fit_variance, sigma_db**2 / 10))
-    return np.asarray(
-        ((levels.rssi_dbm - mean_dbm) / deviation_db)[clear & ~(silent & (levels.unlucky > 0.01))]
-    )
+    residuals = (levels.rssi_dbm - mean_dbm) / deviation_db
+    silent_by_chance = silent & (levels.unlucky > 0.01)
+    return np.asarray(residuals[clear & ~silent_by_chance])
 
 
 def log_likelihood(levels: Levels, z: Floats) -> Floats:
@@ -113,7 +114,8 @@ def _terms(distance_m: ArrayLike, walls: ArrayLike) -> Floats:
 
 def _negative_log_posterior(point: Floats, terms: Floats, levels: Levels) -> tuple[float, Floats]:
     """The negative log posterior and its gradient. The last of `point` is log(sigma)."""
-    weights, sigma_db = point[:3], np.exp(point[3])
+    weights, log_sigma = point[:3], point[3]
+    sigma_db = np.exp(log_sigma)
     z = (levels.rssi_dbm - terms @ weights) / sigma_db
     likelihood = log_likelihood(levels, z)
     log_density = -0.5 * z**2 - 0.5 * np.log(2 * np.pi)
@@ -123,6 +125,6 @@ def _negative_log_posterior(point: Floats, terms: Floats, levels: Levels) -> tup
     links = levels.heard.sum() - 2 + PRIOR_LINKS  # two are spent on the line itself
     prior_squares = PRIOR_LINKS * (PRIOR_SIGMA_DB / sigma_db) ** 2
 
-    cost = -likelihood.sum() + links * point[3] + (prior_squares + pull @ pull) / 2
+    cost = -likelihood.sum() + links * log_sigma + (prior_squares + pull @ pull) / 2
     by_weights = terms.T @ slope / sigma_db + pull / PRIOR_SPREAD
     return float(cost), np.append(by_weights, slope @ z + links - prior_squares)

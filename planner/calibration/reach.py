@@ -17,6 +17,7 @@ from planner.calibration.levels import Floats
 WIDTHS = np.geomspace(0.03, 2.0, 20)
 HALVES = 80
 BINS = 60
+WIDTH_PRIOR_SPREAD = 0.6  # of the width's logarithm
 USUAL_LINK_WIDTH = 0.5  # 6 dB of shadowing, with an exponent of 2.7
 
 
@@ -48,7 +49,7 @@ def fit_reach(
     log_half = np.linspace(log_m.min() - 1, log_m.max() + 1.5, HALVES)
     curves = _curves(log_half, (edges[1:] + edges[:-1]) / 2)
     chances = np.clip(np.multiply.outer(1 - np.array(lapses), curves), 1e-9, 1 - 1e-9)
-    prior = -0.5 * (np.log(WIDTHS / usual_width) / 0.6) ** 2
+    prior = -0.5 * (np.log(WIDTHS / usual_width) / WIDTH_PRIOR_SPREAD) ** 2
     posterior = softmax(np.log(chances) @ wins + np.log1p(-chances) @ losses + prior).sum(axis=0)
 
     shown_m = np.geomspace(tried_m.min() / 3, tried_m.max(), 300)

@@ -55,7 +55,7 @@ def packets_of(links: NDArray[np.intp], distance_m: Floats, rssi_dbm: Floats) ->
     def total(values: Floats) -> Floats:
         return np.bincount(links, values, len(distance_m)).astype(float)
 
-    received, lost = total(heard * 1.0), total(~heard * 1.0)
+    received, lost = total(heard.astype(float)), total((~heard).astype(float))
     mean_dbm = total(np.nan_to_num(rssi_dbm)) / np.where(received > 0, received, np.nan)
     squares = total(np.nan_to_num(rssi_dbm - mean_dbm[links]) ** 2)
     floor_dbm = float(np.quantile(rssi_dbm[heard], FLOOR_QUANTILE))

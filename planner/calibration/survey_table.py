@@ -54,6 +54,8 @@ def read_rows(path: Path, warn: Warn, columns: Mapping[str, str] | None = None) 
 
     problems: list[str] = []
     rows = [row for row in table.each_row(read, problems) if row]
-    if problems or not rows:
-        raise InputError(*capped(problems) or [f"{path}: has a header but no rows; add one for each packet."])
+    if problems:
+        raise InputError(*capped(problems))
+    if not rows:
+        raise InputError(f"{path}: has a header but no rows; add one for each packet.")
     return rows

@@ -33,7 +33,8 @@ def check_coverage(site: Site, nodes: Sequence[Node]) -> CheckResult:
         ]
         own = [views[index] for index in counted]
         seen = _who_sees(requirement, own)
-        holes, missed = _holes(requirement, own), _missed_points(requirement, seen)
+        holes = _holes(requirement, own)
+        missed = _missed_points(requirement, seen)
         covered = _covered(requirement, holes, missed)
         if site.settings.placement.budget is None:
             problems.extend(_shortfalls(site, covered, holes, missed))
@@ -65,7 +66,9 @@ def _who_sees(requirement: Requirement, views: Sequence[shapely.Geometry]) -> sp
 
 
 def _missed_points(requirement: Requirement, seen: sparse.csr_array) -> list[Uncovered]:
-    points, short = shapely.points(requirement.points), np.diff(seen.indptr) < requirement.point_k
+    points = shapely.points(requirement.points)
+    viewer_counts = np.diff(seen.indptr)
+    short = viewer_counts < requirement.point_k
     return [
         Uncovered(point.buffer(MARK_RADIUS_M, quad_segs=4), f"target {_reason(requirement, k)}")
         for point, k in zip(points[short], requirement.point_k[short], strict=True)
@@ -116,7 +119,8 @@ def _shortfalls(
 
 def _percent(share: float | None) -> str:
     """Rounded down, so that a shortfall never reads as 100%."""
-    return f"{min(np.floor((share or 0.0) * 1e5 + 1e-6), 99_999) / 1e3:g}%"
+    thousandths_of_percent = np.floor((share or 0.0) * 1e5 + 1e-6)
+    return f"{min(thousandths_of_percent, 99_999) / 1e3:g}%"
 
 
 def _area(area_m2: float) -> str:

@@ -38,7 +38,8 @@ def link_loads_kbps(site: Site, plan: Plan) -> dict[frozenset[str], float]:
 
 def mean_currents_ma(site: Site, plan: Plan) -> dict[str, float]:
     """For each node on a battery. Gateways are on mains."""
-    traffic, row = site.settings.traffic, {node.id: number for number, node in enumerate(plan.nodes)}
+    traffic = site.settings.traffic
+    row = {node.id: number for number, node in enumerate(plan.nodes)}
     air_ms = 8 * traffic.packet_bytes / traffic.bit_rate_kbps
     awake_ms = math.ceil(air_ms / traffic.slot_ms - 1e-9) * traffic.slot_ms
 
@@ -56,13 +57,11 @@ def mean_currents_ma(site: Site, plan: Plan) -> dict[str, float]:
         device = site.devices[node.device]
         if (draw := device.current) and not node.gateway:
             level_ma = device.power_level(node.level).tx_ma
-            radio = (
-                sent[node.id] * (draw.tx_ma if level_ma is None else level_ma) + heard[node.id] * draw.rx_ma
-            )
+            tx_ma = draw.tx_ma if level_ma is None else level_ma
+            radio = sent[node.id] * tx_ma + heard[node.id] * draw.rx_ma
             active = (sent[node.id] + heard[node.id]) * max(draw.active_ma - draw.sleep_ma, 0)
-            currents[node.id] = draw.sleep_ma + (radio * air_ms + active * awake_ms) / (
-                1000 * traffic.period_s
-            )
+            charge_ma_ms = radio * air_ms + active * awake_ms
+            currents[node.id] = draw.sleep_ma + charge_ma_ms / (1000 * traffic.period_s)
     return currents
 
 

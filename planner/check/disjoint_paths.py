@@ -33,10 +33,10 @@ def small_cut(
     neighbours: Neighbours, source: int, routes: int, hubs: Container[int], ends: Container[int] = ()
 ) -> VertexCut | None:
     """None if that many routes lead from `source`. Any number may stop at a hub, and one at each end."""
-    flow: set[tuple[_Half, _Half]] = set()
+    flow: set[tuple[_Half, _Half]] = set()  # the links into hubs that a route uses
     feeds: dict[int, int] = {}  # for each node on a route, the node before it
 
-    def onward(half: _Half) -> list[_Half]:
+    def residual_steps(half: _Half) -> list[_Half]:
         node, leaving = half
         if not leaving:
             return [(feeds.get(node, node), True)]
@@ -45,27 +45,30 @@ def small_cut(
         return [*steps, (node, False)] if node in feeds else steps
 
     for _ in range(routes):
-        came: dict[_Half, _Half] = {(source, True): (source, True)}
-        queue = deque(came)
+        came_from: dict[_Half, _Half] = {(source, True): (source, True)}
+        queue = deque(came_from)
         while queue:
             half = queue.popleft()
             node, leaving = half
             if not leaving and (node in hubs or (node in ends and node not in feeds)):
                 break
-            fresh = [step for step in onward(half) if step not in came]
-            came.update(dict.fromkeys(fresh, half))
+            fresh = [step for step in residual_steps(half) if step not in came_from]
+            came_from.update(dict.fromkeys(fresh, half))
             queue.extend(fresh)
         else:
-            behind = frozenset(node for node, leaving in came if leaving)
-            return VertexCut(frozenset(node for node, _ in came) - behind, behind)
+            behind = frozenset(node for node, leaving in came_from if leaving)
+            return VertexCut(frozenset(node for node, _ in came_from) - behind, behind)
 
+        # Augment along the path that was found, from its end.
         while half != (source, True):
-            before = came[half]
-            if half[0] in hubs:
+            before = came_from[half]
+            node, leaving = half
+            previous_node, _ = before
+            if node in hubs:
                 flow.add((before, half))
-            elif not half[1] and before[0] == half[0]:
-                del feeds[half[0]]
-            elif not half[1]:
-                feeds[half[0]] = before[0]
+            elif not leaving and previous_node == node:  # backwards through the node, which frees it
+                del feeds[node]
+            elif not leaving:
+                feeds[node] = previous_node
             half = before
     return None

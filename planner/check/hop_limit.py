@@ -12,7 +12,7 @@ from scipy import sparse
 from planner.check.disjoint_paths import Neighbours
 
 TIME_LIMIT_S = 30.0  # for all the integer programs of one check
-SOLVED, INFEASIBLE = 0, 2
+SOLVED, INFEASIBLE = 0, 2  # statuses of scipy's `milp`
 
 _Arc = tuple[int, int, int]  # hop number, from, to
 
@@ -40,7 +40,8 @@ class HopLimit:
             return False
 
         # Row (0, node) counts the routes through a node, and row (hop, node) passes them on.
-        rows, entries = {(0, source): 0}, []
+        rows = {(0, source): 0}
+        entries = []
         for column, (hop, node, other) in enumerate(arcs):
             terms = [((hop - 1, node), -1 if hop > 1 else 1)]
             if self.hops_left[other] > 0:
@@ -48,7 +49,8 @@ class HopLimit:
             entries += [(value, rows.setdefault(row, len(rows)), column) for row, value in terms]
 
         values, *places = zip(*entries, strict=True)
-        lower, upper = np.zeros(len(rows)), np.array([float(hop == 0) for hop, _ in rows])
+        lower = np.zeros(len(rows))
+        upper = np.array([1.0 if hop == 0 else 0.0 for hop, _ in rows])
         lower[0] = upper[0] = self.routes
         flow = LinearConstraint(sparse.csr_array((values, tuple(places))), lower, upper)
         options = {"time_limit": time_left_s}
@@ -57,7 +59,8 @@ class HopLimit:
 
     def _greedily(self, source: int) -> bool:
         """A quick way to say yes: head for a gateway again and again, never through a node tried before."""
-        tried, found = {source}, 0
+        tried = {source}
+        found = 0
         for first in self._nearest_first(source):
             stack = [(first, 1)]
             while stack and found < self.routes:

@@ -74,7 +74,7 @@ def spending_problems(site: Site, plan: Plan, nodes: Sequence[Node], cost: float
     budget = site.settings.placement.budget
     if budget is not None and cost > budget and not _same_cost(cost, budget):
         yield Problem("cost", f"The nodes cost {cost:.10g}, which is over the budget of {budget:.10g}.")
-    if plan.method != Plan.method and not _same_cost(cost, plan.cost):
+    if not _is_by_hand(plan) and not _same_cost(cost, plan.cost):
         yield Problem("cost", _wrong_cost(plan, cost))
 
 
@@ -90,8 +90,12 @@ def claims_taken_on_trust(site: Site, plan: Plan, cost: float) -> Iterator[str]:
             if (measured_m := getattr(plan.measured, key).get(device.name, 0)) > stated_m
         ]
         yield f"{note} They promise more than the site file: {listed(longer)}." if longer else note
-    if plan.method == Plan.method and plan.cost and not _same_cost(cost, plan.cost):
+    if _is_by_hand(plan) and plan.cost and not _same_cost(cost, plan.cost):
         yield _wrong_cost(plan, cost)
+
+
+def _is_by_hand(plan: Plan) -> bool:
+    return plan.method == Plan.method  # the field's default: no solver has put its name there
 
 
 def _wrong_cost(plan: Plan, cost: float) -> str:

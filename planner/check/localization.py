@@ -33,7 +33,8 @@ def dsod_m(site: Site, nodes: Sequence[Node]) -> float:
     candidates and nodes, which no plan on them can beat.
     """
     assert site.settings.localization is not None
-    points, count = points_to_locate(site), site.settings.localization.anchors
+    points = points_to_locate(site)
+    count = site.settings.localization.anchors
     to_nodes_m = cdist(points, np.reshape([node.xy for node in nodes], (-1, 2)))
     heard_m = np.sort(np.where(anchors_heard(site, nodes, points), to_nodes_m, np.inf))
     return float(heard_m[:, :count].sum() / len(points)) - least_sum_m(site)

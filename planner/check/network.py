@@ -35,7 +35,8 @@ def network_problems(site: Site, plan: Plan) -> Iterator[Problem]:
 
 def with_only(site: Site, nodes: Sequence[Node], links: Iterable[tuple[str, str]]) -> Site:
     """The site as if no link between these nodes worked but those given, in either direction."""
-    kept, measured = set(map(frozenset, links)), site.measured or Measured()
+    kept = set(map(frozenset, links))
+    measured = site.measured or Measured()
     usable = ((nodes[a].id, nodes[b].id) for a, b in usable_links(site, nodes).tolist())
     bad_links = (*measured.bad_links, *(link for link in usable if frozenset(link) not in kept))
     return site.with_measured(measured.model_copy(update={"bad_links": bad_links}))
@@ -44,9 +45,8 @@ def with_only(site: Site, nodes: Sequence[Node], links: Iterable[tuple[str, str]
 class _MeshCheck:
     def __init__(self, site: Site, nodes: Sequence[Node]) -> None:
         self.site, self.nodes = site, nodes
-        # Routes that need only share no link are judged as the plan lists them.
         self.routes_needed = site.settings.network.faults + 1
-        if site.settings.network.disjoint == "link":
+        if site.settings.network.disjoint == "link":  # such routes are judged as the plan lists them
             self.routes_needed = 1
         self.max_hops = site.settings.network.max_hops
         self.index = {node.id: number for number, node in enumerate(nodes)}
@@ -135,7 +135,8 @@ def _mesh_problems(mesh: _MeshCheck) -> Iterator[Problem]:
     if mesh.max_hops is not None and not any(node.gateway for node in mesh.site.nodes):
         yield Problem("hops", "max_hops counts hops to a gateway, and there is none. Add one to the map.")
 
-    groups, left = [], set(range(len(mesh.nodes)))
+    groups = []
+    left = set(range(len(mesh.nodes)))
     while left:
         groups.append(list(hops_from(mesh.neighbours, [min(left)])))
         left.difference_update(groups[-1])

@@ -53,15 +53,16 @@ class ListedRoutes:
 
     def contradictions(self) -> Iterator[Problem]:
         """Elsewhere routes may be left out, but those that are listed must keep to `[network]`."""
-        network, own = self.site.settings.network, defaultdict(list)
+        network = self.site.settings.network
+        hop_counts = defaultdict(list)
         for route in filter(None, self.plan.routes):
-            own[route[0]].append(len(route) - 1)
+            hop_counts[route[0]].append(len(route) - 1)
 
-        sources = [name for name in sources_of(self.site, self.plan) if name in own]
-        long = [name for name in sources if network.max_hops and max(own[name]) > network.max_hops]
+        sources = [name for name in sources_of(self.site, self.plan) if name in hop_counts]
+        long = [name for name in sources if network.max_hops and max(hop_counts[name]) > network.max_hops]
         yield from at_fault("routes", f"A listed route is longer than max_hops ({network.max_hops})", long)
 
-        complete = [name for name in sources if len(own[name]) > network.faults and name not in long]
+        complete = [name for name in sources if len(hop_counts[name]) > network.faults and name not in long]
         shared = [name for name in complete if not self.suffice_for(name)]
         yield from at_fault("routes", f"The routes listed are not {self._asked()} to a gateway", shared)
 

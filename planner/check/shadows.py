@@ -46,9 +46,8 @@ class Blockers:
             tolerance_m = max(min(tolerance_m, clearance), 0.0)
             edges = _in_plain_view(edges)
 
-        hulls = shapely.convex_hull(
-            shapely.linestrings(_penumbras(edges, tolerance_m + OVERLAP_M, reach_m) + eye)
-        )
+        corners = _penumbras(edges, tolerance_m + OVERLAP_M, reach_m) + eye
+        hulls = shapely.convex_hull(shapely.linestrings(corners))
         shadows: NDArray[np.object_] = hulls[shapely.get_dimensions(hulls) == 2]
         return shadows
 
@@ -83,6 +82,7 @@ def _in_plain_view(edges: Floats) -> Floats:
     last, first = np.searchsorted(bearings, angles).T
     spans = (last - first) % len(bearings)
 
+    # One entry for each edge and each ray that its span of bearings holds.
     edge = np.repeat(np.arange(len(edges)), spans)
     ray = (np.arange(len(edge)) + (first - spans.cumsum() + spans)[edge]) % len(bearings)
     with np.errstate(divide="ignore"):

@@ -46,7 +46,7 @@ def view_of(site: Site, node: Node) -> shapely.Geometry:
 
 def views_of(site: Site, nodes: Sequence[Node]) -> list[shapely.Geometry]:
     """`view_of` for each node, on two cores."""
-    _blockers_of(site)
+    _blockers_of(site)  # built once, before the threads share it
     with ThreadPoolExecutor(THREADS) as pool:
         return list(pool.map(lambda node: view_of(site, node), nodes))
 
@@ -70,7 +70,9 @@ def _blind_sectors(site: Site, node: Node, reach_m: float) -> Iterator[shapely.G
         behind = _sector(node.xy, node.heading_deg + fov_deg / 2, 360 - fov_deg, far_m)
         yield behind.buffer(node.tolerance_m, quad_segs=_sides(node.tolerance_m) // 2)
 
-    for blind in site.measured.blind.get(node.id, ()) if site.measured else ():
+    if site.measured is None:
+        return
+    for blind in site.measured.blind.get(node.id, ()):
         sector = _sector(node.xy, blind.start_deg, blind.width_deg, far_m)
         yield sector.difference(_circle(node.xy, blind.beyond_m)) if blind.beyond_m > 0 else sector
 

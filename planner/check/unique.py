@@ -33,12 +33,15 @@ def confusion_problems(
     for target, viewers in enumerate(maybe):
         for node in viewers:
             may_be_seen_by.setdefault(node, []).append(target)
-    pairs = [
-        (a, b)
-        for a, sure in enumerate(sure_viewers)
-        for b in (may_be_seen_by[min(sure)] if sure else ())
-        if a < b and sure_viewers[b] and sure <= maybe[b] and sure_viewers[b] <= maybe[a]
-    ]
+
+    pairs = []
+    for a, sure in enumerate(sure_viewers):
+        if not sure:
+            continue
+        # Each of a's sure viewers may see a target that is confused with it, so any one gives the suspects.
+        for b in may_be_seen_by[min(sure)]:
+            if a < b and sure_viewers[b] and sure <= maybe[b] and sure_viewers[b] <= maybe[a]:
+                pairs.append((a, b))
 
     if pairs:
         names = [" from ".join(site.frame.describe(*points[target]) for target in pair) for pair in pairs]
@@ -70,7 +73,8 @@ def _may_see(site: Site, blockers: Blockers, nodes: Sequence[Node], point: NDArr
 
 def _faces(site: Site, node: Node, point: NDArray[np.float64]) -> bool:
     """Whether the point is in range and in the field of view from some position."""
-    distance_m, play_m = math.dist(point, node.xy), node.tolerance_m + NEAR_MISS_M
+    distance_m = math.dist(point, node.xy)
+    play_m = node.tolerance_m + NEAR_MISS_M
     if distance_m > farthest_sense_m(site, node.device) + play_m:
         return False
     if node.heading_deg is None or distance_m <= play_m:

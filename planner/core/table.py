@@ -20,6 +20,7 @@ Record = tuple[int, list[str]]  # a line's number, and its cells
 DELIMITERS = ",;\t|"
 TITLE_ROWS = 20
 LONGEST_CELL = 10_000_000  # an outline as WKT can be long
+HEADING_LENGTH_LIMIT = 99  # a longer cell is not tried against the patterns
 NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d{1,3})?")
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")  # 1,234 and 1.234: each either of two numbers
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
@@ -81,7 +82,9 @@ class Table:
 
     def number(self, name: str, cell: str, unit: str = "", fix: str = "") -> float:
         text = cell.lower().removeprefix("'").removesuffix(unit).strip()
-        text = text.strip(CURRENCY_SIGNS) if name == "cost" else text
+        if name == "cost":
+            text = text.strip(CURRENCY_SIGNS)
+
         if grouped := GROUPED.fullmatch(text):
             if self._decimal_marks != {grouped["mark"]}:
                 whole, decimal = text.replace(grouped["mark"], ""), f"{text}0"
@@ -91,7 +94,8 @@ class Table:
         elif thousands := THOUSANDS.fullmatch(text):
             text = text.replace(thousands["mark"], "")
 
-        if not NUMBER.fullmatch(text := text.replace(",", ".")) or abs(float(text)) > 1e99:
+        text = text.replace(",", ".")
+        if not NUMBER.fullmatch(text) or abs(float(text)) > 1e99:
             raise ValueError(f"{name} must be a number, not {shown(cell) if cell else 'empty'}{fix}.")
         return float(text)
 
@@ -139,7 +143,8 @@ def parse_table(path: Path, text: str, layout: TableLayout, named: Mapping[str, 
 
 def parse_named_table(path: Path, text: str, layout: TableLayout, named: Mapping[str, str]) -> Table:
     """As `parse_table`, where `named` is meant for this file alone, and so all of it must apply."""
-    for name in named.keys() - layout.spellings.keys():
+    if unknown := named.keys() - layout.spellings.keys():
+        name = next(iter(unknown))
         raise InputError(f"{path}: {shown(name)} is no column to name; {suggestion(name, layout.spellings)}")
 
     table = parse_table(path, text, layout, named)
@@ -161,7 +166,8 @@ def _find_header(path: Path, text: str, layout: TableLayout, named: Mapping[str,
     for delimiter in DELIMITERS:
         rows = (row for row in _records(text, delimiter) if not _is_comment(row[1]))
         for line, cells in islice(rows, TITLE_ROWS):
-            if layout.is_enough((places := _columns_in(cells, layout, named)).keys()):
+            places = _columns_in(cells, layout, named)
+            if layout.is_enough(places.keys()):
                 likely.append(Header(line, cells, places, delimiter))
                 break
 
@@ -190,7 +196,11 @@ def _columns_in(cells: Sequence[str], layout: TableLayout, named: Mapping[str, s
             found[name] = places
 
     taken = {place for places in found.values() for place in places}
-    free = {place: heading for place, heading in headings.items() if place not in taken and len(heading) < 99}
+    free = {
+        place: heading
+        for place, heading in headings.items()
+        if place not in taken and len(heading) < HEADING_LENGTH_LIMIT
+    }
     for name, patterns in layout.spellings.items():
         for pattern in patterns:
             if places := [place for place, heading in free.items() if re.fullmatch(pattern, heading)]:
@@ -212,7 +222,8 @@ def _is_comment(cells: Sequence[str]) -> bool:
 def _refuse_open_quotes(path: Path, text: str, delimiter: str) -> None:
     """A quote left open in a column of notes would hide every row up to the next quote."""
     lines = io.StringIO(text).readlines()
-    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    start = 0
     for _ in reader:
         if reader.line_num > start + 1:
             try:

@@ -52,7 +52,8 @@ def listed(names: Sequence[str]) -> str:
     """`a, b and c`, cut short where there are many."""
     if len(names) > NAMES_SHOWN:
         return f"{', '.join(names[:NAMES_SHOWN])} and {len(names) - NAMES_SHOWN} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    all_but_last = ", ".join(names[:-1])
+    return " and ".join(part for part in (all_but_last, *names[-1:]) if part)
 
 
 def some_of(names: Sequence[str], limit: int = 3) -> str:

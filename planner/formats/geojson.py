@@ -14,6 +14,7 @@ from planner.formats.features import own_role, tidy_properties
 from planner.model.frame import standard_crs
 
 MAX_COORDINATE = 1e9
+MAX_COLLECTION_DEPTH = 10
 SINGLE_TYPES = ("point", "linestring", "polygon")
 GEOMETRY_TYPES = (*SINGLE_TYPES, *(f"multi{kind}" for kind in SINGLE_TYPES), "geometrycollection")
 
@@ -39,7 +40,11 @@ def raw_features(data: Any, source: object) -> list[RawFeature]:
     if kind in GEOMETRY_TYPES:
         return [RawFeature("feature 1", {}, data)]
 
-    items = [data] if kind == "feature" else data.get("features") if isinstance(data, dict) else None
+    items = None
+    if kind == "feature":
+        items = [data]
+    elif isinstance(data, dict):
+        items = data.get("features")
     if not isinstance(items, list):
         raise InputError(f'{source}: not GeoJSON, which has a list of "features"; export it as GeoJSON.')
 
@@ -71,7 +76,7 @@ def parse_geometry(geometry: Any, depth: int = 0) -> shapely.Geometry:
     kind = _type_of(geometry)
     if geometry is None:
         return shapely.Polygon()
-    if kind not in GEOMETRY_TYPES or depth > 10:
+    if kind not in GEOMETRY_TYPES or depth > MAX_COLLECTION_DEPTH:
         raise ValueError("its geometry must be a Point, LineString or Polygon, or a Multi of one of them")
 
     if kind == "geometrycollection":

@@ -44,7 +44,8 @@ def bill_of_materials(site: Site, plan: Plan) -> list[BillLine]:
     for node in plan.nodes:
         counts["antenna", f"for {node.device}", antenna_cost(site, node)] += len(node.antennas)
     for cost in sorted(place_costs(site, [node.xy for node in bought]).tolist()):
-        counts["mounting", "cost of the place", cost] += cost > 0
+        if cost > 0:
+            counts["mounting", "cost of the place", cost] += 1
     return [BillLine(item, detail, count, cost) for (item, detail, cost), count in counts.items() if count]
 
 

@@ -38,7 +38,7 @@ def antenna_cost(site: Site, node: Node) -> float:
 def place_costs(site: Site, xy: ArrayLike) -> NDArray[np.float64]:
     """What standing at each point adds: every cost zone that it is in, and its candidate's own cost."""
     points = np.asarray(xy, float).reshape(-1, 2)
-    prices = np.array([*(candidate.cost for candidate in site.candidates), 0.0])
+    prices = np.array([*(candidate.cost for candidate in site.candidates), 0.0])  # the last is for index -1
     costs: NDArray[np.float64] = prices[candidate_at(site, points)]
 
     if site.cost_zones:

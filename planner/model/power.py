@@ -52,7 +52,8 @@ def _figures(site: Site, device: str) -> EnergySettings:
 
 
 def _draw(site: Site, name: str, level: str | None) -> EnergySettings:
-    device, changes = site.devices[name], {}
+    device = site.devices[name]
+    changes = {}
     if device.sense_m is None:
         changes["camera_w"] = 0.0
     if device.energy and (transmit_w := device.power_level(level).transmit_w) is not None:

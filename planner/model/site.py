@@ -113,9 +113,8 @@ class Site:
         walls = [
             wall.buffer(WALL_THICKNESS_M / 2, cap_style="square", join_style="mitre") for wall in self.walls
         ]
-        found = [
-            shapely.Polygon(ring).buffer(0) for ring in (self.measured.obstacles if self.measured else ())
-        ]
+        found_outlines = self.measured.obstacles if self.measured else ()
+        found = [shapely.Polygon(ring).buffer(0) for ring in found_outlines]
         return shapely.union_all([NOTHING, *self.obstacles, *walls, *found])
 
     @cached_property
@@ -156,5 +155,5 @@ def _as_measured(device: Device, measured: Measured | None) -> Device:
     radio_m = measured.radio_m.get(device.name, device.radio_m)
     scale = radio_m / device.radio_m
     levels = tuple(level.model_copy(update={"radio_m": level.radio_m * scale}) for level in device.levels)
-    sense_m = device.sense_m and measured.sense_m.get(device.name, device.sense_m)
+    sense_m = measured.sense_m.get(device.name, device.sense_m) if device.sense_m else None
     return device.model_copy(update={"radio_m": radio_m, "sense_m": sense_m, "levels": levels})

@@ -20,8 +20,10 @@ SAMPLES = 800
 
 def profile_figure(site: Site, a: Node, b: Node) -> Figure:
     """The earth's curve is added to the ground, so that the line of sight is straight."""
-    length_m, share = math.dist(a.xy, b.xy), np.linspace(0, 1, SAMPLES)
-    along_m, xy = length_m * share, np.linspace(a.xy, b.xy, SAMPLES)
+    length_m = math.dist(a.xy, b.xy)
+    share = np.linspace(0, 1, SAMPLES)
+    along_m = length_m * share
+    xy = np.linspace(a.xy, b.xy, SAMPLES)
     bulge_m = along_m * (length_m - along_m) / (2 * EARTH_M)
     land_m, top_m = ground_m(site, xy) + bulge_m, surface_m(site, xy) + bulge_m
     sight_m = np.interp(share, (0, 1), antenna_heights_m(site, [a, b]))

@@ -20,11 +20,13 @@ MOST_NAMED_LEVELS = 20
 
 def draw_design(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:
     points = points_to_locate(site) if site.settings.localization else ()
-    return [
+    legend = [
         *_draw_antennas(axes, site, nodes),
         *mark(axes, points, "test point", marker="+", markersize=4, color=style.PURPLE, zorder=style.Z_LINKS),
-        *(_draw_heights(axes, site) if site.settings.radio.model == "terrain" else ()),
     ]
+    if site.settings.radio.model == "terrain":
+        legend += _draw_heights(axes, site)
+    return legend
 
 
 def _draw_antennas(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:

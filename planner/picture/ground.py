@@ -87,7 +87,9 @@ def _draw_backdrop(axes: Axes, site: Site) -> None:
         return
     west, south, east, north = site.backdrop.bounds
     grey = site.backdrop.north_up()
-    ink = np.dstack([*[np.zeros_like(grey)] * 3, (255 - grey) // 2])
+    black = np.zeros_like(grey)
+    opacity = (255 - grey) // 2
+    ink = np.dstack([black, black, black, opacity])
     limits = axes.get_xlim(), axes.get_ylim()
     axes.imshow(ink, extent=(west, east, south, north), zorder=style.Z_GROUND + 0.5)
     axes.set(xlim=limits[0], ylim=limits[1])
@@ -98,9 +100,10 @@ def _draw_zones(axes: Axes, site: Site) -> Legend:
         look = {"facecolor": face, "edgecolor": colour, "hatch": hatch, "linewidth": 0.8}
         return fill(axes, shapes, label, zorder=style.Z_ZONES, hatch_linewidth=0.4, **look)
 
-    for zone in site.zones if len(site.zones) <= MOST_NAMED_ZONES else ():
-        x_m, y_m = zone.shape.point_on_surface().coords[0]
-        axes.text(x_m, y_m, f"k = {zone.k}", size=8, ha="center", va="center", clip_on=True, **CAPTION)
+    if len(site.zones) <= MOST_NAMED_ZONES:
+        for zone in site.zones:
+            x_m, y_m = zone.shape.point_on_surface().coords[0]
+            axes.text(x_m, y_m, f"k = {zone.k}", size=8, ha="center", va="center", clip_on=True, **CAPTION)
 
     return [
         *hatched(site.no_place, "no nodes here", style.WATER_EDGE, "---", style.WATER),

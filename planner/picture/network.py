@@ -121,8 +121,9 @@ def draw_nodes(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:
 
 def draw_uncovered(axes: Axes, uncovered: Sequence[Uncovered], numbered: bool = True) -> Legend:
     """Places that fall short. The largest carry the number that their reason has in `numbered_reasons`."""
-    for number, parts in enumerate(_by_reason(uncovered).values() if numbered else (), start=1):
-        if number <= MOST_REASONS:
+    if numbered:
+        parts_by_reason = list(_by_reason(uncovered).values())
+        for number, parts in enumerate(parts_by_reason[:MOST_REASONS], start=1):
             _pin(axes, number, sorted(parts, key=lambda part: -part.area)[:MOST_PLACES_NUMBERED])
 
     shapes = [gap.shape for gap in uncovered]
@@ -184,7 +185,9 @@ def _label(axes: Axes, nodes: Sequence[Node]) -> None:
     halo = [withStroke(linewidth=2.2, foreground=style.PAPER)]
 
     for node, place in zip(nodes[:MOST_LABELLED_NODES], places, strict=False):
-        away = place - places[np.argsort(np.hypot(*(places - place).T))[:2][-1]]
+        nearest_first = np.argsort(np.hypot(*(places - place).T))
+        neighbour = nearest_first[1] if len(places) > 1 else nearest_first[0]  # the first is the node itself
+        away = place - places[neighbour]
         right, up = np.where(away >= 0, 1, -1) * (7 if node.gateway else 4)
         axes.annotate(
             style.printable(node.id),

@@ -76,7 +76,8 @@ def plan_figure(site: Site, plan: Plan, *, timeline: bool = True) -> Figure:
     if plan.partial:
         sheet.add_notes([*network.numbered_reasons(plan.uncovered), *_first(plan.unmet)])
 
-    if panel := sheet.finish(TIMELINE_IN if timeline and (plan.schedule or plan.tdma) else 0):
+    has_timeline = timeline and bool(plan.schedule or plan.tdma)
+    if panel := sheet.finish(TIMELINE_IN if has_timeline else 0):
         draw_timeline(panel, site, plan)
     return sheet.figure
 
@@ -102,5 +103,6 @@ def _facts(site: Site, plan: Plan) -> list[str]:
 
 
 def _first(notes: Sequence[str]) -> list[str]:
-    rest = len(notes) - MOST_NOTES
-    return [*notes[:MOST_NOTES], *([f"And {rest:,} more."] if rest > 0 else [])]
+    if len(notes) <= MOST_NOTES:
+        return list(notes)
+    return [*notes[:MOST_NOTES], f"And {len(notes) - MOST_NOTES:,} more."]

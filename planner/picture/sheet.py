@@ -24,6 +24,7 @@ DOTS_PER_INCH = 140
 WIDTH_IN = 10.0
 MARGIN_IN = 0.3
 TALLEST_MAP_IN = 14.0
+BANNER_IN = 0.36
 LINE_IN = 0.19
 LEGEND_ROW_IN = 0.24
 LEGEND_COLUMNS = 4
@@ -45,8 +46,10 @@ class Sheet:
         self._write(subtitle, 0.28, size=10.5, color=style.MUTED)
 
     def add_banner(self, text: str) -> None:
-        corner, width_in = (MARGIN_IN, -self._depth_in - 0.36), WIDTH_IN - 2 * MARGIN_IN
-        self.figure.add_artist(Rectangle(corner, width_in, 0.36, color=style.RED, transform=self._top_left))
+        corner = (MARGIN_IN, -self._depth_in - BANNER_IN)
+        width_in = WIDTH_IN - 2 * MARGIN_IN
+        banner = Rectangle(corner, width_in, BANNER_IN, color=style.RED, transform=self._top_left)
+        self.figure.add_artist(banner)
         self._depth_in += 0.1
         self._write(f"  {text}", 0.34, size=12, weight="bold", color=style.PAPER)
 

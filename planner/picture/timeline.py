@@ -16,6 +16,7 @@ from planner.model.timetable import Schedule, TdmaFrame
 from planner.picture import style
 
 MOST_NAMED_ROWS = 28
+MOST_RULED_SLOTS = 40
 MARGINS = {"left": 0.1, "right": 0.98, "top": 0.84, "bottom": 0.14, "wspace": 0.05}
 TALL, THIN = 0.8, 0.3  # of a row
 
@@ -25,7 +26,7 @@ Cell = tuple[int, int]  # slot, row
 def draw_timeline(panel: Figure | SubFigure, site: Site, plan: Plan) -> None:
     """One row for each node: gateways first, then in the order in which they wake."""
     nodes = sorted(plan.nodes, key=lambda node: (not node.gateway, node.awake == (), node.awake or ()))
-    count = bool(plan.schedule) + bool(plan.tdma)
+    count = len([part for part in (plan.schedule, plan.tdma) if part])
     charts = list(panel.subplots(1, count, sharey=True, squeeze=False, gridspec_kw=MARGINS)[0])
 
     if plan.schedule:
@@ -55,9 +56,11 @@ def _draw_epoch(axes: Axes, site: Site, nodes: Sequence[Node], schedule: Schedul
         facts.append(f"lasts {schedule.network_hours:,.1f} h")
     _set_up(axes, "Who is awake", facts, "slot of the epoch", schedule.slots)
 
-    key = [Patch(color=style.BLUE, label="senses"), Patch(color=style.ORANGE, label="radio only")]
+    key = [Patch(color=style.BLUE, label="senses")]
+    if len(on) > len(sensing):
+        key.append(Patch(color=style.ORANGE, label="radio only"))
     where: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1.07), "borderaxespad": 0}
-    axes.legend(handles=key[: 1 + (len(on) > len(sensing))], ncols=2, frameon=False, fontsize=8, **where)
+    axes.legend(handles=key, ncols=2, frameon=False, fontsize=8, **where)
 
 
 def _draw_frame(axes: Axes, nodes: Sequence[Node], frame: TdmaFrame) -> None:
@@ -87,7 +90,7 @@ def _set_up(axes: Axes, title: str, facts: Sequence[str], label: str, slots: int
     axes.tick_params(labelsize=7, length=0, colors=style.MUTED)
     for spine in axes.spines.values():
         spine.set_visible(False)
-    if slots <= 40:
+    if slots <= MOST_RULED_SLOTS:
         for edge in range(1, slots):
             axes.axvline(edge - 0.5, color=style.PAPER, linewidth=1)
 

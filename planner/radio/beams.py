@@ -46,7 +46,8 @@ def aims_of(site: Site, nodes: Sequence[Node], pairs: Ints) -> Aims:
 
 def serving_antennas(site: Site, nodes: Sequence[Node], pairs: Ints) -> list[int | None]:
     """For each pair, which antenna of its first end has the second in its beam, if any does."""
-    aims, served = aims_of(site, nodes, pairs), np.full(len(pairs), -1)
+    aims = aims_of(site, nodes, pairs)
+    served = np.full(len(pairs), -1)
     for number, node in enumerate(nodes):
         if part := site.devices[node.device].antenna:
             rows = np.flatnonzero(pairs[:, 0] == number)

@@ -13,8 +13,11 @@ from planner.radio.relief import lowest_ground_m
 
 class Channel:
     def __init__(self, site: Site, xy: Floats, tolerance_m: Floats, radios: Radios) -> None:
-        self.site, self.radio, self.radios = site, site.settings.radio, radios
-        self.xy, self.tolerance_m = np.array(xy, float), np.array(tolerance_m, float)
+        self.site = site
+        self.radio = site.settings.radio
+        self.radios = radios
+        self.xy = np.array(xy, float)
+        self.tolerance_m = np.array(tolerance_m, float)
         self.antenna_m = np.zeros(len(xy))  # only the terrain model knows of heights
         if self.radio.model == "terrain":
             self.antenna_m = lowest_ground_m(site, self.xy, self.tolerance_m) + radios["mast_m"]
@@ -40,7 +43,8 @@ class Channel:
         return closes(self.radios, pairs, loss_db) if self.site.settings.has_link_budget else loss_db < np.inf
 
     def _length_m(self, pairs: Ints) -> Floats:
-        (east, north), (a, b) = self.xy.T, pairs.T
+        east, north = self.xy.T
+        a, b = pairs.T
         return np.asarray(np.hypot(east[a] - east[b], north[a] - north[b]))
 
     def _modelled_db(self, pairs: Ints) -> Floats:

@@ -40,9 +40,12 @@ def are_clear(
     site: Site, xy: Floats, antenna_m: Floats, tolerance_m: Floats, pairs: Ints, length_m: Floats
 ) -> Bools:
     """`pairs` are sorted by their first end. `antenna_m` is each point's height above the datum."""
-    relief, clear, middle_m = relief_of(site), np.zeros(len(pairs), bool), middle_radius_m(site, length_m)
+    relief = relief_of(site)
+    middle_m = middle_radius_m(site, length_m)
     limits = (float(length_m.max()), float(middle_m.max() + tolerance_m.max()))
     points = np.column_stack([xy, antenna_m, tolerance_m])
+
+    clear = np.zeros(len(pairs), bool)
     _mark_clear(relief, Nearby.room_for(relief.steps), points, pairs, middle_m, limits, clear)
     return clear
 
@@ -97,7 +100,7 @@ def _clears_step(beam: _Beam, u0: float, v0: float, u1: float, v1: float, top_m:
     crossing = v0 / (v0 - v1) if v0 != v1 else first
     for sample in range(-1, SAMPLES_PER_EDGE + 1):
         share = first + (last - first) * sample / SAMPLES_PER_EDGE
-        if sample < 0:
+        if sample < 0:  # the extra sample is the crossing
             share = min(max(crossing, first), last)
         underside_m, half_m = _section(beam, u0 + share * (u1 - u0))
         if abs(v0 + share * (v1 - v0)) <= max(half_m, 1e-9) and top_m > underside_m:
@@ -115,6 +118,7 @@ def _mark_clear(
     limits: tuple[float, float],
     clear: Bools,
 ) -> None:
+    """Rows of `points` are x, y, antenna height and tolerance. `limits` are `gather`'s reach and width."""
     count = 0
     for pair in range(len(pairs)):
         a, b = pairs[pair, 0], pairs[pair, 1]

@@ -66,6 +66,7 @@ def gather(edges: Edges, x: float, y: float, reach_m: float, width_m: float, nea
         if min(x0, x1) > far_m or max(x0, x1) < -far_m or min(y0, y1) > far_m or max(y0, y1) < -far_m:
             continue
 
+        # -1 is every sector: an edge within the width may meet a link in any direction.
         away_m, sectors = distance_to(0.0, 0.0, x0, y0, x1, y1), -1
         if away_m > width_m + 1e-6:
             start, turn = math.atan2(y0, x0), math.atan2(x0 * y1 - y0 * x1, x0 * x1 + y0 * y1)

@@ -33,14 +33,16 @@ class Measurements:
     def __init__(self, ends: Floats, loss_db: Floats) -> None:
         tree = KDTree(ends.reshape(-1, 2))
         first_near = np.array([min(near) for near in tree.query_ball_point(tree.data, SAME_PLACE_M)])
-        self._tree, self._place = tree, np.append(first_near, -1)
+        self._tree = tree
+        self._place = np.append(first_near, -1)  # the tree answers one past the end where nothing is near
         self._keys, rows = np.unique(self._key(first_near.reshape(-1, 2)), return_inverse=True)
         self._loss_db = np.full(len(self._keys), -np.inf)
         np.maximum.at(self._loss_db, rows, loss_db)
 
     def loss_db(self, xy: Floats, pairs: Ints) -> Floats:
         """NaN for a pair that was not measured."""
-        keys = self._key(self._place[self._tree.query(xy, distance_upper_bound=SAME_PLACE_M)[1]][pairs])
+        _, nearest = self._tree.query(xy, distance_upper_bound=SAME_PLACE_M)
+        keys = self._key(self._place[nearest][pairs])
         at = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
         return np.where(self._keys[at] == keys, self._loss_db[at], np.nan)
 
@@ -54,7 +56,7 @@ def measurements_of(site: Site) -> Measurements | None:
         return None
 
     path = beside(site.folder, site.settings.radio.measurements)
-    table, problems = parse_table(path, read_text(path), _LAYOUT, {}), list[str]()
+    table = parse_table(path, read_text(path), _LAYOUT, {})
 
     def read(line: int, cells: Mapping[str, str]) -> list[float]:
         loss_db = table.number("loss_db", cells.get("loss_db", ""), "db")
@@ -62,9 +64,12 @@ def measurements_of(site: Site) -> Measurements | None:
             raise ValueError("loss_db must be above 0; it is the power sent and both gains, less the RSSI.")
         return [*_end(site, table, cells, "from"), *_end(site, table, cells, "to"), loss_db]
 
+    problems: list[str] = []
     rows = table.each_row(read, problems)
-    if problems or not rows:
-        raise InputError(*capped(problems or [f"{path}: no measurements; add rows of from, to and loss_db."]))
+    if problems:
+        raise InputError(*capped(problems))
+    if not rows:
+        raise InputError(f"{path}: no measurements; add rows of from, to and loss_db.")
     return Measurements(np.array(rows)[:, :4], np.array(rows)[:, 4])
 
 

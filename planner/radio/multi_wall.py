@@ -15,7 +15,8 @@ GRAZE_M = 0.001  # a tolerance that only touches a wall does not cross it
 
 def wall_loss_db(site: Site, xy: Floats, tolerance_m: Floats, pairs: Ints, reach_m: float) -> Floats:
     """`pairs` are sorted by their first end, and none is longer than `reach_m`."""
-    edges, loss_db = _walls_of(site), np.zeros(len(pairs))
+    edges = _walls_of(site)
+    loss_db = np.zeros(len(pairs))
     radii_m = np.maximum(tolerance_m - GRAZE_M, 0)
     _add_losses(edges, Nearby.room_for(edges), xy, radii_m, pairs, reach_m, radii_m.max(), loss_db)
     return loss_db

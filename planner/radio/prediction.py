@@ -44,7 +44,7 @@ def weaker_rssi_dbm(
 def points_to_locate(site: Site) -> Floats:
     """The map's test points, and the middles of a grid's cells on free ground."""
     points = np.array(site.test_points, float).reshape(-1, 2)
-    spacing_m = site.settings.localization and site.settings.localization.spacing_m
+    spacing_m = site.settings.localization.spacing_m if site.settings.localization else None
     if not spacing_m:
         return points
 
@@ -63,9 +63,13 @@ def anchors_heard(site: Site, nodes: Sequence[Node], points: Floats) -> Bools:
     wanted = site.settings.localization
     assert wanted is not None
     anchors = np.flatnonzero([node.device in (wanted.anchor_devices or site.devices) for node in nodes])
-    range_m, own = np.array([site.radio_m(node) for node in nodes]), channel_among(site, nodes)
+    range_m = np.array([site.radio_m(node) for node in nodes])
+
+    # The tags join the channel as further radios, after the nodes.
+    own = channel_among(site, nodes)
     tags = np.full(len(points), np.array((0, wanted.tag_gain_dbi, 0, wanted.tag_height_m), RADIO))
-    xy, tolerance_m = np.vstack([own.xy, points]), np.append(own.tolerance_m, np.zeros(len(points)))
+    xy = np.vstack([own.xy, points])
+    tolerance_m = np.append(own.tolerance_m, np.zeros(len(points)))
     channel = Channel(site, xy, tolerance_m, np.concatenate([own.radios, tags]))
 
     heard = np.zeros((len(points), len(nodes)), bool)

@@ -38,7 +38,10 @@ def ground_m(site: Site, xy: ArrayLike) -> Floats:
 
 def lowest_ground_m(site: Site, xy: Floats, tolerance_m: Floats) -> Floats:
     heights_m = ground_m(site, xy)
-    for angle in np.arange(8) * np.pi / 4 if tolerance_m.any() else ():
+    if not tolerance_m.any():
+        return heights_m
+
+    for angle in np.arange(8) * np.pi / 4:
         rim = xy + tolerance_m[:, None] * (math.cos(angle), math.sin(angle))
         heights_m = np.minimum(heights_m, ground_m(site, rim))
     return heights_m
@@ -93,9 +96,8 @@ def _height(top: Elevation) -> float:
 def _raise_to(heights_m: Floats, xy: Floats, tops: tuple[Elevation, ...]) -> None:
     if tops:
         ordered = sorted(tops, key=_height)
-        points, found = shapely.STRtree([top.shape for top in ordered]).query(
-            shapely.points(xy), "intersects"
-        )
+        tree = shapely.STRtree([top.shape for top in ordered])
+        points, found = tree.query(shapely.points(xy), "intersects")
         highest = np.full(len(xy), -1)
         np.maximum.at(highest, points, found)
         heights_m[highest >= 0] = np.array([top.height_m for top in ordered])[highest[highest >= 0]]

@@ -28,8 +28,9 @@ Encoding = Annotated[str, AfterValidator(_known_encoding)]
 
 def how_to_set(key: str, value: str) -> str:
     """Advice to set a key of `[map]`, worded both for the site file and for `meshproof init`."""
-    option = f"--{key.removesuffix('_m').replace('_', '-')} {value.strip('[]').replace(chr(34), '')}"
-    return f"set {key} = {value} under [map] (for init, {option})"
+    flag = key.removesuffix("_m").replace("_", "-")
+    bare_value = value.strip("[]").replace('"', "")
+    return f"set {key} = {value} under [map] (for init, --{flag} {bare_value})"
 
 
 class Ruler(Section):

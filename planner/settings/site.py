@@ -132,8 +132,12 @@ class Settings(Section):
     @property
     def design_rules(self) -> tuple[str, ...]:
         """By name, all that is asked that the placement search cannot carry."""
-        antennas = ["[device.antenna]"] * any(device.antenna for device in self.devices)
-        return (*self.route_rules, *antennas, *["[localization]"] * bool(self.localization))
+        rules = list(self.route_rules)
+        if any(device.antenna for device in self.devices):
+            rules.append("[device.antenna]")
+        if self.localization:
+            rules.append("[localization]")
+        return tuple(rules)
 
 
 def _has_budget(radio: RadioSettings, devices: tuple[Device, ...]) -> bool:

@@ -12,13 +12,15 @@ from planner.model.timetable import Schedule
 from planner.settings.schedule import EnergySettings
 
 SLACK = 1e-4  # as a share: plans round their figures
+NO_HOURS = -1  # of a node with no battery or no figures, so that any hours stated for it are wrong
 
 
 def shift_battery_problems(
     site: Site, plan: Plan, schedule: Schedule, shifts: Sequence[Turn]
 ) -> Iterator[Problem]:
     """A node that works in any shift must last through all of them, since they take turns all along."""
-    durations, loads = [shift.duration for shift in schedule.shifts], [turn.carried() for turn in shifts]
+    durations = [shift.duration for shift in schedule.shifts]
+    loads = [turn.carried() for turn in shifts]
     overdrawn = []
     for node, power in zip(plan.nodes, powers_of(site, plan.nodes), strict=True):
         used = 0.0
@@ -36,7 +38,8 @@ def shift_battery_problems(
             f"The lifetime is given as {schedule.lifetime:g}; the shifts sum to {sum(durations):g}.",
         )
 
-    settings, spares = site.settings.schedule, sum(schedule.spares.values())
+    settings = site.settings.schedule
+    spares = sum(schedule.spares.values())
     if settings and settings.states("spares") and spares > settings.spares:
         yield Problem("lifetime", f"The plan uses {spares} spares, and the site has {settings.spares}.")
 
@@ -45,7 +48,9 @@ def hours_problems(site: Site, plan: Plan, schedule: Schedule, slots: Sequence[T
     loads = [turn.carried() for turn in slots]
     working = {name for turn in slots for name in (*turn.sensing, *turn.next_hops)}
     working.update(node.id for node in plan.nodes if node.awake)
-    epoch_s, hours, lives = len(slots) * schedule.slot_s, {}, {}
+    epoch_s = len(slots) * schedule.slot_s
+
+    hours, lives = {}, {}
     for node, power in zip(plan.nodes, powers_of(site, plan.nodes), strict=True):
         carried = [load[node.id] for load in loads]
         watts = _epoch_j(power.draw, node.id, slots, carried, schedule.slot_s) / epoch_s
@@ -57,7 +62,7 @@ def hours_problems(site: Site, plan: Plan, schedule: Schedule, slots: Sequence[T
     wrong = [
         name
         for name, stated in schedule.node_hours.items()
-        if not math.isclose(stated, hours.get(name, -1), rel_tol=SLACK)
+        if not math.isclose(stated, hours.get(name, NO_HOURS), rel_tol=SLACK)
     ]
     yield from at_fault("lifetime", "These nodes' hours do not follow from the energy figures", wrong)
 
@@ -72,7 +77,8 @@ def hours_problems(site: Site, plan: Plan, schedule: Schedule, slots: Sequence[T
 
 def _awake_w(draw: EnergySettings, sensing: bool, carried: int) -> float:
     sending = min(max(carried, 1) * draw.send_share, 1)
-    return draw.idle_w + draw.receive_w + sending * draw.transmit_w + sensing * draw.camera_w
+    camera_w = draw.camera_w if sensing else 0.0
+    return draw.idle_w + draw.receive_w + sending * draw.transmit_w + camera_w
 
 
 def _epoch_j(

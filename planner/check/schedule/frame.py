@@ -24,7 +24,8 @@ Routes = Sequence[Sequence[str]]
 
 def frame_problems(site: Site, plan: Plan) -> Iterator[Problem]:
     """A frame that the site has only by default may be left out, as from a plan drawn by hand."""
-    frame, settings = plan.tdma, site.settings.tdma or TdmaSettings()
+    frame = plan.tdma
+    settings = site.settings.tdma or TdmaSettings()
     if frame is None:
         if site.settings.tdma and plan.nodes:
             yield Problem("tdma", "The site has [tdma] and the plan has no frame. Run meshproof schedule.")
@@ -65,9 +66,9 @@ def _form_problems(plan: Plan, frame: TdmaFrame, settings: TdmaSettings) -> Iter
 
 def _routes_in_use(site: Site, plan: Plan) -> list[Routes]:
     """For each slot of the epoch where the schedule promises routes of its own; otherwise the plan's."""
-    return [[turn.route(name) for name in turn.sensing] for turn in _routed_slots(site, plan)] or [
-        plan.routes
-    ]
+    if slots := _routed_slots(site, plan):
+        return [[turn.route(name) for name in turn.sensing] for turn in slots]
+    return [plan.routes]
 
 
 def _routed_slots(site: Site, plan: Plan) -> list[Turn]:
@@ -80,7 +81,8 @@ def _connected_slots(site: Site, plan: Plan) -> list[Turn]:
 
 def _unrouted(site: Site, plan: Plan, route_sets: Sequence[Routes]) -> list[str]:
     """The sources that could reach a gateway, and whose load and delay the frame leaves out."""
-    gateways, slots = {node.id for node in plan.gateways}, _routed_slots(site, plan)
+    gateways = {node.id for node in plan.gateways}
+    slots = _routed_slots(site, plan)
     sources_by_set = [turn.sensing for turn in slots] or [frozenset(sources_of(site, plan))]
     lost: set[str] = set()
     for sources, routes in zip(sources_by_set, route_sets, strict=True):
@@ -92,7 +94,8 @@ def _missing_link_problems(site: Site, plan: Plan, frame: TdmaFrame) -> Iterator
     """Only links with a slot are kept free of collisions, so they alone must give what the site asks."""
 
     def shortfalls(site: Site) -> list[Problem]:
-        mesh, slots = Mesh(site, plan), _connected_slots(site, plan)
+        mesh = Mesh(site, plan)
+        slots = _connected_slots(site, plan)
         return [*network_problems(site, plan), *(each for turn in slots for each in mesh.problems(turn))]
 
     served = with_only(site, plan.nodes, ((sent.sender, sent.receiver) for sent in frame.transmissions))
@@ -103,7 +106,8 @@ def _missing_link_problems(site: Site, plan: Plan, frame: TdmaFrame) -> Iterator
 
 def _collisions(site: Site, plan: Plan, frame: TdmaFrame, settings: TdmaSettings) -> Iterator[Problem]:
     """An agent knows only its own slots, so in any of them it may send to any of its receivers."""
-    send_slots, senders, heard = frame.send_slots(), defaultdict(list), defaultdict(list)
+    send_slots = frame.send_slots()
+    senders, heard = defaultdict(list), defaultdict(list)  # by slot
     for name, slots in send_slots.items():
         for slot in slots:
             senders[slot].append(name)
@@ -128,7 +132,8 @@ def _interference(
     site: Site, plan: Plan, settings: TdmaSettings, heard: Sequence[Transmission], senders: Sequence[str]
 ) -> set[tuple[Transmission, str]]:
     """Each transmission with another sender too near its receiver, wherever they stand within tolerance."""
-    receivers, others = [plan.by_id[sent.receiver] for sent in heard], [plan.by_id[name] for name in senders]
+    receivers = [plan.by_id[sent.receiver] for sent in heard]
+    others = [plan.by_id[name] for name in senders]
     noise_m = [site.radio_m(node) * settings.interference_factor + node.tolerance_m for node in others]
     reach_m = np.add.outer([node.tolerance_m for node in receivers], noise_m)
     near = cdist([node.xy for node in receivers], [node.xy for node in others]) <= reach_m
@@ -146,7 +151,8 @@ def _service_problems(
         yield Problem("tdma", message, tuple(dict.fromkeys(a for a, _ in missing)))
         return
 
-    send_slots, overloaded = frame.send_slots(), set()
+    send_slots = frame.send_slots()
+    overloaded = set()
     for routes in route_sets:
         by_hop = Counter(hop for route in routes for hop in pairwise(route))
         by_node = Counter(name for route in routes for name in route[:-1])
@@ -160,12 +166,12 @@ def _service_problems(
 
 
 def _delay_problems(plan: Plan, frame: TdmaFrame, routes: Routes) -> Iterator[Problem]:
-    send_slots, delays_s = frame.send_slots(), dict[str, float]()
+    send_slots = frame.send_slots()
+    delays_s: dict[str, float] = {}
     for route in routes:
         if len(route) > 1:
-            delay_s = (
-                _delay_slots(frame.slots, [send_slots[name] for name in route[:-1]]) * frame.slot_ms / 1000
-            )
+            delay_slots = _delay_slots(frame.slots, [send_slots[name] for name in route[:-1]])
+            delay_s = delay_slots * frame.slot_ms / 1000
             delays_s[route[0]] = max(delay_s, delays_s.get(route[0], 0))
 
     late = [
@@ -187,5 +193,7 @@ def _delay_slots(length: int, senders: Sequence[Sequence[int]]) -> int:
     made = senders[0][0]
     now = made + 1
     for slots in senders:
-        now += (slots[0] - now) % length + slots[-1] - slots[0] + 1
+        wait = (slots[0] - now) % length
+        first_to_last = slots[-1] - slots[0] + 1
+        now += wait + first_to_last
     return now - made

@@ -48,16 +48,20 @@ def _sleep_problems(site: Site, plan: Plan) -> Iterator[Problem]:
 
 def _form_problems(site: Site, plan: Plan, schedule: Schedule) -> Iterator[Problem]:
     """What must be right before anything else can be judged."""
-    settings, epoch = site.settings.schedule or ScheduleSettings(), set(range(schedule.slots))
-    fixed = ["goal", "connected", *(["slot_s"] if settings.states("slot_s") else [])]
-    slots_open = settings.goal == "lifetime" or settings.min_average is not None
-    fixed += ["slots"] if settings.states("slots") or not slots_open else []
+    settings = site.settings.schedule or ScheduleSettings()
+    fixed = ["goal", "connected"]
+    if settings.states("slot_s"):
+        fixed.append("slot_s")
+    planner_chooses_slots = settings.goal == "lifetime" or settings.min_average is not None
+    if settings.states("slots") or not planner_chooses_slots:
+        fixed.append("slots")
     for key in fixed:
         if (asked := getattr(settings, key)) != (given := getattr(schedule, key)):
             yield Problem(
                 "schedule", f"The site has {key} = {shown(asked)}, and the plan's has {shown(given)}."
             )
 
+    epoch = set(range(schedule.slots))
     outside = [
         node.id for node in plan.nodes if not epoch >= {*(node.awake or ()), *(node.radio_awake or ())}
     ]
@@ -91,7 +95,7 @@ def _promise_problems(
 
     # A lifetime plan drawn by hand may give shifts and no slots.
     has_slots = schedule.goal == "coverage" or any(node.awake is not None for node in plan.nodes)
-    turns = [*shifts, *(slots if has_slots else [])]
+    turns = shifts + slots if has_slots else shifts
     if schedule.goal == "coverage":
         yield from _duty_problems(site, plan, settings, schedule, slots)
     else:

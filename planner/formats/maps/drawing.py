@@ -80,8 +80,10 @@ def require_possible(file: MapFile, unit_m: float, size: float) -> float:
 def bring_to_metres(file: MapFile, scale: Scale) -> MapFile:
     shapes = shapely.transform(np.array([each.shape for each in file.features], object), scale.to_metres)
     file.features = [replace(each, shape=shape) for each, shape in zip(file.features, shapes, strict=True)]
-    file.bounds = file.bounds and shapely.transform(file.bounds, scale.to_metres)
-    file.crs, file.scale = LOCAL, scale
+    if file.bounds:
+        file.bounds = shapely.transform(file.bounds, scale.to_metres)
+    file.crs = LOCAL
+    file.scale = scale
     return file
 
 
@@ -116,6 +118,13 @@ def _shape_for(stroke: Stroke, kinds: Sequence[int]) -> shapely.Geometry | None:
 def _join(file: MapFile, label: str, role: str, lines: shapely.Geometry) -> None:
     """Outlines are often drawn as separate lines."""
     inside = shapely.union_all(shapely.get_parts(shapely.polygonize(shapely.get_parts(lines))))
-    for shape in (inside, lines.difference(inside) if inside else lines):
-        if shape and (shape is inside or LINE in ROLES[role] or not inside):
+    if not inside:
+        shapes = [lines]
+    elif LINE in ROLES[role]:
+        shapes = [inside, lines.difference(inside)]
+    else:
+        shapes = [inside]
+
+    for shape in shapes:
+        if not shape.is_empty:
             file.features += [Feature(role, part, file.path, label) for part in shapely.get_parts(shape)]

@@ -31,13 +31,16 @@ WRITING = ("TEXT", "MTEXT", "ATTDEF", "DIMENSION", "LEADER", "MULTILEADER", "MLE
 CURVE_ERROR = 0.002  # of a curve's size
 LIKELY_WIDTHS_M = (3.0, 2000.0)  # of a drawing whose units nobody has confirmed
 USUAL_WIDTH_M = 25.0
-SURVEY_FEET, SURVEY_FOOT_M = 21, 1200 / 3937  # a code of $INSUNITS for which the library has no factor
+SURVEY_FEET = 21  # a code of $INSUNITS for which the library has no factor
+SURVEY_FOOT_M = 1200 / 3937
+VERTICES_PER_SHAPE = 10  # towards the limit on shapes, a long polyline counts as several
 
 logging.getLogger("ezdxf").addHandler(logging.NullHandler())  # it reports each repair that it makes
 
 
 def read_dxf(path: Path, settings: ReadingSettings) -> MapFile:
-    file, data = MapFile(path), read_bytes(path)
+    file = MapFile(path)
+    data = read_bytes(path)
     try:
         document = _document(data)
         strokes = Layers(file, settings, document).strokes()
@@ -117,7 +120,9 @@ class Layers:
     """Walks the model space, with its blocks expanded."""
 
     def __init__(self, file: MapFile, settings: ReadingSettings, document: Any) -> None:
-        self._file, self._rules, self._document = file, RoleRules(file, settings), document
+        self._file = file
+        self._rules = RoleRules(file, settings)
+        self._document = document
         self._sizes: dict[str, int] = {}
         self._frozen = {each.dxf.name.lower() for each in document.layers if each.is_frozen()}
         self._hidden = self._frozen | {each.dxf.name.lower() for each in document.layers if each.is_off()}
@@ -131,10 +136,11 @@ class Layers:
             )
 
         entities = list(self._expanded(space, "0"))
-        roles = self._roles(
-            list(dict.fromkeys(layer for each, layer in entities if each.dxftype() not in WRITING))
-        )
-        found, unread, vertices = [], [], 0
+        drawn_layers = dict.fromkeys(layer for each, layer in entities if each.dxftype() not in WRITING)
+        roles = self._roles(list(drawn_layers))
+
+        found, unread = [], []
+        vertices = 0
         for entity, layer in entities:
             if (role := roles.get(layer)) is None:
                 if _is_external(entity) and layer.lower() not in self._hidden:
@@ -161,7 +167,9 @@ class Layers:
         total = 0
         for entity in entities:
             if entity.dxftype() != "INSERT":
-                total += 1 + (len(entity) // 10 if entity.dxftype() in ("LWPOLYLINE", "POLYLINE") else 0)
+                total += 1
+                if entity.dxftype() in ("LWPOLYLINE", "POLYLINE"):
+                    total += len(entity) // VERTICES_PER_SHAPE
                 continue
             if (name := entity.dxf.name) not in self._sizes:
                 self._sizes[name] = self._size_of(entity.block() or (), depth + 1)
@@ -189,14 +197,14 @@ class Layers:
         stated = self._rules.for_names(layer)
         if not stated and layer.lower() in self._frozen:
             return False
-        role = stated or role_from_name(layer, True)
+        role = stated or role_from_name(layer, in_drawing=True)
         return role not in ROLES or ROLES[role][0] != POINT
 
     def _roles(self, layers: list[str]) -> dict[str, str]:
         stated = {layer: role for layer in layers if (role := self._rules.for_names(layer))}
         hidden = [layer for layer in layers if layer not in stated and layer.lower() in self._hidden]
         guessed = [layer for layer in layers if layer not in stated and layer not in hidden]
-        usual = {layer: role for layer in guessed if (role := role_from_name(layer, True))}
+        usual = {layer: role for layer in guessed if (role := role_from_name(layer, in_drawing=True))}
         unnamed = [layer for layer in guessed if layer not in usual]
 
         other_trades = _other_trades(usual, layers)
@@ -265,13 +273,14 @@ def _strokes(entity: Any, layer: str, as_points: bool) -> Iterator[Stroke]:
 
     if as_points and kind in ("POINT", "INSERT"):
         place = entity.dxf.location if kind == "POINT" else entity.ocs().to_wcs(entity.dxf.insert)
-        said = tidy_properties((each.dxf.tag, each.dxf.text) for each in getattr(entity, "attribs", ()))
-        yield Stroke(np.array([(place.x, place.y)]), label, _short(layer), said)
+        properties = tidy_properties((each.dxf.tag, each.dxf.text) for each in getattr(entity, "attribs", ()))
+        yield Stroke(np.array([(place.x, place.y)]), label, _short(layer), properties)
     elif kind == "POLYLINE" and (entity.is_polygon_mesh or entity.is_poly_face_mesh):
         for face in entity.virtual_entities():
             yield from _strokes(face, layer, as_points)
     elif kind in (*LINES, "HATCH"):
-        for outline in outlines.from_hatch(entity) if kind == "HATCH" else [outlines.make_path(entity)]:
+        paths = outlines.from_hatch(entity) if kind == "HATCH" else [outlines.make_path(entity)]
+        for outline in paths:
             corners = np.array([(point.x, point.y) for point in outline.control_vertices()])
             if len(corners) and (size := np.ptp(corners, axis=0).max()) > 0:
                 flat = outline.flattening(size * CURVE_ERROR, segments=2)

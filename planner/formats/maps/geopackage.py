@@ -16,7 +16,8 @@ from planner.formats.maps.roles import Item, assign_roles
 from planner.model.frame import standard_crs
 from planner.settings.map import ReadingSettings
 
-ENVELOPE_BYTES = {0: 0, 1: 32, 2: 48, 3: 48, 4: 64}
+HEADER_BYTES = 8  # of a geometry, before its envelope and its WKB
+ENVELOPE_BYTES = {0: 0, 1: 32, 2: 48, 3: 48, 4: 64}  # by bits 1 to 3 of the header's flags
 MOST_STEPS = 100_000_000  # of SQLite's in one query, since a view can be made to run for ever
 LAYERS = """
     select table_name, column_name, srs_id, organization, organization_coordsys_id, definition
@@ -90,11 +91,16 @@ def _shape(blob: object) -> shapely.Geometry | ValueError:
         return shapely.Polygon()
 
     problem = ValueError("its geometry is damaged or has curves; export the layer with straight segments")
-    if not isinstance(blob, bytes) or len(blob) < 8 or (envelope := blob[3] >> 1 & 7) not in ENVELOPE_BYTES:
+    if not isinstance(blob, bytes) or len(blob) < HEADER_BYTES:
         return problem
+    flags = blob[3]
+    envelope = (flags >> 1) & 0b111
+    if envelope not in ENVELOPE_BYTES:
+        return problem
+
     try:
         with np.errstate(invalid="ignore"):
-            shape = shapely.from_wkb(blob[8 + ENVELOPE_BYTES[envelope] :], on_invalid="fix")
+            shape = shapely.from_wkb(blob[HEADER_BYTES + ENVELOPE_BYTES[envelope] :], on_invalid="fix")
             return problem if shape is None or "Curve" in shape.geom_type else shapely.force_2d(shape)
     except (shapely.errors.ShapelyError, NotImplementedError):
         return problem

@@ -76,10 +76,10 @@ def read_geotiff(path: Path, settings: ReadingSettings) -> MapFile:
         unit_m = _height_unit_m(dataset, band, path, settings)
 
         a, b, c, d, e, f = dataset.transform[:6]
-        file.bounds, cell = (
-            shapely.affinity.affine_transform(shapely.box(0, 0, *size), (a, b, d, e, c, f))
-            for size in ((dataset.width, dataset.height), (1, 1))
-        )
+        to_map = (a, b, d, e, c, f)  # in shapely's order
+        whole = shapely.box(0, 0, dataset.width, dataset.height)
+        file.bounds = shapely.affinity.affine_transform(whole, to_map)
+        cell = shapely.affinity.affine_transform(shapely.box(0, 0, 1, 1), to_map)
         cells_across = max(dataset.shape)
 
     corners = shapely.get_coordinates(to_degrees([cell], file.crs))

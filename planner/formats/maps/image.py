@@ -31,10 +31,12 @@ LEAST_ENCLOSED = 0.5  # of the walls' hull; less means that the outer wall was n
 def read_image(path: Path, settings: ReadingSettings) -> MapFile:
     if not settings.scale_keys and (description := description_beside(path)):
         file = read_robot_map(description, settings)
-        file.path, file.companions = path, [description]
+        file.path = path
+        file.companions = [description]
         return file
 
-    file, grey = MapFile(path, settings_used={"trace"}), pixels.read_grey(path)
+    file = MapFile(path, settings_used={"trace"})
+    grey = pixels.read_grey(path)
     height, width = grey.shape
     unit_m = drawing.required_unit_m(file, settings, (width, height), "pixel")
     if settings.trace:
@@ -54,9 +56,10 @@ def _trace(file: MapFile, grey: Grey, unit_m: float) -> None:
     per_m = min(1 / (unit_m * step), max(size) / 2)
 
     labels, stats = pixels.patches(_bold_lines(small, per_m))
-    is_wall = stats[:, 2:4].max(axis=1) >= SHORTEST_WALL_M * per_m
-    is_wall |= stats[:, 2:4].min(axis=1) >= THINNEST_PILLAR_M * per_m
-    is_wall[0] = False
+    sides = stats[:, pixels.SIDES]
+    is_wall = sides.max(axis=1) >= SHORTEST_WALL_M * per_m
+    is_wall |= sides.min(axis=1) >= THINNEST_PILLAR_M * per_m
+    is_wall[0] = False  # the background
     walls = pixels.closed(is_wall[labels], THICKEST_WALL_M * per_m)
     if not walls.any():
         raise InputError(
@@ -71,9 +74,8 @@ def _trace(file: MapFile, grey: Grey, unit_m: float) -> None:
     solids = traced(walls)
     file.features += pixels.features_of(solids, "obstacle", file.path)
     inside = traced(binary_fill_holes(pixels.closed(walls, WIDEST_DOOR_M * per_m)))
-    if (
-        floor := max(shapely.get_parts(inside), key=shapely.area)
-    ).area > LEAST_ENCLOSED * solids.convex_hull.area:
+    floor = max(shapely.get_parts(inside), key=shapely.area)
+    if floor.area > LEAST_ENCLOSED * solids.convex_hull.area:
         file.features.append(Feature("outline", floor, file.path, "its outer wall"))
 
     file.warnings.append(
@@ -88,7 +90,8 @@ def _bold_lines(grey: Grey, per_m: float) -> Mask:
     """The ink, without lines that are clearly finer than the drawing's usual ones."""
     level, _ = cv2.threshold(grey, 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)
     ink = grey <= level
-    ink = ink if ink.mean() <= 0.5 else ~ink  # the rarer shade, so that a blueprint works too
+    if ink.mean() > 0.5:  # ink is the rarer shade, so that a blueprint works too
+        ink = ~ink
     if not ink.any():
         return ink
 

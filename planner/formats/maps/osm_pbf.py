@@ -45,7 +45,8 @@ def _add(document: Document, element: Any) -> int:
     """Returns how many nodes or members it refers to."""
     if not element.visible:
         return 0
-    number, tags = str(element.id), dict(element.tags) if len(element.tags) else {}
+    number = str(element.id)
+    tags = dict(element.tags) if len(element.tags) else {}
     if element.is_node():
         document.nodes[number] = element.lon, element.lat
         if tags:

@@ -53,10 +53,12 @@ def add_features(file: MapFile, document: Document, settings: ReadingSettings) -
         if shape := outlines.join(label, ways, closed=not _is_line(role, ways, tags)):
             file.features.append(Feature(role, shape, file.path, label, _properties(tags)))
 
-    for number, node in document.tagged_nodes.items() if rules.tag_rules else ():
-        if POINT in ROLES.get(point_role := rules.for_tags(node.tags) or "", ()):
-            point = shapely.Point(document.nodes[number])
-            file.features.append(Feature(point_role, point, file.path, f"node {number}"))
+    if rules.tag_rules:  # only the site file's own rules give a node a role
+        for number, node in document.tagged_nodes.items():
+            point_role = rules.for_tags(node.tags) or ""
+            if POINT in ROLES.get(point_role, ()):
+                point = shapely.Point(document.nodes[number])
+                file.features.append(Feature(point_role, point, file.path, f"node {number}"))
 
     if outlines.incomplete:
         file.warnings.append(
@@ -71,6 +73,11 @@ def _is_line(role: str, ways: list[Way], tags: Attributes) -> bool:
     """A hedge or a row of trees that was made an obstacle stays a line, unless it is closed."""
     is_open = len(ways) == 1 and ways[0].points[:1] != ways[0].points[-1:]
     return role == "wall" or (role == "obstacle" and is_open and "building" not in tags)
+
+
+def _corner_count(line: shapely.Geometry) -> int:
+    """A closed line repeats its first corner."""
+    return len(line.coords) - 1 if line.is_closed else len(line.coords)
 
 
 def _properties(tags: Attributes) -> Attributes:
@@ -121,7 +128,7 @@ class Outlines:
         if not all(ring.is_closed for ring in rings):
             self.incomplete[label] = None
 
-        polygons = [shapely.Polygon(ring.coords) for ring in rings if len(ring.coords) - ring.is_closed >= 3]
+        polygons = [shapely.Polygon(ring.coords) for ring in rings if _corner_count(ring) >= 3]
         if len(polygons) <= 1:
             return next(iter(polygons), None)
         # Nesting decides what is a courtyard, because the members' roles are often wrong or missing.

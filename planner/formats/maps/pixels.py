@@ -18,6 +18,10 @@ from planner.formats.features import Feature, MapFile, require_few_vertices
 MOST_PIXELS = 80_000_000
 FORMATS = ("PNG", "JPEG", "PPM", "BMP")  # none of which starts another program
 
+# Columns of the figures that `patches` gives.
+SIDES = slice(2, 4)
+AREA = 4
+
 Grey = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 
@@ -70,9 +74,8 @@ def patches(mask: Mask, corners_join: bool = True) -> tuple[NDArray[np.int32], N
 def polygons_of(mask: Mask, tolerance: float, path: Path) -> shapely.Geometry:
     """In pixels from the top left corner. Smoothing never opens a gap in a thin wall."""
     padded = np.pad(mask, 1).astype(np.float32)
-    require_few_vertices(
-        int(np.count_nonzero(np.diff(padded, axis=0)) + np.count_nonzero(np.diff(padded))), path
-    )
+    outline_steps = np.count_nonzero(np.diff(padded, axis=0)) + np.count_nonzero(np.diff(padded, axis=1))
+    require_few_vertices(int(outline_steps), path)
 
     # Just under a half, so that pixels that touch at a corner are one patch.
     points, offsets = contourpy.contour_generator(z=padded, fill_type="OuterOffset").filled(0.49, 2)[:2]

@@ -48,6 +48,7 @@ LAYOUT = TableLayout(
     needs="latitude and longitude, x and y, or wkt",
     how_to_name='write {0} = "HEADING" under [map.columns] (for init, --column {0}=HEADING)',
 )
+MOST_COLLECTIONS = 10  # in one cell of WKT
 NO_VALUE = ("-", "na", "n/a", "#n/a", "nan", "null", "none")
 PART = r"(\d+(?:\.\d+)?)"
 ANGLE = re.compile(
@@ -64,7 +65,8 @@ def read_points_table(path: Path, settings: ReadingSettings) -> MapFile:
         if table.place_of(heading) is not None and name in LAYOUT.spellings
     }
     if table.columns.keys() >= {"latitude", "longitude"}:
-        file.crs, file.can_be_local = WGS84, False
+        file.crs = WGS84
+        file.can_be_local = False
 
     tags = {pattern.partition("=")[0].strip().lower() for pattern in settings.roles if "=" in pattern}
     table.columns.update({tag: at for tag in tags if (at := table.place_of(tag)) is not None})
@@ -99,9 +101,8 @@ def _shape(table: Table, cells: dict[str, str]) -> shapely.Geometry:
     try:
         with np.errstate(all="ignore"):
             # The library recurses for each collection within another.
-            shape = (
-                None if text.upper().count("COLLECTION") > 10 else shapely.from_wkt(text, on_invalid="fix")
-            )
+            is_too_deep = text.upper().count("COLLECTION") > MOST_COLLECTIONS
+            shape = None if is_too_deep else shapely.from_wkt(text, on_invalid="fix")
         if shape is not None and "Curve" not in shape.geom_type:
             return shapely.force_2d(shape)
     except (shapely.errors.ShapelyError, NotImplementedError):

@@ -85,10 +85,13 @@ def unused_setting_warnings(maps: Sequence[MapFile], settings: ReadingSettings) 
 
 def _read(path: Path, settings: ReadingSettings) -> MapFile:
     require_file(path)
-    module, function = (BY_SUFFIX.get(path.suffix.lower()) or BY_SUFFIX[_suffix_by_content(path)]).split(".")
-    file: MapFile = getattr(importlib.import_module(f"planner.formats.maps.{module}"), function)(
-        path, settings
-    )
+    suffix = path.suffix.lower()
+    if suffix not in BY_SUFFIX:
+        suffix = _suffix_by_content(path)
+    module, function = BY_SUFFIX[suffix].split(".")
+    reader = getattr(importlib.import_module(f"planner.formats.maps.{module}"), function)
+
+    file: MapFile = reader(path, settings)
     require_few_vertices(int(shapely.get_num_coordinates([each.shape for each in file.features]).sum()), path)
     return file
 
@@ -108,7 +111,8 @@ def _suffix_by_content(path: Path) -> str:
 
     found = [suffix for sign, suffix in SIGNATURES.items() if re.match(sign, data)]
     found += [suffix for sign, suffix in TEXT_SIGNS.items() if re.search(sign, text)]
-    found += [".csv"] if path.suffix.lower() == ".txt" and re.search("[,;\t]", text) else []
+    if path.suffix.lower() == ".txt" and re.search("[,;\t]", text):
+        found.append(".csv")
     if not found:
         raise InputError(
             f"{path}: not a map that meshproof reads; convert it to GeoJSON (with QGIS or ogr2ogr), or give "

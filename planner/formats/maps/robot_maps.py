@@ -65,7 +65,10 @@ def _load(text: str, path: Path) -> Any:
     try:
         depth = 0
         for event in yaml.parse(text, yaml.SafeLoader):
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            if isinstance(event, yaml.CollectionStartEvent):
+                depth += 1
+            elif isinstance(event, yaml.CollectionEndEvent):
+                depth -= 1
             if isinstance(event, yaml.AliasEvent) or depth > MAX_DEPTH:
                 line = f", line {event.start_mark.line + 1}" if event.start_mark else ""
                 raise InputError(f"{path}{line}: aliases and deep nesting are refused; write it out plainly.")
@@ -83,7 +86,8 @@ def _image_of(file: MapFile, name: str, *other_names: str) -> Path | None:
     """The name is often a path on the robot, so the folder of the description goes first."""
     names = (name.replace("\\", "/").rpartition("/")[2], name, *other_names)
     image = next(filter(os.path.isfile, (file.path.parent / each for each in names)), None)
-    file.companions += [image] if image else []
+    if image:
+        file.companions.append(image)
     return image
 
 
@@ -94,10 +98,16 @@ def _occupancy(file: MapFile, grid: OccupancyGrid) -> MapFile:
     grey = pixels.read_grey(image, behind=UNKNOWN_GREY)
     drawing.require_possible(file, grid.resolution, max(grey.shape))
     shades = np.arange(256)
-    chance = shades / 100 if grid.mode == "raw" else shades / 255 if grid.negate else 1 - shades / 255
+    if grid.mode == "raw":
+        occupancy = shades / 100
+    elif grid.negate:
+        occupancy = shades / 255
+    else:
+        occupancy = 1 - shades / 255
+
     # Newer savers write a free_thresh of 0.25, by which their own grey for unknown is free.
-    is_free = (chance < grid.free_thresh) & (shades != UNKNOWN_GREY)
-    was_hit = (chance >= grid.free_thresh) & (shades != UNKNOWN_GREY)  # a faint wall is still a wall
+    is_free = (occupancy < grid.free_thresh) & (shades != UNKNOWN_GREY)
+    was_hit = (occupancy >= grid.free_thresh) & (shades != UNKNOWN_GREY)  # a faint wall is still a wall
     free, specks = _despeckled(is_free[grey], was_hit[grey], grid.resolution)
     if not free.any():
         raise InputError(f"{file.path}: its image has no free space; check negate and free_thresh.")
@@ -124,13 +134,15 @@ def _occupancy(file: MapFile, grid: OccupancyGrid) -> MapFile:
 def _despeckled(free: Mask, occupied: Mask, pixel_m: float) -> tuple[Mask, int]:
     labels, stats = pixels.patches(~free)
     occupied_m2 = np.bincount(labels[occupied], minlength=len(stats)) * pixel_m**2
-    is_speck = (occupied_m2 <= LARGEST_SPECK_M2) & (stats[:, 4] * pixel_m**2 <= LARGEST_UNSEEN_M2)
-    is_speck[0] = False
+    whole_m2 = stats[:, pixels.AREA] * pixel_m**2
+    is_speck = (occupied_m2 <= LARGEST_SPECK_M2) & (whole_m2 <= LARGEST_UNSEEN_M2)
+    is_speck[0] = False  # the free space
 
     narrowest = min(NARROWEST_WAY_M / pixel_m, min(free.shape))
     labels, stats = pixels.patches(pixels.opened(free | is_speck[labels], narrowest), corners_join=False)
-    stats[0, 4] = 0
-    is_room = stats[:, 4] >= max(1, min(SMALLEST_ROOM_M2 / pixel_m**2, stats[:, 4].max()))
+    areas = stats[:, pixels.AREA]
+    areas[0] = 0  # all that is not free
+    is_room = areas >= max(1, min(SMALLEST_ROOM_M2 / pixel_m**2, areas.max()))
     return is_room[labels], int(is_speck.sum())
 
 
@@ -173,7 +185,7 @@ def _floor(file: MapFile, level: dict[str, Any], settings: ReadingSettings) -> M
     measured = level.get("measurements") or ()
     if measured and not settings.scale_keys:
         length = sum(float(np.hypot(*(vertices[start] - vertices[end]))) for start, end, _ in measured)
-        length_m = sum(said["distance"][1] for _, _, said in measured)
+        length_m = sum(parameters["distance"][1] for _, _, parameters in measured)
         unit_m = drawing.require_possible(file, length_m / length, max(size))
     else:
         unit_m = drawing.required_unit_m(file, settings, size, "pixel")
@@ -181,6 +193,7 @@ def _floor(file: MapFile, level: dict[str, Any], settings: ReadingSettings) -> M
     name = (level.get("drawing") or {}).get("filename", "")
     bottom = float(vertices[:, 1].max())
     if image := _image_of(file, name, f"{file.path.name.partition('.')[0]}.png"):
-        pixels.add_backdrop(file, grey := pixels.read_grey(image))
+        grey = pixels.read_grey(image)
+        pixels.add_backdrop(file, grey)
         bottom = len(grey)
     return drawing.bring_to_metres(file, Scale(unit_m, bottom))

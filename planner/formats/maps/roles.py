@@ -16,6 +16,7 @@ from planner.settings.map import ReadingSettings
 from planner.settings.roles import IGNORE, LINE, POINT, POLYGON, ROLES
 
 SHOWN_LAYERS = 12
+AREA_HOLDS_SHARE = 0.9  # a polygon is taken for the area if its box meets more of the shapes than this
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ class RoleRules:
     def _match(self, name: str) -> str | None:
         exact = [pattern for pattern in self._roles if pattern.lower() in (name, name.rpartition("$")[2])]
         wild = [pattern for pattern in self._roles if fnmatchcase(name, pattern.lower())]
-        return self._use((exact or wild)[0]) if exact or wild else None
+        matches = exact or wild
+        return self._use(matches[0]) if matches else None
 
     def _use(self, pattern: str) -> str:
         self._file.settings_used.add(f"roles.{pattern}")
@@ -87,7 +89,9 @@ class RoleAssigner:
     """Adds a map's items to its file as features, and says what it guessed and what it left out."""
 
     def __init__(self, file: MapFile, settings: ReadingSettings, items: Sequence[Item]) -> None:
-        self._file, self._columns, self._rules = file, settings.columns, RoleRules(file, settings)
+        self._file = file
+        self._columns = settings.columns
+        self._rules = RoleRules(file, settings)
         self._guesses: Counter[tuple[str, str]] = Counter()
         self._items = [self._with_named_columns(item) for item in items]
         self._roles = [self._stated_role(item) or self._usual_role(item) for item in self._items]
@@ -117,7 +121,7 @@ class RoleAssigner:
         largest = max(spare, key=lambda number: boxes[number].area)
         if (
             "area" not in self._roles
-            and shapely.intersects(boxes[largest], list(boxes.values())).mean() > 0.9
+            and shapely.intersects(boxes[largest], list(boxes.values())).mean() > AREA_HOLDS_SHARE
         ):
             self._roles[largest] = self._guessed(self._items[largest].label, "area")
         if not had_roles:
@@ -220,7 +224,8 @@ class RoleAssigner:
             which = some_of([item.label for item in unused])
 
         if self.has_roles:
-            why = "; a roof without walls blocks no view" * any(item.is_open_building for item in unused)
+            has_open_building = any(item.is_open_building for item in unused)
+            why = "; a roof without walls blocks no view" if has_open_building else ""
             file.warnings.append(
                 f"{file.path}: left out {counted(len(unused), 'feature')} with no role ({which}){why}."
             )

@@ -28,7 +28,8 @@ Parts = Mapping[str, bytes]  # by suffix
 
 
 def read_zipped_shapefiles(path: Path, settings: ReadingSettings) -> MapFile:
-    file, archive = MapFile(path), Archive(path)
+    file = MapFile(path)
+    archive = Archive(path)
     if not (stems := [name[:-4] for name in archive.ending_in(".shp")]):
         raise InputError(
             f"{path}: holds no Shapefile ({some_of([shown(name) for name in archive.names]) or 'nothing'}); "

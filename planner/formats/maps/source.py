@@ -32,9 +32,10 @@ def unpacked(path: Path) -> bytes:
         return data
 
     limit = _most_bytes(len(data))
+    library = bz2 if data.startswith(b"BZh") else gzip
     try:
-        with bz2.open(io.BytesIO(data)) if data.startswith(b"BZh") else gzip.open(io.BytesIO(data)) as packed:
-            content = packed.read(limit + 1)
+        with library.open(io.BytesIO(data)) as packed:
+            content: bytes = packed.read(limit + 1)
     except DAMAGE as error:
         raise _damaged(path, error) from error
     if len(content) > limit:

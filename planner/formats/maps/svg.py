@@ -39,7 +39,11 @@ def read_svg(path: Path, settings: ReadingSettings) -> MapFile:
     drawing.add_strokes(file, strokes)
     points = np.vstack([stroke.points for stroke, _ in strokes])
     unit_m = drawing.required_unit_m(file, settings, np.ptp(points, axis=0).tolist(), "unit")
-    bottom = picture.page[1] + picture.page[3] if picture.page else points[:, 1].max()
+    if picture.page:
+        _, top, _, height = picture.page
+        bottom = top + height
+    else:
+        bottom = points[:, 1].max()
     return drawing.bring_to_metres(file, Scale(unit_m, float(bottom)))
 
 
@@ -48,12 +52,14 @@ def _strokes(file: MapFile, rules: RoleRules, outlines: list[SvgOutline]) -> lis
     has_wall_layer = any(role == "wall" for _, role in named)
     size = _size([run for outline in outlines for run in outline.runs])
 
-    strokes, unused, ignored = [], 0, list[str]()
+    strokes, ignored = [], []
+    unused = 0
     for outline, (layer, role) in zip(outlines, named, strict=True):
         if role is None and not has_wall_layer:
             layer, role = _role_by_look(outline, size)
-        unused += role is None
-        if role == IGNORE and role_from_name(layer, True) == IGNORE:
+        if role is None:
+            unused += 1
+        if role == IGNORE and role_from_name(layer, in_drawing=True) == IGNORE:
             ignored.append(shown(layer))
         if role and role != IGNORE:
             label = f"<{outline.element.tag}> on line {outline.element.line}"
@@ -76,7 +82,10 @@ def _named_role(rules: RoleRules, outline: SvgOutline) -> tuple[str, str | None]
         return f"fill={style['fill']}, stroke={style['stroke']}", role
     if role := rules.for_names(*names):
         return (names[-1] if names else "all"), role
-    return next(((name, role) for name in names if (role := role_from_name(name, True))), ("", None))
+    for name in names:
+        if role := role_from_name(name, in_drawing=True):
+            return name, role
+    return "", None
 
 
 def _role_by_look(outline: SvgOutline, drawing_size: float) -> tuple[str, str | None]:

@@ -139,8 +139,9 @@ class Picture:
         return svgelements.Matrix(fit) * matrix
 
     def _length(self, element: Element, key: str, default: str = "0") -> float:
-        whole = self.page[3 if "y" in key or key == "height" else 2] if self.page else 0
-        return _pixels(element.attributes.get(key, default), whole)
+        _, _, page_width, page_height = self.page or (0, 0, 0, 0)
+        is_vertical = "y" in key or key == "height"
+        return _pixels(element.attributes.get(key, default), page_height if is_vertical else page_width)
 
     def _outline(self, element: Element, context: Context) -> SvgOutline:
         runs: list[list[Any]] = []
@@ -149,7 +150,8 @@ class Picture:
             if isinstance(segment, svgelements.Move) or not runs:
                 runs.append([])
             if isinstance(segment, svgelements.Curve):
-                steps, curved = ARC_STEPS if isinstance(segment, svgelements.Arc) else CURVE_STEPS, True
+                curved = True
+                steps = ARC_STEPS if isinstance(segment, svgelements.Arc) else CURVE_STEPS
                 runs[-1] += [tuple(point) for point in segment.npoint(np.linspace(0, 1, steps + 1)[1:-1])]
             runs[-1].append((segment.end.x, segment.end.y))
 
@@ -180,8 +182,11 @@ class Picture:
         data = element.attributes.get("d" if element.tag == "path" else "points", "").strip()
         if PATH_WORD.sub("", data):  # the library would stop there in silence
             raise ValueError("not path data")
-        prefix = "M" if data and element.tag != "path" else ""
-        return svgelements.Path(prefix + data + ("z" if data and element.tag == "polygon" else ""))
+        if data and element.tag == "polyline":
+            data = f"M{data}"
+        elif data and element.tag == "polygon":
+            data = f"M{data}z"
+        return svgelements.Path(data)
 
 
 def _names(element: Element) -> list[str]:
@@ -217,6 +222,7 @@ def _page(root: Element) -> list[float] | None:
 def _css_rules(text: str) -> dict[str, dict[str, str]]:
     """Of simple selectors, which is what drawing programs write."""
     rules: dict[str, dict[str, str]] = {}
+    # Drop the comments: each piece keeps what follows its "*/", and the first is given one.
     plain = "".join(piece.partition("*/")[2] for piece in f"*/{text}".split("/*"))
     for block in plain.split("}"):
         selectors, _, body = block.rpartition("{")

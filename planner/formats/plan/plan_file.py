@@ -68,7 +68,9 @@ def plan_to_geojson(plan: Plan, site: Site) -> Json:
 
     def line(ids: tuple[str, ...]) -> Json:
         # A gateway's route to itself is one node long, and a LineString needs two positions.
-        return {"type": "LineString", "coordinates": [place[name] for name in (ids * 2)[: max(len(ids), 2)]]}
+        if len(ids) == 1:
+            ids = (ids[0], ids[0])
+        return {"type": "LineString", "coordinates": [place[name] for name in ids]}
 
     def outline(shape: shapely.Geometry) -> Any:
         return json.loads(shapely.to_geojson(site.frame.shape_from_metres(shape)))
@@ -106,9 +108,8 @@ def _feature(role: str, geometry: Json, properties: Json) -> Json:
 
 def _node_properties(node: Node) -> Json:
     record = NodeRecord.model_validate(node, from_attributes=True)
-    return record.model_dump(mode="json", include=ALWAYS_WRITTEN) | record.model_dump(
-        mode="json", exclude_defaults=True
-    )
+    always = record.model_dump(mode="json", include=ALWAYS_WRITTEN)
+    return always | record.model_dump(mode="json", exclude_defaults=True)
 
 
 def _summary(plan: Plan, site: Site) -> Json:

@@ -39,7 +39,7 @@ class PlanReader:
         self.problems: list[str] = []
         self.features = raw_features(data, source)
         self.member = self._member(data.get("meshproof") or {})
-        self.crs = LOCAL if site.frame.is_local else declared_crs(data, source) or WGS84
+        self.crs = LOCAL if site.frame.is_local else (declared_crs(data, source) or WGS84)
         self.given = {node.id: node for node in site.nodes}
         self.nodes: dict[str, Node] = {}
 
@@ -49,15 +49,11 @@ class PlanReader:
         self._stop_at_problems()  # or each link to a faulty node would be reported too
 
         links = [pair for path in self._paths("link") for pair in pairwise(path)]
-        parts = (
-            tuple(self.nodes.values()),
-            tuple(links),
-            tuple(self._paths("route")),
-            tuple(self._uncovered()),
-        )
+        routes = tuple(self._paths("route"))
+        uncovered = tuple(self._uncovered())
         summary = self._summary()
         self._stop_at_problems()
-        return Plan(*parts, **summary)
+        return Plan(tuple(self.nodes.values()), tuple(links), routes, uncovered, **summary)
 
     def _stop_at_problems(self) -> None:
         if self.problems:
@@ -186,7 +182,8 @@ class PlanReader:
         if shape.geom_type not in ("LineString", "MultiLineString") or shape.is_empty or not self.nodes:
             raise ValueError("it must name its nodes, or be a line drawn between them.")
 
-        ids, places = list(self.nodes), np.array([node.xy for node in self.nodes.values()])
+        ids = list(self.nodes)
+        places = np.array([node.xy for node in self.nodes.values()])
         for line in shapely.get_parts(shape):
             distances_m = np.linalg.norm(shapely.get_coordinates(line)[:, None] - places, axis=2)
             at_node = distances_m.min(axis=1) <= SNAP_M
@@ -216,10 +213,9 @@ class PlanReader:
 
         with self._noting_problems('"meshproof"'):
             summary = dict(Summary.model_validate(stated))
-            return summary | {
-                "measured": with_obstacles_moved(summary["measured"], self.site.frame.to_metres)
-            }
-        return {}
+            summary["measured"] = with_obstacles_moved(summary["measured"], self.site.frame.to_metres)
+            return summary
+        return {}  # reached once a problem has been noted
 
 
 def _name(value: Any) -> Any:

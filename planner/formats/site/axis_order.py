@@ -36,7 +36,8 @@ def swapped_as_told(file: MapFile, settings: ReadingSettings) -> MapFile:
     if file.path.name.lower() not in [name.lower() for name in settings.latitude_first or ()]:
         return file
     features = [replace(each, shape=shapely.transform(each.shape, np.fliplr)) for each in file.features]
-    return replace(file, features=features, bounds=file.bounds and shapely.transform(file.bounds, np.fliplr))
+    bounds = shapely.transform(file.bounds, np.fliplr) if file.bounds else file.bounds
+    return replace(file, features=features, bounds=bounds)
 
 
 def check_axis_order(file: MapFile, others: Sequence[Neighbour], warn: Warn) -> None:
@@ -51,9 +52,8 @@ def check_axis_order(file: MapFile, others: Sequence[Neighbour], warn: Warn) -> 
 
     middle = np.median(degrees, axis=0)
     fix = f"{how_to_swap(file)}, or latitude_first = [] (--latitude-first none) if it is right"
-    near, near_swapped = (
-        [each for each in others if abs(each.middle - way).max() < NEAR_DEG] for way in (middle, middle[::-1])
-    )
+    near = [each for each in others if abs(each.middle - middle).max() < NEAR_DEG]
+    near_swapped = [each for each in others if abs(each.middle - middle[::-1]).max() < NEAR_DEG]
     if any(each.is_sure for each in near):
         return
     if near_swapped and not near:
@@ -65,7 +65,7 @@ def check_axis_order(file: MapFile, others: Sequence[Neighbour], warn: Warn) -> 
         raise InputError(
             f"{file.path}: its buildings are square only with latitude and longitude swapped; {fix}."
         )
-    is_echo = near and len(degrees) == 1  # the gateway of a map that gets the warning itself
+    is_echo = bool(near) and len(degrees) == 1  # the gateway of a map that gets the warning itself
     if not is_echo and not POLAR_LATITUDES[0] < middle[1] < POLAR_LATITUDES[1]:
         warn(f"{file.path}: it lies near a pole, at latitude {middle[1]:.1f}. If latitude came first, {fix}.")
 

@@ -125,10 +125,12 @@ class SiteBuilder:
         if self.by_role["area"]:
             return self._merged("area")
 
-        area, stand_in = _extent(features), "the extent of everything in the map"
+        area = _extent(features)
+        stand_in = "the extent of everything in the map"
         for role, words in (("outline", "the floor traced in"), ("bounds", "the bounds of")):
             if files := list(dict.fromkeys(feature.path.name for feature in self.by_role[role])):
-                area, stand_in = self._merged(role), f"{words} {some_of(files)}"
+                area = self._merged(role)
+                stand_in = f"{words} {some_of(files)}"
                 break
         self.warnings.append(
             f'The map has no boundary, so the area is {stand_in}; a polygon with role "area" sets one '
@@ -191,10 +193,8 @@ class SiteBuilder:
         owners: dict[str, Feature] = {}
 
         for feature, values in found:
-            name, device = (
-                values.id or next(fresh[feature.role]),
-                values.device or self.settings.devices[0].name,
-            )
+            name = values.id or next(fresh[feature.role])
+            device = values.device or self.settings.devices[0].name
             if (first := owners.setdefault(name, feature)) is not feature:
                 self.problems.append(
                     f"{feature.where}: the id {shown(name)} is also that of {names_of([first])}; "
@@ -205,10 +205,8 @@ class SiteBuilder:
 
             details = values.model_dump(include={"level", "heading_deg", "battery_wh"})
             place = feature.shape.x, feature.shape.y
-            yield (
-                Node(name, *place, device, feature.role == "gateway", given=True, **details),
-                values.tolerance_m,
-            )
+            node = Node(name, *place, device, gateway=feature.role == "gateway", given=True, **details)
+            yield node, values.tolerance_m
 
     def _unused_warnings(self) -> Iterator[str]:
         if not self._uses_heights and (self.by_role["elevation"] or any(file.relief for file in self.maps)):

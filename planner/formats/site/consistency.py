@@ -191,7 +191,8 @@ def _localization(settings: Settings) -> Problems:
 
 
 def _named_routes(site: Site) -> Problems:
-    ids, gateways = [node.id for node in site.nodes], [node.id for node in site.nodes if node.gateway]
+    ids = [node.id for node in site.nodes]
+    gateways = [node.id for node in site.nodes if node.gateway]
     for index, route in enumerate(site.settings.routes):
         for key, name in (("from", route.source), *(("to", end) for end in route.to)):
             if name not in ids:
@@ -203,8 +204,11 @@ def _named_routes(site: Site) -> Problems:
 
 
 def _materials(site: Site) -> Problems:
+    if site.settings.radio.model != "multi-wall":
+        return
+
     known = site.settings.radio.wall_losses_db
     named = {fabric.material for fabric in (*site.obstacle_fabrics, *site.wall_fabrics) if fabric.material}
-    for name in sorted(named - known.keys()) if site.settings.radio.model == "multi-wall" else ():
+    for name in sorted(named - known.keys()):
         message = f"the map has walls of {shown(name)}, whose loss is not known; add it to [radio.materials]."
         yield ("radio",), message

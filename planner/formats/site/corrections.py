@@ -55,8 +55,8 @@ class Corrections(Section):
             for name in ("erased", "obstacles", "no_place", "walls")
         }
         single = {
-            "area": self.area and moved(self.area),
-            "gateway": self.gateway and moved([self.gateway])[0],
+            "area": moved(self.area) if self.area else None,
+            "gateway": moved([self.gateway])[0] if self.gateway else None,
         }
         return self.model_copy(update={**outlines, **single})
 
@@ -82,7 +82,8 @@ def write_corrections(corrections: Corrections, site_folder: Path) -> None:
 
 def corrected(features: list[Feature], frame: Frame, site_folder: Path) -> list[Feature]:
     """The map's features, which are in metres already, with the site's corrections applied."""
-    stored, path = read_corrections(site_folder), corrections_path(site_folder)
+    stored = read_corrections(site_folder)
+    path = corrections_path(site_folder)
     if stored.scale != 1 and not frame.is_local:
         raise InputError(f"{path}: only a map in local metres can be scaled; set scale to 1.")
 
@@ -105,16 +106,12 @@ def corrected(features: list[Feature], frame: Frame, site_folder: Path) -> list[
         "no_place": drawn.no_place,
         "wall": drawn.walls,
     }
-    return features + [
-        Feature(
-            role,
-            (shapely.LineString if role == "wall" else shapely.Polygon)(outline),
-            path,
-            f"{role} {number}",
-        )
-        for role, outlines in added.items()
-        for number, outline in enumerate(outlines, 1)
-    ]
+    new_features = []
+    for role, outlines in added.items():
+        for number, outline in enumerate(outlines, 1):
+            shape = shapely.LineString(outline) if role == "wall" else shapely.Polygon(outline)
+            new_features.append(Feature(role, shape, path, f"{role} {number}"))
+    return features + new_features
 
 
 def _erased(features: Sequence[Feature], outlines: Sequence[Outline]) -> Iterator[Feature]:

@@ -47,7 +47,7 @@ def georeference(maps: Sequence[MapFile], points: Sequence[ControlPoint], warn: 
     def on_globe(file: MapFile) -> MapFile:
         shapes = shapely.transform(np.array([each.shape for each in file.features], object), to_degrees)
         features = [replace(each, shape=shape) for each, shape in zip(file.features, shapes, strict=True)]
-        bounds = file.bounds and shapely.transform(file.bounds, to_degrees)
+        bounds = shapely.transform(file.bounds, to_degrees) if file.bounds else file.bounds
         return replace(file, features=features, bounds=bounds, crs=WGS84, scale=scale)
 
     return [on_globe(file) if file.crs == LOCAL else file for file in maps]

@@ -14,6 +14,7 @@ from planner.formats.features import Feature, MapFile
 from planner.formats.site.repair import names_of
 from planner.model.site import Site
 from planner.model.terrain import Elevation, Fabric, Terrain
+from planner.settings.map import UNITS_M
 
 STOREY_M = 3.0
 MOST_CELLS_ACROSS = 1500
@@ -63,12 +64,10 @@ def terrain_under(site: Site, maps: Sequence[MapFile], warn: Warn) -> Terrain | 
     if cell_m > 1.5 * reliefs[0].cell_m:
         warn(f"The terrain's cells were widened to {cell_m:.3g} m, for so large a site.")
 
-    xs, ys = np.meshgrid(
-        *(
-            low + cell_m * np.arange(math.ceil((high - low) / cell_m) + 1)
-            for low, high in ((west, east), (south, north))
-        )
-    )
+    def grid_lines(low: float, high: float) -> np.ndarray:
+        return np.asarray(low + cell_m * np.arange(math.ceil((high - low) / cell_m) + 1))
+
+    xs, ys = np.meshgrid(grid_lines(west, east), grid_lines(south, north))
     degrees = site.frame.from_metres(np.column_stack([xs.ravel(), ys.ravel()]))
     heights_m = np.full(xs.size, np.nan)
     for relief in reliefs:
@@ -80,15 +79,13 @@ def terrain_under(site: Site, maps: Sequence[MapFile], warn: Warn) -> Terrain | 
     matters = shapely.contains_xy(hull.buffer(-cell_m / 2) or hull.buffer(cell_m), xs, ys)
     gaps = np.isnan(heights_m).reshape(xs.shape)
     share = float(gaps[matters].mean() if matters.any() else gaps.mean())
-    said = (
-        ", ".join(str(file.path) for file in maps if file.relief)
-        + f": no heights for {share:.1%} of the site"
-    )
+    paths = ", ".join(str(file.path) for file in maps if file.relief)
+    problem = f"{paths}: no heights for {share:.1%} of the site"
     if share > 1 - LEAST_COVERED:
         centre = site.frame.describe(site.area.centroid.x, site.area.centroid.y)
-        raise InputError(f"{said}, which is at {centre}; add the terrain tiles for that place.")
+        raise InputError(f"{problem}, which is at {centre}; add the terrain tiles for that place.")
     if share:
-        warn(f"{said}; the nearest known height stands in there.")
+        warn(f"{problem}; the nearest known height stands in there.")
     return Terrain(west, south, cell_m, heights_m.reshape(xs.shape)[_nearest_known(gaps)])
 
 
@@ -104,4 +101,8 @@ def _length_m(feature: Feature, keys: Sequence[str]) -> float | None:
     text = str(value).strip().lower()
     if THOUSANDS_OR_DECIMALS.match(text) or not (found := LENGTH.fullmatch(text.replace(",", "."))):
         return None
-    return (float(found[1]) + float(found[3] or 0) / 12) * 0.3048 if found[2] else float(found[1])
+
+    number, feet_sign, inches = found.groups()
+    if feet_sign:
+        return (float(number) + float(inches or 0) / 12) * UNITS_M["ft"]
+    return float(number)

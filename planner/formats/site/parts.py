@@ -54,8 +54,10 @@ def read_parts(settings: PartsSettings, folder: Path, warn: Warn) -> list[dict[s
 
     problems: list[str] = []
     devices = table.each_row(lambda _, cells: _device(table, cells), problems)
-    if problems or not devices:
-        raise InputError(*capped(problems) or [f"{path}: has a header but no rows; add one for each part."])
+    if problems:
+        raise InputError(*capped(problems))
+    if not devices:
+        raise InputError(f"{path}: has a header but no rows; add one for each part.")
     return devices
 
 
@@ -66,7 +68,10 @@ def _device(table: Table, cells: dict[str, str]) -> dict[str, Any]:
         if name in NUMBERS:
             number = table.number(name, cell, unit=name.partition("_")[2])
             value = int(number) if number.is_integer() else number
-        (device.setdefault(SUBTABLES[name], {}) if name in SUBTABLES else device)[name] = value
+        if name in SUBTABLES:
+            device.setdefault(SUBTABLES[name], {})[name] = value
+        else:
+            device[name] = value
 
     try:
         Device.model_validate_json(json.dumps(device), strict=True)

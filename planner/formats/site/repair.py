@@ -20,11 +20,12 @@ def repair_features(features: Sequence[Feature], warn: Warn, complain: Warn) -> 
 
     for feature in features:
         try:
-            parts = [part for piece in _pieces(feature) if (part := _valid(_fitted(piece))).shape]
+            pieces = [_valid(_fitted(piece)) for piece in _pieces(feature)]
         except ValueError as error:
             complain(f"{feature.where}: {error}")
             continue
 
+        parts = [piece for piece in pieces if not piece.shape.is_empty]
         sound += parts
         if not parts and feature.role in ("area", "node", "gateway"):
             complain(f"{feature.where}: this {feature.role} has no usable shape; draw it again.")
@@ -54,7 +55,8 @@ def _pieces(feature: Feature) -> Iterator[Feature]:
 
 def _fitted(feature: Feature) -> Feature:
     shape, role = feature.shape, feature.role
-    kinds, kind = ROLES.get(role, (POLYGON,)), shapely.get_dimensions(shape)
+    kinds = ROLES.get(role, (POLYGON,))
+    kind = shapely.get_dimensions(shape)
 
     if kind == LINE and role != "wall" and POLYGON in kinds and _encloses(shape):
         polygons = [shapely.Polygon(line.coords) for line in shapely.get_parts(shape)]

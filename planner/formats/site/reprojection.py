@@ -80,9 +80,8 @@ def reproject(maps: Sequence[MapFile], settings: ReadingSettings, warn: Warn) ->
     features = [feature for each in placed for feature in each]
     frame = _centred_frame(features)
     in_metres = _reshaped(features, frame.shape_to_metres(_shapes(features)))
-    return Projected(
-        frame, ", ".join(dict.fromkeys(crs_label(file.crs or WGS84) for file in maps)), in_metres
-    )
+    systems = dict.fromkeys(crs_label(file.crs or WGS84) for file in maps)
+    return Projected(frame, ", ".join(systems), in_metres)
 
 
 def boundary_features(features: Sequence[Feature]) -> list[Feature]:
@@ -96,7 +95,8 @@ def boundary_features(features: Sequence[Feature]) -> list[Feature]:
 
 def _for_each_map(step: Callable[[MapFile], Result], maps: Sequence[MapFile]) -> list[Result]:
     """Problems are raised together, once each file has had its turn."""
-    results, problems = [], list[str]()
+    results = []
+    problems: list[str] = []
     for file in maps:
         try:
             results.append(step(file))
@@ -172,11 +172,15 @@ def _in_local_metres(maps: Sequence[MapFile]) -> Projected:
 
 
 def _with_bounds(file: MapFile) -> list[Feature]:
-    return file.features + ([Feature("bounds", file.bounds, file.path, "its bounds")] if file.bounds else [])
+    features = list(file.features)
+    if file.bounds:
+        features.append(Feature("bounds", file.bounds, file.path, "its bounds"))
+    return features
 
 
 def _in_degrees(file: MapFile) -> list[Feature]:
-    features, crs = _with_bounds(file), file.crs or WGS84
+    features = _with_bounds(file)
+    crs = file.crs or WGS84
     shapes = to_degrees(_shapes(features), crs)
     degrees, owners = shapely.get_coordinates(shapes, return_index=True)
     possible = are_degrees(degrees)

@@ -156,7 +156,8 @@ def _unknown_key(place: Place) -> str:
 
     homes = [name for name, keys in KEYS.items() if key in keys]
     if homes and f"{key}_m" not in KEYS.get(table, ()):
-        return f"{start}; it belongs {f'under [{homes[0]}]' if homes[0] else 'above the first table'}."
+        home = f"under [{homes[0]}]" if homes[0] else "above the first table"
+        return f"{start}; it belongs {home}."
     return f"{start}; {suggestion(_meant(place) or key, KEYS.get(table, ()))}"
 
 
