@@ -1,6 +1,9 @@
-"""From packets to one signal level for each link, with lost packets as censored samples.
+"""One signal level for each link, by expectation-maximisation with lost packets as censored samples.
 
-Packets of one link share their shadowing, so a fit by packet would count one measurement many times.
+Packets of one link share their shadowing, so a fit by packet would count one measurement many times. A lost
+packet either faded under the receiver's floor, or was lost at random, at the rate seen on strong links. Each
+round shares the losses between those causes, and then estimates the means and the fading again. `calibrate`
+and the controller's verification call `link_levels`, and give the result to `fit_path_loss`.
 """
 
 from dataclasses import dataclass, replace
@@ -20,6 +23,7 @@ EM_ROUNDS = 100
 
 
 def possible(rssi_dbm: float) -> bool:
+    """Whether a receiver could really have reported this level."""
     return WEAKEST_DBM <= rssi_dbm < 0
 
 

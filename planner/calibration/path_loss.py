@@ -2,7 +2,10 @@
 
     level = rssi_1m_dbm - 10 * exponent * log10(distance) - wall_db * walls + Normal(0, sigma_db)
 
-The fit is a censored regression with priors, so that a thin survey stays sane.
+The fit is a censored (Tobit) regression: a link that was never heard says only that its level is under a
+limit. Priors keep a thin survey sane. L-BFGS-B finds the mode of the posterior, and the curvature there gives
+the covariance (Laplace's approximation). `calibrate` calls `fit_path_loss`, and so do the controller's
+calibration and verification.
 """
 
 from dataclasses import dataclass
@@ -26,6 +29,8 @@ TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class PathLoss:
+    """A fitted model, with the uncertainty of the fit."""
+
     rssi_1m_dbm: float
     exponent: float
     wall_db: float
@@ -50,9 +55,10 @@ class PathLoss:
         return float(distances_m[self.assured_dbm(distances_m, confidence) >= min_rssi_dbm].max(initial=0))
 
     def _deviations(self, confidence: float) -> float:
-        """Real shadowing has more deep shadows than a normal law, so the links' own tail has a say.
+        """The margin for this confidence, in standard deviations: Student's t, or more.
 
-        Where they are too few to show it, it is taken to be as long as that of Rayleigh fading in decibels.
+        Real shadowing has more deep shadows than a normal law, so the residuals' own quantile counts if it is
+        larger. Where they are too few to show it, the tail is taken as that of Rayleigh fading in decibels.
         """
         normal = float(stdtrit(self.degrees_of_freedom, confidence))
         links = len(self.residuals)
@@ -92,7 +98,7 @@ def _fit_variance(terms: Floats, covariance: Floats) -> Floats:
 
 
 def _residuals(levels: Levels, mean_dbm: Floats, sigma_db: float, fit_variance: Floats) -> Floats:
-    """Each is widened by its own pull on the fit, as if it had been left out."""
+    """Standardised residuals: each is widened by its own pull on the fit, as if it had been left out."""
     silent = ~levels.heard
     clear = mean_dbm - 2.5 * sigma_db > levels.rssi_dbm[silent].max(initial=-np.inf)
     deviation_db = np.sqrt(np.maximum(sigma_db**2 - fit_variance, sigma_db**2 / 10))
@@ -113,7 +119,7 @@ def _terms(distance_m: ArrayLike, walls: ArrayLike) -> Floats:
 
 
 def _negative_log_posterior(point: Floats, terms: Floats, levels: Levels) -> tuple[float, Floats]:
-    """The negative log posterior and its gradient. The last of `point` is log(sigma)."""
+    """Its value and its gradient. `point` is the level at 1 m, the exponent, a wall's loss and log(sigma)."""
     weights, log_sigma = point[:3], point[3]
     sigma_db = np.exp(log_sigma)
     z = (levels.rssi_dbm - terms @ weights) / sigma_db

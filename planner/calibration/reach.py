@@ -2,7 +2,9 @@
 
     chance = (1 - lapse) * Normal.cdf(log(half_m / distance) / width)
 
-The posterior is worked out on a grid, so trials that all succeed still give a cautious answer.
+This is Bayesian probit regression in log distance, with a lapse rate. The trials are binned by distance, and
+the posterior is worked out on a grid of `half_m`, width and lapse. The curves are averaged over it, so trials
+that all succeed still give a cautious answer. The controller's calibration and verification call `fit_reach`.
 """
 
 from collections.abc import Sequence

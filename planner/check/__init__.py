@@ -1,7 +1,8 @@
 """Whether a plan holds, worked out on the real polygons and without the solvers.
 
-Start at `whole.py`, which runs each part in turn. Its geometry and graph code repeat the solvers' on purpose,
-so that one mistake cannot pass both.
+Start at `whole.py`, which runs each part in turn. Its geometry (`sight.py`, `shadows.py`, `holes.py`) and
+graph code (`disjoint_paths.py`, `hop_limit.py`) repeat the solvers' on purpose, so that one mistake cannot
+pass both.
 """
 
 from planner.check.result import CheckResult, Problem

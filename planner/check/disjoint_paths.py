@@ -1,4 +1,9 @@
-"""Counting routes that share no node, exactly. By Menger's theorem, too few means a small cut."""
+"""Vertex-disjoint paths by maximum flow. By Menger's theorem, too few paths mean a small vertex cut.
+
+Each node is split into a way in and a way out, between which one route may pass. Each breadth-first search of
+the residual graph adds one route. Where a search fails, the nodes that it entered but could not leave are the
+cut. `network.py` calls `small_cut` to decide `[network] faults`.
+"""
 
 from collections import deque
 from collections.abc import Container, Iterable, Sequence
@@ -17,7 +22,7 @@ class VertexCut:
 
 
 def hops_from(neighbours: Neighbours, starts: Iterable[int]) -> dict[int, int]:
-    """The nodes that can be reached, nearest first, each with its number of hops."""
+    """Breadth-first search: the nodes that can be reached, nearest first, each with its number of hops."""
     hops = dict.fromkeys(starts, 0)
     queue = deque(hops)
     while queue:
@@ -32,7 +37,10 @@ def hops_from(neighbours: Neighbours, starts: Iterable[int]) -> dict[int, int]:
 def small_cut(
     neighbours: Neighbours, source: int, routes: int, hubs: Container[int], ends: Container[int] = ()
 ) -> VertexCut | None:
-    """None if that many routes lead from `source`. Any number may stop at a hub, and one at each end."""
+    """A cut that leaves `source` fewer than `routes` disjoint routes, or None if it has that many.
+
+    Any number of routes may stop at one of the `hubs`, and one at each of the `ends`.
+    """
     flow: set[tuple[_Half, _Half]] = set()  # the links into hubs that a route uses
     feeds: dict[int, int] = {}  # for each node on a route, the node before it
 

@@ -1,7 +1,9 @@
-"""The parts of a region that fewer than k views contain.
+"""Coverage holes, from the arrangement of the views: the parts of a region that fewer than k views contain.
 
-The views' outlines cut the region into faces, and all of one face is in the same views, so one point
-decides it. Working tile by tile keeps the time in step with the area.
+The views' outlines cut the region into faces, and all of one face is in the same views, so one point decides
+it. The region is first halved into tiles that few outlines cross, which keeps the time in step with the area.
+A tile whose faces do not add up to it is done again by polygon overlay. The checks of coverage and of
+schedules call `holes_in`.
 """
 
 from collections.abc import Iterator, Sequence

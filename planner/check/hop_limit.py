@@ -1,6 +1,8 @@
-"""Whether a source has routes that share no node and each keep within a number of hops.
+"""Length-bounded vertex-disjoint paths: whether a source has enough routes that each keep within `max_hops`.
 
-That is NP-hard. A greedy search settles most cases, and an integer program the rest.
+That is NP-hard. A greedy depth-first search settles most cases. The rest go to an integer program, a flow
+through one copy of the network for each hop, in which each node carries at most one route. `network.py` asks
+about the sources whose listed routes do not already prove it.
 """
 
 import time

@@ -79,7 +79,7 @@ def spending_problems(site: Site, plan: Plan, nodes: Sequence[Node], cost: float
 
 
 def claims_taken_on_trust(site: Site, plan: Plan, cost: float) -> Iterator[str]:
-    """Notes on what the plan says and the check cannot, or does not, hold against it."""
+    """Notes on the plan's measurements, which cannot be checked, and on a wrong cost in a plan by hand."""
     if plan.measured:
         note = "Checked under the measurements that the plan carries."
         longer = [

@@ -1,4 +1,10 @@
-"""Whether the nodes form the network that the site asks for."""
+"""Whether the nodes form the network that the site asks for.
+
+With gateways, each source needs `faults` + 1 vertex-disjoint routes to them. Listed routes may prove that,
+and otherwise maximum flow decides, with `HopLimit` under `max_hops`. With no gateway, the whole graph must be
+(`faults` + 1)-connected, which Even's test decides. `check` calls `network_problems`, and so does the check
+of the TDMA frame, on the links that have a slot.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, pairwise

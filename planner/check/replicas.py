@@ -52,7 +52,7 @@ class ListedRoutes:
         yield from at_fault("replicas", "An anchor on no listed route to a gateway", self._lone_anchors())
 
     def contradictions(self) -> Iterator[Problem]:
-        """Elsewhere routes may be left out, but those that are listed must keep to `[network]`."""
+        """With no design rule, routes may be left out, but those that are listed must keep to `[network]`."""
         network = self.site.settings.network
         hop_counts = defaultdict(list)
         for route in filter(None, self.plan.routes):
@@ -90,6 +90,8 @@ def _fitting(routes: Sequence[Route], ends: Set[str], least: int, most: int | No
 
 
 def _has_disjoint(routes: Sequence[Route], count: int, disjoint: str) -> bool:
+    """Whether some `count` of the routes share no inner node, or no link. It searches by backtracking."""
+
     def shares(a: Route, b: Route) -> bool:
         if disjoint == "node":
             return not set(a[1:-1]).isdisjoint(b[1:-1])

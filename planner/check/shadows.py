@@ -1,4 +1,9 @@
-"""The ground that solids hide from a disk of positions."""
+"""Shadows cast from an area light: the ground that solids hide from any position in a disk.
+
+Each edge that faces the disk casts a convex shadow with its penumbra, bounded by tangents from the disk
+through the edge's ends. Where the disk is clear of all solids, edges that are hidden from its centre are
+dropped first. `sight.py` takes the shadows out of a node's range, and `unique.py` casts them from a target.
+"""
 
 import numpy as np
 import shapely

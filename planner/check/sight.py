@@ -1,4 +1,9 @@
-"""What a node surely sees, wherever it stands within its tolerance."""
+"""Visibility polygons under position error: what a node sees from everywhere within its tolerance.
+
+A view is the circle of the range less the tolerance, without the solids' shadows, what lies outside the field
+of view, and the sectors that were measured as blind. The checks of coverage and of schedules call
+`views_of`, and so do the pictures, the scheduler and the controller.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -78,6 +83,7 @@ def _blind_sectors(site: Site, node: Node, reach_m: float) -> Iterator[shapely.G
 
 
 def _sides(radius_m: float) -> int:
+    """How many a polygon round this circle needs, to stay within `SAGITTA_M` of it."""
     return max(8, math.ceil(math.pi / math.acos(radius_m / (radius_m + SAGITTA_M))))
 
 

@@ -1,4 +1,8 @@
-"""Whether each target is seen by a set of sensors of its own, wherever they stand within their tolerances."""
+"""Unique coverage: whether each target is seen by a set of sensors of its own.
+
+Within their tolerances, some sensors surely see a target and others only may. Two targets are told apart if a
+sensor surely sees one and cannot see the other. `check_coverage` calls this for a table with `unique = true`.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

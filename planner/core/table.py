@@ -1,4 +1,9 @@
-"""Rows of a CSV, however a spreadsheet or a person saved it."""
+"""Rows of a CSV, however a spreadsheet or a person saved it.
+
+`parse_table` tries each delimiter, and keeps the one with which an early row has the most known headings.
+Title rows, comments, a row of units and a closing total are left out. The readers of point tables, parts
+lists, surveys and measured losses each describe their columns with a `TableLayout`.
+"""
 
 import csv
 import io
@@ -50,6 +55,8 @@ class Header(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
+    """A CSV's records, with the index of each known column in `columns`."""
+
     path: Path
     header: list[str]
     columns: dict[str, int]
@@ -81,6 +88,7 @@ class Table:
             yield f"{self.path}: skipped {some_of(lines)}, as a comment or a total."
 
     def number(self, name: str, cell: str, unit: str = "", fix: str = "") -> float:
+        """A cell's number, with a decimal point or comma. ValueError where it is none, or could be two."""
         text = cell.lower().removeprefix("'").removesuffix(unit).strip()
         if name == "cost":
             text = text.strip(CURRENCY_SIGNS)
@@ -101,7 +109,7 @@ class Table:
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        """Those of the numbers that leave no doubt. Where semicolons are usual, points mark thousands."""
+        """The decimal marks of the unambiguous numbers. With none it is a point, unless `;` delimits."""
         cells = (cell for _, row in self.records for at in self.columns.values() for cell in row[at : at + 1])
         plain = [
             cell for cell in cells if NUMBER.fullmatch(cell.replace(",", ".")) and not GROUPED.fullmatch(cell)

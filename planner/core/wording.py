@@ -31,6 +31,7 @@ def shown(value: object) -> str:
 
 
 def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The choice that `word` is most likely a misspelling of, if any is near enough."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     matches = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
     return by_lower_case[matches[0]] if matches else None
@@ -45,6 +46,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """`1 node` or `1,200 nodes`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -57,6 +59,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 def some_of(names: Sequence[str], limit: int = 3) -> str:
+    """`a, b, c and 4 more`."""
     rest = f" and {len(names) - limit:,} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + rest
 

@@ -1,4 +1,9 @@
-"""The one place that turns a map's coordinates into ground metres and back."""
+"""Map projection: the one place that turns a map's coordinates into ground metres and back.
+
+A site's `Frame` is the azimuthal equidistant projection about its centre, on the WGS 84 ellipsoid. A map in
+any other system goes by way of longitude and latitude. The readers project with it, and whatever writes or
+names a place projects back.
+"""
 
 from dataclasses import dataclass
 from functools import cache, cached_property

@@ -49,6 +49,8 @@ def requirement_for(
     targets: Sequence[Target],
     zones: Sequence[Target],
 ) -> Requirement:
+    """What one `[coverage]` table asks: of the map's targets if it has any, or else of all open ground."""
+
     def own(features: Sequence[Target]) -> list[Target]:
         return [feature for feature in features if feature.sensor in (None, coverage.sensor)]
 

@@ -124,7 +124,7 @@ class Site:
         if half == 0:
             return self.area.difference(self.solids)
 
-        # Growing and shrinking the rest, piece by piece, is far quicker than doing so to the free space.
+        # This is a morphological opening. Closing the rest instead, piece by piece, is far quicker.
         outside = self.area.envelope.buffer(4 * half + 1, join_style="mitre").difference(self.area)
         grown = shapely.buffer(shapely.get_parts([outside, self.solids]), half, quad_segs=4)
         closed = shapely.buffer(shapely.get_parts(shapely.union_all(grown)), -half, quad_segs=4)

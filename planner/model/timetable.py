@@ -1,4 +1,4 @@
-"""The parts of a plan that are about time. docs/schedules.md says what each promises."""
+"""A plan's sleep schedule and TDMA frame. docs/schedules.md says what each promises."""
 
 from typing import Literal
 

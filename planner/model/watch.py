@@ -1,4 +1,4 @@
-"""What a schedule is to watch, and how much each part of it counts in the average."""
+"""What a sleep schedule must cover, and the weight of each part in its average coverage."""
 
 import shapely
 

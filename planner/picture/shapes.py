@@ -34,6 +34,7 @@ def polygon_path(shapes: Any) -> Path:
 
 
 def fill(axes: Axes, shapes: Any, label: str, **style: Any) -> Legend:
+    """Draw the polygons among `shapes` as one artist. `stroke` does so for lines, and `mark` for points."""
     path = polygon_path(shapes)
     if not len(path):
         return []

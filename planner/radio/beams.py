@@ -1,4 +1,9 @@
-"""Where a directional antenna must point to reach another node."""
+"""Beams of directional antennas: where one must point to reach another node.
+
+A beam is ideal: full gain inside its horizontal and vertical widths, and no link outside them. The bearing
+must stay inside however both ends move within their tolerances. `usable_links` drops links that are off a
+beam, and the design stage aims antennas by `aims_of`.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

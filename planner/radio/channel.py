@@ -1,4 +1,9 @@
-"""Path loss between points, by the site's radio model, at the worst that their tolerances allow."""
+"""Path loss between points, by the site's radio model, at the worst that their tolerances allow.
+
+The base is the log-distance model. The multi-wall model adds a loss for each wall, and the terrain model
+forbids a link whose Fresnel zone is blocked. A measured loss replaces the modelled one. `links.py` asks a
+`Channel` which pairs link, and `prediction.py` what they receive.
+"""
 
 import numpy as np
 
@@ -12,6 +17,8 @@ from planner.radio.relief import lowest_ground_m
 
 
 class Channel:
+    """The radio paths among a set of points. Each method takes rows of two indices into `xy`."""
+
     def __init__(self, site: Site, xy: Floats, tolerance_m: Floats, radios: Radios) -> None:
         self.site = site
         self.radio = site.settings.radio
@@ -23,6 +30,7 @@ class Channel:
             self.antenna_m = lowest_ground_m(site, self.xy, self.tolerance_m) + radios["mast_m"]
 
     def farthest_m(self, pairs: Ints) -> Floats:
+        """The greatest distance between the two antennas, within their tolerances."""
         a, b = pairs.T
         level_m = self._length_m(pairs) + self.tolerance_m[a] + self.tolerance_m[b]
         return np.asarray(np.hypot(level_m, self.antenna_m[a] - self.antenna_m[b]))
@@ -39,6 +47,7 @@ class Channel:
         return loss_db + self.radio.margin_db
 
     def carries(self, pairs: Ints) -> Bools:
+        """Whether the link budget closes both ways or, with no budget, whether the path is clear."""
         loss_db = self.loss_db(pairs)
         return closes(self.radios, pairs, loss_db) if self.site.settings.has_link_budget else loss_db < np.inf
 

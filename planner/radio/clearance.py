@@ -1,6 +1,8 @@
-"""Line of sight over terrain and roofs, with room for the Fresnel zone.
+"""Fresnel zone clearance: line of sight over terrain and roofs, on an earth of 4/3 its radius.
 
-The zone's round section is taken as the square about it, and widened by the tolerances of the ends.
+The zone's round section is taken as the square about it, and widened by the tolerances of the ends. The
+height grid is sampled under the link and under both sides of the zone. The edges of roofs and of level ground
+are tested apart, since a grid would blur them. `Channel` calls `are_clear` under the terrain model.
 """
 
 import math

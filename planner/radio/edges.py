@@ -1,4 +1,9 @@
-"""Outlines as straight edges, and a quick way to find those that a link may meet."""
+"""Outlines as straight edges, and an angular index of those that a link may meet.
+
+`gather` lists the edges within reach of one node, each with a bit mask of the sectors of bearing in which it
+lies. A link from that node then tests only the edges that have its own sector's bit. The kernels in
+`multi_wall.py` and `clearance.py` both work so.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Which links exist. The solvers and the check all take it from here."""
+"""Which links exist. The solvers and the check all take them from here.
+
+A k-d tree finds the pairs in range, which is all that the disk model asks. Any other model then judges those
+pairs through a `Channel`. Last, links that may cross `no_link` ground are dropped.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -76,6 +80,7 @@ def links_between(
 
 
 def past_no_link(site: Site, xy: Floats, tolerance_m: Floats, pairs: Pairs) -> Pairs:
+    """Those of `pairs` that cross no `no_link` ground, wherever their ends stand within their tolerances."""
     if site.no_link.is_empty:
         return pairs
     length = np.hypot(*(xy[pairs[:, 0]] - xy[pairs[:, 1]]).T)

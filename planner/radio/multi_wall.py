@@ -1,4 +1,9 @@
-"""The loss in the walls that a link may cross, wherever its ends stand within their tolerances."""
+"""The multi-wall model: a fixed loss, by material, for each wall that a link may cross.
+
+With its ends anywhere within their tolerances, a link sweeps two disks and the band between them. Each edge
+that meets that shape adds its loss, but a run of edges that can be crossed only once counts once. `Channel`
+adds `wall_loss_db` to the log-distance loss.
+"""
 
 import math
 from functools import lru_cache
@@ -68,7 +73,7 @@ def _add_losses(
         east, north, length_m = direction(xy, a, b)
         bit, sway = sector_bit(east, north), (radii_m[a] + radii_m[b]) / length_m
 
-        last, last_way = -2, 0
+        last, last_way = -2, 0  # no edge follows -2
         for at in range(count):
             if not nearby.sectors[at] & bit:
                 continue

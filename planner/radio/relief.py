@@ -37,6 +37,7 @@ def ground_m(site: Site, xy: ArrayLike) -> Floats:
 
 
 def lowest_ground_m(site: Site, xy: Floats, tolerance_m: Floats) -> Floats:
+    """The lowest of each point's own ground and that at eight places on the rim of its tolerance."""
     heights_m = ground_m(site, xy)
     if not tolerance_m.any():
         return heights_m

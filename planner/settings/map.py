@@ -48,7 +48,7 @@ class Ruler(Section):
 
 
 class ControlPoint(Section):
-    """`[[map.tie]]`: a place in a floor plan, in its own units, and where that is on the globe."""
+    """`[[map.tie]]`: a ground control point, in a floor plan's own units and on the globe."""
 
     x: Coordinate
     y: Coordinate
@@ -57,7 +57,7 @@ class ControlPoint(Section):
 
 
 class ReadingSettings(Section):
-    """All that settles how a map is understood."""
+    """The keys of `[map]` that say how to read its files. `meshproof init` takes them as options."""
 
     crs: str | None = None
     roles: dict[str, str] = Field(default_factory=dict)  # by a pattern of a layer, folder, file or tag

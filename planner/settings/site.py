@@ -41,6 +41,8 @@ class PowerLevel(Section):
 
 
 class Device(Section):
+    """`[[device]]`: a kind of node that a plan may use. One with no `sense_m` is a relay."""
+
     name: str = Field(min_length=1)
     sense_m: float | None = Field(None, gt=0)
     radio_m: float = Field(NO_RANGE_GIVEN_M, gt=0)  # no link is longer, in any radio model
@@ -85,6 +87,8 @@ class NetworkSettings(Section):
 
 
 class Settings(Section):
+    """The whole site file. Under a link budget, each `radio_m` is cut to what the budget allows."""
+
     format: Literal[1] = 1
     name: str = "site"
     map: MapSettings
@@ -118,7 +122,7 @@ class Settings(Section):
 
     @property
     def route_rules(self) -> tuple[str, ...]:
-        """By name, what is asked that rests on the very routes that a plan lists."""
+        """The names of the site's rules that can be judged only on the routes that a plan lists."""
         asked = {
             "[[route]]": self.routes,
             'disjoint = "link"': self.network.disjoint == "link" and self.network.faults,
@@ -131,7 +135,7 @@ class Settings(Section):
 
     @property
     def design_rules(self) -> tuple[str, ...]:
-        """By name, all that is asked that the placement search cannot carry."""
+        """The names of the site's rules that placement cannot handle, and the design stage must."""
         rules = list(self.route_rules)
         if any(device.antenna for device in self.devices):
             rules.append("[device.antenna]")

@@ -1,4 +1,4 @@
 """The check of a plan's sleep schedule, TDMA frame and battery life.
 
-Start at `whole.py`.
+Start at `schedule_problems` in `whole.py`.
 """

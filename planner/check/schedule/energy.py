@@ -45,6 +45,7 @@ def shift_battery_problems(
 
 
 def hours_problems(site: Site, plan: Plan, schedule: Schedule, slots: Sequence[Turn]) -> Iterator[Problem]:
+    """Whether the battery lives that the schedule states follow from each node's mean draw over the epoch."""
     loads = [turn.carried() for turn in slots]
     working = {name for turn in slots for name in (*turn.sensing, *turn.next_hops)}
     working.update(node.id for node in plan.nodes if node.awake)
@@ -84,6 +85,7 @@ def _awake_w(draw: EnergySettings, sensing: bool, carried: int) -> float:
 def _epoch_j(
     draw: EnergySettings, name: str, slots: Sequence[Turn], carried: Sequence[int], slot_s: float
 ) -> float:
+    """What one node uses in an epoch: its waking slots, and each sleep between them with its wake-up."""
     on = [slot for slot, turn in enumerate(slots) if name in turn.radio]
     if not on:
         return draw.idle_w * len(slots) * slot_s

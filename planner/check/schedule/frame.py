@@ -1,4 +1,9 @@
-"""Whether the TDMA frame is free of collisions, carries every route, and is as quick as it says."""
+"""Whether the TDMA frame is free of collisions, carries every route, and is as quick as it says.
+
+Collisions follow the protocol model of interference: a transmission is lost if another sender in its slot is
+within `interference_factor` times its own range of the receiver. Loads and worst delays are worked out again
+along each route in use. `schedule_problems` calls `frame_problems`.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence

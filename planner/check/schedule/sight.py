@@ -19,6 +19,8 @@ from planner.model.watch import watched, weighted_ground
 
 
 class AwakeCoverage:
+    """Coverage by the sensors that are awake in each slot or shift. The views are worked out once."""
+
     def __init__(self, site: Site, nodes: Sequence[Node]) -> None:
         self.site, self.nodes = site, nodes
         self.views = np.array(views_of(site, nodes), object)

@@ -59,6 +59,8 @@ def shift_turns(site: Site, plan: Plan, schedule: Schedule) -> list[Turn]:
 
 
 class Mesh:
+    """The graph of usable links, to test whether those who are awake in a turn are connected."""
+
     def __init__(self, site: Site, plan: Plan) -> None:
         ids = [node.id for node in plan.nodes]
         self.graph = nx.Graph((ids[a], ids[b]) for a, b in usable_links(site, plan.nodes).tolist())

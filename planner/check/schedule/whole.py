@@ -17,6 +17,7 @@ AVERAGE_SLACK = 1e-4  # two ways of measuring the same polygons differ by far le
 
 
 def schedule_problems(site: Site, plan: Plan) -> list[Problem]:
+    """Those of the sleep schedule, and then of the TDMA frame. `check` and `schedule` both call it."""
     site = site.with_measured(plan.measured or site.measured)
     problems = list(_sleep_problems(site, plan))
     if problems and plan.schedule and any(_form_problems(site, plan, plan.schedule)):

@@ -69,6 +69,7 @@ def required_unit_m(file: MapFile, settings: ReadingSettings, size: Sequence[flo
 
 
 def require_possible(file: MapFile, unit_m: float, size: float) -> float:
+    """`unit_m`, unless it makes a drawing of this size too small or too large to be a site."""
     if not POSSIBLE_WIDTHS_M[0] <= size * unit_m <= POSSIBLE_WIDTHS_M[1]:
         raise InputError(
             f"{file.path}: at that scale the drawing is {size * unit_m:.3g} m across; "

@@ -1,4 +1,9 @@
-"""A PNG or JPEG of a floor plan: shown as a backdrop, with its walls traced or left to be drawn."""
+"""A PNG or JPEG of a floor plan: shown as a backdrop, with its walls traced or left to be drawn.
+
+Tracing finds the ink by Otsu's threshold, and drops thin lines and small connected components. A
+morphological closing joins the two sides of each wall, and the contours become obstacles. A wider closing
+shuts the doors, and the largest part that it encloses is taken as the floor.
+"""
 
 import math
 from pathlib import Path

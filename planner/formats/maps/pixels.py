@@ -49,7 +49,7 @@ def _flattened(image: Image.Image, behind: int) -> Grey:
 
 
 def opened(mask: Mask, width: float) -> Mask:
-    """Without what is narrower than `width` pixels."""
+    """Morphological opening: without what is narrower than `width` pixels."""
     side = max(1, round(width))
     square = np.ones((side, side), np.uint8)
     # The two anchors mirror each other, so that an even width shifts nothing.
@@ -58,13 +58,16 @@ def opened(mask: Mask, width: float) -> Mask:
 
 
 def closed(mask: Mask, width: float) -> Mask:
-    """With gaps narrower than `width` pixels filled."""
+    """Morphological closing: with gaps narrower than `width` pixels filled."""
     margin = round(width) + 1
     return ~opened(~np.pad(mask, margin), width)[margin:-margin, margin:-margin]
 
 
 def patches(mask: Mask, corners_join: bool = True) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    """Each pixel's patch, and each patch's left, top, width, height and area. Patch 0 is all the rest."""
+    """Connected components: each pixel's label, and each label's left, top, width, height and area.
+
+    Label 0 is all that is outside the mask.
+    """
     _, labels, stats, _ = cv2.connectedComponentsWithStats(
         mask.astype(np.uint8), connectivity=8 if corners_join else 4
     )

@@ -132,6 +132,7 @@ def _occupancy(file: MapFile, grid: OccupancyGrid) -> MapFile:
 
 
 def _despeckled(free: Mask, occupied: Mask, pixel_m: float) -> tuple[Mask, int]:
+    """The free space with specks filled in and stray rays and scraps removed, and the number of specks."""
     labels, stats = pixels.patches(~free)
     occupied_m2 = np.bincount(labels[occupied], minlength=len(stats)) * pixel_m**2
     whole_m2 = stats[:, pixels.AREA] * pixel_m**2

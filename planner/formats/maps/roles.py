@@ -238,7 +238,7 @@ class RoleAssigner:
 
 
 def assign_roles(file: MapFile, settings: ReadingSettings, items: Sequence[Item]) -> MapFile:
-    """For the formats of GIS programs, whose users seldom write roles."""
+    """Add the items to the file, with every kind of guess: users of GIS programs seldom write roles."""
     assigner = RoleAssigner(file, settings, items)
     if not assigner.has_roles:
         assigner.guess_from_file_name()

@@ -1,4 +1,8 @@
-"""Noticing a map that has latitude where longitude belongs."""
+"""Noticing a map that has latitude where longitude belongs.
+
+It is refused if it meets the site's other maps only when swapped, or if its buildings' corners are clearly
+squarer when swapped. One near a pole gets a warning. `reproject` checks each map whose order is not sure.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,6 +37,7 @@ def how_to_swap(file: MapFile) -> str:
 
 
 def swapped_as_told(file: MapFile, settings: ReadingSettings) -> MapFile:
+    """With its axes swapped, if `[map] latitude_first` names it."""
     if file.path.name.lower() not in [name.lower() for name in settings.latitude_first or ()]:
         return file
     features = [replace(each, shape=shapely.transform(each.shape, np.fliplr)) for each in file.features]
@@ -41,7 +46,7 @@ def swapped_as_told(file: MapFile, settings: ReadingSettings) -> MapFile:
 
 
 def check_axis_order(file: MapFile, others: Sequence[Neighbour], warn: Warn) -> None:
-    """Of a file in degrees. Two files that agree may still both be swapped."""
+    """Refuse a file in degrees that seems swapped, or warn of it. Two that agree may both be swapped."""
     degrees = shapely.get_coordinates([feature.shape for feature in file.features])
     if (
         not len(degrees)

@@ -1,4 +1,9 @@
-"""Putting floor plans on the globe by two points."""
+"""Georeferencing: putting floor plans on the globe by two control points.
+
+The transform is rigid. It rotates the line between the drawn points onto the line between the real ones, and
+brings their midpoints together. The drawing keeps its own scale, which is surer than two GPS fixes.
+`reproject` calls it where the site file has `[[map.tie]]` tables.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +23,7 @@ TOO_FAR_OFF = 1.25
 
 
 def georeference(maps: Sequence[MapFile], points: Sequence[ControlPoint], warn: Warn) -> list[MapFile]:
-    """Maps in local metres are moved and turned. They keep their scale, which is surer than two GPS fixes."""
+    """The maps, with those in local metres brought to longitude and latitude."""
     local = [file for file in maps if file.crs == LOCAL]
     if not local:
         raise InputError(

@@ -1,4 +1,9 @@
-"""Bringing map files, each in its own coordinates, into one frame of ground metres."""
+"""Reprojection: bringing map files, each in its own coordinates, into one frame of ground metres.
+
+Maps in local metres stay as they are, unless control points put them on the globe. All others go to longitude
+and latitude, and from there into a `Frame` about the centroid of the site's boundary. `build_site` calls
+`reproject` before it repairs the shapes.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Reading site.toml into `Settings`, with every problem tied to its line."""
+"""Reading site.toml into `Settings`, with the line of every problem."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""Things in a valid site that its author probably did not mean."""
+"""Warnings about things in a valid site that its author probably did not mean."""
 
 from collections.abc import Iterator, Sequence
 
