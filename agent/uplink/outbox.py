@@ -55,15 +55,15 @@ class Outbox:
 
     def add(self, reports: Sequence[Report]) -> None:
         """Store these in one write to the card, numbering them as they go in."""
-        self._surely(lambda: self._insert(reports))
+        self._with_recovery(lambda: self._insert(reports))
 
     def oldest(self, limit_bytes: int) -> list[Report]:
         """As many as fit, but at least one if there are any."""
-        return self._surely(lambda: self._select(limit_bytes))
+        return self._with_recovery(lambda: self._select(limit_bytes))
 
     def remove(self, sequences: Iterable[int]) -> None:
         """Left for the next `add` to commit, which halves the writes. A crash only sends these again."""
-        self._surely(lambda: self._delete(n for n in sequences if 0 < n <= self.last_sequence))
+        self._with_recovery(lambda: self._delete(n for n in sequences if 0 < n <= self.last_sequence))
         if self._is_in_memory and not self._count and self._card_can_be_written():
             log.info("The outbox is back on the card.")
             self._db.close()
@@ -113,7 +113,7 @@ class Outbox:
         self.stream, self.last_sequence, self.dropped = stream
         self._count, self._bytes = db.execute("SELECT count(*), total(length(json)) FROM reports").fetchone()
 
-    def _surely(self, action: Callable[[], Result]) -> Result:
+    def _with_recovery(self, action: Callable[[], Result]) -> Result:
         """Twice is enough: at worst a new file fails too, and memory is left."""
         for _ in range(2):
             try:

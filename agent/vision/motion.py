@@ -16,12 +16,12 @@ from agent.vision.sighting import Sighting
 
 LEAST_CONTRAST = 12
 NOISE_FACTOR = 8.0  # times the median difference, which makes over five standard deviations
-UNREST_FACTOR = 4.0
+DEVIATION_FACTOR = 4.0
 MOST_NOISE = 6.0  # any more, and only the starkest figure would show
 MEMORY_S = 10.0
 LEAST_PIXELS = 6
 LEAST_MOVING_PIXELS = 3
-UPSET_FRACTION = 0.4
+MOST_FOREGROUND = 0.4
 MOST_SIGHTINGS = 12
 JOIN = np.ones((9, 3), np.uint8)  # tall, since the parts of one person share a bearing
 
@@ -29,7 +29,7 @@ JOIN = np.ones((9, 3), np.uint8)  # tall, since the parts of one person share a 
 class MotionDetector:
     def __init__(self) -> None:
         self._background: NDArray[np.float32] | None = None
-        self._unrest: MatLike = np.empty(0)
+        self._deviation: MatLike = np.empty(0)
         self._previous: MatLike = np.empty(0)
         self._previous_s = 0.0
 
@@ -52,9 +52,9 @@ class MotionDetector:
         # By row, since unwrapping smooths the noise of the rim and spreads that of the centre.
         noise = np.median(difference[:, ::8], axis=1, keepdims=True)
         floor = np.clip(NOISE_FACTOR * noise, LEAST_CONTRAST, 255).astype(np.uint8)
-        threshold = np.maximum(cv2.convertScaleAbs(self._unrest, alpha=UNREST_FACTOR), floor)
+        threshold = np.maximum(cv2.convertScaleAbs(self._deviation, alpha=DEVIATION_FACTOR), floor)
         foreground = difference > threshold
-        if np.count_nonzero(foreground) > UPSET_FRACTION * foreground.size or np.median(noise) > MOST_NOISE:
+        if np.count_nonzero(foreground) > MOST_FOREGROUND * foreground.size or np.median(noise) > MOST_NOISE:
             self._learn_afresh(image, time_s)
             return None
 
@@ -62,13 +62,13 @@ class MotionDetector:
         rate = 1 - math.exp(-max(0.0, time_s - self._previous_s) / MEMORY_S)
         cv2.accumulateWeighted(image, self._background, rate)
         # Capped, so that someone who lingers does not become the noise.
-        cv2.accumulateWeighted(np.minimum(difference, LEAST_CONTRAST // 2), self._unrest, rate)
+        cv2.accumulateWeighted(np.minimum(difference, LEAST_CONTRAST // 2), self._deviation, rate)
         self._previous, self._previous_s = image, time_s
         return _patches(foreground, moving, difference) if moving.any() else []
 
     def _learn_afresh(self, image: MatLike, time_s: float) -> None:
         self._background = image.astype(np.float32)
-        self._unrest = np.zeros(image.shape, np.float32)
+        self._deviation = np.zeros(image.shape, np.float32)
         self._previous, self._previous_s = image, time_s
 
 

@@ -75,8 +75,8 @@ class Link:
                 f"The broker at {self._address} cannot be reached ({error}); start it, or check --broker."
             ) from error
 
-        self._bell, self._ear = socket.socketpair()
-        self._bell.setblocking(False)
+        self._wake_writer, self._wake_reader = socket.socketpair()
+        self._wake_writer.setblocking(False)
         self._thread.start()
         if not self._answered.wait(CONNECT_WITHIN_S) or self._refusal:
             raise InputError(
@@ -96,12 +96,12 @@ class Link:
         if self._thread.is_alive():
             self._wake()
             self._thread.join()
-            self._bell.close()
-            self._ear.close()
+            self._wake_writer.close()
+            self._wake_reader.close()
 
     def _wake(self) -> None:
-        with suppress(OSError):  # it is ringing already, or closed
-            self._bell.send(b"!")
+        with suppress(OSError):  # it is full already, or closed
+            self._wake_writer.send(b"!")
 
     def _run(self) -> None:
         while not self._closing.is_set():
@@ -118,7 +118,7 @@ class Link:
             return
 
         with selectors.PollSelector() as selector:
-            selector.register(self._ear, selectors.EVENT_READ)
+            selector.register(self._wake_reader, selectors.EVENT_READ)
             selector.register(connection, selectors.EVENT_READ)
             while not self._closing.is_set():
                 is_busy = self._read() | self._work()
@@ -129,8 +129,8 @@ class Link:
 
                 writing = selectors.EVENT_WRITE if self._client.want_write() else 0
                 selector.modify(connection, selectors.EVENT_READ | writing)
-                if any(key.fileobj is self._ear for key, _ in selector.select(0 if is_busy else 1)):
-                    self._ear.recv(4096)
+                if any(key.fileobj is self._wake_reader for key, _ in selector.select(0 if is_busy else 1)):
+                    self._wake_reader.recv(4096)
 
     def _read(self) -> bool:
         """Whether there may be more. paho reads one packet a call, and TLS may hold more out of sight."""

@@ -23,7 +23,7 @@ def short_order(
 
     walk = _Walk(_nearest_first(distances_m, hears, rooted, start), distances_m, hears, rooted)
     for _ in range(MOST_PASSES):
-        if not sum(walk.improve_round(stop) for stop in range(len(rooted))):
+        if not sum(walk.improve_at(stop) for stop in range(len(rooted))):
             break
     return walk.order
 
@@ -54,10 +54,10 @@ class _Walk:
         self._nearest = np.argsort(distances_m, axis=1)[:, : NEAREST + 1].tolist()
         self._listeners, self._speakers = np.nonzero(hears)
         self._rooted = rooted
-        self._lonely = len(order)
+        self._unheard = len(order)
         self._accept(order)
 
-    def improve_round(self, stop: int) -> bool:
+    def improve_at(self, stop: int) -> bool:
         """Take the first shorter walk that puts `stop` beside one of its nearest."""
         here = self._place[stop]
         for other in self._nearest[stop]:
@@ -95,8 +95,8 @@ class _Walk:
         place = np.argsort(order)
         heard = self._rooted.copy()
         heard[self._listeners[place[self._speakers] < place[self._listeners]]] = True
-        lonely = int((~heard).sum())
-        if lonely > self._lonely:
+        unheard = int((~heard).sum())
+        if unheard > self._unheard:
             return False
-        self.order, self._place, self._lonely = order, place.tolist(), lonely
+        self.order, self._place, self._unheard = order, place.tolist(), unheard
         return True

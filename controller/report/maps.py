@@ -109,12 +109,12 @@ def _finished(figure: Figure, verification: Verification, legend: Legend, checks
 
 
 def _shade(
-    axes: Axes, verification: Verification, samples: NDArray[np.bool_], label: str, colour: str
+    axes: Axes, verification: Verification, shaded: NDArray[np.bool_], label: str, colour: str
 ) -> Legend:
     """Each sample of an area stands for the square round it, and a point target gets a dot."""
-    ground, drawn = verification.walk.ground, False
-    for part in ground.parts:
-        xy = ground.xy[part.rows[samples[part.rows]]]
+    samples, drawn = verification.walk.samples, False
+    for part in samples.parts:
+        xy = samples.xy[part.rows[shaded[part.rows]]]
         drawn |= bool(len(xy))
         if part.is_area:
             half_m = np.sqrt(part.requirement.area_m2 / len(part.rows)) / 2

@@ -86,9 +86,9 @@ def _alive_s(checks: list[Check]) -> float | None:
 
 def _largest_gaps(coverage: Coverage) -> Iterator[Gap]:
     """Of each camera: the gap in which an obstruction would take most from what is called covered."""
-    ground, cameras = coverage.walk.ground, coverage.walk.cameras
-    none_to_spare = ground.count({node: camera.shown for node, camera in cameras.items()}) == ground.k
-    for part in (part for part in ground.parts if not part.is_area):
+    samples, cameras = coverage.walk.samples, coverage.walk.cameras
+    none_to_spare = samples.count({node: camera.shown for node, camera in cameras.items()}) == samples.k
+    for part in (part for part in samples.parts if not part.is_area):
         none_to_spare[part.rows] &= ~coverage.seen[part.rows]  # the walker stood on it
 
     for node, camera in cameras.items():
@@ -97,7 +97,7 @@ def _largest_gaps(coverage: Coverage) -> Iterator[Gap]:
         sight, edges_deg = camera.sight, np.sort(places_of(camera.having("seen"))[0])
         needed = camera.shown & sight.counts & none_to_spare[sight.rows]
         gaps = (np.searchsorted(edges_deg, sight.bearing_deg[needed]) - 1) % len(edges_deg)
-        shares = np.bincount(gaps, ground.shares[sight.rows[needed]], len(edges_deg))
+        shares = np.bincount(gaps, samples.shares[sight.rows[needed]], len(edges_deg))
         widths_deg, gap = np.diff(edges_deg, append=edges_deg[0] + 360), int(shares.argmax())
         yield Gap(round(float(shares[gap]), 4), node, round(edges_deg[gap]), round(widths_deg[gap]))
 

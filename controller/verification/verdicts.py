@@ -104,7 +104,7 @@ def verify(site: Site, plan: Plan, evidence: Evidence) -> Verification:
     checks, doubts = _check_each_node(deployment)
 
     coverage = Coverage(WalkResult(deployment, doubts))
-    if coverage.walk.ground.parts:
+    if coverage.walk.samples.parts:
         checks.append(check_coverage(coverage, doubts))
 
     links = measure_links(deployment, doubts)

@@ -103,7 +103,7 @@ def command(
     draw_site(site, picture)
 
     show_site(site)
-    for warning in (*_doubt_about_place(site, maps), *_doubt_about_size(site)):
+    for warning in (*_place_warnings(site, maps), *_size_warnings(site)):
         click.echo(f"Warning: {warning}")
     click.echo(f"\nWrote {path} and {picture}.")
     guesses = "ranges and mast_m" if site.settings.radio.model == "terrain" else "ranges"
@@ -111,7 +111,7 @@ def command(
     click.echo(f"{first}, then run: meshproof plan {shlex.quote(str(path))}")
 
 
-def _doubt_about_place(site: Site, maps: Sequence[Path]) -> Iterator[str]:
+def _place_warnings(site: Site, maps: Sequence[Path]) -> Iterator[str]:
     settings = site.settings.map
     if (
         site.frame.origin is None
@@ -129,7 +129,7 @@ def _doubt_about_place(site: Site, maps: Sequence[Path]) -> Iterator[str]:
         )
 
 
-def _doubt_about_size(site: Site) -> Iterator[str]:
+def _size_warnings(site: Site) -> Iterator[str]:
     """No plan can have fewer sensors than this, as each sees at most a disk."""
     settings = site.settings
     if site.targets or site.zones or not settings.coverage:

@@ -18,7 +18,7 @@ from planner.core.errors import InputError
 from planner.formats.site.load import load_site
 
 PORT = click.IntRange(0, 65535)
-BLACK_GROUND = "\x1b[97;40m"  # so that the code scans on a light terminal too
+WHITE_ON_BLACK = "\x1b[97;40m"  # so that the code scans on a light terminal too
 
 
 @click.command("serve")
@@ -86,7 +86,7 @@ def _welcome(ready: Ready) -> None:
         picture = io.StringIO()
         segno.make(ready.installer_url, error="l").terminal(picture, compact=True, border=2)
         for line in picture.getvalue().splitlines():
-            click.echo(f"  {BLACK_GROUND}{line}\x1b[0m")
+            click.echo(f"  {WHITE_ON_BLACK}{line}\x1b[0m")
 
     lines = {
         "Installers": f"scan the code, or open {ready.installer_url}",

@@ -96,7 +96,7 @@ def _offsets(deployment: Deployment) -> Offsets:
 
 def _contradicted(offsets: Offsets, claims: dict[str, float], limit_s: float) -> set[str]:
     """The fewest clocks that explain every disagreement. Two that only have each other are both named."""
-    quarrels = {
+    conflicts = {
         node: {
             other
             for other, offset_s in others.items()
@@ -105,12 +105,12 @@ def _contradicted(offsets: Offsets, claims: dict[str, float], limit_s: float) ->
         for node, others in offsets.items()
     }
 
-    def guilt(node: str) -> tuple[bool, float, int]:
-        return claims[node] > limit_s, len(quarrels[node]) / len(offsets[node]), len(quarrels[node])
+    def blame(node: str) -> tuple[bool, float, int]:
+        return claims[node] > limit_s, len(conflicts[node]) / len(offsets[node]), len(conflicts[node])
 
     wrong: set[str] = set()
-    while suspects := [node for node, others in quarrels.items() if others]:
-        most = max(map(guilt, suspects))
-        wrong.update(node for node in suspects if guilt(node) == most)
-        quarrels = {node: others - wrong for node, others in quarrels.items() if node not in wrong}
+    while suspects := [node for node, others in conflicts.items() if others]:
+        most = max(map(blame, suspects))
+        wrong.update(node for node in suspects if blame(node) == most)
+        conflicts = {node: others - wrong for node, others in conflicts.items() if node not in wrong}
     return wrong

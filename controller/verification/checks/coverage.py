@@ -16,7 +16,7 @@ from controller.verification.walk.samples import Part
 from planner.check.coverage import check_coverage as exact_coverage
 from planner.core.wording import listed
 
-Samples = NDArray[np.bool_]
+SampleMask = NDArray[np.bool_]
 
 SPOT_SHARE = 0.1  # of a camera's range: the ground round a walker that counts as seen with them
 COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -24,25 +24,25 @@ COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-w
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """Each property says, for every sample of the ground, whether it has its k cameras on those terms."""
+    """Each property says, for every sample point, whether it has its k cameras on those terms."""
 
     walk: WalkResult
 
     @cached_property
-    def planned(self) -> Samples:
-        return self.walk.ground.planned >= self.walk.ground.k
+    def planned(self) -> SampleMask:
+        return self.walk.samples.planned >= self.walk.samples.k
 
     @cached_property
-    def possible(self) -> Samples:
+    def possible(self) -> SampleMask:
         """Counting every view that the walk has not disproved."""
         return self._enough({node: camera.unblocked for node, camera in self.walk.cameras.items()})
 
     @cached_property
-    def proven(self) -> Samples:
+    def proven(self) -> SampleMask:
         return self._enough({node: camera.shown for node, camera in self.walk.cameras.items()})
 
     @cached_property
-    def seen(self) -> Samples:
+    def seen(self) -> SampleMask:
         """Where k cameras saw the walker."""
         return self.proven & self._enough(
             {node: self._spots(each) for node, each in self.walk.cameras.items()}
@@ -50,7 +50,7 @@ class Coverage:
 
     def shares(self) -> dict[str, float]:
         """Of all that must be seen. The five add up to one."""
-        required = self.walk.ground.k > 0
+        required = self.walk.samples.k > 0
         kinds = {
             "seen": self.seen,
             "inferred": self.proven & ~self.seen,
@@ -74,15 +74,17 @@ class Coverage:
         deployment = self.walk.deployment
         return not exact_coverage(deployment.site, deployment.plan.nodes).problems
 
-    def short_parts(self, samples: Samples) -> list[Part]:
-        return [part for part in self.walk.ground.parts if samples[part.rows].mean() < self.goal(part) - 1e-9]
+    def short_parts(self, covered: SampleMask) -> list[Part]:
+        return [
+            part for part in self.walk.samples.parts if covered[part.rows].mean() < self.goal(part) - 1e-9
+        ]
 
-    def _enough(self, seen: dict[str, Samples]) -> Samples:
-        return self.walk.ground.count(seen) >= self.walk.ground.k
+    def _enough(self, seen: dict[str, SampleMask]) -> SampleMask:
+        return self.walk.samples.count(seen) >= self.walk.samples.k
 
-    def _spots(self, camera: CameraWalk) -> Samples:
+    def _spots(self, camera: CameraWalk) -> SampleMask:
         places = [(trial.visit.position.x_m, trial.visit.position.y_m) for trial in camera.having("seen")]
-        steps = self.walk.ground.xy[camera.sight.rows, None] - np.reshape(places, (-1, 2))
+        steps = self.walk.samples.xy[camera.sight.rows, None] - np.reshape(places, (-1, 2))
         return np.asarray(((steps**2).sum(axis=2) <= (SPOT_SHARE * camera.sight.sense_m) ** 2).any(axis=1))
 
 

@@ -105,15 +105,15 @@ def _weakest(
     in_range = rest & np.array([link.promised for link in table.links])
     bad = in_range & np.array([link.state == "bad" for link in table.links])
 
-    def surprise(node: str) -> float:
+    def p_value(node: str) -> float:
         own = suspects[node]
         usual = max(((bad & ~own).sum() + 1) / ((in_range & ~own).sum() + 2), LEAST_BAD_SHARE)
         return float(bdtrc((bad & own).sum() - 1, (in_range & own).sum(), usual))
 
-    for node in sorted((node for node, own in suspects.items() if (own & bad).any()), key=surprise)[:3]:
+    for node in sorted((node for node, own in suspects.items() if (own & bad).any()), key=p_value)[:3]:
         own = suspects[node]
         losses = f"loses {(bad & own).sum()} of {(in_range & own).sum()} links within its range"
-        if table.levels is None and surprise(node) < risk:
+        if table.levels is None and p_value(node) < risk:
             return node, f"has a weak radio: it {losses}"
         if table.levels and (
             deficit_db := _deficit_db(table.levels, table.walls, own & rest, ~own & rest, risk)

@@ -105,17 +105,17 @@ class CameraWalk:
 class WalkResult:
     def __init__(self, deployment: Deployment, doubts: Doubts) -> None:
         self.deployment, self.doubts = deployment, doubts
-        self.ground = CoverageSamples(deployment)
+        self.samples = CoverageSamples(deployment)
 
         trials = Trials(deployment, doubts)
         self._matched = {
-            node: trials.of(sight.node, sight.view) for node, sight in self.ground.sights.items()
+            node: trials.of(sight.node, sight.view) for node, sight in self.samples.sights.items()
         }
         every = [trial for _, own in self._matched.values() for trial in own]
         self._threshold = miss_threshold(every, deployment.rules.false_alarm)
 
         self.reach = {device: fit for device in deployment.site.devices if (fit := self._fit(device))}
-        self.cameras = {node: self._camera(sight) for node, sight in self.ground.sights.items()}
+        self.cameras = {node: self._camera(sight) for node, sight in self.samples.sights.items()}
 
     def safe_range_m(self, device: str) -> float:
         fit = self.reach.get(device)
@@ -136,7 +136,7 @@ class WalkResult:
         rows = [
             (trial.distance_m, trial.outcome == "seen")
             for node, (heading_deg, trials) in self._matched.items()
-            if heading_deg is not None and (sight := self.ground.sights[node]).node.device == device
+            if heading_deg is not None and (sight := self.samples.sights[node]).node.device == device
             for trial in trials
             if not (trial.crowded or trial.close)
             if trial.astray < SURELY_IN_VIEW or trial.distance_m > FAR * sight.sense_m
@@ -149,7 +149,7 @@ class WalkResult:
     def _camera(self, sight: Sight) -> CameraWalk:
         rules, device = self.deployment.rules, sight.node.device
         heading_deg, trials = self._matched[sight.node.id]
-        demands = demands_on(self.ground, sight, rules)
+        demands = demands_on(self.samples, sight, rules)
         short_m = self.short_ranges_m.get(device, math.inf)
 
         misses = standing_misses(trials, 2 * demands.slack_m if demands else 0)

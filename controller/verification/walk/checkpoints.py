@@ -48,42 +48,42 @@ def remaining_checkpoints(walk: WalkResult) -> tuple[Checkpoint, ...]:
     if not cameras:
         return ()
 
-    ground = walk.ground
-    worth = np.where(ground.planned <= ground.k, THIN_WORTH, 1)
-    barred = shapely.intersects_xy(walk.deployment.site.no_place, ground.xy)
+    samples = walk.samples
+    worth = np.where(samples.planned <= samples.k, THIN_WORTH, 1)
+    barred = shapely.intersects_xy(walk.deployment.site.no_place, samples.xy)
     worth[barred] *= NO_PLACE_WORTH
-    targets = [row for row in _few_targets(ground, cameras) if not barred[row]]
+    targets = [row for row in _few_targets(samples, cameras) if not barred[row]]
     worth[targets] *= TARGET_WORTH
-    chosen = [*targets, *_cover(_demand_matrix(ground, cameras), worth)]
+    chosen = [*targets, *_cover(_demand_matrix(samples, cameras), worth)]
     for camera in cameras.values():
         if not camera.has_sightings:
             chosen += _for_heading(camera, chosen)
         for miss in camera.suspicious:
-            chosen.append(int(ground.tree.query((miss.visit.position.x_m, miss.visit.position.y_m))[1]))
+            chosen.append(int(samples.tree.query((miss.visit.position.x_m, miss.visit.position.y_m))[1]))
 
     seen_by: dict[int, list[str]] = {row: [] for row in sorted(chosen)}
-    for node, sight in ground.sights.items():
+    for node, sight in samples.sights.items():
         for row in np.intersect1d(sight.rows, chosen).tolist():
             seen_by[row].append(node)
 
     # An id names a sample, so that it means the same place in every list for this plan.
-    places = ground.xy.round(2)
+    places = samples.xy.round(2)
     return tuple(
         Checkpoint(f"c{row}", float(places[row, 0]), float(places[row, 1]), tuple(nodes))
         for row, nodes in seen_by.items()
     )
 
 
-def _few_targets(ground: CoverageSamples, cameras: Mapping[str, CameraWalk]) -> list[int]:
+def _few_targets(samples: CoverageSamples, cameras: Mapping[str, CameraWalk]) -> list[int]:
     """The target points in view of cameras not yet tried, where there are few enough to stand on each."""
-    points = [row for part in ground.parts if not part.is_area for row in part.rows.tolist()]
-    if len(points) > MOST_TARGETS_A_CAMERA * len(ground.sights):
+    points = [row for part in samples.parts if not part.is_area for row in part.rows.tolist()]
+    if len(points) > MOST_TARGETS_A_CAMERA * len(samples.sights):
         return []
     in_view = {row for each in cameras.values() if not each.trials for row in each.sight.rows.tolist()}
-    return [row for row in points if row in in_view and ground.k[row]]
+    return [row for row in points if row in in_view and samples.k[row]]
 
 
-def _demand_matrix(ground: CoverageSamples, cameras: Mapping[str, CameraWalk]) -> sparse.csr_array:
+def _demand_matrix(samples: CoverageSamples, cameras: Mapping[str, CameraWalk]) -> sparse.csr_array:
     """By open demand and sample."""
     blocks = []
     for camera in cameras.values():
@@ -91,7 +91,7 @@ def _demand_matrix(ground: CoverageSamples, cameras: Mapping[str, CameraWalk]) -
         suits = camera.demands.suits[~camera.met]
         demand, spot = np.nonzero(suits)
         entries = np.ones(len(spot), np.int32), (demand, camera.sight.rows[camera.demands.spots[spot]])
-        blocks.append(sparse.csr_array(entries, shape=(len(suits), len(ground.xy))))
+        blocks.append(sparse.csr_array(entries, shape=(len(suits), len(samples.xy))))
     return sparse.vstack(blocks, format="csr")
 
 

@@ -60,18 +60,18 @@ class Demands:
         return np.isin(_sector_of(bearing_deg), _sector_of(self.bearing_deg[:-1][demands[:-1]]))
 
 
-def demands_on(ground: CoverageSamples, sight: Sight, rules: VerifySettings) -> Demands | None:
+def demands_on(samples: CoverageSamples, sight: Sight, rules: VerifySettings) -> Demands | None:
     """None for a camera whose view holds no sample."""
     if not len(sight.rows):
         return None
 
-    needed = sight.counts & (ground.planned[sight.rows] <= ground.k[sight.rows])
+    needed = sight.counts & (samples.planned[sight.rows] <= samples.k[sight.rows])
     needed_by_sector_m = _farthest_by_sector(sight.bearing_deg[needed], sight.distance_m[needed])
     needed_m = float(needed_by_sector_m.max() or sight.distance_m.max())
     shares = np.zeros(SECTORS)
-    np.add.at(shares, _sector_of(sight.bearing_deg[needed]), ground.shares[sight.rows[needed]])
+    np.add.at(shares, _sector_of(sight.bearing_deg[needed]), samples.shares[sight.rows[needed]])
 
-    room = _Room(ground, sight)
+    room = _Room(samples, sight)
     sectors = _worth_trying(shares, _sector_of(sight.bearing_deg[room.usual]), rules)
     centres_deg, spread_deg = (sectors + 0.5) * SECTOR_DEG, _spreads_deg(shares, rules)[sectors]
     suits = room.best_of(np.abs(turn_deg(centres_deg[:, None], sight.bearing_deg)) <= spread_deg[:, None])
@@ -98,8 +98,8 @@ def demands_on(ground: CoverageSamples, sight: Sight, rules: VerifySettings) -> 
 class _Room:
     """Which samples of a camera's view leave room for a walker whose place is a little uncertain."""
 
-    def __init__(self, ground: CoverageSamples, sight: Sight) -> None:
-        self._sight, self._xy = sight, ground.xy[sight.rows]
+    def __init__(self, samples: CoverageSamples, sight: Sight) -> None:
+        self._sight, self._xy = sight, samples.xy[sight.rows]
         self._outline = sight.view.simplify(0.01 * sight.sense_m)
         self.inside = cache(self._inside)
 

@@ -46,17 +46,17 @@ class Sight:
 class CoverageSamples:
     def __init__(self, deployment: Deployment) -> None:
         site, cameras = deployment.site, deployment.cameras
-        samples = max(LEAST_SAMPLES, SAMPLES_PER_CAMERA * len(cameras))
+        grid_points = max(LEAST_SAMPLES, SAMPLES_PER_CAMERA * len(cameras))
 
         self.parts: list[Part] = []
         self.xy, self.k = np.empty((0, 2)), np.empty(0, np.int64)
         for requirement in site.requirements:
-            for is_area, xy, k in _samples_of(requirement, samples):
+            for is_area, xy, k in _samples_of(requirement, grid_points):
                 self.parts.append(Part(requirement, self._add(xy, k), is_area))
 
         # With only a few targets to see, a camera still needs other places from which to learn its heading.
         if cameras and sum(each.area_m2 for each in site.requirements) < site.open_ground.area / 2:
-            self._add(_grid_in(site.open_ground, math.sqrt(site.open_ground.area / samples)), 0)
+            self._add(_grid_in(site.open_ground, math.sqrt(site.open_ground.area / grid_points)), 0)
 
         self.shares = np.zeros(len(self.xy))  # of its part, that each sample stands for
         for part in self.parts:
@@ -106,9 +106,9 @@ def turn_deg(from_deg: ArrayLike, to_deg: ArrayLike) -> Floats:
     return turn
 
 
-def _samples_of(requirement: Requirement, samples: int) -> Iterator[tuple[bool, Floats, ArrayLike]]:
+def _samples_of(requirement: Requirement, grid_points: int) -> Iterator[tuple[bool, Floats, ArrayLike]]:
     grids = [
-        _grid_in(region.shape, math.sqrt(requirement.area_m2 / samples)) for region in requirement.regions
+        _grid_in(region.shape, math.sqrt(requirement.area_m2 / grid_points)) for region in requirement.regions
     ]
     if any(len(grid) for grid in grids):
         k = np.repeat([region.k for region in requirement.regions], [len(grid) for grid in grids])

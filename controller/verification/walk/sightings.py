@@ -34,7 +34,7 @@ class Trial:
     visit: Visit
     bearing_deg: float  # of the walker, from north
     distance_m: float
-    leeway_m: float  # how far from there the walker may have been, as the camera sees it
+    uncertainty_m: float  # how far from there the walker may have been, as the camera sees it
     astray: float  # the chance that the walker really stood outside the camera's view
     detected_deg: Floats  # all that the camera reported meanwhile, from its own zero
     outcome: Outcome = "unclear"
@@ -43,14 +43,14 @@ class Trial:
     @property
     def close(self) -> bool:
         """Whether the walker may have been on any side of the camera."""
-        return self.distance_m < self.leeway_m
+        return self.distance_m < self.uncertainty_m
 
     @property
     def gate_deg(self) -> float:
         """How far a detection of the walker may be from their bearing."""
         if self.close:
             return 180.0
-        return math.degrees(math.atan2(self.leeway_m, self.distance_m)) + BEARING_NOISE_DEG
+        return math.degrees(math.atan2(self.uncertainty_m, self.distance_m)) + BEARING_NOISE_DEG
 
     def errors_deg(self, heading_deg: float | Floats) -> Floats:
         return turn_deg(np.add.outer(heading_deg, self.detected_deg), self.bearing_deg)

@@ -53,7 +53,7 @@ class Trials:
 
         for row, bearing_deg, distance_m, astray in self._in_sight(node, view):
             visit = self.visits[row]
-            leeway_m = FIX_MARGIN * math.hypot(visit.position.accuracy_m, own_error_m) + WANDER_M
+            uncertainty_m = FIX_MARGIN * math.hypot(visit.position.accuracy_m, own_error_m) + WANDER_M
             error_s = self.doubts.clock_error_s(node.id, log, Window(visit.start_s, visit.end_s))
             if error_s > CLOCK_SLACK_S:
                 continue
@@ -61,7 +61,9 @@ class Trials:
             start_s, end_s = visit.start_s + error_s, visit.end_s - error_s
             if log.watched.seconds_within(start_s, end_s) >= LEAST_WATCHED_S:
                 first, last = np.searchsorted(log.detections[:, 0], (start_s, end_s))
-                yield Trial(visit, bearing_deg, distance_m, leeway_m, astray, log.detections[first:last, 1])
+                yield Trial(
+                    visit, bearing_deg, distance_m, uncertainty_m, astray, log.detections[first:last, 1]
+                )
 
     def _in_sight(self, node: Node, view: shapely.Geometry) -> Iterator[tuple[int, float, float, float]]:
         device = self.deployment.site.devices[node.device]
@@ -92,7 +94,7 @@ def _stands_out(log: Log, trials: Sequence[Trial], trial: Trial) -> bool:
     The rest of its watch is cut into spells as long as the visit. One is added as busy, so that a short
     watch proves nothing.
     """
-    least_deg = math.degrees(LEAST_WIDTH_M / (trial.distance_m + trial.leeway_m))
+    least_deg = math.degrees(LEAST_WIDTH_M / (trial.distance_m + trial.uncertainty_m))
     times_s = log.detections[log.detections[:, 2] >= least_deg, 0]
     start_s, end_s = trial.visit.start_s, trial.visit.end_s
     if ((times_s >= start_s) & (times_s < end_s)).sum() < LEAST_DETECTIONS:

@@ -110,8 +110,8 @@ class Air:
 
         for other in self._bursts:
             if abs(other.start_s - start_s) < AIRTIME_S:
-                self._drown(burst, other.sender)
-                self._drown(other, sender)
+                self._interfere(burst, other.sender)
+                self._interfere(other, sender)
         self._bursts.append(burst)
 
     def deliver(self, now_s: float) -> None:
@@ -138,7 +138,7 @@ class Air:
                 start_s = other.start_s + AIRTIME_S * self._rng.uniform(1.1, 1.5)
         return start_s
 
-    def _drown(self, burst: _Burst, interferer: int) -> None:
+    def _interfere(self, burst: _Burst, interferer: int) -> None:
         too_weak = burst.rssi_dbm < self._levels()[interferer, burst.receivers] + CAPTURE_DB
         burst.rssi_dbm[too_weak | (burst.receivers == interferer)] = -np.inf
 

@@ -176,7 +176,7 @@ def test_a_plan_that_falls_short_by_half_a_per_cent_does_not_pass():
 def test_small_targets_far_apart_are_all_sampled():
     targets = tuple(Target(shapely.box(at, at, at + 0.5, at + 0.5)) for at in (10, 2990))
     walk = WalkResult(Deployment(small_site(3000, 3000, targets=targets), Plan(()), Evidence(0)), Doubts())
-    assert (walk.ground.xy[:, 0] > 2000).mean() == pytest.approx(0.5, abs=0.05)
+    assert (walk.samples.xy[:, 0] > 2000).mean() == pytest.approx(0.5, abs=0.05)
 
 
 def closet(*, quiet_s=60, shadow_deg=None, **knobs):
