@@ -106,7 +106,9 @@ def _open_device(identity: Path, settings_path: Path | None, camera: str | None)
     from agent.device import Device
     from agent.settings import Settings, read_identity, read_settings, with_camera
 
-    settings = read_settings(settings_path or SETTINGS) if settings_path or SETTINGS.exists() else Settings()
+    if settings_path is None and SETTINGS.exists():
+        settings_path = SETTINGS
+    settings = read_settings(settings_path) if settings_path else Settings()
     if camera:
         settings = with_camera(settings, camera)
     return Device(read_identity(identity), settings, RUN_FOLDER if RUN_FOLDER.is_dir() else None)

@@ -28,6 +28,8 @@ class Saved(BaseModel):
 
 
 class Configs:
+    """A run config is on trial until a report made under it is acknowledged, and is reverted if none is."""
+
     def __init__(self, path: Path, monotonic_s: float, *, durable: bool = True) -> None:
         self._path = path
         self._durable = durable
@@ -51,7 +53,7 @@ class Configs:
         return self._saved.on_trial
 
     def offer(self, config: Config) -> bool:
-        """Take the controller's latest word, and say whether it was news. Retained messages repeat."""
+        """Take the controller's latest config, and say whether it is new. Retained messages repeat."""
         saved = self._saved
         pending = None if config == saved.current or config.id == saved.reverted else config
         if pending == saved.pending:
@@ -71,9 +73,11 @@ class Configs:
     def wait_s(self, time_s: float, monotonic_s: float) -> float:
         """How long until `change` is due."""
         start_s = self._saved.pending.start_s - time_s if self._saved.pending else math.inf
-        return min(start_s, self._trial_ends_s - monotonic_s if self._saved.on_trial else math.inf)
+        trial_left_s = self._trial_ends_s - monotonic_s if self._saved.on_trial else math.inf
+        return min(start_s, trial_left_s)
 
     def change(self, time_s: float, monotonic_s: float) -> None:
+        """Start the pending config if it is due, or else revert the one whose trial has run out."""
         if self._saved.pending and self._saved.pending.start_s <= time_s + EDGE_S:
             self._start_pending()
         else:
@@ -87,7 +91,8 @@ class Configs:
         saved = self._saved
         if not saved.on_trial:
             saved.fallback = saved.current
-        saved.current, saved.pending, saved.reverted = saved.pending, None, None
+        saved.current = saved.pending
+        saved.pending = saved.reverted = None
 
     def _revert(self) -> None:
         """The fallback goes on trial too, as the neighbours have moved on. After it comes staying awake."""

@@ -28,7 +28,8 @@ class Agent:
     ) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._hardware = hardware
-        self._clock = clock = hardware.clock
+        clock = hardware.clock
+        self._clock = clock
         self._uplink = uplink
         now_s = clock.monotonic_s()
 
@@ -73,7 +74,8 @@ class Agent:
             self._read_messages()
         if self._config_wait_s() <= EDGE_S:
             self._change_config()
-            self._switch(awake := self._awake())
+            awake = self._awake()
+            self._switch(awake)
 
         is_report_due = self._is_active and self._clock.monotonic_s() + EDGE_S >= self._report_due_s
         if is_report_due or self._prober.is_full:
@@ -167,7 +169,8 @@ class Agent:
 
     def _report(self) -> None:
         clock = self._clock
-        time_s, now_s, state = clock.time_s(), clock.monotonic_s(), clock.state()
+        time_s, now_s = clock.time_s(), clock.monotonic_s()
+        state = clock.state()
         bodies = self._measure(now_s, Stamps(time_s, now_s))
         self._outbox.add(
             [
@@ -183,7 +186,8 @@ class Agent:
                 for body in bodies
             ]
         )
-        self._reported_s, self._report_due_s = now_s, now_s + self.config.report_interval_s
+        self._reported_s = now_s
+        self._report_due_s = now_s + self.config.report_interval_s
 
     def _measure(self, now_s: float, stamps: Stamps) -> list[Body]:
         camera = self._hardware.camera
@@ -203,7 +207,8 @@ class Agent:
         return [body for body in bodies if body]
 
     def _status(self, sight: Sight) -> Status:
-        hardware, pending = self._hardware, self._configs.pending
+        hardware = self._hardware
+        pending = self._configs.pending
         power = hardware.power.state()
         return Status(
             camera=sight.state,
@@ -224,4 +229,5 @@ def _detections(sight: Sight, stamps: Stamps) -> Iterator[Detections]:
     stamped = [each.model_copy(update={"time_s": stamps.at(each.time_s)}) for each in sight.detections]
     while watched or stamped:
         yield Detections(source=sight.source, watched=watched, detections=stamped[:DETECTIONS_PER_REPORT])
-        watched, stamped = [], stamped[DETECTIONS_PER_REPORT:]
+        watched = []  # only the first report carries it
+        stamped = stamped[DETECTIONS_PER_REPORT:]

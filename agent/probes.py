@@ -89,8 +89,10 @@ class Prober:
                 self._heard[source].append((probe.number, datagram))
 
     def collect(self, listening: list[Interval], stamps: Stamps) -> Probes | None:
-        sent_s, heard, first_number = self._sent_s, self._heard, self._first_number
-        self._sent_s, self._heard, self._first_number = [], defaultdict(list), self._next_number
+        """What was sent and heard since the last call. None where there is nothing to report."""
+        first_number, self._first_number = self._first_number, self._next_number
+        sent_s, self._sent_s = self._sent_s, []
+        heard, self._heard = self._heard, defaultdict(list)
         if not (self._radio.is_one_hop() and (listening or sent_s or heard)):
             return None
 

@@ -203,6 +203,10 @@ LOCATOR_QUESTION = b"where1"
 LOCATOR_ANSWER = b"there1"
 CONTROLLER_STRATUM = 5
 NTP_BYTES = 48
+NTP_MODE_BITS = 0b000111  # of the first byte
+NTP_VERSION_BITS = 0b111000
+NTP_CLIENT_MODE = 3
+NTP_SERVER_MODE = 4
 NTP_ERA_S = 2_208_988_800  # from 1900 to 1970
 
 
@@ -227,13 +231,16 @@ def locator_reply(datagram: bytes, site_key: str, broker_port: int, now_s: float
         nonce = content.removeprefix(LOCATOR_QUESTION)
         return sign(LOCATOR_ANSWER + nonce + struct.pack("!H", broker_port), site_key)
 
-    is_ntp_request = len(datagram) == NTP_BYTES and datagram[0] & 0b111 == 3
+    is_ntp_request = len(datagram) == NTP_BYTES and datagram[0] & NTP_MODE_BITS == NTP_CLIENT_MODE
     return _ntp_reply(datagram, now_s) if is_ntp_request else None
 
 
 def _ntp_reply(request: bytes, now_s: float) -> bytes:
     """RFC 5905. One reading stands for both arrival and departure, so our delay widens the client's bound."""
-    server_mode = request[0] & 0b111000 | 4
+    flags = (request[0] & NTP_VERSION_BITS) | NTP_SERVER_MODE
     now = int((now_s + NTP_ERA_S) * 2**32) % 2**64
-    head = struct.pack("!BBBbII4s", server_mode, CONTROLLER_STRATUM, request[2], -16, 0, 0, b"\x7f\x7f\1\1")
+
+    # Flags, stratum, poll interval, precision, root delay, root dispersion and reference id.
+    head = struct.pack("!BBBbII4s", flags, CONTROLLER_STRATUM, request[2], -16, 0, 0, b"\x7f\x7f\1\1")
+    # The reference, origin, receive and transmit times.
     return head + struct.pack("!Q8sQQ", now, request[40:], now, now)

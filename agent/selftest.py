@@ -100,7 +100,8 @@ class Selftest:
                 "camera", "warning", "No image circle was found. Add light, or set [camera] circle."
             )
 
-        lens, (height, width) = camera.watcher.lens, camera.latest.frame.shape[:2]
+        lens = camera.watcher.lens
+        height, width = camera.latest.frame.shape[:2]
         circle = f"[{lens.centre_x / width:.3f}, {lens.centre_y / height:.3f}, {lens.radius_px / height:.3f}]"
         return Finding("camera", "ok", f"{width} × {height} pixels, circle = {circle}.")
 

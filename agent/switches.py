@@ -23,7 +23,8 @@ class Switch:
 
     def set(self, on: bool, now_s: float) -> None:
         if on != self.wanted:
-            self.wanted, self._asked_s = on, now_s
+            self.wanted = on
+            self._asked_s = now_s
             self._part.switch(on)
         self.observe(now_s)
 

@@ -8,7 +8,7 @@ from agent.protocol import Config, Epoch, Frame
 
 # Unix times are rounded to a quarter of a microsecond. Without this, a step on an edge could land before it.
 EDGE_S = 1e-5
-AIM_S = 0.001
+AIM_S = 0.001  # how long after a slot's guard a transmission is aimed
 
 
 class Awake(NamedTuple):
@@ -75,5 +75,6 @@ def _changes(epoch: Epoch) -> list[int]:
 
 
 def _send_slots(frame: Frame) -> list[int]:
-    has_room = frame.slot_ms > 2 * frame.guard_ms
-    return sorted({slot for slot in frame.send_slots if 0 <= slot < frame.slots and has_room})
+    if frame.slot_ms <= 2 * frame.guard_ms:  # the guards leave no time to send
+        return []
+    return sorted({slot for slot in frame.send_slots if 0 <= slot < frame.slots})

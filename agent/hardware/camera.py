@@ -78,7 +78,8 @@ class LiveCamera:
         return self._is_streaming and self._silent_s <= self._patience_s
 
     def collect(self) -> Sight:
-        return (self.watcher.collect() if self.watcher else Sight("starting"))._replace(state=self.state)
+        sight = self.watcher.collect() if self.watcher else Sight("starting")
+        return sight._replace(state=self.state)
 
     @property
     def state(self) -> CameraState:
@@ -127,7 +128,8 @@ class LiveCamera:
             self._driver_errors += 1
             self._failure = SetupError(f"The camera failed ({error}). Is another program using it?")
         finally:
-            self._is_streaming, self._busy_since_s = False, None
+            self._is_streaming = False
+            self._busy_since_s = None
         return self._patience_s / 2 if self._failure else 0.0
 
     def _stream(self, source: FrameSource) -> None:
@@ -154,17 +156,19 @@ class LiveCamera:
     def _see(self, picture: Picture) -> None:
         is_new_size = self.latest is None or self.latest.frame.shape != picture.frame.shape
         if is_new_size or (not self.has_circle and picture.captured_s >= self._circle_due_s):
-            self._fit_lens(picture, must=is_new_size)
+            self._fit_lens(picture, is_new_size=is_new_size)
 
         assert self.watcher
         self.watcher.see(picture.frame, picture.captured_s)
-        self.latest, self._failure, self._is_streaming = picture, None, True
+        self.latest = picture
+        self._failure = None
+        self._is_streaming = True
 
-    def _fit_lens(self, picture: Picture, *, must: bool) -> None:
+    def _fit_lens(self, picture: Picture, *, is_new_size: bool) -> None:
         """In the dark there is no circle to find, so the middle of the frame serves until there is."""
         height, width = picture.frame.shape[:2]
         mount, circle = self._settings.mount, self._settings.circle
-        given = circle and Lens(circle[0] * width, circle[1] * height, circle[2] * height, mount)
+        given = Lens(circle[0] * width, circle[1] * height, circle[2] * height, mount) if circle else None
         found = given or find_lens(picture.frame, mount)
         self.has_circle = found is not None
         self._circle_due_s = picture.captured_s + LOOK_FOR_CIRCLE_EVERY_S
@@ -172,5 +176,5 @@ class LiveCamera:
         lens = found or centred_lens(picture.frame, mount)
         if self.watcher is None:
             self.watcher = Watcher(lens, self._detectors)
-        elif found or must:
+        elif found or is_new_size:
             self.watcher.refit(lens)

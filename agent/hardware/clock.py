@@ -96,6 +96,7 @@ class SystemClock:
             )
 
     def refresh(self) -> float:
+        """Ask chrony for the clock's error. Returns the seconds until it should be asked again."""
         if self._settings.trust == "same-host":
             return STALE_S
 
@@ -104,7 +105,8 @@ class SystemClock:
             self._reading = Reading(self._trusted_error_s(), time.monotonic(), _offset_s())
             self.problem = _jump(self._reading.offset_s - before.offset_s) if before else None
         except SetupError as error:
-            self._reading, self.problem = None, str(error)
+            self._reading = None
+            self.problem = str(error)
         return 10.0 if self._reading else 1.0
 
     def close(self) -> None:

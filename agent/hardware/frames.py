@@ -153,6 +153,7 @@ def is_video(settings: CameraSettings) -> bool:
 
 
 def opener(settings: CameraSettings) -> Callable[[], FrameSource]:
+    """A function that opens the configured source, to be called at each wake and after each failure."""
     source = str(settings.source)
     if source == "pi":
         return partial(PiFrames, settings.height_px)

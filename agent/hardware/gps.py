@@ -101,9 +101,11 @@ class Gpsd:
         elif kind == "DEVICE":
             self._has_receiver = bool(report.get("activated"))
         elif kind == "TPV":
-            self._has_receiver, self._heard_s = True, time.monotonic()
+            self._has_receiver = True
+            self._heard_s = time.monotonic()
             fix = fix_from(report)
             # A receiver that is stuck repeats itself, so only a new time makes a fix fresh.
             is_repeat = fix is not None and report["time"] == self._fix_time
-            self._latest = fix, self._latest[1] if is_repeat else self._heard_s
+            arrived_s = self._latest[1] if is_repeat else self._heard_s
+            self._latest = fix, arrived_s
             self._fix_time = report.get("time") if fix else None

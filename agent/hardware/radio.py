@@ -109,6 +109,7 @@ class WifiRadio:
         return datagrams
 
     def refresh(self) -> float:
+        """Switch the radio as wanted, and read its signals. Returns the seconds until the next look."""
         try:
             self._obey()
             if self._wanted is not False:

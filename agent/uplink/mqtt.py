@@ -1,4 +1,4 @@
-"""The way to the controller: finds the broker, and keeps a connection to it."""
+"""The uplink to the controller: finds the broker, and reconnects with exponential backoff and jitter."""
 
 import logging
 import math
@@ -63,7 +63,8 @@ class MqttUplink:
 
         self._connection: Connection | None = None
         self._dialling: Future[Connection | None] | None = None
-        self._retry_s, self._backoff_s = -math.inf, FIRST_RETRY_S
+        self._retry_s = -math.inf
+        self._backoff_s = FIRST_RETRY_S
         self.address: Address | None = None  # where the broker last was
         self.problem: str | None = None
 
@@ -97,7 +98,8 @@ class MqttUplink:
         if self._connection:
             self._connection.close(asleep=asleep)
         self._connection = self._dialling = None
-        self._retry_s, self._backoff_s = -math.inf, FIRST_RETRY_S
+        self._retry_s = -math.inf
+        self._backoff_s = FIRST_RETRY_S
 
     def _reconnect(self) -> None:
         self._connection = None
@@ -131,7 +133,8 @@ class MqttUplink:
             else:
                 if self.problem or address != self.address:
                     log.info("Connected to the broker at %s:%d.", *address)
-                self.address, self.problem = address, None
+                self.address = address
+                self.problem = None
                 return connection
 
         problem = (

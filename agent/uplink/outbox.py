@@ -77,7 +77,8 @@ class Outbox:
                 log.warning("%s: acknowledged reports will be sent again (%s).", self._path, error)
 
     def _open_on_card(self) -> None:
-        self._is_in_memory, self.problem = False, None
+        self._is_in_memory = False
+        self.problem = None
         try:
             self._open(self._path)
         except sqlite3.Error as error:
@@ -114,7 +115,7 @@ class Outbox:
         self._count, self._bytes = db.execute("SELECT count(*), total(length(json)) FROM reports").fetchone()
 
     def _with_recovery(self, action: Callable[[], Result]) -> Result:
-        """Twice is enough: at worst a new file fails too, and memory is left."""
+        """Run `action`, recovering at most twice: with a new file, and if that fails too, in memory."""
         for _ in range(2):
             try:
                 return action()
@@ -123,7 +124,7 @@ class Outbox:
         return action()
 
     def _recover(self, error: sqlite3.Error) -> None:
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF  # the primary result code
         if hasattr(self, "_db"):
             self._db.close()
 

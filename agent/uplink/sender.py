@@ -1,4 +1,9 @@
-"""Carries reports from the outbox over the uplink, one batch at a time, until each is acknowledged."""
+"""Sends the outbox's reports over the uplink, by stop-and-wait.
+
+One batch is in flight at a time, and goes again if no `Ack` comes. Batches double in size while a backlog is
+answered promptly, and halve otherwise. Under a TDMA frame a batch waits for one of the node's slots, and is
+cut to fit it. `Agent.step` drives it.
+"""
 
 import math
 
@@ -36,7 +41,7 @@ class Sender:
             return set()
 
         if not self._in_flight.keys().isdisjoint(ack.sequences):
-            self._pace()
+            self._resize_batches()
         self._outbox.remove(ack.sequences)
         return {self._in_flight.pop(sequence) for sequence in ack.sequences if sequence in self._in_flight}
 
@@ -62,11 +67,11 @@ class Sender:
             return now_s + timetable.next_window_s(time_s, timetable.send_slots) - time_s
 
         self._send(int(min(self._batch_bytes, left_s * AIR_BYTES_PER_S)))
-        self._sent_s, self._resend_s = now_s, now_s + RESEND_AFTER_S
+        self._sent_s = now_s
+        self._resend_s = now_s + RESEND_AFTER_S
         return self._resend_s
 
-    def _pace(self) -> None:
-        """Batches grow while a backlog is answered promptly, and shrink when it is not."""
+    def _resize_batches(self) -> None:
         has_backlog = len(self._outbox) > len(self._in_flight)
         if has_backlog and self._clock.monotonic_s() - self._sent_s <= PROMPT_S:
             self._batch_bytes = min(2 * self._batch_bytes, BATCH_BYTES)

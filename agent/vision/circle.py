@@ -1,7 +1,11 @@
-"""Finding the image circle of a fisheye lens or a mirror.
+"""Finding the image circle of a fisheye lens or a mirror, by RANSAC circle fitting on Canny edges.
 
 A fisheye's surround is black, but a mirror's is the room, and either circle may run off the frame. So this
-looks for the circle along which most edges face its centre, by trying circles through random edge points.
+draws circles through random triples of edge points, and scores each by how much of it is traced by edges
+that face its centre. The best few are refined by least squares, and the best of those wins.
+`LiveCamera` calls `find_lens` where the settings give no circle.
+
+Points and directions are complex numbers, x + iy. So `(a.conj() * b).real` is a dot product.
 """
 
 import random
@@ -16,6 +20,7 @@ from agent.vision.lens import Lens, Mount, to_grey
 SEARCH_HEIGHT = 240
 TRIES = 12_000
 MOST_SCORED = 300
+MOST_REFINED = 10
 NEAR_PX = 1.5
 LEAST_FACING = 0.95  # the cosine between an edge's normal and the radius
 SECTORS = 90
@@ -25,6 +30,7 @@ Points = NDArray[np.complex128]
 
 
 def find_lens(frame: MatLike, mount: Mount = "down") -> Lens | None:
+    """None where edges trace too little of any plausible circle, as in the dark."""
     scale = SEARCH_HEIGHT / min(frame.shape[:2])
     small = cv2.resize(to_grey(frame), None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
     points, normals = _edges(small)
@@ -44,7 +50,8 @@ def find_lens(frame: MatLike, mount: Mount = "down") -> Lens | None:
 
 
 def _edges(grey: MatLike) -> tuple[Points, Points]:
-    """On the square root of brightness, so that a dim rim counts beside a bright window."""
+    """Edge points and their unit normals."""
+    # On the square root of brightness, so that a dim rim counts beside a bright window.
     smooth = (16 * np.sqrt(cv2.GaussianBlur(grey, (5, 5), 1).astype(np.float32))).astype(np.uint8)
     dx, dy = cv2.Sobel(smooth, cv2.CV_16S, 1, 0), cv2.Sobel(smooth, cv2.CV_16S, 0, 1)
     y, x = np.nonzero(cv2.Canny(dx, dy, 10, 20, L2gradient=True))
@@ -67,7 +74,7 @@ def _guesses(points: Points, normals: Points, middle: complex) -> list[tuple[com
     a, b, c = points[picks]
     with np.errstate(all="ignore"):  # three points in a line have no circle
         ratio = (c - a) / (b - a)
-        centres = a + (b - a) * (ratio - np.abs(ratio) ** 2) / (2j * ratio.imag)
+        centres = a + (b - a) * (ratio - np.abs(ratio) ** 2) / (2j * ratio.imag)  # the circumcentres
         radii = np.abs(a - centres)
         facing = np.abs((normals[picks].conj() * (points[picks] - centres)).real) > 0.99 * radii
 
@@ -75,7 +82,8 @@ def _guesses(points: Points, normals: Points, middle: complex) -> list[tuple[com
     circles = [(complex(centres[i]), float(radii[i])) for i in kept]
     plausible = [circle for circle in circles if _is_plausible(*circle, middle)][:MOST_SCORED]
     points, normals = points[roughly_facing], normals[roughly_facing]
-    return sorted(plausible, key=lambda each: -_support(each[0], each[1], points, normals) * each[1])[:10]
+    plausible.sort(key=lambda each: -_support(each[0], each[1], points, normals) * each[1])
+    return plausible[:MOST_REFINED]
 
 
 def _on_circle(centre: complex, radius: float, points: Points, normals: Points) -> Points:
@@ -93,6 +101,7 @@ def _support(centre: complex, radius: float, points: Points, normals: Points) ->
 
 
 def _refined(centre: complex, radius: float, points: Points, normals: Points) -> tuple[complex, float]:
+    """An algebraic least-squares fit to the inliers, which are chosen anew each round."""
     for _ in range(3):
         on = _on_circle(centre, radius, points, normals)
         if len(on) < 3:

@@ -1,4 +1,9 @@
-"""Where the picture is in a 360° frame, and unwrapping it into an upright panorama."""
+"""The image circle of a 360° frame, and its polar unwrapping into an upright panorama.
+
+Each column of the panorama is a bearing, and each row a distance from the circle's centre. The map is built
+once for a lens, and each frame is resampled through it bilinearly. Radial distortion is not corrected, since
+only bearings are reported. `Watcher` unwraps every frame, and hands its `Unwrapper` to the detectors.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,6 +16,7 @@ from cv2.typing import MatLike
 Mount = Literal["down", "up", "mirror"]
 
 INNER_FRACTION = 0.1  # nearer the centre than this, a bearing means little
+FULL_SCALE_FRACTION = 0.75  # of the radius: where a pixel of the panorama is about one of the frame
 WIDEST_PANORAMA = 1440
 
 
@@ -38,8 +44,8 @@ class Unwrapper:
 
     def __init__(self, lens: Lens) -> None:
         self.lens = lens
-        width = min(WIDEST_PANORAMA, 8 * math.ceil(2 * math.pi * lens.radius_px * 0.75 / 8))
-        height = max(16, round(width / (2 * math.pi * 0.75) * (1 - INNER_FRACTION)))
+        width = min(WIDEST_PANORAMA, 8 * math.ceil(2 * math.pi * lens.radius_px * FULL_SCALE_FRACTION / 8))
+        height = max(16, round(width / (2 * math.pi * FULL_SCALE_FRACTION) * (1 - INNER_FRACTION)))
         radii = np.linspace(0.99, INNER_FRACTION, height, dtype=np.float32)[:, None] * float(lens.radius_px)
         if lens.mount == "up":
             radii = radii[::-1]

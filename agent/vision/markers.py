@@ -27,12 +27,15 @@ class MarkerDetector:
         self._detector = cv2.aruco.ArucoDetector(cv2.aruco.getPredefinedDictionary(code), parameters)
 
     def __call__(self, frame: MatLike, unwrap: Unwrapper) -> list[Sighting]:
-        grey, lens = to_grey(frame), unwrap.lens
+        grey = to_grey(frame)
+        lens = unwrap.lens
         is_mirrored = lens.mount == "mirror"
         outlines, ids, _ = self._detector.detectMarkers(cv2.flip(grey, 1) if is_mirrored else grey)
+        if not len(outlines):
+            return []
 
         sightings = []
-        for outline, marker in zip(outlines, np.ravel(ids) if len(outlines) else (), strict=True):
+        for outline, marker in zip(outlines, np.ravel(ids), strict=True):
             corners = np.reshape(outline, (4, 2)).astype(float)
             if is_mirrored:
                 corners[:, 0] = grey.shape[1] - 1 - corners[:, 0]

@@ -1,8 +1,9 @@
-"""Things that move, in a grey panorama.
+"""Motion detection in a grey panorama, by running-average background subtraction and frame differencing.
 
-A pixel is foreground where it differs from a running mean by more than that pixel usually does, so leaves
-and screens raise their own thresholds. A patch of foreground counts only while part of it is changing from
-frame to frame, which silences the ghost that someone leaves where they stood.
+A pixel is foreground where it differs from the running mean by more than that pixel usually does, so leaves
+and screens raise their own thresholds. Each connected component of the foreground is a sighting. It counts
+only while part of it is changing from frame to frame, which silences the ghost that someone leaves where they
+stood. `Watcher` calls it on every frame that shows a view.
 """
 
 import math
@@ -21,7 +22,7 @@ MOST_NOISE = 6.0  # any more, and only the starkest figure would show
 MEMORY_S = 10.0
 LEAST_PIXELS = 6
 LEAST_MOVING_PIXELS = 3
-MOST_FOREGROUND = 0.4
+MOST_FOREGROUND = 0.4  # of the pixels; any more, and the whole view has changed
 MOST_SIGHTINGS = 12
 JOIN = np.ones((9, 3), np.uint8)  # tall, since the parts of one person share a bearing
 
@@ -29,7 +30,7 @@ JOIN = np.ones((9, 3), np.uint8)  # tall, since the parts of one person share a 
 class MotionDetector:
     def __init__(self) -> None:
         self._background: NDArray[np.float32] | None = None
-        self._deviation: MatLike = np.empty(0)
+        self._deviation: MatLike = np.empty(0)  # each pixel's running mean difference from the background
         self._previous: MatLike = np.empty(0)
         self._previous_s = 0.0
 
@@ -79,6 +80,7 @@ def _exposure_gain(image: MatLike, background: MatLike) -> float:
 
 
 def _patches(foreground: MatLike, moving: MatLike, difference: MatLike) -> list[Sighting]:
+    """The connected components that are large enough and partly moving, the strongest first."""
     width = foreground.shape[1]
     # Cut the ring where it is emptiest, so that nobody is split in two at bearing 0.
     busy = np.count_nonzero(foreground, axis=0)

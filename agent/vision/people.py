@@ -1,7 +1,8 @@
-"""People, by a YOLO model in ONNX form that the user supplies. Class 0 must be "person", as in COCO.
+"""Person detection by a YOLO model in ONNX form that the user supplies. Class 0 must be "person", as in COCO.
 
 Models find only upright people, and want a square. So the panorama is cut in two halves, which overlap lest
-anyone be split, and these are stacked.
+anyone be split, and these are stacked. Greedy non-maximum suppression then keeps one box for each person.
+`Watcher` calls it where the settings name a model.
 """
 
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Frames in; detections, and the times at which a working camera looked, out."""
+"""Runs the detectors on each frame, and records their detections and when a working camera looked."""
 
 import threading
 from collections.abc import Sequence
@@ -37,7 +37,8 @@ class Watcher:
     def reset(self) -> None:
         """Forget the background, as after a sleep."""
         self._motion.reset()
-        self._last_good_s, self.unwatched_frames = None, 0
+        self._last_good_s = None
+        self.unwatched_frames = 0
         self.state = "starting"
 
     def see(self, frame: MatLike, time_s: float) -> None:
@@ -56,7 +57,8 @@ class Watcher:
             self._detections += [_detection(sighting, time_s) for sighting in [*(moving or ()), *others]]
             if moving is not None:
                 self._extend_watch(time_s)
-        self._last_good_s, self.state = time_s, "ok"
+        self._last_good_s = time_s
+        self.state = "ok"
 
     def collect(self) -> Sight:
         with self._lock:
