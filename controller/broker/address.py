@@ -28,7 +28,9 @@ class BrokerAddress:
             raise InputError(
                 "--broker is not a broker's URL; write mqtts://HOST:PORT, or mqtt://HOST:PORT for no TLS."
             ) from None
-        user, password = (part and unquote(part) for part in (parts.username, parts.password))
+        user, password = (
+            None if part is None else unquote(part) for part in (parts.username, parts.password)
+        )
         return cls(parts.hostname, port, parts.scheme == "mqtts", user, password)
 
     def __str__(self) -> str:

@@ -69,7 +69,8 @@ class EmbeddedBroker:
     def _start(self) -> None:
         # The broker is never the record, so it starts empty rather than from a store that may be torn.
         shutil.rmtree(self._store, ignore_errors=True)
-        self._started, self._log_read_bytes = time.monotonic(), 0
+        self._started = time.monotonic()
+        self._log_read_bytes = 0
         with self._credentials.keyring.write(self._log.name, "").open("ab") as output:
             self._child = Child([_program(), "--config", str(self._write_settings())], output)
 

@@ -46,10 +46,12 @@ class Link:
         self._refusal = ""
         self._is_subscribed = False
         self._outage_due_s = math.inf
-        self._answered, self._closing = threading.Event(), threading.Event()
+        self._answered = threading.Event()
+        self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="link")
 
     def trouble(self) -> str:
+        """A sentence for the operator while there is no connection, and else empty."""
         if self._is_subscribed:
             return ""
         why = f" ({self._refusal})" if self._refusal else ""
@@ -59,10 +61,12 @@ class Link:
         self,
         on_message: Callable[[str, bytes], None],
         on_ready: Callable[[], object],
-        work: Callable[[], bool] = bool,
+        work: Callable[[], bool] = lambda: False,
     ) -> None:
         """`on_ready` follows each new connection. `work` runs between reads, and says if there is more."""
-        self._on_message, self._on_ready, self._work = on_message, on_ready, work
+        self._on_message = on_message
+        self._on_ready = on_ready
+        self._work = work
         try:
             self._client.connect(own_address(self._address.host), self._address.port, KEEPALIVE_S)
         except ssl.SSLError as error:
@@ -121,7 +125,8 @@ class Link:
             selector.register(self._wake_reader, selectors.EVENT_READ)
             selector.register(connection, selectors.EVENT_READ)
             while not self._closing.is_set():
-                is_busy = self._read() | self._work()
+                more_to_read = self._read()
+                more_work = self._work()
                 self._write(connection)
                 self._client.loop_misc()
                 if self._client.socket() is None:
@@ -129,7 +134,8 @@ class Link:
 
                 writing = selectors.EVENT_WRITE if self._client.want_write() else 0
                 selector.modify(connection, selectors.EVENT_READ | writing)
-                if any(key.fileobj is self._wake_reader for key, _ in selector.select(0 if is_busy else 1)):
+                timeout_s = 0 if more_to_read or more_work else 1
+                if any(key.fileobj is self._wake_reader for key, _ in selector.select(timeout_s)):
                     self._wake_reader.recv(4096)
 
     def _read(self) -> bool:
@@ -138,9 +144,8 @@ class Link:
             before = self._received
             self._client.loop_read()
             connection = self._client.socket()
-            if self._received == before and not (
-                isinstance(connection, ssl.SSLSocket) and connection.pending()
-            ):
+            tls_has_more = isinstance(connection, ssl.SSLSocket) and connection.pending()
+            if self._received == before and not tls_has_more:
                 return False
         return True
 

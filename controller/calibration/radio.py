@@ -65,16 +65,14 @@ def radio_range(
 
 
 def _level_needed_dbm(levels: Levels, shares: Floats, min_delivery: float) -> float:
-    """The level that best parts the links that deliver with room to spare from those heard that do not."""
+    """The RSSI threshold that best separates links that deliver with room to spare from others heard."""
     order = np.argsort(levels.rssi_dbm[levels.heard])
-    rssi_dbm, ample = (
-        levels.rssi_dbm[levels.heard][order],
-        shares[levels.heard][order] >= (1 + min_delivery) / 2,
-    )
+    rssi_dbm = levels.rssi_dbm[levels.heard][order]
+    ample = shares[levels.heard][order] >= (1 + min_delivery) / 2
     if min(ample.sum(), (~ample).sum()) < 2 or levels.stray_loss > (1 - min_delivery) / 4:
         return USUAL_MIN_RSSI_DBM
 
-    # For a cut above each link in turn. The highest of the best is the cautious one.
+    # The errors, less a constant, of a threshold above each link in turn. The highest of the best is safest.
     misjudged = (ample.cumsum() - (~ample).cumsum())[:-1]
     cut = int(np.flatnonzero(misjudged == misjudged.min())[-1])
     return round(float(rssi_dbm[cut : cut + 2].mean()), 1)

@@ -46,15 +46,19 @@ class SiteCalibration:
         return [f"{device}: {warning}" for device, radio in self.radios.items() for warning in radio.warnings]
 
     def summary(self) -> list[str]:
+        simulated = ", simulated" if self.simulated else ""
+
         def line(device: str, kind: str, fit: RadioRange | CameraRange) -> str:
             return (
                 f"{device}: safe {kind} range {fit.safe_range_m:,.1f} m at {self.confidence * 100:g}% "
-                f"confidence{', simulated' * self.simulated}; the site file says {fit.sheet_m:g} m."
+                f"confidence{simulated}; the site file says {fit.sheet_m:g} m."
             )
 
         lines = []
         for device, radio in self.radios.items():
-            lines += [line(device, "radio", radio), *(radio.signal.summary() if radio.signal else ())]
+            lines.append(line(device, "radio", radio))
+            if radio.signal:
+                lines += radio.signal.summary()
         return lines + [line(device, "sensing", camera) for device, camera in self.cameras.items()]
 
     def to_json(self) -> dict[str, object]:
@@ -85,7 +89,8 @@ def calibrate_site(
     surveyed = calibration_from(verify(site, plan, evidence), rules) if plan and plan.nodes else None
     radios = surveyed.radios if surveyed else {}
     if not radios and (steps := walked_links(evidence)):
-        device, distance_m = site.settings.devices[0], np.array([length_m for length_m, _ in steps])
+        device = site.settings.devices[0]
+        distance_m = np.array([length_m for length_m, _ in steps])
         radios = {
             device.name: radio_range([way for _, way in steps], distance_m, None, device.radio_m, rules)
         }
@@ -94,7 +99,8 @@ def calibrate_site(
 
 def calibration_from(verification: Verification, rules: VerifySettings | None = None) -> SiteCalibration:
     """Radios found to be weak are left out: they are to be replaced, not planned for."""
-    deployment, weak = verification.deployment, verification.network.weak.keys()
+    deployment = verification.deployment
+    weak = verification.network.weak.keys()
     rules = rules or deployment.rules
     radios, cameras = {}, {}
 

@@ -1,4 +1,5 @@
-"""The installers' work: which stops there are, in what order, and who takes which.
+"""The installers' work: which stops and checkpoints there are, in what order, and who takes which.
 
-Start at `stops.py`. `situation.py` is the state that the pages read, and `validation.py` judges an action.
+Start at `stops.py`, then `rounds.py` for the order. `situation.py` is the state that the pages read, and
+`validation.py` accepts or refuses an installer's action.
 """

@@ -50,9 +50,8 @@ class Claims:
             run = [key for key in dict.fromkeys(wanted) if key in free][:count]
             share = min(count, max(1, len(free) // (len(set(others.values())) + 2)))
             while len(run) < share and (left := [key for key in free if key not in run]):
-                run.append(
-                    self._next(walk, left, waiting, run, run[-1] if run else self._last.get(installer))
-                )
+                after = run[-1] if run else self._last.get(installer)
+                run.append(self._next(walk, left, waiting, run, after))
 
             leases = {key: self._leases[key] for key in others}
             self._leases = leases | dict.fromkeys(run, Lease(installer, now_s + LEASE_S))
@@ -67,7 +66,7 @@ class Claims:
         """Onward from the installer's last place, to the first whose node will have a neighbour by then."""
         if after in walk.index:
             passed = set(walk.order[: walk.order.index(after or "")])
-            free = sorted(free, key=passed.__contains__)
+            free = sorted(free, key=lambda key: key in passed)  # those behind come last
 
         def is_heard(key: str) -> bool:
             needs = walk.needs_one_of.get(key)

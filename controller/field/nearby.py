@@ -1,4 +1,9 @@
-"""The nearest spot to which a node can shift with the whole plan still holding. It runs as a job."""
+"""The nearest spot to which a node can shift with the whole plan still holding.
+
+It tries the site's candidates, or else points on rings round the node, nearest first. A quick coverage test
+filters them, and the first few that pass get the full `check`. The controller runs this module as a job, for
+an installer who finds a spot blocked.
+"""
 
 import itertools
 import json
@@ -69,16 +74,16 @@ def _allowed_spots(site: Site, node: Node, away_m: float, blocked: Sequence[Posi
     for x_m, y_m in sorted(places, key=lambda place: math.dist(place, node.xy)):
         clear = all(math.dist((x_m, y_m), (each.x_m, each.y_m)) >= each.accuracy_m for each in blocked)
         if clear and away_m <= math.dist((x_m, y_m), node.xy) <= reach_m * 1.01:
-            tolerance_m = (
-                float(allowed_tolerance_m(site, (x_m, y_m))[0]) if site.candidates else node.tolerance_m
-            )
+            tolerance_m = node.tolerance_m
+            if site.candidates:
+                tolerance_m = float(allowed_tolerance_m(site, (x_m, y_m))[0])
             yield replace(node, x_m=x_m, y_m=y_m, tolerance_m=tolerance_m, installed=False)
 
 
 def _that_see_enough(
     site: Site, plan: Plan, node: Node, spots: Iterator[Node], deadline: float
 ) -> Iterator[Node]:
-    """A quick sieve: what only this node sees must still be seen, but for what the site lets go unseen."""
+    """The spots that still see what only this node sees, except as much as the site may leave unseen."""
     others = [other for other in plan.nodes if other.id != node.id]
     holes = np.array([part.shape for part in check_coverage(site, others).uncovered], object)
 

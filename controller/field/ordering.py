@@ -1,4 +1,9 @@
-"""A short walk through every stop, on which each new node already has a neighbour."""
+"""The walking order: an open travelling-salesman path with precedence constraints, by local search.
+
+Each new node should come after one of its radio neighbours, so that it is heard as soon as it is up. The
+nearest-neighbour heuristic builds a first path. 2-opt and Or-opt moves between near stops then shorten it,
+and a move is refused if it leaves more stops unheard. `rounds.py` calls `short_order`.
+"""
 
 from collections.abc import Iterator
 
@@ -23,7 +28,8 @@ def short_order(
 
     walk = _Walk(_nearest_first(distances_m, hears, rooted, start), distances_m, hears, rooted)
     for _ in range(MOST_PASSES):
-        if not sum(walk.improve_at(stop) for stop in range(len(rooted))):
+        improved = [walk.improve_at(stop) for stop in range(len(rooted))]
+        if not any(improved):
             break
     return walk.order
 
@@ -31,7 +37,9 @@ def short_order(
 def _nearest_first(
     distances_m: NDArray[np.float64], hears: NDArray[np.bool_], rooted: NDArray[np.bool_], start: int
 ) -> list[int]:
-    order, waiting, ready = [start], np.ones(len(rooted), bool), rooted.copy()
+    order = [start]
+    waiting = np.ones(len(rooted), bool)
+    ready = rooted.copy()
     for _ in range(len(rooted) - 1):
         waiting[order[-1]] = False
         ready |= hears[order[-1]]
@@ -68,11 +76,14 @@ class _Walk:
 
     def _shorter_walks(self, here: int, there: int) -> Iterator[list[int]]:
         order, leg = self.order, self._leg_m
+
+        # 2-opt: reverse the stretch after a, up to b.
         low, high = sorted((here, there))
         for a, b in ((low, high), (low - 1, high - 1)):
             if a >= 0 and leg(a, a + 1) + leg(b, b + 1) - leg(a, b) - leg(a + 1, b + 1) > LEAST_GAIN_M:
                 yield order[: a + 1] + order[b:a:-1] + order[b + 1 :]
 
+        # Or-opt: move the run from `here` to `last`, to follow `there`.
         for last in range(here, min(here + LONGEST_RUN_MOVED, len(order))):
             if here == 0 or here - 1 <= there <= last:
                 return
@@ -85,18 +96,20 @@ class _Walk:
 
     def _leg_m(self, first: int, second: int) -> float:
         """Between two places in the order. Past its end there is nothing to walk."""
-        return (
-            0.0
-            if second >= len(self.order)
-            else self._distances_m.item(self.order[first], self.order[second])
-        )
+        if second >= len(self.order):
+            return 0.0
+        return self._distances_m.item(self.order[first], self.order[second])
 
     def _accept(self, order: list[int]) -> bool:
+        """Take this order, unless it leaves more stops with no neighbour before them."""
         place = np.argsort(order)
         heard = self._rooted.copy()
         heard[self._listeners[place[self._speakers] < place[self._listeners]]] = True
         unheard = int((~heard).sum())
         if unheard > self._unheard:
             return False
-        self.order, self._place, self._unheard = order, place.tolist(), unheard
+
+        self.order = order
+        self._place = place.tolist()
+        self._unheard = unheard
         return True

@@ -28,7 +28,7 @@ class Round:
     def paths(self, run: Sequence[str]) -> dict[str, list[list[float]]]:
         """The way to each place of a run from the one before, and to the first from its forerunner."""
         earlier = self.order[: self.order.index(run[0])] if run and run[0] in self.index else []
-        starts = [*(earlier[-1:] or [""]), *run]
+        starts = [earlier[-1] if earlier else "", *run]
         return {end: self._path(start, end) for start, end in zip(starts, run, strict=False)}
 
     def _path(self, start: str, end: str) -> list[list[float]]:
@@ -63,7 +63,8 @@ def round_of_checkpoints(site: Site, plan: Plan, checkpoints: Mapping[str, Check
     if not checkpoints:
         return Round([], {})
 
-    places, count = [[point.x_m, point.y_m] for point in checkpoints.values()], len(checkpoints)
+    places = [[point.x_m, point.y_m] for point in checkpoints.values()]
+    count = len(places)
     walkways = Walkways(_barriers(site), places)
     start = _start(plan, places, [True] * count)
     order = short_order(walkways.distances_m(), np.zeros((count, count), bool), np.ones(count, bool), start)
@@ -83,8 +84,11 @@ def _barriers(site: Site) -> shapely.Geometry:
 
 def _neighbours(site: Site, plan: Plan, stops: Mapping[str, Stop]) -> dict[str, set[str]]:
     keys = {stop.node.id: key for key, stop in stops.items() if stop.node}
-    neighbours = defaultdict(set)
-    for first, second in usable_links(site.with_measured(plan.measured), plan.nodes).tolist() if keys else ():
+    neighbours: dict[str, set[str]] = defaultdict(set)
+    if not keys:
+        return neighbours
+
+    for first, second in usable_links(site.with_measured(plan.measured), plan.nodes).tolist():
         a, b = keys[plan.nodes[first].id], keys[plan.nodes[second].id]
         neighbours[a].add(b)
         neighbours[b].add(a)

@@ -63,9 +63,8 @@ def _node_stop(node: Node, task: Task | None, plan: Plan, spots: Spots, deployme
 
 
 def _removals(plan: Plan, stops: Sequence[Stop], spots: Spots, deployment: AsBuilt) -> Iterator[Stop]:
-    wanted = {stop.key for stop in stops} | {
-        stop.source.key for stop in stops if stop.source and stop.is_open
-    }
+    wanted = {stop.key for stop in stops}
+    wanted |= {stop.source.key for stop in stops if stop.source and stop.is_open}
     reasons = {
         spots.by_node[task.node].key: task.reason
         for task in plan.work_order

@@ -17,7 +17,9 @@ class ConflictError(InputError):
 
 
 def validate_action(action: Action, situation: Situation, credentials: Credentials, now_s: float) -> Entry:
-    frame, revision = situation.layout.site.frame, action.revision or situation.layout.plan.revision
+    """The ledger entry for `action`. Raises `InputError` or `ConflictError` where it is refused."""
+    frame = situation.layout.site.frame
+    revision = action.revision or situation.layout.plan.revision
     if isinstance(action, Install | Blocked | VisitAction) and action.position:
         action = action.model_copy(update={"position": action.position.as_mapped(frame)})
         if frame.is_local and position_of(action, frame) is None:

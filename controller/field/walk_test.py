@@ -24,7 +24,8 @@ class WalkTest:
     """One list of checkpoints. Only visits that end after `since_s` tick them off."""
 
     def __init__(self, layout: Layout, checkpoints: Sequence[Checkpoint], since_s: float = 0.0) -> None:
-        self.revision, self.since_s = layout.plan.revision, since_s
+        self.revision = layout.plan.revision
+        self.since_s = since_s
         self.checkpoints = {self.key_of(point.id): point for point in checkpoints}
         self.round = round_of_checkpoints(layout.site, layout.plan, self.checkpoints)
 
@@ -68,7 +69,7 @@ def _first_checkpoints(situation: Situation, clock: Clock) -> Sequence[Checkpoin
 def witnesses(
     visit: Visit, checkpoint: Checkpoint, situation: Situation, store: Store, lag_s: float
 ) -> Witnesses:
-    """By verification's own matching, on just the reports that bear on it. They arrive within `lag_s`."""
+    """Which cameras saw the visit, by verification's own matching. Their reports arrive within `lag_s`."""
     found: Witnesses = {outcome: [] for outcome in OUTCOMES}
     for name in checkpoint.cameras:
         found[_outcome(visit, situation.layout.plan.by_id[name], situation, store, lag_s)].append(name)

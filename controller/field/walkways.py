@@ -1,4 +1,9 @@
-"""Walking distances and paths between places, round obstacles."""
+"""Walking distances and paths round obstacles: Dijkstra's algorithm on a sparse visibility graph.
+
+The vertices are the places and the obstacles' corners. Only nearest neighbours, Delaunay edges and outlines
+are tried as edges, so a path may be a little longer than the shortest. A path to be drawn is pulled taut by
+skipping the corners that it can. `rounds.py` builds one graph for each round.
+"""
 
 import numpy as np
 import shapely
@@ -16,8 +21,6 @@ WALLED_OFF_DETOUR = 3.0  # the map may lack a door
 
 
 class Walkways:
-    """A sparse graph of the places and the obstacles' corners, joined where nothing stands between."""
-
     def __init__(self, solids: shapely.Geometry, places: ArrayLike) -> None:
         self._solids = solids
         self._places = np.asarray(places, float).reshape(-1, 2)

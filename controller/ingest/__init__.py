@@ -1,4 +1,4 @@
-"""From MQTT messages into the record, and the latest word from each device.
+"""From MQTT messages into the record, and the latest status of each device.
 
-Start at `commit.py`. Messages queue in `inbox.py` and are read by `messages.py`.
+Start at `commit.py`. Messages queue in `inbox.py` and are read by `messages.py`; `live.py` has the status.
 """

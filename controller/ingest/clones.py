@@ -27,7 +27,8 @@ class Clones:
 
     def is_proof(self, device: str, stream: str, report: Report) -> bool:
         """Call it with the last new report of each batch, in the order of their arrival."""
-        runs, name = self._runs[device], (stream, report.boot)
+        runs = self._runs[device]
+        name = stream, report.boot
         spoke_last = next(reversed(runs), None) == name
         before = runs.pop(name, None)
         came_back = before is not None and not spoke_last and report.monotonic_s > before.monotonic_s

@@ -84,7 +84,8 @@ class Ingest:
         new = self._add(reading.batch, reading, now_s) if reading.batch else []
         for report in new:
             self._live.note_report(reading.device, report, now_s)
-        return Answer(reading.device, reading.ack, bool(reading.online and reading.online.online), bool(new))
+        greeted = reading.online is not None and reading.online.online
+        return Answer(reading.device, reading.ack, greeted, has_news=bool(new))
 
     def _add(self, batch: Batch, reading: Reading, now_s: float) -> list[Report]:
         if batch.simulated:

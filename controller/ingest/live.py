@@ -1,4 +1,4 @@
-"""The latest word from each device, for the pages. Verdicts never come from here, only from the record."""
+"""The latest status of each device, for the pages. Verdicts never come from here, only from the record."""
 
 import math
 import threading
@@ -44,7 +44,9 @@ class Hearing:
 
     def count(self, heard: Heard, config_id: str | None) -> None:
         if self.stretch != (heard.sender_boot, config_id):
-            self.stretch, self.first_number, self.probes = (heard.sender_boot, config_id), heard.numbers[0], 0
+            self.stretch = heard.sender_boot, config_id
+            self.first_number = heard.numbers[0]
+            self.probes = 0
         elif heard.numbers[-1] <= self.last_number:
             return  # it came again, since its commit failed
         self.last_number = heard.numbers[-1]
@@ -65,8 +67,10 @@ class Live:
 
     def note_report(self, device: str, report: Report, received_s: float) -> None:
         news = self.devices.get(device) or self.devices.setdefault(device, DeviceNews(received_s))
-        news.seen_s, news.online, news.asleep = received_s, True, False
-        news.config_id, news.clock = report.config_id, report.clock
+        news.seen_s = received_s
+        news.online, news.asleep = True, False
+        news.config_id = report.config_id
+        news.clock = report.clock
         if report.body.kind == "status":
             news.status = report.body
         elif report.body.kind == "probes":
@@ -87,7 +91,8 @@ class Live:
                 a, b = sorted((names[sender], names[other]))
                 if (a, b) not in found:
                     back = self._heard_by.get(other, {}).get(sender)
-                    found[a, b] = a, b, _worse_delivery(link, back), link.rssi_dbm and round(link.rssi_dbm)
+                    rssi_dbm = round(link.rssi_dbm) if link.rssi_dbm else link.rssi_dbm
+                    found[a, b] = a, b, _worse_delivery(link, back), rssi_dbm
         return list(found.values())
 
     def forget_links(self, device: str) -> None:
@@ -104,7 +109,8 @@ class Live:
                 if heard.numbers:
                     receivers = self._heard_by[heard.sender]
                     hearing = receivers.get(device) or receivers.setdefault(device, Hearing(heard_s))
-                    hearing.heard_s, hearing.rssi_dbm = heard_s, heard.rssi_dbm
+                    hearing.heard_s = heard_s
+                    hearing.rssi_dbm = heard.rssi_dbm
                     if surveying:
                         hearing.count(heard, config_id)
 

@@ -74,8 +74,9 @@ def read_message(topic: str, payload: bytes, admits: Callable[[str], bool]) -> R
 
 def _read_batch(payload: bytes) -> tuple[Batch, list[str], list[tuple[Any, str]]]:
     """The batch with the reports that can be read, their JSON, and the others, each with its fault."""
+    unreadable: list[tuple[Any, str]] = []
     try:
-        batch, unreadable = Batch.model_validate_json(payload), list[tuple[Any, str]]()
+        batch = Batch.model_validate_json(payload)
     except ValidationError as error:
         payload, unreadable = _without_faulty_reports(payload, error)
         batch = Batch.model_validate_json(payload)

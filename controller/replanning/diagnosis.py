@@ -13,6 +13,7 @@ from planner.model.measured import BlindSector, Measured
 
 # A fault found by one of these goes away with the Pi. So do late reports, where the links are sound.
 DEVICE_CHECKS = ("presence", "camera", "clock", "schedule", "tdma", "lifetime")
+ALL_ROUND_GAP_DEG = 150  # misses with no gap this wide between them are on every side
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,8 @@ class Diagnosis:
     def radio_trouble(self) -> bool:
         """Whether sound radios fall short of the plan, so that it needs other links."""
         verification = self.verification
-        network, check = verification.network, verification.by_name.get("links")
+        network = verification.network
+        check = verification.by_name.get("links")
         failing = check is not None and not network.weak.keys() >= set(check.nodes)
         return failing or bool(network.unproven_regardless)
 
@@ -64,11 +66,11 @@ class Diagnosis:
         links = verification.links
         poor = (pair for pair, link in links.items() if link.state in ("bad", "marginal") and link.promised)
         bad = {pair for pair in poor if self.swaps.keys().isdisjoint(pair)}
+        sense_m = {device: round(range_m, 2) for device, range_m in verification.walk.short_ranges_m.items()}
         return Measured(
             radio_m=earlier.radio_m | radio_m,
-            sense_m=earlier.sense_m
-            | {device: round(range_m, 2) for device, range_m in verification.walk.short_ranges_m.items()},
-            good_links=tuple(sorted(verification.network.good | self.presumed_links - bad)),
+            sense_m=earlier.sense_m | sense_m,
+            good_links=tuple(sorted(verification.network.good | (self.presumed_links - bad))),
             bad_links=tuple(sorted(bad)),
             blind=self._blind(earlier),
             obstacles=earlier.obstacles,
@@ -80,11 +82,14 @@ class Diagnosis:
         return set() if self.radio_trouble else self.verification.deployment.planned_links
 
     def _blind(self, earlier: Measured) -> dict[str, tuple[BlindSector, ...]]:
-        blind = {
-            node: (*earlier.blind.get(node, ()), *(() if node in self.swaps else camera.blind))
-            for node, camera in self.verification.walk.cameras.items()
-        }
-        return {node: tuple(dict.fromkeys(sectors)) for node, sectors in blind.items() if sectors}
+        blind = {}
+        for node, camera in self.verification.walk.cameras.items():
+            sectors = list(earlier.blind.get(node, ()))
+            if node not in self.swaps:
+                sectors += camera.blind
+            if sectors:
+                blind[node] = tuple(dict.fromkeys(sectors))
+        return blind
 
 
 def _blind_all_round(camera: CameraWalk) -> bool:
@@ -92,4 +97,4 @@ def _blind_all_round(camera: CameraWalk) -> bool:
     if not camera.blind or camera.having("seen"):
         return False
     bearings_deg = np.sort([miss.bearing_deg for miss in camera.misses])
-    return bool(np.diff(bearings_deg, append=bearings_deg[0] + 360).max() < 150)
+    return bool(np.diff(bearings_deg, append=bearings_deg[0] + 360).max() < ALL_ROUND_GAP_DEG)

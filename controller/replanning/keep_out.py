@@ -31,7 +31,8 @@ def behind_obstructions(
     shapes = [shapely.Polygon()]
     for node in deployment.cameras:
         if sectors := blind.get(node.id):
-            sense_m, centre = deployment.site.devices[node.device].sense_m or 0.0, shapely.Point(node.xy)
+            sense_m = deployment.site.devices[node.device].sense_m or 0.0
+            centre = shapely.Point(node.xy)
             wedges = shapely.union_all([_wedge(node.xy, sector, 2 * sense_m) for sector in sectors])
             shapes += [
                 centre.buffer(BESIDE * radius * sense_m, 4),

@@ -1,4 +1,9 @@
-"""Planning again with measurements in place of the models, and the nodes that stand as a start."""
+"""Replanning: the planner again, with measurements in place of the models and the installed nodes as a start.
+
+Where other Pis on the same spots would mend everything, nothing is planned. Otherwise it plans with the most
+cautious assumptions first, and relaxes them until a plan is complete. Misplaced nodes are tried both where
+they stand and put back, and the shorter work order wins. `meshproof replan` and rehearsals call `replan`.
+"""
 
 import itertools
 import time
@@ -77,7 +82,7 @@ def replan(
 
 
 def _concessions(diagnosis: Diagnosis) -> Iterator[tuple[Measured, float, list[str]]]:
-    """The most cautious first: measurements, the radius kept clear round blocked cameras, and notes."""
+    """Ever bolder assumptions: the measurements, the radius kept clear round blocked cameras, and notes."""
     wanted = diagnosis.verification.deployment.rules.confidence
     measured = diagnosis.measured(wanted)
     yield measured, WIDE, []
@@ -85,8 +90,10 @@ def _concessions(diagnosis: Diagnosis) -> Iterator[tuple[Measured, float, list[s
         yield measured, NARROW, []
 
     for confidence in (lower for lower in LOWER_CONFIDENCES if lower < wanted):
-        if (bolder := diagnosis.measured(confidence)) != measured:
-            yield (measured := bolder), NARROW, [_caveat(confidence)]
+        bolder = diagnosis.measured(confidence)
+        if bolder != measured:
+            measured = bolder
+            yield measured, NARROW, [_caveat(confidence)]
 
 
 def _site_to_plan(deployment: Deployment, measured: Measured, radius: float) -> Site:
@@ -114,7 +121,8 @@ def _caveat(confidence: float) -> str:
 
 def _revised(diagnosis: Diagnosis, draft: Plan) -> Plan:
     verification = diagnosis.verification
-    deployment, placement = verification.deployment, verification.by_name["placement"]
+    deployment = verification.deployment
+    placement = verification.by_name["placement"]
     misplaced = {node: placement.findings[node].reason for node in placement.nodes}
     nodes = (
         replace(node, installed=node.id in deployment.installations and not node.given)
@@ -130,7 +138,8 @@ def _revised(diagnosis: Diagnosis, draft: Plan) -> Plan:
 
 def _starts(diagnosis: Diagnosis, measured: Measured, reserved: set[str]) -> Iterator[_Start]:
     """Misplaced nodes left where they were found, and then, if there are any, put back where they belong."""
-    deployment, misplaced = diagnosis.verification.deployment, diagnosis.verification.doubts.misplaced
+    deployment = diagnosis.verification.deployment
+    misplaced = diagnosis.verification.doubts.misplaced
     barred = _barred(deployment)
     nodes = [
         replace(node, installed=True)

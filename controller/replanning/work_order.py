@@ -56,10 +56,11 @@ def _why_added(before: Deployment, node: Node) -> str:
 
 
 def _moves(freed: Sequence[Node], wanted: Sequence[Node]) -> dict[str, str]:
-    """For each new place that a freed Pi of the same kind can fill, which; with the least carrying in all."""
+    """Which freed Pi fills each new place: a linear assignment for each device, by the distance carried."""
     moves = {}
     for device in sorted({node.device for node in freed}):
-        sources, places = ([node for node in nodes if node.device == device] for nodes in (freed, wanted))
+        sources = [node for node in freed if node.device == device]
+        places = [node for node in wanted if node.device == device]
         carry_m = np.array([[math.dist(source.xy, place.xy) for place in places] for source in sources])
         for source, place in zip(*linear_sum_assignment(carry_m), strict=True):
             moves[places[place].id] = sources[source].id

@@ -9,7 +9,8 @@ from controller.evidence import Evidence
 def losses(evidence: Evidence) -> dict[str, object]:
     """`missing` includes what was `dropped`. What a replaced outbox still held cannot be known."""
     arrived: Counter[tuple[str, str]] = Counter()
-    highest, dropped = arrived.copy(), arrived.copy()
+    highest: Counter[tuple[str, str]] = Counter()
+    dropped: Counter[tuple[str, str]] = Counter()
     for device, stream, _, report in evidence.reports:
         outbox = device, stream
         arrived[outbox] += 1

@@ -81,7 +81,8 @@ def _two_maps(verification: Verification) -> tuple[Figure, Sequence[Axes]]:
     height_in = rows * (min(WIDTH_IN / columns * shape, TALLEST_IN) + 0.3)
 
     figure = Figure(figsize=(WIDTH_IN, height_in + LEGEND_IN))
-    bottom, top = LEGEND_IN / (height_in + LEGEND_IN), 1 - 0.3 / (height_in + LEGEND_IN)
+    bottom = LEGEND_IN / (height_in + LEGEND_IN)
+    top = 1 - 0.3 / (height_in + LEGEND_IN)
     figure.subplots_adjust(0.015, bottom, 0.985, top, wspace=0.04, hspace=0.3 * rows / height_in)
     for axes, title in zip(figure.subplots(rows, columns), ("Planned", "Measured"), strict=True):
         set_up_map(axes, site, nodes)
@@ -112,7 +113,8 @@ def _shade(
     axes: Axes, verification: Verification, shaded: NDArray[np.bool_], label: str, colour: str
 ) -> Legend:
     """Each sample of an area stands for the square round it, and a point target gets a dot."""
-    samples, drawn = verification.walk.samples, False
+    samples = verification.walk.samples
+    drawn = False
     for part in samples.parts:
         xy = samples.xy[part.rows[shaded[part.rows]]]
         drawn |= bool(len(xy))

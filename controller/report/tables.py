@@ -16,19 +16,21 @@ def as_built(verification: Verification) -> list[dict[str, object]]:
 
 def _as_built(verification: Verification, node: Node) -> dict[str, object]:
     deployment = verification.deployment
-    installation, fix = deployment.installations.get(node.id), found_at(deployment, node)
-    camera, frame = verification.walk.cameras.get(node.id), deployment.site.frame
+    frame = deployment.site.frame
+    installation = deployment.installations.get(node.id)
+    fix = found_at(deployment, node)
+    camera = verification.walk.cameras.get(node.id)
     offset_m = verification.by_name["placement"].findings[node.id].figures.get("offset_m")
     return {
         "node": node.id,
         "device": node.device,
         "gateway": node.gateway,
-        "pi": installation and installation.device,
+        "pi": installation.device if installation else None,
         "planned": frame.from_metres(node.xy)[0].round(7).tolist(),
-        "found": fix and frame.from_metres((fix.x_m, fix.y_m))[0].round(7).tolist(),
-        "offset_m": offset_m and round(float(offset_m), 2),
-        "accuracy_m": fix and round(fix.accuracy_m, 2),
-        "fix": fix and fix.source,
+        "found": frame.from_metres((fix.x_m, fix.y_m))[0].round(7).tolist() if fix else None,
+        "offset_m": None if offset_m is None else round(float(offset_m), 2),
+        "accuracy_m": round(fix.accuracy_m, 2) if fix else None,
+        "fix": fix.source if fix else None,
         "heading_deg": None if camera is None or camera.heading_deg is None else round(camera.heading_deg),
         "installer": installation.installer if installation else "",
         "note": installation.note if installation else "",

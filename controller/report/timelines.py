@@ -59,8 +59,9 @@ def frame_timeline(verification: Verification) -> Figure | None:
     if frame is None:
         return None
 
-    frame_ms, send_slots = frame.slots * frame.slot_ms, frame.send_slots()
-    timing = run and FrameTiming(deployment, frame, verification.doubts, run)
+    frame_ms = frame.slots * frame.slot_ms
+    send_slots = frame.send_slots()
+    timing = FrameTiming(deployment, frame, verification.doubts, run) if run else None
     nodes = _rows(verification, "tdma")
     figure, axes = _chart(verification, nodes, "milliseconds from the start of the frame", frame_ms)
 
@@ -98,9 +99,9 @@ def _chart(verification: Verification, nodes: list[str], label: str, span: float
     axes.set_yticks(range(len(nodes)), [style.printable(node, 12) for node in nodes], **style.LITERAL)
 
     total = len(verification.deployment.plan.nodes)
-    axes.set_xlabel(
-        label + (f" ({len(nodes)} of {total:,} nodes shown)" if total > len(nodes) else ""), size=9
-    )
+    if total > len(nodes):
+        label += f" ({len(nodes)} of {total:,} nodes shown)"
+    axes.set_xlabel(label, size=9)
     axes.tick_params(labelsize=8)
     axes.tick_params(axis="y", length=0)
     axes.spines[["top", "right", "left"]].set_visible(False)

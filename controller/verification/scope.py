@@ -86,7 +86,8 @@ def _alive_s(checks: list[Check]) -> float | None:
 
 def _largest_gaps(coverage: Coverage) -> Iterator[Gap]:
     """Of each camera: the gap in which an obstruction would take most from what is called covered."""
-    samples, cameras = coverage.walk.samples, coverage.walk.cameras
+    samples = coverage.walk.samples
+    cameras = coverage.walk.cameras
     none_to_spare = samples.count({node: camera.shown for node, camera in cameras.items()}) == samples.k
     for part in (part for part in samples.parts if not part.is_area):
         none_to_spare[part.rows] &= ~coverage.seen[part.rows]  # the walker stood on it
@@ -94,11 +95,13 @@ def _largest_gaps(coverage: Coverage) -> Iterator[Gap]:
     for node, camera in cameras.items():
         if not camera.having("seen"):
             continue
-        sight, edges_deg = camera.sight, np.sort(places_of(camera.having("seen"))[0])
+        sight = camera.sight
+        edges_deg = np.sort(places_of(camera.having("seen"))[0])
         needed = camera.shown & sight.counts & none_to_spare[sight.rows]
         gaps = (np.searchsorted(edges_deg, sight.bearing_deg[needed]) - 1) % len(edges_deg)
         shares = np.bincount(gaps, samples.shares[sight.rows[needed]], len(edges_deg))
-        widths_deg, gap = np.diff(edges_deg, append=edges_deg[0] + 360), int(shares.argmax())
+        widths_deg = np.diff(edges_deg, append=edges_deg[0] + 360)
+        gap = int(shares.argmax())
         yield Gap(round(float(shares[gap]), 4), node, round(edges_deg[gap]), round(widths_deg[gap]))
 
 

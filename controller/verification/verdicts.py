@@ -1,5 +1,6 @@
 """Every check, in an order in which each can set aside the nodes that an earlier one found at fault."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -129,9 +130,11 @@ def verify(site: Site, plan: Plan, evidence: Evidence) -> Verification:
 
 
 def _check_each_node(deployment: Deployment) -> tuple[list[Check], Doubts]:
-    placement, presence = check_placement(deployment), check_presence(deployment)
+    placement = check_placement(deployment)
+    presence = check_presence(deployment)
     absent = frozenset(deployment.plan.by_id).difference(present(presence.findings))
-    checks, doubts = [placement, presence], Doubts(absent, frozenset(placement.nodes))
+    checks = [placement, presence]
+    doubts = Doubts(absent, misplaced=frozenset(placement.nodes))
 
     if deployment.cameras:
         checks.append(check_cameras(deployment, absent))
@@ -139,7 +142,7 @@ def _check_each_node(deployment: Deployment) -> tuple[list[Check], Doubts]:
 
     clock = check_clocks(deployment, absent)
     offsets_s = {
-        node: float(finding.figures.get("offset_s") or "inf")
+        node: float(finding.figures.get("offset_s") or math.inf)
         for node, finding in clock.findings.items()
         if finding.figures.get("contradicted")
     }

@@ -1,4 +1,4 @@
-"""A module for each check of the report, under the name that it has there.
+"""A module for each check of the report, under the name that it has there; `unmeasured.py` has the rest.
 
 Start at `presence.py`. A new check is a module here, and a line in `controller.verification.verdicts`.
 """

@@ -1,7 +1,9 @@
 """`clock`: each node's time against its neighbours', as well as by its own account.
 
-A probe cannot arrive before it was sent. One that seems to proves the clocks apart by at least that much,
-while one that seems to arrive late may only have been held up, and proves nothing.
+Clock offsets are bounded by causality: a probe cannot arrive before it was sent. A negative median lag over a
+link's last probes proves the two clocks apart by at least that much, while a positive one may only be delay,
+and proves nothing. Pairs that are too far apart form a conflict graph, and a greedy vertex cover of it names
+the wrong clocks. `verify` passes their offsets on to the checks that depend on time.
 """
 
 import math
@@ -50,7 +52,8 @@ def check_clocks(deployment: Deployment, absent: frozenset[str]) -> Check:
 
 
 def _judge(deployment: Deployment, node: str, offset_s: float | None, contradicted: bool) -> Finding:
-    limit_s, claim_s = clock_limit_s(deployment), _claim_s(deployment, node)
+    limit_s = clock_limit_s(deployment)
+    claim_s = _claim_s(deployment, node)
     figures = {
         "offset_s": offset_s,
         "claimed_error_s": claim_s if claim_s < math.inf else None,
@@ -74,6 +77,7 @@ def _judge(deployment: Deployment, node: str, offset_s: float | None, contradict
 
 
 def _claim_s(deployment: Deployment, node: str) -> float:
+    """The error bound that the node itself reports."""
     errors_s = [entry.error_s for entry in deployment.logs[node].entries[-RECENT_REPORTS:]]
     return median(errors_s) if errors_s else math.inf
 
@@ -95,7 +99,7 @@ def _offsets(deployment: Deployment) -> Offsets:
 
 
 def _contradicted(offsets: Offsets, claims: dict[str, float], limit_s: float) -> set[str]:
-    """The fewest clocks that explain every disagreement. Two that only have each other are both named."""
+    """Clocks that explain every conflict, the most suspect taken first. Those that tie are all named."""
     conflicts = {
         node: {
             other

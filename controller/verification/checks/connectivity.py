@@ -33,7 +33,9 @@ class Network:
         links: Mapping[Pair, MeasuredLink],
         weak: Mapping[str, str],
     ) -> None:
-        self.deployment, self.links, self.weak = deployment, links, weak
+        self.deployment = deployment
+        self.links = links
+        self.weak = weak
         self.absent = doubts.absent
         self.good = {pair for pair, link in links.items() if link.state == "good"}
         self.possible = self.good | {
@@ -63,7 +65,7 @@ class Network:
     def unproven_regardless(self) -> list[Problem]:
         """What rests on links near the limit, however the untested links and the weak radios turn out."""
         marginal = {pair for pair, link in self.links.items() if link.state == "marginal"}
-        return self._problems(self.possible - marginal | self._mended) if self.unproven else []
+        return self._problems((self.possible - marginal) | self._mended) if self.unproven else []
 
     @cached_property
     def _mended(self) -> set[Pair]:
@@ -80,10 +82,10 @@ class Network:
     def stranded(self) -> frozenset[str]:
         """The nodes that a poor link or an absent node may have left with no way out."""
         poor = any(link.planned and link.state in ("bad", "marginal") for link in self.links.values())
-        problems = self.unproven if poor or self.absent else ()
-        return frozenset(
-            node for each in problems if each.check in ("connectivity", "schedule") for node in each.nodes
-        )
+        if not (poor or self.absent):
+            return frozenset()
+        cut_off = (each for each in self.unproven if each.check in ("connectivity", "schedule"))
+        return frozenset(node for each in cut_off for node in each.nodes)
 
     def most_hops(self) -> int | None:
         gateways = [node.id for node in self.deployment.plan.gateways]
@@ -104,7 +106,9 @@ class Network:
             awake = graph.subgraph(node.id for node in plan.nodes if node.radio_on_in(slot))
             if plan.gateways:
                 layers = list(nx.bfs_layers(awake, [node.id for node in plan.gateways if node.id in awake]))
-                reached = {node for layer in layers[: max_hops and max_hops + 1] for node in layer}
+                if max_hops is not None:
+                    layers = layers[: max_hops + 1]
+                reached = {node for layer in layers for node in layer}
             else:
                 reached = max(nx.connected_components(awake), key=len, default=set())
 
@@ -118,8 +122,11 @@ def check_connectivity(network: Network) -> Check:
     if not network.unproven:
         hops = network.most_hops()
         reason = f"The network holds over {counted(len(network.good), 'measured link')}"
-        reason += f", at most {counted(hops, 'hop')} from a gateway" if hops else ""
-        reason += f", and survives the loss of any {counted(rules.faults, 'node')}." if rules.faults else "."
+        if hops:
+            reason += f", at most {counted(hops, 'hop')} from a gateway"
+        if rules.faults:
+            reason += f", and survives the loss of any {counted(rules.faults, 'node')}"
+        reason += "."
         if not network.deployment.plan.gateways:
             reason += " The site has no gateway, so this shows that the nodes reach each other only."
         return Check("connectivity", "pass", reason, figures={"good_links": len(network.good), "hops": hops})

@@ -62,7 +62,8 @@ class Coverage:
 
     def goal(self, part: Part) -> float:
         """The share asked for, or the plan's own where that is all that was promised or samples read low."""
-        deployment, planned = self.walk.deployment, float(self.planned[part.rows].mean())
+        deployment = self.walk.deployment
+        planned = float(self.planned[part.rows].mean())
         if deployment.site.settings.placement.budget is not None or deployment.as_it_stands:
             return planned
         fraction = part.requirement.fraction
@@ -75,6 +76,7 @@ class Coverage:
         return not exact_coverage(deployment.site, deployment.plan.nodes).problems
 
     def short_parts(self, covered: SampleMask) -> list[Part]:
+        """The parts that miss their goal if only these samples are covered."""
         return [
             part for part in self.walk.samples.parts if covered[part.rows].mean() < self.goal(part) - 1e-9
         ]
@@ -89,7 +91,8 @@ class Coverage:
 
 
 def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
-    walk, shares = coverage.walk, coverage.shares()
+    walk = coverage.walk
+    shares = coverage.shares()
     failed = coverage.short_parts(coverage.possible)
     findings = {
         node: _finding(node, each, coverage, doubts, bool(failed)) for node, each in walk.cameras.items()
@@ -108,15 +111,21 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
             f"As little as {share:.1%} of the {'area' if worst.is_area else 'target points'} may be covered, "
         )
         reason += f"where {coverage.goal(worst):.1%} is required. "
-        reason += summary(blocked) if blocked else "The plan itself falls short."
-        advice = "Clear each view and walk there again, or run `meshproof replan` to cover it from elsewhere."
-        advice = advice if blocked else "Run `meshproof replan`."
+        if blocked:
+            reason += summary(blocked)
+            advice = (
+                "Clear each view and walk there again, or run `meshproof replan` to cover it from elsewhere."
+            )
+        else:
+            reason += "The plan itself falls short."
+            advice = "Run `meshproof replan`."
         return Check("coverage", "fail", reason, tuple(blocked), advice, findings, figures)
 
     if coverage.short_parts(coverage.proven) or not any(each.proven for each in walk.cameras.values()):
         unsure = {node: finding for node, finding in findings.items() if finding.verdict == "not_tested"}
         reason = f"{shares['untested']:.1%} of what must be seen is untested. {summary(unsure)}"
-        reason = reason if walk.deployment.evidence.visits else "Nobody has walked the checkpoints."
+        if not walk.deployment.evidence.visits:
+            reason = "Nobody has walked the checkpoints."
         advice = "In survey mode, walk the checkpoints that the phones list, moving about at each."
         if unsure and doubts.cannot_be_tried.issuperset(unsure):
             advice = "Settle `placement`, `presence` and `camera` first."

@@ -47,7 +47,8 @@ def check_delivery(deployment: Deployment, doubts: Doubts, stranded: frozenset[s
 
 class _Arrivals:
     def __init__(self, deployment: Deployment, doubts: Doubts) -> None:
-        self.deployment, self.doubts = deployment, doubts
+        self.deployment = deployment
+        self.doubts = doubts
         self.limit_s = deployment.rules.max_delay_s + deployment.route_wait_s
 
         # Reports from before this revision's last node stood had no finished network to cross.
@@ -66,13 +67,13 @@ class _Arrivals:
         log, rules = self.deployment.logs[node.id], self.deployment.rules
         entries = [entry for entry in log.entries if entry.time_s >= self.window.start_s or not entry.timed]
         timed = self.doubts.clock_error_s(node.id, log, self.window) <= rules.max_delay_s / 4
-        made_s, received_s = np.reshape(
-            [(each.time_s, each.received.received_s) for each in entries if timed], (-1, 2)
-        ).T
+        times_s = [(each.time_s, each.received.received_s) for each in entries] if timed else []
+        made_s, received_s = np.reshape(times_s, (-1, 2)).T
         delays_s = self._waited_s(node, made_s, received_s)
         awake_s = received_s - made_s - self.deployment.sleep(node).seconds_within(made_s, received_s)
 
-        missing, late = _missing(entries), int((delays_s > self.limit_s).sum())
+        missing = _missing(entries)
+        late = int((delays_s > self.limit_s).sum())
         expected = len(entries) + missing
         figures = {
             "reports": len(entries),

@@ -1,4 +1,9 @@
-"""`lifetime`: each battery drains no faster than the plan says."""
+"""`lifetime`: each battery drains no faster than the plan says.
+
+The drain is the least-squares slope of charge against time. Its one-sided bounds come from Student's t,
+widened by one step of the gauge. A node fails if even the lower bound is too fast, and passes if even the
+upper one is not.
+"""
 
 import math
 from collections.abc import Mapping
@@ -16,7 +21,7 @@ from planner.core.wording import counted
 from planner.model.power import powers_of
 
 LEAST_READINGS = 5
-RECHARGE = 0.05
+RECHARGE = 0.05  # a greater rise between two readings means that the battery was changed or charged
 
 
 def planned_hours(deployment: Deployment) -> dict[str, float]:

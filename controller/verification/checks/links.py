@@ -22,7 +22,8 @@ REPLAN = "Run `meshproof calibrate` for the radios' real range, and `meshproof r
 
 
 def check_links(network: Network, doubts: Doubts, predicted_dbm: Mapping[Pair, float]) -> Check:
-    rules, weak = network.deployment.rules, network.weak
+    rules = network.deployment.rules
+    weak = network.weak
     planned = [link for link in network.links.values() if link.planned]
     bad = [link for link in planned if link.state == "bad" and doubts.misplaced.isdisjoint(link.pair)]
     unexplained = [link for link in bad if weak.keys().isdisjoint(link.pair)]
@@ -41,9 +42,14 @@ def check_links(network: Network, doubts: Doubts, predicted_dbm: Mapping[Pair, f
 
     verdict = worst(finding.verdict for finding in findings.values())
     if verdict == "fail":
-        reason = summary({node: findings[node] for node in weak}) + " " if weak else ""
-        reason += _failure(failing, len(planned), rules.min_delivery, needed) if failing else ""
-        advice = " ".join([REPLACE_RADIO] * bool(weak) + [REPLAN] * bool(failing))
+        reasons, remedies = [], []
+        if weak:
+            reasons.append(summary({node: findings[node] for node in weak}))
+            remedies.append(REPLACE_RADIO)
+        if failing:
+            reasons.append(_failure(failing, len(planned), rules.min_delivery, needed))
+            remedies.append(REPLAN)
+        reason, advice = " ".join(reasons), " ".join(remedies)
     elif verdict == "not_tested":
         unsure = [name for name, finding in findings.items() if finding.verdict == verdict]
         reason = (
@@ -53,7 +59,8 @@ def check_links(network: Network, doubts: Doubts, predicted_dbm: Mapping[Pair, f
         if any(link.state == "good" and link.name in unsure for link in planned):
             advice = NO_RSSI
     else:
-        reason, advice = _success(planned, rules.min_delivery), ""
+        reason = _success(planned, rules.min_delivery)
+        advice = ""
         if rules.min_rssi_dbm is not None and (unread := sum(map(_lacks_rssi, planned))):
             reason += f" On {unread:,} of them the radios give no RSSI, so only delivery was judged."
 

@@ -29,7 +29,8 @@ def _judge(deployment: Deployment, node: Node) -> Finding:
     if fix is None:
         return Finding("not_tested", "has no measured position")
 
-    offset_m, allowed_m = offset_of_m(node, fix), allowed_offset_m(deployment, node, fix)
+    offset_m = offset_of_m(node, fix)
+    allowed_m = allowed_offset_m(deployment, node, fix)
     figures = {"offset_m": offset_m, "accuracy_m": fix.accuracy_m, "allowed_m": allowed_m}
     if fix.accuracy_m > poorest_m:
         reason = f"has a fix of ±{fix.accuracy_m:.1f} m, where ±{poorest_m:.1f} m is needed"

@@ -84,7 +84,9 @@ def _judge(deployment: Deployment, node: Node) -> Finding:
         return Finding("not_tested", "has not reported yet", figures)
 
     # A report that a broker kept for hours arrives now, but shows the node alive only when it was made.
-    figures["alive_s"] = shown_s = max(log.entries[-1].made_s if log.entries else log.since_s, heard_s)
+    made_s = log.entries[-1].made_s if log.entries else log.since_s
+    shown_s = max(made_s, heard_s)
+    figures["alive_s"] = shown_s
     stale_s = _awake_since_s(deployment, node, shown_s)
     if stale_s > _allowed_silence_s(deployment, node, shown_s, _usual_silence_s(deployment, node)):
         reason = f"is overdue: its last sign of life is from {stale_s:,.0f} s of waking time ago"
@@ -99,7 +101,8 @@ def _awake_since_s(deployment: Deployment, node: Node, time_s: float) -> float:
 
 def _usual_silence_s(deployment: Deployment, node: Node) -> float:
     """Two of its recent report intervals and its recent delay, in waking time; at most `max_silence_s`."""
-    rules, statuses = deployment.rules, deployment.logs[node.id].of_kind(Status)[-RECENT_STATUSES:]
+    rules = deployment.rules
+    statuses = deployment.logs[node.id].of_kind(Status)[-RECENT_STATUSES:]
     if len(statuses) < RECENT_STATUSES:
         return rules.max_silence_s
 

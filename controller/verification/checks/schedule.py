@@ -56,7 +56,7 @@ def awake_spans(deployment: Deployment, node: str) -> tuple[Spans, Spans, Spans]
 
 @dataclass(frozen=True)
 class _Slips:
-    """Seconds in each slot."""
+    """For each slot: how long a node was off while due awake, and on while due asleep."""
 
     late_s: Floats
     overrun_s: Floats
@@ -73,7 +73,9 @@ class _Slots:
         links: Mapping[Pair, MeasuredLink],
         run: Window,
     ) -> None:
-        self.deployment, self.schedule, self.doubts = deployment, schedule, doubts
+        self.deployment = deployment
+        self.schedule = schedule
+        self.doubts = doubts
         slot_s = schedule.slot_s
         self.starts_s = run.start_s + slot_s * np.arange((run.end_s - run.start_s) // slot_s)
         self.ends_s = self.starts_s + slot_s

@@ -37,8 +37,12 @@ def check_tdma(deployment: Deployment, frame: TdmaFrame, doubts: Doubts) -> Chec
 
 
 class FrameTiming:
+    """Where in the frame each node's probes of one run fell. The report's timeline draws it too."""
+
     def __init__(self, deployment: Deployment, frame: TdmaFrame, doubts: Doubts, run: Window) -> None:
-        self.deployment, self.frame, self.run = deployment, frame, run
+        self.deployment = deployment
+        self.frame = frame
+        self.run = run
         self.send_slots = frame.send_slots()
         self.timed = {
             node
@@ -58,7 +62,8 @@ class FrameTiming:
         heard = ~np.isnan(arrived_s)
         times_s = np.where(heard, arrived_s, sent_s)
         outside_s = np.maximum(self.outside_s(node, sent_s), self.outside_s(node, times_s))
-        strays, probes = int((outside_s > 0).sum()), len(sent_s)
+        strays = int((outside_s > 0).sum())
+        probes = len(sent_s)
         figures = {
             "probes": probes,
             "witnessed": int(heard.sum()),
@@ -111,6 +116,7 @@ class FrameTiming:
         return int(np.isin(slots % self.frame.slots, taken).sum())
 
     def _has_company(self, node: str) -> bool:
+        """Whether a planned neighbour is ever awake with it, to hear its probes."""
         plan = self.deployment.plan
         slots = range(plan.schedule.slots if plan.schedule else 1)
         own_links = (link for link in self.deployment.planned_links if node in link)

@@ -1,4 +1,9 @@
-"""Exact confidence bounds on a share (Clopper and Pearson). Each is wrong with at most the chance `risk`."""
+"""One-sided Clopper–Pearson (exact) confidence bounds on a binomial proportion.
+
+The lower bound is the `risk` quantile of Beta(successes, failures + 1). The upper one is 1 less the lower
+bound on the failures. Each is wrong with at most the chance `risk`, if the trials are independent.
+`link_quality.py` and the `delivery` and `tdma` checks call them.
+"""
 
 from scipy.special import betaincinv
 

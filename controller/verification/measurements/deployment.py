@@ -86,7 +86,7 @@ class Deployment:
         node_of = {log.device: node for node, log in self.logs.items()}
         arrivals: dict[str, dict[str, Floats]] = {node.id: {} for node in self.plan.nodes}
         for receiver, log in self.logs.items():
-            for device in log.heard.keys() & node_of.keys() - {log.device}:
+            for device in log.heard.keys() & (node_of.keys() - {log.device}):
                 times_s = [
                     time_s + shift_s for shift_s, heard in log.heard[device] for time_s in heard.times_s
                 ]
@@ -116,6 +116,7 @@ class Deployment:
         return max((each.received_s for each in self.evidence.reports), default=None)
 
     def windows(self, mode: Mode, revision: int | None = None) -> list[Window]:
+        """When the network was in this mode, in order, up to the last report."""
         phases = sorted(self.evidence.phases, key=lambda phase: phase.start_s)
         last_s = self.as_of_s or -math.inf
         ends_s = [*(phase.start_s for phase in phases[1:]), last_s]
@@ -159,6 +160,7 @@ class Deployment:
         return 0.0 if self.plan.schedule and self.plan.schedule.connected else self.epoch_s
 
     def poorest_fix_m(self, node: Node) -> float:
+        """The largest 95% radius at which a measured position still counts, for this node."""
         device = next(each for each in self.site.settings.devices if each.name == node.device)
         shortest_m = min(device.radio_m, device.sense_m or math.inf)
         return self.rules.max_fix_m or max(node.tolerance_m, FIX_SHARE * shortest_m)
@@ -166,7 +168,7 @@ class Deployment:
 
 @dataclass(frozen=True)
 class Doubts:
-    """What the first checks found, which the later ones must not hold against anybody again."""
+    """The nodes that the first checks found at fault. Later checks set them aside: one fault, one check."""
 
     absent: frozenset[str] = frozenset()
     misplaced: frozenset[str] = frozenset()

@@ -1,4 +1,10 @@
-"""What the survey's probes say about each pair of nodes."""
+"""Link quality: each direction's packet delivery ratio and RSSI, from the survey's probes.
+
+A link is good if both lower binomial bounds reach `min_delivery`, and bad if an upper one is under it or the
+RSSI is too low. The risk of a false "bad" is divided among all directions (the Bonferroni correction).
+Surveys are pooled, unless a two-proportion z-test shows that the latest differs. `verify` calls
+`measure_links`.
+"""
 
 import math
 from dataclasses import dataclass
@@ -27,6 +33,8 @@ NOTHING_HEARD = HeardProbes(np.empty(0, np.int64), np.empty(0), np.empty(0))
 
 @dataclass(frozen=True)
 class Direction:
+    """The probes over one direction of a link."""
+
     sent: int = 0  # while the other end listened
     received: int = 0
     rssi_dbm: float | None = None
@@ -68,6 +76,7 @@ class MeasuredLink:
 
     @property
     def promised(self) -> bool:
+        """Whether the plan or the site's radio model expects it to work."""
         return self.planned or (self.ranges <= 1 and not self.ruled_out)
 
     @property
@@ -96,7 +105,8 @@ def measure_links(deployment: Deployment, doubts: Doubts) -> dict[Pair, Measured
     pairs = sorted(planned | heard | _near_pairs(plan.nodes, SURVEYED_RANGES * max(sheet_m.values())))
 
     survey = _Survey(deployment, doubts, risk=deployment.rules.false_alarm / (2 * len(pairs) or 1))
-    links, modelled = {}, _modelled_pairs(deployment)
+    modelled = _modelled_pairs(deployment)
+    links = {}
     for a, b in pairs:
         shorter = min(a, b, key=sheet_m.__getitem__)
         distance_m = max(math.dist(plan.by_id[a].xy, plan.by_id[b].xy), 0.1)
@@ -129,10 +139,12 @@ class _Survey:
     """Only survey probes count: in a run, losses may be the schedule's or the frame's fault."""
 
     def __init__(self, deployment: Deployment, doubts: Doubts, risk: float) -> None:
-        self.deployment, self.risk = deployment, risk
+        self.deployment = deployment
+        self.risk = risk
         self.change_z = -float(ndtri(risk))
         windows = deployment.windows("survey")
-        surveys, latest_s = Spans(windows), windows[-1].start_s if windows else math.inf
+        surveys = Spans(windows)
+        latest_s = windows[-1].start_s if windows else math.inf
 
         self.surveyed: dict[str, NDArray[np.bool_]] = {}
         self.latest: dict[str, NDArray[np.bool_]] = {}
@@ -154,7 +166,8 @@ class _Survey:
 
         # A link that has stopped must not pass on the strength of the hours before.
         since_heard = due.copy()
-        since_heard[: hearing.rows[-1] + 1 if len(hearing.rows) else 0] = False
+        if len(hearing.rows):
+            since_heard[: hearing.rows[-1] + 1] = False
         has_stopped = self._has_stopped(due, since_heard, hearing)
         return Direction.of(since_heard if has_stopped else due, hearing)
 

@@ -85,11 +85,14 @@ class Log:
         return self._by_kind[kind]
 
     def claimed_error_s(self, start_s: float, end_s: float) -> float:
-        """The clock's own bound in nine of ten reports about that span."""
+        """The 90th percentile of the clock's own error bounds, in the reports about that span."""
         times_s, errors_s = self._clock_claims
         first, last = np.searchsorted(times_s, (start_s, end_s))
         claims = np.sort(errors_s[first : last + 1])
-        return float(claims[int(0.9 * (len(claims) - 1) + 0.5)]) if len(claims) else math.inf
+        if not len(claims):
+            return math.inf
+        rank = int(0.9 * (len(claims) - 1) + 0.5)  # no interpolation, since a claim may be infinite
+        return float(claims[rank])
 
     @cached_property
     def _clock_claims(self) -> Floats:
@@ -154,7 +157,8 @@ class Log:
         reports = []
         for shift_s, heard in self.heard.get(sender.device, ()):
             count = min(len(heard.numbers), len(heard.times_s))
-            rows += map(sender.sent.rows.get(heard.sender_boot, {}).get, heard.numbers[:count], repeat(-1))
+            row_of = sender.sent.rows.get(heard.sender_boot, {})
+            rows += map(row_of.get, heard.numbers[:count], repeat(-1))  # -1 where the sender's log lacks it
             times_s += heard.times_s[:count]
             known = heard.rssi_dbm is not None and possible(heard.rssi_dbm)
             reports.append((count, shift_s, heard.rssi_dbm if known else math.nan))

@@ -34,7 +34,7 @@ def allowed_offset_m(deployment: Deployment, node: Node, fix: Position) -> float
     """One fix in twenty is outside its own accuracy, so the allowance grows with the number of fixes."""
     risk = deployment.rules.false_alarm / (2 * len(deployment.plan.nodes))
     deviation_m = max(fix.accuracy_m, LEAST_ACCURACY_M) / RADIUS_95
-    return node.tolerance_m + deviation_m * math.sqrt(-2 * math.log(risk))
+    return node.tolerance_m + deviation_m * math.sqrt(-2 * math.log(risk))  # a Rayleigh quantile
 
 
 def _fixes(deployment: Deployment, node: Node) -> list[Position]:

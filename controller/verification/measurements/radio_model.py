@@ -1,4 +1,10 @@
-"""Measured links as the radio fits take them, and the radios that fall short of their peers."""
+"""Measured links as the radio fits take them, and the radios that fall short of their peers.
+
+A node with bad links is a suspect, and suspects are ranked by a binomial test of their share of bad links.
+With RSSI, a likelihood-ratio test against the path-loss fit to the other links decides; without it, the
+binomial test does. Each weak radio's links are set aside before the next is tested. `verify` calls
+`weak_radios`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +24,7 @@ LEAST_PROBES = 10
 USUAL_SPREAD_DB = 3.0  # between sound radios of one kind
 DEFICITS_DB = np.arange(-6.0, 46.0)
 LEAST_BAD_SHARE = 0.02
+MOST_SUSPECTS_TESTED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +117,8 @@ def _weakest(
         usual = max(((bad & ~own).sum() + 1) / ((in_range & ~own).sum() + 2), LEAST_BAD_SHARE)
         return float(bdtrc((bad & own).sum() - 1, (in_range & own).sum(), usual))
 
-    for node in sorted((node for node, own in suspects.items() if (own & bad).any()), key=p_value)[:3]:
+    with_bad_links = [node for node, own in suspects.items() if (own & bad).any()]
+    for node in sorted(with_bad_links, key=p_value)[:MOST_SUSPECTS_TESTED]:
         own = suspects[node]
         losses = f"loses {(bad & own).sum()} of {(in_range & own).sum()} links within its range"
         if table.levels is None and p_value(node) < risk:
@@ -129,7 +137,8 @@ def _deficit_db(
     if (levels.heard & others).sum() < 3:
         return None
 
-    model, mine = fit_path_loss(levels.only(others), walls[others]), levels.only(own)
+    model = fit_path_loss(levels.only(others), walls[others])
+    mine = levels.only(own)
     residual_db = mine.rssi_dbm - model.mean_dbm(mine.distance_m, walls[own])
     fits = log_likelihood(mine, (residual_db + DEFICITS_DB[:, None]) / model.sigma_db).sum(axis=1)
 

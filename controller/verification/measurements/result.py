@@ -9,6 +9,8 @@ from planner.core.wording import listed
 Verdict = Literal["pass", "fail", "not_tested"]
 Figures = Mapping[str, float | str | None]
 
+MOST_REASONS = 3  # in one summary
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -74,8 +76,11 @@ def summary(findings: Mapping[str, Finding]) -> str:
         by_reason.setdefault(finding.reason, []).append(subject)
 
     groups = list(by_reason.items())
-    clauses = [f"{listed(names)}{': each' * (len(names) > 1)} {reason}" for reason, names in groups[:3]]
-    if others := sum(len(names) for _, names in groups[3:]):
+    clauses = []
+    for reason, names in groups[:MOST_REASONS]:
+        each = ": each" if len(names) > 1 else ""
+        clauses.append(f"{listed(names)}{each} {reason}")
+    if others := sum(len(names) for _, names in groups[MOST_REASONS:]):
         clauses.append(f"and {others} more")
     return "; ".join(clauses) + "."
 

@@ -34,10 +34,12 @@ class Spans:
         return float(np.diff(self.rows).sum())
 
     def contains(self, times_s: ArrayLike) -> NDArray[np.bool_]:
+        # Starts and ends alternate, so a time is inside if an odd number of edges come before it.
         inside: NDArray[np.bool_] = np.searchsorted(self.edges, np.asarray(times_s), side="right") % 2 == 1
         return inside
 
     def seconds_within(self, start_s: ArrayLike, end_s: ArrayLike) -> Floats:
+        """How much of the time from each start to its end the intervals cover."""
         return self._seconds_before(end_s) - self._seconds_before(start_s)
 
     def _seconds_before(self, times_s: ArrayLike) -> Floats:

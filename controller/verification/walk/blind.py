@@ -1,4 +1,9 @@
-"""From a camera's misses to the directions in which something blocks its view."""
+"""From a camera's misses to its blind sectors: the directions in which something blocks its view.
+
+A miss may only mean that the walker stood outside the view, and `Trial.astray` is the chance of that. It
+counts if that chance is small, alone or multiplied with those of the misses beside it. The sector then
+reaches to the next sighting on either side. `WalkResult` calls this for each camera.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -11,13 +16,15 @@ from controller.verification.walk.samples import turn_deg
 from controller.verification.walk.sightings import Trial
 from planner.model.measured import BlindSector
 
+MOST_ASTRAY = 0.5  # a miss this likely to be the fix's fault is ignored
+MOST_ASTRAY_JOINTLY = 0.2  # one up to this likely can prove a sector blind, with others beside it
 SUSPICIOUS = 0.02  # a miss this unlikely to be the fix's fault must be settled by another visit
 CLEARS = 0.8  # a sighting this far out, beside a miss's distance, shows its own direction to be open
 LEAST_SIDE_DEG = 10.0
 
 
 def miss_threshold(trials: Iterable[Trial], false_alarm: float) -> float:
-    """The greatest chance of having strayed at which a miss counts: all up to it sum to `false_alarm`."""
+    """The greatest `astray` at which a miss counts. All up to it sum to at most `false_alarm`."""
     chances = np.sort([trial.astray for trial in trials])
     return float(chances[chances.cumsum() <= false_alarm].max(initial=0))
 
@@ -36,7 +43,7 @@ def standing_misses(trials: Sequence[Trial], same_place_m: float) -> list[Trial]
         trial
         for order, trial in enumerate(trials)
         if trial.outcome == "missed"
-        and trial.astray < 0.5
+        and trial.astray < MOST_ASTRAY
         and not any(put_right(trial, later) for later in trials[order + 1 :])
     ]
 
@@ -57,7 +64,9 @@ def blind_sectors(
         together = within(sector, bearings_deg, distances_m)
         chance = math.prod(each.astray for each, counts in zip(misses, together, strict=True) if counts)
 
-        if miss.astray <= threshold or (miss.astray <= 0.2 and chance <= threshold / len(trials)):
+        if miss.astray <= threshold or (
+            miss.astray <= MOST_ASTRAY_JOINTLY and chance <= threshold / len(trials)
+        ):
             sectors.append(sector)
         elif miss.astray <= SUSPICIOUS:
             suspicious.append(miss)
@@ -74,13 +83,11 @@ def _sector_round(miss: Trial, hits: Sequence[Trial], max_gap_deg: float) -> Bli
     distances_m = np.array([hit.distance_m for hit in hits])
     clears = distances_m >= CLEARS * miss.distance_m
 
-    left_deg, right_deg = (
-        max(
-            float((side * turns_deg)[clears & (side * turns_deg > 0)].min(initial=max_gap_deg)),
-            LEAST_SIDE_DEG,
-        )
-        for side in (-1, 1)
-    )
+    def width_deg(aside_deg: Floats) -> float:
+        nearest_deg = float(aside_deg[clears & (aside_deg > 0)].min(initial=max_gap_deg))
+        return max(nearest_deg, LEAST_SIDE_DEG)
+
+    left_deg, right_deg = width_deg(-turns_deg), width_deg(turns_deg)
     in_front = ~clears & (np.abs(turns_deg) <= LEAST_SIDE_DEG / 2)
     return BlindSector(
         start_deg=round((miss.bearing_deg - left_deg) % 360, 1),

@@ -26,6 +26,8 @@ LAPSES = (0.0, 0.02, 0.06, 0.15)  # misses at any distance: blocked views, and f
 
 @dataclass(frozen=True, eq=False)
 class CameraWalk:
+    """One camera's trials, and which samples of its planned view they prove or rule out."""
+
     sight: Sight
     demands: Demands | None
     heading_deg: float | None
@@ -103,8 +105,11 @@ class CameraWalk:
 
 
 class WalkResult:
+    """Every camera's `CameraWalk`, and the detection range fitted to each kind of camera."""
+
     def __init__(self, deployment: Deployment, doubts: Doubts) -> None:
-        self.deployment, self.doubts = deployment, doubts
+        self.deployment = deployment
+        self.doubts = doubts
         self.samples = CoverageSamples(deployment)
 
         trials = Trials(deployment, doubts)
@@ -147,7 +152,8 @@ class WalkResult:
         return fit_reach(distance_m, seen, USUAL_WIDTH, LAPSES)
 
     def _camera(self, sight: Sight) -> CameraWalk:
-        rules, device = self.deployment.rules, sight.node.device
+        rules = self.deployment.rules
+        device = sight.node.device
         heading_deg, trials = self._matched[sight.node.id]
         demands = demands_on(self.samples, sight, rules)
         short_m = self.short_ranges_m.get(device, math.inf)

@@ -1,4 +1,10 @@
-"""Choosing few places to stand, which between them meet every demand on every camera."""
+"""Checkpoint selection: few places to stand that meet every demand on every camera, by greedy set cover.
+
+Each step takes the sample point that meets the most open demands, weighted by its worth, and redundant
+choices are then dropped. More places are added where a camera has too few to show its heading, and at each
+suspicious miss. The phones' walk test calls `choose_checkpoints`, and `Verification.revisit` calls
+`remaining_checkpoints`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -84,7 +90,7 @@ def _few_targets(samples: CoverageSamples, cameras: Mapping[str, CameraWalk]) ->
 
 
 def _demand_matrix(samples: CoverageSamples, cameras: Mapping[str, CameraWalk]) -> sparse.csr_array:
-    """By open demand and sample."""
+    """A row for each open demand, and a 1 in the column of each sample that meets it."""
     blocks = []
     for camera in cameras.values():
         assert camera.demands is not None
@@ -96,9 +102,10 @@ def _demand_matrix(samples: CoverageSamples, cameras: Mapping[str, CameraWalk]) 
 
 
 def _cover(matrix: sparse.csr_array, worth: Floats) -> list[int]:
-    """Greedy set cover, then without the choices that later ones made needless."""
+    """Samples that between them meet every demand that any can."""
     columns = matrix.tocsc()
-    gains, met = np.diff(columns.indptr), np.zeros(matrix.shape[0], int)
+    gains = np.diff(columns.indptr)  # by sample: the unmet demands that it would meet
+    met = np.zeros(matrix.shape[0], int)  # by demand: the chosen samples that meet it
 
     def demands_at(row: int) -> Rows:
         return np.asarray(columns.indices[columns.indptr[row] : columns.indptr[row + 1]])
@@ -121,10 +128,8 @@ def _cover(matrix: sparse.csr_array, worth: Floats) -> list[int]:
 def _for_heading(camera: CameraWalk, chosen: list[int]) -> list[int]:
     """More places, as far apart in bearing as may be, for a camera with too few to learn its heading from."""
     assert camera.demands is not None
-    rows, bearing_deg = (
-        camera.sight.rows[camera.demands.spots],
-        camera.sight.bearing_deg[camera.demands.spots],
-    )
+    rows = camera.sight.rows[camera.demands.spots]
+    bearing_deg = camera.sight.bearing_deg[camera.demands.spots]
     taken = np.isin(rows, chosen)
 
     extra = []

@@ -1,4 +1,9 @@
-"""Where each camera must be tried: in every direction in which the plan needs it, and once far out."""
+"""Where each camera must be tried: in every direction in which the plan needs it, and once far out.
+
+A camera is needed at the samples that have no camera to spare. Each sector that holds some gives one demand:
+a bearing, a spread round it, and a least distance. `checkpoints.py` covers the demands, and `cameras.py`
+tests the walk against them.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -33,7 +38,10 @@ class Margin(NamedTuple):
     most_m: float
 
 
-DEEP, USUAL, NARROW, NARROWEST = Margin(0.25, 12.0), Margin(0.15, 8.0), Margin(0.07, 4.0), Margin(0.03, 2.0)
+DEEP = Margin(0.25, 12.0)
+USUAL = Margin(0.15, 8.0)
+NARROW = Margin(0.07, 4.0)
+NARROWEST = Margin(0.03, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +81,8 @@ def demands_on(samples: CoverageSamples, sight: Sight, rules: VerifySettings) ->
 
     room = _Room(samples, sight)
     sectors = _worth_trying(shares, _sector_of(sight.bearing_deg[room.usual]), rules)
-    centres_deg, spread_deg = (sectors + 0.5) * SECTOR_DEG, _spreads_deg(shares, rules)[sectors]
+    centres_deg = (sectors + 0.5) * SECTOR_DEG
+    spread_deg = _spreads_deg(shares, rules)[sectors]
     suits = room.best_of(np.abs(turn_deg(centres_deg[:, None], sight.bearing_deg)) <= spread_deg[:, None])
     in_sector = suits & (_sector_of(sight.bearing_deg) == sectors[:, None])
     open_m = (sight.distance_m * _preferring(in_sector, suits)).max(axis=1)
@@ -99,7 +108,8 @@ class _Room:
     """Which samples of a camera's view leave room for a walker whose place is a little uncertain."""
 
     def __init__(self, samples: CoverageSamples, sight: Sight) -> None:
-        self._sight, self._xy = sight, samples.xy[sight.rows]
+        self._sight = sight
+        self._xy = samples.xy[sight.rows]
         self._outline = sight.view.simplify(0.01 * sight.sense_m)
         self.inside = cache(self._inside)
 
@@ -140,7 +150,8 @@ def _worth_trying(shares: Floats, roomy: Rows, rules: VerifySettings) -> Rows:
 
 def _spreads_deg(shares: Floats, rules: VerifySettings) -> Floats:
     """How far from each sector the camera may be tried: less where much ground depends on it alone."""
-    spreads_deg, hidden = np.full(SECTORS, float(SECTOR_DEG)), shares
+    spreads_deg = np.full(SECTORS, float(SECTOR_DEG))
+    hidden = shares
     for step in range(1, int(rules.max_gap_deg / 2 // SECTOR_DEG) + 1):
         hidden = hidden + np.roll(shares, step) + np.roll(shares, -step)
         spreads_deg[hidden <= rules.max_hidden] = step * SECTOR_DEG

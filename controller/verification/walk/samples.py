@@ -34,6 +34,8 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Sight:
+    """One camera's planned view, and the samples in it."""
+
     node: Node
     sense_m: float
     view: shapely.Geometry
@@ -44,12 +46,15 @@ class Sight:
 
 
 class CoverageSamples:
+    """A grid over each required area, and the target points. Arrays have one row for each sample."""
+
     def __init__(self, deployment: Deployment) -> None:
         site, cameras = deployment.site, deployment.cameras
         grid_points = max(LEAST_SAMPLES, SAMPLES_PER_CAMERA * len(cameras))
 
         self.parts: list[Part] = []
-        self.xy, self.k = np.empty((0, 2)), np.empty(0, np.int64)
+        self.xy = np.empty((0, 2))
+        self.k = np.empty(0, np.int64)  # the cameras that each needs
         for requirement in site.requirements:
             for is_area, xy, k in _samples_of(requirement, grid_points):
                 self.parts.append(Part(requirement, self._add(xy, k), is_area))
@@ -77,7 +82,8 @@ class CoverageSamples:
 
     def _add(self, xy: Floats, k: ArrayLike) -> Rows:
         rows = len(self.xy) + np.arange(len(xy))
-        self.xy, self.k = np.concatenate([self.xy, xy]), np.append(self.k, np.broadcast_to(k, len(xy)))
+        self.xy = np.concatenate([self.xy, xy])
+        self.k = np.append(self.k, np.broadcast_to(k, len(xy)))
         return rows
 
     def _sight(self, deployment: Deployment, node: Node, view: shapely.Geometry) -> Sight:
@@ -125,10 +131,8 @@ def _grid_in(shape: shapely.Geometry, step_m: float) -> Floats:
         return np.concatenate([_grid_in(piece, step_m) for piece in pieces])
 
     step_m = max(step_m, coarsest_m)
-    xs, ys = (
-        np.arange(west + OFFSET * step_m, east, step_m),
-        np.arange(south + OFFSET * step_m, north, step_m),
-    )
+    xs = np.arange(west + OFFSET * step_m, east, step_m)
+    ys = np.arange(south + OFFSET * step_m, north, step_m)
     grid = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
     shapely.prepare(shape)
     return np.asarray(grid[shapely.contains_xy(shape, grid)])

@@ -1,7 +1,10 @@
-"""Matching a camera's detections to the walker, and finding its heading.
+"""Heading estimation by Hough-style voting, and matching a camera's detections to the walker by gating.
 
-A detection must fit the visit's time and the walker's bearing. In a small room the walker is so close that
-they may be on any side of the camera, and then it must fit the time and a person's size instead.
+Each visit votes for every heading that would put enough of its detections within a gate round the walker's
+bearing, and weighs more the fewer those headings are. The winner stands if enough visits agree, and is
+refined by the weighted mean of their median errors. With that heading, a visit is seen, missed or unclear.
+In a small room the walker may be on any side of the camera, and a detection must fit a person's size instead.
+`Trials.of` calls `match` for each camera.
 """
 
 import math
@@ -22,6 +25,7 @@ HEADINGS_DEG = np.arange(0.0, 360.0, 2.0)
 LEAST_DETECTIONS = 2
 LEAST_AGREEING = 2  # visits, to show a heading
 BEARING_NOISE_DEG = 5.0
+WIDE_GATE = 1.5  # times the gate: a detection within this may still be of the walker
 CROWDED = 0.6  # where any of this share of bearings would have matched, a match proves nothing
 COMPASS_ERROR_DEG = 30.0
 SURELY_IN_VIEW = 0.05  # the chance of having strayed below which a walker counts as in the view
@@ -56,6 +60,7 @@ class Trial:
         return turn_deg(np.add.outer(heading_deg, self.detected_deg), self.bearing_deg)
 
     def matches(self, heading_deg: float | Floats) -> NDArray[np.bool_]:
+        """For each heading, whether it puts enough detections in the gate."""
         in_gate = np.abs(self.errors_deg(heading_deg)) <= self.gate_deg
         return np.asarray(in_gate.sum(axis=-1) >= LEAST_DETECTIONS)
 
@@ -102,7 +107,8 @@ def _heading_deg(
 
     agreeing = [trial for trial, agrees in zip(trials, telling & support[:, best], strict=True) if agrees]
     in_view = (telling & [trial.astray < SURELY_IN_VIEW for trial in trials]).sum() if trials else 0
-    convincing = len(agreeing) + mounted[best] >= LEAST_AGREEING and 2 * len(agreeing) > in_view
+    votes = len(agreeing) + (1 if mounted[best] else 0)
+    convincing = votes >= LEAST_AGREEING and 2 * len(agreeing) > in_view
     if convincing and _varied(agreeing, trials, mounted[best]):
         return _refined(agreeing, HEADINGS_DEG[best])
     return None
@@ -131,7 +137,7 @@ def _refined(agreeing: Sequence[Trial], heading_deg: float) -> float:
     for _ in range(2):
         errors = [trial.errors_deg(heading_deg) for trial in agreeing]
         shifts_deg = [
-            np.median(error[np.abs(error) <= max(1.5 * trial.gate_deg, np.abs(error).min())])
+            np.median(error[np.abs(error) <= max(WIDE_GATE * trial.gate_deg, np.abs(error).min())])
             for trial, error in zip(agreeing, errors, strict=True)
         ]
         heading_deg += float(np.average(shifts_deg, weights=weights))
@@ -145,4 +151,5 @@ def _outcome(trial: Trial, heading_deg: float | None, crowded: bool) -> Outcome:
         return "unclear"
     if trial.matches(heading_deg):
         return "unclear" if crowded else "seen"
-    return "unclear" if (np.abs(trial.errors_deg(heading_deg)) <= 1.5 * trial.gate_deg).any() else "missed"
+    near = np.abs(trial.errors_deg(heading_deg)) <= WIDE_GATE * trial.gate_deg
+    return "unclear" if near.any() else "missed"

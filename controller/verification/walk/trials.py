@@ -29,7 +29,8 @@ BY_CHANCE = 0.2  # the share of other times at which a camera may see as much as
 
 class Trials:
     def __init__(self, deployment: Deployment, doubts: Doubts) -> None:
-        self.deployment, self.doubts = deployment, doubts
+        self.deployment = deployment
+        self.doubts = doubts
         self.visits = sorted(deployment.evidence.visits, key=lambda visit: visit.start_s)
         rows = [(each.position.x_m, each.position.y_m, each.position.accuracy_m) for each in self.visits]
         self.fixes = np.array(rows).reshape(-1, 3)
@@ -66,6 +67,7 @@ class Trials:
                 )
 
     def _in_sight(self, node: Node, view: shapely.Geometry) -> Iterator[tuple[int, float, float, float]]:
+        """The row, bearing, distance and `astray` of each visit in the view, or in plain sight beyond it."""
         device = self.deployment.site.devices[node.device]
         sense_m = device.sense_m or 0.0
         bearing_deg, distance_m = polar(node, self.fixes[:, :2])
