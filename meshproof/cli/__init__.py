@@ -1,4 +1,4 @@
-"""The command line: a module for each command, named in `COMMANDS` below.
+"""The command line: a module for each command in `COMMANDS` below. The other modules are what they share.
 
 A command's module is imported only when it runs, so that `--help` is instant.
 """

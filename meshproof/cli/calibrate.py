@@ -89,7 +89,8 @@ def _site(
         result = calibrate_site(site, plan, store.evidence(site), min_rssi_dbm, confidence)
 
     if figure := site_figure(result):
-        save(figure, picture := not_own(picture or site.folder / "calibration.png", site))
+        picture = not_own(picture or site.folder / "calibration.png", site)
+        save(figure, picture)
         click.echo(f"Plots: {picture}", err=True)
 
     if as_json:

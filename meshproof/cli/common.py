@@ -34,7 +34,8 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 
 
 def pairs(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, str] | None:
-    """A tag holds an equals sign of its own, so a role is what follows the last."""
+    """The callback of a repeatable NAME=VALUE option."""
+    # A tag holds an equals sign of its own, so a role is what follows the last.
     split = str.rpartition if option.name == "roles" else str.partition
     found = {name.strip(): value.strip() for name, _, value in (split(text, "=") for text in texts)}
     if not all(found) or not all(found.values()):
@@ -57,7 +58,7 @@ def timed_progress() -> Progress:
 
 
 def writable_plan_path(output: Path, site: "Site") -> Path:
-    """Found out now, and not after the search."""
+    """Refuses a bad output path before the search, and not after it."""
     from planner.formats.site.own_files import not_own  # slow to import, and `--help` must be instant
 
     not_own(output, site)

@@ -48,7 +48,8 @@ def command(map_path: Path | None, crs: str | None, out: Path, exit_when_done: b
         plan = new_plan(site, seed, progress)
         progress(f"The plan passes its check: {_sizes(plan)}.")
 
-        with staged(workspace, site, plan, [WEAK_RADIOS] * (len(plan.nodes) > 1), seed, progress) as story:
+        faults = [WEAK_RADIOS] if len(plan.nodes) > 1 else []
+        with staged(workspace, site, plan, faults, seed, progress) as story:
             verdict = story.tell(repair=True)
             list_results(out)
             show_address("Dashboard", story.rehearsal.station.ready.dashboard_url)

@@ -82,9 +82,9 @@ def _planned(site: Site, plan: Plan, kind: str, problems: Sequence[str]) -> str 
     from planner.picture.pictures import plan_figure
     from planner.picture.sheet import rendered
 
-    return (
-        install_sheets(site, plan, problems) if kind == "sheets" else rendered(plan_figure(site, plan), kind)
-    )
+    if kind == "sheets":
+        return install_sheets(site, plan, problems)
+    return rendered(plan_figure(site, plan), kind)
 
 
 def _measured(site: Site, kind: str, channel: int) -> str:

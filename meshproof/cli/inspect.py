@@ -75,14 +75,15 @@ def regime_facts(site: Site) -> dict[str, Any]:
 
 def show_site(site: Site, with_regime: bool = False) -> None:
     facts = facts_of(site)
+    obstacles = "{obstacles:,}, covering {obstacle_m2:,.0f} m²".format_map(facts)
     rows = {
         "area": "{area_m2:,.0f} m², within {width_m:,.0f} × {height_m:,.0f} m".format_map(facts),
-        "place": site.frame.origin and place_in_words(*site.frame.origin),
+        "place": place_in_words(*site.frame.origin) if site.frame.origin else None,
         "coordinates": site.crs,
-        "obstacles": facts["obstacles"] and "{obstacles:,}, covering {obstacle_m2:,.0f} m²".format_map(facts),
+        "obstacles": obstacles if facts["obstacles"] else None,
         "free space": f"{facts['free_m2']:,.0f} m²",
-        "no nodes on": facts["no_place_m2"] and f"{facts['no_place_m2']:,.0f} m²",
-        **{key: facts[key] and f"{facts[key]:,}" for key in ("walls", "targets", "zones", "candidates")},
+        "no nodes on": f"{facts['no_place_m2']:,.0f} m²" if facts["no_place_m2"] else None,
+        **{key: f"{facts[key]:,}" for key in ("walls", "targets", "zones", "candidates") if facts[key]},
         "in place": some_of(facts["nodes"], 6),
         "gateway": some_of(facts["gateways"], 6) or "none",
         "devices": ", ".join(site.devices),

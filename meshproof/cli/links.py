@@ -87,7 +87,9 @@ def command(
 
 def print_table(title: str, rows: Sequence[Mapping[str, object]]) -> None:
     """Without the columns that are empty, and not at all where there are no rows."""
-    keys = [key for key in (rows[0] if rows else ()) if any(_cell(row[key]) for row in rows)]
+    if not rows:
+        return
+    keys = [key for key in rows[0] if any(_cell(row[key]) for row in rows)]
     if not keys:
         return
 
@@ -108,7 +110,8 @@ def _cell(value: object) -> str:
 
 
 def _links(site: Site, plan: Plan) -> list[Row]:
-    levels_dbm, loads_kbps = weaker_rssi_dbm(site, plan.nodes, plan.links), link_loads_kbps(site, plan)
+    levels_dbm = weaker_rssi_dbm(site, plan.nodes, plan.links)
+    loads_kbps = link_loads_kbps(site, plan)
     return [
         {
             "a": a,

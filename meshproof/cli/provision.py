@@ -106,4 +106,6 @@ def _notes(crate: Crate, options: Options, count: int | None) -> list[str]:
 
 def _planned_count(site: Site) -> int:
     path = site.plan_path
-    return (len(read_plan(path, site).nodes) if path.exists() else 0) or TRIAL_COUNT
+    if not path.exists():
+        return TRIAL_COUNT
+    return len(read_plan(path, site).nodes) or TRIAL_COUNT

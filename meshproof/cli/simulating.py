@@ -72,6 +72,7 @@ def staged(
     progress: Progress,
     source: Source | None = None,
 ) -> Iterator[Story]:
+    """Start a real controller and broker for the simulated Pis, and yield the story to run on them."""
     source = source or source_for(site, plan)
     pis = counted(len(plan.nodes), "simulated Pi")
     progress(f"Starting the controller and its broker for {pis}; {CAMERAS[source]}.")

@@ -51,8 +51,9 @@ def command(
     Each plan is written beside the plot. Copy the one that you want over plan.geojson.
     """
     site = load_site(site_path)
-    against, output = what_to_trade(site, against), output or site.folder / "tradeoff.png"
-    format_of(output)
+    against = what_to_trade(site, against)
+    output = output or site.folder / "tradeoff.png"
+    format_of(output)  # refuses a bad suffix before the search
     in_a_folder(not_own(output, site))
 
     front = trade_off(
@@ -64,7 +65,8 @@ def command(
         write_plan(point.plan, site, path)
         weights = {"cost_weight": point.weights.cost, f"{against}_weight": getattr(point.weights, against)}
         rows.append({"plan": str(path), **weights, "nodes": len(point.plan.nodes), **asdict(point.figures)})
-    costs, others = [point.plan.cost for point in front], [point.other for point in front]
+    costs = [point.plan.cost for point in front]
+    others = [point.other for point in front]
     save(trade_off_figure(site, costs, others, LABELS[against]), output)
 
     if as_json:

@@ -98,11 +98,13 @@ def _placemark(
         _add(placemark, "description", "<br>".join(lines))
     _add(placemark, "styleUrl", f"#{style}")
 
-    extended = _add(placemark, "ExtendedData") if data else placemark
-    for key, value in data.items():
-        _add(_add(extended, "Data", name=key), "value", value)
+    if data:
+        extended = _add(placemark, "ExtendedData")
+        for key, value in data.items():
+            _add(_add(extended, "Data", name=key), "value", value)
 
-    parts = shapely.get_parts(shapely.get_parts(shapely.orient_polygons(site.frame.shape_from_metres(shape))))
+    on_globe = shapely.orient_polygons(site.frame.shape_from_metres(shape))
+    parts = shapely.get_parts(shapely.get_parts(on_globe))  # twice, since a collection may hold multi-parts
     holder = placemark if len(parts) == 1 else _add(placemark, "MultiGeometry")
     for part in parts:
         _geometry(holder, part)

@@ -90,6 +90,8 @@ def _in_walking_order(site: Site, plan: Plan) -> list[Node]:
 
 
 class Surroundings:
+    """Makes each node's card: a sketch of what stands near it, and the corners to tape it from."""
+
     def __init__(self, site: Site, plan: Plan) -> None:
         self._site = site
         self._solids = shapely.STRtree(shapely.get_parts(site.solids))
@@ -136,9 +138,9 @@ class Surroundings:
 
 
 def _too_alike(one: Tape, other: Tape) -> bool:
-    return abs(math.sin(math.radians(one.bearing_deg - other.bearing_deg))) < math.sin(
-        math.radians(LEAST_ANGLE_DEG)
-    )
+    """Whether they are nearly parallel, in the same or in opposite directions."""
+    between = math.radians(one.bearing_deg - other.bearing_deg)
+    return abs(math.sin(between)) < math.sin(math.radians(LEAST_ANGLE_DEG))
 
 
 def _corners_of(shapes: Sequence[shapely.Geometry]) -> np.ndarray:
@@ -149,7 +151,9 @@ def _corners_of(shapes: Sequence[shapely.Geometry]) -> np.ndarray:
             points = shapely.get_coordinates(line)
             headings = np.angle(np.diff(points, axis=0) @ (1, 1j))
             is_sharp = np.cos(headings - np.roll(headings, 1)) < math.cos(math.radians(LEAST_ANGLE_DEG))
-            corners += [points[:-1][is_sharp], *([] if line.is_closed else [points[[0, -1]]])]
+            corners.append(points[:-1][is_sharp])
+            if not line.is_closed:
+                corners.append(points[[0, -1]])
     return np.vstack(corners)
 
 

@@ -79,8 +79,11 @@ def card_files(
 
 
 def _templates(options: Options) -> dict[str, str]:
-    system = SYSTEM_FILES | (ROUTED_FILES if options.is_routed else {})
-    system |= ETHERNET_FILES if options.network == "ethernet" else {}
+    system = dict(SYSTEM_FILES)
+    if options.is_routed:
+        system |= ROUTED_FILES
+    if options.network == "ethernet":
+        system |= ETHERNET_FILES
     wifi = {"meshproof/wifi.nmconnection": "network/wifi.nmconnection.jinja"} if options.wifi else {}
     return BOOT_FILES | wifi | {f"meshproof/system/{path}": name for path, name in system.items()}
 

@@ -119,8 +119,11 @@ class Crate:
         return card_files(identity, self._credentials.site_id, options, is_gateway=is_gateway)
 
     def _write_card(self, entry: DeviceCredentials, options: Options) -> Path | None:
-        folder, files = self.folder / entry.device, self._files(entry, options)
-        settings, before = folder / SETTINGS, self._files(entry, self.options)
+        """Returns the card's settings file if the user has edited it, in which case it is kept."""
+        folder = self.folder / entry.device
+        settings = folder / SETTINGS
+        files = self._files(entry, options)
+        before = self._files(entry, self.options)
         is_edited = settings.exists() and settings.read_bytes() not in (before[SETTINGS], files[SETTINGS])
 
         shutil.rmtree(folder / "meshproof/system", ignore_errors=True)

@@ -76,7 +76,7 @@ class Options(BaseModel):
     def _check_country(cls, country: str | None) -> str | None:
         if country is not None and not re.fullmatch("[A-Za-z]{2}", country):
             raise ValueError(f"--country: {country!r} is not a two-letter code, such as US or GB.")
-        return country and country.upper().replace("UK", "GB")
+        return None if country is None else country.upper().replace("UK", "GB")
 
     @field_validator("wifi")
     @classmethod

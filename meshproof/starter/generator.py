@@ -1,4 +1,9 @@
-"""Synthetic sites like those of Ghosh's experiments, with a given obstacle extent, γ and β."""
+"""Synthetic sites like those of Ghosh's experiments, with a given obstacle extent, γ and β.
+
+γ is the mean number of an obstacle cell's eight neighbours that are obstacles too. Square blocks of about the
+right size are dropped at random on a grid. A local search then moves one cell at a time, by the best of a
+random sample of moves, until γ is right. `meshproof generate` and the benchmarks call `generate_site`.
+"""
 
 import json
 from pathlib import Path
@@ -14,7 +19,8 @@ CELL_M = 10
 GAMMA_SLACK = 0.1
 
 _MOST_CELLS_ACROSS = 200
-_MOVES_WITHOUT_GAIN, _TRIES_PER_MOVE = 1500, 64
+_MOVES_WITHOUT_GAIN = 1500
+_TRIES_PER_MOVE = 64
 
 _SITE_FILE = """\
 name = "extent {extent:g}, gamma {gamma:g}, beta {beta:g}, seed {seed}"
@@ -74,9 +80,9 @@ def _check_request(extent: float, gamma: float, beta: float, cells: int) -> None
 
 
 def _obstacles(extent: float, gamma: float, cells: int, rng: np.random.Generator) -> Flags:
-    """Blocks of about the right size, whose cells then move one at a time until γ is right."""
     occupied = _blocks(round(extent * cells**2), gamma, cells, rng)
-    wanted, idle = gamma * occupied.sum(), 0
+    wanted = gamma * occupied.sum()
+    idle = 0
 
     while idle < _MOVES_WITHOUT_GAIN:
         around = occupied_neighbours(occupied)
@@ -84,6 +90,7 @@ def _obstacles(extent: float, gamma: float, cells: int, rng: np.random.Generator
             break
         old, new = (rng.choice(np.argwhere(which), _TRIES_PER_MOVE) for which in (occupied, ~occupied))
         adjacent = np.abs(old - new).max(axis=1) == 1
+        # A cell that moves next door is not its own neighbour, and each pair of neighbours counts twice.
         error = np.abs(excess + 2 * (around[*new.T] - adjacent - around[*old.T]))
         best = error.argmin()
         idle = 0 if error[best] < abs(excess) else idle + 1

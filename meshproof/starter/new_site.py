@@ -62,12 +62,15 @@ class NewSite:
 
     def add_map(self, file: MapFile) -> str:
         """A map of several files finds them by name, so none of those can take another."""
-        for path in (file.path, *file.companions) if file.companions else ():
+        if not file.companions:
+            return self.add(file.path.name, file.path.read_bytes())
+
+        for path in (file.path, *file.companions):
             if self.add(path.name, path.read_bytes()) != path.name:
                 raise InputError(
                     f"{self.folder / path.name}: is another file than {path}; name another folder."
                 )
-        return file.path.name if file.companions else self.add(file.path.name, file.path.read_bytes())
+        return file.path.name
 
     def write(self, text: str) -> Path:
         try:
@@ -137,8 +140,10 @@ def copy_example(folder: str | os.PathLike[str], example: str = "campus") -> Pat
     """Copy one of the EXAMPLES into `folder`, and return the site file's path."""
     source = data_folder("examples") / example
     text = (source / "site.toml").read_text(encoding="utf-8")
-    new, map_name = _new_site(Path(folder)), tomllib.loads(text)["map"]["file"]
-    return new.write(text.replace(map_name, new.add(map_name, (source / map_name).read_bytes())))
+    new = _new_site(Path(folder))
+    map_name = tomllib.loads(text)["map"]["file"]
+    copy_name = new.add(map_name, (source / map_name).read_bytes())
+    return new.write(text.replace(map_name, copy_name))
 
 
 def free_path(path: Path) -> Path:
@@ -160,8 +165,10 @@ def _new_site(folder: Path) -> NewSite:
 
 
 def _known_crs(crs: str | None) -> str | None:
+    if not crs:
+        return crs
     try:
-        return crs and standard_crs(crs)
+        return standard_crs(crs)
     except ValueError as error:
         raise InputError(f"--crs: {error}; use a code such as EPSG:25832, or local for metres.") from error
 
@@ -176,7 +183,8 @@ def _named_in(files: Sequence[MapFile], listed: Sequence[Part]) -> tuple[dict[st
         said = Names.among(feature.properties)
         if feature.role in ("node", "gateway"):
             levels = devices.setdefault(said.device or first, [])
-            levels += [said.level] if said.level and said.level not in levels else []
+            if said.level and said.level not in levels:
+                levels.append(said.level)
         elif feature.role in ("target", "zone") and said.sensor:
             devices.setdefault(said.sensor, [])
             sensors.append(said.sensor)

@@ -43,24 +43,28 @@ def site_text(
     parts: str | None = None,
 ) -> str:
     said = reading.model_dump(exclude_defaults=True, by_alias=True)
-    parts_table = [("[parts]", "a device for each row"), (f"file = {_quoted(parts)}", "")]
+    awake, slots = choices.duty_cycle or (3, 4)
     tables: list[list[Line]] = [
         [(HEADING, ""), ("format = 1", ""), (f"name = {_quoted(name)}", "")],
         _map(files, said, choices),
         *_map_subtables(said),
-        *([parts_table] if parts else []),
-        *([_coverage(sensor, choices) for sensor in sensors] or [_coverage(None, choices)]),
-        [
-            ("[placement]", ""),
-            (f"tolerance_m = {choices.tolerance_m}", "the plan still holds with every node this far off"),
-            *([] if choices.tolerance_m < 1 else [ROUGH_GPS]),
-            ("min_separation_m = 0.5", "between any two nodes"),
-        ],
-        *(_device(device, levels, choices) for device, levels in levels_by_device.items()),
-        _switched(False, _relay(choices)),
-        *([TERRAIN] if choices.terrain else []),
+    ]
+    if parts:
+        tables.append([("[parts]", "a device for each row"), (f"file = {_quoted(parts)}", "")])
+    if sensors:
+        tables += [_coverage(sensor, choices) for sensor in sensors]
+    else:
+        tables.append(_coverage(None, choices))
+
+    tables.append(_placement(choices))
+    tables += [_device(device, levels, choices) for device, levels in levels_by_device.items()]
+    tables.append(_switched(False, _relay(choices)))
+    if choices.terrain:
+        tables.append(TERRAIN)
+
+    tables += [
         NETWORK,
-        _switched(choices.duty_cycle is not None, _schedule(*choices.duty_cycle or (3, 4))),
+        _switched(choices.duty_cycle is not None, _schedule(awake, slots)),
         _switched(choices.tdma, [("[tdma]", "give each node its own moments to transmit")]),
     ]
     return "\n".join("".join(_commented(*line) for line in table) for table in tables)
@@ -114,12 +118,23 @@ def _map_subtables(said: Mapping[str, Any]) -> Iterator[list[Line]]:
 
 
 def _coverage(sensor: str | None, choices: Choices) -> list[Line]:
+    heading = [("[[coverage]]", ""), (f"sensor = {_quoted(sensor)}", "")] if sensor else [("[coverage]", "")]
     return [
-        ("[[coverage]]" if sensor else "[coverage]", ""),
-        *([(f"sensor = {_quoted(sensor)}", "")] if sensor else []),
+        *heading,
         (f"k = {choices.k}", "sensors that must see each point"),
         (f"fraction = {choices.fraction}", "of the area or the targets; the last 1% is by far the dearest"),
     ]
+
+
+def _placement(choices: Choices) -> list[Line]:
+    lines = [
+        ("[placement]", ""),
+        (f"tolerance_m = {choices.tolerance_m}", "the plan still holds with every node this far off"),
+    ]
+    if choices.tolerance_m >= 1:
+        lines.append(ROUGH_GPS)
+    lines.append(("min_separation_m = 0.5", "between any two nodes"))
+    return lines
 
 
 def _device(name: str, levels: Sequence[str], choices: Choices) -> list[Line]:
@@ -158,6 +173,7 @@ def _schedule(awake: int, slots: int) -> list[Line]:
 
 
 def _switched(on: bool, lines: list[Line]) -> list[Line]:
+    """The lines, commented out unless `on`."""
     return lines if on else [(f"# {code}", comment) for code, comment in lines]
 
 

@@ -24,7 +24,8 @@ class Landmark(NamedTuple):
 
 
 def place_in_words(longitude: float, latitude: float) -> str:
-    north, east = "S" if latitude < 0 else "N", "W" if longitude < 0 else "E"
+    north = "S" if latitude < 0 else "N"
+    east = "W" if longitude < 0 else "E"
     degrees = f"{abs(latitude):.4f}° {north}, {abs(longitude):.4f}° {east}"
     landmark = nearest_landmark(longitude, latitude)
     return f"{degrees}, {landmark}" if landmark else degrees
@@ -52,7 +53,8 @@ def nearest_landmark(longitude: float, latitude: float) -> Landmark | None:
 @cache
 def _cities() -> dict[str, tuple[float, float]]:
     def angle(degrees: str, minutes: str) -> float:
-        return float(degrees) + float(degrees[0] + minutes) / 60
+        sign = degrees[0]
+        return float(degrees) + float(sign + minutes) / 60
 
     table = next(filter(Path.is_file, (Path(folder, "zone.tab") for folder in zoneinfo.TZPATH)), None)
     rows = ZONE.findall(table.read_text(encoding="utf-8")) if table else []

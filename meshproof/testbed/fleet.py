@@ -30,12 +30,13 @@ class Fleet:
             self._tick(min(end_s, self._world.now_s + TICK_S))
 
     def fetch_configs(self, config_id: str) -> None:
-        """Wait until the controller's latest word is on every line. Each agent gets it when it has a path."""
+        """Wait until this config is on every line. Each agent gets it when it has a path."""
         self._fetch(lambda uplink: uplink.config_id != config_id)
 
     def go_round(self, is_served: Callable[[MountedPi], bool], limit_s: float) -> None:
         """Carry the laptop past every radio that is on, until each Pi has been served or the time is up."""
-        air, end_s = self._world.air, self._world.now_s + limit_s
+        air = self._world.air
+        end_s = self._world.now_s + limit_s
         before, air.laptop_is_everywhere = air.laptop_is_everywhere, True
 
         waiting = [pi for pi in self.running if not is_served(pi)]

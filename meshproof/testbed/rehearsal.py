@@ -63,7 +63,8 @@ class Rehearsal(Generic[Opened]):
         """
         is_first = not self.rounds
         done = self._measure(self.saboteur if is_first else None)
-        for _ in range(0 if is_first and self.saboteur.sends_walker_home else MOST_FURTHER_WALKS):
+        further_walks = 0 if is_first and self.saboteur.sends_walker_home else MOST_FURTHER_WALKS
+        for _ in range(further_walks):
             if done.verification.verdict != "not_tested" or not done.verification.revisit:
                 break
             # The phones take their further list from the report.

@@ -63,14 +63,16 @@ class ServedStation:
 @contextmanager
 def serve(site: Site, now_s: float) -> Iterator[ServedStation]:
     """The child is tied to this process, so it ends with it however that ends."""
-    clock_path, log = site.folder / "clock", site.folder / "controller.log"
+    clock_path = site.folder / "clock"
+    log = site.folder / "controller.log"
     clock_path.write_bytes(struct.pack("<d", now_s))
     command = [sys.executable, "-P", "-m", "meshproof", "serve", str(site.path.absolute()), "--json"]
     command += ["--host", LOOPBACK, "--port", "0", "--broker-port", "0", "--simulated-clock", str(clock_path)]
     command += ["--broker", ""]  # or MESHPROOF_BROKER would send simulated reports to a real broker
 
     with ExitStack() as stack:
-        clock = stack.enter_context(mmap.mmap(stack.enter_context(clock_path.open("r+b")).fileno(), 8))
+        clock_file = stack.enter_context(clock_path.open("r+b"))
+        clock = stack.enter_context(mmap.mmap(clock_file.fileno(), struct.calcsize("<d")))
         log.touch(0o600)  # it will hold the tokens
         child = Child(command, stack.enter_context(log.open("ab")))
         stack.callback(child.stop, STOP_WITHIN_S)

@@ -65,7 +65,9 @@ def breaches(world: World, plan: Plan, mounted: Mapping[str, MountedPi]) -> list
 
 
 def _flaws(world: World, plan: Plan, pi: MountedPi) -> Iterator[tuple[str, str]]:
-    rules, defects, node = world.site.settings.verify, pi.pi.defects, plan.by_id[pi.node.id]
+    rules = world.site.settings.verify
+    defects = pi.pi.defects
+    node = plan.by_id[pi.node.id]
     offset_m = math.dist(pi.place, node.xy)
     clock_limit_s = plan.tdma.guard_ms / 1000 if plan.tdma else rules.max_clock_error_s
     sleeps = plan.schedule and not all(map(node.senses_in, range(plan.schedule.slots)))

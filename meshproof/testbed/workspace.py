@@ -53,7 +53,8 @@ class Workspace:
         return self.out / name
 
     def _locked(self) -> AbstractContextManager[object]:
-        folder, advice = self.site_folder, "give --out another folder"
+        folder = self.site_folder
+        advice = "give --out another folder"
         try:
             if folder.exists() and not self._marker_path.exists() and any(folder.iterdir()):
                 raise InputError(f"{folder}: was not made by a rehearsal; {advice}.")

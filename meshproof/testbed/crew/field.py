@@ -47,7 +47,8 @@ class Field:
         """Leaves the network running under `plan`, with its evidence in the record."""
         allow_open_files(len(plan.nodes) + len(self.fleet.mounted))
         self._await_survey()
-        self._plan, self._world.air.laptop_is_everywhere = plan, False
+        self._plan = plan
+        self._world.air.laptop_is_everywhere = False
         fresh = self._install(saboteur)
 
         walk = self._crew.walk_test()
@@ -83,7 +84,8 @@ class Field:
         self._fixes |= fixes
 
         for stop in stops:
-            node, pi = self._plan.by_id[stop["node"]], self._pi_for(stop)
+            node = self._plan.by_id[stop["node"]]
+            pi = self._pi_for(stop)
             mounted = MountedPi(self._world, pi, node, fixes[node.id].true, self._source, self._station.dial)
             self.fleet.mounted[node.id] = mounted
             self._crew.report_install(installers[node.id], stop, fixes[node.id], pi.label)
@@ -124,7 +126,8 @@ class Field:
         if self._plan.gateways or self._laptop:
             return
 
-        air, pis = self._world.air, self.fleet.mounted.values()
+        air = self._world.air
+        pis = self.fleet.mounted.values()
         host = min(pis, key=lambda pi: max(math.dist(pi.place, other.place) for other in pis))
         self.progress(
             "The site has no gateway, so the laptop joins the mesh by a radio of its own, beside "

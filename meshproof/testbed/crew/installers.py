@@ -66,8 +66,10 @@ def in_waves(checkpoints: Sequence[Json], apart_m: float) -> Iterator[list[Json]
         wave: list[Json] = []
         later: list[Json] = []
         for checkpoint in waiting:
-            is_clear = all(math.dist(_point(checkpoint), _point(other)) >= apart_m for other in wave)
-            (wave if is_clear else later).append(checkpoint)
+            if all(math.dist(_point(checkpoint), _point(other)) >= apart_m for other in wave):
+                wave.append(checkpoint)
+            else:
+                later.append(checkpoint)
         yield wave
         waiting = later
 

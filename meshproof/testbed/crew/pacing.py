@@ -41,14 +41,13 @@ def run_pace(site: Site, plan: Plan) -> Pace:
     slots = plan.schedule.slots if plan.schedule else 1
     awake = {node: max(1, sum(map(node.radio_on_in, range(slots)))) / slots for node in plan.nodes}
     step_s = max(gauge_step_s(site.devices[node.device], node, share) for node, share in awake.items())
-    duration_s = (
-        max(EPOCHS * epoch_s(plan), LEAST_RUN_S, min(GAUGE_STEPS * step_s, LONGEST_DRAIN_S)) + OVERRUN_S
-    )
+    drain_s = min(GAUGE_STEPS * step_s, LONGEST_DRAIN_S)
+    duration_s = max(EPOCHS * epoch_s(plan), LEAST_RUN_S, drain_s) + OVERRUN_S
 
     interval_s = duration_s * min(awake.values()) / RUN_PROBES
-    return Pace(
-        duration_s, min(interval_s, plan.schedule.slot_s / PROBES_A_SLOT if plan.schedule else interval_s)
-    )
+    if plan.schedule:
+        interval_s = min(interval_s, plan.schedule.slot_s / PROBES_A_SLOT)
+    return Pace(duration_s, interval_s)
 
 
 def epoch_s(plan: Plan) -> float:

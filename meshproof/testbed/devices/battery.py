@@ -40,9 +40,8 @@ def part_watts(device: Device, node: Node) -> dict[Part, float]:
 def gauge_step_s(device: Device, node: Node, awake_share: float) -> float:
     """Roughly how long the gauge takes to fall by one step. 0 where there is no battery."""
     rated_j = rated_joules(device, node)
-    mean_w = (device.energy.idle_w if device.energy else 0) + awake_share * sum(
-        part_watts(device, node).values()
-    )
+    idle_w = device.energy.idle_w if device.energy else 0
+    mean_w = idle_w + awake_share * sum(part_watts(device, node).values())
     return GAUGE_STEP * rated_j / mean_w if rated_j and mean_w else 0.0
 
 
@@ -89,7 +88,8 @@ class SimulatedPower:
         self._on = self._on | {part} if on else self._on - {part}
 
     def _drain(self) -> None:
-        now_s, figures = self._timeline.now_s, self._figures
+        now_s = self._timeline.now_s
+        figures = self._figures
         halted_s = max(0.0, min(now_s, self._halted_until_s) - self._counted_s)
         running_w = figures.idle_w + sum(self._part_w[part] for part in self._on)
         self._used_j += halted_s * (figures.halt_w or 0.0) + (now_s - self._counted_s - halted_s) * running_w

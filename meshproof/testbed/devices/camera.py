@@ -46,7 +46,8 @@ class DirectEye:
         self._rng = rng
 
     def detect(self, stamps_s: Floats, people: InView) -> Sequence[Detection]:
-        rng, chances = self._rng, self._view.chance(people.distances_m)
+        rng = self._rng
+        chances = self._view.chance(people.distances_m)
         noticed = rng.random(len(chances)) < chances
         bearings_deg = rng.normal(people.bearings_deg, BEARING_SIGMA_DEG)
         sizes_deg = np.degrees(2 * np.arctan2(WIDTH_M / 2, people.distances_m))
@@ -57,8 +58,10 @@ class DirectEye:
 
 
 class RenderingEye:
-    """Shows the agent's own detector each frame with someone in it, and the empty one before. The rest would
-    be that same empty picture, so they are not rendered."""
+    """Shows the agent's own detector each frame with someone in it, and the empty one before.
+
+    The rest would be that same empty picture, so they are not rendered.
+    """
 
     def __init__(self, view: View, rng: np.random.Generator) -> None:
         self._fisheye = Fisheye(view, rng)
@@ -68,7 +71,8 @@ class RenderingEye:
 
     def detect(self, stamps_s: Floats, people: InView) -> Sequence[Detection]:
         for frame in np.unique(people.frames):
-            stamp_s, here = float(stamps_s[frame]), people.frames == frame
+            stamp_s = float(stamps_s[frame])
+            here = people.frames == frame
             if stamp_s > self._shown_s + 1.5 * FRAME_S:
                 self._watcher.reset()
                 self._watcher.see(self._fisheye.render(np.empty(0), np.empty(0)), stamp_s - FRAME_S)
@@ -112,7 +116,9 @@ class SimulatedCamera(SwitchedPart):
     def _state(self) -> CameraState:
         if self.is_dead:
             return "dead"
-        return "ok" if self._is_on else "starting" if self._wanted else "asleep"
+        if self._is_on:
+            return "ok"
+        return "starting" if self._wanted else "asleep"
 
     def _become(self, on: bool) -> None:
         self._catch_up()
@@ -139,14 +145,16 @@ class SimulatedCamera(SwitchedPart):
         return InView(frames[visible], distances_m[visible], bearings_deg[visible])
 
     def _false_detections(self, stamps_s: Floats) -> list[Detection]:
-        rng, half_field_deg = self._board.rng, self.view.fov_deg / 2
+        rng = self._board.rng
+        half_field_deg = self.view.fov_deg / 2
         startled = rng.random(len(stamps_s)) < FALSE_PER_HOUR * FRAME_S / 3600
-        return [
-            _detection(
-                stamp_s, rng.uniform(-half_field_deg, half_field_deg), *rng.uniform((1, 0.2), (6, 0.7))
-            )
-            for stamp_s in stamps_s[startled].tolist()
-        ]
+
+        detections = []
+        for stamp_s in stamps_s[startled].tolist():
+            bearing_deg = rng.uniform(-half_field_deg, half_field_deg)
+            size_deg, score = rng.uniform(low=(1, 0.2), high=(6, 0.7))
+            detections.append(_detection(stamp_s, bearing_deg, size_deg, score))
+        return detections
 
 
 def _detection(stamp_s: float, bearing_deg: float, size_deg: float, score: float) -> Detection:

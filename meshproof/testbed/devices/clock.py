@@ -59,7 +59,8 @@ class SimulatedClock:
 
     def steer(self, reaches_controller: bool) -> None:
         """What a time daemon does, to be called every few seconds. A faulty one sets the wrong time, once."""
-        now_s, fault_s = self._timeline.now_s, self._defects.clock_error_s
+        now_s = self._timeline.now_s
+        fault_s = self._defects.clock_error_s
         if self._synced_s is None:
             if reaches_controller:
                 self._unix_at_zero_s += fault_s + self._noise_s() - self.error_s
@@ -76,4 +77,5 @@ class SimulatedClock:
         return float(np.clip(self._rng.normal(0, SYNC_SIGMA_S), -3 * SYNC_SIGMA_S, 3 * SYNC_SIGMA_S))
 
     def _set_rate(self, rate: float) -> None:
-        self._from_s, self._from_monotonic_s, self._rate = self._timeline.now_s, self.monotonic_s(), rate
+        self._from_s, self._from_monotonic_s = self._timeline.now_s, self.monotonic_s()
+        self._rate = rate

@@ -34,13 +34,14 @@ class SwitchedPart:
 
     def switch(self, on: bool) -> None:
         board = self._board
-        self._requests = request = self._requests + 1
+        self._requests += 1
+        request = self._requests
         if not on:
             self._become(False)
             return
 
         def come_on() -> None:
-            if request == self._requests:
+            if request == self._requests:  # or else a later request has replaced it
                 self._become(True)
 
         overslept_s = board.defects.wakes_late_s if request > 1 else 0.0

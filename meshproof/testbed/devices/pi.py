@@ -43,7 +43,8 @@ class MountedPi:
         self.place = place
         self._world = world
 
-        rng, device = world.random(f"{pi.identity.device} {node.id}"), world.site.devices[node.device]
+        rng = world.random(f"{pi.identity.device} {node.id}")
+        device = world.site.devices[node.device]
         self.clock = SimulatedClock(world.timeline, rng, pi.defects)
         self.power = SimulatedPower(world.timeline, rng, pi.defects, device, node)
         board = Board(world, rng, pi.defects, self.clock, self.power)

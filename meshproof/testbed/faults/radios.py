@@ -20,6 +20,7 @@ def loss_that_cuts_off_db(world: World, pis: Sequence[MountedPi]) -> float:
 
 def loss_that_splits_db(world: World, pis: Sequence[MountedPi], lost_share: float) -> float:
     """In every radio, so that the weakest link that the network cannot do without loses this share."""
+    # That link is the bottleneck of a maximum spanning tree.
     tree = minimum_spanning_tree(np.triu(CEILING_DBM - _two_way_dbm(world, pis), 1))
     return _spare_db(CEILING_DBM - float(tree.max()), lost_share) / 2
 

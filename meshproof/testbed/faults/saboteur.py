@@ -89,10 +89,8 @@ class Saboteur:
                 case "overslept" if self._plan.schedule:
                     defects.wakes_late_s = fault.size * self._plan.schedule.slot_s
                 case "wrong-slot":
-                    defects.late_share, defects.late_by_s = (
-                        fault.size,
-                        self._delay_to_foreign_slot_s(node) or 0,
-                    )
+                    defects.late_share = fault.size
+                    defects.late_by_s = self._delay_to_foreign_slot_s(node) or 0
                 case "lossy-uplink":
                     defects.uplink_loss = fault.size
                 case "weak-battery":
@@ -133,21 +131,23 @@ class Saboteur:
         raise _cannot_show(fault)
 
     def _can_show(self, fault: Fault, node: Node) -> bool:
-        device, schedule = self._world.site.devices[node.device], self._plan.schedule
+        device = self._world.site.devices[node.device]
+        schedule = self._plan.schedule
         match fault.kind:
             case "misplaced":
                 return not node.given and bool(self._misplaced(Fix(node.xy, node.xy, 0, "tape"), node, fault))
             case "dead-camera":
                 return device.sense_m is not None
             case "blocked-view":
-                needs = [len(bearings) for bearings in self._needed_deg.values()]
-                return node.id in self._needed_deg and len(self._needed_deg[node.id]) >= max(
-                    np.median(needs), 1
-                )
+                needs = {name: len(bearings) for name, bearings in self._needed_deg.items()}
+                return node.id in needs and needs[node.id] >= max(np.median(list(needs.values())), 1)
             case "short-radio":
                 return not node.gateway and bool(self._linked_to(node))
             case "overslept":
-                return bool(schedule and len(set(map(node.senses_in, range(schedule.slots)))) == 2)
+                if schedule is None:
+                    return False
+                senses = [node.senses_in(slot) for slot in range(schedule.slots)]
+                return any(senses) and not all(senses)
             case "wrong-slot":
                 return self._delay_to_foreign_slot_s(node) is not None
             case "weak-battery":

@@ -17,7 +17,8 @@ Tables = MutableMapping[str, Any]
 
 def make_showable(tables: Tables, site: Site, kinds: Collection[str]) -> list[str]:
     """Change the site file's `tables`, and say what was added for which fault."""
-    schedule, notes = site.settings.schedule, []
+    schedule = site.settings.schedule
+    notes = []
 
     never_sleeps = schedule is None or (schedule.goal == "coverage" and schedule.awake >= schedule.slots)
     if "overslept" in kinds and never_sleeps:

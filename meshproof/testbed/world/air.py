@@ -1,4 +1,9 @@
-"""The radio channel that all antennas share: who hears a packet, and who has a path to the controller."""
+"""The shared radio channel: CSMA with collisions and capture, over the levels of `propagation.py`.
+
+A sender defers to the packets that it can hear, so only hidden terminals collide. Of two packets that
+overlap, a receiver keeps one that is stronger by `CAPTURE_DB`. Only probes cross this channel: reports get
+through wherever good enough links join a node to the laptop. `SimulatedRadio` and `MountedPi` call it.
+"""
 
 from collections import deque
 from dataclasses import dataclass, field
@@ -99,7 +104,8 @@ class Air:
 
     def send(self, antenna: Antenna, payload: bytes, now_s: float) -> None:
         self.deliver(now_s)
-        sender, levels = self._rows[antenna], self._levels()
+        sender = self._rows[antenna]
+        levels = self._levels()
         if not self._on[sender]:
             return
 

@@ -1,4 +1,8 @@
-"""Grey frames from a fisheye lens that looks down from a mast."""
+"""Rendering grey frames from an equidistant fisheye lens that looks down from a mast.
+
+The scenery is painted once from the camera's horizon, with a few patterns of sensor noise. Each frame is one
+of those, with a dark patch for each person. `RenderingEye` shows the frames to the agent's own detector.
+"""
 
 import math
 from functools import cache
@@ -64,7 +68,8 @@ class Fisheye:
     def _draw_person(self, frame: Frame, distance_m: float, bearing_deg: float) -> None:
         """Each pixel darkens by the share of it that the person fills, so a far one fades out."""
         feet_px, head_px = (float(self._radius_px_of(distance_m, height_m)) for height_m in (0.0, HEIGHT_M))
-        middle_px, tall_px = (feet_px + head_px) / 2, max(head_px - feet_px, 1.0)
+        middle_px = (feet_px + head_px) / 2
+        tall_px = max(head_px - feet_px, 1.0)
         wide_rad = 2 * math.atan2(WIDTH_M / 2, distance_m)
 
         reach_px = math.hypot(tall_px, wide_rad * head_px) / 2 + 2

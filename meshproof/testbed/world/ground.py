@@ -75,6 +75,7 @@ class Ground:
         return not shapely.intersects_xy(self._buildings, *point)
 
     def horizon(self, origin: Point, limit_m: float, rays: int = RAYS) -> Horizon:
+        """By ray casting: every ray is intersected with every wall segment nearby."""
         x_m, y_m = origin
         near = self._index.query(shapely.box(x_m - limit_m, y_m - limit_m, x_m + limit_m, y_m + limit_m))
         starts = self._segments[near, 0] - origin

@@ -22,7 +22,7 @@ PACING_DEG_S = 100.0
 
 REMEMBERED_S = 3600.0
 
-_X, _Y, _EAST_M_S, _NORTH_M_S, _RADIUS, _START, _END = range(7)
+_X, _Y, _EAST_M_S, _NORTH_M_S, _RADIUS, _START, _END = range(7)  # the columns of a track
 
 
 class Crowd:
@@ -37,6 +37,7 @@ class Crowd:
         self._mean_gap_s = LONGEST_STROLL_M / WALKING_M_S / present
 
     def let_passers_by_in(self, duration_s: float) -> None:
+        """They arrive as a Poisson process, from now on."""
         end_s = self._timeline.now_s + duration_s
         time_s = self._timeline.now_s
         while (time_s := time_s + self._rng.exponential(self._mean_gap_s)) < end_s:

@@ -1,4 +1,8 @@
-"""How well an installer knows where they stand: by a phone's GPS, or by tape."""
+"""How well an installer knows where they stand: by a phone's GPS, or by tape.
+
+GPS error is a first-order Gauss–Markov process plus white noise, and grows with the walls nearby. A tape's
+error is normal. `Crew` has a `Locator` for each installer.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""How strong a signal is when it arrives, and how likely a packet of that strength is to be decoded."""
+"""The channel model: dual-slope log-distance path loss, with wall loss and log-normal shadowing and fading.
+
+Shadowing is drawn once for each pair of places, and fading for each packet. A packet is decoded if it beats
+the receiver's noisy threshold and escapes a small stray loss. Levels are anchored so that a device's
+`radio_m` is a safe range. `Air` calls it for packets, and `truth.py` and the radio faults for delivery.
+"""
 
 import math
 from statistics import NormalDist
@@ -32,7 +37,8 @@ _PACKET_DB = math.hypot(FADING_DB, NOISE_DB)
 
 def open_level_dbm(distance_m: Floats, safe_range_m: Floats, has_walls: bool) -> Floats:
     """The median strength in the open, from a radio for which `safe_range_m` is a safe range."""
-    at_range_dbm = SAFE_DBM + NormalDist().inv_cdf(SAFE_SHARE) * SHADOWING_DB + MOST_WALL_DB * has_walls
+    walls_db = MOST_WALL_DB if has_walls else 0.0
+    at_range_dbm = SAFE_DBM + NormalDist().inv_cdf(SAFE_SHARE) * SHADOWING_DB + walls_db
     share = np.maximum(distance_m, 0.5) / safe_range_m
     far_db = 10 * FAR_EXPONENT * np.log10(np.maximum(share, BREAKPOINT_OF_RANGE))
     near_db = 10 * NEAR_EXPONENT * np.log10(np.minimum(share / BREAKPOINT_OF_RANGE, 1))

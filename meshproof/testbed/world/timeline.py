@@ -1,4 +1,4 @@
-"""Simulated time: a queue of things to do, run as fast as the machine allows."""
+"""Simulated time: a discrete-event queue, run as fast as the machine allows."""
 
 import heapq
 import itertools
