@@ -20,5 +20,5 @@ from planner.formats.site.load import load_site
 def command(folder: Path, extent: float, gamma: float, beta: float, cells: int, seed: int) -> None:
     """Make a synthetic site in DIR, for comparing placement methods."""
     path = generate_site(folder, extent=extent, gamma=gamma, beta=beta, cells=cells, seed=seed)
-    show_site(load_site(path), with_regime=True)
+    show_site(load_site(path), with_metrics=True)
     click.echo(f"Wrote {path}.")

@@ -13,7 +13,7 @@ from planner.formats.site.load import load_site
 from planner.methods.ghosh.site_metrics import site_metrics_of
 from planner.model.site import NOTHING, Site
 
-_REGIME = "obstacle extent {obstacle_extent:.0%}, γ {gamma:.1f} on {cell_m:.3g} m cells, β {beta:.3g}"
+_METRICS = "obstacle extent {obstacle_extent:.0%}, γ {gamma:.1f} on {cell_m:.3g} m cells, β {beta:.3g}"
 
 
 @click.command()
@@ -29,9 +29,9 @@ def command(site_path: Path, as_json: bool, picture: Path | None) -> None:
         draw_site(site, picture)
 
     if as_json:
-        print_json(facts_of(site) | regime_facts(site))
+        print_json(facts_of(site) | metrics_facts(site))
     else:
-        show_site(site, with_regime=True)
+        show_site(site, with_metrics=True)
 
 
 def facts_of(site: Site) -> dict[str, Any]:
@@ -60,20 +60,20 @@ def facts_of(site: Site) -> dict[str, Any]:
     }
 
 
-def regime_facts(site: Site) -> dict[str, Any]:
+def metrics_facts(site: Site) -> dict[str, Any]:
     """The figures by which Ghosh chooses among the published placement methods."""
-    regime = site_metrics_of(site)
+    metrics = site_metrics_of(site)
     return {
-        "obstacle_extent": regime.extent,
-        "gamma": regime.gamma,
-        "beta": regime.beta,
-        "cell_m": round(regime.cell_m, 3),
-        "open_cells": regime.open_cells,
-        "ghosh_method": regime.method,
+        "obstacle_extent": metrics.extent,
+        "gamma": metrics.gamma,
+        "beta": metrics.beta,
+        "cell_m": round(metrics.cell_m, 3),
+        "open_cells": metrics.open_cells,
+        "ghosh_method": metrics.method,
     }
 
 
-def show_site(site: Site, with_regime: bool = False) -> None:
+def show_site(site: Site, with_metrics: bool = False) -> None:
     facts = facts_of(site)
     obstacles = "{obstacles:,}, covering {obstacle_m2:,.0f} m²".format_map(facts)
     rows = {
@@ -88,9 +88,11 @@ def show_site(site: Site, with_regime: bool = False) -> None:
         "gateway": some_of(facts["gateways"], 6) or "none",
         "devices": ", ".join(site.devices),
     }
-    if with_regime and (regime := regime_facts(site))["beta"]:
-        rows["regime"] = _REGIME.format_map(regime)
-        rows["Ghosh picks"] = "milp or smc" if regime["ghosh_method"] == "either" else regime["ghosh_method"]
+    if with_metrics and (metrics := metrics_facts(site))["beta"]:
+        rows["regime"] = _METRICS.format_map(metrics)
+        rows["Ghosh picks"] = (
+            "milp or smc" if metrics["ghosh_method"] == "either" else metrics["ghosh_method"]
+        )
 
     click.secho(site.name, bold=True)
     for name, value in rows.items():

@@ -9,7 +9,7 @@ from planner.core.limit import Limit
 from planner.cover.bound import rounded_up
 from planner.cover.problem import CandidateSet, Cover
 from planner.methods.ramsden import spectral
-from planner.methods.ramsden.task import ChoiceProblem
+from planner.methods.ramsden.choice_problem import ChoiceProblem
 from planner.routing.network import Network
 
 _SHARE_FOR_THE_COVER = 0.9  # of the time; the Steiner tree needs the rest

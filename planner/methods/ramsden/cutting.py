@@ -12,7 +12,7 @@ import numpy as np
 from planner.core.compiled import Bools
 from planner.core.limit import Limit
 from planner.cover.exact import CuttingPlanes
-from planner.methods.ramsden.task import ChoiceProblem, Outcome
+from planner.methods.ramsden.choice_problem import ChoiceProblem, Outcome
 
 _ROUNDS_PER_EFFORT = 10
 _NODES_PER_EFFORT = 200

@@ -12,7 +12,7 @@ import scipy.sparse
 
 from planner.core.compiled import Bools, Floats, Ints
 from planner.core.limit import Limit
-from planner.methods.ramsden.task import ChoiceProblem
+from planner.methods.ramsden.choice_problem import ChoiceProblem
 
 EPSILON = 1e-6  # the thesis's ε, which makes the inequality strict
 _ADDITIONS_TRIED = 8

@@ -8,9 +8,9 @@ from planner.core.limit import Limit
 from planner.core.wording import counted
 from planner.methods.draft import Draft
 from planner.methods.ramsden import cutting, spectral
+from planner.methods.ramsden.choice_problem import Outcome
 from planner.methods.ramsden.laplacian import fiedler
 from planner.methods.ramsden.pool import Pool, every_kind_everywhere, first_sample_points
-from planner.methods.ramsden.task import Outcome
 from planner.placement.problem import PlacementProblem
 from planner.placement.solve import Placer
 from planner.placement.spots import Spots, joined

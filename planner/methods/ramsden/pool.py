@@ -4,7 +4,7 @@ import numpy as np
 
 from planner.core.compiled import Bools, Ints
 from planner.cover.problem import CandidateSet, Cover
-from planner.methods.ramsden.task import ChoiceProblem
+from planner.methods.ramsden.choice_problem import ChoiceProblem
 from planner.placement import candidates, mesh
 from planner.placement.demand import SamplePoints, gathered
 from planner.placement.problem import PlacementProblem

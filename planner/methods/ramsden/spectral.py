@@ -19,8 +19,8 @@ from planner.core.milp import Program
 from planner.cover.bound import rounded_up
 from planner.cover.cuts import Cut, add_cuts, add_supply_rules, neighbour_rules, piece_cuts, size_rules
 from planner.cover.separators import Separators
+from planner.methods.ramsden.choice_problem import ChoiceProblem, Outcome
 from planner.methods.ramsden.laplacian import eigenvector_cut, rounded
-from planner.methods.ramsden.task import ChoiceProblem, Outcome
 
 _NODES_PER_EFFORT = 2000
 _ROOT_ROUNDS = 12
