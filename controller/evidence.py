@@ -5,15 +5,14 @@ installers' actions from which part of it comes, as the API takes them and the r
 """
 
 import gc
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
-from agent.protocol import Mode, Report
+from agent.protocol import Interval, Mode, Report
 from planner.model.frame import Frame
 
 
@@ -86,28 +85,9 @@ class Evidence:
     reports: tuple[Received, ...] = ()
     simulated: bool = False  # any of it came from simulated hardware
     blocked: tuple[Position, ...] = ()  # where nothing can be mounted, within `accuracy_m`
-    listened_until_s: float | None = None  # when the controller was last known to be running
+    listening: tuple[Interval, ...] = ()  # when the controller was there to hear, where that is known
     cloned: tuple[tuple[str, float], ...] = ()  # a device, and when its card was seen to have a copy
     set_aside: tuple[tuple[str, int], ...] = ()  # a reason, and how many messages or reports it kept out
-
-    def under(self, revision: int) -> "Evidence":
-        """The evidence as it stood until a later revision came into force."""
-        time_s = min((each.start_s for each in self.phases if each.revision > revision), default=math.inf)
-        installations = (
-            replace(each, until_s=None) if each.until_s is not None and each.until_s >= time_s else each
-            for each in self.installations
-            if each.since_s < time_s and each.revision <= revision
-        )
-        return replace(
-            self,
-            now_s=min(time_s, self.now_s),
-            listened_until_s=self.listened_until_s and min(time_s, self.listened_until_s),
-            installations=tuple(installations),
-            visits=tuple(visit for visit in self.visits if visit.end_s < time_s),
-            phases=tuple(phase for phase in self.phases if phase.start_s < time_s),
-            reports=tuple(each for each in self.reports if each.received_s < time_s),
-            cloned=tuple((device, noticed_s) for device, noticed_s in self.cloned if noticed_s < time_s),
-        )
 
 
 @contextmanager

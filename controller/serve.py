@@ -5,6 +5,7 @@ import gc
 import logging
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -29,11 +30,13 @@ from controller.web.context import Hosting, Parts
 from controller.web.pages import page_url
 from controller.web.server import WebServer, tls_context
 from planner.core.errors import InputError
+from planner.core.wording import counted
 from planner.model.site import Site
 
 log = logging.getLogger(__name__)
 
 TEND_EVERY_S = 0.25
+SURELY_WRONG_S = 3600.0  # less is taken for a clock that has been stepped back, and is lived with
 COLLECT_AFTER_OBJECTS = 50_000
 
 
@@ -46,6 +49,7 @@ class Options:
     name: str | None = None  # by which phones reach this computer
     certificate: tuple[Path, Path] | None = None  # the user's own, with its key
     new_tokens: bool = False
+    reset_clock: bool = False
     simulated_clock: Path | None = None
     command: Sequence[str] = ()  # starts the command line, for the dashboard's jobs
 
@@ -103,6 +107,8 @@ def _field_side(
 ) -> Iterator[tuple[Controller, EmbeddedBroker | BrokerAddress]]:
     with ExitStack() as stack:
         with Store(site.folder) as earlier:
+            if not options.simulated_clock:
+                _put_time_back(earlier, options.reset_clock)
             steady = SteadyClock(not_before_s=earlier.now_s())
         clock: Clock = simulated_clock(options.simulated_clock) if options.simulated_clock else steady
         store = stack.enter_context(Store(site.folder, clock))
@@ -129,8 +135,33 @@ def _field_side(
 
         if not is_loopback(options.host):
             _start_locator(stack, options.host, credentials, address.port, clock)
-        stack.enter_context(_tending([*chores, controller.refresh, controller.note_listening]))
+        stack.enter_context(
+            _tending(
+                [
+                    store.connection.rescue_lost_files,
+                    *chores,
+                    controller.refresh,
+                    controller.tend_keys,
+                    controller.note_listening,
+                ]
+            )
+        )
         yield controller, broker
+
+
+def _put_time_back(store: Store, is_asked: bool) -> None:
+    """After a run on a clock that was ahead. Unasked, only where no evidence was stamped by that clock."""
+    now_s = time.time()
+    ahead_s = (store.time.latest_s() or now_s) - now_s
+    has_evidence_ahead = (store.time.latest_evidence_s() or now_s) > now_s
+    if ahead_s <= 0 or not (is_asked or (ahead_s > SURELY_WRONG_S and not has_evidence_ahead)):
+        return
+
+    reports = store.time.put_back(now_s)
+    kept = f" The {counted(reports, 'report')} from then stay in the record, with no time." if reports else ""
+    log.warning(
+        "The site's time was %s s ahead, and has been put back to this computer's.%s", f"{ahead_s:,.0f}", kept
+    )
 
 
 def _start_locator(

@@ -110,7 +110,7 @@ class Trial:
         self.judge("no report is missing", sequences == list(range(1, len(sequences) + 1)), str(sequences))
 
     def _reports(self) -> list[Report]:
-        return [each.report for each in self._store.evidence(self._site).reports if each.device == PI]
+        return [each.report for each in self._store.reports.all(self._store.extent()) if each.device == PI]
 
 
 def _is_synced(report: Report) -> bool:

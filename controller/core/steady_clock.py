@@ -33,7 +33,8 @@ class SteadyClock:
         return (
             f"This computer's clock is {abs(gap_s):,.0f} s {'ahead of' if gap_s > 0 else 'behind'} the "
             "site's, as after a jump. The controller and the Pis keep the site's time, so the record stays "
-            "in order. If the computer's clock is wrong, set it right."
+            "in order. If the computer's clock is wrong, set it right. If it is right, start "
+            f"`meshproof serve` again{' with --reset-clock' if gap_s < 0 else ''}."
         )
 
     def tend(self) -> None:

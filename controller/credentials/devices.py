@@ -1,7 +1,8 @@
 """A password and a label for each device, and the secrets that the whole site shares."""
 
+import re
 import secrets
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Literal
 
@@ -12,11 +13,13 @@ from controller.core.file_watch import FileWatch
 from controller.credentials.authority import BROKER_NAME, Authority
 from controller.credentials.keyring import Keyring
 from planner.core.errors import InputError
+from planner.core.wording import listed
 
 CONTROLLER_USER = "controller"
 LABEL_PREFIX = "MESHPROOF:"
 CODE_ALPHABET = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"  # Crockford's: no letter looks like another
 CODE_LENGTH = 5
+GAP_AFTER_LOST_KEYS = 1000
 _LOOKALIKES = str.maketrans("OIL", "011", " -")
 
 
@@ -81,14 +84,20 @@ class Credentials:
         code = label.upper().strip().removeprefix(LABEL_PREFIX).translate(_LOOKALIKES)
         return next((entry for entry in self.devices() if entry.code == code or entry.device == label), None)
 
-    def issue(self, count: int = 1) -> list[DeviceCredentials]:
-        """Credentials for `count` more devices. No id or code is ever used twice."""
+    def issued_ids(self) -> set[str]:
+        """Revoked ones too."""
+        return set(self._issued.value())
+
+    def issue(self, count: int = 1, used_ids: Collection[str] = ()) -> list[DeviceCredentials]:
+        """Credentials for `count` more devices, with none of these keys' ids or codes, nor of `used_ids`."""
         with self.keyring.locked():
             known = list(self._read_devices().values())
             codes = _new_codes(count, {entry.code for entry in known})
             issued = [
                 DeviceCredentials(device=f"pi-{number:04}", password=_secret(), code=code)
-                for number, code in enumerate(codes, len(known) + 1)
+                for number, code in enumerate(
+                    codes, _next_number({entry.device for entry in known}, used_ids)
+                )
             ]
             self._write_devices(known + issued)
         return issued
@@ -135,6 +144,26 @@ class Credentials:
 
     def _write_devices(self, entries: list[DeviceCredentials]) -> None:
         self.keyring.write("devices.json", _Devices(devices=entries).model_dump_json(indent=1))
+
+
+def _next_number(known_ids: set[str], used_ids: Collection[str]) -> int:
+    """Lost keys may have issued spares that nothing else knows of, so a wide gap is left for those."""
+
+    def highest(ids: Iterable[str]) -> int:
+        return max((int(found[1]) for each in ids if (found := re.fullmatch(r"pi-(\d+)", each))), default=0)
+
+    if highest(used_ids) <= highest(known_ids):
+        return highest(known_ids) + 1
+    return (highest(used_ids) // GAP_AFTER_LOST_KEYS + 1) * GAP_AFTER_LOST_KEYS + 1
+
+
+def explain_lost_keys(folder: Path, unknown: Collection[str]) -> str:
+    return (
+        f"{folder} has been lost or replaced: it does not know {listed(sorted(unknown))}, which the record "
+        "has installed, so no report of theirs can arrive. To let them in again, stop `meshproof serve` "
+        "and put the earlier keys folder in its place. With no copy of that, give each Pi a new card from "
+        "`meshproof provision --out NEW_FOLDER`, and pair it again."
+    )
 
 
 def _new_codes(count: int, taken: set[str]) -> set[str]:

@@ -19,7 +19,7 @@ import numpy as np
 import shapely
 
 from controller.evidence import Position
-from controller.field.stops import Spots, list_stops
+from controller.field.stops import list_stops
 from controller.store import Store
 from controller.store.ledger import AsBuilt
 from planner.check import check
@@ -116,15 +116,16 @@ def _drafts(site: Site, plan: Plan, moved: Node) -> Iterator[Plan]:
 
 def next_revision(site: Site, node_id: str, away_m: float) -> Plan:
     with Store(site.folder) as store:
-        plan = store.adopt_plan(site)
+        revision, number = store.adopt(site), store.revisions.next_number()
+        site, plan = revision.site, revision.plan
         deployment = AsBuilt(store.ledger.entries(site.frame))
-        stops = list_stops(plan, Spots(store.revisions.spots(site)), deployment)
+        stops = list_stops(revision, store.revisions.spots(revision), deployment)
 
     blocked = [entry.position for entry in deployment.blocked.values() if entry.position]
     shifted = shifted_plan(site, plan, plan.by_id[node_id], away_m, blocked)
     unfinished = {stop.spot.node for stop in stops.values() if stop.state != "done"}
     tasks = tuple(task for task in plan.work_order if task.node in unfinished)
-    return replace(shifted, revision=plan.revision + 1, work_order=tasks)
+    return replace(shifted, revision=number, work_order=tasks)
 
 
 @click.command()

@@ -8,28 +8,35 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from controller.evidence import Installation
-from controller.field.stops import Spots, Stop, list_stops
+from controller.field.stops import Stop, list_stops
 from controller.store import installations_that_count
 from controller.store.ledger import AsBuilt, Entry
+from controller.store.revisions import Revision
+from controller.store.spots import Spots
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
 
 Value = TypeVar("Value")
 
-NO_PLAN = Plan(nodes=(), revision=0)
-
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A site and a plan revision."""
+    """The revision in force, and what has been worked out from it."""
 
-    site: Site
-    plan: Plan
+    revision: Revision
     spots: Spots
     version: str = field(default_factory=lambda: secrets.token_hex(4))
     _known: dict[str, Any] = field(default_factory=dict)
     _locks: dict[str, threading.Lock] = field(default_factory=dict)
+
+    @property
+    def site(self) -> Site:
+        return self.revision.site
+
+    @property
+    def plan(self) -> Plan:
+        return self.revision.plan
 
     def once(self, name: str, work_out: Callable[[], Value]) -> Value:
         """Something slow to find, found by the first thread that asks and kept as long as the layout."""
@@ -55,7 +62,7 @@ class Situation:
 
     @cached_property
     def stops(self) -> dict[str, Stop]:
-        return list_stops(self.layout.plan, self.layout.spots, self.deployment)
+        return list_stops(self.layout.revision, self.layout.spots, self.deployment)
 
     @cached_property
     def installations(self) -> tuple[Installation, ...]:

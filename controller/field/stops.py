@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from controller.store.ledger import AsBuilt
-from controller.store.revisions import Spot
+from controller.store.revisions import Revision
+from controller.store.spots import Spot, Spots
 from planner.model.node import Node
 from planner.model.plan import Plan, Task
 
@@ -30,27 +31,19 @@ class Stop:
         return self.state in ("todo", "mounted")
 
 
-class Spots:
-    """Look-ups over every node of every revision."""
-
-    def __init__(self, spots: Sequence[Spot]) -> None:
-        self.in_revision = {(spot.revision, spot.node): spot for spot in spots}
-        self.by_key = {spot.key: spot for spot in spots}  # as last planned
-        self.by_node = {spot.node: spot for spot in spots}  # the one that the id last named
-
-
-def list_stops(plan: Plan, spots: Spots, deployment: AsBuilt) -> dict[str, Stop]:
+def list_stops(revision: Revision, spots: Spots, deployment: AsBuilt) -> dict[str, Stop]:
     """By key: every node of the plan, and whatever stands but is no longer wanted."""
+    plan = revision.plan
     tasks = {task.node: task for task in plan.work_order if task.action != "remove"}
-    stops = [_node_stop(node, tasks.get(node.id), plan, spots, deployment) for node in plan.nodes]
+    stops = [_node_stop(node, tasks.get(node.id), revision, spots, deployment) for node in plan.nodes]
     stops += _removals(plan, stops, spots, deployment)
     return {stop.key: stop for stop in stops}
 
 
-def _node_stop(node: Node, task: Task | None, plan: Plan, spots: Spots, deployment: AsBuilt) -> Stop:
-    spot = spots.in_revision[plan.revision, node.id]
+def _node_stop(node: Node, task: Task | None, revision: Revision, spots: Spots, deployment: AsBuilt) -> Stop:
+    spot = spots.in_revision[revision.number, node.id]
     paired = deployment.paired.get(spot.key)
-    if task and task.action == "replace" and paired and paired.revision < plan.revision:
+    if task and task.action == "replace" and paired and paired.revision < revision.ordered_in:
         paired = None
 
     state: StopState = "blocked" if spot.key in deployment.blocked else "todo"

@@ -4,7 +4,7 @@ from controller.credentials import Credentials
 from controller.evidence import Action, AtNode, Blocked, Install, Note, Pair, Undo, VisitAction
 from controller.field.situation import Situation
 from controller.store.ledger import Entry, position_of
-from controller.store.revisions import Spot
+from controller.store.spots import Spot
 from planner.core.errors import InputError
 from planner.core.wording import shown
 
@@ -44,7 +44,7 @@ def validate_action(action: Action, situation: Situation, credentials: Credentia
 
 
 def _check_details(action: Action, situation: Situation, revision: int, now_s: float) -> None:
-    if revision > situation.layout.plan.revision > 0:
+    if revision > situation.layout.spots.highest_revision > 0:
         raise InputError(f"The plan has no revision {revision} yet; reload the stops.")
     if isinstance(action, VisitAction) and action.end_s > now_s + CLOCK_SLACK_S:
         raise InputError(

@@ -1,8 +1,6 @@
-"""The latest report.json, as far as the pages need it."""
+"""A verification from the record, as far as the pages need it."""
 
-from pathlib import Path
-
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from controller.evidence import Checkpoint
 from controller.verification import Verdict
@@ -14,18 +12,15 @@ class CheckSeen(BaseModel):
     reason: str
     advice: str = ""
     nodes: list[str]
+    figures: dict[str, float | str | None] = {}
 
 
 class VerdictsSeen(BaseModel):
     verdict: Verdict
     revision: int
+    simulated: bool
     as_of_s: float | None = None
+    since_s: float | None = None  # where only fresh evidence was counted
+    evidence_sha256: str | None = None
     checks: list[CheckSeen]
     revisit: tuple[Checkpoint, ...] = ()  # where a further walk would settle what is still open
-
-
-def read_verdicts(path: Path) -> VerdictsSeen | None:
-    try:
-        return VerdictsSeen.model_validate_json(path.read_bytes())
-    except (OSError, ValidationError):
-        return None

@@ -12,7 +12,7 @@ from controller.ingest.clones import Clones, explain_clone
 from controller.ingest.live import Live
 from controller.ingest.messages import Reading, read_message
 from controller.store import Store
-from controller.store.database import RecordError
+from controller.store.record_files import RecordError
 
 log = logging.getLogger(__name__)
 

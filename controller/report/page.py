@@ -1,23 +1,21 @@
 """Filling in the report's template."""
 
 import base64
-import json
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
 
 from controller.calibration import calibration_from
 from controller.calibration.plots import site_figure
-from controller.evidence import Evidence
 from controller.replanning.work_order import describe
 from controller.report import maps, tables, timelines
+from controller.report.files import save_report
 from controller.report.losses import losses
 from controller.verification import Verification
 from controller.verification.scope import moment
-from planner.core.files import replace_file
-from planner.model.plan import Plan
-from planner.model.site import Site
 from planner.picture.sheet import rendered
 
 WORDS = {"pass": "Accepted", "fail": "Not accepted", "not_tested": "Not yet proven"}
@@ -32,14 +30,19 @@ _TEMPLATES = jinja2.Environment(
 
 
 def write_report(
-    site: Site, plan: Plan, evidence: Evidence, verification: Verification, folder: Path, name: str = "report"
+    verification: Verification, folder: Path, name: str = "report", summary: Mapping[str, Any] | None = None
 ) -> Path:
-    """Write `name`.json and `name`.html, and return the path of the latter."""
+    """Write `name`.json and `name`.html, and return the path of the latter.
+
+    `summary` is the verification's JSON, with what else is known of it: `version`, `evidence_sha256`,
+    `since_acceptance`, and a `notice` that the reader must see first.
+    """
+    deployment = verification.deployment
+    site, plan, evidence = deployment.site, deployment.plan, deployment.evidence
     calibration = calibration_from(verification)
-    as_built = tables.as_built(verification)
-    record = {**verification.to_json(), "calibration": calibration.to_json(), "as_built": as_built}
-    record["losses"] = lost = losses(evidence)
-    replace_file(folder / f"{name}.json", json.dumps(record, indent=1, allow_nan=False))
+    as_built, lost = tables.as_built(verification), losses(evidence)
+    details = {"calibration": calibration.to_json(), "as_built": as_built, "losses": lost}
+    report = {**(summary or verification.to_json()), **details}
 
     figures = {
         "coverage": maps.coverage_map(verification),
@@ -50,6 +53,8 @@ def write_report(
     }
     as_of_s = verification.deployment.as_of_s
     page = _TEMPLATES.get_template("report.html").render(
+        report=report,
+        moment=moment,
         site=site,
         plan=plan,
         evidence=evidence,
@@ -65,8 +70,7 @@ def write_report(
         untested=tables.untested(verification),
         tasks=[describe(site, plan, task) for task in plan.work_order],
     )
-    replace_file(path := folder / f"{name}.html", page)
-    return path
+    return save_report(report, page, folder, name)
 
 
 def _embedded(figure: Figure) -> str:

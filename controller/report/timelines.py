@@ -22,7 +22,7 @@ DUE, UNREPORTED = "#d6e7f3", "#b8bec6"
 
 def epoch_timeline(verification: Verification) -> Figure | None:
     deployment = verification.deployment
-    schedule, run = deployment.plan.schedule, deployment.run
+    schedule, run = deployment.plan.schedule, deployment.epochs_run
     if schedule is None:
         return None
 

@@ -1,5 +1,6 @@
 """The controller's core, apart from any socket: it follows the plan, keeps the record and directs agents."""
 
+import logging
 import threading
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,12 +10,12 @@ from typing import Protocol
 from agent import protocol
 from agent.protocol import Mode
 from controller.core.clock import Clock
-from controller.core.file_watch import FileWatch
 from controller.credentials import Credentials
+from controller.credentials.devices import explain_lost_keys
 from controller.evidence import Action, Note
 from controller.field.situation import Layout, Situation
 from controller.field.validation import ConflictError, validate_action
-from controller.field.verdicts_seen import read_verdicts
+from controller.field.verdicts_seen import VerdictsSeen
 from controller.ingest.commit import Answer, Ingest
 from controller.ingest.live import Live
 from controller.service.configs import Configs
@@ -22,14 +23,18 @@ from controller.service.site_watch import SiteWatch
 from controller.store import Store
 from controller.store.ledger import Entry
 from controller.store.phases import Order, new_config_id
+from controller.store.revert import Reverted, revert
 from planner.core.files import replace_file
 from planner.formats.site.corrections import Corrections
 from planner.formats.site.own_files import picture_beside
 from planner.model.site import Site
 
+log = logging.getLogger(__name__)
+
 LEAD_S = 10.0  # for a config to reach every agent that is awake
 RESEND_EVERY_S = 10.0
 HEARTBEAT_S = 5.0
+LONGEST_PAUSE_S = 60.0  # between two heartbeats; a longer one is a laptop that was suspended
 REPORTS_RECALLED = 5_000
 USUAL_PACE = {
     name: protocol.Config.model_fields[name].default for name in ("probe_interval_s", "report_interval_s")
@@ -41,6 +46,8 @@ class Publish(Protocol):
 
 
 class Controller:
+    situation: Situation
+
     def __init__(
         self,
         site: Site,
@@ -57,18 +64,19 @@ class Controller:
         self.live = Live()
         self.ingest = Ingest(store, credentials, clock, self.live, self._answer)
         self.files = SiteWatch(site, store)
-        report_path = site.folder / "report.json"
-        self.verdicts = FileWatch(report_path, lambda: read_verdicts(report_path))
 
         self._publish = publish
         self._link_trouble = link_trouble
         self._clock_trouble = clock_trouble
-        self._changing = threading.RLock()
+        # Reading the files can take seconds. Ingest needs only the second lock, and so never waits for that.
+        self._loading, self._changing = threading.RLock(), threading.RLock()
+        self._listened_s: float | None = None
+        self._verdicts: tuple[int, VerdictsSeen] | None = None  # with its row
+        self._said_keys_trouble = ""
         self._sent_s: dict[str, float] = {}
         self._orders = store.phases.orders()
-        with self._changing:
-            self._lay_out(self.files.layout())
-
+        self._lay_out(self.files.layout())
+        self.tend_keys()
         for device, _, received_s, report in store.reports.latest(REPORTS_RECALLED):
             self.live.note_report(device, report, received_s)
 
@@ -82,18 +90,19 @@ class Controller:
         return next((order for order in reversed(self._orders) if order.start_s <= now_s), self._orders[0])
 
     def refresh(self) -> Situation:
-        """Take up a new plan or a corrected map, if there is one."""
-        with self._changing:
+        """Take up a new plan or a changed site, if there is one."""
+        with self._loading:
             if self.files.changed():
                 self._lay_out(self.files.layout())
-            elif self.order.revision != self.situation.layout.plan.revision:  # the record refused it before
+            elif not self._order_is_for_this_plan():  # the record refused it before
                 self.set_mode("survey")
             return self.situation
 
     def record(self, action: Action) -> tuple[Entry, bool]:
         """The action's entry, and whether it is new. One that was sent before changes nothing."""
+        self.refresh()
         with self._changing:
-            before = self.refresh()
+            before = self.situation
             if known := before.entries.get(action.id):
                 if known.action.kind != action.kind or known.action.installer != action.installer:
                     raise ConflictError(f"Another action has the id {action.id}; give each action its own.")
@@ -128,7 +137,7 @@ class Controller:
 
     def accept_draft(self, path: Path, layout_version: str) -> None:
         """Make a job's plan the next revision, unless the plan or map that it started from has changed."""
-        with self._changing:
+        with self._loading:
             layout = self.refresh().layout
             if layout.version != layout_version:
                 raise ConflictError("The plan or the map has changed since this was worked out; ask again.")
@@ -137,34 +146,76 @@ class Controller:
             self.refresh()
 
     def correct_map(self, drawn: Corrections) -> Situation:
-        with self._changing:
-            self.refresh()
-            self.files.correct(drawn)
+        with self._loading:
+            self.files.correct(drawn, self.refresh().layout.site.frame)
             self._lay_out(self.files.layout())
             return self.situation
 
+    def revert(self, number: int) -> Reverted:
+        with self._loading:
+            reverted = revert(self.store, self.refresh().layout.site.path, number)
+            self.refresh()
+            return reverted
+
+    def verdicts(self) -> tuple[int, VerdictsSeen | None]:
+        """The latest verification, of the revision in force if that has one; and its row in the record."""
+        kept = self.store.verifications.latest(self.situation.layout.revision.number)
+        if kept is None:
+            return 0, None
+        known = self._verdicts
+        if known is None or known[0] != kept.id:
+            known = self._verdicts = (
+                kept.id,
+                VerdictsSeen.model_validate(self.store.verifications.report_of(kept)),
+            )
+        return known
+
     def note_listening(self) -> None:
-        waited_s = abs(self.clock() - (self.store.listened_until_s() or 0.0))
-        if waited_s >= HEARTBEAT_S and not self._link_trouble() and not self.ingest.trouble:
-            self.store.note_listening()
+        now_s, before_s = self.clock(), self._listened_s
+        if self._link_trouble() or self.ingest.trouble:
+            self._listened_s = None
+        elif before_s is None or abs(now_s - before_s) >= HEARTBEAT_S:
+            # Simulated time leaps ahead while the controller runs on.
+            unbroken = before_s is not None and (now_s - before_s < LONGEST_PAUSE_S or self.store.simulated)
+            self.store.time.note_listening(now_s, without_a_break=unbroken)
+            self._listened_s = now_s
+            self.store.connection.checkpoint()  # so that little is ever in the journal alone
+
+    def tend_keys(self) -> None:
+        """Keep every Pi's id in the record, and say once if the keys do not know the installed ones."""
+        trouble = self._keys_trouble()
+        if trouble and trouble != self._said_keys_trouble:
+            log.error("%s", trouble)
+        self._said_keys_trouble = trouble
+        self.store.note_issued(self.credentials.issued_ids())
 
     def troubles(self) -> list[str]:
         """What the operator should know, in sentences."""
-        own = [self._link_trouble(), self.ingest.trouble, self._clock_trouble()]
-        return list(filter(None, [*own, *self.ingest.clone_troubles(), *self.files.troubles.values()]))
+        record = self.store.connection.trouble() or self.ingest.trouble
+        own = [self._link_trouble(), record, self._keys_trouble(), self._clock_trouble()]
+        return list(filter(None, [*own, *self.ingest.clone_troubles(), *self.files.troubles()]))
 
     def send_configs(self) -> None:
         for entry in self.credentials.devices():
             self._send_config(entry.device)
 
+    def _keys_trouble(self) -> str:
+        unknown = self.situation.deployment.spot_of.keys() - self.credentials.issued_ids()
+        return explain_lost_keys(self.credentials.keyring.folder, unknown) if unknown else ""
+
     def _lay_out(self, layout: Layout) -> None:
-        entries = self.store.ledger.entries(layout.site.frame)
-        self.situation = Situation(layout, {entry.action.id: entry for entry in entries})
-        # A new revision has nodes to install and links to measure, for which all must be awake.
-        if self._orders and self.order.revision == layout.plan.revision:
-            self._direct()
-        else:
-            self.set_mode("survey")
+        with self._changing:
+            entries = self.store.ledger.entries(layout.site.frame)
+            self.situation = Situation(layout, {entry.action.id: entry for entry in entries})
+
+            # A new plan has nodes to install and links to measure, for which all must be awake.
+            if self._order_is_for_this_plan():
+                self._direct()
+            else:
+                self.set_mode("survey")
+
+    def _order_is_for_this_plan(self) -> bool:
+        return bool(self._orders) and self.situation.layout.revision.has_plan_of(self.order.revision)
 
     def _direct(self) -> None:
         self._configs = Configs(self.situation.layout.site, self.situation.layout.plan, self.order)

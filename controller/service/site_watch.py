@@ -1,58 +1,67 @@
 """Following the site's files while other commands, or the operator, change them."""
 
+import copy
 import logging
+import threading
+from contextlib import suppress
 
 from controller.core.file_watch import Stamp, stamp_of
-from controller.field.situation import NO_PLAN, Layout
-from controller.field.stops import Spots
+from controller.field.situation import Layout
 from controller.store import Store
-from controller.store.database import RecordError
+from controller.store.record_files import RecordError
+from controller.store.revisions import NO_PLAN, FilesChangedError, Revision, plan_file_trouble
+from planner.check import check
 from planner.core.errors import InputError
-from planner.formats.site.corrections import (
-    Corrections,
-    corrections_path,
-    read_corrections,
-    write_corrections,
-)
+from planner.core.wording import counted
+from planner.formats.site.corrections import Corrections, read_corrections, write_corrections
 from planner.formats.site.load import load_site
-from planner.model.plan import Plan
+from planner.formats.site.own_files import source_files
+from planner.model.frame import Frame
 from planner.model.site import Site
 
 log = logging.getLogger(__name__)
 
+CHECK_AWAITED_S = 2.0  # a large site's check goes on in the background
+
 
 class SiteWatch:
-    """A file that cannot be read spoils nothing: the last good one holds, and `troubles` says why."""
+    """A file that cannot be read spoils nothing: the revision in force holds, and `troubles` says why."""
 
     def __init__(self, site: Site, store: Store) -> None:
-        self.troubles: dict[str, str] = {}
         self._site = site
         self._store = store
+        self._troubles: dict[str, str] = {}
         self._site_stamps = self._stamp_site()
-        self._plan_stamp: Stamp = None
+        self._adopted: tuple[Stamp, int] | None = None  # the plan file, and the revision then in force
+        self._check: PlanCheck | None = None
+
+    def troubles(self) -> list[str]:
+        return [*self._troubles.copy().values(), self._check.trouble if self._check else ""]
 
     def changed(self) -> bool:
-        return self._site_stamps != self._stamp_site() or self._plan_stamp != stamp_of(self._site.plan_path)
+        now = stamp_of(self._site.plan_path), self._store.revisions.in_force()
+        return self._adopted != now or not self._site_is_current()
 
     def layout(self) -> Layout:
-        if (stamps := self._stamp_site()) != self._site_stamps:
-            self._site_stamps = stamps
-            try:
-                self._site = load_site(self._site.path)
-                self.troubles.pop("site", None)
-            except InputError as error:
-                self._note("site", f"The site as last read stays in force. {error}")
+        while True:
+            self._load_site()
+            plan_stamp = stamp_of(self._site.plan_path)
+            with suppress(FilesChangedError):
+                revision = self._revision()
+                break
 
-        stamp = stamp_of(self._site.plan_path)
-        layout = Layout(self._site, self._plan(), Spots(self._store.revisions.spots(self._site)))
-        self._plan_stamp = stamp  # only now, so that a full disk means another try
+        layout = Layout(revision, self._store.revisions.spots(revision))
+        # Only now, so that a full disk means another try.
+        self._adopted = plan_stamp, revision.number or self._store.revisions.in_force()
+        if self._check is None or self._check.number != revision.number:
+            self._check = PlanCheck(revision)
         return layout
 
-    def correct(self, drawn: Corrections) -> None:
-        """Keep what was drawn, in the site's metres, unless the site would not load with it."""
+    def correct(self, drawn: Corrections, frame: Frame) -> None:
+        """Keep what was drawn, in the metres of `frame`, unless the site would not load with it."""
         folder = self._site.folder
         before = read_corrections(folder)
-        write_corrections(drawn.as_stored(self._site.frame, before.scale), folder)
+        write_corrections(drawn.as_stored(frame, before.scale), folder)
         try:
             self._site = load_site(self._site.path)
         except InputError:
@@ -61,29 +70,70 @@ class SiteWatch:
         finally:
             self._site_stamps = self._stamp_site()
 
-    def _plan(self) -> Plan:
-        self.troubles.pop("plan", None)
-        recorded = self._store.revisions.numbers()
+    def _load_site(self) -> None:
+        stamps = self._stamp_site()
+        if stamps == self._site_stamps:
+            return
+
+        self._site_stamps = stamps
         try:
-            return (
-                self._store.adopt_plan(self._site) if recorded or self._site.plan_path.exists() else NO_PLAN
-            )
+            self._site = load_site(self._site.path)
+            self._note("site", "")
+        except InputError as error:
+            self._note("site", f"The site as last read stays in force. {error}")
+
+    def _revision(self) -> Revision:
+        try:
+            revision = self._store.adopt_if_planned(self._site, self._site_is_current)
+            self._note("plan", plan_file_trouble(revision))
+            return revision
         except RecordError:
             raise
         except InputError as error:
             problem = str(error)
 
         try:
-            plan = self._store.plan_at(self._site, recorded[-1]) if recorded else NO_PLAN
+            revision = self._store.revisions.get(self._store.revisions.in_force(), self._site.path)
+            self._note("plan", f"Revision {revision.number} stays in force. {problem}")
         except InputError:
-            plan = NO_PLAN
-        self._note("plan", f"Revision {plan.revision} stays in force. {problem}" if plan.nodes else problem)
-        return plan
+            revision = Revision(self._site, NO_PLAN)
+            self._note("plan", problem)
+        return revision
+
+    def _site_is_current(self) -> bool:
+        return self._site_stamps == self._stamp_site()
 
     def _stamp_site(self) -> list[Stamp]:
-        site = self._site
-        return [stamp_of(path) for path in (site.path, corrections_path(site.folder), *site.map_files)]
+        return [stamp_of(path) for path in source_files(self._site)]
 
     def _note(self, about: str, trouble: str) -> None:
-        log.warning("%s", trouble)
-        self.troubles[about] = trouble
+        if trouble and trouble != self._troubles.get(about):
+            log.warning("%s", trouble)
+        self._troubles[about] = trouble
+
+
+class PlanCheck:
+    """Whether a revision's plan passes `check` on its own site."""
+
+    def __init__(self, revision: Revision) -> None:
+        self.number = revision.number
+        self.trouble = ""
+        if revision.plan.nodes:
+            thread = threading.Thread(target=self._check, args=[revision], name="check", daemon=True)
+            thread.start()
+            thread.join(CHECK_AWAITED_S)
+
+    def _check(self, revision: Revision) -> None:
+        # A copy, since shapely's prepared shapes may not be shared with the pages' threads.
+        problems = check(copy.deepcopy(revision.site), revision.plan).problems
+        if problems:
+            more = (
+                f" `meshproof check` lists {counted(len(problems) - 1, 'more problem')}."
+                if problems[1:]
+                else ""
+            )
+            self.trouble = (
+                f"The plan of revision {revision.number} does not hold. {problems[0].message}{more} "
+                "Replan, or go back to a revision that held."
+            )
+            log.warning("%s", self.trouble)

@@ -1,38 +1,55 @@
 """The record: one SQLite file beside the site file, of evidence that is only ever added to.
 
-Start at `Store`, below. `database.py` has the schema and its migrations.
+Start at `Store`, below. `revisions.py` says what a revision is, and `schema.py` has the tables.
 """
 
+import json
+import logging
+import shutil
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Self, get_args
 
 from controller.core.clock import Clock
 from controller.evidence import Evidence, Installation
 from controller.store.database import Connection
+from controller.store.extent import Extent, extent_now
 from controller.store.ledger import AsBuilt, Ledger
 from controller.store.phases import Phases
+from controller.store.record_files import RecordError, is_read_only, journal_of, refuse_if_parted
 from controller.store.reports import Reason, Reports
-from controller.store.revisions import Revisions, Spot
+from controller.store.revisions import NO_PLAN, Revision, Revisions
+from controller.store.site_time import SiteTime
+from controller.store.spots import Spot
+from controller.store.verifications import Verifications
+from planner.core.wording import listed
 from planner.formats.site.own_files import RECORD_NAME
-from planner.model.plan import Plan
 from planner.model.site import Site
 
 FILE_NAME = RECORD_NAME
+
+log = logging.getLogger(__name__)
+
+Warn = Callable[[str], None]
 
 
 class Store:
     """Safe to share between threads, and to open beside a running controller."""
 
-    def __init__(self, site_folder: Path, clock: Clock | None = None) -> None:
+    def __init__(self, site_folder: Path, clock: Clock | None = None, warn: Warn = log.warning) -> None:
         self.connection = Connection(site_folder / FILE_NAME)
         self.revisions = Revisions(self.connection)
         self.reports = Reports(self.connection)
         self.ledger = Ledger(self.connection)
         self.phases = Phases(self.connection)
+        self.verifications = Verifications(self.connection)
+        self.time = SiteTime(self.connection)
         self._clock = clock
+        self._warn = warn
 
     def __enter__(self) -> Self:
         return self
@@ -47,15 +64,10 @@ class Store:
         """With no clock given, a simulated record stands at the last time that it saw, and none goes back."""
         if self._clock:
             return self._clock()
-        ((last_s,),) = self.connection.rows(
-            "select max(time_s) from (select max(received_s) as time_s from actions "
-            "union all select max(made_s) from phases "
-            "union all select listened_until_s from heartbeat "
-            "union all select received_s from reports where id = (select max(id) from reports))"
-        )
-        if last_s is None:
+        latest_s = self.time.latest_s()
+        if latest_s is None:
             return time.time()
-        return float(last_s if self.simulated else max(last_s, time.time()))
+        return latest_s if self.simulated else max(latest_s, time.time())
 
     @property
     def simulated(self) -> bool:
@@ -66,53 +78,126 @@ class Store:
         with self.connection.writing() as db:
             db.conn.execute("insert or ignore into counts values ('simulated', 1)")
 
-    def note_listening(self) -> None:
-        """The controller is there to hear, so silence up to now is the network's own."""
-        with self.connection.writing() as db:
-            db.execute("replace into heartbeat values (1, ?)", (self.now_s(),))
-
-    def listened_until_s(self) -> float | None:
-        rows = self.connection.rows("select listened_until_s from heartbeat")
-        return float(rows[0][0]) if rows else None
-
     def rejected_counts(self) -> dict[str, int]:
         """How many messages or reports were not stored, by reason."""
-        return {name: count for name, count in self.connection.counts().items() if name in get_args(Reason)}
-
-    def adopt_plan(self, site: Site) -> Plan:
-        """The site's plan file, numbered by the record. A file that has changed becomes the next revision."""
-        return self.revisions.adopt(site, self.now_s())
-
-    def plan_at(self, site: Site, revision: int) -> Plan:
-        return self.revisions.plan_at(site, revision)
+        return _rejected(self.connection.counts())
 
     def node_ids(self) -> set[str]:
         """Every id that any revision has used."""
         return {node for (node,) in self.connection.rows("select distinct node from spots")}
 
-    def evidence(self, site: Site, now_s: float | None = None) -> Evidence:
-        """All that bears on the latest revision. Call `adopt_plan` first."""
+    def issued_devices(self) -> set[str]:
+        """Every Pi's id that the site has given out. It is kept here too, since the keys can be lost."""
+        return {device for (device,) in self.connection.rows("select device from issued")}
+
+    def note_issued(self, devices: Iterable[str]) -> None:
+        if new := set(devices) - self.issued_devices():
+            with self.connection.writing() as db:
+                db.conn.executemany(
+                    "insert or ignore into issued values (?)", [(each,) for each in sorted(new)]
+                )
+
+    def adopt(self, site: Site, site_is_current: Callable[[], bool] = lambda: True) -> Revision:
+        """Put in force the revision that the site's files mean. It is a new one only if none did."""
+        self.take_in_older_record(site)
+        return self.revisions.adopt(site, self.now_s(), site_is_current)
+
+    def adopt_if_planned(self, site: Site, site_is_current: Callable[[], bool] = lambda: True) -> Revision:
+        """Likewise, but revision 0, with no nodes, for a site that has never had a plan."""
+        if self.revisions.in_force() or site.plan_path.exists():
+            return self.adopt(site, site_is_current)
+        return Revision(site, NO_PLAN)
+
+    def extent(self) -> Extent:
+        return extent_now(self.connection)
+
+    def evidence(self, revision: Revision, extent: Extent | None = None) -> Evidence:
+        """All that bears on a revision: so far, or as of an earlier `extent`."""
         with self.connection.snapshot():
-            deployment = AsBuilt(self.ledger.entries(site.frame))
-            latest = {spot.node: spot for spot in self.revisions.spots(site)}
+            extent = extent or self.extent()
+            as_built = AsBuilt(self.ledger.entries(revision.site.frame, extent))
+            phases = [order.phase for order in self.phases.orders(extent)]
             return Evidence(
-                now_s=self.now_s() if now_s is None else now_s,
-                installations=installations_that_count(deployment, latest),
-                visits=tuple(deployment.visits.values()),
-                phases=tuple(order.phase for order in self.phases.orders()),
-                reports=self.reports.all(),
-                simulated=self.simulated,
-                listened_until_s=self.listened_until_s(),
-                cloned=self.reports.cloned(),
-                set_aside=tuple(self.rejected_counts().items()),
-                blocked=tuple(entry.position for entry in deployment.blocked.values() if entry.position),
+                now_s=self.now_s(),
+                installations=installations_that_count(as_built, self.revisions.spots(revision).by_node),
+                visits=tuple(as_built.visits.values()),
+                phases=tuple(
+                    replace(phase, revision=revision.number)
+                    if revision.has_plan_of(phase.revision)
+                    else phase
+                    for phase in phases
+                ),
+                reports=self.reports.all(extent),
+                simulated="simulated" in extent.counts,
+                listening=self.time.listening(extent),
+                cloned=self.reports.cloned(extent),
+                set_aside=tuple(_rejected(extent.counts).items()),
+                blocked=tuple(entry.position for entry in as_built.blocked.values() if entry.position),
             )
 
+    def take_in_older_record(self, site: Site) -> None:
+        """Schema 3 kept no site and no verification, so the files beside it stand in for both."""
+        given = self.revisions.give_site_to_those_without(site, self.now_s())
+        if not given:
+            return
+        self._warn(
+            f"{site.folder / FILE_NAME} kept its plans without the site that they were made for. "
+            f"Revision{'s' if len(given) > 1 else ''} {listed([str(number) for number in given])} now "
+            f"hold{'' if len(given) > 1 else 's'} a snapshot of today's {site.path.name} and maps, for good."
+        )
+        self._take_in_report(site.folder / "report.json", given)
 
-def installations_that_count(deployment: AsBuilt, latest: Mapping[str, Spot]) -> tuple[Installation, ...]:
+    def _take_in_report(self, path: Path, revisions: list[int]) -> None:
+        """Unless it is of another record, as a rehearsal's is."""
+        try:
+            report = json.loads(path.read_bytes())
+            heard = self.connection.rows(
+                "select 1 from reports where received_s = ? limit 1", report["as_of_s"]
+            )
+            is_ours = heard and report["revision"] in revisions and report["simulated"] == self.simulated
+        except (OSError, ValueError, KeyError, TypeError):
+            return
+        if not is_ours:
+            return
+
+        # What it was judged on is known only if the record has gained nothing from the field since.
+        as_of_s, extent = report["as_of_s"], None
+        if report["revision"] == self.revisions.in_force() and self.time.latest_evidence_s() == as_of_s:
+            extent = self.extent().model_copy(update={"listened_until_s": as_of_s})
+        self.verifications.add(report, as_of_s, "all", extent)
+
+
+@contextmanager
+def opened_even_if_read_only(site_folder: Path, warn: Warn) -> Iterator[Store]:
+    """Where the record cannot be written, a private copy of it stands in, and is thrown away afterwards."""
+    record = site_folder / FILE_NAME
+    if not record.is_file() or not (is_read_only(record) or is_read_only(site_folder)):
+        with Store(site_folder, warn=warn) as store:
+            yield store
+        return
+
+    refuse_if_parted(record)
+    warn(f"{record} is read-only, so this works on a copy and nothing is added to the record.")
+    with TemporaryDirectory(prefix="meshproof-") as scratch:
+        try:
+            for path in filter(Path.exists, (record, journal_of(record))):
+                shutil.copyfile(path, Path(scratch) / path.name)
+        except OSError as error:
+            raise RecordError(
+                f"{record}: cannot be copied to {scratch} ({error.strerror}); make room there."
+            ) from error
+        with Store(Path(scratch), warn=warn) as store:
+            yield store
+
+
+def installations_that_count(as_built: AsBuilt, latest: Mapping[str, Spot]) -> tuple[Installation, ...]:
     """Leaves out those at a spot whose id has since been given to another place."""
     return tuple(
-        replace(installation, note=deployment.note_on(spot))
-        for spot, installation in deployment.installations()
+        replace(installation, note=as_built.note_on(spot))
+        for spot, installation in as_built.installations()
         if latest[installation.node].key == spot
     )
+
+
+def _rejected(counts: Mapping[str, int]) -> dict[str, int]:
+    return {name: count for name, count in counts.items() if name in get_args(Reason)}

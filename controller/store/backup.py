@@ -7,11 +7,13 @@ from contextlib import closing
 from pathlib import Path
 
 from controller.store.database import BUSY_S
+from controller.store.record_files import refuse_if_parted
 from planner.core.errors import InputError
 
 
 def back_up(record: Path, copy: Path) -> int:
     """Returns how many reports the copy holds. The record is neither migrated nor changed."""
+    refuse_if_parted(record)
     if not record.is_file():
         raise InputError(f"{record}: there is no record yet; `meshproof serve` starts one.")
     if os.path.lexists(copy):

@@ -1,73 +1,27 @@
-"""The SQLite file: opening it, its schema, and its transactions."""
+"""The SQLite file: opening it, migrating it, and its transactions."""
 
+import logging
+import secrets
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from sqlite_utils import Database
 
+from controller.store.record_files import OpenFiles, RecordError, refuse_if_parted
+from controller.store.schema import MIGRATIONS
 from planner.core.errors import InputError
 
 APPLICATION_ID = 0x4D505246  # "MPRF"
 BUSY_S = 30  # how long another process may keep the record locked
 CACHED_PAGES = 5_000
 CHECKPOINT_PAGES = 10_000
+READ, WRITE = "begin", "begin immediate"
 
-
-def _first_schema(db: Database) -> None:
-    def create(table: str, pk: str | tuple[str, ...], **columns: type) -> None:
-        db.create_table(table, columns, pk=pk)
-
-    create("revisions", "revision", revision=int, adopted_s=float, digest=str, plan=str)
-    create("spots", ("revision", "node"), revision=int, node=str, spot=str, device=str, x=float, y=float)
-    create(
-        "phases", "id", id=int, config_id=str, mode=str, revision=int, start_s=float, made_s=float,
-        probe_interval_s=float, report_interval_s=float,
-    )  # fmt: skip
-    create(
-        "actions", "id", id=str, kind=str, time_s=float, received_s=float, revision=int, installer=str,
-        node=str, spot=str, device=str, action=str,
-    )  # fmt: skip
-    create("photos", "action", action=str, jpeg=bytes)
-    create(
-        "reports", "id", id=int, device=str, stream=str, sequence=int, kind=str, time_s=float,
-        received_s=float, report=str,
-    )  # fmt: skip
-    create("set_aside", "id", id=int, received_s=float, topic=str, reason=str, detail=str, payload=bytes)
-    create("counts", "name", name=str, count=int)
-
-    db.table("reports").create_index(["device", "stream", "sequence"], unique=True)
-    db.table("reports").create_index(["device", "time_s"])
-    for table in ("revisions", "spots", "phases", "actions", "photos", "reports", "set_aside"):
-        _forbid_changes(db, table)
-
-
-def _forbid_changes(db: Database, table: str) -> None:
-    for change in ("update", "delete"):
-        db.execute(
-            f"create trigger {table}_no_{change} before {change} on {table} "
-            "begin select raise(abort, 'evidence is only ever added to'); end"
-        )
-
-
-def _heartbeat(db: Database) -> None:
-    db.create_table("heartbeat", {"id": int, "listened_until_s": float}, pk="id")
-
-
-def _clones(db: Database) -> None:
-    db.create_table("clones", {"id": int, "device": str, "noticed_s": float}, pk="id")
-    _forbid_changes(db, "clones")
-
-
-# A file's `user_version` says how many of these it has had. Add to the end; never edit one.
-MIGRATIONS = (_first_schema, _heartbeat, _clones)
-
-
-class RecordError(InputError):
-    """The record could not be read or written. Nothing was half done."""
+log = logging.getLogger(__name__)
 
 
 class Connection:
@@ -77,32 +31,80 @@ class Connection:
         self.path = path
         self._lock, self._spare_lock = threading.RLock(), threading.Lock()
         self._holder: int | None = None  # the thread that is in a transaction
+        self._rescue: Path | None = None
+        refuse_if_parted(path)
+        self._open()
+
+    def _open(self) -> None:
+        self._files: OpenFiles | None = None
         with self._explained():
-            path.touch(0o600)  # it tells where people were
-            self._db = Database(sqlite3.connect(path, BUSY_S, check_same_thread=False), execute_plugins=False)
-            self._spare = sqlite3.connect(path, BUSY_S, check_same_thread=False)
+            self.path.touch(0o600)  # it tells where people were
+            connection = sqlite3.connect(self.path, BUSY_S, check_same_thread=False)
+            self._db = Database(connection, execute_plugins=False)
+            self._spare = sqlite3.connect(self.path, BUSY_S, check_same_thread=False)
         try:
             self._prepare()
         except InputError:
-            self.close()
+            self._close()
             raise
+        self._files = OpenFiles(self.path)
+
+    def _close(self) -> None:
+        self._spare.close()
+        self._db.close()
 
     def close(self) -> None:
         with self._lock, self._spare_lock:
-            self._spare.close()
-            self._db.close()
+            self._close()
+
+    def trouble(self) -> str:
+        """Why nothing can be written, where that is because a file has gone."""
+        lost = self._files.first_lost() if self._files else None
+        if lost is None:
+            return ""
+        rescued = (
+            f" All that it held is in {self._rescue.name}, which can be given its name."
+            if self._rescue
+            else ""
+        )
+        return (
+            f"{lost}: has been deleted, moved or replaced while in use, so nothing more is recorded. "
+            f"Put it back, and start meshproof again if this message stays.{rescued}"
+        )
+
+    def rescue_lost_files(self) -> None:
+        """What is in a file that has lost its name can still be read, for as long as it stays open."""
+        lost = self._files.first_lost() if self._files else None
+        if lost is None:
+            self._rescue = None
+        elif lost != self.path:
+            self._write_journal_back()
+            log.warning("%s was deleted while in use. Nothing is lost: it has been written back.", lost)
+        elif self._rescue is None:
+            self._copy_aside()
+            log.error("%s", self.trouble())
+
+    def checkpoint(self) -> None:
+        """Copy what it can of the journal into the record itself, without waiting for readers."""
+        with self._lock:
+            self.rows("pragma wal_checkpoint(passive)")
 
     def rows(self, sql: str, *parameters: object) -> list[Any]:
         with self._reading() as connection, self._explained():
             return connection.execute(sql, parameters).fetchall()
 
+    def each_row(self, sql: str) -> Iterator[Any]:
+        """For more rows than should be held at once."""
+        with self.snapshot() as db:
+            yield from db.conn.execute(sql)
+
     def writing(self) -> AbstractContextManager[Database]:
         """All of it is on the disk when the block ends, or none of it."""
-        return self._transaction("begin immediate")
+        return self._transaction(WRITE)
 
     def snapshot(self) -> AbstractContextManager[Database]:
         """Every read in the block sees the record as it was at one moment."""
-        return self._transaction("begin")
+        return self._transaction(READ)
 
     def add(self, table: str, rows: Sequence[dict[str, object]]) -> None:
         """Plain SQL, since `Table.insert` reads the schema anew each time."""
@@ -120,6 +122,33 @@ class Connection:
 
     def counts(self) -> dict[str, int]:
         return dict(self.rows("select name, count from counts"))
+
+    def _write_journal_back(self) -> None:
+        with self._lock, self._spare_lock:
+            ((is_busy, _, _),) = self.rows("pragma wal_checkpoint(truncate)")
+            if is_busy:
+                raise RecordError(self.trouble())
+            self._close()
+            self._open()
+
+    def _copy_aside(self) -> None:
+        rescue = self.path.with_stem(f"{self.path.stem}-rescued-{secrets.token_hex(3)}")
+        with self._lock, self._explained():
+            self.rows(
+                "pragma wal_checkpoint(truncate)"
+            )  # a record that was moved has left its journal behind
+            try:
+                rescue.touch(0o600)
+                with closing(sqlite3.connect(rescue)) as copy:
+                    self._db.conn.backup(copy)
+            except (sqlite3.Error, OSError):
+                rescue.unlink(missing_ok=True)
+                raise
+        self._rescue = rescue
+
+    def _refuse_if_lost(self) -> None:
+        if trouble := self.trouble():
+            raise RecordError(trouble)
 
     @contextmanager
     def _reading(self) -> Iterator[sqlite3.Connection]:
@@ -139,11 +168,15 @@ class Connection:
     @contextmanager
     def _outermost(self, begin: str) -> Iterator[Database]:
         with self._lock, self._explained():
+            if begin == WRITE:
+                self._refuse_if_lost()
             self._db.execute(begin)
             self._holder = threading.get_ident()
             try:
                 yield self._db
                 self._db.commit()
+                if begin == WRITE:
+                    self._refuse_if_lost()
             finally:
                 self._holder = None
                 self._db.rollback()

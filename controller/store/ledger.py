@@ -20,6 +20,7 @@ from controller.evidence import (
     VisitAction,
 )
 from controller.store.database import Connection
+from controller.store.extent import Extent, extent_now
 from planner.model.frame import Frame
 
 
@@ -59,10 +60,13 @@ class Ledger:
             if isinstance(action, Note) and action.photo:
                 self._connection.add("photos", [{"action": action.id, "jpeg": action.photo}])
 
-    def entries(self, frame: Frame) -> list[Entry]:
+    def entries(self, frame: Frame, extent: Extent | None = None) -> list[Entry]:
+        """A visit timed by a clock that has since been put back is left out: no sighting can match it."""
+        extent = extent or extent_now(self._connection)
         rows = self._connection.rows(
-            "select action, time_s, revision, spot, device, id in (select action from photos) "
-            "from actions order by rowid"
+            f"select action, {extent.time('actions', 'time_s')}, revision, spot, device, "
+            f"id in (select action from photos) from actions where {extent.holds('actions')} "
+            f"and not (kind = 'visit' and ({extent.is_ahead('actions', 'time_s')})) order by rowid"
         )
         entries = []
         for text, time_s, revision, spot, device, has_photo in rows:
@@ -70,6 +74,10 @@ class Ledger:
             position = position_of(action, frame)
             entries.append(Entry(action, time_s, revision, spot, device, position, bool(has_photo)))
         return entries
+
+    def paired_spots(self) -> dict[str, str]:
+        """Those at which a Pi stands today, each with its device."""
+        return {spot: device for device, spot in AsBuilt(self.entries(Frame())).spot_of.items()}
 
     def photo(self, action_id: str) -> bytes | None:
         rows = self._connection.rows("select jpeg from photos where action = ?", action_id)

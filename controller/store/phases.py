@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from agent.protocol import Mode
 from controller.evidence import Phase
 from controller.store.database import Connection
+from controller.store.extent import Extent, extent_now
 
 
 @dataclass(frozen=True)
@@ -36,11 +37,13 @@ class Phases:
     def add(self, order: Order, now_s: float) -> None:
         self._connection.add("phases", [{**asdict(order), "made_s": now_s}])
 
-    def orders(self) -> list[Order]:
+    def orders(self, extent: Extent | None = None) -> list[Order]:
         """Oldest first, without those that were replaced before they began."""
+        extent = extent or extent_now(self._connection)
         rows = self._connection.rows(
             "select made_s, config_id, mode, revision, start_s, probe_interval_s, report_interval_s "
-            "from phases order by id"
+            f"from phases where {extent.holds('phases')} and not ({extent.is_ahead('phases', 'made_s')}) "
+            "order by id"
         )
         orders: list[Order] = []
         for made_s, *fields in rows:

@@ -6,13 +6,13 @@ from typing import Literal
 from agent.protocol import Report
 from controller.evidence import Received, collector_paused
 from controller.store.database import Connection
+from controller.store.extent import Extent, extent_now
 
 Reason = Literal["malformed", "oversized", "stranger", "conflicting", "replayed"]
 Outcome = Literal["new", "replayed", "conflicting"]
 
 KEPT_BYTES = 16_384
 KEPT_MESSAGES = 5_000  # past this they are only counted, so that a flood cannot fill the disk
-_SELECT = "select device, stream, received_s, report from reports"
 
 
 class Reports:
@@ -58,30 +58,40 @@ class Reports:
     def note_clone(self, device: str, noticed_s: float) -> None:
         self._connection.add("clones", [{"device": device, "noticed_s": noticed_s}])
 
-    def cloned(self) -> tuple[tuple[str, float], ...]:
+    def cloned(self, extent: Extent | None = None) -> tuple[tuple[str, float], ...]:
         """Each time that a device's card was seen to have a copy, oldest first."""
-        return tuple(self._connection.rows("select device, noticed_s from clones order by id"))
+        extent = extent or extent_now(self._connection)
+        noticed_s, within = extent.time("clones", "noticed_s"), extent.holds("clones")
+        return tuple(
+            self._connection.rows(f"select device, {noticed_s} from clones where {within} order by id")
+        )
 
     def total(self) -> int:
         return int(self._connection.rows("select coalesce(max(id), 0) from reports")[0][0])
 
-    def all(self) -> tuple[Received, ...]:
+    def all(self, extent: Extent) -> tuple[Received, ...]:
         """In the order of their arrival."""
-        rows = self._connection.rows(f"{_SELECT} order by id")
         with collector_paused():
-            return _parsed(rows)
+            return self._where(f"{extent.holds('reports')} order by id", extent=extent)
 
     def latest(self, count: int) -> tuple[Received, ...]:
-        return _parsed(self._connection.rows(f"{_SELECT} where id > ? order by id", self.total() - count))
+        return self._where("id > ? order by id", self.total() - count)
 
     def between(self, device: str, start_s: float, end_s: float, kind: str) -> tuple[Received, ...]:
-        where = "where device = ? and time_s between ? and ? and kind = ? order by time_s"
-        return _parsed(self._connection.rows(f"{_SELECT} {where}", device, start_s, end_s, kind))
+        where = "device = ? and time_s between ? and ? and kind = ? order by time_s"
+        return self._where(where, device, start_s, end_s, kind)
 
     def _compare(self, key: tuple[str, str, int], report: Report) -> Outcome:
-        where = "where device = ? and stream = ? and sequence = ?"
-        (stored,) = _parsed(self._connection.rows(f"{_SELECT} {where}", *key))
-        return "replayed" if stored.report == report else "conflicting"
+        where = "device = ? and stream = ? and sequence = ?"
+        ((stored,),) = self._connection.rows(f"select report from reports where {where}", *key)
+        return "replayed" if Report.model_validate_json(stored) == report else "conflicting"
+
+    def _where(
+        self, condition: str, *parameters: object, extent: Extent | None = None
+    ) -> tuple[Received, ...]:
+        received_s = (extent or extent_now(self._connection)).time("reports", "received_s")
+        select = f"select device, stream, {received_s}, report from reports where {condition}"
+        return _parsed(self._connection.rows(select, *parameters))
 
 
 def _parsed(rows: Iterable[tuple[str, str, float, str]]) -> tuple[Received, ...]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.verification.checks.coverage import Coverage
-from controller.verification.measurements.deployment import Window
+from controller.verification.measurements.deployment import Deployment, Window
 from controller.verification.measurements.result import Check
 from controller.verification.walk.sightings import places_of
 from planner.core.wording import counted
@@ -31,8 +31,11 @@ class Scope:
     run: Window | None
     visits: int  # that tried a camera
     largest_gap: Gap | None
+    since_s: float | None  # where only fresh reports were counted
 
     def sentences(self) -> Iterator[str]:
+        if self.since_s is not None:
+            yield f"Signs of life, links, clocks and the schedule count only from {moment(self.since_s)}."
         if self.alive_s is not None:
             yield (
                 f"Every node was still working at {moment(self.alive_s)}. "
@@ -63,16 +66,16 @@ def moment(time_s: float) -> str:
     return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
 
 
-def scope_of(checks: Mapping[str, Check], coverage: Coverage) -> Scope:
-    deployment = coverage.walk.deployment
-    surveys = deployment.windows("survey") if "links" in checks else []
+def scope_of(checks: Mapping[str, Check], deployment: Deployment, coverage: Coverage) -> Scope:
+    surveys = deployment.probing_windows() if "links" in checks else []
     visits = {trial.visit for camera in coverage.walk.cameras.values() for trial in camera.trials}
     walk = Window(min(v.start_s for v in visits), max(v.end_s for v in visits)) if visits else None
     return Scope(
         alive_s=_alive_s([checks[name] for name in ("presence", "camera") if name in checks]),
         survey=Window(surveys[0].start_s, surveys[-1].end_s) if surveys else None,
         walk=walk,
-        run=deployment.run,
+        run=deployment.epochs_run,
+        since_s=deployment.since_s,
         visits=len(visits),
         largest_gap=max((gap for gap in _largest_gaps(coverage) if gap.share), default=None),
     )

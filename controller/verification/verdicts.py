@@ -77,7 +77,7 @@ class Verification:
 
     @cached_property
     def scope(self) -> Scope:
-        return scope_of(self.by_name, self.coverage)
+        return scope_of(self.by_name, self.deployment, self.coverage)
 
     def to_json(self) -> dict[str, object]:
         deployment = self.deployment
@@ -89,6 +89,7 @@ class Verification:
             "simulated": deployment.evidence.simulated,
             "detection_sources": self.detection_sources,
             "as_of_s": deployment.as_of_s,
+            "since_s": deployment.since_s,
             "scope": self.scope.to_json(),
             "checks": [check.to_json() for check in self.checks],
             "revisit": [asdict(checkpoint) for checkpoint in self.revisit],
@@ -96,15 +97,20 @@ class Verification:
 
 
 @collector_paused()
-def verify(site: Site, plan: Plan, evidence: Evidence) -> Verification:
-    """Judge a plan's deployment. A pure function: the same evidence always gives the same verdicts."""
+def verify(site: Site, plan: Plan, evidence: Evidence, since_s: float | None = None) -> Verification:
+    """Judge a plan's deployment. A pure function: the same evidence always gives the same verdicts.
+
+    With `since_s` it asks whether the network works now, and counts no report from before then. Places, the
+    walk and the batteries' drain are still judged on all the evidence.
+    """
     if not plan.nodes:
         raise InputError(f"{site.plan_path}: has no nodes to verify; run `meshproof plan {site.path}`.")
 
-    deployment = Deployment(site, plan, evidence)
-    checks, doubts = _check_each_node(deployment)
+    whole = Deployment(site, plan, evidence)
+    deployment = whole if since_s is None else Deployment(site, plan, evidence, since_s)
+    checks, doubts = _check_each_node(deployment, check_placement(whole))
 
-    coverage = Coverage(WalkResult(deployment, doubts))
+    coverage = Coverage(WalkResult(whole, doubts))
     if coverage.walk.samples.parts:
         checks.append(check_coverage(coverage, doubts))
 
@@ -124,13 +130,12 @@ def verify(site: Site, plan: Plan, evidence: Evidence) -> Verification:
         checks.append(check_tdma(deployment, plan.tdma, doubts))
     checks.append(check_delivery(deployment, doubts, network.stranded()))
     if hours := planned_hours(deployment):
-        checks.append(check_lifetime(deployment, hours, doubts.absent))
+        checks.append(check_lifetime(whole, hours, doubts.absent))
     checks += unmeasured_checks(site, plan)
     return Verification(tuple(checks), deployment, doubts, network, tables, coverage)
 
 
-def _check_each_node(deployment: Deployment) -> tuple[list[Check], Doubts]:
-    placement = check_placement(deployment)
+def _check_each_node(deployment: Deployment, placement: Check) -> tuple[list[Check], Doubts]:
     presence = check_presence(deployment)
     absent = frozenset(deployment.plan.by_id).difference(present(presence.findings))
     checks = [placement, presence]

@@ -11,7 +11,7 @@ from controller.credentials.tokens import Tokens
 from controller.field.validation import ConflictError
 from controller.service.controller import Controller
 from controller.service.jobs import Jobs
-from controller.store.database import RecordError
+from controller.store.record_files import RecordError
 from controller.web import installer_api, jobs_api, operator_api, pages, walk_api
 from controller.web.access import RateLimit, add_safety_headers, check_access
 from controller.web.context import Hosting, Parts

@@ -84,7 +84,11 @@ class Presence:
 
         plan = situation.layout.plan
         self.slot: int | None = None
-        if self._order.mode == "run" and plan.schedule and self._order.revision == plan.revision:
+        if (
+            self._order.mode == "run"
+            and plan.schedule
+            and situation.layout.revision.has_plan_of(self._order.revision)
+        ):
             self.slot = int((self.now_s - self._order.start_s) // plan.schedule.slot_s) % plan.schedule.slots
             self._recent_s += plan.schedule.slots * plan.schedule.slot_s
 

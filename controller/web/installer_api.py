@@ -51,7 +51,7 @@ def status() -> Json:
         "revision": now.layout.plan.revision,
         "layout": now.layout.version,
         "version": now.version,
-        "verified": core.verdicts.version,
+        "verified": f"{core.verdicts()[0]}-{now.layout.plan.revision}",
         "phase": vars(core.order),
         "mode": core.order_in_force().mode,
         "stops": {

@@ -9,6 +9,7 @@ from agent.protocol import Mode, Status
 from controller.credentials.tokens import ROLES
 from controller.evidence import Installation, Request
 from controller.field.situation import Situation
+from controller.service.revision_list import list_revisions
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, parts, situation
 from controller.web.describing import Presence, entry_json, position_json
@@ -100,8 +101,30 @@ def node_history(node_id: str) -> Json:
 @routes.get("/verdicts")
 @open_to("operator")
 def verdicts() -> Json:
-    report = controller().verdicts.value()
-    return {"report": report and report.model_dump(exclude={"revisit"})}
+    in_force = situation().layout.revision.number
+    _, seen = controller().verdicts()
+    if seen is None:
+        return {"report": None}
+    return {"report": seen.model_dump(exclude={"revisit"}) | {"out_of_date": seen.revision != in_force}}
+
+
+@routes.get("/revisions")
+@open_to("operator")
+def revisions() -> Json:
+    situation()
+    return {"revisions": [each._asdict() for each in list_revisions(controller().store)]}
+
+
+@routes.post("/revisions/<int:number>/revert")
+@open_to("operator")
+def revert(number: int) -> Json:
+    if number not in controller().store.revisions.summaries():
+        raise NotFound(f"The record has no revision {number}.")
+    kept_in = controller().revert(number).earlier_files
+    return {
+        "revision": situation().layout.revision.number,
+        "earlier_files": str(kept_in) if kept_in else None,
+    }
 
 
 @routes.get("/corrections")

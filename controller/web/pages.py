@@ -7,6 +7,7 @@ from werkzeug.exceptions import HTTPException, NotFound
 from xstatic.pkg import leaflet
 
 from controller.credentials.tokens import Role
+from controller.report.files import page_of
 from controller.web.access import open_to
 from controller.web.context import controller, parts, situation
 
@@ -52,10 +53,12 @@ def authority() -> Response:
 @open_to("operator")
 def report() -> Response:
     folder = situation().layout.site.folder.absolute()
-    if not (folder / "report.html").exists():
+    _, seen = controller().verdicts()
+    page = page_of(seen.model_dump(), folder) if seen else None
+    if page is None:
         raise NotFound("There is no report yet; press Verify on the dashboard, or run `meshproof verify`.")
 
-    response = send_from_directory(folder, "report.html")
+    response = send_from_directory(page.parent, page.name)
     response.headers.update({"Content-Security-Policy": REPORT_POLICY, "Cache-Control": "no-store"})
     return response
 

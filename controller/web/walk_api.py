@@ -65,4 +65,4 @@ def _checkpoint_json(key: str, walk: WalkTest) -> Json:
 
 
 def _walk_test(now: Situation) -> WalkTest:
-    return walk_test_now(now, controller().verdicts.value(), controller().clock)
+    return walk_test_now(now, controller().verdicts()[1], controller().clock)

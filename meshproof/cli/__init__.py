@@ -31,6 +31,8 @@ COMMANDS = {
     "verify": "Judge the deployment on its evidence, and write the report.",
     "calibrate": "Fit models and safe ranges to measurements.",
     "replan": "Make the next plan revision and its work order.",
+    "revisions": "List the plan revisions that the record holds.",
+    "revert": "Bring an earlier revision back, with its pairings and evidence.",
     "generate": "Make a synthetic site for comparing methods.",
 }
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from meshproof.cli.common import EXIT_STATUS, PATH, json_option, pairs, print_json
+from meshproof.cli.common import EXIT_STATUS, PATH, json_option, pairs, print_json, warn
 from planner.calibration.calibrate import USUAL_MIN_RSSI_DBM, calibrate
 from planner.formats.site.own_files import not_own
 
@@ -79,14 +79,15 @@ def _site(
     # A survey file needs none of these.
     from controller.calibration import calibrate_site
     from controller.calibration.plots import site_figure
-    from controller.store import Store
+    from controller.store import opened_even_if_read_only
     from planner.formats.site.load import load_site
     from planner.picture.sheet import save
 
     site = load_site(path)
-    with Store(site.folder) as store:
-        plan = store.adopt_plan(site) if site.plan_path.exists() else None
-        result = calibrate_site(site, plan, store.evidence(site), min_rssi_dbm, confidence)
+    with opened_even_if_read_only(site.folder, warn) as store:
+        revision = store.adopt_if_planned(site)
+        plan = revision.plan if revision.number else None
+        result = calibrate_site(revision.site, plan, store.evidence(revision), min_rssi_dbm, confidence)
 
     if figure := site_figure(result):
         picture = not_own(picture or site.folder / "calibration.png", site)

@@ -8,10 +8,10 @@ from pathlib import Path
 import click
 
 from meshproof.cli.common import EXIT_STATUS, PATH, json_option, print_json, site_argument
+from meshproof.cli.recorded import chosen_plan
 from planner.check import CheckResult, check
 from planner.check.whole import is_schedule_alone
 from planner.core.wording import counted
-from planner.formats.plan.plan_file import read_plan
 from planner.formats.site.load import load_site
 from planner.model.plan import Plan
 from planner.model.site import Site
@@ -28,7 +28,7 @@ def command(site_path: Path, plan_path: Path | None, as_json: bool, picture: Pat
     Exit status: 0 it holds; 1 it does not; 2 bad input.
     """
     site = load_site(site_path)
-    plan = read_plan(plan_path or site.plan_path, site)
+    plan = chosen_plan(site, plan_path)
     result = check(site, plan)
 
     if picture:

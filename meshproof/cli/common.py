@@ -43,6 +43,11 @@ def pairs(context: click.Context, option: click.Parameter, texts: tuple[str, ...
     return found or None
 
 
+def warn(message: str) -> None:
+    if message:
+        click.echo(f"Warning: {message}", err=True)
+
+
 def print_json(result: Mapping[str, object]) -> None:
     click.echo(json.dumps(result, indent=2, allow_nan=False))
 

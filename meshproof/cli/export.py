@@ -8,13 +8,13 @@ from pathlib import Path
 import click
 
 from controller.store import FILE_NAME as RECORD
-from controller.store import Store
-from meshproof.cli.common import PATH, site_argument
+from controller.store import opened_even_if_read_only
+from meshproof.cli.common import PATH, site_argument, warn
+from meshproof.cli.recorded import chosen_plan
 from meshproof.export import globe, spreadsheets
 from planner.check import check
 from planner.core.errors import InputError
 from planner.core.files import replace_file
-from planner.formats.plan.plan_file import read_plan
 from planner.formats.site.load import load_site
 from planner.formats.site.own_files import not_own
 from planner.model.plan import Plan
@@ -62,7 +62,7 @@ def command(site_path: Path, kind: str, output: Path, plan_path: Path | None, ch
         text = _measured(site, kind, channel)
         replace_file(output, gzip.compress(text.encode(), mtime=0) if output.suffix == ".gz" else text)
     else:
-        plan = read_plan(plan_path, site)
+        plan = chosen_plan(site, plan_path)
         problems = [problem.message for problem in check(site, plan).problems]
         content = _planned(site, plan, kind, problems)
         replace_file(output, content.encode(errors="replace") if isinstance(content, str) else content)
@@ -92,8 +92,9 @@ def _measured(site: Site, kind: str, channel: int) -> str:
     from meshproof.export import measured
 
     if (site.folder / RECORD).exists():
-        with Store(site.folder) as store:
-            verification = verify(site, store.adopt_plan(site), store.evidence(site))
+        with opened_even_if_read_only(site.folder, warn) as store:
+            revision = store.adopt(site)
+            verification = verify(revision.site, revision.plan, store.evidence(revision))
         if any(measured.measured_ways(verification)):
             return measured.k7(verification, channel) if kind == "k7" else measured.netjson(verification)
     raise InputError(

@@ -1,7 +1,6 @@
 """`meshproof links`"""
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,11 +9,12 @@ import click
 import numpy as np
 
 from meshproof.cli.common import PATH, json_option, print_json, site_argument
+from meshproof.cli.recorded import chosen_plan
+from meshproof.cli.tables import print_table
 from planner.check import check
 from planner.check.design import lifetimes_days, link_loads_kbps
 from planner.core.errors import InputError
 from planner.core.wording import shown, suggestion
-from planner.formats.plan.plan_file import read_plan
 from planner.formats.site.load import load_site
 from planner.formats.site.own_files import not_own
 from planner.model.bill import bill_of_materials, routing_tables
@@ -22,13 +22,11 @@ from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.picture.charts import profile_figure
 from planner.picture.sheet import save
-from planner.picture.style import printable
 from planner.radio.beams import serving_antennas
 from planner.radio.prediction import weaker_rssi_dbm
 
 Row = dict[str, Any]
 
-LONGEST_CELL = 200
 TITLES = {
     "links": "Links",
     "antennas": "Antennas",
@@ -57,7 +55,7 @@ def command(
     if output and not profile:
         raise click.UsageError("-o names the picture that --profile draws.")
     site = load_site(site_path)
-    plan = read_plan(plan_path or site.plan_path, site)
+    plan = chosen_plan(site, plan_path)
     if profile:
         path = not_own(output or site.folder / "profile.png", site)
         _draw_profile(site, plan, profile, path)
@@ -83,30 +81,6 @@ def command(
     else:
         for name, rows in tables.items():
             print_table(TITLES[name], rows)
-
-
-def print_table(title: str, rows: Sequence[Mapping[str, object]]) -> None:
-    """Without the columns that are empty, and not at all where there are no rows."""
-    if not rows:
-        return
-    keys = [key for key in rows[0] if any(_cell(row[key]) for row in rows)]
-    if not keys:
-        return
-
-    lines = [keys, *([_cell(row[key]) for key in keys] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    click.secho(title, bold=True)
-    for line in lines:
-        click.echo("  " + "  ".join(map(str.ljust, line, widths)).rstrip())
-    click.echo()
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.6g}" if abs(value) < 1e6 else f"{value:.0f}"
-    if value is None:
-        return ""
-    return printable(", ".join(value) if isinstance(value, list) else str(value), LONGEST_CELL)
 
 
 def _links(site: Site, plan: Plan) -> list[Row]:

@@ -22,8 +22,10 @@ from meshproof.cli.common import (
     print_json,
     site_argument,
     timed_progress,
+    warn,
     writable_plan_path,
 )
+from meshproof.cli.recorded import ask_before_replacing, yes_option
 from meshproof.cluster import cluster_workers
 from planner import planning
 from planner.core.progress import Progress
@@ -63,6 +65,7 @@ _OVERDUE = (
     "--jobs", metavar="N", type=click.IntRange(min=1), help="Local processes.  [default: one a core]"
 )
 @click.option("--cluster", metavar="URL", help="Run tiles on this Dask scheduler's workers.")
+@yes_option
 @json_option
 def command(
     site_path: Path,
@@ -73,6 +76,7 @@ def command(
     method: str,
     jobs: int | None,
     cluster: str | None,
+    yes: bool,
     as_json: bool,
 ) -> None:
     """Find the cheapest nodes that cover SITE and stay connected, with their routes and schedule.
@@ -85,16 +89,18 @@ def command(
     progress = timed_progress()
     site = load_site(site_path)
     for warning in site.warnings:
-        click.echo(f"Warning: {warning}", err=True)
+        warn(warning)
     output = writable_plan_path(output or site.plan_path, site)
+    consequence = "a node that a fresh plan puts elsewhere stops counting as installed"
+    started_s = STARTED + ask_before_replacing(site, output, consequence, yes)
 
     with (
-        nullcontext() if effort else _saying_if_overdue(time_limit, progress),
+        nullcontext() if effort else _saying_if_overdue(started_s + time_limit, progress),
         cluster_workers(cluster) if cluster else nullcontext() as workers,
     ):
         plan = planning.plan(
             site,
-            time_limit=_planning_s(site, time_limit),
+            time_limit=_planning_s(site, time_limit, started_s),
             seed=seed,
             method=method,
             jobs=jobs,
@@ -114,16 +120,16 @@ def command(
     sys.exit(EXIT_STATUS["fail" if plan.partial else "pass"])
 
 
-def _planning_s(site: Site, time_limit: float) -> float:
+def _planning_s(site: Site, time_limit: float, started_s: float) -> float:
     """What is left of the limit after starting up, less the time to write the files."""
-    starting_s = time.monotonic() - STARTED  # which also shows how slow this machine is
+    starting_s = time.monotonic() - started_s  # which also shows how slow this machine is
     drawing_s = starting_s / 2 + _WRITING_S_PER_KM2 * site.area.area / 1e6
     return max(time_limit - starting_s - _WRITING_S - min(drawing_s, time_limit / 15), 0.01)
 
 
 @contextmanager
-def _saying_if_overdue(time_limit: float, progress: Progress) -> Iterator[None]:
-    seconds = STARTED + time_limit + _OVERDUE_S - time.monotonic()
+def _saying_if_overdue(deadline_s: float, progress: Progress) -> Iterator[None]:
+    seconds = deadline_s + _OVERDUE_S - time.monotonic()
     timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), progress, [_OVERDUE])
     timer.start()
     try:

@@ -7,13 +7,15 @@ import click
 from click.core import ParameterSource
 
 from controller.credentials import Credentials
-from meshproof.cli.common import PATH, site_argument
+from controller.credentials.devices import explain_lost_keys
+from controller.store import Store
+from meshproof.cli.common import PATH, site_argument, warn
+from meshproof.cli.recorded import own_plan
 from meshproof.provisioning.crate import Crate
 from meshproof.provisioning.options import Mount, Network, Options
 from planner.core.errors import InputError
 from planner.core.text import read_text
 from planner.core.wording import counted
-from planner.formats.plan.plan_file import read_plan
 from planner.formats.site.load import load_site
 from planner.model.site import Site
 
@@ -67,11 +69,16 @@ def command(
         raise InputError("--device names the card to copy; add --card with the SD card's boot partition.")
 
     site = load_site(site_path)
-    crate = Crate(out, Credentials(site.folder))
+    credentials = Credentials(site.folder)
+    crate = Crate(out, credentials, _ids_in_record(site, credentials))
     choices["ssh_key"] = read_text(ssh_key).strip() if ssh_key else None
     options = crate.options.changed(**{name: value for name, value in choices.items() if value is not None})
     notes = _notes(crate, options, count)
-    edited = crate.fill(site.name, count or len(crate.devices) or _planned_count(site), options)
+    try:
+        edited = crate.fill(site.name, count or len(crate.devices) or _planned_count(site), options)
+    finally:
+        with Store(site.folder) as store:
+            store.note_issued(credentials.issued_ids())
     for note in [*(f"Kept your changes to {path}." for path in edited), *notes]:
         click.echo(note, err=True)
 
@@ -105,7 +112,13 @@ def _notes(crate: Crate, options: Options, count: int | None) -> list[str]:
 
 
 def _planned_count(site: Site) -> int:
-    path = site.plan_path
-    if not path.exists():
-        return TRIAL_COUNT
-    return len(read_plan(path, site).nodes) or TRIAL_COUNT
+    plan = own_plan(site)
+    return len(plan.nodes) if plan and plan.nodes else TRIAL_COUNT
+
+
+def _ids_in_record(site: Site, credentials: Credentials) -> set[str]:
+    with Store(site.folder, warn=warn) as store:
+        store.take_in_older_record(site)
+        if unknown := set(store.ledger.paired_spots().values()) - credentials.issued_ids():
+            warn(explain_lost_keys(credentials.keyring.folder, unknown))
+        return store.issued_devices()

@@ -7,10 +7,11 @@ from typing import get_args
 import click
 
 from meshproof.cli.common import EXIT_STATUS, PATH, site_argument, timed_progress
+from meshproof.cli.recorded import chosen_plan, own_plan
 from meshproof.cli.simulating import list_results, seed_option, simulating, staged
 from meshproof.testbed.devices.camera import Source
 from meshproof.testbed.faults.kinds import KINDS, Fault
-from meshproof.testbed.preparation import copy_site, plan_to_rehearse
+from meshproof.testbed.preparation import copy_site, exactly, plan_to_rehearse
 from meshproof.testbed.workspace import SITE_FOLDER
 from planner.core.errors import InputError
 from planner.formats.site.load import load_site
@@ -36,6 +37,7 @@ class TakesSeveralFaults(click.Command):
 @site_argument
 @click.option("--out", type=PATH, required=True, metavar="DIR", help="For the report and truth.json.")
 @click.option("--fault", "fault_texts", multiple=True, metavar="KIND[=SIZE]…", help="What goes wrong.")
+@click.option("--plan", "plan_path", type=PATH, metavar="FILE", help="Rehearse exactly this plan, or stop.")
 @seed_option
 @click.option("--repair", is_flag=True, help="Then replan, carry out the work order and verify again.")
 @click.option(
@@ -44,11 +46,18 @@ class TakesSeveralFaults(click.Command):
     help="Render frames for the real detector, or hand over detections. By default, frames on a small site.",
 )
 def command(
-    site_path: Path, out: Path, fault_texts: tuple[str, ...], seed: int, repair: bool, cameras: Source | None
+    site_path: Path,
+    out: Path,
+    plan_path: Path | None,
+    fault_texts: tuple[str, ...],
+    seed: int,
+    repair: bool,
+    cameras: Source | None,
 ) -> None:
     """Plan, install, survey, run and verify a copy of SITE on simulated devices.
 
-    It rehearses the site's own plan where there is one that holds. Nothing beside SITE is changed.
+    It rehearses the site's own plan where there is one that holds, and says so first where it does not.
+    Nothing beside SITE is changed.
     """
     progress = timed_progress()
     faults = [Fault.parse(text.strip()) for texts in fault_texts for text in texts.split(",")]
@@ -56,10 +65,17 @@ def command(
     if site.folder.resolve() == (out / SITE_FOLDER).resolve():
         raise InputError(f"{site.path}: a rehearsal into {out} would replace it; give --out another folder.")
 
+    given = (
+        chosen_plan(site, plan_path) if plan_path else None
+    )  # before the last rehearsal's files are cleared
+
     with simulating(out) as workspace:
         copy = copy_site(site, workspace.site_folder, {fault.kind for fault in faults}, progress)
-        plan = plan_to_rehearse(site, copy, seed, progress)
-        with staged(workspace, copy, plan, faults, seed, progress, cameras) as story:
+        if given and plan_path:
+            plan, notice = exactly(given, plan_path, site, copy)
+        else:
+            plan, notice = plan_to_rehearse(site, copy, lambda: own_plan(site), seed, progress)
+        with staged(workspace, copy, plan, faults, seed, progress, cameras, notice) as story:
             verdict = story.tell(repair)
 
     list_results(out)

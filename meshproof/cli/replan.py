@@ -1,13 +1,14 @@
 """`meshproof replan`"""
 
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import click
 
 from controller.replanning import describe, replan
 from controller.store import Store
+from controller.store.revisions import plan_file_trouble
 from meshproof.cli.common import (
     PATH,
     SECONDS,
@@ -15,6 +16,7 @@ from meshproof.cli.common import (
     print_json,
     site_argument,
     timed_progress,
+    warn,
     writable_plan_path,
 )
 from planner.core.wording import counted
@@ -38,17 +40,27 @@ def command(site_path: Path, time_limit: float, seed: int, output: Path | None, 
     site = load_site(site_path)
     output = output and writable_plan_path(output, site)
 
-    with Store(site.folder) as store:
-        plan = store.adopt_plan(site)
-        evidence = store.evidence(site)
+    with Store(site.folder, warn=warn) as store:
+        revision = store.adopt(site)
+        warn(plan_file_trouble(revision))
+        plan, evidence = revision.plan, store.evidence(revision)
         revised = replan(
-            site, plan, evidence, time_limit, seed=seed, reserved_ids=store.node_ids(), progress=progress
+            revision.site,
+            plan,
+            evidence,
+            time_limit,
+            seed=seed,
+            reserved_ids=store.node_ids(),
+            progress=progress,
         )
 
         path = None if revised is plan else output or site.plan_path
         if path:
-            write_plan(revised, site, path)
-            store.adopt_plan(site)
+            revised = replace(
+                revised, revision=store.revisions.next_number()
+            )  # after a revert, it skips some
+            write_plan(revised, revision.site, path)
+            store.adopt(site)
 
     if as_json:
         tasks = [asdict(task) for task in revised.work_order] if path else []
@@ -61,7 +73,7 @@ def command(site_path: Path, time_limit: float, seed: int, output: Path | None, 
             }
         )
     elif path:
-        _show(site, revised, path)
+        _show(revision.site, revised, path)
     else:
         click.echo(f"The evidence calls for no change to revision {plan.revision}.")
         click.echo("If `meshproof verify` leaves a check not tested, it needs more evidence, not a new plan.")

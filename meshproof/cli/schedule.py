@@ -16,9 +16,10 @@ from meshproof.cli.common import (
     timed_progress,
     writable_plan_path,
 )
+from meshproof.cli.recorded import ask_before_replacing, chosen_plan, own_plan, yes_option
 from planner import planning
 from planner.core.errors import InputError
-from planner.formats.plan.plan_file import read_plan, write_plan
+from planner.formats.plan.plan_file import write_plan
 from planner.formats.site.load import load_site
 from planner.formats.site.own_files import not_own, picture_beside
 from planner.model.plan import Plan
@@ -45,6 +46,7 @@ PICTURE_S = 1.0  # for drawing it
     "--spares", type=click.IntRange(0, 100_000), help="Say where this many spare nodes add most life."
 )
 @click.option("--picture", type=PATH, help="Also draw the plan and its timeline, as PNG or SVG.")
+@yes_option
 @json_option
 def command(
     site_path: Path,
@@ -56,6 +58,7 @@ def command(
     effort: int | None,
     spares: int | None,
     picture: Path | None,
+    yes: bool,
     as_json: bool,
 ) -> None:
     """Make a schedule for nodes that are already chosen: those of PLAN, or else the map's.
@@ -64,8 +67,7 @@ def command(
     """
     progress = timed_progress()
     site = _with_spares(load_site(site_path), spares)
-    plan_path = plan_path or _implied_plan(site, output)
-    plan = read_plan(plan_path, site) if plan_path else None
+    plan = chosen_plan(site, plan_path) if plan_path else _implied_plan(site, output)
     output = writable_plan_path(output or plan_path or site.plan_path, site)
     if picture is None and picture_beside(output, site).exists():
         picture = picture_beside(output, site)  # it would go on showing the old timeline
@@ -75,7 +77,10 @@ def command(
 
         format_of(not_own(picture, site))  # refuses a wrong name before anything is written
 
-    left_s = time_limit - (time.monotonic() - STARTED) - (PICTURE_S if picture else 0)
+    started_s = STARTED + ask_before_replacing(
+        site, output, "a new schedule must be run and verified anew", yes
+    )
+    left_s = time_limit - (time.monotonic() - started_s) - (PICTURE_S if picture else 0)
     plan = planning.schedule(
         site, plan, time_limit=left_s, seed=seed, effort=effort, method=method, progress=progress
     )
@@ -104,12 +109,10 @@ def _with_spares(site: Site, spares: int | None) -> Site:
     return replace(site, settings=site.settings.model_copy(update={"schedule": schedule}))
 
 
-def _implied_plan(site: Site, output: Path | None) -> Path | None:
+def _implied_plan(site: Site, output: Path | None) -> Plan | None:
     """The site's own plan, where the map has no nodes to schedule. Placed nodes are never written over."""
-    if not site.plan_path.exists():
-        return None
     if all(node.gateway for node in site.nodes):
-        return site.plan_path
+        return own_plan(site)
     if output is None and _has_placed_nodes(site):
         raise InputError(
             f"{site.plan_path} has nodes that the map lacks, and they would be lost. "
@@ -120,7 +123,8 @@ def _implied_plan(site: Site, output: Path | None) -> Path | None:
 
 def _has_placed_nodes(site: Site) -> bool:
     try:
-        return not all(node.given for node in read_plan(site.plan_path, site).nodes)
+        plan = own_plan(site)
+        return plan is not None and not all(node.given for node in plan.nodes)
     except InputError as error:
         fix = f"{site.plan_path} was not written over. Mend or remove it, or write elsewhere with -o."
         raise InputError(*error.problems, fix) from error

@@ -41,6 +41,9 @@ WHITE_ON_BLACK = "\x1b[97;40m"  # so that the code scans on a light terminal too
 @click.option("--key", type=PATH, help="Its private key (PEM).")
 @click.option("--new-tokens", is_flag=True, help="Revoke the links given out so far, and print new ones.")
 @click.option(
+    "--reset-clock", is_flag=True, help="Put the site's time back to this computer's, if it is ahead."
+)
+@click.option(
     "--json", "as_json", is_flag=True, help="Once ready, print addresses and tokens as one line of JSON."
 )
 @click.option("--simulated-clock", type=PATH, hidden=True)
@@ -54,6 +57,7 @@ def command(
     certificate: Path | None,
     key: Path | None,
     new_tokens: bool,
+    reset_clock: bool,
     as_json: bool,
     simulated_clock: Path | None,
 ) -> None:
@@ -69,6 +73,7 @@ def command(
         name=name,
         certificate=(certificate, key) if certificate and key else None,
         new_tokens=new_tokens,
+        reset_clock=reset_clock,
         simulated_clock=simulated_clock,
         command=(sys.executable, "-P", "-m", "meshproof"),
     )

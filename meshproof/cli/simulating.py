@@ -1,15 +1,17 @@
 """What `demo` and `rehearse` share."""
 
 import signal
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import click
 import cv2
 
 from controller.verification import Verification
-from meshproof.cli.verify import show_verdicts
+from meshproof.cli.verify import WIDTH, show_verdicts
 from meshproof.testbed.api import ControllerError
 from meshproof.testbed.devices.camera import Source
 from meshproof.testbed.faults.kinds import Fault
@@ -71,6 +73,7 @@ def staged(
     seed: int,
     progress: Progress,
     source: Source | None = None,
+    notice: str = "",
 ) -> Iterator[Story]:
     """Start a real controller and broker for the simulated Pis, and yield the story to run on them."""
     source = source or source_for(site, plan)
@@ -80,7 +83,7 @@ def staged(
     with rehearsal_of(
         site, plan, serve, faults=faults, seed=seed, source=source, progress=progress
     ) as rehearsal:
-        yield Story(rehearsal, workspace, progress, _show)
+        yield Story(rehearsal, workspace, progress, partial(_show, notice), notice)
 
 
 def list_results(out: Path) -> None:
@@ -94,7 +97,9 @@ def show_address(label: str, address: object) -> None:
     click.echo(f"{click.style(f'{label:15}', bold=True)}{address}")
 
 
-def _show(verification: Verification) -> None:
+def _show(notice: str, verification: Verification) -> None:
     click.echo()
+    if notice:
+        click.secho(textwrap.fill(notice, WIDTH) + "\n", bold=True)
     show_verdicts(verification)
     click.echo()

@@ -14,7 +14,7 @@ from meshproof.cli.common import (
     site_argument,
     timed_progress,
 )
-from meshproof.cli.links import print_table
+from meshproof.cli.tables import print_table
 from planner.formats.plan.plan_file import write_plan
 from planner.formats.site.load import load_site
 from planner.formats.site.own_files import not_own

@@ -13,7 +13,7 @@ import shapely
 
 from controller.field.rounds import round_of_stops
 from controller.field.stops import Stop
-from controller.store.revisions import Spot
+from controller.store.spots import Spot
 from meshproof.export.words import facts_of, title_of
 from planner.model.node import Node
 from planner.model.plan import Plan

@@ -1,6 +1,7 @@
 """A folder of cards for one site. It remembers its devices and options, so it can be filled again."""
 
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 from typing import Literal
 
@@ -27,7 +28,9 @@ class Manifest(BaseModel):
 
 
 class Crate:
-    def __init__(self, folder: Path, credentials: Credentials) -> None:
+    def __init__(self, folder: Path, credentials: Credentials, used_ids: Collection[str] = ()) -> None:
+        """`used_ids` are never issued again, even if `credentials` do not know them."""
+        self._used_ids = used_ids
         self.folder = folder
         self.labels = folder / "labels.html"
         self._path = folder / "cards.json"
@@ -57,7 +60,7 @@ class Crate:
         with plain_write_errors(self.folder):
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._save()  # so that no credentials are issued for a folder that cannot be written
-            issued = self._credentials.issue(max(0, count - len(self.devices)))
+            issued = self._credentials.issue(max(0, count - len(self.devices)), self._used_ids)
             self._manifest.devices += [entry.device for entry in issued]
             self._replace_revoked_gateway()
             self._save()
@@ -148,7 +151,10 @@ class Crate:
                 ) from None
 
         if manifest.site_id != self._credentials.site_id:
-            raise InputError(f"{self.folder}: holds another site's cards; name another --out.")
+            raise InputError(
+                f"{self.folder}: holds another site's cards, or cards of keys that this site has lost; "
+                "name another --out, or put that keys folder back."
+            )
         return manifest
 
     def _save(self) -> None:

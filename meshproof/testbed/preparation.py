@@ -1,9 +1,10 @@
 """The copy of a site that a rehearsal works on, and the plan that it starts from."""
 
 import tomllib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import tomlkit
 
@@ -15,7 +16,6 @@ from planner.core.files import replace_file
 from planner.core.limit import Limit
 from planner.core.progress import Progress
 from planner.core.text import beside, read_text
-from planner.formats.plan.plan_file import read_plan
 from planner.formats.site.corrections import corrections_path
 from planner.formats.site.load import load_site, map_paths
 from planner.model.plan import Plan
@@ -46,41 +46,74 @@ def copy_site(site: Site, folder: Path, fault_kinds: Collection[str], progress: 
     return load_site(folder / "site.toml")
 
 
-def plan_to_rehearse(site: Site, copy: Site, seed: int, progress: Progress) -> Plan:
+class Rehearsed(NamedTuple):
+    plan: Plan
+    notice: str = ""  # where it is not the user's own plan, why not
+
+
+def plan_to_rehearse(
+    site: Site, copy: Site, read_own: Callable[[], Plan | None], seed: int, progress: Progress
+) -> Rehearsed:
     """The site's own plan where it has one that holds, and else a new one."""
-    plan = _own_plan(site, progress)
+    try:
+        plan = read_own()
+        problems = [problem.message for problem in check(site, plan).problems] if plan else []
+    except InputError as error:
+        plan, problems = None, list(error.problems)
+
+    if problems:
+        progress(f"{site.plan_path} does not hold, so the rehearsal plans afresh: {problems[0]}")
+        notice = (
+            f"Another plan was rehearsed, and not {site.plan_path.name}, which does not hold. {problems[0]} "
+            "These verdicts say nothing of that plan."
+        )
+        return Rehearsed(new_plan(copy, seed, progress), notice)
     if plan is None:
-        return new_plan(copy, seed, progress)
+        return Rehearsed(new_plan(copy, seed, progress))
 
     progress(f"Rehearsing {site.plan_path}.")
-    return with_timetable(replace(plan, revision=1, work_order=()), site, copy, seed)
+    if not _differ_in_time(site, copy):
+        return Rehearsed(_as_first_revision(plan))
+    notice = (
+        f"Another plan was rehearsed: the nodes of {site.plan_path.name}, with a schedule, frame or "
+        "batteries that the faults need in order to show."
+    )
+    return Rehearsed(with_timetable(_as_first_revision(plan), site, copy, seed), notice)
+
+
+def exactly(plan: Plan, path: Path, site: Site, copy: Site) -> Rehearsed:
+    """That very plan, or an error."""
+    if problems := check(site, plan).problems:
+        raise CannotBeMetError(
+            f"{path} does not hold, so it was not rehearsed. {problems[0].message} `meshproof check` says "
+            "more."
+        )
+    if _differ_in_time(site, copy):
+        raise InputError(
+            f"{path}: lacks the schedule, frame or batteries that a fault needs in order to show. "
+            "Leave out that fault, or --plan."
+        )
+    return Rehearsed(_as_first_revision(plan))
 
 
 def with_timetable(plan: Plan, site: Site, copy: Site, seed: int) -> Plan:
     """A plan of `site`, with whatever schedule, frame or batteries its copy was given."""
-    about_time = {"schedule", "tdma", "devices"}
-    if copy.settings.model_dump(include=about_time) == site.settings.model_dump(include=about_time):
+    if not _differ_in_time(site, copy):
         return plan
     return add_schedule(copy.with_measured(plan.measured), plan, Limit(effort=EFFORT), seed=seed)
+
+
+def _differ_in_time(site: Site, copy: Site) -> bool:
+    about_time = {"schedule", "tdma", "devices"}
+    return copy.settings.model_dump(include=about_time) != site.settings.model_dump(include=about_time)
+
+
+def _as_first_revision(plan: Plan) -> Plan:
+    return replace(plan, revision=1, work_order=())
 
 
 def new_plan(site: Site, seed: int, progress: Progress) -> Plan:
     plan = planning.plan(site, time_limit=TIME_LIMIT_S, seed=seed, effort=EFFORT, progress=progress)
     if plan.partial:
         raise CannotBeMetError(" ".join(plan.unmet))
-    return plan
-
-
-def _own_plan(site: Site, progress: Progress) -> Plan | None:
-    if not site.plan_path.exists():
-        return None
-
-    try:
-        plan = read_plan(site.plan_path, site)
-        problems = [problem.message for problem in check(site, plan).problems]
-    except InputError as error:
-        problems = list(error.problems)
-    if problems:
-        progress(f"{site.plan_path} does not hold, so the rehearsal plans afresh: {problems[0]}")
-        return None
     return plan

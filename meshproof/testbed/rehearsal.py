@@ -1,17 +1,17 @@
 """A site deployed in the simulated world, verified and repaired as a real one would be."""
 
-import json
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from controller.evidence import Evidence
 from controller.replanning import replan
+from controller.service.judging import judge_now
 from controller.store import Store
-from controller.verification import Verification, verify
+from controller.verification import Verification
 from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
 from meshproof.testbed.crew.field import Field
 from meshproof.testbed.devices.camera import Source
@@ -22,7 +22,6 @@ from meshproof.testbed.truth import Breach, breaches
 from meshproof.testbed.world import World
 from meshproof.testbed.world.fisheye import radius_px_for
 from planner.core.errors import CannotBeMetError
-from planner.core.files import replace_file
 from planner.core.progress import Progress, quiet
 from planner.formats.plan.plan_file import write_plan
 from planner.model.plan import Plan
@@ -44,6 +43,7 @@ class Round:
     plan: Plan
     evidence: Evidence
     verification: Verification
+    summary: dict[str, Any]  # as the record has kept it
     breaches: list[Breach]  # the simulated truth
 
 
@@ -67,8 +67,6 @@ class Rehearsal(Generic[Opened]):
         for _ in range(further_walks):
             if done.verification.verdict != "not_tested" or not done.verification.revisit:
                 break
-            # The phones take their further list from the report.
-            replace_file(self.site.folder / "report.json", json.dumps(done.verification.to_json()))
             self.field.progress("The walk has left some places open, so the phones ask for another visit.")
             done = self._measure(None)
 
@@ -77,12 +75,15 @@ class Rehearsal(Generic[Opened]):
 
     def _measure(self, saboteur: Saboteur | None) -> Round:
         with Store(self.site.folder, lambda: self.world.now_s) as store:
-            plan = store.adopt_plan(self.site)
+            revision = store.adopt(self.site)
+            plan = revision.plan
             self.field.carry_out(plan, saboteur or Saboteur(self.world, plan, ()))
-            evidence = store.evidence(self.site)
+            judged = judge_now(store, revision)  # which also gives the phones their further list
 
         truth = breaches(self.world, plan, self.field.fleet.mounted)
-        return Round(plan, evidence, verify(self.site, plan, evidence), truth)
+        return Round(
+            plan, judged.verification.deployment.evidence, judged.verification, judged.summary, truth
+        )
 
     def replan(self, progress: Progress = quiet) -> Plan:
         """Write the next revision, unless the last one needs no change."""

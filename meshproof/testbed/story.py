@@ -26,6 +26,7 @@ class Story:
     workspace: Workspace
     progress: Progress
     show: Callable[[Verification], None]
+    notice: str = ""  # where the plan is not the user's own
 
     def tell(self, repair: bool) -> Verdict:
         unmeasurable = [check.name for check in unmeasurable_checks(self.rehearsal.site)]
@@ -51,7 +52,8 @@ class Story:
         done, site = self.rehearsal.deploy(), self.rehearsal.site
         self.show(done.verification)
 
-        write_report(site, done.plan, done.evidence, done.verification, site.folder)
+        summary = {"notice": self.notice, **done.summary} if self.notice else done.summary
+        write_report(done.verification, site.folder, summary=summary)
         for name in ("report.html", "report.json"):
             self.workspace.publish(name, (site.folder / name).read_bytes())
         self.workspace.publish("truth.json", json.dumps(self._truth(), indent=2).encode() + b"\n")

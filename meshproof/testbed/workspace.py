@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from agent.files import lock_folder
 from planner.core.errors import InputError
 from planner.core.files import replace_file
+from planner.formats.site.own_files import HISTORY
 
 SITE_FOLDER = "simulated-site"
 MARKER = ".meshproof-testbed"
@@ -21,7 +22,7 @@ WORKING_FILES = (
     *("site.toml", "corrections.json", "plan.geojson", "clock", "controller.log"),
     *("meshproof.db", "meshproof.db-wal", "meshproof.db-shm"),
 )
-WORKING_FOLDERS = ("keys", CARDS)
+WORKING_FOLDERS = ("keys", HISTORY, CARDS)
 
 
 class _Marker(BaseModel):

@@ -61,6 +61,7 @@ class Site:
         backdrop: A scanned drawing to show under the map.
         test_points: The map's (x, y) points at which `[localization]` must hold.
         map_files: The maps that were read, with the files that they need, such as a ROS map's image.
+        measurements_csv: The text of `[radio] measurements`, where a revision kept it. None reads the file.
     """
 
     settings: Settings
@@ -86,6 +87,7 @@ class Site:
     backdrop: Backdrop | None = None
     test_points: tuple[tuple[float, float], ...] = ()
     map_files: tuple[Path, ...] = ()
+    measurements_csv: str | None = None
 
     @property
     def name(self) -> str:

@@ -50,13 +50,21 @@ class Measurements:
         return np.asarray(places.min(axis=1) * len(self._place) + places.max(axis=1))
 
 
+def measurements_text(site: Site) -> str | None:
+    """The table that `[radio] measurements` names: as a snapshot kept it, or else as its file has it."""
+    name = site.settings.radio.measurements
+    if name is None or site.measurements_csv is not None:
+        return site.measurements_csv
+    return read_text(beside(site.folder, name))
+
+
 @lru_cache(maxsize=4)
 def measurements_of(site: Site) -> Measurements | None:
     if site.settings.radio.measurements is None:
         return None
 
     path = beside(site.folder, site.settings.radio.measurements)
-    table = parse_table(path, read_text(path), _LAYOUT, {})
+    table = parse_table(path, measurements_text(site) or "", _LAYOUT, {})
 
     def read(line: int, cells: Mapping[str, str]) -> list[float]:
         loss_db = table.number("loss_db", cells.get("loss_db", ""), "db")

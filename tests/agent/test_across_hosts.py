@@ -12,7 +12,7 @@ from controller.store import Store
 from controller.verification import verify
 from tests.agent.hosts import chronyd
 from tests.controller.serving import Served, wait_for
-from tests.controller.sites import put_plan, write_site
+from tests.controller.sites import evidence_in, put_plan, write_site
 from tests.meshproof.provisioning.cards import provision
 from tests.support import program
 
@@ -89,7 +89,7 @@ def serve_on(laptop, site, hosts):
 
 
 def latest_reports(store, site):
-    return {each.device: each.report for each in store.evidence(site).reports}
+    return {each.device: each.report for each in evidence_in(store, site).reports}
 
 
 def test_five_agents_in_a_lossy_chain_are_measured_as_they_are(hosts, tmp_path):
@@ -111,11 +111,11 @@ def test_five_agents_in_a_lossy_chain_are_measured_as_they_are(hosts, tmp_path):
         )
 
     wait_for(lambda: sum(report.clock.synced for report in latest_reports(store, site).values()) == 5)
-    plan = store.adopt_plan(site)
+    plan = store.adopt(site).plan
 
     def measured_well():
         time.sleep(0.5)  # verifying without pause would starve the agents
-        links = verify(site, plan, store.evidence(site)).links
+        links = verify(site, plan, evidence_in(store, site)).links
         ways = {(link.a, link.b): link.forward for link in links.values()}
         ways |= {(link.b, link.a): link.back for link in links.values()}
         return min(way.sent for way in ways.values()) >= ENOUGH_PROBES and ways
@@ -145,11 +145,11 @@ def test_an_agent_finds_the_laptop_by_itself_and_again_when_its_address_changes(
     )
 
     for address in ("192.0.2.100", "192.0.2.200"):
-        before = len(store.evidence(site).reports) if sources.exists() else 0
+        before = len(evidence_in(store, site).reports) if sources.exists() else 0
         laptop.sh(f"ip -4 address flush dev eth0; ip address add {address}/24 dev eth0")
         with laptop.entered(), Served(site, "--host", "0.0.0.0"):
             wait_for(lambda address=address: sources.exists() and address in sources.read_text())
-            wait_for(lambda before=before: len(store.evidence(site).reports) > before)
+            wait_for(lambda before=before: len(evidence_in(store, site).reports) > before)
 
-    sequences = [each.report.sequence for each in store.evidence(site).reports]
+    sequences = [each.report.sequence for each in evidence_in(store, site).reports]
     assert sorted(sequences) == list(range(1, len(sequences) + 1))

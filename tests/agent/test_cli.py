@@ -24,7 +24,7 @@ from tests.agent.packages import install_as_on_bookworm
 from tests.agent.vision.red_model import SIZE, write_model
 from tests.agent.vision.scenes import write_video
 from tests.controller.serving import DEADLINE_S, Served, wait_for
-from tests.controller.sites import write_site
+from tests.controller.sites import evidence_in, write_site
 
 AGENT = [sys.executable, "-m", "agent"]
 LAPTOP = 'uplink.locate = false\ngps.enabled = false\nclock.trust = "same-host"\ncamera.source = "{video}"\n'
@@ -78,7 +78,7 @@ def test_the_wheel_runs_alone_on_numpy_1_24(served, tmp_path, capfd):
         environment = os.environ | {"NOTIFY_SOCKET": "@" + systemd.getsockname()[1:].decode()}
 
         def labels_seen():
-            bodies = [each.report.body for each in store.evidence(served.site).reports]
+            bodies = [each.report.body for each in evidence_in(store, served.site).reports]
             return {seen.label for body in bodies if body.kind == "detections" for seen in body.detections}
 
         command = [programs / "meshproof-agent", "run", *options]

@@ -66,7 +66,7 @@ def test_the_record_gives_the_verdicts_that_it_gave(site, revision):
     assert_verdicts_are_as_released(site, revision)
 
     with Store(site.folder) as store:
-        assert store.revisions.numbers() == [1, 2]
+        assert list(store.revisions.summaries()) == [1, 2]
 
 
 def test_the_released_traffic_gets_the_same_answers_and_earns_the_same_verdicts(tmp_path):

@@ -13,7 +13,7 @@ from controller.store import Store
 from controller.verification import verify
 from planner.formats.plan.plan_file import read_plan
 from tests.compatibility.released import RELEASE, holds, restore_database
-from tests.controller.sites import Bench
+from tests.controller.sites import Bench, evidence_in
 
 
 @pytest.fixture
@@ -34,7 +34,7 @@ def test_the_site_and_its_plan_open_and_still_hold(folder):
 def test_the_record_opens_whole_and_is_verified_and_served(folder):
     site = meshproof.load_site(folder / "site.toml")
     with Store(folder) as store:
-        plan, evidence = store.adopt_plan(site), store.evidence(site)
+        plan, evidence = store.adopt(site).plan, evidence_in(store, site)
 
     assert [each.report.body.kind for each in evidence.reports] == ["status", "probes", "detections", "wake"]
     assert [each.device for each in evidence.installations] == ["pi-0001", "pi-0002", "pi-0003"]

@@ -45,7 +45,8 @@ def lattice(columns=4, rows=3, *, scheduled=False):
 class Field:
     """Faults are keyed by node, and go away when its Pi is replaced."""
 
-    def __init__(self, site, plan, seed=0, **knobs):
+    def __init__(self, site, plan, seed=0, start_s=START_S, **knobs):
+        self.start_s = start_s
         self.site, self.plan, self.seed, self.rng = site, plan, seed, np.random.default_rng(seed)
         self.loss_db, self.sigma_db, self.gives_rssi = 0.0, 3.0, True
         self.sight_m, self.fix_m, self.gauge_step, self.claimed_error_s = 35.0, 1.0, 0.001, 0.001
@@ -55,7 +56,7 @@ class Field:
         assert set(knobs) <= set(vars(self))
         vars(self).update(knobs)
 
-        self.now_s, self.installations, self.visits, self.phases, self.reports = START_S, [], [], [], []
+        self.now_s, self.installations, self.visits, self.phases, self.reports = start_s, [], [], [], []
         self.sequence, self.probes = Counter(), Counter()
         self.device, self.place, self.heading_deg = {}, {}, {}
 
@@ -122,7 +123,7 @@ class Field:
         self._status_reports()
 
     def _alive(self):
-        return [node for node in self.device if self.now_s < START_S + self.dead.get(node, math.inf)]
+        return [node for node in self.device if self.now_s < self.start_s + self.dead.get(node, math.inf)]
 
     def _detections(self, node, xy, start_s):
         east, north = xy - self.place[node]
@@ -236,7 +237,7 @@ class Field:
     def _status_reports(self):
         hours = self.plan.schedule.node_hours if self.plan.schedule else {}
         for node in self._alive():
-            used = (self.now_s - START_S) / 3600 / hours.get(node, math.inf) * self.drain.get(node, 1)
+            used = (self.now_s - self.start_s) / 3600 / hours.get(node, math.inf) * self.drain.get(node, 1)
             charge = round((1 - used) / self.gauge_step) * self.gauge_step
             self._report(node, Status(camera=self.camera.get(node, "ok"), battery_fraction=charge))
 
@@ -250,7 +251,7 @@ class Field:
             sequence=self.sequence[device],
             boot="boot",
             time_s=self.now_s + self.offset_s.get(node, 0),
-            monotonic_s=self.now_s - START_S,
+            monotonic_s=self.now_s - self.start_s,
             clock=ClockState(synced=node not in self.unsynced, error_s=self.claimed_error_s),
             body=body,
         )

@@ -24,6 +24,7 @@ file = "map.geojson"
 {crs}
 [coverage]
 k = 1
+fraction = 0.99
 [placement]
 tolerance_m = {tolerance_m}
 [[device]]
@@ -66,6 +67,10 @@ def put_plan(site, places=PLACES, *, standing=(), **fields):
     return plan
 
 
+def evidence_in(store, site):
+    return store.evidence(store.adopt_if_planned(site))
+
+
 def report(sequence, body=None, time_s=1000.0, config_id=None):
     return protocol.Report(
         sequence=sequence,
@@ -98,8 +103,8 @@ def batch(device, *reports, **fields):
 class Bench:
     """A controller and its app, with a clock that the test sets and a list for a broker."""
 
-    def __init__(self, site, command=()):
-        self.site, self.now_s, self.published = site, 1000.0, []
+    def __init__(self, site, command=(), now_s=1000.0):
+        self.site, self.now_s, self.published = site, now_s, []
         self.credentials = Credentials(site.folder)
         self.pis = self.credentials.devices() or self.credentials.issue(6)
         self.store = Store(site.folder, self.clock)
@@ -154,5 +159,4 @@ class Bench:
         return protocol.Config.model_validate_json([text for to, text in self.published if to == topic][-1])
 
     def evidence(self):
-        self.controller.refresh()
-        return self.store.evidence(self.site)
+        return self.store.evidence(self.controller.refresh().layout.revision)

@@ -27,7 +27,7 @@ from controller.field.labels import read_label
 from controller.store import Store
 from tests.agent.brokers import free_port
 from tests.controller.serving import DEADLINE_S, Served, is_gone, serve_command, wait_for
-from tests.controller.sites import batch, put_plan, report, write_site
+from tests.controller.sites import batch, evidence_in, put_plan, report, write_site
 from tests.support import PROJECT, program
 
 
@@ -59,10 +59,10 @@ def test_a_report_is_acknowledged_and_a_pairing_reaches_the_pi(served):
         wait_for(lambda: pi.next_on(protocol.config_topic(pi.device))["node"] == "n1")
 
     with Store(served.site.folder) as store:
-        wait_for(store.listened_until_s)
-        evidence = store.evidence(served.site)
+        wait_for(lambda: store.extent().listened_until_s)
+        evidence = evidence_in(store, served.site)
     assert [each.report.sequence for each in evidence.reports if each.device == pi.device] == [1, 2]
-    assert evidence.listened_until_s == pytest.approx(evidence.now_s, abs=DEADLINE_S)
+    assert evidence.listening[-1][1] == pytest.approx(evidence.now_s, abs=DEADLINE_S)
     assert [(each.node, each.device) for each in evidence.installations] == [("n1", pi.device)]
 
 

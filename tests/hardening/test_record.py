@@ -22,7 +22,7 @@ from controller.verification import verify
 from meshproof.cli import main
 from planner.formats.plan.plan_file import read_plan
 from tests.controller.serving import DEADLINE_S, wait_for
-from tests.controller.sites import batch, report
+from tests.controller.sites import batch, evidence_in, report
 from tests.support import PROJECT
 
 PI = "pi-0001"
@@ -51,7 +51,7 @@ def test_a_backup_taken_during_a_commit_restores_what_was_committed(bench, tmp_p
     assert "with 2 reports" in result.output
     assert sorted(path.name for path in spare.iterdir()) == ["keys", "meshproof.db"]
     with Store(spare, bench.clock) as restored:
-        assert restored.evidence(bench.site) == before
+        assert evidence_in(restored, bench.site) == before
         assert restored.connection.rows("pragma journal_mode") == [("wal",)]
     assert all(path.stat().st_mode & 0o077 == 0 for path in spare.rglob("*"))
     keys = Credentials(spare)
@@ -126,7 +126,7 @@ def test_only_runs_that_take_turns_prove_a_clone(arrivals, cloned):
 
 def test_a_clone_fails_its_node_until_that_is_paired_afresh(bench):
     def presence():
-        verification = verify(bench.site, bench.store.adopt_plan(bench.site), bench.evidence())
+        verification = verify(bench.site, bench.store.adopt(bench.site).plan, bench.evidence())
         return verification.by_name["presence"].findings["n1"].verdict
 
     bench.install("n1", 0)
@@ -152,8 +152,8 @@ def test_what_outboxes_dropped_and_what_was_set_aside_is_counted_in_the_report(b
             dropped += 30 - len(sent.reports)
     bench.controller.ingest.take([(protocol.reports_topic(PI), b"{")])
 
-    plan, evidence = bench.store.adopt_plan(bench.site), bench.evidence()
-    page = write_report(bench.site, plan, evidence, verify(bench.site, plan, evidence), tmp_path).read_text()
+    plan, evidence = bench.store.adopt(bench.site).plan, bench.evidence()
+    page = write_report(verify(bench.site, plan, evidence), tmp_path).read_text()
     row = {"pi": PI, "missing": dropped + 2, "dropped": dropped, "outboxes_replaced": 1, "cloned": False}
     losses = json.loads((tmp_path / "report.json").read_text())["losses"]
     assert (dropped > 30, losses) == (True, {"pis": [row], "set_aside": {"malformed": 1}})

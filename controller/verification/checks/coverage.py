@@ -60,6 +60,18 @@ class Coverage:
         }
         return {name: float(kind[required].sum() / max(required.sum(), 1)) for name, kind in kinds.items()}
 
+    def shares_by_slot(self) -> list[float]:
+        """Of all that must be seen, what is proven by the cameras that sense in each slot of the schedule."""
+        plan, required = self.walk.deployment.plan, self.walk.samples.k > 0
+        shares = []
+        for slot in range(plan.schedule.slots if plan.schedule else 1):
+            cameras = self.walk.cameras.items()
+            covered = self._enough(
+                {node: each.shown for node, each in cameras if plan.by_id[node].senses_in(slot)}
+            )
+            shares.append(float(covered[required].sum() / max(required.sum(), 1)))
+        return shares
+
     def goal(self, part: Part) -> float:
         """The share asked for, or the plan's own where that is all that was promised or samples read low."""
         deployment = self.walk.deployment
@@ -97,7 +109,14 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
     findings = {
         node: _finding(node, each, coverage, doubts, bool(failed)) for node, each in walk.cameras.items()
     }
-    figures = {**shares, "visits": len(walk.deployment.evidence.visits)}
+    by_slot = coverage.shares_by_slot()
+    awake_share, worst_slot_share = sum(by_slot) / len(by_slot), min(by_slot)
+    figures = {
+        **shares,
+        "awake_share": awake_share,
+        "worst_slot_share": worst_slot_share,
+        "visits": len(walk.deployment.evidence.visits),
+    }
 
     if failed:
         blocked = {node: finding for node, finding in findings.items() if finding.verdict == "fail"}
@@ -131,10 +150,16 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
             advice = "Settle `placement`, `presence` and `camera` first."
         return Check("coverage", "not_tested", reason, (), advice, findings, figures)
 
+    sleeps = walk.deployment.plan.schedule is not None
     reason = (
-        f"{shares['seen'] + shares['inferred']:.1%} is covered: {shares['seen']:.1%} seen on the walk, "
-        f"and {shares['inferred']:.1%} inferred from measured ranges."
+        f"{shares['seen'] + shares['inferred']:.1%} is covered{' with all awake' if sleeps else ''}: "
+        f"{shares['seen']:.1%} seen on the walk, and {shares['inferred']:.1%} inferred from measured ranges."
     )
+    if sleeps:
+        reason += (
+            f" Under the schedule, {awake_share:.1%} is covered on average, and {worst_slot_share:.1%} in "
+            "the worst slot."
+        )
     return Check("coverage", "pass", reason, findings=findings, figures=figures)
 
 

@@ -57,7 +57,7 @@ class _Arrivals:
             (each.start_s for each in deployment.evidence.phases if each.revision == revision), default=0
         )
         built_s = max((each.since_s for each in deployment.installations.values()), default=0)
-        self.window = Window(max(began_s, built_s), deployment.as_of_s or 0)
+        self.window = Window(max(began_s, built_s, deployment.since_s or 0), deployment.as_of_s or 0)
 
         times_s = np.unique([each.received_s for each in deployment.evidence.reports])
         gaps = np.column_stack([times_s[:-1], times_s[1:]])
@@ -65,9 +65,9 @@ class _Arrivals:
 
     def judge(self, node: Node) -> Finding:
         log, rules = self.deployment.logs[node.id], self.deployment.rules
-        entries = [entry for entry in log.entries if entry.time_s >= self.window.start_s or not entry.timed]
+        entries = [entry for entry in log.entries if entry.order_s >= self.window.start_s or not entry.timed]
         timed = self.doubts.clock_error_s(node.id, log, self.window) <= rules.max_delay_s / 4
-        times_s = [(each.time_s, each.received.received_s) for each in entries] if timed else []
+        times_s = [(each.made_s, each.received.received_s) for each in entries] if timed else []
         made_s, received_s = np.reshape(times_s, (-1, 2)).T
         delays_s = self._waited_s(node, made_s, received_s)
         awake_s = received_s - made_s - self.deployment.sleep(node).seconds_within(made_s, received_s)

@@ -46,13 +46,15 @@ def present(findings: Mapping[str, Finding]) -> set[str]:
 def _unless_all_silent(deployment: Deployment, check: Check) -> Check:
     """The nodes may be well and the laptop out of range, so this is no fail; but nor is it a pass."""
     evidence = deployment.evidence
-    listened_s = max([evidence.listened_until_s or 0.0, *(visit.end_s for visit in evidence.visits)])
-    silence_s = listened_s - (deployment.as_of_s or 0.0)
+    last_s = deployment.as_of_s or 0.0
+    # Where its listening was not noted, a visit that it took shows that it ran.
+    listening = evidence.listening or [(last_s, visit.end_s) for visit in evidence.visits]
+    silence_s = max((end_s - max(start_s, last_s) for start_s, end_s in listening), default=0.0)
     usual_s = min(_usual_silence_s(deployment, node) for node in deployment.plan.nodes)
     if silence_s <= usual_s + deployment.epoch_s:
         return check
 
-    reason = f"The controller heard no node at all in the last {silence_s:,.0f} s that it ran."
+    reason = f"The controller ran for {silence_s:,.0f} s after the last report, and heard no node at all."
     advice = "Check the gateway, and the laptop's connection to it."
     if not deployment.plan.gateways:
         advice = "The site has no gateway, so bring the laptop within radio range of a node."
@@ -63,10 +65,11 @@ def _judge(deployment: Deployment, node: Node) -> Finding:
     if node.id not in deployment.logs:
         return Finding("not_tested", "is not installed")
     if deployment.as_of_s is None:
-        return Finding("not_tested", "has not reported, and nor has any other node")
+        return Finding("not_tested", f"has not reported{deployment.in_that_time}, and nor has any other node")
 
     log = deployment.logs[node.id]
-    if any(device == log.device and time_s >= log.since_s for device, time_s in deployment.evidence.cloned):
+    paired_s = deployment.installations[node.id].since_s
+    if any(device == log.device and time_s >= paired_s for device, time_s in deployment.evidence.cloned):
         return Finding(
             "fail", f"shares the card {log.device} with another Pi, so its reports may not be its own"
         )
@@ -74,12 +77,14 @@ def _judge(deployment: Deployment, node: Node) -> Finding:
     heard_s = _last_heard_s(deployment, node)
     alive_s = max(log.last_received_s or -math.inf, heard_s)
     quiet_from_s = max(alive_s, log.since_s)
-    silence_s = _awake_since_s(deployment, node, quiet_from_s)
+    silence_s = _awake_since_s(deployment, node, quiet_from_s, excused=deployment.downtime)
     figures: dict[str, float] = {"silence_s": silence_s}
 
     if silence_s > _allowed_silence_s(deployment, node, quiet_from_s, deployment.rules.max_silence_s):
         reason = f"has been silent for {silence_s:,.0f} s while due awake"
-        return Finding("fail", reason if alive_s > -math.inf else "has never been heard", figures)
+        if alive_s == -math.inf and deployment.since_s is None:
+            reason = "has never been heard"
+        return Finding("fail", reason, figures)
     if alive_s == -math.inf:
         return Finding("not_tested", "has not reported yet", figures)
 
@@ -94,9 +99,12 @@ def _judge(deployment: Deployment, node: Node) -> Finding:
     return Finding("pass", "reports" if alive_s == log.last_received_s else "is heard by neighbours", figures)
 
 
-def _awake_since_s(deployment: Deployment, node: Node, time_s: float) -> float:
+def _awake_since_s(deployment: Deployment, node: Node, time_s: float, excused: Spans | None = None) -> float:
     end_s = deployment.as_of_s or time_s
-    return max(end_s - time_s - float(deployment.sleep(node).seconds_within(time_s, end_s)), 0.0)
+    off = deployment.sleep(node)
+    if excused is not None and len(excused.rows):
+        off = Spans(np.concatenate([off.rows, excused.rows]))
+    return max(end_s - time_s - float(off.seconds_within(time_s, end_s)), 0.0)
 
 
 def _usual_silence_s(deployment: Deployment, node: Node) -> float:
@@ -115,9 +123,9 @@ def _usual_silence_s(deployment: Deployment, node: Node) -> float:
 
 def _last_heard_s(deployment: Deployment, node: Node) -> float:
     """A node whose reports are stuck still probes. That is a matter for `delivery`."""
-    times_s = np.concatenate([[], *deployment.arrivals_s[node.id].values()])
-    credible = (times_s >= deployment.logs[node.id].since_s) & (times_s <= (deployment.as_of_s or math.inf))
-    return float(times_s[credible].max(initial=-math.inf))
+    own, neighbours = deployment.logs[node.id], deployment.arrivals_s[node.id]
+    times_s = (deployment.logs[other].last_heard_s.get(own.device, -math.inf) for other in neighbours)
+    return max((time_s for time_s in times_s if time_s >= own.since_s), default=-math.inf)
 
 
 def _allowed_silence_s(deployment: Deployment, node: Node, quiet_from_s: float, limit_s: float) -> float:

@@ -26,10 +26,11 @@ RARE = 0.1  # a slip in no more than this share of epochs is not a fault
 def check_schedule(
     deployment: Deployment, schedule: Schedule, doubts: Doubts, links: Mapping[Pair, MeasuredLink]
 ) -> Check:
-    run = deployment.run
+    run = deployment.epochs_run
     retry = f"Switch to run mode and leave it for two epochs ({2 * deployment.epoch_s:,.0f} s)."
     if run is None or run.end_s - run.start_s < deployment.epoch_s:
-        return Check("schedule", "not_tested", "This revision has not run for a whole epoch.", advice=retry)
+        reason = f"This revision has not run for a whole epoch{deployment.in_that_time}."
+        return Check("schedule", "not_tested", reason, advice=retry)
 
     slots = _Slots(deployment, schedule, doubts, links, run)
     findings = {node.id: slots.judge(node) for node in deployment.plan.nodes}

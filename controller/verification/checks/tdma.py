@@ -19,7 +19,8 @@ SETTLING_S = 0.5
 def check_tdma(deployment: Deployment, frame: TdmaFrame, doubts: Doubts) -> Check:
     retry = "Switch to run mode, with synchronised clocks, until every node has sent some twenty probes."
     if deployment.run is None:
-        return Check("tdma", "not_tested", "This revision has not run yet.", advice=retry)
+        reason = f"This revision has not run{deployment.in_that_time or ' yet'}."
+        return Check("tdma", "not_tested", reason, advice=retry)
 
     timing = FrameTiming(deployment, frame, doubts, deployment.run)
     findings = {

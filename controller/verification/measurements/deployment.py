@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,11 @@ def rules_of(site: Site) -> VerifySettings:
 
 
 class Deployment:
-    def __init__(self, site: Site, plan: Plan, evidence: Evidence) -> None:
+    """With `since_s`, it knows only of what the Pis have reported from then on."""
+
+    def __init__(self, site: Site, plan: Plan, evidence: Evidence, since_s: float | None = None) -> None:
+        self.since_s = since_s
+        self._oldest_s = -math.inf if since_s is None else since_s
         self.site = site.with_measured(plan.measured)
         self.plan = plan
         self.evidence = evidence
@@ -65,7 +70,7 @@ class Deployment:
     def logs(self) -> dict[str, Log]:
         reports = by_device(self.evidence.reports)
         return {
-            node: Log(each.device, each.since_s, reports.get(each.device, ()))
+            node: Log(each.device, max(each.since_s, self._oldest_s), reports.get(each.device, ()))
             for node, each in self.installations.items()
         }
 
@@ -113,7 +118,18 @@ class Deployment:
     @cached_property
     def as_of_s(self) -> float | None:
         """When the controller last heard anything. Silence after that may be its own."""
-        return max((each.received_s for each in self.evidence.reports), default=None)
+        last_s = max((each.received_s for each in self.evidence.reports), default=None)
+        return last_s if last_s is not None and last_s >= self._oldest_s else None
+
+    @property
+    def in_that_time(self) -> str:
+        """To end a sentence about what is missing."""
+        return "" if self.since_s is None else " in the time that counts"
+
+    @cached_property
+    def downtime(self) -> Spans:
+        """When the controller is known not to have been listening."""
+        return Spans([(before[1], after[0]) for before, after in pairwise(self.evidence.listening)])
 
     def windows(self, mode: Mode, revision: int | None = None) -> list[Window]:
         """When the network was in this mode, in order, up to the last report."""
@@ -123,13 +139,31 @@ class Deployment:
         return [
             Window(phase.start_s, min(end_s, last_s))
             for phase, end_s in zip(phases, ends_s, strict=False)
-            if phase.mode == mode and revision in (None, phase.revision) and phase.start_s < last_s
+            if phase.mode == mode
+            and revision in (None, phase.revision)
+            and phase.start_s < last_s
+            and end_s > self._oldest_s
         ]
+
+    def probing_windows(self) -> list[Window]:
+        """Those whose probes judge the links."""
+        if self.since_s is None:
+            return self.windows("survey")
+        windows = sorted([*self.windows("survey"), *self.windows("run", self.plan.revision)])
+        return [Window(max(start_s, self.since_s), end_s) for start_s, end_s in windows]
 
     @cached_property
     def run(self) -> Window | None:
         """The latest run of this revision. No other says how this schedule is kept."""
         return next(reversed(self.windows("run", self.plan.revision)), None)
+
+    @cached_property
+    def epochs_run(self) -> Window | None:
+        """That run, from the start of the first epoch that is not before `since_s`."""
+        if self.run is None or self.run.start_s >= self._oldest_s or not self.epoch_s:
+            return self.run
+        skipped = math.ceil((self._oldest_s - self.run.start_s) / self.epoch_s)
+        return Window(min(self.run.start_s + skipped * self.epoch_s, self.run.end_s), self.run.end_s)
 
     def sleep(self, node: Node) -> Spans:
         """When the schedule had this node's radio off."""

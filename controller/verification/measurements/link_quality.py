@@ -136,13 +136,16 @@ def _near_pairs(nodes: tuple[Node, ...], within_m: float) -> set[Pair]:
 
 
 class _Survey:
-    """Only survey probes count: in a run, losses may be the schedule's or the frame's fault."""
+    """Only survey probes count: in a run, losses may be the schedule's or the frame's fault.
+
+    Fresh evidence is the exception. A network at work is in a run, and would otherwise never have any.
+    """
 
     def __init__(self, deployment: Deployment, doubts: Doubts, risk: float) -> None:
         self.deployment = deployment
         self.risk = risk
         self.change_z = -float(ndtri(risk))
-        windows = deployment.windows("survey")
+        windows = deployment.probing_windows()
         surveys = Spans(windows)
         latest_s = windows[-1].start_s if windows else math.inf
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat
+from itertools import accumulate, repeat
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -19,10 +19,16 @@ from planner.calibration.levels import possible
 Kind = TypeVar("Kind", Status, Probes, Detections, Wake)
 
 
+DOUBTFUL_ERROR_S = 10.0  # a clock that may be this wrong says nothing of when a thing happened
+ARRIVAL_SLACK_S = 1.0  # a report may seem to arrive this long before it was made
+
+
 class TimedReport(NamedTuple):
     received: Received
     shift_s: float  # from the report's times to the controller's
-    error_s: float  # how wrong they may still be, by the device's own account; infinite where unsynced
+    error_s: float  # how wrong they may still be; infinite where unsynced
+    made_s: float = math.nan  # its time, as far as that is known: never after it arrived
+    order_s: float = math.nan  # likewise, but never before an earlier report of the same outbox
 
     @property
     def time_s(self) -> float:
@@ -30,12 +36,7 @@ class TimedReport(NamedTuple):
 
     @property
     def timed(self) -> bool:
-        return self.error_s < math.inf
-
-    @property
-    def made_s(self) -> float:
-        """Its time, as far as that is known: never after it arrived."""
-        return min(self.time_s, self.received.received_s) if self.timed else self.received.received_s
+        return self.error_s <= DOUBTFUL_ERROR_S
 
 
 class Sent(NamedTuple):
@@ -60,12 +61,8 @@ class Log:
 
     @cached_property
     def entries(self) -> list[TimedReport]:
-        """In order of time. An unsynced report belongs here if it arrived after `since_s`."""
-        return [
-            entry
-            for entry in _placed(self.reports)
-            if (entry.time_s if entry.timed else entry.received.received_s) >= self.since_s
-        ]
+        """In the order in which they were made, whatever times they bear."""
+        return [entry for entry in _in_order(_placed(self.reports)) if entry.order_s >= self.since_s]
 
     @cached_property
     def last_received_s(self) -> float | None:
@@ -96,7 +93,7 @@ class Log:
 
     @cached_property
     def _clock_claims(self) -> Floats:
-        return np.array([(entry.time_s, entry.error_s) for entry in self.entries]).reshape(-1, 2).T
+        return np.array([(entry.order_s, entry.error_s) for entry in self.entries]).reshape(-1, 2).T
 
     def spans(self, intervals: Iterable[tuple[TimedReport, Sequence[Interval]]]) -> Spans:
         """Only those with a synced clock behind them, and only since the device stood here."""
@@ -150,6 +147,18 @@ class Log:
                 by_sender[heard.sender].append((entry.shift_s, heard))
         return dict(by_sender)
 
+    @cached_property
+    def last_heard_s(self) -> dict[str, float]:
+        """By the sender's device. Only a trusted clock can say how lately that was alive."""
+        last_s: dict[str, float] = {}
+        for entry, body in self.of_kind(Probes):
+            if not entry.timed:
+                continue
+            for heard in body.heard:
+                heard_s = min(max(heard.times_s, default=-math.inf) + entry.shift_s, entry.made_s)
+                last_s[heard.sender] = max(heard_s, last_s.get(heard.sender, -math.inf))
+        return last_s
+
     def hearing(self, sender: "Log") -> HeardProbes:
         """A probe counts once, and only if the sender's own log has it."""
         rows: list[int] = []
@@ -188,11 +197,34 @@ def _placed(reports: Sequence[Received]) -> list[TimedReport]:
         if report.clock.synced and report.clock.error_s is not None:
             anchors[report.boot] = boot_s, report.clock.error_s
         true_boot_s, error_s = anchors.get(report.boot, (boot_s, math.inf))
-        entries.append(TimedReport(received, true_boot_s - boot_s, error_s))
+        shift_s = true_boot_s - boot_s
 
-    return sorted(entries, key=_order)
+        # A time after its own arrival is wrong by that much at least, whatever the clock claims.
+        early_s = report.time_s + shift_s - received.received_s
+        if early_s > ARRIVAL_SLACK_S:
+            error_s = max(error_s, early_s)
+        entries.append(TimedReport(received, shift_s, error_s))
+    return entries
 
 
-def _order(entry: TimedReport) -> tuple[float, int]:
-    """Unsynced times may lie years back, which must not make the newest reports look like the oldest."""
-    return entry.time_s if entry.timed else entry.received.received_s, entry.received.report.sequence
+def _in_order(entries: Iterable[TimedReport]) -> list[TimedReport]:
+    """An outbox numbers its reports as they are made. Times only settle the order between outboxes."""
+    by_stream = defaultdict(list)
+    for entry in sorted(entries, key=lambda each: (each.received.report.sequence, each.received.received_s)):
+        by_stream[entry.received.stream].append(entry)
+
+    dated = []
+    for stream in by_stream.values():
+        made_s = _times_made_s(stream)
+        for entry, own_s, order_s in zip(stream, made_s, accumulate(made_s, max), strict=True):
+            dated.append(TimedReport(entry.received, entry.shift_s, entry.error_s, own_s, order_s))
+    return sorted(dated, key=lambda entry: entry.order_s)
+
+
+def _times_made_s(stream: Sequence[TimedReport]) -> list[float]:
+    """One with no time that can be trusted was made before it arrived, and before the next was made."""
+    times_s, next_s = [], math.inf
+    for entry in reversed(stream):
+        next_s = min(entry.time_s if entry.timed else next_s, entry.received.received_s)
+        times_s.append(next_s)
+    return times_s[::-1]

@@ -56,10 +56,14 @@ def write_plan(plan: Plan, site: Site, path: str | os.PathLike[str]) -> None:
     Raises:
         InputError: The file cannot be written.
     """
+    replace_file(Path(path), plan_text(plan, site))
+
+
+def plan_text(plan: Plan, site: Site) -> str:
     document = plan_to_geojson(plan, site)
     features = ",\n".join(json.dumps(feature, allow_nan=False) for feature in document.pop("features"))
     members = "".join(f'"{key}": {json.dumps(value, allow_nan=False)},\n' for key, value in document.items())
-    replace_file(Path(path), f'{{\n{members}"features": [\n{features}\n]\n}}\n')
+    return f'{{\n{members}"features": [\n{features}\n]\n}}\n'
 
 
 def plan_to_geojson(plan: Plan, site: Site) -> Json:

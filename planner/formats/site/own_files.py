@@ -9,6 +9,7 @@ from planner.formats.site.corrections import corrections_path
 from planner.model.site import Site
 
 RECORD_NAME = "meshproof.db"
+HISTORY = "history"  # the folder for reports that passed, and for files that `revert` replaced
 
 
 def not_own(output: Path, site: Site, *others: Path) -> Path:
@@ -24,13 +25,14 @@ def picture_beside(plan_path: Path, site: Site) -> Path:
     return usual.with_stem(f"{usual.stem}-picture") if _is_own(usual, site) else usual
 
 
-def _is_own(path: Path, site: Site, *others: Path) -> bool:
+def source_files(site: Site) -> list[Path]:
+    """Those that it was read from. The corrections are listed even where there are none."""
     settings = site.settings
     tables = filter(None, [settings.parts.file if settings.parts else None, settings.radio.measurements])
-    own = [
-        *(site.path, site.folder / RECORD_NAME, corrections_path(site.folder)),
-        *(beside(site.folder, name) for name in tables),
-        *site.map_files,
-        *others,
-    ]
+    table_paths = [beside(site.folder, name) for name in tables]
+    return list(dict.fromkeys([site.path, corrections_path(site.folder), *table_paths, *site.map_files]))
+
+
+def _is_own(path: Path, site: Site, *others: Path) -> bool:
+    own = [*source_files(site), site.folder / RECORD_NAME, *others]
     return os.path.realpath(path) in map(os.path.realpath, own)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from agent import protocol
 from controller.store import Store
 from planner.model.timetable import Schedule, TdmaFrame, Transmission
-from tests.controller.sites import Bench, batch, probes, put_plan, report, write_site
+from tests.controller.sites import PLACES, Bench, batch, probes, put_plan, report, write_site
 
 PI = "pi-0001"
 
@@ -145,7 +145,7 @@ def test_a_run_gives_each_device_its_own_slots_and_a_spare_none(scheduled):
 def test_a_new_revision_ends_the_run_after_every_sleeper_has_woken(scheduled):
     scheduled.post("/mode", {"mode": "run"})
     scheduled.now_s += 100
-    put_plan(scheduled.site, revision=3)
+    put_plan(scheduled.site, {**PLACES, "n4": (0, -20)})
     last = scheduled.evidence().phases[-1]
     assert (last.mode, last.revision, last.start_s) == ("survey", 3, scheduled.now_s + 80 + 10)
     assert scheduled.get("/status")["mode"] == "run"

@@ -10,7 +10,7 @@ from controller.verification.walk.checkpoints import choose_checkpoints
 from planner.check import check
 from planner.core.errors import CannotBeMetError
 from planner.model.site import Candidate
-from tests.controller.evidence_maker import Field, lattice, verdicts
+from tests.controller.evidence_maker import Field, lattice
 
 
 def revised(field, evidence=None):
@@ -39,7 +39,7 @@ def test_faulty_pis_are_swapped_in_place_and_only_their_views_are_walked_again()
 
 def test_weak_radios_are_repaired_over_measured_links():
     field = Field(*lattice(), loss_db=16).deploy()
-    first, before = field.plan, field.verify()
+    before = field.verify()
     plan = revised(field)
     bad = {frozenset(pair) for pair, link in before.links.items() if link.state != "good"}
 
@@ -49,9 +49,6 @@ def test_weak_radios_are_repaired_over_measured_links():
     assert check(field.site, plan).holds
     assert 0 < len(plan.work_order) <= 8
     assert field.follow(plan).verify().verdict == "pass"
-
-    earlier = verify(field.site, first, field.evidence().under(1))
-    assert verdicts(earlier) == verdicts(before)
 
 
 def test_a_blocked_view_is_covered_from_elsewhere():

@@ -20,7 +20,7 @@ def folder(tmp_path_factory):
     field.installations[1] = replace(field.installations[1], note=HOSTILE, installer=HOSTILE)
 
     folder = tmp_path_factory.mktemp("report")
-    write_report(site, plan, field.evidence(), field.verify(), folder)
+    write_report(field.verify(), folder)
     return folder
 
 

@@ -9,7 +9,7 @@ import shapely
 from controller.store import Store, database
 from planner.core.errors import InputError
 from planner.model.plan import Task
-from tests.controller.sites import PLACES, Bench, batch, put_plan, report, write_site
+from tests.controller.sites import PLACES, Bench, batch, evidence_in, put_plan, report, write_site
 
 ELSEWHERE = {**PLACES, "n1": (-25, -15)}
 
@@ -19,14 +19,16 @@ def spans(bench):
 
 
 def test_each_changed_plan_file_is_a_revision_that_stays_readable(bench):
-    assert bench.store.adopt_plan(bench.site).revision == 1
+    assert bench.store.adopt(bench.site).plan.revision == 1
     put_plan(bench.site, ELSEWHERE)
-    assert bench.store.adopt_plan(bench.site).revision == 2
-    assert bench.store.adopt_plan(bench.site).revision == 2
+    assert bench.store.adopt(bench.site).plan.revision == 2
+    assert bench.store.adopt(bench.site).plan.revision == 2
 
-    assert bench.store.plan_at(bench.site, 1).by_id["n1"].xy == pytest.approx(PLACES["n1"], abs=1e-3)
-    with pytest.raises(InputError, match=r"has no revision 3, only \[1, 2\]"):
-        bench.store.plan_at(bench.site, 3)
+    assert bench.store.revisions.get(1, bench.site.path).plan.by_id["n1"].xy == pytest.approx(
+        PLACES["n1"], abs=1e-3
+    )
+    with pytest.raises(InputError, match="has no revision 3; `meshproof revisions` lists"):
+        bench.store.revisions.get(3, bench.site.path)
 
 
 def test_an_id_that_names_another_spot_loses_its_installation_until_the_old_plan_returns(bench):
@@ -138,7 +140,7 @@ def test_a_simulated_record_stays_simulated_and_keeps_its_own_time(bench):
     bench.now_s = 4321.0
     bench.controller.ingest.take([batch("pi-0001", report(1), simulated=True), batch("pi-0002", report(1))])
     with Store(bench.site.folder) as store:
-        evidence = store.evidence(bench.site)
+        evidence = evidence_in(store, bench.site)
     assert (evidence.simulated, evidence.now_s) == (True, 4321.0)
 
 

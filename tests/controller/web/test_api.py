@@ -1,6 +1,5 @@
 """The API's guards and its answers to bad input."""
 
-import json
 import re
 import sys
 from contextlib import closing
@@ -23,6 +22,10 @@ def routes(bench):
     return [(method, rule.rule) for rule in rules for method in rule.methods - {"HEAD", "OPTIONS"}]
 
 
+def untyped(rule):
+    return re.sub(r"<\w+:", "<", rule)
+
+
 def documented(heading):
     section = (PROJECT / "docs/api.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
     return {(method, f"/api/v1{path}") for method, path in re.findall(r"`(GET|POST|PUT) (/\S+?)`", section)}
@@ -30,19 +33,19 @@ def documented(heading):
 
 def test_every_route_is_documented_and_checks_the_role_that_the_docs_give(bench):
     def status(method, rule, headers):
-        return bench.client.open(re.sub("<.*?>", "x", rule), method=method, headers=headers).status_code
+        return bench.client.open(re.sub("<.*?>", "1", rule), method=method, headers=headers).status_code
 
     for_installers, for_operator = (
         documented("For installers"),
         documented("For the operator") | {("GET", "/report")},
     )
     guarded = [(method, rule) for method, rule in routes(bench) if rule not in PUBLIC]
-    assert {(method, rule.replace("path:", "")) for method, rule in guarded} == for_installers | for_operator
+    assert {(method, untyped(rule)) for method, rule in guarded} == for_installers | for_operator
 
     for method, rule in guarded:
         assert status(method, rule, {"Authorization": "Bearer wröng"}) == 401, rule
         refused = status(method, rule, bench.headers("installer")) == 403
-        assert refused == ((method, rule.replace("path:", "")) in for_operator), rule
+        assert refused == ((method, untyped(rule)) in for_operator), rule
 
 
 def test_a_route_that_names_no_audience_is_closed(bench):
@@ -182,7 +185,8 @@ def test_a_report_that_leaves_places_open_starts_a_second_walk(bench):
 
     def verify_leaving(checkpoint):
         report = {"verdict": "not_tested", "revision": 1, "as_of_s": bench.now_s, "checks": []}
-        (bench.site.folder / "report.json").write_text(json.dumps({**report, "revisit": [checkpoint]}))
+        report |= {"simulated": False, "revisit": [checkpoint]}
+        bench.store.verifications.add(report, bench.now_s, "all", bench.store.extent())
         return [each["id"] for each in bench.get("/checkpoints")["checkpoints"] if each["state"] == "todo"]
 
     first, *others, last = bench.get("/checkpoints")["checkpoints"]

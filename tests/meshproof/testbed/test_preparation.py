@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 
+from meshproof.cli.recorded import own_plan
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.preparation import copy_site, plan_to_rehearse
 from meshproof.testbed.workspace import Workspace
@@ -86,11 +87,14 @@ def test_the_sites_own_plan_is_rehearsed_only_if_it_holds(tmp_path):
     own = replace(hall_plan(), method="by hand")
 
     write_plan(own, site, site.plan_path)
-    plan = plan_to_rehearse(site, copy, 1, said.append)
+    plan, notice = plan_to_rehearse(site, copy, lambda: own_plan(site), 1, said.append)
+    assert "with a schedule, frame or batteries" in notice
     assert (plan.method, plan.by_id.keys(), plan.schedule.slots) == ("by hand", own.by_id.keys(), 4)
 
     write_plan(replace(own, nodes=own.gateways, links=(), routes=()), site, site.plan_path)
-    assert plan_to_rehearse(site, copy, 1, said.append).method == "auto"
+    plan, notice = plan_to_rehearse(site, copy, lambda: own_plan(site), 1, said.append)
+    assert plan.method == "auto"
+    assert notice.startswith("Another plan was rehearsed, and not plan.geojson, which does not hold.")
     assert any("does not hold" in line for line in said)
 
 

@@ -8,7 +8,9 @@ import { renderJob } from "./jobs.js";
 import { renderMap } from "./map.js";
 import { renderNode } from "./node.js";
 import { renderOverview } from "./overview.js";
+import { renderRevisions } from "./revisions.js";
 import { change, onChange, start, state } from "./state.js";
+import { renderVerdicts } from "./verdicts.js";
 
 function render() {
   const { trouble, status } = state;
@@ -22,6 +24,8 @@ function render() {
   byId("simulated").hidden = !status.simulated;
   byId("controls").hidden = byId("workspace").hidden = false;
   renderOverview();
+  renderVerdicts();
+  renderRevisions();
   renderJob();
   renderNode();
   renderMap();

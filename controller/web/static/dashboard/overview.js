@@ -1,19 +1,16 @@
-// The header, the progress of the work, and the verdicts so far.
+// The header, and the progress of the work.
 
 import { post } from "../shared/api.js";
-import { ago, byId, counted, element, fill, fillWithLines, say } from "../shared/dom.js";
+import { byId, counted, element, fill, fillWithLines, say } from "../shared/dom.js";
 import { goTo } from "./map.js";
 import { onPress, state } from "./state.js";
 
 const CHIPS = 12;
-const VERDICTS = { fail: ["bad", "Fail"], not_tested: ["wait", "Not tested"], pass: ["good", "Pass"] };
-const ACRONYMS = { tdma: "TDMA" };
-let listedPlan, listedReport;
+let listedPlan;
 
 export function renderOverview() {
   renderHeader();
   renderProgress();
-  renderVerdicts();
 }
 
 function renderHeader() {
@@ -81,47 +78,7 @@ function renderProgress() {
   listedPlan = plan;
 }
 
-function renderVerdicts() {
-  const { report, status } = state;
-  byId("open-report").hidden = !report;
-  if (!report) say("verdict", "Not verified yet. Verify at any time to see what is left to do.", "info");
-  else if (report.revision !== status.revision)
-    say("verdict", `These are for revision ${report.revision}. Verify again.`, "warn");
-  else {
-    const [tone, word] = VERDICTS[report.verdict];
-    say(
-      "verdict",
-      `${word}, ${report.as_of_s ? `on evidence up to ${ago(status.now_s - report.as_of_s)}` : "with no reports yet"}.`,
-      tone,
-    );
-  }
-
-  // Only when they change, or polling would close what the operator has opened.
-  const listed = JSON.stringify(report?.checks);
-  const worstFirst = Object.keys(VERDICTS).flatMap(
-    (verdict) => report?.checks.filter((check) => check.verdict === verdict) ?? [],
-  );
-  if (listed !== listedReport) byId("checks").replaceChildren(...worstFirst.map(checkRow));
-  listedReport = listed;
-}
-
-function checkRow({ name, verdict, reason, advice, nodes }) {
-  const [tone, word] = VERDICTS[verdict];
-  const title = ACRONYMS[name] ?? name[0].toUpperCase() + name.slice(1);
-  const summary = element("summary", {}, element("strong", {}, title), `: ${word.toLowerCase()}`);
-  const words = [reason, advice].filter(Boolean).map((text) => element("p", {}, ...withCommands(text)));
-  return element(
-    "li",
-    { tone },
-    element("details", { open: verdict === "fail" }, summary, ...words, chips(nodes)),
-  );
-}
-
-/** Verification's sentences put commands between backticks. */
-const withCommands = (text) =>
-  text.split("`").map((part, index) => (index % 2 ? element("code", {}, part) : part));
-
-function chips(nodes) {
+export function chips(nodes) {
   const chip = (node) => element("button", { className: "chip", onclick: () => goTo(node) }, node);
   return element(
     "div",

@@ -16,6 +16,7 @@ export const state = {
   network: null,
   views: null, // fetched only while coverage is shown
   report: null,
+  revisions: [],
   job: null,
   draft: null, // the job's plan, while it is previewed
   closedJob: sessionStorage.getItem("closed-job"),
@@ -38,19 +39,19 @@ export function select(node) {
   refresh();
 }
 
-/** A click that calls the controller. A refusal is shown, and the page catches up afterwards. */
-export function onPress(id, work) {
-  byId(id).addEventListener("click", async () => {
-    say("notice", "");
-    try {
-      await work();
-    } catch (error) {
-      ignoreApiError(error);
-      say("notice", error.message, "bad");
-    }
-    refresh();
-  });
+/** Call the controller. A refusal is shown, and the page catches up afterwards. */
+export async function attempt(work) {
+  say("notice", "");
+  try {
+    await work();
+  } catch (error) {
+    ignoreApiError(error);
+    say("notice", error.message, "bad");
+  }
+  refresh();
 }
+
+export const onPress = (id, work) => byId(id).addEventListener("click", () => attempt(work));
 
 async function poll() {
   if (document.hidden && state.status) return;
@@ -86,6 +87,8 @@ async function whatChanged(status, job) {
   else if (state.draft?.job !== job.id)
     fresh.draft = { job: job.id, ...(await get(`/jobs/${job.id}/draft`)) };
 
-  if (status.verified !== state.status?.verified) Object.assign(fresh, await get("/verdicts"));
+  const verified = status.verified !== state.status?.verified;
+  if (verified) Object.assign(fresh, await get("/verdicts"));
+  if (verified || fresh.stops) Object.assign(fresh, await get("/revisions"));
   return fresh;
 }

@@ -25,11 +25,15 @@ export function fill(id, children) {
     target.replaceChildren(...children);
 }
 
+/** The controller's sentences put commands between backticks. */
+export const withCommands = (text) =>
+  text.split("`").map((part, index) => (index % 2 ? element("code", {}, part) : part));
+
 /** Fill a list with [tone, text] pairs. */
 export const fillWithLines = (id, lines) =>
   fill(
     id,
-    lines.map(([tone, text]) => element("li", { tone }, text)),
+    lines.map(([tone, text]) => element("li", { tone }, ...withCommands(text))),
   );
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
@@ -41,5 +45,7 @@ export function someOf(names, limit = 4) {
 
 export function ago(seconds) {
   if (seconds < 90) return `${Math.max(0, Math.round(seconds))} s ago`;
-  return seconds < 5400 ? `${Math.round(seconds / 60)} min ago` : `${Math.round(seconds / 3600)} h ago`;
+  if (seconds < 5400) return `${Math.round(seconds / 60)} min ago`;
+  if (seconds < 172_800) return `${Math.round(seconds / 3600)} h ago`;
+  return `${Math.round(seconds / 86_400)} days ago`;
 }

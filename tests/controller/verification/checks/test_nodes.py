@@ -96,7 +96,7 @@ def test_silence_after_the_controller_stopped_is_not_held_against_anyone():
 
 def test_a_whole_network_that_falls_silent_while_the_controller_runs_does_not_pass():
     field = surveyed(100)
-    evidence = replace(field.evidence(), listened_until_s=field.now_s + 40)
+    evidence = replace(field.evidence(), listening=((0, field.now_s + 40),))
     assert check_presence(Deployment(field.site, field.plan, evidence)).verdict == "not_tested"
 
 

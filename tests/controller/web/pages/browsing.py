@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 from controller.store import Store
 from planner.formats.plan.plan_file import read_plan
 from tests.controller.serving import DEADLINE_S, wait_for
+from tests.controller.sites import evidence_in
 from tests.support import program
 
 HOST = "laptop.test"
@@ -25,7 +26,7 @@ SMALL_TARGETS = """least => [...document.querySelectorAll("button, .button, inpu
 
 def evidence_of(served):
     with Store(served.site.folder) as store:
-        return store.evidence(served.site)
+        return evidence_in(store, served.site)
 
 
 def standing(served):

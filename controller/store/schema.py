@@ -1,0 +1,117 @@
+"""The record's tables, as the migrations that make them. docs/controller.md says what each holds."""
+
+import json
+import math
+from typing import Any
+
+from sqlite_utils import Database
+
+
+def _first_schema(db: Database) -> None:
+    def create(table: str, pk: str | tuple[str, ...], **columns: type) -> None:
+        db.create_table(table, columns, pk=pk)
+
+    create("revisions", "revision", revision=int, adopted_s=float, digest=str, plan=str)
+    create("spots", ("revision", "node"), revision=int, node=str, spot=str, device=str, x=float, y=float)
+    create(
+        "phases", "id", id=int, config_id=str, mode=str, revision=int, start_s=float, made_s=float,
+        probe_interval_s=float, report_interval_s=float,
+    )  # fmt: skip
+    create(
+        "actions", "id", id=str, kind=str, time_s=float, received_s=float, revision=int, installer=str,
+        node=str, spot=str, device=str, action=str,
+    )  # fmt: skip
+    create("photos", "action", action=str, jpeg=bytes)
+    create(
+        "reports", "id", id=int, device=str, stream=str, sequence=int, kind=str, time_s=float,
+        received_s=float, report=str,
+    )  # fmt: skip
+    create("set_aside", "id", id=int, received_s=float, topic=str, reason=str, detail=str, payload=bytes)
+    create("counts", "name", name=str, count=int)
+
+    db.table("reports").create_index(["device", "stream", "sequence"], unique=True)
+    db.table("reports").create_index(["device", "time_s"])
+    for table in ("revisions", "spots", "phases", "actions", "photos", "reports", "set_aside"):
+        _forbid_changes(db, table)
+
+
+def _forbid_changes(db: Database, table: str) -> None:
+    for change in ("update", "delete"):
+        db.execute(
+            f"create trigger {table}_no_{change} before {change} on {table} "
+            "begin select raise(abort, 'evidence is only ever added to'); end"
+        )
+
+
+def _heartbeat(db: Database) -> None:
+    db.create_table("heartbeat", {"id": int, "listened_until_s": float}, pk="id")
+
+
+def _clones(db: Database) -> None:
+    db.create_table("clones", {"id": int, "device": str, "noticed_s": float}, pk="id")
+    _forbid_changes(db, "clones")
+
+
+def _whole_revisions(db: Database) -> None:
+    """Revisions get their sites, verifications are kept, and the heartbeat becomes spans of listening."""
+    added: dict[str, dict[str, type]] = {
+        "contents": {"digest": str, "zlib": bytes},
+        "revision_sites": {
+            "revision": int, "site": str, "files": str, "planned_in": int, "ordered_in": int,
+            "taken_late_s": float,
+        },
+        "terms": {"id": int, "revision": int, "since_s": float, "extent": str},
+        "verifications": {
+            "id": int, "revision": int, "made_s": float, "verdict": str, "scope": str, "version": str,
+            "evidence_sha256": str, "extent": str, "report": str,
+        },
+        "clock_resets": {"id": int, "reset": str},
+        "issued": {"device": str},
+    }  # fmt: skip
+    for table, columns in added.items():
+        db.create_table(table, columns, pk=next(iter(columns)))
+        _forbid_changes(db, table)
+
+    # When that listening began was not kept. It is taken to reach back to the last report.
+    db.create_table("listening", {"id": int, "from_s": float, "until_s": float}, pk="id")
+    db.execute(
+        "insert into listening select 1, min(listened_until_s, coalesce(last_s, listened_until_s)), "
+        "listened_until_s from heartbeat, (select max(received_s) as last_s from reports)"
+    )
+    db.execute("drop table heartbeat")
+    db.execute(
+        "insert into issued select device from actions where device != '' union select device from reports"
+    )
+
+    for revision, adopted_s in db.execute("select revision, adopted_s from revisions order by 1").fetchall():
+        extent = json.dumps(_extent_before(db, revision))
+        db.execute("insert into terms values (null, ?, ?, ?)", (revision, adopted_s, extent))
+
+
+def _extent_before(db: Database, revision: int) -> dict[str, object]:
+    """Schema 3 ended a revision's evidence where the first phase of a later one began."""
+    (start_s,) = db.execute("select min(start_s) from phases where revision >= ?", (revision,)).fetchone()
+    parameters = {"revision": revision, "end_s": math.inf if start_s is None else start_s}
+
+    def value(sql: str) -> Any:
+        return db.execute(sql, parameters).fetchone()[0]
+
+    def last_row(table: str, is_later: str) -> int:
+        first_later = value(f"select min(rowid) from {table} where {is_later}")
+        return int(first_later - 1 if first_later else value(f"select coalesce(max(rowid), 0) from {table}"))
+
+    return {
+        "last_rows": {
+            "reports": last_row("reports", "received_s >= :end_s"),
+            "actions": last_row("actions", "received_s >= :end_s or revision >= :revision"),
+            "phases": last_row("phases", "revision >= :revision"),
+            "clones": last_row("clones", "noticed_s >= :end_s"),
+            "listening": last_row("listening", "from_s >= :end_s"),
+        },
+        "listened_until_s": value("select min(max(until_s), :end_s) from listening"),
+        "counts": dict(db.execute("select name, count from counts").fetchall()),
+    }
+
+
+# A file's `user_version` says how many of these it has had. Add to the end; never edit one.
+MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions)

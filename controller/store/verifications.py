@@ -1,0 +1,91 @@
+"""Every verification that was made, with the program's version and a hash of its evidence."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any, Literal, NamedTuple
+
+from controller.store.database import Connection
+from controller.store.extent import Extent, Table
+
+# What was judged: all the evidence so far; only the fresh part of it; or a revision as it once stood.
+Scope = Literal["all", "fresh", "past"]
+
+_COLUMNS = "id, revision, made_s, verdict, scope, version, evidence_sha256, extent"
+_HASHED_COLUMNS: dict[Table, str] = {
+    "reports": "device, stream, received_s, report",
+    "actions": "time_s, revision, spot, device, action",
+    "phases": "config_id, mode, revision, start_s, made_s",
+    "clones": "device, noticed_s",
+    "listening": "from_s",
+}
+
+
+class KeptVerification(NamedTuple):
+    """One taken from an older meshproof's report.json has no version or hash, and maybe no extent."""
+
+    id: int
+    revision: int
+    made_s: float
+    verdict: str
+    scope: Scope
+    version: str | None
+    evidence_sha256: str | None
+    extent: Extent | None
+
+
+def program_version() -> str:
+    return metadata.version("meshproof")
+
+
+class Verifications:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def add(self, report: Mapping[str, Any], made_s: float, scope: Scope, extent: Extent | None) -> None:
+        """`report` is what report.json holds."""
+        row = {name: report.get(name) for name in ("revision", "verdict", "version", "evidence_sha256")}
+        details = {"made_s": made_s, "scope": scope, "extent": extent.model_dump_json() if extent else None}
+        self._connection.add("verifications", [{**row, **details, "report": json.dumps(report)}])
+
+    def of(self, revision: int) -> list[KeptVerification]:
+        """Oldest first."""
+        return self._where("revision = ? order by id", revision)
+
+    def acceptance(self, revision: int) -> KeptVerification | None:
+        """Its first pass on the whole of its evidence. One whose extent is known is preferred."""
+        passed = "revision = ? and verdict = 'pass' and scope != 'fresh'"
+        return next(iter(self._where(f"{passed} order by extent is null, id limit 1", revision)), None)
+
+    def latest(self, preferred_revision: int) -> KeptVerification | None:
+        """That revision's if it has one. A look back at the past says nothing of how things stand."""
+        order = "order by revision = ? desc, id desc limit 1"
+        return next(iter(self._where(f"scope != 'past' {order}", preferred_revision)), None)
+
+    def report_of(self, kept: KeptVerification) -> dict[str, Any]:
+        ((text,),) = self._connection.rows("select report from verifications where id = ?", kept.id)
+        return dict(json.loads(text))
+
+    def evidence_hash(self, revision: int, extent: Extent) -> str:
+        """The SHA-256 of all that a verdict rests on: the plan, the site and each row of evidence."""
+        revision_row = (
+            "select plan, site from revisions join revision_sites using (revision) where revision = "
+            f"{revision:d}"
+        )
+        queries = [
+            f"select {columns} from {table} where {extent.holds(table)} order by rowid"
+            for table, columns in _HASHED_COLUMNS.items()
+        ]
+        digest = hashlib.sha256(extent.model_dump_json().encode())
+        for query in (revision_row, *queries):
+            for row in self._connection.each_row(query):
+                digest.update("\x1f".join(map(str, row)).encode() + b"\x1e")
+        return digest.hexdigest()
+
+    def _where(self, condition: str, *parameters: object) -> list[KeptVerification]:
+        rows = self._connection.rows(f"select {_COLUMNS} from verifications where {condition}", *parameters)
+        return [
+            KeptVerification._make((*columns, Extent.model_validate_json(extent) if extent else None))
+            for *columns, extent in rows
+        ]

@@ -1,0 +1,123 @@
+"""A site on disk whose record is filled by the real controller, from the textbook world's evidence."""
+
+import json
+import time
+
+import shapely
+from click.testing import CliRunner
+
+from meshproof.cli import main
+from planner.formats.site.load import load_site
+from tests.controller.evidence_maker import Field
+from tests.controller.sites import Bench, batch, write_site
+
+HOUR_S = 3600
+YARD = shapely.box(-40, -15, 40, 15)
+SCHEDULE = """energy = {preset = "pi-4", battery_wh = 10}
+[schedule]
+slots = 3
+awake = 2
+slot_s = 20
+"""
+
+
+def run(*words, **options):
+    return CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False, **options)
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def edit_json(path, change):
+    document = json.loads(path.read_text())
+    change(document)
+    path.write_text(json.dumps(document))
+
+
+def planned_yard(folder, *, local=True, scheduled=False):
+    site = write_site(folder, local=local, tolerance_m=2, obstacles=(), area=YARD, gateway=(0, -12))
+    edit(site.path, "sense_m = 45", "sense_m = 28")
+    if scheduled:
+        site.path.write_text(site.path.read_text() + SCHEDULE)
+    assert run("plan", site.path, "--effort", 1, "--jobs", 1).exit_code == 0
+    return load_site(site.path)
+
+
+class RecordedField(Field):
+    def __init__(self, site, age_s=HOUR_S, **knobs):
+        self.bench = Bench(site, now_s=time.time() - age_s)
+        self.folder, self.sent = site.folder, 0
+        super().__init__(site, self.bench.controller.refresh().layout.plan, 0, self.now_s, **knobs)
+
+    @property
+    def now_s(self):
+        return self.bench.now_s
+
+    @now_s.setter
+    def now_s(self, value):
+        self.bench.now_s = value
+
+    def close(self):
+        self.bench.close()
+
+    def serve_again(self, after_s=0):
+        now_s = self.now_s + after_s
+        self.bench.close()
+        self.bench = Bench(load_site(self.site.path), now_s=now_s)
+
+    def command(self, name, *options, expect=0):
+        result = run(name, self.folder / "site.toml", *options)
+        assert expect is None or result.exit_code == expect, result.output
+        return result
+
+    def json(self, name, *options):
+        return json.loads(self.command(name, "--json", *options, expect=None).stdout)
+
+    def evidence(self):
+        return self.bench.evidence()
+
+    def install(self):
+        """Do what the phone lists, for the revision in force."""
+        layout = self.bench.controller.refresh().layout
+        self.site, self.plan = layout.site, layout.plan
+        for node, stop in self.bench.stops().items():
+            if stop["state"] != "done" and stop["action"] == "remove":
+                self.bench.act("remove", node=node)
+            elif stop["state"] != "done":
+                self._mount(node, stop)
+
+        nodes = self.bench.controller.situation.nodes_by_device
+        self.device = {node.id: device for device, node in nodes.items()}
+        self.place = {node: self.plan.by_id[node].xy for node in self.device}
+        self.heading_deg = dict.fromkeys(self.device, 0.0)
+
+    def walk(self, checkpoints=None):
+        done = len(self.visits)
+        super().walk(checkpoints)
+        for visit in self.visits[done:]:
+            position = {"x_m": visit.position.x_m, "y_m": visit.position.y_m, "accuracy_m": self.fix_m}
+            times = {"start_s": visit.start_s, "end_s": visit.end_s}
+            self.bench.act("visit", checkpoint=visit.checkpoint, position=position, **times)
+
+    def _mount(self, node, stop):
+        (pi,) = self.bench.credentials.issue(1)
+        position = {"x_m": stop["x_m"], "y_m": stop["y_m"], "accuracy_m": 0.1, "source": "tape"}
+        self.bench.act("install", node=node, code=pi.code, position=position)
+        for faults in (self.dead, self.camera):
+            faults.pop(node, None)
+
+    def _phase(self, mode, seconds):
+        self.bench.controller.set_mode(mode, lead_s=0)
+        super()._phase(mode, seconds)
+
+    def _status_reports(self):
+        """Each round of reports ends with these, so it is delivered here."""
+        super()._status_reports()
+        self.deliver()
+
+    def deliver(self):
+        unsent, self.sent = self.reports[self.sent :], len(self.reports)
+        self.bench.controller.ingest.take([batch(each.device, each.report) for each in unsent])
+        self.bench.controller.note_listening()
