@@ -34,6 +34,14 @@ def program(name):
     return found
 
 
+def wrong_clock(offset):
+    """The environment for a process whose clock is out by `offset`, such as +1y."""
+    library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
+    if not library:
+        unavailable("needs the package libfaketime")
+    return {"LD_PRELOAD": str(library), "FAKETIME": offset}
+
+
 CAMERA = {"name": "camera", "sense_m": 30, "radio_m": 45}
 
 

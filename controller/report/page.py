@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from controller.calibration import calibration_from
+from controller.calibration import SiteCalibration, calibration_from
 from controller.calibration.plots import site_figure
 from controller.replanning.work_order import describe
 from controller.report import maps, tables, timelines
@@ -44,13 +44,6 @@ def write_report(
     details = {"calibration": calibration.to_json(), "as_built": as_built, "losses": lost}
     report = {**(summary or verification.to_json()), **details}
 
-    figures = {
-        "coverage": maps.coverage_map(verification),
-        "links": maps.links_map(verification),
-        "fits": site_figure(calibration),
-        "epoch": timelines.epoch_timeline(verification),
-        "frame": timelines.frame_timeline(verification),
-    }
     as_of_s = verification.deployment.as_of_s
     page = _TEMPLATES.get_template("report.html").render(
         report=report,
@@ -62,7 +55,7 @@ def write_report(
         calibration=calibration,
         headline=WORDS[verification.verdict],
         as_of=as_of_s and moment(as_of_s),
-        pictures={topic: _embedded(figure) for topic, figure in figures.items() if figure},
+        pictures=_pictures(verification, calibration),
         scope=list(verification.scope.sentences()),
         as_built=as_built,
         lost=lost,
@@ -71,6 +64,17 @@ def write_report(
         tasks=[describe(site, plan, task) for task in plan.work_order],
     )
     return save_report(report, page, folder, name)
+
+
+def _pictures(verification: Verification, calibration: SiteCalibration) -> dict[str, str]:
+    figures = {
+        "coverage": maps.coverage_map(verification),
+        "links": maps.links_map(verification),
+        "fits": site_figure(calibration),
+        "epoch": timelines.epoch_timeline(verification),
+        "frame": timelines.frame_timeline(verification),
+    }
+    return {topic: _embedded(figure) for topic, figure in figures.items() if figure}
 
 
 def _embedded(figure: Figure) -> str:

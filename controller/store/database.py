@@ -44,6 +44,8 @@ class Connection:
             self._spare = sqlite3.connect(self.path, BUSY_S, check_same_thread=False)
         try:
             self._prepare()
+            with self._explained():  # its first read opens the journal by name, which may be gone later
+                self._spare.execute("pragma schema_version").fetchall()
         except InputError:
             self._close()
             raise
@@ -134,9 +136,8 @@ class Connection:
     def _copy_aside(self) -> None:
         rescue = self.path.with_stem(f"{self.path.stem}-rescued-{secrets.token_hex(3)}")
         with self._lock, self._explained():
-            self.rows(
-                "pragma wal_checkpoint(truncate)"
-            )  # a record that was moved has left its journal behind
+            # A record that was moved has left its journal behind.
+            self.rows("pragma wal_checkpoint(truncate)")
             try:
                 rescue.touch(0o600)
                 with closing(sqlite3.connect(rescue)) as copy:

@@ -80,12 +80,14 @@ def _site(
     from controller.calibration import calibrate_site
     from controller.calibration.plots import site_figure
     from controller.store import opened_even_if_read_only
+    from controller.store.revisions import plan_file_trouble
     from planner.formats.site.load import load_site
     from planner.picture.sheet import save
 
     site = load_site(path)
     with opened_even_if_read_only(site.folder, warn) as store:
         revision = store.adopt_if_planned(site)
+        warn(plan_file_trouble(revision))
         plan = revision.plan if revision.number else None
         result = calibrate_site(revision.site, plan, store.evidence(revision), min_rssi_dbm, confidence)
 

@@ -56,9 +56,8 @@ def command(site_path: Path, time_limit: float, seed: int, output: Path | None, 
 
         path = None if revised is plan else output or site.plan_path
         if path:
-            revised = replace(
-                revised, revision=store.revisions.next_number()
-            )  # after a revert, it skips some
+            # After a revert, the next number may be taken.
+            revised = replace(revised, revision=store.revisions.next_number())
             write_plan(revised, revision.site, path)
             store.adopt(site)
 

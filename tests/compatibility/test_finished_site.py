@@ -1,6 +1,7 @@
 """A site that the first release installed, repaired and accepted, in the hands of today's code."""
 
 import itertools
+import json
 import shutil
 from contextlib import closing
 
@@ -67,6 +68,18 @@ def test_the_record_gives_the_verdicts_that_it_gave(site, revision):
 
     with Store(site.folder) as store:
         assert list(store.revisions.summaries()) == [1, 2]
+
+
+def test_the_record_gets_a_snapshot_when_first_opened_and_keeps_its_acceptance(site):
+    first = run("revisions", site.path, "--json")
+    assert "now hold a snapshot of today's site.toml and maps" in first.stderr
+    assert run("revisions", site.path).stderr == ""
+    listed = json.loads(first.stdout)["revisions"]
+    assert [(each["verdict"], bool(each["accepted_s"])) for each in listed] == [(None, False), ("pass", True)]
+
+    site.path.write_text("spoilt")
+    for revision in RELEASED_REPORTS:
+        assert_verdicts_are_as_released(site, revision)
 
 
 def test_the_released_traffic_gets_the_same_answers_and_earns_the_same_verdicts(tmp_path):

@@ -2,6 +2,8 @@
 
 import json
 import time
+from collections import defaultdict
+from unittest import mock
 
 import shapely
 from click.testing import CliRunner
@@ -21,8 +23,13 @@ slot_s = 20
 """
 
 
-def run(*words, **options):
-    return CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False, **options)
+def run(*words):
+    """Without the pictures, which would take most of the time."""
+    with (
+        mock.patch("controller.report.page._pictures", return_value=defaultdict(str)),
+        mock.patch("planner.picture.sheet.rendered", return_value=b""),
+    ):
+        return CliRunner().invoke(main, [str(word) for word in words], catch_exceptions=False)
 
 
 def edit(path, old, new):
@@ -34,6 +41,33 @@ def edit_json(path, change):
     document = json.loads(path.read_text())
     change(document)
     path.write_text(json.dumps(document))
+
+
+def widen_area(folder, by_m=30):
+    """Of a yard in local metres."""
+
+    def widen(document):
+        area = document["features"][0]
+        west_m, south_m, east_m, north_m = shapely.geometry.shape(area["geometry"]).bounds
+        area["geometry"] = shapely.geometry.mapping(shapely.box(west_m, south_m, east_m + by_m, north_m))
+
+    edit_json(folder / "map.geojson", widen)
+
+
+def save_from_a_gis(path):
+    """It drops members that it does not know, orders the features anew and rounds coordinates."""
+
+    def save(document):
+        document.pop("meshproof", None)
+        document["features"].reverse()
+        for feature in document["features"]:
+            if feature["geometry"]:
+                rounded = shapely.transform(
+                    shapely.geometry.shape(feature["geometry"]), lambda xy: xy.round(7)
+                )
+                feature["geometry"] = shapely.geometry.mapping(rounded)
+
+    edit_json(path, save)
 
 
 def planned_yard(folder, *, local=True, scheduled=False):
@@ -48,7 +82,7 @@ def planned_yard(folder, *, local=True, scheduled=False):
 class RecordedField(Field):
     def __init__(self, site, age_s=HOUR_S, **knobs):
         self.bench = Bench(site, now_s=time.time() - age_s)
-        self.folder, self.sent = site.folder, 0
+        self.folder, self.sent, self.pairings = site.folder, 0, set()
         super().__init__(site, self.bench.controller.refresh().layout.plan, 0, self.now_s, **knobs)
 
     @property
@@ -69,6 +103,7 @@ class RecordedField(Field):
 
     def command(self, name, *options, expect=0):
         result = run(name, self.folder / "site.toml", *options)
+        assert "Usage:" not in result.output
         assert expect is None or result.exit_code == expect, result.output
         return result
 
@@ -105,6 +140,7 @@ class RecordedField(Field):
         (pi,) = self.bench.credentials.issue(1)
         position = {"x_m": stop["x_m"], "y_m": stop["y_m"], "accuracy_m": 0.1, "source": "tape"}
         self.bench.act("install", node=node, code=pi.code, position=position)
+        self.pairings.add((pi.device, node))
         for faults in (self.dead, self.camera):
             faults.pop(node, None)
 
@@ -114,8 +150,11 @@ class RecordedField(Field):
 
     def _status_reports(self):
         """Each round of reports ends with these, so it is delivered here."""
-        super()._status_reports()
+        self.make_statuses()
         self.deliver()
+
+    def make_statuses(self):
+        super()._status_reports()
 
     def deliver(self):
         unsent, self.sent = self.reports[self.sent :], len(self.reports)

@@ -1,6 +1,7 @@
 """A real `meshproof serve`, and real MQTT clients to talk to it."""
 
 import json
+import os
 import queue
 import ssl
 import subprocess
@@ -39,11 +40,14 @@ def serve_command(site, *options):
 
 
 class Served:
-    def __init__(self, site, *options):
+    def __init__(self, site, *options, environment=()):
         self.site, self.log = site, site.folder / "serve.log"
         with self.log.open("w") as log:
             self.process = subprocess.Popen(
-                serve_command(site, "--json", *options), stdout=subprocess.PIPE, stderr=log
+                serve_command(site, "--json", *options),
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env=os.environ | dict(environment),
             )
         with self.process.stdout:
             line = self.process.stdout.readline()

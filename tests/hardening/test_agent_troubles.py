@@ -1,11 +1,10 @@
 """A real agent with a bad outbox or a wrong clock, against a real controller on both brokers."""
 
 import json
-from pathlib import Path
 
 from tests.controller.serving import wait_for
 from tests.hardening.field import meshproof
-from tests.support import unavailable
+from tests.support import wrong_clock
 
 
 def losses_of(field, entry):
@@ -48,12 +47,8 @@ def test_a_full_outbox_drops_its_oldest_and_the_report_counts_each(field):
 
 
 def test_tls_works_on_a_pi_whose_clock_is_decades_behind(field):
-    library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
-    if not library:
-        unavailable("needs the package libfaketime")
-
     entry = next(field.spares)
-    field.start_agent(entry, environment={"LD_PRELOAD": str(library), "FAKETIME": "-40y"})
+    field.start_agent(entry, environment=wrong_clock("-40y"))
     wait_for(lambda: field.statuses(entry))
     field.stop_agents()
 

@@ -11,6 +11,7 @@ from statistics import median
 
 from controller.verification.checks.presence import NOT_PRESENT
 from controller.verification.measurements.deployment import Deployment
+from controller.verification.measurements.log import DOUBTFUL_ERROR_S
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from planner.core.wording import counted
 
@@ -77,9 +78,13 @@ def _judge(deployment: Deployment, node: str, offset_s: float | None, contradict
 
 
 def _claim_s(deployment: Deployment, node: str) -> float:
-    """The error bound that the node itself reports."""
+    """The node's own error bound: its usual one, unless its last report shows the clock to be far out."""
     errors_s = [entry.error_s for entry in deployment.logs[node].entries[-RECENT_REPORTS:]]
-    return median(errors_s) if errors_s else math.inf
+    if not errors_s:
+        return math.inf
+    if DOUBTFUL_ERROR_S < errors_s[-1] < math.inf:  # an infinite one is only a Pi that has just booted
+        return errors_s[-1]
+    return median(errors_s)
 
 
 def _offsets(deployment: Deployment) -> Offsets:

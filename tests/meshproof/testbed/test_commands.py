@@ -7,7 +7,8 @@ import re
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from dataclasses import replace
 
 import httpx
 import psutil
@@ -17,6 +18,7 @@ from click.testing import CliRunner
 from meshproof.cli import main
 from planner.formats.plan.plan_file import write_plan
 from tests.controller.serving import DEADLINE_S, is_gone, wait_for
+from tests.controller.sites import Bench
 from tests.meshproof.testbed.sites import hall_plan, write_site
 
 MESHPROOF = [sys.executable, "-m", "meshproof"]
@@ -78,6 +80,34 @@ def test_the_exit_status_is_the_verdict_and_the_sites_own_folder_may_take_the_re
     words = ["rehearse", str(site.path), "--out", str(site.folder), "--cameras", "direct", "--fault"]
     assert CliRunner().invoke(main, [*words, "no-walk"]).exit_code == 3
     assert not (site.folder / "meshproof.db").exists()
+
+    with closing(Bench(site)) as bench:
+        assert bench.get("/verdicts") == {"report": None}
+        assert bench.client.get("/report", headers=bench.headers()).status_code == 404
+
+
+def test_another_plan_is_rehearsed_only_with_notice_and_never_for_one_that_is_named(site, tmp_path):
+    plan = hall_plan()
+    write_plan(replace(plan, nodes=plan.gateways, links=(), routes=()), site, site.plan_path)
+    write_plan(plan, site, tmp_path / "good.geojson")
+    out = tmp_path / "out"
+
+    def rehearse(*words):
+        return CliRunner().invoke(
+            main, ["rehearse", str(site.path), "--out", str(out), "--cameras", "direct", *words]
+        )
+
+    refused = rehearse("--plan", str(site.plan_path))
+    assert (refused.exit_code, "does not hold, so it was not rehearsed" in refused.stderr) == (1, True)
+
+    notice = "Another plan was rehearsed, and not plan.geojson"
+    assert rehearse("--fault", "no-walk").stdout.strip().startswith(notice)
+    page = (out / "report.html").read_text()
+    assert 0 < page.index(notice) < page.index("<h1>")
+
+    assert notice not in rehearse("--plan", str(tmp_path / "good.geojson"), "--fault", "no-walk").stdout
+    rehearsed = json.loads((out / "report.json").read_text())["as_built"]
+    assert {row["node"] for row in rehearsed} == plan.by_id.keys()
 
 
 def test_bad_input_leaves_the_last_results_alone(site, tmp_path):

@@ -1,7 +1,7 @@
 // The record's revisions, and the way back to an earlier one.
 
 import { post } from "../shared/api.js";
-import { byId, counted, element, fill, say } from "../shared/dom.js";
+import { byId, element, fill, say } from "../shared/dom.js";
 import { attempt, state } from "./state.js";
 import { VERDICTS } from "./verdicts.js";
 
@@ -12,18 +12,18 @@ export function renderRevisions() {
 
 function revisionRow(listed) {
   const title = element("strong", {}, `Revision ${listed.revision}${listed.in_force ? ", in force" : ""}`);
-  const facts = [
-    `${listed.change}, ${moment(listed.adopted_s)}`,
-    `${listed.paired} of ${counted(listed.nodes, "node")} paired`,
-    listed.accepted_s && `accepted ${moment(listed.accepted_s)}`,
-    listed.verdict ? `last verdict: ${VERDICTS[listed.verdict][1].toLowerCase()}` : "not verified",
+  const verdict = listed.verdict ? `last verdict: ${VERDICTS[listed.verdict][1].toLowerCase()}` : "not verified";
+  const lines = [
+    `${moment(listed.adopted_s)}: ${listed.change}`,
+    `${listed.paired} of ${listed.nodes} paired · ${verdict}`,
+    listed.accepted_s && `Accepted ${moment(listed.accepted_s)}`,
   ];
   const button = element(
     "button",
     { ariaLabel: `Go back to revision ${listed.revision}`, onclick: () => attempt(() => revert(listed)) },
     "Go back",
   );
-  const text = element("div", {}, title, element("p", {}, facts.filter(Boolean).join(" · ")));
+  const text = element("div", {}, title, ...lines.map((line) => line && element("p", {}, line)));
   return element("li", { className: "row" }, text, !listed.in_force && button);
 }
 

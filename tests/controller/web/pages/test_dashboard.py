@@ -2,7 +2,10 @@
 
 import base64
 import io
+import re
+import shutil
 import time
+from contextlib import closing
 
 import pytest
 import shapely
@@ -12,9 +15,10 @@ from playwright.sync_api import expect
 from agent.protocol import Status
 from planner.formats.plan.plan_file import read_plan
 from planner.formats.site.load import load_site
-from tests.controller.serving import wait_for
+from tests.controller.recorded_field import RecordedField, planned_yard, widen_area
+from tests.controller.serving import Served, wait_for
 from tests.controller.sites import PLACES, SHED, batch, probes, put_plan, report, write_site
-from tests.controller.web.pages.browsing import MARKUP
+from tests.controller.web.pages.browsing import HOST, MARKUP
 
 
 def jpeg():
@@ -88,12 +92,42 @@ def test_watching_verifying_and_replanning(serve, dashboard, stack, tmp_path):
     assert read_plan(site.plan_path, site).revision == 1
     tab.press("Accept")
     tab.shows("Revision 2")
-    tab.shows("These are for revision 1")
+    tab.shows("Out of date: these are for revision 1")
     assert "n3" not in read_plan(site.plan_path, site).by_id
 
     tab.press("Invite a phone")
     expect(tab["invitation-url"]).to_have_text(served.ready["installer_url"])
     tab.audit("invitation")
+
+
+def test_a_pass_goes_out_of_date_with_the_map_and_comes_back_with_its_revision(
+    dashboard, keys, stack, tmp_path
+):
+    site = planned_yard(tmp_path, scheduled=True)
+    shutil.copytree(keys.keyring.folder, tmp_path / "keys")
+    with closing(RecordedField(site)) as field:
+        field.deploy().command("verify")
+    tab = dashboard(stack.enter_context(Served(site, "--name", HOST))).open()
+    tab.shows("Pass, on evidence up to")
+    expect(tab["covered"]).to_contain_text(
+        re.compile(r"with all awake\. Under the schedule: [\d.]+% on average")
+    )
+
+    widen_area(tmp_path)
+    tab.shows("The plan of revision 2 does not hold")
+    tab.shows("Out of date: these are for revision 1")
+    tab.shows("Revision 2, in force")
+    expect(tab.page.locator("#verdict[data-tone=good], #checks [data-tone=good]")).to_have_count(0)
+    tab["revisions"].scroll_into_view_if_needed()
+    tab.audit("out-of-date")
+
+    tab.page.once("dialog", lambda question: question.accept())
+    tab.press("Go back to revision 1")
+    tab.shows("Revision 1, in force")
+    tab.shows("Pass, on evidence up to")
+    expect(tab["troubles"].locator("li")).to_have_count(0)
+    tab.audit("reverted")
+    assert load_site(site.path).area.equals(site.area)
 
 
 def test_correcting_a_floor_plan_and_planning_it(serve, dashboard, tmp_path):
