@@ -19,6 +19,7 @@ SHAPES = ("path", "line", "polyline", "polygon", "rect", "circle", "ellipse")
 GROUPS = ("g", "a", "switch", "svg", "use")
 STYLES = ("fill", "stroke", "display", "visibility", "opacity", "fill-opacity", "stroke-opacity")
 PATH_WORD = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[mzlhvcsqta,\s]", re.IGNORECASE)
+CSS_COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)  # one that is never closed runs to the end
 CURVE_STEPS, ARC_STEPS = 8, 32
 DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
 
@@ -222,9 +223,7 @@ def _page(root: Element) -> list[float] | None:
 def _css_rules(text: str) -> dict[str, dict[str, str]]:
     """Of simple selectors, which is what drawing programs write."""
     rules: dict[str, dict[str, str]] = {}
-    # Drop the comments: each piece keeps what follows its "*/", and the first is given one.
-    plain = "".join(piece.partition("*/")[2] for piece in f"*/{text}".split("/*"))
-    for block in plain.split("}"):
+    for block in CSS_COMMENT.sub("", text).split("}"):
         selectors, _, body = block.rpartition("{")
         for selector in selectors.split(","):
             rules.setdefault(selector.strip(), {}).update(_declarations(body))

@@ -258,3 +258,11 @@ def test_an_svg_layer_that_is_left_out_by_its_name_is_said(tmp_path):
 def test_a_map_in_degrees_is_not_read_as_a_floor_plans_metres(tmp_path):
     nodes = saved(tmp_path / "nodes.csv", "x,y\n8.5,7.4\n8.5001,7.4001\n")
     assert "nodes.csv: this map seems to be in degrees" in refusal(write_dxf(tmp_path), nodes)
+
+
+@pytest.mark.parametrize("start", ["*{opacity:1} ", "/* thin */*{opacity:1}", "/**/", ""])
+def test_a_stylesheet_is_read_whatever_it_starts_with(tmp_path, start):
+    text = SVG.replace("<style>/* thin */ ", f"<style>{start}")
+    site = site_of(saved(tmp_path / "floor.svg", text), keys="scale_m = 0.1")
+
+    assert shapely.length(site.walls) == approx([60, 4 + math.pi], rel=1e-3)
