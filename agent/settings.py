@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from agent.errors import SetupError
 from agent.protocol import Identity
+from agent.toml_nesting import MAX_DEPTH, line_nested_too_deeply
 
 X509_V_FLAG_NO_CHECK_TIME = 0x200000
 
@@ -79,8 +80,15 @@ class Settings(Section):
 
 
 def read_settings(path: Path) -> Settings:
+    text = _read(path)
+    if line := line_nested_too_deeply(text):
+        raise SetupError(
+            f"{path}, line {line}: keys or brackets are nested more than {MAX_DEPTH} deep; "
+            "write it as a plain key = value."
+        )
+
     try:
-        return Settings.model_validate(tomllib.loads(_read(path)))
+        return Settings.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise SetupError(
             f"{path}: is not TOML ({error}); correct that line. Text needs plain quotes."

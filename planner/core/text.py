@@ -8,9 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from planner.core.errors import InputError
 
 MAX_FILE_BYTES = 500_000_000
+MAX_JSON_DEPTH = 100
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 BYTE_ORDER_MARKS = (
@@ -20,6 +23,8 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 XML_ENCODING = re.compile(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)")
+JSON_STRING = re.compile(rb'"(?:[^"\\\n]++|\\.)*+"?')
+ALL_BUT_BRACKETS_AND_NEWLINES = bytes(byte for byte in range(256) if byte not in b"[]{}\n")
 
 # Only the bytes that are not UTF-8 change, since a file edited in two programs holds both.
 STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
@@ -78,14 +83,33 @@ def read_json(path: Path, warn: Warn | None = None) -> Any:
 def parse_json(text: str, path: Path) -> Any:
     """A JSON file's content. NaN, which some exporters write for an empty cell, becomes None."""
     try:
-        return json.loads(text, parse_constant=lambda name: None if name == "NaN" else float(name))
+        content = json.loads(text, parse_constant=lambda name: None if name == "NaN" else float(name))
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}); "
             "mend it there, and note that JSON allows no comments and no comma after a last item."
         ) from error
     except (RecursionError, ValueError) as error:
-        raise InputError(f"{path}: nested too deeply, or holds an absurd number; export it again.") from error
+        _require_shallow(text, path)
+        raise InputError(f"{path}: holds an absurd number; export it again.") from error
+
+    _require_shallow(text, path)  # what only just fits the parser's stack would overflow a later one
+    return content
+
+
+def _require_shallow(json_text: str, path: Path) -> None:
+    without_strings = JSON_STRING.sub(b"", json_text.encode(errors="replace"))
+    marks = np.frombuffer(without_strings.translate(None, ALL_BUT_BRACKETS_AND_NEWLINES), "S1")
+    opens = (marks == b"[") | (marks == b"{")
+    closes = (marks == b"]") | (marks == b"}")
+    too_deep = np.cumsum(opens.astype(np.int8) - closes, dtype=np.int32) > MAX_JSON_DEPTH
+
+    if too_deep.any():
+        line = np.count_nonzero(marks[: too_deep.argmax()] == b"\n") + 1
+        raise InputError(
+            f"{path}, line {line}: nested too deeply, with more than {MAX_JSON_DEPTH} brackets open; "
+            "remove that value, or export the file again."
+        )
 
 
 def read_bytes(path: Path) -> bytes:

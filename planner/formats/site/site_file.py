@@ -15,6 +15,7 @@ from planner.core.text import Warn, read_text
 from planner.core.wording import complaint, nearest, shown, suggestion
 from planner.formats.site.parts import read_parts
 from planner.formats.site.toml_lines import key_lines, line_of
+from planner.formats.site.toml_nesting import MAX_DEPTH, line_nested_too_deeply
 from planner.settings.map import PartsSettings
 from planner.settings.section import Place
 from planner.settings.site import Settings
@@ -97,9 +98,19 @@ def add_parts(tables: dict[str, Any], folder: Path, warn: Warn) -> None:
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
+    if text.lstrip().startswith(("{", "<")):
+        raise InputError(
+            f"{path}: this is not a site file; `meshproof init DIR --map FILE` makes one from a map."
+        )
+    if line := line_nested_too_deeply(text):
+        raise InputError(
+            f"{path}, line {line}: keys or brackets are nested more than {MAX_DEPTH} deep; "
+            "write it as a plain key = value."
+        )
+
     try:
         tables = tomllib.loads(text)
-    except (RecursionError, ValueError) as error:
+    except ValueError as error:
         raise InputError(_syntax_problem(path, text, str(error))) from error
 
     for name in REPEATABLE_TABLES:
@@ -109,9 +120,6 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
 
 
 def _syntax_problem(path: Path, text: str, message: str) -> str:
-    if text.lstrip()[0] in "{<":
-        return f"{path}: this is not a site file; `meshproof init DIR --map FILE` makes one from a map."
-
     found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", message)
     if not found:
         return f"{path}: not valid TOML ({message}); look for a quote or bracket that is never closed."

@@ -138,7 +138,7 @@ def test_a_legacy_code_page_is_read_and_said(tmp_path):
         (b"", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "not valid UTF-8"),
         (b'{"type": "FeatureCollection"}', "meshproof init"),
-        (b"a = " + b"[" * 5000, "not valid TOML"),
+        (b"a = [[", "not valid TOML"),
     ],
 )
 def test_what_is_no_site_file_is_refused(tmp_path, content, words):
