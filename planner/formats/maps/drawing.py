@@ -10,6 +10,7 @@ import shapely
 
 from planner.core.errors import InputError
 from planner.core.wording import shown, some_of
+from planner.formats.crossings import crossing_problem
 from planner.formats.features import Feature, MapFile, Rows, Scale
 from planner.model.frame import LOCAL, Frame
 from planner.settings.map import UNITS_M, ReadingSettings, how_to_set
@@ -100,7 +101,11 @@ def add_strokes(file: MapFile, strokes: Sequence[tuple[Stroke, str]]) -> None:
             loose[stroke.layer, role].append(shapely.LineString(stroke.points))
 
     for (layer, role), lines in loose.items():
-        _join(file, f"layer {shown(layer)}", role, shapely.union_all(lines))
+        label = f"layer {shown(layer)}"
+        if problem := crossing_problem(lines):
+            file.problems.append(f"{file.path}, {label}: {problem}")
+        else:
+            _join(file, label, role, shapely.union_all(lines))
 
     counts = Counter((stroke.layer, role) for stroke, role in strokes)
     told = [f"{shown(layer)} as {role} ({count:,})" for (layer, role), count in counts.items()]

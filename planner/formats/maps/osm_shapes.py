@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import shapely
 
 from planner.core.wording import counted, some_of
+from planner.formats.crossings import crossing_problem
 from planner.formats.features import Feature, MapFile
 from planner.formats.maps.osm_tags import role_from_tags
 from planner.formats.maps.roles import RoleRules
@@ -60,6 +61,7 @@ def add_features(file: MapFile, document: Document, settings: ReadingSettings) -
                 point = shapely.Point(document.nodes[number])
                 file.features.append(Feature(point_role, point, file.path, f"node {number}"))
 
+    file.problems += [f"{file.path}, {label}: {problem}" for label, problem in outlines.tangled.items()]
     if outlines.incomplete:
         file.warnings.append(
             f"{file.path}: points are missing from {counted(len(outlines.incomplete), 'outline')} "
@@ -111,11 +113,12 @@ def _tagged_shapes(
 
 
 class Outlines:
-    """Joins ways into shapes, and notes those that the file holds only in part."""
+    """Joins ways into shapes, and notes those that the file holds only in part, or in a tangle."""
 
     def __init__(self, document: Document) -> None:
         self._nodes = document.nodes
         self.incomplete: dict[str, None] = {}  # labels, in order
+        self.tangled: dict[str, str] = {}  # the problem, by label
 
     def join(self, label: str, ways: list[Way], closed: bool) -> shapely.Geometry | None:
         lines = [line for way in ways if (line := self._line(label, way))]
@@ -131,6 +134,9 @@ class Outlines:
         polygons = [shapely.Polygon(ring.coords) for ring in rings if _corner_count(ring) >= 3]
         if len(polygons) <= 1:
             return next(iter(polygons), None)
+        if problem := crossing_problem(polygons):
+            self.tangled[label] = problem
+            return None
         # Nesting decides what is a courtyard, because the members' roles are often wrong or missing.
         return shapely.build_area(shapely.union_all([polygon.exterior for polygon in polygons]))
 

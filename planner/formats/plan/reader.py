@@ -14,11 +14,13 @@ from pydantic import ValidationError
 
 from planner.core.errors import InputError
 from planner.core.wording import capped, complaint, shown, suggestion
+from planner.formats.crossings import crossing_problem
 from planner.formats.geojson import RawFeature, declared_crs, parse_geometry, raw_features
 from planner.formats.plan.schema import FORMAT, NodeRecord, Summary, coordinates_of, with_obstacles_moved
 from planner.formats.properties import device_problem, unused_ids
 from planner.model.cost import total_cost
 from planner.model.frame import LOCAL, MAX_REACH_M, WGS84, are_degrees, to_degrees
+from planner.model.measured import Measured
 from planner.model.node import Node
 from planner.model.plan import Plan, Uncovered
 from planner.model.site import Site
@@ -214,8 +216,15 @@ class PlanReader:
         with self._noting_problems('"meshproof"'):
             summary = dict(Summary.model_validate(stated))
             summary["measured"] = with_obstacles_moved(summary["measured"], self.site.frame.to_metres)
+            _refuse_tangled_obstacles(summary["measured"])
             return summary
         return {}  # reached once a problem has been noted
+
+
+def _refuse_tangled_obstacles(measured: Measured | None) -> None:
+    for number, ring in enumerate(measured.obstacles if measured else (), start=1):
+        if problem := crossing_problem([shapely.Polygon(ring)]):
+            raise ValueError(f"outline {number} of measured.obstacles: {problem}")
 
 
 def _name(value: Any) -> Any:

@@ -14,6 +14,7 @@ from planner.core.errors import InputError
 from planner.core.files import replace_file
 from planner.core.text import read_json
 from planner.core.wording import capped, complaint
+from planner.formats.crossings import crossing_problem
 from planner.formats.features import Feature
 from planner.model.frame import Frame
 from planner.settings.section import Section
@@ -25,6 +26,7 @@ Line = Annotated[tuple[Point, ...], Field(min_length=2, max_length=10_000)]
 
 ERASABLE = ("obstacle", "wall", "no_place")
 TRACING_ERROR_M = 0.05
+MAX_ERASER_CROSSINGS = 1000  # an eraser is repaired by the even-odd rule, which is far slower
 
 
 class Corrections(Section):
@@ -94,7 +96,7 @@ def corrected(features: list[Feature], frame: Frame, site_folder: Path) -> list[
             for each in features
         ]
     if drawn.erased:
-        features = list(_erased(features, drawn.erased))
+        features = list(_erased(features, _eraser(drawn.erased, path)))
     if drawn.area:
         features = [each for each in features if each.role != "area"]
     if drawn.gateway:
@@ -114,15 +116,23 @@ def corrected(features: list[Feature], frame: Frame, site_folder: Path) -> list[
     return features + new_features
 
 
-def _erased(features: Sequence[Feature], outlines: Sequence[Outline]) -> Iterator[Feature]:
-    eraser = shapely.union_all(
-        shapely.make_valid(shapely.polygons([shapely.LinearRing(o) for o in outlines]))
-    )
+def _eraser(outlines: Sequence[Outline], path: Path) -> shapely.Geometry:
+    polygons = [shapely.Polygon(outline) for outline in outlines]
+    for number, polygon in enumerate(polygons, 1):
+        if problem := crossing_problem([polygon], MAX_ERASER_CROSSINGS):
+            raise InputError(f"{path}, erased {number}: {problem}")
+    return shapely.union_all(shapely.make_valid(polygons))
+
+
+def _erased(features: Sequence[Feature], eraser: shapely.Geometry) -> Iterator[Feature]:
     generous = eraser.buffer(TRACING_ERROR_M)
     for feature in features:
         if feature.role not in ERASABLE or not eraser.intersects(feature.shape.envelope):
             yield feature
             continue
+        if problem := crossing_problem([feature.shape]):
+            raise InputError(f"{feature.where}: {problem}")
+
         for part in shapely.get_parts(shapely.make_valid(feature.shape, method="structure")):
             # An outline that was traced on the screen would otherwise leave slivers behind.
             if not generous.covers(part):

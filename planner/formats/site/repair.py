@@ -1,12 +1,15 @@
 """Giving each feature a valid shape of the kind that its role needs."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import shapely
 
 from planner.core.text import Warn
 from planner.core.wording import counted, some_of
+from planner.formats.crossings import MAX_CROSSINGS, crossing_problem, is_large_tangle
 from planner.formats.features import Feature
 from planner.settings.roles import LINE, POINT, POLYGON, ROLES
 
@@ -34,6 +37,8 @@ def repair_features(features: Sequence[Feature], warn: Warn, complain: Warn) -> 
         elif any(part.repaired for part in parts):
             repaired.append(feature)
 
+    for problem in _tangled_walls(sound):
+        complain(problem)
     if repaired:
         warn(f"Repaired {counted(len(repaired), 'broken outline')} ({names_of(repaired)}).")
     if lost:
@@ -77,8 +82,31 @@ def _encloses(lines: shapely.Geometry) -> bool:
 
 
 def _valid(feature: Feature) -> Feature:
-    if feature.shape.is_valid:
+    if not is_large_tangle(feature.shape) and feature.shape.is_valid:
         return feature
+    if problem := crossing_problem([feature.shape]):
+        raise ValueError(problem)
+
     # "structure" keeps the overlap of two parts solid, where the default would cut it out.
     shape = shapely.make_valid(feature.shape, method="structure", keep_collapsed=False)
     return replace(feature, shape=shape, repaired=True)
+
+
+def _tangled_walls(features: Sequence[Feature]) -> Iterator[str]:
+    """A line is valid however often it crosses, but all the walls are joined into one shape later."""
+    by_file: dict[Path, list[Feature]] = defaultdict(list)
+    for feature in features:
+        if feature.role == "wall":
+            by_file[feature.path].append(feature)
+
+    for path, walls in by_file.items():
+        if not crossing_problem([wall.shape for wall in walls]):
+            continue
+        longest = max(walls, key=lambda wall: wall.shape.length)
+        if problem := crossing_problem([longest.shape]):
+            yield f"{longest.where}: {problem}"
+        else:
+            yield (
+                f"{path}: its walls cross each other more than {MAX_CROSSINGS:,} times (the longest is "
+                f"{longest.label}); leave out hatching and other lines that are not walls."
+            )
