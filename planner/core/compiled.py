@@ -4,6 +4,7 @@ Kernels allocate nothing: their callers hand them buffers. That lets numba leave
 which would otherwise dominate both the first compile and every call that passes a tuple of arrays.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
@@ -23,6 +24,8 @@ Bits = NDArray[np.uint64]
 # numba compiles a function once more for each type of argument, and a literal such as 0 is a type of its own.
 # So counts start from this, and adding it makes a literal or an int32 a plain int64.
 ZERO = cast(int, np.int64(0))
+
+MOST_BYTES_GUESSED = 1 << 30  # guesses are generous, and a huge one can fail where the rows would fit
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -69,6 +72,8 @@ def saying_if_compiling(progress: Progress) -> Iterator[Compiling]:
 
 def filled(fill: Callable[[NDArray[Any]], int], guess: int, *row: int, dtype: type = float) -> NDArray[Any]:
     """Run a kernel that writes rows while they fit and returns how many it has, until they all fit."""
+    row_bytes = np.dtype(dtype).itemsize * math.prod(row)
+    guess = min(guess, MOST_BYTES_GUESSED // row_bytes)
     buffer: NDArray[Any] = np.empty((guess, *row), dtype)
     count = fill(buffer)
     if count > guess:
