@@ -31,6 +31,7 @@ from planner.placement.workers import Workers, local_workers
 from planner.routing.routes import find_routes
 from planner.schedule.scheduling import add_schedule
 from planner.settings.methods import DESIGN_METHODS
+from planner.size import loads_of, loads_of_nodes, within_memory
 from planner.time_shares import StageLimits, for_schedule_alone, share_time
 
 METHODS = (*OWN_METHODS, *PUBLISHED_METHODS, *DESIGN_METHODS)
@@ -71,15 +72,16 @@ def plan(
         A plan that has passed `check`. Where none was found, the best partial one: `unmet` says why.
 
     Raises:
-        InputError: An argument is wrong, or the method cannot do what the site asks.
+        InputError: An argument is wrong, the method cannot do what the site asks, or the site is too large.
     """
     installed = [replace(node, installed=True) for node in installed]
     request = _Request(method, seed, jobs, workers, installed, reserved_ids, progress)
     _refuse_bad_request(site, request, time_limit, effort)
     refuse_conflicts("plan", site, method)
     is_designed = needs_design(site, method, is_replan=bool(installed))
+    loads = loads_of(site, method, installed)
 
-    with saying_if_compiling(progress) as compiling:
+    with within_memory(site, loads), saying_if_compiling(progress) as compiling:
         limits = share_time(site, Limit.of(time_limit, effort), is_designed, compiling)
 
         if is_designed:  # some rule binds the routes, so the network is built round the sensors
@@ -118,7 +120,7 @@ def schedule(
         A plan of the same nodes, whose schedule and frame have passed their check.
 
     Raises:
-        InputError: There is nothing to schedule, or the plan does not fit the site.
+        InputError: There is nothing to schedule, the plan does not fit the site, or it is too large.
         CannotBeMetError: The nodes allow no schedule. The message says what to add.
     """
     limit = Limit.of(time_limit, effort)
@@ -127,10 +129,13 @@ def schedule(
 
     draft = plan or Plan(site.nodes, method="as given")
     site = site.with_measured(draft.measured or site.measured)
-    draft = given_nodes.with_routes(site, given_nodes.as_checked(site, draft))
+    draft = given_nodes.as_checked(site, draft)
 
-    searching = for_schedule_alone(limit, time_limit, len(draft.nodes))
-    draft = add_schedule(site, draft, searching, seed=seed, method=method, progress=progress)
+    with within_memory(site, loads_of_nodes(site, draft.nodes)):
+        draft = given_nodes.with_routes(site, draft)
+        searching = for_schedule_alone(limit, time_limit, len(draft.nodes))
+        draft = add_schedule(site, draft, searching, seed=seed, method=method, progress=progress)
+
     if limit.interrupted:
         raise KeyboardInterrupt  # a hurried schedule must not take the place of the one that the plan has
     if draft.schedule and all(node.given for node in draft.nodes):

@@ -12,6 +12,7 @@ from planner.core.wording import some_of
 from planner.formats.site.load import load_site
 from planner.methods.ghosh.site_metrics import site_metrics_of
 from planner.model.site import NOTHING, Site
+from planner.size import loads_of, size_problem
 
 _METRICS = "obstacle extent {obstacle_extent:.0%}, γ {gamma:.1f} on {cell_m:.3g} m cells, β {beta:.3g}"
 
@@ -56,8 +57,13 @@ def facts_of(site: Site) -> dict[str, Any]:
         "nodes": [node.id for node in site.nodes if not node.gateway],
         "gateways": [node.id for node in site.nodes if node.gateway],
         "devices": list(site.devices),
-        "warnings": list(site.warnings),
+        "warnings": _warnings_of(site),
     }
+
+
+def _warnings_of(site: Site) -> list[str]:
+    too_large = size_problem(site, loads_of(site))
+    return [*site.warnings, too_large] if too_large else list(site.warnings)
 
 
 def metrics_facts(site: Site) -> dict[str, Any]:
@@ -98,5 +104,5 @@ def show_site(site: Site, with_metrics: bool = False) -> None:
     for name, value in rows.items():
         if value:
             click.echo(f"  {name:<13}{value}")
-    for warning in site.warnings:
+    for warning in facts["warnings"]:
         click.echo(f"Warning: {warning}")
