@@ -11,7 +11,6 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from agent.errors import SetupError
 from agent.protocol import Identity
-from agent.toml_nesting import MAX_DEPTH, line_nested_too_deeply
 
 X509_V_FLAG_NO_CHECK_TIME = 0x200000
 
@@ -80,21 +79,18 @@ class Settings(Section):
 
 
 def read_settings(path: Path) -> Settings:
-    text = _read(path)
-    if line := line_nested_too_deeply(text):
-        raise SetupError(
-            f"{path}, line {line}: keys or brackets are nested more than {MAX_DEPTH} deep; "
-            "write it as a plain key = value."
-        )
-
     try:
-        return Settings.model_validate(tomllib.loads(text))
+        return Settings.model_validate(tomllib.loads(_read(path)))
     except tomllib.TOMLDecodeError as error:
         raise SetupError(
             f"{path}: is not TOML ({error}); correct that line. Text needs plain quotes."
         ) from error
     except ValidationError as error:
         raise SetupError(f"{path}: {_complaints(error)}. The keys are listed in docs/agent.md.") from error
+    except (RecursionError, ValueError) as error:
+        raise SetupError(
+            f"{path}: has a value far too long or too deeply nested; write plain key = value lines."
+        ) from error
 
 
 def with_camera(settings: Settings, source: str) -> Settings:

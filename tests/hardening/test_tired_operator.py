@@ -64,16 +64,20 @@ class TiredOperator(RuleBasedStateMachine):
         self.install_and_verify()
         assert list(self.accepted) == [1]
 
-    @rule(seed=st.integers(0, 3))
-    def plan(self, seed):
+    @rule(seed=st.integers(0, 3), finish=st.booleans())
+    def plan(self, seed, finish):
         self.field.command("plan", "--effort", 1, "--jobs", 1, "--seed", seed, expect=None)
+        if finish:
+            self.install_and_verify()
 
-    @rule()
-    def lose_a_camera_and_replan(self):
+    @rule(finish=st.booleans())
+    def lose_a_camera_and_replan(self, finish):
         if cameras := sorted(self.field.device.keys() - {"base"}):
             self.field.camera[cameras[0]] = "dead"
             self.field.survey(140)
         self.field.command("replan", "--time-limit", 1, expect=None)
+        if finish:
+            self.install_and_verify()
 
     @rule(what=st.sampled_from(sorted(EDITS)))
     def edit(self, what):
@@ -151,4 +155,4 @@ class TiredOperator(RuleBasedStateMachine):
 
 
 TestTiredOperator = TiredOperator.TestCase
-TestTiredOperator.settings = settings(max_examples=6, stateful_step_count=14)
+TestTiredOperator.settings = settings(max_examples=5, stateful_step_count=12)

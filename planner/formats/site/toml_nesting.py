@@ -1,7 +1,6 @@
 """Finding deep nesting in TOML before it is parsed.
 
 tomllib recurses into each bracket, and takes time and memory by the square of a dotted key's length.
-The agent is installed without the planner, so `agent.toml_nesting` is a copy of this.
 """
 
 import re

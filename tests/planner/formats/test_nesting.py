@@ -1,4 +1,4 @@
-"""Deep nesting in TOML and JSON. The agent has its own copy of the TOML scan, which gets the same cases."""
+"""Deep nesting in TOML and JSON."""
 
 import json
 import tomllib
@@ -6,7 +6,6 @@ import tomllib
 import pytest
 import shapely
 
-from agent import toml_nesting as agents_nesting
 from agent.errors import SetupError
 from agent.settings import read_settings
 from planner.core.errors import InputError
@@ -33,7 +32,6 @@ NESTINGS = {
     "arrays": lambda depth: "a = " + "[" * depth + "]" * depth,
 }
 EACH_NESTING = pytest.mark.parametrize("nested", NESTINGS.values(), ids=NESTINGS)
-EACH_COPY = pytest.mark.parametrize("module", [toml_nesting, agents_nesting], ids=["planner", "agent"])
 
 
 @EACH_NESTING
@@ -42,17 +40,20 @@ def test_deep_toml_is_refused_with_its_line(tmp_path, nested, depth):
     path = write_site(tmp_path, AREA, tables=nested(depth))
     assert only_problem(path) == f"{path}, line 8: {TOO_DEEP}"
 
+
+@pytest.mark.parametrize(
+    "text", [*(nested(3000) for nested in NESTINGS.values()), "a = " + "9" * 5000], ids=len
+)
+def test_an_agents_settings_are_refused_too(tmp_path, text):
     path = tmp_path / "agent.toml"
-    path.write_text(f"[camera]\n{nested(depth)}")
-    with pytest.raises(SetupError) as caught:
+    path.write_text(f"[camera]\n{text}")
+    with pytest.raises(SetupError, match=r"agent\.toml: "):
         read_settings(path)
-    assert str(caught.value) == f"{path}, line 2: {TOO_DEEP}"
 
 
-@EACH_COPY
 @EACH_NESTING
-def test_toml_may_be_ten_deep(module, nested):
-    assert module.line_nested_too_deeply(nested(10)) is None
+def test_toml_may_be_ten_deep(nested):
+    assert toml_nesting.line_nested_too_deeply(nested(10)) is None
 
 
 def test_the_deepest_toml_that_is_let_through_is_only_an_unknown_key(tmp_path):
@@ -63,7 +64,6 @@ def test_the_deepest_toml_that_is_let_through_is_only_an_unknown_key(tmp_path):
     assert 'line 8: unknown key "a"' in only_problem(path)
 
 
-@EACH_COPY
 @pytest.mark.parametrize(
     "text",
     [
@@ -76,12 +76,12 @@ def test_the_deepest_toml_that_is_let_through_is_only_an_unknown_key(tmp_path):
     ],
     ids=range(6),
 )
-def test_strings_comments_and_numbers_are_not_nesting(module, text):
+def test_strings_comments_and_numbers_are_not_nesting(text):
     tomllib.loads(text)
-    assert module.line_nested_too_deeply(text) is None
+    assert toml_nesting.line_nested_too_deeply(text) is None
 
     next_line = text.count("\n") + 2
-    assert module.line_nested_too_deeply(f"{text}\n{dotted(11)} = 1") == next_line
+    assert toml_nesting.line_nested_too_deeply(f"{text}\n{dotted(11)} = 1") == next_line
 
 
 @pytest.mark.parametrize("depth", [101, 950, 100_000])
