@@ -117,11 +117,11 @@ class RecordedField(Field):
         """Do what the phone lists, for the revision in force."""
         layout = self.bench.controller.refresh().layout
         self.site, self.plan = layout.site, layout.plan
-        for node, stop in self.bench.stops().items():
+        for stop in self.bench.get("/stops")["stops"]:
             if stop["state"] != "done" and stop["action"] == "remove":
-                self.bench.act("remove", node=node)
+                self.bench.act("remove", node=stop["node"], revision=stop["revision"])
             elif stop["state"] != "done":
-                self._mount(node, stop)
+                self._mount(stop["node"], stop)
 
         nodes = self.bench.controller.situation.nodes_by_device
         self.device = {node.id: device for device, node in nodes.items()}
