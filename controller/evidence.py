@@ -85,6 +85,7 @@ class Evidence:
     reports: tuple[Received, ...] = ()
     simulated: bool = False  # any of it came from simulated hardware
     blocked: tuple[Position, ...] = ()  # where nothing can be mounted, within `accuracy_m`
+    blocked_nodes: frozenset[str] = frozenset()  # those of whose own place that was said
     listening: tuple[Interval, ...] = ()  # when the controller was there to hear, where that is known
     cloned: tuple[tuple[str, float], ...] = ()  # a device, and when its card was seen to have a copy
     set_aside: tuple[tuple[str, int], ...] = ()  # a reason, and how many messages or reports it kept out
@@ -175,6 +176,7 @@ class Install(AtNode):
 
 class Pair(AtNode):
     kind: Literal["pair"]
+    instead_of: Name | None = None  # the id of the Pi that the sender means to correct
     code: Name  # the label's short code or QR text, or the device's id
     take: bool = False  # even if it stands as another node of the plan
 
@@ -194,6 +196,15 @@ class Blocked(AtNode):
 
     kind: Literal["blocked"]
     position: Place
+    text: Text = ""
+    job: ActionId | None = None  # a search for a spot nearby, whose draft is accepted in the same step
+
+
+class Change(AtNode):
+    """Accept a job's draft, which adds, moves or retires the node. An undo goes back a revision."""
+
+    kind: Literal["change"]
+    job: ActionId
     text: Text = ""
 
 
@@ -218,5 +229,5 @@ class Undo(_Action):
     action: ActionId
 
 
-Action = Install | Pair | Remove | Note | Blocked | VisitAction | Undo
+Action = Install | Pair | Remove | Note | Blocked | Change | VisitAction | Undo
 ACTION: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="kind")])

@@ -1,62 +1,75 @@
 """Sharing a round among installers, so that no two head for the same place."""
 
 import threading
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+import zlib
+from collections.abc import Collection
 
+from pydantic import Field
+
+from controller.evidence import Name, Request
 from controller.field.rounds import Round
+from controller.store.leases import Lease, Leases
 
 LEASE_S = 3600  # long enough to work through a few stops out of range
 
 
-class Lease(NamedTuple):
-    installer: str
-    until_s: float
+class ClaimRequest(Request):
+    installer: Name = Field(min_length=1)
+    phone: Name = ""  # by default the installer's name, which may then not change
+    count: int = Field(1, ge=0, le=20)
+    want: list[Name] = Field([], max_length=20)  # these come first, if they are free
+    take_over: list[Name] = Field([], max_length=20)  # and these even if they are not
+    leave: list[Name] = Field([], max_length=200)  # handed back, and not to be given again
 
 
 class Claims:
-    """Kept in memory only: after a restart each phone asks again for what it holds."""
-
-    def __init__(self) -> None:
-        self._leases: dict[str, Lease] = {}
-        self._last: dict[str, str] = {}  # by installer: the first of their latest run
+    def __init__(self, leases: Leases) -> None:
+        self._leases = leases
+        self._last: dict[str, str] = {}  # by phone: the first of its latest run
         self._lock = threading.Lock()
 
     def holders(self, now_s: float) -> dict[str, str]:
-        return {key: lease.installer for key, lease in self._leases.items() if lease.until_s > now_s}
+        return {key: lease.installer for key, lease in self._current(now_s).items()}
 
-    def take(
-        self,
-        installer: str,
-        wanted: Sequence[str],
-        count: int,
-        walk: Round,
-        waiting: Collection[str],
-        now_s: float,
-    ) -> list[str]:
-        """A run of up to `count` of the `waiting` places, in place of any that the installer held.
+    def version(self, now_s: float) -> int:
+        """Changes when a place changes hands."""
+        return zlib.crc32(repr(sorted(self.holders(now_s).items())).encode())
 
-        Those `wanted` come first if they are free. The run leaves others their share of what is left.
-        """
+    def release(self, key: str) -> None:
+        with self._lock:
+            self._leases.replace(
+                {other: lease for other, lease in self._leases.by_key.items() if other != key}
+            )
+
+    def _current(self, now_s: float) -> dict[str, Lease]:
+        return {key: lease for key, lease in self._leases.by_key.items() if lease.until_s > now_s}
+
+    def take(self, asked: ClaimRequest, walk: Round, waiting: Collection[str], now_s: float) -> list[str]:
+        """A run of the `waiting` places, in place of any that the phone held. Others keep a share."""
+        phone = asked.phone or asked.installer
         with self._lock:
             others = {
-                key: who for key, who in self.holders(now_s).items() if who != installer and key in waiting
+                key: lease
+                for key, lease in self._current(now_s).items()
+                if lease.phone != phone and key in waiting and key not in asked.take_over
             }
-            free = [key for key in walk.order if key in waiting and key not in others]
-            free += [
-                key for key in waiting if key not in others and key not in walk.index and key not in free
+            in_order = dict.fromkeys([*walk.order, *waiting])
+            free = [
+                key for key in in_order if key in waiting and key not in others and key not in asked.leave
             ]
 
-            run = [key for key in dict.fromkeys(wanted) if key in free][:count]
-            share = min(count, max(1, len(free) // (len(set(others.values())) + 2)))
+            run = [key for key in dict.fromkeys([*asked.take_over, *asked.want]) if key in free][
+                : asked.count
+            ]
+            crew = len({lease.phone for lease in others.values()})
+            share = min(asked.count, max(1, len(free) // (crew + 2)))
             while len(run) < share and (left := [key for key in free if key not in run]):
-                after = run[-1] if run else self._last.get(installer)
+                after = run[-1] if run else self._last.get(phone)
                 run.append(self._next(walk, left, waiting, run, after))
 
-            leases = {key: self._leases[key] for key in others}
-            self._leases = leases | dict.fromkeys(run, Lease(installer, now_s + LEASE_S))
+            self._leases.replace(others | dict.fromkeys(run, Lease(phone, asked.installer, now_s + LEASE_S)))
             if run:
-                self._last[installer] = run[0]
+                self._last[phone] = run[0]
             return run
 
     @staticmethod

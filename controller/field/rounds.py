@@ -53,7 +53,8 @@ def round_of_stops(site: Site, plan: Plan, stops: Mapping[str, Stop]) -> Round:
         hears[index[key], [index[other] for other in neighbours[key] if other in index]] = True
     rooted = np.array([key not in needs or not needs[key] <= index.keys() for key in index])
 
-    places = np.array([(stop.spot.x_m, stop.spot.y_m) for stop in waiting])
+    goals = [stop.found if stop.found and stop.seeks_a_pi else stop.spot for stop in waiting]
+    places = np.array([(goal.x_m, goal.y_m) for goal in goals])
     walkways = Walkways(_barriers(site), places)
     order = short_order(walkways.distances_m(), hears, rooted, _start(plan, places.tolist(), rooted.tolist()))
     return Round(done + [waiting[number].key for number in order], index, walkways, needs)

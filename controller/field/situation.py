@@ -82,5 +82,5 @@ class Situation:
         return self.nodes_by_device.get(device)
 
     def device_at(self, spot: str) -> str | None:
-        entry = self.deployment.paired.get(spot)
+        entry = self.deployment.paired.get(spot) or self.deployment.strays.get(spot)
         return entry.device if entry else None

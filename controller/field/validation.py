@@ -1,7 +1,20 @@
 """Whether an installer's action makes sense, and which spot and device it means."""
 
+from dataclasses import replace
+
 from controller.credentials import Credentials
-from controller.evidence import Action, AtNode, Blocked, Install, Note, Pair, Undo, VisitAction
+from controller.evidence import (
+    Action,
+    AtNode,
+    Blocked,
+    Change,
+    Install,
+    Note,
+    Pair,
+    Remove,
+    Undo,
+    VisitAction,
+)
 from controller.field.situation import Situation
 from controller.store.ledger import Entry, position_of
 from controller.store.spots import Spot
@@ -32,15 +45,44 @@ def validate_action(action: Action, situation: Situation, credentials: Credentia
     if not isinstance(action, AtNode):
         return Entry(action, time_s, revision, position=position_of(action, frame))
 
-    spot = situation.layout.spots.in_revision.get((revision, action.node))
+    spot = _spot_meant(action, revision, situation)
+    has_photo = isinstance(action, Note) and bool(action.photo)
+    entry = Entry(
+        action, time_s, revision, spot.key, position=position_of(action, frame), has_photo=has_photo
+    )
+    if not isinstance(action, Install | Pair) or action.code is None:
+        return entry
+
+    device = _device(action.code, action.take, spot, situation, credentials)
+    return replace(entry, device=device, clashes_with=_clash(action, device, spot, situation))
+
+
+def _spot_meant(action: AtNode, revision: int, situation: Situation) -> Spot:
+    spots = situation.layout.spots
+    spot = spots.in_revision.get((revision, action.node))
+    if isinstance(action, Change):
+        spot = spots.by_node.get(action.node)  # a retired node is in no later revision
+    if spot is None and isinstance(action, Remove):
+        strays = (stop.spot for stop in situation.stops.values() if stop.clash)
+        spot = next((each for each in strays if each.node == action.node), None)
     if spot is None:
         raise InputError(
             f"Revision {revision} of the plan has no node {shown(action.node)}; reload the stops."
         )
+    return spot
 
-    device = _device(action, spot, situation, credentials) if isinstance(action, Install | Pair) else ""
-    has_photo = isinstance(action, Note) and bool(action.photo)
-    return Entry(action, time_s, revision, spot.key, device, position_of(action, frame), has_photo)
+
+def _clash(action: Install | Pair, device: str, spot: Spot, situation: Situation) -> str:
+    """The id of the action by which another installer has done this stop already, with another Pi."""
+    there, stop = situation.deployment.paired.get(spot.key), situation.stops.get(spot.key)
+    if there is None or there.device == device or there.action.installer == action.installer:
+        return ""
+    if stop and there.device == stop.faulty:
+        return ""
+
+    is_replacement = stop is not None and stop.action == "replace"
+    is_correction = isinstance(action, Pair) and (action.instead_of == there.device or not is_replacement)
+    return "" if is_correction else there.action.id
 
 
 def _check_details(action: Action, situation: Situation, revision: int, now_s: float) -> None:
@@ -60,17 +102,21 @@ def _check_details(action: Action, situation: Situation, revision: int, now_s: f
             raise ConflictError(f"There is no action {shown(action.action)} that can be undone.")
 
 
-def _device(action: Install | Pair, spot: Spot, situation: Situation, credentials: Credentials) -> str:
-    if action.code is None:
-        return ""
-
-    found = credentials.find(action.code)
+def _device(code: str, take: bool, spot: Spot, situation: Situation, credentials: Credentials) -> str:
+    found = credentials.find(code)
     if found is None:
-        raise InputError(f"No Pi of this site has the code {shown(action.code)}; read its label again.")
+        raise InputError(f"No Pi of this site has the code {shown(code)}; read its label again.")
+
+    stop = situation.stops.get(spot.key)
+    if stop and stop.faulty == found.device:
+        raise ConflictError(
+            f"The Pi {found.code} is the one to be replaced at {spot.node}; pair another. If it has been "
+            "mended, the operator can verify and replan."
+        )
 
     # A Pi is free to go where its own spot has left the plan, as when it is moved.
     standing = situation.node_of(found.device)
-    if standing and situation.deployment.spot_of[found.device] != spot.key and not action.take:
+    if standing and situation.deployment.spot_of[found.device] != spot.key and not take:
         raise ConflictError(
             f"The Pi {found.code} already stands as {standing.id}; check the label, or say that it was moved."
         )

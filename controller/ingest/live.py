@@ -2,13 +2,14 @@
 
 import math
 import threading
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from agent.protocol import ClockState, Heard, Online, Probes, Report, Status
 
 FEWEST_PROBES = 5
+FIXES_KEPT = 9
 
 
 @dataclass(slots=True)
@@ -56,6 +57,7 @@ class Hearing:
 class Live:
     def __init__(self) -> None:
         self.devices: dict[str, DeviceNews] = {}
+        self._fixes: dict[str, deque[tuple[float, Status]]] = defaultdict(lambda: deque(maxlen=FIXES_KEPT))
         self._heard_by: dict[str, dict[str, Hearing]] = defaultdict(dict)  # by sender, then by receiver
         self._lock = threading.Lock()
 
@@ -73,9 +75,15 @@ class Live:
         news.clock = report.clock
         if report.body.kind == "status":
             news.status = report.body
+            if report.body.gps:
+                self._fixes[device].append((min(report.time_s, received_s), report.body))
         elif report.body.kind == "probes":
             heard_s = min(report.time_s, received_s) if report.clock.synced else received_s
             self._note_probes(device, report.body, heard_s, report.config_id)
+
+    def with_fixes(self, device: str, since_s: float) -> list[Status]:
+        """Its latest statuses that have a GPS fix."""
+        return [status for time_s, status in tuple(self._fixes.get(device, ())) if time_s >= since_s]
 
     def heard_by(self, sender: str) -> dict[str, Hearing]:
         with self._lock:

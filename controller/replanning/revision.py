@@ -14,9 +14,11 @@ from typing import NamedTuple
 import shapely
 
 from controller.evidence import Evidence
+from controller.replanning.changes import forgetting, with_nodes
 from controller.replanning.diagnosis import Diagnosis
 from controller.replanning.keep_out import NARROW, WIDE, behind_obstructions, unmountable
-from controller.replanning.work_order import work_order
+from controller.replanning.places import barred, is_elsewhere, standing_where_none_may, with_own_nodes_placed
+from controller.replanning.work_order import is_done, work_order
 from controller.verification import verify
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.positions import found_at
@@ -55,14 +57,26 @@ def replan(
     diagnosis = Diagnosis(verify(site, plan, evidence))
     deployment = diagnosis.verification.deployment
 
-    if not diagnosis.needs_planning and not _barred(deployment) and check(site, plan).holds:
-        return _revised(diagnosis, plan) if diagnosis.swaps else plan
+    site, relocated = with_own_nodes_placed(deployment)
+    shifted = {
+        node.id for node in site.nodes if node.id in plan.by_id and is_elsewhere(node, plan.by_id[node.id])
+    }
+
+    if not diagnosis.needs_planning and not barred(deployment):
+        if not shifted and check(site, plan).holds:
+            return (
+                _revised(diagnosis, site, plan, relocated)
+                if diagnosis.swaps or _is_mended(diagnosis)
+                else plan
+            )
+        if shifted and not (draft := with_nodes(site, plan, _own_and_new(site, deployment))).partial:
+            return _revised(diagnosis, site, draft, relocated)
 
     reserved = {*reserved_ids, *plan.by_id, *(each.node for each in evidence.installations)}
 
     def attempt(start: _Start, radius: float, share: float) -> Plan:
         draft = planning.plan(
-            _site_to_plan(deployment, start.measured, radius),
+            _site_to_plan(site, deployment, forgetting(start.measured, relocated), radius),
             time_limit=max(share * (deadline - time.monotonic()), LEAST_TIME_S),
             seed=seed,
             effort=effort,
@@ -70,7 +84,7 @@ def replan(
             reserved_ids=reserved.union(node.id for node in start.nodes),
             progress=progress,
         )
-        return _revised(diagnosis, draft)
+        return _revised(diagnosis, site, draft, relocated)
 
     for measured, radius, notes in _concessions(diagnosis):
         starts = list(_starts(diagnosis, measured, reserved))
@@ -96,8 +110,7 @@ def _concessions(diagnosis: Diagnosis) -> Iterator[tuple[Measured, float, list[s
             yield measured, NARROW, [_caveat(confidence)]
 
 
-def _site_to_plan(deployment: Deployment, measured: Measured, radius: float) -> Site:
-    site = deployment.site
+def _site_to_plan(site: Site, deployment: Deployment, measured: Measured, radius: float) -> Site:
     keep_out = [
         site.no_place,
         unmountable(deployment.evidence),
@@ -119,32 +132,68 @@ def _caveat(confidence: float) -> str:
     )
 
 
-def _revised(diagnosis: Diagnosis, draft: Plan) -> Plan:
+def _is_mended(diagnosis: Diagnosis) -> bool:
+    """Whether all passes with a Pi that was to be replaced, so that its task can go."""
+    deployment = diagnosis.verification.deployment
+    open_tasks = [task for task in deployment.plan.work_order if task.pi and not is_done(task, deployment)]
+    return diagnosis.verification.verdict == "pass" and bool(open_tasks)
+
+
+def _own_and_new(site: Site, deployment: Deployment) -> list[Node]:
+    """The plan's nodes, with the map's own as the site has them now."""
+    planned = deployment.plan.by_id
+    own = [
+        node if node.id not in planned or is_elsewhere(node, planned[node.id]) else planned[node.id]
+        for node in site.nodes
+    ]
+    return own + [node for node in planned.values() if not node.given]
+
+
+def _revised(diagnosis: Diagnosis, site: Site, draft: Plan, relocated: Mapping[str, str]) -> Plan:
+    """With its work order. The planner took every node as standing, so it is checked again as things are."""
     verification = diagnosis.verification
     deployment = verification.deployment
     placement = verification.by_name["placement"]
     misplaced = {node: placement.findings[node].reason for node in placement.nodes}
-    nodes = (
-        replace(node, installed=node.id in deployment.installations and not node.given)
-        for node in draft.nodes
-    )
-    return replace(
+
+    def stands(node: Node) -> bool:
+        """One of the map's own is marked only where the map has been corrected to it, to keep its spot."""
+        if node.id not in deployment.installations or node.id in relocated:
+            return False
+        return not node.given or is_elsewhere(node, deployment.plan.by_id[node.id])
+
+    revised = replace(
         draft,
-        nodes=tuple(nodes),
+        nodes=tuple(replace(node, installed=stands(node)) for node in draft.nodes),
         revision=deployment.plan.revision + 1,
-        work_order=work_order(deployment, draft, diagnosis.swaps, misplaced),
+        work_order=work_order(deployment, draft, _replacements(diagnosis), misplaced, relocated),
+        notes=tuple(dict.fromkeys([*draft.notes, *standing_where_none_may(deployment)])),
     )
+    if revised.partial:
+        return revised
+    return replace(revised, unmet=tuple(problem.message for problem in check(site, revised).problems))
+
+
+def _replacements(diagnosis: Diagnosis) -> dict[str, str]:
+    """One that is still to do carries over: a fault that showed in a run does not show in the next survey."""
+    deployment = diagnosis.verification.deployment
+    reasons = {node: f"It {why}." for node, why in diagnosis.swaps.items()}
+    if diagnosis.verification.verdict != "pass":
+        for task in deployment.plan.work_order:
+            if task.action == "replace" and task.pi and not is_done(task, deployment):
+                reasons.setdefault(task.node, task.reason)
+    return reasons
 
 
 def _starts(diagnosis: Diagnosis, measured: Measured, reserved: set[str]) -> Iterator[_Start]:
     """Misplaced nodes left where they were found, and then, if there are any, put back where they belong."""
     deployment = diagnosis.verification.deployment
     misplaced = diagnosis.verification.doubts.misplaced
-    barred = _barred(deployment)
+    must_go = barred(deployment)
     nodes = [
         replace(node, installed=True)
         for node in deployment.plan.nodes
-        if not node.given and node.id not in barred
+        if not node.given and node.id not in must_go
     ]
     astray = [node.id for node in nodes if node.id in misplaced]
 
@@ -171,10 +220,3 @@ def _presuming_links(diagnosis: Diagnosis, measured: Measured, names: Mapping[st
     links = diagnosis.presumed_links
     renamed = [(names.get(a, a), names.get(b, b)) for a, b in sorted(links) if a in names or b in names]
     return measured.model_copy(update={"good_links": (*measured.good_links, *renamed)})
-
-
-def _barred(deployment: Deployment) -> set[str]:
-    """The nodes still to be installed whose place an installer has found unfit."""
-    unfit = unmountable(deployment.evidence)
-    waiting = (node for node in deployment.plan.nodes if node.id not in deployment.installations)
-    return {node.id for node in waiting if not node.given and shapely.intersects_xy(unfit, *node.xy)}

@@ -13,15 +13,22 @@ from planner.model.site import Site
 
 
 def work_order(
-    before: Deployment, after: Plan, swaps: Mapping[str, str], misplaced: Mapping[str, str]
+    before: Deployment,
+    after: Plan,
+    swaps: Mapping[str, str],
+    misplaced: Mapping[str, str],
+    relocated: Mapping[str, str],
 ) -> tuple[Task, ...]:
-    """`swaps` and `misplaced` give each such node's reason."""
-    standing = before.installations.keys()
+    """Each mapping gives its nodes' reasons. The `relocated` are the map's own, and keep their ids."""
+    standing = before.installations
     freed = [node for node in before.plan.nodes if node.id in standing and node.id not in after.by_id]
-    wanted = [node for node in after.nodes if node.id not in standing]
+    wanted = [node for node in after.nodes if node.id not in standing and node.id not in relocated]
     moves = _moves([node for node in freed if node.id not in swaps], wanted)
 
-    tasks = [Task("replace", node, f"It {why}.") for node, why in swaps.items() if node in after.by_id]
+    tasks = [Task("move", node, why, node) for node, why in relocated.items()]
+    for name, why in swaps.items():
+        if name in after.by_id and name in standing and name not in relocated:
+            tasks.append(Task("replace", name, why, pi=standing[name].device))
     for node in wanted:
         if source := moves.get(node.id):
             reason = f"It {misplaced[source]}." if source in misplaced else "Its Pi is of more use here."
@@ -35,6 +42,21 @@ def work_order(
     return (*tasks, *(Task("remove", node, "The network does without it.") for node in spare))
 
 
+def is_done(task: Task, deployment: Deployment) -> bool:
+    """By what stands, under the revision that has the task."""
+    if task.action == "remove":
+        return not any(
+            each.node == task.node and each.until_s is None for each in deployment.evidence.installations
+        )
+
+    standing = deployment.installations.get(task.node)
+    if standing is None or task.action != "replace":
+        return standing is not None
+    if task.pi is None:  # the first release did not name it
+        return standing.revision >= deployment.plan.revision
+    return standing.device != task.pi
+
+
 def describe(site: Site, plan: Plan, task: Task) -> str:
     if task.action == "remove":
         return f"Remove {task.node}. {task.reason}"
@@ -44,8 +66,9 @@ def describe(site: Site, plan: Plan, task: Task) -> str:
     node = plan.by_id[task.node]
     place = site.frame.describe(*node.xy)
     if task.action == "move":
-        return f"Move {task.from_node} to {place}, as {node.id}. {task.reason}"
-    return f"Add {node.id} ({node.device}) at {place}. {task.reason}"
+        renamed = "" if task.from_node == node.id else f", as {node.id}"
+        return f"Move {task.from_node} to {place}{renamed}. {task.reason}".strip()
+    return f"Add {node.id} ({node.device}) at {place}. {task.reason}".strip()
 
 
 def _why_added(before: Deployment, node: Node) -> str:

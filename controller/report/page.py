@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from controller.calibration import SiteCalibration, calibration_from
 from controller.calibration.plots import site_figure
-from controller.replanning.work_order import describe
+from controller.replanning.work_order import describe, is_done
 from controller.report import maps, tables, timelines
 from controller.report.files import save_report
 from controller.report.losses import losses
@@ -41,7 +41,16 @@ def write_report(
     site, plan, evidence = deployment.site, deployment.plan, deployment.evidence
     calibration = calibration_from(verification)
     as_built, lost = tables.as_built(verification), losses(evidence)
-    details = {"calibration": calibration.to_json(), "as_built": as_built, "losses": lost}
+    tasks = [
+        {**vars(task), "done": is_done(task, deployment), "text": describe(site, plan, task)}
+        for task in plan.work_order
+    ]
+    details = {
+        "calibration": calibration.to_json(),
+        "as_built": as_built,
+        "losses": lost,
+        "work_order": tasks,
+    }
     report = {**(summary or verification.to_json()), **details}
 
     as_of_s = verification.deployment.as_of_s
@@ -61,7 +70,7 @@ def write_report(
         lost=lost,
         links=tables.planned_links(verification),
         untested=tables.untested(verification),
-        tasks=[describe(site, plan, task) for task in plan.work_order],
+        tasks=tasks,
     )
     return save_report(report, page, folder, name)
 

@@ -12,19 +12,25 @@ from agent.protocol import Mode
 from controller.core.clock import Clock
 from controller.credentials import Credentials
 from controller.credentials.devices import explain_lost_keys
-from controller.evidence import Action, Note
+from controller.evidence import Action, Blocked, Change, Note, Undo
+from controller.field.claims import Claims
 from controller.field.situation import Layout, Situation
 from controller.field.validation import ConflictError, validate_action
 from controller.field.verdicts_seen import VerdictsSeen
 from controller.ingest.commit import Answer, Ingest
 from controller.ingest.live import Live
 from controller.service.configs import Configs
+from controller.service.jobs import OF_ONE_NODE, Job
 from controller.service.site_watch import SiteWatch
 from controller.store import Store
+from controller.store.leases import Leases
 from controller.store.ledger import Entry
 from controller.store.phases import Order, new_config_id
 from controller.store.revert import Reverted, revert
+from planner.core.errors import InputError
 from planner.core.files import replace_file
+from planner.core.wording import shown
+from planner.formats.plan.plan_file import read_plan
 from planner.formats.site.corrections import Corrections
 from planner.formats.site.own_files import picture_beside
 from planner.model.site import Site
@@ -65,6 +71,8 @@ class Controller:
         self.ingest = Ingest(store, credentials, clock, self.live, self._answer)
         self.files = SiteWatch(site, store)
 
+        self.stop_claims = Claims(Leases(store.connection, "stops"))
+        self.checkpoint_claims = Claims(Leases(store.connection, "checkpoints"))
         self._publish = publish
         self._link_trouble = link_trouble
         self._clock_trouble = clock_trouble
@@ -77,7 +85,9 @@ class Controller:
         self._orders = store.phases.orders()
         self._lay_out(self.files.layout())
         self.tend_keys()
-        for device, _, received_s, report in store.reports.latest(REPORTS_RECALLED):
+        # A Pi that died long ago has nothing among the latest reports.
+        last_words = store.reports.last_statuses(self.situation.deployment.spot_of)
+        for device, _, received_s, report in (*last_words, *store.reports.latest(REPORTS_RECALLED)):
             self.live.note_report(device, report, received_s)
 
     @property
@@ -89,6 +99,16 @@ class Controller:
         now_s = self.clock()
         return next((order for order in reversed(self._orders) if order.start_s <= now_s), self._orders[0])
 
+    def longest_sleep_s(self, lately_s: float) -> float:
+        """How long a sound Pi may have been silent, under any run that was in force within `lately_s`."""
+        now_s, longest_s = self.clock(), 0.0
+        for order in reversed(self._orders):
+            if order.start_s <= now_s and order.mode == "run":
+                longest_s = max(longest_s, self.store.revisions.epoch_s(order.revision))
+            if order.start_s <= now_s - lately_s:
+                break
+        return longest_s
+
     def refresh(self) -> Situation:
         """Take up a new plan or a changed site, if there is one."""
         with self._loading:
@@ -98,27 +118,66 @@ class Controller:
                 self.set_mode("survey")
             return self.situation
 
-    def record(self, action: Action) -> tuple[Entry, bool]:
-        """The action's entry, and whether it is new. One that was sent before changes nothing."""
-        self.refresh()
-        with self._changing:
-            before = self.situation
-            if known := before.entries.get(action.id):
+    def record(self, action: Action, job: Job | None = None) -> tuple[Entry, bool]:
+        """The action's entry, and whether it is new. One that was sent before changes nothing.
+
+        `job` is the one that the action names, if it is still known.
+        """
+        with self._loading:
+            if known := self.refresh().entries.get(action.id):
                 if known.action.kind != action.kind or known.action.installer != action.installer:
                     raise ConflictError(f"Another action has the id {action.id}; give each action its own.")
                 return known, False
 
+            if isinstance(action, Blocked | Change) and action.job:
+                entry = self._change_plan(action, job)
+            else:
+                entry = validate_action(action, self.situation, self.credentials, self.clock())
+            if isinstance(action, Undo):
+                self._undo_change_of_plan(self.situation.entries[action.action])
+            return self._add(entry), True
+
+    def _change_plan(self, action: Blocked | Change, job: Job | None) -> Entry:
+        before = self.situation
+        if job is None or job.accepted or not job.has_draft or job.kind not in OF_ONE_NODE:
+            raise ConflictError("That change is no longer on offer, and the plan is as it was; ask again.")
+        if isinstance(action, Change) and action.node != (job.result or {}).get("node"):
+            raise InputError(f"That job is not about {shown(action.node)}; give the node of its result.")
+
+        # What is blocked is a spot of the revision before, while a new node has one only in the next.
+        if isinstance(action, Blocked):
             entry = validate_action(action, before, self.credentials, self.clock())
+            self.accept_draft(job)
+        else:
+            self.accept_draft(job)
+            unnumbered = action.model_copy(update={"revision": None})
+            entry = validate_action(unnumbered, self.situation, self.credentials, self.clock())
+        made = self.situation.layout.revision.number
+        return replace(entry, revision=before.layout.revision.number, made_revision=made)
+
+    def _undo_change_of_plan(self, entry: Entry) -> None:
+        in_force = self.situation.layout.revision.number
+        if not entry.made_revision or in_force == entry.revision:
+            return
+        if in_force != entry.made_revision:
+            raise ConflictError(
+                "The plan has changed again since, so this cannot be undone; ask the operator."
+            )
+        self.revert(entry.revision)
+
+    def _add(self, entry: Entry) -> Entry:
+        with self._changing:
+            before = self.situation
             self.store.ledger.add(entry, self.clock())
             if isinstance(entry.action, Note):  # photos stay on the disk
                 entry = replace(entry, action=entry.action.model_copy(update={"photo": None}))
-            self.situation = Situation(before.layout, {**before.entries, action.id: entry})
+            self.situation = Situation(before.layout, {**before.entries, entry.action.id: entry})
 
             moved = before.deployment.spot_of.items() ^ self.situation.deployment.spot_of.items()
             for device in {device for device, _ in moved}:
                 self.live.forget_links(device)
                 self._send_config(device)
-            return entry, True
+            return entry
 
     def set_mode(self, mode: Mode, lead_s: float | None = None, **pace: float) -> Order:
         """Start a phase. The intervals of `pace` last until they are set again."""
@@ -135,14 +194,19 @@ class Controller:
             self._direct()
             return order
 
-    def accept_draft(self, path: Path, layout_version: str) -> None:
+    def accept_draft(self, job: Job) -> None:
         """Make a job's plan the next revision, unless the plan or map that it started from has changed."""
         with self._loading:
             layout = self.refresh().layout
-            if layout.version != layout_version:
+            if job.accepted:
+                return
+            if layout.version != job.layout_version:
                 raise ConflictError("The plan or the map has changed since this was worked out; ask again.")
-            replace_file(layout.site.plan_path, path.read_bytes())
-            _replace_picture(picture_beside(layout.site.plan_path, layout.site), path.with_suffix(".png"))
+            self.store.write_draft(layout.site, read_plan(job.draft_path, layout.site))
+            job.accepted = True
+            _replace_picture(
+                picture_beside(layout.site.plan_path, layout.site), job.draft_path.with_suffix(".png")
+            )
             self.refresh()
 
     def correct_map(self, drawn: Corrections) -> Situation:

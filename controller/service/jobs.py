@@ -13,20 +13,22 @@ from controller.core.children import Child
 from controller.field.validation import ConflictError
 from planner.model.site import Site
 
-Kind = Literal["plan", "replan", "verify", "check", "nearby"]
+Kind = Literal["plan", "replan", "verify", "check", "nearby", "change"]
 State = Literal["running", "done", "failed", "cancelled"]
 
-DRAFTING: tuple[Kind, ...] = ("plan", "replan", "nearby")
-NEARBY = (sys.executable, "-P", "-m", "controller.field.nearby")
+OF_ONE_NODE: tuple[Kind, ...] = ("nearby", "change")
+DRAFTING: tuple[Kind, ...] = ("plan", "replan", *OF_ONE_NODE)
+CHANGE_JOB = (sys.executable, "-P", "-m", "controller.field.change_job")
 MOST_SEARCHES_AT_ONCE = 3
 JOBS_REMEMBERED = 30
 LOG_LINES = 12
 
 
 class Job:
-    def __init__(self, kind: Kind, folder: Path, layout_version: str) -> None:
+    def __init__(self, kind: Kind, folder: Path, layout_version: str, is_operators: bool) -> None:
         self.id = secrets.token_hex(6)
         self.kind = kind
+        self.is_operators = is_operators
         self.layout_version = layout_version  # its draft fits no other
         self.folder = folder / self.id
         self.draft_path = self.folder / "plan.geojson"
@@ -47,6 +49,10 @@ class Job:
 
         self._child.stop()
         return "done" if self.result is not None else "failed"
+
+    @property
+    def has_draft(self) -> bool:
+        return self.state == "done" and self.draft_path.exists()
 
     @property
     def result(self) -> dict[str, Any] | None:
@@ -82,13 +88,15 @@ class Jobs:
 
     def latest(self) -> Job | None:
         """The operator's, since an installer's searches are their own affair."""
-        return next((job for job in reversed(list(self._jobs.values())) if job.kind != "nearby"), None)
+        return next((job for job in reversed(list(self._jobs.values())) if job.is_operators), None)
 
-    def start(self, kind: Kind, layout_version: str, options: Sequence[str] = ()) -> Job:
+    def start(
+        self, kind: Kind, layout_version: str, options: Sequence[str] = (), is_operators: bool = True
+    ) -> Job:
         with self._lock:
-            self._make_room(kind)
-            job = Job(kind, self._folder, layout_version)
-            program = NEARBY if kind == "nearby" else [*self._command, kind, "--json"]
+            self._make_room(is_operators)
+            job = Job(kind, self._folder, layout_version, is_operators)
+            program = CHANGE_JOB if kind in OF_ONE_NODE else [*self._command, kind, "--json"]
             plan = [self._plan_path] if kind == "check" else []
             draft = ["-o", str(job.draft_path)] if kind in DRAFTING else []
             job.start([*program, self._site_path, *plan, *draft, *options])
@@ -101,12 +109,12 @@ class Jobs:
                 job.cancel()
             shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _make_room(self, kind: Kind) -> None:
+    def _make_room(self, is_operators: bool) -> None:
         running = [job for job in self._jobs.values() if job.state == "running"]
-        searches = [job for job in running if job.kind == "nearby"]
-        if kind == "nearby" and len(searches) >= MOST_SEARCHES_AT_ONCE:
+        searches = [job for job in running if not job.is_operators]
+        if not is_operators and len(searches) >= MOST_SEARCHES_AT_ONCE:
             raise ConflictError("The laptop is busy with other installers' searches; try again in a moment.")
-        if kind != "nearby" and (busy := [job for job in running if job not in searches]):
+        if is_operators and (busy := [job for job in running if job not in searches]):
             raise ConflictError(f"A {busy[0].kind} is still running; wait for it, or cancel it.")
 
         for job in list(self._jobs.values())[:-JOBS_REMEMBERED]:

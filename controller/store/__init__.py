@@ -27,7 +27,10 @@ from controller.store.site_time import SiteTime
 from controller.store.spots import Spot
 from controller.store.verifications import Verifications
 from planner.core.wording import listed
+from planner.formats.plan.plan_file import write_plan
+from planner.formats.site.corrections import read_corrections, write_corrections
 from planner.formats.site.own_files import RECORD_NAME
+from planner.model.plan import Plan
 from planner.model.site import Site
 
 FILE_NAME = RECORD_NAME
@@ -108,6 +111,15 @@ class Store:
             return self.adopt(site, site_is_current)
         return Revision(site, NO_PLAN)
 
+    def write_draft(self, site: Site, plan: Plan) -> None:
+        """Write it as the site's plan, and correct the map where it moves or retires a node of the map's."""
+        # A controller adopts files only under this lock, so it never takes half of them for a revision.
+        with self.connection.writing():
+            before = read_corrections(site.folder)
+            if (after := before.with_nodes_as_in(plan, site)) != before:
+                write_corrections(after, site.folder)
+            write_plan(plan, site, site.plan_path)
+
     def extent(self) -> Extent:
         return extent_now(self.connection)
 
@@ -117,9 +129,10 @@ class Store:
             extent = extent or self.extent()
             as_built = AsBuilt(self.ledger.entries(revision.site.frame, extent))
             phases = [order.phase for order in self.phases.orders(extent)]
+            spots = self.revisions.spots(revision).by_node
             return Evidence(
                 now_s=self.now_s(),
-                installations=installations_that_count(as_built, self.revisions.spots(revision).by_node),
+                installations=installations_that_count(as_built, spots),
                 visits=tuple(as_built.visits.values()),
                 phases=tuple(
                     replace(phase, revision=revision.number)
@@ -133,6 +146,9 @@ class Store:
                 cloned=self.reports.cloned(extent),
                 set_aside=tuple(_rejected(extent.counts).items()),
                 blocked=tuple(entry.position for entry in as_built.blocked.values() if entry.position),
+                blocked_nodes=frozenset(
+                    node for node in revision.plan.by_id if spots[node].key in as_built.blocked
+                ),
             )
 
     def take_in_older_record(self, site: Site) -> None:

@@ -21,6 +21,7 @@ from controller.evidence import (
 )
 from controller.store.database import Connection
 from controller.store.extent import Extent, extent_now
+from controller.store.spots import spot_key
 from planner.model.frame import Frame
 
 
@@ -35,6 +36,13 @@ class Entry:
     device: str = ""
     position: Position | None = None
     has_photo: bool = False
+    clashes_with: str = ""  # the id of the action by which someone else had put another Pi there
+    made_revision: int = 0  # where it changed the plan
+
+    @property
+    def stray_key(self) -> str:
+        """Stands for the place of a Pi that lost a clash, as a spot's key does for a node's."""
+        return f"{self.spot}+{self.device}"
 
 
 class Ledger:
@@ -53,6 +61,8 @@ class Ledger:
             "node": action.node if isinstance(action, AtNode) else "",
             "spot": entry.spot,
             "device": entry.device,
+            "clashes_with": entry.clashes_with,
+            "made_revision": entry.made_revision,
             "action": action.model_dump_json(exclude_none=True),
         }
         with self._connection.writing():
@@ -65,14 +75,15 @@ class Ledger:
         extent = extent or extent_now(self._connection)
         rows = self._connection.rows(
             f"select action, {extent.time('actions', 'time_s')}, revision, spot, device, "
-            f"id in (select action from photos) from actions where {extent.holds('actions')} "
-            f"and not (kind = 'visit' and ({extent.is_ahead('actions', 'time_s')})) order by rowid"
+            "id in (select action from photos), clashes_with, made_revision from actions where "
+            f"{extent.holds('actions')} and not (kind = 'visit' and "
+            f"({extent.is_ahead('actions', 'time_s')})) order by rowid"
         )
         entries = []
-        for text, time_s, revision, spot, device, has_photo in rows:
+        for text, time_s, revision, spot, device, has_photo, *outcome in rows:
             action = ACTION.validate_json(text)
             position = position_of(action, frame)
-            entries.append(Entry(action, time_s, revision, spot, device, position, bool(has_photo)))
+            entries.append(Entry(action, time_s, revision, spot, device, position, bool(has_photo), *outcome))
         return entries
 
     def paired_spots(self) -> dict[str, str]:
@@ -98,14 +109,15 @@ class AsBuilt:
         self.blocked: dict[str, Entry] = {}
         self.history: dict[str, list[Entry]] = defaultdict(list)
         self.spot_of: dict[str, str] = {}  # by device
+        self.strays: dict[str, Entry] = {}  # by stray key: Pis that were put up at a stop that had one
         self.visits: dict[str, Visit] = {}  # by action id
         self._open: dict[str, Installation] = {}
         self._closed: list[tuple[str, Installation]] = []
 
         in_time = sorted(entries, key=lambda entry: entry.time_s)
-        undone = {entry.action.action for entry in in_time if isinstance(entry.action, Undo)}
+        self._undone = {entry.action.action for entry in in_time if isinstance(entry.action, Undo)}
         for entry in in_time:
-            if entry.action.id not in undone:
+            if entry.action.id not in self._undone:
                 self._play(entry)
 
     def installations(self) -> list[tuple[str, Installation]]:
@@ -116,10 +128,18 @@ class AsBuilt:
         action = entry.action
         if isinstance(action, AtNode):
             self.history[entry.spot].append(entry)
+            if isinstance(action, Blocked) and entry.made_revision:  # it is why the node has its new spot
+                self.history[spot_key(action.node, entry.made_revision)].append(entry)
 
-        if isinstance(action, Install | Pair):
+        if entry.device and self.strays:
+            self.strays = {key: stray for key, stray in self.strays.items() if stray.device != entry.device}
+
+        if entry.clashes_with and entry.clashes_with not in self._undone:
+            self._stray(entry)
+        elif isinstance(action, Install | Pair):
             self._stand(entry, action)
         elif isinstance(action, Remove):
+            self.strays.pop(entry.spot, None)
             self._clear(entry.spot, entry.time_s)
         elif isinstance(action, Blocked):
             self.blocked[entry.spot] = entry
@@ -132,6 +152,12 @@ class AsBuilt:
                 entry.revision,
                 action.installer,
             )
+
+    def _stray(self, entry: Entry) -> None:
+        """The Pi that was recorded first keeps the node, since it has gathered evidence there."""
+        if entry.device in self.spot_of:
+            self._clear(self.spot_of[entry.device], entry.time_s)
+        self.strays[entry.stray_key] = entry
 
     def _stand(self, entry: Entry, action: Install | Pair) -> None:
         spot = entry.spot

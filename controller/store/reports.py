@@ -77,6 +77,14 @@ class Reports:
     def latest(self, count: int) -> tuple[Received, ...]:
         return self._where("id > ? order by id", self.total() - count)
 
+    def last_statuses(self, devices: Iterable[str]) -> list[Received]:
+        """Of each device that has sent one, however long ago."""
+        extent, where = (
+            extent_now(self._connection),
+            "device = ? and kind = 'status' order by time_s desc limit 1",
+        )
+        return [found for device in devices for found in self._where(where, device, extent=extent)]
+
     def between(self, device: str, start_s: float, end_s: float, kind: str) -> tuple[Received, ...]:
         where = "device = ? and time_s between ? and ? and kind = ? order by time_s"
         return self._where(where, device, start_s, end_s, kind)

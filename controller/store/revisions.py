@@ -22,7 +22,7 @@ from planner.core.text import read_json
 from planner.formats.plan.plan_file import plan_from_geojson, plan_to_geojson, read_plan
 from planner.formats.site.own_files import source_files
 from planner.formats.site.snapshot import site_from_snapshot, snapshot_of
-from planner.model.plan import Plan
+from planner.model.plan import Plan, Task
 from planner.model.site import Site
 
 NO_PLAN = Plan(nodes=(), revision=0)
@@ -66,6 +66,7 @@ class Revisions:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self.contents = Contents(connection)
+        self._epochs_s: dict[int, float] = {}
 
     def summaries(self) -> dict[int, Summary]:
         rows = self._connection.rows(
@@ -128,12 +129,14 @@ class Revisions:
 
     def epoch_s(self, number: int) -> float:
         """How long a radio may sleep under that revision's schedule."""
+        if number in self._epochs_s:
+            return self._epochs_s[number]
         rows = self._connection.rows(
             "select json_extract(plan, '$.meshproof.schedule.slots') "
             "* json_extract(plan, '$.meshproof.schedule.slot_s') from revisions where revision = ?",
             number,
         )
-        return float(rows[0][0] or 0) if rows else 0.0
+        return self._epochs_s.setdefault(number, float(rows[0][0] or 0)) if rows else 0.0
 
     def adopt(self, site: Site, now_s: float, site_is_current: Callable[[], bool] = lambda: True) -> Revision:
         """Put in force the revision that `site` and its plan file mean. With no file, the plan stays.
@@ -252,13 +255,11 @@ class Revisions:
 
     def _first_to_order(self, plan: Plan, summaries: dict[int, Summary]) -> int | None:
         """An edit of a replanned file carries its work order along. What was done of it stays done."""
-        tasks = [vars(task) for task in plan.work_order]
-        for summary in summaries.values() if tasks else ():
-            if (
-                summary.number >= plan.revision
-                and self._stored_plan(summary.number)["meshproof"]["work_order"] == tasks
-            ):
-                return summary.ordered_in
+        for summary in summaries.values():
+            if plan.work_order and summary.number >= plan.revision:
+                stored = self._stored_plan(summary.number)["meshproof"]["work_order"]
+                if tuple(Task(**task) for task in stored) == plan.work_order:
+                    return summary.ordered_in
         return None
 
     def _renamed_devices(self, before: Summary, site: Site) -> dict[str, str]:

@@ -113,5 +113,13 @@ def _extent_before(db: Database, revision: int) -> dict[str, object]:
     }
 
 
+def _crew(db: Database) -> None:
+    """Claims outlast a restart, and an action says what it clashed with or which revision it made."""
+    columns = {"round": str, "key": str, "phone": str, "installer": str, "until_s": float}
+    db.create_table("claims", columns, pk=("round", "key"))
+    db.execute("alter table actions add column clashes_with text not null default ''")
+    db.execute("alter table actions add column made_revision integer not null default 0")
+
+
 # A file's `user_version` says how many of these it has had. Add to the end; never edit one.
-MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions)
+MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions, _crew)

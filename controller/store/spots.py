@@ -37,6 +37,10 @@ class Spots:
         self.highest_revision = max([revision, *(spot.revision for spot in spots)])
 
 
+def spot_key(node: str, first_revision: int) -> str:
+    return f"{node}@{first_revision}"
+
+
 def read_spots(connection: Connection, frame: Frame) -> list[Spot]:
     """Oldest first."""
     rows = connection.rows("select spot, node, revision, device, x, y from spots order by revision")
@@ -59,7 +63,7 @@ def add_spots(
             same_place = math.dist(node.xy, (spot.x_m, spot.y_m)) <= SAME_PLACE_M
             if renamed.get(spot.device, spot.device) == node.device and (stands or same_place):
                 return spot.key
-        return f"{node.id}@{plan.revision}"
+        return spot_key(node.id, plan.revision)
 
     mapped = frame.from_metres([node.xy for node in plan.nodes]).tolist() if plan.nodes else []
     rows: list[dict[str, object]] = [

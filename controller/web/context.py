@@ -1,6 +1,6 @@
 """What every view needs: the running controller, and a way to read a request's body."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TypeVar
 
 from flask import current_app, request
@@ -8,7 +8,6 @@ from pydantic import TypeAdapter, ValidationError
 from werkzeug.exceptions import UnsupportedMediaType
 
 from controller.credentials.tokens import Tokens
-from controller.field.claims import Claims
 from controller.field.situation import Situation
 from controller.service.controller import Controller
 from controller.service.jobs import Jobs
@@ -32,8 +31,6 @@ class Parts:
     tokens: Tokens
     jobs: Jobs
     hosting: Hosting
-    stop_claims: Claims = field(default_factory=Claims)
-    checkpoint_claims: Claims = field(default_factory=Claims)
 
 
 def parts() -> Parts:

@@ -1,21 +1,25 @@
 """Stops, actions and devices as the API gives them."""
 
+import math
 from dataclasses import asdict
 
-from controller.evidence import Blocked, Install, Note, Position
+from controller.evidence import Blocked, Change, Install, Note, Position
 from controller.field.situation import Situation
 from controller.field.stops import Stop
-from controller.ingest.live import DeviceNews
+from controller.ingest.live import DeviceNews, Live
 from controller.service.controller import Controller
 from controller.store.ledger import Entry
+from controller.store.spots import Spot
+from controller.verification.measurements.positions import median_fix
 from controller.web.drawing import Json
 
 SILENT_AFTER_REPORTS = 3
 LEAST_SILENCE_S = 30.0
+CONTRADICTION = 1.5  # times the 95% radius of the difference between two fixes
 
 
-def stop_json(stop: Stop, situation: Situation) -> Json:
-    spot, node, mounted = stop.spot, stop.node, situation.deployment.mounted.get(stop.key)
+def stop_json(stop: Stop, situation: Situation, live: Live) -> Json:
+    spot, node, found = stop.spot, stop.node, _found_at(stop.key, situation, live)
     device = situation.layout.site.devices.get(spot.device)
     antennas = [vars(antenna) for antenna in node.antennas] if node else []
     height_matters = bool(antennas) or situation.layout.site.settings.radio.model == "terrain"
@@ -25,8 +29,7 @@ def stop_json(stop: Stop, situation: Situation) -> Json:
         "revision": spot.revision,
         "action": stop.action,
         "state": stop.state,
-        "x_m": round(spot.x_m, 3),
-        "y_m": round(spot.y_m, 3),
+        **_way_to(spot, found if stop.seeks_a_pi else None),
         "tolerance_m": node.tolerance_m if node else 0.0,
         "device": spot.device,
         "camera": bool(device and device.sense_m),
@@ -37,16 +40,44 @@ def stop_json(stop: Stop, situation: Situation) -> Json:
         "antennas": antennas,
         "reason": stop.reason,
         "paired": situation.device_at(stop.key),
-        "position": position_json(mounted.position) if mounted else None,
+        "faulty": stop.faulty,
+        "position": position_json(stop.found),
+        "found": position_json(found),
     }
     if source := stop.source:
         described["from"] = {
             "node": source.node,
-            "x_m": round(source.x_m, 3),
-            "y_m": round(source.y_m, 3),
+            **_way_to(source, _found_at(source.key, situation, live)),
             "paired": situation.device_at(source.key),
         }
+    if clash := stop.clash:
+        described["clash"] = {
+            "node": situation.layout.spots.by_key[clash.stray.spot].node,
+            **{side: entry_json(entry, situation) for side, entry in clash._asdict().items()},
+        }
     return described
+
+
+def _found_at(key: str, situation: Situation, live: Live) -> Position | None:
+    """Where a Pi stands: by the installer's fix, unless its own GPS plainly says otherwise."""
+    as_built = situation.deployment
+    mounted, paired = as_built.mounted.get(key) or as_built.strays.get(key), as_built.paired.get(key)
+    if mounted is None:
+        return None
+
+    told, since_s = mounted.position, max(mounted.time_s, paired.time_s if paired else 0)
+    own = median_fix(live.with_fixes(paired.device, since_s), situation.layout.site.frame) if paired else None
+    if own is None or told is None:
+        return own or told
+    apart_m = math.dist((own.x_m, own.y_m), (told.x_m, told.y_m))
+    return own if apart_m > CONTRADICTION * math.hypot(own.accuracy_m, told.accuracy_m) else told
+
+
+def _way_to(spot: Spot, found: Position | None) -> Json:
+    """The planned place serves as well as a fix whose circle holds it."""
+    is_elsewhere = found and math.dist((spot.x_m, spot.y_m), (found.x_m, found.y_m)) > found.accuracy_m
+    goal = found if found and is_elsewhere else spot
+    return {"x_m": round(goal.x_m, 3), "y_m": round(goal.y_m, 3)}
 
 
 def position_json(position: Position | None) -> Json | None:
@@ -55,8 +86,13 @@ def position_json(position: Position | None) -> Json | None:
     return {**vars(position), "x_m": round(position.x_m, 3), "y_m": round(position.y_m, 3)}
 
 
-def entry_json(entry: Entry) -> Json:
-    action = entry.action
+def entry_json(entry: Entry, situation: Situation) -> Json:
+    action, position = entry.action, entry.position
+    off_m = None  # from the place that was planned at the time, which a replan may since have shifted
+    if isinstance(action, Install) and position:
+        planned = situation.layout.spots.in_revision[entry.revision, action.node]
+        off_m = round(math.dist((planned.x_m, planned.y_m), (position.x_m, position.y_m)), 3)
+
     return {
         "id": action.id,
         "kind": action.kind,
@@ -64,11 +100,14 @@ def entry_json(entry: Entry) -> Json:
         "revision": entry.revision,
         "installer": action.installer,
         "device": entry.device or None,
-        "position": position_json(entry.position),
+        "position": position_json(position),
+        "off_m": off_m,
         "height_m": action.height_m if isinstance(action, Install) else None,
         "heading_deg": action.heading_deg if isinstance(action, Install) else None,
-        "text": action.text if isinstance(action, Note | Blocked) else "",
+        "text": action.text if isinstance(action, Note | Blocked | Change) else "",
         "photo": entry.has_photo,
+        "clashes_with": entry.clashes_with or None,
+        "made_revision": entry.made_revision or None,
     }
 
 
@@ -80,7 +119,8 @@ class Presence:
         self._live = controller.live
         self._situation = situation
         self._order = controller.order_in_force()
-        self._recent_s = max(LEAST_SILENCE_S, SILENT_AFTER_REPORTS * self._order.report_interval_s)
+        self._usual_s = max(LEAST_SILENCE_S, SILENT_AFTER_REPORTS * self._order.report_interval_s)
+        self._recent_s = self._usual_s + controller.longest_sleep_s(self._usual_s)
 
         plan = situation.layout.plan
         self.slot: int | None = None
@@ -90,7 +130,6 @@ class Presence:
             and situation.layout.revision.has_plan_of(self._order.revision)
         ):
             self.slot = int((self.now_s - self._order.start_s) // plan.schedule.slot_s) % plan.schedule.slots
-            self._recent_s += plan.schedule.slots * plan.schedule.slot_s
 
     def of(self, device: str) -> str:
         news = self._live.devices.get(device)
@@ -100,6 +139,8 @@ class Presence:
             return "silent"
         node = self._situation.node_of(device)
         due_asleep = node is not None and self.slot is not None and not node.radio_on_in(self.slot)
+        if self.slot is None:  # the schedule that it keeps is of the revision before
+            due_asleep = self.now_s - news.seen_s > self._usual_s
         return "asleep" if due_asleep or news.asleep else "awake"
 
     def heard_by(self, device: str) -> list[Json]:

@@ -34,6 +34,8 @@ def site_json(site: Site) -> Json:
         "walls": lines(site.walls),
         "no_place": polygons([site.no_place]),
         "gateways": [list(node.xy) for node in site.nodes if node.gateway],
+        "nodes": [{"id": node.id, "at": list(node.xy)} for node in site.nodes if not node.gateway],
+        "devices": list(site.devices),
         "backdrop": site.backdrop and site.backdrop.bounds,
         "warnings": list(site.warnings),
     }
@@ -51,6 +53,7 @@ def plan_json(plan: Plan) -> Json:
         "revision": plan.revision,
         "cost": plan.cost,
         "unmet": list(plan.unmet),
+        "notes": list(plan.notes),
         "nodes": [
             {"id": node.id, "x_m": round(node.x_m, 2), "y_m": round(node.y_m, 2), "gateway": node.gateway}
             for node in plan.nodes

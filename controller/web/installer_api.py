@@ -4,29 +4,24 @@ import io
 from collections import Counter
 
 from flask import Blueprint, Response, g, jsonify, request, send_file
-from pydantic import Field
 from werkzeug.exceptions import NotFound
 
-from controller.evidence import ACTION, Name, Request
+from controller.evidence import ACTION, Blocked, Change
+from controller.field.claims import ClaimRequest
 from controller.field.labels import read_label
 from controller.field.rounds import Round, round_of_stops
 from controller.field.situation import Situation
 from controller.web.access import cookie_name, open_to
-from controller.web.context import body_as, controller, parts, situation
+from controller.web.context import body_as, controller, situation
 from controller.web.describing import Presence, entry_json, stop_json
 from controller.web.drawing import Json, backdrop_png, site_json
+from controller.web.jobs_api import own_job
 from planner.core.errors import InputError
 from planner.core.wording import shown
 
 routes = Blueprint("installer", __name__)
 
 PHOTO_BODY_BYTES = 4 * 2**20
-
-
-class ClaimRequest(Request):
-    installer: Name = Field(min_length=1)
-    count: int = Field(1, ge=0, le=20)
-    want: list[Name] = Field([], max_length=20)
 
 
 @routes.post("/session")
@@ -51,6 +46,7 @@ def status() -> Json:
         "revision": now.layout.plan.revision,
         "layout": now.layout.version,
         "version": now.version,
+        "claims": f"{core.stop_claims.version(core.clock())}-{core.checkpoint_claims.version(core.clock())}",
         "verified": f"{core.verdicts()[0]}-{now.layout.plan.revision}",
         "phase": vars(core.order),
         "mode": core.order_in_force().mode,
@@ -85,13 +81,14 @@ def backdrop() -> Response:
 @open_to("installer")
 def stops() -> Json:
     now = situation()
-    holders = parts().stop_claims.holders(controller().clock())
+    holders = controller().stop_claims.holders(controller().clock())
     in_order = [now.stops[key] for key in dict.fromkeys([*_round(now).order, *now.stops]) if key in now.stops]
     return {
         "revision": now.layout.plan.revision,
         "version": now.version,
         "stops": [
-            stop_json(stop, now) | {"claimed_by": holders.get(stop.key) if stop.is_open else None}
+            stop_json(stop, now, controller().live)
+            | {"claimed_by": holders.get(stop.key) if stop.is_open else None}
             for stop in in_order
         ],
     }
@@ -103,12 +100,10 @@ def claim_stops() -> Json:
     asked, now = body_as(ClaimRequest), situation()
     walk = _round(now)
     waiting = {key: stop for key, stop in now.stops.items() if stop.is_open}
-    run = parts().stop_claims.take(
-        asked.installer, asked.want, asked.count, walk, waiting, controller().clock()
-    )
+    run = controller().stop_claims.take(asked, walk, waiting, controller().clock())
     paths = walk.paths(run)
     return {
-        "stops": [stop_json(waiting[key], now) | {"path": paths[key]} for key in run],
+        "stops": [stop_json(waiting[key], now, controller().live) | {"path": paths[key]} for key in run],
         "left": len(waiting),
     }
 
@@ -117,8 +112,10 @@ def claim_stops() -> Json:
 @open_to("installer")
 def record_action() -> tuple[Json, int]:
     request.max_content_length = PHOTO_BODY_BYTES
-    entry, is_new = controller().record(body_as(ACTION))
-    return entry_json(entry), 201 if is_new else 200
+    action = body_as(ACTION)
+    job = own_job(action.job) if isinstance(action, Blocked | Change) and action.job else None
+    entry, is_new = controller().record(action, job)
+    return entry_json(entry, controller().situation), 201 if is_new else 200
 
 
 @routes.get("/photos/<action_id>")

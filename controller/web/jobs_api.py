@@ -1,5 +1,6 @@
-"""Starting, following and accepting jobs. An installer has only the search for a nearby spot."""
+"""Starting, following and accepting jobs. An installer has only those that change one node."""
 
+from dataclasses import replace
 from typing import Literal
 
 from flask import Blueprint, g
@@ -7,8 +8,9 @@ from pydantic import Field
 from werkzeug.exceptions import NotFound
 
 from controller.evidence import Name, Request
+from controller.field.change_job import ChangeRequest
 from controller.field.validation import ConflictError
-from controller.service.jobs import Job
+from controller.service.jobs import Job, Kind
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, parts, situation
 from controller.web.drawing import Json, plan_json
@@ -40,11 +42,15 @@ def start_job() -> tuple[Json, int]:
 @routes.post("/nearby")
 @open_to("installer")
 def search_nearby() -> tuple[Json, int]:
-    asked, layout = body_as(NearbyRequest), situation().layout
-    if asked.node not in layout.plan.by_id:
-        raise InputError(f"The plan has no node {shown(asked.node)}; reload the stops.")
-    options = [f"--node={asked.node}", f"--away-m={asked.away_m}"]
-    return _job_json(parts().jobs.start("nearby", layout.version, options)), 202
+    asked = body_as(NearbyRequest)
+    change = ChangeRequest(action="shift", node=asked.node, away_m=asked.away_m)
+    return _start_change("nearby", change, is_operators=False)
+
+
+@routes.post("/changes")
+@open_to("installer")
+def draft_change() -> tuple[Json, int]:
+    return _start_change("change", body_as(ChangeRequest), is_operators=g.role == "operator")
 
 
 @routes.get("/jobs")
@@ -63,16 +69,21 @@ def follow_job(job_id: str) -> Json:
 @routes.get("/jobs/<job_id>/draft")
 @open_to("operator")
 def draft(job_id: str) -> Json:
-    return plan_json(read_plan(_with_draft(job_id).draft_path, situation().layout.site))
+    now = situation()
+    plan = read_plan(_with_draft(job_id).draft_path, now.layout.site)
+
+    # Installers work on while a preview is open.
+    standing = {node.id: device for device, node in now.nodes_by_device.items()}
+    still_to_do = (
+        task for task in plan.work_order if not task.pi or standing.get(task.node, task.pi) == task.pi
+    )
+    return plan_json(replace(plan, work_order=tuple(still_to_do)))
 
 
 @routes.post("/jobs/<job_id>/accept")
 @open_to("installer")
 def accept_draft(job_id: str) -> Json:
-    job = _with_draft(job_id)
-    if not job.accepted:
-        controller().accept_draft(job.draft_path, job.layout_version)
-        job.accepted = True
+    controller().accept_draft(_with_draft(job_id))
     return {"revision": situation().layout.plan.revision}
 
 
@@ -84,16 +95,32 @@ def cancel_job(job_id: str) -> Json:
     return _job_json(job)
 
 
-def _job(job_id: str) -> Job:
+def own_job(job_id: str) -> Job | None:
+    """If it is known, and the caller may reach it."""
     job = parts().jobs.get(job_id)
-    if job is None or (job.kind != "nearby" and g.role != "operator"):
+    return job if job and (g.role == "operator" or not job.is_operators) else None
+
+
+def _start_change(kind: Kind, asked: ChangeRequest, is_operators: bool) -> tuple[Json, int]:
+    layout = situation().layout
+    if not layout.plan.nodes:
+        raise ConflictError("There is no plan to change; make one first.")
+    if asked.node is not None and asked.node not in layout.plan.by_id:
+        raise InputError(f"The plan has no node {shown(asked.node)}; reload the stops.")
+    options = [f"--request={asked.model_dump_json()}"]
+    return _job_json(parts().jobs.start(kind, layout.version, options, is_operators)), 202
+
+
+def _job(job_id: str) -> Job:
+    job = own_job(job_id)
+    if job is None:
         raise NotFound(f"There is no job {shown(job_id)}; the controller may have been restarted.")
     return job
 
 
 def _with_draft(job_id: str) -> Job:
     job = _job(job_id)
-    if job.state != "done" or not job.draft_path.exists():
+    if not job.has_draft:
         raise ConflictError("This job has no plan to offer.")
     return job
 
@@ -107,6 +134,6 @@ def _job_json(job: Job) -> Json:
         "state": state,
         "log": job.log(),
         "result": job.result if state == "done" and job.kind != "verify" else None,
-        "draft": state == "done" and job.draft_path.exists() and fits,
+        "draft": job.has_draft and fits,
         "accepted": job.accepted,
     }

@@ -7,7 +7,7 @@ from werkzeug.exceptions import NotFound
 
 from agent.protocol import Mode, Status
 from controller.credentials.tokens import ROLES
-from controller.evidence import Installation, Request
+from controller.evidence import Installation, Name, Request
 from controller.field.situation import Situation
 from controller.service.revision_list import list_revisions
 from controller.web.access import open_to
@@ -31,6 +31,10 @@ class ModeRequest(Request):
     lead_s: float | None = Field(None, ge=0, le=86_400)
     probe_interval_s: float | None = Field(None, ge=0.01, le=3600)
     report_interval_s: float | None = Field(None, ge=0.1, le=3600)
+
+
+class ReleaseRequest(Request):
+    key: Name
 
 
 @routes.post("/mode")
@@ -76,7 +80,25 @@ def network() -> Json:
     }
     links = live.links(heard, LINKS_A_NODE)
     min_delivery = now.layout.site.settings.verify.min_delivery
-    return {"slot": presence.slot, "nodes": nodes, "links": links, "min_delivery": min_delivery}
+    placed = {now.device_at(key) for key in (*now.deployment.paired, *now.deployment.strays)}
+    spares = [
+        device for device in list(live.devices) if device not in placed and presence.of(device) == "awake"
+    ]
+    return {
+        "slot": presence.slot,
+        "nodes": nodes,
+        "links": links,
+        "min_delivery": min_delivery,
+        "spares": spares,
+    }
+
+
+@routes.post("/stops/release")
+@open_to("operator")
+def release_stop() -> Json:
+    key = body_as(ReleaseRequest).key
+    controller().stop_claims.release(key)
+    return {"key": key}
 
 
 @routes.get("/nodes/<path:node_id>")
@@ -92,7 +114,7 @@ def node_history(node_id: str) -> Json:
     return {
         "node": node_id,
         "device": presence.device_json(device) if device else None,
-        "actions": [entry_json(entry) for entry in now.deployment.history.get(spot.key, ())],
+        "actions": [entry_json(entry, now) for entry in now.deployment.history.get(spot.key, ())],
         "installations": [{**vars(span), "position": position_json(span.position)} for span in spans],
         "readings": [reading for span in spans for reading in _readings(span, presence.now_s)],
     }

@@ -3,13 +3,13 @@
 from flask import Blueprint
 from werkzeug.exceptions import NotFound
 
+from controller.field.claims import ClaimRequest
 from controller.field.situation import Situation
 from controller.field.walk_test import WalkTest, Witnesses, walk_test_now, witnesses
 from controller.verification.walk.checkpoints import DWELL_S
 from controller.web.access import open_to
-from controller.web.context import body_as, controller, parts, situation
+from controller.web.context import body_as, controller, situation
 from controller.web.drawing import Json
-from controller.web.installer_api import ClaimRequest
 from planner.core.wording import shown
 
 routes = Blueprint("walk", __name__)
@@ -20,7 +20,7 @@ routes = Blueprint("walk", __name__)
 def checkpoints() -> Json:
     now = situation()
     walk = _walk_test(now)
-    visited, holders = walk.visited(now), parts().checkpoint_claims.holders(controller().clock())
+    visited, holders = walk.visited(now), controller().checkpoint_claims.holders(controller().clock())
     return {
         "revision": walk.revision,
         "stay_s": DWELL_S,
@@ -39,7 +39,7 @@ def claim_checkpoints() -> Json:
     asked, now = body_as(ClaimRequest), situation()
     walk, now_s = _walk_test(now), controller().clock()
     waiting = walk.checkpoints.keys() - walk.visited(now)
-    run = parts().checkpoint_claims.take(asked.installer, asked.want, asked.count, walk.round, waiting, now_s)
+    run = controller().checkpoint_claims.take(asked, walk.round, waiting, now_s)
     paths = walk.round.paths(run)
     return {
         "checkpoints": [_checkpoint_json(key, walk) | {"path": paths[key]} for key in run],

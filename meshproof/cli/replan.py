@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from controller.replanning import describe, replan
+from controller.replanning.places import is_elsewhere
 from controller.store import Store
 from controller.store.revisions import plan_file_trouble
 from meshproof.cli.common import (
@@ -58,8 +59,7 @@ def command(site_path: Path, time_limit: float, seed: int, output: Path | None, 
         if path:
             # After a revert, the next number may be taken.
             revised = replace(revised, revision=store.revisions.next_number())
-            write_plan(revised, revision.site, path)
-            store.adopt(site)
+            _write(revised, revision.site, path, store)
 
     if as_json:
         tasks = [asdict(task) for task in revised.work_order] if path else []
@@ -69,6 +69,7 @@ def command(site_path: Path, time_limit: float, seed: int, output: Path | None, 
                 "plan": path and str(path),
                 "work_order": tasks,
                 "unmet": revised.unmet,
+                "notes": revised.notes,
             }
         )
     elif path:
@@ -77,6 +78,20 @@ def command(site_path: Path, time_limit: float, seed: int, output: Path | None, 
         click.echo(f"The evidence calls for no change to revision {plan.revision}.")
         click.echo("If `meshproof verify` leaves a check not tested, it needs more evidence, not a new plan.")
     sys.exit(1 if revised.partial else 0)
+
+
+def _write(plan: Plan, site: Site, path: Path, store: Store) -> None:
+    if path.resolve() == site.plan_path.resolve():
+        store.write_draft(site, plan)
+        store.adopt(load_site(site.path))
+        return
+
+    write_plan(plan, site, path)
+    if any(is_elsewhere(node, plan.by_id[node.id]) for node in site.nodes):
+        warn(
+            f"{path} moves one of the map's own nodes, so it holds only once accepted, or replanned without "
+            "-o."
+        )
 
 
 def _show(site: Site, plan: Plan, path: Path) -> None:

@@ -65,16 +65,26 @@ class Fleet:
     def _fetch(self, is_waiting: Callable[[MeshUplink], bool]) -> set[MountedPi]:
         """Read the lines that are waiting for something until none is, and return their Pis."""
         asked = {mounted for mounted in self.running if is_waiting(mounted.uplink)}
-        waiting = ready = [mounted.uplink for mounted in asked]
-        deadline_s = time.monotonic() + PATIENCE_S
+        waiting = ready = [mounted.uplink for mounted in asked if not mounted.uplink.is_revoked]
+        deadline_s, next_look_s = time.monotonic() + PATIENCE_S, time.monotonic() + LOOK_EVERY_S
 
         while waiting:
             for uplink in ready:
                 uplink.fetch()
-            if waiting := [uplink for uplink in waiting if is_waiting(uplink)]:
+            if time.monotonic() > next_look_s:
+                self._station.expect_answer(overdue=False)
+                self._drop_revoked()
+                next_look_s = time.monotonic() + LOOK_EVERY_S
+            if waiting := [uplink for uplink in waiting if is_waiting(uplink) and not uplink.is_revoked]:
                 self._station.expect_answer(overdue=time.monotonic() > deadline_s)
                 ready = _readable(waiting)
         return asked
+
+    def _drop_revoked(self) -> None:
+        admitted = {each["device"] for each in self._station.installer.get("/devices")["devices"]}
+        for mounted in self.running:
+            if mounted.pi.identity.device not in admitted and not mounted.uplink.is_revoked:
+                mounted.uplink.revoke()
 
 
 def _readable(uplinks: list[MeshUplink]) -> list[MeshUplink]:

@@ -21,12 +21,13 @@ class Uncovered:
 
 @dataclass(frozen=True)
 class Task:
-    """One line of a work order. A moved node gets a new id, so that its old evidence is never reused."""
+    """One line of a work order. A moved node gets a new id, unless it is one of the map's own."""
 
     action: Literal["add", "move", "replace", "remove"]
     node: str
     reason: str = ""
     from_node: str | None = None  # for a move: the id that it had in the revision before
+    pi: str | None = None  # for a replacement: the id of the Pi at fault
 
 
 @dataclass(frozen=True)

@@ -94,6 +94,15 @@ class ReadingSettings(Section):
             raise ValueError("a floor plan needs two [[map.tie]] tables, for two places far apart")
         return self
 
+    def rescaled(self, factor: float) -> Self:
+        """With the length that gives a drawing its scale multiplied by `factor`."""
+        changes: dict[str, object] = {
+            key: factor * getattr(self, key) for key in ("scale_m", "width_m") if getattr(self, key)
+        }
+        if self.ruler:
+            changes["ruler"] = self.ruler.model_copy(update={"length_m": factor * self.ruler.length_m})
+        return self.model_copy(update=changes)
+
     @property
     def scale_keys(self) -> list[str]:
         return [key for key in ("units", "scale_m", "width_m", "ruler") if getattr(self, key)]

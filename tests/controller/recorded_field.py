@@ -1,6 +1,7 @@
 """A site on disk whose record is filled by the real controller, from the textbook world's evidence."""
 
 import json
+import sys
 import time
 from collections import defaultdict
 from unittest import mock
@@ -14,6 +15,7 @@ from tests.controller.evidence_maker import Field
 from tests.controller.sites import Bench, batch, write_site
 
 HOUR_S = 3600
+MESHPROOF = (sys.executable, "-m", "meshproof")
 YARD = shapely.box(-40, -15, 40, 15)
 SCHEDULE = """energy = {preset = "pi-4", battery_wh = 10}
 [schedule]
@@ -81,7 +83,7 @@ def planned_yard(folder, *, local=True, scheduled=False):
 
 class RecordedField(Field):
     def __init__(self, site, age_s=HOUR_S, **knobs):
-        self.bench = Bench(site, now_s=time.time() - age_s)
+        self.bench = Bench(site, MESHPROOF, time.time() - age_s)
         self.folder, self.sent, self.pairings = site.folder, 0, set()
         super().__init__(site, self.bench.controller.refresh().layout.plan, 0, self.now_s, **knobs)
 
@@ -99,7 +101,7 @@ class RecordedField(Field):
     def serve_again(self, after_s=0):
         now_s = self.now_s + after_s
         self.bench.close()
-        self.bench = Bench(load_site(self.site.path), now_s=now_s)
+        self.bench = Bench(load_site(self.site.path), MESHPROOF, now_s)
 
     def command(self, name, *options, expect=0):
         result = run(name, self.folder / "site.toml", *options)
@@ -137,7 +139,8 @@ class RecordedField(Field):
             self.bench.act("visit", checkpoint=visit.checkpoint, position=position, **times)
 
     def _mount(self, node, stop):
-        (pi,) = self.bench.credentials.issue(1)
+        fetched = stop.get("from", {}).get("paired")
+        (pi,) = [self.bench.credentials.find(fetched)] if fetched else self.bench.credentials.issue(1)
         position = {"x_m": stop["x_m"], "y_m": stop["y_m"], "accuracy_m": 0.1, "source": "tape"}
         self.bench.act("install", node=node, code=pi.code, position=position)
         self.pairings.add((pi.device, node))

@@ -16,6 +16,7 @@ from planner.formats.site.load import load_site
 from planner.model.frame import Frame
 from planner.model.node import Node
 from planner.model.plan import Plan
+from tests.controller.serving import wait_for
 
 SITE_FILE = """
 name = {name}
@@ -150,6 +151,11 @@ class Bench:
         return self.act(
             "install", **{"node": node, "code": self.pis[pi].code, "position": position, **fields}
         )
+
+    def job(self, path, request, role="operator"):
+        """Once it has ended."""
+        address = f"/jobs/{self.post(path, request, role=role)['id']}"
+        return wait_for(lambda: (job := self.get(address, role=role))["state"] != "running" and job)
 
     def stops(self):
         return {stop["node"]: stop for stop in self.get("/stops")["stops"]}

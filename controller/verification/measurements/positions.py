@@ -1,13 +1,12 @@
 """Where each node really stands, by the installer's fix and the node's own GPS."""
 
 import math
-
-import numpy as np
+from collections.abc import Iterable
+from statistics import median
 
 from agent.protocol import Status
 from controller.evidence import Position
 from controller.verification.measurements.deployment import Deployment
-from controller.verification.measurements.log import Log
 from planner.model.frame import Frame
 from planner.model.node import Node
 
@@ -40,17 +39,19 @@ def allowed_offset_m(deployment: Deployment, node: Node, fix: Position) -> float
 def _fixes(deployment: Deployment, node: Node) -> list[Position]:
     if node.id not in deployment.installations:
         return []
-    own = _own_fix(deployment.logs[node.id], deployment.site.frame)
+    own = median_fix(
+        [status for _, status in deployment.logs[node.id].of_kind(Status)], deployment.site.frame
+    )
     return [fix for fix in (deployment.installations[node.id].position, own) if fix]
 
 
-def _own_fix(log: Log, frame: Frame) -> Position | None:
+def median_fix(statuses: Iterable[Status], frame: Frame) -> Position | None:
     """The median of the node's GPS. Its errors last for minutes, so more fixes are no more accurate."""
-    fixes = [status.gps for _, status in log.of_kind(Status) if status.gps and status.gps.accuracy_m]
+    fixes = [status.gps for status in statuses if status.gps and status.gps.accuracy_m]
     if frame.is_local or len(fixes) < LEAST_GPS_FIXES:
         return None
 
-    rows = np.array([(fix.longitude, fix.latitude, fix.accuracy_m) for fix in fixes])
-    longitude, latitude, accuracy_m = np.median(rows, axis=0).tolist()
+    rows = [(fix.longitude, fix.latitude, fix.accuracy_m) for fix in fixes]
+    longitude, latitude, accuracy_m = map(median, zip(*rows, strict=True))
     x_m, y_m = frame.to_metres((longitude, latitude))[0].tolist()
     return Position(x_m, y_m, accuracy_m, "gps") if math.isfinite(x_m + y_m) else None

@@ -22,16 +22,22 @@ class MeshUplink:
         self.awaits_ack = False
         self.config_id: str | None = None  # of the last config fetched
         self.is_cut_off = False  # when the agent last tried
+        self.is_revoked = False
         self._board = board
         self._has_path = has_path
         self._fetched: list[Ack | Config] = []
 
     @property
     def connected(self) -> bool:
-        return self._has_path()
+        return self._has_path() and not self.is_revoked
+
+    def revoke(self) -> None:
+        """The controller will never answer it again."""
+        self.is_revoked = True
+        self.close()
 
     def poll(self) -> Sequence[Ack | Config]:
-        self.is_cut_off = not self._has_path()
+        self.is_cut_off = not self.connected
         if self.is_cut_off:
             return ()
         messages, self._fetched = self._fetched, []
@@ -39,7 +45,7 @@ class MeshUplink:
 
     def send(self, batch: Batch) -> None:
         loss = self._board.defects.uplink_loss
-        if not (loss and self._board.rng.random() < loss):
+        if not self.is_revoked and not (loss and self._board.rng.random() < loss):
             self.line.send(batch)
             self.awaits_ack = True
 

@@ -3,6 +3,7 @@
 import importlib
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import shapely
@@ -48,13 +49,16 @@ CONVERT_FIRST = {
 }
 
 
-def read_maps(paths: Iterable[Path], settings: ReadingSettings) -> list[MapFile]:
-    """Read each file. One that cannot be read at all raises, once all the others have been tried."""
+def read_maps(paths: Iterable[Path], settings: ReadingSettings, scale: float = 1.0) -> list[MapFile]:
+    """Read each file. One that cannot be read at all raises, once all the others have been tried.
+
+    `scale` is the correction that will be applied to them afterwards.
+    """
     maps: list[MapFile] = []
     unreadable: list[str] = []
     for path in paths:
         try:
-            maps.append(_read(path, settings))
+            maps.append(_read_at_true_size(path, settings, scale))
         except InputError as error:
             unreadable += error.problems
 
@@ -81,6 +85,21 @@ def unused_setting_warnings(maps: Sequence[MapFile], settings: ReadingSettings) 
     for key in (*settings.scale_keys, "floor", "band", "height_units"):
         if getattr(settings, key) and key not in used:
             yield f"[map] {key} applies to none of these maps, and was not used."
+
+
+def _read_at_true_size(path: Path, settings: ReadingSettings, scale: float) -> MapFile:
+    """What is a wall, a door or a letter in a drawing depends on its size in metres."""
+    if scale == 1:
+        return _read(path, settings)
+
+    file = _read(path, settings.rescaled(scale))
+    if file.settings_used & {"scale_m", "width_m", "ruler"}:
+        file.features = [
+            replace(each, shape=shapely.transform(each.shape, lambda xy: xy / scale))
+            for each in file.features
+        ]
+        file.bounds = shapely.transform(file.bounds, lambda xy: xy / scale)
+    return file
 
 
 def _read(path: Path, settings: ReadingSettings) -> MapFile:

@@ -1,7 +1,7 @@
 """Building a `Site` from settings and role-tagged features, whatever format they came in."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
@@ -16,7 +16,7 @@ from planner.core.wording import complaint, counted, shown, some_of, suggestion
 from planner.formats import properties
 from planner.formats.features import Feature, MapFile
 from planner.formats.maps.reading import unused_setting_warnings
-from planner.formats.site.corrections import corrected
+from planner.formats.site.corrections import corrected, corrected_nodes
 from planner.formats.site.heights import elevations_of, fabrics_of, terrain_under
 from planner.formats.site.repair import names_of, repair_features
 from planner.formats.site.reprojection import reproject
@@ -71,7 +71,9 @@ class SiteBuilder:
         if self.problems:
             raise InputError(*self.problems)
 
-        site = replace(site, nodes=_with_tolerances(given, site), backdrop=self._backdrop(features))
+        stated_m = {node.id: tolerance_m for node, tolerance_m in given}
+        nodes = corrected_nodes([node for node, _ in given], site.frame, path.parent, self.settings)
+        site = replace(site, nodes=_with_tolerances(nodes, stated_m, site), backdrop=self._backdrop(features))
         site = replace(site, terrain=terrain_under(site, self.maps, self.warnings.append))
         return replace(site, warnings=(*self.warnings, *self._unused_warnings(), *site_warnings(site)))
 
@@ -221,14 +223,17 @@ def _extent(features: Sequence[Feature]) -> shapely.Geometry:
     return shapely.box(west - margin_m, south - margin_m, east + margin_m, north + margin_m)
 
 
-def _with_tolerances(given: Sequence[tuple[Node, float | None]], site: Site) -> tuple[Node, ...]:
+def _with_tolerances(
+    given: Sequence[Node], stated_m: Mapping[str, float | None], site: Site
+) -> tuple[Node, ...]:
     """A node that already stands is not inside a wall, so its place is known at least that well."""
     limits_m = np.full(len(given), site.settings.placement.tolerance_m)
     if limits_m.any() and not site.solids.is_empty:
-        clearances_m = shapely.distance(site.solids, shapely.points([node.xy for node, _ in given]))
+        clearances_m = shapely.distance(site.solids, shapely.points([node.xy for node in given]))
         limits_m = np.minimum(limits_m, clearances_m * CLEARANCE_SHARE)
 
-    return tuple(
-        replace(node, tolerance_m=float(limit_m if own_m is None else own_m))
-        for (node, own_m), limit_m in zip(given, limits_m, strict=True)
-    )
+    nodes = []
+    for node, limit_m in zip(given, limits_m.tolist(), strict=True):
+        own_m = stated_m.get(node.id)
+        nodes.append(replace(node, tolerance_m=float(limit_m if own_m is None else own_m)))
+    return tuple(nodes)

@@ -1,5 +1,6 @@
 """What the operator drew over the map. It lies beside the site file, so the map itself is never rewritten."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,11 +14,16 @@ from pydantic import Field, ValidationError
 from planner.core.errors import InputError
 from planner.core.files import replace_file
 from planner.core.text import read_json
-from planner.core.wording import capped, complaint
+from planner.core.wording import capped, complaint, shown
 from planner.formats.crossings import crossing_problem
 from planner.formats.features import Feature
+from planner.formats.properties import device_problem
 from planner.model.frame import Frame
+from planner.model.node import Node
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.settings.section import Section
+from planner.settings.site import Settings
 
 Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
 Point = tuple[Coordinate, Coordinate]
@@ -27,6 +33,14 @@ Line = Annotated[tuple[Point, ...], Field(min_length=2, max_length=10_000)]
 ERASABLE = ("obstacle", "wall", "no_place")
 TRACING_ERROR_M = 0.05
 MAX_ERASER_CROSSINGS = 1000  # an eraser is repaired by the even-odd rule, which is far slower
+
+
+class PlacedNode(Section):
+    """Moves the map's node of this id, or else adds one that stands already."""
+
+    id: str = Field(min_length=1, max_length=200)
+    at: Point
+    device: str | None = None  # of an added one; by default the site's first
 
 
 class Corrections(Section):
@@ -40,6 +54,8 @@ class Corrections(Section):
     no_place: tuple[Outline, ...] = ()
     walls: tuple[Line, ...] = ()
     gateway: Point | None = None  # moves the map's first gateway, or adds one
+    nodes: tuple[PlacedNode, ...] = ()
+    retired: tuple[str, ...] = ()  # the ids of the map's nodes that are gone
 
     def in_metres(self, frame: Frame) -> "Corrections":
         return self._moved(lambda points: frame.to_metres(points) * self.scale)
@@ -60,7 +76,29 @@ class Corrections(Section):
             "area": moved(self.area) if self.area else None,
             "gateway": moved([self.gateway])[0] if self.gateway else None,
         }
-        return self.model_copy(update={**outlines, **single})
+        nodes = tuple(node.model_copy(update={"at": moved([node.at])[0]}) for node in self.nodes)
+        return self.model_copy(update={**outlines, **single, "nodes": nodes})
+
+    def with_nodes_as_in(self, plan: Plan, site: Site) -> "Corrections":
+        """So that the site has its own nodes where the plan has them, and none that the plan has retired."""
+        placed, retired, gateway = {node.id: node for node in self.nodes}, list(self.retired), self.gateway
+        first_gateway = next((node for node in site.nodes if node.gateway), None)
+
+        for node in site.nodes:
+            planned = plan.by_id.get(node.id)
+            if planned is None:
+                placed.pop(node.id, None)
+                retired.append(node.id)
+            elif math.dist(planned.xy, node.xy) > TRACING_ERROR_M:
+                x, y = site.frame.from_metres(np.array(planned.xy) / self.scale)[0].tolist()
+                if node is first_gateway:
+                    gateway = x, y
+                else:
+                    placed[node.id] = PlacedNode(id=node.id, at=(x, y), device=node.device)
+
+        return self.model_copy(
+            update={"nodes": tuple(placed.values()), "retired": tuple(retired), "gateway": gateway}
+        )
 
 
 def corrections_path(site_folder: Path) -> Path:
@@ -122,6 +160,20 @@ def _eraser(outlines: Sequence[Outline], path: Path) -> shapely.Geometry:
         if problem := crossing_problem([polygon], MAX_ERASER_CROSSINGS):
             raise InputError(f"{path}, erased {number}: {problem}")
     return shapely.union_all(shapely.make_valid(polygons))
+
+
+def corrected_nodes(nodes: Sequence[Node], frame: Frame, site_folder: Path, settings: Settings) -> list[Node]:
+    """The map's own nodes, once they have their ids, with those that were placed, moved or retired."""
+    drawn = read_corrections(site_folder).in_metres(frame)
+    by_id = {node.id: node for node in nodes if node.id not in drawn.retired}
+
+    for placed in drawn.nodes:
+        device = placed.device or settings.devices[0].name
+        if placed.id not in by_id and (problem := device_problem(device, None, settings)):
+            raise InputError(f"{corrections_path(site_folder)}: node {shown(placed.id)}: {problem}")
+        node = by_id.get(placed.id) or Node(placed.id, 0, 0, device, given=True)
+        by_id[placed.id] = replace(node, x_m=placed.at[0], y_m=placed.at[1])
+    return list(by_id.values())
 
 
 def _erased(features: Sequence[Feature], eraser: shapely.Geometry) -> Iterator[Feature]:

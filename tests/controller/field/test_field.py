@@ -14,10 +14,10 @@ from scipy.spatial.distance import cdist
 from controller.evidence import Checkpoint, Position
 from controller.field.claims import LEASE_S
 from controller.field.labels import read_label
-from controller.field.nearby import shifted_plan
 from controller.field.ordering import short_order
 from controller.field.rounds import round_of_checkpoints
 from controller.field.walkways import Walkways
+from controller.replanning.nearby import shifted_plan
 from controller.web.drawing import site_json
 from planner import planning
 from planner.check import check
@@ -119,8 +119,6 @@ def test_where_every_shift_would_open_a_hole_it_says_so():
     assert check(site, Plan((centre,), cost=1)).holds
     with pytest.raises(CannotBeMetError, match="No spot nearby"):
         shifted_plan(site, Plan((centre,), cost=1), centre, 1)
-    with pytest.raises(CannotBeMetError, match="only the operator"):
-        shifted_plan(site, Plan((centre,)), replace(centre, given=True), 1)
 
 
 @pytest.mark.parametrize("origin", [(8.0, 70.0), (179.999, -17.0)])

@@ -158,7 +158,8 @@ def test_an_unreadable_plan_or_site_leaves_the_last_good_one_in_force(bench):
     assert (status["revision"], status["stops"]["all"], len(status["troubles"])) == (1, 4, 2)
 
     put_plan(write_site(bench.site.folder), {"n1": (0, 0)})
-    assert (bench.get("/status")["revision"], bench.get("/status")["troubles"]) == (2, [])
+    status = bench.get("/status")
+    assert (status["revision"], [each for each in status["troubles"] if "stays in force" in each]) == (2, [])
 
 
 def test_a_map_edited_by_hand_is_taken_up(bench):

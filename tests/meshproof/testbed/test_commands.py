@@ -172,6 +172,14 @@ def test_on_a_terminal_the_demo_keeps_its_pages_alive_until_ctrl_c(site, tmp_pat
         assert first["stops"]["done"] == first["stops"]["all"] > 1
         assert wait_for(lambda: status()["now_s"] > first["now_s"])
 
+        # The rest go on when one is revoked, for longer than its next report takes to fall due.
+        revoke = f"{origin}/api/v1/devices/pi-0002/revoke"
+        httpx.post(revoke, headers={"Authorization": f"Bearer {token}"}, trust_env=False).raise_for_status()
+        revoked = status()
+        assert wait_for(
+            lambda: status()["now_s"] > revoked["now_s"] + revoked["phase"]["report_interval_s"] + 4
+        )
+
         process.send_signal(signal.SIGINT)
         assert process.wait(DEADLINE_S) == 0
 

@@ -1,12 +1,13 @@
-// Drawing over the map: the area, obstacles, no-place zones, the gateway, and a floor plan's scale.
+// Drawing over the map: the area, obstacles, no-place zones, the gateway, nodes, and a floor plan's scale.
 
 import { call, get } from "../shared/api.js";
-import { byId, element, say } from "../shared/dom.js";
+import { byId, counted, element, say } from "../shared/dom.js";
 import { COLOURS, pathOf } from "../shared/ground.js";
-import { startJob } from "./jobs.js";
+import { merged, same } from "./corrections.js";
+import { follow, mayDropPreview } from "./jobs.js";
 import { map } from "./map.js";
 import { fromLatLng, toLatLng } from "./sheet.js";
-import { onPress, state } from "./state.js";
+import { change, onPress, state } from "./state.js";
 
 const CORNERS = "Click each corner, then finish the shape.";
 const HINTS = {
@@ -18,6 +19,7 @@ const HINTS = {
   erased: `The map's own obstacles, walls and zones vanish inside the shape. ${CORNERS}`,
   adjust: "Click an obstacle, a no-place zone, or open ground for the area, and then drag its corners.",
   gateway: "Click where the gateway stands.",
+  nodes: "Click each node that is already up. Give it the name that you know it by first, if you like.",
   scale: "Click two points whose real distance you know.",
 };
 const SHAPES = {
@@ -30,12 +32,18 @@ const SHAPES = {
 
 const layers = L.layerGroup().addTo(map);
 const tools = [...byId("tools").children];
-let drawn; // the corrections, in the site's present metres
+let saved; // the corrections as they were when editing began
+let drawn; // and as they are now, in the site's present metres
 let tool = "none";
 let clicks = [];
 
 onPress("edit", async () => {
-  drawn = await get("/corrections");
+  saved = await get("/corrections");
+  drawn = structuredClone(saved);
+  change({ placing: null });
+  byId("node-device").replaceChildren(
+    ...state.site.devices.map((value) => element("option", { value }, value)),
+  );
   tools.at(-1).hidden = Boolean(state.site.projection); // a map of the globe has its scale
   setEditing(true);
 });
@@ -50,6 +58,7 @@ function setEditing(on) {
 
 function choose(chosen) {
   [tool, clicks] = [chosen, []];
+  byId("scale-metres").value = "";
   for (const button of tools) button.ariaPressed = button.dataset.tool === tool;
   byId("map").classList.toggle("drawing", tool !== "none");
   redraw();
@@ -60,6 +69,8 @@ function redraw() {
   byId("shape-finish").hidden = !(tool in SHAPES);
   byId("shape-finish").disabled = clicks.length < fewestCorners(tool);
   byId("scale-form").hidden = tool !== "scale" || clicks.length < 2;
+  byId("node-form").hidden = tool !== "nodes";
+  byId("node-device-field").hidden = state.site.devices.length < 2;
 
   layers.clearLayers();
   const rows = ["erased", "area", "obstacles", "walls", "no_place"].flatMap((kind) =>
@@ -74,6 +85,12 @@ function redraw() {
     addHandle(drawn.gateway, "Gateway").bindTooltip("Gateway", { permanent: true });
     rows.push(row("Gateway", () => (drawn.gateway = null)));
   }
+  for (const [index, { id, at }] of drawn.nodes.entries()) {
+    addHandle(at, id);
+    rows.push(row(`Node ${id}`, () => drawn.nodes.splice(index, 1)));
+  }
+  for (const [index, id] of drawn.retired.entries())
+    rows.push(row(`Retirement of ${id}`, () => drawn.retired.splice(index, 1)));
   if (drawn.scale !== 1)
     rows.push(row(`Scale: ${drawn.scale.toPrecision(4)} m to a unit of the map`, () => (drawn.scale = 1)));
   byId("corrections").replaceChildren(...rows);
@@ -116,10 +133,12 @@ function addHandle(point, title) {
   return handle.on("drag", () => point.splice(0, 2, ...fromLatLng(handle.getLatLng())));
 }
 
+const probe = document.createElement("canvas").getContext("2d");
+const isInside = (point, rings) => probe.isPointInPath(pathOf(rings), ...point, "evenodd");
+
 /** Take over one of the map's own outlines, by erasing it and drawing it again. */
 function adjust(point) {
-  const probe = document.createElement("canvas").getContext("2d");
-  const holds = (rings) => probe.isPointInPath(pathOf(rings), ...point, "evenodd");
+  const holds = (rings) => isInside(point, rings);
   const kind = ["obstacles", "no_place", "area"].find((each) => state.site[each].some(holds));
   if (!kind || outlinesOf(kind).some((outline) => holds([outline]))) return; // it has its handles already
 
@@ -137,6 +156,89 @@ function adjust(point) {
   else for (const each of ["erased", kind]) drawn[each].push(structuredClone(outline));
 }
 
+/** A name that is on the map already moves that node. */
+function placeNode(at) {
+  const onMap = [...drawn.nodes, ...state.site.nodes].map((node) => node.id);
+  const taken = new Set([...onMap, ...drawn.retired, ...state.plan.nodes.map((node) => node.id)]);
+  let id = byId("node-name").value.trim();
+  if (taken.has(id) && !onMap.includes(id))
+    return say("notice", `${id} is taken. Give it another name.`, "bad");
+  for (let number = 1; !id; number++) if (!taken.has(`given${number}`)) id = `given${number}`;
+
+  drawn.nodes = [
+    ...drawn.nodes.filter((node) => node.id !== id),
+    { id, at, device: byId("node-device").value },
+  ];
+  byId("node-name").value = "";
+  say("notice", "");
+}
+
+function finishShape() {
+  if (tool === "area") drawn.area = clicks;
+  else drawn[tool].push(clicks);
+  choose("none");
+}
+
+function setScale() {
+  const [[x1, y1], [x2, y2]] = clicks;
+  const factor = byId("scale-metres").valueAsNumber / Math.hypot(x2 - x1, y2 - y1);
+  if (!(factor > 0 && factor < Infinity))
+    return say("notice", "Give a distance above 0, between two different points.", "bad");
+  drawn.scale = saved.scale * factor;
+  choose("none");
+}
+
+/** Ask about a shape or a scale that was begun. False if the operator wants to go on with it. */
+function settleWhatWasBegun() {
+  if (!clicks.length) return true;
+  if (tool in SHAPES && clicks.length >= fewestCorners(tool)) {
+    if (confirm("The shape is not finished. Finish it as it is, and go on?")) finishShape();
+  } else if (tool === "scale" && clicks.length === 2 && byId("scale-metres").value) {
+    if (confirm("The scale is typed, but not set. Set it, and go on?")) setScale();
+  } else if (confirm("What you have begun to draw is not finished. Drop it, and go on?")) choose("none");
+  return !clicks.length;
+}
+
+function isInBuilding(point) {
+  const within = (outlines) => outlines.some((outline) => isInside(point, [outline]));
+  const inMaps = state.site.obstacles.some((rings) => isInside(point, rings)) && !within(drawn.erased);
+  return inMaps || within(drawn.obstacles);
+}
+
+function* doubts() {
+  const installed = state.stops.stops.filter((stop) => stop.position || stop.paired).length;
+  if (!same(drawn.scale, saved.scale) && installed)
+    yield `${counted(installed, "node")} of this site stand already. Their recorded places and the plan are not rescaled with the map.`;
+  if (drawn.gateway && !same(drawn.gateway, saved.gateway) && isInBuilding(drawn.gateway))
+    yield "The gateway is inside a building, where its camera sees nothing and its radio may not get out.";
+}
+
+async function save() {
+  if (!settleWhatWasBegun()) return;
+  if (same(drawn, saved)) return setEditing(false);
+
+  const { corrections, contested } = merged(saved, drawn, await get("/corrections"));
+  const overwritten = contested.map(
+    (name) => `Another tab has also changed ${name}, and yours would replace that.`,
+  );
+  const warnings = [...doubts(), ...overwritten];
+  if (warnings.length && !confirm(`${warnings.join(" ")} Save all the same?`)) return;
+  if (!mayDropPreview()) return;
+
+  await call("PUT", "/corrections", corrections);
+  setEditing(false);
+  const { job } = await get("/jobs");
+  if (job?.state === "running")
+    say(
+      "notice",
+      `The map is saved. The ${job.kind} that is running began on the old one, so run it again.`,
+      "info",
+    );
+  else if (state.plan.revision) await follow("/jobs", { kind: "check" });
+}
+
+const hasUnsaved = () => !byId("editing").hidden && (clicks.length > 0 || !same(drawn, saved));
+
 map.on("click", ({ latlng }) => {
   const point = fromLatLng(latlng);
   if (tool === "none") return;
@@ -144,31 +246,22 @@ map.on("click", ({ latlng }) => {
   if (tool === "adjust") adjust(point);
   if (tool === "gateway" || tool === "adjust") return choose("none");
 
-  clicks = tool === "scale" && clicks.length === 2 ? [point] : [...clicks, point];
+  if (tool === "nodes") placeNode(point);
+  else clicks = tool === "scale" && clicks.length === 2 ? [point] : [...clicks, point];
   redraw();
 });
 
-for (const button of tools)
-  button.addEventListener("click", () => choose(button.dataset.tool === tool ? "none" : button.dataset.tool));
+for (const button of tools) {
+  button.addEventListener("click", () => {
+    const chosen = button.dataset.tool === tool ? "none" : button.dataset.tool;
+    if (settleWhatWasBegun()) choose(chosen);
+  });
+}
 
-byId("shape-finish").addEventListener("click", () => {
-  if (tool === "area") drawn.area = clicks;
-  else drawn[tool].push(clicks);
-  choose("none");
-});
-
-onPress("scale-set", async () => {
-  const [[x1, y1], [x2, y2]] = clicks;
-  const factor = byId("scale-metres").valueAsNumber / Math.hypot(x2 - x1, y2 - y1);
-  if (!(factor > 0 && factor < Infinity))
-    return say("notice", "Give a distance above 0, between two different points.", "bad");
-  drawn.scale = (await get("/corrections")).scale * factor;
-  choose("none");
-});
-
-onPress("edit-cancel", () => setEditing(false));
-onPress("edit-save", async () => {
-  await call("PUT", "/corrections", drawn);
-  setEditing(false);
-  if (state.plan.revision) await startJob("check");
+byId("shape-finish").addEventListener("click", finishShape);
+addEventListener("beforeunload", (event) => hasUnsaved() && event.preventDefault());
+onPress("scale-set", setScale);
+onPress("edit-save", save);
+onPress("edit-cancel", () => {
+  if (!hasUnsaved() || confirm("What you have drawn is not saved. Drop it?")) setEditing(false);
 });

@@ -2,20 +2,22 @@
 
 import { post } from "../shared/api.js";
 import { byId, counted, element, fill, say } from "../shared/dom.js";
-import { change, onPress, state } from "./state.js";
+import { change, onPress, refresh, state } from "./state.js";
+import { taskTitle } from "./work.js";
 
 const RUNNING = {
   plan: "Planning…",
   replan: "Replanning…",
   verify: "Verifying…",
   check: "Checking the plan…",
+  change: "Checking the change…",
 };
-const TASKS = { add: "Add", move: "Move to", replace: "Replace", remove: "Remove" };
 const LINES = 200;
 
 export function renderJob() {
   const { job, plan } = state;
   const running = job?.state === "running";
+  for (const id of ["add-node", "node-move", "node-retire"]) byId(id).disabled = running || !plan.revision;
   for (const kind of ["plan", "replan", "verify"])
     byId(`start-${kind}`).disabled = running || (kind !== "plan" && !plan.revision);
   say("start-plan", plan.revision ? "Plan afresh" : "Make a plan");
@@ -42,7 +44,8 @@ function account({ kind, state: progress, log, result }) {
   if (progress === "failed")
     return { title: `The ${kind} did not finish`, tone: "bad", summary: log.at(-1), lines: log.slice(0, -1) };
   if (progress === "cancelled" || kind === "verify") return null;
-  if (state.draft) return preview(kind, state.draft);
+  if (state.draft) return kind === "change" ? previewOfChange(result) : preview(kind, state.draft);
+  if (result.reason) return { title: "No new revision", tone: "warn", summary: result.reason };
 
   if (kind !== "check")
     return {
@@ -62,8 +65,7 @@ function account({ kind, state: progress, log, result }) {
 
 function preview(kind, draft) {
   const tasks = draft.work_order.map(
-    (task) =>
-      `${task.from_node ? `Move ${task.from_node} to` : TASKS[task.action]} ${task.node}${task.reason && `: ${task.reason}`}`,
+    (task) => `${taskTitle(task.action, task.node, task.from_node)}${task.reason && `: ${task.reason}`}`,
   );
   const voided = kind === "plan" && state.status.stops.done;
   const summary = [
@@ -76,18 +78,34 @@ function preview(kind, draft) {
     title: "Preview of the next revision",
     tone,
     summary: summary.filter(Boolean).join(" "),
-    lines: [...draft.unmet, ...tasks],
+    lines: [...draft.unmet, ...(kind === "replan" ? draft.notes : []), ...tasks],
   };
 }
 
+function previewOfChange({ holds, effects }) {
+  const summary = holds ? "The plan still holds." : "The plan would no longer hold.";
+  return { title: "Preview of the next revision", tone: holds ? "good" : "bad", summary, lines: effects };
+}
+
+/** Whether there is no preview open, or the operator agrees to lose it. */
+export const mayDropPreview = () =>
+  !state.draft || confirm("The preview has not been accepted. Discard it, and go on?");
+
 export async function startJob(kind) {
-  const job = await post("/jobs", { kind, time_limit_s: Number(byId("time-limit").value) || undefined });
-  change({ job, draft: null });
+  if (mayDropPreview())
+    await follow("/jobs", { kind, time_limit_s: Number(byId("time-limit").value) || undefined });
+}
+
+export async function follow(path, request) {
+  change({ job: await post(path, request), draft: null });
   byId("side").scrollTo(0, 0);
 }
 
 for (const kind of ["plan", "replan", "verify"]) onPress(`start-${kind}`, () => startJob(kind));
-onPress("job-accept", () => post(`/jobs/${state.job.id}/accept`));
+onPress("job-accept", async () => {
+  await post(`/jobs/${state.job.id}/accept`);
+  await refresh(); // so that the button has gone before it takes another click
+});
 onPress("job-close", async () => {
   const { id } = state.job;
   sessionStorage.setItem("closed-job", id);

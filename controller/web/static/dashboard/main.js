@@ -2,6 +2,7 @@
 
 import { ignoreApiError, post, takeToken } from "../shared/api.js";
 import { byId, fillWithLines } from "../shared/dom.js";
+import { renderPlacing } from "./changing.js";
 import "./editing.js";
 import "./invitation.js";
 import { renderJob } from "./jobs.js";
@@ -11,6 +12,7 @@ import { renderOverview } from "./overview.js";
 import { renderRevisions } from "./revisions.js";
 import { change, onChange, start, state } from "./state.js";
 import { renderVerdicts } from "./verdicts.js";
+import { renderWork } from "./work.js";
 
 function render() {
   const { trouble, status } = state;
@@ -24,6 +26,8 @@ function render() {
   byId("simulated").hidden = !status.simulated;
   byId("controls").hidden = byId("workspace").hidden = false;
   renderOverview();
+  renderWork();
+  renderPlacing();
   renderVerdicts();
   renderRevisions();
   renderJob();

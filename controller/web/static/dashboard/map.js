@@ -1,7 +1,7 @@
 // The live map.
 
 import { byId, fill } from "../shared/dom.js";
-import { Ground, label, paint, pathOf } from "../shared/ground.js";
+import { Ground, circle, labelApart, paint, pathOf } from "../shared/ground.js";
 import { MARKS, drawLines, drawMarks, legendItem } from "./marks.js";
 import { Sheet, fromLatLng, toLatLng } from "./sheet.js";
 import { refresh, select, state } from "./state.js";
@@ -17,6 +17,8 @@ const USUAL_KEY = [
   "blocked",
   "gateway",
   "faulty",
+  "fixError",
+  "offset",
   "plannedLink",
   "goodLink",
   "weakLink",
@@ -95,7 +97,8 @@ function drawCoverage(context) {
 function drawNetwork(context, view) {
   if (!ground) return;
   const plan = state.draft ?? state.plan;
-  const pixels = new Map(plan.nodes.map((node) => [node.id, view.pixel(xyOf(node))]));
+  const found = state.draft ? new Map() : foundAt();
+  const pixels = new Map(plan.nodes.map((node) => [node.id, view.pixel(xyOf(found.get(node.id) ?? node))]));
   const visible = plan.nodes.filter((node) => view.shows(pixels.get(node.id)));
   const radius = Math.min(
     6.5,
@@ -115,8 +118,11 @@ function drawNetwork(context, view) {
   }
 
   const marks = Object.fromEntries(Object.keys(MARKS).map((kind) => [kind, []]));
+  marks.planned = drawOffsets(context, view, visible, found, radius);
   const kindsOf = state.draft ? draftKinds() : liveKinds();
   for (const node of visible) for (const kind of kindsOf(node)) marks[kind].push(pixels.get(node.id));
+  const unplanned = state.site.nodes.filter(({ id }) => !pixels.has(id) && !state.draft);
+  marks.planned.push(...unplanned.map(({ at }) => view.pixel(at)));
   if (!plan.nodes.length) marks.gateway = state.site.gateways.map((place) => view.pixel(place));
   marks.removed = leaving().map((place) => view.pixel(xyOf(place)));
   drawLines(
@@ -126,10 +132,33 @@ function drawNetwork(context, view) {
   );
   for (const [kind, at] of Object.entries(marks)) drawMarks(context, kind, at, radius);
 
-  for (const node of visible.length <= MOST_LABELS ? visible : []) {
-    const [x, y] = pixels.get(node.id);
-    label(context, node.id, [x + radius + 7, y - radius]);
+  const names = [
+    ...visible.map(({ id }) => ({ text: id, at: pixels.get(id) })),
+    ...unplanned.map(({ id, at }) => ({ text: id, at: view.pixel(at) })),
+  ];
+  if (names.length <= MOST_LABELS) labelApart(context, names, radius + 4);
+}
+
+/** By id: the position of each node of the plan that is up. */
+function foundAt() {
+  const up = state.stops.stops.filter((stop) => stop.found && stop.action !== "remove");
+  return new Map(up.map((stop) => [stop.node, stop.found]));
+}
+
+/** Each fix's circle, and a line to the planned place. Gives the pixels of those places that lie apart. */
+function drawOffsets(context, view, nodes, found, radius) {
+  const places = [];
+  for (const node of nodes.filter(({ id }) => found.has(id))) {
+    const fix = found.get(node.id);
+    const [stands, planned] = [view.pixel(xyOf(fix)), view.pixel(xyOf(node))];
+    const errorPx = fix.accuracy_m * view.scale;
+    if (errorPx > radius) paint(context, circle(stands, errorPx), MARKS.fixError);
+    if (Math.hypot(stands[0] - planned[0], stands[1] - planned[1]) > radius) {
+      drawLines(context, "offset", [[stands, planned]]);
+      places.push(planned);
+    }
   }
+  return places;
 }
 
 function liveKinds() {
@@ -157,7 +186,7 @@ function draftKinds() {
   return ({ id, gateway }) => [changed.has(id) ? "added" : "planned", ...(gateway ? ["gateway"] : [])];
 }
 
-const standing = (id) => state.plan.nodes.find((node) => node.id === id);
+const standing = (id) => foundAt().get(id) ?? state.plan.nodes.find((node) => node.id === id);
 
 function leaving() {
   if (!state.draft)
@@ -181,9 +210,10 @@ export function goTo(id) {
 }
 
 map.on("click", ({ latlng }) => {
-  if (!byId("editing").hidden || state.draft) return;
-  const [x, y] = fromLatLng(latlng);
-  const away = (node) => Math.hypot(node.x_m - x, node.y_m - y) * 2 ** map.getZoom();
+  if (!byId("editing").hidden || state.draft || state.placing) return;
+  const [[x, y], found] = [fromLatLng(latlng), foundAt()];
+  const awayPx = (place) => Math.hypot(place.x_m - x, place.y_m - y) * 2 ** map.getZoom();
+  const away = (node) => Math.min(awayPx(node), awayPx(found.get(node.id) ?? node));
   const [nearest] = state.plan.nodes
     .filter((node) => away(node) <= CLICK_PX)
     .sort((a, b) => away(a) - away(b));

@@ -50,6 +50,7 @@ export const MARKS = {
   added: { name: "Gets a Pi", shape: strokes([1.2, 0], [0, 1.2]), stroke: COLOURS.blue, width: 3.5 },
   removed: { name: "To remove", shape: strokes([1.6, 0]), stroke: COLOURS.ink, width: 3.5 },
   uncovered: { name: "Gap in the plan", shape: square(1.3), fill: "#b4231840", stroke: COLOURS.bad },
+  fixError: { name: "Error of the fix", shape: ring(1.7), fill: "#0b4fc414", stroke: "#0b4fc466" },
   selected: { shape: ring(2.5), stroke: COLOURS.blue, width: 3 },
 };
 
@@ -57,6 +58,7 @@ export const LINES = {
   plannedLink: { name: "Planned link", stroke: "#8794a0", width: 1.5, dash: [1, 4] },
   goodLink: { name: "Good link", stroke: "#3f9a63", width: 1.3 },
   weakLink: { name: "Weak link", stroke: COLOURS.warn, width: 1.5, dash: [7, 5] },
+  offset: { name: "To its planned place", stroke: COLOURS.ink, width: 1.2 },
   move: { name: "To move", stroke: COLOURS.blue, width: 2.5, dash: [10, 4, 2, 4] },
 };
 

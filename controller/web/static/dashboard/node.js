@@ -11,6 +11,7 @@ const DEEDS = {
   remove: "Removed",
   note: "Note",
   blocked: "Can't mount here",
+  change: "Changed in the plan",
 };
 const READINGS = {
   battery_fraction: ["Battery", (value) => `${Math.round(100 * value)}%`],
@@ -23,7 +24,8 @@ export function renderNode() {
   if (!selected || !history) return;
 
   const { device } = history;
-  const stop = state.stops.stops.find((each) => each.node === selected);
+  const stop = state.stops.stops.find((each) => each.node === selected && each.action !== "remove");
+  byId("node-changes").hidden = !stop;
   const lastHeard = device?.news && `last heard ${ago(status.now_s - device.news.seen_s)}`;
   say("node-title", selected);
   say(
@@ -36,19 +38,16 @@ export function renderNode() {
     Object.entries(READINGS).flatMap((reading) => chart(history.readings, ...reading)),
   );
 
-  const deeds = [...history.actions].reverse().map((action) => deed(action, stop));
+  const deeds = [...history.actions].reverse().map(deed);
   fill("node-history", deeds.length ? deeds : [element("li", {}, "Nobody has been here yet.")]);
 }
 
-function deed(action, stop) {
-  const { position, text, height_m, heading_deg } = action;
-  const offM = stop && position && Math.hypot(position.x_m - stop.x_m, position.y_m - stop.y_m);
+function deed(action) {
+  const { position, text, off_m, height_m, heading_deg } = action;
   const details = [
     action.device,
-    action.kind === "install" &&
-      stop &&
-      position &&
-      `${offM.toFixed(1)} m off (${position.source}, ±${position.accuracy_m.toFixed(1)} m)`,
+    action.clashes_with && "though another Pi stood here",
+    off_m !== null && `${off_m.toFixed(1)} m off (${position.source}, ±${position.accuracy_m.toFixed(1)} m)`,
     height_m !== null && `${height_m.toFixed(1)} m up`,
     heading_deg !== null && `facing ${Math.round(heading_deg)}°`,
     text,
@@ -74,7 +73,7 @@ function deed(action, stop) {
   return element(
     "li",
     {},
-    element("strong", {}, DEEDS[action.kind]),
+    element("strong", {}, action.kind === "blocked" && action.made_revision ? "Shifted" : DEEDS[action.kind]),
     ` ${details.filter(Boolean).join(", ")}`,
     signed,
     photo,

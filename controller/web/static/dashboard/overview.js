@@ -1,7 +1,8 @@
 // The header, and the progress of the work.
 
 import { post } from "../shared/api.js";
-import { byId, counted, element, fill, fillWithLines, say } from "../shared/dom.js";
+import { byId, counted, element, fill, fillWithLines, say, someOf } from "../shared/dom.js";
+import { piWithLabel } from "../shared/labels.js";
 import { goTo } from "./map.js";
 import { onPress, state } from "./state.js";
 
@@ -62,6 +63,12 @@ function renderProgress() {
         { tone: "warn" },
         `Messages set aside: ${setAside.map(([why, n]) => `${n} ${why}`).join(", ")}.`,
       ),
+    network.spares.length &&
+      element(
+        "li",
+        { tone: "info" },
+        `Heard, but on no node: ${someOf(network.spares)}. Add a node to use one.`,
+      ),
     !status.devices && element("li", { tone: "info" }, "No Pi has credentials yet: run meshproof provision."),
   ];
   fill("requests", lines.filter(Boolean));
@@ -92,6 +99,17 @@ for (const mode of ["survey", "run"]) {
   onPress(`mode-${mode}`, () => state.status.phase.mode === mode || post("/mode", { mode }));
 }
 
-byId("find").addEventListener("input", ({ target: { value } }) => {
-  if (state.plan.nodes.some((node) => node.id === value)) goTo(value);
-});
+/** By a node's id, or by a Pi's id or code, in any letter case. */
+function find(text) {
+  const same = (name) => name.toLowerCase() === text.toLowerCase();
+  const ids = state.plan.nodes.map((node) => node.id);
+  const node = ids.includes(text) ? text : ids.find(same);
+  if (node) return goTo(node);
+
+  const pi = piWithLabel(state.devices, text);
+  const stop = pi && state.stops.stops.find((each) => (each.paired ?? each.from?.paired) === pi.device);
+  if (stop) goTo(stop.paired ? (stop.clash?.node ?? stop.node) : stop.from.node);
+  say("notice", pi && !stop && `The Pi ${pi.device} (${pi.code}) is on no node.`, "info");
+}
+
+byId("find").addEventListener("input", ({ target: { value } }) => find(value.trim()));

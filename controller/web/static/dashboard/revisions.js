@@ -2,6 +2,7 @@
 
 import { post } from "../shared/api.js";
 import { byId, element, fill, say } from "../shared/dom.js";
+import { mayDropPreview } from "./jobs.js";
 import { attempt, state } from "./state.js";
 import { VERDICTS } from "./verdicts.js";
 
@@ -12,7 +13,9 @@ export function renderRevisions() {
 
 function revisionRow(listed) {
   const title = element("strong", {}, `Revision ${listed.revision}${listed.in_force ? ", in force" : ""}`);
-  const verdict = listed.verdict ? `last verdict: ${VERDICTS[listed.verdict][1].toLowerCase()}` : "not verified";
+  const verdict = listed.verdict
+    ? `last verdict: ${VERDICTS[listed.verdict][1].toLowerCase()}`
+    : "not verified";
   const lines = [
     `${moment(listed.adopted_s)}: ${listed.change}`,
     `${listed.paired} of ${listed.nodes} paired · ${verdict}`,
@@ -34,7 +37,7 @@ async function revert({ revision }) {
   const question =
     `Bring revision ${revision} back, with its pairings and evidence? ` +
     "Its plan, site file and maps replace today's, which are copied into history/ first.";
-  if (!confirm(question)) return;
+  if (!mayDropPreview() || !confirm(question)) return;
 
   const reverted = await post(`/revisions/${revision}/revert`);
   say("notice", `Revision ${reverted.revision} is in force.`, "good");

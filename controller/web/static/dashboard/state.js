@@ -17,6 +17,8 @@ export const state = {
   views: null, // fetched only while coverage is shown
   report: null,
   revisions: [],
+  devices: [],
+  placing: null, // {action, node} while a click on the map is awaited
   job: null,
   draft: null, // the job's plan, while it is previewed
   closedJob: sessionStorage.getItem("closed-job"),
@@ -51,7 +53,15 @@ export async function attempt(work) {
   refresh();
 }
 
-export const onPress = (id, work) => byId(id).addEventListener("click", () => attempt(work));
+/** The second click of a double click is ignored, and so is any while the first is at work. */
+export function onPress(id, work) {
+  let busy = false;
+  byId(id).addEventListener("click", async ({ detail: clicks }) => {
+    if (busy || clicks > 1) return;
+    busy = true;
+    await attempt(work).finally(() => (busy = false));
+  });
+}
 
 async function poll() {
   if (document.hidden && state.status) return;
@@ -80,15 +90,16 @@ async function whatChanged(status, job) {
       views: null,
     });
   }
-  if (status.version !== state.stops?.version) fresh.stops = await get("/stops");
+  const differs = (name) => status[name] !== state.status?.[name];
+  if (["version", "claims", "verified"].some(differs)) fresh.stops = await get("/stops");
+  if (differs("devices")) Object.assign(fresh, await get("/devices"));
 
   const previewed = job?.draft && job.id !== state.closedJob;
   if (!previewed) fresh.draft = null;
   else if (state.draft?.job !== job.id)
     fresh.draft = { job: job.id, ...(await get(`/jobs/${job.id}/draft`)) };
 
-  const verified = status.verified !== state.status?.verified;
-  if (verified) Object.assign(fresh, await get("/verdicts"));
-  if (verified || fresh.stops) Object.assign(fresh, await get("/revisions"));
+  if (differs("verified")) Object.assign(fresh, await get("/verdicts"));
+  if (differs("verified") || differs("version")) Object.assign(fresh, await get("/revisions"));
   return fresh;
 }

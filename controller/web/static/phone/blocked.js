@@ -1,12 +1,12 @@
 // "Can't mount here": the nearest spot that keeps the plan valid, or else a request for a replan.
 
-import { get, ignoreApiError, post } from "../shared/api.js";
+import { ignoreApiError } from "../shared/api.js";
 import { byId, say } from "../shared/dom.js";
-import { onTap, screen, show, toast } from "./screens.js";
-import { act, choose, places, session, sync } from "./session.js";
+import { draft, followChange, giveUp, whyNoDraft } from "./drafts.js";
+import { onTap, screen, settle, show, toast } from "./screens.js";
+import { act, position } from "./session.js";
 import { bearingDeg, compassPoint, distanceM, length, xyOf } from "./units.js";
 
-const POLL_MS = 500;
 const choices = [...document.getElementsByName("away")];
 let stop, job;
 
@@ -27,25 +27,21 @@ function answer(text, tone, found = false) {
   say("blocked-answer", text, tone);
   byId("blocked-accept").hidden = !found;
   byId("blocked-search").hidden = found;
+  settle();
 }
 
 function forgetSearch() {
-  if (job?.state === "running") post(`/jobs/${job.id}/cancel`).catch(ignoreApiError);
-  job = null;
+  giveUp();
   answer("");
 }
 
 async function search() {
   answer("Trying spots nearby against the whole plan…", "wait");
-  const mine = (job = await post("/nearby", { node: stop.node, away_m: awayM() }));
-  while (mine.state === "running") {
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
-    Object.assign(mine, await get(`/jobs/${mine.id}`));
-    if (job !== mine) return;
-  }
+  job = await draft("/nearby", { node: stop.node, away_m: awayM() });
+  if (!job) return;
+  if (!job.draft) return answer(`${whyNoDraft(job)} Ask for a replan.`, "warn");
 
-  if (!mine.draft) return answer(`${mine.result?.reason ?? mine.log.at(-1) ?? ""} Ask for a replan.`, "warn");
-  const [from, to] = [xyOf(stop), xyOf(mine.result)];
+  const [from, to] = [xyOf(stop), xyOf(job.result)];
   const way = `${length(distanceM(from, to))} to the ${compassPoint(bearingDeg(from, to))}`;
   answer(`Found one, ${way}. The whole plan still holds with ${stop.node} there.`, "good", true);
 }
@@ -56,36 +52,31 @@ function explain(error) {
 }
 
 /** On record either way, so that no later plan uses this spot again. */
-function reportBlocked(title, after) {
-  const position = { x_m: stop.x_m, y_m: stop.y_m, origin: session.site.projection?.origin };
-  const action = { kind: "blocked", node: stop.node, text: byId("blocked-text").value.trim() };
-  return act(
-    stop,
-    title,
-    { ...action, position: { ...position, accuracy_m: awayM(), source: "tap" } },
-    after,
-  );
+function reportBlocked(title, details, after) {
+  const text = byId("blocked-text").value.trim();
+  const action = { kind: "blocked", node: stop.node, text, position: position(xyOf(stop), awayM(), "tap") };
+  return act(stop, title, { ...action, ...details }, after);
 }
 
 async function accept() {
-  await post(`/jobs/${job.id}/accept`);
-  await reportBlocked(`Shifted ${stop.node} to a better spot`);
-  await sync();
-  await choose(places("stops").find(({ node }) => node === stop.node).key);
-  show("guide");
-  toast(`${stop.node} has its new spot.`, "good");
+  const record = await reportBlocked(
+    `Shifted ${stop.node} to a better spot`,
+    { job: job.id },
+    { state: "blocked" },
+  );
+  await followChange(record, job.result.node, `${stop.node} has its new spot.`);
 }
 
 for (const choice of choices) choice.addEventListener("change", forgetSearch);
 onTap("blocked-search", () => search().catch(explain));
-onTap("blocked-accept", () => accept().catch(explain));
+onTap("blocked-accept", accept);
 onTap("blocked-back", () => {
   forgetSearch();
   show("guide");
 });
 onTap("blocked-replan", async () => {
   forgetSearch();
-  await reportBlocked(`Asked for a replan of ${stop.node}`, { state: "blocked" });
+  await reportBlocked(`Asked for a replan of ${stop.node}`, {}, { state: "blocked" });
   show("guide");
   toast(`The operator will be asked to replan ${stop.node}.`);
 });

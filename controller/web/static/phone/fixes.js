@@ -6,6 +6,9 @@ export const STALE_AFTER_MS = 6000;
 const AVERAGED_MS = 15000;
 const LEAST_TO_ARRIVE = 3;
 const STILL_WITHIN_M = 1.5;
+const STEPS_OF_A_WALK = 3;
+const SLOWEST_WALK_MPS = 0.3;
+const STRAIGHTNESS = 0.8; // the way made good, as a share of the way walked
 
 // Phones report the radius that holds the truth 68% of the time. The record wants 95%.
 const TO_95_PERCENT = 1.62;
@@ -15,6 +18,21 @@ export function project({ origin, x, y }, longitude, latitude) {
   const [u, v] = [((longitude - origin[0] + 540) % 360) - 180, latitude - origin[1]];
   const terms = [1, u, v, u * u, u * v, v * v];
   return [x, y].map((weights) => weights.reduce((sum, weight, index) => sum + weight * terms[index], 0));
+}
+
+/** Whether the last few steps all lead the same way, as a wandering error's seldom do. */
+function isWalking(fixes) {
+  const recent = fixes.slice(-STEPS_OF_A_WALK - 1);
+  if (recent.length <= STEPS_OF_A_WALK) return false;
+
+  let pathM = 0;
+  for (const [index, to] of recent.slice(1).entries()) {
+    const from = recent[index];
+    const stepM = distanceM(from.xy, to.xy);
+    if (stepM <= (SLOWEST_WALK_MPS * (to.ms - from.ms)) / 1000) return false;
+    pathM += stepM;
+  }
+  return distanceM(recent[0].xy, recent.at(-1).xy) >= STRAIGHTNESS * pathM;
 }
 
 /**
@@ -27,7 +45,8 @@ export function averaged(fixes, nowMs) {
 
   const stillM = Math.max(STILL_WITHIN_M, latest.accuracyM / 2);
   const moved = (fix) => latest.ms - fix.ms > AVERAGED_MS || distanceM(fix.xy, latest.xy) > stillM;
-  const still = fixes.slice(fixes.findLastIndex(moved) + 1);
+  const lastStep = fixes.findLastIndex((_, index) => isWalking(fixes.slice(0, index + 1)));
+  const still = fixes.slice(Math.max(fixes.findLastIndex(moved) + 1, lastStep));
 
   const weight = (fix) => 1 / Math.max(fix.accuracyM, 0.01) ** 2;
   const total = still.reduce((sum, fix) => sum + weight(fix), 0);

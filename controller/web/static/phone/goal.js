@@ -13,6 +13,7 @@ export const codeOf = (device) => session.devices.find((each) => each.device ===
 
 export function titleOf(place) {
   if (isCheckpoint(place)) return `Checkpoint ${place.number}`;
+  if (place.clash) return `Remove the second Pi at ${place.clash.node}`;
   return `${place.given && place.action === "add" ? "Pair" : VERBS[place.action]} ${place.node}`;
 }
 

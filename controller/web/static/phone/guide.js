@@ -2,17 +2,16 @@
 
 import { byId, element, fill, say } from "../shared/dom.js";
 import { arrival } from "./fixes.js";
-import { goalOf, titleOf } from "./goal.js";
+import { codeOf, goalOf, titleOf } from "./goal.js";
 import { PhoneMap } from "./map.js";
 import { CLOSE_M, renderPointer } from "./pointer.js";
-import { current, onTap, render, screen, show, toast } from "./screens.js";
+import { current, onTap, render, screen, settle, show, toast } from "./screens.js";
 import { currentFix, facing, locationDenied, signal } from "./sensors.js";
-import { act, keep, nextPlace, places, session } from "./session.js";
+import { act, keep, keepFor, nextPlace, places, position, session } from "./session.js";
 import { tapeSketch } from "./tape.js";
-import { bearingDeg, compassPoint, distanceM, length, tapeLength } from "./units.js";
+import { bearingDeg, compassPoint, distanceM, length, tapeLength, xyOf } from "./units.js";
 
 const FRAME_MS = 200;
-const FINGER_PX = 10;
 const MEASURED = ["mount", "visit"]; // the goals whose position goes on record
 
 const map = new PhoneMap(byId("map"));
@@ -32,8 +31,10 @@ function renderGuide() {
   const goal = goalOf(place, fetchedFor === place.key);
   const identity = `${place.key} ${goal.kind} ${goal.target}`;
   if (attempt.identity !== identity) {
-    attempt = { identity, sketch: tapeSketch(session.site, goal.target) };
+    const tapped = goal.kind === "mount" ? session.marks[place.key] : undefined;
+    attempt = { identity, sketch: tapeSketch(session.site, goal.target), tapped, byTape: Boolean(tapped) };
     map.zoom = 1;
+    settle();
   }
 
   const hasGps = Boolean(session.site.projection) && !locationDenied;
@@ -78,15 +79,20 @@ function renderWords(goal, state, fix) {
     settling: ["Hold still…", "wait"],
     arrived: [MEASURED.includes(goal.kind) ? "Arrived" : "Arrived: it stands near here", "good"],
   };
-  say("guide-state", ...(words[state] ?? tapeWords(goal)));
+  const doubt = `You are ${length(offM())} from this checkpoint, so a visit here may not try what it is for. Go nearer if you can.`;
+  say("guide-state", ...(isQueried() ? [doubt, "bad"] : (words[state] ?? tapeWords(goal))));
 }
+
+const offM = () => (attempt.position ? distanceM(xyOf(attempt.position), attempt.goal.target) : 0);
+const isFarFromCheckpoint = () =>
+  attempt.goal.kind === "visit" && offM() > attempt.goal.toleranceM + attempt.position?.accuracy_m;
+const isQueried = () => attempt.queried && isFarFromCheckpoint();
 
 function tapeWords(goal) {
   if (attempt.tapped) {
-    const offM = distanceM(attempt.tapped.xy, goal.target);
-    const beyond = offM > goal.toleranceM;
+    const beyond = offM() > goal.toleranceM;
     return [
-      `You marked ✕, ${length(offM)} off${beyond ? ": more than the plan allows" : ""}.`,
+      `You marked ✕, ${length(offM())} off${beyond ? ": more than the plan allows" : ""}.`,
       beyond ? "warn" : "info",
     ];
   }
@@ -111,7 +117,7 @@ function renderTapes(sketch, target) {
 function renderButtons(goal, state, hasGps) {
   const ready = Boolean(attempt.position) || !MEASURED.includes(goal.kind);
   say("guide-method", hasGps && (state === "tape" ? "Use GPS" : "Use the tape"));
-  say("guide-done", goal.button);
+  say("guide-done", isQueried() ? "I cannot get nearer" : goal.button);
   byId("guide-done").disabled = !ready;
   byId("guide-done").classList.toggle("primary", ready && ["arrived", "tape"].includes(state));
   byId("guide-blocked").hidden = goal.kind !== "mount";
@@ -127,10 +133,6 @@ function signalProgress(state, awayM) {
   }
 }
 
-function position([x_m, y_m], accuracy_m, source) {
-  return { x_m, y_m, accuracy_m, source, origin: session.site.projection?.origin };
-}
-
 function gpsPosition(fix, state) {
   return ["none", "stale"].includes(state) ? null : position(fix.xy, fix.accuracyM, "gps");
 }
@@ -141,20 +143,20 @@ function measuredPosition(goal) {
 }
 
 onTap("guide-done", async () => {
-  const [stop, { goal, position }] = [place, attempt];
-  if (goal.kind === "visit") return show("dwell", stop, position);
+  const [stop, { goal, position: measured }] = [place, attempt];
+  if (isFarFromCheckpoint() && !attempt.queried) {
+    attempt.queried = true;
+    return render();
+  }
+  if (goal.kind === "visit") return show("dwell", stop, measured);
   if (goal.kind === "fetch") return (fetchedFor = stop.key);
   if (goal.kind === "remove") {
+    const name = stop.clash ? `Pi ${codeOf(stop.paired)}` : stop.node;
     place = null;
-    await act(
-      stop,
-      `Removed ${stop.node}`,
-      { kind: "remove", node: stop.node },
-      { state: "done", paired: null },
-    );
-    return toast(`${stop.node} is removed.`, "good");
+    await act(stop, `Removed ${name}`, { kind: "remove", node: stop.node }, { state: "done", paired: null });
+    return toast(`${name} is removed.`, "good");
   }
-  await keep("mounted", { stop, position: goal.kind === "mount" ? position : null });
+  await keep("mounted", { stop, position: goal.kind === "mount" ? measured : null });
   show("pair");
 });
 
@@ -165,9 +167,10 @@ onTap("zoom-out", () => (map.zoom = Math.max(1 / 64, map.zoom / 2)));
 
 byId("map").addEventListener("click", ({ offsetX, offsetY }) => {
   if (!attempt.usingTape || !map.view || !MEASURED.includes(attempt.goal.kind)) return;
-  const [xy, accuracyM] = [map.view.metres([offsetX, offsetY]), Math.max(0.1, FINGER_PX / map.view.scale)];
+  const { xy, accuracyM } = map.tapAt([offsetX, offsetY]);
   // A tap on the planned spot itself takes the mark away again.
   const onTarget = distanceM(xy, attempt.goal.target) < accuracyM;
   attempt.tapped = onTarget && attempt.sketch ? null : { xy, accuracyM };
+  if (attempt.goal.kind === "mount") keepFor("marks", place.key, attempt.tapped);
   render();
 });

@@ -4,10 +4,12 @@ import { ignoreApiError } from "../shared/api.js";
 import { byId, counted, element, fill, say } from "../shared/dom.js";
 import { codeOf, isCheckpoint, titleOf } from "./goal.js";
 import * as outbox from "./outbox.js";
-import { current, onTap, render, screen, show, toast } from "./screens.js";
+import { attempt, current, onTap, render, screen, show, toast } from "./screens.js";
 import {
   choose,
   fetchList,
+  handBack,
+  handBackAll,
   isOpen,
   isTaken,
   nextPlace,
@@ -19,9 +21,10 @@ import {
 import { settings } from "./storage.js";
 
 const ROWS = 60;
+let listedClaims;
 const walking = () => settings.round === "checkpoints";
 
-screen("list", { enter: refreshClaims, render: renderList });
+screen("list", { enter: () => (listedClaims = null), render: renderList });
 screen("activity", { render: renderActivity });
 screen("finished", { render: renderFinished });
 
@@ -42,10 +45,13 @@ export function renderBar() {
 }
 
 function refreshClaims() {
-  if (session.reach === "online") fetchList(settings.round).then(render, ignoreApiError);
+  if (session.reach !== "online" || listedClaims === session.status.claims) return;
+  listedClaims = session.status.claims;
+  fetchList(settings.round).then(render, ignoreApiError);
 }
 
 function renderList() {
+  refreshClaims();
   const wanted = byId("list-filter").value.trim().toLowerCase();
   const matching = places().filter((place) => titleOf(place).toLowerCase().includes(wanted));
   const rows = [...matching.filter(isOpen), ...matching.filter((place) => !isOpen(place))];
@@ -57,20 +63,37 @@ function renderList() {
 }
 
 function placeRow(place) {
-  const row = (tone, words, onclick) => {
-    const content = [titleOf(place), element("small", {}, words)];
-    return element("li", {}, element(onclick ? "button" : "div", { tone, onclick }, ...content));
+  const title = titleOf(place);
+  const row = (tone, words, onclick, beside) => {
+    const content = [title, element("small", {}, words)];
+    return element("li", {}, element(onclick ? "button" : "div", { tone, onclick }, ...content), beside);
   };
+  const goThere = (takeOver) => choose(place.key, takeOver).then(() => show("guide"));
 
   if (place.state === "blocked") return row("warn", "Can't be mounted: waiting for a replan");
-  if (isTaken(place) && isOpen(place)) return row("info", `${place.claimed_by} is on the way`);
-  if (isOpen(place))
-    return row("wait", "To do: tap to go there", () => choose(place.key).then(() => show("guide")));
+  if (isOpen(place) && session.held.some(({ key }) => key === place.key)) {
+    const giveBack = rowButton("Hand back", title, () => handBack(place.key));
+    return row("wait", "To do, and yours: tap to go there", () => goThere(false), giveBack);
+  }
+  if (isOpen(place) && isTaken(place)) {
+    const question = `${place.claimed_by} may be out of range, and at work there. Take it over all the same?`;
+    const takeOver = rowButton("Take over", title, () => confirm(question) && goThere(true));
+    return row("info", `${place.claimed_by} is on the way`, null, takeOver);
+  }
+  if (isOpen(place)) return row("wait", "To do: tap to go there", () => goThere(false));
   if (isCheckpoint(place) || !place.paired) return row("good", "Done");
 
   const device = { device: place.paired, code: codeOf(place.paired) };
   return row("good", `Done, Pi ${device.code}: tap to check it`, () =>
     show("check", { stop: place, device }),
+  );
+}
+
+function rowButton(text, about, work) {
+  return element(
+    "button",
+    { onclick: () => attempt(work).then(render), ariaLabel: `${text}: ${about}` },
+    text,
   );
 }
 
@@ -90,12 +113,7 @@ function recordRow(record) {
     sent: ["good", "Sent"],
     refused: ["bad", `Refused. ${record.problem}`],
   }[record.state];
-  const button = (text, work) =>
-    element(
-      "button",
-      { onclick: () => work(record).then(render), ariaLabel: `${text}: ${record.title}` },
-      text,
-    );
+  const button = (text, work) => rowButton(text, record.title, () => work(record));
   const undoable = record.action.kind !== "undo" && !outbox.isUndone(record);
   const offer =
     record.state === "refused" ? button("Dismiss", outbox.dismiss) : undoable && button("Undo", undo);
@@ -124,6 +142,8 @@ function finishedWords(open, blocked) {
       ? ["Out of range", "Come back into range to fetch the list."]
       : ["One moment…", ""];
   }
+  if (places().some((place) => isOpen(place) && session.handedBack.includes(place.key)))
+    return ["Nothing is free", "What you have handed back is still in the list, at the top left."];
   if (open) return ["Nothing is free", `Other installers hold the last ${open === 1 ? "one" : open}.`];
   if (blocked)
     return [
@@ -151,6 +171,14 @@ byId("list-filter").addEventListener("input", render);
 onTap("open-list", () => show("list"));
 onTap("open-activity", () => show("activity"));
 onTap("list-settings", () => show("start"));
+onTap("list-change", () => show("change"));
+onTap("list-stop", async () => {
+  await handBackAll();
+  show("start");
+  if (session.reach === "online") toast("Your stops are handed back.", "good");
+  else
+    toast("Out of range, so your stops stay reserved for up to an hour. Others can take them over.", "warn");
+});
 onTap("list-switch", switchOver);
 onTap("finished-switch", switchOver);
 onTap("list-back", goBack);

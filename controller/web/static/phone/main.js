@@ -3,17 +3,28 @@
 import { takeToken } from "../shared/api.js";
 import { byId, counted, say } from "../shared/dom.js";
 import "./blocked.js";
+import "./change.js";
+import { renderClash } from "./clash.js";
 import "./guide.js";
 import { renderBar } from "./lists.js";
 import "./note.js";
 import "./pair.js";
-import { current, onTap, render, screen, show } from "./screens.js";
+import { current, holdBackButton, onTap, render, screen, show } from "./screens.js";
 import { startSensors } from "./sensors.js";
-import { isOpen, onChange, open, places, release, session, sync } from "./session.js";
+import { isOpen, onChange, open, places, session, sync } from "./session.js";
 import { changeSettings, settings } from "./storage.js";
 import "./walk.js";
 
 const unitChoices = [...document.getElementsByName("units")];
+
+screen("signed-out", {
+  enter(hadLink) {
+    say(
+      "signed-out-why",
+      hadLink ? "This link has been revoked, or has expired." : "This link is incomplete.",
+    );
+  },
+});
 
 screen("start", {
   enter() {
@@ -30,9 +41,9 @@ screen("start", {
   },
 });
 
-onTap("start-go", async () => {
+onTap("start-go", () => {
   startSensors();
-  if (session.working) await release(); // the name may change
+  holdBackButton();
   changeSettings({
     name: byId("start-name").value.trim(),
     units: unitChoices.find((each) => each.checked).value,
@@ -45,12 +56,13 @@ onTap("start-go", async () => {
 function follow() {
   byId("simulated").hidden &&= !session.status?.simulated;
   const waiting = ["loading", "signed-out"].includes(current);
-  if (session.reach === "signed-out") show("signed-out");
+  if (session.reach === "signed-out") show("signed-out", true);
   else if (waiting && session.site && session.stops) show("start");
   else if (waiting && session.reach === "offline")
     say("loading-trouble", "The controller cannot be reached.", "warn");
   else render();
   renderBar();
+  renderClash();
 }
 
 function keepForOffline() {

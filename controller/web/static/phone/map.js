@@ -1,10 +1,21 @@
 // The phone's map: north up, framed on the stop and on whatever else matters just now.
 
-import { COLOURS, Ground, View, circle, freshContext, label, paint, pathOf } from "../shared/ground.js";
+import {
+  COLOURS,
+  Ground,
+  View,
+  circle,
+  freshContext,
+  label,
+  labelApart,
+  paint,
+  pathOf,
+} from "../shared/ground.js";
 import { fromUnits, tapeLength, unitName, xyOf } from "./units.js";
 
 const MARGINS_PX = { gps: [62, 22], tape: [110, 42] }; // clear of the buttons, and with room for labels
 const CLOSEST_M = 3;
+const FINGER_PX = 10;
 const ALONE_M = 25;
 const INSET_PX = 80;
 const SCALE_STEPS = [0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000];
@@ -16,7 +27,7 @@ export class PhoneMap {
     this.canvas = canvas;
   }
 
-  /** `scene` is {site, others, target, toleranceM, headingDeg, path, fix, facingDeg, sketch, tapped, byTape}. */
+  /** `scene` is {site, others, target, toleranceM, headingDeg, path, fix, facingDeg, sketch, tapped, byTape, whole}. */
   draw(scene) {
     const { clientWidth: width, clientHeight: height } = this.canvas;
     if (!width || !height) return;
@@ -31,14 +42,20 @@ export class PhoneMap {
     const path = pathOf([(scene.path ?? []).map((point) => view.pixel(point))]);
     paint(context, path, { stroke: COLOURS.soft, width: 2.5, dash: [1, 7] });
     if (scene.byTape) this.drawInset(context, scene.target); // under the tapes, whose labels matter more
-    drawTarget(context, view, scene);
+    if (!scene.whole) drawTarget(context, view, scene);
     if (scene.sketch) drawTapes(context, view, scene);
     if (scene.fix) drawWalker(context, view, scene);
     if (scene.tapped) drawTap(context, view.pixel(scene.tapped));
     drawScale(context, view);
   }
 
-  frame({ target, toleranceM, fix, sketch, byTape }, width, height) {
+  /** The place under a pixel, and how sure a finger can be of it. */
+  tapAt(pixel) {
+    return { xy: this.view.metres(pixel), accuracyM: Math.max(0.1, FINGER_PX / this.view.scale) };
+  }
+
+  frame({ target, toleranceM, fix, sketch, byTape, whole }, width, height) {
+    if (whole) return this.frameSite(target, width, height);
     const ends = sketch?.references.map(({ point }) => [point, 0]) ?? [];
     const others = fix ? [[fix.xy, fix.accuracyM]] : ends;
     const circles = [
@@ -54,6 +71,14 @@ export class PhoneMap {
     const [sides, tops] = byTape ? MARGINS_PX.tape : MARGINS_PX.gps;
     const scale = Math.min((width - 2 * sides) / span(xs), Math.max(40, height - 2 * tops) / span(ys));
     return View.round(this.zoom > 1 ? target : [middle(xs), middle(ys)], scale * this.zoom, width, height);
+  }
+
+  /** All of it; or, zoomed in, the part round `target`. */
+  frameSite(target, width, height) {
+    const [west, south, east, north] = this.site.bounds;
+    const scale = 0.9 * Math.min(width / (east - west), height / (north - south));
+    const middle = [(west + east) / 2, (south + north) / 2];
+    return View.round((this.zoom > 1 && target) || middle, scale * this.zoom, width, height);
   }
 
   /** The whole site, small, to find the right room by. */
@@ -76,6 +101,7 @@ export class PhoneMap {
 }
 
 function drawOthers(context, view, others) {
+  const names = [];
   for (const other of others) {
     const at = view.pixel(xyOf(other));
     if (!view.shows(at)) continue;
@@ -85,9 +111,9 @@ function drawOthers(context, view, others) {
       stroke: done ? "#fff" : COLOURS.soft,
       width: 2,
     });
-    if (other.node && view.scale > 1)
-      label(context, other.node, [at[0] + 9, at[1]], { colour: COLOURS.soft });
+    if (other.node && view.scale > 1) names.push({ text: other.clash?.node ?? other.node, at });
   }
+  labelApart(context, names, 7, COLOURS.soft);
 }
 
 function drawTarget(context, view, { target, toleranceM, headingDeg }) {

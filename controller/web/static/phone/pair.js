@@ -3,10 +3,12 @@
 import { get, ignoreApiError } from "../shared/api.js";
 import { byId, fillWithLines, say } from "../shared/dom.js";
 import { health } from "../shared/health.js";
+import { piWithLabel } from "../shared/labels.js";
+import { clashWords } from "./clash.js";
 import { codeOf, rigging } from "./goal.js";
 import * as outbox from "./outbox.js";
 import { readLabel } from "./photos.js";
-import { onTap, screen, show, toast } from "./screens.js";
+import { attempt, onTap, screen, settle, show, toast } from "./screens.js";
 import { act, keep, places, session, undo } from "./session.js";
 import { changeSettings, settings } from "./storage.js";
 import { distanceM, fromUnits, length, toUnits, unitName, xyOf } from "./units.js";
@@ -23,7 +25,7 @@ function enterPair() {
   const { stop, position } = session.mounted;
   say("pair-title", `Which Pi is ${stop.node}?`);
   say("pair-place", ...(position ? placeWords(stop, position) : [""]));
-  byId("pair-code").value = stop.from?.paired ? codeOf(stop.from.paired) : "";
+  byId("pair-code").value = stop.from?.paired && position ? codeOf(stop.from.paired) : "";
   clearProblem();
 
   const heightM = stop.mast_m ?? settings.heightM;
@@ -50,15 +52,7 @@ function clearProblem() {
   say("pair-go", "Pair");
 }
 
-/** As the controller reads codes, so that a slip is caught out of range too. */
-function findDevice(text) {
-  const code = text
-    .toUpperCase()
-    .replace(/^MESHPROOF:|[\s-]/g, "")
-    .replaceAll("O", "0")
-    .replace(/[IL]/g, "1");
-  return session.devices.find((each) => each.code === code || each.device === text.trim());
-}
+const findDevice = (text) => piWithLabel(session.devices, text);
 
 /** Null for an empty or hidden field. */
 function numberIn(name, most) {
@@ -69,18 +63,22 @@ function numberIn(name, most) {
 }
 
 async function pair() {
-  const { stop, position } = session.mounted;
+  const { stop, position, insteadOf } = session.mounted;
   const found = findDevice(byId("pair-code").value);
   if (!found) return say("pair-problem", "No Pi of this site has that code. Read the label again.");
+  if (found.device === stop.faulty)
+    return say("pair-problem", "That is the Pi to be replaced. Pair another.");
 
   const holder = places("stops").find((each) => each.paired === found.device && each.key !== stop.key);
   if (holder && holder.action !== "remove" && takeConfirmed !== found.device) {
     takeConfirmed = found.device;
     say("pair-go", `Take it from ${holder.node}`);
+    settle();
     return say("pair-problem", `That Pi stands as ${holder.node}. Go on only if you took it down.`);
   }
 
   const action = { kind: "pair", node: stop.node, code: found.code, take: takeConfirmed === found.device };
+  if (insteadOf) action.instead_of = insteadOf;
   if (position) {
     const [height, heading_deg] = [numberIn("height", 300), numberIn("heading", 360)];
     Object.assign(action, { kind: "install", position, heading_deg, height_m: height && fromUnits(height) });
@@ -97,12 +95,16 @@ async function renderCheck() {
   const mine = checked;
   const record = mine.record && outbox.latest(mine.record);
   const refused = record?.state === "refused";
-  say("check-title", `${mine.stop.node} is ${refused ? "not " : ""}paired`);
+  const clash = record && places("stops").find((each) => each.clash?.stray.id === record.action.id)?.clash;
+  say("check-title", clash ? "Your Pi is on no node" : `${mine.stop.node} is ${refused ? "not " : ""}paired`);
   say("check-device", `Pi ${mine.device.code} (${mine.device.device})`);
-  byId("check-undo").disabled = refused || !record;
+  byId("check-undo").hidden = !record;
+  byId("check-undo").disabled = refused;
+  byId("check-correct").hidden = byId("check-change").hidden = Boolean(record);
 
   const showLines = (lines) => fillWithLines("check-list", lines);
   if (refused) return showLines([["bad", record.problem]]);
+  if (clash) return showLines([["bad", clashWords(clash)]]);
   if (session.reach !== "online") {
     return showLines([
       ["warn", "Out of range. This is saved on the phone, and the Pi can be checked once you are back."],
@@ -115,7 +117,10 @@ async function renderCheck() {
 }
 
 byId("pair-code").addEventListener("input", clearProblem);
-byId("pair-code").addEventListener("keydown", ({ key }) => key === "Enter" && byId("pair-go").click());
+byId("pair-code").addEventListener("keydown", ({ key, repeat }) => {
+  // Taking a Pi from another node needs the button, so that a second Enter cannot skip the warning.
+  if (key === "Enter" && !repeat && !takeConfirmed) attempt(pairOnce);
+});
 byId("pair-photo").addEventListener("change", async ({ target }) => {
   if (!target.files.length) return;
   clearProblem();
@@ -129,12 +134,20 @@ byId("pair-photo").addEventListener("change", async ({ target }) => {
   target.value = "";
 });
 
-onTap("pair-go", pair);
+let pairing = null;
+const pairOnce = () => (pairing ??= pair().finally(() => (pairing = null)));
+
+onTap("pair-go", pairOnce);
+onTap("check-correct", async () => {
+  await keep("mounted", { stop: checked.stop, position: null, insteadOf: checked.device.device });
+  show("pair");
+});
 onTap("pair-back", async () => {
   await keep("mounted", null);
   show("guide");
 });
 onTap("check-next", () => show("guide"));
+onTap("check-change", () => show("change", checked.stop.node));
 onTap("check-note", () => show("note", checked.stop, "check"));
 onTap("check-undo", async () => {
   await undo(checked.record);

@@ -2,11 +2,12 @@
 
 import { get, ignoreApiError, post, repeat, withPicture } from "../shared/api.js";
 import * as outbox from "./outbox.js";
-import { changeSettings, installer, settings, shelf } from "./storage.js";
+import { changeSettings, installer, isMe, settings, shelf } from "./storage.js";
 
 const SYNC_EVERY_MS = 2500;
 const STATUS_PATIENCE_MS = 5000;
 const CLAIM_EVERY_MS = 60000;
+const MOST_HANDED_BACK = 200;
 const HELD_AHEAD = 5; // reserved in advance, to work through out of range
 
 const kept = shelf("kept");
@@ -25,7 +26,11 @@ export const session = {
   checkpoints: null,
   held: [], // [{key, path}] of the round that is being walked
   claimed: null, // when, and against which version, the controller last confirmed them
-  mounted: null, // {stop, position} of a stop that has yet to be paired
+  mounted: null, // {stop, position, insteadOf} of a stop that has yet to be paired
+  handedBack: [], // the keys of places that are not to be reserved for us again
+  marks: {}, // by key: where the installer has said that they are, which outlasts an undo
+  notes: {}, // by key: {text, photo} that is not saved yet
+  clashesSeen: [],
 };
 
 export const onChange = (listener) => listeners.push(listener);
@@ -33,6 +38,11 @@ export const sync = () => syncNow();
 
 /** On the controller's clock, since a phone's may be anywhere. */
 export const nowS = () => Date.now() / 1000 + session.clockOffsetS;
+
+/** A position as the API takes it. */
+export function position([x_m, y_m], accuracy_m, source) {
+  return { x_m, y_m, accuracy_m, source, origin: session.site.projection?.origin };
+}
 
 export async function open() {
   for (const name of [
@@ -44,6 +54,10 @@ export async function open() {
     "checkpoints",
     "held",
     "mounted",
+    "handedBack",
+    "marks",
+    "notes",
+    "clashesSeen",
   ]) {
     session[name] = (await kept.get(name)) ?? session[name];
   }
@@ -56,6 +70,12 @@ export async function open() {
 export async function keep(name, value) {
   session[name] = value;
   await kept.put(name, value);
+}
+
+/** Keep one entry of `marks` or `notes`. Null forgets it. */
+export function keepFor(name, key, value) {
+  const { [key]: _, ...others } = session[name];
+  return keep(name, value ? { ...others, [key]: value } : others);
 }
 
 /** The stops or checkpoints in walking order, as they will be once the controller has had all our actions. */
@@ -72,7 +92,8 @@ export function places(round = settings.round) {
 }
 
 export const isOpen = (place) => ["todo", "mounted"].includes(place.state);
-export const isTaken = (place) => Boolean(place.claimed_by) && place.claimed_by !== installer();
+export const isTaken = (place) => Boolean(place.claimed_by) && !isMe(place.claimed_by);
+export const isFree = (place) => isOpen(place) && !isTaken(place) && !session.handedBack.includes(place.key);
 
 /** The first of those reserved for us. Out of range, with none left, the first that nobody was known to hold. */
 export function nextPlace() {
@@ -83,27 +104,65 @@ export function nextPlace() {
   );
   const held = session.held.find(({ key }) => open.has(key));
   if (held) return { ...open.get(held.key), path: held.path, reserved: held.reserved };
-  return session.reach === "offline" ? [...open.values()].find((place) => !isTaken(place)) : undefined;
+  return session.reach === "offline" ? [...open.values()].find(isFree) : undefined;
 }
 
-export async function choose(key) {
-  await keep("held", [{ key, path: [] }, ...session.held.filter((held) => held.key !== key)]);
+/** Go there next. With `takeOver`, even if another installer holds it. */
+export async function choose(key, takeOver = false) {
+  await keep("handedBack", without(session.handedBack, key));
+  await keep("held", [{ key, path: [], takeOver }, ...session.held.filter((held) => held.key !== key)]);
   sync();
 }
+
+export async function handBack(key) {
+  await keep("handedBack", [...without(session.handedBack, key), key].slice(-MOST_HANDED_BACK));
+  await keep(
+    "held",
+    session.held.filter((held) => held.key !== key),
+  );
+  sync();
+}
+
+/** Stop work, so that nothing more is reserved until the installer starts again. */
+export async function handBackAll() {
+  Object.assign(session, { working: false, claimed: null });
+  await sync(); // a claim may be on its way
+  await release();
+  await keep("held", []);
+}
+
+const without = (keys, key) => keys.filter((each) => each !== key);
 
 export async function switchRound(round) {
+  await changeRound({ round, resumesWalk: false });
+  sync();
+}
+
+async function changeRound(changes) {
   await release();
-  changeSettings({ round });
+  changeSettings(changes);
   session.claimed = null;
   await keep("held", []);
-  sync();
+}
+
+/** A new work order interrupts the walk, which takes up again once no stop is left for anyone to do. */
+async function followWorkOrder() {
+  const { revision } = session.stops;
+  const open = places("stops").filter(isOpen);
+  if (settings.round === "checkpoints" && settings.revision !== revision && open.length)
+    await changeRound({ round: "stops", resumesWalk: true });
+  else if (settings.resumesWalk && !open.length && !outbox.inState("unsent").length)
+    await changeRound({ round: "checkpoints", resumesWalk: false });
+  if (settings.revision !== revision) changeSettings({ revision });
 }
 
 /** Hand back what we hold. Out of range, the reservation simply runs out. */
-export async function release() {
+async function release() {
   if (session.reach !== "online") return;
-  await post(`/${settings.round}/claim`, { installer: installer(), count: 0 }).catch(ignoreApiError);
+  await post(`/${settings.round}/claim`, { ...who(), count: 0 }).catch(ignoreApiError);
 }
+
+const who = () => ({ installer: installer(), phone: settings.tag });
 
 /** Queue an action about a stop or checkpoint. `after` is how it leaves that place. */
 export async function act(place, title, action, after) {
@@ -159,9 +218,9 @@ async function fetchWhatChanged() {
   if (session.site?.layout !== layout) await keep("site", await get("/site"));
   if (session.devices.length !== devices) await keep("devices", (await get("/devices")).devices);
 
-  for (const round of new Set(["stops", settings.round])) {
-    if (session[round]?.version !== listVersion()) await fetchList(round);
-  }
+  if (session.stops?.version !== listVersion()) await fetchList("stops");
+  await followWorkOrder();
+  if (session[settings.round]?.version !== listVersion()) await fetchList(settings.round);
 }
 
 export async function fetchList(round) {
@@ -182,12 +241,18 @@ async function claim() {
   );
   const want = heldBefore.map(({ key }) => key).filter((key) => open.has(key));
   const { claimed, status } = session;
-  const settled = want.length && claimed?.held === heldBefore && claimed.version === status.version;
+  const version = `${status.version} ${status.claims}`;
+  const settled = want.length && claimed?.held === heldBefore && claimed.version === version;
   if (settled && Date.now() - claimed.ms < CLAIM_EVERY_MS) return;
 
   const answer = await post(`/${round}/claim`, {
-    installer: installer(),
+    ...who(),
     want: want.slice(0, HELD_AHEAD),
+    take_over: heldBefore
+      .filter((held) => held.takeOver)
+      .map(({ key }) => key)
+      .slice(0, HELD_AHEAD),
+    leave: session.handedBack,
     count: HELD_AHEAD,
   });
   if (round !== settings.round || heldBefore !== session.held) return; // the installer chose otherwise meanwhile
@@ -195,7 +260,7 @@ async function claim() {
     "held",
     answer[round].map(({ key, path }) => ({ key, path, reserved: true })),
   );
-  session.claimed = { ms: Date.now(), held: session.held, version: status.version };
+  session.claimed = { ms: Date.now(), held: session.held, version };
 }
 
 function announce() {

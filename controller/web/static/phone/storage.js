@@ -34,6 +34,8 @@ export const settings = {
   name: "",
   units: navigator.language === "en-US" ? "feet" : "metres",
   round: "stops",
+  revision: 0, // the last that this phone has seen
+  resumesWalk: false,
   heightM: null,
   ...JSON.parse(localStorage.getItem(settingsKey)),
 };
@@ -42,4 +44,6 @@ export function changeSettings(changes) {
   localStorage.setItem(settingsKey, JSON.stringify(Object.assign(settings, changes)));
 }
 
+/** Whether a name is this phone's, now or before its installer changed it. */
+export const isMe = (name) => name.endsWith(` #${settings.tag}`);
 export const installer = () => `${settings.name || "Installer"} #${settings.tag}`;

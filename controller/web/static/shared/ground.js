@@ -88,6 +88,38 @@ export function label(context, text, [x, y], { size = 12, align = "left", colour
   context.fillText(text, x, y);
 }
 
+const LABEL_HEIGHT_PX = 14;
+
+/** Label each of `names` ({text, at}) on whichever side of its mark is free. One with no room is left out. */
+export function labelApart(context, names, clearPx, colour) {
+  context.font = "600 12px system-ui, sans-serif";
+  const taken = names.map(({ at: [x, y] }) => [x - clearPx, y - clearPx, x + clearPx, y + clearPx]);
+  const overlap = (a, b) => a[0] < b[2] && b[0] < a[2] && a[1] < b[3] && b[1] < a[3];
+
+  for (const { text, at } of names) {
+    const box = boxesRound(at, context.measureText(text).width, clearPx + 2).find(
+      (each) => !taken.some((other) => overlap(each, other)),
+    );
+    if (!box) continue;
+    taken.push(box);
+    label(context, text, [box[0], box[1] + LABEL_HEIGHT_PX / 2], { colour });
+  }
+}
+
+/** As [left, top, right, bottom], the best place first. */
+function boxesRound([x, y], width, gap) {
+  const [right, left, middle] = [x + gap, x - gap - width, x - width / 2];
+  const corners = [
+    [right, y - LABEL_HEIGHT_PX],
+    [right, y],
+    [left, y - LABEL_HEIGHT_PX],
+    [left, y],
+    [middle, y - gap - LABEL_HEIGHT_PX],
+    [middle, y + gap],
+  ];
+  return corners.map(([west, top]) => [west, top, west + width, top + LABEL_HEIGHT_PX]);
+}
+
 const STYLES = {
   area: { fill: "#fff", stroke: COLOURS.soft, width: 1.5 },
   noPlace: { fill: "#f6c9a066", stroke: COLOURS.warn, dash: [2, 4], width: 1.5 },

@@ -164,8 +164,7 @@ def test_the_walk_test_and_then_a_work_order(yard, phone, stack):
         Task("remove", "n3"),
     )
     put_plan(yard.site, {"n1": PLACES["n1"], "n4": (18, -8)}, standing=["n1"], revision=2, work_order=tasks)
-    tab["open-list"].click()
-    tab.press("Back to the stops")
+    tab.press("Next checkpoint")
     tab.shows("Replace n1")
     tab.press("Pair the new Pi")
     tab["pair-code"].fill(yard.pis[4].code)
@@ -182,7 +181,7 @@ def test_the_walk_test_and_then_a_work_order(yard, phone, stack):
     tab["pair-go"].click()
     tab.press("Next stop")
     tab.press("Taken down")
-    tab.shows("Every stop is done")
+    tab.shows("Checkpoint 1")
     tab.shows("All sent")
     devices = {node: each.device for node, each in standing(yard).items()}
     assert devices == {"base": yard.pis[0].device, "n1": yard.pis[4].device, "n4": yard.pis[2].device}

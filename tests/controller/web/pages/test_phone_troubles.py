@@ -121,7 +121,7 @@ def test_an_insecure_link_a_browsers_warning_and_a_revoked_link(yard, phone, pla
     tab.stand_at(-50, 0, until="Arrived")
 
     token = yard.post("/tokens/installer/renew")["token"]
-    tab.shows("Scan the QR code")
+    tab.shows("This link has been revoked")
     tab.audit("signed-out")
     tab.page.evaluate("(token) => (location.hash = `token=${token}`)", token)
     tab.shows("4 stops to do")

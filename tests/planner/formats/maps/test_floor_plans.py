@@ -155,6 +155,18 @@ def test_walls_are_traced_without_letters_and_dimension_lines(tmp_path, kind):
     assert not site.solids.intersects(shapely.LineString([(9, 4), (11, 4)]))
 
 
+@pytest.mark.parametrize("first_width_m", [2, 200])
+def test_a_corrected_scale_traces_the_scan_as_if_it_had_been_right_from_the_start(tmp_path, first_width_m):
+    image = saved(tmp_path / "scan.png", drawing_bytes())
+    right = site_of(image, keys="width_m = 20")
+    saved(tmp_path / "corrections.json", json.dumps({"scale": 20 / first_width_m}))
+    corrected = site_of(image, keys=f"width_m = {first_width_m}")
+
+    assert corrected.solids.symmetric_difference(right.solids).area < 1e-6
+    assert corrected.area.symmetric_difference(right.area).area < 1e-6
+    assert corrected.backdrop.bounds == approx(right.backdrop.bounds)
+
+
 def test_a_backdrop_takes_walls_from_a_second_map_and_follows_the_dashboards_scale(tmp_path):
     image = saved(tmp_path / "scan.png", drawing_bytes())
     walls = saved(tmp_path / "walls.csv", 'wkt\n"LINESTRING (1 1, 1 9)"\n')

@@ -1,3 +1,5 @@
+"""The fixture of a site that has been installed and accepted."""
+
 from contextlib import ExitStack, closing
 
 import pytest
