@@ -154,6 +154,7 @@ def test_a_node_is_added_moved_and_retired_and_all_other_evidence_is_kept(accept
     field.bench.act("remove", node="n4")
     change(field, action="retire", node="n4")
     assert (open_stops(field), field.json("check")["holds"]) == ([], True)
+    field.survey()
     assert field.json("verify")["verdict"] == "pass"
 
 
