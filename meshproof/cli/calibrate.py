@@ -7,8 +7,17 @@ from pathlib import Path
 import click
 
 from meshproof.cli.common import EXIT_STATUS, PATH, json_option, pairs, print_json, warn
+from meshproof.cli.reading_options import numbers_in
 from planner.calibration.calibrate import USUAL_MIN_RSSI_DBM, calibrate
+from planner.calibration.survey_table import Place
 from planner.formats.site.own_files import not_own
+
+
+def _place(context: click.Context, option: click.Parameter, text: str | None) -> Place | None:
+    if text is None:
+        return None
+    first, second = numbers_in(text, 2)
+    return first, second
 
 
 @click.command("calibrate")
@@ -28,7 +37,13 @@ from planner.formats.site.own_files import not_own
     metavar="NAME=HEADING",
     multiple=True,
     callback=pairs,
-    help="A CSV's own heading for distance_m, rssi_dbm or link.",
+    help="A CSV's own heading for distance_m, rssi_dbm, link, latitude or longitude.",
+)
+@click.option(
+    "--fixed-end",
+    metavar="LAT,LON",
+    callback=_place,
+    help="Where the other radio stood, for a CSV of positions (X,Y for one of x and y).",
 )
 @json_option
 def command(
@@ -38,13 +53,16 @@ def command(
     picture: Path | None,
     as_json: bool,
     columns: dict[str, str] | None,
+    fixed_end: Place | None,
 ) -> None:
     """Fit models and safe ranges to a site's evidence, or to a CSV of distance_m, rssi_dbm and link."""
     is_site = source.suffix.lower() == ".toml" or not (source.suffix or source.is_file())
     if not is_site:
-        _survey(source, min_rssi_dbm, confidence, picture, as_json, columns)
-    elif columns:
-        raise click.UsageError("--column is for a CSV; leave it out for a site.")
+        _survey(source, min_rssi_dbm, confidence, picture, as_json, columns, fixed_end)
+    elif columns or fixed_end:
+        raise click.UsageError(
+            f"{'--column' if columns else '--fixed-end'} is for a CSV; leave it out for a site."
+        )
     else:
         _site(source, min_rssi_dbm, confidence, picture, as_json)
 
@@ -56,9 +74,10 @@ def _survey(
     picture: Path | None,
     as_json: bool,
     columns: dict[str, str] | None,
+    fixed_end: Place | None,
 ) -> None:
     min_rssi_dbm = USUAL_MIN_RSSI_DBM if min_rssi_dbm is None else min_rssi_dbm
-    signal = calibrate(path, min_rssi_dbm, 0.95 if confidence is None else confidence, columns)
+    signal = calibrate(path, min_rssi_dbm, 0.95 if confidence is None else confidence, columns, fixed_end)
 
     if picture:
         from controller.calibration.plots import survey_figure  # slow to import, and seldom wanted

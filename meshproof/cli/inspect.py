@@ -1,5 +1,7 @@
 """`meshproof inspect`"""
 
+from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +10,13 @@ import shapely
 
 from meshproof.cli.common import PATH, json_option, print_json, site_argument
 from meshproof.starter.whereabouts import place_in_words
-from planner.core.wording import some_of
+from planner.core.wording import shown, some_of
 from planner.formats.site.load import load_site
 from planner.methods.ghosh.site_metrics import site_metrics_of
 from planner.model.site import NOTHING, Site
 from planner.size import loads_of, size_problem
 
+MOST_DETAILS_SHOWN = 20
 _METRICS = "obstacle extent {obstacle_extent:.0%}, γ {gamma:.1f} on {cell_m:.3g} m cells, β {beta:.3g}"
 
 
@@ -57,8 +60,18 @@ def facts_of(site: Site) -> dict[str, Any]:
         "nodes": [node.id for node in site.nodes if not node.gateway],
         "gateways": [node.id for node in site.nodes if node.gateway],
         "devices": list(site.devices),
+        "node_details": site.node_details,
+        "part_details": {name: details for name, details in site.part_details.items() if details},
+        "ground_m": _ground_m(site),
         "warnings": _warnings_of(site),
     }
+
+
+def _ground_m(site: Site) -> list[float] | None:
+    """The terrain's lowest and highest point, which show at a glance if a raster holds something else."""
+    if site.terrain is None:
+        return None
+    return [round(float(site.terrain.heights_m.min()), 1), round(float(site.terrain.heights_m.max()), 1)]
 
 
 def _warnings_of(site: Site) -> list[str]:
@@ -87,6 +100,7 @@ def show_site(site: Site, with_metrics: bool = False) -> None:
         "place": place_in_words(*site.frame.origin) if site.frame.origin else None,
         "coordinates": site.crs,
         "obstacles": obstacles if facts["obstacles"] else None,
+        "terrain": "{:,g} to {:,g} m high".format(*facts["ground_m"]) if facts["ground_m"] else None,
         "free space": f"{facts['free_m2']:,.0f} m²",
         "no nodes on": f"{facts['no_place_m2']:,.0f} m²" if facts["no_place_m2"] else None,
         **{key: f"{facts[key]:,}" for key in ("walls", "targets", "zones", "candidates") if facts[key]},
@@ -104,5 +118,15 @@ def show_site(site: Site, with_metrics: bool = False) -> None:
     for name, value in rows.items():
         if value:
             click.echo(f"  {name:<13}{value}")
+    for noun, details in (("node", site.node_details), ("part", facts["part_details"])):
+        _show_details(noun, details)
     for warning in facts["warnings"]:
         click.echo(f"Warning: {warning}")
+
+
+def _show_details(noun: str, details: Mapping[str, Mapping[str, str]]) -> None:
+    for name, cells in islice(details.items(), MOST_DETAILS_SHOWN):
+        said = some_of([f"{shown(heading)[1:-1]} {shown(text)}" for heading, text in cells.items()], 8)
+        click.echo(f"  {noun:<13}{shown(name)}: {said}")
+    if len(details) > MOST_DETAILS_SHOWN:
+        click.echo(f"  {'':<13}and {len(details) - MOST_DETAILS_SHOWN:,} more, which `inspect --json` lists")

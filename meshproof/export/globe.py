@@ -35,7 +35,7 @@ def kml(site: Site, plan: Plan) -> str:
     nodes = _folder(document, "Nodes")
     for node in plan.nodes:
         role = "gateway" if node.gateway else "node"
-        _placemark(nodes, site, node.id, role, shapely.Point(node.xy), {"role": role, **facts_of(node)})
+        _placemark(nodes, site, node.id, role, shapely.Point(node.xy), {"role": role, **facts_of(site, node)})
 
     links = _folder(document, "Links")
     for a, b in plan.links:
@@ -57,7 +57,7 @@ def gpx(site: Site, plan: Plan) -> str:
         longitude, latitude = site.frame.from_metres(node.xy)[0]
         waypoint = _add(root, "wpt", lat=f"{latitude:.9f}", lon=f"{longitude:.9f}")
         _add(waypoint, "name", node.id)
-        _add(waypoint, "desc", ", ".join(f"{key} {value}" for key, value in facts_of(node).items()))
+        _add(waypoint, "desc", ", ".join(f"{key} {value}" for key, value in facts_of(site, node).items()))
         _add(waypoint, "sym", "Flag, Red" if node.gateway else "Flag, Blue")
         _add(waypoint, "type", "gateway" if node.gateway else "node")
     return _text_of(root)

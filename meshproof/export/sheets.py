@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import jinja2
@@ -72,7 +73,9 @@ def install_sheets(site: Site, plan: Plan, problems: Sequence[str] = ()) -> str:
         removals=[task for task in plan.work_order if task.action == "remove"],
         up="the top of the plan" if site.frame.is_local else "true north",
         masts_m={name: each.mast_m for name, each in site.devices.items()} if on_terrain else {},
-        facts_of=facts_of,
+        facts_of=partial(facts_of, site),
+        node_details=site.node_details,
+        part_details=site.part_details,
     )
 
 

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from meshproof.export.words import facts_of
 from planner.model.bill import bill_of_materials
@@ -15,24 +15,31 @@ MARK = "\ufeff"  # without it, Excel reads UTF-8 in a legacy code page
 
 
 def nodes_csv(site: Site, plan: Plan) -> str:
+    columns = [*FACTS, *_headings(site.node_details)]
     rows = []
     for node in plan.nodes:
         x, y = site.frame.from_metres(node.xy)[0].tolist()
         place = (round(x, 4), round(y, 4)) if site.frame.is_local else (round(y, 9), round(x, 9))
         state = "in place" if node.given or node.installed else "new"
-        facts = facts_of(node)
-        rows.append([node.id, "gateway" if node.gateway else "node", *place, state, *map(facts.get, FACTS)])
+        facts = facts_of(site, node)
+        rows.append([node.id, "gateway" if node.gateway else "node", *place, state, *map(facts.get, columns)])
 
     axes = ("x_m", "y_m") if site.frame.is_local else ("latitude", "longitude")
-    return MARK + csv_text([["id", "role", *axes, "state", *FACTS], *rows])
+    return MARK + csv_text([["id", "role", *axes, "state", *columns], *rows])
 
 
 def bill_csv(site: Site, plan: Plan) -> str:
-    rows = [
-        [line.item, line.detail, line.quantity, round(line.unit_cost, 6), round(line.cost, 6)]
-        for line in bill_of_materials(site, plan)
-    ]
-    return MARK + csv_text([["item", "detail", "quantity", "unit_cost", "cost"], *rows])
+    others = _headings(site.part_details)
+    rows = []
+    for line in bill_of_materials(site, plan):
+        costs = round(line.unit_cost, 6), round(line.cost, 6)
+        details = site.part_details.get(line.item, {})
+        rows.append([line.item, line.detail, line.quantity, *costs, *map(details.get, others)])
+    return MARK + csv_text([["item", "detail", "quantity", "unit_cost", "cost", *others], *rows])
+
+
+def _headings(details: Mapping[str, Mapping[str, str]]) -> list[str]:
+    return list(dict.fromkeys(heading for each in details.values() for heading in each))
 
 
 def csv_text(rows: Iterable[Sequence[object]], line_end: str = "\r\n") -> str:

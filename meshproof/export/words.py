@@ -9,8 +9,8 @@ def title_of(site: Site, plan: Plan) -> str:
     return f"{site.name}, revision {plan.revision}" + (" (partial plan)" if plan.partial else "")
 
 
-def facts_of(node: Node) -> dict[str, str | float]:
-    """Those that apply to it."""
+def facts_of(site: Site, node: Node) -> dict[str, str | float]:
+    """Those that apply to it, and then the map's own details of it."""
     aims = [f"{each.azimuth_deg:g}° tilt {each.tilt_deg:.1f}°" for each in node.antennas]
     facts: dict[str, str | float | None] = {
         "device": node.device,
@@ -20,4 +20,6 @@ def facts_of(node: Node) -> dict[str, str | float]:
         "antennas": "; ".join(aims) or None,
         "awake_slots": None if node.awake is None else " ".join(map(str, node.awake)) or "none",
     }
-    return {key: value for key, value in facts.items() if value is not None}
+    return {key: value for key, value in facts.items() if value is not None} | {
+        **site.node_details.get(node.id, {})
+    }

@@ -112,7 +112,8 @@ def start_site(
     names = [new.add_map(file) for file in files]
     name = name or Path(folder).resolve().name or "site"
 
-    listed = read_parts(PartsSettings(file=str(parts)), Path(), warn=lambda _: None) if parts else []
+    rows = read_parts(PartsSettings(file=str(parts)), Path(), warn=lambda _: None) if parts else []
+    listed = [row.device for row in rows]
     parts_name = new.add(Path(parts).name, Path(parts).read_bytes()) if parts else None
     has_heights = any(
         file.relief or any(each.role == "elevation" for each in file.features) for file in files

@@ -93,6 +93,7 @@ def calibrate(
     min_rssi_dbm: float = USUAL_MIN_RSSI_DBM,
     confidence: float = 0.95,
     columns: Mapping[str, str] | None = None,
+    fixed_end: tuple[float, float] | None = None,
 ) -> RadioCalibration:
     """Fit log-distance path loss to a radio survey, and find the range that is safe to plan with.
 
@@ -101,7 +102,9 @@ def calibrate(
             optionally the `link` that it was sent over.
         min_rssi_dbm: The level that a link must reach, between -200 and 0.
         confidence: The probability with which it must, at least 0.5 and under 1.
-        columns: The file's own heading for any of the three columns, such as `{"distance_m": "Abstand"}`.
+        columns: The file's own heading for any column, such as `{"distance_m": "Abstand"}`.
+        fixed_end: For a walk with `latitude` and `longitude` (or `x` and `y`) in place of distances, where
+            the other radio stood, in that order.
 
     Returns:
         The fit: `exponent`, `rssi_1m_dbm`, `sigma_db`, `safe_range_m` and `warnings`. A new link as long as
@@ -111,7 +114,7 @@ def calibrate(
         InputError: An argument is out of range, or the file is missing, malformed or has no usable packet.
     """
     check_goal(min_rssi_dbm, confidence)
-    return calibrate_survey(read_survey(Path(survey), columns), min_rssi_dbm, confidence)
+    return calibrate_survey(read_survey(Path(survey), columns, fixed_end), min_rssi_dbm, confidence)
 
 
 def check_goal(min_rssi_dbm: float | None, confidence: float | None) -> None:

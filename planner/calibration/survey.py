@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planner.calibration.levels import WEAKEST_DBM, Floats, Packets, possible
-from planner.calibration.survey_table import read_rows
+from planner.calibration.loss_markers import loss_markers
+from planner.calibration.survey_table import Place, read_rows
 from planner.core.errors import InputError
 from planner.core.wording import counted
 
@@ -22,9 +23,17 @@ class Survey:
     warnings: tuple[str, ...] = ()
 
 
-def read_survey(path: Path, columns: Mapping[str, str] | None = None) -> Survey:
+def read_survey(
+    path: Path, columns: Mapping[str, str] | None = None, fixed_end: Place | None = None
+) -> Survey:
     warnings: list[str] = []
-    rows = read_rows(path, warnings.append, columns)
+    rows = read_rows(path, warnings.append, columns, fixed_end)
+    for marker in loss_markers(rows):
+        count = sum(row.rssi_dbm == marker for row in rows)
+        warnings.append(
+            f"Took {marker:g} dBm for the logger's sign of a lost packet ({counted(count, 'row')})."
+        )
+        rows = [row._replace(rssi_dbm=None) if row.rssi_dbm == marker else row for row in rows]
 
     sound = [row for row in rows if row.rssi_dbm is None or possible(row.rssi_dbm)]
     if dropped := len(rows) - len(sound):

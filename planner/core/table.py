@@ -1,56 +1,34 @@
 """Rows of a CSV, however a spreadsheet or a person saved it.
 
-`parse_table` tries each delimiter, and keeps the one with which an early row has the most known headings.
-Title rows, comments, a row of units and a closing total are left out. The readers of point tables, parts
-lists, surveys and measured losses each describe their columns with a `TableLayout`.
+Title rows, comments, a row of units and a closing total are left out. Lengths come out in metres, whatever
+unit the cell, the heading or the row of units gives.
 """
 
 import csv
 import io
 import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
+from planner.core import units
 from planner.core.errors import InputError
+from planner.core.table_header import Record, TableLayout, find_header, is_comment, plain_heading, records_of
 from planner.core.wording import shown, some_of, suggestion
 
 Result = TypeVar("Result")
-Record = tuple[int, list[str]]  # a line's number, and its cells
 
-DELIMITERS = ",;\t|"
-TITLE_ROWS = 20
 LONGEST_CELL = 10_000_000  # an outline as WKT can be long
-HEADING_LENGTH_LIMIT = 99  # a longer cell is not tried against the patterns
 NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d{1,3})?")
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")  # 1,234 and 1.234: each either of two numbers
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
-UNIT = re.compile(r"[\[(]?(|-|m|°|deg|degrees|dbm?|dbi|wh?|mah?|[$€£])[\])]?", re.IGNORECASE)  # ours alone
+UNIT = re.compile(  # those of our own columns alone
+    rf"[\[(]?(|-|{units.ANY_LENGTH_UNIT}|°|deg|degrees|dbm?|dbi|wh?|mah?|[$€£])[\])]?", re.IGNORECASE
+)
 TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
 CURRENCY_SIGNS = "$€£ "
-DASHES = str.maketrans("−–—", "---")
-
-
-@dataclass(frozen=True)
-class TableLayout:
-    """The columns that a kind of table has."""
-
-    # Patterns for a heading in lower case, with single spaces for its punctuation. The first to match wins.
-    spellings: Mapping[str, Sequence[str]]
-    is_enough: Callable[[Set[str]], bool]
-    needs: str  # "no header row names ..."
-    how_to_name: str  # with {} for the column
-
-
-class Header(NamedTuple):
-    line: int
-    cells: list[str]
-    places: dict[str, list[int]]  # of the cells that could be each column
-    delimiter: str
 
 
 @dataclass(frozen=True)
@@ -63,6 +41,7 @@ class Table:
     records: list[Record]
     delimiter: str
     skipped_lines: list[int]  # as wide as a row, but taken for a comment or a total
+    units_m: dict[str, float]  # for each column of lengths that states its unit
 
     def each_row(self, read: Callable[[int, dict[str, str]], Result], problems: list[str]) -> list[Result]:
         """`read` gets a line's number and its cells by column. A ValueError from it becomes a problem."""
@@ -75,15 +54,27 @@ class Table:
         return results
 
     def place_of(self, heading: str) -> int | None:
-        wanted = _plain_heading(heading)
-        return next((at for at, cell in enumerate(self.header) if _plain_heading(cell) == wanted), None)
+        wanted = plain_heading(heading)
+        return next((at for at, cell in enumerate(self.header) if plain_heading(cell) == wanted), None)
 
-    def left_out(self, columns_key: str) -> Iterator[str]:
+    def other_cells(self, line: int) -> dict[str, str]:
+        """Those of this line that are in no known column, by heading."""
+        cells = self._by_line[line]
+        return {
+            heading: " ".join(cells[at].split())
+            for at, heading in self._other_columns.items()
+            if at < len(cells) and cells[at]
+        }
+
+    def left_out(self, columns_key: str, others_are_kept: bool) -> Iterator[str]:
         """Warnings about what was not read. `columns_key` is the site file's table that names columns."""
-        used = self.columns.values()
-        if unused := [shown(cell) for at, cell in enumerate(self.header) if cell and at not in used]:
-            names = some_of(unused, 8)
-            yield f"{self.path}: did not use the columns {names}; {columns_key} says what one holds."
+        if names := some_of([shown(heading) for heading in self._other_columns.values()], 8):
+            fate = (
+                f"kept the columns {names} only to show"
+                if others_are_kept
+                else f"did not use the columns {names}"
+            )
+            yield f"{self.path}: {fate}; {columns_key} says what one holds."
         if lines := [f"line {line}" for line in self.skipped_lines]:
             yield f"{self.path}: skipped {some_of(lines)}, as a comment or a total."
 
@@ -106,6 +97,30 @@ class Table:
         if not NUMBER.fullmatch(text) or abs(float(text)) > 1e99:
             raise ValueError(f"{name} must be a number, not {shown(cell) if cell else 'empty'}{fix}.")
         return float(text)
+
+    def length_m(self, name: str, cell: str, fix: str = "") -> float:
+        """In the cell's own unit, or else its column's, or else metres."""
+        number, own_unit_m = units.split_length(cell)
+        unit_m = own_unit_m or self.units_m.get(name, 1.0)
+        return self.number(name, number if own_unit_m else cell, fix=fix) * unit_m
+
+    def degrees(self, name: str, cell: str) -> float:
+        """Of a column whose name ends in latitude or longitude."""
+        degrees = units.angle_deg(cell, "NS" if name.endswith("latitude") else "EW")
+        if degrees is None:
+            raise ValueError(
+                f"{name} must be degrees, such as 46.7362, not {shown(cell) if cell else 'empty'}."
+            )
+        return degrees
+
+    @cached_property
+    def _by_line(self) -> dict[int, list[str]]:
+        return dict(self.records)
+
+    @cached_property
+    def _other_columns(self) -> dict[int, str]:
+        used = self.columns.values()
+        return {at: " ".join(cell.split()) for at, cell in enumerate(self.header) if cell and at not in used}
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -130,23 +145,28 @@ def parse_table(path: Path, text: str, layout: TableLayout, named: Mapping[str, 
     """`named` gives the headings of columns that are not spelt in any usual way."""
     csv.field_size_limit(LONGEST_CELL)
     try:
-        header = _find_header(path, text, layout, named)
-        rows = [row for row in _records(text, header.delimiter) if row[0] > header.line and any(row[1])]
+        header = find_header(path, text, layout, named)
+        rows = [row for row in records_of(text, header.delimiter) if row[0] > header.line and any(row[1])]
         _refuse_open_quotes(path, text, header.delimiter)
     except csv.Error as error:
         raise InputError(
             f"{path}: not a readable CSV ({error}); look for a quote that is never closed."
         ) from error
 
-    skipped = [line for line, cells in rows if _is_comment(cells) and len(cells) == len(header.cells)]
-    body = [(line, cells) for line, cells in rows if cells != header.cells and not _is_comment(cells)]
-    if body and all(UNIT.fullmatch(cell) for cell in body[0][1]):
-        del body[0]
+    skipped = [line for line, cells in rows if is_comment(cells) and len(cells) == len(header.cells)]
+    body = [(line, cells) for line, cells in rows if cells != header.cells and not is_comment(cells)]
+    unit_row = body.pop(0)[1] if body and all(UNIT.fullmatch(cell) for cell in body[0][1]) else []
     if len(body) > 1 and TOTAL.fullmatch(next(filter(None, body[-1][1]))):
         skipped.append(body.pop()[0])
 
     columns = {name: places[0] for name, places in header.places.items()}
-    return Table(path, header.cells, columns, body, header.delimiter, skipped)
+    units_m = {}
+    for name, at in columns.items():
+        heading = " ".join([header.cells[at], *unit_row[at : at + 1]])
+        _refuse_other_unit(f"{path}, line {header.line}", heading, name, name in layout.lengths)
+        if name in layout.lengths and (unit_m := units.split_heading(heading)[1]):
+            units_m[name] = unit_m
+    return Table(path, header.cells, columns, body, header.delimiter, skipped, units_m)
 
 
 def parse_named_table(path: Path, text: str, layout: TableLayout, named: Mapping[str, str]) -> Table:
@@ -164,67 +184,17 @@ def parse_named_table(path: Path, text: str, layout: TableLayout, named: Mapping
     return table
 
 
-def _plain_heading(cell: str) -> str:
-    return re.sub(r"[\W_]+", " ", cell.lower()).strip()
-
-
-def _find_header(path: Path, text: str, layout: TableLayout, named: Mapping[str, str]) -> Header:
-    """The delimiter is the one with which some early row has the most known headings."""
-    likely = []
-    for delimiter in DELIMITERS:
-        rows = (row for row in _records(text, delimiter) if not _is_comment(row[1]))
-        for line, cells in islice(rows, TITLE_ROWS):
-            places = _columns_in(cells, layout, named)
-            if layout.is_enough(places.keys()):
-                likely.append(Header(line, cells, places, delimiter))
-                break
-
-    if not likely:
-        first_line = text.strip().partition("\n")[0]
+def _refuse_other_unit(where: str, heading: str, name: str, is_length: bool) -> None:
+    """A column that the user named may be in mW for dBm, or in paces for metres."""
+    wanted = "metres or feet" if is_length else name.rpartition("_")[2]
+    stated = plain_heading(heading).split()[1:][-1:]
+    if not (stated and units.OTHER_UNITS.fullmatch(stated[0])) or stated[0] == wanted:
+        return
+    if (is_length and not units.split_heading(heading)[1]) or units.OTHER_UNITS.fullmatch(wanted):
         raise InputError(
-            f"{path}: no header row names {layout.needs}; it starts {shown(first_line)}. "
-            f"Name the columns so, or {layout.how_to_name.format('COLUMN')}."
+            f"{where}: the column {shown(heading)} is in {stated[0]}, and {name} is in {wanted}; "
+            "convert it, and change its heading."
         )
-
-    header = max(likely, key=lambda each: len(each.places))
-    for name, rivals in header.places.items():
-        if len(rivals) > 1:
-            raise InputError(
-                f"{path}, line {header.line}: two columns could be {name}; "
-                f"rename one, or {layout.how_to_name.format(name)}."
-            )
-    return header
-
-
-def _columns_in(cells: Sequence[str], layout: TableLayout, named: Mapping[str, str]) -> dict[str, list[int]]:
-    headings = dict(enumerate(map(_plain_heading, cells)))
-    found = {}
-    for name, heading in named.items():
-        if places := [place for place, each in headings.items() if each == _plain_heading(heading)]:
-            found[name] = places
-
-    taken = {place for places in found.values() for place in places}
-    free = {
-        place: heading
-        for place, heading in headings.items()
-        if place not in taken and len(heading) < HEADING_LENGTH_LIMIT
-    }
-    for name, patterns in layout.spellings.items():
-        for pattern in patterns:
-            if places := [place for place, heading in free.items() if re.fullmatch(pattern, heading)]:
-                found.setdefault(name, places)
-    return found
-
-
-def _records(text: str, delimiter: str) -> Iterator[Record]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        if cells:
-            yield reader.line_num, [_cleaned(cell) for cell in cells]
-
-
-def _is_comment(cells: Sequence[str]) -> bool:
-    return cells[0].startswith("# ")
 
 
 def _refuse_open_quotes(path: Path, text: str, delimiter: str) -> None:
@@ -241,10 +211,3 @@ def _refuse_open_quotes(path: Path, text: str, delimiter: str) -> None:
                     f"{path}, line {start + 1}: a quote that is never closed hides the rows below; close it."
                 ) from None
         start = reader.line_num
-
-
-def _cleaned(cell: str) -> str:
-    if cell.isascii():
-        return cell.strip()
-    visible = (each for each in unicodedata.normalize("NFKC", cell) if unicodedata.category(each) != "Cf")
-    return "".join(visible).translate(DASHES).strip()

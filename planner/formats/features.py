@@ -25,6 +25,7 @@ class Feature:
     label: str  # finds it in its file, such as "feature 3" or "way 1234"
     properties: Mapping[str, object] = field(default_factory=dict)  # keys in lower case, no empty values
     repaired: bool = False
+    name: str = ""  # what people call it, which a node with no id takes for one
 
     @property
     def where(self) -> str:

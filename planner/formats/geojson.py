@@ -24,6 +24,7 @@ class RawFeature:
     label: str
     properties: dict[str, Any]  # keys in lower case, no empty values
     geometry: Any
+    id: str = ""  # the feature's own member, and not a property
 
     @property
     def role(self) -> str:
@@ -92,9 +93,11 @@ def parse_geometry(geometry: Any, depth: int = 0) -> shapely.Geometry:
 
 def _raw_feature(number: int, item: dict[str, Any]) -> RawFeature:
     properties = tidy_properties((item.get("properties") or {}).items())
-    name = properties.get("id", properties.get("name"))
+    name = next((properties[key] for key in ("id", "name", "title") if key in properties), None)
     label = f"feature {number}" + ("" if name is None else f" ({shown(name)})")
-    return RawFeature(label, properties, item if _type_of(item) in GEOMETRY_TYPES else item.get("geometry"))
+    geometry = item if _type_of(item) in GEOMETRY_TYPES else item.get("geometry")
+    own_id = str(item["id"]).strip() if type(item.get("id")) in (str, int) else ""
+    return RawFeature(label, properties, geometry, own_id)
 
 
 def _type_of(member: Any) -> str:

@@ -1,20 +1,50 @@
 """What a map feature may say about itself, by role."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
 from functools import cache
 from itertools import count
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from planner.core.units import NO_VALUE, split_length
 from planner.core.wording import nearest, shown, suggestion
+from planner.model.node import Node
 from planner.settings.site import Settings
+
+# What a program keeps for itself or for drawing, which says nothing about a node.
+BOOKKEEPING = re.compile(
+    r"role|fid|ogc_fid|objectid|class|folderid|creator|updated|description|desc|icon|sym|styleurl|stylehash"
+    r"|(marker|stroke|fill|icon|label)([-_].*)?|tessellate|extrude|visibility|altitudemode|other_tags"
+    r"|state|power_level|awake_slots"  # our own exports
+    r"|latitude|longitude|lat|lon|[xy](_m)?"
+)
+NODE_FIELDS = {field.name for field in fields(Node)}
+LONGEST_DETAIL = 200
 
 
 class Properties(BaseModel):
     """Lenient, since a GIS table often holds numbers as text, and has columns of its own."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _figures_as_people_write_them(cls, stated: Mapping[str, Any]) -> dict[str, Any]:
+        figures = dict(stated)
+        for key in cls.model_fields.keys() - {"id", "device", "level", "sensor"}:
+            if not isinstance(text := figures.get(key), str):
+                continue
+            number, unit_m = split_length(text)
+            if text.strip().lower() in NO_VALUE:
+                del figures[key]
+            elif key.endswith("_deg"):
+                figures[key] = text.strip().removesuffix("°")
+            elif key.endswith("_m") and unit_m and re.fullmatch(r"\d{1,9}(\.\d+)?", number):
+                figures[key] = float(number) * unit_m
+        return figures
 
     @field_validator("*", mode="before")
     @classmethod
@@ -67,6 +97,18 @@ class Names(Properties):
             return cls.model_validate(properties)
         except ValidationError:
             return cls()  # building the site reports it
+
+
+def details_of(stated: Mapping[str, object], node_id: str) -> dict[str, str]:
+    """What else a map says of a node, such as its hostname."""
+    details = {}
+    for key, value in stated.items():
+        is_ours = key in NODE_FIELDS or BOOKKEEPING.fullmatch(key)
+        text = " ".join(str(value).split())[:LONGEST_DETAIL]
+        is_its_name = key in ("name", "title") and text == node_id
+        if isinstance(value, str | int | float) and not (is_ours or is_its_name):
+            details[key[:LONGEST_DETAIL]] = text
+    return details
 
 
 @cache

@@ -101,6 +101,15 @@ def from_degrees(degrees: NDArray[np.float64], crs: str) -> NDArray[np.float64]:
     return np.column_stack(_transformer(crs).transform(xs, ys, direction="INVERSE"))
 
 
+@cache
+def grid_unit_m(crs: str | None) -> float:
+    """The metres in one unit of a projected system's coordinates, and 1 for any other."""
+    if crs is None or standard_crs(crs) == LOCAL:
+        return 1.0
+    system = pyproj.CRS.from_user_input(crs)
+    return float(system.axis_info[0].unit_conversion_factor) if system.is_projected else 1.0
+
+
 def crs_label(crs: str) -> str:
     """Short enough to show, where a system has no code."""
     return crs if len(crs) < 40 else str(pyproj.CRS.from_user_input(crs).name)

@@ -1,5 +1,6 @@
 """A site: its settings and its map, in ground metres."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +16,7 @@ from planner.model.terrain import Elevation, Fabric, Terrain
 from planner.settings.site import Device, Settings
 
 WALL_THICKNESS_M = 0.02
+PLAN_NAME = "plan.geojson"
 NOTHING = shapely.Polygon()
 
 
@@ -62,6 +64,8 @@ class Site:
         test_points: The map's (x, y) points at which `[localization]` must hold.
         map_files: The maps that were read, with the files that they need, such as a ROS map's image.
         measurements_csv: The text of `[radio] measurements`, where a revision kept it. None reads the file.
+        node_details: What else the map says of each of its nodes, such as a hostname, by id. Only shown.
+        part_details: The same for each row of `[parts]`, such as a supplier, by the device's name.
     """
 
     settings: Settings
@@ -88,6 +92,8 @@ class Site:
     test_points: tuple[tuple[float, float], ...] = ()
     map_files: tuple[Path, ...] = ()
     measurements_csv: str | None = None
+    node_details: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    part_details: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -102,7 +108,7 @@ class Site:
     @property
     def plan_path(self) -> Path:
         """Where the commands keep the site's plan."""
-        return self.folder / "plan.geojson"
+        return self.folder / PLAN_NAME
 
     @cached_property
     def devices(self) -> dict[str, Device]:

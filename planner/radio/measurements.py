@@ -10,7 +10,8 @@ from scipy.spatial import KDTree
 
 from planner.core.compiled import Floats, Ints
 from planner.core.errors import InputError
-from planner.core.table import Table, TableLayout, parse_table
+from planner.core.table import Table, parse_table
+from planner.core.table_header import TableLayout
 from planner.core.text import beside, read_text
 from planner.core.wording import capped, shown, suggestion
 from planner.model.site import Site
@@ -18,12 +19,17 @@ from planner.model.site import Site
 SAME_PLACE_M = 0.5
 FARTHEST_OFF_SITE_M = 10_000  # beyond this a position is a mistake, and its row would never be used
 
-_COLUMNS = ("from", "from_x", "from_y", "to", "to_x", "to_y", "loss_db")
+_COORDINATES = ("from_x", "from_y", "to_x", "to_y")
 _LAYOUT = TableLayout(
-    spellings={name: [name.replace("_", " ")] for name in _COLUMNS},
-    is_enough=lambda found: "loss_db" in found,
-    needs="loss_db, with from and to (or from_x, from_y, to_x and to_y)",
+    spellings={
+        **{name: [name.replace("_", " ")] for name in ("from", "to", "loss_db")},
+        **{name: [name.replace("_", " ") + "( m)?"] for name in _COORDINATES},
+    },
+    lacks=lambda found: (
+        "" if "loss_db" in found else "loss_db, with from and to (or from_x, from_y, to_x and to_y)"
+    ),
     how_to_name="put {} in the first row",
+    lengths=frozenset(_COORDINATES),
 )
 
 
@@ -91,7 +97,7 @@ def _end(site: Site, table: Table, cells: Mapping[str, str], end: str) -> tuple[
     keys = f"{end}_x", f"{end}_y"
     if keys[0] not in cells:
         raise ValueError(f"an end is missing; give a node's id as {end}, or {keys[0]} and {keys[1]}.")
-    x_m, y_m = site.frame.to_metres([[table.number(key, cells.get(key, "")) for key in keys]])[0]
+    x_m, y_m = site.frame.to_metres([[table.length_m(key, cells.get(key, "")) for key in keys]])[0]
     if not math.isfinite(x_m + y_m) or site.area.distance(shapely.Point(x_m, y_m)) > FARTHEST_OFF_SITE_M:
         unit = "the map's metres" if site.frame.is_local else "longitude and then latitude"
         raise ValueError(f"{keys[0]} and {keys[1]} are nowhere near the site; give {unit}.")

@@ -20,8 +20,9 @@ from planner.core.wording import counted, shown, some_of
 from planner.formats.features import MapFile, Scale, require_few_vertices, tidy_properties
 from planner.formats.maps import drawing
 from planner.formats.maps.drawing import Stroke
+from planner.formats.maps.left_out import SHOWN_LAYERS
 from planner.formats.maps.role_names import role_from_name
-from planner.formats.maps.roles import SHOWN_LAYERS, RoleRules, how_to_give_role
+from planner.formats.maps.role_rules import RoleRules, how_to_give_role
 from planner.model.frame import LOCAL
 from planner.settings.map import UNITS_M, ReadingSettings, how_to_set
 from planner.settings.roles import IGNORE, POINT, ROLES

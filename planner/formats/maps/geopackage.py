@@ -1,8 +1,9 @@
 """GeoPackage: an SQLite file with a table for each layer."""
 
+import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ from planner.core.errors import InputError
 from planner.core.text import MAX_FILE_BYTES, read_bytes
 from planner.core.wording import shown
 from planner.formats.features import MapFile, tidy_properties
-from planner.formats.maps.roles import Item, assign_roles
+from planner.formats.maps.curves import straightened
+from planner.formats.maps.items import Item
+from planner.formats.maps.roles import assign_roles
 from planner.model.frame import standard_crs
 from planner.settings.map import ReadingSettings
 
@@ -90,7 +93,7 @@ def _shape(blob: object) -> shapely.Geometry | ValueError:
     if blob is None:
         return shapely.Polygon()
 
-    problem = ValueError("its geometry is damaged or has curves; export the layer with straight segments")
+    problem = ValueError("its geometry is damaged, or a surface in 3D; export the layer as flat polygons")
     if not isinstance(blob, bytes) or len(blob) < HEADER_BYTES:
         return problem
     flags = blob[3]
@@ -98,9 +101,12 @@ def _shape(blob: object) -> shapely.Geometry | ValueError:
     if envelope not in ENVELOPE_BYTES:
         return problem
 
+    wkb = blob[HEADER_BYTES + ENVELOPE_BYTES[envelope] :]
     try:
-        with np.errstate(invalid="ignore"):
-            shape = shapely.from_wkb(blob[HEADER_BYTES + ENVELOPE_BYTES[envelope] :], on_invalid="fix")
-            return problem if shape is None or "Curve" in shape.geom_type else shapely.force_2d(shape)
-    except (shapely.errors.ShapelyError, NotImplementedError):
+        with np.errstate(invalid="ignore"), suppress(NotImplementedError):
+            shape = shapely.from_wkb(wkb, on_invalid="fix")
+            if shape is not None and not re.search("Curve|Collection", shape.geom_type):
+                return shapely.force_2d(shape)
+        return straightened(wkb)
+    except (shapely.errors.ShapelyError, ValueError):
         return problem

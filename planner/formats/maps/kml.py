@@ -1,8 +1,9 @@
 """KML and KMZ, as Google Earth, My Maps and GIS programs write them."""
 
 import math
-import re
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import shapely
@@ -10,18 +11,20 @@ import shapely
 from planner.core.errors import InputError
 from planner.core.wording import counted, shown
 from planner.formats.features import MapFile, tidy_properties
-from planner.formats.maps.roles import Item, assign_roles
+from planner.formats.maps.attributes import fields_in
+from planner.formats.maps.items import Item
+from planner.formats.maps.roles import assign_roles
 from planner.formats.maps.source import Archive, text_of
 from planner.formats.maps.xml_tree import Element, parse_xml
 from planner.model.frame import WGS84
 from planner.settings.map import ReadingSettings
+from planner.settings.roles import POINT
 
-SHAPES = ("point", "linestring", "linearring", "polygon")
+SHAPES = ("point", "linestring", "linearring", "polygon", "track")
 NOT_READ = {
     "networklink": "network link",
     "groundoverlay": "image overlay",
     "model": "3D model",
-    "track": "track",
 }
 
 
@@ -39,7 +42,7 @@ def read_kmz(path: Path, settings: ReadingSettings) -> MapFile:
 def _read(path: Path, settings: ReadingSettings, documents: list[bytes | None]) -> MapFile:
     file = MapFile(path, crs=WGS84, can_be_local=False)
     roots = [parse_xml(text_of(file, settings, data), path, "kml") for data in documents]
-    items = [item for root in roots for item in _placemarks(root, ())]
+    items = _with_ids([item for root in roots for item in _placemarks(root, ())])
 
     tags = [element.tag for root in roots for element in root.below(*NOT_READ)]
     if "networklink" in tags and not items:
@@ -67,20 +70,34 @@ def _placemarks(parent: Element, folders: tuple[str, ...]) -> Iterator[Item]:
             yield from _placemarks(child, (name, *folders) if name and is_layer else folders)
 
 
+def _with_ids(items: list[Item]) -> list[Item]:
+    """A point's name is its id outright, and so is not counted among the nodes that are numbered."""
+    names = Counter(item.name for item in items if item.dimension == POINT)
+    return [
+        replace(item, properties={"id": item.name, **item.properties})
+        if item.name and names[item.name] == 1
+        else item
+        for item in items
+    ]
+
+
 def _properties(placemark: Element) -> dict[str, object]:
-    """Google Earth has no fields to fill in, so lines such as "height: 12" in a description count too."""
-    lines = re.split(r"<[^<>]{0,200}>|\n", placemark.text_of("description"))
-    typed = [found for line in lines if (found := re.fullmatch(r"(\w{1,20}) ?[:=](.{1,80})", line.strip()))]
+    """Google Earth has no fields to fill in, so people type them into the description."""
+    description = placemark.text_of("description")
+    described = fields_in(description)
+    if "<table" in description.lower():  # a GIS wrote it, with its own idea of these
+        described = {key: value for key, value in described.items() if key not in ("id", "level")}
+
     fields = [
         (data.attributes.get("name", ""), data.text_of("value") or data.text)
         for data in placemark.below("data", "simpledata")
     ]
-    return tidy_properties([*((found[1], found[2].strip()) for found in typed), *fields])
+    return described | tidy_properties([*fields, ("name", placemark.text_of("name"))])
 
 
 def _shapes(parent: Element) -> Iterator[shapely.Geometry | ValueError]:
     for child in parent.children:
-        if child.tag == "multigeometry":
+        if child.tag in ("multigeometry", "multitrack"):
             yield from _shapes(child)
         elif child.tag in SHAPES:
             try:
@@ -107,6 +124,8 @@ def _shape(element: Element) -> shapely.Geometry:
 
 
 def _positions(element: Element) -> list[tuple[float, float]]:
+    if element.tag == "track":
+        return [_position(",".join(point.text.split())) for point in element.below("coord")]
     tuples = ",".join(part.strip() for part in element.text_of("coordinates").split(",")).split()
     return [_position(text) for text in tuples]
 

@@ -8,8 +8,11 @@ import shapely
 from planner.core.wording import counted, some_of
 from planner.formats.crossings import crossing_problem
 from planner.formats.features import Feature, MapFile
-from planner.formats.maps.osm_tags import role_from_tags
-from planner.formats.maps.roles import RoleRules
+from planner.formats.maps.attributes import OUR_KEYS, usual_attributes
+from planner.formats.maps.items import Item
+from planner.formats.maps.left_out import warn_of_left_out
+from planner.formats.maps.osm_tags import reason_it_is_no_obstacle, role_from_tags
+from planner.formats.maps.role_rules import RoleRules
 from planner.settings.map import ReadingSettings
 from planner.settings.roles import IGNORE, LINE, POINT, POLYGON, ROLES
 
@@ -45,22 +48,35 @@ def add_features(file: MapFile, document: Document, settings: ReadingSettings) -
     if document.bounds:
         file.bounds = shapely.union_all(document.bounds)
 
-    def role_of(tags: Attributes) -> str | None:
-        role = rules.for_tags(tags) or role_from_tags(tags)
+    left_out: list[Item] = []
+
+    def role_of(label: str, tags: Attributes) -> str | None:
+        role = rules.for_tags(tags) or rules.for_shape(label, tags.get("name", "")) or role_from_tags(tags)
+        if not role and tags.get("building", "no") != "no" and reason_it_is_no_obstacle(tags):
+            left_out.append(Item(shapely.Polygon(), label, tags, name=tags.get("name", "")))
         return role if role and role != IGNORE and {LINE, POLYGON} & {*ROLES[role]} else None
+
+    def add(role: str, shape: shapely.Geometry, label: str, tags: Attributes) -> None:
+        theirs = {key.lower(): value for key, value in tags.items() if key.lower() not in OUR_KEYS}
+        properties = usual_attributes(theirs, settings.columns)
+        file.settings_used.update(
+            f"columns.{name}" for name, key in settings.columns.items() if key.lower() in theirs
+        )
+        file.features.append(Feature(role, shape, file.path, label, properties, name=tags.get("name", "")))
 
     outlines = Outlines(document)
     for role, label, ways, tags in _tagged_shapes(document, role_of):
         if shape := outlines.join(label, ways, closed=not _is_line(role, ways, tags)):
-            file.features.append(Feature(role, shape, file.path, label, _properties(tags)))
+            add(role, shape, label, tags)
 
-    if rules.tag_rules:  # only the site file's own rules give a node a role
-        for number, node in document.tagged_nodes.items():
-            point_role = rules.for_tags(node.tags) or ""
-            if POINT in ROLES.get(point_role, ()):
-                point = shapely.Point(document.nodes[number])
-                file.features.append(Feature(point_role, point, file.path, f"node {number}"))
+    # Only the site file's own rules give a node a role.
+    for number, node in document.tagged_nodes.items() if settings.roles else ():
+        label = f"node {number}"
+        point_role = rules.for_tags(node.tags) or rules.for_shape(label, node.tags.get("name", "")) or ""
+        if POINT in ROLES.get(point_role, ()):
+            add(point_role, shapely.Point(document.nodes[number]), label, node.tags)
 
+    warn_of_left_out(file, left_out)
     file.problems += [f"{file.path}, {label}: {problem}" for label, problem in outlines.tangled.items()]
     if outlines.incomplete:
         file.warnings.append(
@@ -82,12 +98,8 @@ def _corner_count(line: shapely.Geometry) -> int:
     return len(line.coords) - 1 if line.is_closed else len(line.coords)
 
 
-def _properties(tags: Attributes) -> Attributes:
-    return {key: tags[key] for key in ("height", "building:levels", "ele", "material") if key in tags}
-
-
 def _tagged_shapes(
-    document: Document, role_of: Callable[[Attributes], str | None]
+    document: Document, role_of: Callable[[str, Attributes], str | None]
 ) -> list[tuple[str, str, list[Way], Attributes]]:
     """The role, label, ways and tags of each multipolygon and way that has a role."""
     shapes = []
@@ -100,13 +112,13 @@ def _tagged_shapes(
 
         # Older maps tag the outer way and leave the relation bare.
         tags = document.ways[outer[0]].tags if len(relation.tags) == 1 and outer else relation.tags
-        if role := role_of(tags):
+        if role := role_of(f"relation {number}", tags):
             members = {ref: document.ways.get(ref, inline) for ref, _, inline in relation.members}
             shapes.append((role, f"relation {number}", list(members.values()), tags))
             drawn_already |= {(ref, role) for ref in outer}  # drawn again, it would fill the courtyard
 
     for number, way in document.ways.items():
-        role = role_of(way.tags)
+        role = role_of(f"way {number}", way.tags) if way.tags else None
         if role and (number, role) not in drawn_already:
             shapes.append((role, f"way {number}", [way], way.tags))
     return shapes

@@ -1,6 +1,6 @@
-"""The role that OpenStreetMap's tags give to a shape."""
+"""The role that OpenStreetMap's tags give to a shape, and why they give some buildings none."""
 
-from collections.abc import Mapping
+from planner.formats.maps.attributes import HEIGHT_KEYS, STOREY_KEYS, Attributes, figure_in
 
 OPEN_BUILDINGS = {"no", "false", "roof", "carport", "canopy", "bridge"}
 WALLS = {"wall", "city_wall"}
@@ -10,18 +10,76 @@ WATER = {
     ("landuse", "reservoir"),
     ("leisure", "swimming_pool"),
 }
+HEADROOM_M = 2.5  # people walk, and cameras look, under whatever starts this high
+SOURCE_KEYS = {"osm_id", "osm_way_id", "osmid", "@id", "full_id", "other_tags", "fclass"}
+SUBJECT_KEYS = {
+    "amenity",
+    "shop",
+    "highway",
+    "landuse",
+    "leisure",
+    "natural",
+    "tourism",
+    "waterway",
+    "railway",
+}
 
 
-def role_from_tags(tags: Mapping[str, object]) -> str | None:
-    def tag(key: str) -> str:
-        return str(tags.get(key, "")).strip().lower()
-
-    if tag("location") == "underground":
+def role_from_tags(tags: Attributes) -> str | None:
+    if reason_it_is_no_obstacle(tags):
         return None
-    if tag("building") and tag("building") not in OPEN_BUILDINGS and tag("wall") != "no":
+    if _tag(tags, "building") and not _is_open(tags):
         return "obstacle"
-    if tag("barrier") in WALLS:
+    return _role_besides_building(tags)
+
+
+def _role_besides_building(tags: Attributes) -> str | None:
+    if _tag(tags, "barrier") in WALLS:
         return "wall"
-    if any(tag(key) == value for key, value in WATER):
+    if any(_tag(tags, key) == value for key, value in WATER):
         return "no_place"
     return None
+
+
+def is_from_osm(tags: Attributes) -> bool:
+    """Its names are then those of shops and streets, such as "Target" or "Pole Lane", and suggest no role."""
+    return not (SOURCE_KEYS.isdisjoint(tags) and SUBJECT_KEYS.isdisjoint(tags))
+
+
+def reason_it_is_no_obstacle(tags: Attributes) -> str | None:
+    if reason := off_the_ground(tags):
+        return reason
+    if not _is_open(tags) or _role_besides_building(tags):
+        return None
+    return "tagged as no building" if _tag(tags, "building") in ("no", "false") else "a roof without walls"
+
+
+def off_the_ground(tags: Attributes) -> str | None:
+    """`layer` alone says only what is drawn over what."""
+    storeys = figure_in(tags, STOREY_KEYS)
+    rises = any(
+        (each or 0) > 0 for each in (storeys, figure_in(tags, HEIGHT_KEYS), figure_in(tags, ["roof:levels"]))
+    )
+    is_lower_layer = (figure_in(tags, ["layer"]) or 0) < 0
+    is_buried_car_park = _tag(tags, "parking") == "underground" and (
+        _tag(tags, "building") in ("parking", "garage", "garages") or is_lower_layer
+    )
+    # In other people's tables, 0 storeys often means that nobody counted.
+    has_no_storey = storeys == 0 and "building" in tags and "num_floors" not in tags
+    if _tag(tags, "location") == "underground" or (not rises and (has_no_storey or is_buried_car_park)):
+        return "under the ground"
+
+    base_m = figure_in(tags, ["min_height"])
+    is_raised = (
+        (figure_in(tags, ["building:min_level"]) or 0) >= 1 if base_m is None else base_m >= HEADROOM_M
+    )
+    return "above head height" if is_raised or _tag(tags, "location") == "overhead" else None
+
+
+def _is_open(tags: Attributes) -> bool:
+    building = _tag(tags, "building")
+    return building in OPEN_BUILDINGS or (bool(building) and _tag(tags, "wall") == "no")
+
+
+def _tag(tags: Attributes, key: str) -> str:
+    return str(tags.get(key, "")).strip().lower()

@@ -9,7 +9,7 @@ from pathlib import Path
 import shapely
 
 from planner.core.errors import InputError
-from planner.core.text import decoded, require_file
+from planner.core.text import decoded, read_bytes, require_file
 from planner.core.wording import shown
 from planner.formats.features import MapFile, require_few_vertices
 from planner.formats.maps.source import Archive, unpacked
@@ -17,7 +17,8 @@ from planner.settings.map import ReadingSettings
 
 # By name, so that a format's library is imported only when it is read.
 READERS = {
-    "geojson.read_geojson": (".geojson", ".json"),
+    "geojson.read_geojson": (".geojson", ".json", ".geojsonl", ".geojsons", ".jsonl", ".ndjson"),
+    "gpx.read_gpx": (".gpx",),
     "osm.read_osm": (".osm",),
     "osm_pbf.read_osm_pbf": (".pbf",),
     "kml.read_kml": (".kml",),
@@ -39,13 +40,32 @@ SIGNATURES = {
     rb"\x89PNG|\xff\xd8\xff": ".png",
     rb"(?s).{6}OSMHeader": ".pbf",
 }
-TEXT_SIGNS = {r"^\{": ".geojson", "<osm": ".osm", "<kml": ".kml", "<svg": ".svg", r"^0\s+SECTION": ".dxf"}
+TEXT_SIGNS = {
+    r"^(\[\s*)?\{": ".geojson",
+    "<osm": ".osm",
+    "<kml": ".kml",
+    "<gpx": ".gpx",
+    "<svg": ".svg",
+    r"^0\s+SECTION": ".dxf",
+}
 CONVERT_FIRST = {
     ".dwg": "save it as DXF from your CAD program",
     ".pdf": "export the page as SVG or PNG",
     ".xlsx": "save the sheet as CSV",
     ".xls": "save the sheet as CSV",
     ".ods": "save the sheet as CSV",
+    ".fit": "export the activity as GPX",
+    ".tcx": "export the activity as GPX",
+    ".dbf": "name the .shp file beside it",
+    ".shx": "name the .shp file beside it",
+    **dict.fromkeys(
+        (".qgs", ".qgz", ".aprx", ".mxd"), "it is a project, so export its layers as a GeoPackage"
+    ),
+    **dict.fromkeys(
+        (".fgb", ".gml", ".parquet", ".geoparquet", ".tab", ".mif", ".sqlite"),
+        "convert it with `ogr2ogr map.gpkg FILE`, or in QGIS",
+    ),
+    **dict.fromkeys((".o5m", ".opl"), "convert it with `osmium cat FILE -o map.osm.pbf`"),
 }
 
 
@@ -78,7 +98,7 @@ def unused_setting_warnings(maps: Sequence[MapFile], settings: ReadingSettings) 
     used = {key for file in maps for key in file.settings_used}
     for pattern in settings.roles:
         if f"roles.{pattern}" not in used:
-            yield f"[map.roles] {shown(pattern)} matches no layer, folder, file or tag in the maps."
+            yield f"[map.roles] {shown(pattern)} matches no layer, folder, file, name or tag in the maps."
     for name, heading in settings.columns.items():
         if f"columns.{name}" not in used:
             yield f"[map.columns] {name}: no map has a column {shown(heading)}."
@@ -105,7 +125,8 @@ def _read_at_true_size(path: Path, settings: ReadingSettings, scale: float) -> M
 def _read(path: Path, settings: ReadingSettings) -> MapFile:
     require_file(path)
     suffix = path.suffix.lower()
-    if suffix not in BY_SUFFIX:
+    is_misnamed = suffix == ".csv" and read_bytes(path).startswith(b'{"')  # as Microsoft's footprints are
+    if suffix not in BY_SUFFIX or is_misnamed:
         suffix = _suffix_by_content(path)
     module, function = BY_SUFFIX[suffix].split(".")
     reader = getattr(importlib.import_module(f"planner.formats.maps.{module}"), function)
@@ -135,6 +156,6 @@ def _suffix_by_content(path: Path) -> str:
     if not found:
         raise InputError(
             f"{path}: not a map that meshproof reads; convert it to GeoJSON (with QGIS or ogr2ogr), or give "
-            "OpenStreetMap, KML, GeoPackage, Shapefile, GeoTIFF, DXF, SVG, PNG, JPEG, a ROS map or CSV."
+            "OpenStreetMap, KML, GPX, GeoPackage, Shapefile, GeoTIFF, DXF, SVG, PNG, JPEG, a ROS map or CSV."
         )
     return found[0]

@@ -1,202 +1,208 @@
-"""Giving each shape in a file its role: by the site file's rules, its own word, its tags or its layer."""
+"""Giving each shape in a file its role and its name, in the same way for every format.
+
+In order: the site file's rules, its own `role`, its OpenStreetMap tags, the names of its layer, its file and
+itself, and last how the shapes lie. Users of GIS programs seldom write roles, so each guess is reported.
+"""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from fnmatch import fnmatchcase
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
+import numpy as np
 import shapely
 
-from planner.core.wording import counted, shown, some_of, suggestion
+from planner.core.wording import shown, some_of, suggestion
 from planner.formats.features import Feature, MapFile, own_role
-from planner.formats.maps.osm_tags import role_from_tags
-from planner.formats.maps.role_names import role_from_name
+from planner.formats.maps.attributes import name_in, usual_attributes
+from planner.formats.maps.items import Item
+from planner.formats.maps.left_out import no_roles_problem, warn_of_left_out
+from planner.formats.maps.osm_tags import is_from_osm, off_the_ground, role_from_tags
+from planner.formats.maps.role_names import is_open_ground, role_from_name
+from planner.formats.maps.role_rules import RoleRules
 from planner.model.frame import WGS84, to_degrees
 from planner.settings.map import ReadingSettings
-from planner.settings.roles import IGNORE, LINE, POINT, POLYGON, ROLES
+from planner.settings.roles import IGNORE, POINT, POLYGON, ROLES
 
-SHOWN_LAYERS = 12
-AREA_HOLDS_SHARE = 0.9  # a polygon is taken for the area if its box meets more of the shapes than this
-
-
-@dataclass(frozen=True)
-class Item:
-    """A shape that has no role yet."""
-
-    shape: shapely.Geometry | ValueError  # a faulty shape matters only if it turns out to have a role
-    label: str
-    properties: Mapping[str, object] = field(default_factory=dict)
-    layers: tuple[str, ...] = ()  # the innermost first
-    name: str = ""  # where the format has people name single shapes
-    crs: str | None = None  # where each layer has its own
-
-    @property
-    def dimension(self) -> int:
-        return POLYGON if isinstance(self.shape, ValueError) else int(shapely.get_dimensions(self.shape))
-
-    @property
-    def is_open_building(self) -> bool:
-        return "building" in self.properties and not role_from_tags(self.properties)
-
-    def suits(self, role: str | None) -> bool:
-        kinds = ROLES.get(role or "", ())
-        if isinstance(self.shape, ValueError):
-            return bool(kinds)
-        if self.dimension == LINE and POLYGON in kinds and shapely.is_closed(self.shape):
-            return True
-        return self.dimension in kinds
+AREA_MEETS_SHARE = 0.9  # a polygon is taken for the area if its box meets more of the shapes than this
+LARGEST_BUILDING_SHARE = 0.4  # of the area, for a polygon that only its place marks as a building
 
 
-def how_to_give_role(name: str, role: str) -> str:
-    return f'write {shown(name)} = "{role}" under [map.roles] (for init, --role {shown(f"{name}={role}")})'
-
-
-class RoleRules:
-    """`[map.roles]`. Tags go first, then layers from the innermost, and the file's name last."""
-
-    def __init__(self, file: MapFile, settings: ReadingSettings) -> None:
-        self._file, self._roles = file, settings.roles
-        self.tag_rules = [pattern for pattern in settings.roles if "=" in pattern]
-        self._by_name: dict[str, str | None] = {}
-
-    def for_tags(self, tags: Mapping[str, object]) -> str | None:
-        for pattern in self.tag_rules:
-            key, _, wanted = (part.strip() for part in pattern.lower().partition("="))
-            if key in tags and fnmatchcase(str(tags[key]).strip().lower(), wanted):
-                return self._use(pattern)
-        return None
-
-    def for_names(self, *names: str) -> str | None:
-        for name in filter(None, (*names, self._file.path.name, self._file.path.stem)):
-            if name not in self._by_name:
-                self._by_name[name] = self._match(name.lower())
-            if role := self._by_name[name]:
-                return role
-        return None
-
-    def _match(self, name: str) -> str | None:
-        exact = [pattern for pattern in self._roles if pattern.lower() in (name, name.rpartition("$")[2])]
-        wild = [pattern for pattern in self._roles if fnmatchcase(name, pattern.lower())]
-        matches = exact or wild
-        return self._use(matches[0]) if matches else None
-
-    def _use(self, pattern: str) -> str:
-        self._file.settings_used.add(f"roles.{pattern}")
-        return self._roles[pattern]
+def assign_roles(
+    file: MapFile, settings: ReadingSettings, items: Sequence[Item], guess_from_shapes: bool = True
+) -> MapFile:
+    """Add the items to the file as features."""
+    assigner = RoleAssigner(file, settings, items)
+    assigner.guess_from_names()
+    if guess_from_shapes:
+        assigner.guess_from_shapes()
+    return assigner.finish()
 
 
 class RoleAssigner:
-    """Adds a map's items to its file as features, and says what it guessed and what it left out."""
+    """Starts from what is stated or tagged. Each guess is only for the items that have no role yet."""
 
     def __init__(self, file: MapFile, settings: ReadingSettings, items: Sequence[Item]) -> None:
         self._file = file
         self._columns = settings.columns
         self._rules = RoleRules(file, settings)
         self._guesses: Counter[tuple[str, str]] = Counter()
-        self._items = [self._with_named_columns(item) for item in items]
-        self._roles = [self._stated_role(item) or self._usual_role(item) for item in self._items]
+        self._items = [self._with_usual_attributes(item) for item in items]
+        self._roles = [self._stated_role(item) or self._tagged_role(item) for item in self._items]
+
+        # Whoever gave buildings their role in so many words meant the other polygons to have none.
+        self._is_deliberate = (
+            any(own_role(item.properties) for item in self._items) or "obstacle" in self._roles
+        )
 
     @property
     def has_roles(self) -> bool:
         return any(role not in (None, IGNORE) for role in self._roles)
 
-    def guess_from_file_name(self) -> None:
-        role = role_from_name(self._file.path.name.partition(".")[0])
-        if role != "area" or len(self._items) == 1:
-            self.guess(role, "its name")
-
-    def guess_from_shapes(self) -> None:
-        """A last polygon that holds everything else is the area, and a file's only layer is buildings."""
-        pairs = list(enumerate(zip(self._items, self._roles, strict=True)))
-        drawn = {
-            n: item.shape for n, (item, _) in pairs if not isinstance(item.shape, ValueError) and item.shape
-        }
-        spare = [n for n, (item, role) in pairs if n in drawn and not role and item.suits("area")]
-        spare = [number for number in spare if not self._items[number].is_open_building]
-        had_roles = self.has_roles
-        if len({self._items[number].layers for number in spare}) != 1 or (had_roles and len(spare) > 1):
-            return
-
-        boxes = {number: shape.envelope for number, shape in drawn.items()}
-        largest = max(spare, key=lambda number: boxes[number].area)
-        if (
-            "area" not in self._roles
-            and shapely.intersects(boxes[largest], list(boxes.values())).mean() > AREA_HOLDS_SHARE
-        ):
-            self._roles[largest] = self._guessed(self._items[largest].label, "area")
-        if not had_roles:
-            self.guess("obstacle", "its polygons", (POLYGON,))
-
-    def guess(
-        self, role: str | None, source: str, dimensions: Sequence[int] = (POINT, LINE, POLYGON)
-    ) -> None:
-        """Give `role` to all that have none and could have it."""
-        for number, item in enumerate(self._items):
+    def guess(self, role: str | None, source: str, numbers: Sequence[int]) -> None:
+        for number in numbers:
+            item = self._items[number]
             if (
                 role
                 and self._roles[number] is None
                 and item.suits(role)
-                and item.dimension in dimensions
-                and not item.is_open_building
+                and not item.reason_it_is_no_obstacle
             ):
-                self._roles[number] = self._guessed(source, role)
+                self._roles[number] = role
+                self._guesses[source, role] += 1
+
+    def guess_from_names(self) -> None:
+        file_role = None if self.has_roles else role_from_name(self._file.path.name.partition(".")[0])
+        if file_role == "area" and len(self._items) > 1:
+            file_role = None
+
+        spare = self._spare()
+        for number in spare:
+            for source, role in self._suggestions(self._items[number], file_role):
+                self.guess(role, source, [number])
+
+        layer_roles = {role_from_name(layer) for number in spare for layer in self._items[number].layers}
+        self._is_deliberate |= "obstacle" in layer_roles
+        if not layer_roles.intersection(self._roles) - {None}:
+            self.guess(file_role, "its name", spare)
+
+    def guess_from_shapes(self) -> None:
+        """A polygon that holds everything else is the area, and the others of its layer are buildings."""
+        spare = [n for n in self._spare() if n in self._shapes and self._items[n].suits("area")]
+        is_unsorted = not self.has_roles
+        if len({self._items[number].layers for number in spare}) != 1:
+            return
+        if not is_unsorted and len(spare) > 1 and self._is_deliberate:
+            return
+        if not is_unsorted:
+            spare = [number for number in spare if not is_from_osm(self._items[number].properties)]
+
+        if spare and "area" not in self._roles:
+            largest = max(spare, key=lambda number: self._shapes[number].envelope.area)
+            if self._holds_the_rest(largest):
+                self.guess("area", self._items[largest].label, [largest])
+
+        polygons = [number for number in spare if self._items[number].dimension == POLYGON]
+        if not is_unsorted:
+            polygons = [] if self._is_deliberate else self._likely_buildings(polygons)
+        self.guess("obstacle", "its polygons", polygons)
 
     def finish(self) -> MapFile:
-        pairs = list(zip(self._items, self._roles, strict=True))
+        file, pairs = self._file, list(zip(self._items, self._roles, strict=True))
         used = [(item, role) for item, role in pairs if role and role != IGNORE]
         systems = {item.crs for item, _ in used if item.crs}
         if systems:
-            self._file.crs = next(iter(systems)) if len(systems) == 1 else WGS84
+            file.crs = next(iter(systems)) if len(systems) == 1 else WGS84
         for item, role in used:
             self._add(item, role)
 
-        self._report([item for item, role in pairs if role is None])
-        return self._file
+        if self._guesses:
+            told = [f"{source} as {role} ({count:,})" for (source, role), count in self._guesses.items()]
+            file.warnings.append(f"{file.path}: took {some_of(told, 6)}; [map.roles] overrides that.")
 
-    def _with_named_columns(self, item: Item) -> Item:
-        found = {
-            name: item.properties[heading.lower()]
-            for name, heading in self._columns.items()
-            if heading.lower() in item.properties
-        }
-        self._file.settings_used.update(f"columns.{name}" for name in found)
-        return replace(item, properties={**item.properties, **found}) if found else item
+        unused = [item for item, role in pairs if role is None]
+        if used or all(item.reason_it_is_no_obstacle for item in unused):
+            warn_of_left_out(file, unused)
+        else:
+            file.problems.append(no_roles_problem(file, unused))
+        return file
+
+    def _with_usual_attributes(self, item: Item) -> Item:
+        named = (name for name, heading in self._columns.items() if heading.lower() in item.properties)
+        self._file.settings_used.update(f"columns.{name}" for name in named)
+        attributes = usual_attributes(item.properties, self._columns)
+        return replace(item, properties=attributes, name=name_in(attributes) or item.name)
 
     def _stated_role(self, item: Item) -> str | None:
         if stated := self._rules.for_tags(item.properties) or own_role(item.properties):
             return stated
-        role = self._rules.for_names(item.name, *item.layers)
+
+        own = self._rules.for_shape(item.label, item.name, str(item.properties.get("id", "")))
+        role = own or self._rules.for_names(*item.layers)
+        if not own and role in ("obstacle", "wall") and off_the_ground(item.properties):
+            return None
         return role if role == IGNORE or item.suits(role) else None
 
-    def _usual_role(self, item: Item) -> str | None:
-        # OpenStreetMap exports also tag entrances and address points as buildings.
-        if role := role_from_tags(item.properties):
-            return role if item.dimension != POINT else None
-        if item.is_open_building:
-            return None  # even in a layer of buildings
+    def _tagged_role(self, item: Item) -> str | None:
+        # OpenStreetMap also tags entrances and address points as buildings.
+        return None if item.dimension == POINT else role_from_tags(item.properties)
+
+    def _spare(self) -> list[int]:
+        unassigned = (number for number, role in enumerate(self._roles) if role is None)
+        return [number for number in unassigned if not self._items[number].reason_it_is_no_obstacle]
+
+    def _suggestions(self, item: Item, file_role: str | None) -> list[tuple[str, str | None]]:
+        """Each name that could give the item its role, with that role, the surest first."""
+        name = "" if is_from_osm(item.properties) else item.name
+        own = (shown(name), role_from_name(name))
+        groups = [(shown(layer), role_from_name(layer)) for layer in item.layers] or [("its name", file_role)]
+        last = [] if name or is_from_osm(item.properties) else [str(item.properties.get("id", ""))]
+        by_id = [(shown(each), role_from_name(each)) for each in last]
 
         # "Gateway" among the cameras, or "Boundary" round the buildings, is not what its layer says.
-        by_name = role_from_name(item.name)
-        own_first = by_name == "gateway" or (by_name == "area" and self._surrounds_another(item))
-        names = (item.name, *item.layers) if own_first else (*item.layers[:1], item.name, *item.layers[1:])
-        for name in names:
-            if (role := role_from_name(name)) and item.suits(role):
-                return self._guessed(shown(name), role)
-        return None
+        if own[1] == "gateway" or (own[1] == "area" and self._surrounds_another(item)):
+            return [own, *groups]
+        return [groups[0], own, *groups[1:], *by_id]
+
+    @cached_property
+    def _shapes(self) -> dict[int, shapely.Geometry]:
+        shapes = dict(enumerate(item.shape for item in self._items))
+        return {
+            number: shape for number, shape in shapes.items() if not isinstance(shape, ValueError) and shape
+        }
+
+    @cached_property
+    def _middles(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.centroid(shapely.envelope(list(self._shapes.values()))))
 
     def _surrounds_another(self, item: Item) -> bool:
         if isinstance(item.shape, ValueError):
             return False
-        others = [each.shape for each in self._items if not isinstance(each.shape, ValueError)]
-        middles = shapely.centroid([shape for shape in others if shape is not item.shape])
-        return bool(shapely.contains(item.shape.convex_hull, middles).any())
+        hull = item.shape.convex_hull
+        own = hull.contains(item.shape.envelope.centroid)
+        return len(self._middles.query(hull, predicate="contains")) > int(own)
 
-    def _guessed(self, source: str, role: str) -> str:
-        self._guesses[source, role] += 1
-        return role
+    def _holds_the_rest(self, number: int) -> bool:
+        box = self._shapes[number].envelope
+        met = shapely.intersects(box, shapely.envelope(list(self._shapes.values())))
+        held = len(self._middles.query(box, predicate="intersects"))
+        return bool(met.mean() > AREA_MEETS_SHARE and held > len(met) / 2)
+
+    def _likely_buildings(self, numbers: Sequence[int]) -> list[int]:
+        """An obstacle needs no coverage, so a search segment or a car park must not pass for one."""
+        areas = [
+            self._shapes[n] for n, role in enumerate(self._roles) if role == "area" and n in self._shapes
+        ]
+        largest = LARGEST_BUILDING_SHARE * max((area.convex_hull.area for area in areas), default=np.inf)
+
+        def is_likely(item: Item) -> bool:
+            names = (item.name, *item.layers[:-1], str(item.properties.get("class", "")))
+            return not any(is_open_ground(name) for name in names)
+
+        return [n for n in numbers if self._shapes[n].area < largest and is_likely(self._items[n])]
 
     def _add(self, item: Item, role: str) -> None:
-        file, shape = self._file, item.shape
+        file, shape = self._file, item.shape_as(role)
         if role not in ROLES:
             shape = ValueError(f"unknown role {shown(item.properties['role'])}; {suggestion(role, ROLES)}")
         if isinstance(shape, ValueError):
@@ -206,41 +212,4 @@ class RoleAssigner:
 
         if item.crs and item.crs != file.crs:
             shape = to_degrees([shape], item.crs)[0]
-        named = {"id": item.name} if item.name and role in ("node", "gateway") else {}
-        file.features.append(Feature(role, shape, file.path, item.label, {**named, **item.properties}))
-
-    def _report(self, unused: Sequence[Item]) -> None:
-        file = self._file
-        if self._guesses:
-            told = [f"{source} as {role} ({count:,})" for (source, role), count in self._guesses.items()]
-            file.warnings.append(f"{file.path}: took {some_of(told, 6)}; [map.roles] overrides that.")
-        if not unused:
-            return
-
-        layers = list(dict.fromkeys(item.layers[0] for item in unused if item.layers))
-        if layers:
-            which = "in " + some_of([shown(layer) for layer in layers], SHOWN_LAYERS)
-        else:
-            which = some_of([item.label for item in unused])
-
-        if self.has_roles:
-            has_open_building = any(item.is_open_building for item in unused)
-            why = "; a roof without walls blocks no view" if has_open_building else ""
-            file.warnings.append(
-                f"{file.path}: left out {counted(len(unused), 'feature')} with no role ({which}){why}."
-            )
-            return
-        role = "candidate" if unused[0].dimension == POINT else "obstacle"
-        file.problems.append(
-            f'{file.path}: no feature has a role ({which}); give each a "role" property, such as "area" or '
-            f'"{role}", or {how_to_give_role(next(iter(layers), file.path.name), role)}.'
-        )
-
-
-def assign_roles(file: MapFile, settings: ReadingSettings, items: Sequence[Item]) -> MapFile:
-    """Add the items to the file, with every kind of guess: users of GIS programs seldom write roles."""
-    assigner = RoleAssigner(file, settings, items)
-    if not assigner.has_roles:
-        assigner.guess_from_file_name()
-    assigner.guess_from_shapes()
-    return assigner.finish()
+        file.features.append(Feature(role, shape, file.path, item.label, item.properties, name=item.name))

@@ -15,10 +15,11 @@ import shapely
 from planner.core.errors import InputError
 from planner.core.text import read_bytes
 from planner.core.wording import shown, some_of
-from planner.formats.crossings import crossing_problem
 from planner.formats.features import MapFile, tidy_properties
-from planner.formats.maps.roles import Item, assign_roles
+from planner.formats.maps.items import Item
+from planner.formats.maps.roles import assign_roles
 from planner.formats.maps.source import NAME_THE_ENCODING, Archive
+from planner.formats.outlines import nested_polygons
 from planner.model.frame import standard_crs
 from planner.settings.map import ReadingSettings
 
@@ -101,13 +102,7 @@ def _shape(shape: Any) -> shapely.Geometry | ValueError:
     if "LINE" in shape.shapeTypeName:
         return shapely.MultiLineString([run for run in runs if len(run) >= 2])
 
-    rings = [shapely.LinearRing(run) for run in runs if len(run) >= 3]
-    if len(rings) <= 1:
-        return shapely.Polygon(*rings)
-    if problem := crossing_problem(rings):
-        return ValueError(problem)
-    # Nesting decides what is a courtyard, because many programs get the rings' directions wrong.
-    return shapely.build_area(shapely.union_all(rings))
+    return nested_polygons(runs)
 
 
 def _crs(file: MapFile, layer: str, parts: Parts) -> str | None:

@@ -5,6 +5,8 @@ import gzip
 import io
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from planner.core.errors import InputError
@@ -23,6 +25,15 @@ NAME_THE_ENCODING = ", or name its code page: " + how_to_set("encoding", '"cp125
 def text_of(file: MapFile, settings: ReadingSettings, data: bytes | None = None) -> str:
     data = unpacked(file.path) if data is None else data
     return decoded(data, file.path, file.warnings.append, settings.encoding, NAME_THE_ENCODING)
+
+
+@contextmanager
+def minding_encoding(file: MapFile) -> Iterator[None]:
+    """Text in a code page that was only guessed may fail to parse for that reason alone."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*file.warnings, *error.problems) from None
 
 
 def unpacked(path: Path) -> bytes:

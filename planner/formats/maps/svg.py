@@ -13,7 +13,7 @@ from planner.formats.features import MapFile, Scale
 from planner.formats.maps import drawing
 from planner.formats.maps.drawing import Stroke
 from planner.formats.maps.role_names import role_from_name
-from planner.formats.maps.roles import RoleRules
+from planner.formats.maps.role_rules import RoleRules
 from planner.formats.maps.source import text_of
 from planner.formats.maps.svg_shapes import DAMAGE, Picture, SvgOutline
 from planner.formats.maps.xml_tree import parse_xml

@@ -82,7 +82,7 @@ def plan_to_geojson(plan: Plan, site: Site) -> Json:
     levels = _predicted_levels(plan, site)
     features = [
         *(
-            _feature("node", {"type": "Point", "coordinates": position}, _node_properties(node))
+            _feature("node", {"type": "Point", "coordinates": position}, _node_properties(node, site))
             for node, position in zip(plan.nodes, positions, strict=True)
         ),
         *(_feature("link", line((a, b)), {"a": a, "b": b, **levels.get((a, b), {})}) for a, b in plan.links),
@@ -110,10 +110,15 @@ def _feature(role: str, geometry: Json, properties: Json) -> Json:
     return {"type": "Feature", "properties": {"role": role, **properties}, "geometry": geometry}
 
 
-def _node_properties(node: Node) -> Json:
+def _node_properties(node: Node, site: Site) -> Json:
+    """The map's details are for whoever opens the file, and are never read back."""
     record = NodeRecord.model_validate(node, from_attributes=True)
     always = record.model_dump(mode="json", include=ALWAYS_WRITTEN)
-    return always | record.model_dump(mode="json", exclude_defaults=True)
+    return (
+        always
+        | record.model_dump(mode="json", exclude_defaults=True)
+        | {**site.node_details.get(node.id, {})}
+    )
 
 
 def _summary(plan: Plan, site: Site) -> Json:

@@ -18,6 +18,7 @@ from planner.formats.features import Feature, MapFile
 from planner.formats.maps.reading import unused_setting_warnings
 from planner.formats.site.corrections import corrected, corrected_nodes
 from planner.formats.site.heights import elevations_of, fabrics_of, terrain_under
+from planner.formats.site.node_ids import node_ids, numbered_ids_in_use
 from planner.formats.site.repair import names_of, repair_features
 from planner.formats.site.reprojection import reproject
 from planner.formats.site.warnings import site_warnings
@@ -51,6 +52,7 @@ class SiteBuilder:
         self.problems = [problem for file in maps for problem in file.problems]
         self.by_role: dict[str, list[Feature]] = defaultdict(list)
         self.misspelt_properties: dict[tuple[str, str], list[Feature]] = defaultdict(list)
+        self.node_details: dict[str, dict[str, str]] = {}
 
     def build(self, path: Path) -> Site:
         self._require(any(file.bounds or any(item.shape for item in file.features) for file in self.maps))
@@ -66,7 +68,7 @@ class SiteBuilder:
         for feature in sound:
             self.by_role[feature.role].append(feature)
 
-        given = list(self._given_nodes())
+        given = list(self._given_nodes(path))
         site = replace(self._site(self._area(sound)), path=path, frame=projected.frame, crs=projected.crs)
         if self.problems:
             raise InputError(*self.problems)
@@ -95,6 +97,7 @@ class SiteBuilder:
             wall_fabrics=fabrics_of(walls, warn_of_heights),
             elevations=tuple(elevations_of(self.by_role["elevation"], self.problems.append)),
             test_points=tuple((feature.shape.x, feature.shape.y) for feature in self.by_role["test_point"]),
+            node_details=self.node_details,
             no_place=self._merged("no_place"),
             no_link=self._merged("no_link"),
             cost_zones=tuple(
@@ -184,18 +187,14 @@ class SiteBuilder:
                 )
             yield Target(feature.shape, **dict(values))
 
-    def _given_nodes(self) -> Iterator[tuple[Node, float | None]]:
+    def _given_nodes(self, site_path: Path) -> Iterator[tuple[Node, float | None]]:
         """Each node, and the tolerance that the map gives it."""
         found = list(self._read(properties.NodeProperties, "gateway", "node"))
-        taken = [values.id for _, values in found]
-        fresh = {
-            "gateway": properties.unused_ids("gateway", taken),
-            "node": properties.unused_ids("given", taken),
-        }
+        stated = [(feature, values.id) for feature, values in found]
+        ids = node_ids(stated, numbered_ids_in_use(site_path, self.settings), self.warnings.append)
         owners: dict[str, Feature] = {}
 
-        for feature, values in found:
-            name = values.id or next(fresh[feature.role])
+        for name, (feature, values) in zip(ids, found, strict=True):
             device = values.device or self.settings.devices[0].name
             if (first := owners.setdefault(name, feature)) is not feature:
                 self.problems.append(
@@ -204,10 +203,12 @@ class SiteBuilder:
                 )
             if problem := properties.device_problem(device, values.level, self.settings):
                 self.problems.append(f"{feature.where}: {problem}")
+            if details := properties.details_of(feature.properties, name):
+                self.node_details[name] = details
 
-            details = values.model_dump(include={"level", "heading_deg", "battery_wh"})
+            fitting = values.model_dump(include={"level", "heading_deg", "battery_wh"})
             place = feature.shape.x, feature.shape.y
-            node = Node(name, *place, device, gateway=feature.role == "gateway", given=True, **details)
+            node = Node(name, *place, device, gateway=feature.role == "gateway", given=True, **fitting)
             yield node, values.tolerance_m
 
     def _unused_warnings(self) -> Iterator[str]:

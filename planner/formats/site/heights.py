@@ -1,7 +1,6 @@
 """The third dimension, as maps give it: terrain under the site, and the heights of things."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,25 +10,22 @@ from planner.core.errors import InputError
 from planner.core.text import Warn
 from planner.core.wording import counted
 from planner.formats.features import Feature, MapFile
+from planner.formats.maps.attributes import HEIGHT_KEYS, STOREY_KEYS, figure_in
 from planner.formats.site.repair import names_of
 from planner.model.site import Site
 from planner.model.terrain import Elevation, Fabric, Terrain
-from planner.settings.map import UNITS_M
 
 STOREY_M = 3.0
 MOST_CELLS_ACROSS = 1500
 LEAST_COVERED = 0.5  # of the site; the rest takes the nearest height, with a warning
-HEIGHT_KEYS = ("height_m", "height")
 ELEVATION_KEYS = ("elevation", "elevation_m", "ele", *HEIGHT_KEYS)
-STOREY_KEYS = ("building:levels", "building_levels", "levels", "storeys")
-THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d?,\d{3}(?!\d)")
-LENGTH = re.compile(r"(-?\d{1,5}(?:\.\d+)?) ?(?:m|meters?|metres?|(ft|feet|')(?: ?(\d{1,2}) ?(?:\"|in))?)?")
 
 
 def fabrics_of(solids: Sequence[Feature], warn: Warn) -> tuple[Fabric, ...]:
     fabrics, unreadable = [], []
     for solid in solids:
-        height_m = _length_m(solid, HEIGHT_KEYS) or STOREY_M * (_length_m(solid, STOREY_KEYS) or 0)
+        storeys = figure_in(solid.properties, STOREY_KEYS) or 0
+        height_m = max(figure_in(solid.properties, HEIGHT_KEYS) or 0, 0) or STOREY_M * storeys
         if height_m <= 0 and solid.properties.keys() & {*HEIGHT_KEYS, *STOREY_KEYS}:
             unreadable.append(solid)
         material = str(solid.properties.get("material", "")).strip().lower()
@@ -45,7 +41,7 @@ def fabrics_of(solids: Sequence[Feature], warn: Warn) -> tuple[Fabric, ...]:
 
 def elevations_of(polygons: Sequence[Feature], complain: Warn) -> Iterator[Elevation]:
     for polygon in polygons:
-        if (height_m := _length_m(polygon, ELEVATION_KEYS)) is None:
+        if (height_m := figure_in(polygon.properties, ELEVATION_KEYS)) is None:
             complain(f'{polygon.where}: has no clear height; give it an "elevation" in metres, such as 1250.')
         else:
             yield Elevation(polygon.shape, height_m)
@@ -93,16 +89,3 @@ def _nearest_known(gaps: np.ndarray) -> tuple[np.ndarray, ...]:
     from scipy.ndimage import distance_transform_edt  # slow to import, and most sites are flat
 
     return tuple(distance_transform_edt(gaps, return_distances=False, return_indices=True))
-
-
-def _length_m(feature: Feature, keys: Sequence[str]) -> float | None:
-    """Metres unless it says feet, as in OpenStreetMap."""
-    value = next((feature.properties[key] for key in keys if key in feature.properties), "")
-    text = str(value).strip().lower()
-    if THOUSANDS_OR_DECIMALS.match(text) or not (found := LENGTH.fullmatch(text.replace(",", "."))):
-        return None
-
-    number, feet_sign, inches = found.groups()
-    if feet_sign:
-        return (float(number) + float(inches or 0) / 12) * UNITS_M["ft"]
-    return float(number)

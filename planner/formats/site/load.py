@@ -1,6 +1,7 @@
 """From a site file and its maps to a `Site`."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from planner.core.errors import InputError
@@ -52,7 +53,7 @@ def load_site(path: str | os.PathLike[str] = "site.toml") -> Site:
     problems += [f"{file.at(place)}: {message}" for place, message in problems_with_map(site)]
     if problems:
         raise InputError(*capped(problems))
-    return site
+    return replace(site, part_details={part.device["name"]: part.details for part in file.parts.values()})
 
 
 def map_paths(folder: Path, settings: MapSettings) -> list[Path]:

@@ -1,14 +1,17 @@
 """`[parts]`: devices from a CSV, a row for each, as a supplier's list or a spreadsheet has them."""
 
 import json
+from collections.abc import Set
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
 from planner.core.errors import InputError
-from planner.core.table import Table, TableLayout, parse_named_table
+from planner.core.table import Table, parse_named_table
+from planner.core.table_header import TableLayout
 from planner.core.text import Warn, beside, read_text
+from planner.core.units import NO_VALUE
 from planner.core.wording import capped, complaint
 from planner.settings.map import PartsSettings
 from planner.settings.site import Device
@@ -36,36 +39,57 @@ SUBTABLES = {
     **dict.fromkeys(("battery_mah", "tx_ma", "rx_ma", "active_ma", "sleep_ma"), "current"),
 }
 TRUTHS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
+LENGTHS = frozenset(("sense_m", "radio_m", "mast_m"))
+
+
+def _lacks(found: Set[str]) -> str:
+    missing = [] if "name" in found else ["name"]
+    missing += [] if found & {"radio_m", "tx_dbm"} else ["radio_m (or tx_dbm)"]
+    return " or ".join(missing)
+
+
 LAYOUT = TableLayout(
     {**TEXTS, **SWITCHES, **NUMBERS},
-    lambda found: "name" in found and bool(found & {"radio_m", "tx_dbm"}),
-    needs="name, and radio_m or tx_dbm",
+    _lacks,
     how_to_name='write {0} = "HEADING" under [parts.columns]',
+    lengths=LENGTHS,
 )
 
 
-def read_parts(settings: PartsSettings, folder: Path, warn: Warn) -> list[dict[str, Any]]:
-    """Each row as a sound `[[device]]` table."""
+class Part(NamedTuple):
+    device: dict[str, Any]  # a sound `[[device]]` table
+    where: str  # its file and line
+    details: dict[str, str]  # its other columns, such as a supplier
+
+
+def read_parts(settings: PartsSettings, folder: Path, warn: Warn) -> list[Part]:
     path = beside(folder, settings.file)
     text = read_text(path, warn, settings.encoding, ", or set encoding under [parts]")
     table = parse_named_table(path, text, LAYOUT, settings.columns)
-    for warning in table.left_out("[parts.columns]"):
+    for warning in table.left_out("[parts.columns]", others_are_kept=True):
         warn(warning)
 
+    def read(line: int, cells: dict[str, str]) -> Part:
+        return Part(_device(table, cells), f"{path}, line {line}", table.other_cells(line))
+
     problems: list[str] = []
-    devices = table.each_row(lambda _, cells: _device(table, cells), problems)
+    parts = table.each_row(read, problems)
     if problems:
         raise InputError(*capped(problems))
-    if not devices:
+    if not parts:
         raise InputError(f"{path}: has a header but no rows; add one for each part.")
-    return devices
+    return parts
 
 
 def _device(table: Table, cells: dict[str, str]) -> dict[str, Any]:
     device: dict[str, Any] = {}
     for name, cell in cells.items():
         value: object = TRUTHS.get(cell.lower(), cell) if name in SWITCHES else cell
-        if name in NUMBERS:
+        if name in NUMBERS and cell.lower() in NO_VALUE:
+            continue
+        if name in LENGTHS:
+            value = round(table.length_m(name, cell), 9)
+        elif name in NUMBERS:
             number = table.number(name, cell, unit=name.partition("_")[2])
             value = int(number) if number.is_integer() else number
         if name in SUBTABLES:

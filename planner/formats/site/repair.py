@@ -11,6 +11,7 @@ from planner.core.text import Warn
 from planner.core.wording import counted, some_of
 from planner.formats.crossings import MAX_CROSSINGS, crossing_problem, is_large_tangle
 from planner.formats.features import Feature
+from planner.formats.outlines import enclosed_by
 from planner.settings.roles import LINE, POINT, POLYGON, ROLES
 
 KIND_NAMES = {POINT: "a point", LINE: "a line", POLYGON: "a polygon"}
@@ -63,9 +64,9 @@ def _fitted(feature: Feature) -> Feature:
     kinds = ROLES.get(role, (POLYGON,))
     kind = shapely.get_dimensions(shape)
 
-    if kind == LINE and role != "wall" and POLYGON in kinds and _encloses(shape):
-        polygons = [shapely.Polygon(line.coords) for line in shapely.get_parts(shape)]
-        return replace(feature, shape=shapely.MultiPolygon(polygons), repaired=True)
+    may_be_outline = kind == LINE and role != "wall" and POLYGON in kinds
+    if may_be_outline and (inside := enclosed_by(shape, may_have_gap=LINE not in kinds)):
+        return replace(feature, shape=inside, repaired=True)
     if kind not in kinds:
         wanted = " or ".join(KIND_NAMES[kind] for kind in kinds)
         raise ValueError(f'the role "{role}" needs {wanted}, and this is {KIND_NAMES[kind]}; draw it again.')
@@ -75,10 +76,6 @@ def _fitted(feature: Feature) -> Feature:
     if role == "wall" and kind == POLYGON:
         return replace(feature, shape=shape.boundary)
     return feature
-
-
-def _encloses(lines: shapely.Geometry) -> bool:
-    return all(line.is_closed and len(line.coords) >= 4 for line in shapely.get_parts(lines))
 
 
 def _valid(feature: Feature) -> Feature:

@@ -15,9 +15,15 @@ import shapely
 from planner.core.errors import InputError
 from planner.core.text import Warn
 from planner.core.wording import shown, suggestion
-from planner.formats.features import Feature, HeightSource, MapFile
+from planner.formats.features import Feature, HeightSource, MapFile, Rows
 from planner.formats.geojson import MAX_COORDINATE
-from planner.formats.site.axis_order import Neighbour, check_axis_order, how_to_swap, swapped_as_told
+from planner.formats.site.axis_order import (
+    NEAR_DEG,
+    Neighbour,
+    check_axis_order,
+    how_to_swap,
+    swapped_as_told,
+)
 from planner.formats.site.georeference import georeference
 from planner.model.frame import (
     LOCAL,
@@ -39,6 +45,8 @@ WIDEST_TERRAIN_AREA_M = 20_000
 SMALLEST_LOCAL_MAP_M = 0.5
 WIDEST_MAP_IN_DEGREES = 0.05  # some kilometres; as metres, it would be too small to mean anything
 WIDEST_SWAPPED_MAP_DEG = 1.0  # anything wider is more likely a floor plan
+WIDEST_WRAPPED_MAP_DEG = 0.5
+FARTHEST_WRAPPED_DEG = (3600, 90)
 SAY_LOCAL = 'if the map is in metres, set crs = "local" under [map] (for init, --crs local)'
 MIXED_MAPS = (
     'and the site is in local metres; remove crs = "local" from [map], tie the floor plan to the globe with '
@@ -78,7 +86,9 @@ def reproject(maps: Sequence[MapFile], settings: ReadingSettings, warn: Warn) ->
                 f"[map] latitude_first: no map is called {shown(name)}; {suggestion(name, names)}"
             )
 
-    placed = _for_each_map(lambda file: _in_degrees(swapped_as_told(file, settings)), maps)
+    maps = [_unwrapped(swapped_as_told(file, settings), warn) for file in maps]
+    placed = _for_each_map(_in_degrees, maps)
+    _refuse_missing_positions(maps, placed)
     if settings.latitude_first is None:
         _for_each_map(lambda file: _check_axis_order_among(file, maps, placed, warn), maps)
 
@@ -181,6 +191,48 @@ def _with_bounds(file: MapFile) -> list[Feature]:
     if file.bounds:
         features.append(Feature("bounds", file.bounds, file.path, "its bounds"))
     return features
+
+
+def _unwrapped(file: MapFile, warn: Warn) -> MapFile:
+    """A web map that was scrolled round the world gives longitudes beyond 180°."""
+    points = shapely.get_coordinates(_shapes(file.features))
+    if file.crs != WGS84 or are_degrees(points).all() or not (np.abs(points) <= FARTHEST_WRAPPED_DEG).all():
+        return file
+    if np.ptp(points, axis=0).max() > WIDEST_WRAPPED_MAP_DEG or (points.round(2) == points).all():
+        return file  # more likely in metres
+
+    def wrapped(rows: Rows) -> Rows:
+        return np.column_stack([(rows[:, 0] + 180) % 360 - 180, rows[:, 1]])
+
+    warn(
+        f"{file.path}: its longitudes go round the globe, "
+        f"so {points[0, 0]:.4f}° was read as {wrapped(points)[0, 0]:.4f}°."
+    )
+    return replace(
+        file, features=_reshaped(file.features, shapely.transform(_shapes(file.features), wrapped))
+    )
+
+
+def _refuse_missing_positions(maps: Sequence[MapFile], placed: Sequence[list[Feature]]) -> None:
+    """Receivers and spreadsheets write 0, 0 where they have no position, unless the site is really there."""
+    at_zero, elsewhere = [], []
+    for file, features in zip(maps, placed, strict=True):
+        for own, in_degrees in zip(_with_bounds(file), features, strict=True):
+            is_point = shapely.get_dimensions(own.shape) == POINT and not own.shape.is_empty
+            if is_point and not shapely.get_coordinates(own.shape).any():
+                at_zero.append(in_degrees)
+            else:
+                elsewhere.append(in_degrees)
+
+    others = shapely.get_coordinates(_shapes(elsewhere))
+    if not (at_zero and len(others)):
+        return
+    missing = [
+        each for each in at_zero if np.abs(others - each.shape.bounds[:2]).max(axis=1).min() > NEAR_DEG
+    ]
+    if missing:
+        fix = "0, 0 means that it has no position; give its real one, or remove it."
+        raise InputError(*(f"{feature.where}: {fix}" for feature in missing))
 
 
 def _in_degrees(file: MapFile) -> list[Feature]:

@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from planner.core.errors import InputError
 from planner.core.text import Warn, read_text
 from planner.core.wording import complaint, nearest, shown, suggestion
-from planner.formats.site.parts import read_parts
+from planner.formats.site.parts import Part, read_parts
 from planner.formats.site.toml_lines import key_lines, line_of
 from planner.formats.site.toml_nesting import MAX_DEPTH, line_nested_too_deeply
 from planner.settings.map import PartsSettings
@@ -50,7 +50,7 @@ class SiteFile:
         tables = _parse(path, text)
         self._lines = key_lines(text)
         self._refuse_newer(tables.get("format"))
-        add_parts(tables, path.parent, warn)
+        self.parts = add_parts(tables, path.parent, warn)
 
         self.problems: list[str] = []
         self.faulty_tables: set[str | int] = set()
@@ -58,6 +58,8 @@ class SiteFile:
 
     def at(self, place: Place) -> str:
         """The file and line, to start a message with."""
+        if len(place) > 1 and place[0] == "device" and isinstance(place[1], int) and place[1] in self.parts:
+            return self.parts[place[1]].where
         line = line_of(place, self._lines)
         return f"{self.path}, line {line}" if line else str(self.path)
 
@@ -87,14 +89,18 @@ class SiteFile:
             raise InputError(*self.problems) from None
 
 
-def add_parts(tables: dict[str, Any], folder: Path, warn: Warn) -> None:
-    """Put the rows of `[parts]` after the site file's own devices."""
+def add_parts(tables: dict[str, Any], folder: Path, warn: Warn) -> dict[int, Part]:
+    """Put the rows of `[parts]` after the site file's own devices, and return them by their places there."""
     try:
-        parts = PartsSettings.model_validate(tables.get("parts"), strict=True)
+        settings = PartsSettings.model_validate(tables.get("parts"), strict=True)
     except ValidationError:
-        return  # there are none, or validating the whole file reports it with its line
-    if isinstance(devices := tables.setdefault("device", []), list):
-        devices += read_parts(parts, folder, warn)
+        return {}  # there are none, or validating the whole file reports it with its line
+    if not isinstance(devices := tables.setdefault("device", []), list):
+        return {}
+
+    parts = dict(enumerate(read_parts(settings, folder, warn), start=len(devices)))
+    devices += [part.device for part in parts.values()]
+    return parts
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:

@@ -134,7 +134,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, data):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("distance_ft,rssi_dbm\n3,-50", "no header row names both"),
+        ("far,loud\n3,-50", "no header row names rssi_dbm or distance_m"),
         ("distance_m,rssi_dbm,rssi_dbm\n3,-50,-60", "two columns could be rssi_dbm"),
         ("distance_m,rssi_dbm\n", "no rows"),
         ("distance_m,rssi_dbm\n3,-50\nfar,-60", 'line 3: distance_m must be a number, not "far"'),

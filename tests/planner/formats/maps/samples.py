@@ -2,7 +2,10 @@
 
 import io
 import json
+import sqlite3
+import struct
 import zipfile
+from contextlib import closing
 
 import ezdxf
 import numpy as np
@@ -56,11 +59,11 @@ def placed(shape, crs="EPSG:4326"):
     return shapely.transform(degrees, lambda xy: np.column_stack(transformer.transform(*xy.T.tolist())))
 
 
-def write_layer(path, layer, shapes, crs="EPSG:4326", encoding=None, **fields):
+def write_layer(path, layer, shapes, crs="EPSG:4326", encoding=None, kind=None, **fields):
     """With GDAL, in the format that the suffix names."""
     geometry = shapely.to_wkb([placed(shape, crs) for shape in shapes])
     columns = [np.array(values, object) for values in fields.values()]
-    kind = shapes[0].geom_type
+    kind = kind or shapes[0].geom_type
     pyogrio.raw.write(
         path, geometry, columns, list(fields), layer=layer, crs=crs, geometry_type=kind, encoding=encoding
     )
@@ -129,6 +132,77 @@ RMF = """levels:
     floors: [{vertices: [0, 1, 2, 3]}]
     measurements: [[0, 1, {distance: [3, 20.0]}]]
 """
+
+
+def rings_of(shape, crs="EPSG:4326"):
+    return [ring.coords[:] for ring in shapely.get_rings(placed(shape, crs))]
+
+
+def gpx_segment(*places):
+    points = "".join(f'<trkpt lat="{y}" lon="{x}"/>' for x, y in placed(shapely.LineString(places)).coords)
+    return f"<trkseg>{points}</trkseg>"
+
+
+def overpass_member(ring):
+    return {"type": "way", "ref": hash(ring[0]), "geometry": [{"lon": x, "lat": y} for x, y in ring]}
+
+
+GPX = f"""<gpx version="1.1" xmlns="http://www.topografix.com/GPX/1/1">
+<wpt lat="39.1004" lon="-77.15"><ele>120</ele><name>cam-1</name></wpt>
+<wpt lat="39.1" lon="-77.1495"><name>Base</name></wpt>
+<trk><name>Tuesday</name>{gpx_segment((-100, -60), (100, -60), (100, 0))}
+{gpx_segment((100, 5), (100, 60), (-100, 60), (-100, -52))}</trk></gpx>"""
+ESRI = json.dumps(
+    {
+        "spatialReference": {"wkid": 2248},
+        "features": [
+            {"attributes": {}, "geometry": {"rings": rings_of(each, "EPSG:2248")}} for each in (HALL, SHED)
+        ],
+    }
+)
+OVERPASS = json.dumps(
+    {
+        "elements": [
+            {
+                "type": "relation",
+                "id": 1,
+                "members": [overpass_member(ring) for ring in rings_of(HALL)],
+                "tags": {"type": "multipolygon", "building": "yes"},
+            },
+            {**overpass_member(rings_of(SHED)[0]), "id": 2, "tags": {"building": "shed"}},
+        ]
+    }
+)
+BY_LINES = "\n".join(
+    json.dumps({"type": "Feature", "geometry": placed(each).__geo_interface__}) for each in (HALL, SHED)
+)
+
+
+def write_curves(folder):
+    """MultiSurfaces in metres: a square, a circle with heights, and squares with a bay out and in."""
+
+    def run(kind, *points):
+        return struct.pack(f">BII{np.size(points)}d", 0, kind, len(points), *np.ravel(points))
+
+    def group(kind, *parts):
+        return struct.pack("<BII", 1, kind, len(parts)) + b"".join(parts)
+
+    def bayed(x, reach):
+        sides = run(2, (x, 10), (x, 0), (x + 10, 0), (x + 10, 10))
+        return group(9, sides, run(8, (x + 10, 10), (x + 5, 10 + reach), (x, 10)))
+
+    square = run(2, (0, 0), (10, 0), (10, 10), (0, 10), (0, 0))
+    rings = square, run(1008, (20, 0, 9), (30, 0, 9), (20, 0, 9)), bayed(40, 5), bayed(60, -5)
+    with closing(sqlite3.connect(folder / "curves.gpkg")) as database, database:
+        database.executescript(
+            "create table gpkg_geometry_columns as "
+            "select 'buildings' table_name, 'geom' column_name, -1 srs_id;"
+            "create table gpkg_spatial_ref_sys (srs_id, organization, organization_coordsys_id, definition);"
+            "create table buildings (geom)"
+        )
+        blobs = [[b"GP\0\1\0\0\0\0" + group(12, group(10, ring))] for ring in rings]
+        database.executemany("insert into buildings values (?)", blobs)
+    return folder / "curves.gpkg"
 
 
 def write_pbf(folder):

@@ -86,7 +86,8 @@ def test_buildings_need_no_role_and_the_rest_is_counted(tmp_path):
     site = load_site(write_site(tmp_path, AREA, *features))
 
     assert site.obstacles == (SHED,)
-    assert warned(site, "left out 2 features with no role (feature 3, feature 4)")
+    assert warned(site, "left out 1 feature as a roof without walls (feature 3)")
+    assert warned(site, "left out 1 feature with no role (feature 4)")
 
 
 def test_a_near_miss_of_a_property_is_said(tmp_path):
@@ -200,7 +201,7 @@ def test_thousands_of_problems_are_cut_short(tmp_path):
     ("features", "words"),
     [
         ([], "the map is empty"),
-        ([feature(None, SHED), feature(None, SHED)], "no feature has a role"),
+        ([feature(None, Point(1, 1)), feature(None, Point(5, 5))], "no feature has a role"),
         ([AREA, feature("obstacle", box(-1, -1, 101, 61))], "no open ground"),
         ([feature("area", box(0, 0, 90, 0.9))], "no open ground"),
         ([AREA, feature("obstacle", SHED), feature("target", SHED)], "no target is on open ground"),

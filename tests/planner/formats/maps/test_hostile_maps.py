@@ -132,6 +132,7 @@ def test_no_map_opens_an_address(tmp_path, listener):
         "vrt.shp": layer,
         "link.kml": f"<kml><NetworkLink><Link><href>{url}/a.kml</href></Link></NetworkLink></kml>",
         "entity.kml": f'<!DOCTYPE kml [<!ENTITY a SYSTEM "{url}/a">]><kml>&a;</kml>',
+        "entity.gpx": f'<!DOCTYPE gpx [<!ENTITY a SYSTEM "{url}/a">]><gpx>&a;</gpx>',
         "dtd.osm": f'<!DOCTYPE osm SYSTEM "{url}/a.dtd"><osm/>',
         "links.svg": SVG.replace("#pillar", f"{url}/a.svg#b").replace(
             "<defs>", f'<image href="{url}/a"/><defs>'
@@ -187,6 +188,10 @@ FUZZED = {
     "kmz": lambda folder: zipped(folder / "a.kmz", {"doc.kml": KML}),
     "csv": lambda folder: saved(folder / "a.csv", CSV),
     "wkt": lambda folder: saved(folder / "a.csv", 'role,wkt\narea,"POLYGON ((1 1, 1.001 1, 1 1.001, 1 1))"'),
+    "gpx": lambda folder: saved(folder / "cameras.gpx", samples.GPX),
+    "esri": lambda folder: saved(folder / "buildings.json", samples.ESRI),
+    "overpass": lambda folder: saved(folder / "a.json", samples.OVERPASS),
+    "by lines": lambda folder: saved(folder / "buildings.geojsonl", samples.BY_LINES),
     "svg": lambda folder: saved(folder / "a.svg", SVG),
     "ros": samples.write_ros,
     "rmf": lambda folder: saved(folder / "a.yaml", RMF),

@@ -145,5 +145,6 @@ def test_the_real_campus_matches_its_geojson_twin(tmp_path):
     twin = load_site(shared("bench/rockville.toml"))
 
     assert site.area.symmetric_difference(twin.area).area < 1
-    assert twin.solids.difference(shapely.union_all(site.obstacles)).area < 1
-    assert (len(site.obstacles), len(site.walls)) == (74, 2)  # the twin lacks one that the export cut
+    assert twin.solids.difference(shapely.union_all(site.obstacles)).area == pytest.approx(69.6, abs=1)
+    assert warned(site, "above head height (way 1206729689)")  # a skywalk, which the twin has as a building
+    assert (len(site.obstacles), len(site.walls)) == (73, 2)  # the twin lacks one that the export cut

@@ -121,7 +121,7 @@ def test_several_likely_layers_are_listed_with_the_key(tmp_path):
     write_layer(tmp_path / "town.gpkg", "plots", [YARD])
     message = refusal(write_layer(tmp_path / "town.gpkg", "blocks", [HALL, SHED]))
 
-    assert '"plots", "blocks"' in message
+    assert 'layer "plots" feature 1, layer "blocks" feature 1' in message
     assert "[map.roles]" in message
 
 

@@ -14,7 +14,7 @@ RULER = {"from": (258.7, 1426.9), "to": (2624.5, 1625.2), "length_m": 20.089}
 REAL = {
     "geopackage": (["sites/bubenec.gpkg"], {}, (402, 417), 144),
     "shapefile": (["sites/buildings_wgs84_shp.zip"], {}, (5995, 2610), 702),
-    "pbf": (["sites/helsinki.osm.pbf"], {}, (1013, 1667), 475),
+    "pbf": (["sites/helsinki.osm.pbf"], {}, (1013, 1667), 468),
     "kmz": (["sites/menlo_park_boundary.kmz", "sites/menlo_park_buildings.kmz"], {}, (479, 474), 9),
     "dxf": (["floorplans/floorplan_bjnortier.dxf"], {"units": "in"}, (20.2, 14.3), 0),
     "svg": (["floorplans/concordia_hall8.svg"], {"width_m": 70}, (70, 64.2), None),

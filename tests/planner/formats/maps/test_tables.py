@@ -2,6 +2,7 @@ import csv
 import io
 
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
@@ -9,7 +10,7 @@ from pytest import approx
 from meshproof import calibrate
 from planner.core.errors import InputError
 from tests.planner.formats.files import warned
-from tests.planner.formats.maps.samples import CSV, refusal, saved, site_of
+from tests.planner.formats.maps.samples import CSV, SHED, placed, refusal, saved, site_of
 
 EUROPEAN = CSV.replace(",", ";").replace(".", ",")
 PARTS = '[coverage]\n[parts]\nfile = "parts.csv"\n'
@@ -100,7 +101,8 @@ def test_parts_become_devices(tmp_path):
         None,
         37,
     )
-    assert warned(site, 'did not use the columns "Colour"')
+    assert warned(site, 'kept the columns "Colour" only to show')
+    assert site.part_details == {"zero": {"Colour": "red"}}
 
 
 def test_faulty_parts_are_reported_with_their_lines(tmp_path):
@@ -154,3 +156,61 @@ def test_an_open_quote_hides_no_rows_and_a_note_may_have_several_lines(tmp_path)
 
     saved(path, 'x;y;note\n0;0;"a ""tall""\npole"\n5;5;\n')
     assert len(site_of(path, keys='crs = "local"').candidates) == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("name,Radio range (ft),Camera range [yd],Mast height (in),qty\ncam,300,10,100,n/a", ""),
+        (
+            "name,Reach (ft),sense_m,Pole\ncam,300,30 ft,8'4\"",
+            'columns = {radio_m = "Reach (ft)", mast_m = "Pole"}\n',
+        ),
+    ],
+)
+def test_a_parts_lengths_are_converted(tmp_path, text, keys):
+    saved(tmp_path / "parts.csv", text)
+    part = site_of(saved(tmp_path / "table.csv", CSV), tables=PARTS + keys).devices["cam"]
+    assert (part.radio_m, part.sense_m, part.mast_m) == approx((91.44, 9.144, 2.54))
+
+
+def test_a_part_that_does_not_fit_the_site_is_blamed_on_its_own_row(tmp_path):
+    saved(tmp_path / "parts.csv", "name,radio_m,tx_dbm\na,50,\nb,,14\na,60,\n")
+    lines = refusal(saved(tmp_path / "table.csv", CSV), tables=PARTS).split("\n")
+
+    assert [line.partition(": ")[0] for line in lines] == [
+        f"{tmp_path / 'parts.csv'}, line {n}" for n in (4, 3)
+    ]
+
+
+def test_coordinates_in_feet_become_those_of_the_sites_grid(tmp_path):
+    path = saved(tmp_path / "nodes.csv", "x (ft),y (ft),Tolerance (ft)\n100,50,5")
+    (node,) = site_of(path, keys='crs = "local"').nodes
+    assert (*node.xy, node.tolerance_m) == approx((30.48, 15.24, 1.524))
+
+    for grid, crs, per_unit in (
+        ("EPSG:2248", "ft", 1),
+        ("EPSG:2248", "m", 1200 / 3937),
+        ("EPSG:32618", "km", 1e-3),
+    ):
+        x, y = placed(shapely.Point(0, 0), grid).coords[0]
+        saved(path, f"Easting ({crs}),Northing ({crs})\n{x * per_unit:.7f},{y * per_unit:.7f}")
+        assert site_of(path, keys=f'crs = "{grid}"').frame.origin == approx((-77.15, 39.1), abs=1e-7)
+
+
+def test_a_row_with_a_centre_and_an_outline_takes_what_its_role_needs(tmp_path):
+    shape = placed(SHED)
+    text = f'latitude,longitude,geometry\n{shape.centroid.y},{shape.centroid.x},"{shape.wkt}"'
+
+    assert site_of(saved(tmp_path / "buildings.csv", text), tables="").solids.area == approx(200, rel=1e-3)
+    assert len(site_of(saved(tmp_path / "poles.csv", text)).candidates) == 1
+
+
+def test_a_nodes_other_columns_are_kept_and_mean_nothing_to_the_plan(tmp_path):
+    text = "x,y,Hostname,MAC,name,Level,building\n1,2,pi-1,b8:27:eb:00:00:01,door,3,roof"
+    site = site_of(saved(tmp_path / "nodes.csv", text), keys='crs = "local"')
+
+    assert (site.nodes[0].id, site.nodes[0].level) == ("door", None)
+    assert site.node_details == {
+        "door": {"hostname": "pi-1", "mac": "b8:27:eb:00:00:01", "other level": "3", "building": "roof"}
+    }

@@ -18,7 +18,7 @@ from planner.model.site import Candidate, CostZone, Site
 from planner.model.terrain import Elevation, Fabric, Terrain
 from tests.support import PROJECT, small_site
 
-NOT_JUDGED_BY = {"path", "measured", "warnings", "backdrop", "map_files"}
+NOT_JUDGED_BY = {"node_details", "part_details", "path", "measured", "warnings", "backdrop", "map_files"}
 BOX, LINE = shapely.box(1, 1, 5, 5), shapely.LineString([(8, 0), (8, 9)])
 EVERY_LAYER = {
     "frame": Frame((8.0, 47.0)),
