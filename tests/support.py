@@ -39,7 +39,12 @@ def wrong_clock(offset):
     library = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
     if not library:
         unavailable("needs the package libfaketime")
-    return {"LD_PRELOAD": str(library), "FAKETIME": offset}
+    return {
+        "LD_PRELOAD": str(library),
+        "FAKETIME": offset,
+        "FAKETIME_DONT_FAKE_MONOTONIC": "1",  # or a thread's timed wait lasts as long as the offset
+        "PYTHONPATH": str(Path(__file__).with_name("under_faketime")),
+    }
 
 
 CAMERA = {"name": "camera", "sense_m": 30, "radio_m": 45}

@@ -196,7 +196,7 @@ def test_plan_refuses_the_site_and_inspect_warns_of_it(tmp_path):
         "or lower min_separation_m."
     )
 
-    planned = CliRunner().invoke(main, ["plan", str(path)])
+    planned = CliRunner().invoke(main, ["plan", str(path), "--effort", "1"])
     assert (planned.exit_code, planned.stderr) == (2, f"Error: {message}\n")
 
     inspected = CliRunner().invoke(main, ["inspect", str(path), "--json"])

@@ -198,3 +198,21 @@ def test_k7(surveyed, site, monkeypatch):
     assert list(rows.columns) == ["datetime", "src", "dst", "channel", "mean_rssi", "pdr", "tx_count"]
     assert (header["node_count"], header["channels"], header["simulated"]) == (13, [11], True)
     assert (delivery[number("n1"), number("n2")], delivery[number("n3"), number("n4")]) == (0.5, 0)
+
+
+def test_other_columns_of_nodes_and_parts_are_shown_everywhere_as_text(tmp_path):
+    (tmp_path / "parts.csv").write_text("name,radio_m,sense_m,SKU,Supplier\nzero,60,30,SC0510,=Parts <b>Ltd")
+    nodes = tmp_path / "nodes.csv"
+    nodes.write_text("name,lat,lon,hostname,installed\ngate,39.1,-77.15,<pi-1>,2019\nshed,39.1003,-77.1503,,")
+    site = site_of(nodes, tables='[parts]\nfile = "parts.csv"\n')
+    write_plan(Plan((*site.nodes, Node("n1", 5, 0, "zero"))), site, site.plan_path)
+
+    table, bill = (pd.read_csv(exported(site, kind, f"{kind}-out.csv")).fillna("") for kind in ("csv", "bom"))
+    assert list(table["hostname"]) == ["<pi-1>", "", ""]
+    assert (bill["SKU"][0], bill["Supplier"][0]) == ("SC0510", "'=Parts <b>Ltd")
+    assert json.loads(site.plan_path.read_text())["features"][0]["properties"]["hostname"] == "<pi-1>"
+
+    sheets = BeautifulSoup(exported(site, "sheets", "sheets.html").read_text(encoding="utf-8"), "html.parser")
+    inspected = CliRunner().invoke(main, ["inspect", str(site.path)]).stdout
+    for text in (sheets.get_text(), inspected):
+        assert "<pi-1>" in text and "=Parts <b>Ltd" in text
