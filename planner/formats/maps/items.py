@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import shapely
 
+from planner.formats.geojson import MAX_COORDINATE
 from planner.formats.maps.osm_tags import reason_it_is_no_obstacle
 from planner.formats.outlines import enclosed_by
 from planner.settings.roles import LINE, POINT, POLYGON, ROLES
@@ -23,6 +24,13 @@ class Item:
     @property
     def dimension(self) -> int:
         return POLYGON if isinstance(self.shape, ValueError) else int(shapely.get_dimensions(self.shape))
+
+    @property
+    def is_drawn(self) -> bool:
+        """Neither faulty nor empty, nor anywhere absurd."""
+        if isinstance(self.shape, ValueError):
+            return False
+        return all(abs(side) < MAX_COORDINATE for side in self.shape.bounds)
 
     @property
     def reason_it_is_no_obstacle(self) -> str | None:

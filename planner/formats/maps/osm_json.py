@@ -37,6 +37,9 @@ def _add(document: Document, element: Any) -> None:
     kind, number = element["type"], str(element["id"])
     tags = {key: str(value) for key, value in element.get("tags", {}).items()}
 
+    if kind not in ("node", "way", "relation") and element.keys() & {"geometry", "nodes", "members"}:
+        raise ValueError("a shape of no known type")
+
     if kind == "node":
         document.nodes[number] = _position(element)
         if tags:

@@ -116,11 +116,18 @@ def _item(table: Table, line: int, cells: dict[str, str], crs: str | None) -> It
         shape = _outline(cells.get("wkt", ""))
         return Item(shape, label, properties, name=cells.get("id", "") if shape.length else "")
 
-    centre = _point(table, cells, crs)
-    with suppress(ValueError):  # the point is enough
+    outline = shapely.Polygon()
+    with suppress(ValueError):  # the point may be enough
         outline = _outline(cells.get("wkt", ""))
-        if outline.length and outline.envelope.dwithin(centre, NEAR_ITS_CENTRE):
-            return Item(outline, label, properties, centre=centre)
+    try:
+        centre = _point(table, cells, crs)
+    except ValueError:
+        if not outline.length:
+            raise
+        return Item(outline, label, properties)
+
+    if outline.length and outline.envelope.dwithin(centre, NEAR_ITS_CENTRE):
+        return Item(outline, label, properties, centre=centre)
     return Item(centre, label, properties)
 
 

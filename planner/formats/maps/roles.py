@@ -166,17 +166,15 @@ class RoleAssigner:
 
     @cached_property
     def _shapes(self) -> dict[int, shapely.Geometry]:
-        shapes = dict(enumerate(item.shape for item in self._items))
-        return {
-            number: shape for number, shape in shapes.items() if not isinstance(shape, ValueError) and shape
-        }
+        """Those that are sound enough to be compared."""
+        return {number: item.shape for number, item in enumerate(self._items) if item.is_drawn}
 
     @cached_property
     def _middles(self) -> shapely.STRtree:
         return shapely.STRtree(shapely.centroid(shapely.envelope(list(self._shapes.values()))))
 
     def _surrounds_another(self, item: Item) -> bool:
-        if isinstance(item.shape, ValueError):
+        if isinstance(item.shape, ValueError) or not item.is_drawn:
             return False
         hull = item.shape.convex_hull
         own = hull.contains(item.shape.envelope.centroid)

@@ -119,6 +119,12 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(_syntax_problem(path, text, str(error))) from error
 
+    try:
+        json.dumps(tables, default=str)
+    except ValueError as error:  # Python reads any length of hexadecimal, but will not write it out
+        line = 1 + text.count("\n", 0, max(re.finditer(r"\w+", text), key=lambda word: len(word[0])).start())
+        raise InputError(f"{path}, line {line}: holds an absurd number; write the real one.") from error
+
     for name in REPEATABLE_TABLES:
         if isinstance(tables.get(name), dict):
             tables[name] = [tables[name]]

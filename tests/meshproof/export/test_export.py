@@ -207,7 +207,9 @@ def test_other_columns_of_nodes_and_parts_are_shown_everywhere_as_text(tmp_path)
     site = site_of(nodes, tables='[parts]\nfile = "parts.csv"\n')
     write_plan(Plan((*site.nodes, Node("n1", 5, 0, "zero"))), site, site.plan_path)
 
-    table, bill = (pd.read_csv(exported(site, kind, f"{kind}-out.csv")).fillna("") for kind in ("csv", "bom"))
+    table, bill = (
+        pd.read_csv(exported(site, kind, f"{kind}-out.csv"), na_filter=False) for kind in ("csv", "bom")
+    )
     assert list(table["hostname"]) == ["<pi-1>", "", ""]
     assert (bill["SKU"][0], bill["Supplier"][0]) == ("SC0510", "'=Parts <b>Ltd")
     assert json.loads(site.plan_path.read_text())["features"][0]["properties"]["hostname"] == "<pi-1>"

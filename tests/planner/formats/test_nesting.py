@@ -100,3 +100,8 @@ def test_brackets_in_a_json_string_are_not_nesting(tmp_path):
     (tmp_path / "map.geojson").write_text(json.dumps(collection(AREA, shed)))
 
     assert len(load_site(path).obstacles) == 1
+
+
+def test_a_number_of_thousands_of_digits_is_refused_with_its_line(tmp_path):
+    path = write_site(tmp_path, AREA, tables=f"[coverage]\nk = 0x{'f' * 5000}")
+    assert "line 9: holds an absurd number" in only_problem(path)
