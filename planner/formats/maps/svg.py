@@ -1,11 +1,9 @@
 """SVG floor plans. Layers say what a shape is where they are named, and otherwise its look does."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 import shapely
-import svgelements
 
 from planner.core.errors import InputError
 from planner.core.wording import counted, shown, some_of
@@ -15,15 +13,13 @@ from planner.formats.maps.drawing import Stroke
 from planner.formats.maps.role_names import role_from_name
 from planner.formats.maps.roles import RoleRules
 from planner.formats.maps.source import text_of
-from planner.formats.maps.svg_shapes import DAMAGE, Picture, SvgOutline
+from planner.formats.maps.svg_shapes import Picture, SvgOutline
 from planner.formats.maps.xml_tree import parse_xml
 from planner.settings.map import ReadingSettings
 from planner.settings.roles import IGNORE
 
 LARGEST_LETTERING = 0.1  # of the drawing
-DARK, WHITE = 0.35, 0.97  # lightness
-ZERO = r"[0.]+%?"
-NO_PAINT = re.compile(rf"none|transparent|#\w{{3}}0|#\w{{6}}00|(rgb|hsl)a\(([^,]*,){{3}} ?{ZERO}\)")
+DARK, WHITE = 0.35, 0.97  # lightness, as seen on a white page
 
 
 def read_svg(path: Path, settings: ReadingSettings) -> MapFile:
@@ -34,6 +30,12 @@ def read_svg(path: Path, settings: ReadingSettings) -> MapFile:
     if not strokes:
         raise InputError(
             *file.problems, f"{path}: no walls are drawn in it; if it only wraps a picture, give that as PNG."
+        )
+
+    if skipped := [shown(selector) for selector in picture.sheet.skipped]:
+        file.warnings.append(
+            f"{path}: the style rules for {some_of(skipped)} were not followed, so a tint may pass for a "
+            "solid; compare the picture."
         )
 
     drawing.add_strokes(file, strokes)
@@ -90,13 +92,11 @@ def _named_role(rules: RoleRules, outline: SvgOutline) -> tuple[str, str | None]
 
 def _role_by_look(outline: SvgOutline, drawing_size: float) -> tuple[str, str | None]:
     style = outline.context.style
-    if _shows(style, "stroke"):
+    if outline.context.paint("stroke").shows:  # however faintly
         return f"stroke={style['stroke']}", "wall"
-    if not _shows(style, "fill"):
-        return "", None
 
     is_intricate = outline.element.tag == "path" and (outline.curved or len(outline.runs) > 1)
-    lightness = _lightness(style["fill"])
+    lightness = outline.context.paint("fill").lightness
     if lightness > WHITE or (is_intricate and _size(outline.runs) < LARGEST_LETTERING * drawing_size):
         return "", None
     return f"fill={style['fill']}", "obstacle" if lightness < DARK else "wall"
@@ -117,16 +117,3 @@ def _runs(outline: SvgOutline, role: str) -> list[tuple[np.ndarray, str]]:
 
 def _size(runs: list[np.ndarray]) -> float:
     return float(np.ptp(np.vstack(runs), axis=0).max())
-
-
-def _shows(style: dict[str, str], paint: str) -> bool:
-    """Plans made for the web have unseen shapes over their rooms, to click on."""
-    opacities = (style.get(key, "1") for key in ("opacity", f"{paint}-opacity"))
-    return not (NO_PAINT.fullmatch(style[paint]) or any(re.fullmatch(ZERO, each) for each in opacities))
-
-
-def _lightness(fill: str) -> float:
-    try:
-        return 0.5 if fill.startswith("url") else float(svgelements.Color(fill).lightness)
-    except DAMAGE:
-        return 0.5

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,13 @@ from planner.core.errors import InputError
 from planner.core.wording import shown
 from planner.formats.features import Rows, require_few_vertices
 from planner.formats.maps.drawing import MOST_NESTING, MOST_SHAPES
+from planner.formats.maps.svg_paint import Paint, opacity_of, paint_of
+from planner.formats.maps.svg_styles import Lineage, Style, StyleSheet, with_inherited
 from planner.formats.maps.xml_tree import MAX_DEPTH, Element
 
 SHAPES = ("path", "line", "polyline", "polygon", "rect", "circle", "ellipse")
 GROUPS = ("g", "a", "switch", "svg", "use")
-STYLES = ("fill", "stroke", "display", "visibility", "opacity", "fill-opacity", "stroke-opacity")
 PATH_WORD = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[mzlhvcsqta,\s]", re.IGNORECASE)
-CSS_COMMENT = re.compile(r"/\*.*?(\*/|\Z)", re.DOTALL)  # one that is never closed runs to the end
 CURVE_STEPS, ARC_STEPS = 8, 32
 DAMAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
 
@@ -29,8 +29,13 @@ class Context:
     """What an element inherits."""
 
     matrix: Any = field(default_factory=svgelements.Matrix)
-    style: dict[str, str] = field(default_factory=lambda: {"fill": "black", "stroke": "none"})
+    style: Style = field(default_factory=lambda: {"fill": "black", "stroke": "none"})
     names: tuple[str, ...] = ()  # ids, labels and classes, the innermost first
+    lineage: Lineage = ()
+    opacity: float = 1.0  # its own, times that of each group round it
+
+    def paint(self, key: str) -> Paint:
+        return paint_of(self.style, key, self.opacity)
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class Picture:
     def __init__(self, root: Element, path: Path) -> None:
         self._path = path
         self._by_id = {each.attributes["id"]: each for each in root.below() if "id" in each.attributes}
-        self._css = _css_rules(" ".join(each.text for each in root.below("style")))
+        self.sheet = StyleSheet(" ".join(each.text for each in root.below("style")))
         self._sizes: dict[Element, int] = {}
         self._vertices = 0
         self.problems: list[str] = []
@@ -55,7 +60,7 @@ class Picture:
 
         if self._size_of(root, 0) > MOST_SHAPES:
             raise InputError(f"{path}: expands to more than {MOST_SHAPES:,} shapes; export only the walls.")
-        top = Context(style=self._style_of(root, Context()))
+        top = self._styled(root, Context())
         self.outlines = [outline for child in root.children for outline in self._walk(child, top)]
 
     def _inside(self, element: Element) -> list[Element]:
@@ -82,14 +87,14 @@ class Picture:
     ) -> Iterator[SvgOutline]:
         if depth > MAX_DEPTH + MOST_NESTING:
             raise self._endless(element)
-        style = self._style_of(element, outer)
+        styled = self._styled(element, outer)
+        style = styled.style
         if style.get("display") == "none" or not (used or element.tag in (*SHAPES, *GROUPS)):
             return
 
         try:
-            context = Context(
-                self._matrix_of(element) * outer.matrix, style, (*_names(element), *outer.names)
-            )
+            matrix = self._matrix_of(element) * outer.matrix
+            context = replace(styled, matrix=matrix, names=(*_names(element), *outer.names))
             outline = self._outline(element, context) if element.tag in SHAPES else None
         except InputError:
             raise
@@ -107,18 +112,12 @@ class Picture:
         for child in self._inside(element):
             yield from self._walk(child, context, element.tag == "use", depth + 1)
 
-    def _style_of(self, element: Element, outer: Context) -> dict[str, str]:
-        attributes = element.attributes
-        classes = [
-            f"{tag}.{name}" for name in attributes.get("class", "").split() for tag in ("", element.tag)
-        ]
-        style = outer.style | {key: attributes[key].strip().lower() for key in STYLES if key in attributes}
-        for selector in (element.tag, *classes, f"#{attributes.get('id')}"):
-            style |= self._css.get(selector, {})
-        style |= _declarations(attributes.get("style", ""))
-        return {
-            key: outer.style.get(key, "") if value == "inherit" else value for key, value in style.items()
-        }
+    def _styled(self, element: Element, outer: Context) -> Context:
+        lineage = self.sheet.lineage_of(element, outer.lineage)
+        own = self.sheet.own_style(element, lineage)
+        style = with_inherited(own, outer.style)
+        opacity = opacity_of(style["opacity"]) if "opacity" in own else 1.0
+        return replace(outer, style=style, lineage=lineage, opacity=outer.opacity * opacity)
 
     def _matrix_of(self, element: Element) -> Any:
         matrix = svgelements.Matrix(element.attributes.get("transform", ""))
@@ -218,18 +217,3 @@ def _page(root: Element) -> list[float] | None:
     except DAMAGE:
         return None
     return [0, 0, *size] if 0 < min(size) <= max(size) < 1e12 else None
-
-
-def _css_rules(text: str) -> dict[str, dict[str, str]]:
-    """Of simple selectors, which is what drawing programs write."""
-    rules: dict[str, dict[str, str]] = {}
-    for block in CSS_COMMENT.sub("", text).split("}"):
-        selectors, _, body = block.rpartition("{")
-        for selector in selectors.split(","):
-            rules.setdefault(selector.strip(), {}).update(_declarations(body))
-    return rules
-
-
-def _declarations(text: str) -> dict[str, str]:
-    pairs = (part.lower().partition(":") for part in text.split(";"))
-    return {key.strip(): value.partition("!")[0].strip() for key, _, value in pairs if key.strip() in STYLES}
