@@ -8,6 +8,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from planner.model.backdrop import Backdrop
 from planner.model.node import Node
 from planner.model.site import Site
 from planner.picture import style
@@ -18,6 +19,7 @@ Bounds = tuple[float, float, float, float]  # west, south, east, north
 MARGIN = 0.025  # of the longer side
 SCALE_ROOM = 0.045  # more below, for the scale bar
 MOST_NAMED_ZONES = 30
+LEAST_DRAWN = 0.2  # of a scan
 
 CANDIDATE: Look = {
     "marker": "+",
@@ -34,10 +36,12 @@ CAPTION: Look = {
 }
 
 
-def bounds_of(site: Site, nodes: Sequence[Node] = ()) -> Bounds:
-    """What a picture should hold, with its margins."""
+def bounds_of(site: Site, nodes: Sequence[Node] = (), whole_scan: bool = False) -> Bounds:
+    """What a picture should hold, with its margins. `whole_scan` shows any walls that tracing has lost."""
     places = [node.xy for node in (*site.nodes, *nodes)] + [(spot.x_m, spot.y_m) for spot in site.candidates]
     shapes = [site.area, shapely.MultiPoint(places), *(target.shape for target in site.targets)]
+    if whole_scan and site.backdrop:
+        shapes.append(_scan_to_show(site.backdrop))
     west, south, east, north = shapely.total_bounds(shapes).tolist()
 
     longer_m = max(east - west, north - south)
@@ -45,9 +49,24 @@ def bounds_of(site: Site, nodes: Sequence[Node] = ()) -> Bounds:
     return west - margin_m, south - margin_m - SCALE_ROOM * longer_m, east + margin_m, north + margin_m
 
 
-def set_up_map(axes: Axes, site: Site, nodes: Sequence[Node] = ()) -> None:
+def _scan_to_show(backdrop: Backdrop) -> shapely.Geometry:
+    """All of it, unless it is mostly blank margin, as a robot's map often is."""
+    grey = backdrop.grey
+    is_drawn = grey != grey[0, 0]
+    rows, columns = np.flatnonzero(is_drawn.any(axis=1)), np.flatnonzero(is_drawn.any(axis=0))
+    part = shapely.box(0, 0, 1, 1)
+    if len(rows):
+        height, width = grey.shape
+        drawn = shapely.box(columns[0] / width, rows[0] / height, columns[-1] / width, rows[-1] / height)
+        part = drawn if drawn.area < LEAST_DRAWN else part
+
+    top_left, sides = backdrop.corners[0], backdrop.corners[1:] - backdrop.corners[0]
+    return shapely.transform(part, lambda shares: top_left + shares @ sides)
+
+
+def set_up_map(axes: Axes, site: Site, nodes: Sequence[Node] = (), whole_scan: bool = False) -> None:
     """Make `axes` a map of the site: true to scale, with a scale bar, and north marked on the globe."""
-    west, south, east, north = bounds_of(site, nodes)
+    west, south, east, north = bounds_of(site, nodes, whole_scan)
     axes.set_xlim(west, east)
     axes.set_ylim(south, north)
     axes.set_aspect("equal")

@@ -13,6 +13,7 @@ from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.picture import ground, network, style
+from planner.picture.graticule import draw_graticule
 from planner.picture.shapes import Legend
 from planner.picture.sheet import Sheet, save
 from planner.picture.timeline import draw_timeline
@@ -46,8 +47,10 @@ def site_figure(site: Site) -> Figure:
     counts = [counted(len(site.obstacles), "obstacle"), counted(len(site.walls), "wall")]
     sheet = Sheet(site.name, " · ".join([size, f"{site.area.area:,.0f} m²", *counts]))
 
-    axes = sheet.add_map(ground.bounds_of(site))
-    ground.set_up_map(axes, site)
+    bounds = ground.bounds_of(site, whole_scan=True)
+    axes, metres_per_inch = sheet.add_map(bounds, room_for_ticks=True)
+    ground.set_up_map(axes, site, whole_scan=True)
+    draw_graticule(axes, site.frame, metres_per_inch)
     legend = [*ground.draw_ground(axes, site), *network.draw_nodes(axes, site, site.nodes)]
     sheet.add_legend([*legend, *_design_layers(axes, site, site.nodes)])
     sheet.add_notes(_first(site.warnings), style.MUTED)
@@ -61,7 +64,7 @@ def plan_figure(site: Site, plan: Plan, *, timeline: bool = True) -> Figure:
     if plan.partial:
         sheet.add_banner("PARTIAL PLAN: it does not meet the site's requirements")
 
-    axes = sheet.add_map(ground.bounds_of(site, plan.nodes))
+    axes, _ = sheet.add_map(ground.bounds_of(site, plan.nodes))
     ground.set_up_map(axes, site, plan.nodes)
     sheet.add_legend(
         [

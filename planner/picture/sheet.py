@@ -11,7 +11,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Rectangle
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Bbox, ScaledTranslation
 
 from planner.core.errors import InputError
 from planner.core.files import replace_file
@@ -24,6 +24,7 @@ DOTS_PER_INCH = 140
 WIDTH_IN = 10.0
 MARGIN_IN = 0.3
 TALLEST_MAP_IN = 14.0
+TICKS_LEFT_IN, TICKS_RIGHT_IN, TICKS_BELOW_IN = 0.85, 0.25, 0.5
 BANNER_IN = 0.36
 LINE_IN = 0.19
 LEGEND_ROW_IN = 0.24
@@ -40,7 +41,7 @@ class Sheet:
         to_top = ScaledTranslation(0, 1, self.figure.transFigure)  # type: ignore[arg-type]
         self._top_left = self.figure.dpi_scale_trans + to_top
         self._depth_in = MARGIN_IN
-        self._maps: list[tuple[Axes, float, float]] = []
+        self._maps: list[tuple[Axes, Bbox]] = []  # in inches from the top left corner
 
         self._write(style.printable(title, 60), 0.34, size=17, weight="bold", color=style.INK)
         self._write(subtitle, 0.28, size=10.5, color=style.MUTED)
@@ -53,13 +54,20 @@ class Sheet:
         self._depth_in += 0.1
         self._write(f"  {text}", 0.34, size=12, weight="bold", color=style.PAPER)
 
-    def add_map(self, bounds: Bounds) -> Axes:
+    def add_map(self, bounds: Bounds, room_for_ticks: bool = False) -> tuple[Axes, float]:
+        """Its axes, and its scale in metres to the inch."""
+        left_in, width_in, below_in = MARGIN_IN / 2, WIDTH_IN - MARGIN_IN, 0.0
+        if room_for_ticks:
+            left_in += TICKS_LEFT_IN
+            width_in -= TICKS_LEFT_IN + TICKS_RIGHT_IN
+            below_in = TICKS_BELOW_IN
+
         west, south, east, north = bounds
-        height_in = min(TALLEST_MAP_IN, (WIDTH_IN - MARGIN_IN) * (north - south) / (east - west))
+        height_in = min(TALLEST_MAP_IN, width_in * (north - south) / (east - west))
         axes = self.figure.add_axes((0, 0, 1, 1))
-        self._maps.append((axes, self._depth_in, height_in))
-        self._depth_in += height_in
-        return axes
+        self._maps.append((axes, Bbox.from_bounds(left_in, -self._depth_in - height_in, width_in, height_in)))
+        self._depth_in += height_in + below_in
+        return axes, (north - south) / height_in
 
     def add_legend(self, entries: Legend) -> None:
         if not entries:
@@ -91,9 +99,9 @@ class Sheet:
         total_in = above_in + panel_in
         self.figure.set_size_inches(WIDTH_IN, total_in)
 
-        side = MARGIN_IN / 2 / WIDTH_IN
-        for axes, top_in, height_in in self._maps:
-            axes.set_position((side, 1 - (top_in + height_in) / total_in, 1 - 2 * side, height_in / total_in))
+        for axes, box in self._maps:
+            left, bottom = box.x0 / WIDTH_IN, 1 + box.y0 / total_in
+            axes.set_position((left, bottom, box.width / WIDTH_IN, box.height / total_in))
 
         if not panel_in:
             return None

@@ -11,6 +11,7 @@ from matplotlib.text import Text
 from shapely import Point, box
 
 from planner.core.errors import InputError
+from planner.model.backdrop import Backdrop
 from planner.model.frame import Frame
 from planner.model.node import Node
 from planner.model.plan import Plan, Uncovered
@@ -70,6 +71,55 @@ def test_the_scale_bar_is_as_long_as_it_says():
     assert np.ptp(bar.get_xdata()) == pytest.approx(20)
     assert "  20 m" in texts(figure)
     assert any("↑ N" in text for text in texts(site_figure(dataclasses.replace(SITE, frame=Frame((8, 47))))))
+
+
+def ticks_of(axis):
+    """Each tick's place in metres, and its label as a user would type it."""
+    return [(label.get_position(), float(label.get_text())) for label in axis.get_ticklabels()]
+
+
+@pytest.mark.parametrize("west_m", [-40, 4_500_000])
+def test_the_axes_of_a_local_site_are_in_its_own_metres(west_m):
+    site = dataclasses.replace(SITE, area=box(west_m, 0, west_m + 100, 60), obstacles=())
+    axes = site_figure(site).axes[0]
+
+    assert axes.axison and (axes.get_xlabel(), axes.get_ylabel()) == ("x (m)", "y (m)")
+    assert [(x, said) for (x, _), said in ticks_of(axes.xaxis)] == [
+        (pytest.approx(x), x) for x in range(west_m, west_m + 101, 20)
+    ]
+    assert [said for _, said in ticks_of(axes.yaxis)] == list(range(0, 61, 20))
+
+
+@pytest.mark.parametrize(
+    ("origin", "width_m"), [((-77.15, -39.1), 8), ((25, 60), 150_000), ((179.9999, -17), 300)]
+)
+def test_the_axes_on_the_globe_give_the_degrees_of_each_tick(origin, width_m):
+    site = dataclasses.replace(SITE, area=box(0, 0, width_m, width_m / 2), obstacles=(), frame=Frame(origin))
+    figure = site_figure(site)
+    axes = figure.axes[0]
+    west, south = axes.get_xlim()[0], axes.get_ylim()[0]
+
+    longitudes, latitudes = ticks_of(axes.xaxis), ticks_of(axes.yaxis)
+    assert min(len(longitudes), len(latitudes)) >= 3
+    for (x, _), said in longitudes:
+        typed = (said, site.frame.from_metres((x, south))[0, 1])
+        assert site.frame.to_metres(typed)[0] == pytest.approx((x, south), abs=1e-4 * width_m)
+        assert abs(said) <= 180
+    for (_, y), said in latitudes:
+        typed = (site.frame.from_metres((west, y))[0, 0], said)
+        assert site.frame.to_metres(typed)[0] == pytest.approx((west, y), abs=1e-4 * width_m)
+
+    drawn = axes.get_tightbbox(FigureCanvasAgg(figure).get_renderer())
+    assert drawn.x0 >= 0 and drawn.x1 <= figure.bbox.width
+
+
+@pytest.mark.parametrize(("drawn", "east_m"), [(np.s_[5:95, 5:95], 400), (np.s_[70:90, 10:40], 160)])
+def test_the_whole_scan_is_shown_unless_it_is_mostly_blank(drawn, east_m):
+    grey = np.full((100, 100), 205, np.uint8)
+    grey[drawn] = 0
+    site = dataclasses.replace(SITE, backdrop=Backdrop(grey, np.array([(0, 400), (400, 400), (0, 0)], float)))
+
+    assert site_figure(site).axes[0].get_xlim()[1] == pytest.approx(east_m, rel=0.03)
 
 
 def test_the_legend_lists_just_what_is_on_the_map():
