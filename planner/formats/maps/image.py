@@ -1,8 +1,8 @@
-"""A PNG or JPEG of a floor plan: shown as a backdrop, with its walls traced or left to be drawn.
+"""A picture of a floor plan: shown as a backdrop, with its walls traced or left to be drawn.
 
-Tracing finds the ink by Otsu's threshold, and drops thin lines and small connected components. A
-morphological closing joins the two sides of each wall, and the contours become obstacles. A wider closing
-shuts the doors, and the largest part that it encloses is taken as the floor.
+Tracing evens out the light, finds the ink by Otsu's threshold, and drops thin lines and small connected
+components. A morphological closing joins the two sides of each wall, and the contours become obstacles. A
+wider closing shuts the doors, and the largest part that it encloses is taken as the floor.
 """
 
 import math
@@ -17,6 +17,7 @@ from planner.core.errors import InputError
 from planner.core.wording import counted
 from planner.formats.features import Feature, MapFile, Scale
 from planner.formats.maps import drawing, pixels
+from planner.formats.maps.lighting import evenly_lit
 from planner.formats.maps.pixels import Grey, Mask
 from planner.formats.maps.robot_maps import description_beside, read_robot_map
 from planner.settings.map import ReadingSettings, how_to_set
@@ -31,6 +32,8 @@ THICKEST_WALL_M = 0.25  # two lines this close are the sides of one wall
 WIDEST_DOOR_M = 2.5
 SMOOTHING_M = 0.02
 LEAST_ENCLOSED = 0.5  # of the walls' hull; less means that the outer wall was not found
+THINNEST_SURROUND_M = 0.8
+LEAST_PLAN_SHARE = 0.4  # of the sheet
 
 
 def read_image(path: Path, settings: ReadingSettings) -> MapFile:
@@ -59,8 +62,14 @@ def _trace(file: MapFile, grey: Grey, unit_m: float) -> None:
     size = [max(1, round(side / step)) for side in grey.shape[::-1]]
     small = np.asarray(cv2.resize(grey, size, interpolation=cv2.INTER_AREA), np.uint8)
     per_m = min(1 / (unit_m * step), max(size) / 2)
+    if (corrected := evenly_lit(small, per_m)) is not None:
+        small = corrected
+        file.warnings.append(
+            f"{file.path}: uneven light or tints were evened out, so shaded areas count as floor unless they "
+            "are dark; draw any that block the view on the dashboard."
+        )
 
-    labels, stats = pixels.patches(_bold_lines(small, per_m))
+    labels, stats = pixels.patches(_bold_lines(small, per_m, may_be_blueprint=corrected is None))
     sides = stats[:, pixels.SIDES]
     is_wall = sides.max(axis=1) >= SHORTEST_WALL_M * per_m
     is_wall |= sides.min(axis=1) >= THINNEST_PILLAR_M * per_m
@@ -72,13 +81,17 @@ def _trace(file: MapFile, grey: Grey, unit_m: float) -> None:
             f"{how_to_set('trace', 'false')} and draw them."
         )
 
+    if (plan := _without_surround(walls, per_m)) is not None:
+        walls = plan
+        file.warnings.append(f"{file.path}: the dark border round the sheet was left out.")
+
     def traced(mask: Mask) -> shapely.Geometry:
         shape = pixels.polygons_of(mask, max(0.75, SMOOTHING_M * per_m), file.path)
         return shapely.transform(shape, lambda xy: xy * step)
 
     solids = traced(walls)
     file.features += pixels.features_of(solids, "obstacle", file.path)
-    inside = traced(binary_fill_holes(pixels.closed(walls, WIDEST_DOOR_M * per_m)))
+    inside = traced(_enclosed(walls, per_m))
     floor = max(shapely.get_parts(inside), key=shapely.area)
     if floor.area > LEAST_ENCLOSED * solids.convex_hull.area:
         file.features.append(Feature("outline", floor, file.path, "its outer wall"))
@@ -91,14 +104,33 @@ def _trace(file: MapFile, grey: Grey, unit_m: float) -> None:
     )
 
 
-def _bold_lines(grey: Grey, per_m: float) -> Mask:
+def _enclosed(walls: Mask, per_m: float) -> Mask:
+    return np.asarray(binary_fill_holes(pixels.closed(walls, WIDEST_DOOR_M * per_m)))
+
+
+def _without_surround(walls: Mask, per_m: float) -> Mask | None:
+    """None unless a dark table or wall shows round the sheet, and the plan has an outer wall of its own."""
+    edge = np.ones(walls.shape, bool)
+    edge[1:-1, 1:-1] = False
+    if walls[edge].mean() < 0.2:
+        return None
+
+    labels, _ = pixels.patches(walls)
+    surround = walls & np.isin(labels, labels[edge])
+    if not pixels.opened(surround, THINNEST_SURROUND_M * per_m)[edge].any():
+        return None
+    plan = walls & ~surround
+    return plan if _enclosed(plan, per_m).sum() > LEAST_PLAN_SHARE * (~surround).sum() else None
+
+
+def _bold_lines(grey: Grey, per_m: float, may_be_blueprint: bool) -> Mask:
     """The ink, without lines that are clearly finer than the drawing's usual ones."""
     level, _ = cv2.threshold(grey, 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)
     ink = grey <= level
-    if ink.mean() > 0.5:  # ink is the rarer shade, so that a blueprint works too
+    if may_be_blueprint and ink.mean() > 0.5:  # ink is the rarer shade
         ink = ~ink
-    if not ink.any():
-        return ink
+    if not ink.any() or ink.all():
+        return np.zeros_like(ink)
 
     # After a blur, a line's peak gives its width in pixels at any slant, with its fainter edges counted.
     darkness = np.abs(grey.astype(np.float32) - np.float32(np.median(grey[~ink])))

@@ -16,7 +16,7 @@ from planner.core.text import read_bytes
 from planner.formats.features import Feature, MapFile, require_few_vertices
 
 MOST_PIXELS = 80_000_000
-FORMATS = ("PNG", "JPEG", "PPM", "BMP")  # none of which starts another program
+FORMATS = ("PNG", "JPEG", "WEBP", "GIF", "TIFF", "AVIF", "PPM", "BMP")  # none starts another program
 
 # Columns of the figures that `patches` gives.
 SIDES = slice(2, 4)
@@ -29,15 +29,19 @@ Mask = NDArray[np.bool_]
 def read_grey(path: Path, behind: int = 255) -> Grey:
     """Upright, as a viewer shows it, with the shade `behind` where it is transparent."""
     data = read_bytes(path)
+    Image.init()
+    formats = [name for name in FORMATS if name in Image.OPEN]  # older versions lack AVIF
     too_large = InputError(f"{path}: has more than {MOST_PIXELS:,} pixels; save it smaller.")
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(data), formats=FORMATS) as image:
+        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(data), formats=formats) as image:
             if image.width * image.height <= MOST_PIXELS:
                 return _flattened(ImageOps.exif_transpose(image), behind)
     except Image.DecompressionBombError:
         pass
-    except (OSError, ValueError, SyntaxError) as error:
-        raise InputError(f"{path}: not a readable PNG, JPEG, PGM or BMP image; save it again.") from error
+    except (OSError, ValueError, SyntaxError, RuntimeError) as error:
+        raise InputError(
+            f"{path}: not a readable PNG, JPEG, WebP, GIF or TIFF image; save it again as PNG."
+        ) from error
     raise too_large
 
 
