@@ -26,9 +26,10 @@ READERS = {
     "shapefiles.read_zipped_shapefiles": (".shz",),
     "shapefiles.read_shapefile": (".shp",),
     "geotiff.read_geotiff": (".tif", ".tiff"),
+    "ascii_grid.read_ascii_grid": (".asc", ".grd"),
     "dxf.read_dxf": (".dxf",),
     "svg.read_svg": (".svg", ".svgz"),
-    "image.read_image": (".png", ".jpg", ".jpeg", ".pgm", ".bmp"),
+    "image.read_image": (".png", ".jpg", ".jpeg", ".webp", ".gif", ".avif", ".pgm", ".bmp"),
     "robot_maps.read_robot_map": (".yaml", ".yml"),
     "points_table.read_points_table": (".csv", ".tsv"),
 }
@@ -37,15 +38,32 @@ SIGNATURES = {
     rb"SQLite format 3": ".gpkg",
     rb"II[*+]\0|MM\0[*+]": ".tif",
     rb"\x89PNG|\xff\xd8\xff": ".png",
+    rb"(?s)GIF8[79]a|RIFF.{4}WEBP|BM.{4}\0{4}|.{4}ftyp(avif|hei[cx]|mif1)": ".png",
     rb"(?s).{6}OSMHeader": ".pbf",
 }
-TEXT_SIGNS = {r"^\{": ".geojson", "<osm": ".osm", "<kml": ".kml", "<svg": ".svg", r"^0\s+SECTION": ".dxf"}
+TEXT_SIGNS = {
+    r"^\{": ".geojson",
+    "<osm": ".osm",
+    "<kml": ".kml",
+    "<svg": ".svg",
+    r"^0\s+SECTION": ".dxf",
+    r"(?i)^(n(cols|rows)\s+\d|north:\s*-?\d)": ".asc",
+}
 CONVERT_FIRST = {
     ".dwg": "save it as DXF from your CAD program",
     ".pdf": "export the page as SVG or PNG",
     ".xlsx": "save the sheet as CSV",
     ".xls": "save the sheet as CSV",
     ".ods": "save the sheet as CSV",
+    **dict.fromkeys((".heic", ".heif", ".jxl", ".psd"), "save the picture as PNG or JPEG"),
+    **dict.fromkeys(
+        (".hgt", ".xyz", ".img", ".vrt", ".dem", ".adf", ".bil", ".flt", ".dt0", ".dt1", ".dt2", ".nc"),
+        "convert the terrain to GeoTIFF (with QGIS or gdal_translate)",
+    ),
+    **dict.fromkeys(
+        (".las", ".laz"), "make a GeoTIFF of the point cloud's ground heights (with QGIS or PDAL)"
+    ),
+    ".jp2": "convert terrain to GeoTIFF (with QGIS or gdal_translate), or save a floor plan as PNG",
 }
 
 
