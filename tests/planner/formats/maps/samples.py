@@ -129,6 +129,16 @@ RMF = """levels:
     floors: [{vertices: [0, 1, 2, 3]}]
     measurements: [[0, 1, {distance: [3, 20.0]}]]
 """
+ASCII_GRID = """ncols 4
+nrows 3
+xllcorner -77.152
+yllcorner 39.0985
+cellsize 0.001
+NODATA_value -99
+230 231.5 232 233
+220 221.5 222 223
+210 211.5 212 213
+"""
 
 
 def write_pbf(folder):

@@ -195,6 +195,7 @@ FUZZED = {
     "shp": lambda folder: loose_shapefile(folder, ".shp"),
     "dbf": lambda folder: loose_shapefile(folder, ".dbf"),
     "tif": lambda folder: samples.write_terrain(folder / "a.tif", compress="deflate"),
+    "asc": lambda folder: saved(folder / "a.asc", samples.ASCII_GRID),
     "dxf": samples.write_dxf,
 }
 
