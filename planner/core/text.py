@@ -112,15 +112,16 @@ def _require_shallow(json_text: str, path: Path) -> None:
         )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, first: int | None = None) -> bytes:
+    """All of them, or only the `first` so many."""
     require_file(path)
     try:
         with path.open("rb") as file:
-            if path.stat().st_size > MAX_FILE_BYTES:
+            if first is None and path.stat().st_size > MAX_FILE_BYTES:
                 raise InputError(
                     f"{path}: larger than {MAX_FILE_BYTES // 10**6} MB; cut it down to the site."
                 )
-            return file.read()
+            return file.read(first)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check who owns it.") from error
 

@@ -27,9 +27,10 @@ READERS = {
     "shapefiles.read_zipped_shapefiles": (".shz",),
     "shapefiles.read_shapefile": (".shp",),
     "geotiff.read_geotiff": (".tif", ".tiff"),
+    "ascii_grid.read_ascii_grid": (".asc", ".grd"),
     "dxf.read_dxf": (".dxf",),
     "svg.read_svg": (".svg", ".svgz"),
-    "image.read_image": (".png", ".jpg", ".jpeg", ".pgm", ".bmp"),
+    "image.read_image": (".png", ".jpg", ".jpeg", ".webp", ".gif", ".avif", ".pgm", ".bmp"),
     "robot_maps.read_robot_map": (".yaml", ".yml"),
     "points_table.read_points_table": (".csv", ".tsv"),
 }
@@ -38,6 +39,7 @@ SIGNATURES = {
     rb"SQLite format 3": ".gpkg",
     rb"II[*+]\0|MM\0[*+]": ".tif",
     rb"\x89PNG|\xff\xd8\xff": ".png",
+    rb"(?s)GIF8[79]a|RIFF.{4}WEBP|BM.{4}\0{4}|.{4}ftyp(avif|hei[cx]|mif1)": ".png",
     rb"(?s).{6}OSMHeader": ".pbf",
 }
 TEXT_SIGNS = {
@@ -47,6 +49,7 @@ TEXT_SIGNS = {
     "<gpx": ".gpx",
     "<svg": ".svg",
     r"^0\s+SECTION": ".dxf",
+    r"(?i)^(n(cols|rows)\s+\d|north:\s*-?\d)": ".asc",
 }
 CONVERT_FIRST = {
     ".dwg": "save it as DXF from your CAD program",
@@ -66,6 +69,15 @@ CONVERT_FIRST = {
         "convert it with `ogr2ogr map.gpkg FILE`, or in QGIS",
     ),
     **dict.fromkeys((".o5m", ".opl"), "convert it with `osmium cat FILE -o map.osm.pbf`"),
+    **dict.fromkeys((".heic", ".heif", ".jxl", ".psd"), "save the picture as PNG or JPEG"),
+    **dict.fromkeys(
+        (".hgt", ".xyz", ".img", ".vrt", ".dem", ".adf", ".bil", ".flt", ".dt0", ".dt1", ".dt2", ".nc"),
+        "convert the terrain to GeoTIFF (with QGIS or gdal_translate)",
+    ),
+    **dict.fromkeys(
+        (".las", ".laz"), "make a GeoTIFF of the point cloud's ground heights (with QGIS or PDAL)"
+    ),
+    ".jp2": "convert terrain to GeoTIFF (with QGIS or gdal_translate), or save a floor plan as PNG",
 }
 
 
@@ -125,7 +137,9 @@ def _read_at_true_size(path: Path, settings: ReadingSettings, scale: float) -> M
 def _read(path: Path, settings: ReadingSettings) -> MapFile:
     require_file(path)
     suffix = path.suffix.lower()
-    is_misnamed = suffix == ".csv" and read_bytes(path).startswith(b'{"')  # as Microsoft's footprints are
+    is_misnamed = suffix == ".csv" and read_bytes(path, first=2).startswith(
+        b'{"'
+    )  # as Microsoft's footprints are
     if suffix not in BY_SUFFIX or is_misnamed:
         suffix = _suffix_by_content(path)
     module, function = BY_SUFFIX[suffix].split(".")
@@ -139,7 +153,9 @@ def _read(path: Path, settings: ReadingSettings) -> MapFile:
 def _suffix_by_content(path: Path) -> str:
     """Downloads often come with no suffix, or with .xml, .txt, .zip or .gz."""
     if fix := CONVERT_FIRST.get(path.suffix.lower()):
-        raise InputError(f"{path}: not a map that meshproof reads; {fix}.")
+        data = read_bytes(path, first=100)
+        if not any(re.match(sign, data) for sign in SIGNATURES):
+            raise InputError(f"{path}: not a map that meshproof reads; {fix}.")
 
     data = unpacked(path)[:4000]
     if data.startswith(b"PK") and path.suffix.lower() in (".zip", ""):
@@ -156,6 +172,7 @@ def _suffix_by_content(path: Path) -> str:
     if not found:
         raise InputError(
             f"{path}: not a map that meshproof reads; convert it to GeoJSON (with QGIS or ogr2ogr), or give "
-            "OpenStreetMap, KML, GPX, GeoPackage, Shapefile, GeoTIFF, DXF, SVG, PNG, JPEG, a ROS map or CSV."
+            "OpenStreetMap, KML, GPX, GeoPackage, Shapefile, GeoTIFF, an ASCII grid, DXF, SVG, "
+            "PNG, JPEG, WebP, a ROS map or CSV."
         )
     return found[0]

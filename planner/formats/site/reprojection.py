@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
+import pyproj
 import shapely
 
 from planner.core.errors import InputError
@@ -138,7 +139,19 @@ def _crs_of(file: MapFile, setting: str | None, is_georeferenced: bool, warn: Wa
         if file.crs not in (None, LOCAL, WGS84):  # GIS programs label even a floor plan as WGS 84
             warn(f"{file.path}: it says it is in {crs_label(file.crs or '')}, but was read as plain metres.")
         return LOCAL
+    is_grid = setting is not None and setting != LOCAL and pyproj.CRS.from_user_input(setting).is_projected
+    if is_grid and not file.crs and _seems_in_degrees(file, is_lone_point_enough=True):
+        warn(f"{file.path}: it seems to be in degrees, so [map] crs was not applied to it.")
+        return WGS84
     return file.crs or setting or WGS84
+
+
+def _seems_in_degrees(file: MapFile, is_lone_point_enough: bool = False) -> bool:
+    points = shapely.get_coordinates(_shapes(file.features))
+    if not (points.any() and are_degrees(points).all()):
+        return False
+    width = np.ptp(points, axis=0).max()
+    return bool(width < WIDEST_MAP_IN_DEGREES and (width > 0 or is_lone_point_enough))
 
 
 def _may_be_swapped(file: MapFile) -> bool:
@@ -176,12 +189,7 @@ def _in_local_metres(maps: Sequence[MapFile]) -> Projected:
             'if it is in degrees, remove crs = "local" from [map].'
         )
     for file in maps:
-        points = shapely.get_coordinates(_shapes(file.features))
-        if (
-            len(points)
-            and are_degrees(points).all()
-            and 0 < np.ptp(points, axis=0).max() < WIDEST_MAP_IN_DEGREES
-        ):
+        if _seems_in_degrees(file):
             raise InputError(f"{file.path}: this map seems to be in degrees, {MIXED_MAPS}")
     return Projected(Frame(), LOCAL, features)
 

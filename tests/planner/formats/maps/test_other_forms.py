@@ -133,3 +133,12 @@ def test_json_that_fails_in_a_guessed_code_page_names_the_encoding(tmp_path):
 
     assert "not valid UTF-8" in refusal(path) and "--encoding" in refusal(path)
     assert site_of(path, keys='encoding = "cp932"').nodes[0].id == "表"
+
+
+def test_a_grid_named_for_one_map_is_not_applied_to_another_in_degrees(tmp_path):
+    edge = saved(tmp_path / "edge.geojson", json.dumps(collection(feature("area", placed(YARD)))))
+    x, y = placed(shapely.Point(30, 0), "EPSG:32618").coords[0]
+    site = site_of(edge, saved(tmp_path / "nodes.csv", f"x,y\n{x},{y}"), keys='crs = "EPSG:32618"')
+
+    assert (site.area.area, *site.nodes[0].xy) == approx((YARD.area, 30, 0), abs=0.5)
+    assert warned(site, "edge.geojson: it seems to be in degrees")
