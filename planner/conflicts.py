@@ -146,6 +146,49 @@ CONFLICTS = (
         ("route", "*"),
         each="routes",
     ),
+    # Mounts, and views that cross.
+    _in_settings(
+        ("mount", 0),
+        lambda asked: asked.settings.mounts and asked.design_rule,
+        "[[mount]] together with {design_rule} is not supported; remove one of them.",
+    ),
+    _in_settings(
+        ("map", "surface"),
+        lambda asked: asked.settings.map.surface and not asked.settings.mounts,
+        "surface needs a [[mount]], since without one sight is flat; add one, or remove surface.",
+    ),
+    _in_settings(
+        ("coverage", "*", "target_height_m"),
+        lambda asked: "target_height_m" in asked.table.model_fields_set and not asked.settings.mounts,
+        "target_height_m needs a [[mount]], since without one sight is flat; add one, or remove it.",
+        each="coverage",
+    ),
+    _in_settings(
+        ("coverage", "*", "min_angle_deg"),
+        lambda asked: asked.table.min_angle_deg and asked.table.k < 2,
+        "min_angle_deg is between two views, and k is 1; raise k, or remove min_angle_deg.",
+        each="coverage",
+    ),
+    _in_settings(
+        ("coverage", "*", "min_angle_deg"),
+        lambda asked: (
+            asked.table.min_angle_deg
+            and asked.settings.schedule
+            and asked.settings.schedule.goal == "lifetime"
+        ),
+        'min_angle_deg is not kept in the shifts of goal = "lifetime"; remove one of them.',
+        each="coverage",
+    ),
+    _unique(
+        lambda asked: asked.settings.mounts, "is not planned in three dimensions; remove the [[mount]] tables"
+    ),
+    _unique(lambda asked: asked.table.min_angle_deg, "is not kept with min_angle_deg; remove that"),
+    _cannot_plan((*_PUBLISHED, *DESIGN_METHODS), "[[mount]]", lambda asked: asked.settings.mounts),
+    _cannot_plan(
+        _PUBLISHED,
+        "[coverage] min_angle_deg",
+        lambda asked: any(table.min_angle_deg for table in asked.settings.coverage),
+    ),
     # Requirements that need a gateway.
     Conflict(
         ("map",),

@@ -213,8 +213,8 @@ def _connect(site: Site, placement: Placement, request: _Request, limits: StageL
     links, routes = find_routes(site, nodes)
 
     # Under a schedule, spare views and links are what lets nodes sleep, so they are not given away.
-    # A wider tolerance would also blur who surely does not see a target.
-    has_spare = site.settings.schedule is None and not wants_unique(site)
+    # A wider tolerance would also blur who surely does not see a target, and a mount fixes it.
+    has_spare = site.settings.schedule is None and not (wants_unique(site) or site.mounts)
     if has_spare and not placement.unmet:
         row = {node.id: index for index, node in enumerate(nodes)}
         kept_links = [(row[a], row[b]) for a, b in links]

@@ -18,8 +18,9 @@ from planner.formats.site.snapshot import Item, layers_of
 from planner.model.frame import Frame
 from planner.model.node import Node
 from planner.model.plan import Plan
+from planner.model.scenery import ONLY_DRAWN
 from planner.model.site import Site
-from planner.model.terrain import Terrain
+from planner.model.terrain import Heights, Terrain
 from planner.radio.measurements import measurements_text
 
 SAME_PLACE_M = 0.05  # seven decimals of a degree, as RFC 7946 writers round to, are a centimetre
@@ -40,7 +41,7 @@ def same_site(one: Site, other: Site) -> bool:
     """Whether they ask the same of the same ground."""
     if one.frame.is_local != other.frame.is_local or _requirements(one) != _requirements(other):
         return False
-    if not _same_terrain(one.terrain, other.terrain):
+    if not (_same_terrain(one.terrain, other.terrain) and _same_heights(one.heights, other.heights)):
         return False
 
     ours, theirs = _shapes_by_kind(one, one.frame), _shapes_by_kind(other, one.frame)
@@ -92,12 +93,25 @@ def _same_terrain(one: Terrain | None, other: Terrain | None) -> bool:
     )
 
 
+def _same_heights(one: Heights | None, other: Heights | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    return one.top_m.shape == other.top_m.shape and np.allclose(
+        one.top_m, other.top_m, rtol=0, atol=SAME_PLACE_M
+    )
+
+
+def _has_meaning(site: Site, role: str, item: Item) -> bool:
+    """Scenery is only drawn, unless there are mounts to put on it or keep off it."""
+    return role != "scenery" or (bool(site.mounts) and item.properties["role"] not in ONLY_DRAWN)
+
+
 def _shapes_by_kind(site: Site, frame: Frame) -> dict[str, list[shapely.Geometry]]:
     """In the metres of `frame`. Shapes are of one kind if they have the same role and properties."""
     kinds = defaultdict(list)
     for role, items in layers_of(site).items():
         for item in items:
-            if not item.shape.is_empty:
+            if not item.shape.is_empty and _has_meaning(site, role, item):
                 kinds[_kind_of(role, item)].append(item.shape)
 
     if site.frame == frame:
@@ -109,7 +123,7 @@ def _shapes_by_kind(site: Site, frame: Frame) -> dict[str, list[shapely.Geometry
 
 
 def _kind_of(role: str, item: Item) -> str:
-    properties = dict(item.properties)
+    properties = {key: value for key, value in item.properties.items() if key != "name"}
     if "tolerance_m" in properties:  # a given node's follows from its distance to the nearest wall
         properties["tolerance_m"] = round(properties["tolerance_m"] / (2 * SAME_PLACE_M))
     return json.dumps([role, properties], sort_keys=True)

@@ -25,7 +25,7 @@ def nodes_as_checked(site: Site, plan: Plan) -> tuple[Node, ...]:
     """
     given = {node.id: node for node in site.nodes}
     nodes = [node for node in plan.by_id.values() if _defect(site, node) is None]
-    allowed = allowed_tolerance_m(site, [node.xy for node in nodes]).tolist()
+    allowed = allowed_tolerance_m(site, [node.xy for node in nodes], [node.mount for node in nodes]).tolist()
 
     def as_checked(node: Node, allowed_m: float) -> Node:
         if node.id in given:
@@ -34,7 +34,10 @@ def nodes_as_checked(site: Site, plan: Plan) -> tuple[Node, ...]:
             return replace(node, given=False, gateway=False)
         is_wider = node.tolerance_m > site.settings.placement.tolerance_m
         tolerance_m = node.tolerance_m if is_wider else allowed_m
-        return replace(node, given=False, gateway=False, installed=False, tolerance_m=tolerance_m)
+        height_m = site.mounts[node.mount].height_m if node.mount in site.mounts else None
+        return replace(
+            node, given=False, gateway=False, installed=False, tolerance_m=tolerance_m, height_m=height_m
+        )
 
     return tuple(map(as_checked, nodes, allowed))
 
@@ -69,6 +72,11 @@ def spending_problems(site: Site, plan: Plan, nodes: Sequence[Node], cost: float
         used = [node for node in nodes if node.device == device.name and not node.given]
         if device.stock is not None and len(used) > device.stock:
             message = f"The plan uses {len(used)} of the device {device.name}, whose stock is {device.stock}."
+            yield Problem("stock", message, ids_of(used))
+    for mount in site.mounts.values():
+        used = [node for node in nodes if node.mount == mount.name and not node.given]
+        if mount.stock is not None and len(used) > mount.stock:
+            message = f"The plan uses {len(used)} of the mount {mount.name}, whose stock is {mount.stock}."
             yield Problem("stock", message, ids_of(used))
 
     budget = site.settings.placement.budget
@@ -126,6 +134,10 @@ def _defect(site: Site, node: Node) -> str | None:
         return f"The site has no device {node.device!r} (it has {listed(list(site.devices))})"
     if node.level is not None and node.level not in [level.name for level in device.levels]:
         return f"The device {device.name} has no power level {node.level!r}"
+    if site.mounts and node.mount is not None and node.mount not in site.mounts:
+        return f"The site has no mount {node.mount!r} (it has {listed(list(site.mounts))})"
+    if not 0 <= (node.height_m or 0) < LARGEST:
+        return "A height is not a sensible number"
     if not all(abs(value) < LARGEST for value in (*node.xy, node.tolerance_m, node.heading_deg or 0.0)):
         return "A position, tolerance or heading is not a sensible number"
     return "The tolerance is negative" if node.tolerance_m < 0 else None
@@ -136,6 +148,11 @@ def _disagreement(site: Site, node: Node, given: Node | None) -> str | None:
         return f"Marked as {'a gateway' if node.gateway else 'given'}, but not on the map"
     if given is not None and (change := _change(site, node, given)):
         return change
+    if site.mounts and given is None and not node.installed:
+        if node.mount is None:
+            return f"A new node needs a mount ({listed(list(site.mounts))})"
+        if not math.isclose(site.height_m(node), height_m := site.mounts[node.mount].height_m, abs_tol=0.01):
+            return f"The mount {node.mount} is {height_m:g} m high, and the plan gives another height_m"
 
     device = site.devices[node.device]
     aimed = node.heading_deg is not None or (given is not None and given.heading_deg is not None)

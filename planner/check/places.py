@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from planner.check.result import Problem
@@ -15,6 +17,8 @@ from planner.model.tolerance import distances_to
 SLACK_M = 0.001
 PLACES_SHOWN = 3
 
+Flags = NDArray[np.bool_]
+
 
 def place_problems(site: Site, nodes: Sequence[Node]) -> Iterator[Problem]:
     new = [node for node in nodes if not _stands(node)]
@@ -22,10 +26,31 @@ def place_problems(site: Site, nodes: Sequence[Node]) -> Iterator[Problem]:
     tolerances = np.array([node.tolerance_m for node in new], float)
 
     faults = {"Outside the area": distances_to(site.area, xy) > SLACK_M}
-    for name, shape in (("an obstacle or wall", site.solids), ("a no_place zone", site.no_place)):
+    supports = np.array(
+        [site.mounts[node.mount].on if node.mount in site.mounts else "" for node in new], str
+    )
+
+    def keep_out(
+        name: str, shape: shapely.Geometry, applies: Flags | bool = True, sways: Flags | bool = True
+    ) -> None:
         distances = distances_to(shape.buffer(-SLACK_M, join_style="mitre"), xy)
-        faults[f"Inside {name}"] = distances == 0
-        faults[f"Nearer than the tolerance to {name}"] = (distances > 0) & (distances < tolerances)
+        faults[f"Inside {name}"] = (distances == 0) & applies
+        faults[f"Nearer than the tolerance to {name}"] = (
+            (distances > 0) & (distances < tolerances) & applies & sways
+        )
+
+    keep_out("an obstacle or wall", site.solids, sways=supports != "wall")
+    keep_out("a no_place zone", site.no_place)
+    if (supports == "ground").any():
+        keep_out(
+            "a road, water, a pitch, a wood or what the surface model fills",
+            site.supports.off_limits,
+            supports == "ground",
+        )
+    for mount in site.mounts.values():
+        is_on_it = np.array([node.mount == mount.name for node in new], bool)
+        fault = f"On the mount {mount.name}, but at no {mount.on} that is {mount.height_m:g} m high"
+        faults[fault] = is_on_it & ~site.supports.fit(mount, xy).holds
     if site.candidates:
         faults["Not on one of the map's candidate points"] = candidate_at(site, xy) < 0
 

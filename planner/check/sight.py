@@ -28,7 +28,11 @@ def view_of(site: Site, node: Node) -> shapely.Geometry:
     """The points that the node sees from every position within its tolerance. Empty for a relay.
 
     Where that disk reaches into a solid, the positions inside the solid are left out, and all others count.
+    On a site with mounts it is the cells that are seen in three dimensions.
     """
+    if site.mounts:
+        return views_of(site, [node])[0]
+
     device = site.devices[node.device]
     reach_m = (device.sense_m or 0.0) - node.tolerance_m
     if reach_m <= 0 or (device.fov_deg < 360 and node.heading_deg is None):
@@ -51,6 +55,11 @@ def view_of(site: Site, node: Node) -> shapely.Geometry:
 
 def views_of(site: Site, nodes: Sequence[Node]) -> list[shapely.Geometry]:
     """`view_of` for each node, on two cores."""
+    if site.mounts:
+        from planner.check.viewshed import cells_seen  # slow to import
+
+        return [seen.outline for seen in cells_seen(site, nodes)]
+
     _blockers_of(site)  # built once, before the threads share it
     with ThreadPoolExecutor(THREADS) as pool:
         return list(pool.map(lambda node: view_of(site, node), nodes))

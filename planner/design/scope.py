@@ -13,7 +13,7 @@ def needs_design(site: Site, method: str, is_replan: bool) -> bool:
 
     # Among parts with link budgets, on the map's candidates, the design search is the stronger of the two.
     sizes_parts = settings.has_link_budget and has_gateway and bool(site.candidates) and method == "auto"
-    places = settings.coverage or settings.schedule or settings.placement.budget or is_replan
+    places = settings.coverage or settings.schedule or settings.placement.budget or is_replan or site.mounts
     return bool(settings.design_rules) or method in DESIGN_METHODS or (sizes_parts and not places)
 
 

@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import NDArray
 
 from planner.core.errors import InputError
+from planner.settings.roles import SCENERY
 
 MAX_VERTICES = 5_000_000  # in one file
 
@@ -26,6 +27,11 @@ class Feature:
     properties: Mapping[str, object] = field(default_factory=dict)  # keys in lower case, no empty values
     repaired: bool = False
     name: str = ""  # what people call it, which a node with no id takes for one
+
+    @property
+    def is_scenery(self) -> bool:
+        """It says nothing of where the site is, and need not be sound."""
+        return self.role in SCENERY or self.role == "overhead"
 
     @property
     def where(self) -> str:
@@ -58,6 +64,9 @@ class HeightSource(Protocol):
 
     def heights_m(self, degrees: Rows) -> Rows:
         """At rows of longitude and latitude. NaN where it has none."""
+
+    def cell_corners(self, degrees: Rows) -> Rows:
+        """Of the cell at one place: its first corner, and the next along its row and along its column."""
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""What nodes cost: the device, its power level, and the place."""
+"""What nodes cost: the device, its power level, its mount, and the place."""
 
 from collections.abc import Sequence
 
@@ -27,7 +27,8 @@ def total_cost(site: Site, nodes: Sequence[Node]) -> float:
         for node, device in zip(bought, devices, strict=True)
     )
     antennas = sum(len(node.antennas) * antenna_cost(site, node) for node in nodes if node.antennas)
-    return float(parts + antennas + place_costs(site, [node.xy for node in bought]).sum())
+    mounts = sum(site.mounts[node.mount].cost for node in bought if node.mount in site.mounts)
+    return float(parts + antennas + mounts + place_costs(site, [node.xy for node in bought]).sum())
 
 
 def antenna_cost(site: Site, node: Node) -> float:

@@ -29,6 +29,8 @@ class Node:
         radio_awake: The slots in which its radio is on. None is the same as `awake`.
         antennas: Where its device has directional ones, the `azimuth_deg` (clockwise from north) and
             `tilt_deg` (above the horizontal) of each.
+        mount: The name of the site's `[[mount]]` that it is on, where the site has any.
+        height_m: Of its camera and antenna above the ground, on a site with mounts.
     """
 
     id: str
@@ -45,6 +47,8 @@ class Node:
     awake: tuple[int, ...] | None = None
     radio_awake: tuple[int, ...] | None = None
     antennas: tuple[Antenna, ...] = ()
+    mount: str | None = None
+    height_m: float | None = None
 
     @property
     def xy(self) -> tuple[float, float]:

@@ -33,7 +33,8 @@ def powers_of(site: Site, nodes: Sequence[Node]) -> list[Power]:
         draw = draws[node.device, node.level]
         known = _awake_w(draw) > 0
         battery_wh = node.battery_wh or draw.battery_wh
-        on_mains = node.gateway or (draw.mains and battery_wh is None)
+        mount = site.mounts.get(node.mount or "")
+        on_mains = node.gateway or (mount is not None and mount.mains) or (draw.mains and battery_wh is None)
 
         lives = battery_wh / standard_wh if battery_wh and standard_wh else 1.0
         if known and _awake_w(standard) > 0:

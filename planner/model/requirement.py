@@ -37,6 +37,7 @@ class Requirement:
     point_k: NDArray[np.int64]
     point_weight: NDArray[np.float64]
     unique: bool = False  # whether each point must have a set of sensors of its own
+    min_angle_deg: float = 0.0  # at which two views must cross, wherever k is 2 or more
 
     @property
     def area_m2(self) -> float:
@@ -71,6 +72,7 @@ def requirement_for(
         point_k=np.array([_k_at(point, coverage.k, zones) for point in points], np.int64),
         point_weight=np.array([point.weight for point in points], float),
         unique=coverage.unique,
+        min_angle_deg=coverage.min_angle_deg,
     )
 
 

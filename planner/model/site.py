@@ -1,21 +1,30 @@
 """A site: its settings and its map, in ground metres."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from planner.model.backdrop import Backdrop
 from planner.model.frame import Frame
+from planner.model.lattice import Lattice, cell_for
 from planner.model.measured import Measured
 from planner.model.node import Node
 from planner.model.requirement import Requirement, Target, requirement_for
-from planner.model.terrain import Elevation, Fabric, Terrain
+from planner.model.scene import Scene, Solid, in_whole_cells
+from planner.model.scenery import NO_TRIPOD, NOT_WATCHED, Scenery, ground_of
+from planner.model.supports import INDOOR_WALL_M, ONE_STOREY_M, Supports
+from planner.model.terrain import Elevation, Fabric, Heights, Terrain
+from planner.settings.coverage import CoverageSettings
+from planner.settings.mounts import Mount
 from planner.settings.site import Device, Settings
 
 WALL_THICKNESS_M = 0.02
+CELLS_PER_RANGE, MOST_CELLS_PER_RANGE = 45, 120  # of the shortest and of the longest sensing range
 PLAN_NAME = "plan.geojson"
 NOTHING = shapely.Polygon()
 
@@ -66,6 +75,8 @@ class Site:
         measurements_csv: The text of `[radio] measurements`, where a revision kept it. None reads the file.
         node_details: What else the map says of each of its nodes, such as a hostname, by id. Only shown.
         part_details: The same for each row of `[parts]`, such as a supplier, by the device's name.
+        scenery: Roads, paths, poles, woods and the like, each with its `shape` and `role`.
+        heights: The ground and the surface model cell by cell, on a site with mounts and terrain.
     """
 
     settings: Settings
@@ -94,6 +105,8 @@ class Site:
     measurements_csv: str | None = None
     node_details: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     part_details: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    scenery: tuple[Scenery, ...] = ()
+    heights: Heights | None = None
 
     @property
     def name(self) -> str:
@@ -114,6 +127,11 @@ class Site:
     def devices(self) -> dict[str, Device]:
         """Devices by name, with measured ranges in place of the site file's where there are any."""
         return {device.name: _as_measured(device, self.measured) for device in self.settings.devices}
+
+    @cached_property
+    def mounts(self) -> dict[str, Mount]:
+        """By name. A site that has any sees in three dimensions."""
+        return {mount.name: mount for mount in self.settings.mounts}
 
     @cached_property
     def solids(self) -> shapely.Geometry:
@@ -142,10 +160,111 @@ class Site:
     @cached_property
     def requirements(self) -> tuple[Requirement, ...]:
         """For each `[coverage]` table, the regions and points to be seen, and by how many sensors."""
-        return tuple(
-            requirement_for(coverage, self.open_ground, self.targets, self.zones)
-            for coverage in self.settings.coverage
+        return tuple(self.requirement_of(coverage) for coverage in self.settings.coverage)
+
+    def requirement_of(self, coverage: CoverageSettings) -> Requirement:
+        """With mounts it is of whole cells, and leaves out water, woods and what a surface model fills."""
+        if not self.mounts:
+            return requirement_for(coverage, self.open_ground, self.targets, self.zones)
+        ground = self.open_ground.difference(ground_of(self.scenery, *NOT_WATCHED))
+        return in_whole_cells(requirement_for(coverage, ground, self.targets, self.zones), self.scene)
+
+    @property
+    def extent(self) -> shapely.Geometry:
+        """A convex shape round every place that a node may see or stand at."""
+        own = [shapely.Point(node.xy) for node in self.nodes]
+        points = [target.shape for target in self.targets if target.shape.geom_type == "Point"]
+        margin_m = 2 * self.wanted_cell_m + self.settings.placement.tolerance_m
+        return shapely.GeometryCollection([self.area, *own, *points]).convex_hull.buffer(
+            margin_m, quad_segs=2
         )
+
+    @property
+    def wanted_cell_m(self) -> float:
+        """From the site file's ranges, so that measuring them does not move the lattice."""
+        ranges_m = [device.sense_m for device in self.settings.devices if device.sense_m]
+        across_m = max(np.ptp(np.reshape(self.area.bounds, (2, 2)), axis=0))
+        ranges_m = [min(range_m, across_m) for range_m in ranges_m] or [across_m / 4]
+        return float(max(min(ranges_m) / CELLS_PER_RANGE, max(ranges_m) / MOST_CELLS_PER_RANGE))
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """The cells at whose middles sight in three dimensions, and the crossing of views, are judged."""
+        return (
+            self.heights.lattice
+            if self.heights
+            else Lattice.over(self.extent, cell_for(self.extent, self.wanted_cell_m))
+        )
+
+    @cached_property
+    def scene(self) -> Scene:
+        """What blocks sight in three dimensions."""
+        level_m = np.zeros(self.lattice.shape, np.float32)
+        found = self.measured.obstacles if self.measured else ()
+        blockers = [
+            *(Solid(shape, fabric.height_m) for shape, fabric in self.solids_with_fabrics),
+            *(
+                Solid(each.shape, each.height_m, each.base_m)
+                for each in self.scenery
+                if each.role in ("wood", "overhead")
+            ),
+            *(Solid(shapely.Polygon(ring).buffer(0), None) for ring in found),
+        ]
+        return Scene.of(
+            self.heights or Heights(self.lattice, level_m, level_m), self.elevations, blockers, self.solids
+        )
+
+    @cached_property
+    def supports(self) -> Supports:
+        """What mounts can be put up on."""
+        usual_wall_m = INDOOR_WALL_M if self.frame.is_local else 0.0
+        walls = [
+            *(
+                (shape, fabric.height_m or (ONE_STOREY_M if shape.area else usual_wall_m))
+                for shape, fabric in self.solids_with_fabrics
+            ),
+            *((each.shape, each.height_m or 0.0) for each in self.scenery if each.role == "fence"),
+        ]
+        poles = [
+            *(
+                (each.shape.x, each.shape.y, each.height_m or np.inf)
+                for each in self.scenery
+                if each.role == "pole"
+            ),
+            *((each.x_m, each.y_m, np.inf) for each in self.candidates),
+        ]
+        covered = self.lattice.outline(~self.scene.is_open) if self.heights else NOTHING
+        off_limits = shapely.union(ground_of(self.scenery, *NO_TRIPOD), covered)
+        return Supports(walls, np.reshape(poles, (-1, 3)), off_limits, self.settings.placement.tolerance_m)
+
+    @property
+    def solids_with_fabrics(self) -> list[tuple[shapely.Geometry, Fabric]]:
+        """The map's obstacles and walls, each with what the map says of it."""
+        fabrics = [
+            *(self.obstacle_fabrics or [Fabric()] * len(self.obstacles)),
+            *(self.wall_fabrics or [Fabric()] * len(self.walls)),
+        ]
+        return list(zip((*self.obstacles, *self.walls), fabrics, strict=True))
+
+    def height_m(self, node: Node) -> float:
+        """Of the node's camera and antenna: its own, or its mount's, or else its device's `mast_m`."""
+        if self.mounts and node.height_m is not None:
+            return node.height_m
+        mount = self.mounts.get(node.mount or "")
+        return mount.height_m if mount else self.devices[node.device].mast_m
+
+    def along_deg(self, nodes: Sequence[Node]) -> NDArray[np.float64]:
+        """For a node on a wall, the wall's bearing, along which its tolerance lies. NaN for the others."""
+        bearings_deg = np.full(len(nodes), np.nan)
+        for mount in (mount for mount in self.mounts.values() if mount.on == "wall"):
+            on_it = [index for index, node in enumerate(nodes) if node.mount == mount.name]
+            bearings_deg[on_it] = self.supports.fit(mount, [nodes[index].xy for index in on_it]).along_deg
+        return bearings_deg
+
+    def target_height_m(self, device: Device) -> float:
+        """What a device must see: the lowest of the `[coverage]` tables that count it."""
+        tables = [each for each in self.settings.coverage if device.counts_for(each.sensor)]
+        return min(each.target_height_m for each in tables or [CoverageSettings()])
 
     def radio_m(self, node: Node) -> float:
         """The node's radio range at its power level. No modelled link of it is longer."""

@@ -6,6 +6,8 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
+from planner.model.lattice import Lattice
+
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
@@ -22,6 +24,15 @@ class Terrain:
 
         cells = (np.asarray(xy, float).reshape(-1, 2) - (self.west_m, self.south_m)) / self.cell_m
         return np.asarray(map_coordinates(self.heights_m, cells.T[::-1], order=1, mode="nearest"), float)
+
+
+@dataclass(frozen=True, eq=False)
+class Heights:
+    """In each cell of a lattice, the ground and the top of whatever a surface model has standing on it."""
+
+    lattice: Lattice
+    ground_m: NDArray[np.float32]
+    top_m: NDArray[np.float32]
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,17 @@
 """What a sleep schedule must cover, and the weight of each part in its average coverage."""
 
+from dataclasses import replace
+
 import shapely
 
-from planner.model.requirement import Requirement, requirement_for
+from planner.model.requirement import Requirement
 from planner.model.site import Site
 from planner.settings.coverage import CoverageSettings
 
 
 def watched(site: Site) -> tuple[Requirement, ...]:
     """The site's requirements. With no `[coverage]`, its targets or open ground, each seen once."""
-    return site.requirements or (requirement_for(CoverageSettings(), site.open_ground, site.targets, ()),)
+    return site.requirements or (replace(site, zones=()).requirement_of(CoverageSettings()),)
 
 
 def weighted_ground(site: Site, requirement: Requirement) -> list[tuple[shapely.Geometry, int, float]]:

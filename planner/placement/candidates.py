@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from planner.core.compiled import Floats, Ints
+from planner.geometry.outline import Outline
 from planner.placement.demand import SamplePoints
 from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots, joined, no_spots
@@ -21,12 +22,16 @@ _SHIFTS_PER_NODE, _WATCHERS_PER_NODE, _CORNERS_PER_NODE = 16, 4, 4
 
 def spread(problem: PlacementProblem, kind: int, spacing_m: float, rng: np.random.Generator) -> Spots:
     """All over the open ground, along its walls and at its corners; or on all the map's candidates."""
-    if problem.poles is not None:
-        return on_poles(problem, np.arange(len(problem.poles)), kind, rng)
+    places, mount = problem.places(kind), problem.kinds[kind].mount
+    if not isinstance(places, Outline):
+        if mount and mount.on == "wall" and not problem.site.candidates:
+            places = rng.permutation(places)
+            places = places[first_in_each_cell(places[:, :2], spacing_m)]
+        return at_places(problem, places, kind, rng)
 
-    open_ground = problem.placeable.lattice(spacing_m, rng)
-    walls = problem.placeable.along_edges(spacing_m, rng)
-    xy = np.vstack([open_ground, walls, one_per_cell(corners(problem), spacing_m / 3)])
+    open_ground = places.lattice(spacing_m, rng)
+    walls = places.along_edges(spacing_m, rng)
+    xy = np.vstack([open_ground, walls, one_per_cell(corners(places), spacing_m / 3)])
     return problem.new_spots(xy, kind, rng)
 
 
@@ -57,16 +62,20 @@ def for_tile(
             p=sample_points["weight"] / sample_points["weight"].sum(),
         )
     corner_count = _CORNERS_PER_NODE * count if problem.poles is None else 0
-    xy = rng.permutation(corners(problem))[:corner_count]
-    return joined(
-        shifted(problem, current, _SHIFTS_PER_NODE * count, rng),
-        watching(problem, sample_points, 0.3, rng),
-        problem.new_spots(xy, rng.choice(problem.for_sale, len(xy)), rng),
+    xy = rng.permutation(corners(problem.placeable))[:corner_count]
+    moved = shifted(problem, current, _SHIFTS_PER_NODE * count, rng)
+    watchers = watching(problem, sample_points, 0.3, rng)
+    kind = rng.choice(problem.for_sale, len(xy))
+    at_corners = (
+        near(problem, xy, kind, np.zeros(len(xy)), rng)[0]
+        if problem.mounted
+        else problem.new_spots(xy, kind, rng)
     )
+    return joined(moved, watchers, at_corners)
 
 
-def corners(problem: PlacementProblem) -> Floats:
-    return problem.placeable.edges[np.abs(problem.placeable.turns) > _SHARP_TURN, :2]
+def corners(outline: Outline) -> Floats:
+    return outline.edges[np.abs(outline.turns) > _SHARP_TURN, :2]
 
 
 def one_per_cell(xy: Floats, cell_m: float) -> Floats:
@@ -79,10 +88,11 @@ def first_in_each_cell(xy: Floats, cell_m: float) -> Ints:
     return np.unique(cells[:, 0] * (1 << 32) + cells[:, 1], return_index=True)[1]
 
 
-def on_poles(problem: PlacementProblem, poles: Ints, kind: Ints | int, rng: np.random.Generator) -> Spots:
-    assert problem.poles is not None
-    spots = problem.new_spots(problem.poles[poles, :2], kind, rng)
-    spots["tolerance_m"] = problem.poles[poles, 2]
+def at_places(problem: PlacementProblem, places: Floats, kind: Ints | int, rng: np.random.Generator) -> Spots:
+    spots = problem.new_spots(places[:, :2], kind, rng)
+    spots["tolerance_m"] = places[:, 2]
+    if problem.mounted:
+        spots["along_deg"] = places[:, 3]
     return spots
 
 
@@ -93,14 +103,23 @@ def near(
     angle = rng.uniform(0, 2 * np.pi, len(xy))
     wanted = xy + distance_m[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
 
-    if problem.poles is not None:
-        if len(problem.poles) == 0:
-            return no_spots(), np.empty(0, int)
-        return on_poles(problem, KDTree(problem.poles[:, :2]).query(wanted)[1], kind, rng), np.arange(len(xy))
+    farthest_m = max(problem.sense_m, distance_m.max(initial=1.0))
+    mounts = np.array([each.mount_name or "" for each in problem.kinds])[kind]
 
-    allowed = problem.placeable.pull_inside(wanted, max(problem.sense_m, distance_m.max(initial=1.0)))
-    placed = np.flatnonzero(np.isfinite(allowed[:, 0]))
-    return problem.new_spots(allowed[placed], kind[placed], rng), placed
+    parts, placed = [no_spots()], [np.empty(0, int)]
+    for mount in np.unique(mounts):
+        own = np.flatnonzero(mounts == mount)
+        places = problem.places(kind[own[0]])
+        if isinstance(places, Outline):
+            allowed = places.pull_inside(wanted[own], farthest_m)
+            found = np.isfinite(allowed[:, 0])
+            parts.append(problem.new_spots(allowed[found], kind[own[found]], rng))
+        else:
+            apart_m, nearest = KDTree(places[:, :2]).query(wanted[own])
+            found = apart_m < (farthest_m if mount else np.inf)
+            parts.append(at_places(problem, places[nearest[found]], kind[own[found]], rng))
+        placed.append(own[found])
+    return joined(*parts), np.concatenate(placed)
 
 
 def shifted(problem: PlacementProblem, spots: Spots, count: int, rng: np.random.Generator) -> Spots:

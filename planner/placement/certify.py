@@ -47,7 +47,7 @@ def can_be_proved(problem: PlacementProblem) -> bool:
         problem.poles is not None
         and len(problem.poles) * len(problem.for_sale) <= _MOST_COLUMNS_TO_PROVE
         and not any(problem.kinds[kind].is_directional for kind in problem.for_sale)
-        and not any(demand.is_soft for demand in problem.demands)
+        and not any(demand.is_soft or demand.min_angle_deg for demand in problem.demands)
     )
 
 
@@ -65,7 +65,9 @@ def certify(
     if not problem.demands:
         return _certified_relays(problem, layout, limit, rng)
 
-    sample_points = gathered(incumbent.sample_points, _samples(problem, rng))
+    # A row with a sector suits the views that a point has now, and binds no other plan.
+    plain = incumbent.sample_points[incumbent.sample_points["half_width_deg"] == 0]
+    sample_points = gathered(plain, _samples(problem, rng))
     if can_be_proved(problem):
         return _proved(problem, layout, sample_points, limit, rng)
 

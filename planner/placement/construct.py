@@ -171,7 +171,7 @@ def _is_far_short(problem: PlacementProblem, layout: Spots) -> bool:
     allowed = allowances(problem)
     every, short = (
         np.bincount(quotas_of(problem.demands, each), minlength=len(allowed))
-        for each in (samples, sight.short(samples))
+        for each in (samples, sight.lacking(samples))
     )
     return bool((short > (allowed + _FAR_SHORT) * every).any())
 
@@ -187,7 +187,7 @@ def _wanting(sight: Sight, round_number: int, rng: np.random.Generator) -> tuple
         )
 
     sampled = [demand for demand in demands if round_number == 0 or demand.is_soft]
-    samples = sight.short(gathered(*(_sample(demand, round_number, rng) for demand in sampled)))
+    samples = sight.lacking(gathered(*(_sample(demand, round_number, rng) for demand in sampled)))
 
     # The exact shortfall is slow to measure on a large site, and matters only near the mark.
     shortfall = mass_of(samples)

@@ -21,6 +21,8 @@ SAMPLE_POINT = np.dtype(
         ("xy", np.float64, 2),
         ("demand", np.int64),
         ("k", np.int64),
+        ("sector_deg", np.float64),  # a view along a line within `half_width_deg` of this does not count
+        ("half_width_deg", np.float64),
         ("weight", np.int64),  # of its row in the local search
         ("mass", np.float64),  # the share of its quota that it stands for; 0 where it must be covered
     ]
@@ -50,6 +52,7 @@ class CoverageDemand:
     k: int
     points: Floats
     point_k: Ints
+    min_angle_deg: float = 0.0  # at which two views must cross, wherever k is 2 or more
 
     @property
     def quota(self) -> int:
@@ -126,9 +129,11 @@ def demands_of(
             k=0,
             points=requirement.points[:0],
             point_k=requirement.point_k[:0],
+            min_angle_deg=requirement.min_angle_deg,
         )
+        margin = 1.0 if site.mounts else _AREA_MARGIN  # both count the same cells
         demands += [
-            replace(blank, region=Outline(region.shape), k=region.k, allowance=blank.allowance * _AREA_MARGIN)
+            replace(blank, region=Outline(region.shape), k=region.k, allowance=blank.allowance * margin)
             for region in requirement.regions
         ]
         if len(requirement.points):

@@ -18,6 +18,8 @@ from planner.placement.demand import SamplePoints, gathered
 from planner.placement.problem import PlacementProblem, problem_of
 from planner.placement.sight import Sight
 from planner.placement.spots import Spots, joined
+from planner.settings.mounts import Mount
+from planner.settings.site import Device
 
 _TRIES = 400
 _MOST_EXPLAINED = 60
@@ -70,12 +72,14 @@ def explain_cut_off(site: Site, nodes: Sequence[Node]) -> str:
 
 
 def explain_stock(problem: PlacementProblem, layout: Spots) -> list[str]:
-    """A message for each device that the layout has too many of; none if it fits the stock."""
-    used = problem.stock_used(layout)
+    """A message for each device or mount that the layout has too many of; none if it fits the stock."""
+    used, site = problem.stock_used(layout), problem.site
+    stocked: list[tuple[str, Device | Mount]] = [("device", each) for each in site.devices.values()]
+    stocked += [("mount", each) for each in site.mounts.values()]
     return [
-        f"The best full plan found needs {used[group]} of the device {device.name}, and its stock is "
-        f"{device.stock}. Add {used[group] - problem.stock[group]} more, ask for less, or search longer."
-        for group, device in enumerate(problem.site.devices.values())
+        f"The best full plan found needs {used[group]} of the {noun} {each.name}, and its stock is "
+        f"{each.stock}. Add {used[group] - problem.stock[group]} more, ask for less, or search longer."
+        for group, (noun, each) in enumerate(stocked)
         if used[group] > problem.stock[group]
     ]
 
@@ -111,7 +115,7 @@ class _Diagnosis:
 
     def cause_at(self, point: shapely.Point) -> str:
         xy = np.array([[point.x, point.y]])
-        wanting = self.sight.short(
+        wanting = self.sight.lacking(
             gathered(*(self._sample_points_at(index, xy) for index in range(len(self.problem.demands))))
         )
         if len(wanting) == 0:

@@ -75,7 +75,8 @@ def relay_kinds(problem: PlacementProblem) -> list[int]:
 
 
 def _links_as_well(problem: PlacementProblem, kind: int, other: int) -> bool:
-    if problem.kinds[kind].radio_m < problem.kinds[other].radio_m:
+    one, another = problem.kinds[kind], problem.kinds[other]
+    if one.radio_m < another.radio_m or one.mount != another.mount:
         return False
     own, its = problem.radios[kind], problem.radios[other]
     stronger = all(own[key] >= its[key] for key in ("tx_dbm", "gain_dbi", "mast_m"))
@@ -107,7 +108,7 @@ def crossings(problem: PlacementProblem, rng: np.random.Generator) -> Spots:
     """Relays at both ends of the shortest hop between any two separate pieces of open ground."""
     kinds = relay_kinds(problem)
     parts = shapely.get_parts(problem.placeable.shape)
-    if problem.poles is not None or not kinds or len(parts) < 2:
+    if problem.poles is not None or problem.mounted or not kinds or len(parts) < 2:
         return no_spots()
 
     range_m = problem.kinds[kinds[-1]].radio_m

@@ -47,6 +47,6 @@ def with_moves(
 
 def _needed_elsewhere(problem: PlacementProblem, dropped: Spots, new: Spots) -> Spots:
     """No more of each device than there are new spots for it. The others may as well stay where they are."""
-    wanted = problem.stock_used(new)
-    groups = problem.groups(dropped)
+    wanted = np.bincount(problem.device_groups(new))
+    groups = problem.device_groups(dropped)
     return joined(*(dropped[groups == group][:count] for group, count in enumerate(wanted)))

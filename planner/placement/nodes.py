@@ -43,6 +43,8 @@ def nodes_of(
                 kind.device.name,
                 tolerance_m=float(spot["tolerance_m"]),
                 level=kind.level,
+                mount=kind.mount_name,
+                height_m=kind.mount.height_m if kind.mount else None,
             )
         else:
             node = replace(problem.standing[spot["standing"]], awake=None, radio_awake=None)

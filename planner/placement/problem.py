@@ -1,11 +1,10 @@
 """A site as the search needs it. A part of it can be cut out and sent to a worker."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-import shapely
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
@@ -13,17 +12,18 @@ from planner.core.compiled import Bools, Floats, Ints
 from planner.cover.problem import UNLIMITED
 from planner.geometry.outline import Box, Outline, in_box, padded
 from planner.geometry.views import Views, eyes_at, trace_views
+from planner.geometry.viewsheds import Tracer, Viewsheds
 from planner.model.cost import place_costs
+from planner.model.lattice import Lattice
+from planner.model.measured import BlindSector
 from planner.model.node import Node
+from planner.model.scene import Scene
 from planner.model.site import Site
-from planner.model.tolerance import allowed_tolerance_m
 from planner.placement.demand import CoverageDemand, demands_of
+from planner.placement.places import Places, on_candidates, placeable, places_for, places_within
 from planner.placement.spots import NEW, SPOT, Kind, Spots
 from planner.radio.budget import Radios, radios_of
 from planner.radio.links import links_between, named_links
-
-CLEARANCE_M = 0.05  # beyond the tolerance, from walls and from the edge of the area
-_SIDES_PER_QUADRANT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +35,35 @@ class PlacementProblem:
     poles: Floats | None  # (x, y, tolerance) of the map's candidates, where it has any
     demands: tuple[CoverageDemand, ...]
     standing: tuple[Node, ...]  # the nodes already in place: the map's own, and any that are installed
+    scene: Scene | None = None  # where the site has mounts
+    mounted: Mapping[str, Places] = field(default_factory=dict)  # where each mount can go
+    along_deg: Sequence[float] = ()  # of each standing node, as in `SPOT`
+    lattice: Lattice | None = None  # where something is judged cell by cell
 
     @cached_property
     def for_sale(self) -> Ints:
         """The kinds whose stock is not zero."""
-        return np.flatnonzero([kind.device.stock != 0 for kind in self.kinds])
+        return np.flatnonzero([kind.device.stock != 0 and self._can_be_put_up(kind) for kind in self.kinds])
+
+    def _can_be_put_up(self, kind: Kind) -> bool:
+        return kind.mount.stock != 0 if kind.mount else not self.site.mounts
+
+    def places(self, kind: int) -> Places:
+        """Where a new node of this kind may go."""
+        if name := self.kinds[kind].mount_name:
+            return self.mounted[name]
+        return self.placeable if self.poles is None else self.poles
+
+    @cached_property
+    def cells(self) -> list[Ints]:
+        """For each demand, the lattice's cells in its region, as flat indices."""
+        assert self.lattice is not None
+        return [np.flatnonzero(self.lattice.within(demand.region.shape)) for demand in self.demands]
+
+    def middles(self, cells: Ints) -> Floats:
+        assert self.lattice is not None
+        rows, columns = np.divmod(cells, self.lattice.columns)
+        return self.lattice.to_metres(np.column_stack([columns, rows]) + 0.5)
 
     @cached_property
     def radios(self) -> Radios:
@@ -47,8 +71,9 @@ class PlacementProblem:
 
     @cached_property
     def stock(self) -> Ints:
-        """By group. The last group is that of the map's own nodes, which come out of no stock."""
+        """By group: the devices, the mounts, and last the map's own nodes, which come out of no stock."""
         stocks = [device.stock for device in self.site.devices.values()]
+        stocks += [mount.stock for mount in self.site.mounts.values()]
         return np.array([UNLIMITED if stock is None else stock for stock in (*stocks, None)])
 
     @cached_property
@@ -74,9 +99,22 @@ class PlacementProblem:
         return picked
 
     def groups(self, spots: Spots) -> Ints:
-        """The stock that each spot comes out of, as an index into `stock`."""
-        own = self.each(spots, [kind.group for kind in self.kinds])
-        return np.where(self.given(spots), len(self.stock) - 1, own)
+        """The scarcer stock that each spot comes out of, as an index into `stock`."""
+        of_device, of_mount = self._both_groups(spots)
+        return np.where(self.stock[of_mount] < self.stock[of_device], of_mount, of_device)
+
+    def device_groups(self, spots: Spots) -> Ints:
+        return self._both_groups(spots)[0]
+
+    def _both_groups(self, spots: Spots) -> tuple[Ints, Ints]:
+        endless, mounts = len(self.stock) - 1, list(self.site.mounts)
+        of_mounts = [
+            len(self.site.devices) + mounts.index(kind.mount.name) if kind.mount else endless
+            for kind in self.kinds
+        ]
+        given = self.given(spots)
+        of_device = np.where(given, endless, self.each(spots, [kind.group for kind in self.kinds]))
+        return of_device, np.where(given, endless, self.each(spots, of_mounts))
 
     def given(self, spots: Spots) -> Bools:
         """Which spots are the map's own nodes."""
@@ -91,7 +129,10 @@ class PlacementProblem:
         return picked
 
     def stock_used(self, spots: Spots) -> Ints:
-        return np.bincount(self.groups(spots), minlength=len(self.stock))
+        of_device, of_mount = self._both_groups(spots)
+        return np.bincount(
+            np.append(of_device, of_mount[of_mount < len(self.stock) - 1]), minlength=len(self.stock)
+        )
 
     def new_spots(self, xy: Floats, kind: ArrayLike, rng: np.random.Generator) -> Spots:
         """Priced spots with random ids and headings. `kind` is one for all, or one for each."""
@@ -101,19 +142,27 @@ class PlacementProblem:
         spots["kind"] = kind
         spots["standing"] = NEW
         spots["tolerance_m"] = self.tolerance_m
+        spots["along_deg"] = np.nan
+        spots["height_m"] = self.each(spots, [each.height_m for each in self.kinds])
         spots["heading_deg"] = rng.integers(0, 360, len(xy))
         spots["cost"] = self._prices(spots)
         return spots
 
     def standing_spots(self) -> Spots:
         """The nodes already in place, locked. The map's own cost nothing."""
-        kind_of = {(kind.device.name, kind.level): index for index, kind in enumerate(self.kinds)}
+        kind_of = {
+            (kind.device.name, kind.level, kind.mount_name): index for index, kind in enumerate(self.kinds)
+        }
         spots = np.zeros(len(self.standing), SPOT)
         spots["uid"] = spots["standing"] = np.arange(len(spots))
         spots["xy"] = np.reshape([node.xy for node in self.standing], (-1, 2))
-        spots["kind"] = [kind_of[node.device, node.level] for node in self.standing]
+        spots["kind"] = [
+            kind_of[node.device, node.level, node.mount if self.scene else None] for node in self.standing
+        ]
         spots["heading_deg"] = [node.heading_deg or 0 for node in self.standing]
         spots["tolerance_m"] = [node.tolerance_m for node in self.standing]
+        spots["along_deg"] = self.along_deg or np.nan
+        spots["height_m"] = [self.site.height_m(node) for node in self.standing]
         spots["locked"] = True
         spots["cost"] = np.where(self.given(spots), 0.0, self._prices(spots))
         return spots
@@ -124,7 +173,22 @@ class PlacementProblem:
 
     def views(self, spots: Spots, demand: CoverageDemand) -> Views:
         """A view for each spot, which is empty where the spot does not count for the demand."""
-        eyes = eyes_at(
+        return trace_views(self._eyes(spots, demand), self.solids, self._blind(spots))
+
+    def viewsheds(self, spots: Spots, demand: CoverageDemand) -> Viewsheds:
+        """The same on a site with mounts."""
+        scene = self._tracer.scene
+        stances = scene.stances(spots["xy"], spots["height_m"], spots["tolerance_m"], spots["along_deg"])
+        target_m = self.each(spots, [self.site.target_height_m(kind.device) for kind in self.kinds])
+        return self._tracer.trace(self._eyes(spots, demand), stances, target_m, self._blind(spots))
+
+    @cached_property
+    def _tracer(self) -> Tracer:
+        assert self.scene is not None
+        return Tracer(self.scene)
+
+    def _eyes(self, spots: Spots, demand: CoverageDemand) -> Floats:
+        return eyes_at(
             spots["xy"],
             self.each(spots, np.where(demand.counts, [kind.sense_m for kind in self.kinds], 0.0)),
             spots["tolerance_m"],
@@ -132,17 +196,21 @@ class PlacementProblem:
             self.each(spots, [kind.device.fov_deg for kind in self.kinds]),
             spots["heading_deg"],
         )
+
+    def _blind(self, spots: Spots) -> dict[int, Sequence[BlindSector]]:
         blind = self.site.measured.blind if self.site.measured else {}
         ids = self._standing_ids(spots) if blind else {}
-        return trace_views(
-            eyes, self.solids, {index: blind[name] for index, name in ids.items() if name in blind}
-        )
+        return {index: blind[name] for index, name in ids.items() if name in blind}
 
     def links(self, spots: Spots) -> Ints:
         """Pairs of spots that hear each other. What was measured in the field overrules the model."""
         radio_m = self.each(spots, [kind.radio_m for kind in self.kinds])
         radios = None if self.site.settings.radio.model == "disk" else self.radios[spots["kind"]]
-        links = links_between(self.site, spots["xy"], radio_m, spots["tolerance_m"], radios)
+        if radios is not None:
+            radios["mast_m"] = spots["height_m"]
+        links = links_between(
+            self.site, spots["xy"], radio_m, spots["tolerance_m"], radios, spots["along_deg"]
+        )
         if self.site.measured is None:
             return links
 
@@ -165,8 +233,12 @@ class PlacementProblem:
 
     def within(self, box: Box, placing: Box) -> "PlacementProblem":
         """All that matters for covering `box` with new nodes in `placing`."""
+        scene = self.scene and self.scene.within(padded(box, self.sense_m + self.tolerance_m + 1))
         return replace(
             self,
+            scene=scene,
+            lattice=scene.lattice if scene else self.lattice and self.lattice.part(box)[0],
+            mounted={name: places_within(places, placing) for name, places in self.mounted.items()},
             solids=self.solids.within(padded(box, self.sense_m + 1)),
             placeable=self.placeable.within(placing),
             poles=None if self.poles is None else self.poles[in_box(self.poles, placing)],
@@ -182,45 +254,41 @@ class PlacementProblem:
 def problem_of(site: Site, standing: Sequence[Node], allowance: float | None = None) -> PlacementProblem:
     """`allowance` replaces the share that each table's `fraction` lets fall short."""
     kinds = tuple(
-        Kind(device, level, group)
+        Kind(device, level, group, mount)
         for group, device in enumerate(site.devices.values())
         for level in (None, *(level.name for level in device.levels))
+        for mount in (None, *site.mounts.values())
     )
+    is_by_cells = site.mounts or any(table.min_angle_deg for table in site.settings.coverage)
     return PlacementProblem(
         site=_for_links_and_prices(site),
         kinds=kinds,
         solids=Outline(site.solids),
-        placeable=Outline(_placeable(site)),
-        poles=_poles(site) if site.candidates else None,
+        placeable=Outline(placeable(site)),
+        poles=on_candidates(site) if site.candidates and not site.mounts else None,
         demands=demands_of(site, kinds, allowance),
         standing=tuple(standing),
+        scene=site.scene if site.mounts else None,
+        mounted={name: places_for(site, mount) for name, mount in site.mounts.items()},
+        along_deg=site.along_deg(standing).tolist(),
+        lattice=site.lattice if is_by_cells else None,
     )
 
 
 def _for_links_and_prices(site: Site) -> Site:
     """As little as will do, since it is sent to the workers with every tile."""
     if site.settings.radio.model != "disk":
-        return replace(site, targets=(), zones=())
+        overhead = tuple(each for each in site.scenery if each.role == "overhead")
+        return replace(site, targets=(), zones=(), scenery=overhead)
     return replace(
-        site, obstacles=(), walls=(), targets=(), zones=(), nodes=(), terrain=None, obstacle_fabrics=()
+        site,
+        obstacles=(),
+        walls=(),
+        targets=(),
+        zones=(),
+        nodes=(),
+        terrain=None,
+        obstacle_fabrics=(),
+        scenery=(),
+        heights=None,
     )
-
-
-def _placeable(site: Site) -> shapely.Geometry:
-    tolerance_m = site.settings.placement.tolerance_m
-    forbidden = shapely.get_parts([site.solids, site.no_place])
-    if tolerance_m == 0:
-        margins = shapely.buffer(forbidden, CLEARANCE_M, join_style="mitre")
-    else:
-        # A rounded corner is drawn with chords, each of up to one and a half of these steps.
-        step = np.pi / 2 / _SIDES_PER_QUADRANT
-        width_m = (tolerance_m + CLEARANCE_M) / np.cos(0.75 * step)
-        margins = shapely.buffer(forbidden, width_m, quad_segs=_SIDES_PER_QUADRANT)
-    return site.area.buffer(-CLEARANCE_M, join_style="mitre").difference(shapely.union_all(margins))
-
-
-def _poles(site: Site) -> Floats:
-    xy = np.unique([(candidate.x_m, candidate.y_m) for candidate in site.candidates], axis=0)
-    forbidden = shapely.union_all([site.solids, site.no_place]).buffer(-1e-4, join_style="mitre")
-    xy = xy[shapely.intersects_xy(site.area.buffer(1e-4), *xy.T) & ~shapely.intersects_xy(forbidden, *xy.T)]
-    return np.column_stack([xy, allowed_tolerance_m(site, xy)])

@@ -66,7 +66,7 @@ class _Refinement:
         known = gathered(
             tile.sample_points, *(demand.sample(_HARD_SAMPLES_PER_REACH, self.rng) for demand in hard)
         )
-        self.sample_points = known[np.unique(known[["xy", "demand"]], return_index=True)[1]]
+        self.sample_points = known[np.unique(known[["xy", "demand", "sector_deg"]], return_index=True)[1]]
 
     def run(self) -> Change:
         while self._may_go_on(1 - _SETTLING_SHARE):
@@ -189,13 +189,15 @@ class _Refinement:
             return samples
 
         is_area = np.array([len(demand.points) == 0 for demand in self.problem.demands])[samples["demand"]]
-        spare_cover = self._sight_with(self.current).counts(samples) - samples["k"]
+        sight = self._sight_with(self.current)
+        spare_cover = sight.counts(samples) - samples["k"]
         # Each spare cover halves the samples of an area, down to an eighth. Those kept weigh more.
         stands_for = 2 ** np.clip(spare_cover * is_area, 0, 3)
         weight = np.minimum(np.round(samples["mass"] / samples["mass"].min()), _MOST_SOFT_WEIGHT)
         samples["weight"] = weight * stands_for
         samples["mass"] *= stands_for
-        return np.compress(self.rng.random(len(samples)) * stands_for < 1, samples)
+        samples = np.compress(self.rng.random(len(samples)) * stands_for < 1, samples)
+        return gathered(samples, sight.guards(samples))
 
     def _draw(self, sample_points: SamplePoints) -> Spots:
         installed = self.tile.free[self.tile.free["standing"] != NEW]

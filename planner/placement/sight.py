@@ -1,18 +1,26 @@
 """What a set of spots sees of the demands."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy.sparse
 
 from planner.core.compiled import Floats, Ints
 from planner.cover.problem import Cover
 from planner.geometry.holes import ANYWHERE, find_holes, short_area_m2
 from planner.geometry.views import Views, who_sees
+from planner.geometry.viewsheds import Viewsheds
+from planner.placement.candidates import first_in_each_cell
+from planner.placement.crossing import guards, outside_sectors, with_sectors
 from planner.placement.demand import QUOTAS_PER_TABLE, CoverageDemand, SamplePoints, gathered
 from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots
 
 _SCAN_LINES_PER_REACH = 100
+_GAPS_PER_REACH = 10
+
+_RowMaker = Callable[[scipy.sparse.csr_array, Floats, SamplePoints, float], SamplePoints]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +29,18 @@ class Sight:
 
     problem: PlacementProblem
     spots: Spots
-    _views: dict[bytes, Views] = field(default_factory=dict)
+    _views: dict[bytes, Views | Viewsheds] = field(default_factory=dict)
 
-    def views(self, demand: CoverageDemand) -> Views:
+    def views(self, demand: CoverageDemand) -> Views | Viewsheds:
         key = demand.counts.tobytes()
         if key not in self._views:
-            self._views[key] = self.problem.views(self.spots, demand)
+            trace = self.problem.viewsheds if self.problem.scene else self.problem.views
+            self._views[key] = trace(self.spots, demand)
         return self._views[key]
+
+    def seen_by(self, demand: CoverageDemand, xy: Floats) -> scipy.sparse.csr_array:
+        views = self.views(demand)
+        return views.who_sees(xy) if isinstance(views, Viewsheds) else who_sees(views, xy)
 
     def cover(self, sample_points: SamplePoints) -> Cover:
         """A row for each sample point, and a column for each spot."""
@@ -35,7 +48,9 @@ class Sight:
         parts = []
         for demand in self.problem.demands:
             own = sample_points[sample_points["demand"] == demand.index]
-            parts.append(Cover(who_sees(self.views(demand), own["xy"]), own["k"]))
+            parts.append(
+                Cover(outside_sectors(self.seen_by(demand, own["xy"]), self.spots["xy"], own), own["k"])
+            )
 
         if len(parts) == 1:
             return parts[0]
@@ -50,13 +65,55 @@ class Sight:
         """The sample points that fewer than their k spots see."""
         return sample_points[self.counts(sample_points) < sample_points["k"]]
 
+    def lacking(self, sample_points: SamplePoints) -> SamplePoints:
+        """Those that are `short`, or whose views do not cross. The latter then ask for a view that does."""
+        return self.short(self._for_angles(with_sectors, sample_points, keeps_others=True))
+
+    def guards(self, sample_points: SamplePoints) -> SamplePoints:
+        """Further rows for the sample points whose views must cross."""
+        return self._for_angles(guards, sample_points, keeps_others=False)
+
+    def _for_angles(
+        self, rows_of: _RowMaker, sample_points: SamplePoints, keeps_others: bool
+    ) -> SamplePoints:
+        angled = [demand for demand in self.problem.demands if demand.min_angle_deg]
+        is_angled = np.isin(sample_points["demand"], [demand.index for demand in angled])
+        parts = [sample_points[~is_angled]] if keeps_others else []
+        for demand in angled:
+            if len(own := sample_points[sample_points["demand"] == demand.index]):
+                parts.append(
+                    rows_of(self.seen_by(demand, own["xy"]), self.spots["xy"], own, demand.min_angle_deg)
+                )
+        return gathered(*parts)
+
     def gaps(self, demand: CoverageDemand, suspects: Floats = ANYWHERE) -> SamplePoints:
         """Sample points in every place of the demand that falls short: none only if no place does."""
-        holes = find_holes(self.views(demand), demand.region, demand.k, suspects)
-        found = demand.sample_points_at(holes[:, :2], demand.k)
+        views, found = self.views(demand), gathered()
+        if not isinstance(views, Viewsheds):
+            found = demand.sample_points_at(
+                find_holes(views, demand.region, demand.k, suspects)[:, :2], demand.k
+            )
+        if len(cells := self._short_cells(demand)):
+            middles = self.problem.middles(cells)
+            thinned = middles[first_in_each_cell(middles, demand.reach_m / _GAPS_PER_REACH)]
+            found = gathered(found, self.lacking(demand.sample_points_at(thinned, demand.k)))
         if len(demand.points):
-            found = gathered(found, self.short(demand.sample_points_at(demand.points, demand.point_k)))
+            found = gathered(found, self.lacking(demand.sample_points_at(demand.points, demand.point_k)))
         return found
+
+    def _short_cells(self, demand: CoverageDemand) -> Ints:
+        """With mounts, all that fall short. Without, those that have their k views, but none that cross."""
+        views, angle_deg = self.views(demand), demand.min_angle_deg if demand.k >= 2 else 0.0
+        if demand.is_points or not (angle_deg or isinstance(views, Viewsheds)):
+            return np.empty(0, int)
+
+        cells = self.problem.cells[demand.index]
+        if isinstance(views, Viewsheds):
+            return views.short_cells(cells, demand.k, angle_deg)
+        rows = demand.sample_points_at(self.problem.middles(cells), demand.k)
+        seen_by = who_sees(views, rows["xy"])
+        is_narrow = with_sectors(seen_by, self.spots["xy"], rows, angle_deg)["half_width_deg"] > 0
+        return np.asarray(cells[is_narrow & (np.diff(seen_by.indptr) >= demand.k)])
 
     def hard_gaps(self, lost: Spots | None = None) -> SamplePoints:
         """The `gaps` of all the hard demands.
@@ -76,11 +133,17 @@ class Sight:
         shares = np.zeros(quota_count(self.problem))
         for demand in self.problem.demands:
             if demand.is_soft:
-                spacing_m = min(demand.reach_m, np.sqrt(demand.quota_size) / 4) / _SCAN_LINES_PER_REACH
-                size = short_area_m2(self.views(demand), demand.region, demand.k, spacing_m, demand.reach_m)
-                size += len(self.short(demand.sample_points_at(demand.points, demand.point_k)))
-                shares[demand.quota] += size / demand.quota_size
+                shares[demand.quota] += self._short_size(demand) / demand.quota_size
         return shares
+
+    def _short_size(self, demand: CoverageDemand) -> float:
+        views, size = self.views(demand), 0.0
+        if not isinstance(views, Viewsheds):
+            spacing_m = min(demand.reach_m, np.sqrt(demand.quota_size) / 4) / _SCAN_LINES_PER_REACH
+            size = short_area_m2(views, demand.region, demand.k, spacing_m, demand.reach_m)
+        if lattice := self.problem.lattice:
+            size += len(self._short_cells(demand)) * lattice.cell_m**2
+        return size + len(self.lacking(demand.sample_points_at(demand.points, demand.point_k)))
 
 
 def quota_count(problem: PlacementProblem) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from planner.settings.mounts import Mount
 from planner.settings.site import Device
 
 NEW = -1
@@ -17,6 +18,8 @@ SPOT = np.dtype(
         ("kind", np.int64),
         ("heading_deg", np.float64),
         ("tolerance_m", np.float64),
+        ("along_deg", np.float64),  # the bearing of the wall along which its tolerance lies, or NaN
+        ("height_m", np.float64),
         ("cost", np.float64),
         ("standing", np.int64),  # which of the nodes already in place this is, or NEW
         ("locked", np.bool_),  # the search may not drop it
@@ -29,11 +32,12 @@ Spots = NDArray[Any]
 
 @dataclass(frozen=True)
 class Kind:
-    """A device at one of its power levels."""
+    """A device at one of its power levels, and on one of the site's mounts if it has any."""
 
     device: Device
     level: str | None
     group: int  # kinds of one device share its stock
+    mount: Mount | None = None
 
     @property
     def radio_m(self) -> float:
@@ -45,7 +49,19 @@ class Kind:
 
     @property
     def price(self) -> float:
-        return self.device.cost + self.device.power_level(self.level).cost
+        return (
+            self.device.cost
+            + self.device.power_level(self.level).cost
+            + (self.mount.cost if self.mount else 0)
+        )
+
+    @property
+    def mount_name(self) -> str | None:
+        return self.mount.name if self.mount else None
+
+    @property
+    def height_m(self) -> float:
+        return self.mount.height_m if self.mount else self.device.mast_m
 
     @property
     def is_directional(self) -> bool:

@@ -12,7 +12,8 @@ import shapely
 from planner.core.compiled import Bools, Ints
 from planner.core.limit import Limit
 from planner.model.site import Site
-from planner.placement.problem import CLEARANCE_M, PlacementProblem
+from planner.placement.places import CLEARANCE_M
+from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight
 from planner.placement.spots import NEW, Spots
 

@@ -1,11 +1,12 @@
 """The link budget: what arrives at each end of a link, and how often a packet must then be sent."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from planner.model.node import Node
 from planner.model.site import Site
 
 Floats = NDArray[np.float64]
@@ -26,6 +27,13 @@ def radios_of(site: Site, parts: Iterable[tuple[str, str | None]]) -> Radios:
         for device, level in devices
     ]
     return np.array(rows, RADIO)
+
+
+def radios_on(site: Site, nodes: Sequence[Node]) -> Radios:
+    """A row for each node, at its own height."""
+    radios = radios_of(site, ((node.device, node.level) for node in nodes))
+    radios["mast_m"] = [site.height_m(node) for node in nodes]
+    return radios
 
 
 def received_dbm(radios: Radios, pairs: Ints, loss_db: Floats) -> Floats:

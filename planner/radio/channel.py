@@ -19,7 +19,9 @@ from planner.radio.relief import lowest_ground_m
 class Channel:
     """The radio paths among a set of points. Each method takes rows of two indices into `xy`."""
 
-    def __init__(self, site: Site, xy: Floats, tolerance_m: Floats, radios: Radios) -> None:
+    def __init__(
+        self, site: Site, xy: Floats, tolerance_m: Floats, radios: Radios, along_deg: Floats | None = None
+    ) -> None:
         self.site = site
         self.radio = site.settings.radio
         self.radios = radios
@@ -28,6 +30,13 @@ class Channel:
         self.antenna_m = np.zeros(len(xy))  # only the terrain model knows of heights
         if self.radio.model == "terrain":
             self.antenna_m = lowest_ground_m(site, self.xy, self.tolerance_m) + radios["mast_m"]
+
+        # A node on a wall is not swayed into that wall. It is tried at its spot and at both ends of its play.
+        bearings = np.radians(np.full(len(xy), np.nan) if along_deg is None else along_deg)
+        self._sway_m = np.where(np.isnan(bearings), self.tolerance_m, 0.0)
+        self._play = (
+            np.nan_to_num(np.column_stack([np.sin(bearings), np.cos(bearings)])) * self.tolerance_m[:, None]
+        )
 
     def farthest_m(self, pairs: Ints) -> Floats:
         """The greatest distance between the two antennas, within their tolerances."""
@@ -62,9 +71,24 @@ class Channel:
 
         farthest_m = np.maximum(self.farthest_m(pairs), 1)
         loss_db: Floats = self.radio.first_metre_db + 10 * self.radio.exponent * np.log10(farthest_m)
+        if self.radio.model == "log-distance":
+            return loss_db
+
+        in_the_way_db = self._in_the_way_db(self.xy, pairs, farthest_m)
+        slides = self._play.any(axis=1)
+        ends = np.vstack([self.xy + self._play, self.xy - self._play])
+        for flipped in ((0, 0), (1, 1), (0, 1), (1, 0)):
+            is_new = slides[pairs].any(axis=1) if flipped[0] == flipped[1] else slides[pairs].all(axis=1)
+            if len(rest := np.flatnonzero(is_new & (in_the_way_db < np.inf))):
+                moved_db = self._in_the_way_db(
+                    ends, pairs[rest] + np.multiply(flipped, len(self.xy)), farthest_m[rest]
+                )
+                in_the_way_db[rest] = np.maximum(in_the_way_db[rest], moved_db)
+        return loss_db + in_the_way_db
+
+    def _in_the_way_db(self, xy: Floats, pairs: Ints, farthest_m: Floats) -> Floats:
+        """`xy` holds the points once, or twice over."""
+        sway_m, antenna_m = (np.resize(each, len(xy)) for each in (self._sway_m, self.antenna_m))
         if self.radio.model == "multi-wall":
-            loss_db += wall_loss_db(self.site, self.xy, self.tolerance_m, pairs, farthest_m.max())
-        elif self.radio.model == "terrain":
-            clear = are_clear(self.site, self.xy, self.antenna_m, self.tolerance_m, pairs, farthest_m)
-            loss_db[~clear] = np.inf
-        return loss_db
+            return wall_loss_db(self.site, xy, sway_m, pairs, farthest_m.max())
+        return np.where(are_clear(self.site, xy, antenna_m, sway_m, pairs, farthest_m), 0.0, np.inf)

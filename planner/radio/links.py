@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from planner.model.node import Node
 from planner.model.site import Site
-from planner.radio.budget import Radios, radios_of
+from planner.radio.budget import Radios, radios_on
 
 SLACK_M = 0.001  # on a range, and into `no_link`: rounding must not break a link that just fits
 PAIRS_AT_ONCE = 200_000
@@ -33,7 +33,8 @@ def usable_links(site: Site, nodes: Sequence[Node], *, aimed: bool = True) -> Pa
         [node.xy for node in nodes],
         [site.radio_m(node) for node in nodes],
         [node.tolerance_m for node in nodes],
-        radios_of(site, ((node.device, node.level) for node in nodes)),
+        radios_on(site, nodes),
+        site.along_deg(nodes),
     )
     if aimed and len(links) and any(device.antenna for device in site.settings.devices):
         from planner.radio.beams import within_beams  # slow to import
@@ -55,18 +56,24 @@ def named_links(nodes: Sequence[Node], names: Sequence[tuple[str, str]]) -> set[
 
 
 def links_between(
-    site: Site, xy: ArrayLike, radio_m: ArrayLike, tolerance_m: ArrayLike, radios: Radios | None = None
+    site: Site,
+    xy: ArrayLike,
+    radio_m: ArrayLike,
+    tolerance_m: ArrayLike,
+    radios: Radios | None = None,
+    along_deg: Floats | None = None,
 ) -> Pairs:
     """Index pairs (i < j) of points that are linked wherever each stands within its tolerance.
 
     `radio_m` and `tolerance_m` are one number for all the points, or one for each. Every model but the
-    disk needs `radios`, one for each point.
+    disk needs `radios`, one for each point. `along_deg` is the bearing of the wall along which
+    a point's tolerance lies, and NaN where it is all round.
     """
     points = np.asarray(xy, float).reshape(-1, 2)
     ranges = np.broadcast_to(np.asarray(radio_m, float), len(points))
     tolerances = np.broadcast_to(np.asarray(tolerance_m, float), len(points))
     barrier = None if site.no_link.is_empty else _Barrier(site.no_link, points, tolerances)
-    modelled = _model_test(site, points, ranges, tolerances, radios)
+    modelled = _model_test(site, points, ranges, tolerances, radios, along_deg)
 
     found = [np.empty((0, 2), np.int64)]
     for pairs in _nearby_pairs(points, ranges):
@@ -88,7 +95,12 @@ def past_no_link(site: Site, xy: Floats, tolerance_m: Floats, pairs: Pairs) -> P
 
 
 def _model_test(
-    site: Site, points: Floats, ranges: Floats, tolerances: Floats, radios: Radios | None
+    site: Site,
+    points: Floats,
+    ranges: Floats,
+    tolerances: Floats,
+    radios: Radios | None,
+    along_deg: Floats | None,
 ) -> Callable[[Pairs], NDArray[np.bool_]] | None:
     """What the radio model asks of a pair that is in range."""
     if site.settings.radio.model == "disk":
@@ -98,7 +110,7 @@ def _model_test(
 
     from planner.radio.channel import Channel  # slow to import
 
-    channel = Channel(site, points, tolerances, radios)
+    channel = Channel(site, points, tolerances, radios, along_deg)
     return lambda pairs: channel.carries(pairs) & _within_disk(channel.farthest_m(pairs), *ranges[pairs].T)
 
 

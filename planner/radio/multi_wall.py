@@ -13,7 +13,6 @@ import numpy as np
 from planner.core.compiled import Floats, Ints, inlined, kernel
 from planner.model.site import Site
 from planner.radio.edges import Edges, Nearby, as_seen_along, direction, distance_to, gather, sector_bit
-from planner.radio.walls import walls_with_fabrics
 
 GRAZE_M = 0.001  # a tolerance that only touches a wall does not cross it
 
@@ -30,10 +29,10 @@ def wall_loss_db(site: Site, xy: Floats, tolerance_m: Floats, pairs: Ints, reach
 @lru_cache(maxsize=4)
 def _walls_of(site: Site) -> Edges:
     radio = site.settings.radio
-    shapes, fabrics = walls_with_fabrics(site)
+    solids = site.solids_with_fabrics
     known_db = radio.wall_losses_db
-    losses_db = [known_db.get(fabric.material or "", radio.wall_db) for fabric in fabrics]
-    return Edges.of(shapes, losses_db)
+    losses_db = [known_db.get(fabric.material or "", radio.wall_db) for _, fabric in solids]
+    return Edges.of([shape for shape, _ in solids], losses_db)
 
 
 @inlined

@@ -9,7 +9,7 @@ import shapely
 from planner.core.compiled import Bools, Floats, Ints
 from planner.model.node import Node
 from planner.model.site import Site
-from planner.radio.budget import RADIO, SLACK_DB, radios_of, received_dbm
+from planner.radio.budget import RADIO, SLACK_DB, radios_on, received_dbm
 from planner.radio.channel import Channel
 from planner.radio.links import SLACK_M, past_no_link
 
@@ -18,8 +18,13 @@ _POINTS_AT_ONCE = 200
 
 def channel_among(site: Site, nodes: Sequence[Node]) -> Channel:
     xy = np.array([node.xy for node in nodes], float).reshape(-1, 2)
-    radios = radios_of(site, ((node.device, node.level) for node in nodes))
-    return Channel(site, xy, np.array([node.tolerance_m for node in nodes], float), radios)
+    return Channel(
+        site,
+        xy,
+        np.array([node.tolerance_m for node in nodes], float),
+        radios_on(site, nodes),
+        site.along_deg(nodes),
+    )
 
 
 def rssi_dbm(site: Site, nodes: Sequence[Node], pairs: Ints) -> Floats:

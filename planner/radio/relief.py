@@ -12,9 +12,9 @@ from planner.core.compiled import Floats
 from planner.model.site import Site
 from planner.model.terrain import Elevation, Terrain
 from planner.radio.edges import Edges
-from planner.radio.walls import walls_with_fabrics
 
 CELLS_ACROSS = 600
+OUT_OF_REACH_M = 1000.0
 INSET_CELLS = 1.5  # so that no roof smears out past its walls
 
 
@@ -58,14 +58,23 @@ def surface_m(site: Site, xy: Floats) -> Floats:
 @lru_cache(maxsize=4)
 def roofs_of(site: Site) -> tuple[Elevation, ...]:
     """Each obstacle and wall has a level top, its height above the highest ground under its corners."""
-    shapes, fabrics = walls_with_fabrics(site)
-    usual_m = site.settings.radio.building_height_m
-    corners, owner = shapely.get_coordinates(shapes, return_index=True)
-    bases_m = np.full(len(shapes), -np.inf)
+    radio = site.settings.radio
+    solids = [(shape, fabric.height_m) for shape, fabric in site.solids_with_fabrics]
+    if site.mounts:
+        solids += [(each.shape, each.height_m) for each in site.scenery if each.role == "overhead"]
+
+    corners, owner = shapely.get_coordinates([shape for shape, _ in solids], return_index=True)
+    bases_m = np.full(len(solids), -np.inf)
     np.maximum.at(bases_m, owner, ground_m(site, corners))
+
+    def height_m(shape: shapely.Geometry, stated_m: float | None) -> float:
+        if shape.area and not radio.over_roofs:
+            return OUT_OF_REACH_M
+        return radio.building_height_m if stated_m is None else stated_m
+
     return tuple(
-        Elevation(shape, base_m + (usual_m if fabric.height_m is None else fabric.height_m))
-        for shape, base_m, fabric in zip(shapes, bases_m.tolist(), fabrics, strict=True)
+        Elevation(shape, base_m + height_m(shape, stated_m))
+        for (shape, stated_m), base_m in zip(solids, bases_m.tolist(), strict=True)
     )
 
 
@@ -77,8 +86,13 @@ def relief_of(site: Site) -> Relief:
     east, north = np.meshgrid(np.arange(columns), np.arange(rows))
     xy = np.stack([east, north], axis=-1) * grid.cell_m + (grid.west_m, grid.south_m)
     heights_m = site.terrain.at(xy).reshape(rows, columns) if site.terrain else grid.heights_m
+    if site.heights:
+        rise_m = site.lattice.value_at(site.heights.top_m - site.heights.ground_m, xy)
+        heights_m = heights_m + rise_m.reshape(rows, columns)
 
-    inset = [Elevation(top.shape.buffer(-INSET_CELLS * grid.cell_m), top.height_m) for top in roofs_of(site)]
+    # Where no link may pass over a roof, its edges are enough to stop one.
+    roofs = roofs_of(site) if site.settings.radio.over_roofs else ()
+    inset = [Elevation(top.shape.buffer(-INSET_CELLS * grid.cell_m), top.height_m) for top in roofs]
     for top in [*sorted(site.elevations, key=_height), *sorted(inset, key=_height)]:
         if not top.shape.is_empty:
             low, high = (np.reshape(top.shape.bounds, (2, 2)) - xy[0, 0]) / grid.cell_m

@@ -5,16 +5,6 @@ import shapely
 from numpy.typing import NDArray
 
 from planner.model.site import Site
-from planner.model.terrain import Fabric
-
-
-def walls_with_fabrics(site: Site) -> tuple[list[shapely.Geometry], list[Fabric]]:
-    """The map's obstacles and walls, and what each is made of."""
-    fabrics = [
-        *(site.obstacle_fabrics or [Fabric()] * len(site.obstacles)),
-        *(site.wall_fabrics or [Fabric()] * len(site.walls)),
-    ]
-    return [*site.obstacles, *site.walls], fabrics
 
 
 def walls_crossed(site: Site, ends: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -110,6 +110,7 @@ class ReadingSettings(Section):
 
 class MapSettings(ReadingSettings):
     file: str | list[str]
+    surface: str | None = Field(None, min_length=1)  # a raster of the top of whatever stands on the terrain
     min_gap_m: float = Field(1.0, ge=0)
 
 

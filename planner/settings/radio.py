@@ -16,7 +16,7 @@ WALL_LOSS_DB = {"drywall": 3.0, "glass": 3.0, "wood": 4.0, "brick": 8.0, "concre
 _BUDGET_MODELS = ("log-distance", "multi-wall", "measured", "terrain")
 _KEY_NEEDS = {
     **dict.fromkeys(("materials", "wall_db"), ("multi-wall",)),
-    **dict.fromkeys(("fresnel_clearance", "fresnel_m", "building_height_m"), ("terrain",)),
+    **dict.fromkeys(("fresnel_clearance", "fresnel_m", "building_height_m", "over_roofs"), ("terrain",)),
     **dict.fromkeys(
         ("frequency_mhz", "exponent", "loss_1m_db", "margin_db", "noise_dbm", "modulation"), _BUDGET_MODELS
     ),
@@ -38,6 +38,7 @@ class RadioSettings(Section):
     fresnel_clearance: float = Field(0.6, ge=0, le=3)  # in radii of the first Fresnel zone
     fresnel_m: float | None = Field(None, ge=0)  # instead: the same radius at the middle of every link
     building_height_m: float = Field(10.0, ge=0)  # where the map gives none
+    over_roofs: bool = True  # whether a link may pass above a building that is low enough
 
     noise_dbm: float = Field(-100.0, ge=-200, le=0)
     modulation: Literal["bpsk", "qpsk", "fsk"] = "qpsk"

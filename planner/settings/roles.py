@@ -2,6 +2,15 @@
 
 POINT, LINE, POLYGON = 0, 1, 2  # shapely's dimensions
 
+SCENERY = {
+    "pole": (POINT,),
+    "road": (POLYGON, LINE),
+    "path": (LINE,),
+    "wood": (POLYGON, LINE),
+    "fence": (LINE, POLYGON),
+    "pitch": (POLYGON,),
+    "water": (POLYGON,),
+}
 ROLES = {
     "area": (POLYGON,),
     "obstacle": (POLYGON, LINE),
@@ -16,5 +25,6 @@ ROLES = {
     "node": (POINT,),
     "gateway": (POINT,),
     "test_point": (POINT,),
+    **SCENERY,
 }
 IGNORE = "ignore"  # in place of a role: left out on purpose

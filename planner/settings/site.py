@@ -16,6 +16,7 @@ from planner.settings.design import (
 )
 from planner.settings.map import MapSettings, PartsSettings
 from planner.settings.methods import MethodSettings
+from planner.settings.mounts import Mount
 from planner.settings.radio import RadioSettings
 from planner.settings.schedule import EnergySettings, ScheduleSettings, TdmaSettings
 from planner.settings.section import Section
@@ -97,6 +98,7 @@ class Settings(Section):
     placement: PlacementSettings = PlacementSettings()
     radio: RadioSettings = RadioSettings()
     devices: tuple[Device, ...] = Field(alias="device", min_length=1)
+    mounts: tuple[Mount, ...] = Field((), alias="mount")
     network: NetworkSettings = NetworkSettings()
     schedule: ScheduleSettings | None = None
     tdma: TdmaSettings | None = None

@@ -1,6 +1,6 @@
 """From OpenStreetMap's nodes, ways and relations to features, whichever format held them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import shapely
@@ -11,10 +11,11 @@ from planner.formats.features import Feature, MapFile
 from planner.formats.maps.attributes import OUR_KEYS, usual_attributes
 from planner.formats.maps.items import Item
 from planner.formats.maps.left_out import warn_of_left_out
+from planner.formats.maps.osm_scenery import dimension_of, scenery_from_tags
 from planner.formats.maps.osm_tags import reason_it_is_no_obstacle, role_from_tags
 from planner.formats.maps.role_rules import RoleRules
 from planner.settings.map import ReadingSettings
-from planner.settings.roles import IGNORE, LINE, POINT, POLYGON, ROLES
+from planner.settings.roles import IGNORE, LINE, POINT, POLYGON, ROLES, SCENERY
 
 Attributes = dict[str, str]
 Position = tuple[float, float]
@@ -76,6 +77,9 @@ def add_features(file: MapFile, document: Document, settings: ReadingSettings) -
         if POINT in ROLES.get(point_role, ()):
             add(point_role, shapely.Point(document.nodes[number]), label, node.tags)
 
+    for role, shape, label, tags in _scenery(document, rules):
+        add(role, shape, label, tags)
+
     warn_of_left_out(file, left_out)
     file.problems += [f"{file.path}, {label}: {problem}" for label, problem in outlines.tangled.items()]
     if outlines.incomplete:
@@ -87,9 +91,32 @@ def add_features(file: MapFile, document: Document, settings: ReadingSettings) -
     return file
 
 
+def _scenery(document: Document, rules: RoleRules) -> Iterator[tuple[str, shapely.Geometry, str, Attributes]]:
+    """Whatever the site file gives no role. An export that cuts a road or a wood is not remarked on."""
+
+    def is_free(label: str, tags: Attributes) -> bool:
+        return not (rules.for_tags(tags) or rules.for_shape(label, tags.get("name", "")))
+
+    def role_of(label: str, tags: Attributes) -> str | None:
+        role = scenery_from_tags(tags, POLYGON)
+        return role if role and is_free(label, tags) else None
+
+    outlines = Outlines(document)
+    for role, label, ways, tags in _tagged_shapes(document, role_of):
+        is_closed = label.startswith("relation") or ways[0].points[:1] == ways[0].points[-1:]
+        if shape := outlines.join(label, ways, closed=dimension_of(tags, is_closed) == POLYGON):
+            yield role, shape, label, tags
+
+    for number, node in document.tagged_nodes.items():
+        if scenery_from_tags(node.tags, POINT) and is_free(f"node {number}", node.tags):
+            yield "pole", shapely.Point(document.nodes[number]), f"node {number}", node.tags
+
+
 def _is_line(role: str, ways: list[Way], tags: Attributes) -> bool:
     """A hedge or a row of trees that was made an obstacle stays a line, unless it is closed."""
     is_open = len(ways) == 1 and ways[0].points[:1] != ways[0].points[-1:]
+    if role in SCENERY:
+        return dimension_of(tags, not is_open) == LINE
     return role == "wall" or (role == "obstacle" and is_open and "building" not in tags)
 
 

@@ -11,6 +11,7 @@ WATER = {
     ("leisure", "swimming_pool"),
 }
 HEADROOM_M = 2.5  # people walk, and cameras look, under whatever starts this high
+RAISED = "above head height"
 SOURCE_KEYS = {"osm_id", "osm_way_id", "osmid", "@id", "full_id", "other_tags", "fclass"}
 SUBJECT_KEYS = {
     "amenity",
@@ -73,7 +74,7 @@ def off_the_ground(tags: Attributes) -> str | None:
     is_raised = (
         (figure_in(tags, ["building:min_level"]) or 0) >= 1 if base_m is None else base_m >= HEADROOM_M
     )
-    return "above head height" if is_raised or _tag(tags, "location") == "overhead" else None
+    return RAISED if is_raised or _tag(tags, "location") == "overhead" else None
 
 
 def _is_open(tags: Attributes) -> bool:

@@ -55,6 +55,13 @@ class Raster:
             heights_m[inside] = _between(window, places[inside] - first - 0.5)
         return heights_m
 
+    def cell_corners(self, degrees: Rows) -> Rows:
+        xy = degrees if self.crs == LOCAL else from_degrees(degrees, self.crs)
+        first = np.floor(np.linalg.solve(self.to_map, [*xy[0], 1])[:2])
+        corners = (first + np.array([(0, 0), (1, 0), (0, 1)])) @ self.to_map[:2, :2].T + self.to_map[:2, 2]
+        in_degrees = corners if self.crs == LOCAL else to_degrees([shapely.MultiPoint(corners)], self.crs)
+        return np.asarray(in_degrees if self.crs == LOCAL else shapely.get_coordinates(in_degrees))
+
     def _read_m(self, rows: slice, columns: slice) -> Rows:
         heights_m = self.cells.read(rows, columns) * self.unit_m
         lowest_m, highest_m = POSSIBLE_HEIGHTS_M

@@ -146,7 +146,8 @@ def _read(path: Path, settings: ReadingSettings) -> MapFile:
     reader = getattr(importlib.import_module(f"planner.formats.maps.{module}"), function)
 
     file: MapFile = reader(path, settings)
-    require_few_vertices(int(shapely.get_num_coordinates([each.shape for each in file.features]).sum()), path)
+    shapes = [each.shape for each in file.features if not each.is_scenery]
+    require_few_vertices(int(shapely.get_num_coordinates(shapes).sum()), path)
     return file
 
 

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from planner.settings.roles import IGNORE, ROLES
+from planner.settings.roles import IGNORE, ROLES, SCENERY
 
 # "Lake Hall" and "Water tower" are no water, and "Wall Street Library" is no wall.
 NOT_A_BUILDING = (
@@ -32,6 +32,14 @@ MAP_WORDS = {
     r"|edificios?",
     "area": r"boundar(y|ies)|perimeter|aoi|^((search|study|site|project|survey|coverage) )?area$|^site$",
 }
+SCENERY_WORDS = {
+    "road": r"roads?|streets?|carriageways?|railways?|rails",
+    "path": r"paths?|footpaths?|footways?|trails?",
+    "wood": r"woods?|woodland|forests?|hedges?",
+    "fence": r"fences?",
+    "pitch": r"pitch(es)?",
+    "water": rf"(water|lakes?|ponds?){NOT_A_BUILDING}",
+}
 DRAWING_WORDS = {
     IGNORE: r"texts?|labels?|dims?|dimensions?|anno|annotations?|notes?|doors?|furn|furniture|demo|iden|grid",
     "wall": r"walls?|partitions?|glaz|glazing|windows?|w[aä]nde?|murs?|muros?|pared(es)?",
@@ -45,10 +53,19 @@ def role_from_name(name: str, in_drawing: bool = False) -> str | None:
     """In a drawing, "nodes" or "water" within a longer name more likely belong to another trade."""
     words = _words_in(name)
     exact = words.replace(" ", "_").removesuffix("s")
-    if exact in ROLES and exact not in ("zone", "cost", "elevation"):  # those mean nothing without a figure
+    # The first three mean nothing without a figure, and "path" is what a drawing calls any line.
+    if exact in ROLES and exact not in ("zone", "cost", "elevation", *SCENERY):
         return exact
     vocabulary = DRAWING_WORDS if in_drawing else MAP_WORDS
     return next((role for role, pattern in vocabulary.items() if re.search(rf"\b({pattern})\b", words)), None)
+
+
+@lru_cache(maxsize=4096)
+def scenery_from_name(name: str) -> str | None:
+    words = _words_in(name)
+    return next(
+        (role for role, pattern in SCENERY_WORDS.items() if re.search(rf"\b({pattern})\b", words)), None
+    )
 
 
 def is_open_ground(name: str) -> bool:

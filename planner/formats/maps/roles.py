@@ -17,8 +17,9 @@ from planner.formats.features import Feature, MapFile, own_role
 from planner.formats.maps.attributes import name_in, usual_attributes
 from planner.formats.maps.items import Item
 from planner.formats.maps.left_out import no_roles_problem, warn_of_left_out
+from planner.formats.maps.osm_scenery import scenery_from_tags
 from planner.formats.maps.osm_tags import is_from_osm, off_the_ground, role_from_tags
-from planner.formats.maps.role_names import is_open_ground, role_from_name
+from planner.formats.maps.role_names import is_open_ground, role_from_name, scenery_from_name
 from planner.formats.maps.role_rules import RoleRules
 from planner.model.frame import WGS84, to_degrees
 from planner.settings.map import ReadingSettings
@@ -109,7 +110,16 @@ class RoleAssigner:
 
     def finish(self) -> MapFile:
         file, pairs = self._file, list(zip(self._items, self._roles, strict=True))
+        scenery = [
+            (item, self._scenery_role(item))
+            for item, role in pairs
+            if role in (None, "no_place") and item.is_drawn
+        ]
+        # A raised building is still named, as no obstacle.
+        shown_only = {id(item) for item, role in scenery if role not in (None, "overhead")}
         used = [(item, role) for item, role in pairs if role and role != IGNORE]
+        has_core = bool(used)
+        used += [(item, role) for item, role in scenery if role]
         systems = {item.crs for item, _ in used if item.crs}
         if systems:
             file.crs = next(iter(systems)) if len(systems) == 1 else WGS84
@@ -120,8 +130,8 @@ class RoleAssigner:
             told = [f"{source} as {role} ({count:,})" for (source, role), count in self._guesses.items()]
             file.warnings.append(f"{file.path}: took {some_of(told, 6)}; [map.roles] overrides that.")
 
-        unused = [item for item, role in pairs if role is None]
-        if used or all(item.reason_it_is_no_obstacle for item in unused):
+        unused = [item for item, role in pairs if role is None and id(item) not in shown_only]
+        if has_core or all(item.reason_it_is_no_obstacle for item in unused):
             warn_of_left_out(file, unused)
         else:
             file.problems.append(no_roles_problem(file, unused))
@@ -146,6 +156,13 @@ class RoleAssigner:
     def _tagged_role(self, item: Item) -> str | None:
         # OpenStreetMap also tags entrances and address points as buildings.
         return None if item.dimension == POINT else role_from_tags(item.properties)
+
+    def _scenery_role(self, item: Item) -> str | None:
+        if role := scenery_from_tags(item.properties, item.dimension):
+            return role
+        own = item.name if role_from_name(item.name) == "no_place" else ""
+        names = (own, *(item.layers or [self._file.path.name.partition(".")[0]]))
+        return next((role for name in names if item.suits(role := scenery_from_name(name))), None)
 
     def _spare(self) -> list[int]:
         unassigned = (number for number, role in enumerate(self._roles) if role is None)
@@ -201,7 +218,7 @@ class RoleAssigner:
 
     def _add(self, item: Item, role: str) -> None:
         file, shape = self._file, item.shape_as(role)
-        if role not in ROLES:
+        if role not in (*ROLES, "overhead"):
             shape = ValueError(f"unknown role {shown(item.properties['role'])}; {suggestion(role, ROLES)}")
         if isinstance(shape, ValueError):
             sentence = str(shape) if str(shape).endswith((".", "?")) else f"{shape}."

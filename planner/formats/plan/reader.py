@@ -128,7 +128,9 @@ class PlanReader:
 
     def _node(self, raw: RawFeature, x_m: float, y_m: float, fresh: Iterator[str]) -> Node:
         stated = dict(raw.properties)
-        stated |= {key: _name(stated[key]) for key in ("id", "device", "level") if key in stated}
+        if not self.site.mounts:  # then they are somebody's own notes
+            stated = {key: value for key, value in stated.items() if key not in ("mount", "height_m")}
+        stated |= {key: _name(stated[key]) for key in ("id", "device", "level", "mount") if key in stated}
         stated |= {key: _list(stated[key]) for key in ("awake", "radio_awake", "antennas") if key in stated}
         if raw.role == "gateway":
             stated["gateway"] = True
@@ -152,6 +154,10 @@ class PlanReader:
             raise ValueError(f"two nodes have the id {shown(node.id)}; give each its own.")
         if problem := device_problem(node.device, node.level, self.site.settings):
             raise ValueError(problem)
+        if node.mount is not None and node.mount not in self.site.mounts:
+            raise ValueError(
+                f"the site file has no mount {shown(node.mount)}; {suggestion(node.mount, self.site.mounts)}"
+            )
         if node.tolerance_m < 0:
             raise ValueError(f"tolerance_m must be 0 or more, not {node.tolerance_m:g}.")
         if node.battery_wh is not None and node.battery_wh <= 0:

@@ -15,12 +15,15 @@ from planner.core.errors import InputError
 from planner.core.wording import complaint, counted, shown, some_of, suggestion
 from planner.formats import properties
 from planner.formats.features import Feature, MapFile
+from planner.formats.maps.attributes import HEIGHT_KEYS, figure_in
 from planner.formats.maps.reading import unused_setting_warnings
 from planner.formats.site.corrections import corrected, corrected_nodes
 from planner.formats.site.heights import elevations_of, fabrics_of, terrain_under
 from planner.formats.site.node_ids import node_ids, numbered_ids_in_use
 from planner.formats.site.repair import names_of, repair_features
 from planner.formats.site.reprojection import reproject
+from planner.formats.site.scenery import scenery_of
+from planner.formats.site.surface import heights_under, read_surface
 from planner.formats.site.warnings import site_warnings
 from planner.model.backdrop import Backdrop
 from planner.model.node import Node
@@ -33,6 +36,7 @@ Model = TypeVar("Model", bound=properties.Properties)
 THINNEST_EXTENT_M = 1.0
 THIN_EXTENT_MARGIN_M = 10.0
 SURROUNDINGS_M = 250.0  # obstacles farther than this from everything on the site are of no use
+HIGHEST_NODE_M = 500
 CLEARANCE_SHARE = 0.99
 
 
@@ -55,14 +59,20 @@ class SiteBuilder:
         self.node_details: dict[str, dict[str, str]] = {}
 
     def build(self, path: Path) -> Site:
-        self._require(any(file.bounds or any(item.shape for item in file.features) for file in self.maps))
+        self._require(
+            any(
+                file.bounds or any(item.shape and not item.is_scenery for item in file.features)
+                for file in self.maps
+            )
+        )
         try:
             projected = reproject(self.maps, self.settings.map, self.warnings.append)
         except InputError as error:
             raise InputError(*self.problems, *error.problems) from None
 
         features = corrected(projected.features, projected.frame, path.parent)
-        shapes = [feature for feature in features if feature.role != "backdrop"]
+        scenery = [feature for feature in features if feature.is_scenery]
+        shapes = [feature for feature in features if feature.role != "backdrop" and not feature.is_scenery]
         sound = repair_features(shapes, self.warnings.append, self.problems.append)
         self._require(bool(sound))
         for feature in sound:
@@ -77,7 +87,16 @@ class SiteBuilder:
         nodes = corrected_nodes([node for node, _ in given], site.frame, path.parent, self.settings)
         site = replace(site, nodes=_with_tolerances(nodes, stated_m, site), backdrop=self._backdrop(features))
         site = replace(site, terrain=terrain_under(site, self.maps, self.warnings.append))
+        site = replace(site, scenery=scenery_of(scenery, self.by_role["obstacle"], site.area))
+        if site.mounts:
+            site = self._with_heights(site)
         return replace(site, warnings=(*self.warnings, *self._unused_warnings(), *site_warnings(site)))
+
+    def _with_heights(self, site: Site) -> Site:
+        surface = read_surface(site)
+        files = (surface.path, *surface.companions) if surface else ()
+        heights = heights_under(site, self.maps, surface, self.warnings.append)
+        return replace(site, heights=heights, map_files=(*site.map_files, *files))
 
     def _require(self, has_shapes: bool) -> None:
         if not has_shapes:
@@ -114,7 +133,7 @@ class SiteBuilder:
 
     @property
     def _uses_heights(self) -> bool:
-        return self.settings.radio.model == "terrain"
+        return self.settings.radio.model == "terrain" or bool(self.settings.mounts)
 
     def _backdrop(self, features: Sequence[Feature]) -> Backdrop | None:
         """That of the first map that has one."""
@@ -209,7 +228,25 @@ class SiteBuilder:
             fitting = values.model_dump(include={"level", "heading_deg", "battery_wh"})
             place = feature.shape.x, feature.shape.y
             node = Node(name, *place, device, gateway=feature.role == "gateway", given=True, **fitting)
-            yield node, values.tolerance_m
+            yield self._put_up(node, feature) if self.settings.mounts else node, values.tolerance_m
+
+    def _put_up(self, node: Node, feature: Feature) -> Node:
+        """At the map's height for it, or else its mount's, or else its device's `mast_m`."""
+        heights_m = {mount.name: mount.height_m for mount in self.settings.mounts}
+        mount = str(feature.properties["mount"]).strip() if "mount" in feature.properties else None
+        if mount is not None and mount not in heights_m:
+            self.problems.append(
+                f"{feature.where}: the site file has no mount {shown(mount)}; {suggestion(mount, heights_m)}"
+            )
+
+        height_m = figure_in(feature.properties, HEIGHT_KEYS)
+        if height_m is not None and not 0 <= height_m <= HIGHEST_NODE_M:
+            self.problems.append(
+                f"{feature.where}: a height of {height_m:g} m is not one above the ground; correct it."
+            )
+        masts_m = {device.name: device.mast_m for device in self.settings.devices}
+        usual_m = heights_m.get(mount or "", masts_m.get(node.device))
+        return replace(node, mount=mount, height_m=usual_m if height_m is None else height_m)
 
     def _unused_warnings(self) -> Iterator[str]:
         if not self._uses_heights and (self.by_role["elevation"] or any(file.relief for file in self.maps)):
@@ -236,5 +273,7 @@ def _with_tolerances(
     nodes = []
     for node, limit_m in zip(given, limits_m.tolist(), strict=True):
         own_m = stated_m.get(node.id)
+        if node.mount in site.mounts and site.mounts[node.mount].on == "pole":
+            limit_m = 0.0
         nodes.append(replace(node, tolerance_m=float(limit_m if own_m is None else own_m)))
     return tuple(nodes)

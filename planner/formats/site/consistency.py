@@ -24,9 +24,10 @@ def problems_in(settings: Settings, faulty_tables: Set[str | int]) -> Problems:
     checks = (
         (_map_table, {"map"}),
         (_repeated_names, set[str]()),
+        (_repeated_mounts, set[str]()),
         (_sensors, {"coverage", "device"}),
         (_ranges, {"device", "radio"}),
-        (_combinations, {"device", "radio", "localization"}),
+        (_combinations, {"device", "radio", "localization", "mount"}),
         (_missing_figures, {"device", "radio", "localization"}),
         (_localization, {"device", "radio", "localization"}),
         (_tolerance, {"device"}),
@@ -43,8 +44,8 @@ def problems_with_map(site: Site) -> Problems:
     if site.settings.coverage and not site.targets and not _has_open_ground(site):
         yield (
             ("map",),
-            "no open ground is left to cover: obstacles fill the area, or it is all narrower than min_gap_m; "
-            "check the roles in the map.",
+            f"no open ground is left to cover: obstacles{', woods and water' if site.mounts else ''} fill "
+            "the area, or it is all narrower than min_gap_m; check the roles in the map.",
         )
     if site.settings.coverage and 0 < len(targets_off_open_ground(site)) == len(site.targets):
         yield (
@@ -56,6 +57,8 @@ def problems_with_map(site: Site) -> Problems:
 
 def _has_open_ground(site: Site) -> bool:
     """One roomy point settles it, which spares a city map the seconds that `open_ground` takes."""
+    if site.mounts:
+        return any(requirement.regions for requirement in site.requirements)
     free = site.area.difference(site.solids)
     if free and free.point_on_surface().distance(free.boundary) > site.settings.map.min_gap_m:
         return True
@@ -85,6 +88,13 @@ def _repeated_names(settings: Settings) -> Problems:
             if level in levels[:number]:
                 place = ("device", index, "level", number, "name")
                 yield place, f"two levels of {shown(device.name)} are called {shown(level)}; rename one."
+
+
+def _repeated_mounts(settings: Settings) -> Problems:
+    names = [mount.name for mount in settings.mounts]
+    for index, name in enumerate(names):
+        if name in names[:index]:
+            yield ("mount", index, "name"), f"two mounts are called {shown(name)}; rename one."
 
 
 def _sensors(settings: Settings) -> Problems:

@@ -34,7 +34,7 @@ def fabrics_of(solids: Sequence[Feature], warn: Warn) -> tuple[Fabric, ...]:
     if unreadable:
         warn(
             f"Could not read {counted(len(unreadable), 'height')} ({names_of(unreadable)}), "
-            "so [radio] building_height_m stands in."
+            "so each counts as unknown."
         )
     return tuple(fabrics)
 
@@ -82,10 +82,10 @@ def terrain_under(site: Site, maps: Sequence[MapFile], warn: Warn) -> Terrain | 
         raise InputError(f"{problem}, which is at {centre}; add the terrain tiles for that place.")
     if share:
         warn(f"{problem}; the nearest known height stands in there.")
-    return Terrain(west, south, cell_m, heights_m.reshape(xs.shape)[_nearest_known(gaps)])
+    return Terrain(west, south, cell_m, heights_m.reshape(xs.shape)[nearest_known(gaps)])
 
 
-def _nearest_known(gaps: np.ndarray) -> tuple[np.ndarray, ...]:
+def nearest_known(gaps: np.ndarray) -> tuple[np.ndarray, ...]:
     from scipy.ndimage import distance_transform_edt  # slow to import, and most sites are flat
 
     return tuple(distance_transform_edt(gaps, return_distances=False, return_indices=True))

@@ -102,7 +102,11 @@ def reproject(maps: Sequence[MapFile], settings: ReadingSettings, warn: Warn) ->
 
 def boundary_features(features: Sequence[Feature]) -> list[Feature]:
     """Those that say where the site is: the area, or else what stands in for it, or else all of them."""
-    drawn = [feature for feature in features if not feature.shape.is_empty and feature.role != "backdrop"]
+    drawn = [
+        feature
+        for feature in features
+        if feature.shape and feature.role != "backdrop" and not feature.is_scenery
+    ]
     for role in BOUNDARY_ROLES:
         if found := [feature for feature in drawn if feature.role == role]:
             return found
@@ -125,7 +129,12 @@ def _for_each_map(step: Callable[[MapFile], Result], maps: Sequence[MapFile]) ->
 
 def _without_unused_bounds(maps: Sequence[MapFile]) -> list[MapFile]:
     """Terrain gives the area only where nothing else says much about it."""
-    roles = [feature.role for file in maps for feature in _with_bounds(file) if not file.relief]
+    roles = [
+        feature.role
+        for file in maps
+        for feature in _with_bounds(file)
+        if not (file.relief or feature.is_scenery)
+    ]
     only_points = all(ROLES.get(role, (POLYGON,))[0] == POINT for role in roles)
 
     def is_unused(relief: HeightSource) -> bool:

@@ -21,7 +21,7 @@ from planner.settings.section import Place
 from planner.settings.site import Settings
 
 FORMAT = 1
-REPEATABLE_TABLES = ("coverage", "device", "route")
+REPEATABLE_TABLES = ("coverage", "device", "mount", "route")
 MISSING_TABLES: dict[Place, str] = {
     ("map",): 'there is no [map] table; add one, with file = "your-map.geojson".',
     ("device",): "there is no [[device]] table; add one, with a name and a radio_m.",

@@ -5,6 +5,7 @@ It holds the parsed settings and shapes, and not the files: a later map reader m
 
 import base64
 import json
+import zlib
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
@@ -15,10 +16,12 @@ import shapely
 
 from planner.core.errors import InputError
 from planner.model.frame import Frame
+from planner.model.lattice import Lattice
 from planner.model.node import Node
 from planner.model.requirement import Target
+from planner.model.scenery import Scenery
 from planner.model.site import Candidate, CostZone, Site
-from planner.model.terrain import Elevation, Fabric, Terrain
+from planner.model.terrain import Elevation, Fabric, Heights, Terrain
 from planner.radio.measurements import measurements_text
 from planner.settings.site import Settings
 
@@ -59,6 +62,7 @@ def layers_of(site: Site) -> dict[str, list[Item]]:
         "candidate": placed(site.candidates),
         "node": placed(site.nodes),
         "test_point": [Item(shapely.Point(xy), {}) for xy in site.test_points],
+        "scenery": shaped(site.scenery),
     }
 
 
@@ -75,6 +79,7 @@ def snapshot_of(site: Site) -> str:
             "crs": site.crs,
             "layers": layers,
             "terrain": _terrain_json(site.terrain) if site.terrain else None,
+            "heights": _heights_json(site.heights) if site.heights else None,
             "measurements": measurements_text(site),
         }
     )
@@ -121,6 +126,8 @@ def site_from_snapshot(text: str | bytes, path: Path) -> Site:
         test_points=tuple((item.shape.x, item.shape.y) for item in layers["test_point"]),
         terrain=_terrain_from(stored["terrain"]) if stored["terrain"] else None,
         measurements_csv=stored["measurements"],
+        scenery=shaped(Scenery, "scenery") if "scenery" in layers else (),
+        heights=_heights_from(stored["heights"]) if stored.get("heights") else None,
     )
 
 
@@ -137,3 +144,18 @@ def _terrain_json(terrain: Terrain) -> Json:
 def _terrain_from(stored: Json) -> Terrain:
     heights_m = np.frombuffer(base64.b64decode(stored["heights_m"]), "<f8").reshape(stored["rows"], -1)
     return Terrain(stored["west_m"], stored["south_m"], stored["cell_m"], heights_m.copy())
+
+
+def _heights_json(heights: Heights) -> Json:
+    grids = np.stack([heights.ground_m, heights.top_m]).astype("<f4")
+    return {**vars(heights.lattice), "grids": base64.b64encode(zlib.compress(grids.tobytes(), 1)).decode()}
+
+
+def _heights_from(stored: Json) -> Heights:
+    lattice = Lattice(
+        tuple(stored["origin"]), stored["cell_m"], stored["rows"], stored["columns"], stored["turn_rad"]
+    )
+    grids = np.frombuffer(zlib.decompress(base64.b64decode(stored["grids"])), "<f4").reshape(
+        2, *lattice.shape
+    )
+    return Heights(lattice, grids[0].copy(), grids[1].copy())

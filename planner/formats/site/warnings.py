@@ -4,10 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import shapely
 
-from planner.core.wording import counted, some_of
+from planner.core.wording import counted, listed, some_of
+from planner.model.scenery import ground_of
 from planner.model.site import Site
+from planner.model.supports import ONE_STOREY_M
+from planner.model.terrain import Fabric
 
 ON_THE_EDGE_M = 0.05
+MOSTLY_WOODED = 0.4
 TOUCHING_M = 0.001
 
 
@@ -16,6 +20,10 @@ def site_warnings(site: Site) -> Iterator[str]:
         yield "The map has targets or zones, but with no [coverage] table nothing needs to see them."
     elif not (site.settings.coverage or site.settings.localization or site.nodes):
         yield "There is nothing to plan: add a [coverage] table, or nodes in the map to connect."
+
+    if site.mounts:
+        yield from _unknown_heights(site)
+        yield from _idle_mounts(site)
 
     points = [target.shape for target in site.targets if target.shape.geom_type == "Point"]
     yield from _misplaced(site, "target", points)
@@ -31,6 +39,48 @@ def site_warnings(site: Site) -> Iterator[str]:
             f"Inside an obstacle or narrower than min_gap_m, and so not covered: "
             f"{counted(len(blocked), 'target polygon')}, the first at {place}."
         )
+
+
+def _unknown_heights(site: Site) -> Iterator[str]:
+    def unknown(fabrics: Sequence[Fabric]) -> int:
+        return sum(fabric.height_m is None for fabric in fabrics)
+
+    counts = {
+        "obstacle": unknown(site.obstacle_fabrics),
+        "wall": unknown(site.wall_fabrics),
+        "wood or hedge": sum(each.role == "wood" and each.height_m is None for each in site.scenery),
+    }
+    if told := [
+        counted(count, noun).replace("wood or hedges", "woods or hedges")
+        for noun, count in counts.items()
+        if count
+    ]:
+        yield (
+            f"The map gives no height for {listed(told)}, so each blocks every view. Such a building carries "
+            "a "
+            f'wall mount of up to {ONE_STOREY_M:g} m. A "height" property says otherwise.'
+        )
+
+    wooded = ground_of(site.scenery, "wood").intersection(site.area).area / site.area.area
+    if wooded > MOSTLY_WOODED:
+        yield (
+            f"Woods fill {wooded:.0%} of the area, and are not watched. To plan among the trees as if they "
+            "were not "
+            'there, give their tag the role "ignore" under [map.roles], as in "natural=wood" = "ignore".'
+        )
+
+
+def _idle_mounts(site: Site) -> Iterator[str]:
+    for mount in site.mounts.values():
+        has_no_pole = mount.on == "pole" and len(site.supports.poles_for(mount)) == 0
+        has_no_wall = mount.on == "wall" and all(
+            height_m < mount.height_m for _, height_m in site.supports.walls
+        )
+        if has_no_pole or has_no_wall:
+            yield (
+                f"The mount {mount.name} cannot be used: the map has no {mount.on} that is known to be "
+                f"{mount.height_m:g} m high."
+            )
 
 
 def targets_off_open_ground(site: Site) -> list[shapely.Geometry]:

@@ -104,7 +104,7 @@ def _cheapest_levels(problem: PlacementProblem, kinds: list[int]) -> list[int]:
 def _places(problem: PlacementProblem, grid: Grid, kind: int, rng: np.random.Generator) -> Spots:
     """The middle of each open cell where a node may stand; or the map's candidates."""
     if problem.poles is not None:
-        return candidates.on_poles(problem, np.flatnonzero(in_box(problem.poles, grid.box)), kind, rng)
+        return candidates.at_places(problem, problem.poles[in_box(problem.poles, grid.box)], kind, rng)
     xy: Floats = grid.centres(grid.open)
     return problem.new_spots(xy[problem.placeable.contains(xy)], kind, rng)
 

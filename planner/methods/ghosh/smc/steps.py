@@ -18,7 +18,8 @@ from planner.methods.ghosh.smc.scene import Convex, Scene
 from planner.methods.spacing import gap_m
 from planner.placement import mesh
 from planner.placement.demand import CoverageDemand
-from planner.placement.problem import CLEARANCE_M, PlacementProblem
+from planner.placement.places import CLEARANCE_M
+from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots, joined, no_spots
 
 _SUB_AREA_CELLS = 10
