@@ -106,7 +106,7 @@ def command(
     for warning in (*_place_warnings(site, maps), *_size_warnings(site)):
         click.echo(f"Warning: {warning}")
     click.echo(f"\nWrote {path} and {picture}.")
-    guesses = "ranges and mast_m" if site.settings.radio.model == "terrain" else "ranges"
+    guesses = "ranges and mounts" if site.mounts else "ranges"
     first = "Look at the picture" if example else f"Look at the picture, put in your own {guesses}"
     click.echo(f"{first}, then run: meshproof plan {shlex.quote(str(path))}")
 

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import shapely
 
 from meshproof.data import data_folder
-from meshproof.starter.template import INDOORS, OUTDOORS, Choices, site_text
+from meshproof.starter.template import INDOORS, MOUNTS, OUTDOORS, Choices, site_text
 from planner.core.errors import InputError
 from planner.core.files import replace_file
 from planner.core.wording import capped
@@ -22,6 +22,7 @@ from planner.formats.properties import Names
 from planner.formats.site.build import build_site
 from planner.formats.site.parts import read_parts
 from planner.model.frame import WGS84, are_degrees, standard_crs
+from planner.model.scenery import NO_TRIPOD, ground_of
 from planner.model.site import NOTHING, Site
 from planner.settings.map import PartsSettings, ReadingSettings
 from planner.settings.site import Settings
@@ -35,6 +36,7 @@ LARGEST_FLOOR_M2 = 2_500
 LARGEST_DRAWN_FLOOR_M2 = 20_000  # of a floor plan, which is seldom of anything outdoors
 FARTHEST_PLACE_M = 2_000  # of a gateway or an area, from the map
 GATEWAY_CLEARANCE_M = (8.0, 3.0, 1.0, 0.1)  # the first that the site has room for
+LEAST_ANGLE_DEG = 15.0
 OUR_FILES = ("site.toml", "plan.geojson", "report.json", "corrections.json")
 
 
@@ -132,9 +134,30 @@ def start_site(
     if gateway and not (gateway == "centre" and any(node.gateway for node in site.nodes)):
         names.append(new.add("gateway.geojson", _gateway_map(site, gateway)))
 
+    return new.write(text(choices or _suited_to(site, files, has_parts=bool(listed))))
+
+
+def _suited_to(site: Site, files: Sequence[MapFile], has_parts: bool) -> Choices:
+    """Figures for a floor or for open air, with the mounts that the map has a use for."""
     is_drawn = any(file.scale for file in files) and site.area.area <= LARGEST_DRAWN_FLOOR_M2
     is_floor = is_drawn or (site.frame.is_local and site.area.area <= LARGEST_FLOOR_M2)
-    return new.write(text(choices or (INDOORS if is_floor else OUTDOORS)))
+    choices = INDOORS if is_floor else replace(OUTDOORS, min_angle_deg=LEAST_ANGLE_DEG)
+    if site.settings.design_rules:  # such as a part that forwards nothing, which mounts do not combine with
+        return choices
+
+    if is_floor:
+        materials = {fabric.material for _, fabric in site.solids_with_fabrics} - {None}
+        counts_walls = not has_parts and materials <= site.settings.radio.wall_losses_db.keys()
+        return replace(choices, mounts=("ceiling",), counts_walls=counts_walls)
+
+    is_wanted = {
+        "tripod": True,
+        "mast": site.terrain is not None or bool(site.elevations),
+        "wall": any(height_m >= MOUNTS["wall"][1] for _, height_m in site.supports.walls),
+        "lamp": any(each.role == "pole" and site.area.intersects(each.shape) for each in site.scenery),
+    }
+    mounts = ("post",) if site.candidates else tuple(name for name, wanted in is_wanted.items() if wanted)
+    return replace(choices, mounts=mounts, terrain=True)
 
 
 def copy_example(folder: str | os.PathLike[str], example: str = "campus") -> Path:
@@ -254,7 +277,8 @@ def _map_of(site: Site, shape: shapely.Geometry, properties: dict[str, str]) -> 
 def _open_centre(site: Site) -> list[float]:
     """A roomy spot near the middle, on the largest stretch of ground: not in a courtyard or a closed room."""
     free = shapely.get_parts(site.area.difference(site.solids))
-    ground = max(free, key=shapely.area, default=NOTHING).difference(site.no_place.union(site.no_link))
+    off_limits = shapely.union_all([site.no_place, site.no_link, ground_of(site.scenery, *NO_TRIPOD)])
+    ground = max(free, key=shapely.area, default=NOTHING).difference(off_limits)
     for clearance_m in GATEWAY_CLEARANCE_M:
         if roomy := ground.buffer(-clearance_m):
             largest = max(shapely.get_parts(roomy), key=shapely.area)

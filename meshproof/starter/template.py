@@ -27,6 +27,9 @@ class Choices:
     duty_cycle: tuple[int, int] | None = None  # awake slots, and slots in all
     tdma: bool = False
     terrain: bool = False  # whether hills and heights decide links
+    mounts: tuple[str, ...] = ()  # keys of `MOUNTS`; with none, sight is flat
+    counts_walls: bool = False  # in a link budget, as indoors
+    min_angle_deg: float = 0.0
 
 
 OUTDOORS = Choices()
@@ -57,10 +60,13 @@ def site_text(
         tables.append(_coverage(None, choices))
 
     tables.append(_placement(choices))
+    tables += [_mount(name) for name in choices.mounts]
     tables += [_device(device, levels, choices) for device, levels in levels_by_device.items()]
     tables.append(_switched(False, _relay(choices)))
     if choices.terrain:
-        tables.append(TERRAIN)
+        tables.append([*TERRAIN, NOT_OVER_ROOFS] if choices.mounts else TERRAIN)
+    elif choices.counts_walls:
+        tables.append(MULTI_WALL)
 
     tables += [
         NETWORK,
@@ -71,6 +77,22 @@ def site_text(
 
 
 MAST = ("mast_m = 5", "the antenna's height above the ground; a low one loses its links on slopes")
+OWN_HEIGHT = ("mast_m = 4", "the height of the map's own nodes, where it gives none")
+NOT_OVER_ROOFS = ("over_roofs = false", "and go round each building, however low")
+CROSSING = "two views of each point cross at this angle, to locate a person; needs k of 2 or more"
+MULTI_WALL = [
+    ("[radio]", ""),
+    ('model = "multi-wall"', "each wall weakens a link"),
+    ("min_rssi_dbm = -80", "the weakest signal that will do"),
+]
+MOUNTS = {  # what it is on, its height and cost, and a comment
+    "tripod": ("ground", 2.5, 0.3, "new nodes go only on mounts, and see in three dimensions"),
+    "mast": ("ground", 6, 1, "dearer, but it sees and links over a rise"),
+    "wall": ("wall", 3, 0.1, "a bracket on a building, wall or fence that is high enough"),
+    "lamp": ("pole", 4, 0.1, "on one of the map's lamps or poles; add mains = true where it gives power"),
+    "post": ("pole", 4, 0, "on one of the map's candidate points"),
+    "ceiling": ("ceiling", 2.4, 0, "new nodes go only on mounts, and see in three dimensions"),
+}
 ROUGH_GPS = ("", "under about 5 m a phone's GPS is too rough, and installers use a tape")
 TERRAIN = [("[radio]", ""), ('model = "terrain"', "a link must clear the ground and the buildings")]
 READING_COMMENTS = {
@@ -123,6 +145,12 @@ def _coverage(sensor: str | None, choices: Choices) -> list[Line]:
         *heading,
         (f"k = {choices.k}", "sensors that must see each point"),
         (f"fraction = {choices.fraction}", "of the area or the targets; the last 1% is by far the dearest"),
+        *([(f"min_angle_deg = {choices.min_angle_deg:g}", CROSSING)] if choices.min_angle_deg else []),
+        *(
+            [("target_height_m = 1.0", "the height above the ground that must be seen")]
+            if choices.mounts
+            else []
+        ),
     ]
 
 
@@ -143,7 +171,7 @@ def _device(name: str, levels: Sequence[str], choices: Choices) -> list[Line]:
         (f"name = {_quoted(name)}", ""),
         (f"sense_m = {choices.sense_m:g}", "how far it detects a person"),
         (f"radio_m = {choices.radio_m:g}", "how far it links; `meshproof calibrate` measures this"),
-        MAST if choices.terrain else ("", "links pass through walls unless a [radio] model counts them"),
+        *_radio_lines(choices),
         ("cost = 1", "in any unit; the plan keeps the total low"),
         ("# stock = 40", "at most this many new ones"),
     ]
@@ -153,11 +181,31 @@ def _device(name: str, levels: Sequence[str], choices: Choices) -> list[Line]:
     return lines
 
 
+def _radio_lines(choices: Choices) -> list[Line]:
+    if choices.terrain:
+        return [OWN_HEIGHT if choices.mounts else MAST]
+    if choices.counts_walls:
+        return [("tx_dbm = 15", "its transmit power")]
+    return [("", "links pass through walls unless a [radio] model counts them")]
+
+
+def _mount(name: str) -> list[Line]:
+    on, height_m, cost, comment = MOUNTS[name]
+    return [
+        ("[[mount]]", comment),
+        (f"name = {_quoted(name)}", ""),
+        (f"on = {_quoted(on)}", ""),
+        (f"height_m = {height_m:g}", ""),
+        (f"cost = {cost:g}", "added to the device's"),
+    ]
+
+
 def _relay(choices: Choices) -> list[Line]:
     return [
         ("[[device]]", "with no sense_m, a relay: used where it is cheaper"),
         ('name = "relay"', ""),
         (f"radio_m = {choices.radio_m:g}", ""),
+        *([("tx_dbm = 15", "")] if choices.counts_walls else []),
         ("cost = 0.5", ""),
     ]
 
