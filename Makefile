@@ -22,11 +22,9 @@ lint: $(VENV)/.installed-dev
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-# Pins the newest versions that pyproject.toml allows. Run it with the oldest Python that we support.
-constraints:
-	$(PYTHON) -m venv --clear build/pins
-	build/pins/bin/python -m pip install --quiet --editable '.[cluster,dev]'
-	build/pins/bin/python -m pip freeze --exclude-editable > constraints.txt
+# Pins the newest versions that pyproject.toml allows, for each supported platform.
+constraints: $(VENV)/.installed-dev
+	$(BIN)/python .ci/pins.py --upgrade
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \

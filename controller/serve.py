@@ -1,14 +1,14 @@
 """Starting every part of the controller in order, and stopping them in reverse."""
 
-import fcntl
 import gc
 import logging
 import os
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from agent.protocol import LOCATOR_PORT
@@ -17,6 +17,8 @@ from controller.broker.embedded import EmbeddedBroker
 from controller.broker.link import Link
 from controller.broker.locator import Locator
 from controller.core.clock import Clock, simulated_clock
+from controller.core.interfaces import ranked_addresses
+from controller.core.locks import LockedError
 from controller.core.ports import is_loopback, listen, own_address, reachable_addresses, with_port
 from controller.core.steady_clock import SteadyClock
 from controller.credentials import Credentials
@@ -25,8 +27,9 @@ from controller.credentials.tokens import ROLES
 from controller.ingest.inbox import Inbox
 from controller.service.controller import Controller
 from controller.store import Store
-from controller.web.app import create_app
-from controller.web.context import Hosting, Parts
+from controller.web.app import body_limit, create_app
+from controller.web.context import Parts
+from controller.web.hosting import Hosting
 from controller.web.pages import page_url
 from controller.web.server import WebServer, tls_context
 from planner.core.errors import InputError
@@ -36,6 +39,7 @@ from planner.model.site import Site
 log = logging.getLogger(__name__)
 
 TEND_EVERY_S = 0.25
+LOOK_FOR_PIS_EVERY_S = 3.0
 SURELY_WRONG_S = 3600.0  # less is taken for a clock that has been stepped back, and is lived with
 COLLECT_AFTER_OBJECTS = 50_000
 
@@ -60,6 +64,7 @@ class Ready:
 
     url: str
     other_urls: list[str]
+    interfaces: dict[str, str]  # by URL
     dashboard_url: str
     installer_url: str
     trust_url: str
@@ -73,8 +78,13 @@ class Ready:
     pid: int
 
 
-def serve(site: Site, options: Options, on_ready: Callable[[Ready], None]) -> None:
-    """Run until SIGINT or SIGTERM."""
+def serve(
+    site: Site,
+    options: Options,
+    on_ready: Callable[[Ready], None],
+    on_new_address: Callable[[Ready], None] = lambda ready: None,
+) -> None:
+    """Run until a signal asks us to stop. `on_new_address` is for Pis that turn up on another network."""
     with ExitStack() as stack:
         credentials = Credentials(site.folder)
         stack.enter_context(_only_controller(site, credentials))
@@ -83,10 +93,7 @@ def serve(site: Site, options: Options, on_ready: Callable[[Ready], None]) -> No
         tls = tls_context(*options.certificate or credentials.web_certificate(hosts))
 
         controller, broker = stack.enter_context(_field_side(site, options, credentials, hosts))
-        hosting = Hosting(
-            tuple(f"https://{with_port(host, port)}" for host in hosts), bool(options.certificate)
-        )
-        app = create_app(controller, options.command, hosting)
+        app = create_app(controller, options.command, Hosting(hosts, port, bool(options.certificate)))
         parts: Parts = app.extensions["meshproof"]
         stack.callback(parts.jobs.close)
         for role in ROLES if options.new_tokens else ():
@@ -96,8 +103,12 @@ def serve(site: Site, options: Options, on_ready: Callable[[Ready], None]) -> No
         gc.freeze()
         gc.set_threshold(COLLECT_AFTER_OBJECTS)
 
-        server = WebServer(app, listener, tls)
-        on_ready(_ready(parts, options, port, broker))
+        server = WebServer(app, listener, tls, partial(body_limit, parts.tokens))
+        ready = partial(_ready, parts, options, port, broker)
+        on_ready(ready())
+        if isinstance(broker, EmbeddedBroker) and len(hosts) > 1 and not options.name:
+            follow = partial(_follow_pis, broker, parts.hosting, lambda: on_new_address(ready()))
+            stack.enter_context(_tending([follow], LOOK_FOR_PIS_EVERY_S))
         server.serve_until_signalled()
 
 
@@ -179,28 +190,30 @@ def _start_locator(
 
 @contextmanager
 def _only_controller(site: Site, credentials: Credentials) -> Iterator[None]:
-    path = credentials.keyring.folder / "serve.lock"
-    path.touch(0o600)
-    with path.open("r+") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(
-                f"{site.path}: is already being served, by process {file.read().strip()}; "
-                "use that controller, or stop it first."
-            ) from None
-        file.truncate(0)
-        print(os.getpid(), file=file, flush=True)
+    keyring = credentials.keyring
+    holder = keyring.folder / "serve.pid"  # apart from the lock, which nobody else can read on Windows
+    try:
+        held = keyring.lock("serve.lock", wait=False)
+    except LockedError:
+        by_whom = ""
+        with suppress(OSError, ValueError):
+            by_whom = f", by process {int(holder.read_bytes())}"
+        raise InputError(
+            f"{site.path}: is already being served{by_whom}; use that controller, or stop it first."
+        ) from None
+
+    with held:
+        keyring.write(holder.name, str(os.getpid()))
         yield
 
 
 @contextmanager
-def _tending(chores: Sequence[Callable[[], object]]) -> Iterator[None]:
+def _tending(chores: Sequence[Callable[[], object]], every_s: float = TEND_EVERY_S) -> Iterator[None]:
     """Do each chore over and over. One that fails is tried again, and says so only once."""
     stopping, said = threading.Event(), set[str]()
 
     def tend() -> None:
-        while not stopping.wait(TEND_EVERY_S):
+        while not stopping.wait(every_s):
             for chore in chores:
                 try:
                     chore()
@@ -218,6 +231,12 @@ def _tending(chores: Sequence[Callable[[], object]]) -> Iterator[None]:
         thread.join()
 
 
+def _follow_pis(broker: EmbeddedBroker, hosting: Hosting, announce: Callable[[], None]) -> None:
+    used = broker.addresses_in_use()
+    if used and hosting.prefer(ranked_addresses(used)):
+        announce()
+
+
 def _hosts(options: Options) -> list[str]:
     hosts = [*filter(None, [options.name]), *reachable_addresses(options.host)]
     if not options.certificate and not can_sign_for(hosts[0]):
@@ -229,7 +248,8 @@ def _hosts(options: Options) -> list[str]:
 
 
 def _ready(parts: Parts, options: Options, port: int, broker: EmbeddedBroker | BrokerAddress) -> Ready:
-    credentials, (origin, *others) = parts.controller.credentials, parts.hosting.origins
+    credentials, origins = parts.controller.credentials, parts.hosting.origins
+    origin, *others = origins
     operator, installer = (parts.tokens.current(role).secret for role in ("operator", "installer"))
     # On the laptop itself plain HTTP is safe, and brings no warning.
     own = own_address(options.host)
@@ -237,6 +257,7 @@ def _ready(parts: Parts, options: Options, port: int, broker: EmbeddedBroker | B
     return Ready(
         url=origin,
         other_urls=others,
+        interfaces=origins,
         dashboard_url=page_url(at_home, "operator", operator),
         installer_url=page_url(origin, "installer", installer),
         trust_url=origin.replace("https", "http", 1) + "/trust",

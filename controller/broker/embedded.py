@@ -5,16 +5,18 @@ import logging
 import os
 import re
 import shutil
-import signal
 import socket
 import sysconfig
 import time
 from collections.abc import Sequence
 from pathlib import Path
 
+import psutil
+
 from agent import protocol
+from controller.broker.reloading import Reloader
 from controller.core.children import Child
-from controller.core.ports import listen, own_address, with_port
+from controller.core.ports import is_loopback, listen, own_address, with_port
 from controller.credentials import CONTROLLER_USER, Credentials, DeviceCredentials
 from planner.core.errors import InputError
 
@@ -23,6 +25,8 @@ log = logging.getLogger(__name__)
 MAX_MESSAGE_BYTES = 2**20
 START_WITHIN_S = 60
 RESTART_EVERY_S = 2
+RELOAD_TRIES = 3
+LOG_START_BYTES = 2**16
 
 # After this, as on a full disk, it lets nobody in even once there is room again.
 STORE_FAILED = re.compile(rb"^\[\d+\] \S+ \S+ \[ERR\] JetStream failed to store", re.MULTILINE)
@@ -40,6 +44,7 @@ class EmbeddedBroker:
         self._store = credentials.keyring.folder / "broker-store"
         self._log = credentials.keyring.folder / "broker.log"
         self._admitted = credentials.devices()
+        self._reloader = Reloader()
         self._start()
         self._wait_until_listening()
 
@@ -59,8 +64,16 @@ class EmbeddedBroker:
                 self._start()
         elif devices != self._admitted and self._listening():
             self._admitted = devices
-            self._write_settings()
-            self._child.process.send_signal(signal.SIGHUP)  # turns away whoever is connecting; they try again
+            self._reload()
+
+    def addresses_in_use(self) -> set[str]:
+        """Those of this computer's addresses at which Pis are connected."""
+        try:
+            connections = psutil.Process(self.pid).net_connections("tcp")
+        except psutil.Error:
+            return set()
+        addresses = {each.laddr.ip for each in connections if each.status == psutil.CONN_ESTABLISHED}
+        return {address.removeprefix("::ffff:") for address in addresses if not is_loopback(address)}
 
     def close(self) -> None:
         self._child.stop()
@@ -73,6 +86,18 @@ class EmbeddedBroker:
         self._log_read_bytes = 0
         with self._credentials.keyring.write(self._log.name, "").open("ab") as output:
             self._child = Child([_program(), "--config", str(self._write_settings())], output)
+
+    def _reload(self) -> None:
+        """It turns away whoever is connecting; they try again."""
+        has_reloaded = False
+        try:
+            self._write_settings()
+            with self._log.open(encoding="utf-8", errors="replace") as file:
+                start = file.read(LOG_START_BYTES)
+            has_reloaded = any(self._reloader.reload(start) for _ in range(RELOAD_TRIES))
+        finally:
+            if not has_reloaded:
+                self._child.stop()  # so that a revoked Pi does not stay on. `tend` starts it again
 
     def _write_settings(self) -> Path:
         controller = {"user": CONTROLLER_USER, "password": self._credentials.controller_password}
@@ -87,6 +112,7 @@ class EmbeddedBroker:
                 "listen": with_port(self.host, self.port),
                 "tls": {"cert_file": str(certificate), "key_file": str(key), "timeout": 30},
             },
+            **self._reloader.settings,
         }
         return self._credentials.keyring.write(
             "broker.json", json.dumps(settings, indent=1, ensure_ascii=False)
@@ -120,7 +146,7 @@ class EmbeddedBroker:
         return bool(STORE_FAILED.search(news))
 
     def _last_words(self) -> str:
-        lines = self._log.read_text(errors="replace").splitlines()
+        lines = self._log.read_text(encoding="utf-8", errors="replace").splitlines()
         faults = [
             line
             for line in lines

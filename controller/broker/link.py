@@ -121,7 +121,7 @@ class Link:
         if not isinstance(connection := self._client.socket(), socket.socket):
             return
 
-        with selectors.PollSelector() as selector:
+        with selectors.DefaultSelector() as selector:
             selector.register(self._wake_reader, selectors.EVENT_READ)
             selector.register(connection, selectors.EVENT_READ)
             while not self._closing.is_set():

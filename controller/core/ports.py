@@ -4,8 +4,7 @@ import errno
 import ipaddress
 import socket
 
-import psutil
-
+from controller.core.interfaces import ranked_addresses
 from planner.core.errors import InputError
 
 EVERY_ADDRESS = ("0.0.0.0", "::")
@@ -13,24 +12,20 @@ EVERY_ADDRESS = ("0.0.0.0", "::")
 
 def listen(host: str, port: int, port_flag: str) -> socket.socket:
     """A TCP listener. Port 0 takes any free port."""
-    listener = None
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    takes_ipv4_too = host.startswith("::") and socket.has_dualstack_ipv6()
     try:
-        listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        listener.bind((host, port))
-        listener.listen(1024)
+        # It sets SO_REUSEADDR except on Windows, where that would take a port that is in use.
+        return socket.create_server((host, port), family=family, backlog=1024, dualstack_ipv6=takes_ipv4_too)
     except (OSError, TypeError) as error:
-        if listener:
-            listener.close()
         raise InputError(_why_not(getattr(error, "errno", None), host, port, port_flag)) from error
-    return listener
 
 
 def _why_not(code: int | None, host: str, port: int, port_flag: str) -> str:
     if code == errno.EADDRINUSE:
         return f"Port {port} is in use; stop the program that has it, or choose another with {port_flag}."
     if code == errno.EACCES:
-        return f"Port {port} is only for root; choose one above 1023 with {port_flag}."
+        return f"Port {port} is reserved by the system; choose another, above 1023, with {port_flag}."
     return f"{host} is not an address of this computer; give --host one that is, or leave it out."
 
 
@@ -43,15 +38,7 @@ def reachable_addresses(host: str) -> list[str]:
     """Where phones may reach a listener bound to `host`, the likeliest first."""
     if host not in EVERY_ADDRESS:
         return [host]
-
-    states = psutil.net_if_stats()
-    found = [  # Wi-Fi sorts first, then Ethernet
-        (not interface.startswith("w"), not interface.startswith("e"), address.address)
-        for interface, addresses in psutil.net_if_addrs().items()
-        for address in addresses
-        if address.family == socket.AF_INET and interface in states and states[interface].isup
-    ]
-    return [address for *_, address in sorted(found) if not is_loopback(address)] or [own_address(host)]
+    return ranked_addresses() or [own_address(host)]
 
 
 def is_loopback(host: str) -> bool:

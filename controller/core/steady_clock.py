@@ -4,6 +4,7 @@ Evidence is ordered by time, and the Pis follow this clock, so one step back wou
 """
 
 import logging
+import sys
 import time
 
 log = logging.getLogger(__name__)
@@ -12,8 +13,10 @@ NOTICED_S = 2.0
 
 
 def elapsed_s() -> float:
-    """Counts on while the laptop is suspended, as macOS's CLOCK_MONOTONIC does and Linux's does not."""
-    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+    """Counts on while the laptop is suspended, which each system has another clock for."""
+    if sys.platform != "win32" and hasattr(time, "clock_gettime"):
+        return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+    return time.perf_counter()
 
 
 class SteadyClock:

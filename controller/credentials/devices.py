@@ -64,7 +64,7 @@ class Credentials:
         self.site_key = shared.site_key
         self.controller_password = shared.controller_password
         self.ca_path = self.authority.path
-        self.ca_pem = self.ca_path.read_text()
+        self.ca_pem = self.ca_path.read_text(encoding="utf-8")
         self._issued = FileWatch(self.keyring.folder / "devices.json", self._read_devices)
 
     def devices(self) -> list[DeviceCredentials]:

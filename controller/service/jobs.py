@@ -64,7 +64,7 @@ class Job:
         return printed if isinstance(printed, dict) else None
 
     def log(self) -> list[str]:
-        text = (self.folder / "log").read_text(errors="replace")
+        text = (self.folder / "log").read_text(encoding="utf-8", errors="replace")
         return [line for line in text.splitlines() if line.strip()][-LOG_LINES:]
 
     def cancel(self) -> None:

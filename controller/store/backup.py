@@ -9,6 +9,8 @@ from pathlib import Path
 from controller.store.database import BUSY_S
 from controller.store.record_files import refuse_if_parted
 from planner.core.errors import InputError
+from planner.core.files import patiently
+from planner.core.private import new_private_file
 
 
 def back_up(record: Path, copy: Path) -> int:
@@ -21,10 +23,10 @@ def back_up(record: Path, copy: Path) -> int:
 
     draft = copy.with_name(f".{copy.name}.{secrets.token_hex(4)}")
     try:
-        draft.touch(0o600)
+        new_private_file(draft)
         try:
             reports = _copy(record, draft)
-            draft.replace(copy)
+            patiently(lambda: draft.replace(copy))
         finally:
             for suffix in ("", "-wal", "-shm", "-journal"):
                 Path(f"{draft}{suffix}").unlink(missing_ok=True)

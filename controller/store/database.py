@@ -11,9 +11,10 @@ from typing import Any
 
 from sqlite_utils import Database
 
-from controller.store.record_files import OpenFiles, RecordError, refuse_if_parted
+from controller.store.record_files import OpenFiles, RecordError, protect_side_files, refuse_if_parted
 from controller.store.schema import MIGRATIONS
 from planner.core.errors import InputError
+from planner.core.private import ensure_private_file, new_private_file
 
 APPLICATION_ID = 0x4D505246  # "MPRF"
 BUSY_S = 30  # how long another process may keep the record locked
@@ -38,7 +39,7 @@ class Connection:
     def _open(self) -> None:
         self._files: OpenFiles | None = None
         with self._explained():
-            self.path.touch(0o600)  # it tells where people were
+            ensure_private_file(self.path)  # it tells where people were
             connection = sqlite3.connect(self.path, BUSY_S, check_same_thread=False)
             self._db = Database(connection, execute_plugins=False)
             self._spare = sqlite3.connect(self.path, BUSY_S, check_same_thread=False)
@@ -46,6 +47,7 @@ class Connection:
             self._prepare()
             with self._explained():  # its first read opens the journal by name, which may be gone later
                 self._spare.execute("pragma schema_version").fetchall()
+                protect_side_files(self.path)
         except InputError:
             self._close()
             raise
@@ -139,7 +141,7 @@ class Connection:
             # A record that was moved has left its journal behind.
             self.rows("pragma wal_checkpoint(truncate)")
             try:
-                rescue.touch(0o600)
+                new_private_file(rescue)
                 with closing(sqlite3.connect(rescue)) as copy:
                     self._db.conn.backup(copy)
             except (sqlite3.Error, OSError):

@@ -6,10 +6,12 @@ last checkpoint is in the `-wal` file alone, so a record without it opens as an 
 
 import os
 import stat
+import sys
 import time
 from pathlib import Path
 
 from planner.core.errors import InputError
+from planner.core.private import make_private
 
 MEND_WITHIN_S = 3.0  # a running controller writes a lost journal back sooner than this
 
@@ -24,6 +26,13 @@ def journal_of(record: Path) -> Path:
 
 def _index_of(record: Path) -> Path:
     return record.with_name(f"{record.name}-shm")
+
+
+def protect_side_files(record: Path) -> None:
+    """SQLite gives them the record's mode, but on Windows the folder's access list."""
+    if sys.platform == "win32":
+        for path in filter(Path.exists, (journal_of(record), _index_of(record))):
+            make_private(path)
 
 
 def is_read_only(path: Path) -> bool:

@@ -2,6 +2,7 @@
 
 import gzip
 from collections.abc import Sequence
+from contextlib import suppress
 
 from flask import Flask, Response, jsonify, request
 from flask.json.provider import DefaultJSONProvider
@@ -14,7 +15,8 @@ from controller.service.jobs import Jobs
 from controller.store.record_files import RecordError
 from controller.web import installer_api, jobs_api, operator_api, pages, walk_api
 from controller.web.access import RateLimit, add_safety_headers, check_access
-from controller.web.context import Hosting, Parts
+from controller.web.context import Parts
+from controller.web.hosting import Hosting
 from planner.core.errors import InputError
 
 API = "/api/v1"
@@ -45,6 +47,14 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
     for module in (installer_api, walk_api, operator_api, jobs_api):
         app.register_blueprint(module.routes, url_prefix=API)
     return app
+
+
+def body_limit(tokens: Tokens, authorization: str) -> int:
+    """The most that any route takes from such a caller, so that a stranger cannot fill the memory."""
+    with suppress(InputError):  # the route will say what is wrong with the tokens' file
+        if tokens.role_of(authorization.partition(" ")[2]):
+            return max(installer_api.PHOTO_BODY_BYTES, operator_api.CORRECTIONS_BYTES)
+    return USUAL_BODY_BYTES
 
 
 def _explain_input(error: InputError) -> tuple[Response, int]:

@@ -11,18 +11,11 @@ from controller.credentials.tokens import Tokens
 from controller.field.situation import Situation
 from controller.service.controller import Controller
 from controller.service.jobs import Jobs
+from controller.web.hosting import Hosting
 from planner.core.errors import InputError
 from planner.core.wording import capped, complaint
 
 Body = TypeVar("Body")
-
-
-@dataclass(frozen=True)
-class Hosting:
-    """How the controller is reached. The defaults suit an app that is called in-process."""
-
-    origins: tuple[str, ...] = ("https://localhost",)  # the likeliest for a phone comes first
-    own_certificate: bool = False
 
 
 @dataclass(frozen=True)

@@ -169,8 +169,11 @@ def invitation() -> Json:
     if token.expires_s <= controller().clock():
         token = parts().tokens.renew("installer")
 
-    urls = [page_url(origin, "installer", token.secret) for origin in parts().hosting.origins]
-    links = [{"url": url, "qr": segno.make(url).svg_data_uri(scale=6, light="white")} for url in urls]
+    links = []
+    for origin, interface in parts().hosting.origins.items():
+        url = page_url(origin, "installer", token.secret)
+        qr = segno.make(url).svg_data_uri(scale=6, light="white")
+        links.append({"url": url, "interface": interface, "qr": qr})
     return {"links": links, "expires_s": token.expires_s}
 
 

@@ -1,5 +1,6 @@
 """The pages and their files. They hold nothing of the site: the scripts fetch that, with a token."""
 
+import mimetypes
 from pathlib import Path
 
 from flask import Blueprint, Response, make_response, render_template, send_from_directory
@@ -16,6 +17,17 @@ routes = Blueprint("pages", __name__)
 STATIC = Path(__file__).parent / "static"
 PAGES: dict[Role, str] = {"installer": "/install", "operator": "/"}
 REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
+
+# Windows' registry overrides Python's own table, and a browser runs no script that comes as text/plain.
+FILE_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".png": "image/png",
+    ".svg": "image/svg+xml",
+}
+for suffix, file_type in FILE_TYPES.items():
+    mimetypes.add_type(file_type, suffix)
 
 
 def page_url(origin: str, role: Role, token: str) -> str:

@@ -1,31 +1,39 @@
-"""gunicorn's threaded worker, run in this very process.
+"""Tornado's HTTP server in front of the Flask app, in this very process.
 
-There must be exactly one MQTT client and one view of the record, so there is nothing for gunicorn's master to
-manage; without it nothing is forked, and one signal ends everything.
+There must be exactly one MQTT client and one view of the record, so nothing is forked. One thread does all
+the reading and writing. A request takes one of the app's threads only once it is whole, so a phone that walks
+out of range holds none.
 """
 
-import contextlib
-import os
-import signal
+import asyncio
+import logging
 import socket
 import ssl
-import time
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from flask import Flask
-from gunicorn.config import Config
-from gunicorn.glogging import Logger
-from gunicorn.sock import TCP6Socket, TCPSocket
-from gunicorn.workers.gthread import ThreadWorker
+from tornado.httpserver import HTTPServer
+from tornado.httputil import HTTPConnection, HTTPMessageDelegate
+from tornado.iostream import IOStream, SSLIOStream
 
+from controller.core.signals import on_stop_signal
+from controller.web.exchange import Application, Exchange
 from planner.core.errors import InputError
 
 THREADS = 32
+MOST_CONNECTIONS = 500  # Python on Windows can wait for 512 sockets
 TLS_HANDSHAKE = b"\x16"
 FIRST_BYTE_WITHIN_S = 5
+HEADERS_WITHIN_S = 30  # and so how long an idle connection is kept
 REQUEST_WITHIN_S = 120
-KEEPALIVE = {"TCP_KEEPIDLE": 20, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3, "TCP_USER_TIMEOUT": 60_000}
+LOOK_EVERY_S = 0.2
+READ_AHEAD_BYTES = 2**20
+LARGEST_READ_BYTES = 2**27  # up to here, a body that is too large is read and dropped, so that 413 arrives
 
 
 def tls_context(certificate: Path, key: Path) -> ssl.SSLContext:
@@ -40,88 +48,107 @@ def tls_context(certificate: Path, key: Path) -> ssl.SSLContext:
     return context
 
 
-class WebServer(ThreadWorker):  # type: ignore[misc]
-    """Speaks HTTPS, and on the same port plain HTTP, so that a mistyped address still gets an explanation."""
+class WebServer(HTTPServer):
+    """Speaks HTTPS, and on the same port plain HTTP, so that a mistyped address still gets an explanation.
 
-    def __init__(self, app: Flask, listener: socket.socket, tls: ssl.SSLContext) -> None:
-        # A phone that walks out of range in the middle of a request must not keep a thread for ever.
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        for name, value in KEEPALIVE.items():
-            if hasattr(socket, name):
-                listener.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+    `body_limit` says how large a body is worth keeping, given the request's Authorization header.
+    """
 
-        plain = _settings()
-        self._secure = _settings(certfile="given as a context", ssl_context=lambda _config, _default: tls)
-        self._in_hand: dict[Any, float] = {}  # each connection that has a thread, and since when
+    def initialize(  # type: ignore[override]
+        self, app: Flask, listener: socket.socket, tls: ssl.SSLContext, body_limit: Callable[[str], int]
+    ) -> None:
+        """Tornado's servers take this in place of `__init__`."""
+        self._listener = listener
+        self._tls = tls
+        self._body_limit = body_limit
+        self._threads = ThreadPoolExecutor(THREADS, "web")
+        self._application = Application(app, self._threads)
+        super().initialize(
+            self._application, idle_connection_timeout=HEADERS_WITHIN_S, max_body_size=LARGEST_READ_BYTES
+        )
+        self._room = asyncio.Semaphore(MOST_CONNECTIONS)
+        self._greetings: set[asyncio.Task[None]] = set()
+        self._deadlines: dict[Any, asyncio.TimerHandle] = {}  # by connection
 
-        log = Logger(plain)
-        kind = TCP6Socket if listener.family == socket.AF_INET6 else TCPSocket
-        wrapped = kind(listener.getsockname(), plain, log, fd=listener.detach())
-        super().__init__(0, os.getppid(), [wrapped], app, 0, plain, log)
-        self.wsgi = app
+        # Every browser that has yet to trust us causes a warning.
+        logging.getLogger("tornado.general").setLevel(logging.ERROR)
 
     def serve_until_signalled(self) -> None:
+        stopping = threading.Event()
+        # Windows' usual loop cannot wait for a socket without reading from it.
+        runner = asyncio.Runner(loop_factory=asyncio.SelectorEventLoop)
+        with on_stop_signal(stopping.set), runner:
+            try:
+                runner.run(self._serve(stopping))
+            finally:
+                self._threads.shutdown(cancel_futures=True)
+
+    async def _serve(self, stopping: threading.Event) -> None:
+        self._listener.setblocking(False)
+        async with asyncio.TaskGroup() as tasks:
+            accepting = tasks.create_task(self._accept())
+            while not stopping.is_set():
+                await asyncio.sleep(LOOK_EVERY_S)
+            accepting.cancel()
+
+        for greeting in self._greetings:
+            greeting.cancel()
+        await self.close_all_connections()
+
+    async def _accept(self) -> None:
+        while True:
+            await self._room.acquire()
+            try:
+                connection, address = await asyncio.get_running_loop().sock_accept(self._listener)
+            except OSError:  # the caller has gone already, or we are out of open files
+                self._room.release()
+                await asyncio.sleep(LOOK_EVERY_S)
+            else:
+                greeting = asyncio.create_task(self._greet(connection, address))
+                self._greetings.add(greeting)
+                greeting.add_done_callback(self._greetings.discard)
+
+    async def _greet(self, connection: socket.socket, address: tuple[Any, ...]) -> None:
+        stream = None
         try:
-            self.init_process()
+            with suppress(OSError):  # it stayed silent, or hung up
+                stream = self._stream(connection, await _first_byte(connection))
+                self.handle_stream(stream, address)
         finally:
-            self._cut_off(older_than_s=0)
-            self.tmp.close()
+            if stream is None:
+                connection.close()
+                self._room.release()
 
-    def _cut_off(self, older_than_s: float) -> None:
-        for connection, since_s in self._in_hand.copy().items():
-            if time.monotonic() - since_s >= older_than_s:
-                with contextlib.suppress(OSError):
-                    socket.socket.shutdown(connection.sock, socket.SHUT_RDWR)
+    def _stream(self, connection: socket.socket, first_byte: bytes) -> IOStream:
+        if first_byte != TLS_HANDSHAKE:
+            return IOStream(connection, max_buffer_size=READ_AHEAD_BYTES)
+        secured = self._tls.wrap_socket(connection, server_side=True, do_handshake_on_connect=False)
+        return SSLIOStream(secured, max_buffer_size=READ_AHEAD_BYTES)
 
-    def _answer(self, connection: Any) -> Any:
-        """True if the connection is to be kept for another request."""
-        if not connection.initialized:
-            if not connection.wait_for_data(FIRST_BYTE_WITHIN_S):
-                return False
-            if connection.sock.recv(1, socket.MSG_PEEK) == TLS_HANDSHAKE:
-                connection.cfg = self._secure
-        return super().handle(connection)
+    # Tornado calls these two: the first whenever a connection is ready for another request.
 
-    # The rest overrides gunicorn.
+    def start_request(self, server_conn: Any, request_conn: HTTPConnection) -> HTTPMessageDelegate:
+        self._forget_deadline(server_conn)
+        loop = asyncio.get_running_loop()
+        self._deadlines[server_conn] = loop.call_later(REQUEST_WITHIN_S, server_conn.stream.close)
+        return Exchange(request_conn, self._application, self._body_limit)
 
-    def load_wsgi(self) -> None:
-        """The app is made already."""
+    def on_close(self, server_conn: object) -> None:
+        super().on_close(server_conn)
+        self._forget_deadline(server_conn)
+        self._room.release()
 
-    def init_signals(self) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-                signal.signal(number, self.handle_exit)
-
-    def is_parent_alive(self) -> bool:
-        return True  # the parent is a shell, not gunicorn's master
-
-    def notify(self) -> None:
-        """Called every second. gunicorn's threads would wait for ever on a request that is never finished."""
-        self._cut_off(older_than_s=REQUEST_WITHIN_S)
-
-    def handle(self, connection: Any) -> Any:
-        self._in_hand[connection] = time.monotonic()
-        try:
-            with contextlib.suppress(OSError):
-                if kept := self._answer(connection):
-                    return kept
-
-            # Closing waits up to 2 s for the other side, and gunicorn would do that with every page waiting.
-            with contextlib.suppress(OSError):
-                connection.close(graceful=True)
-            connection.close = lambda graceful=False: None
-            return False
-        finally:
-            del self._in_hand[connection]
-
-    def handle_error(self, request: Any, client: Any, address: Any, error: Exception) -> None:
-        if not isinstance(error, ssl.SSLError):  # every browser that has yet to trust us causes one
-            super().handle_error(request, client, address, error)
+    def _forget_deadline(self, connection: object) -> None:
+        if deadline := self._deadlines.pop(connection, None):
+            deadline.cancel()
 
 
-def _settings(**more: object) -> Config:
-    config = Config()
-    usual = {"threads": THREADS, "worker_connections": 500, "keepalive": 30, "graceful_timeout": 0}
-    for name, value in {**usual, "loglevel": "error", "forwarded_allow_ips": "", **more}.items():
-        config.set(name, value)
-    return config
+async def _first_byte(connection: socket.socket) -> bytes:
+    """It is left there, to be read again."""
+    loop, arrived = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(connection, arrived.set)
+    try:
+        await asyncio.wait_for(arrived.wait(), FIRST_BYTE_WITHIN_S)
+    finally:
+        loop.remove_reader(connection)
+    return connection.recv(1, socket.MSG_PEEK)

@@ -6,9 +6,11 @@ A command's module is imported only when it runs, so that `--help` is instant.
 import importlib
 import sys
 import time
+from typing import Any
 
 import click
 
+from meshproof.cli.console import prepare_console
 from meshproof.hidden_packages import HiddenPackageError, refuse_if_hidden
 
 STARTED = time.monotonic()  # time limits count the imports too
@@ -41,6 +43,10 @@ PLANNER_ONLY = ("init", "inspect", "plan", "schedule", "check", "links", "tradeo
 
 
 class LazyGroup(click.Group):
+    def main(self, *args: Any, **options: Any) -> Any:
+        prepare_console()
+        return super().main(*args, **options)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 

@@ -1,6 +1,5 @@
 """`meshproof demo`"""
 
-import shlex
 import sys
 import time
 from contextlib import suppress
@@ -14,6 +13,7 @@ from meshproof.testbed.demo_site import site_writer
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.fleet import TICK_S, Fleet
 from meshproof.testbed.preparation import new_plan
+from planner.core.shell import typed
 from planner.core.wording import counted
 from planner.formats.site.load import load_site
 from planner.model.plan import Plan
@@ -59,7 +59,7 @@ def command(map_path: Path | None, crs: str | None, out: Path, exit_when_done: b
                 click.echo("The simulated network is still running. Ctrl-C stops it.")
                 _keep_running(story.rehearsal.field.fleet)
 
-    again = shlex.join(["meshproof", "serve", str(site.path), "--host", "127.0.0.1"])
+    again = typed("meshproof", "serve", site.path, "--host", "127.0.0.1")
     click.echo(f"Those pages have closed. To open them again: {again}")
     sys.exit(EXIT_STATUS[verdict])
 

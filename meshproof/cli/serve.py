@@ -79,11 +79,19 @@ def command(
     )
     logging.basicConfig(format="%(asctime)s  %(message)s", datefmt="%H:%M:%S")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the web server takes over
-    serve(load_site(site_path), options, _print_json if as_json else _welcome)
+    if as_json:
+        serve(load_site(site_path), options, _print_json)
+    else:
+        serve(load_site(site_path), options, _welcome, _welcome_again)
 
 
 def _print_json(ready: Ready) -> None:
     click.echo(json.dumps(asdict(ready)))
+
+
+def _welcome_again(ready: Ready) -> None:
+    click.echo("\nThe Pis are on another of this computer's networks, so phones should use this code.")
+    _welcome(ready)
 
 
 def _welcome(ready: Ready) -> None:
@@ -95,8 +103,11 @@ def _welcome(ready: Ready) -> None:
 
     lines = {
         "Installers": f"scan the code, or open {ready.installer_url}",
+        "Network": ready.interfaces[ready.url]
+        and f"phones must join the one on {ready.interfaces[ready.url]}",
+        "Android": "if it says that the Wi-Fi has no internet, stay connected, or turn mobile data off",
         "Dashboard": ready.dashboard_url,
-        "Also at": ", ".join(ready.other_urls),
+        "Also at": ", ".join(_with_interface(url, ready) for url in ready.other_urls),
         "Broker": f"port {ready.broker_port}" + ("" if ready.broker_pid else f" of {ready.broker_host}"),
         "A warning?": f"phones warn of the certificate once; {ready.trust_url} explains",
         "SHA-256": ready.ca_fingerprint,
@@ -105,3 +116,7 @@ def _welcome(ready: Ready) -> None:
         if text:
             click.echo(f"{click.style(f'{label:12}', bold=True)}{text}")
     click.echo("Ctrl-C stops the controller.")
+
+
+def _with_interface(url: str, ready: Ready) -> str:
+    return f"{url} ({ready.interfaces[url]})" if ready.interfaces[url] else url

@@ -1,6 +1,5 @@
 """What `demo` and `rehearse` share."""
 
-import signal
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from pathlib import Path
 import click
 import cv2
 
+from controller.core.signals import on_stop_signal
 from controller.verification import Verification
 from meshproof.cli.verify import WIDTH, show_verdicts
 from meshproof.testbed.api import ControllerError
@@ -42,26 +42,17 @@ class Stopped(BaseException):
 def simulating(out: Path) -> Iterator[Workspace]:
     """Ctrl-C, SIGTERM and a closed terminal all unwind, so that everything started is stopped."""
 
-    def stop(*_: object) -> None:
+    def stop() -> None:
         raise Stopped
 
-    signals = [
-        each
-        for each in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-        if signal.getsignal(each) != signal.SIG_IGN
-    ]
-    before = {each: signal.signal(each, stop) for each in signals}
     try:
         workspace = Workspace(out)
-        with workspace.claimed():
+        with on_stop_signal(stop), workspace.claimed():
             yield workspace
     except Stopped:
         raise KeyboardInterrupt from None
     except ControllerError as error:
         raise click.ClickException(str(error)) from error
-    finally:
-        for each, handler in before.items():
-            signal.signal(each, handler)
 
 
 @contextmanager

@@ -93,5 +93,5 @@ def _programs() -> dict[str, bytes]:
     for source in [*DEPLOY.glob("*.sh"), *DEPLOY.glob("systemd/*")]:
         folder = "system/opt/meshproof/" if source.suffix == ".sh" else "system/etc/systemd/system/"
         place = "" if source.name in FIRST_BOOT_PROGRAMS else folder
-        files[f"meshproof/{place}{source.name}"] = source.read_bytes()
+        files[f"meshproof/{place}{source.name}"] = source.read_text(encoding="utf-8").encode()  # never CRLF
     return files

@@ -16,6 +16,7 @@ from meshproof.provisioning.options import Options
 from meshproof.provisioning.partition import check_partition, copy_to_partition, device_on
 from planner.core.errors import InputError
 from planner.core.files import replace_file
+from planner.core.private import ensure_private_folder
 
 
 class Manifest(BaseModel):
@@ -58,7 +59,8 @@ class Crate:
     def fill(self, site_name: str, count: int, options: Options) -> list[Path]:
         """Write at least `count` cards, and their labels. Returns the edited settings that it kept."""
         with plain_write_errors(self.folder):
-            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.folder.parent.mkdir(parents=True, exist_ok=True)
+            ensure_private_folder(self.folder)
             self._save()  # so that no credentials are issued for a folder that cannot be written
             issued = self._credentials.issue(max(0, count - len(self.devices)), self._used_ids)
             self._manifest.devices += [entry.device for entry in issued]
@@ -158,4 +160,4 @@ class Crate:
         return manifest
 
     def _save(self) -> None:
-        replace_file(self._path, self._manifest.model_dump_json(indent=1), mode=0o600)
+        replace_file(self._path, self._manifest.model_dump_json(indent=1), private=True)

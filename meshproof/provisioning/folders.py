@@ -5,6 +5,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from planner.core.errors import InputError
+from planner.core.private import ensure_private_file, ensure_private_folder, make_private
 
 
 @contextmanager
@@ -20,13 +21,13 @@ def plain_write_errors(folder: Path) -> Iterator[None]:
 
 def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
     """The files are for their owner alone, and so is the folder if this makes it."""
-    folder.mkdir(mode=0o700, exist_ok=True)
+    ensure_private_folder(folder)
     for name, content in files.items():
         path = folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch(0o600)
+        ensure_private_file(path)
         with suppress(OSError):  # an SD card's file system has no modes
-            path.chmod(0o600)  # a copy of the folder may have lost them
+            make_private(path)  # a copy of the folder may have lost them
         path.write_bytes(content)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from meshproof.provisioning.card import CLOUD_INIT_FILES, FIRSTRUN, IDENTITY
 from meshproof.provisioning.folders import read_folder, write_folder
 from planner.core.errors import InputError
+from planner.core.files import sync_folder
 
 FIRSTRUN_ARGUMENTS = (
     "systemd.run=/boot/firmware/firstrun.sh systemd.run_success_action=reboot "
@@ -30,7 +31,7 @@ def check_partition(partition: Path) -> None:
 def device_on(partition: Path, site_id: str = "") -> str | None:
     """Every site has a pi-0001, so another site's card counts as blank."""
     path = partition / "meshproof/card.env"
-    text = path.read_text(errors="replace") if path.exists() else ""
+    text = path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
     match = re.search(r"^DEVICE=(.+)$", text, re.MULTILINE)
     return match[1] if match and site_id in text else None
 
@@ -51,7 +52,16 @@ def copy_to_partition(card: Path, partition: Path) -> None:
                 shutil.copyfile(partition / name, partition / f"{name}.original")
 
     write_folder(partition, files)
-    os.sync()  # people pull the card as soon as they are told that it is written
+    _sync([*(partition / name for name in files), *partition.glob("*.original")])
+
+
+def _sync(paths: list[Path]) -> None:
+    """People pull the card as soon as they are told that it is written."""
+    for path in paths:
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+    for folder in {folder for path in paths for folder in path.parents}:
+        sync_folder(folder)
 
 
 def _with_firstrun(cmdline: bytes) -> bytes:

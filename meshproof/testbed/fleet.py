@@ -12,6 +12,7 @@ from meshproof.testbed.world import World
 TICK_S = 2.0  # simulated; each ends with every batch acknowledged, so a report arrives this late at most
 PATIENCE_S = 120.0  # real
 LOOK_EVERY_S = 0.5  # real
+MOST_WATCHED = 500  # Python on Windows can wait for 512 sockets, and not for none
 
 
 class Fleet:
@@ -89,8 +90,12 @@ class Fleet:
 
 def _readable(uplinks: list[MeshUplink]) -> list[MeshUplink]:
     """After a while with nothing to read, all of them: a line that is down is redialled when it is read."""
+    connected = [uplink for uplink in uplinks if uplink.line.fileno() >= 0]
+    if not connected:
+        time.sleep(LOOK_EVERY_S)
+        return uplinks
+
     with selectors.DefaultSelector() as selector:
-        for uplink in uplinks:
-            if (descriptor := uplink.line.fileno()) >= 0:
-                selector.register(descriptor, selectors.EVENT_READ, uplink)
+        for uplink in connected[:MOST_WATCHED]:
+            selector.register(uplink.line.fileno(), selectors.EVENT_READ, uplink)
         return [key.data for key, _ in selector.select(LOOK_EVERY_S)] or uplinks

@@ -19,6 +19,7 @@ from controller.core.children import Child
 from controller.serve import Ready
 from meshproof.testbed.api import Api, ControllerError
 from meshproof.testbed.devices.uplink import Line
+from planner.core.private import ensure_private_file
 from planner.model.site import Site
 
 LOOPBACK = "127.0.0.1"
@@ -73,7 +74,7 @@ def serve(site: Site, now_s: float) -> Iterator[ServedStation]:
     with ExitStack() as stack:
         clock_file = stack.enter_context(clock_path.open("r+b"))
         clock = stack.enter_context(mmap.mmap(clock_file.fileno(), struct.calcsize("<d")))
-        log.touch(0o600)  # it will hold the tokens
+        ensure_private_file(log)  # it will hold the tokens
         child = Child(command, stack.enter_context(log.open("ab")))
         stack.callback(child.stop, STOP_WITHIN_S)
 
@@ -87,7 +88,7 @@ def _await_ready(child: Child, log: Path) -> Ready:
     deadline_s = time.monotonic() + READY_WITHIN_S
     while True:
         for line in log.read_bytes().splitlines(keepends=True):
-            if line.startswith(b"{") and line.endswith(b"}\n"):
+            if line.startswith(b"{") and line.endswith((b"}\n", b"}\r\n")):
                 return Ready(**json.loads(line))
         _expect_answer(child, log, overdue=time.monotonic() > deadline_s)
         time.sleep(0.05)

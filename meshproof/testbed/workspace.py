@@ -9,18 +9,19 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from agent.files import lock_folder
+from controller.core.locks import LockedError, lock
 from planner.core.errors import InputError
 from planner.core.files import replace_file
 from planner.formats.site.own_files import HISTORY
 
 SITE_FOLDER = "simulated-site"
 MARKER = ".meshproof-testbed"
+LOCK = ".meshproof-lock"
 CARDS = "cards"
 RESULTS = ("report.html", "report.json", "report-before.html", "report-before.json", "truth.json")
 WORKING_FILES = (
-    *("site.toml", "corrections.json", "plan.geojson", "clock", "controller.log"),
     *("meshproof.db", "meshproof.db-wal", "meshproof.db-shm"),
+    *("site.toml", "corrections.json", "plan.geojson", "clock", "controller.log"),
 )
 WORKING_FOLDERS = ("keys", HISTORY, CARDS)
 
@@ -61,8 +62,8 @@ class Workspace:
                 raise InputError(f"{folder}: was not made by a rehearsal; {advice}.")
             folder.mkdir(parents=True, exist_ok=True)
             self._marker_path.touch()
-            return lock_folder(folder)
-        except BlockingIOError:
+            return lock(folder / LOCK, wait=False)
+        except LockedError:
             raise InputError(f"{self.out}: a rehearsal is running there; stop it, or {advice}.") from None
         except OSError as error:
             raise InputError(f"{self.out}: cannot be used ({error.strerror}); {advice}.") from error
@@ -83,10 +84,16 @@ class Workspace:
                 )
 
     def _clear(self) -> None:
-        for name in RESULTS:
-            (self.out / name).unlink(missing_ok=True)
-        for name in (*RESULTS, *WORKING_FILES):
-            (self.site_folder / name).unlink(missing_ok=True)
+        # The record goes first: on Windows that fails while it is served, and then nothing is lost.
+        working = [self.site_folder / name for name in (*WORKING_FILES, *RESULTS)]
+        try:
+            for path in (*working, *(self.out / name for name in RESULTS)):
+                path.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{error.filename}: cannot be deleted ({error.strerror}); close the program that has it "
+                "open, or give --out another folder."
+            ) from error
         for name in WORKING_FOLDERS:
             shutil.rmtree(self.site_folder / name, ignore_errors=True)
 

@@ -2,43 +2,65 @@
 
 import os
 import secrets
+import sys
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 from planner.core.errors import InputError
+from planner.core.private import new_private_file
+
+Result = TypeVar("Result")
+
+IN_USE_FOR_S = 2.0 if sys.platform == "win32" else 0.0
 
 
-def replace_file(path: Path, content: str | bytes, mode: int = 0o666) -> None:
-    """Write `content` to `path` atomically. `mode` is narrowed by the umask, as for any new file."""
+def replace_file(path: Path, content: str | bytes, *, private: bool = False) -> None:
+    """Write `content` to `path` atomically. Only its owner can read a `private` one."""
     data = content.encode() if isinstance(content, str) else content
     try:
         if path.exists() and not path.is_file():  # a pipe or a device must stay what it is
             path.write_bytes(data)
         else:
-            _swap_in(path, data, mode)
+            _swap_in(path, data, private)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}); check its folder exists, is yours and has room."
-        ) from error
+        advice = "check its folder exists, is yours and has room"
+        if IN_USE_FOR_S and isinstance(error, PermissionError):
+            advice = f"close any program that has it open, and {advice}"
+        raise InputError(f"{path}: cannot be written ({error.strerror}); {advice}.") from error
 
 
-def _swap_in(path: Path, data: bytes, mode: int) -> None:
+def patiently(use_file: Callable[[], Result]) -> Result:
+    """Windows lets nobody replace a file while it is read, by a virus scanner too, nor read it meanwhile."""
+    deadline_s = time.monotonic() + IN_USE_FOR_S
+    while time.monotonic() < deadline_s:
+        with suppress(PermissionError):
+            return use_file()
+        time.sleep(0.01)
+    return use_file()
+
+
+def _swap_in(path: Path, data: bytes, private: bool) -> None:
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
-        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+        if private:
+            new_private_file(draft)
+        with draft.open("r+b" if private else "xb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
-        _sync_folder(path.parent)
+        patiently(lambda: draft.replace(path))
+        sync_folder(path.parent)
     finally:
         with suppress(OSError):  # it is gone, unless writing failed or was interrupted
             draft.unlink()
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     """Or a power cut could bring the old file back, and with it a revoked key."""
-    with suppress(OSError):  # not every file system can
+    with suppress(OSError):  # not every file system can, nor can Windows
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)

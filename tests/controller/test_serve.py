@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import select
 import signal
 import socket
@@ -26,6 +27,7 @@ from controller.credentials.tokens import Tokens
 from controller.field.labels import read_label
 from controller.store import Store
 from tests.agent.brokers import free_port
+from tests.agent.hosts import Hosts
 from tests.controller.serving import DEADLINE_S, Served, is_gone, serve_command, wait_for
 from tests.controller.sites import batch, evidence_in, put_plan, report, write_site
 from tests.support import PROJECT, program
@@ -75,10 +77,23 @@ def test_devices_are_issued_and_revoked_while_it_runs(served):
     wait_for(lambda: admitted(late))
     assert not admitted(late.model_copy(update={"password": "wrong"}))
 
-    with served.pi(late) as pi:
+    with served.pi(late) as pi, served.pi(served.pis[1]) as other:
         served.post(f"/devices/{late.device}/revoke")
         wait_for(lambda: not pi.client.is_connected())
+        assert other.deliver(batch(other.device, report(1)))["sequences"] == [1]
     assert not admitted(late)
+    assert not is_gone(psutil.Process(served.ready["broker_pid"]))
+
+
+def test_a_broker_that_cannot_be_told_of_a_revocation_is_restarted(tmp_path):
+    site, (entry, other, _) = planned_site(tmp_path)
+    with Served(site) as served, served.pi(entry) as pi:
+        (tmp_path / "keys/broker.log").write_text("")  # it said where to ask
+        served.post(f"/devices/{entry.device}/revoke")
+        wait_for(lambda: not pi.client.is_connected() and "starting it again" in served.log.read_text())
+        wait_for(lambda: not served.get("/status")["troubles"])
+        with served.pi(other), served.pi(entry, once=True) as again:
+            assert not again.admitted
 
 
 def test_plain_http_on_the_same_port_gets_the_explanation(served):
@@ -203,6 +218,29 @@ def test_the_printed_code_scans_as_the_installers_link_with_a_new_token(tmp_path
     link = read_label(picture.getvalue())
     assert f"scan the code, or open {link}\n" in "".join(lines)
     assert old not in link
+    assert any("Android" in line and "stay connected" in line for line in lines)
+
+
+def test_the_code_names_its_network_and_moves_to_the_one_that_the_pis_use(tmp_path):
+    site = write_site(tmp_path)
+    with Hosts() as hosts:
+        laptop, pi = hosts.add(), hosts.add()
+        for number, name in enumerate(("wlan0", "eth0", "wg0"), 1):
+            laptop.wire(name, pi, name)
+            laptop.sh(f"ip address add 10.0.{number}.1/24 dev {name}")
+            pi.sh(f"ip address add 10.0.{number}.2/24 dev {name}")
+        command = serve_command(site, "--host", "0.0.0.0", "--broker-port", "8883")
+        process = laptop.start(*command, stdout=subprocess.PIPE, text=True)
+
+        def welcome():
+            return "".join(takewhile(lambda line: "Ctrl-C" not in line, process.stdout))
+
+        first = welcome()
+        with pi.entered(), socket.create_connection(("10.0.2.1", 8883)):
+            second = welcome()
+
+    assert re.search(r"open https://10\.0\.1\.1:.*on wlan0.*\(eth0\), \S+ \(wg0\)", first, re.DOTALL)
+    assert re.search(r"open https://10\.0\.2\.1:.*on eth0.*\(wlan0\), \S+ \(wg0\)", second, re.DOTALL)
 
 
 def test_phones_are_offered_the_wifi_address_first(monkeypatch):

@@ -1,6 +1,5 @@
 """The crate of provisioned Pis that installers take from."""
 
-import resource
 from collections import deque
 
 from controller.credentials import Credentials
@@ -40,6 +39,11 @@ class SimulatedCrate:
 
 def allow_open_files(pis: int) -> None:
     """Raise this process's limit, which its children inherit. Many systems start it at 256 or 1,024."""
+    try:
+        import resource
+    except ImportError:  # Windows has no such limit
+        return
+
     needed = FILES_A_PI * pis + OTHER_FILES
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft == resource.RLIM_INFINITY or soft >= needed:

@@ -7,7 +7,9 @@ import pytest
 
 from agent.settings import read_identity, read_settings
 from controller.credentials import Credentials
+from meshproof.provisioning.card import card_files
 from meshproof.provisioning.folders import read_folder
+from meshproof.provisioning.options import Options
 from meshproof.provisioning.partition import device_on
 from tests.controller.sites import put_plan, write_site
 from tests.meshproof.provisioning.cards import CMDLINE, WIFI, flashed, provision, try_provision
@@ -28,6 +30,14 @@ def test_cards_differ_only_in_who_they_are(site):
     assert len({each.site_key for each in identities}) == 1
     differing = {name for name in first if first[name] != second[name]}
     assert differing == {"user-data", "meta-data", "meshproof/card.env", "meshproof/identity.json"}
+
+
+def test_scripts_from_a_checkout_with_windows_line_ends_reach_the_pi_without_them(tmp_path, monkeypatch):
+    (tmp_path / "radio.sh").write_bytes(b"#!/bin/sh\r\nexit\r\n")
+    monkeypatch.setattr("meshproof.provisioning.card.DEPLOY", tmp_path)
+    credentials = Credentials(tmp_path)
+    files = card_files(credentials.identity(*credentials.issue()), credentials.site_id, Options())
+    assert files["meshproof/system/opt/meshproof/radio.sh"] == b"#!/bin/sh\nexit\n"
 
 
 def test_secrets_are_the_owners_alone_and_a_card_holds_only_its_own(site):
