@@ -15,13 +15,18 @@ async function freshOrKept(request) {
   const kept = await cache.match(request, { ignoreSearch: true, ignoreVary: true });
   if (!kept) return fetch(request);
 
+  // AbortSignal.timeout would do, but iOS 15 lacks it.
+  const patience = new AbortController();
+  const timer = setTimeout(() => patience.abort(), PATIENCE_MS);
   try {
-    const fresh = await fetch(request.url, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const fresh = await fetch(request.url, { signal: patience.signal });
     if (!fresh.ok) return kept;
     await cache.put(request.url, fresh.clone());
     return fresh;
   } catch {
     return kept;
+  } finally {
+    clearTimeout(timer);
   }
 }
 

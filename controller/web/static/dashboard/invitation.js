@@ -9,9 +9,14 @@ let links = [];
 
 async function load() {
   ({ links } = await get("/invitation"));
-  choice.replaceChildren(...links.map(({ url }) => element("option", {}, new URL(url).host)));
+  choice.replaceChildren(...links.map((link) => element("option", {}, addressOf(link))));
   byId("invitation-choice").hidden = links.length < 2;
   showChosen();
+}
+
+function addressOf(link) {
+  const { host } = new URL(link.url);
+  return link.interface ? `${host} (${link.interface})` : host;
 }
 
 function showChosen() {

@@ -22,6 +22,7 @@ export let locationDenied = false;
 export function startSensors() {
   if (started) return;
   started = true;
+  if (navigator.audioSession) navigator.audioSession.type = "playback"; // or an iPhone on silent stays so
   speaker = window.AudioContext ? new AudioContext() : null;
   keepAwake();
   document.addEventListener("visibilitychange", keepAwake);

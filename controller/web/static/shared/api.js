@@ -31,6 +31,9 @@ export function takeToken() {
 
 export async function call(method, path, body, patienceMs = PATIENCE_MS) {
   const isFile = body instanceof Blob;
+  // AbortSignal.timeout would do, but iOS 15 lacks it.
+  const patience = new AbortController();
+  const timer = setTimeout(() => patience.abort(), patienceMs);
   let response, answer;
   try {
     response = await fetch(`/api/v1${path}`, {
@@ -40,11 +43,13 @@ export async function call(method, path, body, patienceMs = PATIENCE_MS) {
         "Content-Type": isFile ? body.type : "application/json",
       },
       body: isFile ? body : JSON.stringify(body),
-      signal: AbortSignal.timeout(patienceMs),
+      signal: patience.signal,
     });
     answer = await (response.headers.get("Content-Type") === "image/png" ? response.blob() : response.json());
   } catch {
     throw new ApiError(OUT_OF_REACH, 0);
+  } finally {
+    clearTimeout(timer);
   }
   if (!response.ok) throw new ApiError(answer.error, response.status);
   return answer;

@@ -97,6 +97,7 @@ def test_watching_verifying_and_replanning(serve, dashboard, stack, tmp_path):
 
     tab.press("Invite a phone")
     expect(tab["invitation-url"]).to_have_text(served.ready["installer_url"])
+    tab.shows("If Android says that the Wi-Fi has no internet, stay connected")
     tab.audit("invitation")
 
 

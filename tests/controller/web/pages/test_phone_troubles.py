@@ -31,6 +31,27 @@ def test_poor_or_stale_fixes_never_arrive_and_a_refusal_is_explained(yard, phone
     assert [each.position.source for each in wait_for(lambda: standing(yard)).values()] == ["tap"]
 
 
+def test_an_old_iphone_on_silent_reaches_the_controller_and_may_beep(yard, phone):
+    tab = phone(yard, "iPhone 13")
+    tab.context.add_init_script("delete AbortSignal.timeout; navigator.audioSession = { type: 'auto' };")
+    tab.start().install_next(yard.pis[0])
+    assert wait_for(lambda: tab.page.title() and standing(yard))
+    assert tab.page.evaluate("navigator.audioSession.type") == "playback"
+
+    # The worker must still prefer a fresh page to the one that it has kept.
+    wait_for(lambda: tab.page.evaluate("Boolean(navigator.serviceWorker.controller)"))
+    (worker,) = tab.context.service_workers
+    worker.evaluate("delete AbortSignal.timeout")
+    worker.evaluate("caches.open(CACHE).then((cache) => cache.put(PAGE, new Response('stale')))")
+    assert "<html" in tab.page.evaluate("fetch('/install').then((answer) => answer.text())")
+
+    tab.context.route("**/never", lambda route: None)
+    unanswered = """import('/static/shared/api.js')
+        .then(({ get }) => get('/never', 50))
+        .catch((error) => error.message)"""
+    assert tab.page.evaluate(unanswered) == "The controller cannot be reached."
+
+
 def test_out_of_range_actions_survive_a_reload_and_arrive_once(yard, phone):
     tab = phone(yard).start()
     tab.excused += ["net::ERR_INTERNET_DISCONNECTED", "net::ERR_FAILED"]
