@@ -37,6 +37,8 @@ def protect_side_files(record: Path) -> None:
 
 def is_read_only(path: Path) -> bool:
     """By its own permissions too, which root could override."""
+    if sys.platform == "win32" and path.is_dir():
+        return False  # there the mark means that a folder has its own icon, as Documents has
     return not os.access(path, os.W_OK) or not path.stat().st_mode & stat.S_IWUSR
 
 

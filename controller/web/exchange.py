@@ -61,6 +61,7 @@ class Exchange(HTTPMessageDelegate):
         self._request = HTTPServerRequest(
             connection=self._connection, start_line=cast(RequestStartLine, start_line), headers=headers
         )
+        self._request.host = self._request.host.rstrip(":")  # Tornado cannot read an empty port
 
     def data_received(self, chunk: bytes) -> None:
         self._body_bytes += len(chunk)

@@ -14,7 +14,7 @@ if sys.platform == "win32":
     import win32file
     import win32security
 
-    def create_file(path: Path) -> None:
+    def new_private_file(path: Path) -> None:
         with _as_os_error(path):
             win32file.CreateFile(
                 str(path),
@@ -26,11 +26,11 @@ if sys.platform == "win32":
                 None,
             ).Close()
 
-    def create_folder(path: Path) -> None:
+    def new_private_folder(path: Path) -> None:
         with _as_os_error(path):
             win32file.CreateDirectory(str(path), _owner_only(is_folder=True))
 
-    def restrict(path: Path) -> None:
+    def make_private(path: Path) -> None:
         with _as_os_error(path):
             volume = win32file.GetVolumePathName(str(path.absolute()))
             if not win32api.GetVolumeInformation(volume)[3] & win32con.FILE_PERSISTENT_ACLS:

@@ -10,7 +10,7 @@ import ssl
 import struct
 import subprocess
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing, suppress
 from itertools import takewhile
 from types import SimpleNamespace
 
@@ -21,6 +21,7 @@ import pytest
 from PIL import Image
 
 from agent import protocol
+from controller.broker.embedded import EmbeddedBroker
 from controller.core.ports import reachable_addresses
 from controller.credentials import Credentials
 from controller.credentials.tokens import Tokens
@@ -28,7 +29,7 @@ from controller.field.labels import read_label
 from controller.store import Store
 from tests.agent.brokers import free_port
 from tests.agent.hosts import Hosts
-from tests.controller.serving import DEADLINE_S, Served, is_gone, serve_command, wait_for
+from tests.controller.serving import DEADLINE_S, Pi, Served, is_gone, serve_command, wait_for
 from tests.controller.sites import batch, evidence_in, put_plan, report, write_site
 from tests.support import PROJECT, program
 
@@ -85,15 +86,23 @@ def test_devices_are_issued_and_revoked_while_it_runs(served):
     assert not is_gone(psutil.Process(served.ready["broker_pid"]))
 
 
-def test_a_broker_that_cannot_be_told_of_a_revocation_is_restarted(tmp_path):
-    site, (entry, other, _) = planned_site(tmp_path)
-    with Served(site) as served, served.pi(entry) as pi:
+def test_a_broker_that_cannot_be_told_of_a_revocation_is_restarted(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.broker.embedded.RESTART_EVERY_S", 0)
+    credentials = Credentials(tmp_path)
+    revoked, other = credentials.issue(2)
+
+    def admitted(entry):
+        broker.tend()
+        with suppress(ConnectionRefusedError), closing(Pi(entry, broker.port, credentials.ca_path)) as pi:
+            return pi.admitted
+
+    with closing(EmbeddedBroker(credentials, "127.0.0.1", 0)) as broker:
+        first_pid = broker.pid
+        wait_for(lambda: admitted(revoked))
         (tmp_path / "keys/broker.log").write_text("")  # it said where to ask
-        served.post(f"/devices/{entry.device}/revoke")
-        wait_for(lambda: not pi.client.is_connected() and "starting it again" in served.log.read_text())
-        wait_for(lambda: not served.get("/status")["troubles"])
-        with served.pi(other), served.pi(entry, once=True) as again:
-            assert not again.admitted
+        credentials.revoke(revoked.device)
+        wait_for(lambda: admitted(other))
+        assert (admitted(revoked), broker.pid == first_pid) == (False, False)
 
 
 def test_plain_http_on_the_same_port_gets_the_explanation(served):

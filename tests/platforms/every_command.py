@@ -3,6 +3,7 @@
 It uses nothing but the product, so it also tries an installation on a system where the tests do not run.
 """
 
+import importlib
 import json
 import sys
 from pathlib import Path
@@ -14,7 +15,7 @@ REHEARSED = "rehearsal/simulated-site/site.toml"
 HALL = {
     "type": "Feature",
     "properties": {"role": "area"},
-    "geometry": {"type": "Polygon", "coordinates": [[[0, 0], [24, 0], [24, 12], [0, 12], [0, 0]]]},
+    "geometry": {"type": "Polygon", "coordinates": [[[0, 0], [20, 0], [20, 8], [0, 8], [0, 0]]]},
 }
 CAMERAS = """
 map = { file = ["hall.geojson", "hall é/gateway.geojson"], crs = "local" }
@@ -22,7 +23,7 @@ device = [{ name = "camera", sense_m = 9, radio_m = 15 }]
 """
 FILES = {
     "hall.geojson": json.dumps({"type": "FeatureCollection", "features": [HALL]}),
-    "anchors.toml": CAMERAS + "localization = { anchors = 1, spacing_m = 12 }",
+    "anchors.toml": CAMERAS + "localization = { anchors = 1, spacing_m = 8 }",
     "sleeping.toml": CAMERAS + "coverage = { k = 1 }\nschedule = { slots = 2, connected = false }",
     "bootfs/cmdline.txt": "",
     "bootfs/config.txt": "",
@@ -57,6 +58,9 @@ def run_all():
     Path("bootfs").mkdir()
     for name, text in FILES.items():
         Path(name).write_text(text, encoding="utf-8")
+
+    for program in ("agent.cli", "controller.field.change_job"):  # no step starts these
+        importlib.import_module(program)
 
     for step in STEPS:
         print(f"$ meshproof {step[0]}", flush=True)

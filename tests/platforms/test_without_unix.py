@@ -47,10 +47,6 @@ def test_the_block_is_real(code):
     assert run("-c", code).returncode == 1
 
 
-def test_the_agents_command_and_the_pages_jobs_import():
-    assert run("-c", "import agent.cli, controller.field.change_job").returncode == 0
-
-
 @pytest.mark.parametrize(
     ("chosen", "expected"), [({}, "m² γ".encode()), ({"PYTHONIOENCODING": "cp1252"}, b"m\xb2 ?")]
 )

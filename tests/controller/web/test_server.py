@@ -53,6 +53,11 @@ def test_connections_that_come_to_nothing_give_their_place_back(served, sent):
     assert httpx.get(served.ready["trust_url"], trust_env=False, timeout=DEADLINE_S).is_success
 
 
+@pytest.mark.parametrize("host", ["laptop.test:", "[::1]", "[::1]:8443"])
+def test_any_valid_host_header_is_answered(served, host):
+    assert served.http.get("/status", headers={"Host": host}).is_success
+
+
 def test_a_browser_that_does_not_trust_us_leaves_nothing_in_the_log(served):
     with connect(served) as plain, pytest.raises(ssl.SSLCertVerificationError):
         ssl.create_default_context().wrap_socket(plain, server_hostname="localhost")

@@ -95,7 +95,13 @@ def test_watching_verifying_and_replanning(serve, dashboard, stack, tmp_path):
     tab.shows("Out of date: these are for revision 1")
     assert "n3" not in read_plan(site.plan_path, site).by_id
 
+    invitation = served.get("/invitation")
+    invitation["links"].append(
+        {**invitation["links"][0], "url": "https://10.0.0.2:8443/", "interface": "wg0"}
+    )
+    tab.context.route("**/invitation", lambda route: route.fulfill(json=invitation))
     tab.press("Invite a phone")
+    expect(tab["invitation-links"]).to_contain_text("10.0.0.2:8443 (wg0)")
     expect(tab["invitation-url"]).to_have_text(served.ready["installer_url"])
     tab.shows("If Android says that the Wi-Fi has no internet, stay connected")
     tab.audit("invitation")

@@ -10,6 +10,8 @@ from tests.controller.serving import wait_for
 from tests.controller.sites import PLACES, put_plan, write_site
 from tests.controller.web.pages.browsing import evidence_of, launch, standing
 
+OLD_IPHONE = "delete AbortSignal.timeout; navigator.audioSession = { type: 'auto' };"
+
 
 def test_poor_or_stale_fixes_never_arrive_and_a_refusal_is_explained(yard, phone):
     tab = phone(yard).start()
@@ -31,14 +33,10 @@ def test_poor_or_stale_fixes_never_arrive_and_a_refusal_is_explained(yard, phone
     assert [each.position.source for each in wait_for(lambda: standing(yard)).values()] == ["tap"]
 
 
-def test_an_old_iphone_on_silent_reaches_the_controller_and_may_beep(yard, phone):
-    tab = phone(yard, "iPhone 13")
-    tab.context.add_init_script("delete AbortSignal.timeout; navigator.audioSession = { type: 'auto' };")
-    tab.start().install_next(yard.pis[0])
-    assert wait_for(lambda: tab.page.title() and standing(yard))
+def expect_old_iphone_to_work(tab):
+    """It may beep on silent, its worker prefers a fresh page to a kept one, and a request still gives up."""
     assert tab.page.evaluate("navigator.audioSession.type") == "playback"
 
-    # The worker must still prefer a fresh page to the one that it has kept.
     wait_for(lambda: tab.page.evaluate("Boolean(navigator.serviceWorker.controller)"))
     (worker,) = tab.context.service_workers
     worker.evaluate("delete AbortSignal.timeout")
@@ -53,10 +51,13 @@ def test_an_old_iphone_on_silent_reaches_the_controller_and_may_beep(yard, phone
 
 
 def test_out_of_range_actions_survive_a_reload_and_arrive_once(yard, phone):
-    tab = phone(yard).start()
+    tab = phone(yard)
+    tab.context.add_init_script(OLD_IPHONE)
+    tab.start()
     tab.excused += ["net::ERR_INTERNET_DISCONNECTED", "net::ERR_FAILED"]
     tab.shows("Pair base")
     tab.page.evaluate("navigator.serviceWorker.ready")
+    expect_old_iphone_to_work(tab)
 
     # The worst case first: the action arrives, but its answer is lost.
     def lose_the_answer(route):
