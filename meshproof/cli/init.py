@@ -1,7 +1,6 @@
 """`meshproof init`"""
 
 import math
-import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from meshproof.cli.reading_options import numbers_in, reading_from, reading_opti
 from meshproof.starter.new_site import EXAMPLES, Gateway, Place, copy_example, free_path, start_site
 from meshproof.starter.whereabouts import likelier_if_swapped
 from planner.core.errors import InputError
+from planner.core.shell import typed
 from planner.formats.site.load import load_site
 from planner.model.frame import WGS84
 from planner.model.site import Site
@@ -96,7 +96,7 @@ def command(
     try:
         site = load_site(path)
     except InputError as error:
-        advice = f"{path} was written; mend it, then run: meshproof inspect {shlex.quote(str(path))}"
+        advice = f"{path} was written; mend it, then run: meshproof inspect {typed(str(path))}"
         raise InputError(*error.problems, advice) from None
 
     picture = free_path(folder / "site.png")
@@ -108,7 +108,7 @@ def command(
     click.echo(f"\nWrote {path} and {picture}.")
     guesses = "ranges and mounts" if site.mounts else "ranges"
     first = "Look at the picture" if example else f"Look at the picture, put in your own {guesses}"
-    click.echo(f"{first}, then run: meshproof plan {shlex.quote(str(path))}")
+    click.echo(f"{first}, then run: meshproof plan {typed(str(path))}")
 
 
 def _place_warnings(site: Site, maps: Sequence[Path]) -> Iterator[str]:
@@ -122,7 +122,7 @@ def _place_warnings(site: Site, maps: Sequence[Path]) -> Iterator[str]:
         return
     is_typed = site.crs == WGS84 and all(path.suffix.lower() in TYPED_SUFFIXES for path in maps)
     if is_typed and (landmark := likelier_if_swapped(*site.frame.origin)):
-        options = " ".join(f"--latitude-first {shlex.quote(path.name)}" for path in maps)
+        options = " ".join(f"--latitude-first {typed(path.name)}" for path in maps)
         yield (
             f"Check the place above. With latitude and longitude swapped it would be {landmark}; "
             f"if that is right, start again in a new folder with {options}."

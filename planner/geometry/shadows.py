@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from planner.core.compiled import Bits, Floats, Ints, inlined, inner
 
 BINS_PER_QUADRANT = 128
+LAST_BIN = 4 * BINS_PER_QUADRANT - 1  # all ones, so that it wraps a bin round
 MARGIN = 1e-6  # a line that only touches something is blocked, so that the check sees at least as much
 HALF_DIAGONAL = 0.7072
 
@@ -34,8 +35,19 @@ class Stance(NamedTuple):
 
 
 class Horizon(NamedTuple):
+    """Working space. The last four are for the cells of one row."""
+
     slope: Floats
-    maker: Ints  # the row and the column of the cell that set each slope
+    maker: Ints  # the row and the column of the cell that set each slope, as one number
+    distance: Floats
+    middle: Ints
+    first: Ints  # the range of bins that a cell meets
+    last: Ints
+
+    @staticmethod
+    def room_for(width: int) -> "Horizon":
+        by_bin = np.empty(LAST_BIN + 1), np.zeros(LAST_BIN + 1, np.int64)
+        return Horizon(*by_bin, np.empty(width), *(np.empty(width, np.int32) for _ in range(3)))
 
 
 @inlined
@@ -113,8 +125,8 @@ def shade_face(
 def _bin_of(x: float, y: float) -> int:
     """Rises with the angle from the x axis, and takes one division."""
     share = y / (abs(x) + abs(y) + 1e-12)
-    turns = 2 - share if x < 0 else (share if y >= 0 else 4 + share)
-    return min(int(turns * BINS_PER_QUADRANT), 4 * BINS_PER_QUADRANT - 1)
+    turns = 6 - share if x < 0 else 4 + share  # once round already, so that it is never negative
+    return int(np.int32(turns * BINS_PER_QUADRANT))
 
 
 @inlined
@@ -122,8 +134,9 @@ def _column_blocks(
     at: Stance, x: float, y: float, rise_m: float, row: int, column: int, top_m: float
 ) -> bool:
     """Whether the line to (x, y) from the stance goes through this cell below its top."""
-    x0, x1 = (column - at.x) / x, (column + 1 - at.x) / x
-    y0, y1 = (row - at.y) / y, (row + 1 - at.y) / y
+    per_x, per_y = 1 / x, 1 / y
+    x0, x1 = (column - at.x) * per_x, (column + 1 - at.x) * per_x
+    y0, y1 = (row - at.y) * per_y, (row + 1 - at.y) * per_y
     entered, left = max(min(x0, x1), min(y0, y1)), min(max(x0, x1), max(y0, y1))
     return 0 < entered < left < 1 and at.eye_m + min(rise_m * entered, rise_m * left) < top_m + MARGIN
 
@@ -133,36 +146,35 @@ def _any_column_blocks(at: Stance, x: float, y: float, rise_m: float, top_m: Gri
     """Strip by strip along the line's longer axis, where it meets at most two cells."""
     is_level = abs(x) >= abs(y)
     start, run, across, drift = (at.x, x, at.y, y / x) if is_level else (at.y, y, at.x, x / y)
+    climb_m = rise_m / run
     for strip in range(math.floor(min(start, start + run)), math.floor(max(start, start + run)) + 1):
-        one, other = across + (strip - start) * drift, across + (strip + 1 - start) * drift
-        for side in range(math.floor(min(one, other)), math.floor(max(one, other)) + 1):
+        one = across + (strip - start) * drift
+        lowest_m = at.eye_m + (strip - start) * climb_m + min(climb_m, 0.0) - 2 * MARGIN
+        for side in range(math.floor(one + min(drift, 0.0)), math.floor(one + max(drift, 0.0)) + 1):
             row, column = (side, strip) if is_level else (strip, side)
             is_on_the_grid = 0 <= row < top_m.shape[0] and 0 <= column < top_m.shape[1]
-            if is_on_the_grid and _column_blocks(at, x, y, rise_m, row, column, top_m[row, column]):
+            is_high = is_on_the_grid and top_m[row, column] > lowest_m
+            if is_high and _column_blocks(at, x, y, rise_m, row, column, top_m[row, column]):
                 return True
     return False
 
 
-@inlined
-def _raise_horizon(horizon: Horizon, x: float, y: float, slope: float, row: int, column: int) -> None:
-    """Over every direction that meets the cell whose middle is at (x, y)."""
-    left, right, below, above = x - 0.5, x + 0.5, y - 0.5, y + 0.5
-    if below > 0:
-        first = _bin_of(right, below if right > 0 else above)
-        last = _bin_of(left, above if left > 0 else below)
-    elif above < 0:
-        first = _bin_of(left, above if left < 0 else below)
-        last = _bin_of(right, below if right < 0 else above)
-    elif x > 0:
-        first, last = _bin_of(left, below), _bin_of(left, above)
-    else:
-        first, last = _bin_of(right, above), _bin_of(right, below)
+@inner
+def _survey_row(horizon: Horizon, first_x: float, y: float, count: int) -> None:
+    """Each cell's distance and directions, in a loop of its own that the compiler can vectorise."""
+    distance, middle, first, last = horizon.distance, horizon.middle, horizon.first, horizon.last
+    below, above = y - 0.5, y + 0.5
+    for step in range(count):
+        x = first_x + step
+        left, right = x - 0.5, x + 0.5
+        distance[step] = math.sqrt(x * x + y * y)
+        middle[step] = _bin_of(x, y)
 
-    for step in range((last - first) % (4 * BINS_PER_QUADRANT) + 1):
-        direction = (first + step) % (4 * BINS_PER_QUADRANT)
-        if slope > horizon.slope[direction]:
-            horizon.slope[direction] = slope
-            horizon.maker[direction, 0], horizon.maker[direction, 1] = row, column
+        # Seen from the eye, these two corners are the cell's edges.
+        first_corner_x = right if below > 0 or (above >= 0 and x < 0) else left
+        last_corner_x = right if above < 0 or (below <= 0 and x < 0) else left
+        first[step] = _bin_of(first_corner_x, below if first_corner_x > 0 else above)
+        last[step] = _bin_of(last_corner_x, above if last_corner_x > 0 else below)
 
 
 @inner
@@ -171,38 +183,56 @@ def shade_columns(
 ) -> None:
     """Rows go outwards from the eye's, and so do the cells of a row, so every line meets them in order.
 
-    A column no higher than `harmless_m` is under every line.
+    A column no higher than `harmless_m` is under every line. Indices are unsigned here, which spares numba's
+    test for a negative one.
     """
-    horizon.slope[:] = -math.inf
+    slopes, makers = horizon.slope, horizon.maker
+    slopes[:] = -math.inf
     own_row, own_column = math.floor(at.y), math.floor(at.x)
-    size, radius = bits.shape[1], int(at.reach) + 1
+    size, radius = bits.shape[1], min(int(at.reach) + 1, len(horizon.distance) // 2 - 2)
 
     for row_step in range(2 * radius + 1):
         row = own_row + row_step if row_step <= radius else own_row + radius - row_step
-        if not 0 <= row < len(top_m):
-            continue
         y = row + 0.5 - at.y
-        half = int(math.sqrt(max((at.reach + 1) ** 2 - y * y, 0.0))) + 1
+        half = min(int(math.sqrt(max((at.reach + 1) ** 2 - y * y, 0.0))) + 1, radius)
+        low, high = max(own_column - half, 0), min(own_column + half, top_m.shape[1] - 1)
+        if not 0 <= row < len(top_m) or low > high:
+            continue
+        _survey_row(horizon, low + 0.5 - at.x, y, high - low + 1)
+        tops_m, start = top_m[row], min(max(own_column, low), high)
 
-        for step in range(2 * half + 1):
-            column = own_column + step if step <= half else own_column + half - step
-            if not 0 <= column < top_m.shape[1] or (step == 0 and row_step == 0):
+        for step in range(high - low + 1):
+            column = start + step if start + step <= high else high - step
+            if column == own_column and row == own_row:
                 continue
-            x = column + 0.5 - at.x
-            distance = math.sqrt(x * x + y * y)
+            cell, at_column = np.uint64(column - low), np.uint64(column)
+            distance = horizon.distance[cell]
 
-            is_in_window = 0 <= row - at.row < size and 0 <= column - at.column < size
-            if is_in_window and is_set(bits, at.eye, row - at.row, column - at.column):
-                rise_m, direction = ground_m[row, column] + at.target_m - at.eye_m, _bin_of(x, y)
-                if rise_m < horizon.slope[direction] * distance:
-                    to_x, to_y = x + 1e-12, y + 1e-12  # so that no line is quite along the grid
-                    its_row, its_column = horizon.maker[direction, 0], horizon.maker[direction, 1]
-                    if _column_blocks(
-                        at, to_x, to_y, rise_m, its_row, its_column, top_m[its_row, its_column]
-                    ) or _any_column_blocks(at, to_x, to_y, rise_m, top_m):
-                        clear(bits, at.eye, row - at.row, column - at.column)
+            direction = np.uint64(horizon.middle[cell] & LAST_BIN)
+            rise_m = ground_m[row, at_column] + at.target_m - at.eye_m
+            if rise_m < slopes[direction] * distance:
+                is_in_window = 0 <= row - at.row < size and 0 <= column - at.column < size
+                if is_in_window and is_set(bits, at.eye, row - at.row, column - at.column):
+                    _settle(at, row, column, rise_m, makers[direction], top_m, bits)
 
-            if top_m[row, column] > harmless_m:
-                above_m = top_m[row, column] + 2 * MARGIN - at.eye_m
-                at_worst = max(distance - HALF_DIAGONAL, 1e-9) if above_m > 0 else distance + HALF_DIAGONAL
-                _raise_horizon(horizon, x, y, above_m / at_worst, row, column)
+            if tops_m[at_column] > harmless_m:
+                above_m = tops_m[at_column] + 2 * MARGIN - at.eye_m
+                slope = above_m / (
+                    max(distance - HALF_DIAGONAL, 1e-9) if above_m > 0 else distance + HALF_DIAGONAL
+                )
+                first = horizon.first[cell]
+                for turn in range(((horizon.last[cell] - first) & LAST_BIN) + 1):
+                    direction = np.uint64((first + turn) & LAST_BIN)
+                    is_steeper = slope > slopes[direction]
+                    makers[direction] = (row << 32) + column if is_steeper else makers[direction]
+                    slopes[direction] = slope if is_steeper else slopes[direction]
+
+
+@inlined
+def _settle(at: Stance, row: int, column: int, rise_m: float, maker: int, top_m: Grid, bits: Bits) -> None:
+    """Clear a cell that is under the horizon, if a column really hides it."""
+    x, y = column + 0.5 - at.x + 1e-12, row + 0.5 - at.y + 1e-12  # so that no line is quite along the grid
+    its_row, its_column = maker >> 32, maker & 0xFFFFFFFF
+    is_hidden = _column_blocks(at, x, y, rise_m, its_row, its_column, top_m[its_row, its_column])
+    if is_hidden or _any_column_blocks(at, x, y, rise_m, top_m):
+        clear(bits, at.eye, row - at.row, column - at.column)

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import scipy.sparse
@@ -17,7 +18,6 @@ from planner.core.compiled import Bits, Bools, Floats, Ints, filled, inlined, in
 from planner.geometry import horizon as h
 from planner.geometry.index import BoxIndex, find_near, index_boxes, index_segments, room_for
 from planner.geometry.shadows import (
-    BINS_PER_QUADRANT,
     MARGIN,
     Grid,
     Horizon,
@@ -34,6 +34,7 @@ from planner.model.scene import BOTTOM, IS_RING, TOP, X0, X1, Y0, Y1, Scene
 THREADS = 2
 WORTH_THREADS = 1500  # eyes; a tile of the search has fewer, and a core to itself
 BLOCK = 16  # cells a side, for which the lowest and highest points are kept
+MOST_BYTES_KEPT = 30_000_000
 CROSSED, MOST_COUNTED = 128, 127
 
 
@@ -72,11 +73,12 @@ class Viewsheds:
 
 
 class Tracer:
-    """A scene in the form that the kernels read."""
+    """A scene in the form that the kernels read. It remembers recent bitmaps, since a search asks again."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, longest_m: float) -> None:
         self.scene = scene
         lattice = scene.lattice
+        self._radius = min(math.ceil(longest_m / lattice.cell_m), max(lattice.shape))
         self._faces = scene.faces.copy()
         for end in ([X0, Y0], [X1, Y1]):
             self._faces[:, end] = lattice.to_cells(scene.faces[:, end])
@@ -87,13 +89,34 @@ class Tracer:
             return np.asarray(extreme.reduceat(strips, np.arange(0, lattice.columns, BLOCK), axis=1))
 
         extremes = (np.minimum, scene.ground_m), (np.maximum, scene.ground_m), (np.maximum, scene.top_m)
+        self._known: dict[bytes, Bits] = {}
         self._blocks = np.dstack([by_blocks(*each) for each in extremes]).astype(float)
 
-    def trace(
-        self, eyes: Floats, stances: Floats, target_m: Floats, blind: Mapping[int, Sequence[BlindSector]]
-    ) -> Viewsheds:
-        """`eyes` are as `eyes_at` makes them, and `stances` as the scene does."""
-        lattice, xy = self.scene.lattice, eyes[:, [h.X, h.Y]]
+    def trace(self, eyes: Floats, heights: Floats, blind: Mapping[int, Sequence[BlindSector]]) -> Viewsheds:
+        """`eyes` are as `eyes_at` makes them. `heights` has each one's own, its target's, and `along_deg`."""
+        xy = eyes[:, [h.X, h.Y]]
+        corners = np.floor(self.scene.lattice.to_cells(xy)).astype(np.int64) - self._radius
+        keys = [row.tobytes() for row in np.hstack([eyes, heights])]
+        is_new = np.array([key not in self._known for key in keys], bool)
+
+        bits = np.zeros((len(eyes), 2 * self._radius + 1, 2 * self._radius // 64 + 1), np.uint64)
+        for eye in np.flatnonzero(~is_new).tolist():
+            bits[eye] = self._known[keys[eye]]
+        if is_new.any():
+            bits[is_new] = fresh = self._traced(eyes[is_new], heights[is_new], corners[is_new], bits[is_new])
+            if (len(self._known) + len(fresh)) * fresh[0].nbytes > MOST_BYTES_KEPT:
+                self._known.clear()
+            if fresh.nbytes < MOST_BYTES_KEPT:
+                self._known.update(zip(compress(keys, is_new), fresh, strict=True))
+
+        for eye, sectors in blind.items():
+            bits[eye] &= ~self._in_sectors(xy[eye], corners[eye], bits.shape[1:], sectors)
+        return Viewsheds(self.scene, xy, corners, bits)
+
+    def _traced(self, eyes: Floats, heights: Floats, corners: Ints, bits: Bits) -> Bits:
+        lattice, xy, radius = self.scene.lattice, eyes[:, [h.X, h.Y]], self._radius
+        height_m, target_m, along_deg = np.ascontiguousarray(heights.T)
+        stances = self.scene.stances(xy, height_m, eyes[:, h.TOLERANCE], along_deg)
         own = eyes.copy()
         own[:, [h.X, h.Y]] = lattice.to_cells(xy)
         own[:, [h.REACH, h.TOLERANCE]] /= lattice.cell_m
@@ -103,12 +126,8 @@ class Tracer:
         places[..., :2] = lattice.to_cells(stances[..., :2]).reshape(len(eyes), stances.shape[1], 2)
         is_inside = self.scene.is_in_a_solid(stances[:, 0, :2])
 
-        radius = min(math.ceil(own[:, h.REACH].max(initial=0)), max(lattice.shape))
-        corners = np.floor(own[:, [h.X, h.Y]]).astype(np.int64) - radius
-        bits = np.zeros((len(eyes), 2 * radius + 1, 2 * radius // 64 + 1), np.uint64)
-
         def trace_some(some: slice) -> None:
-            horizon = Horizon(np.empty(4 * BINS_PER_QUADRANT), np.zeros((4 * BINS_PER_QUADRANT, 2), np.int64))
+            horizon = Horizon.room_for(2 * (radius + math.ceil(own[:, h.TOLERANCE].max(initial=0))) + 12)
             scenery = self._faces, self._index, self.scene.ground_m, self.scene.top_m, self._blocks
             work = room_for(self._index), horizon
             _trace(
@@ -127,10 +146,7 @@ class Tracer:
         else:
             with ThreadPoolExecutor(THREADS) as pool:
                 list(pool.map(trace_some, (slice(first, first + 200) for first in range(0, len(eyes), 200))))
-
-        for eye, sectors in blind.items():
-            bits[eye] &= ~self._in_sectors(xy[eye], corners[eye], bits.shape[1:], sectors)
-        return Viewsheds(self.scene, xy, corners, bits)
+        return bits
 
     def _in_sectors(
         self, xy: Floats, corner: Ints, shape: tuple[int, ...], sectors: Sequence[BlindSector]

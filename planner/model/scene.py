@@ -20,6 +20,7 @@ from planner.model.terrain import Elevation, Heights
 
 OPEN_M = 0.5  # ground is open where the surface is no higher above it than this
 STANCES = 9
+ON_THE_EDGE_M = 0.001  # a middle that lies on a wall cannot be seen
 OFF_THE_WALL_M = 0.05
 IN_THE_WALL_M = 0.3  # a node that the map puts this little way into a solid is on its outside
 
@@ -133,7 +134,12 @@ def in_whole_cells(requirement: Requirement, scene: Scene) -> Requirement:
     """Its regions as the open cells whose middles they hold, and its points at the middles of theirs."""
     lattice = scene.lattice
     regions = [
-        Region(lattice.outline(lattice.within(each.shape) & scene.is_open), each.k)
+        Region(
+            lattice.outline(
+                lattice.within(each.shape.buffer(-ON_THE_EDGE_M, join_style="mitre")) & scene.is_open
+            ),
+            each.k,
+        )
         for each in requirement.regions
     ]
     points = np.reshape([_nearest_middle(scene, xy) for xy in requirement.points], (-1, 2))

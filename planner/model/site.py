@@ -76,7 +76,7 @@ class Site:
         node_details: What else the map says of each of its nodes, such as a hostname, by id. Only shown.
         part_details: The same for each row of `[parts]`, such as a supplier, by the device's name.
         scenery: Roads, paths, poles, woods and the like, each with its `shape` and `role`.
-        heights: The ground and the surface model cell by cell, on a site with mounts and terrain.
+        heights: The ground and the surface model cell by cell, on a site with mounts and a fine raster.
     """
 
     settings: Settings
@@ -199,7 +199,6 @@ class Site:
     @cached_property
     def scene(self) -> Scene:
         """What blocks sight in three dimensions."""
-        level_m = np.zeros(self.lattice.shape, np.float32)
         found = self.measured.obstacles if self.measured else ()
         blockers = [
             *(Solid(shape, fabric.height_m) for shape, fabric in self.solids_with_fabrics),
@@ -211,7 +210,7 @@ class Site:
             *(Solid(shapely.Polygon(ring).buffer(0), None) for ring in found),
         ]
         return Scene.of(
-            self.heights or Heights(self.lattice, level_m, level_m), self.elevations, blockers, self.solids
+            self.heights or Heights.bare(self.lattice, self.terrain), self.elevations, blockers, self.solids
         )
 
     @cached_property

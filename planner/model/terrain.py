@@ -34,6 +34,15 @@ class Heights:
     ground_m: NDArray[np.float32]
     top_m: NDArray[np.float32]
 
+    @staticmethod
+    def bare(lattice: Lattice, terrain: Terrain | None) -> "Heights":
+        ground_m = np.zeros(lattice.shape, np.float32)
+        if terrain:
+            for row in range(lattice.rows):
+                cells = np.column_stack([np.arange(lattice.columns), np.full(lattice.columns, row)]) + 0.5
+                ground_m[row] = terrain.at(lattice.to_metres(cells))
+        return Heights(lattice, ground_m, ground_m)
+
 
 @dataclass(frozen=True)
 class Elevation:

@@ -25,7 +25,7 @@ _LARGE_IN_REACHES = 1000  # an area that has samples enough without making them 
 _ROUNDS, _LEAST_ROUNDS = 40, 4
 _ATTEMPTS = 5
 _USUAL_TRIES, _LAST_TRIES = 4, 150  # fresh candidates for each sample point
-_MOST_TRIES = 20_000  # for all sample points together
+_MOST_TRIES, _MOST_TRIES_IN_3D = 20_000, 4500  # for all sample points together
 _USUAL_NEAREST, _LAST_NEAREST = 0.2, 0.005  # how near to its sample point a try may be, in reaches
 _AIM_PER_ROUND = 0.97  # samples flatter, so each round aims a little further past the mark
 _RELAYS_PER_NODE, _RELAYS_PER_STRANDED = 3, 40  # fresh candidates round each
@@ -133,7 +133,7 @@ def _covered(
     """Cover samples, then the exact holes that they leave, until only hopeless ones are left."""
     everywhere = candidates.sensors_everywhere(problem, _CANDIDATES_PER_REACH, rng)
     everywhere = everywhere[allowed(everywhere)]
-    most_tries = max(len(everywhere), _MOST_TRIES)
+    most_tries = max(len(everywhere), _MOST_TRIES_IN_3D if problem.scene else _MOST_TRIES)
     hopeless = np.empty((0, 2))
 
     for round_number in range(rounds):

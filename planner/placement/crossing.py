@@ -4,12 +4,13 @@ Directions are those of lines, so they repeat every 180°. Where a point's prese
 least angle of each other, its sector is exactly the directions that would cross none of them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from planner.core.compiled import Floats, Ints
+from planner.core.compiled import Floats, Ints, kernel
 from planner.placement.demand import SamplePoints, gathered
 
 _MARGIN_DEG = 1e-3
@@ -28,11 +29,27 @@ def outside_sectors(
     if not rows["half_width_deg"].any():
         return seen_by
 
-    lines = _lines(seen_by, eyes, rows)
-    aside_deg = np.abs(_signed(lines.direction_deg - rows["sector_deg"][lines.row]))
-    kept = aside_deg >= rows["half_width_deg"][lines.row]
-    start = np.append(0, np.cumsum(np.bincount(lines.row[kept], minlength=len(rows)))).astype(np.int32)
-    return scipy.sparse.csr_array((seen_by.data[kept], seen_by.indices[kept], start), shape=seen_by.shape)
+    sectors = np.radians(np.column_stack([rows["sector_deg"], rows["half_width_deg"]]))
+    start, members = seen_by.indptr.astype(np.int32), seen_by.indices.astype(np.int32)
+    count = _drop_within(
+        start, members, np.ascontiguousarray(eyes), np.ascontiguousarray(rows["xy"]), sectors
+    )
+    return scipy.sparse.csr_array((seen_by.data[:count], members[:count], start), shape=seen_by.shape)
+
+
+@kernel
+def _drop_within(start: Ints, members: Ints, eyes: Floats, points: Floats, sectors: Floats) -> int:
+    """Closes up the rows in place, and returns how many members are left."""
+    kept, first = 0, 0
+    for row in range(len(points)):
+        east, north, least = math.sin(sectors[row, 0]), math.cos(sectors[row, 0]), math.sin(sectors[row, 1])
+        for at in range(first, start[row + 1]):
+            eye = members[at]
+            dx, dy = eyes[eye, 0] - points[row, 0], eyes[eye, 1] - points[row, 1]
+            members[kept] = eye
+            kept += (dx * north - dy * east) ** 2 >= least**2 * (dx * dx + dy * dy)
+        first, start[row + 1] = start[row + 1], kept
+    return kept
 
 
 def with_sectors(

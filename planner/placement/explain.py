@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -18,11 +19,13 @@ from planner.placement.demand import SamplePoints, gathered
 from planner.placement.problem import PlacementProblem, problem_of
 from planner.placement.sight import Sight
 from planner.placement.spots import Spots, joined
-from planner.settings.mounts import Mount
+from planner.settings.mounts import Mount, Support
 from planner.settings.site import Device
 
 _TRIES = 400
-_MOST_EXPLAINED = 60
+_MOST_EXPLAINED, _MOST_EXPLAINED_IN_3D = 60, 12
+_HEIGHTS_M = (2.5, 4.0, 6.0, 10.0, 20.0)  # of the mounts that are tried where the site's own see nothing
+_ON = {"ground": "on the ground", "wall": "on a wall", "pole": "on a pole", "ceiling": "on the ceiling"}
 _MOST_IN_DEGREES = 3  # more of these long names would push the remedy off the picture
 
 NO_RADIO = "no radio reaches a place that sees it"
@@ -43,7 +46,7 @@ def explain_uncovered(
     places: dict[str, list[shapely.Point]] = {}
     uncovered = list(seen.uncovered)
 
-    for number, part in enumerate(uncovered[:_MOST_EXPLAINED]):
+    for number, part in enumerate(uncovered[: _MOST_EXPLAINED_IN_3D if site.mounts else _MOST_EXPLAINED]):
         point = part.shape.centroid if part.reason.startswith("target") else _deep_in(part.shape)
         cause = diagnosis.cause_at(point)
         places.setdefault(cause, []).append(point)
@@ -108,6 +111,8 @@ class _Diagnosis:
         self.rng = rng
         self.sight = Sight(problem, layout)
         self.longest_gap_m = 0.0
+        self.site = site
+        self.mounts_wanted: dict[str, Mount] = {}  # by cause
 
         placement = site.settings.placement.model_copy(update={"tolerance_m": 0.0})
         exact_site = replace(site, settings=site.settings.model_copy(update={"placement": placement}))
@@ -137,13 +142,41 @@ class _Diagnosis:
                 self.longest_gap_m = max(self.longest_gap_m, gap_m)
                 return NO_RADIO
             return NO_VIEW
+        if self.site.mounts and (mount := self._mount_that_sees(sample_point)):
+            cause = f"no mount of the site sees it, and one {mount.height_m:g} m up {_ON[mount.on]} would"
+            self.mounts_wanted[cause] = mount
+            return cause
         if self.without_tolerance and len(
             self._viewers(self.without_tolerance, sample_point, self.layout[:0])
         ):
             return TOO_NARROW
         return INSIDE if self.problem.solids.contains(xy)[0] else NO_VIEW
 
+    @cached_property
+    def _with_other_mounts(self) -> PlacementProblem:
+        """The site's own, as if in stock, and then taller ones on walls and on the ground."""
+        mounts = [mount.model_copy(update={"stock": None}) for mount in self.site.mounts.values()]
+        supports: tuple[Support, ...] = ("wall", "ground")
+        mounts += [
+            Mount(name=f"{on} {height_m}", on=on, height_m=height_m)
+            for height_m in _HEIGHTS_M
+            for on in supports
+        ]
+        settings = self.site.settings.model_copy(update={"mounts": tuple(mounts)})
+        return problem_of(replace(self.site, settings=settings), ())
+
+    def _mount_that_sees(self, sample_point: SamplePoints) -> Mount | None:
+        problem = self._with_other_mounts
+        kinds = [problem.kinds[kind] for kind in self._viewers(problem, sample_point, self.layout)["kind"]]
+        seeing = {kind.mount_name for kind in kinds}
+        usable = {mount.name for mount in self.site.mounts.values() if mount.stock != 0}
+        return next((mount for name, mount in problem.site.mounts.items() if name in seeing - usable), None)
+
     def remedy(self, cause: str) -> str:
+        if mount := self.mounts_wanted.get(cause):
+            if mount.name in self.site.mounts:
+                return f"Raise the stock of the mount {mount.name}."
+            return f'Add a [[mount]] with on = "{mount.on}" and height_m = {mount.height_m:g}.'
         return {
             NO_RADIO: f"{self._better_radio()} would help; or mark it as an obstacle if it need not be seen.",
             FEW_ROUTES: _LOOSEN_NETWORK,
@@ -157,7 +190,7 @@ class _Diagnosis:
         model = self.problem.site.settings.radio.model
         if model == "terrain":  # range is no use where the ground is in the way
             other = "on slopes a lower tolerance_m" if self.problem.tolerance_m else "a gateway there"
-            return f"A taller mast_m or {other}"
+            return f"A {'higher mount' if self.site.mounts else 'taller mast_m'} or {other}"
         if self.problem.radio_m < self.longest_gap_m < math.inf:
             return f"A radio_m of {math.ceil(self.longest_gap_m)} or a gateway there"
         return f"{'A longer radio_m' if model == 'disk' else 'A stronger radio'} or a gateway there"

@@ -177,15 +177,18 @@ class PlacementProblem:
 
     def viewsheds(self, spots: Spots, demand: CoverageDemand) -> Viewsheds:
         """The same on a site with mounts."""
-        scene = self._tracer.scene
-        stances = scene.stances(spots["xy"], spots["height_m"], spots["tolerance_m"], spots["along_deg"])
         target_m = self.each(spots, [self.site.target_height_m(kind.device) for kind in self.kinds])
-        return self._tracer.trace(self._eyes(spots, demand), stances, target_m, self._blind(spots))
+        heights = np.column_stack([spots["height_m"], target_m, spots["along_deg"]])
+        return self._tracer.trace(self._eyes(spots, demand), heights, self._blind(spots))
 
     @cached_property
     def _tracer(self) -> Tracer:
         assert self.scene is not None
-        return Tracer(self.scene)
+        return Tracer(self.scene, self.sense_m)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker is not sent the bitmaps that this process remembers."""
+        return {name: value for name, value in vars(self).items() if name != "_tracer"}
 
     def _eyes(self, spots: Spots, demand: CoverageDemand) -> Floats:
         return eyes_at(

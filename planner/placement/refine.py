@@ -5,11 +5,14 @@ covers those is tested on the exact geometry, and its holes become more sample p
 candidates last used carry over to the next draw. `improve` runs `refine` on its workers.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from planner.core.limit import Limit
 from planner.cover.problem import pieces_of
-from planner.cover.search.engine import SwapSearch
+from planner.cover.search.engine import USUAL_HEAT, SwapSearch
 from planner.placement import candidates, mesh
 from planner.placement.demand import SamplePoints, gathered
 from planner.placement.sight import Sight
@@ -17,9 +20,7 @@ from planner.placement.spots import NEW, Spots, cost_of, joined, no_spots, witho
 from planner.placement.tile import Change, Gain, Tile, seeing_into
 from planner.placement.tile_columns import Surroundings, TileColumns
 
-_STEPS_PER_DRAW = 2000
 _BURSTS_PER_DRAW = 40
-_FIRST_SOFT_BURST = 120  # steps; doubled while the share is not met
 _SETTLING_SHARE = 0.25  # of the work, for finding another layout at the same cost
 
 # What other work costs, in steps on hard rows.
@@ -28,12 +29,36 @@ _PROOF_WORK = 400
 _MENDING_WORK = 500
 _SLOW_STEP_WORK = 2
 
-_HARD_SAMPLES_PER_REACH, _SOFT_SAMPLES_PER_REACH = 4, 18
-_KEPT_PER_NODE = 4  # candidates that carry over to the next draw
+_HARD_SAMPLES_PER_REACH = 4
 _WEIGHT_KEPT = 0.7
 _KEPT_PER_SPARE_COVER = 0.9  # each spare cover scales a sample point's chance to carry over by this
 _MOST_SOFT_WEIGHT = 200
 _FIRST_SPLIT_WEIGHT = 10
+
+
+class _Pace(NamedTuple):
+    steps_per_draw: int
+    first_soft_burst: int  # steps; doubled while the share is not met
+    soft_samples_per_reach: int
+    kept_per_node: int  # candidates that carry over to the next draw
+    heat: float
+
+
+_USUAL = _Pace(2000, 120, 18, 4, USUAL_HEAT)
+# A viewshed is dear and ragged, so it pays to anneal long and hot among the candidates that are traced.
+_WHOLE_SITE_IN_3D = _Pace(8000, 4000, 30, 30, 40.0)
+_TILE_IN_3D = _Pace(3000, 1000, 18, 8, 10.0)
+_STEPS_PER_NODE = 300
+_FEWEST_TO_ANNEAL = 15  # with fewer, most candidates see most points, and each step is slow
+
+
+def _pace_for(tile: Tile) -> _Pace:
+    if tile.problem.scene is None or len(tile.free) < _FEWEST_TO_ANNEAL:
+        return _USUAL
+    if math.isfinite(tile.box[0]):
+        return _TILE_IN_3D
+    steps = min(_WHOLE_SITE_IN_3D.steps_per_draw, _STEPS_PER_NODE * len(tile.free))
+    return _WHOLE_SITE_IN_3D._replace(steps_per_draw=steps, first_soft_burst=steps // 2)
 
 
 def refine(tile: Tile) -> Change:
@@ -46,6 +71,7 @@ class _Refinement:
         self.rng = np.random.default_rng(tile.seed)
         self.limit = Limit.of(tile.seconds)
         self.work = 0
+        self.pace = _pace_for(tile)
 
         self.surroundings = Surroundings(tile)
         self.helpers = Sight(tile.problem, tile.frozen[seeing_into(tile.problem, tile.frozen, tile.box)])
@@ -106,13 +132,13 @@ class _Refinement:
         columns.add(sample_points, self.helpers)
 
         search = columns.search
-        burst = _FIRST_SOFT_BURST if self.is_soft else _STEPS_PER_DRAW
+        burst = self.pace.first_soft_burst if self.is_soft else self.pace.steps_per_draw
         for _ in range(_BURSTS_PER_DRAW):
             steps_before = search.steps
-            steps = min(burst, _STEPS_PER_DRAW - search.steps)
+            steps = min(burst, self.pace.steps_per_draw - search.steps)
             if steps <= 0 or self.limit.reached:
                 break
-            if not search.run(self._ceiling, steps, soft=self.is_soft):
+            if not search.run(self._ceiling, steps, soft=self.is_soft, heat=self.pace.heat):
                 if search.steps == steps_before:
                     break  # no node can be spared
                 burst *= 2
@@ -163,7 +189,7 @@ class _Refinement:
     def _carry_over(self, columns: TileColumns, search: SwapSearch) -> None:
         self.current = columns.spots(search.chosen)
         used = search.recently_used[: len(columns.pool)]
-        count = min(np.count_nonzero(used), _KEPT_PER_NODE * len(self.current))
+        count = min(np.count_nonzero(used), self.pace.kept_per_node * len(self.current))
         self.promising = columns.pool[np.argsort(-used, kind="stable")[:count]]
         if self.split_weight is not None:
             self.split_weight = search.split_weight
@@ -184,7 +210,7 @@ class _Refinement:
     def _soft_samples(self) -> SamplePoints:
         """Drawn afresh each time, so that the search cannot fit them; fewer where there is cover to spare."""
         soft = [demand for demand in self.problem.demands if demand.is_soft]
-        samples = gathered(*(demand.sample(_SOFT_SAMPLES_PER_REACH, self.rng) for demand in soft))
+        samples = gathered(*(demand.sample(self.pace.soft_samples_per_reach, self.rng) for demand in soft))
         if len(samples) == 0:
             return samples
 

@@ -71,7 +71,7 @@ class Channel:
 
         farthest_m = np.maximum(self.farthest_m(pairs), 1)
         loss_db: Floats = self.radio.first_metre_db + 10 * self.radio.exponent * np.log10(farthest_m)
-        if self.radio.model == "log-distance":
+        if self.radio.model in ("disk", "log-distance"):
             return loss_db
 
         in_the_way_db = self._in_the_way_db(self.xy, pairs, farthest_m)

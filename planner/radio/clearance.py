@@ -48,7 +48,9 @@ def are_clear(
     points = np.column_stack([xy, antenna_m, tolerance_m])
 
     clear = np.zeros(len(pairs), bool)
-    _mark_clear(relief, Nearby.room_for(relief.steps), points, pairs, middle_m, limits, clear)
+    _mark_clear(
+        relief, Nearby.room_for(relief.steps), points, pairs, middle_m, limits, relief.heights_m.max(), clear
+    )
     return clear
 
 
@@ -118,6 +120,7 @@ def _mark_clear(
     pairs: Ints,
     middle_m: Floats,
     limits: tuple[float, float],
+    highest_m: float,
     clear: Bools,
 ) -> None:
     """Rows of `points` are x, y, antenna height and tolerance. `limits` are `gather`'s reach and width."""
@@ -137,4 +140,6 @@ def _mark_clear(
                 is_clear = _clears_step(beam, u0, v0, u1, v1, relief.steps.value[nearby.edge[at]])
                 if not is_clear:
                     break
-        clear[pair] = is_clear and _clears_ground(relief, beam, x, y, east, north)
+        sag_m = beam.middle_m + length_m**2 / EARTH_M
+        is_above_all = highest_m < min(start_m, points[b, 2]) - sag_m
+        clear[pair] = is_clear and (is_above_all or _clears_ground(relief, beam, x, y, east, north))

@@ -81,7 +81,7 @@ def roofs_of(site: Site) -> tuple[Elevation, ...]:
 @lru_cache(maxsize=4)
 def relief_of(site: Site) -> Relief:
     tops = [*site.elevations, *roofs_of(site)]
-    grid = _blank_grid(site, fine=bool(tops))
+    grid = _blank_grid(site, fine=bool(tops or site.heights))
     rows, columns = grid.heights_m.shape
     east, north = np.meshgrid(np.arange(columns), np.arange(rows))
     xy = np.stack([east, north], axis=-1) * grid.cell_m + (grid.west_m, grid.south_m)

@@ -17,6 +17,7 @@ from planner.cover.search.moves import SwapRules, take_steps
 from planner.cover.search.pieces import Pieces
 from planner.cover.search.state import EMPTY, Columns, Rows, Seats, admit_rows, replace
 
+USUAL_HEAT = 4.0
 _SPARE_SEATS = 6
 _SEAT_BLOCK = 16  # the number of seats is a multiple of this
 
@@ -111,9 +112,9 @@ class SwapSearch:
             self._columns = self._columns._replace(covers=_widened(self._columns.covers, total // 48 + 1))
         admit_rows(self._rows, self._columns, self._seats, first)
 
-    def run(self, ceiling: float, steps: int, *, soft: bool = False) -> bool:
+    def run(self, ceiling: float, steps: int, *, soft: bool = False, heat: float = USUAL_HEAT) -> bool:
         """Look for a valid choice that costs no more than `ceiling`; see `best`."""
-        rules = SwapRules(float(ceiling), self._connected, soft)
+        rules = SwapRules(float(ceiling), self._connected, soft, float(heat))
         bar, spare = np.empty(len(self._seats.holder), np.int32), np.empty(len(self._columns.cost), np.int32)
         return take_steps(
             self._rows, self._columns, self._seats, self._pieces, rules, self._faults, int(steps), bar, spare

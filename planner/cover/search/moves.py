@@ -28,7 +28,6 @@ from planner.cover.search.state import (
 )
 
 _BARRED = 1 << 29
-_HEAT = 4.0  # how much worse a swap for a soft row may make things, at the start; it cools to nothing
 _SPLIT_FADES_EVERY = ZERO + 4
 _REST = ZERO + 2  # a column that has changed stays so for this many steps, or up to twice as many
 _GRAIN = ZERO + 1000  # of a random share
@@ -41,6 +40,7 @@ class SwapRules(NamedTuple):
     ceiling: float  # on the cost
     connected: bool
     soft: bool  # go on after the first valid choice, to lessen the soft rows' short mass
+    heat: float  # how much worse a swap for a soft row may make things, at the start; it cools to nothing
 
 
 @inlined
@@ -285,7 +285,7 @@ def take_steps(
             row = rows.short[kind, random_below(counters, counters[kind])]
             options = rows.members[rows.start[row] : rows.start[row + 1]]
             if kind == SOFT:
-                heat = _HEAT * (last_step - counters[s.STEP]) / steps
+                heat = rules.heat * (last_step - counters[s.STEP]) / steps
                 worst_allowed = heat * math.log((1 + random_below(counters, _GRAIN)) / _GRAIN)
 
         seat, column, saving = _best_swap(columns, seats, pieces, rules, faults, options, bar)

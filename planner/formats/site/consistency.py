@@ -9,6 +9,7 @@ from planner.conflicts import Asked, asked_by, conflicts_at
 from planner.core.wording import shown, suggestion
 from planner.formats.site.warnings import targets_off_open_ground
 from planner.model.frame import standard_crs
+from planner.model.scenery import NOT_WATCHED, ground_of
 from planner.model.site import Site
 from planner.settings.section import Place
 from planner.settings.site import NO_RANGE_GIVEN_M, Settings
@@ -57,9 +58,9 @@ def problems_with_map(site: Site) -> Problems:
 
 def _has_open_ground(site: Site) -> bool:
     """One roomy point settles it, which spares a city map the seconds that `open_ground` takes."""
-    if site.mounts:
-        return any(requirement.regions for requirement in site.requirements)
     free = site.area.difference(site.solids)
+    if site.mounts and not (free := free.difference(ground_of(site.scenery, *NOT_WATCHED))):
+        return False
     if free and free.point_on_surface().distance(free.boundary) > site.settings.map.min_gap_m:
         return True
     return not site.open_ground.is_empty

@@ -47,11 +47,11 @@ def read_surface(site: Site) -> MapFile | None:
 
 def heights_under(site: Site, maps: Sequence[MapFile], surface: MapFile | None, warn: Warn) -> Heights | None:
     terrains = sorted((file.relief for file in maps if file.relief), key=lambda relief: relief.cell_m)
-    if not terrains:
-        return None
-
     model = surface.relief if surface else None
-    lattice, parts, joined = _lattice_on(site, model or terrains[0], keeps_edges=model is not None)
+    if not terrains or (model is None and terrains[0].cell_m > 2 * site.wanted_cell_m):
+        return None  # so coarse a terrain has no edges, and the site's own grid of it will do
+
+    lattice, parts, joined = _lattice_on(site, model or terrains[0])
     ground_m = _sampled(site, terrains, lattice)
     ground_m = ground_m[nearest_known(np.isnan(ground_m))]
     if surface is None or model is None:
@@ -61,7 +61,9 @@ def heights_under(site: Site, maps: Sequence[MapFile], surface: MapFile | None, 
     cell_m = lattice.cell_m * parts / joined
     rows, columns = (math.ceil(count * joined / parts) for count in lattice.shape)
     own = Lattice(lattice.origin, cell_m, rows, columns, lattice.turn_rad)
-    rise_m = _sampled(site, [model], own) - _sampled(site, terrains, own)
+    rise_m = _sampled(site, [model], own) - (
+        ground_m if parts == joined == 1 else _sampled(site, terrains, own)
+    )
     _refuse_misfit(surface.path, rise_m[own.within(site.area)], warn)
 
     rise_m = np.maximum(np.nan_to_num(rise_m), 0).repeat(parts, axis=0).repeat(parts, axis=1)
@@ -70,14 +72,14 @@ def heights_under(site: Site, maps: Sequence[MapFile], surface: MapFile | None, 
     return Heights(lattice, ground_m.astype(np.float32), (ground_m + rise_m).astype(np.float32))
 
 
-def _lattice_on(site: Site, source: HeightSource, keeps_edges: bool) -> tuple[Lattice, int, int]:
+def _lattice_on(site: Site, source: HeightSource) -> tuple[Lattice, int, int]:
     """With how many of its cells go into one of the source's, and how many of those into one of its own."""
     extent = site.extent
     wanted_m = cell_for(extent, site.wanted_cell_m)
     middle = site.frame.from_metres(shapely.get_coordinates(extent.centroid))
     corner, along_row, along_column = site.frame.to_metres(source.cell_corners(middle))
     sides_m = np.hypot(*(along_row - corner)), np.hypot(*(along_column - corner))
-    if not math.isclose(*sides_m, rel_tol=1e-3) or (source.cell_m > 2 * wanted_m and not keeps_edges):
+    if not math.isclose(*sides_m, rel_tol=1e-3):
         return Lattice.over(extent, wanted_m), 1, 1
 
     cell_m = float(np.mean(sides_m))

@@ -12,10 +12,13 @@ from planner.core.errors import InputError
 from planner.formats.site.load import load_site
 from planner.formats.site.snapshot import site_from_snapshot, snapshot_of
 from planner.model.frame import Frame
+from planner.model.lattice import Lattice
 from planner.model.node import Node
 from planner.model.requirement import Target
+from planner.model.scenery import Scenery
 from planner.model.site import Candidate, CostZone, Site
-from planner.model.terrain import Elevation, Fabric, Terrain
+from planner.model.terrain import Elevation, Fabric, Heights, Terrain
+from tests.planner.heights import TRIPOD
 from tests.support import PROJECT, small_site
 
 NOT_JUDGED_BY = {"node_details", "part_details", "path", "measured", "warnings", "backdrop", "map_files"}
@@ -38,6 +41,10 @@ EVERY_LAYER = {
     "elevations": (Elevation(BOX, 4),),
     "test_points": ((3.0, 9.0),),
     "measurements_csv": "a,b\n",
+    "scenery": (Scenery(BOX, "overhead", "Skywalk", 9.0, 4.0),),
+    "heights": Heights(
+        Lattice((1.0, 2.0), 0.5, 2, 3, 0.1), *np.arange(12, dtype=np.float32).reshape(2, 2, 3)
+    ),
 }
 
 
@@ -53,10 +60,23 @@ def test_every_field_of_a_site_is_kept_or_known_to_have_no_meaning():
         assert repr(getattr(again(site), name)) == repr(getattr(site, name))
 
 
-@pytest.mark.parametrize("name", sorted(EVERY_LAYER.keys() - {"crs"}))
+@pytest.mark.parametrize("name", sorted(EVERY_LAYER.keys() - {"crs", "scenery"}))
 def test_a_change_of_any_layer_is_a_change_of_meaning(name):
     without = {other: value for other, value in EVERY_LAYER.items() if other != name}
     assert not same_site(small_site(**EVERY_LAYER), small_site(**without))
+
+
+@pytest.mark.parametrize(
+    ("role", "mounts", "matters"), [("road", [TRIPOD], True), ("road", [], False), ("path", [TRIPOD], False)]
+)
+def test_scenery_has_a_meaning_only_for_mounts_and_its_names_never(role, mounts, matters):
+    def site(*names):
+        return small_site(
+            settings={"mount": mounts}, scenery=tuple(Scenery(BOX, role, name) for name in names)
+        )
+
+    assert same_site(site("Elm Street"), site()) != matters
+    assert same_site(site("Elm Street"), site("Oak Street"))
 
 
 @pytest.mark.parametrize(
