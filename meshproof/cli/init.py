@@ -12,6 +12,7 @@ from meshproof.cli.common import PATH
 from meshproof.cli.inspect import show_site
 from meshproof.cli.reading_options import numbers_in, reading_from, reading_options
 from meshproof.starter.new_site import EXAMPLES, Gateway, Place, copy_example, free_path, start_site
+from meshproof.starter.template import OUTDOORS
 from meshproof.starter.whereabouts import likelier_if_swapped
 from planner.core.errors import InputError
 from planner.core.shell import typed
@@ -103,7 +104,11 @@ def command(
     draw_site(site, picture)
 
     show_site(site)
-    for warning in (*_place_warnings(site, maps), *_size_warnings(site)):
+    for warning in (
+        *_place_warnings(site, maps),
+        *_size_warnings(site),
+        *(() if example else _share_warnings(site)),
+    ):
         click.echo(f"Warning: {warning}")
     click.echo(f"\nWrote {path} and {picture}.")
     guesses = "ranges and mounts" if site.mounts else "ranges"
@@ -126,6 +131,15 @@ def _place_warnings(site: Site, maps: Sequence[Path]) -> Iterator[str]:
         yield (
             f"Check the place above. With latitude and longitude swapped it would be {landmark}; "
             f"if that is right, start again in a new folder with {options}."
+        )
+
+
+def _share_warnings(site: Site) -> Iterator[str]:
+    fraction = min(coverage.fraction for coverage in site.settings.coverage)
+    if fraction < OUTDOORS.fraction:
+        yield (
+            "Some ground is walled in, and no link reaches it, so the site file asks for only "
+            f"{fraction:.0%}. To cover a courtyard, give it a gateway of its own and raise fraction."
         )
 
 

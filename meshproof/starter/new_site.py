@@ -1,6 +1,7 @@
 """Starting a site: from the user's maps, or from one of our examples. Nothing is ever overwritten."""
 
 import json
+import math
 import os
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -22,7 +23,7 @@ from planner.formats.properties import Names
 from planner.formats.site.build import build_site
 from planner.formats.site.parts import read_parts
 from planner.model.frame import WGS84, are_degrees, standard_crs
-from planner.model.scenery import NO_TRIPOD, ground_of
+from planner.model.scenery import NO_TRIPOD, NOT_WATCHED, ground_of
 from planner.model.site import NOTHING, Site
 from planner.settings.map import PartsSettings, ReadingSettings
 from planner.settings.site import Settings
@@ -37,6 +38,9 @@ LARGEST_DRAWN_FLOOR_M2 = 20_000  # of a floor plan, which is seldom of anything 
 FARTHEST_PLACE_M = 2_000  # of a gateway or an area, from the map
 GATEWAY_CLEARANCE_M = (8.0, 3.0, 1.0, 0.1)  # the first that the site has room for
 LEAST_ANGLE_DEG = 15.0
+NARROWEST_WAY_M = 3.0  # for a link and the tolerance of its ends
+NEGLIGIBLE_SHARE = 0.003
+AMONG_COURTYARDS = 0.97  # of the rest of the ground, since such a town has many nooks too
 OUR_FILES = ("site.toml", "plan.geojson", "report.json", "corrections.json")
 
 
@@ -157,7 +161,28 @@ def _suited_to(site: Site, files: Sequence[MapFile], has_parts: bool) -> Choices
         "lamp": any(each.role == "pole" and site.area.intersects(each.shape) for each in site.scenery),
     }
     mounts = ("post",) if site.candidates else tuple(name for name, wanted in is_wanted.items() if wanted)
-    return replace(choices, mounts=mounts, terrain=True)
+    choices = replace(choices, mounts=mounts, terrain=True)
+    if not site.targets and (enclosed := _enclosed_share(site)) > NEGLIGIBLE_SHARE:
+        fraction = max(math.floor(100 * AMONG_COURTYARDS * (1 - enclosed)) / 100, 0.01)
+        return replace(choices, fraction=fraction, enclosed_share=enclosed)
+    return choices
+
+
+def _enclosed_share(site: Site) -> float:
+    """Of the ground, in courtyards and corners that no link reaches without going through a building."""
+    buildings = shapely.union_all([NOTHING, *site.obstacles])
+    pieces = shapely.get_parts(site.area.difference(buildings.buffer(NARROWEST_WAY_M / 2, quad_segs=2)))
+    if len(pieces) < 2:
+        return 0.0
+
+    gateways = shapely.MultiPoint([node.xy for node in site.nodes if node.gateway])
+    is_reached = shapely.dwithin(pieces, gateways, NARROWEST_WAY_M)
+    if not is_reached.any():
+        is_reached[shapely.area(pieces).argmax()] = True
+
+    ground = site.area.difference(buildings).difference(ground_of(site.scenery, *NOT_WATCHED))
+    enclosed = shapely.union_all(shapely.buffer(pieces[~is_reached], NARROWEST_WAY_M / 2, quad_segs=2))
+    return float(ground.intersection(enclosed).area / ground.area) if ground else 0.0
 
 
 def copy_example(folder: str | os.PathLike[str], example: str = "campus") -> Path:

@@ -30,6 +30,7 @@ class Choices:
     mounts: tuple[str, ...] = ()  # keys of `MOUNTS`; with none, sight is flat
     counts_walls: bool = False  # in a link budget, as indoors
     min_angle_deg: float = 0.0
+    enclosed_share: float = 0.0  # of the ground, which `fraction` leaves out
 
 
 OUTDOORS = Choices()
@@ -140,18 +141,24 @@ def _map_subtables(said: Mapping[str, Any]) -> Iterator[list[Line]]:
 
 
 def _coverage(sensor: str | None, choices: Choices) -> list[Line]:
-    heading = [("[[coverage]]", ""), (f"sensor = {_quoted(sensor)}", "")] if sensor else [("[coverage]", "")]
-    return [
-        *heading,
+    lines = [("[[coverage]]", ""), (f"sensor = {_quoted(sensor)}", "")] if sensor else [("[coverage]", "")]
+    lines += [
         (f"k = {choices.k}", "sensors that must see each point"),
         (f"fraction = {choices.fraction}", "of the area or the targets; the last 1% is by far the dearest"),
-        *([(f"min_angle_deg = {choices.min_angle_deg:g}", CROSSING)] if choices.min_angle_deg else []),
-        *(
-            [("target_height_m = 1.0", "the height above the ground that must be seen")]
-            if choices.mounts
-            else []
-        ),
     ]
+    if choices.enclosed_share:
+        lines.append(
+            (
+                "",
+                f"{choices.enclosed_share:.0%} of the ground is walled in, and would need gateways of its "
+                "own",
+            )
+        )
+    if choices.min_angle_deg:
+        lines.append((f"min_angle_deg = {choices.min_angle_deg:g}", CROSSING))
+    if choices.mounts:
+        lines.append(("target_height_m = 1.0", "the height above the ground that must be seen"))
+    return lines
 
 
 def _placement(choices: Choices) -> list[Line]:

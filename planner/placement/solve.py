@@ -103,9 +103,9 @@ class Placer:
         self._shown_at = -math.inf
         if not self.searches:
             return Placement(problem, Certified(incumbent.layout))
-        return self._best(
-            problem, incumbent, prices_the_rest=not installed and bool(incumbent.shortfall.any())
-        )
+        # In three dimensions the rest is countless small shadows, whose price says little and is slow to find.
+        prices_the_rest = not (installed or self.site.mounts) and bool(incumbent.shortfall.any())
+        return self._best(problem, incumbent, prices_the_rest)
 
     def _best(self, problem: PlacementProblem, incumbent: Incumbent, prices_the_rest: bool) -> Placement:
         """Improve a valid layout and bound it. `prices_the_rest` adds a note on what full coverage costs."""
