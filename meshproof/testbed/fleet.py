@@ -72,12 +72,12 @@ class Fleet:
         while waiting:
             for uplink in ready:
                 uplink.fetch()
-            if time.monotonic() > next_look_s:
-                self._station.expect_answer(overdue=False)
-                self._drop_revoked()
-                next_look_s = time.monotonic() + LOOK_EVERY_S
             if waiting := [uplink for uplink in waiting if is_waiting(uplink) and not uplink.is_revoked]:
                 self._station.expect_answer(overdue=time.monotonic() > deadline_s)
+                if time.monotonic() > next_look_s:
+                    self._drop_revoked()
+                    next_look_s = time.monotonic() + LOOK_EVERY_S
+                waiting = [uplink for uplink in waiting if not uplink.is_revoked]
                 ready = _readable(waiting)
         return asked
 

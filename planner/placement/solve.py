@@ -103,7 +103,7 @@ class Placer:
         self._shown_at = -math.inf
         if not self.searches:
             return Placement(problem, Certified(incumbent.layout))
-        # In three dimensions the rest is countless small shadows, whose price says little and is slow to find.
+        # In three dimensions the rest is countless small shadows, whose price says little.
         prices_the_rest = not (installed or self.site.mounts) and bool(incumbent.shortfall.any())
         return self._best(problem, incumbent, prices_the_rest)
 
