@@ -11,9 +11,10 @@ import shapely
 from numpy.typing import NDArray
 
 from planner.core.errors import InputError
-from planner.settings.roles import SCENERY
+from planner.settings.roles import LINE, POINT, POLYGON, SCENERY
 
 MAX_VERTICES = 5_000_000  # in one file
+KIND_NAMES = {POINT: "a point", LINE: "a line", POLYGON: "a polygon"}
 
 Rows = NDArray[np.float64]
 
@@ -83,6 +84,12 @@ class MapFile:
     relief: HeightSource | None = None
     companions: list[Path] = field(default_factory=list)  # other files that it cannot be read without
     settings_used: set[str] = field(default_factory=set)  # such as "band", "roles.A-WALL" or "columns.id"
+
+    @property
+    def telling_shapes(self) -> list[shapely.Geometry]:
+        """Those by which its coordinates are judged. Scenery counts only where there is nothing else."""
+        features = [each for each in self.features if not each.is_scenery] or self.features
+        return [each.shape for each in features]
 
 
 def tidy_properties(pairs: Iterable[tuple[str, object]]) -> dict[str, object]:

@@ -21,7 +21,8 @@ BOOKKEEPING = re.compile(
     r"|state|power_level|awake_slots"  # our own exports
     r"|latitude|longitude|lat|lon|[xy](_m)?"
 )
-NODE_FIELDS = {field.name for field in fields(Node)}
+MOUNT_FIELDS = {"mount", "height_m"}  # on a site with no mounts, these are somebody's own notes
+NODE_FIELDS = {field.name for field in fields(Node)} - MOUNT_FIELDS
 LONGEST_DETAIL = 200
 
 
@@ -99,11 +100,11 @@ class Names(Properties):
             return cls()  # building the site reports it
 
 
-def details_of(stated: Mapping[str, object], node_id: str) -> dict[str, str]:
+def details_of(stated: Mapping[str, object], node_id: str, has_mounts: bool) -> dict[str, str]:
     """What else a map says of a node, such as its hostname."""
     details = {}
     for key, value in stated.items():
-        is_ours = key in NODE_FIELDS or BOOKKEEPING.fullmatch(key)
+        is_ours = key in NODE_FIELDS or (has_mounts and key in MOUNT_FIELDS) or BOOKKEEPING.fullmatch(key)
         text = " ".join(str(value).split())[:LONGEST_DETAIL]
         is_its_name = key in ("name", "title") and text == node_id
         if isinstance(value, str | int | float) and not (is_ours or is_its_name):

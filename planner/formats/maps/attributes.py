@@ -155,6 +155,8 @@ def _implied_tags(attributes: Attributes) -> dict[str, object]:
         tags["location"] = "underground"
     if attributes.get("fclass") == "building":
         tags["building"] = attributes.get("type", "yes")
+    if attributes.keys() >= {"fclass", "oneway"}:  # the layer of roads and paths
+        tags["highway"] = str(attributes["fclass"]).partition("_grade")[0]
 
     # A Shapefile's headings stop at ten letters.
     if "building" in attributes and (levels := attributes.get("building_l", attributes.get("building:l"))):

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from planner.core.wording import counted, shown, some_of
-from planner.formats.features import MapFile
+from planner.formats.features import KIND_NAMES, MapFile
 from planner.formats.maps.items import Item
+from planner.formats.maps.osm_tags import is_raised_building
 from planner.formats.maps.role_names import role_from_name
 from planner.formats.maps.role_rules import how_to_give_role
 from planner.settings.roles import LINE, POINT, POLYGON, ROLES
@@ -13,6 +14,7 @@ from planner.settings.roles import LINE, POINT, POLYGON, ROLES
 SHOWN_NAMES = 6
 SHOWN_LAYERS = 12
 LIKELY_ROLES = {POINT: "node", LINE: "wall", POLYGON: "obstacle"}
+STILL_BLOCKS = " On a site with mounts, a raised building blocks what passes through it all the same."
 
 
 def warn_of_left_out(file: MapFile, items: Sequence[Item]) -> None:
@@ -26,7 +28,18 @@ def warn_of_left_out(file: MapFile, items: Sequence[Item]) -> None:
         fix = "draw it back to its start" if _is_unclosed(first) else how_to_give_role(_handle(first), role)
         file.warnings.append(
             f"{file.path}: left out {counted(len(alike), 'feature')} {reason} ({_which(alike)}); "
-            f"to bring one in, {fix}."
+            f"to bring one in, {fix}.{STILL_BLOCKS if is_raised_building(first.properties) else ''}"
+        )
+
+
+def warn_of_misfits(file: MapFile, misfits: Sequence[tuple[Item, str]]) -> None:
+    """For scenery whose stated role takes another kind of shape."""
+    for role in dict.fromkeys(role for _, role in misfits):
+        alike = [item for item, own in misfits if own == role]
+        wanted = " or ".join(KIND_NAMES[kind] for kind in ROLES[role])
+        file.warnings.append(
+            f"{file.path}: left out {counted(len(alike), 'feature')} ({_which(alike)}), "
+            f'since the role "{role}" needs {wanted}.'
         )
 
 

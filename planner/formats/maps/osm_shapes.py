@@ -11,7 +11,7 @@ from planner.formats.features import Feature, MapFile
 from planner.formats.maps.attributes import OUR_KEYS, usual_attributes
 from planner.formats.maps.items import Item
 from planner.formats.maps.left_out import warn_of_left_out
-from planner.formats.maps.osm_scenery import dimension_of, scenery_from_tags
+from planner.formats.maps.osm_scenery import fills_its_outline, scenery_from_tags
 from planner.formats.maps.osm_tags import reason_it_is_no_obstacle, role_from_tags
 from planner.formats.maps.role_rules import RoleRules
 from planner.settings.map import ReadingSettings
@@ -52,7 +52,7 @@ def add_features(file: MapFile, document: Document, settings: ReadingSettings) -
     left_out: list[Item] = []
 
     def role_of(label: str, tags: Attributes) -> str | None:
-        role = rules.for_tags(tags) or rules.for_shape(label, tags.get("name", "")) or role_from_tags(tags)
+        role = _stated_role(rules, label, tags) or role_from_tags(tags)
         if not role and tags.get("building", "no") != "no" and reason_it_is_no_obstacle(tags):
             left_out.append(Item(shapely.Polygon(), label, tags, name=tags.get("name", "")))
         return role if role and role != IGNORE and {LINE, POLYGON} & {*ROLES[role]} else None
@@ -73,7 +73,7 @@ def add_features(file: MapFile, document: Document, settings: ReadingSettings) -
     # Only the site file's own rules give a node a role.
     for number, node in document.tagged_nodes.items() if settings.roles else ():
         label = f"node {number}"
-        point_role = rules.for_tags(node.tags) or rules.for_shape(label, node.tags.get("name", "")) or ""
+        point_role = _stated_role(rules, label, node.tags) or ""
         if POINT in ROLES.get(point_role, ()):
             add(point_role, shapely.Point(document.nodes[number]), label, node.tags)
 
@@ -91,32 +91,36 @@ def add_features(file: MapFile, document: Document, settings: ReadingSettings) -
     return file
 
 
+def _stated_role(rules: RoleRules, label: str, tags: Attributes) -> str | None:
+    return rules.for_tags(tags) or rules.for_shape(label, tags.get("name", ""))
+
+
 def _scenery(document: Document, rules: RoleRules) -> Iterator[tuple[str, shapely.Geometry, str, Attributes]]:
-    """Whatever the site file gives no role. An export that cuts a road or a wood is not remarked on."""
+    """What the tags alone make scenery. An export that cuts a road or a wood is not remarked on."""
 
-    def is_free(label: str, tags: Attributes) -> bool:
-        return not (rules.for_tags(tags) or rules.for_shape(label, tags.get("name", "")))
+    def roles_of(label: str, tags: Attributes) -> list[str]:
+        return scenery_from_tags(tags, POLYGON, _stated_role(rules, label, tags) or role_from_tags(tags))
 
-    def role_of(label: str, tags: Attributes) -> str | None:
-        role = scenery_from_tags(tags, POLYGON)
-        return role if role and is_free(label, tags) else None
+    def first_role(label: str, tags: Attributes) -> str | None:
+        return next(iter(roles_of(label, tags)), None)
 
     outlines = Outlines(document)
-    for role, label, ways, tags in _tagged_shapes(document, role_of):
-        is_closed = label.startswith("relation") or ways[0].points[:1] == ways[0].points[-1:]
-        if shape := outlines.join(label, ways, closed=dimension_of(tags, is_closed) == POLYGON):
-            yield role, shape, label, tags
+    for _, label, ways, tags in _tagged_shapes(document, first_role):
+        for role in roles_of(label, tags):
+            if shape := outlines.join(label, ways, closed=not _is_line(role, ways, tags)):
+                yield role, shape, label, tags
 
     for number, node in document.tagged_nodes.items():
-        if scenery_from_tags(node.tags, POINT) and is_free(f"node {number}", node.tags):
-            yield "pole", shapely.Point(document.nodes[number]), f"node {number}", node.tags
+        label = f"node {number}"
+        for role in scenery_from_tags(node.tags, POINT, _stated_role(rules, label, node.tags)):
+            yield role, shapely.Point(document.nodes[number]), label, node.tags
 
 
 def _is_line(role: str, ways: list[Way], tags: Attributes) -> bool:
     """A hedge or a row of trees that was made an obstacle stays a line, unless it is closed."""
     is_open = len(ways) == 1 and ways[0].points[:1] != ways[0].points[-1:]
     if role in SCENERY:
-        return dimension_of(tags, not is_open) == LINE
+        return is_open or fills_its_outline(role, tags) is False
     return role == "wall" or (role == "obstacle" and is_open and "building" not in tags)
 
 

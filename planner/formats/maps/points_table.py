@@ -29,6 +29,7 @@ TEXTS = {
     "level": ("power level",),  # a plain "level" is as likely a storey
     "sensor": ("sensor", "sensor type"),
     "material": ("material",),
+    "mount": ("mount",),
 }
 NUMBERS = {
     "k": ("k",),

@@ -148,7 +148,15 @@ def _read(path: Path, settings: ReadingSettings) -> MapFile:
     file: MapFile = reader(path, settings)
     shapes = [each.shape for each in file.features if not each.is_scenery]
     require_few_vertices(int(shapely.get_num_coordinates(shapes).sum()), path)
+    _keep_nodes_off_water(file)
     return file
+
+
+def _keep_nodes_off_water(file: MapFile) -> None:
+    """Tags and names give water both roles, but a `role` property or a rule gives only one."""
+    barred = {each.label for each in file.features if each.role == "no_place"}
+    waters = [each for each in file.features if each.role == "water" and each.label not in barred]
+    file.features += [replace(each, role="no_place") for each in waters]
 
 
 def _suffix_by_content(path: Path) -> str:

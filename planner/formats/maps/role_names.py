@@ -18,9 +18,11 @@ OPEN_GROUND = re.compile(
     + NOT_A_BUILDING
 )
 
+WATER = rf"(water|lakes?|ponds?){NOT_A_BUILDING}"
+
 # Patterns for whole words of a name. The first that is found wins.
 MAP_WORDS = {
-    "no_place": rf"no ?(place|go|nodes?)|keep ?out|exclusions?|(water|lakes?|ponds?){NOT_A_BUILDING}",
+    "no_place": rf"no ?(place|go|nodes?)|keep ?out|exclusions?|{WATER}",
     "no_link": r"no ?links?",
     "test_point": r"test ?points?",
     "gateway": r"gateways?|base ?stations?|^base$",
@@ -32,14 +34,18 @@ MAP_WORDS = {
     r"|edificios?",
     "area": r"boundar(y|ies)|perimeter|aoi|^((search|study|site|project|survey|coverage) )?area$|^site$",
 }
+# These must be the whole name, but for `FILLERS`: "Mill Road" and "Oak Wood" are places.
 SCENERY_WORDS = {
     "road": r"roads?|streets?|carriageways?|railways?|rails",
     "path": r"paths?|footpaths?|footways?|trails?",
     "wood": r"woods?|woodland|forests?|hedges?",
     "fence": r"fences?",
     "pitch": r"pitch(es)?",
-    "water": rf"(water|lakes?|ponds?){NOT_A_BUILDING}",
 }
+FILLERS = re.compile(
+    r"\b(gis|osm|free|a|my|site|all|layer|export|(cent(re|er) ?|poly)?lines?|polygons?|areas?|surfaces?"
+    r"|network)\b"
+)
 DRAWING_WORDS = {
     IGNORE: r"texts?|labels?|dims?|dimensions?|anno|annotations?|notes?|doors?|furn|furniture|demo|iden|grid",
     "wall": r"walls?|partitions?|glaz|glazing|windows?|w[aä]nde?|murs?|muros?|pared(es)?",
@@ -53,7 +59,7 @@ def role_from_name(name: str, in_drawing: bool = False) -> str | None:
     """In a drawing, "nodes" or "water" within a longer name more likely belong to another trade."""
     words = _words_in(name)
     exact = words.replace(" ", "_").removesuffix("s")
-    # The first three mean nothing without a figure, and "path" is what a drawing calls any line.
+    # The first three mean nothing without a figure. "Poles" are candidates, and "water" is no place.
     if exact in ROLES and exact not in ("zone", "cost", "elevation", *SCENERY):
         return exact
     vocabulary = DRAWING_WORDS if in_drawing else MAP_WORDS
@@ -62,10 +68,12 @@ def role_from_name(name: str, in_drawing: bool = False) -> str | None:
 
 @lru_cache(maxsize=4096)
 def scenery_from_name(name: str) -> str | None:
-    words = _words_in(name)
-    return next(
-        (role for role, pattern in SCENERY_WORDS.items() if re.search(rf"\b({pattern})\b", words)), None
-    )
+    word = FILLERS.sub("", _words_in(name)).strip()
+    return next((role for role, pattern in SCENERY_WORDS.items() if re.fullmatch(pattern, word)), None)
+
+
+def is_water_name(name: str) -> bool:
+    return bool(re.search(rf"\b{WATER}\b", _words_in(name)))
 
 
 def is_open_ground(name: str) -> bool:

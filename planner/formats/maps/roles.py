@@ -7,7 +7,7 @@ itself, and last how the shapes lie. Users of GIS programs seldom write roles, s
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import shapely
@@ -16,14 +16,14 @@ from planner.core.wording import shown, some_of, suggestion
 from planner.formats.features import Feature, MapFile, own_role
 from planner.formats.maps.attributes import name_in, usual_attributes
 from planner.formats.maps.items import Item
-from planner.formats.maps.left_out import no_roles_problem, warn_of_left_out
-from planner.formats.maps.osm_scenery import scenery_from_tags
+from planner.formats.maps.left_out import no_roles_problem, warn_of_left_out, warn_of_misfits
 from planner.formats.maps.osm_tags import is_from_osm, off_the_ground, role_from_tags
-from planner.formats.maps.role_names import is_open_ground, role_from_name, scenery_from_name
+from planner.formats.maps.role_names import is_open_ground, role_from_name
 from planner.formats.maps.role_rules import RoleRules
-from planner.model.frame import WGS84, to_degrees
+from planner.formats.maps.scenery_roles import Found, scenery_among
+from planner.model.frame import LOCAL, WGS84, from_degrees, to_degrees
 from planner.settings.map import ReadingSettings
-from planner.settings.roles import IGNORE, POINT, POLYGON, ROLES
+from planner.settings.roles import IGNORE, POINT, POLYGON, ROLES, SCENERY
 
 AREA_MEETS_SHARE = 0.9  # a polygon is taken for the area if its box meets more of the shapes than this
 LARGEST_BUILDING_SHARE = 0.4  # of the area, for a polygon that only its place marks as a building
@@ -47,6 +47,7 @@ class RoleAssigner:
         self._file = file
         self._columns = settings.columns
         self._rules = RoleRules(file, settings)
+        self._file_name = ""  # set once names are to count
         self._guesses: Counter[tuple[str, str]] = Counter()
         self._items = [self._with_usual_attributes(item) for item in items]
         self._roles = [self._stated_role(item) or self._tagged_role(item) for item in self._items]
@@ -72,8 +73,14 @@ class RoleAssigner:
                 self._roles[number] = role
                 self._guesses[source, role] += 1
 
+    def pass_over(self, numbers: Sequence[int]) -> None:
+        """Those of these items that have no role are left out without a word."""
+        for number in numbers:
+            self._roles[number] = self._roles[number] or IGNORE
+
     def guess_from_names(self) -> None:
-        file_role = None if self.has_roles else role_from_name(self._file.path.name.partition(".")[0])
+        self._file_name = self._file.path.name.partition(".")[0]
+        file_role = None if self.has_roles else role_from_name(self._file_name)
         if file_role == "area" and len(self._items) > 1:
             file_role = None
 
@@ -93,6 +100,8 @@ class RoleAssigner:
         is_unsorted = not self.has_roles
         if len({self._items[number].layers for number in spare}) != 1:
             return
+        if is_unsorted and self._holds_only_ways():
+            return
         if not is_unsorted and len(spare) > 1 and self._is_deliberate:
             return
         if not is_unsorted:
@@ -110,32 +119,39 @@ class RoleAssigner:
 
     def finish(self) -> MapFile:
         file, pairs = self._file, list(zip(self._items, self._roles, strict=True))
-        scenery = [
-            (item, self._scenery_role(item))
-            for item, role in pairs
-            if role in (None, "no_place") and item.is_drawn
-        ]
-        # A raised building is still named, as no obstacle.
-        shown_only = {id(item) for item, role in scenery if role not in (None, "overhead")}
-        used = [(item, role) for item, role in pairs if role and role != IGNORE]
-        has_core = bool(used)
-        used += [(item, role) for item, role in scenery if role]
-        systems = {item.crs for item, _ in used if item.crs}
-        if systems:
+        core = [(item, role) for item, role in pairs if role and role not in (IGNORE, *SCENERY)]
+        stated = [(item, role) for item, role in pairs if role and role in SCENERY]
+        found = self._scenery()
+        scenery = [(item, role) for item, role in stated if item.suits(role)]
+        scenery += [(self._items[each.number], each.role) for each in found]
+
+        if systems := {item.crs for item, _ in core or scenery if item.crs}:
             file.crs = next(iter(systems)) if len(systems) == 1 else WGS84
-        for item, role in used:
+        for item, role in (*core, *scenery):
             self._add(item, role)
 
+        self._guesses.update((shown(each.guessed_from), each.role) for each in found if each.guessed_from)
         if self._guesses:
             told = [f"{source} as {role} ({count:,})" for (source, role), count in self._guesses.items()]
             file.warnings.append(f"{file.path}: took {some_of(told, 6)}; [map.roles] overrides that.")
+        warn_of_misfits(file, [(item, role) for item, role in stated if not item.suits(role)])
 
-        unused = [item for item, role in pairs if role is None and id(item) not in shown_only]
-        if has_core or all(item.reason_it_is_no_obstacle for item in unused):
+        # A raised building is still named, as no obstacle.
+        taken = {each.number for each in found if each.role != "overhead"}
+        unused = [item for number, (item, role) in enumerate(pairs) if role is None and number not in taken]
+        if core or stated or taken or all(item.reason_it_is_no_obstacle for item in unused):
             warn_of_left_out(file, unused)
         else:
             file.problems.append(no_roles_problem(file, unused))
         return file
+
+    def _scenery(self) -> list[Found]:
+        return list(scenery_among(self._items, self._roles, self._file_name))
+
+    def _holds_only_ways(self) -> bool:
+        """Among roads and paths, a ring road is no boundary and a carriageway no building."""
+        ways = {each.number for each in self._scenery() if each.role in ("road", "path")}
+        return len(ways) == len(self._items) > 1
 
     def _with_usual_attributes(self, item: Item) -> Item:
         named = (name for name, heading in self._columns.items() if heading.lower() in item.properties)
@@ -156,13 +172,6 @@ class RoleAssigner:
     def _tagged_role(self, item: Item) -> str | None:
         # OpenStreetMap also tags entrances and address points as buildings.
         return None if item.dimension == POINT else role_from_tags(item.properties)
-
-    def _scenery_role(self, item: Item) -> str | None:
-        if role := scenery_from_tags(item.properties, item.dimension):
-            return role
-        own = item.name if role_from_name(item.name) == "no_place" else ""
-        names = (own, *(item.layers or [self._file.path.name.partition(".")[0]]))
-        return next((role for name in names if item.suits(role := scenery_from_name(name))), None)
 
     def _spare(self) -> list[int]:
         unassigned = (number for number, role in enumerate(self._roles) if role is None)
@@ -226,5 +235,8 @@ class RoleAssigner:
             return
 
         if item.crs and item.crs != file.crs:
+            if file.crs in (None, LOCAL):
+                return  # scenery on the globe, beside layers that are not
             shape = to_degrees([shape], item.crs)[0]
+            shape = shapely.transform(shape, partial(from_degrees, crs=file.crs))
         file.features.append(Feature(role, shape, file.path, item.label, item.properties, name=item.name))

@@ -47,7 +47,7 @@ def swapped_as_told(file: MapFile, settings: ReadingSettings) -> MapFile:
 
 def check_axis_order(file: MapFile, others: Sequence[Neighbour], warn: Warn) -> None:
     """Refuse a file in degrees that seems swapped, or warn of it. Two that agree may both be swapped."""
-    degrees = shapely.get_coordinates([feature.shape for feature in file.features])
+    degrees = shapely.get_coordinates(file.telling_shapes)
     if (
         not len(degrees)
         or not are_degrees(degrees[:, ::-1]).all()

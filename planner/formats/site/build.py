@@ -100,7 +100,9 @@ class SiteBuilder:
 
     def _require(self, has_shapes: bool) -> None:
         if not has_shapes:
-            empty = f'{self.maps[0].path}: the map is empty; draw at least a polygon with the role "area".'
+            is_scenery = any(each.is_scenery for each in self.maps[0].features)
+            state = "holds only scenery, such as roads or poles" if is_scenery else "is empty"
+            empty = f'{self.maps[0].path}: the map {state}; draw at least a polygon with the role "area".'
             raise InputError(*(self.problems or [empty]))
 
     def _site(self, area: shapely.Geometry) -> Site:
@@ -222,7 +224,7 @@ class SiteBuilder:
                 )
             if problem := properties.device_problem(device, values.level, self.settings):
                 self.problems.append(f"{feature.where}: {problem}")
-            if details := properties.details_of(feature.properties, name):
+            if details := properties.details_of(feature.properties, name, bool(self.settings.mounts)):
                 self.node_details[name] = details
 
             fitting = values.model_dump(include={"level", "heading_deg", "battery_wh"})

@@ -10,11 +10,9 @@ import shapely
 from planner.core.text import Warn
 from planner.core.wording import counted, some_of
 from planner.formats.crossings import MAX_CROSSINGS, crossing_problem, is_large_tangle
-from planner.formats.features import Feature
+from planner.formats.features import KIND_NAMES, Feature
 from planner.formats.outlines import enclosed_by
-from planner.settings.roles import LINE, POINT, POLYGON, ROLES
-
-KIND_NAMES = {POINT: "a point", LINE: "a line", POLYGON: "a polygon"}
+from planner.settings.roles import LINE, POLYGON, ROLES
 
 
 def repair_features(features: Sequence[Feature], warn: Warn, complain: Warn) -> list[Feature]:

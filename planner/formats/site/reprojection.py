@@ -156,7 +156,7 @@ def _crs_of(file: MapFile, setting: str | None, is_georeferenced: bool, warn: Wa
 
 
 def _seems_in_degrees(file: MapFile, is_lone_point_enough: bool = False) -> bool:
-    points = shapely.get_coordinates(_shapes(file.features))
+    points = shapely.get_coordinates(file.telling_shapes)
     if not (points.any() and are_degrees(points).all()):
         return False
     width = np.ptp(points, axis=0).max()
@@ -175,7 +175,7 @@ def _check_axis_order_among(
     others = [
         Neighbour(np.median(points, axis=0), is_sure=not _may_be_swapped(other))
         for other, features in zip(maps, placed, strict=True)
-        if other is not file and len(points := shapely.get_coordinates(_shapes(features)))
+        if other is not file and len(points := shapely.get_coordinates(_shapes(_without_scenery(features))))
     ]
     check_axis_order(file, others, warn)
 
@@ -212,7 +212,7 @@ def _with_bounds(file: MapFile) -> list[Feature]:
 
 def _unwrapped(file: MapFile, warn: Warn) -> MapFile:
     """A web map that was scrolled round the world gives longitudes beyond 180°."""
-    points = shapely.get_coordinates(_shapes(file.features))
+    points = shapely.get_coordinates(file.telling_shapes)
     if file.crs != WGS84 or are_degrees(points).all() or not (np.abs(points) <= FARTHEST_WRAPPED_DEG).all():
         return file
     if np.ptp(points, axis=0).max() > WIDEST_WRAPPED_MAP_DEG or (points.round(2) == points).all():
@@ -235,6 +235,8 @@ def _refuse_missing_positions(maps: Sequence[MapFile], placed: Sequence[list[Fea
     at_zero, elsewhere = [], []
     for file, features in zip(maps, placed, strict=True):
         for own, in_degrees in zip(_with_bounds(file), features, strict=True):
+            if own.is_scenery:
+                continue
             is_point = shapely.get_dimensions(own.shape) == POINT and not own.shape.is_empty
             if is_point and not shapely.get_coordinates(own.shape).any():
                 at_zero.append(in_degrees)
@@ -258,6 +260,10 @@ def _in_degrees(file: MapFile) -> list[Feature]:
     shapes = to_degrees(_shapes(features), crs)
     degrees, owners = shapely.get_coordinates(shapes, return_index=True)
     possible = are_degrees(degrees)
+    if _without_scenery(file.features):  # then scenery that is nowhere is only passed over
+        is_stray = ~possible & np.array([each.is_scenery for each in features])[owners]
+        shapes[owners[is_stray]] = shapely.Polygon()
+        possible |= is_stray
     if possible.all():
         return _reshaped(features, shapes)
 
@@ -301,6 +307,10 @@ def _refuse_far(features: list[Feature], frame: Frame, fix: str) -> None:
             f"{features[owners[distances_m.argmax()]].where}: read as degrees, this makes the site "
             f"{distances_m.max() / 1000:,.0f} km across{fix}."
         )
+
+
+def _without_scenery(features: Sequence[Feature]) -> list[Feature]:
+    return [feature for feature in features if not feature.is_scenery]
 
 
 def _shapes(features: Sequence[Feature]) -> shapely.Geometry:

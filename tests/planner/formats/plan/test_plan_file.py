@@ -18,16 +18,17 @@ from tests.planner.formats.files import collection, feature
 from tests.support import CAMERA, small_site
 
 BASE = Node("base", 50, 30, "camera", gateway=True, given=True, tolerance_m=0.5)
+MAST = {"name": "mast", "on": "ground", "height_m": 6}
 SETTINGS = {
     "device": [CAMERA | {"cost": 10, "level": [{"name": "high", "radio_m": 90}]}],
     "placement": {"tolerance_m": 2},
     "schedule": {"slots": 3, "awake": 2},
 }
-LOCAL = small_site(settings=SETTINGS, nodes=(BASE,))
+LOCAL = small_site(settings=SETTINGS | {"mount": [MAST]}, nodes=(BASE,))
 GLOBE = dataclasses.replace(LOCAL, frame=Frame((8.5, 47.4)))
 
 BUSY = Node('Tür "1"', 1 / 3, 2.5, "camera", True, True, True, 1.5, "high", 270, 40, (0, 2), (0, 1, 2))
-BUSY = dataclasses.replace(BUSY, antennas=(Antenna(45, -1.5),))
+BUSY = dataclasses.replace(BUSY, antennas=(Antenna(45, -1.5),), mount="mast", height_m=5.5)
 FULL = Plan(
     nodes=(BASE, BUSY, Node("n2", 70, 10, "camera", awake=())),
     links=(("base", "n2"), (BUSY.id, "n2")),
