@@ -1,4 +1,4 @@
-"""Maps in JSON: GeoJSON whole or a feature a line, CalTopo's kind of it, and Esri's and Overpass's own."""
+"""Maps in JSON: GeoJSON whole or a feature a line, CalTopo's kind of it, CityJSON, Esri's and Overpass's."""
 
 import re
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ from planner.core.text import parse_json
 from planner.formats.features import MapFile
 from planner.formats.geojson import RawFeature, declared_crs, parse_geometry, raw_features
 from planner.formats.maps.attributes import name_in
+from planner.formats.maps.city_objects import city_documents
 from planner.formats.maps.esri_json import esri_items, is_esri_json
 from planner.formats.maps.items import Item
 from planner.formats.maps.osm_json import is_osm_json, osm_document
@@ -26,7 +27,6 @@ MANY_OBSTACLES = re.compile("buildings|footprints|obstacles", re.IGNORECASE)
 MOST_FOLDERS_DEEP = 20
 OTHER_KINDS = {
     "Topology": "TopoJSON; convert it with `ogr2ogr map.geojson FILE`, or export GeoJSON",
-    "CityJSON": "CityJSON; open it in QGIS with the CityJSON Loader, and export its buildings",
 }
 
 
@@ -35,6 +35,10 @@ def read_geojson(path: Path, settings: ReadingSettings) -> MapFile:
     with minding_encoding(file):
         data = _parsed(text_of(file, settings), path)
 
+    if documents := city_documents(data):
+        from planner.formats.maps.cityjson import add_city  # slow to import
+
+        return add_city(file, documents, settings)
     if is_osm_json(data):
         file.crs, file.can_be_local = WGS84, False
         return add_features(file, osm_document(data, path), settings)

@@ -2,6 +2,7 @@
 
 import gzip
 import http.server
+import json
 import os
 import random
 import re
@@ -16,7 +17,7 @@ import rasterio
 
 from planner.core.errors import InputError
 from planner.formats import features
-from tests.planner.formats.maps import samples
+from tests.planner.formats.maps import city_model, samples
 from tests.planner.formats.maps.samples import CSV, KML, RMF, ROS, SVG, refusal, saved, site_of, zipped
 
 FUZZ_CASES = int(os.environ.get("FUZZ_CASES", "40"))
@@ -192,6 +193,10 @@ FUZZED = {
     "esri": lambda folder: saved(folder / "buildings.json", samples.ESRI),
     "overpass": lambda folder: saved(folder / "a.json", samples.OVERPASS),
     "by lines": lambda folder: saved(folder / "buildings.geojsonl", samples.BY_LINES),
+    "cityjson": lambda folder: saved(folder / "a.json", json.dumps(city_model.town().document())),
+    "cityjsonseq": lambda folder: saved(
+        folder / "a.jsonl", city_model.as_lines(city_model.town().document())
+    ),
     "svg": lambda folder: saved(folder / "a.svg", SVG),
     "ros": samples.write_ros,
     "rmf": lambda folder: saved(folder / "a.yaml", RMF),

@@ -15,6 +15,7 @@ REAL = {
     "geopackage": (["sites/bubenec.gpkg"], {}, (402, 417), 144),
     "shapefile": (["sites/buildings_wgs84_shp.zip"], {}, (5995, 2610), 702),
     "pbf": (["sites/helsinki.osm.pbf"], {}, (1013, 1667), 468),
+    "cityjson": (["sites/delft.city.json"], {}, (324, 313), 160),
     "kmz": (["sites/menlo_park_boundary.kmz", "sites/menlo_park_buildings.kmz"], {}, (479, 474), 9),
     "dxf": (["floorplans/floorplan_bjnortier.dxf"], {"units": "in"}, (20.2, 14.3), 0),
     "svg": (["floorplans/concordia_hall8.svg"], {"width_m": 70}, (70, 64.2), None),
@@ -35,6 +36,9 @@ def test_a_real_map_starts_a_site_of_the_right_size(tmp_path, kind):
     west, south, east, north = site.area.bounds
     assert (east - west, north - south) == approx(size_m, rel=0.02)
     assert obstacles in (None, len(site.obstacles))
-    assert (site.settings.radio.model == "terrain") == names[0].startswith("terrain")
+    is_indoors = names[0].startswith("floorplans")
+    assert (site.settings.radio.model == "terrain") != is_indoors
+    assert {mount.on for mount in site.mounts.values()} >= {"ceiling" if is_indoors else "ground"}
+    assert (site.terrain is not None) == (names[0].startswith("terrain") or kind == "cityjson")
     if kind in ("dxf", "rmf"):
         assert check(site, planning.plan(site, method="greedy", jobs=1)).holds
