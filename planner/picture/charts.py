@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from planner.model.lattice import Floats
 from planner.model.node import Node
 from planner.model.site import Site
 from planner.picture import style
-from planner.radio.beams import antenna_heights_m
 from planner.radio.clearance import EARTH_M, middle_radius_m
 from planner.radio.links import usable_links
-from planner.radio.relief import ground_m, surface_m
+from planner.radio.relief import OUT_OF_REACH_M, ground_m, surface_m
 
 SAMPLES = 800
 
@@ -25,12 +25,16 @@ def profile_figure(site: Site, a: Node, b: Node) -> Figure:
     along_m = length_m * share
     xy = np.linspace(a.xy, b.xy, SAMPLES)
     bulge_m = along_m * (length_m - along_m) / (2 * EARTH_M)
-    land_m, top_m = ground_m(site, xy) + bulge_m, surface_m(site, xy) + bulge_m
-    sight_m = np.interp(share, (0, 1), antenna_heights_m(site, [a, b]))
+    land_m, top_m = ground_m(site, xy) + bulge_m, _tops_m(site, xy) + bulge_m
+    sight_m = np.interp(share, (0, 1), land_m[[0, -1]] + [site.height_m(a), site.height_m(b)])
     zone_m = 2 * middle_radius_m(site, np.array([length_m])) * np.sqrt(share * (1 - share))
 
     spare_m = (sight_m - zone_m - top_m)[1:-1].min()
     room = f"{spare_m:.1f} m clear" if spare_m >= 0 else f"blocked by {-spare_m:.1f} m"
+    is_barred = top_m - land_m > OUT_OF_REACH_M / 2  # a building that no link may pass over
+    if is_barred[1:-1].any():
+        room = "a building in the way"
+    top_m[is_barred] = max((sight_m + zone_m).max(), top_m[~is_barred].max(initial=-np.inf)) + 2
     names = f"{style.printable(a.id)} to {style.printable(b.id)}"
     # The model also looks beside the centre line, and at range, tolerance and signal.
     verdict = "they can link" if len(usable_links(site, [a, b], aimed=False)) else "no link"
@@ -51,6 +55,14 @@ def profile_figure(site: Site, a: Node, b: Node) -> Figure:
     axes.set_ylim(bottom=floor_m)
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
     return figure
+
+
+def _tops_m(site: Site, xy: Floats) -> Floats:
+    """Of the map's buildings, and of what a surface model has standing on the ground."""
+    if site.heights is None:
+        return surface_m(site, xy)
+    top_m, bare_m = (site.lattice.value_at(grid, xy) for grid in (site.heights.top_m, site.heights.ground_m))
+    return np.asarray(np.maximum(surface_m(site, xy), ground_m(site, xy) + (top_m - bare_m)))
 
 
 def trade_off_figure(site: Site, costs: Sequence[float], others: Sequence[float], label: str) -> Figure:

@@ -12,6 +12,7 @@ from planner.model.backdrop import Backdrop
 from planner.model.node import Node
 from planner.model.site import Site
 from planner.picture import style
+from planner.picture.scenery import draw_scenery
 from planner.picture.shapes import Legend, Look, fill, mark, parts_of, stroke
 
 Bounds = tuple[float, float, float, float]  # west, south, east, north
@@ -97,6 +98,7 @@ def draw_ground(axes: Axes, site: Site) -> Legend:
         *stroke(axes, site.walls, "wall", style.BUILDING_EDGE, linewidth=2.2, zorder=style.Z_SOLIDS),
         *_draw_zones(axes, site),
         *_draw_points(axes, site),
+        *draw_scenery(axes, site),
     ]
 
 

@@ -24,9 +24,13 @@ MOST_SHADED_NODES = 120  # past this, views are slow to work out and too small t
 MOST_REASONS = 6
 MOST_PLACES_NUMBERED = 8  # for each reason
 VIEW_OPACITY = 0.085
+LARGEST_FRAMED = 6.5  # points, of a node with its mount drawn round it
 
 SENSOR_LOOKS = (("o", style.BLUE), ("D", style.PURPLE), ("p", style.GREEN), ("h", style.MUTED))
 RELAY_LOOKS = (("^", style.ORANGE), ("v", style.ORANGE), (">", style.ORANGE))
+# A marker, and its size beside the node's.
+MOUNT_FRAMES = {"ground": ("^", 2.3), "wall": ("s", 1.5), "pole": ("o", 1.8), "ceiling": ("D", 1.5)}
+MOUNT_FACES = (style.PAPER, style.ORANGE, style.INK, style.PURPLE)  # for several mounts of one kind
 STAR: Look = {"marker": "*", "mfc": style.ORANGE, "mec": style.INK, "mew": 0.8, "zorder": style.Z_NODES}
 MISSED_TARGET: Look = {
     "marker": "s",
@@ -90,7 +94,7 @@ def draw_links(axes: Axes, plan: Plan) -> Legend:
 
 def draw_nodes(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:
     """A shape for each device, hollow where the node already stands, and a star for a gateway."""
-    size = marker_size(len(nodes))
+    size = min(marker_size(len(nodes)), LARGEST_FRAMED if site.mounts else math.inf)
     sensor_looks, relay_looks = cycle(SENSOR_LOOKS), cycle(RELAY_LOOKS)
     legend = _draw_headings(axes, site, nodes)
 
@@ -116,7 +120,7 @@ def draw_nodes(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:
         axes, [node.xy for node in gateways], "gateway", 12, markersize=max(14, 2.2 * size), **STAR
     )
     _label(axes, nodes if len(nodes) <= MOST_LABELLED_NODES else gateways)
-    return legend
+    return [*legend, *_draw_mounts(axes, site, nodes, size)]
 
 
 def draw_uncovered(axes: Axes, uncovered: Sequence[Uncovered], numbered: bool = True) -> Legend:
@@ -164,6 +168,19 @@ def _pin(axes: Axes, number: int, parts: Sequence[shapely.Geometry]) -> None:
             arrowprops={"arrowstyle": "-", "color": style.RED, "shrinkA": 0, "shrinkB": 0, "patchA": None},
             zorder=style.Z_LABELS,
         )
+
+
+def _draw_mounts(axes: Axes, site: Site, nodes: Sequence[Node], size: float) -> Legend:
+    """A frame round each node, whose shape says what its mount stands on."""
+    faces = {kind: cycle(MOUNT_FACES) for kind in MOUNT_FRAMES}
+    legend = []
+    for mount in site.mounts.values():
+        marker, scale = MOUNT_FRAMES[mount.on]
+        look = {"marker": marker, "markersize": scale * size, "mfc": next(faces[mount.on]), "mec": style.INK}
+        places = [node.xy for node in nodes if node.mount == mount.name]
+        label = f"{style.printable(mount.name, 14)} mount, {mount.height_m:g} m ({len(places):,})"
+        legend += mark(axes, places, label, 8, mew=size / 10, zorder=style.Z_NODES - 0.5, **look)
+    return legend
 
 
 def _draw_headings(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:

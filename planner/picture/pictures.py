@@ -14,6 +14,8 @@ from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.picture import ground, network, style
 from planner.picture.graticule import draw_graticule
+from planner.picture.relief import draw_relief
+from planner.picture.scenery import draw_names
 from planner.picture.shapes import Legend
 from planner.picture.sheet import Sheet, save
 from planner.picture.timeline import draw_timeline
@@ -51,7 +53,7 @@ def site_figure(site: Site) -> Figure:
     axes, metres_per_inch = sheet.add_map(bounds, room_for_ticks=True)
     ground.set_up_map(axes, site, whole_scan=True)
     draw_graticule(axes, site.frame, metres_per_inch)
-    legend = [*ground.draw_ground(axes, site), *network.draw_nodes(axes, site, site.nodes)]
+    legend = [*_map_layers(axes, site, metres_per_inch), *network.draw_nodes(axes, site, site.nodes)]
     sheet.add_legend([*legend, *_design_layers(axes, site, site.nodes)])
     sheet.add_notes(_first(site.warnings), style.MUTED)
     sheet.finish()
@@ -64,7 +66,7 @@ def plan_figure(site: Site, plan: Plan, *, timeline: bool = True) -> Figure:
     if plan.partial:
         sheet.add_banner("PARTIAL PLAN: it does not meet the site's requirements")
 
-    axes, _ = sheet.add_map(ground.bounds_of(site, plan.nodes))
+    axes, metres_per_inch = sheet.add_map(ground.bounds_of(site, plan.nodes))
     ground.set_up_map(axes, site, plan.nodes)
     sheet.add_legend(
         [
@@ -73,7 +75,7 @@ def plan_figure(site: Site, plan: Plan, *, timeline: bool = True) -> Figure:
             *network.draw_views(axes, site, plan.nodes),
             *_design_layers(axes, site, plan.nodes),
             *network.draw_uncovered(axes, plan.uncovered, numbered=plan.partial),
-            *ground.draw_ground(axes, site),
+            *_map_layers(axes, site, metres_per_inch),
         ]
     )
     if plan.partial:
@@ -85,8 +87,13 @@ def plan_figure(site: Site, plan: Plan, *, timeline: bool = True) -> Figure:
     return sheet.figure
 
 
+def _map_layers(axes: Axes, site: Site, metres_per_inch: float) -> Legend:
+    draw_names(axes, site, metres_per_inch)
+    return [*ground.draw_ground(axes, site), *draw_relief(axes, site)]
+
+
 def _design_layers(axes: Axes, site: Site, nodes: Sequence[Node]) -> Legend:
-    if not site.settings.design_rules and site.settings.radio.model != "terrain":
+    if not site.settings.design_rules:
         return []
     from planner.picture.design import draw_design  # slow to import
 

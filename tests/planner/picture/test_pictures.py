@@ -13,17 +13,20 @@ from shapely import Point, box
 from planner.core.errors import InputError
 from planner.model.backdrop import Backdrop
 from planner.model.frame import Frame
+from planner.model.lattice import Lattice
 from planner.model.node import Node
 from planner.model.plan import Plan, Uncovered
 from planner.model.requirement import Target
+from planner.model.scenery import Scenery
 from planner.model.site import Candidate, CostZone
-from planner.model.terrain import Terrain
+from planner.model.terrain import Heights, Terrain
 from planner.model.timetable import Schedule
 from planner.picture import draw_plan, draw_site, plan_figure, site_figure, style
 from planner.picture.charts import profile_figure
 from tests.support import CAMERA, small_site
 
 DEVICES = [CAMERA, {"name": "relay", "radio_m": 60}, CAMERA | {"name": "spot", "fov_deg": 60}]
+MAST = {"name": "mast", "on": "ground", "height_m": 6}
 COURTYARD_BLOCK = box(10, 10, 40, 40).difference(box(20, 20, 30, 30))
 SITE = small_site(settings={"device": DEVICES}, obstacles=(COURTYARD_BLOCK,))
 NODES = (
@@ -202,3 +205,36 @@ def test_another_suffix_is_refused(tmp_path):
     with pytest.raises(InputError, match="PNG or SVG"):
         draw_site(SITE, tmp_path / "site.bmp")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_scenery_lies_under_the_plan_and_a_name_is_drawn_once():
+    huts = box(50, 5, 60, 15), box(70, 5, 80, 15)
+    names = [Scenery(hut.point_on_surface(), "label", "$Huts$") for hut in huts]
+    scenery = (Scenery(box(0, 45, 100, 55), "road"), Scenery(box(0, 0, 30, 30), "wood"), *names)
+    figure = plan_figure(dataclasses.replace(SITE, obstacles=huts, scenery=scenery), Plan(NODES[1:2]))
+
+    colours = colours_at(figure, (20, 50), (80, 50), (15, 15))
+    assert colours == [to_rgb(style.ROAD), to_rgb(style.ORANGE), to_rgb(style.WOOD)]
+    assert texts(figure).count("$Huts$") == 1
+
+
+def test_a_surface_model_is_drawn_on_its_own_turned_grid_and_mounts_have_a_legend():
+    ground_m = np.zeros((4, 4), np.float32)
+    top_m = ground_m.copy()
+    top_m[0, 2] = 9
+    heights = Heights(Lattice((50, 0), 10, 4, 4, np.pi / 2), ground_m, top_m)
+    site = small_site(settings={"device": DEVICES, "mount": [MAST]}, heights=heights)
+    figure = plan_figure(site, Plan((Node("n1", 80, 50, "relay", mount="mast"),)))
+
+    assert colours_at(figure, (45, 25), (25, 5)) == [to_rgb(style.FILLED), to_rgb(style.GROUND)]
+    assert {"mast mount, 6 m (1)", "filled in the surface model"} <= set(texts(figure))
+
+
+def test_a_profile_uses_each_nodes_height_and_keeps_a_barred_building_on_the_chart():
+    settings = {"radio": {"model": "terrain", "over_roofs": False}, "mount": [MAST]}
+    ends = Node("a", 0, 30, "camera", mount="mast"), Node("b", 30, 30, "camera", height_m=3)
+    axes = profile_figure(small_site(settings=settings, obstacles=(box(10, 20, 20, 40),)), *ends).axes[0]
+
+    assert axes.lines[0].get_ydata()[[0, -1]] == pytest.approx([6, 3])
+    assert "no link; a building in the way" in axes.get_title("left")
+    assert axes.get_ylim()[1] < 15
