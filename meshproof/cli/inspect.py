@@ -13,10 +13,13 @@ from meshproof.starter.whereabouts import place_in_words
 from planner.core.wording import shown, some_of
 from planner.formats.site.load import load_site
 from planner.methods.ghosh.site_metrics import site_metrics_of
+from planner.model.scenery import ground_of
 from planner.model.site import NOTHING, Site
+from planner.settings.mounts import Mount
 from planner.size import loads_of, size_problem
 
 MOST_DETAILS_SHOWN = 20
+SCENERY_ROWS = {"road": "roads", "wood": "woods", "pitch": "pitches", "water": "water"}
 _METRICS = "obstacle extent {obstacle_extent:.0%}, γ {gamma:.1f} on {cell_m:.3g} m cells, β {beta:.3g}"
 
 
@@ -63,8 +66,20 @@ def facts_of(site: Site) -> dict[str, Any]:
         "node_details": site.node_details,
         "part_details": {name: details for name, details in site.part_details.items() if details},
         "ground_m": _ground_m(site),
+        "mounts": [mount.model_dump() for mount in site.mounts.values()],
+        "sight_cell_m": round(site.lattice.cell_m, 3) if site.mounts else None,
+        **_scenery_facts(site),
         "warnings": _warnings_of(site),
     }
+
+
+def _scenery_facts(site: Site) -> dict[str, float]:
+    """Within the area, and overlaps counted once."""
+    poles = [each.shape for each in site.scenery if each.role == "pole"]
+    facts: dict[str, float] = {"poles": int(shapely.intersects(site.area, poles).sum())}
+    for role in SCENERY_ROWS:
+        facts[f"{role}_m2"] = round(ground_of(site.scenery, role).intersection(site.area).area, 2)
+    return facts
 
 
 def _ground_m(site: Site) -> list[float] | None:
@@ -103,10 +118,17 @@ def show_site(site: Site, with_metrics: bool = False) -> None:
         "terrain": "{:,g} to {:,g} m high".format(*facts["ground_m"]) if facts["ground_m"] else None,
         "free space": f"{facts['free_m2']:,.0f} m²",
         "no nodes on": f"{facts['no_place_m2']:,.0f} m²" if facts["no_place_m2"] else None,
-        **{key: f"{facts[key]:,}" for key in ("walls", "targets", "zones", "candidates") if facts[key]},
+        **{row: f"{m2:,.0f} m²" for role, row in SCENERY_ROWS.items() if (m2 := facts[f"{role}_m2"])},
+        **{
+            key: f"{facts[key]:,}"
+            for key in ("poles", "walls", "targets", "zones", "candidates")
+            if facts[key]
+        },
         "in place": some_of(facts["nodes"], 6),
         "gateway": some_of(facts["gateways"], 6) or "none",
         "devices": ", ".join(site.devices),
+        "mounts": ", ".join(_mount_in_words(mount) for mount in site.mounts.values()),
+        "sight": f"in three dimensions, on {site.lattice.cell_m:.3g} m cells" if site.mounts else None,
     }
     if with_metrics and (metrics := metrics_facts(site))["beta"]:
         rows["regime"] = _METRICS.format_map(metrics)
@@ -122,6 +144,10 @@ def show_site(site: Site, with_metrics: bool = False) -> None:
         _show_details(noun, details)
     for warning in facts["warnings"]:
         click.echo(f"Warning: {warning}")
+
+
+def _mount_in_words(mount: Mount) -> str:
+    return f"{mount.name} ({mount.on}, {mount.height_m:g} m{', mains' if mount.mains else ''})"
 
 
 def _show_details(noun: str, details: Mapping[str, Mapping[str, str]]) -> None:

@@ -18,6 +18,7 @@ from planner.core.wording import shown, suggestion
 from planner.formats.site.load import load_site
 from planner.formats.site.own_files import not_own
 from planner.model.bill import bill_of_materials, routing_tables
+from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.picture.charts import profile_figure
@@ -91,11 +92,16 @@ def _links(site: Site, plan: Plan) -> list[Row]:
             "a": a,
             "b": b,
             "length_m": round(math.dist(plan.by_id[a].xy, plan.by_id[b].xy), 1),
+            **_heights(site, plan.by_id[a], plan.by_id[b]),
             "rssi_dbm": levels_dbm.get((a, b)),
             "load_kbps": loads_kbps.get(frozenset((a, b))) or None,
         }
         for a, b in plan.links
     ]
+
+
+def _heights(site: Site, a: Node, b: Node) -> Row:
+    return {"height_a_m": site.height_m(a), "height_b_m": site.height_m(b)} if site.mounts else {}
 
 
 def _antennas(site: Site, plan: Plan) -> list[Row]:
@@ -107,7 +113,7 @@ def _antennas(site: Site, plan: Plan) -> list[Row]:
         {
             "node": node.id,
             **asdict(antenna),
-            "mast_m": site.devices[node.device].mast_m,
+            "mast_m": site.height_m(node),
             "serves": [b for (a, b), own in served if a == node.id and own == index],
         }
         for node in plan.nodes

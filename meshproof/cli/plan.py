@@ -144,6 +144,11 @@ def _gap(plan: Plan) -> float | None:
     return (plan.cost - plan.lower_bound) / plan.cost if plan.cost else 0.0
 
 
+def _by_mount(plan: Plan) -> dict[str, int]:
+    """How many new nodes are on each, the commonest first."""
+    return dict(Counter(node.mount for node in plan.nodes if node.mount and not node.given).most_common())
+
+
 def _summary(plan: Plan) -> list[str]:
     new = Counter(node.device for node in plan.nodes if not node.given)
     parts = [f"{count:,} {device}" for device, count in new.items()]
@@ -152,6 +157,8 @@ def _summary(plan: Plan) -> list[str]:
     title = "PARTIAL PLAN, the requirements cannot be met" if plan.partial else "The plan holds"
     lines = [f"{counted(len(plan.nodes), 'node')} ({', '.join(parts) or 'none'}), cost {plan.cost:,.10g}"]
 
+    if mounts := _by_mount(plan):
+        lines.append(f"Mounts: {', '.join(f'{count:,} {name}' for name, count in mounts.items())}.")
     if plan.optimal:
         lines.append(f"Optimal, relative to {plan.bound_basis}.")
     elif plan.lower_bound is not None:
@@ -169,6 +176,7 @@ def _as_json(plan: Plan, output: Path, picture: Path) -> dict[str, object]:
     return {
         "holds": not plan.partial,
         "nodes": len(plan.nodes),
+        "mounts": _by_mount(plan),
         "cost": plan.cost,
         "lower_bound": plan.lower_bound,
         "gap": _gap(plan),

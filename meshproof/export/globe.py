@@ -2,13 +2,14 @@
 
 import html
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import shapely
 
 from meshproof.export.words import facts_of, title_of
 from planner.core.errors import InputError
+from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
 
@@ -35,11 +36,11 @@ def kml(site: Site, plan: Plan) -> str:
     nodes = _folder(document, "Nodes")
     for node in plan.nodes:
         role = "gateway" if node.gateway else "node"
-        _placemark(nodes, site, node.id, role, shapely.Point(node.xy), {"role": role, **facts_of(site, node)})
+        _placemark(nodes, site, node.id, role, _through(site, [node]), {"role": role, **facts_of(site, node)})
 
     links = _folder(document, "Links")
     for a, b in plan.links:
-        _placemark(links, site, f"{a}–{b}", "link", shapely.LineString([plan.by_id[a].xy, plan.by_id[b].xy]))
+        _placemark(links, site, f"{a}–{b}", "link", _through(site, [plan.by_id[a], plan.by_id[b]]))
 
     _placemark(_folder(document, "Boundary"), site, site.name, "area", site.area)
     if plan.uncovered:
@@ -61,6 +62,12 @@ def gpx(site: Site, plan: Plan) -> str:
         _add(waypoint, "sym", "Flag, Red" if node.gateway else "Flag, Blue")
         _add(waypoint, "type", "gateway" if node.gateway else "node")
     return _text_of(root)
+
+
+def _through(site: Site, nodes: Sequence[Node]) -> shapely.Geometry:
+    """A point or a line. With mounts, z is each node's height above the ground."""
+    places = [(*node.xy, site.height_m(node)) if site.mounts else node.xy for node in nodes]
+    return shapely.Point(places[0]) if len(places) == 1 else shapely.LineString(places)
 
 
 def _require_globe(site: Site, name: str) -> None:
@@ -103,11 +110,25 @@ def _placemark(
         for key, value in data.items():
             _add(_add(extended, "Data", name=key), "value", value)
 
+    if shape.has_z:
+        _raised_geometry(placemark, site, shape)
+        return
     on_globe = shapely.orient_polygons(site.frame.shape_from_metres(shape))
     parts = shapely.get_parts(shapely.get_parts(on_globe))  # twice, since a collection may hold multi-parts
     holder = placemark if len(parts) == 1 else _add(placemark, "MultiGeometry")
     for part in parts:
         _geometry(holder, part)
+
+
+def _raised_geometry(parent: Element, site: Site, shape: shapely.Geometry) -> None:
+    element = _add(parent, shape.geom_type)
+    if shape.geom_type == "Point":
+        _add(element, "extrude", 1)  # a line down to the ground
+    _add(element, "altitudeMode", "relativeToGround")
+
+    places = shapely.get_coordinates(shape, include_z=True)
+    on_globe = zip(site.frame.from_metres(places[:, :2]), places[:, 2], strict=True)
+    _add(element, "coordinates", " ".join(f"{x:.9f},{y:.9f},{height_m:g}" for (x, y), height_m in on_globe))
 
 
 def _geometry(parent: Element, shape: shapely.Geometry) -> None:

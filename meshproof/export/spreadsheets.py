@@ -10,12 +10,13 @@ from planner.model.plan import Plan
 from planner.model.site import Site
 
 FACTS = ("device", "tolerance_m", "power_level", "heading_deg", "antennas", "awake_slots")
+MOUNT_FACTS = ("mount", "height_m")
 FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
 MARK = "\ufeff"  # without it, Excel reads UTF-8 in a legacy code page
 
 
 def nodes_csv(site: Site, plan: Plan) -> str:
-    columns = [*FACTS, *_headings(site.node_details)]
+    columns = [*FACTS, *(MOUNT_FACTS if site.mounts else ()), *_headings(site.node_details)]
     rows = []
     for node in plan.nodes:
         x, y = site.frame.from_metres(node.xy)[0].tolist()

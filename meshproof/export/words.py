@@ -20,6 +20,8 @@ def facts_of(site: Site, node: Node) -> dict[str, str | float]:
         "antennas": "; ".join(aims) or None,
         "awake_slots": None if node.awake is None else " ".join(map(str, node.awake)) or "none",
     }
+    if site.mounts:
+        facts |= {"mount": node.mount, "height_m": round(site.height_m(node), 3)}
     return {key: value for key, value in facts.items() if value is not None} | {
         **site.node_details.get(node.id, {})
     }
