@@ -11,6 +11,7 @@ from planner.model.lattice import Floats
 from planner.model.node import Node
 from planner.model.site import Site
 from planner.picture import style
+from planner.radio.beams import antenna_heights_m
 from planner.radio.clearance import EARTH_M, middle_radius_m
 from planner.radio.links import usable_links
 from planner.radio.relief import OUT_OF_REACH_M, ground_m, surface_m
@@ -26,7 +27,7 @@ def profile_figure(site: Site, a: Node, b: Node) -> Figure:
     xy = np.linspace(a.xy, b.xy, SAMPLES)
     bulge_m = along_m * (length_m - along_m) / (2 * EARTH_M)
     land_m, top_m = ground_m(site, xy) + bulge_m, _tops_m(site, xy) + bulge_m
-    sight_m = np.interp(share, (0, 1), land_m[[0, -1]] + [site.height_m(a), site.height_m(b)])
+    sight_m = np.interp(share, (0, 1), antenna_heights_m(site, [a, b]))
     zone_m = 2 * middle_radius_m(site, np.array([length_m])) * np.sqrt(share * (1 - share))
 
     spare_m = (sight_m - zone_m - top_m)[1:-1].min()

@@ -96,7 +96,7 @@ class Placer:
         if overdrawn:
             return replace(self._most_coverage(standing, math.inf), unmet=overdrawn)
         if falls_short or len(cut_off):
-            self.progress(f"No layout was found that meets the site. The nearest: {self._summary(incumbent)}")
+            self.progress(f"No layout that meets the site was found. Nearest: {self._summary(incumbent)}")
             return self._partial(problem, incumbent, cut_off, falls_short)
 
         self.progress(f"First valid layout: {self._summary(incumbent)}")

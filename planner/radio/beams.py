@@ -32,7 +32,7 @@ class Aims(NamedTuple):
 
 
 def antenna_heights_m(site: Site, nodes: Sequence[Node]) -> Floats:
-    masts_m = np.array([site.devices[node.device].mast_m for node in nodes])
+    masts_m = np.array([site.height_m(node) for node in nodes])
     return np.asarray(ground_m(site, [node.xy for node in nodes]) + masts_m)
 
 
