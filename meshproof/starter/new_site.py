@@ -13,6 +13,7 @@ from typing import Any, Literal
 import shapely
 
 from meshproof.data import data_folder
+from meshproof.starter.open_ground import enclosed_share, open_centre
 from meshproof.starter.template import INDOORS, MOUNTS, OUTDOORS, Choices, site_text
 from planner.core.errors import InputError
 from planner.core.files import replace_file
@@ -23,8 +24,7 @@ from planner.formats.properties import Names
 from planner.formats.site.build import build_site
 from planner.formats.site.parts import read_parts
 from planner.model.frame import WGS84, are_degrees, standard_crs
-from planner.model.scenery import NO_TRIPOD, NOT_WATCHED, ground_of
-from planner.model.site import NOTHING, Site
+from planner.model.site import Site
 from planner.settings.map import PartsSettings, ReadingSettings
 from planner.settings.site import Settings
 
@@ -36,9 +36,7 @@ EXAMPLES = ("campus", "office", "sensors", "localization", "airfield")
 LARGEST_FLOOR_M2 = 2_500
 LARGEST_DRAWN_FLOOR_M2 = 20_000  # of a floor plan, which is seldom of anything outdoors
 FARTHEST_PLACE_M = 2_000  # of a gateway or an area, from the map
-GATEWAY_CLEARANCE_M = (8.0, 3.0, 1.0, 0.1)  # the first that the site has room for
 LEAST_ANGLE_DEG = 15.0
-NARROWEST_WAY_M = 3.0  # for a link and the tolerance of its ends
 NEGLIGIBLE_SHARE = 0.003
 AMONG_COURTYARDS = 0.97  # of the rest of the ground, since such a town has many nooks too
 OUR_FILES = ("site.toml", "plan.geojson", "report.json", "corrections.json")
@@ -135,16 +133,27 @@ def start_site(
         names.append(new.add(boundary.path.name, _map_of(site, boundary.shape, {"role": "area"})))
         files.append(MapFile(boundary.path, [boundary], crs=None if site.frame.is_local else WGS84))
         site = _trial_site(text(choices or OUTDOORS), files, listed, new.folder)
-    if gateway and not (gateway == "centre" and any(node.gateway for node in site.nodes)):
-        names.append(new.add("gateway.geojson", _gateway_map(site, gateway)))
 
-    return new.write(text(choices or _suited_to(site, files, has_parts=bool(listed))))
+    gateways = [shapely.Point(node.xy) for node in site.nodes if node.gateway]
+    if gateway and not (gateway == "centre" and gateways):
+        point = _gateway_point(site, gateway, files)
+        gateways.append(site.frame.shape_to_metres(point))
+        name_of_it = {} if any(node.id == "base" for node in site.nodes) else {"id": "base"}
+        names.append(new.add("gateway.geojson", _map_of(site, point, {"role": "gateway", **name_of_it})))
+
+    return new.write(text(choices or _suited_to(site, files, gateways, has_parts=bool(listed))))
 
 
-def _suited_to(site: Site, files: Sequence[MapFile], has_parts: bool) -> Choices:
-    """Figures for a floor or for open air, with the mounts that the map has a use for."""
+def _is_floor(site: Site, files: Sequence[MapFile]) -> bool:
     is_drawn = any(file.scale for file in files) and site.area.area <= LARGEST_DRAWN_FLOOR_M2
-    is_floor = is_drawn or (site.frame.is_local and site.area.area <= LARGEST_FLOOR_M2)
+    return is_drawn or (site.frame.is_local and site.area.area <= LARGEST_FLOOR_M2)
+
+
+def _suited_to(
+    site: Site, files: Sequence[MapFile], gateways: list[shapely.Point], has_parts: bool
+) -> Choices:
+    """Figures for a floor or for open air, with the mounts that the map has a use for."""
+    is_floor = _is_floor(site, files)
     choices = INDOORS if is_floor else replace(OUTDOORS, min_angle_deg=LEAST_ANGLE_DEG)
     if site.settings.design_rules:  # such as a part that forwards nothing, which mounts do not combine with
         return choices
@@ -162,27 +171,10 @@ def _suited_to(site: Site, files: Sequence[MapFile], has_parts: bool) -> Choices
     }
     mounts = ("post",) if site.candidates else tuple(name for name, wanted in is_wanted.items() if wanted)
     choices = replace(choices, mounts=mounts, terrain=True)
-    if not site.targets and (enclosed := _enclosed_share(site)) > NEGLIGIBLE_SHARE:
+    if not site.targets and (enclosed := enclosed_share(site, gateways)) > NEGLIGIBLE_SHARE:
         fraction = max(math.floor(100 * AMONG_COURTYARDS * (1 - enclosed)) / 100, 0.01)
         return replace(choices, fraction=fraction, enclosed_share=enclosed)
     return choices
-
-
-def _enclosed_share(site: Site) -> float:
-    """Of the ground, in courtyards and corners that no link reaches without going through a building."""
-    buildings = shapely.union_all([NOTHING, *site.obstacles])
-    pieces = shapely.get_parts(site.area.difference(buildings.buffer(NARROWEST_WAY_M / 2, quad_segs=2)))
-    if len(pieces) < 2:
-        return 0.0
-
-    gateways = shapely.MultiPoint([node.xy for node in site.nodes if node.gateway])
-    is_reached = shapely.dwithin(pieces, gateways, NARROWEST_WAY_M)
-    if not is_reached.any():
-        is_reached[shapely.area(pieces).argmax()] = True
-
-    ground = site.area.difference(buildings).difference(ground_of(site.scenery, *NOT_WATCHED))
-    enclosed = shapely.union_all(shapely.buffer(pieces[~is_reached], NARROWEST_WAY_M / 2, quad_segs=2))
-    return float(ground.intersection(enclosed).area / ground.area) if ground else 0.0
 
 
 def copy_example(folder: str | os.PathLike[str], example: str = "campus") -> Path:
@@ -254,14 +246,18 @@ def _trial_site(text: str, files: Sequence[MapFile], listed: Sequence[Part], fol
         raise InputError(*capped(error.problems)) from None
 
 
-def _gateway_map(site: Site, gateway: Gateway) -> bytes:
-    if gateway == "centre":
-        point = shapely.Point(_open_centre(site))
-    else:
+def _gateway_point(site: Site, gateway: Gateway, files: Sequence[MapFile]) -> shapely.Point:
+    """In the map's own coordinates."""
+    if gateway != "centre":
         point = shapely.Point(_x_first(site, gateway))
         _require_near(site, point, f"--gateway {gateway[0]:g},{gateway[1]:g}")
-    name = {} if any(node.id == "base" for node in site.nodes) else {"id": "base"}
-    return _map_of(site, point, {"role": "gateway", **name})
+        return point
+
+    if (centre := open_centre(site, is_outdoors=not _is_floor(site, files))) is None:
+        raise InputError(
+            "--gateway centre: the map has no open ground; give the gateway's coordinates instead."
+        )
+    return site.frame.shape_from_metres(centre)
 
 
 def _box_near(site: Site, corners: tuple[Place, Place], files: Sequence[MapFile]) -> shapely.Geometry:
@@ -297,16 +293,3 @@ def _map_of(site: Site, shape: shapely.Geometry, properties: dict[str, str]) -> 
     if site.settings.map.crs and not site.frame.is_local:
         document["crs"] = {"type": "name", "properties": {"name": WGS84}}
     return (json.dumps(document, indent=2) + "\n").encode()
-
-
-def _open_centre(site: Site) -> list[float]:
-    """A roomy spot near the middle, on the largest stretch of ground: not in a courtyard or a closed room."""
-    free = shapely.get_parts(site.area.difference(site.solids))
-    off_limits = shapely.union_all([site.no_place, site.no_link, ground_of(site.scenery, *NO_TRIPOD)])
-    ground = max(free, key=shapely.area, default=NOTHING).difference(off_limits)
-    for clearance_m in GATEWAY_CLEARANCE_M:
-        if roomy := ground.buffer(-clearance_m):
-            largest = max(shapely.get_parts(roomy), key=shapely.area)
-            nearest = shapely.get_coordinates(shapely.shortest_line(largest, site.area.centroid))[0]
-            return [float(value) for value in site.frame.from_metres(nearest)[0]]
-    raise InputError("--gateway centre: the map has no open ground; give the gateway's coordinates instead.")

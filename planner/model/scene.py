@@ -24,13 +24,15 @@ ON_THE_EDGE_M = 0.001  # a middle that lies on a wall cannot be seen
 OFF_THE_WALL_M = 0.05
 IN_THE_WALL_M = 0.3  # a node that the map puts this little way into a solid is on its outside
 
-X0, Y0, X1, Y1, BOTTOM, TOP, IS_RING = range(7)  # a face's columns. A ring has its inside on the left
+# A face's columns. On the left of a ring's face is a solid, in which nobody can stand.
+X0, Y0, X1, Y1, BOTTOM, TOP, IS_RING = range(7)
 
 
 class Solid(NamedTuple):
     shape: shapely.Geometry  # a polygon, or a line for a thin wall
     height_m: float | None  # None blocks every view
     base_m: float | None = None  # of one that does not reach down to the ground
+    can_be_entered: bool = False  # as a wood can
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +129,9 @@ def _faces_of(solid: Solid, heights: Heights) -> Floats:
     ground_m = heights.lattice.value_at(heights.ground_m, xy).astype(float)
     top_m = math.inf if solid.height_m is None else ground_m.max() + solid.height_m
     bottom_m = -math.inf if solid.base_m is None else ground_m.min() + solid.base_m
-    return np.column_stack([ends, np.tile([bottom_m, top_m, is_ring], (len(ends), 1))])
+    return np.column_stack(
+        [ends, np.tile([bottom_m, top_m, is_ring and not solid.can_be_entered], (len(ends), 1))]
+    )
 
 
 def in_whole_cells(requirement: Requirement, scene: Scene) -> Requirement:

@@ -203,7 +203,7 @@ class Site:
         blockers = [
             *(Solid(shape, fabric.height_m) for shape, fabric in self.solids_with_fabrics),
             *(
-                Solid(each.shape, each.height_m, each.base_m)
+                Solid(each.shape, each.height_m, each.base_m, can_be_entered=True)
                 for each in self.scenery
                 if each.role in ("wood", "overhead")
             ),

@@ -79,6 +79,8 @@ def test_woods_block_and_a_skywalk_only_from_above_its_underside(hidden_along):
     skywalk = mounted_site(TRIPOD, scenery=(Scenery(strip, "overhead", None, 9, 4),))
 
     assert hidden_along(mounted_site(TRIPOD, scenery=(Scenery(strip, "wood"),)), 8) == (20.5, 52.5)
+    in_a_hedge = mounted_site(TRIPOD, scenery=(Scenery(box(9, 0, 12, 60), "wood"),))
+    assert hidden_along(in_a_hedge, 3) == (12.5, 52.5)
     assert hidden_along(skywalk, 3) is None
     assert hidden_along(skywalk, 8) == (27.5, 52.5)
 
@@ -115,6 +117,7 @@ def test_the_solver_never_sees_more_than_the_check_and_hardly_less(seed):
         WALL,
         device={"fov_deg": (360, 100, 250)[seed // 2]},
         solids=solids,
+        scenery=(Scenery(somewhere().buffer(12, 1), "wood", None, (None, 4, 15)[seed % 3]),),
         heights=heights_of(hills, heaps, turn_rad=seed / 3),
         measured=Measured(blind={"n0": (BlindSector(start_deg=340, width_deg=50, beyond_m=9),)}),
     )
