@@ -37,6 +37,7 @@ class Installation:
     heading_deg: float | None = None
     installer: str = ""
     note: str = ""
+    height_m: float | None = None  # above the ground, where the installer recorded it
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from controller.evidence import Name, Place, Position, Request
 from controller.field.stops import Stop, list_stops
 from controller.replanning import changes
 from controller.replanning.nearby import shifted_plan
+from controller.replanning.rigging import rigging
 from controller.store import Store
 from controller.store.ledger import AsBuilt
 from planner.core.errors import CannotBeMetError, InputError
@@ -28,6 +29,7 @@ class ChangeRequest(Request):
     node: Name | None = None
     position: Place | None = None
     device: Name | None = None  # of a node to add
+    mount: Name | None = None  # by default, whichever is nearest
     away_m: float = Field(1, gt=0, le=100)  # how far to shift it, at least
 
     @model_validator(mode="after")
@@ -55,13 +57,13 @@ def draft_change(store: Store, site_path: Path, asked: ChangeRequest, output: Pa
 
     node, new_name = plan.by_id.get(asked.node or ""), next(unused_ids("n", store.node_ids()))
     if position and node:
-        draft = changes.moved(site, plan, node, position, new_name)
+        draft = changes.moved(site, plan, node, position, new_name, asked.mount)
     elif position:
-        draft = changes.added(site, plan, new_name, position, asked.device)
+        draft = changes.added(site, plan, new_name, position, asked.device, asked.mount)
     elif node and asked.action == "shift":
         blocked = [entry.position for entry in as_built.blocked.values() if entry.position]
         spot = shifted_plan(site, plan, node, asked.away_m, blocked).by_id[node.id]
-        draft = changes.moved(site, plan, node, Position(*spot.xy, 0.0, "tap"), new_name)
+        draft = changes.moved(site, plan, node, Position(*spot.xy, 0.0, "tap"), new_name, spot.mount)
     else:
         assert node
         draft = changes.retired(site, plan, node)
@@ -72,6 +74,7 @@ def draft_change(store: Store, site_path: Path, asked: ChangeRequest, output: Pa
     return {
         "node": name,
         **place,
+        "rigging": rigging(site, draft.by_id[name]) if name in draft.by_id else "",
         "holds": not draft.partial,
         "effects": changes.effects(site, plan, draft, name),
     }

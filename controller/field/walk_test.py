@@ -12,7 +12,7 @@ from controller.store import Store
 from controller.verification.measurements.deployment import Deployment, Doubts
 from controller.verification.walk.checkpoints import choose_checkpoints
 from controller.verification.walk.trials import Trials
-from planner.check.sight import view_of
+from controller.verification.walk.walker import views_of_a_walker
 from planner.model.node import Node
 
 # The cameras that should have seen a visit, by what came of it. Without a heading yet, movement is `unclear`.
@@ -78,7 +78,7 @@ def witnesses(
 
 def _outcome(visit: Visit, node: Node, situation: Situation, store: Store, lag_s: float) -> str:
     layout = situation.layout
-    site = layout.site.with_measured(layout.plan.measured)
+    site = layout.once("measured site", lambda: layout.site.with_measured(layout.plan.measured))
     standing = tuple(
         each for each in situation.installations if each.node == node.id and each.until_s is None
     )
@@ -99,8 +99,12 @@ def _outcome(visit: Visit, node: Node, situation: Situation, store: Store, lag_s
     }
 
     evidence = Evidence(store.now_s(), standing, tuple(visits), reports=tuple(reports.values()))
-    view = layout.once(f"view of {node.id}", lambda: view_of(site, node))
-    _, trials = Trials(Deployment(site, layout.plan, evidence), Doubts()).of(node, view)
+    deployment = Deployment(site, layout.plan, evidence)
+    camera = deployment.at_its_height(node)
+    view = layout.once(
+        f"view of {node.id} from {camera.height_m}", lambda: views_of_a_walker(site, [camera])[0]
+    )
+    _, trials = Trials(deployment, Doubts()).of(camera, view)
     outcome: str = next((trial.outcome for trial in trials if trial.visit == visit), "untested")
     has_reported = any(each.report.time_s >= visit.end_s for each in reports.values())
     return outcome if has_reported or outcome == "seen" else "waiting"

@@ -13,6 +13,8 @@ import numpy as np
 import shapely
 
 from controller.evidence import Position
+from controller.replanning.mounts import on_nearest_mount
+from controller.replanning.rigging import rigging
 from planner.check import check
 from planner.check.coverage import check_coverage
 from planner.check.result import CheckResult
@@ -36,23 +38,28 @@ HEADINGS_DEG = range(0, 360, 15)
 OF_THE_NETWORK = ("connectivity", "faults", "hops", "links", "routes")
 
 
-def added(site: Site, plan: Plan, name: str, position: Position, device: str | None) -> Plan:
+def added(
+    site: Site, plan: Plan, name: str, position: Position, device: str | None, mount: str | None = None
+) -> Plan:
     device = device or next(
         (each.name for each in site.devices.values() if each.sense_m), next(iter(site.devices))
     )
     if device not in site.devices:
         raise InputError(f"The site has no device {shown(device)}; it has {listed(list(site.devices))}.")
 
-    node = _placed(site, Node(name, 0, 0, device), position)
+    node = _placed(site, plan.nodes, Node(name, 0, 0, device), position, mount)
     if site.devices[device].sense_m and site.devices[device].fov_deg < 360:
         node = _aimed(site.with_measured(plan.measured), plan, node)
     return _with_task(with_nodes(site, plan, [*plan.nodes, node]), Task("add", name))
 
 
-def moved(site: Site, plan: Plan, node: Node, position: Position, new_name: str) -> Plan:
+def moved(
+    site: Site, plan: Plan, node: Node, position: Position, new_name: str, mount: str | None = None
+) -> Plan:
     """One that stands gets `new_name`, so that nothing measured at its old place counts at the new."""
     name = new_name if node.installed and not node.given else node.id
-    shifted = _placed(site, replace(node, id=name, installed=False), position)
+    others = [each for each in plan.nodes if each is not node]
+    shifted = _placed(site, others, replace(node, id=name, installed=False), position, mount)
     draft = with_nodes(site, plan, [shifted if each is node else each for each in plan.nodes])
     if node.installed or node.given:
         return _with_task(draft, Task("move", name, from_node=node.id), instead_of=node.id)
@@ -126,7 +133,10 @@ def effects(site: Site, before: Plan, after: Plan, name: str) -> list[str]:
         ]
         neighbours = [b if a == name else a for a, b in pairs if name in (a, b)]
         network.append(f"{name} reaches {listed(neighbours) or 'no other node'}.")
-    return [*_coverage_sentences(was, now), " ".join(network), *others]
+    where = (
+        [f"{name} goes {rigging(site, after.by_id[name])}."] if site.mounts and name in after.by_id else []
+    )
+    return [*where, *_coverage_sentences(was, now), " ".join(network), *others]
 
 
 def _coverage_sentences(was: CheckResult, now: CheckResult) -> Iterator[str]:
@@ -158,7 +168,13 @@ def _with_task(plan: Plan, task: Task, instead_of: str = "") -> Plan:
     return replace(plan, work_order=(*(each for each in plan.work_order if each.node != instead_of), task))
 
 
-def _placed(site: Site, node: Node, position: Position) -> Node:
+def _placed(site: Site, others: Sequence[Node], node: Node, position: Position, mount: str | None) -> Node:
+    if mount is not None and not site.mounts:
+        raise InputError("The site file has no [[mount]]; leave the mount out.")
+    # One of the map's own nodes that is on no mount may be anywhere, such as in a hut or outside the area.
+    if site.mounts and (node.mount or not node.given):
+        return on_nearest_mount(site, others, node, position, mount)
+
     xy = position.x_m, position.y_m
     candidates = [(each.x_m, each.y_m) for each in site.candidates]
     nearest = min(candidates, key=lambda place: math.dist(place, xy), default=xy)

@@ -49,7 +49,9 @@ class Diagnosis:
         """Whether swapping Pis would leave something unmended."""
         coverage = self.verification.by_name.get("coverage")
         blocked = coverage is not None and not self.swaps.keys() >= set(coverage.nodes)
-        return self.radio_trouble or blocked or bool(self.verification.doubts.misplaced)
+        is_short = coverage is not None and coverage.verdict == "fail" and not coverage.nodes
+        by_heights = is_short and bool(self.verification.deployment.other_heights_m)
+        return self.radio_trouble or blocked or by_heights or bool(self.verification.doubts.misplaced)
 
     def measured(self, confidence: float) -> Measured:
         """With the radios' safe range at this confidence."""

@@ -17,11 +17,12 @@ from controller.evidence import Evidence
 from controller.replanning.changes import forgetting, with_nodes
 from controller.replanning.diagnosis import Diagnosis
 from controller.replanning.keep_out import NARROW, WIDE, behind_obstructions, unmountable
+from controller.replanning.mounts import as_found
 from controller.replanning.places import barred, is_elsewhere, standing_where_none_may, with_own_nodes_placed
 from controller.replanning.work_order import is_done, work_order
 from controller.verification import verify
 from controller.verification.measurements.deployment import Deployment
-from controller.verification.measurements.positions import found_at
+from controller.verification.measurements.positions import error_of_m, found_at, is_astray
 from planner import planning
 from planner.check import check
 from planner.core.errors import CannotBeMetError
@@ -84,12 +85,20 @@ def replan(
             reserved_ids=reserved.union(node.id for node in start.nodes),
             progress=progress,
         )
-        return _revised(diagnosis, site, draft, relocated)
+        nodes = (
+            deployment.at_its_height(node) if node.given and node.id not in relocated else node
+            for node in draft.nodes
+        )
+        return _revised(diagnosis, site, replace(draft, nodes=tuple(nodes)), relocated)
+
+    def work_of(draft: Plan) -> tuple[bool, int, float]:
+        """Putting a node back at its height is one task, as adding another is, and buys nothing."""
+        return draft.partial, len(draft.work_order), draft.cost if site.mounts else 0.0
 
     for measured, radius, notes in _concessions(diagnosis):
         starts = list(_starts(diagnosis, measured, reserved))
         drafts = [attempt(start, radius, 1 / (len(starts) - done)) for done, start in enumerate(starts)]
-        best = min(drafts, key=lambda draft: (draft.partial, len(draft.work_order)))
+        best = min(drafts, key=work_of)
         if plan.partial or not best.partial:
             return replace(best, notes=(*best.notes, *notes))
     raise CannotBeMetError(f"With what was measured, no repair was found. {' '.join(best.unmet)}")
@@ -122,7 +131,11 @@ def _site_to_plan(site: Site, deployment: Deployment, measured: Measured, radius
         settings = settings.model_copy(
             update={"placement": settings.placement.model_copy(update={"move_cost": 1.0})}
         )
-    return replace(site, settings=settings, measured=measured, no_place=shapely.union_all(keep_out))
+    # `check` holds the map's own nodes to the map's heights, so a greater one must not be relied on.
+    own = tuple(min(node, deployment.at_its_height(node), key=site.height_m) for node in site.nodes)
+    return replace(
+        site, settings=settings, measured=measured, no_place=shapely.union_all(keep_out), nodes=own
+    )
 
 
 def _caveat(confidence: float) -> str:
@@ -197,7 +210,8 @@ def _starts(diagnosis: Diagnosis, measured: Measured, reserved: set[str]) -> Ite
     ]
     astray = [node.id for node in nodes if node.id in misplaced]
 
-    found = tuple(_where_found(deployment, node) if node.id in astray else node for node in nodes)
+    as_built = [deployment.at_its_height(node) for node in nodes]
+    found = tuple(_where_found(deployment, node) if node.id in astray else node for node in as_built)
     good = diagnosis.verification.network.good
     unmoved = (pair for pair in measured.good_links if pair in good or misplaced.isdisjoint(pair))
     yield _Start(found, measured.model_copy(update={"good_links": tuple(unmoved)}))
@@ -205,13 +219,19 @@ def _starts(diagnosis: Diagnosis, measured: Measured, reserved: set[str]) -> Ite
     if astray:
         unused = (name for number in itertools.count(1) if (name := f"n{number}") not in reserved)
         names = dict(zip(astray, unused, strict=False))
-        put_back = tuple(replace(node, id=names.get(node.id, node.id)) for node in nodes)
+        put_back = tuple(
+            replace(node, id=names[node.id]) if node.id in names else built
+            for node, built in zip(nodes, as_built, strict=True)
+        )
         yield _Start(put_back, _presuming_links(diagnosis, measured, names))
 
 
 def _where_found(deployment: Deployment, node: Node) -> Node:
     fix = found_at(deployment, node)
-    assert fix is not None
+    if fix is None or fix.accuracy_m > deployment.poorest_fix_m(node) or not is_astray(deployment, node, fix):
+        return node  # only its height is wrong
+    if deployment.site.mounts:
+        return as_found(deployment.site, node, fix, error_of_m(deployment, node, fix))
     return replace(node, x_m=fix.x_m, y_m=fix.y_m, tolerance_m=max(node.tolerance_m, fix.accuracy_m))
 
 

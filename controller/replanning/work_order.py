@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from controller.replanning.rigging import rigging
 from controller.verification.measurements.deployment import Deployment
 from planner.model.node import Node
 from planner.model.plan import Plan, Task
@@ -61,10 +62,11 @@ def describe(site: Site, plan: Plan, task: Task) -> str:
     if task.action == "remove":
         return f"Remove {task.node}. {task.reason}"
     if task.action == "replace":
-        return f"Replace the Pi at {task.node}. {task.reason}"
+        where = rigging(site, plan.by_id[task.node]) if task.node in plan.by_id else ""
+        return f"Replace the Pi at {task.node}{where and f', {where}'}. {task.reason}"
 
     node = plan.by_id[task.node]
-    place = site.frame.describe(*node.xy)
+    place = ", ".join(filter(None, [site.frame.describe(*node.xy), rigging(site, node)]))
     if task.action == "move":
         renamed = "" if task.from_node == node.id else f", as {node.id}"
         return f"Move {task.from_node} to {place}{renamed}. {task.reason}".strip()

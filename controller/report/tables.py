@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 
+from controller.replanning.rigging import support_of
 from controller.verification import Finding, Verification
+from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.positions import found_at
 from planner.model.node import Node
 
@@ -32,9 +34,20 @@ def _as_built(verification: Verification, node: Node) -> dict[str, object]:
         "accuracy_m": round(fix.accuracy_m, 2) if fix else None,
         "fix": fix.source if fix else None,
         "heading_deg": None if camera is None or camera.heading_deg is None else round(camera.heading_deg),
+        **(_rigging(deployment, node) if deployment.site.mounts else {}),
         "installer": installation.installer if installation else "",
         "note": installation.note if installation else "",
         "failed": [check.name for check in verification.checks if node.id in check.nodes],
+    }
+
+
+def _rigging(deployment: Deployment, node: Node) -> dict[str, object]:
+    installation = deployment.installations.get(node.id)
+    return {
+        "mount": node.mount,
+        "support": support_of(deployment.site, node),
+        "planned_height_m": deployment.site.height_m(node),
+        "height_m": installation.height_m if installation else None,
     }
 
 

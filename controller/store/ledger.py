@@ -173,6 +173,7 @@ class AsBuilt:
 
         if spot in self.mounted and spot in self.paired:
             mounted = self.mounted[spot]
+            assert isinstance(mounted.action, Install)
             self._open[spot] = Installation(
                 node=action.node,
                 device=self.paired[spot].device,
@@ -180,8 +181,9 @@ class AsBuilt:
                 until_s=None,
                 position=mounted.position,
                 revision=entry.revision,
-                heading_deg=mounted.action.heading_deg if isinstance(mounted.action, Install) else None,
+                heading_deg=mounted.action.heading_deg,
                 installer=action.installer,
+                height_m=mounted.action.height_m,
             )
 
     def _clear(self, spot: str, time_s: float) -> None:

@@ -306,7 +306,7 @@ def _name_of(path: Path, site: Site) -> str:
 
 
 def _with_looks_of(today: Site, revision: Revision) -> Revision:
-    """With what has no meaning, and so may have changed: the name, the drawing under the map, the files."""
+    """With what has no meaning, and so may have changed: the name, what is only shown, the files."""
     settings = revision.site.settings.model_copy(update={"name": today.name})
     site = replace(
         revision.site,
@@ -314,5 +314,8 @@ def _with_looks_of(today: Site, revision: Revision) -> Revision:
         backdrop=today.backdrop,
         warnings=today.warnings,
         map_files=today.map_files,
+        node_details=today.node_details,
+        part_details=today.part_details,
+        scenery=today.scenery if today.frame == revision.site.frame else revision.site.scenery,
     )
     return replace(revision, site=site)

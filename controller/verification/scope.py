@@ -91,16 +91,18 @@ def _largest_gaps(coverage: Coverage) -> Iterator[Gap]:
     """Of each camera: the gap in which an obstruction would take most from what is called covered."""
     samples = coverage.walk.samples
     cameras = coverage.walk.cameras
-    none_to_spare = samples.count({node: camera.shown for node, camera in cameras.items()}) == samples.k
+    shown = {node: camera.shown for node, camera in cameras.items()}
+    relying = samples.relying_on_each(shown, samples.count(shown) == samples.k)
+    inferred = coverage.proven.copy()
     for part in (part for part in samples.parts if not part.is_area):
-        none_to_spare[part.rows] &= ~coverage.seen[part.rows]  # the walker stood on it
+        inferred[part.rows] &= ~coverage.seen[part.rows]  # the walker stood on it
 
     for node, camera in cameras.items():
         if not camera.having("seen"):
             continue
         sight = camera.sight
         edges_deg = np.sort(places_of(camera.having("seen"))[0])
-        needed = camera.shown & sight.counts & none_to_spare[sight.rows]
+        needed = relying[node] & inferred[sight.rows]
         gaps = (np.searchsorted(edges_deg, sight.bearing_deg[needed]) - 1) % len(edges_deg)
         shares = np.bincount(gaps, samples.shares[sight.rows[needed]], len(edges_deg))
         widths_deg = np.diff(edges_deg, append=edges_deg[0] + 360)

@@ -3,15 +3,23 @@
 import math
 from dataclasses import asdict
 
-from controller.evidence import Blocked, Change, Install, Note, Position
-from controller.field.situation import Situation
+import numpy as np
+
+from controller.evidence import Blocked, Change, Evidence, Install, Note, Position
+from controller.field.situation import Layout, Situation
 from controller.field.stops import Stop
 from controller.ingest.live import DeviceNews, Live
+from controller.replanning.rigging import support_of
 from controller.service.controller import Controller
 from controller.store.ledger import Entry
 from controller.store.spots import Spot
+from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.positions import median_fix
-from controller.web.drawing import Json
+from controller.web.drawing import mount_json
+from controller.web.shapes import Json
+from planner.model.node import Node
+from planner.model.site import Site
+from planner.model.supports import ON_POLE_M
 
 SILENT_AFTER_REPORTS = 3
 LEAST_SILENCE_S = 30.0
@@ -22,7 +30,9 @@ def stop_json(stop: Stop, situation: Situation, live: Live) -> Json:
     spot, node, found = stop.spot, stop.node, _found_at(stop.key, situation, live)
     device = situation.layout.site.devices.get(spot.device)
     antennas = [vars(antenna) for antenna in node.antennas] if node else []
-    height_matters = bool(antennas) or situation.layout.site.settings.radio.model == "terrain"
+    layout, site = situation.layout, situation.layout.site
+    height_matters = bool(antennas) or site.settings.radio.model == "terrain"
+    mast_m = device.mast_m if device and height_matters else None
     described: Json = {
         "key": stop.key,
         "node": spot.node,
@@ -36,7 +46,10 @@ def stop_json(stop: Stop, situation: Situation, live: Live) -> Json:
         "gateway": bool(node and node.gateway),
         "given": bool(node and node.given),
         "heading_deg": node.heading_deg if node else None,
-        "mast_m": device.mast_m if device and height_matters else None,
+        "mast_m": site.height_m(node) if node and site.mounts else mast_m,
+        "mount": layout.once("mounts", lambda: _mounts_json(layout))[node.id]
+        if node and site.mounts
+        else None,
         "antennas": antennas,
         "reason": stop.reason,
         "paired": situation.device_at(stop.key),
@@ -56,6 +69,28 @@ def stop_json(stop: Stop, situation: Situation, live: Live) -> Json:
             **{side: entry_json(entry, situation) for side, entry in clash._asdict().items()},
         }
     return described
+
+
+def _mounts_json(layout: Layout) -> dict[str, Json | None]:
+    site, plan = layout.site, layout.plan
+    deployment = Deployment(site, plan, Evidence(now_s=0.0))
+
+    def described(node: Node, along_deg: float) -> Json | None:
+        if (mount := mount_json(site, node, along_deg)) is None:
+            return None
+        if mount["on"] == "pole":
+            mount["sure_within_m"] = round(
+                min(_half_way_to_next_pole_m(site, node), deployment.poorest_fix_m(node)), 2
+            )
+        return mount | {"support": support_of(site, node)}
+
+    bearings_deg = zip(plan.nodes, site.along_deg(plan.nodes).tolist(), strict=True)
+    return {node.id: described(node, along_deg) for node, along_deg in bearings_deg}
+
+
+def _half_way_to_next_pole_m(site: Site, node: Node) -> float:
+    distances_m = np.hypot(*(site.supports.poles[:, :2] - node.xy).T)
+    return float(distances_m[distances_m > ON_POLE_M].min(initial=math.inf)) / 2
 
 
 def _found_at(key: str, situation: Situation, live: Live) -> Position | None:

@@ -1,23 +1,22 @@
 """The site's geometry as the pages draw it: lists of [x, y] in the site's metres."""
 
 import io
-from collections.abc import Iterable
-from typing import Any
+import math
 
 import numpy as np
 import shapely
 from PIL import Image
 
+from controller.replanning.rigging import rigging
+from controller.web.scenery import scenery_json
+from controller.web.shapes import Json, Line, lines, polygons, smoothed
 from planner.check.sight import views_of
 from planner.model.backdrop import Backdrop
 from planner.model.frame import Frame
+from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
 
-Json = dict[str, Any]
-Line = list[list[float]]
-
-DETAIL_M = 0.02
 VIEW_DETAIL = 0.004  # of a view's width
 FIT_MARGIN_M = 300
 FIT_STEPS = 9
@@ -36,6 +35,8 @@ def site_json(site: Site) -> Json:
         "gateways": [list(node.xy) for node in site.nodes if node.gateway],
         "nodes": [{"id": node.id, "at": list(node.xy)} for node in site.nodes if not node.gateway],
         "devices": list(site.devices),
+        "mounts": [mount.model_dump(include={"name", "on", "height_m"}) for mount in site.mounts.values()],
+        "scenery": scenery_json(site),
         "backdrop": site.backdrop and site.backdrop.bounds,
         "warnings": list(site.warnings),
     }
@@ -47,7 +48,7 @@ def backdrop_png(backdrop: Backdrop) -> bytes:
     return png.getvalue()
 
 
-def plan_json(plan: Plan) -> Json:
+def plan_json(site: Site, plan: Plan) -> Json:
     schedule = plan.schedule
     return {
         "revision": plan.revision,
@@ -56,33 +57,38 @@ def plan_json(plan: Plan) -> Json:
         "notes": list(plan.notes),
         "nodes": [
             {"id": node.id, "x_m": round(node.x_m, 2), "y_m": round(node.y_m, 2), "gateway": node.gateway}
-            for node in plan.nodes
+            | ({"mount": mount_json(site, node, along_deg)} if site.mounts else {})
+            for node, along_deg in zip(plan.nodes, site.along_deg(plan.nodes).tolist(), strict=True)
         ],
         "links": plan.links,
         "uncovered": polygons(part.shape for part in plan.uncovered),
-        "work_order": [vars(task) for task in plan.work_order],
+        "work_order": [
+            vars(task) | {"rigging": rigging(site, plan.by_id[task.node]) if task.node in plan.by_id else ""}
+            for task in plan.work_order
+        ],
         "epoch": schedule and {"slots": schedule.slots, "slot_s": schedule.slot_s},
+    }
+
+
+def mount_json(site: Site, node: Node, along_deg: float) -> Json | None:
+    if (mount := site.mounts.get(node.mount or "")) is None:
+        return None
+    return {
+        "name": mount.name,
+        "on": mount.on,
+        "along_deg": None if math.isnan(along_deg) else round(along_deg % 180, 1),
     }
 
 
 def views_json(site: Site, plan: Plan) -> dict[str, list[list[Line]]]:
     views = views_of(site.with_measured(plan.measured), plan.nodes)
-    return {
-        node.id: polygons([view], VIEW_DETAIL * (view.bounds[2] - view.bounds[0]))
-        for node, view in zip(plan.nodes, views, strict=True)
-        if not view.is_empty
-    }
 
+    def drawn(view: shapely.Geometry) -> list[list[Line]]:
+        if site.mounts:
+            return smoothed(view, site.lattice.cell_m)
+        return polygons([view], VIEW_DETAIL * (view.bounds[2] - view.bounds[0]))
 
-def polygons(shapes: Iterable[shapely.Geometry], detail_m: float = DETAIL_M) -> list[list[Line]]:
-    """Each polygon as its closed rings, the outer one first."""
-    parts = shapely.get_parts(shapely.simplify(np.array(list(shapes), object), detail_m))
-    return [lines(shapely.get_rings(part)) for part in parts if part.area > 0]
-
-
-def lines(shapes: Iterable[shapely.Geometry]) -> list[Line]:
-    parts = shapely.get_parts(np.array(list(shapes), object))
-    return [shapely.get_coordinates(part).round(2).tolist() for part in parts]
+    return {node.id: drawn(view) for node, view in zip(plan.nodes, views, strict=True) if not view.is_empty}
 
 
 def _projection(frame: Frame, bounds: tuple[float, ...]) -> Json:

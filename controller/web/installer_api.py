@@ -14,8 +14,9 @@ from controller.field.situation import Situation
 from controller.web.access import cookie_name, open_to
 from controller.web.context import body_as, controller, situation
 from controller.web.describing import Presence, entry_json, stop_json
-from controller.web.drawing import Json, backdrop_png, site_json
+from controller.web.drawing import backdrop_png, site_json
 from controller.web.jobs_api import own_job
+from controller.web.shapes import Json
 from planner.core.errors import InputError
 from planner.core.wording import shown
 

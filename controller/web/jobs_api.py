@@ -13,7 +13,8 @@ from controller.field.validation import ConflictError
 from controller.service.jobs import Job, Kind
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, parts, situation
-from controller.web.drawing import Json, plan_json
+from controller.web.drawing import plan_json
+from controller.web.shapes import Json
 from planner.core.errors import InputError
 from planner.core.wording import shown
 from planner.formats.plan.plan_file import read_plan
@@ -77,7 +78,7 @@ def draft(job_id: str) -> Json:
     still_to_do = (
         task for task in plan.work_order if not task.pi or standing.get(task.node, task.pi) == task.pi
     )
-    return plan_json(replace(plan, work_order=tuple(still_to_do)))
+    return plan_json(now.layout.site, replace(plan, work_order=tuple(still_to_do)))
 
 
 @routes.post("/jobs/<job_id>/accept")

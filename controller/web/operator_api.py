@@ -13,8 +13,9 @@ from controller.service.revision_list import list_revisions
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, parts, situation
 from controller.web.describing import Presence, entry_json, position_json
-from controller.web.drawing import Json, plan_json, views_json
+from controller.web.drawing import plan_json, views_json
 from controller.web.pages import page_url
+from controller.web.shapes import Json
 from planner.core.wording import shown
 from planner.formats.site.corrections import Corrections, read_corrections
 
@@ -49,7 +50,8 @@ def set_mode() -> Json:
 @routes.get("/plan")
 @open_to("operator")
 def plan() -> Json:
-    return plan_json(situation().layout.plan)
+    layout = situation().layout
+    return plan_json(layout.site, layout.plan)
 
 
 @routes.get("/coverage")
@@ -113,6 +115,8 @@ def node_history(node_id: str) -> Json:
     spans = [each for each in now.installations if each.node == node_id]
     return {
         "node": node_id,
+        "details": dict(now.layout.site.node_details.get(node_id, {})),
+        "part_details": dict(now.layout.site.part_details.get(spot.device, {})),
         "device": presence.device_json(device) if device else None,
         "actions": [entry_json(entry, now) for entry in now.deployment.history.get(spot.key, ())],
         "installations": [{**vars(span), "position": position_json(span.position)} for span in spans],

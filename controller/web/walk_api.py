@@ -9,7 +9,7 @@ from controller.field.walk_test import WalkTest, Witnesses, walk_test_now, witne
 from controller.verification.walk.checkpoints import DWELL_S
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, situation
-from controller.web.drawing import Json
+from controller.web.shapes import Json
 from planner.core.wording import shown
 
 routes = Blueprint("walk", __name__)

@@ -32,6 +32,8 @@ def copy_site(site: Site, folder: Path, fault_kinds: Collection[str], progress: 
     """The copy reads the site's maps and tables where they are."""
     tables = tomllib.loads(read_text(site.path))
     tables["map"]["file"] = [str(path.absolute()) for path in map_paths(site.folder, site.settings.map)]
+    if name := site.settings.map.surface:
+        tables["map"]["surface"] = str(beside(site.folder, name).absolute())
     if name := site.settings.radio.measurements:
         tables["radio"]["measurements"] = str(beside(site.folder, name).absolute())
     if tables.pop("parts", None):  # written out, so that the copy can give them batteries

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import NamedTuple
 
 import networkx as nx
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 
 from meshproof.testbed.devices.pi import MountedPi
 from meshproof.testbed.world import World, propagation
-from meshproof.testbed.world.ground import Floats
+from meshproof.testbed.world.ground import Floats, bearing_deg
+from meshproof.testbed.world.optics import View
 from planner.model.plan import Plan
 from planner.model.requirement import Requirement
 
@@ -23,6 +25,7 @@ SEEN_CHANCE = 0.5
 COVERAGE_MARGIN = 0.02
 LINK_DELIVERY = 0.5
 PLACEMENT_MARGIN_M = 3.0
+HEIGHT_MARGIN_M, HEIGHT_MARGIN_SHARE = 0.6, 0.2
 LATE_SHARE = 0.2
 UPLINK_LOSS = 0.5
 LIMIT_FACTOR = 2.0  # times what `[verify]` allows
@@ -75,6 +78,9 @@ def _flaws(world: World, plan: Plan, pi: MountedPi) -> Iterator[tuple[str, str]]
 
     if offset_m > node.tolerance_m + PLACEMENT_MARGIN_M:
         yield "placement", f"stands {offset_m:.1f} m from its place"
+    planned_m = world.site.height_m(node)
+    if abs(pi.height_m - planned_m) > max(HEIGHT_MARGIN_M, HEIGHT_MARGIN_SHARE * planned_m):
+        yield "placement", f"is {pi.height_m:.1f} m up, not {planned_m:.1f} m"
     if pi.camera and pi.camera.is_dead:
         yield "camera", "has a dead camera"
     if abs(pi.clock.error_s) > LIMIT_FACTOR * clock_limit_s:
@@ -95,16 +101,28 @@ def _coverage_shortfalls(world: World, alive: Sequence[MountedPi]) -> Iterator[s
 
     for requirement in world.site.requirements:
         views = [
-            pi.camera.view
+            (pi.camera.view, world.site.target_height_m(world.site.devices[pi.node.device]))
             for pi in alive
             if pi.camera and not pi.camera.is_dead
             if world.site.devices[pi.node.device].counts_for(requirement.sensor)
         ]
         for sample in samples_of(requirement):
-            counts = sum(view.chance(view.sightings(sample.points)[0]) >= SEEN_CHANCE for view in views)
-            share = float(np.mean(counts >= sample.k))
+            share = float(np.mean(_covered(sample, views, requirement.min_angle_deg)))
             if share < requirement.fraction - COVERAGE_MARGIN:
                 yield f"{share:.1%} is covered, where {requirement.fraction:.1%} is required"
+
+
+def _covered(sample: Sample, views: Sequence[tuple[View, float]], angle_deg: float) -> NDArray[np.bool_]:
+    """Each view comes with the height that it must see."""
+    sees = [view.chance(view.sightings(sample.points, above_m)[0]) >= SEEN_CHANCE for view, above_m in views]
+    crossed = (sample.k < 2) | (angle_deg == 0)
+    for first, second in combinations(range(len(views)) if angle_deg else (), 2):
+        both = np.flatnonzero(sees[first] & sees[second] & ~crossed)
+        one, other = (
+            bearing_deg(sample.points[both] - views[at][0].horizon.origin) for at in (first, second)
+        )
+        crossed[both] = np.abs(np.sin(np.radians(one - other))) >= math.sin(math.radians(angle_deg))
+    return np.asarray((sum(sees) >= sample.k) & crossed)
 
 
 def _network_shortfalls(world: World, alive: Sequence[MountedPi]) -> Iterator[str]:

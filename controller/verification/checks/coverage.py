@@ -24,13 +24,13 @@ COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-w
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """Each property says, for every sample point, whether it has its k cameras on those terms."""
+    """Each property says, for every sample point, whether it is covered on those terms."""
 
     walk: WalkResult
 
     @cached_property
     def planned(self) -> SampleMask:
-        return self.walk.samples.planned >= self.walk.samples.k
+        return self._enough(self.walk.samples.as_planned)
 
     @cached_property
     def possible(self) -> SampleMask:
@@ -85,7 +85,7 @@ class Coverage:
     def _plan_covers(self) -> bool:
         """On the true polygons, as `meshproof check` has it. Samples can read a little low."""
         deployment = self.walk.deployment
-        return not exact_coverage(deployment.site, deployment.plan.nodes).problems
+        return not exact_coverage(deployment.site, deployment.cameras).problems
 
     def short_parts(self, covered: SampleMask) -> list[Part]:
         """The parts that miss their goal if only these samples are covered."""
@@ -94,7 +94,7 @@ class Coverage:
         ]
 
     def _enough(self, seen: dict[str, SampleMask]) -> SampleMask:
-        return self.walk.samples.count(seen) >= self.walk.samples.k
+        return self.walk.samples.covered(seen)
 
     def _spots(self, camera: CameraWalk) -> SampleMask:
         places = [(trial.visit.position.x_m, trial.visit.position.y_m) for trial in camera.having("seen")]
@@ -135,6 +135,9 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
             advice = (
                 "Clear each view and walk there again, or run `meshproof replan` to cover it from elsewhere."
             )
+        elif heights := walk.deployment.other_heights_m:
+            reason += f"The plan falls short with the heights recorded for {listed(list(heights))}."
+            advice = "Run `meshproof replan`."
         else:
             reason += "The plan itself falls short."
             advice = "Run `meshproof replan`."

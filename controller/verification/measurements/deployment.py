@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from planner.radio.links import usable_links
 from planner.settings.verify import VerifySettings
 
 FIX_SHARE = 0.15  # of a device's shortest range: the poorest fix that still says something
+SAME_HEIGHT_M = 0.02
 
 Pair = tuple[str, str]
 
@@ -112,8 +113,31 @@ class Deployment:
         return schedule is not None and schedule.alone and all(node.given for node in self.plan.nodes)
 
     @cached_property
+    def other_heights_m(self) -> dict[str, float]:
+        """The recorded heights that are not the plan's. Only a site with mounts goes by them."""
+        return {
+            node: each.height_m
+            for node, each in self.installations.items()
+            if self.site.mounts and each.height_m is not None
+            if abs(each.height_m - self.site.height_m(self.plan.by_id[node])) > SAME_HEIGHT_M
+        }
+
+    def at_its_height(self, node: Node) -> Node:
+        """As recorded, where it was."""
+        return replace(node, height_m=self.other_heights_m.get(node.id, node.height_m))
+
+    @cached_property
+    def along_deg(self) -> dict[str, float]:
+        """For each node on a wall, the wall's bearing."""
+        bearings_deg = zip(self.plan.nodes, self.site.along_deg(self.plan.nodes).tolist(), strict=True)
+        return {node.id: bearing_deg for node, bearing_deg in bearings_deg if not math.isnan(bearing_deg)}
+
+    @cached_property
     def cameras(self) -> tuple[Node, ...]:
-        return tuple(node for node in self.plan.nodes if self.site.devices[node.device].sense_m)
+        """At their recorded heights."""
+        return tuple(
+            self.at_its_height(node) for node in self.plan.nodes if self.site.devices[node.device].sense_m
+        )
 
     @cached_property
     def as_of_s(self) -> float | None:

@@ -13,15 +13,15 @@ from planner.model.node import Node
 RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a round normal error, in deviations along one axis
 LEAST_ACCURACY_M = 0.05
 LEAST_GPS_FIXES = 3
+BRACKET_M = 0.3  # a fix may be of the wall or the pole, and not of the camera that stands off from it
+LEAST_HEIGHT_ERROR_M, HEIGHT_ERROR_SHARE = 0.3, 0.1
 
 
 def found_at(deployment: Deployment, node: Node) -> Position | None:
     """The fix to go by: the most accurate, unless a usable one contradicts the plan."""
     fixes = sorted(_fixes(deployment, node), key=lambda fix: fix.accuracy_m)
     usable = (fix for fix in fixes if fix.accuracy_m <= deployment.poorest_fix_m(node))
-    contradicting = (
-        fix for fix in usable if offset_of_m(node, fix) > allowed_offset_m(deployment, node, fix)
-    )
+    contradicting = (fix for fix in usable if is_astray(deployment, node, fix))
     return next(contradicting, fixes[0] if fixes else None)
 
 
@@ -29,11 +29,34 @@ def offset_of_m(node: Node, fix: Position) -> float:
     return math.dist(node.xy, (fix.x_m, fix.y_m))
 
 
+def is_astray(deployment: Deployment, node: Node, fix: Position) -> bool:
+    return offset_of_m(node, fix) > allowed_offset_m(deployment, node, fix)
+
+
 def allowed_offset_m(deployment: Deployment, node: Node, fix: Position) -> float:
+    """In the direction of the fix, since a node on a wall has its tolerance only along that wall."""
+    error_m = error_of_m(deployment, node, fix)
+    if node.id not in deployment.along_deg:
+        return node.tolerance_m + error_m
+
+    turn = math.atan2(fix.x_m - node.x_m, fix.y_m - node.y_m) - math.radians(deployment.along_deg[node.id])
+    along, across = abs(math.cos(turn)), abs(math.sin(turn))
+    if error_m * along <= node.tolerance_m * across:
+        return error_m / across
+    return node.tolerance_m * along + math.sqrt(error_m**2 - (node.tolerance_m * across) ** 2)
+
+
+def error_of_m(deployment: Deployment, node: Node, fix: Position) -> float:
     """One fix in twenty is outside its own accuracy, so the allowance grows with the number of fixes."""
     risk = deployment.rules.false_alarm / (2 * len(deployment.plan.nodes))
     deviation_m = max(fix.accuracy_m, LEAST_ACCURACY_M) / RADIUS_95
-    return node.tolerance_m + deviation_m * math.sqrt(-2 * math.log(risk))  # a Rayleigh quantile
+    mount = deployment.site.mounts.get(node.mount or "")
+    bracket_m = BRACKET_M if mount and mount.on in ("wall", "pole") else 0.0
+    return bracket_m + deviation_m * math.sqrt(-2 * math.log(risk))  # a Rayleigh quantile
+
+
+def allowed_height_error_m(planned_m: float) -> float:
+    return max(LEAST_HEIGHT_ERROR_M, HEIGHT_ERROR_SHARE * planned_m)
 
 
 def _fixes(deployment: Deployment, node: Node) -> list[Position]:

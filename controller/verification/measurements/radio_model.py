@@ -8,6 +8,7 @@ binomial test does. Each weak radio's links are set aside before the next is tes
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from scipy.special import bdtrc, ndtri
 
 from controller.verification.measurements.deployment import Deployment, Pair
 from controller.verification.measurements.link_quality import SURVEYED_RANGES, Direction, MeasuredLink
+from controller.verification.measurements.paths import faces_crossed, meets_the_surface, raised
 from controller.verification.measurements.spans import Floats
 from planner.calibration.levels import Levels, link_levels, packets_from_means
 from planner.calibration.path_loss import fit_path_loss, log_likelihood
@@ -25,6 +27,7 @@ USUAL_SPREAD_DB = 3.0  # between sound radios of one kind
 DEFICITS_DB = np.arange(-6.0, 46.0)
 LEAST_BAD_SHARE = 0.02
 MOST_SUSPECTS_TESTED = 3
+WALLS_A_HILL = 2  # as for a building
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +54,36 @@ def link_tables(deployment: Deployment, links: Sequence[MeasuredLink]) -> dict[s
             and link.ranges <= SURVEYED_RANGES
             and min(link.forward.sent, link.back.sent) >= LEAST_PROBES
         )
-        if own:
-            distance_m = device.radio_m * np.array([link.ranges for link in own])
+        if deployment.site.mounts:
+            own, walls = _by_their_heights(deployment, own)
+        else:
             ends = np.array([[deployment.plan.by_id[node].xy for node in link.pair] for link in own])
             walls = walls_crossed(deployment.site, ends)
+        if own:
+            distance_m = device.radio_m * np.array([link.ranges for link in own])
             tables[device.name] = LinkTable(
                 own, distance_m, walls, levels_of([link.weaker for link in own], distance_m)
             )
     return tables
+
+
+def _by_their_heights(
+    deployment: Deployment, links: Sequence[MeasuredLink]
+) -> tuple[tuple[MeasuredLink, ...], Floats]:
+    """The links that say something of the radios' range, and the walls that each goes through.
+
+    Under the terrain model no planned link goes through a hill, so such links would only shorten the range.
+    """
+    site = deployment.site
+    nodes = [deployment.at_its_height(deployment.plan.by_id[name]) for link in links for name in link.pair]
+    ends = raised(site.scene, [node.xy for node in nodes], [site.height_m(node) for node in nodes])
+    is_buried = meets_the_surface(site.scene, ends[::2], ends[1::2])
+    walls = faces_crossed(site.scene, ends[::2], ends[1::2]) + WALLS_A_HILL * is_buried
+
+    kept = np.ones(len(links), bool)
+    if site.settings.radio.model == "terrain":
+        kept = ~is_buried | np.array([link.promised for link in links], bool)
+    return tuple(compress(links, kept)), walls[kept]
 
 
 def levels_of(ways: Sequence[Direction], distance_m: Floats) -> Levels | None:

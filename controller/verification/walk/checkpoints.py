@@ -10,14 +10,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import shapely
 from scipy import sparse
 
-from controller.evidence import Checkpoint, Evidence
+from controller.evidence import Checkpoint, Evidence, Position
 from controller.verification.measurements.deployment import Deployment, Doubts
 from controller.verification.measurements.spans import Floats
 from controller.verification.walk.cameras import CameraWalk, WalkResult
 from controller.verification.walk.samples import CoverageSamples, Rows, turn_deg
+from controller.verification.walk.walker import is_last_resort
 from planner.model.plan import Plan
 from planner.model.site import Site
 
@@ -26,7 +26,7 @@ TRIES_FOR_A_HEADING = 3
 THIN_WORTH = 1.3  # of a place that has no camera to spare
 TARGET_WORTH = 100.0  # the walker goes there anyway
 MOST_TARGETS_A_CAMERA = 3
-NO_PLACE_WORTH = 0.01  # it may be a pond or a road, so it is a last resort
+LAST_RESORT_WORTH = 0.01
 
 
 def choose_checkpoints(site: Site, plan: Plan, evidence: Evidence | None = None) -> tuple[Checkpoint, ...]:
@@ -56,16 +56,15 @@ def remaining_checkpoints(walk: WalkResult) -> tuple[Checkpoint, ...]:
 
     samples = walk.samples
     worth = np.where(samples.planned <= samples.k, THIN_WORTH, 1)
-    barred = shapely.intersects_xy(walk.deployment.site.no_place, samples.xy)
-    worth[barred] *= NO_PLACE_WORTH
+    barred = is_last_resort(walk.deployment.site, samples.xy) | ~samples.can_stand
+    worth[barred] *= LAST_RESORT_WORTH
     targets = [row for row in _few_targets(samples, cameras) if not barred[row]]
     worth[targets] *= TARGET_WORTH
     chosen = [*targets, *_cover(_demand_matrix(samples, cameras), worth)]
     for camera in cameras.values():
         if not camera.has_sightings:
             chosen += _for_heading(camera, chosen)
-        for miss in camera.suspicious:
-            chosen.append(int(samples.tree.query((miss.visit.position.x_m, miss.visit.position.y_m))[1]))
+        chosen += [_nearest_to_stand_on(samples, miss.visit.position) for miss in camera.suspicious]
 
     seen_by: dict[int, list[str]] = {row: [] for row in sorted(chosen)}
     for node, sight in samples.sights.items():
@@ -78,6 +77,11 @@ def remaining_checkpoints(walk: WalkResult) -> tuple[Checkpoint, ...]:
         Checkpoint(f"c{row}", float(places[row, 0]), float(places[row, 1]), tuple(nodes))
         for row, nodes in seen_by.items()
     )
+
+
+def _nearest_to_stand_on(samples: CoverageSamples, position: Position) -> int:
+    distances_m = np.hypot(*(samples.xy - (position.x_m, position.y_m)).T)
+    return int(np.where(samples.can_stand, distances_m, np.inf).argmin())
 
 
 def _few_targets(samples: CoverageSamples, cameras: Mapping[str, CameraWalk]) -> list[int]:

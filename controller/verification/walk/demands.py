@@ -1,8 +1,8 @@
 """Where each camera must be tried: in every direction in which the plan needs it, and once far out.
 
-A camera is needed at the samples that have no camera to spare. Each sector that holds some gives one demand:
-a bearing, a spread round it, and a least distance. `checkpoints.py` covers the demands, and `cameras.py`
-tests the walk against them.
+A camera is needed at the samples that have no camera to spare, or no views that cross without it. Each sector
+that holds some gives one demand: a bearing, a spread round it, and a least distance. `checkpoints.py` covers
+the demands, and `cameras.py` tests the walk against them.
 """
 
 from dataclasses import dataclass
@@ -69,11 +69,11 @@ class Demands:
 
 
 def demands_on(samples: CoverageSamples, sight: Sight, rules: VerifySettings) -> Demands | None:
-    """None for a camera whose view holds no sample."""
-    if not len(sight.rows):
+    """None for a camera whose view holds no sample on which a walker can stand."""
+    if not samples.can_stand[sight.rows].any():
         return None
 
-    needed = sight.counts & (samples.planned[sight.rows] <= samples.k[sight.rows])
+    needed = samples.needed[sight.node.id]
     needed_by_sector_m = _farthest_by_sector(sight.bearing_deg[needed], sight.distance_m[needed])
     needed_m = float(needed_by_sector_m.max() or sight.distance_m.max())
     shares = np.zeros(SECTORS)
@@ -110,10 +110,11 @@ class _Room:
     def __init__(self, samples: CoverageSamples, sight: Sight) -> None:
         self._sight = sight
         self._xy = samples.xy[sight.rows]
+        self._can_stand = samples.can_stand[sight.rows]
         self._outline = sight.view.simplify(0.01 * sight.sense_m)
         self.inside = cache(self._inside)
 
-        away = sight.distance_m >= AWAY * sight.distance_m.max()
+        away = self._can_stand & (sight.distance_m >= AWAY * sight.distance_m[self._can_stand].max())
         choices = (away & self.inside(margin) for margin in (USUAL, NARROW, NARROWEST))
         self.usual = next((choice for choice in choices if choice.sum() >= LEAST_SPOTS), away)
 
@@ -129,7 +130,7 @@ class _Room:
     def _inside(self, margin: Margin) -> Mask:
         core = self._outline.buffer(-_margin_m(self._sight, margin), quad_segs=2)
         shapely.prepare(core)
-        return np.asarray(shapely.intersects_xy(core, self._xy))
+        return np.asarray(self._can_stand & shapely.intersects_xy(core, self._xy))
 
 
 def _preferring(first: Mask, second: Mask) -> Mask:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -11,6 +11,8 @@ from scipy.spatial import KDTree
 
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.spans import Floats
+from controller.verification.walk.crossing import Crossing
+from controller.verification.walk.walker import can_stand_at, targets_are_above_a_walker, views_of_a_walker
 from planner.check.sight import views_of
 from planner.model.node import Node
 from planner.model.requirement import Requirement
@@ -38,8 +40,8 @@ class Sight:
 
     node: Node
     sense_m: float
-    view: shapely.Geometry
-    rows: Rows  # the samples in that view; the next three run in step with it
+    view: shapely.Geometry  # in which a walker would show
+    rows: Rows  # the samples that it sees; the next three run in step with it
     counts: NDArray[np.bool_]  # whether this kind of sensor helps there
     bearing_deg: Floats
     distance_m: Floats
@@ -64,13 +66,22 @@ class CoverageSamples:
             self._add(_grid_in(site.open_ground, math.sqrt(site.open_ground.area / grid_points)), 0)
 
         self.shares = np.zeros(len(self.xy))  # of its part, that each sample stands for
+        self._angles_deg = np.zeros(len(self.xy))  # at which two of its views must cross
         for part in self.parts:
             self.shares[part.rows] = 1 / len(part.rows)
+            self._angles_deg[part.rows] = part.requirement.min_angle_deg * (self.k[part.rows] >= 2)
 
         self.tree = KDTree(self.xy)
+        self.can_stand = can_stand_at(site, self.xy)
         views = zip(cameras, views_of(site, cameras), strict=True)
         self.sights = {node.id: self._sight(deployment, node, view) for node, view in views}
-        self.planned = self.count({node: sight.counts for node, sight in self.sights.items()})
+        if targets_are_above_a_walker(site):
+            for node, view in zip(cameras, views_of_a_walker(site, cameras), strict=True):
+                self.sights[node.id] = replace(self.sights[node.id], view=view)
+
+        self.as_planned = {node: sight.counts for node, sight in self.sights.items()}
+        self.planned = self.count(self.as_planned)
+        self.needed = self.relying_on_each(self.as_planned, self.planned <= self.k)
 
     def count(self, seen: Mapping[str, NDArray[np.bool_]]) -> NDArray[np.int64]:
         """How many cameras see each sample, given for each camera which of its `rows` it does."""
@@ -79,6 +90,29 @@ class CoverageSamples:
             sight = self.sights[node]
             counts[sight.rows[mask & sight.counts]] += 1
         return counts
+
+    def covered(self, seen: Mapping[str, NDArray[np.bool_]]) -> NDArray[np.bool_]:
+        """Which samples have their k cameras, and views that cross where that is asked."""
+        has_enough = self.count(seen) >= self.k
+        return has_enough & self._crossing(seen).holds() if self._angles_deg.any() else has_enough
+
+    def relying_on_each(
+        self, seen: Mapping[str, NDArray[np.bool_]], none_to_spare: NDArray[np.bool_]
+    ) -> dict[str, NDArray[np.bool_]]:
+        """For each camera, which of its `rows` have none to spare, or no views that cross without it."""
+        counted = {node: mask & self.sights[node].counts for node, mask in seen.items()}
+        relying = {node: mask & none_to_spare[self.sights[node].rows] for node, mask in counted.items()}
+        if self._angles_deg.any():
+            for node, fails in zip(seen, self._crossing(seen).fails_without_each(), strict=True):
+                relying[node][counted[node]] |= fails
+        return relying
+
+    def _crossing(self, seen: Mapping[str, NDArray[np.bool_]]) -> Crossing:
+        views = []
+        for node, mask in seen.items():
+            sight = self.sights[node]
+            views.append((sight.rows[mask & sight.counts], sight.bearing_deg[mask & sight.counts]))
+        return Crossing(self._angles_deg, views)
 
     def _add(self, xy: Floats, k: ArrayLike) -> Rows:
         rows = len(self.xy) + np.arange(len(xy))

@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from controller.verification.measurements.deployment import Deployment, Doubts, Window
 from controller.verification.measurements.log import Log
 from controller.verification.measurements.positions import RADIUS_95, found_at
-from controller.verification.measurements.spans import Floats, Spans
+from controller.verification.measurements.spans import Spans
 from controller.verification.walk.samples import polar
 from controller.verification.walk.sightings import LEAST_DETECTIONS, Trial, match
+from controller.verification.walk.walker import PlainSight
 from planner.model.node import Node
 
 LEAST_WATCHED_S = 4.0
@@ -34,7 +34,7 @@ class Trials:
         self.visits = sorted(deployment.evidence.visits, key=lambda visit: visit.start_s)
         rows = [(each.position.x_m, each.position.y_m, each.position.accuracy_m) for each in self.visits]
         self.fixes = np.array(rows).reshape(-1, 3)
-        self.solids = shapely.STRtree(shapely.get_parts(deployment.site.solids))
+        self.plain_sight = PlainSight(deployment.site)
 
     def of(self, node: Node, view: shapely.Geometry) -> tuple[float | None, list[Trial]]:
         """The camera's heading, and its trials in order of time."""
@@ -81,13 +81,9 @@ class Trials:
         astray = 2 * ndtr(-clearance_m / deviation_m)
 
         beyond = (distance_m[rows] > sense_m - node.tolerance_m) & (device.fov_deg == 360)
-        kept = inside | (beyond & self._in_plain_sight(node, xy))
+        kept = inside | (beyond & self.plain_sight.of(node, xy))
         columns = (rows, bearing_deg[rows], distance_m[rows], astray)
         return zip(*(column[kept].tolist() for column in columns), strict=True)
-
-    def _in_plain_sight(self, node: Node, xy: Floats) -> NDArray[np.bool_]:
-        lines = shapely.linestrings(np.stack([np.broadcast_to(node.xy, xy.shape), xy], axis=1))
-        return ~np.isin(np.arange(len(xy)), self.solids.query(lines, predicate="intersects")[0])
 
 
 def _stands_out(log: Log, trials: Sequence[Trial], trial: Trial) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from agent.protocol import Mode
 from meshproof.testbed.api import Json
@@ -86,7 +87,7 @@ class Field:
         for stop in stops:
             node = self._plan.by_id[stop["node"]]
             pi = self._pi_for(stop)
-            mounted = MountedPi(self._world, pi, node, fixes[node.id].true, self._source, self._station.dial)
+            mounted = MountedPi(self._world, pi, node, fixes[node.id], self._source, self._station.dial)
             self.fleet.mounted[node.id] = mounted
             self._crew.report_install(installers[node.id], stop, fixes[node.id], pi.label)
 
@@ -101,13 +102,15 @@ class Field:
         return [self.fleet.mounted[node] for node in fixes]
 
     def _find(self, stop: Json, installer: int) -> Fix:
-        """GPS will do where the plan allows for its error. What already stands is not measured again."""
+        """What already stands is not measured again."""
         if stop["action"] == "replace" and stop["node"] in self._fixes:
             return self._fixes[stop["node"]]
         if stop["given"]:
             place = self._plan.by_id[stop["node"]].xy
-            return Fix(place, place, TAPE_ACCURACY_M, "tape")
-        return self._crew.go_to(installer, stop, within_m=stop["tolerance_m"])
+            fix = Fix(place, place, TAPE_ACCURACY_M, "tape")
+        else:
+            fix = self._crew.put_up(installer, stop)
+        return replace(fix, height_m=stop["mast_m"]) if self._world.site.mounts else fix
 
     def _pi_for(self, stop: Json) -> Pi:
         self._take_down(stop["node"])
@@ -133,7 +136,7 @@ class Field:
             "The site has no gateway, so the laptop joins the mesh by a radio of its own, beside "
             f"{host.node.id}. You will need one too, or a gateway on the map."
         )
-        self._laptop = Antenna(air.spot_at(host.place), host.radio.antenna.safe_range_m, wired=True)
+        self._laptop = Antenna(host.radio.antenna.spot, host.radio.antenna.safe_range_m, wired=True)
         air.mount(self._laptop)
         air.switch(self._laptop, True)
 

@@ -5,9 +5,11 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cache
 
+import numpy as np
+
 from meshproof.testbed.api import Api, Json
 from meshproof.testbed.world import World
-from meshproof.testbed.world.ground import Point
+from meshproof.testbed.world.ground import Point, directions
 from meshproof.testbed.world.positioning import Fix, Locator
 
 
@@ -27,9 +29,22 @@ class Crew:
     def go_to(self, installer: int, place: Json, within_m: float) -> Fix:
         return self._locator(installer).go_to(_point(place), within_m)
 
+    def put_up(self, installer: int, stop: Json) -> Fix:
+        """On the stop's mount, where it has one. GPS will do where the plan allows for its error."""
+        mount = stop["mount"]
+        if mount is None:
+            return self.go_to(installer, stop, stop["tolerance_m"])
+
+        within_m, leeway = stop["tolerance_m"], None
+        if mount["on"] == "pole":
+            within_m, leeway = mount["sure_within_m"], np.zeros(2)
+        elif mount["along_deg"] is not None:
+            leeway = directions(np.array([mount["along_deg"]]))[0]
+        return self._locator(installer).go_to(_point(stop), within_m, leeway)
+
     def report_install(self, installer: int, stop: Json, fix: Fix, label: str) -> None:
         details = {"position": self._position(fix), "code": label, "heading_deg": stop["heading_deg"]}
-        self._report(installer, "install", stop, node=stop["node"], **details)
+        self._report(installer, "install", stop, node=stop["node"], height_m=fix.height_m, **details)
 
     def report_removal(self, installer: int, stop: Json) -> None:
         self._report(installer, "remove", stop, node=stop["node"])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from meshproof.testbed.devices.battery import gauge_step_s
+from meshproof.testbed.devices.battery import as_powered, gauge_step_s
 from planner.model.plan import Plan
 from planner.model.site import Site
 
@@ -40,7 +40,7 @@ def survey_pace(walk_s: float) -> Pace:
 def run_pace(site: Site, plan: Plan) -> Pace:
     slots = plan.schedule.slots if plan.schedule else 1
     awake = {node: max(1, sum(map(node.radio_on_in, range(slots)))) / slots for node in plan.nodes}
-    step_s = max(gauge_step_s(site.devices[node.device], node, share) for node, share in awake.items())
+    step_s = max(gauge_step_s(as_powered(site, node), node, share) for node, share in awake.items())
     drain_s = min(GAUGE_STEPS * step_s, LONGEST_DRAIN_S)
     duration_s = max(EPOCHS * epoch_s(plan), LEAST_RUN_S, drain_s) + OVERRUN_S
 

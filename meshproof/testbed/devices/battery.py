@@ -9,6 +9,7 @@ from agent.hardware import PowerState
 from meshproof.testbed.devices.defects import Defects
 from meshproof.testbed.world.timeline import Timeline
 from planner.model.node import Node
+from planner.model.site import Site
 from planner.settings.schedule import EnergySettings
 from planner.settings.site import Device
 
@@ -17,6 +18,12 @@ Part = Literal["radio", "camera"]
 GAUGE_STEP = 0.0001
 UNIT_SPREAD = 0.03  # between one Pi and its battery and the next
 CHARGE_AT_START = (0.9, 1.0)
+
+
+def as_powered(site: Site, node: Node) -> Device:
+    """The node's device, with no battery where its mount gives mains power."""
+    device, mount = site.devices[node.device], site.mounts.get(node.mount or "")
+    return device.model_copy(update={"energy": None}) if mount and mount.mains else device
 
 
 def rated_joules(device: Device, node: Node) -> float | None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from agent.core import Agent
 from agent.hardware import Hardware
 from agent.protocol import Identity
-from meshproof.testbed.devices.battery import SimulatedPower
+from meshproof.testbed.devices.battery import SimulatedPower, as_powered
 from meshproof.testbed.devices.camera import SimulatedCamera, Source
 from meshproof.testbed.devices.clock import SimulatedClock
 from meshproof.testbed.devices.defects import Defects
@@ -17,8 +17,8 @@ from meshproof.testbed.devices.radio import SimulatedRadio
 from meshproof.testbed.devices.uplink import Line, MeshUplink
 from meshproof.testbed.world import World
 from meshproof.testbed.world.air import Antenna
-from meshproof.testbed.world.ground import Point
 from meshproof.testbed.world.optics import view_from
+from meshproof.testbed.world.positioning import Fix
 from planner.model.node import Node
 
 Dial = Callable[[Identity], Line]
@@ -37,25 +37,27 @@ class Pi:
 
 
 class MountedPi:
-    def __init__(self, world: World, pi: Pi, node: Node, place: Point, source: Source, dial: Dial) -> None:
+    def __init__(self, world: World, pi: Pi, node: Node, fix: Fix, source: Source, dial: Dial) -> None:
         self.pi = pi
         self.node = node
-        self.place = place
+        self.place = fix.true
+        self.height_m = world.site.height_m(node) if fix.height_m is None else fix.height_m
         self._world = world
 
         rng = world.random(f"{pi.identity.device} {node.id}")
-        device = world.site.devices[node.device]
+        device = as_powered(world.site, node)
         self.clock = SimulatedClock(world.timeline, rng, pi.defects)
         self.power = SimulatedPower(world.timeline, rng, pi.defects, device, node)
         board = Board(world, rng, pi.defects, self.clock, self.power)
 
         loss_db = pi.defects.radio_loss_db + world.random(pi.identity.device).normal(0, RADIO_SPREAD_DB)
-        antenna = Antenna(world.air.spot_at(place), world.site.radio_m(node), loss_db, wired=node.gateway)
+        spot = world.air.spot_at(self.place, self.height_m)
+        antenna = Antenna(spot, world.site.radio_m(node), loss_db, wired=node.gateway)
         self.radio = SimulatedRadio(board, antenna)
 
         aimed = node.heading_deg is not None and device.fov_deg < 360
         heading_deg = rng.normal(node.heading_deg or 0, AIMING_SIGMA_DEG) if aimed else rng.uniform(0, 360)
-        view = view_from(world.ground, place, device, heading_deg)
+        view = view_from(world.ground, self.place, device, heading_deg, self.height_m)
         self.camera = SimulatedCamera(board, view, source) if view else None
 
         self.uplink = MeshUplink(board, dial(pi.identity), self.has_path)

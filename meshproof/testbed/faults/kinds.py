@@ -17,6 +17,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "misplaced": Kind("placement", "metres beyond the node's tolerance", 8.0, 1000.0),
+    "wrong-height": Kind("placement", "the share of the mount's height that is missing", 0.5, 0.9),
     "dead-node": Kind("presence", "seconds before the verdict at which it dies", math.inf, math.inf),
     "dead-camera": Kind("camera", "seconds before the verdict at which it dies", math.inf, math.inf),
     "blocked-view": Kind("coverage", "degrees of the view that a screen hides", 180.0, 360.0),
@@ -29,6 +30,7 @@ KINDS = {
     "weak-battery": Kind("lifetime", "the share of its capacity that is missing", 0.5, 0.99),
     "weak-radios": Kind("links", "the share of probes lost on the link that holds the network together", 0.5),
 }
+FLAT_KINDS = [kind for kind in KINDS if kind != "wrong-height"]  # those that need no mounts
 
 
 @dataclass(frozen=True)

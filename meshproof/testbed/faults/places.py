@@ -29,19 +29,26 @@ def misplace(world: World, fix: Fix, distance_m: float, rng: np.random.Generator
 
 def needed_bearings(world: World, plan: Plan) -> dict[str, Floats]:
     """For each sensor, the bearings of the sample points that would be short of sensors without it."""
-    devices = world.site.devices
+    site, devices = world.site, world.site.devices
     views = {
         node.id: view
         for node in plan.nodes
         if devices[node.device].line_of_sight
-        if (view := view_from(world.ground, node.xy, devices[node.device], node.heading_deg or 0.0))
+        if (
+            view := view_from(
+                world.ground, node.xy, devices[node.device], node.heading_deg or 0.0, site.height_m(node)
+            )
+        )
     }
     needed = {node: [np.empty(0)] for node in views}
 
     for requirement in world.site.requirements:
         own = [node for node in views if devices[plan.by_id[node].device].counts_for(requirement.sensor)]
         for sample in samples_of(requirement):
-            sees = {node: views[node].sightings(sample.points)[0] <= views[node].safe_range_m for node in own}
+            sees = {}
+            for node in own:
+                target_m = site.target_height_m(devices[plan.by_id[node].device])
+                sees[node] = views[node].sightings(sample.points, target_m)[0] <= views[node].safe_range_m
             none_to_spare = sum(sees.values()) <= sample.k
             for node in own:
                 needed[node].append(

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from meshproof.testbed.devices.battery import rated_joules
+from meshproof.testbed.devices.battery import as_powered, rated_joules
 from meshproof.testbed.devices.pi import MountedPi
 from meshproof.testbed.faults import places, radios
 from meshproof.testbed.faults.kinds import Fault
@@ -24,6 +25,7 @@ DIES_AFTER_S = 6.0  # long enough to have said hello
 OF_NO_ONE_NODE = ("no-walk", "weak-radios")
 NEEDS = {
     "misplaced": "a node that is not on the map already, with room on the site to put it that far off",
+    "wrong-height": "a new node on a [[mount]]",
     "dead-node": "a node other than the gateway",
     "dead-camera": "a node with a camera",
     "blocked-view": "a camera that the coverage depends on",
@@ -68,6 +70,9 @@ class Saboteur:
         """Before the Pis are mounted."""
         for fault, node in self._struck_by("misplaced"):
             fixes[node.id] = self._misplaced(fixes[node.id], node, fault) or fixes[node.id]
+        for fault, node in self._struck_by("wrong-height"):
+            height_m = round((1 - fault.size) * self._world.site.height_m(node), 2)
+            fixes[node.id] = replace(fixes[node.id], height_m=height_m)
         for fault, node in self._struck_by("blocked-view"):
             places.screen_off(self._world, fixes[node.id].true, fault.size, self._needed_deg[node.id], fixes)
 
@@ -131,11 +136,13 @@ class Saboteur:
         raise _cannot_show(fault)
 
     def _can_show(self, fault: Fault, node: Node) -> bool:
-        device = self._world.site.devices[node.device]
+        device = as_powered(self._world.site, node)
         schedule = self._plan.schedule
         match fault.kind:
             case "misplaced":
                 return not node.given and bool(self._misplaced(Fix(node.xy, node.xy, 0, "tape"), node, fault))
+            case "wrong-height":
+                return not node.given and node.mount is not None
             case "dead-camera":
                 return device.sense_m is not None
             case "blocked-view":

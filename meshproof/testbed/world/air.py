@@ -54,7 +54,7 @@ class Air:
         self.laptop_is_everywhere = False  # someone carries it past every radio that is on
         self._ground = ground
         self._rng = rng
-        self._spots: dict[Point, int] = {}
+        self._spots: dict[tuple[float, float, float], int] = {}  # by place and height
         self._excess_db: list[Floats] = []  # from each spot to those before it
         self._rows: dict[Antenna, int] = {}
         self._antennas: list[Antenna] = []
@@ -63,13 +63,16 @@ class Air:
         self._linked: NDArray[np.bool_] | None = None
         self._bursts: list[_Burst] = []
 
-    def spot_at(self, point: Point) -> int:
+    def spot_at(self, point: Point, height_m: float = 0.0) -> int:
         """Shadowing belongs to the two places, so a second radio on the same spot meets the same."""
-        if point not in self._spots:
-            others = np.array(list(self._spots), float).reshape(-1, 2)
-            self._excess_db.append(propagation.excess_loss_db(self._ground, point, others, self._rng))
-            self._spots[point] = len(self._spots)
-        return self._spots[point]
+        spot = (*point, height_m if self._ground.relief else 0.0)
+        if spot not in self._spots:
+            self._spots[spot] = len(self._spots)
+            spots = np.array(list(self._spots), float)
+            self._excess_db.append(
+                propagation.excess_loss_db(self._ground, point, spots[:-1, :2], self._rng, spots[:, 2])
+            )
+        return self._spots[spot]
 
     def mount(self, antenna: Antenna) -> None:
         self._rows[antenna] = len(self._antennas)

@@ -17,7 +17,6 @@ from meshproof.testbed.world.people import HEIGHT_M, WIDTH_M
 
 Frame = NDArray[np.uint8]
 
-MAST_M = 3.0
 WALL_HEIGHT_M = 8.0
 RIM_DEG = 100.0  # from straight down; a pixel's distance from the centre is in proportion to this angle
 
@@ -40,6 +39,7 @@ class Fisheye:
     def __init__(self, view: View, rng: np.random.Generator) -> None:
         self.radius_px = radius_px_for(view.safe_range_m)
         self._rng = rng
+        self._mast_m = view.height_m
         self._radii_px, self._bearings_deg = _polar(self.radius_px)
 
         scenery = self._paint_scenery(view)
@@ -83,7 +83,9 @@ class Fisheye:
         frame[patch] = frame[patch] + filled * (self._rng.uniform(*PERSON_GREYS) - frame[patch])
 
     def _radius_px_of(self, distance_m: Floats | float, height_m: float) -> Floats:
-        radius_px: Floats = np.degrees(np.arctan2(distance_m, MAST_M - height_m)) / RIM_DEG * self.radius_px
+        radius_px: Floats = (
+            np.degrees(np.arctan2(distance_m, self._mast_m - height_m)) / RIM_DEG * self.radius_px
+        )
         return radius_px
 
 

@@ -1,12 +1,15 @@
-"""What stands on the ground, as wall segments that stop light and weaken radio."""
+"""What stands on the ground, as wall segments that stop light and weaken radio.
 
-from collections.abc import Iterable
+On a site with mounts they only stop people, and `Relief` does the rest.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from meshproof.testbed.world.relief import Relief, segments_of
 from planner.model.site import Site
 
 Point = tuple[float, float]
@@ -49,15 +52,18 @@ class Ground:
         ]
         self._buildings = shapely.union_all([shapely.Polygon(), *site.obstacles, *found])
         self._no_link = site.no_link
-        self._segments = _segments([*shapely.get_rings(shapely.get_parts(self._buildings)), *site.walls])
+        self._segments = segments_of([*shapely.get_rings(shapely.get_parts(self._buildings)), *site.walls])
         self._index = shapely.STRtree(shapely.linestrings(self._segments))
         shapely.prepare([self._buildings, self._no_link])
-        self.has_walls = len(self._segments) > 0  # on the map
+        self.relief = Relief(site) if site.mounts else None
+        self.has_walls = len(self._segments) > 0 or bool(self.relief and self.relief.has_obstructions)
 
     def put_up(self, wall: shapely.Geometry) -> None:
         """Add a wall that the map does not have."""
-        self._segments = np.concatenate([self._segments, _segments([wall])])
+        self._segments = np.concatenate([self._segments, segments_of([wall])])
         self._index = shapely.STRtree(shapely.linestrings(self._segments))
+        if self.relief:
+            self.relief.put_up(wall)
 
     def walls_between(self, origin: Point, others: Floats) -> NDArray[np.intp]:
         crossing, _ = self._index.query(_lines(origin, others), predicate="intersects")
@@ -72,6 +78,8 @@ class Ground:
         return self.is_open(end) and not self.walls_between(start, np.array([end]))[0]
 
     def is_open(self, point: Point) -> bool:
+        if self.relief and not self.relief.is_clear(point):
+            return False
         return not shapely.intersects_xy(self._buildings, *point)
 
     def horizon(self, origin: Point, limit_m: float, rays: int = RAYS) -> Horizon:
@@ -100,9 +108,3 @@ def _lines(origin: Point, others: Floats) -> NDArray[np.object_]:
     ends = np.stack([np.broadcast_to(origin, others.shape), others], axis=1)
     lines: NDArray[np.object_] = shapely.linestrings(ends)
     return lines
-
-
-def _segments(lines: Iterable[shapely.Geometry]) -> Floats:
-    """An array of (segment, end, coordinate)."""
-    corners = [shapely.get_coordinates(part) for line in lines for part in shapely.get_parts(line)]
-    return np.concatenate([np.empty((0, 2, 2)), *(np.stack([xy[:-1], xy[1:]], axis=1) for xy in corners)])

@@ -34,6 +34,7 @@ class Fix:
     measured: Point
     accuracy_m: float  # holds the truth 95% of the time
     source: Literal["gps", "tape"]
+    height_m: float | None = None  # at which they put a Pi up, on a site with mounts
 
 
 class Locator:
@@ -47,10 +48,11 @@ class Locator:
         self._slow_m: Floats = rng.normal(0, SLOW_SIGMA_M, 2)
         self._slow_at_s = timeline.now_s
 
-    def go_to(self, goal: Point, within_m: float) -> Fix:
+    def go_to(self, goal: Point, within_m: float, leeway: Floats | None = None) -> Fix:
         """Walk until the reading says `goal`: by GPS where that is good to `within_m`, and else by tape.
 
         Where even a tape is too coarse, the place is found from the walls, and only the reading is off.
+        `leeway` is the one way in which they can be off: a unit step along a wall, or none at a pole.
         """
         error_m, accuracy_m = self._gps_error_m(goal)
         source: Literal["gps", "tape"] = "gps"
@@ -60,6 +62,8 @@ class Locator:
 
         # Whoever meets a wall first stops short of it, and their reading then differs from the goal.
         offset_m = -error_m * min(1.0, within_m / accuracy_m)
+        if leeway is not None:
+            offset_m = leeway * np.clip(offset_m @ leeway, -within_m, within_m)
         for share in (1.0, 0.5, 0.25, 0.0):
             true = _moved(goal, share * offset_m)
             if self._ground.can_step(goal, true):

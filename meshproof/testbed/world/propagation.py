@@ -9,9 +9,11 @@ import math
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from meshproof.testbed.world.ground import Floats, Ground, Point
+from meshproof.testbed.world.relief import Relief
 
 # Near the ground, a signal falls off as in free space at first, and then as the fourth power of distance.
 NEAR_EXPONENT = 2.2
@@ -22,6 +24,7 @@ SHADOWING_DB = 3.5  # the spread between links of one length, the same in both d
 WALL_DB = 3.0
 MOST_WALL_DB = 9.0  # beyond three walls, the path round them is the stronger
 BARRED_DB = 80.0
+GRAZING_DB, HILL_DB_PER_M, MOST_HILL_DB = 6.0, 3.0, 25.0  # of a crest, by how far it rises above the path
 
 FADING_DB = 2.5  # the spread between packets of one link
 SENSITIVITY_DBM = -88.0
@@ -46,12 +49,29 @@ def open_level_dbm(distance_m: Floats, safe_range_m: Floats, has_walls: bool) ->
     return level_dbm
 
 
-def excess_loss_db(ground: Ground, origin: Point, others: Floats, rng: np.random.Generator) -> Floats:
-    """What walls and shadowing take from each path, over and above distance."""
-    walls_db = np.minimum(WALL_DB * ground.walls_between(origin, others), MOST_WALL_DB)
+def excess_loss_db(
+    ground: Ground, origin: Point, others: Floats, rng: np.random.Generator, heights_m: ArrayLike = 0.0
+) -> Floats:
+    """What walls, hills and shadowing take from each path, over and above distance.
+
+    `heights_m` are those of the antennas at `others`, and last that of the one at `origin`.
+    """
+    if ground.relief:
+        ends = ground.relief.raised(np.vstack([others, origin]), heights_m)
+        blocked_db = _blocked_db(ground.relief, ends[-1], ends[:-1])
+    else:
+        blocked_db = np.minimum(WALL_DB * ground.walls_between(origin, others), MOST_WALL_DB)
     barred_db = BARRED_DB * ground.radio_barred(origin, others)
-    loss_db: Floats = walls_db + barred_db + rng.normal(0, SHADOWING_DB, len(others))
+    loss_db: Floats = blocked_db + barred_db + rng.normal(0, SHADOWING_DB, len(others))
     return loss_db
+
+
+def _blocked_db(relief: Relief, start: Floats, ends: Floats) -> Floats:
+    """What a surface model has standing in the way counts as a building does, as two walls."""
+    under_ground_m, under_surface_m = relief.depths_m(start, ends)
+    walls = relief.walls_between(start, ends) + 2 * (under_surface_m > np.maximum(under_ground_m, 0))
+    hill_db = np.where(under_ground_m > 0, GRAZING_DB + HILL_DB_PER_M * under_ground_m, 0)
+    return np.asarray(np.minimum(WALL_DB * walls, MOST_WALL_DB) + np.minimum(hill_db, MOST_HILL_DB))
 
 
 def delivery(level_dbm: Floats) -> Floats:

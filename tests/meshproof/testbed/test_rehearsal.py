@@ -7,7 +7,7 @@ import pytest
 
 from controller.verification.walk.checkpoints import choose_checkpoints
 from meshproof.testbed.crew.installers import Crew
-from meshproof.testbed.faults.kinds import KINDS
+from meshproof.testbed.faults.kinds import FLAT_KINDS, KINDS
 from planner.core.errors import InputError
 from tests.meshproof.testbed.sites import rehearsing
 
@@ -36,7 +36,7 @@ def test_a_healthy_deployment_passes_and_breaks_nothing(tmp_path, gateway, more,
     assert done.evidence.simulated
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "no-walk"])
+@pytest.mark.parametrize("kind", [kind for kind in FLAT_KINDS if kind != "no-walk"])
 def test_each_fault_trips_its_check_on_its_node_and_is_repaired(tmp_path, kind):
     with rehearsing(tmp_path, kind) as rehearsal:
         first = rehearsal.deploy()

@@ -1,6 +1,7 @@
 // Adding, moving or retiring one node. Each is previewed, like any plan.
 
 import { byId, element, fill, say } from "../shared/dom.js";
+import { chosenMount, offerMounts } from "../shared/mounts.js";
 import { follow, mayDropPreview } from "./jobs.js";
 import { map } from "./map.js";
 import { fromLatLng } from "./sheet.js";
@@ -16,6 +17,7 @@ export function renderPlacing() {
 
   say("placing-hint", `Click the map where ${placing.node ?? "the new node"} is to stand.`);
   byId("placing-device-field").hidden = placing.action !== "add" || site.devices.length < 2;
+  offerMounts("placing-mount", site);
   fill(
     "placing-device",
     site.devices.map((name) => element("option", { value: name }, name)),
@@ -33,7 +35,7 @@ map.on("click", ({ latlng }) => {
   const [x_m, y_m] = fromLatLng(latlng);
   const position = { x_m, y_m, accuracy_m: CLICK_PX / 2 ** map.getZoom(), source: "tap" };
   const device = byId("placing-device-field").hidden ? undefined : byId("placing-device").value;
-  const request = { ...state.placing, position, device };
+  const request = { ...state.placing, position, device, mount: chosenMount("placing-mount") };
   change({ placing: null, selected: null });
   attempt(() => follow("/changes", request));
 });

@@ -2,7 +2,7 @@
 
 import { call, get } from "../shared/api.js";
 import { byId, counted, element, say } from "../shared/dom.js";
-import { COLOURS, pathOf } from "../shared/ground.js";
+import { COLOURS, pathOf } from "../shared/canvas.js";
 import { merged, same } from "./corrections.js";
 import { follow, mayDropPreview } from "./jobs.js";
 import { map } from "./map.js";

@@ -65,7 +65,8 @@ function account({ kind, state: progress, log, result }) {
 
 function preview(kind, draft) {
   const tasks = draft.work_order.map(
-    (task) => `${taskTitle(task.action, task.node, task.from_node)}${task.reason && `: ${task.reason}`}`,
+    ({ action, node, from_node, rigging, reason }) =>
+      `${taskTitle(action, node, from_node)}${rigging && `, ${rigging}`}${reason && `: ${reason}`}`,
   );
   const voided = kind === "plan" && state.status.stops.done;
   const summary = [

@@ -1,7 +1,9 @@
 // The live map.
 
+import { circle, labelApart, paint, pathOf } from "../shared/canvas.js";
 import { byId, fill } from "../shared/dom.js";
-import { Ground, circle, labelApart, paint, pathOf } from "../shared/ground.js";
+import { Ground } from "../shared/ground.js";
+import { drawMount } from "../shared/mounts.js";
 import { MARKS, drawLines, drawMarks, legendItem } from "./marks.js";
 import { Sheet, fromLatLng, toLatLng } from "./sheet.js";
 import { refresh, select, state } from "./state.js";
@@ -58,7 +60,8 @@ export function renderMap() {
   if (Object.keys(now).some((key) => now[key] !== drawn[key])) groundSheet.redraw();
   drawn = now;
   networkSheet.redraw();
-  const key = [...(draft ? DRAFT_KEY : USUAL_KEY), ...(draft || coverage ? ["uncovered"] : [])];
+  const mounts = new Set(site.mounts.map((mount) => mount.on));
+  const key = [...(draft ? DRAFT_KEY : USUAL_KEY), ...mounts, ...(draft || coverage ? ["uncovered"] : [])];
   fill("legend", key.map(legendItem));
 }
 
@@ -71,6 +74,7 @@ function drawGround(context, view) {
     if (shown("coverage") || state.draft) paint(context, holes, MARKS.uncovered, pixel);
   });
   ground.drawSolids(context, view);
+  ground.scenery.drawSigns(context, view);
 }
 
 /** Planned cameras count, and so do those that stand, unless they are asleep, silent or faulty. */
@@ -130,6 +134,7 @@ function drawNetwork(context, view) {
     "move",
     moves().map((ends) => ends.map((place) => view.pixel(xyOf(place)))),
   );
+  for (const node of visible) drawMount(context, node.mount, pixels.get(node.id), radius);
   for (const [kind, at] of Object.entries(marks)) drawMarks(context, kind, at, radius);
 
   const names = [

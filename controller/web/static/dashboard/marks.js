@@ -1,7 +1,8 @@
 // The map's signs. Each differs from the others in shape as well as in colour.
 
+import { COLOURS, freshContext, paint, pathOf } from "../shared/canvas.js";
 import { element } from "../shared/dom.js";
-import { COLOURS, freshContext, paint, pathOf } from "../shared/ground.js";
+import { MOUNT_NAMES, drawMount } from "../shared/mounts.js";
 
 function disk(path, x, y, r) {
   path.moveTo(x + r, y);
@@ -79,6 +80,12 @@ export function drawLines(context, kind, lines) {
 export function legendItem(kind) {
   const canvas = element("canvas", { ariaHidden: "true" });
   const context = freshContext(canvas, 22, 22);
+  if (kind in MOUNT_NAMES) {
+    const at = [11, { ground: 8, pole: 7, wall: 11, ceiling: 14 }[kind]];
+    drawMount(context, { on: kind }, at, 4.5);
+    drawMarks(context, "planned", [at], 4.5);
+    return element("li", {}, canvas, MOUNT_NAMES[kind]);
+  }
   if (kind in MARKS) drawMarks(context, kind, [[11, 11]], 5.5);
   else
     drawLines(context, kind, [

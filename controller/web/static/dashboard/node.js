@@ -3,6 +3,7 @@
 import { ago, byId, element, fill, fillWithLines, say } from "../shared/dom.js";
 import { health } from "../shared/health.js";
 import { select, state } from "./state.js";
+import { rigging } from "./work.js";
 
 const SVG = "http://www.w3.org/2000/svg";
 const DEEDS = {
@@ -32,6 +33,13 @@ export function renderNode() {
     "node-facts",
     [stop?.device, stop?.gateway && "gateway", device?.device, lastHeard].filter(Boolean).join(" · "),
   );
+  say("node-rigging", stop && state.site.mounts.length > 0 && `Planned ${rigging(stop)}.`);
+  const details = [history.details, history.part_details].flatMap(Object.entries);
+  fill(
+    "node-details",
+    details.flatMap(([name, value]) => [element("dt", {}, name), element("dd", {}, value)]),
+  );
+  byId("node-details").hidden = !details.length;
   fillWithLines("node-health", device ? health(device, stop?.camera) : [["wait", "No Pi is paired with it"]]);
   fill(
     "node-readings",

@@ -1,6 +1,6 @@
 // A Leaflet layer that is one canvas. Thousands of nodes cost one drawing, and panning none at all.
 
-import { View, freshContext } from "../shared/ground.js";
+import { View, freshContext } from "../shared/canvas.js";
 
 const OVERHANG = 0.25; // of the map's size on each side, so that a drag shows no bare edge
 

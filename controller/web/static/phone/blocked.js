@@ -25,7 +25,7 @@ const awayM = () => Number(choices.find((choice) => choice.checked).value);
 
 function answer(text, tone, found = false) {
   say("blocked-answer", text, tone);
-  byId("blocked-accept").hidden = !found;
+  say("blocked-accept", found && "Use that spot");
   byId("blocked-search").hidden = found;
   settle();
 }
@@ -43,7 +43,13 @@ async function search() {
 
   const [from, to] = [xyOf(stop), xyOf(job.result)];
   const way = `${length(distanceM(from, to))} to the ${compassPoint(bearingDeg(from, to))}`;
-  answer(`Found one, ${way}. The whole plan still holds with ${stop.node} there.`, "good", true);
+  const { holds, rigging } = job.result;
+  const where = rigging ? `${way}, ${rigging}` : way;
+  if (holds) return answer(`Found one, ${where}. The whole plan still holds with ${stop.node} there.`, "good", true);
+
+  const harm = job.result.effects.slice(1).join(" ");
+  answer(`No mount that was tried keeps the plan valid. The best is ${where}. ${harm}`, "warn", true);
+  say("blocked-accept", "Use it all the same");
 }
 
 function explain(error) {

@@ -2,6 +2,7 @@
 
 import { ignoreApiError } from "../shared/api.js";
 import { byId, element, fillWithLines, say } from "../shared/dom.js";
+import { chosenMount, offerMounts } from "../shared/mounts.js";
 import { draft, followChange, giveUp, whyNoDraft } from "./drafts.js";
 import { STALE_AFTER_MS } from "./fixes.js";
 import { PhoneMap } from "./map.js";
@@ -55,6 +56,7 @@ function renderChange() {
   const [action, place] = [chosen(), here()];
   byId("change-node-field").hidden = action === "add";
   byId("change-device-field").hidden = action !== "add" || session.site.devices.length < 2;
+  offerMounts("change-mount", session.site, action !== "retire");
   byId("change-try").disabled = action !== "retire" && !place;
 
   const how =
@@ -78,12 +80,14 @@ function tell(lines, canAccept = false) {
 
 async function tryChange() {
   const [action, node] = [chosen(), byId("change-node").value];
+  const mount = chosenMount("change-mount");
   const requests = {
     add: {
       position: here(),
+      mount,
       device: session.site.devices.length > 1 ? byId("change-device").value : undefined,
     },
-    move: { position: here(), node },
+    move: { position: here(), node, mount },
     retire: { node },
   };
   say(
@@ -120,7 +124,9 @@ async function accept() {
     job: job.id,
     text: byId("change-text").value.trim(),
   });
-  await followChange(record, node, `${title} in the plan.`, action !== "retire" && tapped);
+  // With mounts the node goes to the nearest, which is not where the tap was.
+  const mark = action !== "retire" && !session.site.mounts?.length && tapped;
+  await followChange(record, node, `${title} in the plan.`, mark);
 }
 
 byId("change-map").addEventListener("click", ({ offsetX, offsetY }) => {

@@ -60,6 +60,7 @@ export function goalOf(place, fetched) {
     return {
       ...usual,
       kind: "pair",
+      task: `${place.reason} ${place.mount ? `It is ${perch(place)}.` : ""}`.trim(),
       facts,
       button: place.action === "replace" ? "Pair the new Pi" : "Pair its Pi",
     };
@@ -67,8 +68,8 @@ export function goalOf(place, fetched) {
   return {
     ...usual,
     kind: "mount",
-    task: `${place.reason} ${rigging(place)}`.trim(),
-    toleranceM: place.tolerance_m,
+    task: [place.reason, rigging(place), leeway(place)].filter(Boolean).join(" "),
+    toleranceM: closeEnoughM(place),
     facts: mountingFacts(place),
     button: "Mounted here",
   };
@@ -82,12 +83,25 @@ function mountingFacts(stop) {
   return [stop.gateway ? "gateway" : stop.device, within, facing].filter(Boolean).join(" · ");
 }
 
-/** The mast and the antennas, where the plan relies on them. */
-export function rigging({ mast_m, antennas }) {
+/** A pole has no tolerance, so a fix need only tell it from the next one. */
+export const closeEnoughM = (stop) => stop.mount?.sure_within_m ?? stop.tolerance_m;
+
+const perch = ({ mount, mast_m }) => [mount?.support, `${length(mast_m)} up`].filter(Boolean).join(", ");
+
+function leeway({ mount, tolerance_m }) {
+  if (mount?.on !== "wall") return "";
+  return tolerance_m > 0
+    ? `It may go ${length(tolerance_m)} either way along the wall.`
+    : "It must go on this very spot.";
+}
+
+/** The mount or mast, and the antennas, where the plan relies on them. */
+export function rigging(stop) {
+  const { mast_m, antennas } = stop;
   const tilt = (degrees) =>
     Math.abs(degrees) < 0.05 ? "level" : `${Math.abs(degrees).toFixed(1)}° ${degrees > 0 ? "up" : "down"}`;
   const aims = antennas.map((antenna) => `${towards(antenna.azimuth_deg)}, ${tilt(antenna.tilt_deg)}`);
-  return [mast_m !== null && `Mount it ${length(mast_m)} up.`, aims.length && `Aim: ${aims.join("; ")}.`]
+  return [mast_m !== null && `Mount it ${perch(stop)}.`, aims.length && `Aim: ${aims.join("; ")}.`]
     .filter(Boolean)
     .join(" ");
 }

@@ -53,6 +53,7 @@ function renderGuide() {
     site: session.site,
     others: places().filter(({ key }) => key !== place.key),
     target: goal.target,
+    mount: goal.kind === "fetch" ? null : place.mount,
     toleranceM: goal.kind === "mount" ? goal.toleranceM : 0,
     headingDeg: place.heading_deg ?? null,
     path: goal.kind === "fetch" ? [] : place.path,

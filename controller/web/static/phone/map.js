@@ -1,17 +1,9 @@
 // The phone's map: north up, framed on the stop and on whatever else matters just now.
 
-import {
-  COLOURS,
-  Ground,
-  View,
-  circle,
-  freshContext,
-  label,
-  labelApart,
-  paint,
-  pathOf,
-} from "../shared/ground.js";
-import { fromUnits, tapeLength, unitName, xyOf } from "./units.js";
+import { COLOURS, View, circle, freshContext, label, labelApart, paint, pathOf } from "../shared/canvas.js";
+import { Ground } from "../shared/ground.js";
+import { alongWall, drawMount } from "../shared/mounts.js";
+import { fromUnits, length, tapeLength, unitName, xyOf } from "./units.js";
 
 const MARGINS_PX = { gps: [62, 22], tape: [110, 42] }; // clear of the buttons, and with room for labels
 const CLOSEST_M = 3;
@@ -27,7 +19,7 @@ export class PhoneMap {
     this.canvas = canvas;
   }
 
-  /** `scene` is {site, others, target, toleranceM, headingDeg, path, fix, facingDeg, sketch, tapped, byTape, whole}. */
+  /** `scene` is {site, others, target, mount, toleranceM, headingDeg, path, fix, facingDeg, sketch, tapped, byTape, whole}. */
   draw(scene) {
     const { clientWidth: width, clientHeight: height } = this.canvas;
     if (!width || !height) return;
@@ -37,6 +29,7 @@ export class PhoneMap {
     const view = (this.view = this.frame(scene, width, height));
     this.ground.drawArea(context, view);
     this.ground.drawSolids(context, view);
+    this.ground.scenery.drawSigns(context, view, length);
 
     drawOthers(context, view, scene.others);
     const path = pathOf([(scene.path ?? []).map((point) => view.pixel(point))]);
@@ -106,6 +99,7 @@ function drawOthers(context, view, others) {
     const at = view.pixel(xyOf(other));
     if (!view.shows(at)) continue;
     const done = other.state === "done";
+    drawMount(context, other.mount, at, 5, COLOURS.soft);
     paint(context, circle(at, 5), {
       fill: done ? COLOURS.good : "#fff",
       stroke: done ? "#fff" : COLOURS.soft,
@@ -116,13 +110,14 @@ function drawOthers(context, view, others) {
   labelApart(context, names, 7, COLOURS.soft);
 }
 
-function drawTarget(context, view, { target, toleranceM, headingDeg }) {
+function drawTarget(context, view, { target, mount, toleranceM, headingDeg }) {
   const [x, y] = view.pixel(target);
-  paint(context, circle([x, y], toleranceM * view.scale), {
-    fill: "#b4231818",
-    stroke: COLOURS.bad,
-    width: 2,
-  });
+  const reachPx = toleranceM * view.scale;
+  if (mount?.on === "wall" && mount.along_deg !== null)
+    paint(context, alongWall([x, y], mount.along_deg, reachPx), { stroke: "#b4231866", width: 12 });
+  else if (mount?.on !== "pole")
+    paint(context, circle([x, y], reachPx), { fill: "#b4231818", stroke: COLOURS.bad, width: 2 });
+  drawMount(context, mount, [x, y], 9, COLOURS.bad);
   if (headingDeg !== null) paint(context, wedge([x, y], headingDeg, 34, 16), { fill: COLOURS.bad });
   paint(context, circle([x, y], 9), { fill: "#fff", stroke: COLOURS.bad, width: 3 });
   paint(context, circle([x, y], 3.5), { fill: COLOURS.bad });

@@ -5,7 +5,7 @@ import { byId, fillWithLines, say } from "../shared/dom.js";
 import { health } from "../shared/health.js";
 import { piWithLabel } from "../shared/labels.js";
 import { clashWords } from "./clash.js";
-import { codeOf, rigging } from "./goal.js";
+import { closeEnoughM, codeOf, rigging } from "./goal.js";
 import * as outbox from "./outbox.js";
 import { readLabel } from "./photos.js";
 import { attempt, onTap, screen, settle, show, toast } from "./screens.js";
@@ -21,6 +21,10 @@ let checked = null; // {stop, device, record, news}
 screen("pair", { enter: enterPair });
 screen("check", { enter: (next) => (checked = next ?? checked), render: renderCheck });
 
+const checksHeights = () => session.site.mounts?.length > 0;
+const needsHeight = (stop) => checksHeights() && !stop.given;
+const asTyped = (heightM) => Number(toUnits(heightM).toFixed(checksHeights() ? 2 : 1));
+
 function enterPair() {
   const { stop, position } = session.mounted;
   say("pair-title", `Which Pi is ${stop.node}?`);
@@ -28,10 +32,13 @@ function enterPair() {
   byId("pair-code").value = stop.from?.paired && position ? codeOf(stop.from.paired) : "";
   clearProblem();
 
-  const heightM = stop.mast_m ?? settings.heightM;
+  // A height that is checked is never filled in unasked, or it would be no evidence.
+  const heightM = checksHeights() ? null : (stop.mast_m ?? settings.heightM);
+  say("pair-as-planned", position && checksHeights() && `It is ${length(stop.mast_m)} up`);
+  byId("pair-height").placeholder = needsHeight(stop) ? "" : "optional";
   say("pair-rigging", rigging(stop), "info");
   say("pair-height-label", `Height, in ${unitName()}`);
-  byId("pair-height").value = heightM === null ? "" : Number(toUnits(heightM).toFixed(1));
+  byId("pair-height").value = heightM === null ? "" : asTyped(heightM);
   byId("pair-height-field").hidden = !position || (!stop.camera && stop.mast_m === null);
   byId("pair-heading").value = stop.heading_deg === null ? "" : Math.round(stop.heading_deg);
   byId("pair-heading-field").hidden = !position || stop.heading_deg === null;
@@ -40,8 +47,8 @@ function enterPair() {
 function placeWords(stop, position) {
   const offM = distanceM(xyOf(position), xyOf(stop));
   const measured = `${length(offM)} from the spot, by ${SOURCES[position.source]} (±${length(position.accuracy_m)})`;
-  if (offM + position.accuracy_m <= stop.tolerance_m) return [`Mounted ${measured}.`, "good"];
-  if (offM - position.accuracy_m > stop.tolerance_m)
+  if (offM + position.accuracy_m <= closeEnoughM(stop)) return [`Mounted ${measured}.`, "good"];
+  if (offM - position.accuracy_m > closeEnoughM(stop))
     return [`Mounted ${measured}: more than the plan allows.`, "bad"];
   return [`Mounted ${measured}: too rough to be sure that it is in place.`, "warn"];
 }
@@ -81,6 +88,8 @@ async function pair() {
   if (insteadOf) action.instead_of = insteadOf;
   if (position) {
     const [height, heading_deg] = [numberIn("height", 300), numberIn("heading", 360)];
+    if (height === null && needsHeight(stop))
+      return say("pair-problem", "Say how high it is: confirm the planned height, or type the real one.");
     Object.assign(action, { kind: "install", position, heading_deg, height_m: height && fromUnits(height) });
     if (stop.camera) changeSettings({ heightM: action.height_m });
   }
@@ -138,6 +147,10 @@ let pairing = null;
 const pairOnce = () => (pairing ??= pair().finally(() => (pairing = null)));
 
 onTap("pair-go", pairOnce);
+byId("pair-as-planned").addEventListener("click", () => {
+  byId("pair-height").value = asTyped(session.mounted.stop.mast_m);
+  clearProblem();
+});
 onTap("check-correct", async () => {
   await keep("mounted", { stop: checked.stop, position: null, insteadOf: checked.device.device });
   show("pair");
