@@ -40,9 +40,9 @@ def on_nearest_mount(
 
     spots = [spot for spot in mounted_near(site, others, node, xy, reach_m, xy) if name in (None, spot.mount)]
     if not spots:
-        what = f"The mount {name} has no" if name else "No mount has a"
+        what = f"The mount {name}" if name else "Every mount"
         raise InputError(
-            f"{what} free place within {reach_m:.0f} m of there, or is out of stock; choose another place."
+            f"{what} has no free place within {reach_m:.0f} m of there, or is out of stock; choose another."
         )
     return min(spots, key=reluctance_m)
 
@@ -62,7 +62,7 @@ def mounted_near(
             places = np.asarray(places_for(site, mount))[:, :2]
         else:
             off_limits = [] if mount and mount.on == "ceiling" else [site.supports.off_limits]
-            places = _nearest_in(placeable(site, *off_limits), tries)
+            places = _nearest_in(placeable(site, *off_limits).difference(taken.buffer(1.1 * apart_m)), tries)
         places = places[np.hypot(*(places - xy).T) <= reach_m]
         places = places[~shapely.dwithin(taken, shapely.points(places), apart_m)]
 

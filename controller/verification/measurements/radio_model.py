@@ -38,6 +38,7 @@ class LinkTable:
     distance_m: Floats  # as if at the device's plain power level
     walls: Floats
     levels: Levels | None  # None where the radios give no RSSI
+    is_buried: NDArray[np.bool_]  # whether it goes through a hill, or through the surface model
 
     def touching(self, node: str) -> NDArray[np.bool_]:
         return np.array([node in link.pair for link in self.links])
@@ -54,36 +55,29 @@ def link_tables(deployment: Deployment, links: Sequence[MeasuredLink]) -> dict[s
             and link.ranges <= SURVEYED_RANGES
             and min(link.forward.sent, link.back.sent) >= LEAST_PROBES
         )
-        if deployment.site.mounts:
-            own, walls = _by_their_heights(deployment, own)
-        else:
-            ends = np.array([[deployment.plan.by_id[node].xy for node in link.pair] for link in own])
-            walls = walls_crossed(deployment.site, ends)
+        walls, is_buried = _in_the_way(deployment, own)
+        if deployment.site.settings.radio.model == "terrain":
+            # It plans no link through a hill, so those would only shorten the safe range.
+            kept = ~is_buried | np.array([link.promised for link in own], bool)
+            own, walls, is_buried = tuple(compress(own, kept)), walls[kept], is_buried[kept]
         if own:
             distance_m = device.radio_m * np.array([link.ranges for link in own])
-            tables[device.name] = LinkTable(
-                own, distance_m, walls, levels_of([link.weaker for link in own], distance_m)
-            )
+            levels = levels_of([link.weaker for link in own], distance_m)
+            tables[device.name] = LinkTable(own, distance_m, walls, levels, is_buried)
     return tables
 
 
-def _by_their_heights(
-    deployment: Deployment, links: Sequence[MeasuredLink]
-) -> tuple[tuple[MeasuredLink, ...], Floats]:
-    """The links that say something of the radios' range, and the walls that each goes through.
-
-    Under the terrain model no planned link goes through a hill, so such links would only shorten the range.
-    """
+def _in_the_way(deployment: Deployment, links: Sequence[MeasuredLink]) -> tuple[Floats, NDArray[np.bool_]]:
+    """The walls that each link goes through, and on a site with mounts whether it goes through a hill."""
     site = deployment.site
     nodes = [deployment.at_its_height(deployment.plan.by_id[name]) for link in links for name in link.pair]
-    ends = raised(site.scene, [node.xy for node in nodes], [site.height_m(node) for node in nodes])
-    is_buried = meets_the_surface(site.scene, ends[::2], ends[1::2])
-    walls = faces_crossed(site.scene, ends[::2], ends[1::2]) + WALLS_A_HILL * is_buried
+    xy = np.reshape([node.xy for node in nodes], (-1, 2))
+    if not site.mounts:
+        return walls_crossed(site, xy.reshape(-1, 2, 2)), np.zeros(len(links), bool)
 
-    kept = np.ones(len(links), bool)
-    if site.settings.radio.model == "terrain":
-        kept = ~is_buried | np.array([link.promised for link in links], bool)
-    return tuple(compress(links, kept)), walls[kept]
+    ends = raised(site.scene, xy, [site.height_m(node) for node in nodes])
+    is_buried = meets_the_surface(site.scene, ends[::2], ends[1::2])
+    return faces_crossed(site.scene, ends[::2], ends[1::2]) + WALLS_A_HILL * is_buried, is_buried
 
 
 def levels_of(ways: Sequence[Direction], distance_m: Floats) -> Levels | None:
@@ -121,7 +115,7 @@ def weak_radios(deployment: Deployment, tables: dict[str, LinkTable]) -> dict[st
             for node in sorted({node for link in lost for node in link.pair})
             if deployment.first_pi(node)
         }
-        rest = np.ones(len(table.links), bool)
+        rest = ~table.is_buried  # a hill can take any amount, so such a link accuses no radio
 
         while found := _weakest(table, suspects, rest, risk):
             node, reason = found

@@ -63,4 +63,5 @@ class PlainSight:
 
         walkers = raised(site.scene, xy, min(site.target_height_m(site.devices[node.device]), CHEST_M))
         eyes = np.broadcast_to(raised(site.scene, node.xy, site.height_m(node)), walkers.shape)
-        return (faces_crossed(site.scene, eyes, walkers) == 0) & ~meets_the_surface(site.scene, eyes, walkers)
+        passes_walls = faces_crossed(site.scene, eyes, walkers) == 0
+        return np.asarray(passes_walls & ~meets_the_surface(site.scene, eyes, walkers))

@@ -121,7 +121,11 @@ def test_several_faults_strike_different_nodes_and_spare_the_gateway(tmp_path):
 
 @pytest.mark.parametrize(
     ("fault", "more", "says"),
-    [("weak-battery", "[device.energy]\nmains = true\n", "on a battery"), ("misplaced=500", "", "room")],
+    [
+        ("weak-battery", "[device.energy]\nmains = true\n", "on a battery"),
+        ("misplaced=500", "", "room"),
+        ("wrong-height", "", "mount"),
+    ],
 )
 def test_a_fault_that_cannot_be_shown_is_refused(tmp_path, fault, more, says):
     with pytest.raises(InputError, match=f"cannot be shown.*{says}"), rehearsing(tmp_path, fault, more=more):

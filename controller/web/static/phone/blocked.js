@@ -45,10 +45,11 @@ async function search() {
   const way = `${length(distanceM(from, to))} to the ${compassPoint(bearingDeg(from, to))}`;
   const { holds, rigging } = job.result;
   const where = rigging ? `${way}, ${rigging}` : way;
-  if (holds) return answer(`Found one, ${where}. The whole plan still holds with ${stop.node} there.`, "good", true);
+  if (holds)
+    return answer(`Found one, ${where}. The whole plan still holds with ${stop.node} there.`, "good", true);
 
-  const harm = job.result.effects.slice(1).join(" ");
-  answer(`No mount that was tried keeps the plan valid. The best is ${where}. ${harm}`, "warn", true);
+  const effects = job.result.effects.join(" ");
+  answer(`No mount that was tried keeps the plan valid. The best is ${way}: ${effects}`, "warn", true);
   say("blocked-accept", "Use it all the same");
 }
 

@@ -99,7 +99,7 @@ function drawOthers(context, view, others) {
     const at = view.pixel(xyOf(other));
     if (!view.shows(at)) continue;
     const done = other.state === "done";
-    drawMount(context, other.mount, at, 5, COLOURS.soft);
+    drawMount(context, other.mount, at, 5);
     paint(context, circle(at, 5), {
       fill: done ? COLOURS.good : "#fff",
       stroke: done ? "#fff" : COLOURS.soft,

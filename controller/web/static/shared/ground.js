@@ -5,7 +5,8 @@ import { Scenery } from "./scenery.js";
 
 const STYLES = {
   area: { fill: "#fff", stroke: COLOURS.soft, width: 1.5 },
-  noPlace: { fill: "#f6c9a066", stroke: COLOURS.warn, dash: [2, 4], width: 1.5 },
+  noPlaceGround: { fill: "#f6c9a066" }, // under the scenery, so that a pond stays blue
+  noPlace: { stroke: COLOURS.warn, dash: [2, 4], width: 1.5 },
   obstacle: { fill: "#aab4be", stroke: COLOURS.soft },
 };
 
@@ -27,7 +28,10 @@ export class Ground {
   drawArea(context, view) {
     context.fillStyle = "#e6eaee";
     context.fillRect(0, 0, view.width, view.height);
-    view.inMetres(context, (pixel) => paint(context, this.area, STYLES.area, pixel));
+    view.inMetres(context, (pixel) => {
+      paint(context, this.area, STYLES.area, pixel);
+      paint(context, this.noPlace, STYLES.noPlaceGround);
+    });
     this.scenery.drawGround(context, view);
     if (!this.backdrop) return;
 

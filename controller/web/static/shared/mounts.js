@@ -34,7 +34,7 @@ export function alongWall([x, y], alongDeg, reachPx) {
   return pathOf([[-reachPx, reachPx].map((reach) => [x + dx * reach, y + dy * reach])]);
 }
 
-export function drawMount(context, mount, [x, y], radius, stroke = COLOURS.ink) {
+export function drawMount(context, mount, [x, y], radius, stroke = COLOURS.soft) {
   if (!mount) return;
   if (mount.on === "wall") {
     const bar = alongWall([x, y], mount.along_deg ?? 90, WALL_RADII * radius);

@@ -47,7 +47,8 @@ export class Scenery {
     const write = (text, [x, y], colour) => {
       context.font = `600 ${NAME_PX}px system-ui, sans-serif`;
       const half = context.measureText(text).width / 2 + 4;
-      const overlaps = (other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < NAME_PX + 4;
+      const overlaps = (other) =>
+        Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < NAME_PX + 4;
       if (!view.shows([x, y], half) || taken.some(overlaps)) return;
       taken.push({ x, y, half });
       label(context, text, [x, y], { size: NAME_PX, align: "center", colour });
