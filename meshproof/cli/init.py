@@ -1,7 +1,6 @@
 """`meshproof init`"""
 
 import math
-import shlex
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,10 @@ from meshproof.cli.common import PATH
 from meshproof.cli.inspect import show_site
 from meshproof.cli.reading_options import numbers_in, reading_from, reading_options
 from meshproof.starter.new_site import EXAMPLES, Gateway, Place, copy_example, free_path, start_site
+from meshproof.starter.template import OUTDOORS
 from meshproof.starter.whereabouts import likelier_if_swapped
 from planner.core.errors import InputError
+from planner.core.shell import typed
 from planner.formats.site.load import load_site
 from planner.model.frame import WGS84
 from planner.model.site import Site
@@ -96,19 +97,23 @@ def command(
     try:
         site = load_site(path)
     except InputError as error:
-        advice = f"{path} was written; mend it, then run: meshproof inspect {shlex.quote(str(path))}"
+        advice = f"{path} was written; mend it, then run: meshproof inspect {typed(str(path))}"
         raise InputError(*error.problems, advice) from None
 
     picture = free_path(folder / "site.png")
     draw_site(site, picture)
 
     show_site(site)
-    for warning in (*_place_warnings(site, maps), *_size_warnings(site)):
+    for warning in (
+        *_place_warnings(site, maps),
+        *_size_warnings(site),
+        *(() if example else _share_warnings(site)),
+    ):
         click.echo(f"Warning: {warning}")
     click.echo(f"\nWrote {path} and {picture}.")
     guesses = "ranges and mounts" if site.mounts else "ranges"
     first = "Look at the picture" if example else f"Look at the picture, put in your own {guesses}"
-    click.echo(f"{first}, then run: meshproof plan {shlex.quote(str(path))}")
+    click.echo(f"{first}, then run: meshproof plan {typed(str(path))}")
 
 
 def _place_warnings(site: Site, maps: Sequence[Path]) -> Iterator[str]:
@@ -122,10 +127,19 @@ def _place_warnings(site: Site, maps: Sequence[Path]) -> Iterator[str]:
         return
     is_typed = site.crs == WGS84 and all(path.suffix.lower() in TYPED_SUFFIXES for path in maps)
     if is_typed and (landmark := likelier_if_swapped(*site.frame.origin)):
-        options = " ".join(f"--latitude-first {shlex.quote(path.name)}" for path in maps)
+        options = " ".join(f"--latitude-first {typed(path.name)}" for path in maps)
         yield (
             f"Check the place above. With latitude and longitude swapped it would be {landmark}; "
             f"if that is right, start again in a new folder with {options}."
+        )
+
+
+def _share_warnings(site: Site) -> Iterator[str]:
+    fraction = min(coverage.fraction for coverage in site.settings.coverage)
+    if fraction < OUTDOORS.fraction:
+        yield (
+            "Some ground is walled in, and no link reaches it, so the site file asks for only "
+            f"{fraction:.0%}. To cover a courtyard, give it a gateway of its own and raise fraction."
         )
 
 
