@@ -26,6 +26,10 @@ def test_the_pages_say_what_to_climb_and_keep_the_height(serve, phone, dashboard
     tab.shows("Waiting for GPS")
     tab.page.evaluate(CHOOSE, "n1@1")
     tab.shows(f"on the wall of {HALL_NAME}, 3.0\u00a0m up. It may go 1.5\u00a0m either way along the wall.")
+    tab.press("Can't mount here")
+    tab.press("Find the nearest good spot")
+    expect(tab["blocked-answer"]).to_contain_text(f"on the wall of {HALL_NAME}, 3 m up. The whole plan still")
+    tab["blocked-back"].click()
 
     # A pole has no tolerance, and GPS can still tell it from the next.
     tab.page.evaluate(CHOOSE, "n5@1")
@@ -49,5 +53,5 @@ def test_the_pages_say_what_to_climb_and_keep_the_height(serve, phone, dashboard
     board.press("Add a node")
     board["placing-mount"].select_option("lamp")
     board.click_at((4, -9))
-    board.shows("Add n6, on the lamp post, 4 m up")
+    board.shows("n6 goes on the lamp post, 4 m up")
     board.audit("mounts")
