@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from controller.verification.measurements.binomial import at_least, at_most
+from controller.verification.measurements.radio_model import weak_radios
 from planner.settings.radio import RadioSettings
 from planner.settings.site import Device, NetworkSettings
 from planner.settings.verify import VerifySettings
@@ -176,3 +177,12 @@ def test_a_faint_link_is_not_taken_for_one_that_has_stopped():
     field.survey(80)
     link = field.verify().links["n1", "n2"]
     assert (link.forward.sent, link.forward.received) == (80, 1)
+
+
+def test_links_through_a_hill_do_not_accuse_a_radio():
+    verification = radio_field(weak_db={"n6": 25}).verify()
+    table = verification.link_tables["camera"]
+    behind_a_hill = replace(table, is_buried=table.touching("n6"))
+
+    assert list(weak_radios(verification.deployment, {"camera": table})) == ["n6"]
+    assert weak_radios(verification.deployment, {"camera": behind_a_hill}) == {}

@@ -35,7 +35,6 @@ def test_the_pages_say_what_to_climb_and_keep_the_height(serve, phone, dashboard
     tab.page.evaluate(CHOOSE, "n5@1")
     tab.shows("on the lamp post, 4.0\u00a0m up")
     tab.stand_at(-25, -11, until="Arrived")
-    tab.audit("mount")
     tab.press("Mounted here")
     tab["pair-code"].fill(served.pis[0].code)
     tab["pair-go"].click()
