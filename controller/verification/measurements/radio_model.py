@@ -8,6 +8,7 @@ binomial test does. Each weak radio's links are set aside before the next is tes
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from scipy.special import bdtrc, ndtri
 
 from controller.verification.measurements.deployment import Deployment, Pair
 from controller.verification.measurements.link_quality import SURVEYED_RANGES, Direction, MeasuredLink
+from controller.verification.measurements.paths import faces_crossed, meets_the_surface, raised
 from controller.verification.measurements.spans import Floats
 from planner.calibration.levels import Levels, link_levels, packets_from_means
 from planner.calibration.path_loss import fit_path_loss, log_likelihood
@@ -25,6 +27,7 @@ USUAL_SPREAD_DB = 3.0  # between sound radios of one kind
 DEFICITS_DB = np.arange(-6.0, 46.0)
 LEAST_BAD_SHARE = 0.02
 MOST_SUSPECTS_TESTED = 3
+WALLS_A_HILL = 2  # as for a building
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,7 @@ class LinkTable:
     distance_m: Floats  # as if at the device's plain power level
     walls: Floats
     levels: Levels | None  # None where the radios give no RSSI
+    is_buried: NDArray[np.bool_]  # whether it goes through a hill, or through the surface model
 
     def touching(self, node: str) -> NDArray[np.bool_]:
         return np.array([node in link.pair for link in self.links])
@@ -51,14 +55,29 @@ def link_tables(deployment: Deployment, links: Sequence[MeasuredLink]) -> dict[s
             and link.ranges <= SURVEYED_RANGES
             and min(link.forward.sent, link.back.sent) >= LEAST_PROBES
         )
+        walls, is_buried = _in_the_way(deployment, own)
+        if deployment.site.settings.radio.model == "terrain":
+            # It plans no link through a hill, so those would only shorten the safe range.
+            kept = ~is_buried | np.array([link.promised for link in own], bool)
+            own, walls, is_buried = tuple(compress(own, kept)), walls[kept], is_buried[kept]
         if own:
             distance_m = device.radio_m * np.array([link.ranges for link in own])
-            ends = np.array([[deployment.plan.by_id[node].xy for node in link.pair] for link in own])
-            walls = walls_crossed(deployment.site, ends)
-            tables[device.name] = LinkTable(
-                own, distance_m, walls, levels_of([link.weaker for link in own], distance_m)
-            )
+            levels = levels_of([link.weaker for link in own], distance_m)
+            tables[device.name] = LinkTable(own, distance_m, walls, levels, is_buried)
     return tables
+
+
+def _in_the_way(deployment: Deployment, links: Sequence[MeasuredLink]) -> tuple[Floats, NDArray[np.bool_]]:
+    """The walls that each link goes through, and on a site with mounts whether it goes through a hill."""
+    site = deployment.site
+    nodes = [deployment.at_its_height(deployment.plan.by_id[name]) for link in links for name in link.pair]
+    xy = np.reshape([node.xy for node in nodes], (-1, 2))
+    if not site.mounts:
+        return walls_crossed(site, xy.reshape(-1, 2, 2)), np.zeros(len(links), bool)
+
+    ends = raised(site.scene, xy, [site.height_m(node) for node in nodes])
+    is_buried = meets_the_surface(site.scene, ends[::2], ends[1::2])
+    return faces_crossed(site.scene, ends[::2], ends[1::2]) + WALLS_A_HILL * is_buried, is_buried
 
 
 def levels_of(ways: Sequence[Direction], distance_m: Floats) -> Levels | None:
@@ -96,7 +115,7 @@ def weak_radios(deployment: Deployment, tables: dict[str, LinkTable]) -> dict[st
             for node in sorted({node for link in lost for node in link.pair})
             if deployment.first_pi(node)
         }
-        rest = np.ones(len(table.links), bool)
+        rest = ~table.is_buried  # a hill can take any amount, so such a link accuses no radio
 
         while found := _weakest(table, suspects, rest, risk):
             node, reason = found
