@@ -1,10 +1,14 @@
 """What an installer must climb, and how high, in words."""
 
+import math
+
 import shapely
 
 from planner.model.node import Node
 from planner.model.site import Site
 from planner.model.supports import ON_POLE_M, ON_WALL_M
+
+SIDES = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 def rigging(site: Site, node: Node) -> str:
@@ -40,10 +44,17 @@ def _wall_at(site: Site, spot: shapely.Geometry) -> str:
         return "the wall"
 
     nearest = int(distances_m.argmin())
-    if nearest >= len(shapes) - len(fences):
-        return "the fence"
-    name = _name_at(site, "label", shapes[nearest], 0)
-    return f"the wall of {name}" if name else "the wall"
+    if nearest >= len(site.obstacles):
+        name = "the fence" if nearest >= len(shapes) - len(fences) else "the wall"
+    else:
+        name = _name_at(site, "label", shapes[nearest], 0) or "the building"
+
+    (x_m, y_m), _ = shapely.shortest_line(shapes[nearest], spot).coords
+    if distances_m[nearest] == 0 or site.frame.is_local:  # a floor plan has no north
+        return name
+    side = SIDES[round(math.atan2(spot.x - x_m, spot.y - y_m) / math.tau * len(SIDES)) % len(SIDES)]
+    is_corner = [x_m, y_m] in shapely.get_coordinates(shapes[nearest]).tolist()
+    return f"the {side} {'corner' if is_corner else 'side'} of {name}"
 
 
 def _name_at(site: Site, role: str, shape: shapely.Geometry, within_m: float) -> str:

@@ -12,8 +12,8 @@ import jinja2
 
 from controller.field.rounds import round_of_stops
 from controller.field.stops import Stop
+from controller.replanning.rigging import support_of
 from controller.store.spots import Spot
-from meshproof.export.climbing import Climbing
 from meshproof.export.sketches import Sketch, Sketcher
 from meshproof.export.tapes import LONGEST_TAPE_M, Corners, Tape
 from meshproof.export.words import facts_of, title_of
@@ -31,7 +31,7 @@ SMALLEST_SCENIC_SKETCH_M = 20.0  # enough to know the place by
 class Card:
     node: Node
     place: str
-    mount: str | None
+    mount: str  # what to climb, in words
     support: str | None  # what its mount is on, such as "wall"
     along_deg: float | None  # the bearing of its wall
     height_m: float | None  # where the plan relies on it
@@ -80,7 +80,7 @@ class Surroundings:
 
     def __init__(self, site: Site, plan: Plan) -> None:
         self._site = site
-        self._corners, self._sketcher, self._climbing = Corners(site), Sketcher(site), Climbing(site)
+        self._corners, self._sketcher = Corners(site), Sketcher(site)
         self._along_deg = dict(
             zip((node.id for node in plan.nodes), site.along_deg(plan.nodes).tolist(), strict=True)
         )
@@ -103,7 +103,7 @@ class Surroundings:
         return Card(
             node,
             place=f"x {x:.2f} m, y {y:.2f} m" if site.frame.is_local else f"{y:.6f}, {x:.6f}",
-            mount=self._climbing.for_node(node),
+            mount=support_of(site, node),
             support=mount.on if mount else None,
             along_deg=None if math.isnan(along_deg) else along_deg,
             height_m=site.height_m(node) if uses_heights else None,

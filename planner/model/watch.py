@@ -26,7 +26,17 @@ def weighted_ground(site: Site, requirement: Requirement) -> list[tuple[shapely.
         rest = region.shape
         for weight in sorted({feature.weight for feature in features}, reverse=True):
             outline = shapely.union_all([feature.shape for feature in features if feature.weight == weight])
-            pieces.append((rest.intersection(outline).buffer(0), region.k, weight))
-            rest = rest.difference(outline)
+            inside, rest = _split(site, rest, outline)
+            pieces.append((inside, region.k, weight))
         pieces.append((rest, region.k, 1.0))
     return [piece for piece in pieces if piece[0].area > 0]
+
+
+def _split(
+    site: Site, ground: shapely.Geometry, outline: shapely.Geometry
+) -> tuple[shapely.Geometry, shapely.Geometry]:
+    """What is inside the outline, and the rest. On a site with mounts no cell is cut."""
+    if not site.mounts:
+        return ground.intersection(outline).buffer(0), ground.difference(outline)
+    cells, inside = site.lattice.within(ground), site.lattice.within(outline)
+    return site.lattice.outline(cells & inside), site.lattice.outline(cells & ~inside)

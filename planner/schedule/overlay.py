@@ -1,8 +1,8 @@
 """Map overlay: cutting the ground into fields along the outlines of the sensors' views.
 
 The ground is halved into tiles that few views reach. In each tile the outlines form a planar arrangement, and
-one point in each face tells who sees that face. Faces with the same viewers are then merged. `Roster` is the
-caller.
+one point in each face tells who sees that face. On a site with mounts the faces are simply its cells. Faces
+with the same viewers are then merged. `Roster` is the caller.
 """
 
 from collections.abc import Iterator, Sequence
@@ -39,7 +39,7 @@ def fields_of(site: Site, nodes: Sequence[Node]) -> Fields:
         counts = [site.devices[node.device].counts_for(requirement.sensor) for node in nodes]
         own = np.where(counts, views, shapely.Polygon())
         if requirement.regions:
-            groups.append(_area_fields(site, requirement, own))
+            groups.append((_cell_fields if site.mounts else _area_fields)(site, requirement, own))
         if len(requirement.points):
             groups.append(_point_fields(site, requirement, nodes, own))
 
@@ -82,6 +82,29 @@ def _area_fields(site: Site, requirement: Requirement, views: Shapes) -> Fields:
     return _group(
         requirement, sparse.vstack(seen_by, "csr"), np.vstack(xy), np.concatenate(area_m2), weights, need
     )
+
+
+def _cell_fields(site: Site, requirement: Requirement, views: Shapes) -> Fields:
+    lattice = site.lattice
+    pieces = weighted_ground(site, requirement)
+    middles = [lattice.middles(lattice.within(shape)) for shape, _, _ in pieces]
+    counts, xy = [len(each) for each in middles], np.vstack(middles)
+
+    row_of = np.full(lattice.shape, -1)
+    row_of[tuple(np.floor(lattice.to_cells(xy)).astype(int).T[::-1])] = np.arange(len(xy))
+    seen = []
+    for view in views:
+        rows = np.empty(0, int)
+        if not view.is_empty:
+            part, window = lattice.part(view.bounds)
+            rows = row_of[window][part.within(view)]
+        seen.append(rows[rows >= 0])
+
+    viewers = np.repeat(np.arange(len(views)), [len(rows) for rows in seen])
+    seen_by = _ones(np.concatenate(seen), viewers, (len(xy), len(views)))
+    need = np.repeat([k for _, k, _ in pieces], counts)
+    weights = np.repeat([weight for _, _, weight in pieces], counts)
+    return _group(requirement, seen_by, xy, np.full(len(xy), lattice.cell_m**2), weights, need)
 
 
 def _group(

@@ -30,7 +30,7 @@ def with_mounts(site, **changes_by_name):
     ("tap", "asked", "tolerance_m", "words"),
     [
         ((1, -12), None, 0, "on the lamp post, 4 m up"),
-        ((3, 9), None, 1.5, f"on the wall of {HALL_NAME}, 3 m up"),  # in the hall
+        ((3, 9), None, 1.5, f"on the south side of {HALL_NAME}, 3 m up"),  # in the hall
         ((12, -16), None, 1.5, "on a tripod, 2.5 m up"),  # in the road
         ((-26, -11), None, 1.5, "on a tripod, 2.5 m up"),  # that lamp is taken
         ((1, -10), "tripod", 1.5, "on a tripod, 2.5 m up"),
@@ -93,3 +93,11 @@ def test_a_misplaced_node_is_taken_to_be_on_what_is_near_its_fix(yard, node, fix
     assert (found.mount, found.height_m, found.tolerance_m) == (mount, plan.by_id[node].height_m, tolerance_m)
     assert found.xy == pytest.approx(xy, abs=0.15)
     assert not shapely.intersects_xy(HALL, *found.xy)
+
+
+def test_a_schedule_on_a_ridge_has_the_average_that_the_check_finds(tmp_path):
+    site = write_yard(tmp_path, hilly=True, more="[schedule]\nslots = 3\nawake = 2\nslot_s = 20\n")
+    plan = plan_of(site)
+
+    assert not plan.unmet
+    assert 0.7 < plan.schedule.average_coverage < 0.95

@@ -107,7 +107,7 @@ def test_a_lone_outline_with_latitude_first_is_given_away_by_its_place(tmp_path)
 
 
 def test_a_site_that_was_written_but_does_not_load_says_so(tmp_path):
-    parts = saved(tmp_path / "parts.csv", "name,sense_m\npi,30\n")
+    parts = saved(tmp_path / "parts.csv", "name,sense_m,radio_m\npi,0.1,30\n")
     result = init(tmp_path / "site", "--map", saved(tmp_path / "yard.kml", KML), "--parts", parts)
 
     assert (result.exit_code, "site.toml was written; mend it" in result.stderr) == (2, True)

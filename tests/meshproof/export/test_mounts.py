@@ -91,7 +91,7 @@ def test_sheets_say_what_to_climb_and_tape_a_wall_from_its_own_ends(site):
     assert "within 2 m either way along the wall" in wall
     assert "4.00 m along the wall, on a bearing of 90°" in wall
     assert "16.00 m along the wall, on a bearing of 270°" in wall
-    assert "lamp, on the pole" in pole and "4 m above the ground" in pole
+    assert "lamp, on the lamp post" in pole and "4 m above the ground" in pole
     assert all(cards["n1"].select(f"svg .{part}") for part in ("road", "pole", "name", "slide"))
     assert not page.select("b")
 

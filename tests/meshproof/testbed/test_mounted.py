@@ -76,7 +76,7 @@ def test_a_healthy_deployment_on_a_hill_is_accepted(hilly, tmp_path):
     assert calibration_from(done.verification).radios["camera"].safe_range_m > 0
 
     page = write_report(done.verification, tmp_path).read_text()
-    assert "on the wall of Hall &lt;b&gt;1&lt;/b&gt;</td><td>3.0 m" in page
+    assert "on the south side of Hall &lt;b&gt;1&lt;/b&gt;</td><td>3.0 m" in page
 
 
 def test_a_wrong_height_trips_placement_and_is_repaired(tmp_path):

@@ -25,10 +25,14 @@ def test_the_pages_say_what_to_climb_and_keep_the_height(serve, phone, dashboard
     tab = phone(served).start()
     tab.shows("Waiting for GPS")
     tab.page.evaluate(CHOOSE, "n1@1")
-    tab.shows(f"on the wall of {HALL_NAME}, 3.0\u00a0m up. It may go 1.5\u00a0m either way along the wall.")
+    tab.shows(
+        f"on the south side of {HALL_NAME}, 3.0\u00a0m up. It may go 1.5\u00a0m either way along the wall."
+    )
     tab.press("Can't mount here")
     tab.press("Find the nearest good spot")
-    expect(tab["blocked-answer"]).to_contain_text(f"on the wall of {HALL_NAME}, 3 m up. The whole plan still")
+    expect(tab["blocked-answer"]).to_contain_text(
+        f"on the south side of {HALL_NAME}, 3 m up. The whole plan still"
+    )
     tab["blocked-back"].click()
 
     # A pole has no tolerance, and GPS can still tell it from the next.
