@@ -12,7 +12,8 @@ from planner.core.compiled import Floats, Ints
 from planner.geometry.outline import Outline
 from planner.placement.demand import SamplePoints
 from planner.placement.problem import PlacementProblem
-from planner.placement.spots import Spots, joined, no_spots
+from planner.placement.spots import NEW, Spots, joined, no_spots
+from planner.settings.mounts import Mount
 
 _SHARP_TURN = 0.35  # radians
 _MOST_HEADINGS = 8
@@ -161,6 +162,26 @@ def watching(
         spots["heading_deg"] = np.round(np.degrees(np.arctan2(east, north)) + aside) % 360
         parts.append(spots)
     return joined(*parts)
+
+
+def on_one_mount(problem: PlacementProblem, spots: Spots, mount: Mount, rng: np.random.Generator) -> Spots:
+    """With each new spot that stands on the ground put on this mount, which does so too."""
+    for_sale = {
+        (problem.kinds[index].device.name, problem.kinds[index].level): index
+        for index in problem.for_sale
+        if problem.kinds[index].mount == mount
+    }
+    instead = [
+        for_sale.get((kind.device.name, kind.level), index) if kind.mount and kind.mount.on == "ground" else index
+        for index, kind in enumerate(problem.kinds)
+    ]
+    kind = problem.each(spots, instead)
+    changes = (kind != spots["kind"]) & (spots["standing"] == NEW)
+
+    changed = problem.new_spots(spots["xy"][changes], kind[changes], rng)
+    for kept in ("heading_deg", "tolerance_m"):
+        changed[kept] = spots[kept][changes]
+    return joined(spots[~changes], changed)
 
 
 def distinct(problem: PlacementProblem, spots: Spots) -> Spots:

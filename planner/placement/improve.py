@@ -23,7 +23,7 @@ from planner.geometry.outline import in_box
 from planner.placement import mesh
 from planner.placement.demand import SamplePoints, gathered
 from planner.placement.problem import PlacementProblem
-from planner.placement.refine import refine
+from planner.placement.refine import FEWEST_TO_ANNEAL, refine
 from planner.placement.sight import Sight, allowances
 from planner.placement.spots import Spots, cost_of, joined, without
 from planner.placement.tile import Change, Gain, Tile, seeing_into, tile_problem
@@ -33,6 +33,7 @@ _Result = TypeVar("_Result")
 
 _TILE_NODES = 40
 _FIRST_WORK, _MOST_WORK = 15_000, 60_000  # for a tile: see `Tile.work`
+_MOST_WORK_TO_ANNEAL = 250_000  # a whole site in three dimensions needs many draws to do with one node less
 _TILE_OVERLAP = 1.3  # how many tiles of a sweep hold each node, on average
 _MOST_IN_ONE_TILE = 56  # up to this many movable nodes, the layout is one tile
 _CENTRES_TRIED = 30
@@ -135,6 +136,11 @@ class _Sweeps:
         return len(self._movable) <= _MOST_IN_ONE_TILE
 
     @property
+    def _most_work(self) -> int:
+        anneals = self.problem.scene is not None and len(self._movable) >= FEWEST_TO_ANNEAL
+        return _MOST_WORK_TO_ANNEAL if anneals and self._is_one_tile else _MOST_WORK
+
+    @property
     def _is_out_of_time(self) -> bool:
         return self.limit.seconds_left < _LEAST_TILE_S
 
@@ -162,7 +168,7 @@ class _Sweeps:
 
         free = movable if self._is_one_tile else self._next_free(movable, running)
         problem, box = tile_problem(self.problem, free, self._is_one_tile)
-        work = min(_FIRST_WORK * (1 + self.done), _MOST_WORK)
+        work = min(_FIRST_WORK * (1 + self.done), self._most_work)
         self.done += 1 / self._tiles_per_sweep
         return Tile(
             problem=problem,

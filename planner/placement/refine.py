@@ -19,6 +19,7 @@ from planner.placement.sight import Sight
 from planner.placement.spots import NEW, Spots, cost_of, joined, no_spots, without
 from planner.placement.tile import Change, Gain, Tile, seeing_into
 from planner.placement.tile_columns import Surroundings, TileColumns
+from planner.settings.mounts import Mount
 
 _BURSTS_PER_DRAW = 40
 _SETTLING_SHARE = 0.25  # of the work, for finding another layout at the same cost
@@ -49,16 +50,30 @@ _USUAL = _Pace(2000, 120, 18, 4, USUAL_HEAT)
 _WHOLE_SITE_IN_3D = _Pace(8000, 4000, 30, 30, 40.0)
 _TILE_IN_3D = _Pace(3000, 1000, 18, 8, 10.0)
 _STEPS_PER_NODE = 300
-_FEWEST_TO_ANNEAL = 15  # with fewer, most candidates see most points, and each step is slow
+FEWEST_TO_ANNEAL = 15  # with fewer, most candidates see most points, and each step is slow
+_SHARE_ON_ONE_MOUNT = 0.6  # of the tiles
+_CHANCE_IF_UNUSED = 0.15  # of a mount, beside its share of the tile's nodes
 
 
 def _pace_for(tile: Tile) -> _Pace:
-    if tile.problem.scene is None or len(tile.free) < _FEWEST_TO_ANNEAL:
+    if tile.problem.scene is None or len(tile.free) < FEWEST_TO_ANNEAL:
         return _USUAL
     if math.isfinite(tile.box[0]):
         return _TILE_IN_3D
     steps = min(_WHOLE_SITE_IN_3D.steps_per_draw, _STEPS_PER_NODE * len(tile.free))
     return _WHOLE_SITE_IN_3D._replace(steps_per_draw=steps, first_soft_burst=steps // 2)
+
+
+def _one_mount_for(tile: Tile, rng: np.random.Generator) -> Mount | None:
+    """Now and then, the only ground mount to use. Single swaps never trade many tripods for fewer masts."""
+    on_the_ground = [mount for mount in tile.problem.site.mounts.values() if mount.on == "ground"]
+    unlimited = [mount for mount in on_the_ground if mount.stock is None]
+    if len(on_the_ground) < 2 or not unlimited or rng.random() > _SHARE_ON_ONE_MOUNT:
+        return None
+
+    in_use = [tile.problem.kinds[kind].mount for kind in tile.free["kind"]]
+    chances = np.array([in_use.count(mount) / max(len(in_use), 1) + _CHANCE_IF_UNUSED for mount in unlimited])
+    return unlimited[rng.choice(len(unlimited), p=chances / chances.sum())]
 
 
 def refine(tile: Tile) -> Change:
@@ -72,6 +87,7 @@ class _Refinement:
         self.limit = Limit.of(tile.seconds)
         self.work = 0
         self.pace = _pace_for(tile)
+        self.only_mount = _one_mount_for(tile, self.rng)
 
         self.surroundings = Surroundings(tile)
         self.helpers = Sight(tile.problem, tile.frozen[seeing_into(tile.problem, tile.frozen, tile.box)])
@@ -82,7 +98,7 @@ class _Refinement:
         # Connectivity slows the search, so it is left out until a trial turns out to be split.
         self.split_weight = None if tile.problem.demands and not network.faults else _FIRST_SPLIT_WEIGHT
 
-        self.best = self.current = tile.free
+        self.best, self.current = tile.free, self._on_its_mount(tile.free)
         self.best_shortfall = self._sight_with(tile.free).shortfall()
         self.most_shortfall = self.best_shortfall + tile.slack
         self.aims_lower = tile.spare_budget is None
@@ -148,7 +164,7 @@ class _Refinement:
             trial = columns.spots(search.best)
             if self.split_weight is None and not self._is_connected(trial):
                 self.split_weight = _FIRST_SPLIT_WEIGHT
-                self.current = self.best
+                self.current = self._on_its_mount(self.best)
                 return
             if not self._learn_from(trial, columns):
                 burst *= 2
@@ -228,4 +244,9 @@ class _Refinement:
     def _draw(self, sample_points: SamplePoints) -> Spots:
         installed = self.tile.free[self.tile.free["standing"] != NEW]
         fresh = candidates.for_tile(self.problem, self.current, sample_points, self.rng)
-        return joined(self.best, installed, self.promising, fresh)
+        return self._on_its_mount(joined(self.best, installed, self.promising, fresh))
+
+    def _on_its_mount(self, spots: Spots) -> Spots:
+        if self.only_mount is None:
+            return spots
+        return candidates.on_one_mount(self.problem, spots, self.only_mount, self.rng)
