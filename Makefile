@@ -4,9 +4,10 @@ BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 # One small plan compiles the search, so that the first real one has all of its time.
-COMPILE = @$(BIN)/meshproof plan examples/campus/site.toml --effort 1 -o $(VENV)/first-plan.geojson >/dev/null
+COMPILED = $(VENV)/first-plan.geojson
+COMPILE = @$(BIN)/meshproof plan examples/campus/site.toml --effort 1 -o $(COMPILED) >/dev/null
 
-.PHONY: demo install test lint constraints
+.PHONY: demo install ready test lint constraints
 
 demo: install
 	$(BIN)/meshproof demo
@@ -19,7 +20,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
+# All of `test` that needs no system package.
+ready: lint $(COMPILED)
+
+test: ready
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 # Pins the newest versions that pyproject.toml allows, for each supported platform.
@@ -39,6 +43,8 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[cluster,dev]'
-	$(COMPILE)
+	$(INSTALL) --no-compile --editable '.[cluster,dev]'
 	@touch $@ $(VENV)/.installed
+
+$(COMPILED): | $(VENV)/.installed-dev
+	$(COMPILE)

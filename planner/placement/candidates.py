@@ -172,7 +172,9 @@ def on_one_mount(problem: PlacementProblem, spots: Spots, mount: Mount, rng: np.
         if problem.kinds[index].mount == mount
     }
     instead = [
-        for_sale.get((kind.device.name, kind.level), index) if kind.mount and kind.mount.on == "ground" else index
+        for_sale.get((kind.device.name, kind.level), index)
+        if kind.mount and kind.mount.on == "ground"
+        else index
         for index, kind in enumerate(problem.kinds)
     ]
     kind = problem.each(spots, instead)

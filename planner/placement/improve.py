@@ -170,13 +170,14 @@ class _Sweeps:
         problem, box = tile_problem(self.problem, free, self._is_one_tile)
         work = min(_FIRST_WORK * (1 + self.done), self._most_work)
         self.done += 1 / self._tiles_per_sweep
+        sharing = 1 if self._is_one_tile else 1 + len(running)  # tiles of the whole layout are rivals
         return Tile(
             problem=problem,
             box=box,
             free=free,
             frozen=without(self.incumbent.layout, free),
             sample_points=self.incumbent.sample_points[in_box(self.incumbent.sample_points["xy"], box)],
-            slack=np.maximum(self.most_shortfall - self.incumbent.shortfall, 0) / (1 + len(running)),
+            slack=np.maximum(self.most_shortfall - self.incumbent.shortfall, 0) / sharing,
             spare_budget=None if self.budget is None else self.budget - cost_of(self.incumbent.layout),
             work=int(work),
             seconds=self.limit.seconds_left,
