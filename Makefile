@@ -7,6 +7,9 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --con
 COMPILED = $(VENV)/first-plan.geojson
 COMPILE = @$(BIN)/meshproof plan examples/campus/site.toml --effort 1 -o $(COMPILED) >/dev/null
 
+# The tests start hundreds of Python processes, and each would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo install ready test lint constraints
 
 demo: install

@@ -66,9 +66,9 @@ def _pace_for(tile: Tile) -> _Pace:
 
 def _one_mount_for(tile: Tile, rng: np.random.Generator) -> Mount | None:
     """Now and then, the only ground mount to use. Single swaps never trade many tripods for fewer masts."""
-    on_the_ground = [mount for mount in tile.problem.site.mounts.values() if mount.on == "ground"]
-    unlimited = [mount for mount in on_the_ground if mount.stock is None]
-    if len(on_the_ground) < 2 or not unlimited or rng.random() > _SHARE_ON_ONE_MOUNT:
+    mounts = tile.problem.site.mounts.values()
+    unlimited = [mount for mount in mounts if mount.on == "ground" and mount.stock is None]
+    if len(unlimited) < 2 or rng.random() > _SHARE_ON_ONE_MOUNT:
         return None
 
     in_use = [tile.problem.kinds[kind].mount for kind in tile.free["kind"]]
