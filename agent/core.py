@@ -14,6 +14,7 @@ from agent.timetable import EDGE_S, Awake, Timetable
 from agent.uplink.mqtt import Uplink
 from agent.uplink.outbox import Outbox
 from agent.uplink.sender import Sender
+from agent.vision.sight import Directed
 
 SYNC_PATIENCE_S = 900.0
 LONGEST_WAIT_S = 3600.0
@@ -45,6 +46,7 @@ class Agent:
         self._reported_s = self._report_due_s = now_s
         self._sync_deadline_s = now_s + SYNC_PATIENCE_S
         self._halted_until_s = -math.inf
+        self._direct_camera(self.pending_config or self.config)
 
     @property
     def config(self) -> Config:
@@ -138,6 +140,11 @@ class Agent:
                     self._configs.confirm()
             elif self._configs.offer(message):
                 self._report_due_s = -math.inf  # tell the controller that it arrived
+                self._direct_camera(message)
+
+    def _direct_camera(self, config: Config) -> None:
+        if isinstance(self._hardware.camera, Directed):
+            self._hardware.camera.direct(config)
 
     def _change_config(self) -> None:
         self._report()  # so that no report straddles two configs
@@ -202,6 +209,7 @@ class Agent:
             self._status(sight),
             self._prober.collect(radio_on, stamps),
             *_detections(sight, stamps),
+            *sight.pictures,
             wake if now_s > self._reported_s else None,
         ]
         return [body for body in bodies if body]

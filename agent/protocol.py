@@ -108,6 +108,8 @@ class Detection(Message):
     score: float
     label: Literal["motion", "person", "marker"]
     marker: int | None = None
+    track: int | None = None  # the same for one person's detections by this camera, within a boot
+    elevation_deg: float | None = None  # above the level
 
 
 class Detections(Message):
@@ -126,7 +128,16 @@ class Wake(Message):
     radio: list[Interval]
 
 
-Body = Annotated[Status | Probes | Detections | Wake, Field(discriminator="kind")]
+class Picture(Message):
+    """The one picture that `Config.picture` asked for, or why there is none."""
+
+    kind: Literal["picture"] = "picture"
+    request: str
+    jpeg_base64: str | None = None
+    problem: str | None = None
+
+
+Body = Annotated[Status | Probes | Detections | Wake | Picture, Field(discriminator="kind")]
 
 
 class Report(Message):
@@ -196,6 +207,8 @@ class Config(Message):
     revert_after_s: float | None = Field(None, gt=0)  # by default three epochs, and at least five minutes
     halt_after_s: float = Field(300.0, gt=0)  # a board that can wake itself powers off for sleeps this long
     boot_s: float = Field(60.0, ge=0)  # and starts again this much early
+    masks: list[Interval] = []  # bearings in which nothing is reported, each clockwise from one to the other
+    picture: str | None = None  # names a request for one picture; each name is answered once
 
 
 SIGNATURE_BYTES = 16

@@ -19,6 +19,7 @@ from controller.field.validation import ConflictError, validate_action
 from controller.field.verdicts_seen import VerdictsSeen
 from controller.ingest.commit import Answer, Ingest
 from controller.ingest.live import Live
+from controller.service.camera_orders import CameraOrders
 from controller.service.configs import Configs
 from controller.service.jobs import OF_ONE_NODE, Job
 from controller.service.site_watch import SiteWatch
@@ -82,6 +83,7 @@ class Controller:
         self._verdicts: tuple[int, VerdictsSeen] | None = None  # with its row
         self._said_keys_trouble = ""
         self._sent_s: dict[str, float] = {}
+        self.camera_orders = CameraOrders()
         self._orders = store.phases.orders()
         self._lay_out(self.files.layout())
         self.tend_keys()
@@ -176,7 +178,7 @@ class Controller:
             moved = before.deployment.spot_of.items() ^ self.situation.deployment.spot_of.items()
             for device in {device for device, _ in moved}:
                 self.live.forget_links(device)
-                self._send_config(device)
+                self.send_config(device)
             return entry
 
     def set_mode(self, mode: Mode, lead_s: float | None = None, **pace: float) -> Order:
@@ -261,7 +263,7 @@ class Controller:
 
     def send_configs(self) -> None:
         for entry in self.credentials.devices():
-            self._send_config(entry.device)
+            self.send_config(entry.device)
 
     def _keys_trouble(self) -> str:
         unknown = self.situation.deployment.spot_of.keys() - self.credentials.issued_ids()
@@ -291,15 +293,16 @@ class Controller:
             return LEAD_S if mode == "run" else 0.0
         return LEAD_S + self.store.revisions.epoch_s(self.order_in_force().revision)
 
-    def _send_config(self, device: str) -> None:
+    def send_config(self, device: str) -> None:
         with self._changing:
             config = self._configs.for_node(self.situation.node_of(device))
+            config = self.camera_orders.added_to(config, device, self.situation)
             self._sent_s[device] = self.clock()
             self._publish(protocol.config_topic(device), config.model_dump_json(), retain=True)
 
     def _answer(self, answer: Answer) -> None:
         if answer.greeted or (answer.has_news and self._is_behind(answer.device)):
-            self._send_config(answer.device)
+            self.send_config(answer.device)
         if answer.ack:
             self._publish(protocol.ack_topic(answer.device), answer.ack.model_dump_json())
 
