@@ -46,6 +46,7 @@ def main() -> None:
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads: each thread costs memory
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # our own messages say what to do
+    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")  # likewise
     os.environ.setdefault("LIBCAMERA_LOG_LEVELS", "*:ERROR")  # or it logs a dozen lines at every wake
 
 
@@ -100,6 +101,36 @@ def selftest(
                 test.save_view(snapshot)
 
     sys.exit(1 if any(each.result == "failed" for each in findings) else 0)
+
+
+@main.command()
+@click.argument("video", type=PATH)
+@click.option("--lens", type=click.Choice(["fisheye", "flat"]), help="[default: fisheye, or a mirror]")
+@click.option("--fov-deg", type=float, help="Across a flat frame's width [62], or a fisheye's circle [180].")
+@click.option("--mount", type=click.Choice(["down", "up", "mirror"]), help="[default: down]")
+@click.option("--height-px", type=int, help="Taller frames are shrunk to this. [default: 768]")
+@click.option("--frames-per-s", type=float, help="How often to look. [default: 4]")
+@click.option(
+    "--person-model", "--model", metavar="MODEL", help="An ONNX file, its folder, or owner/name on a hub."
+)
+@click.option("--settings", type=PATH, help="An agent.toml, for whatever these options leave out.")
+@click.option("--picture", type=PATH, help="Draw what it saw here, as a PNG or a JPEG.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
+def detect(
+    video: Path, settings: Path | None, picture: Path | None, as_json: bool, **camera: str | float | None
+) -> None:
+    """Look for people in VIDEO, just as a Pi would."""
+    from agent.hardware.trial import Trial, camera_settings, check_picture_path
+
+    with _plain_errors():
+        if picture:
+            check_picture_path(picture, video)
+        trial = Trial(video, camera_settings(settings, camera))
+        for warning in trial.warnings():
+            click.echo(f"Warning: {warning}", err=True)
+        click.echo(json.dumps(trial.to_json()) if as_json else "\n".join(trial.summary()))
+        if picture:
+            trial.draw(picture)
 
 
 def _open_device(identity: Path, settings_path: Path | None, camera: str | None) -> "Device":

@@ -5,6 +5,7 @@ Times are Unix seconds on the sender's own clock. Fields that a reader does not 
 
 import hmac
 import struct
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -186,6 +187,19 @@ class Frame(Message):
     send_slots: list[int]
 
 
+def is_masked(bearing_deg: float, masks: Sequence[Interval]) -> bool:
+    """Each mask runs clockwise from one bearing to the other."""
+    return any((bearing_deg - start_deg) % 360 <= (end_deg - start_deg) % 360 for start_deg, end_deg in masks)
+
+
+class Optics(Message):
+    """The camera that the plan counts on."""
+
+    lens: Literal["fisheye", "flat"]
+    fov_deg: float = Field(gt=0)  # across a fisheye's circle, or a flat frame's width
+    pixels: int | None = Field(None, ge=1)  # across the same
+
+
 class Config(Message):
     """What an agent does from `start_s` on. Slot 0 of the epoch and of the frame both begin then.
 
@@ -207,6 +221,7 @@ class Config(Message):
     revert_after_s: float | None = Field(None, gt=0)  # by default three epochs, and at least five minutes
     halt_after_s: float = Field(300.0, gt=0)  # a board that can wake itself powers off for sleeps this long
     boot_s: float = Field(60.0, ge=0)  # and starts again this much early
+    optics: Optics | None = None
     masks: list[Interval] = []  # bearings in which nothing is reported, each clockwise from one to the other
     picture: str | None = None  # names a request for one picture; each name is answered once
 

@@ -14,7 +14,7 @@ from agent.device import Device
 from agent.errors import SetupError
 from agent.probes import decode_probe
 from agent.uplink.outbox import LIMIT_BYTES
-from agent.vision.lens import Unwrapper
+from agent.vision.lens import FlatLens
 
 HOT_C = 80.0
 
@@ -71,12 +71,12 @@ class Selftest:
             time.sleep(0.1)
 
     def save_view(self, path: Path) -> None:
-        """The panorama that the detectors see."""
+        """The upright view that the detectors see."""
         camera = self._device.camera
-        if not (camera and camera.latest and camera.watcher):
+        if not (camera and camera.latest):
             raise SetupError(f"{path}: not written, since the camera gave no frame.")
 
-        _, png = cv2.imencode(".png", Unwrapper(camera.watcher.lens)(camera.latest.frame))
+        _, png = cv2.imencode(".png", camera.watcher.view(camera.latest.frame))
         try:
             path.write_bytes(png.tobytes())
         except OSError as error:
@@ -88,20 +88,22 @@ class Selftest:
         camera = self._device.camera
         if camera is None:
             return Finding("camera", "skipped", '[camera] source is "none".')
-        if camera.state != "ok" or not (camera.watcher and camera.latest):
+        if camera.state != "ok" or not camera.latest:
             return Finding("camera", "failed", camera.problem or "It gave no frame. Check its cable.")
         if camera.problem:
             return Finding("camera", "failed", camera.problem)
         self._has_watched |= bool(camera.collect().watched)
         if not self._has_watched:
             return Finding("camera", "warning", "It gives frames, but not yet two that it can compare.")
-        if not camera.has_circle:
+        if not camera.has_lens:
             return Finding(
                 "camera", "warning", "No image circle was found. Add light, or set [camera] circle."
             )
 
         lens = camera.watcher.lens
         height, width = camera.latest.frame.shape[:2]
+        if isinstance(lens, FlatLens):
+            return Finding("camera", "ok", f"{width} × {height} pixels, a flat lens of {lens.fov_deg:g}°.")
         circle = f"[{lens.centre_x / width:.3f}, {lens.centre_y / height:.3f}, {lens.radius_px / height:.3f}]"
         return Finding("camera", "ok", f"{width} × {height} pixels, circle = {circle}.")
 

@@ -5,9 +5,9 @@ import socket
 import ssl
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from agent.errors import SetupError
 from agent.protocol import Identity
@@ -31,14 +31,30 @@ class Section(BaseModel):
 
 class CameraSettings(Section):
     source: Name | int = "pi"  # "pi", "none", a USB camera's number or device, or a video file
+    lens: Literal["fisheye", "flat"] | None = None  # by default flat where `fov_deg` is under 180
+    fov_deg: float | None = Field(None, ge=1, le=280)  # across a fisheye's circle, or a flat frame's width
     mount: Literal["down", "up", "mirror"] = "down"
     circle: tuple[Fraction, Fraction, Fraction] | None = None  # x of the width, y and radius of the height
     height_px: int = Field(768, ge=120, le=3000)
     frames_per_s: float = Field(4.0, ge=1, le=30)
     markers: Name = "6X6_250"  # an ArUco dictionary, or "none"
     person_model: Path | None = None
-    person_model_px: int = Field(640, ge=32, le=2048)
+    person_model_px: int | None = Field(None, ge=32, le=2048)
     person_score: Fraction = 0.4
+
+    @property
+    def is_flat(self) -> bool:
+        return self.lens == "flat" if self.lens else (self.fov_deg or 180) < 180
+
+    @property
+    def field_deg(self) -> float:
+        return self.fov_deg or (62.0 if self.is_flat else 180.0)
+
+    @model_validator(mode="after")
+    def _has_a_possible_field(self) -> Self:
+        if self.is_flat and self.field_deg >= 180:
+            raise ValueError("a flat lens sees less than 180°; lower fov_deg")
+        return self
 
 
 class RadioSettings(Section):

@@ -1,4 +1,4 @@
-"""The agent's bearings, time per frame, card writes, memory and slot timing, on this machine and not on a Pi.
+"""The agent's card writes, memory and slot timing, on this machine and not on a Pi.
 
     python -m benchmarks.pi_agent
 
@@ -6,7 +6,6 @@ It needs ../shared, the package index, and root for two network namespaces. It t
 """
 
 import queue
-import statistics
 import subprocess
 import tempfile
 import time
@@ -23,15 +22,12 @@ from agent.hardware.radio import WifiRadio
 from agent.probes import Probe, encode_probe
 from agent.protocol import Ack, Batch, Config, Frame, ack_topic, config_topic, reports_topic
 from agent.settings import RadioSettings
-from agent.vision.circle import find_lens
-from agent.vision.markers import MarkerDetector
-from agent.vision.watcher import Watcher
 from controller.credentials import Credentials
 from tests.agent import rig
 from tests.agent.brokers import Desk, nats
 from tests.agent.hosts import Host, Hosts
 from tests.agent.packages import install_as_on_bookworm
-from tests.agent.vision.scenes import lunch_frames, noisy, score_lunch
+from tests.agent.vision.scenes import lunch_frames, noisy
 
 FRAME = Frame(slots=4, slot_ms=30, guard_ms=5, send_slots=[0])
 FRAME_S, AIM_MS = 0.12, 6
@@ -50,38 +46,6 @@ while True:
     time.sleep(({FRAME_S / 2 + AIM_MS / 1000} - time.time()) % {FRAME_S})
     udp.sendto(b"------bare", ("ff02::1", 47610, 0, socket.if_nametoindex("wlan0")))
 """
-
-
-def bearings() -> None:
-    errors, strays, count = score_lunch()
-    found = [error for _, error in errors if error is not None]
-    missed = sorted(person for person, error in errors if error is None)
-    print(f"labelled people found: {len(found)} of {len(errors)}; missed, by person id: {missed}")
-    print(f"bearing error: median {statistics.median(found):.1f}°, largest {max(found):.1f}°")
-    print(f"detections outside every labelled box's bearings: {len(strays)} of {count}")
-
-
-def time_per_frame() -> None:
-    cv2.setNumThreads(1)
-    frames = [frame for frame, _ in lunch_frames()] * 10
-    lens, mog2 = find_lens(frames[0]), cv2.createBackgroundSubtractorMOG2()
-    assert lens
-    ways = {
-        "OpenCV's MOG2 alone": lambda frame, _: mog2.apply(frame),
-        "motion": Watcher(lens).see,
-        "motion and markers": Watcher(lens, [MarkerDetector("6X6_250")]).see,
-    }
-
-    peer_ms = None
-    for name, see in ways.items():
-        times_ms = []
-        for index, frame in enumerate(frames):
-            started_s = time.perf_counter()
-            see(frame, index / 4)
-            times_ms.append((time.perf_counter() - started_s) * 1000)
-        median_ms = statistics.median(times_ms)
-        peer_ms = peer_ms or median_ms
-        print(f"per frame, {name}: {median_ms:.1f} ms ({median_ms / peer_ms:.2f} × MOG2)")
 
 
 def card_writes(folder: Path) -> None:
@@ -186,7 +150,5 @@ def running_agent(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        bearings()
-        time_per_frame()
         card_writes(Path(scratch) / "writes")
         running_agent(Path(scratch))

@@ -1,6 +1,5 @@
 """A real camera on a thread of its own, opened again whenever it fails."""
 
-import math
 import os
 import sys
 import threading
@@ -14,16 +13,14 @@ from agent.errors import SetupError
 from agent.hardware import Sight
 from agent.hardware.background import Worker
 from agent.hardware.frames import FrameSource, NoCameraError, Picture
-from agent.protocol import CameraState
+from agent.hardware.optics import for_this_board, lack_of_pixels, with_optics
+from agent.protocol import CameraState, Config, Optics
 from agent.settings import CameraSettings
-from agent.vision.circle import find_lens
-from agent.vision.lens import Lens, centred_lens
-from agent.vision.markers import MarkerDetector
-from agent.vision.people import PersonDetector
-from agent.vision.sighting import Detector
-from agent.vision.watcher import LONGEST_GAP_S, Watcher
+from agent.vision.drawing import drawn
+from agent.vision.pictures import PictureRequests
+from agent.vision.pipeline import Pipeline
+from agent.vision.watcher import LONGEST_GAP_S
 
-LOOK_FOR_CIRCLE_EVERY_S = 30.0
 STUCK_S = 120.0
 ADVICE = {
     "dark": "The camera's view is dark. Take the lens cap off, or light the scene.",
@@ -35,40 +32,40 @@ NOT_WATCHING = (
     "shaky. Use a smaller [camera] person_model or height_px, add light, or steady its mast."
 )
 MOST_DRIVER_ERRORS = 100  # picamera2 leaks a file descriptor each time that it fails to open
-
-
-def chosen_detectors(settings: CameraSettings) -> list[Detector]:
-    """Besides motion, which is always looked for."""
-    detectors: list[Detector] = []
-    if settings.markers != "none":
-        detectors.append(MarkerDetector(settings.markers))
-    if settings.person_model:
-        detectors.append(
-            PersonDetector(settings.person_model, settings.person_model_px, settings.person_score)
-        )
-    return detectors
+SETTLING_S = 1.5  # for the exposure, before a picture is taken
 
 
 class LiveCamera:
     """`patience_s` is how long it may give no new frame before it counts as dead."""
 
     def __init__(
-        self, open_source: Callable[[], FrameSource], settings: CameraSettings, *, patience_s: float = 10.0
+        self, open_source: Callable[[int], FrameSource], settings: CameraSettings, *, patience_s: float = 10.0
     ) -> None:
         self._open_source = open_source
-        self._settings = settings
+        self._own_settings = settings
         self._patience_s = patience_s
-        self._detectors = chosen_detectors(settings)
+        self._pipeline = Pipeline(for_this_board(settings))
+        self._optics: Optics | None = None
         self._wanted = self._is_streaming = False
         self._failure: SetupError | None = None
         self._driver_errors = 0
         self._busy_since_s: float | None = None  # when the thread last came back from the driver
-        self._circle_due_s = -math.inf
-        self.watcher: Watcher | None = None
+        self._streaming_since_s = 0.0
+        self._requests = PictureRequests()
+        self.watcher = self._pipeline.watcher
         self.latest: Picture | None = None
-        self.has_circle = False
         self._worker = Worker("camera", self._run)
         self._worker.start()
+
+    @property
+    def has_lens(self) -> bool:
+        return self._pipeline.has_lens
+
+    def direct(self, config: Config) -> None:
+        self._optics = config.optics
+        self._pipeline.settings = for_this_board(with_optics(self._own_settings, config.optics))
+        self.watcher.masks = config.masks
+        self._requests.note(config.picture)
 
     def switch(self, on: bool) -> None:
         self._wanted = on
@@ -78,8 +75,9 @@ class LiveCamera:
         return self._is_streaming and self._silent_s <= self._patience_s
 
     def collect(self) -> Sight:
-        sight = self.watcher.collect() if self.watcher else Sight("starting")
-        return sight._replace(state=self.state)
+        if self._requests.is_open:
+            self._take_picture()
+        return self.watcher.collect()._replace(state=self.state, pictures=self._requests.collect())
 
     @property
     def state(self) -> CameraState:
@@ -89,14 +87,16 @@ class LiveCamera:
             return "dead"
         if not self._wanted:
             return "asleep"
-        return self.watcher.state if self.watcher and self._is_streaming else "starting"
+        return self.watcher.state if self._is_streaming else "starting"
 
     @property
     def problem(self) -> str | None:
         if self._failure:
             return str(self._failure)
-        if self.state == "ok" and self.watcher and self.watcher.unwatched_frames > MOST_UNWATCHED_FRAMES:
+        if self.state == "ok" and self.watcher.unwatched_frames > MOST_UNWATCHED_FRAMES:
             return NOT_WATCHING
+        if self.state == "ok" and self.has_lens:
+            return lack_of_pixels(self.watcher.lens, self._optics)
         return ADVICE.get(self.state)
 
     @property
@@ -112,6 +112,14 @@ class LiveCamera:
         since_s = self._busy_since_s
         return 0.0 if since_s is None else time.monotonic() - since_s
 
+    def _take_picture(self) -> None:
+        """A camera that sleeps is not woken for it, since that would break the schedule."""
+        latest, watcher = self.latest, self.watcher
+        if self.state in ("dead", "absent"):
+            self._requests.refuse(self.problem or "The camera gives no frames.")
+        elif latest and self._is_streaming and latest.captured_s >= self._streaming_since_s + SETTLING_S:
+            self._requests.answer(drawn(latest.frame, watcher.view, watcher.followed, masks=watcher.masks))
+
     def _run(self) -> float:
         if not self._wanted:
             return STUCK_S
@@ -120,8 +128,9 @@ class LiveCamera:
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), 19)
         self._busy_since_s = time.monotonic()
         try:
-            with closing(self._open_source()) as source:
-                self._stream(source)
+            height_px = self._pipeline.settings.height_px
+            with closing(self._open_source(height_px)) as source:
+                self._stream(source, height_px)
         except SetupError as error:
             self._failure = error
         except Exception as error:  # drivers raise all sorts
@@ -132,15 +141,15 @@ class LiveCamera:
             self._busy_since_s = None
         return self._patience_s / 2 if self._failure else 0.0
 
-    def _stream(self, source: FrameSource) -> None:
-        if self.watcher:
-            self.watcher.reset()
-
-        due_s = changed_s = time.monotonic()
-        while self._wanted and not self._worker.is_stopping:
+    def _stream(self, source: FrameSource, height_px: int) -> None:
+        self.watcher.reset()
+        self._streaming_since_s = due_s = changed_s = time.monotonic()
+        while (
+            self._wanted and not self._worker.is_stopping and self._pipeline.settings.height_px == height_px
+        ):
             picture = source.read(due_s)
             self._busy_since_s = now_s = time.monotonic()
-            due_s = max(due_s + 1 / self._settings.frames_per_s, now_s)
+            due_s = max(due_s + 1 / self._own_settings.frames_per_s, now_s)
 
             if not self._is_frozen(picture):
                 self._see(picture)
@@ -154,27 +163,7 @@ class LiveCamera:
         return bool(self.latest and np.array_equal(frame, self.latest.frame[::4, ::4]) and np.ptp(frame) > 8)
 
     def _see(self, picture: Picture) -> None:
-        is_new_size = self.latest is None or self.latest.frame.shape != picture.frame.shape
-        if is_new_size or (not self.has_circle and picture.captured_s >= self._circle_due_s):
-            self._fit_lens(picture, is_new_size=is_new_size)
-
-        assert self.watcher
-        self.watcher.see(picture.frame, picture.captured_s)
+        self._pipeline.see(*picture)
         self.latest = picture
         self._failure = None
         self._is_streaming = True
-
-    def _fit_lens(self, picture: Picture, *, is_new_size: bool) -> None:
-        """In the dark there is no circle to find, so the middle of the frame serves until there is."""
-        height, width = picture.frame.shape[:2]
-        mount, circle = self._settings.mount, self._settings.circle
-        given = Lens(circle[0] * width, circle[1] * height, circle[2] * height, mount) if circle else None
-        found = given or find_lens(picture.frame, mount)
-        self.has_circle = found is not None
-        self._circle_due_s = picture.captured_s + LOOK_FOR_CIRCLE_EVERY_S
-
-        lens = found or centred_lens(picture.frame, mount)
-        if self.watcher is None:
-            self.watcher = Watcher(lens, self._detectors)
-        elif found or is_new_size:
-            self.watcher.refit(lens)

@@ -72,13 +72,15 @@ class PiFrames:
 
     def _start(self, height_px: int) -> None:
         width, height = self._camera.sensor_resolution
+        height_px = min(height_px, height)
+        binning = 2 if height_px <= height // 2 else 1
         configuration = self._camera.create_video_configuration(
             main={
                 "size": (round(width * height_px / height / 32) * 32, height_px // 2 * 2),
                 "format": "RGB888",
             },
             # Left to itself it picks a small mode that crops the sensor, and the image circle with it.
-            raw={"size": (width // 2, height // 2)},
+            raw={"size": (width // binning, height // binning)},
             buffer_count=3,
             queue=False,
             controls={"FrameRate": SENSOR_FRAMES_PER_S},
@@ -118,32 +120,65 @@ class UsbFrames:
         return frame.reshape(round(self._capture.get(cv2.CAP_PROP_FRAME_HEIGHT)), -1, 3)
 
 
-class VideoFrames:
-    """Plays a file at its own speed, over and over."""
+class Recording:
+    """A video file's frames, each with its own time from the start. Not all keep to their stated rate."""
 
     def __init__(self, path: Path, height_px: int) -> None:
-        self._path = path.resolve()
+        if not path.is_file():
+            raise SetupError(f"{path}: no such file; give a video, such as an MP4 or an AVI.")
+
         self._height_px = height_px
-        self._capture = cv2.VideoCapture()
-        self._rewind()
-        self._frames_per_s = min(120.0, max(1.0, self._capture.get(cv2.CAP_PROP_FPS)))
-        self._shown_s = time.monotonic()
+        self._capture = cv2.VideoCapture(str(path.resolve()), cv2.CAP_ANY, [cv2.CAP_PROP_N_THREADS, 1])
+        is_text = self._capture.get(cv2.CAP_PROP_FOURCC) == cv2.VideoWriter.fourcc(*"ansi")
+        if is_text or not (self._capture.grab() and self._capture.retrieve()[0]):
+            self.close()
+            raise SetupError(f"{path}: is not a video that OpenCV can read. Try MP4 or AVI.")
 
-    def read(self, not_before_s: float) -> Picture:
-        count = max(1, round((max(not_before_s, time.monotonic()) - self._shown_s) * self._frames_per_s))
-        for _ in range(count):
-            if not (self._capture.grab() or (self._rewind() and self._capture.grab())):
-                raise SetupError(f"{self._path}: is not a video that OpenCV can read. Try MP4 or AVI.")
+        self.frame_s = 1 / min(240.0, max(0.1, self._capture.get(cv2.CAP_PROP_FPS)))
+        self.stated_s = self._capture.get(cv2.CAP_PROP_FRAME_COUNT) * self.frame_s
+        self.time_s = 0.0
+        self._start_s = self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000
+        self._is_fresh = True
 
-        self._shown_s += count / self._frames_per_s
-        _sleep_until(self._shown_s)
-        return Picture(fit_height(self._capture.retrieve()[1], self._height_px), self._shown_s)
+    def first_from(self, time_s: float) -> Picture | None:
+        """The next frame that is not earlier, or None after the last."""
+        while True:
+            if self._is_fresh and self.time_s >= time_s - 1e-6:
+                self._is_fresh = False
+                decoded, frame = self._capture.retrieve()
+                if decoded:
+                    return Picture(fit_height(frame, self._height_px), self.time_s)
+
+            if not self._capture.grab():
+                return None
+            stamp_s = round(self._capture.get(cv2.CAP_PROP_POS_MSEC) / 1000 - self._start_s, 3)
+            self.time_s = stamp_s if stamp_s > self.time_s else round(self.time_s + self.frame_s, 3)
+            self._is_fresh = True
 
     def close(self) -> None:
         self._capture.release()
 
-    def _rewind(self) -> bool:
-        return self._capture.open(str(self._path), cv2.CAP_ANY, [cv2.CAP_PROP_N_THREADS, 1])
+
+class VideoFrames:
+    """Plays a file at its own speed, over and over."""
+
+    def __init__(self, path: Path, height_px: int) -> None:
+        self._open = partial(Recording, path.resolve(), height_px)
+        self._recording = self._open()
+        self._started_s = time.monotonic()
+
+    def read(self, not_before_s: float) -> Picture:
+        due_s = max(not_before_s, time.monotonic())
+        while not (picture := self._recording.first_from(due_s - self._started_s)):
+            self._started_s += self._recording.time_s + self._recording.frame_s
+            self._recording.close()
+            self._recording = self._open()
+
+        _sleep_until(self._started_s + picture.captured_s)
+        return Picture(picture.frame, self._started_s + picture.captured_s)
+
+    def close(self) -> None:
+        self._recording.close()
 
 
 def is_video(settings: CameraSettings) -> bool:
@@ -152,18 +187,18 @@ def is_video(settings: CameraSettings) -> bool:
     return not (source in ("pi", "none") or source.isdecimal() or is_device)
 
 
-def opener(settings: CameraSettings) -> Callable[[], FrameSource]:
-    """A function that opens the configured source, to be called at each wake and after each failure."""
+def opener(settings: CameraSettings) -> Callable[[int], FrameSource]:
+    """A function that opens the source at a height in pixels, at each wake and after each failure."""
     source = str(settings.source)
     if source == "pi":
-        return partial(PiFrames, settings.height_px)
+        return PiFrames
     if is_video(settings):
         if not Path(source).is_file():  # or a misspelt "pi" would mark the site's record as simulated
             raise SetupError(
                 f'[camera] source: no such video {source!r}; give "pi", "none", a number or a file.'
             )
-        return partial(VideoFrames, Path(source), settings.height_px)
-    return partial(UsbFrames, int(source) if source.isdecimal() else source, settings.height_px)
+        return partial(VideoFrames, Path(source))
+    return partial(UsbFrames, int(source) if source.isdecimal() else source)
 
 
 def fit_height(frame: MatLike, height_px: int) -> MatLike:

@@ -3,7 +3,7 @@
 A fisheye's surround is black, but a mirror's is the room, and either circle may run off the frame. So this
 draws circles through random triples of edge points, and scores each by how much of it is traced by edges
 that face its centre. The best few are refined by least squares, and the best of those wins.
-`LiveCamera` calls `find_lens` where the settings give no circle.
+`Pipeline` calls `find_lens` where the settings give no circle.
 
 Points and directions are complex numbers, x + iy. So `(a.conj() * b).real` is a dot product.
 """

@@ -1,14 +1,17 @@
 """Printed ArUco markers."""
 
+import itertools
+
 import cv2
 import numpy as np
 from cv2.typing import MatLike
 
 from agent.errors import SetupError
-from agent.vision.lens import Unwrapper, to_grey
+from agent.vision.lens import Lens, View, to_grey
 from agent.vision.sighting import Sighting, apart_deg
 
 WINDOW_PX = 13
+EVERY_FRAMES = 2  # a marker is held up for seconds, and reading one costs half as much as all the rest
 
 
 class MarkerDetector:
@@ -25,11 +28,15 @@ class MarkerDetector:
         parameters = cv2.aruco.DetectorParameters()
         parameters.adaptiveThreshWinSizeMin = parameters.adaptiveThreshWinSizeMax = WINDOW_PX
         self._detector = cv2.aruco.ArucoDetector(cv2.aruco.getPredefinedDictionary(code), parameters)
+        self._is_due = itertools.cycle([True] + [False] * (EVERY_FRAMES - 1))
 
-    def __call__(self, frame: MatLike, unwrap: Unwrapper) -> list[Sighting]:
+    def __call__(self, frame: MatLike, view: View) -> list[Sighting]:
+        if not next(self._is_due):
+            return []
+
         grey = to_grey(frame)
-        lens = unwrap.lens
-        is_mirrored = lens.mount == "mirror"
+        lens = view.lens
+        is_mirrored = isinstance(lens, Lens) and lens.mount == "mirror"
         outlines, ids, _ = self._detector.detectMarkers(cv2.flip(grey, 1) if is_mirrored else grey)
         if not len(outlines):
             return []

@@ -1,76 +1,110 @@
-"""Motion detection in a grey panorama, by running-average background subtraction and frame differencing.
+"""Motion detection in a grey view, by running-average background subtraction.
 
 A pixel is foreground where it differs from the running mean by more than that pixel usually does, so leaves
-and screens raise their own thresholds. Each connected component of the foreground is a sighting. It counts
-only while part of it is changing from frame to frame, which silences the ghost that someone leaves where they
-stood. `Watcher` calls it on every frame that shows a view.
+and screens raise their own thresholds. `blobs.py` makes sightings of the foreground. The background does not
+learn where the tracker holds someone, so they can stand still. `Watcher` calls it on every frame that shows a
+view.
 """
 
 import math
+from collections.abc import Iterable
 
 import cv2
 import numpy as np
 from cv2.typing import MatLike
 from numpy.typing import NDArray
 
-from agent.vision.sighting import Sighting
+from agent.vision.blobs import Changes, blobs_in
+from agent.vision.lens import View
+from agent.vision.sighting import Sighting, box_of
+from agent.vision.sway import steadied
 
-LEAST_CONTRAST = 12
-NOISE_FACTOR = 8.0  # times the median difference, which makes over five standard deviations
+LEAST_CONTRAST = 12  # grey levels, in daylight
+LEAST_DIM_CONTRAST = 5
+DAYLIGHT_LEVEL = 90
+NOISE_FACTOR = 6.0  # times the median difference, which makes four standard deviations
 DEVIATION_FACTOR = 4.0
-MOST_NOISE = 6.0  # any more, and only the starkest figure would show
+MOST_NOISE = 3  # in the quietest quarter of the view; any more, and only the starkest figure would show
 MEMORY_S = 10.0
-LEAST_PIXELS = 6
-LEAST_MOVING_PIXELS = 3
+LEARN_EVERY_S = 0.35
 MOST_FOREGROUND = 0.4  # of the pixels; any more, and the whole view has changed
-MOST_SIGHTINGS = 12
-JOIN = np.ones((9, 3), np.uint8)  # tall, since the parts of one person share a bearing
+HELD_MARGIN_PX = 3
 
 
 class MotionDetector:
-    def __init__(self) -> None:
-        self._background: NDArray[np.float32] | None = None
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._background: NDArray[np.float32] = np.empty(0, np.float32)
         self._deviation: MatLike = np.empty(0)  # each pixel's running mean difference from the background
         self._previous: MatLike = np.empty(0)
-        self._previous_s = 0.0
+        self._learnt_s = 0.0
 
     def reset(self) -> None:
-        self._background = None
+        self._background = np.empty(0, np.float32)
 
-    def __call__(self, panorama: MatLike, time_s: float) -> list[Sighting] | None:
+    def __call__(
+        self, upright: MatLike, time_s: float, held: Iterable[Sighting] = ()
+    ) -> list[Sighting] | None:
         """None where it cannot tell: on its first frame, and when the whole view changes."""
-        image = cv2.blur(panorama, (3, 3))
-        if self._background is None:
+        image = cv2.blur(upright, (3, 3))
+        if not self._background.size:
             self._learn_afresh(image, time_s)
             return None
 
         # Only the running means are floats: a Pi has little memory, and bytes are quicker.
         gain = _exposure_gain(image, self._background)
         self._background *= np.float32(gain)
-        previous = cv2.convertScaleAbs(self._previous, alpha=gain)
-        difference = cv2.absdiff(image, cv2.convertScaleAbs(self._background))
+        background = cv2.convertScaleAbs(self._background)
+        image = steadied(image, background, self._view.is_ring)
+        difference = cv2.absdiff(image, background)
 
         # By row, since unwrapping smooths the noise of the rim and spreads that of the centre.
-        noise = np.median(difference[:, ::8], axis=1, keepdims=True)
-        floor = np.clip(NOISE_FACTOR * noise, LEAST_CONTRAST, 255).astype(np.uint8)
-        threshold = np.maximum(cv2.convertScaleAbs(self._deviation, alpha=DEVIATION_FACTOR), floor)
-        foreground = difference > threshold
-        if np.count_nonzero(foreground) > MOST_FOREGROUND * foreground.size or np.median(noise) > MOST_NOISE:
+        sampled = np.sort(difference[:, ::8], axis=1, kind="stable")
+        noise = sampled[:, sampled.shape[1] // 2, None]
+        floor = np.clip(NOISE_FACTOR * noise, _least_contrast(background), 255).astype(np.uint8)
+        usual = cv2.convertScaleAbs(self._deviation, alpha=DEVIATION_FACTOR)
+        threshold = cv2.max(usual, np.ascontiguousarray(np.broadcast_to(floor, image.shape)))
+        foreground = cv2.compare(difference, threshold, cv2.CMP_GT)
+        if cv2.countNonZero(foreground) > MOST_FOREGROUND * image.size or _is_too_noisy(difference):
             self._learn_afresh(image, time_s)
             return None
 
-        moving = foreground & (cv2.absdiff(image, previous) > threshold)
-        rate = 1 - math.exp(-max(0.0, time_s - self._previous_s) / MEMORY_S)
-        cv2.accumulateWeighted(image, self._background, rate)
-        # Capped, so that someone who lingers does not become the noise.
-        cv2.accumulateWeighted(np.minimum(difference, LEAST_CONTRAST // 2), self._deviation, rate)
-        self._previous, self._previous_s = image, time_s
-        return _patches(foreground, moving, difference) if moving.any() else []
+        previous = cv2.convertScaleAbs(self._previous, alpha=gain)
+        changes = Changes(image, background, previous, threshold, foreground)
+        sightings, ghosts = blobs_in(changes, self._view)
+
+        if time_s - self._learnt_s >= LEARN_EVERY_S:
+            self._learn(changes, time_s, self._all_but(held, image.shape))
+        self._background.flat[ghosts] = image.flat[ghosts]
+        self._previous = image
+        return sightings
+
+    def _learn(self, changes: Changes, time_s: float, where: MatLike) -> None:
+        """Each step is capped, so that someone who lingers becomes neither the background nor the noise."""
+        image, background = changes.image, changes.background
+        rate = 1 - math.exp((self._learnt_s - time_s) / MEMORY_S)
+        cap = np.full_like(image, _least_contrast(background))
+        cv2.accumulateWeighted(cv2.min(cv2.absdiff(image, background), cap), self._deviation, rate, where)
+
+        cap = cv2.add(cap, cap)
+        towards = cv2.min(cv2.max(image, cv2.subtract(background, cap)), cv2.add(background, cap))
+        cv2.accumulateWeighted(towards, self._background, rate, where)
+        self._learnt_s = time_s
 
     def _learn_afresh(self, image: MatLike, time_s: float) -> None:
         self._background = image.astype(np.float32)
         self._deviation = np.zeros(image.shape, np.float32)
-        self._previous, self._previous_s = image, time_s
+        self._previous, self._learnt_s = image, time_s
+
+    def _all_but(self, held: Iterable[Sighting], shape: tuple[int, ...]) -> MatLike:
+        mask = np.full(shape, 255, np.uint8)
+        for sighting in held:
+            left, top, right, bottom = box_of(sighting, self._view)
+            for turn_px in (-shape[1], 0, shape[1]) if self._view.is_ring else (0,):
+                first = left + turn_px - HELD_MARGIN_PX, top - HELD_MARGIN_PX
+                last = right + turn_px + HELD_MARGIN_PX, bottom + HELD_MARGIN_PX
+                cv2.rectangle(mask, first, last, (0,), cv2.FILLED)
+        return mask
 
 
 def _exposure_gain(image: MatLike, background: MatLike) -> float:
@@ -79,30 +113,12 @@ def _exposure_gain(image: MatLike, background: MatLike) -> float:
     return float(np.median(now[lit] / before[lit])) if lit.any() else 1.0
 
 
-def _patches(foreground: MatLike, moving: MatLike, difference: MatLike) -> list[Sighting]:
-    """The connected components that are large enough and partly moving, the strongest first."""
-    width = foreground.shape[1]
-    # Cut the ring where it is emptiest, so that nobody is split in two at bearing 0.
-    busy = np.count_nonzero(foreground, axis=0)
-    cut = int(np.argmin(np.roll(busy, 2) + np.roll(busy, 1) + busy + np.roll(busy, -1)))
-    mask = np.roll(foreground, -cut, axis=1).view(np.uint8)
-    count, labels, boxes, _ = cv2.connectedComponentsWithStats(cv2.dilate(mask, JOIN), ltype=cv2.CV_16U)
+def _is_too_noisy(difference: MatLike) -> bool:
+    """A sensor's noise is everywhere, which leaves are not."""
+    return bool(np.mean(difference[::8, ::8] <= MOST_NOISE) < 0.25)
 
-    rows, columns = np.divmod(np.flatnonzero(foreground), width)
-    shifted = (columns - cut) % width
-    patch = labels[rows, shifted]
-    pixels = np.bincount(patch, minlength=count)
-    moving_pixels = np.bincount(patch, moving[rows, columns], count)
-    middle = np.bincount(patch, shifted, count) / np.maximum(pixels, 1)
-    evidence = np.bincount(patch, difference[rows, columns], count) / LEAST_CONTRAST
 
-    kept = np.flatnonzero((pixels >= LEAST_PIXELS) & (moving_pixels >= LEAST_MOVING_PIXELS))
-    return [
-        Sighting(
-            bearing_deg=float(middle[index] + cut) * 360 / width % 360,
-            size_deg=max(1, int(boxes[index, cv2.CC_STAT_WIDTH]) - 2) * 360 / width,
-            score=float(evidence[index] / (evidence[index] + 2 * LEAST_PIXELS)),
-            label="motion",
-        )
-        for index in sorted(kept, key=lambda index: -evidence[index])[:MOST_SIGHTINGS]
-    ]
+def _least_contrast(background: MatLike) -> int:
+    """At dusk a person differs from the ground by less."""
+    level = float(background[::8, ::8].mean())
+    return round(min(max(LEAST_CONTRAST * level / DAYLIGHT_LEVEL, LEAST_DIM_CONTRAST), LEAST_CONTRAST))

@@ -1,12 +1,10 @@
 """Person detection by a YOLO model in ONNX form that the user supplies. Class 0 must be "person", as in COCO.
 
-Models find only upright people, and want a square. So the panorama is cut in two halves, which overlap lest
-anyone be split, and these are stacked. Greedy non-maximum suppression then keeps one box for each person.
-`Watcher` calls it where the settings name a model.
+`confirming.py` shows it crops round the tracks. Exports differ in their input and in the layout of their
+output, and say neither, so both are told from what the model makes of a blank square.
 """
 
 from pathlib import Path
-from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -14,76 +12,75 @@ from cv2.typing import MatLike
 from numpy.typing import NDArray
 
 from agent.errors import SetupError
-from agent.vision.lens import Unwrapper
-from agent.vision.sighting import Sighting, apart_deg
 
-OVERLAP_DEG = 20
-STRIP_DEG = 180 + 2 * OVERLAP_DEG
+USUAL_SIZES_PX = (416, 640, 320, 512, 256, 384, 448, 480, 224, 192)
 PADDING_GREY = 114
 MOST_FINISHED_BOXES = 300
+YOLOX_STRIDES = (8, 16, 32)
 
 Rows = NDArray[np.float64]
 
 
-class Box(NamedTuple):
-    bearing_deg: float
-    width_deg: float
-    y_px: float
-    height_px: float
-    score: float
+class PersonModel:
+    """With no `size_px`, the usual sizes are tried."""
 
-    def is_same_person(self, other: "Box") -> bool:
-        """A model gives many boxes for one person, and in both strips where they overlap."""
-        is_level = abs(self.y_px - other.y_px) < other.height_px / 2
-        return is_level and apart_deg(self.bearing_deg, other.bearing_deg) < other.width_deg / 2
-
-
-class PersonDetector:
-    def __init__(self, path: Path, size_px: int, least_score: float) -> None:
-        self._size_px = size_px
-        self._least_score = least_score
+    def __init__(self, path: Path, size_px: int | None = None) -> None:
         if not path.is_file():
             raise SetupError(f"{path}: no such file; correct [camera] person_model.")
 
+        for self.size_px in (size_px,) if size_px else USUAL_SIZES_PX:
+            try:
+                self._net = cv2.dnn.readNetFromONNX(np.fromfile(path, np.uint8))
+            except (cv2.error, OSError) as error:
+                raise SetupError(
+                    f"{path}: is not an ONNX model that OpenCV can read; give a YOLO detector in that form."
+                ) from error
+            if self._runs():
+                return
+
+        sizes = f"{size_px} × {size_px} pixels" if size_px else "any usual size of picture"
+        raise SetupError(
+            f"{path}: does not run as a YOLO detector on {sizes}. Export one to ONNX with a fixed size, "
+            "and set [camera] person_model_px to that."
+        )
+
+    def __call__(self, square: MatLike) -> Rows:
+        """For a BGR square of `size_px`: rows of centre x, centre y, width, height and score."""
+        output = self._forward(square)
+        if self._is_undecoded:
+            x, y, strides = _yolox_cells(self.size_px)
+            output[0, :, :2] = (output[0, :, :2] + np.column_stack([x, y])) * strides[:, None]
+            output[0, :, 2:4] = np.exp(output[0, :, 2:4]) * strides[:, None]
+        return person_boxes(output)
+
+    def blank(self) -> MatLike:
+        return np.full((self.size_px, self.size_px, 3), PADDING_GREY, np.uint8)
+
+    def _runs(self) -> bool:
+        self._is_yolox = False
         try:
-            self._net = cv2.dnn.readNetFromONNX(str(path))
-            self._boxes(np.zeros((size_px, size_px, 3), np.uint8))
-        except (cv2.error, ValueError) as error:
-            raise SetupError(
-                f"{path}: does not run as a YOLO detector on {size_px} × {size_px} pixels. Export it to ONNX "
-                "with a fixed size, and set [camera] person_model_px to that."
-            ) from error
+            output = self._forward(self.blank())
+            scores = person_boxes(output)[:, 4]
+        except (cv2.error, ValueError):
+            return False
 
-    def __call__(self, frame: MatLike, unwrap: Unwrapper) -> list[Sighting]:
-        square, strip_px = self._stack(unwrap(frame))
-        rows = self._boxes(square)
-        rows = rows[rows[:, 4] >= self._least_score]
-        people: list[Box] = []
-        for x, y, width, height, score in rows[np.argsort(-rows[:, 4])].tolist():
-            half, y = divmod(y, strip_px)
-            along_deg = x / self._size_px * STRIP_DEG - OVERLAP_DEG
-            box = Box((along_deg + 180 * half) % 360, width / self._size_px * STRIP_DEG, y, height, score)
-            # At a strip's ends someone may be cut off; the other strip has them whole.
-            is_whole = half in (0, 1) and abs(along_deg - 90) <= 90 + OVERLAP_DEG / 2
-            if is_whole and not any(box.is_same_person(other) for other in people):
-                people.append(box)
-        return [Sighting(box.bearing_deg, box.width_deg, box.score, "person") for box in people]
+        # YOLOv6 too has one row for each cell, but its objectness is always 1.
+        has_a_row_a_cell = output.shape[1] == len(_yolox_cells(self.size_px)[0])
+        self._is_yolox = has_a_row_a_cell and bool(output[0, :, 4].min() < 1)
+        self._is_undecoded = self._is_yolox and bool(output[0, :, :2].max() < self.size_px / 2)
+        return bool(np.all(np.abs(scores) <= 1))
 
-    def _stack(self, panorama: MatLike) -> tuple[MatLike, int]:
-        height, width = panorama.shape[:2]
-        colour = panorama if panorama.ndim == 3 else cv2.cvtColor(panorama, cv2.COLOR_GRAY2BGR)
-        columns = np.arange(round(width * STRIP_DEG / 360)) - round(width * OVERLAP_DEG / 360)
-        strip_px = min(self._size_px // 2, round(height * self._size_px / len(columns)))
+    def _forward(self, square: MatLike) -> Rows:
+        """YOLOX takes BGR bytes as they are, and the others RGB from 0 to 1."""
+        scale = 1 if self._is_yolox else 1 / 255
+        self._net.setInput(cv2.dnn.blobFromImage(square, scale, swapRB=not self._is_yolox))
+        return np.asarray(self._net.forward(), float)
 
-        square = np.full((self._size_px, self._size_px, 3), PADDING_GREY, np.uint8)
-        for half in (0, 1):
-            strip = np.take(colour, columns + half * width // 2, axis=1, mode="wrap")
-            square[half * strip_px : (half + 1) * strip_px] = cv2.resize(strip, (self._size_px, strip_px))
-        return square, strip_px
 
-    def _boxes(self, square: MatLike) -> Rows:
-        self._net.setInput(cv2.dnn.blobFromImage(square, 1 / 255, swapRB=True))
-        return person_boxes(np.asarray(self._net.forward(), float))
+def _yolox_cells(size_px: int) -> Rows:
+    """The column, row and stride of each."""
+    grids = [(np.indices((size_px // stride,) * 2).reshape(2, -1), stride) for stride in YOLOX_STRIDES]
+    return np.hstack([[x, y, np.full(len(x), stride)] for (y, x), stride in grids], dtype=float)
 
 
 def person_boxes(output: Rows) -> Rows:

@@ -84,7 +84,7 @@ def test_the_wheel_runs_alone_on_numpy_1_24(served, tmp_path, capfd):
         command = [programs / "meshproof-agent", "run", *options]
         with running(command, env=environment, cwd=tmp_path) as agent:
             assert [systemd.recv(99), systemd.recv(99)] == [b"READY=1", b"WATCHDOG=1"]
-            wait_for(lambda: labels_seen() == {"motion", "marker", "person"})
+            wait_for(lambda: labels_seen() == {"marker", "person"})
             assert "The agent is running. Stop it first" in selftest(*options).stderr
         assert agent.returncode == 0
         assert store.simulated

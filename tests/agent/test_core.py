@@ -144,7 +144,9 @@ def test_a_clock_step_leaves_a_report_on_one_time_scale(rig):
 def test_a_crowd_and_a_long_interval_still_make_reports_that_fit_a_message(rig):
     rig.tell(run_config(start_s=0, probe_interval_s=0.01, report_interval_s=3600))
     rig.run(1)
-    seen = Detection(time_s=3.0, bearing_deg=10, size_deg=2, score=1, label="motion")
+    seen = Detection(
+        time_s=3.0, bearing_deg=10, size_deg=2, score=1, label="motion", track=1, elevation_deg=-9
+    )
     rig.camera.sight = Sight("ok", [(1.0, 4.0)], [seen] * 12_000)
     rig.run(70)
 

@@ -21,7 +21,7 @@ WALL_HEIGHT_M = 8.0
 RIM_DEG = 100.0  # from straight down; a pixel's distance from the centre is in proportion to this angle
 
 # The lens is as sharp as it must be for the device's sensing range to be a safe one, and no sharper.
-RADIUS_PX_PER_M = 4.5
+RADIUS_PX_PER_M = 3.5
 LEAST_RADIUS_PX = 48
 
 GROUND_GREY, WALL_GREY, SKY_GREY = 145.0, 175.0, 215.0

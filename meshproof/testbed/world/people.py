@@ -1,6 +1,8 @@
 """Who is out on the site: the walkers at their checkpoints, and passers-by."""
 
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -16,13 +18,22 @@ WALKING_M_S = 1.3
 LONGEST_STROLL_M = 60.0
 PASSERS_BY_PER_HECTARE = 0.3  # at any one time, on average
 
-# A walker at a checkpoint paces round a small circle, because cameras notice motion.
+# A walker at a checkpoint moves about, as the phone asks, round a small circle.
 PACING_RADIUS_M = 0.7
 PACING_DEG_S = 100.0
 
 REMEMBERED_S = 3600.0
 
-_X, _Y, _EAST_M_S, _NORTH_M_S, _RADIUS, _START, _END = range(7)  # the columns of a track
+_X, _Y, _EAST_M_S, _NORTH_M_S, _RADIUS, _START, _END, _NUMBER = range(8)  # the columns of a track
+
+
+class Whereabouts(NamedTuple):
+    """A row for each person at each time."""
+
+    moments: NDArray[np.intp]  # indices of the times
+    places: Floats
+    people: NDArray[np.intp]  # numbers, from 1
+    is_at_checkpoint: NDArray[np.bool_]
 
 
 class Crowd:
@@ -30,7 +41,8 @@ class Crowd:
         self._ground = ground
         self._timeline = timeline
         self._rng = rng
-        self._tracks = np.empty((0, 7))
+        self._tracks = np.empty((0, 8))
+        self._numbers = itertools.count(1)
 
         # Strolls start all over the bounding box, and those off the site are dropped.
         present = PASSERS_BY_PER_HECTARE * shapely.envelope(ground.area).area / 10_000
@@ -48,8 +60,8 @@ class Crowd:
         room_m = float(self._ground.horizon(point, 2 * PACING_RADIUS_M, rays=16).free_m.min())
         self._add(point, (0.0, 0.0), max(room_m / 2, PACING_RADIUS_M / 2), duration_s)
 
-    def positions(self, times_s: Floats) -> tuple[NDArray[np.intp], Floats]:
-        """Where everyone was at these rising past times: each row's index in `times_s`, and its place."""
+    def positions(self, times_s: Floats) -> Whereabouts:
+        """Where everyone was at these rising past times."""
         tracks = self._tracks[(self._tracks[:, _END] > times_s[0]) & (self._tracks[:, _START] <= times_s[-1])]
         present = (tracks[:, _START] <= times_s[:, None]) & (times_s[:, None] < tracks[:, _END])
         moments, people = np.nonzero(present)
@@ -58,11 +70,12 @@ class Crowd:
         elapsed_s = times_s[moments] - tracks[:, _START]
         walked_m = tracks[:, [_EAST_M_S, _NORTH_M_S]] * elapsed_s[:, None]
         paced_m = tracks[:, [_RADIUS]] * directions(PACING_DEG_S * elapsed_s)
-        return moments, tracks[:, [_X, _Y]] + walked_m + paced_m
+        places = tracks[:, [_X, _Y]] + walked_m + paced_m
+        return Whereabouts(moments, places, tracks[:, _NUMBER].astype(np.intp), tracks[:, _RADIUS] > 0)
 
     def _add(self, start: Point, velocity_m_s: Point, radius_m: float, duration_s: float) -> None:
         now_s = self._timeline.now_s
-        track = [*start, *velocity_m_s, radius_m, now_s, now_s + duration_s]
+        track = [*start, *velocity_m_s, radius_m, now_s, now_s + duration_s, next(self._numbers)]
         self._tracks = np.vstack([self._tracks[self._tracks[:, _END] > now_s - REMEMBERED_S], track])
 
     def _pass_by(self) -> None:

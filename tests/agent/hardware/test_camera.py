@@ -1,3 +1,4 @@
+import base64
 import itertools
 import tempfile
 import threading
@@ -11,9 +12,12 @@ import pytest
 
 from agent.errors import SetupError
 from agent.hardware import camera as camera_module
+from agent.hardware import optics
 from agent.hardware.camera import LiveCamera
 from agent.hardware.frames import Picture, UsbFrames, is_video, opener
+from agent.protocol import Config, Optics
 from agent.settings import CameraSettings
+from agent.vision.lens import FlatLens
 from tests.agent.vision.scenes import noisy, room, write_video
 from tests.controller.serving import wait_for
 
@@ -28,8 +32,9 @@ class Source:
         self.trouble, self.opened, self.closed = None, 0, 0
         self.released, self._frames = threading.Event(), itertools.cycle(FRAMES)
 
-    def __call__(self):
+    def __call__(self, height_px):
         self.opened += 1
+        self.height_px = height_px
         return self
 
     def read(self, not_before_s):
@@ -106,18 +111,75 @@ def test_a_camera_too_slow_to_watch_says_so(camera, monkeypatch):
 
 
 def test_a_camera_that_starts_in_the_dark_finds_its_circle_later(camera, source, monkeypatch):
-    monkeypatch.setattr(camera_module, "LOOK_FOR_CIRCLE_EVERY_S", 0.1)
+    monkeypatch.setattr("agent.vision.pipeline.LOOK_FOR_CIRCLE_EVERY_S", 0.1)
     source.trouble = "black"
     camera.switch(True)
     wait_for(lambda: camera.state == "dark" and "lens cap" in (camera.problem or ""))
-    assert not camera.has_circle
+    assert not camera.has_lens
 
     source.trouble = None
-    wait_for(lambda: camera.watcher.lens.radius_px == pytest.approx(230, abs=3))
+    wait_for(lambda: camera.has_lens and camera.watcher.lens.radius_px == pytest.approx(230, abs=3))
+
+
+def config(**orders):
+    return Config(id="survey", mode="survey", start_s=0, **orders)
+
+
+def test_a_picture_leaves_once_for_each_request_and_waits_for_a_sleeping_camera(camera, monkeypatch):
+    monkeypatch.setattr(camera_module, "SETTLING_S", 0)
+    camera.direct(config())
+    camera.direct(config(picture="first"))
+    assert (camera.collect().pictures, camera.state) == ([], "asleep")
+
+    camera.switch(True)
+    (picture,) = wait_for(lambda: camera.collect().pictures)
+    jpeg = np.frombuffer(base64.b64decode(picture.jpeg_base64), np.uint8)
+    height, width = cv2.imdecode(jpeg, cv2.IMREAD_GRAYSCALE).shape
+    assert (picture.request, width > 3 * height, len(jpeg) <= 45_000) == ("first", True, True)
+
+    camera.direct(config(picture="first", masks=[(10, 20)]))
+    assert (camera.collect().pictures, camera.watcher.masks) == ([], [(10, 20)])
+
+
+def test_a_request_from_before_a_restart_or_to_a_dead_camera_gets_a_reason_and_no_picture(camera, source):
+    source.trouble = "error"
+    camera.switch(True)
+    wait_for(lambda: camera.problem)
+    camera.direct(config(picture="stored"))
+    camera.direct(config(picture="new"))
+
+    stored, new = camera.collect().pictures
+    assert (stored.jpeg_base64, new.jpeg_base64) == (None, None)
+    assert ("restarted" in stored.problem, "the driver broke" in new.problem) == (True, True)
+
+
+def test_the_plans_lens_and_pixels_are_taken_up_and_a_camera_with_too_few_says_so(camera, source):
+    camera.switch(True)
+    wait_for(camera.is_on)
+    camera.direct(config(optics=Optics(lens="flat", fov_deg=70, pixels=1600)))
+
+    assert "has 640 pixels" in wait_for(
+        lambda: camera.watcher.lens == FlatLens(640, 480, 70) and camera.problem
+    )
+    wait_for(lambda: source.height_px == 1200)
+
+
+def test_the_card_goes_before_the_plan_and_the_plan_before_the_board(tmp_path, monkeypatch):
+    monkeypatch.setattr(optics, "BOARD", tmp_path / "model")
+    planned = Optics(lens="flat", fov_deg=70, pixels=1200)
+
+    def chosen(board, planned=None, **card):
+        optics.BOARD.write_text(f"Raspberry Pi {board} Rev 1.0\0")
+        settings = optics.for_this_board(optics.with_optics(CameraSettings(**card), planned))
+        return settings.is_flat, settings.height_px
+
+    assert [chosen("Zero 2 W"), chosen("4 Model B")] == [(False, 768), (False, 1232)]
+    assert chosen("5 Model B", planned) == (True, 900)
+    assert chosen("5 Model B", planned, lens="fisheye", height_px=480) == (False, 480)
 
 
 def test_a_video_gives_motion_and_markers(tmp_path):
-    settings = CameraSettings(source=str(write_video(tmp_path / "walk.avi", 8)), frames_per_s=10)
+    settings = CameraSettings(source=str(write_video(tmp_path / "walk.avi", 20)), frames_per_s=10)
     bearings = {}
     with closing(LiveCamera(opener(settings), settings)) as camera:
         camera.switch(True)

@@ -9,13 +9,16 @@ import numpy as np
 
 from agent.hardware.frames import fit_height
 from agent.vision.circle import find_lens
-from agent.vision.lens import Lens
+from agent.vision.lens import FlatLens, Lens, Panorama, to_grey
+from agent.vision.motion import MotionDetector
 from agent.vision.sighting import apart_deg
 from agent.vision.watcher import Watcher
 from tests.support import shared
 
 LENS = Lens(330, 235, 230)
+FLAT = FlatLens(320, 240, 60)
 WALKER_GREY = 20
+MAST_M, PERSON_M = 3.0, 1.7
 
 
 def room(lens=LENS, size=(640, 480)):
@@ -42,6 +45,28 @@ def with_walker(frame, clockwise_deg, width_px=6, lens=LENS):
     return cv2.line(frame.copy(), feet, head, WALKER_GREY, width_px)
 
 
+def yard():
+    patches = np.random.default_rng(2).integers(90, 200, (18, 24), np.uint8)
+    return cv2.resize(patches, (FLAT.width_px, FLAT.height_px), interpolation=cv2.INTER_NEAREST)
+
+
+def with_person(frame, right_m, ahead_m, grey=WALKER_GREY):
+    """In perspective, through `FLAT` on a mast."""
+    scale, middle = FLAT.focal_px / ahead_m, np.array(frame.shape[1::-1]) / 2 - 0.5
+    corners = (right_m - 0.25, MAST_M - PERSON_M), (right_m + 0.25, MAST_M)
+    first, last = (np.round(middle + scale * np.array(corner)).astype(int).tolist() for corner in corners)
+    return cv2.rectangle(frame.copy(), first, last, (grey,) * 3, cv2.FILLED)
+
+
+def watch(frames, lens=FLAT, sigma=2, masks=(), confirm=None):
+    """At four looks a second."""
+    watcher = Watcher(lens, confirm=confirm)
+    watcher.masks = masks
+    for index, frame in enumerate(frames):
+        watcher.see(noisy(frame, index, sigma), index / 4)
+    return watcher.collect()
+
+
 def with_marker(frame, number, x, y):
     marker = cv2.aruco.generateImageMarker(
         cv2.aruco.getPredefinedDictionary(cv2.aruco.DICT_6X6_250), number, 48
@@ -52,7 +77,7 @@ def with_marker(frame, number, x, y):
 
 
 def write_video(path, count=40):
-    """Someone in red walks from 100° to 140°, past marker 23, which is due left."""
+    """Someone in red walks from 100° to 140° in 4 s, past marker 23, which is due left."""
     video = cv2.VideoWriter(str(path), cv2.VideoWriter.fourcc(*"MJPG"), 10, (640, 480))
     for index in range(count):
         frame = with_walker(with_marker(room(), 23, 180, 235), 100 + 40 * index / count)
@@ -86,15 +111,15 @@ def lunch_frames(height_px=768):
 
 
 def score_lunch():
-    """Per person and frame: the strongest detection's bearing error, or None. Also the strays."""
+    """Per person and frame: the strongest sighting's bearing error, or None. Also the strays."""
     (first, _), *rest = lunch_frames()
-    watcher = Watcher(find_lens(first))
-    watcher.see(first, 0)
+    view = Panorama(find_lens(first))
+    motion = MotionDetector(view)
+    motion(view(to_grey(first)), 0)
 
     errors, strays, count = [], [], 0
     for index, (frame, people) in enumerate(rest, 1):
-        watcher.see(frame, index / 4)
-        detections = watcher.collect().detections
+        detections = motion(view(to_grey(frame)), index / 4)
         count += len(detections)
         strays += [each for each in detections if not any(person.holds(each) for person in people)]
         for person in people:

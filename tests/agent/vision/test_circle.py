@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from agent.vision.circle import find_lens
-from agent.vision.lens import Lens, Unwrapper
+from agent.vision.lens import Lens, Panorama
 from tests.agent.vision.scenes import LENS, lunch_frames, noisy, room
 from tests.support import shared
 
@@ -38,7 +38,7 @@ def test_other_pictures_have_no_circle():
 )
 def test_unwrapping_puts_a_spot_at_its_bearing_and_heads_up(mount, turn, is_high):
     frame = cv2.circle(np.zeros((480, 640), np.uint8), (530, 235), 3, 255, -1)
-    panorama = Unwrapper(Lens(330, 235, 230, mount))(frame)
+    panorama = Panorama(Lens(330, 235, 230, mount))(frame)
 
     rows, columns = np.nonzero(panorama)
     assert columns.mean() / panorama.shape[1] == pytest.approx(turn, abs=0.002)

@@ -135,13 +135,13 @@ def test_passers_by_keep_out_of_buildings_and_a_walker_stays_on_the_spot():
     world = world_with(obstacles=(BLOCK,))
     world.crowd.let_passers_by_in(3000)
     world.timeline.run_until(4000)
-    _, places = world.crowd.positions(np.arange(1000.0, 4000.0))
+    _, places, *_ = world.crowd.positions(np.arange(1000.0, 4000.0))
     assert 100 < len(places) < 1500
     assert not shapely.contains_xy(BLOCK, *places.T).any()
 
     world = world_with()
     world.crowd.pace((20, 30), 6)
-    moments, places = world.crowd.positions(np.arange(999.5, 1010))
+    moments, places, *_ = world.crowd.positions(np.arange(999.5, 1010))
     assert list(moments) == [1, 2, 3, 4, 5, 6]
     assert [math.dist(place, (20, 30)) for place in places] == pytest.approx([0.7] * 6)
 
@@ -154,8 +154,8 @@ def share_detected(eye_type, sense_m, share_of_range):
     world.crowd.pace((share_of_range * sense_m, 0), 40)
 
     times_s = np.arange(1000, 1040, 0.5)
-    frames, places = world.crowd.positions(times_s)
-    detections = eye_type(view, world.random("eye")).detect(times_s, InView(frames, *view.sightings(places)))
+    people = InView.of(view, world.crowd.positions(times_s))
+    detections = eye_type(view, world.random("eye")).detect(times_s, people)
     slack_deg = 6 + math.degrees(0.8 / (share_of_range * sense_m))
     return len({each.time_s for each in detections if abs(each.bearing_deg - 45) < slack_deg}) / len(times_s)
 
