@@ -1,17 +1,21 @@
 """The commented site.toml that `init` writes."""
 
 import json
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from planner.settings.map import ReadingSettings
+from planner.settings.optics import MOST_PIXELS, OpticsSettings
 
 COMMENT_COLUMN = 24
 HEADING = "# What this site needs. The ranges are guesses: put in your own, then run `meshproof plan`."
 
 Line = tuple[str, str]  # a line of TOML, and its comment
+
+PIXEL_STEP = 128
 
 
 @dataclass(frozen=True)
@@ -176,16 +180,34 @@ def _device(name: str, levels: Sequence[str], choices: Choices) -> list[Line]:
     lines = [
         ("[[device]]", ""),
         (f"name = {_quoted(name)}", ""),
-        (f"sense_m = {choices.sense_m:g}", "how far it detects a person"),
+        (
+            f"sense_m = {choices.sense_m:g}",
+            "how far it detects a person; leave out for all that its optics reach",
+        ),
         (f"radio_m = {choices.radio_m:g}", "how far it links; `meshproof calibrate` measures this"),
         *_radio_lines(choices),
         ("cost = 1", "in any unit; the plan keeps the total low"),
         ("# stock = 40", "at most this many new ones"),
+        *_optics(choices.sense_m),
     ]
     for level in levels:
         lines += [("[[device.level]]", ""), (f"name = {_quoted(level)}", "a power level that the map names")]
         lines += [(f"radio_m = {choices.radio_m:g}", "")]
     return lines
+
+
+def _optics(sense_m: float) -> list[Line]:
+    usual = OpticsSettings()
+    pixels = max(usual.pixels, PIXEL_STEP * math.ceil(usual.pixels_for(sense_m, 360) / PIXEL_STEP))
+    optics = OpticsSettings(pixels=min(pixels, MOST_PIXELS))
+    return [
+        ("[device.optics]", "the Pis are told to use this"),
+        ('lens = "fisheye"', 'or "flat", with fov_deg above'),
+        (
+            f"pixels = {optics.pixels}",
+            f"across the image circle, which finds a person at {optics.range_m(360):g} m",
+        ),
+    ]
 
 
 def _radio_lines(choices: Choices) -> list[Line]:

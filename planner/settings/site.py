@@ -1,8 +1,8 @@
 """What a site file may say."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from planner.settings.coverage import CoverageSettings
 from planner.settings.design import (
@@ -17,6 +17,7 @@ from planner.settings.design import (
 from planner.settings.map import MapSettings, PartsSettings
 from planner.settings.methods import MethodSettings
 from planner.settings.mounts import Mount
+from planner.settings.optics import WIDEST_FLAT_DEG, OpticsSettings
 from planner.settings.radio import RadioSettings
 from planner.settings.schedule import EnergySettings, ScheduleSettings, TdmaSettings
 from planner.settings.section import Section
@@ -42,7 +43,7 @@ class PowerLevel(Section):
 
 
 class Device(Section):
-    """`[[device]]`: a kind of node that a plan may use. One with no `sense_m` is a relay."""
+    """`[[device]]`: a kind of node that a plan may use. One with no `sense_m` or optics is a relay."""
 
     name: str = Field(min_length=1)
     sense_m: float | None = Field(None, gt=0)
@@ -52,6 +53,7 @@ class Device(Section):
     sensor: str | None = None
     line_of_sight: bool = True
     fov_deg: float = Field(360.0, gt=0, le=360)
+    optics: OpticsSettings | None = None
     levels: tuple[PowerLevel, ...] = Field((), alias="level")  # besides the plain `radio_m`
     energy: EnergySettings | None = None
     tx_dbm: float | None = Field(None, ge=-60, le=60)
@@ -62,6 +64,18 @@ class Device(Section):
     rate_kbps: float = Field(0.0, ge=0)  # what it sends along each of its routes
     antenna: AntennaSettings | None = None
     current: CurrentSettings | None = None
+
+    @model_validator(mode="after")
+    def _with_the_range_of_its_optics(self) -> Self:
+        """It counts as stated, so that a stored revision keeps the range that it was planned with."""
+        if self.optics and self.optics.lens == "flat" and self.fov_deg > WIDEST_FLAT_DEG:
+            raise ValueError(
+                f'a "flat" lens needs the device\'s fov_deg, of {WIDEST_FLAT_DEG} at most; add it'
+            )
+        if self.optics and self.sense_m is None:
+            vars(self)["sense_m"] = self.optics.range_m(self.fov_deg)
+            self.model_fields_set.add("sense_m")
+        return self
 
     def counts_for(self, sensor: str | None) -> bool:
         """Whether this device helps to meet a `[coverage]` table that asks for `sensor`."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import shapely
 
-from planner.core.wording import counted, listed, some_of
+from planner.core.wording import counted, listed, shown, some_of
 from planner.model.scenery import ground_of
 from planner.model.site import Site
 from planner.model.supports import ONE_STOREY_M
@@ -21,6 +21,7 @@ def site_warnings(site: Site) -> Iterator[str]:
     elif not (site.settings.coverage or site.settings.localization or site.nodes):
         yield "There is nothing to plan: add a [coverage] table, or nodes in the map to connect."
 
+    yield from _beyond_optics(site)
     if site.mounts:
         yield from _unknown_heights(site)
         yield from _idle_mounts(site)
@@ -39,6 +40,17 @@ def site_warnings(site: Site) -> Iterator[str]:
             f"Inside an obstacle or narrower than min_gap_m, and so not covered: "
             f"{counted(len(blocked), 'target polygon')}, the first at {place}."
         )
+
+
+def _beyond_optics(site: Site) -> Iterator[str]:
+    for device in site.settings.devices:
+        optics, sense_m = device.optics, device.sense_m or 0.0
+        if optics and sense_m > (range_m := optics.range_m(device.fov_deg)):
+            yield (
+                f"sense_m = {sense_m:g} of {shown(device.name)} is beyond the {range_m:g} m at which its "
+                "optics find a person. Lower it, or use a camera of "
+                f"{optics.pixels_for(sense_m, device.fov_deg)} pixels."
+            )
 
 
 def _unknown_heights(site: Site) -> Iterator[str]:
