@@ -6,6 +6,7 @@ from typing import get_args
 import click
 from click.core import ParameterSource
 
+from agent.errors import SetupError
 from controller.credentials import Credentials
 from controller.credentials.devices import explain_lost_keys
 from controller.store import Store
@@ -48,6 +49,9 @@ PASSWORD_VARIABLE = "MESHPROOF_WIFI_PASSWORD"
 @click.option("--broker", metavar="HOST[:PORT]", help="Where to try the broker before asking by broadcast.")
 @click.option("--ssh-key", type=PATH, help="A public key, to log in as the user installer.")
 @click.option("--mount", type=click.Choice(get_args(Mount)), help="How the lens faces. [default: down]")
+@click.option(
+    "--person-model", metavar="MODEL", help="An ONNX file, its folder, owner/name on Hugging Face, or none."
+)
 @click.option("--gateway/--no-gateway", default=None, help="Make the first Pi the standby time server.")
 @click.option("--halt/--no-halt", default=None, help="Let a Pi 5 power off for long sleeps. Sets its EEPROM.")
 @click.option("--mosquitto", is_flag=True, help="Also write a configuration for your own Mosquitto broker.")
@@ -59,6 +63,7 @@ def command(
     label: str | None,
     ssh_key: Path | None,
     mosquitto: bool,
+    person_model: str | None,
     **choices: object,
 ) -> None:
     """Write each Pi's card files and label.
@@ -72,6 +77,9 @@ def command(
     credentials = Credentials(site.folder)
     crate = Crate(out, credentials, _ids_in_record(site, credentials))
     choices["ssh_key"] = read_text(ssh_key).strip() if ssh_key else None
+    if person_model and person_model.lower() != "none":
+        crate.keep_person_model(_tried_model(person_model))
+    choices["person_model"] = "" if (person_model or "").lower() == "none" else person_model
     options = crate.options.changed(**{name: value for name, value in choices.items() if value is not None})
     notes = _notes(crate, options, count)
     try:
@@ -92,6 +100,18 @@ def command(
         click.echo(f"{partition} is now {entry.device}, label {entry.code}. {len(crate.uncopied)} to go.")
     else:
         click.echo("Flash each SD card with Raspberry Pi OS Lite, then run this again with --card BOOTFS.")
+
+
+def _tried_model(source: str) -> Path:
+    from agent.vision.model_file import find_model
+    from agent.vision.people import PersonModel  # OpenCV is slow to import
+
+    try:
+        path = find_model(source)
+        PersonModel(path)
+    except SetupError as error:
+        raise InputError(str(error)) from error
+    return path
 
 
 def _notes(crate: Crate, options: Options, count: int | None) -> list[str]:

@@ -12,6 +12,7 @@ from meshproof.provisioning.wheel import agent_wheel
 DEPLOY = data_folder("deploy")
 FIRMWARE = data_folder("firmware_config")
 SETTINGS = "meshproof/agent.toml"
+PERSON_MODEL = "meshproof/people.onnx"
 IDENTITY = "meshproof/identity.json"
 CLOUD_INIT_FILES = ("user-data", "meta-data")
 FIRSTRUN = "firstrun.sh"

@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import BaseModel, ValidationError
 
 from controller.credentials import Credentials, DeviceCredentials
-from meshproof.provisioning.card import SETTINGS, card_files
+from meshproof.provisioning.card import PERSON_MODEL, SETTINGS, card_files
 from meshproof.provisioning.folders import plain_write_errors, write_folder
 from meshproof.provisioning.labels import label_sheet
 from meshproof.provisioning.mosquitto import mosquitto_files
@@ -34,6 +34,7 @@ class Crate:
         self._used_ids = used_ids
         self.folder = folder
         self.labels = folder / "labels.html"
+        self._person_model = folder / "people.onnx"
         self._path = folder / "cards.json"
         self._credentials = credentials
         self._manifest = self._read_manifest()
@@ -73,6 +74,14 @@ class Crate:
 
         replace_file(self.labels, label_sheet(site_name, self.devices, self._gateway(options)))
         return edited
+
+    def keep_person_model(self, model: Path) -> None:
+        """So that later cards get it too, with no internet."""
+        with plain_write_errors(self.folder):
+            self.folder.parent.mkdir(parents=True, exist_ok=True)
+            ensure_private_folder(self.folder)
+            self._save()
+            replace_file(self._person_model, model.read_bytes())
 
     def write_mosquitto(self) -> Path:
         folder = self.folder / "mosquitto"
@@ -131,6 +140,11 @@ class Crate:
         before = self._files(entry, self.options)
         is_edited = settings.exists() and settings.read_bytes() not in (before[SETTINGS], files[SETTINGS])
 
+        if options.person_model:
+            files[PERSON_MODEL] = self._kept_model()
+        elif self.options.person_model:
+            (folder / PERSON_MODEL).unlink(missing_ok=True)
+
         shutil.rmtree(folder / "meshproof/system", ignore_errors=True)
         old_wheels = folder.glob("meshproof/meshproof_agent-*.whl")
         for stale in [*old_wheels, *(folder / name for name in before.keys() - files)]:
@@ -140,6 +154,13 @@ class Crate:
 
         write_folder(folder, files)
         return settings if is_edited else None
+
+    def _kept_model(self) -> bytes:
+        if not self._person_model.is_file():
+            raise InputError(
+                f"{self._person_model}: is missing; give --person-model again, or --person-model none."
+            )
+        return self._person_model.read_bytes()
 
     def _read_manifest(self) -> Manifest:
         with plain_write_errors(self.folder):

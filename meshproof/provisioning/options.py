@@ -31,6 +31,7 @@ class Options(BaseModel):
     mount: Mount = "down"
     gateway: bool = False
     halt: bool = False
+    person_model: str = ""  # where it came from; the crate keeps a copy
 
     @property
     def is_routed(self) -> bool:
@@ -60,6 +61,8 @@ class Options(BaseModel):
             facts.append(f"Wi-Fi {self.wifi!r} {'with' if self.wifi_password else 'WITHOUT'} a password")
         if self.broker:
             facts.append(f"broker {self.broker}")
+        if self.person_model:
+            facts.append(f"person model {self.person_model!r}")
         switches = {"SSH key": self.ssh_key, "gateway": self.gateway, "halt": self.halt}
         return ", ".join([*facts, *(name for name, is_set in switches.items() if is_set)])
 

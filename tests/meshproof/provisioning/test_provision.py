@@ -11,6 +11,7 @@ from meshproof.provisioning.card import card_files
 from meshproof.provisioning.folders import read_folder
 from meshproof.provisioning.options import Options
 from meshproof.provisioning.partition import device_on
+from tests.agent.vision.red_model import write_model
 from tests.controller.sites import put_plan, write_site
 from tests.meshproof.provisioning.cards import CMDLINE, WIFI, flashed, provision, try_provision
 
@@ -30,6 +31,22 @@ def test_cards_differ_only_in_who_they_are(site):
     assert len({each.site_key for each in identities}) == 1
     differing = {name for name in first if first[name] != second[name]}
     assert differing == {"user-data", "meta-data", "meshproof/card.env", "meshproof/identity.json"}
+
+
+def test_a_person_model_reaches_each_card_and_later_ones_without_its_source(site, tmp_path_factory):
+    model = write_model(tmp_path_factory.mktemp("model") / "red.onnx")
+    content = model.read_bytes()
+    provision(site, "--count=1", "--person-model", model.parent)
+    model.write_text("not a model")
+    refused = try_provision(site, "--person-model", model)
+    assert (refused.exit_code, "red.onnx: is not an ONNX model" in refused.output) == (2, True)
+
+    for card in provision(site, "--count=2"):
+        assert (card / "meshproof/people.onnx").read_bytes() == content
+        assert read_settings(card / "meshproof/agent.toml").camera.person_model.name == "people.onnx"
+    for card in provision(site, "--person-model=none"):
+        assert read_settings(card / "meshproof/agent.toml").camera.person_model is None
+        assert not (card / "meshproof/people.onnx").exists()
 
 
 def test_scripts_from_a_checkout_with_windows_line_ends_reach_the_pi_without_them(tmp_path, monkeypatch):
