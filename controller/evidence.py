@@ -5,6 +5,7 @@ installers' actions from which part of it comes, as the API takes them and the r
 """
 
 import gc
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -24,6 +25,13 @@ class Position:
     source: Literal["gps", "tape", "tap"]
 
 
+class Masking(NamedTuple):
+    """From `since_s` until the next, the camera was told to report nothing in these bearings of its own."""
+
+    since_s: float
+    sectors: tuple[Interval, ...]
+
+
 @dataclass(frozen=True)
 class Installation:
     """A device standing as a node. Only its reports from this span say anything about that node."""
@@ -38,6 +46,10 @@ class Installation:
     installer: str = ""
     note: str = ""
     height_m: float | None = None  # above the ground, where the installer recorded it
+    maskings: tuple[Masking, ...] = ()  # in order of time; they end with it, as its camera's zero does
+
+    def masks_at(self, time_s: float = math.inf) -> tuple[Interval, ...]:
+        return next((each.sectors for each in reversed(self.maskings) if each.since_s <= time_s), ())
 
 
 @dataclass(frozen=True)
@@ -108,6 +120,7 @@ FARTHEST_M = 1e7
 Metres = Annotated[float, Field(ge=-FARTHEST_M, le=FARTHEST_M)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
+Bearing = Annotated[float, Field(ge=0, le=360)]
 ActionId = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
 Name = Annotated[str, Field(max_length=200)]
 Text = Annotated[str, Field(max_length=2000)]
@@ -209,6 +222,26 @@ class Change(AtNode):
     text: Text = ""
 
 
+class Masks(Request):
+    """All of a camera's masks, each clockwise from one of its own bearings to another."""
+
+    masks: tuple[tuple[Bearing, Bearing], ...] = Field(max_length=24)
+
+    @model_validator(mode="after")
+    def _have_widths(self) -> Self:
+        if any((end_deg - start_deg) % 360 == 0 for start_deg, end_deg in self.masks):
+            raise ValueError("a mask starts where it ends; give two different bearings")
+        return self
+
+
+class Mask(AtNode, Masks):
+    kind: Literal["mask"]
+
+
+class AskPicture(AtNode):
+    kind: Literal["picture"]
+
+
 class VisitAction(_Action):
     """The installer moved about at a checkpoint."""
 
@@ -230,5 +263,8 @@ class Undo(_Action):
     action: ActionId
 
 
-Action = Install | Pair | Remove | Note | Blocked | Change | VisitAction | Undo
+CrewAction = Install | Pair | Remove | Note | Blocked | Change | VisitAction | Undo
+CameraOrder = Mask | AskPicture  # only the operator may give these
+Action = CrewAction | CameraOrder
+CREW_ACTION: TypeAdapter[CrewAction] = TypeAdapter(Annotated[CrewAction, Field(discriminator="kind")])
 ACTION: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="kind")])

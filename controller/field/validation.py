@@ -7,6 +7,7 @@ from controller.evidence import (
     Action,
     AtNode,
     Blocked,
+    CameraOrder,
     Change,
     Install,
     Note,
@@ -46,6 +47,8 @@ def validate_action(action: Action, situation: Situation, credentials: Credentia
         return Entry(action, time_s, revision, position=position_of(action, frame))
 
     spot = _spot_meant(action, revision, situation)
+    if isinstance(action, CameraOrder):
+        _require_camera(spot, situation)
     has_photo = isinstance(action, Note) and bool(action.photo)
     entry = Entry(
         action, time_s, revision, spot.key, position=position_of(action, frame), has_photo=has_photo
@@ -70,6 +73,14 @@ def _spot_meant(action: AtNode, revision: int, situation: Situation) -> Spot:
             f"Revision {revision} of the plan has no node {shown(action.node)}; reload the stops."
         )
     return spot
+
+
+def _require_camera(spot: Spot, situation: Situation) -> None:
+    device = situation.layout.site.devices.get(spot.device)
+    if not (device and device.sense_m):
+        raise ConflictError(f"{spot.node} has no camera; choose another node.")
+    if not situation.deployment.standing(situation.device_at(spot.key) or ""):
+        raise ConflictError(f"No Pi stands at {spot.node} yet; mount and pair one first.")
 
 
 def _clash(action: Install | Pair, device: str, spot: Spot, situation: Situation) -> str:
@@ -98,7 +109,7 @@ def _check_details(action: Action, situation: Situation, revision: int, now_s: f
         raise InputError("The photo is not a JPEG; send one in base 64.")
     if isinstance(action, Undo):
         target = situation.entries.get(action.action)
-        if target is None or isinstance(target.action, Undo):
+        if target is None or isinstance(target.action, Undo | CameraOrder):
             raise ConflictError(f"There is no action {shown(action.action)} that can be undone.")
 
 

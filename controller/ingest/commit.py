@@ -29,6 +29,7 @@ class Answer(NamedTuple):
     ack: Ack | None
     greeted: bool  # it has just connected
     has_news: bool
+    has_picture: bool = False  # so its config need no longer ask for one
 
 
 class Ingest:
@@ -85,7 +86,8 @@ class Ingest:
         for report in new:
             self._live.note_report(reading.device, report, now_s)
         greeted = reading.online is not None and reading.online.online
-        return Answer(reading.device, reading.ack, greeted, has_news=bool(new))
+        has_picture = any(report.body.kind == "picture" for report in new)
+        return Answer(reading.device, reading.ack, greeted, bool(new), has_picture)
 
     def _add(self, batch: Batch, reading: Reading, now_s: float) -> list[Report]:
         if batch.simulated:

@@ -19,7 +19,7 @@ from controller.field.validation import ConflictError, validate_action
 from controller.field.verdicts_seen import VerdictsSeen
 from controller.ingest.commit import Answer, Ingest
 from controller.ingest.live import Live
-from controller.service.camera_orders import CameraOrders
+from controller.service.camera_orders import redirected, with_camera_orders
 from controller.service.configs import Configs
 from controller.service.jobs import OF_ONE_NODE, Job
 from controller.service.site_watch import SiteWatch
@@ -83,7 +83,6 @@ class Controller:
         self._verdicts: tuple[int, VerdictsSeen] | None = None  # with its row
         self._said_keys_trouble = ""
         self._sent_s: dict[str, float] = {}
-        self.camera_orders = CameraOrders()
         self._orders = store.phases.orders()
         self._lay_out(self.files.layout())
         self.tend_keys()
@@ -178,6 +177,8 @@ class Controller:
             moved = before.deployment.spot_of.items() ^ self.situation.deployment.spot_of.items()
             for device in {device for device, _ in moved}:
                 self.live.forget_links(device)
+                self.send_config(device)
+            for device in redirected(before, self.situation):
                 self.send_config(device)
             return entry
 
@@ -296,12 +297,12 @@ class Controller:
     def send_config(self, device: str) -> None:
         with self._changing:
             config = self._configs.for_node(self.situation.node_of(device))
-            config = self.camera_orders.added_to(config, device, self.situation)
+            config = with_camera_orders(config, device, self.situation, self.store.reports, self.clock())
             self._sent_s[device] = self.clock()
             self._publish(protocol.config_topic(device), config.model_dump_json(), retain=True)
 
     def _answer(self, answer: Answer) -> None:
-        if answer.greeted or (answer.has_news and self._is_behind(answer.device)):
+        if answer.greeted or answer.has_picture or (answer.has_news and self._is_behind(answer.device)):
             self.send_config(answer.device)
         if answer.ack:
             self._publish(protocol.ack_topic(answer.device), answer.ack.model_dump_json())

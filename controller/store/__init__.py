@@ -17,6 +17,7 @@ from typing import Self, get_args
 from controller.core.clock import Clock
 from controller.evidence import Evidence, Installation
 from controller.store.database import Connection
+from controller.store.detections import Detections
 from controller.store.extent import Extent, extent_now
 from controller.store.ledger import AsBuilt, Ledger
 from controller.store.phases import Phases
@@ -47,6 +48,7 @@ class Store:
         self.connection = Connection(site_folder / FILE_NAME)
         self.revisions = Revisions(self.connection)
         self.reports = Reports(self.connection)
+        self.detections = Detections(self.connection)
         self.ledger = Ledger(self.connection)
         self.phases = Phases(self.connection)
         self.verifications = Verifications(self.connection)

@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 from controller.evidence import (
     ACTION,
     Action,
+    AskPicture,
     AtNode,
     Blocked,
     Install,
     Installation,
+    Mask,
+    Masking,
     Note,
     Pair,
     Position,
@@ -111,6 +114,7 @@ class AsBuilt:
         self.spot_of: dict[str, str] = {}  # by device
         self.strays: dict[str, Entry] = {}  # by stray key: Pis that were put up at a stop that had one
         self.visits: dict[str, Visit] = {}  # by action id
+        self.asked_for_picture: dict[str, Entry] = {}  # by device: the latest request since it was paired
         self._open: dict[str, Installation] = {}
         self._closed: list[tuple[str, Installation]] = []
 
@@ -123,6 +127,9 @@ class AsBuilt:
     def installations(self) -> list[tuple[str, Installation]]:
         """Each span in which a device was both mounted and paired, with its spot."""
         return sorted([*self._closed, *self._open.items()], key=lambda pair: pair[1].since_s)
+
+    def standing(self, device: str) -> Installation | None:
+        return self._open.get(self.spot_of.get(device, ""))
 
     def _play(self, entry: Entry) -> None:
         action = entry.action
@@ -141,6 +148,11 @@ class AsBuilt:
         elif isinstance(action, Remove):
             self.strays.pop(entry.spot, None)
             self._clear(entry.spot, entry.time_s)
+        elif isinstance(action, Mask) and (standing := self._open.get(entry.spot)):
+            maskings = (*standing.maskings, Masking(entry.time_s, action.masks))
+            self._open[entry.spot] = replace(standing, maskings=maskings)
+        elif isinstance(action, AskPicture) and entry.spot in self.paired:
+            self.asked_for_picture[self.paired[entry.spot].device] = entry
         elif isinstance(action, Blocked):
             self.blocked[entry.spot] = entry
         elif isinstance(action, VisitAction) and entry.position:
@@ -193,7 +205,9 @@ class AsBuilt:
 
     def _unpair(self, spot: str) -> None:
         if spot in self.paired:
-            del self.spot_of[self.paired.pop(spot).device]
+            device = self.paired.pop(spot).device
+            del self.spot_of[device]
+            self.asked_for_picture.pop(device, None)
 
     def _close(self, spot: str, time_s: float) -> None:
         if spot in self._open:

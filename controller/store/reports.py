@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
-from agent.protocol import Report
+from agent.protocol import Picture, Report
 from controller.evidence import Received, collector_paused
 from controller.store.database import Connection
+from controller.store.detection_span import detection_span
 from controller.store.extent import Extent, extent_now
 
 Reason = Literal["malformed", "oversized", "stranger", "conflicting", "replayed"]
@@ -39,6 +40,8 @@ class Reports:
                     "insert or ignore into reports values (null, ?, ?, ?, ?, ?, ?, ?)",
                     (*key, report.body.kind, report.time_s, received_s, text),
                 )
+                if added.rowcount and (span := detection_span(report, received_s)):
+                    db.conn.execute("insert into detection_spans values (?, ?, ?)", (added.lastrowid, *span))
                 outcomes.append("new" if added.rowcount else self._compare(key, report))
         return outcomes
 
@@ -88,6 +91,14 @@ class Reports:
     def between(self, device: str, start_s: float, end_s: float, kind: str) -> tuple[Received, ...]:
         where = "device = ? and time_s between ? and ? and kind = ? order by time_s"
         return self._where(where, device, start_s, end_s, kind)
+
+    def answer_to(self, request: str, device: str) -> tuple[Picture, float] | None:
+        """The first answer to a request for a picture, and when it arrived."""
+        where = "kind = 'picture' and device = ? and json_extract(report, '$.body.request') = ?"
+        for found in self._where(f"{where} order by id limit 1", device, request):
+            assert isinstance(found.report.body, Picture)
+            return found.report.body, found.received_s
+        return None
 
     def _compare(self, key: tuple[str, str, int], report: Report) -> Outcome:
         where = "device = ? and stream = ? and sequence = ?"

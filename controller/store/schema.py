@@ -6,6 +6,9 @@ from typing import Any
 
 from sqlite_utils import Database
 
+from agent.protocol import Report
+from controller.store.detection_span import detection_span
+
 
 def _first_schema(db: Database) -> None:
     def create(table: str, pk: str | tuple[str, ...], **columns: type) -> None:
@@ -121,5 +124,17 @@ def _crew(db: Database) -> None:
     db.execute("alter table actions add column made_revision integer not null default 0")
 
 
+def _detections(db: Database) -> None:
+    """Indexes of the reports with detections or a picture. From here on, actions may be orders to cameras."""
+    db.create_table("detection_spans", {"report": int, "first_s": float, "last_s": float}, pk="report")
+    db.table("detection_spans").create_index(["last_s", "first_s"])
+    db.execute("create index pictures on reports (device, id) where kind = 'picture'")
+    for row, received_s, text in db.execute(
+        "select id, received_s, report from reports where kind = 'detections'"
+    ):
+        if span := detection_span(Report.model_validate_json(text), received_s):
+            db.execute("insert into detection_spans values (?, ?, ?)", (row, *span))
+
+
 # A file's `user_version` says how many of these it has had. Add to the end; never edit one.
-MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions, _crew)
+MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions, _crew, _detections)

@@ -1,5 +1,7 @@
 """What every view needs: the running controller, and a way to read a request's body."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -42,10 +44,21 @@ def situation() -> Situation:
 def body_as(shape: type[Body] | TypeAdapter[Body]) -> Body:
     if not request.is_json:
         raise UnsupportedMediaType("Send JSON, with Content-Type: application/json.")
-    try:
+    with _refused_in_words():
         return (shape if isinstance(shape, TypeAdapter) else TypeAdapter(shape)).validate_json(
             request.get_data()
         )
+
+
+def query_as(shape: type[Body]) -> Body:
+    with _refused_in_words():
+        return TypeAdapter(shape).validate_python(request.args.to_dict())
+
+
+@contextmanager
+def _refused_in_words() -> Iterator[None]:
+    try:
+        yield
     except ValidationError as failure:
         problems = []
         for error in failure.errors():

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from controller.evidence import Blocked, Change, Evidence, Install, Note, Position
+from controller.evidence import Blocked, Change, Evidence, Install, Mask, Note, Position
 from controller.field.situation import Layout, Situation
 from controller.field.stops import Stop
 from controller.ingest.live import DeviceNews, Live
@@ -140,6 +140,7 @@ def entry_json(entry: Entry, situation: Situation) -> Json:
         "height_m": action.height_m if isinstance(action, Install) else None,
         "heading_deg": action.heading_deg if isinstance(action, Install) else None,
         "text": action.text if isinstance(action, Note | Blocked | Change) else "",
+        **({"masks": action.masks} if isinstance(action, Mask) else {}),
         "photo": entry.has_photo,
         "clashes_with": entry.clashes_with or None,
         "made_revision": entry.made_revision or None,

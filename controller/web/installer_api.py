@@ -6,7 +6,7 @@ from collections import Counter
 from flask import Blueprint, Response, g, jsonify, request, send_file
 from werkzeug.exceptions import NotFound
 
-from controller.evidence import ACTION, Blocked, Change
+from controller.evidence import CREW_ACTION, Blocked, Change
 from controller.field.claims import ClaimRequest
 from controller.field.labels import read_label
 from controller.field.rounds import Round, round_of_stops
@@ -57,6 +57,7 @@ def status() -> Json:
         },
         "devices": len(core.credentials.devices()),
         "reports": core.store.reports.total(),
+        "detections": core.store.detections.version(),
         "set_aside": core.store.rejected_counts(),
         "troubles": core.troubles(),
     }
@@ -113,7 +114,7 @@ def claim_stops() -> Json:
 @open_to("installer")
 def record_action() -> tuple[Json, int]:
     request.max_content_length = PHOTO_BODY_BYTES
-    action = body_as(ACTION)
+    action = body_as(CREW_ACTION)
     job = own_job(action.job) if isinstance(action, Blocked | Change) and action.job else None
     entry, is_new = controller().record(action, job)
     return entry_json(entry, controller().situation), 201 if is_new else 200

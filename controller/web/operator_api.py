@@ -11,6 +11,7 @@ from controller.evidence import Installation, Name, Request
 from controller.field.situation import Situation
 from controller.service.revision_list import list_revisions
 from controller.web.access import open_to
+from controller.web.camera_api import camera_json
 from controller.web.context import body_as, controller, parts, situation
 from controller.web.describing import Presence, entry_json, position_json
 from controller.web.drawing import plan_json, views_json
@@ -120,6 +121,7 @@ def node_history(node_id: str) -> Json:
         "device": presence.device_json(device) if device else None,
         "actions": [entry_json(entry, now) for entry in now.deployment.history.get(spot.key, ())],
         "installations": [{**vars(span), "position": position_json(span.position)} for span in spans],
+        "camera": camera_json(device, now) if device else None,
         "readings": [reading for span in spans for reading in _readings(span, presence.now_s)],
     }
 

@@ -11,6 +11,7 @@ from controller.store import FILE_NAME as RECORD
 from controller.store import opened_even_if_read_only
 from meshproof.cli.common import PATH, site_argument, warn
 from meshproof.cli.recorded import chosen_plan
+from meshproof.cli.times import Moment
 from meshproof.export import globe, spreadsheets
 from planner.check import check
 from planner.core.errors import InputError
@@ -26,7 +27,7 @@ TEXT_FORMATS = {
     "csv": spreadsheets.nodes_csv,
     "bom": spreadsheets.bill_csv,
 }
-MEASURED_FORMATS = ("netjson", "k7")
+MEASURED_FORMATS = ("netjson", "k7", "detections")
 FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *MEASURED_FORMATS)
 
 
@@ -38,7 +39,7 @@ FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *MEASURED_FORMATS)
     type=click.Choice(FORMATS, case_sensitive=False),
     required=True,
     help="csv is the nodes, bom the bill of materials, and sheets a page of HTML to print. "
-    "netjson and k7 are the measured links.",
+    "netjson and k7 are the measured links, and detections what the cameras saw, as CSV.",
 )
 @click.option("-o", "--output", metavar="FILE", type=PATH, required=True, help="The file to write.")
 @click.option("--plan", "plan_path", metavar="PLAN", type=PATH, help="Another plan than the site's own.")
@@ -49,8 +50,22 @@ FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *MEASURED_FORMATS)
     show_default=True,
     help="For k7: the mesh's channel, which the record does not hold.",
 )
-def command(site_path: Path, kind: str, output: Path, plan_path: Path | None, channel: int) -> None:
-    """Write SITE's plan or its measured links for other tools."""
+@click.option("--since", "since_s", type=Moment(), help="For detections: from this time on.")
+@click.option("--until", "until_s", type=Moment(), help="For detections: before this time.")
+def command(
+    site_path: Path,
+    kind: str,
+    output: Path,
+    plan_path: Path | None,
+    channel: int,
+    since_s: float | None,
+    until_s: float | None,
+) -> None:
+    """Write SITE's plan, its measured links or its detections for other tools."""
+    if kind != "detections" and (since_s, until_s) != (None, None):
+        raise click.UsageError(f"--since and --until are for --to detections; leave them out of --to {kind}.")
+    if since_s is not None and until_s is not None and until_s <= since_s:
+        raise click.UsageError("--until is not after --since; swap them.")
     if plan_path and kind in MEASURED_FORMATS:
         raise click.UsageError(f"--to {kind} is of the plan that was installed; leave out --plan.")
 
@@ -59,7 +74,7 @@ def command(site_path: Path, kind: str, output: Path, plan_path: Path | None, ch
     _require_writable(output, kind, site, plan_path)
 
     if kind in MEASURED_FORMATS:
-        text = _measured(site, kind, channel)
+        text = _detections(site, since_s, until_s) if kind == "detections" else _measured(site, kind, channel)
         replace_file(output, gzip.compress(text.encode(), mtime=0) if output.suffix == ".gz" else text)
     else:
         plan = chosen_plan(site, plan_path)
@@ -100,6 +115,20 @@ def _measured(site: Site, kind: str, channel: int) -> str:
     raise InputError(
         f"{site.folder / RECORD}: no link has been measured yet; install the nodes and run a survey first."
     )
+
+
+def _detections(site: Site, since_s: float | None, until_s: float | None) -> str:
+    from meshproof.export.detections import detections_csv
+
+    if not (site.folder / RECORD).exists():
+        raise InputError(
+            f"{site.folder / RECORD}: there is no record yet; run `meshproof serve` and the Pis first."
+        )
+    with opened_even_if_read_only(site.folder, warn) as store:
+        text = detections_csv(store, store.adopt_if_planned(site), since_s, until_s)
+    if text.count("\n") == 1:
+        warn("The record has no detection in that time, so the file has only its heading.")
+    return text
 
 
 def _require_writable(output: Path, kind: str, site: Site, plan_path: Path) -> None:

@@ -1,6 +1,7 @@
 """`coverage`: what must be seen is seen, or follows from the ranges and directions that the walk measured."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from controller.verification.walk.obstructions import hidden_behind
 from controller.verification.walk.samples import Part
 from planner.check.coverage import check_coverage as exact_coverage
 from planner.core.wording import listed
+from planner.model.measured import BlindSector
 
 SampleMask = NDArray[np.bool_]
 
@@ -133,7 +135,8 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
         if blocked:
             reason += summary(blocked)
             advice = (
-                "Clear each view and walk there again, or run `meshproof replan` to cover it from elsewhere."
+                "Clear or unmask each view and walk there again, or run `meshproof replan` to cover it "
+                "from elsewhere."
             )
         elif heights := walk.deployment.other_heights_m:
             reason += f"The plan falls short with the heights recorded for {listed(list(heights))}."
@@ -194,8 +197,17 @@ def _loss(camera: CameraWalk) -> str:
         return f"sees reliably to {camera.short_range_m:.0f} m only, not {camera.sight.sense_m:.0f} m"
     if not camera.having("seen"):
         return "never saw the walker"
-    points = {round((sector.start_deg + sector.width_deg / 2) / 45) % 8 for sector in camera.blind}
-    return f"missed the walker to its {listed([COMPASS_POINTS[point] for point in sorted(points)])}"
+    masked = camera.masked or ()
+    losses = {
+        "missed the walker": [sector for sector in camera.blind if sector not in masked],
+        "is masked": masked,
+    }
+    return ", and ".join(f"{loss} to its {_sides(sectors)}" for loss, sectors in losses.items() if sectors)
+
+
+def _sides(sectors: Sequence[BlindSector]) -> str:
+    points = {round((sector.start_deg + sector.width_deg / 2) / 45) % 8 for sector in sectors}
+    return listed([COMPASS_POINTS[point] for point in sorted(points)])
 
 
 def _doubt(camera: CameraWalk) -> str:

@@ -77,6 +77,13 @@ def within(sector: BlindSector, bearing_deg: Floats, distance_m: Floats) -> NDAr
     return ((bearing_deg - sector.start_deg) % 360 <= sector.width_deg) & (distance_m > sector.beyond_m)
 
 
+def in_any(sectors: Iterable[BlindSector], bearing_deg: Floats, distance_m: Floats) -> NDArray[np.bool_]:
+    inside = np.zeros(len(bearing_deg), bool)
+    for sector in sectors:
+        inside |= within(sector, bearing_deg, distance_m)
+    return inside
+
+
 def _sector_round(miss: Trial, hits: Sequence[Trial], max_gap_deg: float) -> BlindSector:
     """As wide as it may be: up to the next sighting on either side."""
     turns_deg = turn_deg(miss.bearing_deg, [hit.bearing_deg for hit in hits])

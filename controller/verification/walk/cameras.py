@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.verification.measurements.deployment import Deployment, Doubts
-from controller.verification.measurements.spans import Floats
-from controller.verification.walk.blind import blind_sectors, miss_threshold, standing_misses, within
+from controller.verification.walk.blind import blind_sectors, in_any, miss_threshold, standing_misses
 from controller.verification.walk.demands import FAR, Demands, demands_on
+from controller.verification.walk.masks import masked_sectors
 from controller.verification.walk.samples import CoverageSamples, Sight
 from controller.verification.walk.sightings import LEAST_AGREEING, SURELY_IN_VIEW, Outcome, Trial, places_of
 from controller.verification.walk.trials import Trials
@@ -37,11 +37,12 @@ class CameraWalk:
     suspicious: Sequence[Trial]  # misses that may yet be the fix's fault
     fleet_range_m: float  # the safe range of all cameras of its kind
     short_range_m: float  # the same where that is clearly less than planned, and else infinite
+    masked: Sequence[BlindSector] | None = ()  # among `blind`; None where it has masks, but no heading
 
     @cached_property
     def proofs(self) -> list[Trial]:
         """The misses in its blind sectors."""
-        return list(compress(self.misses, self._is_blind_at(*places_of(self.misses))))
+        return list(compress(self.misses, in_any(self.blind, *places_of(self.misses))))
 
     @cached_property
     def met(self) -> NDArray[np.bool_]:
@@ -59,7 +60,8 @@ class CameraWalk:
     @property
     def has_sightings(self) -> bool:
         """Enough to show its heading; or, where the walker was too close for that, as many by size."""
-        return self.heading_deg is not None or len(self.having("seen")) >= LEAST_AGREEING
+        by_size = self.masked is not None and len(self.having("seen")) >= LEAST_AGREEING
+        return self.heading_deg is not None or by_size
 
     @property
     def proven(self) -> bool:
@@ -73,7 +75,7 @@ class CameraWalk:
     def unblocked(self) -> NDArray[np.bool_]:
         """Which samples of its planned view the walk has not taken from it."""
         sight = self.sight
-        blind = self._is_blind_at(sight.bearing_deg, sight.distance_m)
+        blind = in_any(self.blind, sight.bearing_deg, sight.distance_m)
         return (sight.distance_m <= self.short_range_m) & ~blind
 
     @cached_property
@@ -96,12 +98,6 @@ class CameraWalk:
         if self.demands is None:
             return np.zeros(0, bool)
         return self.demands.met_by(*places_of(trials))
-
-    def _is_blind_at(self, bearing_deg: Floats, distance_m: Floats) -> NDArray[np.bool_]:
-        blind = np.zeros(len(bearing_deg), bool)
-        for sector in self.blind:
-            blind |= within(sector, bearing_deg, distance_m)
-        return blind
 
 
 class WalkResult:
@@ -155,12 +151,22 @@ class WalkResult:
         rules = self.deployment.rules
         device = sight.node.device
         heading_deg, trials = self._matched[sight.node.id]
-        demands = demands_on(self.samples, sight, rules)
+        masked = self._masked(sight.node.id, heading_deg)
+        in_masks = in_any(masked or (), sight.bearing_deg, sight.distance_m)
+        demands = demands_on(self.samples, sight, rules, in_masks)
         short_m = self.short_ranges_m.get(device, math.inf)
 
         misses = standing_misses(trials, 2 * demands.slack_m if demands else 0)
         misses = [miss for miss in misses if miss.distance_m <= short_m]
         blind, suspicious = blind_sectors(misses, trials, self._threshold, rules.max_gap_deg)
+        blind += masked or ()
+        fleet_m = self.safe_range_m(device)
         return CameraWalk(
-            sight, demands, heading_deg, trials, misses, blind, suspicious, self.safe_range_m(device), short_m
+            sight, demands, heading_deg, trials, misses, blind, suspicious, fleet_m, short_m, masked
         )
+
+    def _masked(self, node: str, heading_deg: float | None) -> list[BlindSector] | None:
+        installation = self.deployment.installations.get(node)
+        if not (installation and (masks := installation.masks_at())):
+            return []
+        return None if heading_deg is None else masked_sectors(masks, heading_deg)

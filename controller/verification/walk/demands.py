@@ -68,18 +68,19 @@ class Demands:
         return np.isin(_sector_of(bearing_deg), _sector_of(self.bearing_deg[:-1][demands[:-1]]))
 
 
-def demands_on(samples: CoverageSamples, sight: Sight, rules: VerifySettings) -> Demands | None:
-    """None for a camera whose view holds no sample on which a walker can stand."""
-    if not samples.can_stand[sight.rows].any():
+def demands_on(samples: CoverageSamples, sight: Sight, rules: VerifySettings, masked: Mask) -> Demands | None:
+    """None for a camera whose view holds no sample on which a walker can stand, outside its masks."""
+    can_stand = samples.can_stand[sight.rows] & ~masked
+    if not can_stand.any():
         return None
 
-    needed = samples.needed[sight.node.id]
+    needed = samples.needed[sight.node.id] & ~masked
     needed_by_sector_m = _farthest_by_sector(sight.bearing_deg[needed], sight.distance_m[needed])
     needed_m = float(needed_by_sector_m.max() or sight.distance_m.max())
     shares = np.zeros(SECTORS)
     np.add.at(shares, _sector_of(sight.bearing_deg[needed]), samples.shares[sight.rows[needed]])
 
-    room = _Room(samples, sight)
+    room = _Room(samples, sight, can_stand)
     sectors = _worth_trying(shares, _sector_of(sight.bearing_deg[room.usual]), rules)
     centres_deg = (sectors + 0.5) * SECTOR_DEG
     spread_deg = _spreads_deg(shares, rules)[sectors]
@@ -107,10 +108,10 @@ def demands_on(samples: CoverageSamples, sight: Sight, rules: VerifySettings) ->
 class _Room:
     """Which samples of a camera's view leave room for a walker whose place is a little uncertain."""
 
-    def __init__(self, samples: CoverageSamples, sight: Sight) -> None:
+    def __init__(self, samples: CoverageSamples, sight: Sight, can_stand: Mask) -> None:
         self._sight = sight
         self._xy = samples.xy[sight.rows]
-        self._can_stand = samples.can_stand[sight.rows]
+        self._can_stand = can_stand
         self._outline = sight.view.simplify(0.01 * sight.sense_m)
         self.inside = cache(self._inside)
 

@@ -11,7 +11,7 @@ BESIDE = 0.25  # of a camera's range
 
 def hidden_behind(blocked: Mapping[str, CameraWalk]) -> dict[str, str]:
     """Each camera whose misses all pass close by one that has lost more of its view, and which one."""
-    worst_first = sorted((node for node in blocked if blocked[node].blind), key=lambda n: -_lost(blocked[n]))
+    worst_first = sorted((node for node in blocked if blocked[node].proofs), key=lambda n: -_lost(blocked[n]))
     named: list[str] = []
     hidden = {}
     for node in worst_first:

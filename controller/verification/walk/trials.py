@@ -12,6 +12,7 @@ from controller.verification.measurements.deployment import Deployment, Doubts, 
 from controller.verification.measurements.log import Log
 from controller.verification.measurements.positions import RADIUS_95, found_at
 from controller.verification.measurements.spans import Spans
+from controller.verification.walk.masks import may_be_masked
 from controller.verification.walk.samples import polar
 from controller.verification.walk.sightings import LEAST_DETECTIONS, Trial, match
 from controller.verification.walk.walker import PlainSight
@@ -41,10 +42,12 @@ class Trials:
         if node.id not in self.deployment.logs or node.id in self.doubts.cannot_be_tried:
             return None, []
 
-        mounted_deg = self.deployment.installations[node.id].heading_deg
+        installation = self.deployment.installations[node.id]
+        mounted_deg = node.heading_deg if installation.heading_deg is None else installation.heading_deg
         trials = list(self._watched(node, view))
         stands_out = partial(_stands_out, self.deployment.logs[node.id], trials)
-        return match(trials, node.heading_deg if mounted_deg is None else mounted_deg, stands_out)
+        heading_deg, judged = match(trials, mounted_deg, stands_out)
+        return heading_deg, [each for each in judged if not may_be_masked(each, installation, heading_deg)]
 
     def _watched(self, node: Node, view: shapely.Geometry) -> Iterator[Trial]:
         log = self.deployment.logs[node.id]

@@ -2,8 +2,10 @@
 
 import { ignoreApiError, post, takeToken } from "../shared/api.js";
 import { byId, fillWithLines } from "../shared/dom.js";
+import { renderCamera } from "./camera.js";
 import { renderPlacing } from "./changing.js";
 import "./editing.js";
+import { renderFeed } from "./feed.js";
 import "./invitation.js";
 import { renderJob } from "./jobs.js";
 import { renderMap } from "./map.js";
@@ -32,7 +34,9 @@ function render() {
   renderRevisions();
   renderJob();
   renderNode();
+  renderCamera();
   renderMap();
+  renderFeed();
 }
 
 onChange(render);

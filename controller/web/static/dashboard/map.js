@@ -4,7 +4,7 @@ import { circle, labelApart, paint, pathOf } from "../shared/canvas.js";
 import { byId, fill } from "../shared/dom.js";
 import { Ground } from "../shared/ground.js";
 import { drawMount } from "../shared/mounts.js";
-import { MARKS, drawLines, drawMarks, legendItem } from "./marks.js";
+import { MARKS, drawLines, drawMarks, legendItem, wedge } from "./marks.js";
 import { Sheet, fromLatLng, toLatLng } from "./sheet.js";
 import { refresh, select, state } from "./state.js";
 
@@ -24,6 +24,7 @@ const USUAL_KEY = [
   "plannedLink",
   "goodLink",
   "weakLink",
+  "seen",
 ];
 const DRAFT_KEY = ["planned", "gateway", "added", "removed", "move", "plannedLink"];
 
@@ -56,12 +57,13 @@ export function renderMap() {
   }
 
   const coverage = shown("coverage") && String(plan.nodes.map(({ id }) => +watches(id)));
-  const now = { site, plan, views, draft, coverage };
+  const now = { site, plan, views, draft, coverage, masked: JSON.stringify(state.masked) };
   if (Object.keys(now).some((key) => now[key] !== drawn[key])) groundSheet.redraw();
   drawn = now;
   networkSheet.redraw();
   const mounts = new Set(site.mounts.map((mount) => mount.on));
   const key = [...(draft ? DRAFT_KEY : USUAL_KEY), ...mounts, ...(draft || coverage ? ["uncovered"] : [])];
+  if (!draft && Object.keys(state.masked).length) key.push("masked");
   fill("legend", key.map(legendItem));
 }
 
@@ -73,6 +75,7 @@ function drawGround(context, view) {
     const holes = pathOf((state.draft ?? state.plan).uncovered.flat());
     if (shown("coverage") || state.draft) paint(context, holes, MARKS.uncovered, pixel);
   });
+  if (!state.draft) drawMasks(context, view);
   ground.drawSolids(context, view);
   ground.scenery.drawSigns(context, view);
 }
@@ -93,9 +96,33 @@ function drawCoverage(context) {
   for (const [node, polygons] of Object.entries(state.views)) {
     if (!watches(node)) continue;
     if (!viewPaths.has(polygons)) viewPaths.set(polygons, pathOf(polygons.flat()));
+    context.save();
+    if (node in state.masked) clipToUnmasked(context, node);
     paint(context, viewPaths.get(polygons), { fill: "#2f7de11c" });
+    context.restore();
   }
   context.restore();
+}
+
+/** As [from, width] by the compass. With no heading known, a mask may be anywhere. */
+function maskedSectors(node) {
+  const { masks, heading_deg } = state.masked[node];
+  return heading_deg === null ? [[0, 360]] : masks.map(([from, to]) => [heading_deg + from, (to - from + 360) % 360]);
+}
+
+/** In metres, where north is up, and so each wedge is drawn mirrored. */
+function clipToUnmasked(context, node) {
+  const [place, radius] = [standing(node), 2 * state.masked[node].range_m];
+  for (const [from, width] of maskedSectors(node))
+    context.clip(wedge(xyOf(place), radius, 180 - from, 360 - width));
+}
+
+function drawMasks(context, view) {
+  for (const [node, { heading_deg, range_m }] of Object.entries(state.masked)) {
+    if (heading_deg === null || !standing(node)) continue;
+    for (const sector of maskedSectors(node))
+      paint(context, wedge(view.pixel(xyOf(standing(node))), range_m * view.scale, ...sector), MARKS.masked);
+  }
 }
 
 function drawNetwork(context, view) {
@@ -191,7 +218,7 @@ function draftKinds() {
   return ({ id, gateway }) => [changed.has(id) ? "added" : "planned", ...(gateway ? ["gateway"] : [])];
 }
 
-const standing = (id) => foundAt().get(id) ?? state.plan.nodes.find((node) => node.id === id);
+export const standing = (id) => foundAt().get(id) ?? state.plan.nodes.find((node) => node.id === id);
 
 function leaving() {
   if (!state.draft)

@@ -30,6 +30,17 @@ function strokes(...ends) {
 const ring = (size) => (path, x, y, r) => disk(path, x, y, size * r);
 const square = (size) => outline([-size, -size], [size, -size], [size, size], [-size, size]);
 
+/** From a compass bearing, clockwise. */
+export function wedge([x, y], radius, fromDeg, widthDeg) {
+  const [path, angle] = [new Path2D(), (degrees) => ((degrees - 90) * Math.PI) / 180];
+  path.moveTo(x, y);
+  path.arc(x, y, radius, angle(fromDeg), angle(fromDeg + widthDeg));
+  path.closePath();
+  return path;
+}
+
+const slice = (path, x, y, r) => path.addPath(wedge([x - 1.5 * r, y], 3 * r, 65, 50));
+
 export const MARKS = {
   planned: { name: "Planned", shape: ring(0.85), fill: "#fff", stroke: COLOURS.soft, width: 1.5 },
   awake: { name: "Awake", shape: disk, fill: COLOURS.good, stroke: "#fff" },
@@ -52,6 +63,8 @@ export const MARKS = {
   removed: { name: "To remove", shape: strokes([1.6, 0]), stroke: COLOURS.ink, width: 3.5 },
   uncovered: { name: "Gap in the plan", shape: square(1.3), fill: "#b4231840", stroke: COLOURS.bad },
   fixError: { name: "Error of the fix", shape: ring(1.7), fill: "#0b4fc414", stroke: "#0b4fc466" },
+  seen: { name: "Just seen", shape: slice, fill: "#ff8a0099", stroke: "#a34a00", width: 2 },
+  masked: { name: "Masked", shape: slice, fill: "#101c2630", stroke: COLOURS.soft },
   selected: { shape: ring(2.5), stroke: COLOURS.blue, width: 3 },
 };
 

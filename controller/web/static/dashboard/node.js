@@ -13,6 +13,8 @@ const DEEDS = {
   note: "Note",
   blocked: "Can't mount here",
   change: "Changed in the plan",
+  mask: "Masks",
+  picture: "Asked for a picture",
 };
 const READINGS = {
   battery_fraction: ["Battery", (value) => `${Math.round(100 * value)}%`],
@@ -58,6 +60,7 @@ function deed(action) {
     off_m !== null && `${off_m.toFixed(1)} m off (${position.source}, ±${position.accuracy_m.toFixed(1)} m)`,
     height_m !== null && `${height_m.toFixed(1)} m up`,
     heading_deg !== null && `facing ${Math.round(heading_deg)}°`,
+    action.masks && (action.masks.map(([from, to]) => `${from}° to ${to}°`).join(", ") || "none"),
     text,
   ];
 

@@ -15,6 +15,8 @@ export const state = {
   stops: null,
   network: null,
   views: null, // fetched only while coverage is shown
+  events: [], // what the cameras saw, the latest first
+  masked: {}, // by node
   report: null,
   revisions: [],
   devices: [],
@@ -92,6 +94,7 @@ async function whatChanged(status, job) {
   }
   const differs = (name) => status[name] !== state.status?.[name];
   if (["version", "claims", "verified"].some(differs)) fresh.stops = await get("/stops");
+  if (["detections", "version", "verified"].some(differs)) Object.assign(fresh, await get("/feed"));
   if (differs("devices")) Object.assign(fresh, await get("/devices"));
 
   const previewed = job?.draft && job.id !== state.closedJob;

@@ -1,0 +1,22 @@
+"""What the table `detection_spans` holds of a report."""
+
+import math
+
+from agent.protocol import Detections, Report
+
+ARRIVAL_SLACK_S = 1.0
+
+
+def is_timed(report: Report, received_s: float) -> bool:
+    """A time after its own arrival is wrong, whatever the clock claims."""
+    return report.clock.synced and report.time_s <= received_s + ARRIVAL_SLACK_S
+
+
+def detection_span(report: Report, received_s: float) -> tuple[float, float] | None:
+    """When its detections may have been, if it has any: with a wrong clock, any time until it came."""
+    if not (isinstance(report.body, Detections) and report.body.detections):
+        return None
+    if not is_timed(report, received_s):
+        return -math.inf, received_s
+    times_s = [each.time_s for each in report.body.detections]
+    return min(times_s), max(times_s)
