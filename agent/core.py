@@ -5,20 +5,23 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from agent.configs import Configs
-from agent.hardware import Hardware, Sight
+from agent.hardware import Hardware, Sight, Tunable
 from agent.probes import Prober
 from agent.protocol import Ack, Body, Config, Detections, Identity, Report, Status, Wake
 from agent.stamps import Stamps
 from agent.switches import Switch
 from agent.timetable import EDGE_S, Awake, Timetable
-from agent.uplink.mqtt import Uplink
+from agent.uplink.mqtt import Steerable, Uplink
 from agent.uplink.outbox import Outbox
+from agent.uplink.routes import Routes
 from agent.uplink.sender import Sender
 from agent.vision.sight import Directed
 
 SYNC_PATIENCE_S = 900.0
 LONGEST_WAIT_S = 3600.0
+LEAVING_SHARE = 0.1  # of a slot, at most
 DETECTIONS_PER_REPORT = 1000
+DRIFTING = {"gps", "battery_fraction", "temperature_c"}  # never quite the same twice, and so no news
 
 
 class Agent:
@@ -37,8 +40,11 @@ class Agent:
         self._outbox = Outbox(folder / "outbox.db", durable=durable)
         self._sender = Sender(identity.device, self._outbox, uplink, clock, hardware.simulated)
         self._configs = Configs(folder / "config.json", now_s, durable=durable)
-        self._timetable = Timetable(self.config)
         self._prober = Prober(identity, hardware.radio, clock)
+        self._routes: Routes | None = None
+        if hardware.mesh and isinstance(uplink, Steerable):
+            self._routes = Routes(identity.device, hardware.mesh, uplink, clock, self._prober.last_heard_s)
+        self._take_up_config()
         self._radio = Switch(hardware.radio)
         self._camera = Switch(hardware.camera) if hardware.camera else None
         self._switches = [self._radio, self._camera] if self._camera else [self._radio]
@@ -46,6 +52,9 @@ class Agent:
         self._reported_s = self._report_due_s = now_s
         self._sync_deadline_s = now_s + SYNC_PATIENCE_S
         self._halted_until_s = -math.inf
+        self._has_left = False
+        self._last_status: Status | None = None
+        self._unreported = Sight("absent")  # what the camera gave in rounds that were put off
         self._direct_camera(self.pending_config or self.config)
 
     @property
@@ -80,9 +89,10 @@ class Agent:
             self._switch(awake)
 
         is_report_due = self._is_active and self._clock.monotonic_s() + EDGE_S >= self._report_due_s
-        if is_report_due or self._prober.is_full:
+        if self._prober.is_full or (is_report_due and not self._put_off_report()):
             self._report()
-        send_s = self._sender.send_if_due(self._timetable) if self._is_online else math.inf
+        held_s = self._routes.held_s if self._routes else 0.0
+        send_s = self._sender.send_if_due(self._timetable, held_s) if self._is_online else math.inf
         self._halt_if_worthwhile(awake)
         return min(send_s, self._next_step_s(awake))
 
@@ -95,7 +105,9 @@ class Agent:
 
     @property
     def _is_online(self) -> bool:
-        return bool(self._radio.wanted) and (self._radio.is_on or self._hardware.wired)
+        is_settling = self._routes and self._routes.is_settling
+        has_a_way = self._radio.is_on or self._hardware.wired
+        return bool(self._radio.wanted) and has_a_way and not (self._has_left or is_settling)
 
     @property
     def _is_active(self) -> bool:
@@ -117,9 +129,11 @@ class Agent:
         pairs = list(zip(self._switches, (awake.radio, awake.camera), strict=False))
         if any(switch.wanted and not on for switch, on in pairs):
             self._report()  # while the part can still say how it is
-        if self._radio.wanted and not awake.radio:
+        is_leaving = not awake.radio or self._leave_wait_s(awake) <= EDGE_S
+        if self._radio.wanted and is_leaving and not self._has_left:
             self._uplink.sleep()
             self._sender.give_up()
+        self._has_left = is_leaving
 
         was_asleep = self._radio.wanted is not None and not self._is_active
         now_s = self._clock.monotonic_s()
@@ -127,15 +141,30 @@ class Agent:
             switch.set(on, now_s)
         if was_asleep and self._is_active:
             self._report_due_s = now_s + self.config.report_interval_s
+        if self._routes:
+            self._routes.step(radio_is_on=awake.radio and self._radio.is_on)
 
         if not (awake.radio and self._radio.is_on):
             self._prober.due_s = math.inf
         elif self._prober.due_s == math.inf:
             self._prober.plan(self._timetable, self.config.probe_interval_s)
 
+    def _leave_wait_s(self, awake: Awake) -> float:
+        """How long until we hang up, where that must be before the radio sleeps."""
+        epoch = self.config.epoch
+        is_sure_of_the_time = self._sync_deadline_s < self._clock.monotonic_s()
+        if not (self._routes and epoch and is_sure_of_the_time and awake.until_s < math.inf):
+            return math.inf
+        if self._timetable.awake(awake.until_s).radio:
+            return math.inf
+        early_s = min(self._routes.leaving_s, LEAVING_SHARE * epoch.slot_s)
+        return awake.until_s - early_s - self._clock.time_s()
+
     def _read_messages(self) -> None:
         for message in self._uplink.poll():
             if isinstance(message, Ack):
+                if self._routes:
+                    self._routes.note_ack()
                 if self.config.id in self._sender.settle(message):
                     self._configs.confirm()
             elif self._configs.offer(message):
@@ -149,9 +178,16 @@ class Agent:
     def _change_config(self) -> None:
         self._report()  # so that no report straddles two configs
         self._configs.change(self._clock.time_s(), self._clock.monotonic_s())
-        self._timetable = Timetable(self.config)
+        self._take_up_config()
         self._prober.due_s = math.inf
         self._report_due_s = -math.inf
+
+    def _take_up_config(self) -> None:
+        self._timetable = Timetable(self.config)
+        if self._routes:
+            self._routes.follow(self.config)
+        if isinstance(self._hardware.radio, Tunable):
+            self._hardware.radio.set_power(self.config.tx_dbm)
 
     def _halt_if_worthwhile(self, awake: Awake) -> None:
         """Never under a config on trial: each boot would start the trial again."""
@@ -169,9 +205,34 @@ class Agent:
         now_s = self._clock.monotonic_s()
         return min(
             now_s + min(awake.until_s - self._clock.time_s(), self._config_wait_s(), LONGEST_WAIT_S),
+            math.inf if self._has_left else now_s + self._leave_wait_s(awake),
             self._prober.due_s,
+            self._routes.due_s if self._routes else math.inf,
             self._report_due_s if self._is_active else math.inf,
             *(switch.next_look_s(now_s) for switch in self._switches),
+        )
+
+    def _put_off_report(self) -> bool:
+        """While nothing changes, one report can stand for several rounds. Says whether this one will wait."""
+        now_s = self._clock.monotonic_s()
+        latest_s = self._reported_s + (self.config.quiet_interval_s or 0.0)
+        if self._report_due_s == -math.inf or now_s + EDGE_S >= latest_s:
+            return False
+
+        sight = self._unreported = self._look()
+        if sight.detections or sight.pictures or _is_news(self._status(sight), self._last_status):
+            return False
+        self._report_due_s = min(now_s + self.config.report_interval_s, latest_s)
+        return True
+
+    def _look(self) -> Sight:
+        """All that the camera has given since the last report."""
+        camera, before = self._hardware.camera, self._unreported
+        sight = camera.collect() if camera else Sight("absent")
+        return sight._replace(
+            watched=[*before.watched, *sight.watched],
+            detections=[*before.detections, *sight.detections],
+            pictures=[*before.pictures, *sight.pictures],
         )
 
     def _report(self) -> None:
@@ -197,8 +258,10 @@ class Agent:
         self._report_due_s = now_s + self.config.report_interval_s
 
     def _measure(self, now_s: float, stamps: Stamps) -> list[Body]:
-        camera = self._hardware.camera
-        sight = camera.collect() if camera else Sight("absent")
+        sight, self._unreported = self._look(), Sight("absent")
+        status = self._last_status = self._status(sight)
+        if self._routes:
+            status = status.model_copy(update={"mesh": self._routes.collect(stamps)})
         radio_on = self._radio.collect(now_s)
         camera_on = self._camera.collect(now_s) if self._camera else []
 
@@ -206,7 +269,7 @@ class Agent:
             start_s=stamps.at(self._reported_s), camera=stamps.spans(camera_on), radio=stamps.spans(radio_on)
         )
         bodies: list[Body | None] = [
-            self._status(sight),
+            status,
             self._prober.collect(radio_on, stamps),
             *_detections(sight, stamps),
             *sight.pictures,
@@ -218,6 +281,7 @@ class Agent:
         hardware = self._hardware
         pending = self._configs.pending
         power = hardware.power.state()
+        problems = (self._outbox.problem, self._routes and self._routes.problem, *hardware.problems())
         return Status(
             camera=sight.state,
             gps=hardware.gps.fix() if hardware.gps else None,
@@ -227,8 +291,13 @@ class Agent:
             dropped_reports=self._outbox.dropped,
             pending_config=pending.id if pending else None,
             reverted_config=self._configs.reverted,
-            problems=[problem for problem in (self._outbox.problem, *hardware.problems()) if problem],
+            problems=[problem for problem in problems if problem],
+            tx_dbm=hardware.radio.tx_dbm() if isinstance(hardware.radio, Tunable) else None,
         )
+
+
+def _is_news(status: Status, before: Status | None) -> bool:
+    return before is None or status.model_dump(exclude=DRIFTING) != before.model_dump(exclude=DRIFTING)
 
 
 def _detections(sight: Sight, stamps: Stamps) -> Iterator[Detections]:

@@ -14,6 +14,7 @@ from agent.hardware.camera import LiveCamera
 from agent.hardware.clock import SystemClock
 from agent.hardware.frames import is_video, opener
 from agent.hardware.gps import Gpsd
+from agent.hardware.mesh import KernelMesh
 from agent.hardware.power import BoardPower
 from agent.hardware.radio import NoRadio, WifiRadio
 from agent.protocol import Identity
@@ -45,13 +46,22 @@ class Device:
             self.clock = stack.enter_context(closing(SystemClock(settings.clock, run_folder)))
             self.power = BoardPower(run_folder if settings.power.halt else None)
 
+            self.mesh: KernelMesh | None = None
+            if settings.radio.routes and settings.radio.interface:
+                mesh = KernelMesh(
+                    identity, settings.radio.interface, settings.uplink.cable, settings.clock.server
+                )
+                self.mesh = stack.enter_context(closing(mesh))
+
+            has_cable = self.mesh.has_cable if self.mesh else None
             ask = partial(_locate_on_every_network, identity) if settings.uplink.locate else None
             self.uplink = stack.enter_context(
-                closing(MqttUplink(identity, self.clock, locate=ask, in_background=True))
+                closing(MqttUplink(identity, self.clock, locate=ask, in_background=True, has_cable=has_cable))
             )
             self._stack = stack.pop_all()
 
     def hardware(self) -> Hardware:
+        parts = self.camera, self.radio, self.clock, self.mesh
         return Hardware(
             self.clock,
             self.radio,
@@ -60,7 +70,8 @@ class Device:
             self.gps,
             simulated=is_video(self.settings.camera),  # a recording is no evidence of what is there now
             wired=True,  # if it is not, connecting only fails
-            problems=lambda: [part.problem for part in (self.camera, self.radio, self.clock) if part],
+            problems=lambda: [part.problem for part in parts if part],
+            mesh=self.mesh,
         )
 
     def close(self) -> None:

@@ -44,6 +44,7 @@ class Prober:
         self._heard: dict[tuple[str, str], list[tuple[int, Datagram]]] = defaultdict(list)
         self._highest: dict[tuple[str, str], int] = {}
         self.due_s = math.inf
+        self.last_heard_s: dict[str, float] = {}  # by sender
 
     @property
     def is_full(self) -> bool:
@@ -70,12 +71,13 @@ class Prober:
 
         probe = Probe(self._identity.device, self._clock.boot, self._next_number)
         payload = encode_probe(probe, self._identity.site_key)
-        # A step that comes too late for its slot stays silent.
-        if self._radio.is_one_hop() and timetable.window_left_s(self._clock.time_s()) > 0:
+        # A step that comes too late for its slot waits for the next, since a long silence ends routes.
+        is_in_time = timetable.window_left_s(self._clock.time_s()) > 0
+        if self._radio.is_one_hop() and is_in_time:
             sent_s = self._clock.monotonic_s()
             if self._radio.send(payload):
                 self._sent_s.append(sent_s)
-        self.plan(timetable, interval_s)
+        self.plan(timetable, interval_s if is_in_time else 0.0)
 
     def listen(self) -> None:
         for datagram in self._radio.receive():
@@ -86,6 +88,7 @@ class Prober:
             source = probe.sender, probe.boot
             if probe.number > self._highest.get(source, -1):  # or else it is a copy
                 self._highest[source] = probe.number
+                self.last_heard_s[probe.sender] = datagram.arrived_s
                 self._heard[source].append((probe.number, datagram))
 
     def collect(self, listening: list[Interval], stamps: Stamps) -> Probes | None:

@@ -5,7 +5,9 @@ Times are Unix seconds on the sender's own clock. Fields that a reader does not 
 
 import hmac
 import struct
+import zlib
 from collections.abc import Sequence
+from ipaddress import IPv4Network
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -13,6 +15,15 @@ from pydantic import BaseModel, ConfigDict, Field
 ROOT = "meshproof/v1"
 PROBE_PORT = 47610  # UDP, between neighbours
 LOCATOR_PORT = 47611  # UDP, on the controller: see `locator_reply`
+LOAD_PORT = 47612  # UDP, between neighbours: see `LoadTest`
+
+# Addresses on the radios. They never leave the mesh, so they cannot clash with the laptop's network.
+OWN_ADDRESSES = IPv4Network("100.96.0.0/16")  # one for each device, which Babel routes
+ROUTE_ADDRESSES = IPv4Network("100.112.0.0/12")  # one for each planned route, which only the plan routes
+CONTROLLER_ADDRESS = "100.96.255.254"  # held by each Pi that has the controller on its cable
+CONTROLLER_PORT = 8883
+MOST_ROUTES = 16  # from one device
+NUMBERED_DEVICES = 2**15
 
 DeviceId = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
 Interval = tuple[float, float]
@@ -38,6 +49,37 @@ def ack_topic(device: str) -> str:
 def config_topic(device: str) -> str:
     """`Config`, to the agent."""
     return f"{ROOT}/{device}/config"
+
+
+def mesh_address(device: str, rank: int | None = None) -> str:
+    """The device's own address, or that of its planned route of this rank."""
+    digits = device.removeprefix("pi-")
+    number = int(digits) if digits.isdecimal() else 0
+    if not 0 < number < NUMBERED_DEVICES:  # no card that `provision` wrote
+        number = NUMBERED_DEVICES + zlib.crc32(device.encode()) % (NUMBERED_DEVICES - 256)
+
+    if rank is None:
+        return str(OWN_ADDRESSES.network_address + number)
+    return str(ROUTE_ADDRESSES.network_address + rank * 2**16 + number)
+
+
+def packed(text: str) -> bytes:
+    return zlib.compress(text.encode(), 9)
+
+
+def unpacked(payload: bytes, most_bytes: int) -> bytes:
+    """The JSON of a message that may have been `packed`. Raises ValueError if it is damaged or too large."""
+    if not payload.startswith(b"\x78"):  # zlib's first byte, with which no JSON starts
+        return payload
+
+    stream = zlib.decompressobj()
+    try:
+        text = stream.decompress(payload, most_bytes)
+    except zlib.error as error:
+        raise ValueError(f"it cannot be unpacked ({error})") from error
+    if not stream.eof:
+        raise ValueError(f"it is cut short, or unpacks to over {most_bytes:,} bytes")
+    return text
 
 
 class Message(BaseModel):
@@ -68,6 +110,33 @@ class GpsFix(Message):
     accuracy_m: float | None = None
 
 
+class RouteUse(Message):
+    """Batches that were acknowledged over one route, from `time_s` on."""
+
+    time_s: float
+    batches: int = Field(ge=1)
+    route: list[DeviceId] = []  # one of the config's; empty for a way that no plan gave
+    next_hop: str | None = None  # its address, as the kernel has it; None over a cable or batman-adv
+
+
+class Load(Message):
+    """What was sent to a neighbour in the `LoadTest` of `start_s`, or what arrived from one."""
+
+    neighbour: DeviceId
+    start_s: float
+    kbps: float
+
+
+class MeshStatus(Message):
+    """What the mesh did since the last status. Only an agent that installs routes sends it."""
+
+    used: list[RouteUse] = []
+    packets_in_slot: int = 0  # held for the frame, our own and relayed ones, and let go within our slots
+    packets_out_of_slot: int = 0
+    loads_sent: list[Load] = []
+    loads_received: list[Load] = []
+
+
 class Status(Message):
     kind: Literal["status"] = "status"
     camera: CameraState
@@ -79,6 +148,8 @@ class Status(Message):
     pending_config: str | None = None  # received, and waiting for its start
     reverted_config: str | None = None  # given up, because it cut this device off
     problems: list[str] = []  # sentences for the operator
+    tx_dbm: float | None = None  # the power that the radio says it has
+    mesh: MeshStatus | None = None
 
 
 class Heard(Message):
@@ -200,6 +271,36 @@ class Optics(Message):
     pixels: int | None = Field(None, ge=1)  # across the same
 
 
+class Leg(Message):
+    """This device's part in the route of this `rank` from `source`."""
+
+    source: DeviceId
+    rank: int = Field(ge=0, lt=MOST_ROUTES)
+    back: DeviceId
+    onward: DeviceId | None = None  # None at the gateway
+
+
+class RouteTable(Message):
+    """Each of `routes` runs from the next hop to a gateway. The first is used, and the rest are spares."""
+
+    routes: list[Annotated[list[DeviceId], Field(min_length=1)]] = Field([], max_length=MOST_ROUTES)
+    legs: list[Leg] = []
+
+
+class Routing(Message):
+    tables: list[RouteTable]
+    table_of_slot: list[int]  # for each slot of the epoch; just one where there is no epoch
+
+
+class LoadTest(Message):
+    """Send a neighbour this much, for it to say how much arrived."""
+
+    neighbour: DeviceId
+    start_s: float
+    duration_s: float = Field(gt=0, le=10)
+    kbps: float = Field(gt=0)
+
+
 class Config(Message):
     """What an agent does from `start_s` on. Slot 0 of the epoch and of the frame both begin then.
 
@@ -218,6 +319,11 @@ class Config(Message):
     frame: Frame | None = None
     probe_interval_s: float = Field(1.0, gt=0)
     report_interval_s: float = Field(10.0, gt=0)
+    quiet_interval_s: float | None = Field(None, gt=0)  # between reports, while nothing changes
+    compress: bool = False  # the controller reads batches that are `packed`
+    tx_dbm: float | None = None  # None leaves the power to the radio
+    routing: Routing | None = None
+    load_tests: list[LoadTest] = []
     revert_after_s: float | None = Field(None, gt=0)  # by default three epochs, and at least five minutes
     halt_after_s: float = Field(300.0, gt=0)  # a board that can wake itself powers off for sleeps this long
     boot_s: float = Field(60.0, ge=0)  # and starts again this much early

@@ -124,6 +124,8 @@ class Selftest:
             return Finding("radio", "warning", radio.problem)  # as on a bench that joins an access point
         if radio.problem or not (radio.is_on() and radio.is_one_hop()):
             return Finding("radio", "failed", radio.problem or "It has not come up. See `journalctl -k`.")
+        if device.mesh and device.mesh.problem:
+            return Finding("radio", "failed", device.mesh.problem)
         if not radio.send(secrets.token_bytes(8)):  # unsigned, so that no neighbour counts it
             return Finding("radio", "failed", "It cannot send. Check that IPv6 is on for the interface.")
 

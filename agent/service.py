@@ -24,6 +24,8 @@ def serve(device: Device, state_folder: Path, stop: threading.Event) -> None:
             due_s = agent.step()
             if device.uplink.address:
                 device.clock.follow(device.uplink.address.host)
+            if device.mesh:
+                device.mesh.serve(device.uplink.cabled_broker)
             if device.camera and device.camera.is_stuck:
                 raise SetupError("The camera's driver is stuck. The agent stops, to be started afresh.")
             if time.monotonic() > notified_s + 1:

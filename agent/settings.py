@@ -16,6 +16,7 @@ X509_V_FLAG_NO_CHECK_TIME = 0x200000
 
 Fraction = Annotated[float, Field(gt=0, le=1)]
 Host = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9.:-]*$")]
+Interface = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,14}$")]
 
 
 def _keyword(text: str) -> str:
@@ -58,10 +59,11 @@ class CameraSettings(Section):
 
 
 class RadioSettings(Section):
-    interface: str | None = Field(None, pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,14}$")
+    interface: Interface | None = None
     switch: list[str] = []  # a command, run with "on" or "off" added; without one the radio stays on
     rssi: Literal["auto", "station", "scan", "none"] = "auto"
     cable: bool = False  # the interface is not wireless, and probes over it count all the same
+    routes: bool = False  # install the plan's routes on it, and relay for others
 
 
 class GpsSettings(Section):
@@ -82,6 +84,7 @@ class PowerSettings(Section):
 
 class UplinkSettings(Section):
     locate: bool = True
+    cable: Interface = "eth0"  # a Pi that finds the controller here is a gateway
 
 
 class Settings(Section):

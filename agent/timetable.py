@@ -4,11 +4,13 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
-from agent.protocol import Config, Epoch, Frame
+from agent.protocol import Config, Epoch, Frame, RouteTable
 
 # Unix times are rounded to a quarter of a microsecond. Without this, a step on an edge could land before it.
 EDGE_S = 1e-5
 AIM_S = 0.001  # how long after a slot's guard a transmission is aimed
+AIR_BYTES_PER_S = 750_000  # Wi-Fi's slowest OFDM rate; says how much fits a slot
+NO_ROUTES = RouteTable()
 
 
 class Awake(NamedTuple):
@@ -24,6 +26,7 @@ class Timetable:
         self._epoch = config.epoch if running else None
         self._changes = _changes(self._epoch) if self._epoch else []
         self._frame = config.frame if running else None
+        self._routing = config.routing if running else None
         self.send_slots = _send_slots(self._frame) if self._frame else []
         self.frame_s = self._frame.slots * self._frame.slot_ms / 1000 if self._frame else None
 
@@ -38,6 +41,26 @@ class Timetable:
             change = self._changes[bisect_right(self._changes, slot)]
             until_s = self._start_s + (turn * epoch.slots + change) * epoch.slot_s
         return Awake(slot in epoch.camera_slots, slot in epoch.radio_slots, until_s)
+
+    def routes(self, time_s: float) -> tuple[RouteTable, float]:
+        """The routes of this slot of the epoch, and the time until which they are sure to last."""
+        routing, epoch = self._routing, self._epoch
+        if routing is None or not routing.table_of_slot:
+            return NO_ROUTES, math.inf
+
+        slot, until_s = 0, math.inf
+        if epoch and len(routing.tables) > 1:
+            slot = math.floor((time_s + EDGE_S - self._start_s) / epoch.slot_s)
+            until_s = self._start_s + (slot + 1) * epoch.slot_s
+        number = routing.table_of_slot[slot % len(routing.table_of_slot)]
+        return routing.tables[number] if 0 <= number < len(routing.tables) else NO_ROUTES, until_s
+
+    def is_in_slot(self, time_s: float) -> bool:
+        """Whether this is one of the node's slots of the frame, guards included."""
+        frame = self._frame
+        if frame is None:
+            return True
+        return math.floor((time_s - self._start_s) * 1000 / frame.slot_ms) % frame.slots in self.send_slots
 
     def window_left_s(self, time_s: float) -> float:
         """How much longer this node may transmit: 0 outside its slots and inside their guards."""

@@ -38,6 +38,7 @@ SMALLER = {
     "clock-drift": (0.25, 0.02, 0.003),
     "overslept": (0.3, 0.15, 0.05),
     "wrong-slot": (0.5, 0.25, 0.1),
+    "wrong-route": (0.75, 0.5, 0.25),
     "lossy-uplink": (0.7, 0.5, 0.2),
     "weak-battery": (0.35, 0.25, 0.1),
 }

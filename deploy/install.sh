@@ -30,7 +30,8 @@ install_packages() {
         exit 1
     fi
     apt-get install --yes --no-install-recommends --fix-broken
-    apt-get install --yes --no-install-recommends python3-picamera2 python3-venv batctl chrony gpsd iw rfkill
+    apt-get install --yes --no-install-recommends python3-picamera2 python3-venv \
+        babeld batctl chrony gpsd iptables iw nftables rfkill
 
     # picamera2 comes from apt, and breaks under any numpy but the one that it was built for.
     python3 -m venv --clear --system-site-packages "$venv"
@@ -90,6 +91,9 @@ enable_services() {
         systemctl enable meshproof-radio.service
         rm -f "$root/etc/NetworkManager/system-connections/meshproof-wifi.nmconnection"
     fi
+    if [[ $ROUTED == yes ]]; then
+        systemctl enable meshproof-babel.service
+    fi
     if [[ $HALT == yes ]] && grep -qaE 'Raspberry Pi (Compute Module )?5' "$root/proc/device-tree/model"; then
         power_off_on_halt
         systemctl enable meshproof-halt.path
@@ -100,6 +104,7 @@ enable_services() {
 
     # Nothing that writes to the card unasked, or waits for an internet that is not there.
     systemctl mask apt-daily.timer apt-daily-upgrade.timer man-db.timer NetworkManager-wait-online.service
+    systemctl mask babeld.service # Debian's own, which would take the port from ours
     install -D -m 644 /dev/null "$root/etc/cloud/cloud-init.disabled"
 }
 
@@ -114,7 +119,7 @@ systemctl disable meshproof-install.service
 rm "$downloaded"
 sync
 
-# From the next boot the cable is bridged to an open mesh, which the network that lent us the internet must not be.
+# From the next boot the cable is joined to an open mesh, which the network that lent us the internet must not be.
 if [[ $ROUTED == yes ]] && grep -qsx 1 "$root/sys/class/net/eth0/carrier"; then
     echo "Installed. Powering off: unplug the Ethernet cable before switching on."
     systemctl poweroff

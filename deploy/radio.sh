@@ -11,18 +11,22 @@ has_joined() {
 }
 
 join() {
+    local rate=()
+    ((BROADCAST_MBPS == 1)) || rate=(mcast-rate "$BROADCAST_MBPS")
+
     ip link set "$INTERFACE" down mode default # wpa_supplicant leaves it dormant, and so without IPv6
     if [[ $NETWORK == mesh ]]; then
         iw dev "$INTERFACE" set type mp
-        ip link set "$INTERFACE" mtu 1532 || true # room for batman-adv's header; it fragments otherwise
+        # Room for batman-adv's header; it fragments otherwise.
+        [[ $BATMAN == no ]] || ip link set "$INTERFACE" mtu 1532 || true
         ip link set "$INTERFACE" up
-        # batman-adv does the routing. If 802.11s did too, it would forward the probes.
-        iw dev "$INTERFACE" mesh join "$MESH_NAME" freq "$FREQUENCY_MHZ" mesh_fwding=0
+        # The kernel does the routing. If 802.11s did too, it would forward the probes.
+        iw dev "$INTERFACE" mesh join "$MESH_NAME" freq "$FREQUENCY_MHZ" "${rate[@]}" mesh_fwding=0
     else
         iw dev "$INTERFACE" set type ibss
         ip link set "$INTERFACE" up
         # A fixed cell, or Pis that start apart may each found their own. Some onboard radios ignore it.
-        iw dev "$INTERFACE" ibss join "$MESH_NAME" "$FREQUENCY_MHZ" fixed-freq "$CELL"
+        iw dev "$INTERFACE" ibss join "$MESH_NAME" "$FREQUENCY_MHZ" fixed-freq "$CELL" "${rate[@]}"
     fi
     iw dev "$INTERFACE" set power_save off || true # not every mode has it
 
@@ -34,16 +38,23 @@ join() {
     return 1
 }
 
-route() {
+join_batman() {
     [[ -e $root/sys/class/net/bat0 ]] || ip link add bat0 type batadv
     ip link set "$INTERFACE" master bat0
     ip link set bat0 up master br0
+
+    batctl meshif bat0 hop_penalty 15 || true # the usual 30 leaves no route beyond 16 hops
+    # Loop avoidance holds broadcasts back for half a minute, and only a Pi with a cable can make a loop.
+    local has_cable=0
+    ! grep -qsx 1 "$root/sys/class/net/eth0/carrier" || has_cable=1
+    batctl meshif bat0 bridge_loop_avoidance "$has_cable" || true
 }
 
 case ${1:-} in
     on)
+        [[ $ROUTED == no ]] || ip address replace "$ADDRESS/32" dev "$INTERFACE"
         has_joined || join
-        [[ $ROUTED == no ]] || route
+        [[ $BATMAN == no ]] || join_batman
         ;;
     off)
         ip link set "$INTERFACE" down

@@ -8,22 +8,25 @@ Unix time as it reports, so a clock that is stepped never leaves a report on two
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
-from agent.protocol import ClockState, GpsFix
+from agent.protocol import ClockState, Config, GpsFix, MeshStatus, RouteTable
 from agent.vision.sight import Sight
 
 __all__ = [
     "Camera",
     "Clock",
     "Datagram",
+    "Forwarding",
     "Gps",
     "Hardware",
+    "Mesh",
     "Power",
     "PowerState",
     "Radio",
     "Sight",
     "Switched",
+    "Tunable",
 ]
 
 
@@ -71,6 +74,41 @@ class Radio(Switched, Protocol):
         """What has arrived since the last call, oldest first."""
 
 
+@runtime_checkable
+class Tunable(Protocol):
+    """A radio whose power can be set."""
+
+    def set_power(self, tx_dbm: float | None) -> None:
+        """None is the radio's own choice."""
+
+    def tx_dbm(self) -> float | None:
+        """The power that it really has, where it says."""
+
+
+class Forwarding(NamedTuple):
+    table: RouteTable = RouteTable()
+    gone: frozenset[str] = frozenset()  # neighbours to whom nothing is to be handed
+    rank: int | None = None  # which of the table's routes our own traffic takes; None for Babel's
+
+
+class Mesh(Protocol):
+    """What carries traffic between the radios: our own, and what we relay."""
+
+    def follow(self, config: Config) -> None:
+        """Hold traffic for this config's frame, and carry out its load tests."""
+
+    def install(self, forwarding: Forwarding) -> None: ...
+
+    def is_installed(self) -> bool:
+        """Whether the last `install` is done with."""
+
+    def next_hop(self) -> str | None:
+        """The address of the neighbour to whom our reports really go. None if they do not go by the mesh."""
+
+    def collect(self) -> MeshStatus:
+        """Its counts since the last call."""
+
+
 class Gps(Protocol):
     def fix(self) -> GpsFix | None:
         """The position now; never an old one."""
@@ -101,3 +139,4 @@ class Hardware:
     simulated: bool = False
     wired: bool = False  # the uplink may work without the radio
     problems: Callable[[], Iterable[str | None]] = tuple  # what is wrong with the parts, for the operator
+    mesh: Mesh | None = None  # without one, the agent uses whatever network it has

@@ -43,13 +43,13 @@ class Worker:
             self._nudged.clear()
 
 
-def output_of(command: Sequence[str], timeout_s: float = 10.0) -> str:
+def output_of(command: Sequence[str], timeout_s: float = 10.0, feed: str = "") -> str:
     path = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
     try:
         done = subprocess.run(
             command,
             env={**os.environ, "PATH": path, "LC_ALL": "C"},
-            stdin=subprocess.DEVNULL,
+            input=feed,
             capture_output=True,
             text=True,
             errors="replace",

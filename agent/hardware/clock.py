@@ -10,7 +10,7 @@ from agent.errors import SetupError
 from agent.files import replace_text
 from agent.hardware.background import Worker, output_of
 from agent.hardware.sysfs import text_at
-from agent.protocol import CONTROLLER_STRATUM, LOCATOR_PORT, ClockState
+from agent.protocol import CONTROLLER_ADDRESS, CONTROLLER_STRATUM, LOCATOR_PORT, ClockState
 from agent.settings import ClockSettings
 
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
@@ -83,7 +83,8 @@ class SystemClock:
 
     def follow(self, broker_host: str) -> None:
         """Point chrony at the controller. A systemd path unit sees the file change, and has it reloaded."""
-        host = self._settings.server or broker_host
+        is_relayed = broker_host == CONTROLLER_ADDRESS  # and then the gateway knows the server
+        host = broker_host if is_relayed else self._settings.server or broker_host
         if self._run_folder is None or host == self._followed:
             return
 
@@ -141,4 +142,4 @@ def _jump(step_s: float) -> str | None:
 
 def chrony_source(host: str, port: int = LOCATOR_PORT) -> str:
     """Short polls, so that a radio that is mostly asleep still catches some."""
-    return f"server {host} port {port} iburst minpoll 2 maxpoll 4 prefer trust\n"
+    return f"server {host} port {port} iburst minpoll 2 maxpoll 5 prefer trust\n"

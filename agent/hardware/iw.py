@@ -11,6 +11,7 @@ FRESH_MS = 10_000
 class Info(NamedTuple):
     kind: str  # "IBSS", "mesh point", "managed" or "AP"
     frequency_mhz: int | None
+    tx_dbm: float | None = None
 
 
 def parse_signals(text: str) -> dict[str, float]:
@@ -28,7 +29,12 @@ def parse_signals(text: str) -> dict[str, float]:
 def parse_info(text: str) -> Info:
     kind = re.search(r"^\s+type (.+)$", text, re.MULTILINE)
     frequency = re.search(r"^\s+channel \d+ \((\d+)", text, re.MULTILINE)
-    return Info(kind[1].strip() if kind else "unknown", int(frequency[1]) if frequency else None)
+    power = re.search(r"^\s+txpower (-?\d+(?:\.\d+)?) dBm", text, re.MULTILINE)
+    return Info(
+        kind[1].strip() if kind else "unknown",
+        int(frequency[1]) if frequency else None,
+        float(power[1]) if power else None,
+    )
 
 
 def ask(interface: str, *words: str) -> str:

@@ -1,7 +1,7 @@
 """Probes on the raw radio interface.
 
 They go by UDP to IPv6's link-local all-nodes address. No router forwards that, and it needs no address to be
-set up, so it works beside batman-adv on the interface that batman-adv itself sends through.
+set up, so it works whatever routes the interface has.
 """
 
 import math
@@ -25,6 +25,7 @@ MOST_PER_CALL = 1000  # so that a flood cannot hold up a slot
 MOST_NEIGHBOURS = 1000
 LOOK_EVERY_S = 5.0
 FRUITLESS_SCAN_REST_S = 300.0
+SAME_POWER_DB = 1.0  # drivers round to whole dBm
 ONE_VALUE_DRIVERS = {"brcmfmac"}  # the onboard radio lists one signal for the whole interface
 
 
@@ -64,6 +65,10 @@ class WifiRadio:
         self._wanted: bool | None = None
         self._switched: bool | None = None
         self._is_one_hop = settings.cable
+        self._wanted_dbm: float | None = None
+        self._asked_dbm: float | None = None
+        self._tx_dbm: float | None = None
+        self._power_problem: str | None = None
         self._signals: dict[str, tuple[float, str]] = {}
         self._neighbours: set[str] = set()
         self._scan_due_s = -math.inf
@@ -77,6 +82,13 @@ class WifiRadio:
 
     def is_on(self) -> bool:
         return number_at(self._folder / "carrier") == 1
+
+    def set_power(self, tx_dbm: float | None) -> None:
+        self._wanted_dbm = tx_dbm
+        self._worker.nudge()
+
+    def tx_dbm(self) -> float | None:
+        return self._tx_dbm
 
     def is_one_hop(self) -> bool:
         return self._is_one_hop
@@ -114,7 +126,7 @@ class WifiRadio:
             self._obey()
             if self._wanted is not False:
                 self._inspect()
-            self.problem = None
+            self.problem = self._power_problem and f"Radio {self._interface}: {self._power_problem}."
         except SetupError as error:
             self._signals = {}
             self.problem = f"Radio {self._interface}: {error}."
@@ -143,16 +155,35 @@ class WifiRadio:
             self._signals = {}
             output_of([*self._settings.switch, "on" if wanted else "off"], timeout_s=30)
             self._switched = wanted
+            if self._asked_dbm is not None:
+                self._asked_dbm = math.nan  # a driver may forget its power when it joins again
 
     def _inspect(self) -> None:
         if not self._settings.cable:
             self._check_not_dormant()
+            refusal = self._ask_for_power()
             info = self._check_one_hop()
+            self._tx_dbm = info.tx_dbm
             self._signals = self._read_signals(info) if self.is_on() else {}
+            self._power_problem = refusal or _power_problem(self._wanted_dbm, info.tx_dbm)
         if not self.is_on():
             raise SetupError(
                 "it is down. Check that a Wi-Fi country is set, and that `rfkill` shows no block"
             )
+
+    def _ask_for_power(self) -> str | None:
+        """Returns the driver's refusal, which must not stop the probes."""
+        wanted_dbm = self._wanted_dbm
+        if wanted_dbm == self._asked_dbm or not self.is_on():
+            return None
+
+        level = ["auto"] if wanted_dbm is None else ["fixed", str(round(wanted_dbm * 100))]
+        try:
+            iw.ask(self._interface, "set", "txpower", *level)
+        except SetupError as error:
+            return f"its power cannot be set ({error})"
+        self._asked_dbm = wanted_dbm
+        return None
 
     def _check_not_dormant(self) -> None:
         """A dormant interface has a carrier but no IPv6, so it would seem to listen and lose every probe."""
@@ -198,6 +229,12 @@ class WifiRadio:
         if found:
             self._scan_due_s = -math.inf
         return found
+
+
+def _power_problem(wanted_dbm: float | None, tx_dbm: float | None) -> str | None:
+    if wanted_dbm is None or tx_dbm is None or abs(tx_dbm - wanted_dbm) <= SAME_POWER_DB:
+        return None
+    return f"it sends at {tx_dbm:g} dBm, not the planned {wanted_dbm:g}. Plan with a level that it has"
 
 
 def _probe_socket() -> socket.socket:

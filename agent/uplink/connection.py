@@ -16,11 +16,24 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 from pydantic import ValidationError
 
-from agent.protocol import Ack, Config, Identity, Message, Online, ack_topic, config_topic, online_topic
+from agent.hardware.relay import RELAY_PORT
+from agent.protocol import (
+    CONTROLLER_ADDRESS,
+    Ack,
+    Config,
+    Identity,
+    Message,
+    Online,
+    ack_topic,
+    config_topic,
+    online_topic,
+    packed,
+)
 from agent.settings import site_tls
 from agent.uplink.discovery import Address
 
 CONNECT_TIMEOUT_S = 5.0
+MESH_TIMEOUT_S = 20.0  # each hop may have to try again; a relay that cannot go on hangs up at once
 
 log = logging.getLogger(__name__)
 
@@ -35,9 +48,10 @@ def client_id(identity: Identity) -> str:
 
 
 class Connection:
-    def __init__(self, identity: Identity, address: Address, keepalive_s: int) -> None:
-        """Blocks until subscribed. Raises OSError otherwise."""
+    def __init__(self, identity: Identity, address: Address, keepalive_s: int, source: str = "") -> None:
+        """Blocks until subscribed. Raises OSError otherwise. `source` is the address of a planned route."""
         self.address = address
+        self._timeout_s = MESH_TIMEOUT_S if address.host == CONTROLLER_ADDRESS else CONNECT_TIMEOUT_S
         self._device = identity.device
         self._messages: list[Ack | Config] = []
         self._refusal: ReasonCode | None = None
@@ -46,7 +60,7 @@ class Connection:
         self._client = client = Client(
             CallbackAPIVersion.VERSION2, client_id(identity), reconnect_on_failure=False
         )
-        client.connect_timeout = CONNECT_TIMEOUT_S
+        client.connect_timeout = self._timeout_s
         client.username_pw_set(identity.device, identity.password)
         client.will_set(online_topic(identity.device), Online(online=False).model_dump_json())
         client.on_connect = self._on_connect
@@ -55,7 +69,9 @@ class Connection:
         if identity.ca_pem:
             client.tls_set_context(site_tls(identity))
 
-        client.connect(address.host, address.port, keepalive_s)
+        if address.host == CONTROLLER_ADDRESS and not source:
+            address = Address("127.0.0.1", RELAY_PORT)  # our own relay follows Babel, as it does for others
+        client.connect(address.host, address.port, keepalive_s, bind_address=source)
         try:
             self._await_subscription()
         except OSError:
@@ -71,8 +87,9 @@ class Connection:
         sock = self._client.socket()
         return sock.fileno() if sock else -1
 
-    def publish(self, topic: str, message: Message) -> None:
-        self._client.publish(topic, message.model_dump_json(exclude_none=True))
+    def publish(self, topic: str, message: Message, *, compress: bool = False) -> None:
+        text = message.model_dump_json(exclude_none=True)
+        self._client.publish(topic, packed(text) if compress else text)
 
     def poll(self) -> list[Ack | Config]:
         self._pump()
@@ -102,7 +119,7 @@ class Connection:
             self._client.loop_write()
 
     def _await_subscription(self) -> None:
-        deadline_s = time.monotonic() + CONNECT_TIMEOUT_S
+        deadline_s = time.monotonic() + self._timeout_s
         sock = self._client.socket()
         if isinstance(sock, socket.socket):
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a batch could miss its slot

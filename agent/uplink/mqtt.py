@@ -7,15 +7,17 @@ import ssl
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from agent.hardware import Clock
-from agent.protocol import Ack, Batch, Config, Identity, reports_topic
+from agent.protocol import CONTROLLER_ADDRESS, CONTROLLER_PORT, Ack, Batch, Config, Identity, reports_topic
 from agent.uplink.connection import Connection, RefusedError
 from agent.uplink.discovery import Address
 
 FIRST_RETRY_S = 1.0
 LONGEST_RETRY_S = 15.0
+ROUTE_RETRY_S = 0.3  # a planned route that keeps failing is given up, so it needs no backoff
+OVER_THE_MESH = Address(CONTROLLER_ADDRESS, CONTROLLER_PORT)
 
 log = logging.getLogger(__name__)
 
@@ -36,11 +38,24 @@ class Uplink(Protocol):
     def close(self) -> None: ...
 
 
+@runtime_checkable
+class Steerable(Protocol):
+    """An uplink that can be told which route to take."""
+
+    @property
+    def failures(self) -> int:
+        """How many tries to connect have failed so far."""
+
+    def steer(self, source: str | None) -> None:
+        """Connect afresh from this address of a planned route. With None, by any other way."""
+
+
 class MqttUplink:
     """`locate` is asked where the broker is, when it is neither where it was nor at the identity's hosts.
 
     Connecting blocks `poll`, unless `in_background`. `hold_while_asleep` keeps the connection open while
-    the radio is off, which only a simulated radio allows.
+    the radio is off, which only a simulated radio allows. `has_cable` is given on a Pi that routes: it tries
+    the mesh first, unless it has a cable.
     """
 
     def __init__(
@@ -52,6 +67,7 @@ class MqttUplink:
         in_background: bool = False,
         hold_while_asleep: bool = False,
         keepalive_s: int = 30,
+        has_cable: Callable[[], bool] | None = None,
     ) -> None:
         self._identity = identity
         self._clock = clock
@@ -59,18 +75,29 @@ class MqttUplink:
         self._in_background = in_background
         self._hold_while_asleep = hold_while_asleep
         self._keepalive_s = keepalive_s
+        self._has_cable = has_cable
         self._random = random.Random(identity.device)
 
         self._connection: Connection | None = None
         self._dialling: Future[Connection | None] | None = None
         self._retry_s = -math.inf
         self._backoff_s = FIRST_RETRY_S
+        self._source: str | None = None
+        self._compress = False
+        self._direct: Address | None = None  # where the broker last was, other than over the mesh
         self.address: Address | None = None  # where the broker last was
+        self.failures = 0
         self.problem: str | None = None
 
     @property
     def connected(self) -> bool:
         return self._connection is not None and self._connection.is_open
+
+    @property
+    def cabled_broker(self) -> Address | None:
+        """Where the broker is, if this Pi has it on its cable and so is a gateway."""
+        is_direct = self.problem is None and self.address != OVER_THE_MESH
+        return self.address if is_direct and self._has_cable and self._has_cable() else None
 
     def fileno(self) -> int:
         """The socket to wait on, or -1."""
@@ -79,11 +106,25 @@ class MqttUplink:
     def poll(self) -> Sequence[Ack | Config]:
         if not self.connected:
             self._reconnect()
-        return self._connection.poll() if self._connection else ()
+        messages = self._connection.poll() if self._connection else []
+        for message in messages:
+            if isinstance(message, Config):
+                self._compress = message.compress
+        return messages
+
+    def steer(self, source: str | None) -> None:
+        was_planned, self._source = self._source is not None, source
+        if self.connected and self.cabled_broker:
+            return
+
+        # The backoff outlives a change of route, or a controller that is away would be called without pause.
+        if was_planned or self.connected:
+            self._retry_s = -math.inf
+        self._drop()
 
     def send(self, batch: Batch) -> None:
         if self._connection:
-            self._connection.publish(reports_topic(batch.device), batch)
+            self._connection.publish(reports_topic(batch.device), batch, compress=self._compress)
 
     def sleep(self) -> None:
         if not self._hold_while_asleep:
@@ -93,13 +134,16 @@ class MqttUplink:
         self._hang_up(asleep=False)
 
     def _hang_up(self, *, asleep: bool) -> None:
+        self._drop(asleep=asleep)
+        self._retry_s = -math.inf
+        self._backoff_s = FIRST_RETRY_S
+
+    def _drop(self, *, asleep: bool = False) -> None:
         if self._dialling:
             self._dialling.add_done_callback(_discard)
         if self._connection:
             self._connection.close(asleep=asleep)
         self._connection = self._dialling = None
-        self._retry_s = -math.inf
-        self._backoff_s = FIRST_RETRY_S
 
     def _reconnect(self) -> None:
         self._connection = None
@@ -112,9 +156,18 @@ class MqttUplink:
 
         if self._dialling and self._dialling.done():
             self._connection, self._dialling = self._dialling.result(), None
-            self._backoff_s = FIRST_RETRY_S if self._connection else min(2 * self._backoff_s, LONGEST_RETRY_S)
+            self.failures += self._connection is None
             # Spread out, so that a site does not come back all at once.
-            self._retry_s = self._clock.monotonic_s() + self._backoff_s * self._random.uniform(0.5, 1)
+            self._retry_s = self._clock.monotonic_s() + self._next_wait_s() * self._random.uniform(0.5, 1)
+
+    def _next_wait_s(self) -> float:
+        if self._connection:
+            self._backoff_s = FIRST_RETRY_S
+        elif self._source:
+            return ROUTE_RETRY_S
+        else:
+            self._backoff_s = min(2 * self._backoff_s, LONGEST_RETRY_S)
+        return self._backoff_s
 
     def _dial(self, outcome: Future[Connection | None]) -> None:
         connection = None
@@ -124,16 +177,19 @@ class MqttUplink:
             outcome.set_result(connection)
 
     def _connect(self) -> Connection | None:
-        problems = []
-        for address in self._addresses():
+        problems, source = [], self._source
+        for address in self._addresses(is_planned=source is not None):
+            bound_to = source if source and address == OVER_THE_MESH else ""
             try:
-                connection = Connection(self._identity, address, self._keepalive_s)
+                connection = Connection(self._identity, address, self._keepalive_s, bound_to)
             except (OSError, ValueError) as error:
                 problems.append(_explain(address, error))
             else:
                 if self.problem or address != self.address:
                     log.info("Connected to the broker at %s:%d.", *address)
                 self.address = address
+                if address != OVER_THE_MESH:
+                    self._direct = address
                 self.problem = None
                 return connection
 
@@ -145,9 +201,22 @@ class MqttUplink:
         self.problem = problem
         return None
 
-    def _addresses(self) -> Iterator[Address]:
+    def _addresses(self, *, is_planned: bool) -> Iterator[Address]:
+        if self._has_cable is None:
+            yield from self._direct_addresses()
+        elif self._has_cable():
+            was_gateway = self.cabled_broker is not None
+            yield from self._direct_addresses()
+            if not was_gateway:  # which still holds the controller's address itself
+                yield OVER_THE_MESH
+        else:
+            yield OVER_THE_MESH
+            if not is_planned:
+                yield from self._direct_addresses()  # over batman-adv, among cards that have nothing else
+
+    def _direct_addresses(self) -> Iterator[Address]:
         given = (Address(host, self._identity.port) for host in self._identity.hosts)
-        known = dict.fromkeys([self.address, *given])
+        known = dict.fromkeys([self._direct, *given])
         yield from filter(None, known)
 
         located = self._locate() if self._locate else None
@@ -166,4 +235,6 @@ def _explain(address: Address, error: Exception) -> str:
         return f"{broker} refused this device ({error}). If it was revoked, provision a new card."
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"{broker} is not this site's ({error.verify_message}). Serve the site that made this card."
+    if address == OVER_THE_MESH:
+        return "No gateway answers over the mesh. Is one on, and cabled to the controller?"
     return f"{broker} cannot be reached ({error}). Is `meshproof serve` running, and its port open?"

@@ -57,9 +57,9 @@ class Outbox:
         """Store these in one write to the card, numbering them as they go in."""
         self._with_recovery(lambda: self._insert(reports))
 
-    def oldest(self, limit_bytes: int) -> list[Report]:
+    def oldest(self, limit_bytes: int, after: int = 0) -> list[Report]:
         """As many as fit, but at least one if there are any."""
-        return self._with_recovery(lambda: self._select(limit_bytes))
+        return self._with_recovery(lambda: self._select(limit_bytes, after))
 
     def remove(self, sequences: Iterable[int]) -> None:
         """Left for the next `add` to commit, which halves the writes. A crash only sends these again."""
@@ -180,9 +180,10 @@ class Outbox:
         )
         self._db.commit()
 
-    def _select(self, limit_bytes: int) -> list[Report]:
+    def _select(self, limit_bytes: int, after: int) -> list[Report]:
         reports: list[Report] = []
-        with closing(self._db.execute("SELECT json FROM reports ORDER BY sequence")) as rows:
+        query = "SELECT json FROM reports WHERE sequence > ? ORDER BY sequence"
+        with closing(self._db.execute(query, (after,))) as rows:
             for (text,) in rows:
                 limit_bytes -= len(text)
                 if reports and limit_bytes < 0:

@@ -2,14 +2,16 @@
 
 One batch is in flight at a time, and goes again if no `Ack` comes. Batches double in size while a backlog is
 answered promptly, and halve otherwise. Under a TDMA frame a batch waits for one of the node's slots, and is
-cut to fit it. `Agent.step` drives it.
+cut to fit it. An `Ack` then travels against the frame's order and is slow, so a few new reports may follow
+without waiting for it. `Agent.step` drives it.
 """
 
 import math
+from typing import NamedTuple
 
 from agent.hardware import Clock
 from agent.protocol import Ack, Batch
-from agent.timetable import EDGE_S, Timetable
+from agent.timetable import AIR_BYTES_PER_S, EDGE_S, Timetable
 from agent.uplink.mqtt import Uplink
 from agent.uplink.outbox import Outbox
 
@@ -17,7 +19,12 @@ RESEND_AFTER_S = 10.0
 BATCH_BYTES = 200_000
 FIRST_BATCH_BYTES = 25_000  # a whole site that returns at once must not swamp the controller
 PROMPT_S = 1.0
-AIR_BYTES_PER_S = 750_000  # Wi-Fi's slowest OFDM rate; sizes a batch to its slot
+MOST_AHEAD = 20  # reports in the outbox, for new ones not to wait
+
+
+class InFlight(NamedTuple):
+    config_id: str | None  # that the report was made under
+    resend_s: float
 
 
 class Sender:
@@ -27,8 +34,9 @@ class Sender:
         self._uplink = uplink
         self._clock = clock
         self._simulated = simulated
-        self._in_flight: dict[int, str | None] = {}  # the config that each report was made under
-        self._resend_s = self._sent_s = -math.inf
+        self._in_flight: dict[int, InFlight] = {}  # by sequence
+        self._sent_s = -math.inf
+        self._held_s = 0.0
         self._batch_bytes = FIRST_BATCH_BYTES
 
     @property
@@ -43,19 +51,21 @@ class Sender:
         if not self._in_flight.keys().isdisjoint(ack.sequences):
             self._resize_batches()
         self._outbox.remove(ack.sequences)
-        return {self._in_flight.pop(sequence) for sequence in ack.sequences if sequence in self._in_flight}
+        settled = self._in_flight.keys() & ack.sequences
+        return {self._in_flight.pop(sequence).config_id for sequence in settled}
 
     def give_up(self) -> None:
         """No answer can come now, so the batch goes again at the first chance."""
         self._in_flight = {}
         self._batch_bytes = FIRST_BATCH_BYTES
 
-    def send_if_due(self, timetable: Timetable) -> float:
-        """Returns the monotonic time at which to try again."""
+    def send_if_due(self, timetable: Timetable, held_s: float = 0.0) -> float:
+        """Returns the monotonic time at which to try again. Relays may add `held_s` to the round trip."""
         now_s = self._clock.monotonic_s()
-        if not self._uplink.connected or (self._in_flight and now_s + EDGE_S >= self._resend_s):
+        if not self._uplink.connected or now_s + EDGE_S >= self._resend_s:
             self.give_up()
-        if self._in_flight:
+        may_go_ahead = held_s > 0 and len(self._in_flight) < len(self._outbox) <= MOST_AHEAD
+        if self._in_flight and not may_go_ahead:
             return self._resend_s
         if not (self._uplink.connected and len(self._outbox)):
             return math.inf
@@ -64,23 +74,26 @@ class Sender:
         time_s = self._clock.time_s()
         left_s = timetable.window_left_s(time_s) if timetable.send_slots else math.inf
         if left_s == 0:
-            return now_s + timetable.next_window_s(time_s, timetable.send_slots) - time_s
+            return min(self._resend_s, now_s + timetable.next_window_s(time_s, timetable.send_slots) - time_s)
 
-        self._send(int(min(self._batch_bytes, left_s * AIR_BYTES_PER_S)))
-        self._sent_s = now_s
-        self._resend_s = now_s + RESEND_AFTER_S
+        self._sent_s, self._held_s = now_s, held_s
+        self._send(int(min(self._batch_bytes, left_s * AIR_BYTES_PER_S)), now_s + RESEND_AFTER_S + held_s)
         return self._resend_s
+
+    @property
+    def _resend_s(self) -> float:
+        return min((each.resend_s for each in self._in_flight.values()), default=math.inf)
 
     def _resize_batches(self) -> None:
         has_backlog = len(self._outbox) > len(self._in_flight)
-        if has_backlog and self._clock.monotonic_s() - self._sent_s <= PROMPT_S:
+        if has_backlog and self._clock.monotonic_s() - self._sent_s <= PROMPT_S + self._held_s:
             self._batch_bytes = min(2 * self._batch_bytes, BATCH_BYTES)
         else:
             self._batch_bytes = max(self._batch_bytes // 2, FIRST_BATCH_BYTES)
 
-    def _send(self, limit_bytes: int) -> None:
-        reports = self._outbox.oldest(limit_bytes)
-        self._in_flight = {report.sequence: report.config_id for report in reports}
+    def _send(self, limit_bytes: int, resend_s: float) -> None:
+        reports = self._outbox.oldest(limit_bytes, after=max(self._in_flight, default=0))
+        self._in_flight |= {report.sequence: InFlight(report.config_id, resend_s) for report in reports}
         if reports:
             stream = self._outbox.stream
             self._uplink.send(

@@ -125,7 +125,7 @@ def _hears_gateway(report: Report) -> bool:
 def write_card(site: Site, suite: str, network: str) -> Path:
     boot = flashed(site.folder / "boot", suite)
     (boot / "cmdline.txt").write_bytes(CMDLINE)
-    _, gateway = provision(site, "--count=2", f"--network={network}", "--card", boot)
+    _, gateway = provision(site, "--count=2", f"--network={network}", "--batman", "--card", boot)
 
     settings = boot / "meshproof/agent.toml"
     settings.write_text(settings.read_text().replace('source = "pi"', "source = 0\nheight_px = 180"))

@@ -7,7 +7,7 @@ root=$folder/root
 mkdir -p "$folder"
 
 packages=batctl,busybox-static,chrony,dbus,gpsd,iproute2,iw,kmod,network-manager,procps,python3-numpy
-packages+=,python3-venv,rfkill,sudo,systemd-sysv,udev,wireless-regdb,wpasupplicant
+packages+=,babeld,iptables,nftables,python3-venv,rfkill,sudo,systemd-sysv,udev,wireless-regdb,wpasupplicant
 [[ $suite == bookworm ]] || packages+=,cloud-init
 
 if [[ ! -d $root ]]; then

@@ -15,6 +15,7 @@ there ip link set eth0 up master br0
 there ip address add 169.254.7.8/16 dev br0
 there rfkill unblock wifi
 there /opt/meshproof/radio.sh on
+there ip address flush dev wlan0 scope global # it stands for a card that has only batman-adv
 
 printf 'camera.source = "none"\ngps.enabled = false\nradio.interface = "wlan0"\n' > /run/gateway.toml
 systemd-run --unit=gateway --property=TemporaryFileSystem=/run/meshproof-agent ip netns exec gateway \

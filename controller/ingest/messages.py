@@ -58,7 +58,7 @@ def read_message(topic: str, payload: bytes, admits: Callable[[str], bool]) -> R
     try:
         if topic == protocol.online_topic(device):
             return Reading(topic, device, online=Online.model_validate_json(payload))
-        batch, texts, unreadable = _read_batch(payload)
+        batch, texts, unreadable = _read_batch(protocol.unpacked(payload, MAX_MESSAGE_BYTES))
     except ValueError as error:
         return refused("malformed", _first_fault(error))
     if batch.device != device:

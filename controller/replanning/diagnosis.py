@@ -12,7 +12,7 @@ from controller.verification.walk.cameras import CameraWalk
 from planner.model.measured import BlindSector, Measured
 
 # A fault found by one of these goes away with the Pi. So do late reports, where the links are sound.
-DEVICE_CHECKS = ("presence", "camera", "clock", "schedule", "tdma", "lifetime")
+DEVICE_CHECKS = ("presence", "camera", "clock", "schedule", "routes", "tdma", "lifetime")
 ALL_ROUND_GAP_DEG = 150  # misses with no gap this wide between them are on every side
 
 

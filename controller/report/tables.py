@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from agent.protocol import Status
 from controller.replanning.rigging import support_of
 from controller.verification import Finding, Verification
 from controller.verification.measurements.deployment import Deployment
@@ -35,10 +36,18 @@ def _as_built(verification: Verification, node: Node) -> dict[str, object]:
         "fix": fix.source if fix else None,
         "heading_deg": None if camera is None or camera.heading_deg is None else round(camera.heading_deg),
         **(_rigging(deployment, node) if deployment.site.mounts else {}),
+        "tx_dbm": _tx_dbm(deployment, node),
+        "planned_tx_dbm": deployment.site.devices[node.device].planned_tx_dbm(node.level),
         "installer": installation.installer if installation else "",
         "note": installation.note if installation else "",
         "failed": [check.name for check in verification.checks if node.id in check.nodes],
     }
+
+
+def _tx_dbm(deployment: Deployment, node: Node) -> float | None:
+    """What its radio last said that it has."""
+    statuses = deployment.logs[node.id].of_kind(Status) if node.id in deployment.logs else []
+    return next((status.tx_dbm for _, status in reversed(statuses) if status.tx_dbm is not None), None)
 
 
 def _rigging(deployment: Deployment, node: Node) -> dict[str, object]:

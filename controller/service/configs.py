@@ -1,6 +1,8 @@
 """Each device's `Config`, from the plan and the mode."""
 
-from agent.protocol import Config, Epoch, Frame
+from collections.abc import Mapping
+
+from agent.protocol import Config, Epoch, Frame, LoadTest, Routing
 from controller.store.phases import Order
 from planner.model.node import Node
 from planner.model.plan import Plan
@@ -8,7 +10,18 @@ from planner.model.site import Site
 
 
 class Configs:
-    def __init__(self, site: Site, plan: Plan, order: Order) -> None:
+    """`routings` and `load_tests` are by node."""
+
+    def __init__(
+        self,
+        site: Site,
+        plan: Plan,
+        order: Order,
+        routings: Mapping[str, Routing],
+        load_tests: Mapping[str, list[LoadTest]],
+    ) -> None:
+        self._routings = routings
+        self._load_tests = load_tests
         self._site = site
         self._plan = plan
         self._order = order
@@ -24,11 +37,19 @@ class Configs:
             start_s=order.start_s,
             probe_interval_s=order.probe_interval_s,
             report_interval_s=order.report_interval_s,
+            compress=True,
+            tx_dbm=self._site.devices[node.device].planned_tx_dbm(node.level) if node else None,
         )
         if order.mode == "survey":
             return config
 
-        timetable = {"epoch": self._epoch(node) if node else None, "frame": self._frame(node)}
+        timetable = {
+            "epoch": self._epoch(node) if node else None,
+            "frame": self._frame(node),
+            "quiet_interval_s": self._site.settings.verify.quiet_interval_s(order.report_interval_s),
+            "routing": self._routings.get(node.id) if node else None,
+            "load_tests": self._load_tests.get(node.id, []) if node else [],
+        }
         energy = self._site.devices[node.device].energy if node else None
         if energy and energy.halt_w is not None:
             return config.model_copy(update=timetable | energy.model_dump(include={"halt_after_s", "boot_s"}))

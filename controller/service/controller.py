@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
@@ -22,6 +22,7 @@ from controller.ingest.live import Live
 from controller.service.camera_orders import redirected, with_camera_orders
 from controller.service.configs import Configs
 from controller.service.jobs import OF_ONE_NODE, Job
+from controller.service.routing import load_tests_of, routes_after_survey, routings
 from controller.service.site_watch import SiteWatch
 from controller.store import Store
 from controller.store.leases import Leases
@@ -35,6 +36,7 @@ from planner.formats.plan.plan_file import read_plan
 from planner.formats.site.corrections import Corrections
 from planner.formats.site.own_files import picture_beside
 from planner.model.site import Site
+from planner.radio.traffic import Routes
 
 log = logging.getLogger(__name__)
 
@@ -84,12 +86,16 @@ class Controller:
         self._said_keys_trouble = ""
         self._sent_s: dict[str, float] = {}
         self._orders = store.phases.orders()
+        self._routes: list[Routes] = []
+        self._routings: dict[str, protocol.Routing] = {}
+        self._not_routing: set[str] = set()  # devices whose agents take no routes, as the first release's
         self._lay_out(self.files.layout())
         self.tend_keys()
         # A Pi that died long ago has nothing among the latest reports.
         last_words = store.reports.last_statuses(self.situation.deployment.spot_of)
         for device, _, received_s, report in (*last_words, *store.reports.latest(REPORTS_RECALLED)):
             self.live.note_report(device, report, received_s)
+        self._note_routing(self.live.devices)
 
     @property
     def order(self) -> Order:
@@ -175,8 +181,10 @@ class Controller:
             self.situation = Situation(before.layout, {**before.entries, entry.action.id: entry})
 
             moved = before.deployment.spot_of.items() ^ self.situation.deployment.spot_of.items()
+            rerouted = self._configure() if moved else set()
             for device in {device for device, _ in moved}:
                 self.live.forget_links(device)
+            for device in rerouted | {device for device, _ in moved}:
                 self.send_config(device)
             for device in redirected(before, self.situation):
                 self.send_config(device)
@@ -285,8 +293,35 @@ class Controller:
         return bool(self._orders) and self.situation.layout.revision.has_plan_of(self.order.revision)
 
     def _direct(self) -> None:
-        self._configs = Configs(self.situation.layout.site, self.situation.layout.plan, self.order)
+        is_run = self.order.mode == "run"
+        self._routes = routes_after_survey(self.store, self.situation, self._orders) if is_run else []
+        self._configure()
         self.send_configs()
+
+    def _configure(self) -> set[str]:
+        """Work the configs out for the Pis that stand now. Returns the devices whose routes have changed."""
+        situation, order = self.situation, self.order
+        paired = {node.id: device for device, node in situation.nodes_by_device.items()}
+        device_at = {node: device for node, device in paired.items() if device not in self._not_routing}
+        before, self._routings = self._routings, routings(self._routes, device_at)
+        tests = load_tests_of(situation, order.start_s, device_at) if self._routes else {}
+
+        self._configs = Configs(situation.layout.site, situation.layout.plan, order, self._routings, tests)
+        return {device for node, device in paired.items() if before.get(node) != self._routings.get(node)}
+
+    def _note_routing(self, devices: Iterable[str]) -> None:
+        """Only its status tells whether an agent takes routes."""
+        statuses = ((device, self.live.devices[device].status) for device in devices)
+        changed = {
+            device
+            for device, status in statuses
+            if status and bool(status.mesh) == (device in self._not_routing)
+        }
+        if changed:
+            with self._changing:
+                self._not_routing ^= changed
+                for device in self._configure() if self._routes else ():
+                    self.send_config(device)
 
     def _lead_s(self, mode: Mode) -> float:
         """Sleeping radios need a whole epoch to hear of a change."""
@@ -302,6 +337,8 @@ class Controller:
             self._publish(protocol.config_topic(device), config.model_dump_json(), retain=True)
 
     def _answer(self, answer: Answer) -> None:
+        if answer.has_news:
+            self._note_routing([answer.device])
         if answer.greeted or answer.has_picture or (answer.has_news and self._is_behind(answer.device)):
             self.send_config(answer.device)
         if answer.ack:

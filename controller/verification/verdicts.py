@@ -8,6 +8,7 @@ from functools import cached_property
 from agent.protocol import Detections
 from controller.evidence import Checkpoint, Evidence, collector_paused
 from controller.verification.checks.camera import check_cameras
+from controller.verification.checks.capacity import check_capacity
 from controller.verification.checks.clock import check_clocks
 from controller.verification.checks.connectivity import Network, check_connectivity
 from controller.verification.checks.coverage import Coverage, check_coverage
@@ -16,6 +17,7 @@ from controller.verification.checks.lifetime import check_lifetime, planned_hour
 from controller.verification.checks.links import check_links
 from controller.verification.checks.placement import check_placement
 from controller.verification.checks.presence import check_presence, present
+from controller.verification.checks.routes import check_routes, on_first_routes
 from controller.verification.checks.schedule import check_schedule
 from controller.verification.checks.tdma import check_tdma
 from controller.verification.checks.unmeasured import unmeasured_checks
@@ -101,7 +103,7 @@ def verify(site: Site, plan: Plan, evidence: Evidence, since_s: float | None = N
     """Judge a plan's deployment. A pure function: the same evidence always gives the same verdicts.
 
     With `since_s` it asks whether the network works now, and counts no report from before then. Places, the
-    walk and the batteries' drain are still judged on all the evidence.
+    walk, capacity and the batteries' drain are still judged on all the evidence.
     """
     if not plan.nodes:
         raise InputError(f"{site.plan_path}: has no nodes to verify; run `meshproof plan {site.path}`.")
@@ -124,15 +126,27 @@ def verify(site: Site, plan: Plan, evidence: Evidence, since_s: float | None = N
     if len(plan.nodes) > 1:
         checks.append(check_connectivity(network))
 
-    if plan.schedule:
-        checks.append(check_schedule(deployment, plan.schedule, doubts, links))
-    if plan.tdma:
-        checks.append(check_tdma(deployment, plan.tdma, doubts))
-    checks.append(check_delivery(deployment, doubts, network.stranded()))
+    checks += _check_the_run(deployment, doubts, network)
+    if capacity_kbps := site.settings.network.capacity_kbps:
+        checks.append(check_capacity(whole, capacity_kbps))
     if hours := planned_hours(deployment):
         checks.append(check_lifetime(whole, hours, doubts.absent))
     checks += unmeasured_checks(site, plan)
     return Verification(tuple(checks), deployment, doubts, network, tables, coverage)
+
+
+def _check_the_run(deployment: Deployment, doubts: Doubts, network: Network) -> list[Check]:
+    plan = deployment.plan
+    schedule = check_schedule(deployment, plan.schedule, doubts, network.links) if plan.schedule else None
+    routes = check_routes(
+        deployment, doubts, network.links, late=frozenset(schedule.nodes if schedule else ())
+    )
+    delivery = check_delivery(deployment, doubts, network.stranded())
+
+    # The frame's delays are promised along the first routes, for reports that need not be sent again.
+    direct = set(on_first_routes(routes)).intersection(delivery.subjects("pass")) if routes else set()
+    tdma = check_tdma(deployment, plan.tdma, doubts, direct) if plan.tdma else None
+    return [check for check in (schedule, routes, tdma, delivery) if check]
 
 
 def _check_each_node(deployment: Deployment, placement: Check) -> tuple[list[Check], Doubts]:

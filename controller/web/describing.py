@@ -156,6 +156,9 @@ class Presence:
         self._situation = situation
         self._order = controller.order_in_force()
         self._usual_s = max(LEAST_SILENCE_S, SILENT_AFTER_REPORTS * self._order.report_interval_s)
+        if self._order.mode == "run":  # in which a node that has nothing to say reports less often
+            quiet_s = situation.layout.site.settings.verify.quiet_interval_s(self._order.report_interval_s)
+            self._usual_s = max(self._usual_s, quiet_s + self._order.report_interval_s)
         self._recent_s = self._usual_s + controller.longest_sleep_s(self._usual_s)
 
         plan = situation.layout.plan

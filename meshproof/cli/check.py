@@ -54,6 +54,8 @@ def _show(site: Site, plan: Plan, result: CheckResult) -> None:
         percent = math.floor(covered.fraction * 10_000 + 1e-6) / 100  # down, so a gap never reads as 100%
         by = f" by {covered.sensor}" if covered.sensor else ""
         click.echo(f"  Covered{by}: {percent:g}%, of {100 * covered.required:g}% required.")
+    if result.airtime_share is not None:
+        click.echo(f"  Airtime: about {result.airtime_share:.0%} of the channel, at the busiest place.")
     for problem in result.problems:
         click.echo(f"  {problem.check}: {problem.message}")
     for note in result.notes:

@@ -37,6 +37,7 @@ from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.picture import draw_plan
 from planner.planning import METHODS
+from planner.radio.airtime import estimate_airtime
 from planner.schedule.summary import describe
 
 _WRITING_S, _WRITING_S_PER_KM2 = 0.8, 1.5  # the plan file and its picture
@@ -113,8 +114,11 @@ def command(
     picture = picture_beside(output, site)
     draw_plan(site, plan, picture)
 
+    airtime = estimate_airtime(site, plan)
+    if airtime and airtime.warning:
+        click.echo(f"Warning: {airtime.warning}", err=True)
     if as_json:
-        print_json(_as_json(plan, output, picture))
+        print_json({**_as_json(plan, output, picture), "airtime_share": airtime and airtime.share})
     else:
         click.echo("\n".join([*_summary(plan), f"Wrote {output} and {picture}."]))
     sys.exit(EXIT_STATUS["fail" if plan.partial else "pass"])

@@ -54,6 +54,9 @@ PASSWORD_VARIABLE = "MESHPROOF_WIFI_PASSWORD"
 )
 @click.option("--gateway/--no-gateway", default=None, help="Make the first Pi the standby time server.")
 @click.option("--halt/--no-halt", default=None, help="Let a Pi 5 power off for long sleeps. Sets its EEPROM.")
+@click.option(
+    "--batman/--no-batman", default=None, help="Also run batman-adv, to mix with cards that have only that."
+)
 @click.option("--mosquitto", is_flag=True, help="Also write a configuration for your own Mosquitto broker.")
 def command(
     site_path: Path,
@@ -80,6 +83,7 @@ def command(
     if person_model and person_model.lower() != "none":
         crate.keep_person_model(_tried_model(person_model))
     choices["person_model"] = "" if (person_model or "").lower() == "none" else person_model
+    choices["broadcast_mbps"] = site.settings.network.broadcast_mbps
     options = crate.options.changed(**{name: value for name, value in choices.items() if value is not None})
     notes = _notes(crate, options, count)
     try:

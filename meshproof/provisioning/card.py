@@ -4,7 +4,7 @@ import shlex
 
 import jinja2
 
-from agent.protocol import Identity
+from agent.protocol import Identity, mesh_address
 from meshproof.data import data_folder
 from meshproof.provisioning.options import Options
 from meshproof.provisioning.wheel import agent_wheel
@@ -31,6 +31,7 @@ SYSTEM_FILES = {
     "etc/chrony/chrony.conf": "system/chrony.conf",
     "etc/chrony/sources.d/meshproof-standby.sources": "system/standby.sources",
     "etc/default/gpsd": "system/gpsd",
+    "etc/udev/rules.d/61-meshproof-gps.rules": "system/gps.rules",
     "etc/modprobe.d/meshproof.conf": "network/country.conf.jinja",
     "etc/NetworkManager/conf.d/meshproof.conf": "network/NetworkManager.conf.jinja",
     "etc/systemd/journald.conf.d/meshproof.conf": "system/journald.conf",
@@ -38,10 +39,12 @@ SYSTEM_FILES = {
     "etc/sysusers.d/meshproof.conf": "system/users.conf",
 }
 ROUTED_FILES = {
-    "etc/modules-load.d/meshproof.conf": "network/modules.conf",
+    "etc/meshproof/babeld.conf": "network/babeld.conf",
+    "etc/sysctl.d/meshproof-mesh.conf": "network/sysctl.conf",
     f"{PROFILES}/meshproof-bridge.nmconnection": "network/bridge.nmconnection.jinja",
     f"{PROFILES}/meshproof-bridge-port.nmconnection": "network/bridge-port.nmconnection",
 }
+BATMAN_FILES = {"etc/modules-load.d/meshproof.conf": "network/modules.conf"}
 ETHERNET_FILES = {f"{PROFILES}/meshproof-ethernet.nmconnection": "network/ethernet.nmconnection.jinja"}
 FIRST_BOOT_PROGRAMS = ("first-boot.sh", "install.sh", "meshproof-install.service")
 
@@ -60,6 +63,7 @@ def card_files(
 ) -> dict[str, bytes]:
     values = {
         "device": identity.device,
+        "address": mesh_address(identity.device),
         "options": options,
         "is_gateway": is_gateway,
         "mesh_name": f"meshproof-{site_id}",
@@ -83,6 +87,8 @@ def _templates(options: Options) -> dict[str, str]:
     system = dict(SYSTEM_FILES)
     if options.is_routed:
         system |= ROUTED_FILES
+    if options.has_batman:
+        system |= BATMAN_FILES
     if options.network == "ethernet":
         system |= ETHERNET_FILES
     wifi = {"meshproof/wifi.nmconnection": "network/wifi.nmconnection.jinja"} if options.wifi else {}

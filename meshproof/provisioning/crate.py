@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ValidationError, field_validator
 
 from controller.credentials import Credentials, DeviceCredentials
 from meshproof.provisioning.card import PERSON_MODEL, SETTINGS, card_files
@@ -26,6 +26,12 @@ class Manifest(BaseModel):
     devices: list[str] = []
     copied: list[str] = []  # those that are on an SD card
     gateway: str | None = None  # in place of the first, once that is revoked
+
+    @field_validator("options", mode="before")
+    @classmethod
+    def _keep_batman(cls, options: object) -> object:
+        """A crate that does not say is from when every card had only that, and a new card must join them."""
+        return {"batman": True, **options} if isinstance(options, dict) else options
 
 
 class Crate:

@@ -32,11 +32,18 @@ class Options(BaseModel):
     gateway: bool = False
     halt: bool = False
     person_model: str = ""  # where it came from; the crate keeps a copy
+    batman: bool = False
+    broadcast_mbps: int = 1  # from the site file
 
     @property
     def is_routed(self) -> bool:
         """Reports travel over the Pis' own radios."""
         return self.network in ("adhoc", "mesh")
+
+    @property
+    def has_batman(self) -> bool:
+        """It relays for cards that have batman-adv and nothing else."""
+        return self.is_routed and self.batman
 
     @property
     def frequency_mhz(self) -> int:
@@ -63,7 +70,12 @@ class Options(BaseModel):
             facts.append(f"broker {self.broker}")
         if self.person_model:
             facts.append(f"person model {self.person_model!r}")
-        switches = {"SSH key": self.ssh_key, "gateway": self.gateway, "halt": self.halt}
+        switches = {
+            "SSH key": self.ssh_key,
+            "gateway": self.gateway,
+            "halt": self.halt,
+            "batman-adv": self.has_batman,
+        }
         return ", ".join([*facts, *(name for name, is_set in switches.items() if is_set)])
 
     def changed(self, **changes: object) -> "Options":

@@ -89,6 +89,8 @@ def _flaws(world: World, plan: Plan, pi: MountedPi) -> Iterator[tuple[str, str]]
         yield "schedule", f"wakes {defects.wakes_late_s:.0f} s late"
     if plan.tdma and defects.late_share > LATE_SHARE:
         yield "tdma", f"sends {defects.late_share:.0%} of its probes late"
+    if defects.routes_refused == 1:
+        yield "routes", "takes none of its routes"
     if defects.uplink_loss > UPLINK_LOSS:
         yield "delivery", f"loses {defects.uplink_loss:.0%} of its batches"
     if 1 / defects.battery_share > 1 + LIMIT_FACTOR * rules.max_extra_drain:

@@ -57,6 +57,7 @@ class CheckResult:
         coverage: For each `[coverage]` table, the `fraction` that is covered and the one `required`.
         cost: Worked out again from the nodes.
         notes: What is worth knowing though the plan may hold, such as claims that were taken on trust.
+        airtime_share: An estimate of the share of the channel in use at the busiest place.
     """
 
     problems: tuple[Problem, ...] = ()
@@ -64,6 +65,7 @@ class CheckResult:
     coverage: tuple[Covered, ...] = ()
     cost: float = 0.0
     notes: tuple[str, ...] = ()
+    airtime_share: float | None = None
 
     @property
     def holds(self) -> bool:
@@ -76,6 +78,7 @@ class CheckResult:
             "holds": self.holds,
             "cost": self.cost,
             "notes": list(self.notes),
+            "airtime_share": self.airtime_share,
             "problems": [{**asdict(problem), "nodes": list(problem.nodes)} for problem in self.problems],
             "coverage": [{**asdict(covered), "fraction": covered.fraction} for covered in self.coverage],
             "uncovered": [{"reason": part.reason, "area_m2": part.shape.area} for part in self.uncovered],

@@ -16,6 +16,7 @@ from planner.check.schedule.whole import schedule_problems
 from planner.model.cost import total_cost
 from planner.model.plan import Plan
 from planner.model.site import Site
+from planner.radio.airtime import estimate_airtime
 
 NEEDS_MORE_NODES = ("coverage", "connectivity", "faults", "hops")
 
@@ -57,9 +58,14 @@ def check(site: Site, plan: Plan) -> CheckResult:
         problems = [problem for problem in problems if problem not in excused]
         notes += [f"Not asked of a schedule for the map's own nodes: {each.message}" for each in excused]
 
+    airtime = None
     if len(checked.nodes) == len(plan.nodes):  # otherwise the schedule names nodes that were left out
         problems += schedule_problems(site, checked)
-    return replace(seen, problems=tuple(problems), cost=cost, notes=tuple(notes))
+        airtime = estimate_airtime(site, checked)
+    if airtime and airtime.warning:
+        notes.append(airtime.warning)
+    share = airtime.share if airtime else None
+    return replace(seen, problems=tuple(problems), cost=cost, notes=tuple(notes), airtime_share=share)
 
 
 def is_schedule_alone(site: Site, plan: Plan) -> bool:

@@ -91,12 +91,17 @@ class Device(Section):
         own_dbm = None if level is None else self.power_level(level).tx_dbm
         return self.tx_dbm if own_dbm is None else own_dbm
 
+    def planned_tx_dbm(self, level: str | None) -> float | None:
+        """What its radio is set to. Without levels there was no choice, and `tx_dbm` only describes it."""
+        return self.tx_dbm_at(level) if self.levels else None
+
 
 class NetworkSettings(Section):
     faults: int = Field(0, ge=0, le=5)
     max_hops: int | None = Field(None, ge=1)
     disjoint: Disjoint = "node"
     capacity_kbps: float | None = Field(None, gt=0)  # of a link, both ways together
+    broadcast_mbps: Literal[1, 2, 6, 9, 11, 12, 18, 24] = 1  # of probes and routing messages
     min_lifetime_days: float | None = Field(None, gt=0)
     k_star: int | None = Field(None, ge=1, le=200)  # paths for each source under `--method yen`
 

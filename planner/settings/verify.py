@@ -4,6 +4,9 @@ from pydantic import Field
 
 from planner.settings.section import Section
 
+USUAL_REPORT_INTERVAL_S = 10.0
+REPORTS_A_SILENCE = 3  # so that one may be lost and the next late, before a node is missed
+
 
 class VerifySettings(Section):
     """`[verify]`: the thresholds behind the verdicts. docs/verification.md explains each."""
@@ -22,3 +25,8 @@ class VerifySettings(Section):
     max_delay_s: float = Field(20.0, gt=0)
     min_reports: float = Field(0.95, gt=0, lt=1)  # the share that must arrive, and in time
     max_extra_drain: float = Field(0.2, gt=0)
+
+    def quiet_interval_s(self, report_interval_s: float = USUAL_REPORT_INTERVAL_S) -> float:
+        """Between a node's reports in a run, while nothing changes. A quicker pace shortens it in step."""
+        longest_s = self.max_silence_s / REPORTS_A_SILENCE
+        return max(report_interval_s, longest_s * min(1.0, report_interval_s / USUAL_REPORT_INTERVAL_S))

@@ -76,7 +76,7 @@ def test_probes_and_batches_keep_to_the_send_slots(rig):
     assert all(slot in (2, 7) and 5 <= into_ms <= 25 for slot, into_ms in probes + batches)
 
 
-def test_a_step_too_late_for_its_slot_stays_silent(rig):
+def test_a_step_too_late_for_its_slot_waits_for_the_next(rig):
     rig.tell(run_config(start_s=0, frame=FRAME, report_interval_s=1000))
     rig.run(5)
     sent = len(rig.radio.sent)
@@ -84,6 +84,8 @@ def test_a_step_too_late_for_its_slot_stays_silent(rig):
     rig.agent.step()
 
     assert len(rig.radio.sent) == sent > 0
+    rig.run(FRAME.slots * FRAME.slot_ms / 1000)
+    assert len(rig.radio.sent) == sent + 1
 
 
 def test_a_node_with_no_slots_sends_no_probes_but_reports(rig):

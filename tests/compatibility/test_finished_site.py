@@ -135,6 +135,7 @@ def test_a_released_crate_gains_a_card_and_keeps_the_others(site):
     crate, released = read_json(site.folder / "crate/cards.json"), read_json(FINISHED / "crate/cards.json")
     assert crate["devices"] == [*released["devices"], "pi-0009"]
     assert holds(crate["options"], released["options"])
+    assert "BATMAN=yes" in (site.folder / "crate/pi-0009/meshproof/card.env").read_text()
     assert holds(read_json(card / "identity.json"), read_json(before / "identity.json"))
     assert set((before / "card.env").read_text().splitlines()[1:]) <= set(
         (card / "card.env").read_text().splitlines()

@@ -57,7 +57,7 @@ def _unless_all_silent(deployment: Deployment, check: Check) -> Check:
     reason = f"The controller ran for {silence_s:,.0f} s after the last report, and heard no node at all."
     advice = "Check the gateway, and the laptop's connection to it."
     if not deployment.plan.gateways:
-        advice = "The site has no gateway, so bring the laptop within radio range of a node."
+        advice = "The site has no gateway, so cable the laptop to one of its nodes."
     return replace(check, verdict="not_tested", reason=reason, advice=advice)
 
 
@@ -117,6 +117,8 @@ def _usual_silence_s(deployment: Deployment, node: Node) -> float:
     made_s, received_s = np.array([(entry.made_s, entry.received.received_s) for entry, _ in statuses]).T
     asleep_s = deployment.sleep(node).seconds_within
     interval_s = (np.diff(made_s) - asleep_s(made_s[:-1], made_s[1:])).max()
+    if deployment.run and statuses[-1][1].mesh:  # it may just have gone quiet
+        interval_s = max(interval_s, rules.quiet_interval_s(interval_s) / 2)
     delay_s = min((received_s - made_s - asleep_s(made_s, received_s)).max(), rules.max_delay_s)
     return min(float(2 * interval_s + delay_s), rules.max_silence_s)
 

@@ -1,4 +1,10 @@
-"""`tdma`: each node sends in its own slots of the frame, by its neighbours' receive times and its own."""
+"""`tdma`: each node sends in its own slots of the frame, by its neighbours' receive times and its own.
+
+That is so of its probes and, where its agent holds traffic for the frame, of the reports that it sends and
+relays. Those must then also arrive within the plan's worst delay.
+"""
+
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,17 +12,23 @@ from numpy.typing import NDArray
 from controller.verification.checks.presence import NOT_PRESENT
 from controller.verification.measurements.binomial import at_least, at_most
 from controller.verification.measurements.deployment import Deployment, Doubts, Window
-from controller.verification.measurements.result import Check, Finding, check_of_nodes
-from controller.verification.measurements.spans import Floats
+from controller.verification.measurements.log import TimedReport
+from controller.verification.measurements.result import Check, Finding, check_of_nodes, worst
+from controller.verification.measurements.spans import Floats, Spans
 from planner.core.wording import counted
 from planner.model.timetable import TdmaFrame
 
 STRAY_SHARE = 0.05  # Linux is not a real-time system: this share of probes may slip out of their slot
 SHOWN_SHARE = 0.25  # a pass needs enough probes to show that no more than this share does
 SETTLING_S = 0.5
+HANDLING_S = 3.0  # allowed on top of the frame's delay, for the Pi's card, the broker and the record
+LEAST_DELAYS = 3
 
 
-def check_tdma(deployment: Deployment, frame: TdmaFrame, doubts: Doubts) -> Check:
+def check_tdma(
+    deployment: Deployment, frame: TdmaFrame, doubts: Doubts, direct: Collection[str] = ()
+) -> Check:
+    """`direct` are the nodes whose delay is the frame's doing."""
     retry = "Switch to run mode, with synchronised clocks, until every node has sent some twenty probes."
     if deployment.run is None:
         reason = f"This revision has not run{deployment.in_that_time or ' yet'}."
@@ -24,17 +36,34 @@ def check_tdma(deployment: Deployment, frame: TdmaFrame, doubts: Doubts) -> Chec
 
     timing = FrameTiming(deployment, frame, doubts, deployment.run)
     findings = {
-        node: NOT_PRESENT if node in doubts.absent else timing.judge(node) for node in deployment.plan.by_id
+        node: NOT_PRESENT if node in doubts.absent else timing.judge(node, node in direct)
+        for node in deployment.plan.by_id
     }
     probes = sum(int(finding.figures.get("probes") or 0) for finding in findings.values())
     strays = sum(int(finding.figures.get("out_of_slot") or 0) for finding in findings.values())
+    passed = f"{counted(probes, 'probe')} timed, {strays or 'none'} outside the sender's slots."
     return check_of_nodes(
         "tdma",
         findings,
-        passed=f"{counted(probes, 'probe')} timed, {strays or 'none'} outside the sender's slots.",
+        passed=passed + _of_reports(findings.values()),
         fix="Turn off Wi-Fi power saving on each and restart its agent, or replace the Pi.",
         retry=retry,
     )
+
+
+def _of_reports(findings: Collection[Finding]) -> str:
+    def total(name: str) -> int:
+        return sum(int(finding.figures.get(name) or 0) for finding in findings)
+
+    if not total("packets"):
+        return ""
+    late = total("packets_out_of_slot") or "none"
+    words = f" {total('packets'):,} packets of reports and routing held, {late} let go late."
+    if timed := [each.figures for each in findings if each.figures.get("delay_s") is not None]:
+        slowest = max(timed, key=lambda figures: float(figures["delay_s"] or 0))
+        words += f" The slowest node's reports took {slowest['delay_s']:.1f} s"
+        words += f", of which the frame may take {slowest['planned_delay_s']:.1f}."
+    return words
 
 
 class FrameTiming:
@@ -45,13 +74,64 @@ class FrameTiming:
         self.frame = frame
         self.run = run
         self.send_slots = frame.send_slots()
+        self.risk = deployment.rules.false_alarm / len(deployment.plan.nodes)
         self.timed = {
             node
             for node, log in deployment.logs.items()
             if doubts.clock_error_s(node, log, run) <= frame.guard_ms / 1000
         }
 
-    def judge(self, node: str) -> Finding:
+    def judge(self, node: str, is_direct: bool) -> Finding:
+        probes = self._judge_probes(node)
+        if not probes.figures or node not in self.deployment.routing:
+            return probes
+
+        reports = self._judge_reports(node, is_direct)
+        verdict = worst([probes.verdict, reports.verdict])
+        reason = probes.reason if probes.verdict == verdict else reports.reason
+        return Finding(verdict, reason, {**probes.figures, **reports.figures})
+
+    def _judge_reports(self, node: str, is_direct: bool) -> Finding:
+        statuses = self.deployment.mesh_statuses(node, self.run)
+        strays = sum(mesh.packets_out_of_slot for _, mesh in statuses)
+        packets = strays + sum(mesh.packets_in_slot for _, mesh in statuses)
+        planned_s = self.frame.worst_delay_s.get(node)
+        delays_s = (
+            self._delays_s(node, [entry for entry, _ in statuses]) if is_direct and planned_s else np.empty(0)
+        )
+        delay_s = float(np.median(delays_s)) if len(delays_s) else None
+        figures = {
+            "packets": packets,
+            "packets_out_of_slot": strays,
+            "delay_s": delay_s,
+            "planned_delay_s": planned_s,
+        }
+
+        if at_least(strays, packets, self.risk) > STRAY_SHARE:
+            return Finding("fail", f"let {strays} of {packets} packets of reports go out of slot", figures)
+        if delay_s and planned_s and delay_s > planned_s + HANDLING_S:
+            reason = (
+                f"has reports that take {delay_s:.1f} s, where the frame should take {planned_s:.1f} at most"
+            )
+            return Finding("fail" if len(delays_s) >= LEAST_DELAYS else "not_tested", reason, figures)
+        if not packets:
+            return Finding("not_tested", "has held no report for its slots", figures)
+        if strays > STRAY_SHARE * packets:
+            return Finding("not_tested", "let too many packets go out of slot to pass", figures)
+        return Finding("pass", "held its reports for its slots", figures)
+
+    def _delays_s(self, node: str, entries: Collection[TimedReport]) -> Floats:
+        """Of the reports that had to wait neither for the node to wake nor for the controller."""
+        deployment = self.deployment
+        made_s, received_s = np.reshape(
+            [(each.made_s, each.received.received_s) for each in entries], (-1, 2)
+        ).T
+        excused = Spans(
+            np.concatenate([deployment.sleep(deployment.plan.by_id[node]).rows, deployment.downtime.rows])
+        )
+        return np.asarray((received_s - made_s)[excused.seconds_within(made_s, received_s) == 0])
+
+    def _judge_probes(self, node: str) -> Finding:
         if node not in self.timed:
             return Finding(
                 "not_tested", f"has a clock less certain than the {self.frame.guard_ms:g} ms guard"
@@ -74,7 +154,7 @@ class FrameTiming:
         }
 
         rules = self.deployment.rules
-        if at_least(strays, probes, rules.false_alarm / len(self.deployment.plan.nodes)) > STRAY_SHARE:
+        if at_least(strays, probes, self.risk) > STRAY_SHARE:
             reason = f"sent {strays} of {probes} probes out of slot, {figures['collisions']} in a neighbour's"
             return Finding("fail", reason, figures)
         if strays > STRAY_SHARE * probes:

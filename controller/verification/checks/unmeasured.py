@@ -29,13 +29,6 @@ def unmeasurable_checks(site: Site) -> list[Check]:
             "carry a tag to each test point, and count the anchors that it hears",
         ),
         (
-            "capacity",
-            settings.network.capacity_kbps,
-            "`capacity_kbps` in [network]",
-            "probes show that links deliver, but not how much they can carry",
-            "load the busiest links with a throughput test",
-        ),
-        (
             "endurance",
             settings.network.min_lifetime_days,
             "`min_lifetime_days` in [network]",

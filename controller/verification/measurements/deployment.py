@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.protocol import Mode
+from agent.protocol import MeshStatus, Mode, Status
 from controller.evidence import Evidence, Installation
-from controller.verification.measurements.log import HeardProbes, Log, by_device
+from controller.verification.measurements.log import HeardProbes, Log, TimedReport, by_device
 from controller.verification.measurements.spans import Floats, Spans
 from planner.model.node import Node
 from planner.model.plan import Plan
@@ -74,6 +74,26 @@ class Deployment:
             node: Log(each.device, max(each.since_s, self._oldest_s), reports.get(each.device, ()))
             for node, each in self.installations.items()
         }
+
+    @cached_property
+    def routing(self) -> frozenset[str]:
+        """The nodes whose agents install routes, by their latest status."""
+        latest = ((node, log.of_kind(Status)[-1:]) for node, log in self.logs.items())
+        return frozenset(node for node, statuses in latest for _, status in statuses if status.mesh)
+
+    @cached_property
+    def not_routing(self) -> frozenset[str]:
+        """Those that are known not to, as the first release's and those on a bench network."""
+        return frozenset(node for node, log in self.logs.items() if log.of_kind(Status)) - self.routing
+
+    def mesh_statuses(self, node: str, run: Window) -> list[tuple[TimedReport, MeshStatus]]:
+        """Those made under the config of this run."""
+        ids = {phase.config_id for phase in self.evidence.phases if phase.start_s == run.start_s}
+        return [
+            (entry, status.mesh)
+            for entry, status in self.logs[node].of_kind(Status)
+            if status.mesh and entry.received.report.config_id in ids
+        ]
 
     @cached_property
     def hearings(self) -> dict[str, dict[str, HeardProbes]]:

@@ -125,7 +125,7 @@ class Field:
         return mounted.pi
 
     def _set_laptop_down(self) -> None:
-        """With no gateway to plug into, it has a radio of its own, and stands by the most central node."""
+        """With no gateway to plug into, it joins the mesh at the most central node, as if by a radio."""
         if self._plan.gateways or self._laptop:
             return
 
@@ -133,8 +133,8 @@ class Field:
         pis = self.fleet.mounted.values()
         host = min(pis, key=lambda pi: max(math.dist(pi.place, other.place) for other in pis))
         self.progress(
-            "The site has no gateway, so the laptop joins the mesh by a radio of its own, beside "
-            f"{host.node.id}. You will need one too, or a gateway on the map."
+            "The site has no gateway, so the laptop joins the mesh at "
+            f"{host.node.id}. You will need a cable to one of the Pis, or a gateway on the map."
         )
         self._laptop = Antenna(host.radio.antenna.spot, host.radio.antenna.safe_range_m, wired=True)
         air.mount(self._laptop)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from controller.verification.measurements.load_tests import APART_S, link_loads
 from meshproof.testbed.devices.battery import as_powered, gauge_step_s
 from planner.model.plan import Plan
 from planner.model.site import Site
@@ -42,7 +43,9 @@ def run_pace(site: Site, plan: Plan) -> Pace:
     awake = {node: max(1, sum(map(node.radio_on_in, range(slots)))) / slots for node in plan.nodes}
     step_s = max(gauge_step_s(as_powered(site, node), node, share) for node, share in awake.items())
     drain_s = min(GAUGE_STEPS * step_s, LONGEST_DRAIN_S)
-    duration_s = max(EPOCHS * epoch_s(plan), LEAST_RUN_S, drain_s) + OVERRUN_S
+    quiet_s = min(site.settings.verify.quiet_interval_s(), REPORT_INTERVAL_S[1])
+    loaded_s = max((load.after_s + APART_S + quiet_s for load in link_loads(site, plan)), default=0.0)
+    duration_s = max(EPOCHS * epoch_s(plan), LEAST_RUN_S, drain_s, loaded_s) + OVERRUN_S
 
     interval_s = duration_s * min(awake.values()) / RUN_PROBES
     if plan.schedule:

@@ -14,4 +14,5 @@ class Defects:
     late_share: float = 0.0  # of the probes that it sends under a TDMA frame
     late_by_s: float = 0.0
     uplink_loss: float = 0.0  # the share of its batches
+    routes_refused: float = 0.0  # the share of those that the agent installs
     battery_share: float = 1.0  # of the rated capacity

@@ -12,6 +12,7 @@ from meshproof.testbed.devices.battery import SimulatedPower, as_powered
 from meshproof.testbed.devices.camera import SimulatedCamera, Source
 from meshproof.testbed.devices.clock import SimulatedClock
 from meshproof.testbed.devices.defects import Defects
+from meshproof.testbed.devices.mesh import SimulatedMesh
 from meshproof.testbed.devices.part import Board
 from meshproof.testbed.devices.radio import SimulatedRadio
 from meshproof.testbed.devices.uplink import Line, MeshUplink
@@ -60,7 +61,8 @@ class MountedPi:
         view = view_from(world.ground, self.place, device, heading_deg, self.height_m)
         self.camera = SimulatedCamera(board, view, source) if view else None
 
-        self.uplink = MeshUplink(board, dial(pi.identity), self.has_path)
+        self.mesh = SimulatedMesh(board, pi.identity.device, antenna)
+        self.uplink = MeshUplink(board, dial(pi.identity), self.mesh, self.step)
         self.agent: Agent | None = None
         self._due_s = math.inf
 
@@ -82,7 +84,13 @@ class MountedPi:
 
     def switch_on(self) -> None:
         hardware = Hardware(
-            self.clock, self.radio, self.power, self.camera, simulated=True, wired=self.node.gateway
+            self.clock,
+            self.radio,
+            self.power,
+            self.camera,
+            simulated=True,
+            wired=self.node.gateway,
+            mesh=self.mesh,
         )
         self.agent = Agent(self.pi.identity, hardware, self.uplink, self.pi.card, durable=False)
         self.uplink.fetch()

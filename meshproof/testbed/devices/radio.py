@@ -7,6 +7,8 @@ from meshproof.testbed.devices.part import Board, SwitchedPart
 from meshproof.testbed.world.air import Antenna
 
 STARTING_S = (0.05, 0.2)
+MOST_DBM = 20.0
+BROADCAST_S = 0.003  # at 1 Mbit/s: a probe, and as much of Babel's as goes with one
 
 
 class SimulatedRadio(SwitchedPart):
@@ -14,8 +16,17 @@ class SimulatedRadio(SwitchedPart):
         super().__init__(board, "radio", STARTING_S)
         self.antenna = antenna
         self.in_frame = False  # it is meant to keep to TDMA slots
+        self._tx_dbm = MOST_DBM
+        self._has_slept = False
         self._world = board.world
         self._world.air.mount(antenna)
+
+    def set_power(self, tx_dbm: float | None) -> None:
+        """Only for the reports. Its range is that of the planned level from the start."""
+        self._tx_dbm = MOST_DBM if tx_dbm is None else min(tx_dbm, MOST_DBM)
+
+    def tx_dbm(self) -> float | None:
+        return self._tx_dbm
 
     def is_one_hop(self) -> bool:
         return True
@@ -25,6 +36,9 @@ class SimulatedRadio(SwitchedPart):
 
         def transmit() -> None:
             world.air.send(self.antenna, payload, world.now_s)
+            world.air.occupy(
+                self.antenna, world.now_s, BROADCAST_S / world.site.settings.network.broadcast_mbps
+            )
 
         if defects.late_share and self.in_frame and self._board.rng.random() < defects.late_share:
             world.timeline.at(world.now_s + defects.late_by_s, transmit)
@@ -45,3 +59,7 @@ class SimulatedRadio(SwitchedPart):
     def _become(self, on: bool) -> None:
         super()._become(on)
         self._world.air.switch(self.antenna, on)
+        # At first it has been on since it was put up, which is not simulated.
+        if on and self._has_slept:
+            self._world.mesh.note_wake(self.antenna)
+        self._has_slept |= not on

@@ -1,11 +1,18 @@
-"""The agent's real connection, usable only while the simulated mesh would carry it."""
+"""The agent's real connection, usable only while the simulated mesh would carry it, and only as fast."""
 
+import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol
 
-from agent.protocol import Ack, Batch, Config
+from agent.protocol import Ack, Batch, Config, packed
 from agent.uplink.mqtt import Uplink
+from meshproof.testbed.devices.mesh import SimulatedMesh
 from meshproof.testbed.devices.part import Board
+
+HANDSHAKE_BYTES = 6000
+OVERHEAD_BYTES = 450  # of a batch: headers, its `Ack`, and TCP's acknowledgements of both
+RETRY_S = 1.0
 
 
 class Line(Uplink, Protocol):
@@ -15,51 +22,89 @@ class Line(Uplink, Protocol):
 
 
 class MeshUplink:
-    """Messages reach the agent only through `fetch`, so the machine's speed cannot change what happens."""
+    """Messages reach the agent only through `fetch`, so the machine's speed cannot change what happens.
 
-    def __init__(self, board: Board, line: Line, has_path: Callable[[], bool]) -> None:
+    The line stays open throughout, and a new connection is only charged for. `step` runs the agent.
+    """
+
+    def __init__(self, board: Board, line: Line, mesh: SimulatedMesh, step: Callable[[], None]) -> None:
         self.line = line
-        self.awaits_ack = False
         self.config_id: str | None = None  # of the last config fetched
         self.is_cut_off = False  # when the agent last tried
         self.is_revoked = False
+        self.failures = 0
         self._board = board
-        self._has_path = has_path
+        self._mesh = mesh
+        self._step = step
         self._fetched: list[Ack | Config] = []
+        self._unanswered = 0
+        self._is_planned = self._is_closed = False
+        self._needs_handshake = True
+        self._retry_s = -math.inf
+
+    @property
+    def awaits_ack(self) -> bool:
+        return self._unanswered > 0
 
     @property
     def connected(self) -> bool:
-        return self._has_path() and not self.is_revoked
+        return self._mesh.path() is not None and not self.is_revoked
 
     def revoke(self) -> None:
         """The controller will never answer it again."""
         self.is_revoked = True
         self.close()
 
+    def steer(self, source: str | None) -> None:
+        self._is_planned = source is not None
+        self._needs_handshake = True
+
     def poll(self) -> Sequence[Ack | Config]:
-        self.is_cut_off = not self.connected
-        if self.is_cut_off:
+        path = None if self.is_revoked else self._mesh.path()
+        self.is_cut_off = path is None
+        if path is None:
+            self._fail()
             return ()
+
+        if self._needs_handshake:
+            self._needs_handshake = False
+            self._board.world.mesh.carry(path, HANDSHAKE_BYTES, lambda: None, held=False)
         messages, self._fetched = self._fetched, []
         return messages
 
     def send(self, batch: Batch) -> None:
-        loss = self._board.defects.uplink_loss
-        if not self.is_revoked and not (loss and self._board.rng.random() < loss):
-            self.line.send(batch)
-            self.awaits_ack = True
+        loss, path = self._board.defects.uplink_loss, self._mesh.path()
+        if path and not (loss and self._board.rng.random() < loss):
+            # In hundreds, since the ids in it differ from one rehearsal to the next.
+            size_bytes = round(len(packed(batch.model_dump_json(exclude_none=True))), -2) + OVERHEAD_BYTES
+            self._board.world.mesh.carry(path, size_bytes, partial(self._arrive, batch))
 
     def sleep(self) -> None:
-        """The connection stays open, which spares a TLS handshake at every wake."""
+        self._needs_handshake = True
 
     def close(self) -> None:
         self.line.close()
-        self.awaits_ack = False
+        self._is_closed = True
+        self._unanswered = 0
 
     def fetch(self) -> None:
         for message in self.line.poll():
             self._fetched.append(message)
             if isinstance(message, Ack):
-                self.awaits_ack = False
+                self._unanswered = max(0, self._unanswered - 1)
             else:
                 self.config_id = message.id
+
+    def _arrive(self, batch: Batch) -> None:
+        if not self._is_closed:
+            self.line.send(batch)
+            self._unanswered += 1
+
+    def _fail(self) -> None:
+        """A planned route is tried again soon, until the agent gives it up."""
+        world = self._board.world
+        self.failures += 1
+        self._needs_handshake = True
+        if self._is_planned and world.now_s >= self._retry_s:
+            self._retry_s = world.now_s + RETRY_S
+            world.timeline.at(self._retry_s, self._step)

@@ -26,6 +26,7 @@ KINDS = {
     "clock-drift": Kind("clock", "seconds off, and growing", 1.0, 1000.0),
     "overslept": Kind("schedule", "how late it wakes, as a share of a slot", 0.6),
     "wrong-slot": Kind("tdma", "the share of its probes that go in another slot", 1.0),
+    "wrong-route": Kind("routes", "the share of its routes that its kernel refuses", 1.0),
     "lossy-uplink": Kind("delivery", "the share of its batches lost", 0.9),
     "weak-battery": Kind("lifetime", "the share of its capacity that is missing", 0.5, 0.99),
     "weak-radios": Kind("links", "the share of probes lost on the link that holds the network together", 0.5),

@@ -18,6 +18,7 @@ from meshproof.testbed.world.positioning import Fix
 from planner.core.errors import InputError
 from planner.model.node import Node
 from planner.model.plan import Plan
+from planner.radio.traffic import routes_by_slot
 
 Item = TypeVar("Item")
 
@@ -33,6 +34,7 @@ NEEDS = {
     "clock-drift": "a node other than the gateway",
     "overslept": "a node that sleeps and wakes; lower `awake` in [schedule], or set connected = false",
     "wrong-slot": "a TDMA frame in which some node has a slot that is not its own",
+    "wrong-route": "a planned route to a gateway, and no schedule with connected = false",
     "lossy-uplink": "a node other than the gateway",
     "weak-battery": "a node on a battery; take mains = true out of [device.energy]",
     "weak-radios": "two nodes or more",
@@ -96,6 +98,8 @@ class Saboteur:
                 case "wrong-slot":
                     defects.late_share = fault.size
                     defects.late_by_s = self._delay_to_foreign_slot_s(node) or 0
+                case "wrong-route":
+                    defects.routes_refused = fault.size
                 case "lossy-uplink":
                     defects.uplink_loss = fault.size
                 case "weak-battery":
@@ -157,6 +161,9 @@ class Saboteur:
                 return any(senses) and not all(senses)
             case "wrong-slot":
                 return self._delay_to_foreign_slot_s(node) is not None
+            case "wrong-route":
+                is_promised = schedule is None or schedule.connected
+                return is_promised and any(node.id in routes for routes in routes_by_slot(self._plan))
             case "weak-battery":
                 return rated_joules(device, node) is not None
         return not node.gateway

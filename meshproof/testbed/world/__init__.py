@@ -1,12 +1,13 @@
 """The simulated world's physics. It reads the site's map, and none of the planner's or verifier's models.
 
-Start at `World`, below, which holds the ground, the air and the people.
+Start at `World`, below, which holds the ground, the air, the mesh and the people.
 """
 
 import numpy as np
 
 from meshproof.testbed.world.air import Air
 from meshproof.testbed.world.ground import Ground
+from meshproof.testbed.world.mesh import Mesh
 from meshproof.testbed.world.people import Crowd
 from meshproof.testbed.world.timeline import Timeline
 from planner.model.site import Site
@@ -19,6 +20,7 @@ class World:
         self.timeline = Timeline(start_s)
         self.ground = Ground(site)
         self.air = Air(self.ground, self.random("air"))
+        self.mesh = Mesh(self.air, self.timeline)
         self.crowd = Crowd(self.ground, self.timeline, self.random("crowd"))
 
     @property

@@ -1,8 +1,8 @@
 """The shared radio channel: CSMA with collisions and capture, over the levels of `propagation.py`.
 
 A sender defers to the packets that it can hear, so only hidden terminals collide. Of two packets that
-overlap, a receiver keeps one that is stronger by `CAPTURE_DB`. Only probes cross this channel: reports get
-through wherever good enough links join a node to the laptop. `SimulatedRadio` and `MountedPi` call it.
+overlap, a receiver keeps one that is stronger by `CAPTURE_DB`. That is so for probes. Reports are only
+charged for the time that they take, in `mesh.py`. `SimulatedRadio` and `MountedPi` call it too.
 """
 
 from collections import deque
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import dijkstra
 
 from meshproof.testbed.world import propagation
 from meshproof.testbed.world.ground import Floats, Ground, Point
@@ -23,6 +23,7 @@ AUDIBLE_DBM = -97.0
 MEAN_LATENCY_S = 0.0002  # from the sender's program to the air
 INBOX_PACKETS = 8192
 MESH_DELIVERY = 0.5  # with retries, the mesh carries a connection over a link this good
+MESH_DBM = propagation.level_for_dbm(MESH_DELIVERY)
 
 
 class Arrival(NamedTuple):
@@ -60,7 +61,8 @@ class Air:
         self._antennas: list[Antenna] = []
         self._on = np.zeros(0, bool)
         self._levels_dbm: Floats | None = None
-        self._linked: NDArray[np.bool_] | None = None
+        self._linked: NDArray[np.int32] | None = None  # each radio's next hop on a shortest path
+        self._free_from_s = np.zeros(0)  # the channel, at each radio
         self._bursts: list[_Burst] = []
 
     def spot_at(self, point: Point, height_m: float = 0.0) -> int:
@@ -78,6 +80,7 @@ class Air:
         self._rows[antenna] = len(self._antennas)
         self._antennas.append(antenna)
         self._on = np.append(self._on, False)
+        self._free_from_s = np.append(self._free_from_s, 0.0)
         self._levels_dbm = self._linked = None
 
     def weaken(self, antenna: Antenna, loss_db: float) -> None:
@@ -99,11 +102,34 @@ class Air:
 
     def reaches_controller(self, antenna: Antenna) -> bool:
         """Whether radios that are on make a path from here to the controller's laptop."""
+        return self.shortest_path(antenna) is not None
+
+    def shortest_path(self, antenna: Antenna) -> list[Antenna] | None:
+        """From here to the radio that has the laptop."""
         if antenna.wired or self.laptop_is_everywhere:
-            return antenna.wired or self.is_on(antenna)
+            return [antenna] if antenna.wired or self.is_on(antenna) else None
         if self._linked is None:
             self._linked = self._find_linked()
-        return bool(self._linked[self._rows[antenna]])
+
+        rows = [self._rows[antenna]]
+        while (row := self._linked[rows[-1]]) >= 0:
+            rows.append(row)
+        return [self._antennas[row] for row in rows] if len(rows) > 1 else None
+
+    def carries(self, one: Antenna, other: Antenna) -> bool:
+        """Whether both are on, and their link is good enough for the mesh."""
+        a, b, levels = self._rows[one], self._rows[other], self._levels()
+        return bool(self._on[a] and self._on[b] and min(levels[a, b], levels[b, a]) > MESH_DBM)
+
+    def free_from_s(self, antenna: Antenna) -> float:
+        """When the channel will have carried all that is waiting within earshot of this radio."""
+        return float(self._free_from_s[self._rows[antenna]])
+
+    def occupy(self, antenna: Antenna, now_s: float, airtime_s: float) -> None:
+        sender = self._rows[antenna]
+        deferring = self._levels()[sender] > CARRIER_SENSE_DBM
+        deferring[sender] = True
+        self._free_from_s[deferring] = np.maximum(self._free_from_s[deferring], now_s) + airtime_s
 
     def send(self, antenna: Antenna, payload: bytes, now_s: float) -> None:
         self.deliver(now_s)
@@ -172,8 +198,10 @@ class Air:
         np.fill_diagonal(levels, -np.inf)
         return levels
 
-    def _find_linked(self) -> NDArray[np.bool_]:
-        carries = (self._levels() > propagation.level_for_dbm(MESH_DELIVERY)) & self._on
-        _, parts = connected_components(carries & carries.T, directed=False)
-        wired = np.array([antenna.wired for antenna in self._antennas])
-        return np.isin(parts, parts[wired & self._on])
+    def _find_linked(self) -> NDArray[np.int32]:
+        carries = (self._levels() > MESH_DBM) & self._on
+        wired = np.flatnonzero(np.array([antenna.wired for antenna in self._antennas]) & self._on)
+        if not len(wired):
+            return np.full(len(self._on), -1, np.int32)
+        _, before, _ = dijkstra(carries & carries.T, indices=wired, return_predecessors=True, min_only=True)
+        return np.asarray(before, np.int32)

@@ -35,6 +35,10 @@ STRAY_LOSS = 0.015  # to other people's radios, however strong the link
 SAFE_SHARE = 0.95
 SAFE_DBM = -80.0
 
+# What a link carries, in Mbit/s: 802.11n's single-stream rates by their sensitivities, less 40% of overhead.
+RATE_LEVELS_DBM = (-88.0, -82.0, -79.0, -77.0, -74.0, -70.0, -66.0, -64.0)
+NET_MBPS = (0.6, 3.9, 7.8, 11.7, 15.6, 23.4, 31.2, 39.0)
+
 _PACKET_DB = math.hypot(FADING_DB, NOISE_DB)
 
 
@@ -78,6 +82,10 @@ def delivery(level_dbm: Floats) -> Floats:
     """The share of packets that arrive over links of these mean strengths, collisions aside."""
     share: Floats = (1 - STRAY_LOSS) * ndtr((level_dbm - SENSITIVITY_DBM) / _PACKET_DB)
     return share
+
+
+def throughput_kbps(level_dbm: float) -> float:
+    return 1000 * float(np.interp(level_dbm, RATE_LEVELS_DBM, NET_MBPS))
 
 
 def level_for_dbm(share: float) -> float:

@@ -15,6 +15,7 @@ from planner.formats.plan.schema import FORMAT, NodeRecord, Summary, coordinates
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
+from planner.radio.airtime import estimate_airtime
 
 Json = dict[str, Any]
 
@@ -125,4 +126,9 @@ def _summary(plan: Plan, site: Site) -> Json:
     fields = {name: getattr(plan, name) for name in Summary.model_fields}
     fields["measured"] = with_obstacles_moved(plan.measured, site.frame.from_metres)
     start = {"format": FORMAT, "partial": plan.partial, "crs": coordinates_of(site)}
-    return start | Summary.model_validate(fields).model_dump(mode="json")
+    airtime = estimate_airtime(site, plan)  # never read back, since the plan gives it again
+    return (
+        start
+        | Summary.model_validate(fields).model_dump(mode="json")
+        | {"airtime_share": airtime and airtime.share}
+    )

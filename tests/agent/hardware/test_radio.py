@@ -13,7 +13,10 @@ from tests.support import shared
 
 IW = """#!/bin/sh
 case $3 in
-    info) printf 'Interface wlan0\\n\\ttype {kind}\\n\\tchannel 6 (2437 MHz), width: 20 MHz\\n' ;;
+    info) printf 'Interface wlan0\\n\\ttype {kind}\\n\\tchannel 6 (2437 MHz), width: 20 MHz\\n'
+          cat "$0.power" 2> /dev/null || true ;;
+    set) [ "$5" = auto ] && set -- x x x x x 3100
+         printf '\\ttxpower %d.00 dBm\\n' $(($6 > 2000 ? 20 : $6 / 100)) > "$0.power" ;;
     get) echo {forwarding} ;;
     station) cat {dump} ;;
     scan) test "$4 $5" = "freq 2437" && cat {scan} ;;
@@ -68,6 +71,19 @@ def test_a_datagram_is_stamped_when_it_arrives_and_not_when_it_is_read(hosts, pa
     assert (datagram.payload, datagram.rssi_dbm) == (b"late", None)
     assert before_s - 0.1 < datagram.arrived_s < read_s - 0.1
     assert near.receive() == []
+
+
+def test_the_power_is_set_and_what_the_radio_took_is_told(hosts, pair, tmp_path, monkeypatch):
+    radio = radio_on(hosts, pair[0], as_wireless(pair[0], tmp_path, monkeypatch, kind="IBSS"))
+    radio.set_power(5)
+    wait_for(lambda: radio.tx_dbm() == 5 and radio.problem is None)
+
+    radio.set_power(27)
+    wait_for(lambda: "sends at 20 dBm, not the planned 27" in (radio.problem or ""))
+    assert radio.is_one_hop()
+
+    radio.set_power(None)
+    wait_for(lambda: radio.tx_dbm() == 20 and radio.problem is None)
 
 
 def test_what_comes_over_the_mesh_is_not_heard(hosts, pair):

@@ -36,6 +36,16 @@ def test_a_report_is_on_the_disk_before_its_ack_leaves(tmp_path):
     assert bench.published == [2]
 
 
+def test_a_packed_batch_is_stored_as_any_other_and_a_damaged_one_is_set_aside(bench):
+    topic, payload = batch(PI, report(1))
+    packed = protocol.packed(payload.decode())
+    spoilt = [packed[:-9], packed[:9] + bytes(20), protocol.packed(payload.decode() + " " * 2**21)]
+    bench.controller.ingest.take([(topic, each) for each in (*spoilt, packed)])
+
+    assert (stored(bench), acks(bench)) == ([(PI, 1)], [[1]])
+    assert bench.evidence().set_aside == (("malformed", 3),)
+
+
 def test_however_batches_repeat_and_overlap_each_report_is_stored_once(bench):
     sent = set()
 

@@ -11,7 +11,7 @@ from tests.meshproof.provisioning.cards import CMDLINE, SSH_KEY, WIFI, flashed, 
 from tests.support import program
 
 REAL = "bash cat chmod date find grep head install ln mkdir mktemp rm sed"
-RECORDED = "apt-get dpkg ip iw nmcli raspi-config rfkill sleep sync systemctl systemd-sysusers useradd"
+RECORDED = "apt-get batctl dpkg ip iw nmcli raspi-config rfkill sleep sync systemctl systemd-sysusers useradd"
 ANSWERS = {
     "id": "exit 1",
     "python3": 'case $1 in -c) echo 1.24.2;; *) install -D "${0%/*}/sync" "$5/bin/pip";; esac',
@@ -94,7 +94,7 @@ def test_installing_twice_gives_the_same_pi(site):
 
     enabled = {unit for call in calls if call.startswith("systemctl enable") for unit in call.split()[2:]}
     installable = {
-        path.name for path in pi.root.glob("etc/systemd/system/*") if "[Install]" in path.read_text()
+        path.name for path in pi.root.glob("etc/systemd/system/*[!d]") if "[Install]" in path.read_text()
     }
     assert installable - enabled == {"meshproof-install.service"}
     assert any(call.startswith("pip install") and "numpy==1.24.2" in call for call in calls)
@@ -196,16 +196,30 @@ def test_a_mesh_is_never_bridged_to_the_network_that_it_was_installed_on(site, n
         ("ethernet", "ibss", False),
     ],
 )
-def test_the_radio_joins_once_and_routes_through_batman(site, network, join, routed):
+def test_the_radio_joins_once_and_takes_its_address(site, network, join, routed):
     pi = Pi(site, f"--network={network}")
     pi.install()
     calls = pi.run("opt/meshproof/radio.sh", "on")
 
     assert any(" join meshproof-" in call and join in call for call in calls)
     assert {"iw dev wlan0 set power_save off", "ip link set wlan0 down mode default"} <= set(calls)
-    assert ("ip link set wlan0 master bat0" in calls) == routed
+    assert ("ip address replace 100.96.0.1/32 dev wlan0" in calls) == routed
+    assert not any("bat0" in call or "mcast-rate" in call for call in calls)
     assert not any(call.startswith("iw") for call in pi.run("opt/meshproof/radio.sh", "on"))
     assert pi.run("opt/meshproof/radio.sh", "off") == ["ip link set wlan0 down"]
+
+
+def test_a_card_can_join_batman_too_and_broadcast_at_the_sites_rate(site):
+    site.path.write_text(site.path.read_text() + "[network]\nbroadcast_mbps = 12\n")
+    pi = Pi(site, "--batman")
+    pi.install()
+    calls = pi.run("opt/meshproof/radio.sh", "on")
+
+    assert any("ibss join" in call and call.endswith("mcast-rate 12") for call in calls)
+    assert {"ip link set wlan0 master bat0", "batctl meshif bat0 bridge_loop_avoidance 0"} <= set(calls)
+
+    write_folder(pi.root / "sys/class/net/eth0", {"carrier": b"1\n"})
+    assert "batctl meshif bat0 bridge_loop_avoidance 1" in pi.run("opt/meshproof/radio.sh", "on")
 
 
 def test_the_agents_request_sets_the_alarm_and_nothing_else_powers_off(site):

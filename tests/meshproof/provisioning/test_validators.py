@@ -18,7 +18,7 @@ from tests.meshproof.provisioning.cards import SSH_KEY, WIFI, provision
 from tests.support import program
 
 VARIANTS = [
-    ["--gateway", "--halt"],
+    ["--gateway", "--halt", "--batman"],
     ["--network=mesh", "--country=gb", "--channel=36", "--mount=mirror", *WIFI],
     ["--network=wifi", "--wifi=open"],
     ["--network=ethernet"],
@@ -84,7 +84,8 @@ def check_unit(path, scratch):
     card = next(folder for folder in path.parents if folder.name == "meshproof")
     shutil.copytree(card / "system", scratch, dirs_exist_ok=True)
     shutil.copy(path, scratch / "etc/systemd/system")
-    for name in ["bin/bash", "usr/bin/chronyc", "usr/sbin/rfkill", "opt/meshproof/venv/bin/meshproof-agent"]:
+    debians = ["bin/bash", "usr/bin/chronyc", "usr/sbin/rfkill", "usr/sbin/babeld"]
+    for name in [*debians, "opt/meshproof/venv/bin/meshproof-agent"]:
         (scratch / name).parent.mkdir(parents=True, exist_ok=True)
         (scratch / name).touch(0o755)
     for script in scratch.rglob("*.sh"):
@@ -115,6 +116,25 @@ def check_wheel(path, scratch):
         assert {name.split("/")[0].split("-")[0] for name in wheel.namelist()} == {"agent", "meshproof_agent"}
 
 
+def check_babel(path, scratch):
+    """It reads its configuration before it looks at an interface, and here there is none."""
+    command = [program("unshare"), "--net", "timeout", "0.3", program("babeld"), "-c", path]
+    assert "Couldn't parse" not in subprocess.run(command, capture_output=True, text=True).stderr
+
+
+def check_kernel_settings(path, scratch):
+    for line in settings_in(path.read_text()):
+        name, _ = line.replace("wlan0", "lo").split(" = ")
+        assert Path("/proc/sys", *name.split(".")).exists(), name
+
+
+def check_device_rules(path, scratch):
+    """Debian 12 has no `udevadm verify`."""
+    text = path.read_text()
+    lines_match(r'(\w+(\{\w+\})?(==|!=|\+=|=)"[^"]+"(, |$))+')(path, scratch)
+    assert set(re.findall(r'GOTO="(.*)"', text)) == set(re.findall(r'LABEL="(.*)"', text))
+
+
 def lines_match(pattern):
     def check(path, scratch):
         assert all(re.fullmatch(pattern, line) for line in settings_in(path.read_text()))
@@ -142,6 +162,9 @@ CHECKS = {
     "systemd/*.conf.d/*": check_systemd_setting,
     "sysusers.d/*": check_users,
     "*.whl": check_wheel,
+    "babeld.conf": check_babel,
+    "sysctl.d/*": check_kernel_settings,
+    "*.rules": check_device_rules,
     "agent.toml": lambda path, _: read_settings(path),
     "identity.json": lambda path, _: read_identity(path),
     "authorized_keys": lines_match(re.escape(SSH_KEY.strip())),
@@ -178,6 +201,8 @@ def test_files_are_valid(files, pattern, tmp_path_factory):
 @pytest.mark.parametrize(
     ("pattern", "sound", "spoilt"),
     [
+        ("babeld.conf", "update-interval", "update_interval"),
+        ("sysctl.d/*", "mcast_solicit", "multicast_solicit"),
         ("user-data", "bootcmd", "bootcmds"),
         ("*.nmconnection", "autoconnect-priority", "autoconect-priority"),
         ("NetworkManager/conf.d/*", "wifi.powersave", "wifi.power-save"),

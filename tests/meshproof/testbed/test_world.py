@@ -9,6 +9,7 @@ import shapely
 from meshproof.testbed.devices.camera import DirectEye, InView, RenderingEye
 from meshproof.testbed.world import World, propagation
 from meshproof.testbed.world.air import Antenna
+from meshproof.testbed.world.mesh import Router
 from meshproof.testbed.world.optics import view_from
 from meshproof.testbed.world.positioning import Locator
 from meshproof.testbed.world.timeline import Timeline
@@ -176,3 +177,37 @@ def test_a_view_keeps_to_its_field_and_its_sight_lines():
 
     assert list(distances_m) == [10, math.inf, math.inf]
     assert list(bearings_deg) == [0, 0, 270]
+
+
+def routed(world, *places):
+    """The first is the gateway."""
+    antennas = antennas_at(world, *places)
+    antennas[0].wired = True
+    for number, antenna in enumerate(antennas):
+        world.mesh.add(f"pi-{number}", Router(antenna, "", hold=lambda: 0.0, take_load=print))
+    return antennas
+
+
+def test_reports_queue_for_the_channel_and_are_lost_when_it_is_swamped():
+    world = World(small_site(), 0, start_s=0)
+    gateway, one, other = routed(world, (50, 30), (55, 30), (50, 35))
+    arrivals_s = []
+    for sender in [one, other] * 10:
+        world.mesh.carry([sender, gateway], 500_000, lambda: arrivals_s.append(world.now_s))
+    world.timeline.run_until(100)
+
+    assert arrivals_s == pytest.approx(range(1, 12), abs=0.01)
+
+
+def test_after_a_wake_a_planned_route_works_at_once_and_babels_takes_time():
+    world = World(small_site(), 0, start_s=0)
+    gateway, leaf = routed(world, (50, 30), (55, 30))
+    world.mesh.note_wake(leaf)
+    assert (world.mesh.planned_path("pi-1", 0), world.mesh.found_path(leaf)) == (None, None)
+
+    world.mesh.router_of("pi-1").onward["pi-1", 0] = "pi-0"
+    assert world.mesh.planned_path("pi-1", 0) is None  # the gateway has no route back
+    world.mesh.router_of("pi-0").onward["pi-1", 0] = None
+    assert world.mesh.planned_path("pi-1", 0) == [leaf, gateway]
+    world.timeline.run_until(13)
+    assert world.mesh.found_path(leaf) == [leaf, gateway]

@@ -137,12 +137,10 @@ def test_a_plan_that_lists_no_links_relies_on_all_in_range():
     )
 
 
-def test_a_requirement_that_nothing_measures_keeps_a_site_from_passing():
+def test_a_capacity_that_was_not_measured_keeps_a_site_from_passing():
     verification = radio_field(settings={"network": NetworkSettings(capacity_kbps=100)}).verify()
     assert verification.by_name["capacity"].verdict == "not_tested"
-    assert (
-        "`capacity_kbps` in [network], which meshproof cannot test" in verification.by_name["capacity"].reason
-    )
+    assert verification.by_name["capacity"].advice
     assert verification.verdict != "pass"
 
 

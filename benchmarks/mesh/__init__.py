@@ -1,0 +1,1 @@
+"""The mesh, measured in network namespaces. Start at `__main__.py`."""

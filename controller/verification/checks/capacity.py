@@ -1,0 +1,68 @@
+"""`capacity`: each link of the plan's routes carried `capacity_kbps` in the load test that opens a run."""
+
+from controller.verification.measurements.deployment import Deployment, Window
+from controller.verification.measurements.load_tests import link_loads, routed_links
+from controller.verification.measurements.result import Check, Finding, summary, worst
+from planner.core.wording import counted
+
+FIX = (
+    "Aim or shorten these links. Or set `capacity_kbps` to what they carried, and run `meshproof replan`. "
+    "A new run tests them again."
+)
+
+
+def check_capacity(deployment: Deployment, capacity_kbps: float) -> Check:
+    loads = link_loads(deployment.site, deployment.plan)
+    wait_s = max((load.after_s for load in loads), default=0.0) + 60
+    retry = f"With every node present, switch to run mode afresh, and wait for {wait_s:,.0f} s."
+    links = routed_links(deployment.plan)
+    if not links:
+        reason = "The plan lists no route whose links could be loaded."
+        return Check("capacity", "not_tested", reason, advice="Run `meshproof replan`, which lists them.")
+    if deployment.run is None:
+        return Check("capacity", "not_tested", "This revision has not run yet.", advice=retry)
+
+    findings = {f"{a}–{b}": _judge(deployment, a, b, deployment.run, capacity_kbps) for a, b in links}
+    verdict = worst(finding.verdict for finding in findings.values())
+    if verdict == "pass":
+        least_kbps = min(float(finding.figures["carried_kbps"] or 0) for finding in findings.values())
+        reason = (
+            f"{counted(len(links), 'link')} loaded in turn; each carried {least_kbps:,.0f} kbit/s or more."
+        )
+        return Check("capacity", verdict, reason, findings=findings)
+
+    shown = {name: finding for name, finding in findings.items() if finding.verdict == verdict}
+    if verdict == "fail":
+        nodes = dict.fromkeys(end for a, b in links if f"{a}–{b}" in shown for end in (a, b))
+        return Check("capacity", verdict, summary(shown), tuple(nodes), FIX, findings)
+    if deployment.not_routing:
+        retry = f"Flash the cards again whose agents make no load test. {retry}"
+    return Check("capacity", verdict, summary(shown), (), retry, findings)
+
+
+def _judge(deployment: Deployment, sender: str, receiver: str, run: Window, capacity_kbps: float) -> Finding:
+    if not deployment.routing.issuperset((sender, receiver)):
+        return Finding("not_tested", "has an end that is not present, or makes no load test")
+
+    sent = [
+        load
+        for _, mesh in deployment.mesh_statuses(sender, run)
+        for load in mesh.loads_sent
+        if load.neighbour == deployment.logs[receiver].device
+    ]
+    if not sent:
+        return Finding("not_tested", "has not been loaded in this run")
+
+    statuses = deployment.mesh_statuses(receiver, run)
+    arrived = [
+        load.kbps
+        for _, mesh in statuses
+        for load in mesh.loads_received
+        if (load.neighbour, load.start_s) == (deployment.logs[sender].device, sent[-1].start_s)
+    ]
+    if not arrived:  # its report may be on its way; and a dead link is a matter for `links`
+        return Finding("not_tested", "was loaded, but its far end has told of nothing arriving")
+
+    figures = {"sent_kbps": sent[-1].kbps, "carried_kbps": max(arrived)}
+    reason = f"carried {max(arrived):,.0f} kbit/s, where the plan counts on {capacity_kbps:,.0f}"
+    return Finding("pass" if max(arrived) >= capacity_kbps else "fail", reason, figures)

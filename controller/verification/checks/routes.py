@@ -1,0 +1,150 @@
+"""`routes`: each node's reports really left by a next hop of the plan, and were acknowledged over that route.
+
+A planned route has an address that no other path carries, so an acknowledgement proves all its hops. Pis
+whose agents take no routes are left out, and so are those whose every route crosses such a Pi.
+"""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Literal
+
+from agent.protocol import RouteUse, mesh_address
+from controller.verification.checks.presence import NOT_PRESENT
+from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window
+from controller.verification.measurements.detours import Detours, hops_of
+from controller.verification.measurements.link_quality import MeasuredLink
+from controller.verification.measurements.result import Check, Finding, check_of_nodes
+from planner.core.wording import counted, listed
+from planner.radio.traffic import Route, routes_by_slot
+
+Way = Literal["by_first", "by_spare", "by_detour", "off_plan"]
+
+STRAY_SHARE = 0.1  # of batches: after an outage a node may come back by Babel's route first
+FAILING_SHARE = 0.5
+FAILING_BATCHES = 2
+RETRY = "Switch to run mode, and leave the network reporting for two epochs and at least a minute."
+
+
+def check_routes(
+    deployment: Deployment, doubts: Doubts, links: Mapping[Pair, MeasuredLink], late: frozenset[str]
+) -> Check | None:
+    """None where no Pi can take routes, or the plan promises none. `late` are those who oversleep."""
+    schedule = deployment.plan.schedule
+    if not deployment.routing or (schedule and not schedule.connected):
+        return None
+    uses = _Uses(deployment, Detours(deployment, links))
+    if not uses.planned:
+        return None
+    if deployment.run is None:
+        reason = f"This revision has not run{deployment.in_that_time or ' yet'}."
+        return Check("routes", "not_tested", reason, advice=RETRY)
+
+    findings = {
+        node: NOT_PRESENT if node in doubts.absent else uses.judge(node, deployment.run)
+        for node in uses.planned
+    }
+    straying = {node for node, finding in findings.items() if finding.verdict == "fail"}
+    unreliable = {*doubts.absent, *doubts.clock_offsets_s, *late}
+    for node in straying:
+        if not uses.has_a_sound_route(node, unreliable | (straying - {node})):
+            reason = "left its routes, which cross a node or link that is not shown to work"
+            findings[node] = Finding("not_tested", reason, findings[node].figures)
+
+    return check_of_nodes(
+        "routes",
+        findings,
+        passed=_success(findings, left_out=sorted(uses.left_out)),
+        fix="Read each Pi's problems on the dashboard, restart it, or replace it.",
+        retry=f"Settle `presence` and `links` first. {RETRY}",
+    )
+
+
+def on_first_routes(routes: Check) -> list[str]:
+    """The nodes that kept to the route that the plan prefers."""
+    others = ("by_spare", "by_detour")
+    return [
+        node for node in routes.subjects("pass") if not any(map(routes.findings[node].figures.get, others))
+    ]
+
+
+def _success(findings: Mapping[str, Finding], left_out: list[str]) -> str:
+    reason = f"{counted(len(findings), 'node')} reported along the planned routes."
+    for way, words in (("by_spare", "A spare was used by"), ("by_detour", "A poor link was bypassed by")):
+        if nodes := [node for node, finding in findings.items() if finding.figures.get(way)]:
+            reason += f" {words} {listed(nodes)}."
+    if left_out:
+        reason += f" Left out, for Pis whose agents take no routes: {listed(left_out)}."
+    return reason
+
+
+class _Uses:
+    def __init__(self, deployment: Deployment, detours: Detours) -> None:
+        self._deployment = deployment
+        self._detours = detours
+        self._node_of = {each.device: each.node for each in deployment.evidence.installations}
+        self._node_of |= {each.device: node for node, each in deployment.installations.items()}
+        self._node_at: dict[str | None, str] = {
+            mesh_address(device): node for device, node in self._node_of.items()
+        }
+
+        self._by_slot = routes_by_slot(deployment.plan)
+        self._firsts = {routes[0] for slot in self._by_slot for routes in slot.values()}
+        self.planned: dict[str, set[Route]] = {}
+        for slot in self._by_slot:
+            for node, routes in slot.items():
+                if usable := set(filter(deployment.not_routing.isdisjoint, routes)):
+                    self.planned.setdefault(node, set()).update(usable)
+        self.left_out = {node for slot in self._by_slot for node in slot} - self.planned.keys()
+
+    def judge(self, node: str, run: Window) -> Finding:
+        batches: Counter[Way] = Counter()
+        next_hops: Counter[str] = Counter()
+        for use in self._of(node, run):
+            batches[self._way(node, use)] += use.batches
+            next_hops[self._named(use.next_hop)] += use.batches
+
+        total, strays = batches.total(), batches["off_plan"]
+        figures = {
+            **{way: batches[way] for way in ("by_first", "by_spare", "by_detour", "off_plan")},
+            "next_hop": next_hops.most_common(1)[0][0] if total else None,
+            "planned_next_hops": ", ".join(sorted({route[1] for route in self.planned[node]})),
+        }
+        if strays >= max(FAILING_BATCHES, FAILING_SHARE * total):
+            return Finding("fail", f"sent {strays} of {total} batches off its planned routes", figures)
+        if not total:
+            return Finding("not_tested", "has not yet said which route its reports took", figures)
+        if strays > STRAY_SHARE * total:
+            return Finding("not_tested", "was off its planned routes too often to pass", figures)
+        return Finding("pass", f"reports through {figures['next_hop']}", figures)
+
+    def has_a_sound_route(self, node: str, unreliable: set[str]) -> bool:
+        return any(
+            unreliable.isdisjoint(route) and self._detours.good.issuperset(hops_of(route))
+            for route in self.planned[node]
+        )
+
+    def _of(self, node: str, run: Window) -> Iterator[RouteUse]:
+        """Without those in slots for which the plan gives it no route that it could have taken."""
+        schedule = self._deployment.plan.schedule
+        for entry, mesh in self._deployment.mesh_statuses(node, run):
+            for use in mesh.used:
+                since_s = max(0.0, use.time_s + entry.shift_s - run.start_s)
+                slot = int(since_s // schedule.slot_s) % schedule.slots if schedule else 0
+                if use.route or self.planned[node].intersection(self._by_slot[slot].get(node, ())):
+                    yield use
+
+    def _way(self, node: str, use: RouteUse) -> Way:
+        if not use.route or use.next_hop != mesh_address(use.route[0]):
+            return "off_plan"
+
+        route = (node, *(self._node_of.get(device, "") for device in use.route))
+        if route in self.planned[node]:
+            return "by_first" if route in self._firsts else "by_spare"
+
+        detours = self._detours
+        had_cause = not all(detours.good.issuperset(hops_of(each)) for each in self.planned[node])
+        is_sound = self._deployment.plan.by_id.keys() >= set(route) and not detours.crosses_a_poor_link(route)
+        return "by_detour" if had_cause and is_sound and detours.keeps_the_rules(route) else "off_plan"
+
+    def _named(self, address: str | None) -> str:
+        return self._node_at.get(address) or address or "a cable or batman-adv"
