@@ -12,7 +12,7 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import cache
 from xml.etree import ElementTree
@@ -25,6 +25,7 @@ from agent.protocol import Detection
 from agent.settings import CameraSettings
 from agent.vision.lens import FlatLens, FlatView, to_grey
 from agent.vision.pipeline import Pipeline
+from agent.vision.sight import Sight
 from tests.agent.vision.scenes import lunch_frames
 from tests.support import shared
 
@@ -49,14 +50,18 @@ def grey_pets() -> list[Picture]:
     return [Picture(to_grey(frame), time_s) for frame, time_s in looks("pets09/vtest.avi")]
 
 
-def detected(pictures: Iterable[Picture], settings: CameraSettings = FLAT) -> list[Detection]:
+def watch(pictures: Iterable[Picture], settings: CameraSettings = FLAT) -> Sight:
     pipeline = Pipeline(settings)
     for picture in pictures:
         pipeline.see(*picture)
-    return list(pipeline.watcher.collect().detections)
+    return pipeline.watcher.collect()
 
 
-def scored(detections: list[Detection]) -> str:
+def detected(pictures: Iterable[Picture], settings: CameraSettings = FLAT) -> Sequence[Detection]:
+    return watch(pictures, settings).detections
+
+
+def scored(detections: Sequence[Detection]) -> str:
     found = json.dumps({"detections": [each.model_dump() for each in detections]})
     return subprocess.check_output(
         [sys.executable, shared("tools/sightings.py")], input=found, text=True
@@ -89,7 +94,9 @@ def people() -> None:
         "1 look a second": grey_pets()[::4],
     }
     for name, pictures in ways.items():
-        print(f"PETS, {name}: {scored(detected(pictures))}", flush=True)
+        sight = watch(pictures)
+        watched_s = sum(end_s - start_s for start_s, end_s in sight.watched)
+        print(f"PETS, {name}: {scored(sight.detections)}; watched for {watched_s:.0f} s", flush=True)
 
 
 def wind() -> None:

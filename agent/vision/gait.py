@@ -36,6 +36,8 @@ LEAST_GROWTH = math.log(1.35)
 MOST_LOOMING_SCATTER = 0.15  # of the growth
 MOST_LOOMING_JITTER = 0.08  # body heights
 WIDEST_LOOMING = 0.75
+MOST_FADING = 0.6
+MOST_CONTRAST_SCATTER = 0.2
 
 LEAST_ADVANCING_STEPS = 4
 LEAST_ADVANCE = 0.25  # body heights
@@ -50,6 +52,18 @@ class Step(NamedTuple):
     look: int  # counts the frames, so that gaps show
 
 
+class Line(NamedTuple):
+    rise: float  # over the whole window
+    scatter: float  # the RMS distance from it
+
+
+class Course(NamedTuple):
+    path: Line  # in body heights; the others are of logarithms
+    width: Line
+    height: Line
+    contrast: Line
+
+
 def has_travelled(steps: Sequence[Step], rivals: float) -> bool:
     """Over any of several windows that end at the last step, since people turn and stop.
 
@@ -58,7 +72,7 @@ def has_travelled(steps: Sequence[Step], rivals: float) -> bool:
     if len(steps) < LEAST_STEPS:
         return False
 
-    rows = np.array([(step.time_s, *_place_and_size(step.sighting), step.look) for step in steps])
+    rows = np.array([(step.time_s, *_figures(step.sighting), step.look) for step in steps])
     rows[:, 1] = np.unwrap(rows[:, 1], period=360) * math.cos(math.radians(rows[-1, 2]))
     count = LEAST_STEPS
     while not _travels(rows[-count:], 1 + FURTHER_PER_RIVAL * rivals):
@@ -76,8 +90,8 @@ def is_advancing(steps: Sequence[Step]) -> bool:
     return len(latest) >= LEAST_ADVANCING_STEPS and _apart_deg(latest[0], latest[-1]) >= least_deg
 
 
-def _place_and_size(sighting: Sighting) -> tuple[float, float, float, float]:
-    return sighting.bearing_deg, sighting.elevation_deg, sighting.width_deg, sighting.height_deg
+def _figures(at: Sighting) -> tuple[float, ...]:
+    return at.bearing_deg, at.elevation_deg, at.width_deg, at.height_deg, at.contrast
 
 
 def _apart_deg(one: Sighting, other: Sighting) -> float:
@@ -86,40 +100,51 @@ def _apart_deg(one: Sighting, other: Sighting) -> float:
 
 
 def _travels(rows: Floats, caution: float) -> bool:
-    times_s, across_deg, up_deg, widths_deg, heights_deg, looks = rows.T
-    duration_s = times_s[-1] - times_s[0]
+    times_s, across_deg, up_deg, widths_deg, heights_deg, contrasts, looks = rows.T
     slimness = float(widths_deg.sum() / heights_deg.sum())
-    if duration_s < LEAST_S or slimness > WIDEST or len(rows) < LEAST_SEEN * (looks[-1] - looks[0] + 1):
+    is_seen_enough = len(rows) >= LEAST_SEEN * (looks[-1] - looks[0] + 1)
+    if times_s[-1] - times_s[0] < LEAST_S or slimness > WIDEST or not is_seen_enough:
         return False
 
-    extent_deg = np.maximum(widths_deg, heights_deg).mean()
-    courses = np.array(
-        [across_deg / extent_deg, up_deg / extent_deg, np.log(widths_deg), np.log(heights_deg)]
+    place = np.array([across_deg, up_deg]) / np.maximum(widths_deg, heights_deg).mean()
+    across, up, *looks_like = _lines(
+        times_s, np.vstack([place, np.log([widths_deg, heights_deg, contrasts])])
     )
-    rises, scatters = _lines(times_s, courses)
-    across, up, widening, growth = rises
-    path_scatter, width_scatter, height_scatter = math.hypot(*scatters[:2]), *scatters[2:]
-    if width_scatter > MOST_WIDTH_SCATTER or height_scatter > MOST_HEIGHT_SCATTER:
+    path = Line(math.hypot(across.rise, up.rise), math.hypot(across.scatter, up.scatter))
+    course = Course(path, *looks_like)
+    if course.width.scatter > MOST_WIDTH_SCATTER or course.height.scatter > MOST_HEIGHT_SCATTER:
         return False
 
-    travel = math.hypot(across, up)
-    is_plainly_upright = slimness <= SLIM and height_scatter <= STEADY_HEIGHT_SCATTER
-    if (
-        travel >= caution * (LEAST_UPRIGHT_TRAVEL if is_plainly_upright else LEAST_TRAVEL)
-        and path_scatter <= MOST_SCATTER * travel
-    ):
-        return bool(abs(growth) <= MOST_GROWTH * travel)
-
-    is_long = len(rows) >= LEAST_LOOMING_STEPS and duration_s >= LEAST_LOOMING_S
-    is_steady = height_scatter <= MOST_LOOMING_SCATTER * abs(growth) and path_scatter <= MOST_LOOMING_JITTER
-    keeps_shape = slimness <= WIDEST_LOOMING and widening * growth >= growth**2 / 3
-    return bool(is_long and is_steady and keeps_shape and abs(growth) >= caution * LEAST_GROWTH)
+    is_long = len(rows) >= LEAST_LOOMING_STEPS and times_s[-1] - times_s[0] >= LEAST_LOOMING_S
+    return _crosses(course, slimness, caution) or (is_long and _looms(course, slimness, caution))
 
 
-def _lines(times_s: Floats, courses: Floats) -> tuple[Floats, Floats]:
-    """For each row, the rise of its least-squares line over the whole time, and its RMS distance from it."""
+def _crosses(course: Course, slimness: float, caution: float) -> bool:
+    travel = course.path.rise
+    is_plainly_upright = slimness <= SLIM and course.height.scatter <= STEADY_HEIGHT_SCATTER
+    is_far = travel >= caution * (LEAST_UPRIGHT_TRAVEL if is_plainly_upright else LEAST_TRAVEL)
+    return (
+        is_far
+        and course.path.scatter <= MOST_SCATTER * travel
+        and abs(course.height.rise) <= MOST_GROWTH * travel
+    )
+
+
+def _looms(course: Course, slimness: float, caution: float) -> bool:
+    """A patch that the background is slowly taking in shrinks too, but it fades as it does."""
+    path, width, height, contrast = course
+    is_steady = (
+        height.scatter <= MOST_LOOMING_SCATTER * abs(height.rise) and path.scatter <= MOST_LOOMING_JITTER
+    )
+    keeps_shape = slimness <= WIDEST_LOOMING and width.rise * height.rise >= height.rise**2 / 3
+    keeps_contrast = abs(contrast.rise) <= MOST_FADING and contrast.scatter <= MOST_CONTRAST_SCATTER
+    return is_steady and keeps_shape and keeps_contrast and abs(height.rise) >= caution * LEAST_GROWTH
+
+
+def _lines(times_s: Floats, courses: Floats) -> list[Line]:
+    """The least-squares line of each row."""
     centred_s = times_s - times_s.mean()
     centred = courses - courses.mean(axis=1, keepdims=True)
     slopes = centred @ centred_s / (centred_s @ centred_s)
     scatters = np.sqrt(((centred - slopes[:, None] * centred_s) ** 2).mean(axis=1))
-    return slopes * (times_s[-1] - times_s[0]), scatters
+    return list(map(Line, (slopes * (times_s[-1] - times_s[0])).tolist(), scatters.tolist()))

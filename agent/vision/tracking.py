@@ -30,6 +30,7 @@ NUMBERS_PER_S = 2
 JITTER = 0.35
 FASTEST_PER_S = 2.2  # a jog
 SWERVE_PER_S = 0.9
+TURN_COST = 0.2
 BEST_MATCH = 0.12
 NEAR_BY = 3.0
 
@@ -212,10 +213,14 @@ def _is_lost(track: Track, time_s: float, gap_s: float) -> bool:
 def _match(tracks: Sequence[Track], rows: Floats, time_s: float) -> dict[Track, tuple[int, float]]:
     """For each track that has a sighting, its index and by how much it missed. Followed ones choose first."""
     distances, growths, fadings = _differences(_rows([track.expected(time_s) for track in tracks]), rows)
+    # Someone who is followed may have stopped or turned.
+    from_last, _, _ = _differences(_rows([track.expected(track.last.time_s) for track in tracks]), rows)
+    is_followed = np.array([track.is_followed for track in tracks], bool)
+    distances[is_followed] = np.minimum(distances, from_last + TURN_COST)[is_followed]
     gates = np.array([track.gate(time_s) for track in tracks])[:, None]
     pairs = np.nonzero((distances <= gates) & (growths <= MOST_GROWTH) & (fadings <= MOST_FADING))
     misses = np.hypot(distances[pairs], growths[pairs] / 2)
-    order = np.lexsort([misses, np.array([not track.is_followed for track in tracks])[pairs[0]]])
+    order = np.lexsort([misses, ~is_followed[pairs[0]]])
 
     matches: dict[Track, tuple[int, float]] = {}
     taken = set()

@@ -52,9 +52,7 @@ class Sighted:
                 "time_s": time_s,
                 "node": stood.node if stood else None,
                 "device": device,
-                "compass_deg": None
-                if heading_deg is None
-                else round(heading_deg + detection.bearing_deg, 1) % 360,
+                "compass_deg": None if heading_deg is None else _turned(detection.bearing_deg, heading_deg),
                 "boot": boot,
                 "timed": is_timed,
             }
@@ -63,6 +61,10 @@ class Sighted:
     def _stood(self, device: str, time_s: float) -> Installation | None:
         spans = self._installations.get(device, ())
         return next((each for each in spans if each.since_s <= time_s < (each.until_s or math.inf)), None)
+
+
+def _turned(bearing_deg: float, heading_deg: float) -> float:
+    return round((bearing_deg + heading_deg) % 360, 1) % 360
 
 
 def events_in(rows: Iterable[Row]) -> list[Row]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from agent import protocol
 from agent.protocol import Detection, Report
 from controller.store.database import Connection
-from controller.store.detection_span import is_timed
+from controller.store.detection_span import ARRIVAL_SLACK_S, is_timed
 
 
 class Seen(NamedTuple):
@@ -41,10 +41,12 @@ class Detections:
                     heapq.heappush(waiting, (seen.time_s, next(order), seen))
         yield from (seen for *_, seen in sorted(waiting))
 
-    def latest(self, reports: int) -> list[Seen]:
-        """Those in that many reports, oldest first."""
+    def latest(self, reports: int, now_s: float) -> list[Seen]:
+        """Those in that many reports, oldest first. Any from a clock that was ahead wait for their time."""
         rows = self._connection.rows(
-            "select report from detection_spans order by last_s desc limit ?", reports
+            "select report from detection_spans where last_s <= ? order by last_s desc limit ?",
+            now_s + ARRIVAL_SLACK_S,
+            reports,
         )
         boots = _Boots(self._connection)
         found = (seen for (row,) in rows for seen in self._in_report(row, boots))

@@ -63,6 +63,13 @@ class Verifications:
         order = "order by revision = ? desc, id desc limit 1"
         return next(iter(self._where(f"scope != 'past' {order}", preferred_revision)), None)
 
+    def has_masks_after(self, kept: KeptVerification) -> bool:
+        """Whether a mask has been set or lifted since, which changes what is covered."""
+        is_later = f"not ({kept.extent.holds('actions')})" if kept.extent else "true"
+        return bool(
+            self._connection.rows(f"select 1 from actions where {is_later} and kind = 'mask' limit 1")
+        )
+
     def report_of(self, kept: KeptVerification) -> dict[str, Any]:
         ((text,),) = self._connection.rows("select report from verifications where id = ?", kept.id)
         return dict(json.loads(text))

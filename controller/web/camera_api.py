@@ -52,7 +52,9 @@ def feed() -> Json:
     site, plan = now.layout.site, now.layout.plan
     ranges_m = {node.id: site.devices[node.device].sense_m for node in plan.nodes}
 
-    events = events_in(sighted.rows(store.detections.latest(FEED_REPORTS)))[:FEED_EVENTS]
+    events = events_in(sighted.rows(store.detections.latest(FEED_REPORTS, controller().clock())))[
+        :FEED_EVENTS
+    ]
     masked = {
         each.node: {"masks": each.masks_at(), "heading_deg": sighted.heading_deg(each), "range_m": range_m}
         for each in now.installations

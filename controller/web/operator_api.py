@@ -131,9 +131,11 @@ def node_history(node_id: str) -> Json:
 def verdicts() -> Json:
     in_force = situation().layout.revision.number
     _, seen = controller().verdicts()
-    if seen is None:
+    kept = controller().store.verifications.latest(in_force)
+    if seen is None or kept is None:
         return {"report": None}
-    return {"report": seen.model_dump(exclude={"revisit"}) | {"out_of_date": seen.revision != in_force}}
+    is_stale = seen.revision != in_force or controller().store.verifications.has_masks_after(kept)
+    return {"report": seen.model_dump(exclude={"revisit"}) | {"out_of_date": is_stale}}
 
 
 @routes.get("/revisions")

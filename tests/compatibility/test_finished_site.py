@@ -1,5 +1,6 @@
 """A site that the first release installed, repaired and accepted, in the hands of today's code."""
 
+import csv
 import itertools
 import json
 import shutil
@@ -51,6 +52,16 @@ def assert_verdicts_are_as_released(site, revision):
     assert holds(verdicts_in(report), verdicts_in(released)), verdicts_in(report)
     assert list(lost_fields(report, released)) == []
     assert result.exit_code == {"pass": 0, "fail": 1}[released["verdict"]]
+
+
+def test_every_detection_of_a_released_record_is_exported(site):
+    assert run("export", site.path, "--to", "detections", "-o", site.folder / "seen.csv").exit_code == 0
+    rows = list(csv.DictReader((site.folder / "seen.csv").read_text("utf-8-sig").splitlines()))
+    with Store(site.folder) as store:
+        bodies = [each.report.body for each in store.reports.all(store.extent())]
+
+    assert len(rows) == sum(len(body.detections) for body in bodies if body.kind == "detections") > 0
+    assert all(row["node"] and row["compass_deg"] and not row["track"] for row in rows[-5:])
 
 
 @pytest.mark.parametrize("name", ["plan-revision-1.geojson", "plan.geojson"])

@@ -89,7 +89,7 @@ class RenderingEye:
 
     def detect(self, stamps_s: Floats, people: InView) -> Sequence[Detection]:
         detections = []
-        for frame in np.unique(people.frames):
+        for frame in np.unique(people.frames[people.distances_m < self._fisheye.farthest_m]):
             stamp_s = float(stamps_s[frame])
             if stamp_s > self._shown_s + 1.5 * FRAME_S:
                 self._watcher.reset()

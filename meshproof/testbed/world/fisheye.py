@@ -23,6 +23,7 @@ RIM_DEG = 100.0  # from straight down; a pixel's distance from the centre is in 
 # The lens is as sharp as it must be for the device's sensing range to be a safe one, and no sharper.
 RADIUS_PX_PER_M = 3.5
 LEAST_RADIUS_PX = 48
+LEAST_PERSON_PX = 2.5  # tall; the detector finds nobody smaller
 
 GROUND_GREY, WALL_GREY, SKY_GREY = 145.0, 175.0, 215.0
 TEXTURE_GREY = 14.0
@@ -38,6 +39,7 @@ def radius_px_for(safe_range_m: float) -> int:
 class Fisheye:
     def __init__(self, view: View, rng: np.random.Generator) -> None:
         self.radius_px = radius_px_for(view.safe_range_m)
+        self.farthest_m = HEIGHT_M * self.radius_px / math.radians(RIM_DEG) / LEAST_PERSON_PX
         self._rng = rng
         self._mast_m = view.height_m
         self._radii_px, self._bearings_deg = _polar(self.radius_px)

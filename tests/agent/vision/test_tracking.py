@@ -44,7 +44,7 @@ def test_a_walker_is_one_track_from_the_first_look_at_the_true_bearing_and_eleva
 
 @pytest.mark.parametrize(("from_m", "stride_m"), [(24, -STRIDE_M), (11, STRIDE_M)])
 def test_someone_who_comes_straight_on_or_goes_straight_away_is_reported(from_m, stride_m):
-    detections = watch(scene([(0, from_m + stride_m * look) for look in range(40)])).detections
+    detections = watch(scene([(0, from_m + stride_m * look, 60) for look in range(40)])).detections
     assert len({each.time_s for each in detections}) >= 36
 
 
@@ -142,6 +142,15 @@ def test_any_detector_is_followed_and_what_never_moves_again_is_given_up():
     detections = followed(Tracker(), 0, 200)
     assert {each.label for each in detections} == {"person"}
     assert HOLD_S < detections[-1].time_s <= HOLD_S + 3
+
+
+def test_someone_who_turns_back_between_two_slow_looks_keeps_their_track():
+    tracker, detections = Tracker(), []
+    for look, bearing_deg in enumerate([*range(0, 24, 3), 19, 18, 18]):
+        detections += tracker.news(
+            tracker.update([Sighting(bearing_deg, 1.5, 1, "motion", height_deg=5)], look / 2)
+        )
+    assert [each.track for each in detections] == [1] * 11
 
 
 def test_no_number_is_used_again_after_a_sleep_or_a_restart_within_a_boot():

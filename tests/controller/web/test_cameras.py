@@ -90,6 +90,22 @@ def test_a_mask_reaches_the_pi_outlasts_a_restart_and_ends_with_its_mounting(wat
         assert again.config(0).masks == []
 
 
+def test_a_verdict_from_before_a_mask_is_out_of_date_and_gives_the_feed_its_heading(watching):
+    def verify():
+        coverage = {"name": "coverage", "verdict": "pass", "reason": "", "nodes": []}
+        checks = [coverage | {"findings": {"n1": {"heading_deg": 300}}}]
+        summary = {"verdict": "pass", "revision": 1, "simulated": False, "as_of_s": 1100, "checks": checks}
+        watching.store.verifications.add(summary, 1100, "all", watching.store.extent())
+
+    verify()
+    send(watching, 0, seen(1, 1090))
+    assert watching.get("/feed")["events"][0]["compass_deg"] == 40
+    watching.call("PUT", "/nodes/n1/masks", {"masks": [[10, 20]]})
+    assert watching.get("/verdicts")["report"]["out_of_date"]
+    verify()
+    assert not watching.get("/verdicts")["report"]["out_of_date"]
+
+
 def test_a_picture_is_asked_for_until_it_comes_and_only_the_operator_sees_it(watching):
     assert watching.config(0).picture is None
     request = watching.post("/nodes/n1/picture")["picture"]["request"]

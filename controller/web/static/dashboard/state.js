@@ -102,7 +102,7 @@ async function whatChanged(status, job) {
   else if (state.draft?.job !== job.id)
     fresh.draft = { job: job.id, ...(await get(`/jobs/${job.id}/draft`)) };
 
-  if (differs("verified")) Object.assign(fresh, await get("/verdicts"));
-  if (differs("verified") || differs("version")) Object.assign(fresh, await get("/revisions"));
+  if (differs("verified") || differs("version"))
+    Object.assign(fresh, await get("/verdicts"), await get("/revisions"));
   return fresh;
 }

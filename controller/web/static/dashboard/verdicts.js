@@ -1,4 +1,4 @@
-// The latest verification. One of another revision is shown as out of date, and never in green.
+// The latest verification. One of another revision, or of other masks, is shown as out of date, and never in green.
 
 import { ago, byId, element, say, withCommands } from "../shared/dom.js";
 import { chips } from "./overview.js";
@@ -29,7 +29,10 @@ export function renderVerdicts() {
 function headline(report, status) {
   if (!report) return ["Not verified yet. Verify at any time to see what is left to do.", "info"];
   if (report.out_of_date) {
-    const why = `these are for revision ${report.revision}, and the plan or the site has changed since`;
+    const why =
+      report.revision === status.revision
+        ? "a camera's masks have changed since"
+        : `these are for revision ${report.revision}, and the plan or the site has changed since`;
     return [`Out of date: ${why}. Verify again.`, "warn"];
   }
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from controller.evidence import Masking
+from controller.replanning import replan
 from controller.replanning.diagnosis import Diagnosis
 from controller.verification.walk.checkpoints import remaining_checkpoints
 from tests.controller.evidence_maker import Field, lattice
@@ -36,6 +37,14 @@ def test_a_mask_over_needed_ground_fails_and_replanning_knows_of_it(is_masked_be
     assert not camera.unblocked[(camera.sight.bearing_deg > 180) & (camera.sight.bearing_deg < 270)].any()
     (sector,) = Diagnosis(verification).measured(0.9).blind["n1"]
     assert (sector.start_deg, sector.width_deg) == (pytest.approx(177, abs=3), 96)
+
+
+def test_a_replan_covers_masked_ground_from_elsewhere():
+    field = Field(*lattice(2, 2)).deploy()
+    mask(field, (180, 270))
+    field.follow(replan(field.site, field.plan, field.evidence(), effort=1))
+    assert field.verify().by_name["coverage"].verdict == "pass"
+    assert len(field.plan.nodes) > 5
 
 
 def test_a_mask_over_ground_that_others_see_passes():
