@@ -12,7 +12,7 @@ from planner.core.errors import InputError
 from planner.core.wording import shown
 from planner.model.requirement import Target
 from planner.model.site import Site
-from planner.settings.methods import DESIGN_METHODS
+from planner.settings.methods import DESIGN_METHODS, GHOSH_METHODS, RAMSDEN_METHODS
 from planner.settings.section import Place
 from planner.settings.site import Settings
 
@@ -20,8 +20,7 @@ from planner.settings.site import Settings
 Moment = Literal["settings", "map", "plan", "schedule", "trade-off"]
 Tables = Literal["coverage", "devices", "routes"]
 
-_GHOSH, _RAMSDEN = ("milp", "smc"), ("exact", "spectral")
-_PUBLISHED = (*_GHOSH, *_RAMSDEN)
+_PUBLISHED = (*GHOSH_METHODS, *RAMSDEN_METHODS)
 _ADD_GATEWAY = 'add a point with role "gateway" to the map.'
 
 
@@ -43,10 +42,16 @@ class Asked:
 
     @property
     def route_rule(self) -> str:
-        """Likewise for what a schedule cannot keep, since it makes routes of its own for each slot."""
-        if self.settings.route_rules:
-            return self.settings.route_rules[0]
-        return "[localization]" if self.settings.localization else ""
+        """Likewise for what only listed routes can keep."""
+        return next(iter(self.settings.route_rules), "")
+
+    @property
+    def every_slot(self) -> bool:
+        return self.settings.schedule is not None and self.settings.schedule.every_slot
+
+    @property
+    def has_shifts(self) -> bool:
+        return self.settings.schedule is not None and self.settings.schedule.goal == "lifetime"
 
     @property
     def designs_without_gateway(self) -> bool:
@@ -112,8 +117,39 @@ CONFLICTS = (
     # Requirements that do not combine.
     _in_settings(
         ("schedule",),
-        lambda asked: asked.settings.schedule and asked.route_rule,
-        "[schedule] together with {route_rule} is not supported; remove one of them.",
+        lambda asked: asked.settings.schedule and asked.route_rule and not asked.every_slot,
+        "[schedule] together with {route_rule} is not supported without every_slot = true; "
+        "set that, or remove one of them.",
+    ),
+    _in_settings(
+        ("schedule",),
+        lambda asked: asked.settings.schedule and asked.settings.localization,
+        "[schedule] together with [localization] is not supported; remove one of them.",
+    ),
+    _in_settings(
+        ("schedule", "every_slot"),
+        lambda asked: asked.every_slot and not asked.settings.coverage,
+        "every_slot keeps [coverage] in each slot, and there is none; add one, or remove every_slot.",
+    ),
+    _in_settings(
+        ("schedule", "every_slot"),
+        lambda asked: asked.every_slot and any(device.antenna for device in asked.settings.devices),
+        "every_slot together with [device.antenna] is not supported; remove one of them.",
+    ),
+    _in_settings(
+        ("coverage", "*", "max_unseen_m"),
+        lambda asked: asked.table.max_unseen_m and asked.has_shifts,
+        'max_unseen_m is not kept in the shifts of goal = "lifetime"; use every_slot, or remove it.',
+        each="coverage",
+    ),
+    Conflict(
+        ("map",),
+        lambda asked: (
+            asked.table.max_unseen_m and not asked.target_shapes & {"LineString", "MultiLineString"}
+        ),
+        'max_unseen_m is of trails, and the map has none; give lines the role "target", or remove it.',
+        ("coverage", "*", "max_unseen_m"),
+        each="coverage",
     ),
     _in_settings(
         ("tdma",),
@@ -171,11 +207,7 @@ CONFLICTS = (
     ),
     _in_settings(
         ("coverage", "*", "min_angle_deg"),
-        lambda asked: (
-            asked.table.min_angle_deg
-            and asked.settings.schedule
-            and asked.settings.schedule.goal == "lifetime"
-        ),
+        lambda asked: asked.table.min_angle_deg and asked.has_shifts,
         'min_angle_deg is not kept in the shifts of goal = "lifetime"; remove one of them.',
         each="coverage",
     ),
@@ -214,7 +246,7 @@ CONFLICTS = (
     ),
     _unique(
         lambda asked: asked.target_shapes - {"Point"},
-        "tells points apart, not polygons; draw each target as a point",
+        "tells points apart, not polygons or lines; draw each target as a point",
     ),
     _unique(lambda asked: asked.table.fraction < 1, "needs every target seen; set fraction = 1"),
     _unique(
@@ -239,6 +271,12 @@ CONFLICTS = (
         "the method {method} places sensors, and cannot meet {design_rule}; use auto.",
     ),
     _cannot_plan(_PUBLISHED, "relays alone, with no [coverage]", lambda asked: not asked.settings.coverage),
+    _cannot_plan(_PUBLISHED, "[schedule] every_slot", lambda asked: asked.every_slot),
+    _cannot_plan(
+        _PUBLISHED,
+        "[coverage] max_unseen_m",
+        lambda asked: any(table.max_unseen_m for table in asked.settings.coverage),
+    ),
     _cannot_plan(_PUBLISHED, "[placement] budget", lambda asked: asked.settings.placement.budget),
     _cannot_plan(
         _PUBLISHED,
@@ -246,19 +284,23 @@ CONFLICTS = (
         lambda asked: any(device.sense_m and device.fov_deg < 360 for device in asked.settings.devices),
     ),
     _cannot_plan(
-        _RAMSDEN,
+        RAMSDEN_METHODS,
         "[coverage] fraction under 1",
         lambda asked: any(table.fraction < 1 for table in asked.settings.coverage),
     ),
     _cannot_plan(
-        _GHOSH, "[coverage] unique", lambda asked: any(table.unique for table in asked.settings.coverage)
+        GHOSH_METHODS,
+        "[coverage] unique",
+        lambda asked: any(table.unique for table in asked.settings.coverage),
     ),
     _cannot_plan(
-        _GHOSH,
+        GHOSH_METHODS,
         "[network] faults",  # routes that share no link are left to the design stage
         lambda asked: asked.settings.network.faults and asked.settings.network.disjoint == "node",
     ),
-    _cannot_plan((*_GHOSH, "spectral"), "[network] max_hops", lambda asked: asked.settings.network.max_hops),
+    _cannot_plan(
+        (*GHOSH_METHODS, "spectral"), "[network] max_hops", lambda asked: asked.settings.network.max_hops
+    ),
     _cannot_plan(("smc",), "the map's candidate points", lambda asked: asked.has_candidates),
     # The other commands.
     Conflict(
@@ -266,6 +308,11 @@ CONFLICTS = (
         lambda asked: asked.method == "palopoli" and _needs_one_piece(asked.settings),
         'the method "palopoli" needs [schedule] goal = "coverage" and connected = false, '
         'since its parts are solved apart; use "auto" or "exact".',
+    ),
+    Conflict(
+        ("schedule",),
+        lambda asked: asked.method == "palopoli" and (asked.every_slot or _has_hours(asked.settings)),
+        'the method "palopoli" does not schedule for every_slot or hours; use "auto" or "exact".',
     ),
     Conflict(
         ("trade-off",),
@@ -279,6 +326,10 @@ def _needs_one_piece(settings: Settings) -> bool:
     return settings.schedule is not None and (
         settings.schedule.goal == "lifetime" or settings.schedule.connected
     )
+
+
+def _has_hours(settings: Settings) -> bool:
+    return settings.schedule is not None and settings.schedule.hours is not None
 
 
 def asked_by(site: Site, method: str = "") -> Asked:

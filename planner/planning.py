@@ -9,7 +9,6 @@ import numpy as np
 
 from planner import given_nodes
 from planner.check import check
-from planner.check.coverage import check_coverage
 from planner.check.schedule.whole import schedule_problems
 from planner.conflicts import refuse_conflicts
 from planner.core.compiled import saying_if_compiling
@@ -17,24 +16,25 @@ from planner.core.errors import CannotBeMetError, InputError
 from planner.core.limit import Limit
 from planner.core.progress import Progress, quiet
 from planner.design.scope import for_placement, needs_design
-from planner.methods.table import OWN_METHODS, PUBLISHED_METHODS, UNIQUE_COVERAGE, place_by
+from planner.explaining import explained
+from planner.methods.table import PUBLISHED_METHODS, UNIQUE_COVERAGE, place_by
 from planner.model.cost import total_cost
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
+from planner.model.slots import holds_in_every_slot
 from planner.model.unique import wants_unique
-from planner.placement.explain import explain_uncovered
+from planner.placement.certify import bound_anywhere
 from planner.placement.nodes import in_reading_order, nodes_of
 from planner.placement.solve import Placement, Placer
 from planner.placement.tolerance import with_wider_tolerances
 from planner.placement.workers import Workers, local_workers
 from planner.routing.routes import find_routes
+from planner.schedule.mission import with_duty_chosen
 from planner.schedule.scheduling import add_schedule
-from planner.settings.methods import DESIGN_METHODS
+from planner.settings.methods import DESIGN_METHODS, METHODS
 from planner.size import loads_of, loads_of_nodes, within_memory
 from planner.time_shares import StageLimits, for_schedule_alone, share_time
-
-METHODS = (*OWN_METHODS, *PUBLISHED_METHODS, *DESIGN_METHODS)
 
 _WORTH_PROCESSES_S, _WORTH_PROCESSES_EFFORT = 4.0, 3
 _STOPPED_EARLY = "The search was stopped early by Ctrl-C."
@@ -83,13 +83,14 @@ def plan(
 
     with within_memory(site, loads), saying_if_compiling(progress) as compiling:
         limits = share_time(site, Limit.of(time_limit, effort), is_designed, compiling)
+        settled = with_duty_chosen(site)
 
         if is_designed:  # some rule binds the routes, so the network is built round the sensors
-            sensors = _place_sensors(site, request, limits)
-            draft = _design_network(site, sensors, request, limits)
+            sensors = _place_sensors(settled, request, limits)
+            draft = _design_network(settled, sensors, request, limits)
         else:
-            placement = _place(site, request, limits)
-            draft = _connect(site, placement, request, limits)
+            placement = _place(settled, request, limits)
+            draft = _connect(settled, placement, request, limits)
 
         draft = _add_schedule(site, draft, request, limits)
         return _checked(site, draft, progress)
@@ -143,7 +144,10 @@ def schedule(
 
     progress("Checking the schedule")
     if problems := schedule_problems(site, draft):
-        raise CannotBeMetError(f"the schedule that was found does not pass its check. {problems[0].message}")
+        fix = " meshproof plan places the nodes that every_slot needs." if holds_in_every_slot(site) else ""
+        raise CannotBeMetError(
+            f"the schedule that was found does not pass its check. {problems[0].message}{fix}"
+        )
     return draft
 
 
@@ -176,12 +180,12 @@ def _refuse_bad_request(site: Site, request: _Request, time_limit: float, effort
 def _place(site: Site, request: _Request, limits: StageLimits) -> Placement:
     """Choose where the nodes go, with the relays that connect them."""
     method = request.method
-    with _workers(site, request, limits.placement) as workers:
+    with _workers(request, limits.placement) as workers:
         placer = Placer(
             site,
             limits.placement,
             limits.reserve_s,
-            workers,
+            workers.warming_up(site.settings.network.faults, request.progress),
             request.rng,
             request.progress,
             searches=method != "greedy",
@@ -193,7 +197,7 @@ def _place(site: Site, request: _Request, limits: StageLimits) -> Placement:
         return placer.place(request.installed)
 
 
-def _workers(site: Site, request: _Request, limit: Limit) -> AbstractContextManager[Workers]:
+def _workers(request: _Request, limit: Limit) -> AbstractContextManager[Workers]:
     if request.workers:
         return nullcontext(request.workers)
 
@@ -202,7 +206,7 @@ def _workers(site: Site, request: _Request, limit: Limit) -> AbstractContextMana
     else:
         is_brief = limit.seconds_left < _WORTH_PROCESSES_S
     count = request.jobs or (1 if is_brief or request.method == "greedy" else None)
-    return local_workers(count, site.settings.network.faults, request.progress)
+    return local_workers(count)
 
 
 def _connect(site: Site, placement: Placement, request: _Request, limits: StageLimits) -> Plan:
@@ -222,12 +226,14 @@ def _connect(site: Site, placement: Placement, request: _Request, limits: StageL
         nodes = nodes_of(problem, layout, request.reserved_ids)
 
     cost = total_cost(site, nodes)
+    anywhere = bound_anywhere(site, problem, certified)
     draft = Plan(
         nodes=nodes,
         links=tuple(links),
         routes=tuple(routes),
         cost=cost,
-        lower_bound=None if certified.bound is None else min(certified.bound, cost),
+        lower_bound=None if anywhere is None else min(anywhere, cost),
+        candidate_bound=None if certified.bound is None else min(max(certified.bound, anywhere or 0), cost),
         bound_basis=certified.basis,
         optimal=certified.optimal,
         unmet=tuple(placement.unmet),
@@ -236,25 +242,11 @@ def _connect(site: Site, placement: Placement, request: _Request, limits: StageL
         seed=request.seed,
         measured=site.measured,
     )
-    if placement.falls_short or placement.unmet:
-        return _explained(site, draft, placement, request)
-    return draft
-
-
-def _explained(site: Site, draft: Plan, placement: Placement, request: _Request) -> Plan:
-    """With the places that fall short, and the reason for each."""
-    request.progress("Finding what is left short, and why")
-    seen = check_coverage(site, draft.nodes)
-    if not (seen.problems and placement.falls_short):
-        return replace(draft, uncovered=seen.uncovered)
-
-    layout, standing = placement.certified.layout, placement.problem.standing
-    uncovered, reasons = explain_uncovered(site, layout, standing, seen, request.rng)
-    return replace(draft, uncovered=uncovered, unmet=(*draft.unmet, *reasons))
+    return explained(site, draft, placement, request.rng, request.progress)
 
 
 def _place_sensors(site: Site, request: _Request, limits: StageLimits) -> Plan:
-    """A checked plan for the site without the rules that only the design stage can carry."""
+    """A plan for the site without the rules that only the design stage can carry."""
     if not site.settings.coverage:
         return Plan((*site.nodes, *request.installed))
 
@@ -262,7 +254,8 @@ def _place_sensors(site: Site, request: _Request, limits: StageLimits) -> Plan:
     # The copy has random numbers of its own, so the design stage's do not depend on this search.
     request = replace(request, method="auto" if request.method in DESIGN_METHODS else request.method)
     placement = _place(simpler, request, limits)
-    return _checked(simpler, _connect(simpler, placement, request, limits), request.progress)
+    draft = _connect(simpler, placement, request, limits)
+    return draft if holds_in_every_slot(site) else _checked(simpler, draft, request.progress)
 
 
 def _design_network(site: Site, sensors: Plan, request: _Request, limits: StageLimits) -> Plan:
@@ -286,7 +279,7 @@ def _add_schedule(site: Site, draft: Plan, request: _Request, limits: StageLimit
         if not draft.unmet:
             draft = _scheduled_in_any_case(site, draft, limit, request)
     except CannotBeMetError as error:
-        draft = replace(draft, unmet=(str(error),))
+        draft = replace(draft, schedule=None, unmet=(str(error),))
 
     if limits.whole.interrupted:
         return replace(draft, notes=(*draft.notes, _STOPPED_EARLY))
@@ -307,4 +300,10 @@ def _checked(site: Site, draft: Plan, progress: Progress) -> Plan:
     progress("Checking the plan on the true polygons")
     result = check(site, draft)
     unmet = tuple(f"The check refused the best plan found. {problem.message}" for problem in result.problems)
-    return replace(draft, uncovered=result.uncovered, unmet=unmet, optimal=draft.optimal and result.holds)
+    return replace(
+        draft,
+        uncovered=result.uncovered,
+        longest_unseen_m=result.longest_unseen_m,
+        unmet=unmet,
+        optimal=draft.optimal and result.holds,
+    )

@@ -6,7 +6,6 @@ then finds wrong goes into its `unmet`, for the person to weigh.
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +24,7 @@ from planner.core.wording import listed, shown
 from planner.model.cost import total_cost
 from planner.model.measured import Measured
 from planner.model.node import Node
+from planner.model.patterns import always_on
 from planner.model.plan import Plan, Task
 from planner.model.site import Site
 from planner.model.tolerance import allowed_tolerance_m
@@ -88,6 +88,7 @@ def with_nodes(site: Site, plan: Plan, nodes: Sequence[Node]) -> Plan:
         measured=measured,
         cost=total_cost(site, nodes),
         lower_bound=None,
+        candidate_bound=None,
         bound_basis="",
         optimal=False,
         unmet=(),
@@ -98,7 +99,8 @@ def with_nodes(site: Site, plan: Plan, nodes: Sequence[Node]) -> Plan:
         result = check(site, draft)
         if result.holds:
             break
-    return replace(draft, uncovered=result.uncovered, unmet=tuple(each.message for each in result.problems))
+    unmet = tuple(each.message for each in result.problems)
+    return replace(draft, uncovered=result.uncovered, longest_unseen_m=result.longest_unseen_m, unmet=unmet)
 
 
 def site_for(site: Site, nodes: Iterable[Node]) -> Site:
@@ -155,10 +157,11 @@ def _with_old_or_new_network(site: Site, plan: Plan, same_ids: bool) -> Iterator
         yield plan
 
     links, routes = find_routes(site, plan.nodes)
-    always_on = tuple(replace(node, awake=None, radio_awake=None) for node in plan.nodes)
-    rerouted = replace(plan, nodes=always_on, links=links, routes=routes, schedule=None, tdma=None)
-    with suppress(CannotBeMetError):  # the check then says that the schedule is missing
+    rerouted = replace(plan, links=links, routes=routes)
+    try:
         rerouted = add_schedule(site, rerouted, Limit.of(SCHEDULE_S))
+    except CannotBeMetError:  # the check then says that the schedule is missing
+        rerouted = replace(rerouted, nodes=always_on(plan.nodes), schedule=None, tdma=None)
     if rerouted.schedule and plan.schedule and plan.schedule.alone:
         rerouted = replace(rerouted, schedule=rerouted.schedule.model_copy(update={"alone": True}))
     yield rerouted

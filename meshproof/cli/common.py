@@ -31,6 +31,9 @@ SECONDS = Seconds(min=0, min_open=True)
 
 site_argument = click.argument("site_path", metavar="[SITE]", type=PATH, default="site.toml")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
+yes_option = click.option(
+    "-y", "--yes", is_flag=True, help="Replace an installed site's plan without asking."
+)
 
 
 def pairs(context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, str] | None:

@@ -21,10 +21,6 @@ from planner.model.site import Site
 if TYPE_CHECKING:
     from controller.store import Store
 
-yes_option = click.option(
-    "-y", "--yes", is_flag=True, help="Replace an installed site's plan without asking."
-)
-
 
 def own_plan(site: Site) -> Plan | None:
     """The site's plan file; or, where that is missing, the plan that the record has in force."""

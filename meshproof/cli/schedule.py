@@ -15,8 +15,9 @@ from meshproof.cli.common import (
     site_argument,
     timed_progress,
     writable_plan_path,
+    yes_option,
 )
-from meshproof.cli.recorded import ask_before_replacing, chosen_plan, own_plan, yes_option
+from meshproof.cli.recorded import ask_before_replacing, chosen_plan, own_plan
 from planner import planning
 from planner.core.errors import InputError
 from planner.formats.plan.plan_file import write_plan

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from planner.check.holes import holes_in
-from planner.check.result import CheckResult, Covered, Problem
+from planner.check.result import ROUNDING, CheckResult, Covered, Problem, percent
 from planner.check.sight import views_of
+from planner.check.trails import check_trails
 from planner.check.unique import confusion_problems
 from planner.core.wording import listed
 from planner.model.node import Node
@@ -25,28 +26,45 @@ if TYPE_CHECKING:
 
 POINT_SLACK_M = 0.001
 MARK_RADIUS_M = 0.5  # an unseen target point is drawn as a disk
-ROUNDING = 1e-7  # of a fraction: the corners of holes are rounded to a micrometre
 
 
-def check_coverage(site: Site, nodes: Sequence[Node]) -> CheckResult:
+def check_coverage(
+    site: Site, nodes: Sequence[Node], requirements: Sequence[Requirement] | None = None
+) -> CheckResult:
     """Coverage alone, with the nodes taken as they are. Under a budget a shortfall is no problem."""
+    return _coverage_by(_Sight(site, nodes), range(len(nodes)), requirements or site.requirements)
+
+
+def check_coverage_by_slot(site: Site, nodes: Sequence[Node], slots: int) -> dict[int, CheckResult]:
+    """The same among the nodes that sense in each slot. A slot that repeats an earlier one is left out."""
     sight = _Sight(site, nodes)
+    first_slot: dict[tuple[int, ...], int] = {}
+    for slot in range(slots):
+        first_slot.setdefault(tuple(i for i, node in enumerate(nodes) if node.senses_in(slot)), slot)
+    return {slot: _coverage_by(sight, awake, site.requirements) for awake, slot in first_slot.items()}
+
+
+def _coverage_by(sight: "_Sight", awake: Sequence[int], requirements: Sequence[Requirement]) -> CheckResult:
+    site, nodes = sight.site, sight.nodes
     problems: list[Problem] = []
     uncovered: list[Uncovered] = []
     coverage = []
-    for requirement in site.requirements:
-        counted = [
-            i for i, node in enumerate(nodes) if site.devices[node.device].counts_for(requirement.sensor)
-        ]
+    for requirement in requirements:
+        counted = [i for i in awake if site.devices[nodes[i].device].counts_for(requirement.sensor)]
         sensors = [nodes[index] for index in counted]
         seen = _who_sees(
             requirement, [sight.outlines[index] for index in counted] if len(requirement.points) else []
         )
         holes = sorted(_holes(sight, requirement, counted), key=lambda hole: -hole.shape.area)
-        missed = _missed_points(requirement, sensors, seen)
-        covered = _covered(requirement, holes, missed)
+        is_missed = _missed_points(requirement, sensors, seen)
+        if requirement.trails:
+            missed, covered, found = check_trails(site, requirement, is_missed)
+        else:
+            missed = _marked(requirement, is_missed, seen)
+            covered = _covered(requirement, holes, missed)
+            found = list(_shortfalls(site, covered, holes, missed))
         if site.settings.placement.budget is None:
-            problems.extend(_shortfalls(site, covered, holes, missed))
+            problems += found
         if requirement.unique:
             wanted = np.flatnonzero(requirement.point_k)
             problems.extend(confusion_problems(site, requirement.points[wanted], sensors, seen[wanted]))
@@ -113,18 +131,25 @@ def _who_sees(requirement: Requirement, views: Sequence[shapely.Geometry]) -> sp
 
 def _missed_points(
     requirement: Requirement, sensors: Sequence[Node], seen: sparse.csr_array
+) -> NDArray[np.bool_]:
+    missed = np.diff(seen.indptr) < requirement.point_k
+    if requirement.min_angle_deg:
+        for row in np.flatnonzero(~missed & (requirement.point_k >= 2)):
+            viewers = [sensors[index] for index in seen.indices[seen.indptr[row] : seen.indptr[row + 1]]]
+            missed[row] = not _cross(requirement.points[row], viewers, requirement.min_angle_deg)
+    return np.asarray(missed)
+
+
+def _marked(
+    requirement: Requirement, is_missed: NDArray[np.bool_], seen: sparse.csr_array
 ) -> list[Uncovered]:
-    missed = []
-    for row, (xy, k) in enumerate(zip(requirement.points, requirement.point_k, strict=True)):
-        viewers = [sensors[index] for index in seen.indices[seen.indptr[row] : seen.indptr[row + 1]]]
-        if len(viewers) < k:
-            reason = _reason(requirement, k)
-        elif k >= 2 and requirement.min_angle_deg and not _cross(xy, viewers, requirement.min_angle_deg):
-            reason = _narrow(requirement)
-        else:
-            continue
-        missed.append(Uncovered(shapely.Point(xy).buffer(MARK_RADIUS_M, quad_segs=4), f"target {reason}"))
-    return missed
+    marks = []
+    for row in np.flatnonzero(is_missed):
+        k, viewers = requirement.point_k[row], seen.indptr[row + 1] - seen.indptr[row]
+        reason = _reason(requirement, k) if viewers < k else _narrow(requirement)
+        disk = shapely.Point(requirement.points[row]).buffer(MARK_RADIUS_M, quad_segs=4)
+        marks.append(Uncovered(disk, f"target {reason}"))
+    return marks
 
 
 def _cross(xy: NDArray[np.float64], viewers: Sequence[Node], angle_deg: float) -> bool:
@@ -165,7 +190,7 @@ def _shortfalls(
         largest = holes[0]
         yield Problem(
             "coverage",
-            f"{_percent(covered.area_fraction)} of the area is covered, and {asked}. "
+            f"{percent(covered.area_fraction)} of the area is covered, and {asked}. "
             f"The largest hole of {len(holes)} is {_area(largest.shape.area)} "
             f"near {place(largest.shape.point_on_surface())}, {largest.reason}.",
         )
@@ -173,15 +198,9 @@ def _shortfalls(
         places = [f"{place(part.shape.centroid)} ({part.reason})" for part in missed]
         yield Problem(
             "coverage",
-            f"{_percent(covered.point_fraction)} of the target points are covered, and {asked}: "
+            f"{percent(covered.point_fraction)} of the target points are covered, and {asked}: "
             f"{listed(places)}.",
         )
-
-
-def _percent(share: float | None) -> str:
-    """Rounded down, so that a shortfall never reads as 100%."""
-    thousandths_of_percent = np.floor((share or 0.0) * 1e5 + 1e-6)
-    return f"{min(thousandths_of_percent, 99_999) / 1e3:g}%"
 
 
 def _area(area_m2: float) -> str:

@@ -1,11 +1,14 @@
 """What a check found."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from planner.core.wording import listed
 from planner.model.plan import Uncovered
+
+ROUNDING = 1e-7  # of a fraction: the corners of holes are rounded to a micrometre
 
 
 @dataclass(frozen=True)
@@ -25,19 +28,21 @@ class Problem:
 
 @dataclass(frozen=True)
 class Covered:
-    """How much of one `[coverage]` table is met.
+    """How much of one `[coverage]` table is met. Its line targets have an entry of their own.
 
     Attributes:
         sensor: The kind of sensor that the table asks for. None is any.
         required: The table's `fraction`.
         area_fraction: The share of its area that enough sensors see. None where it has no area.
-        point_fraction: The same of its target points.
+        point_fraction: The same of its target points, or of the points along its lines.
+        longest_unseen_m: Of its lines, through any junction. None where these are not lines.
     """
 
     sensor: str | None
     required: float
     area_fraction: float | None
     point_fraction: float | None
+    longest_unseen_m: float | None = None
 
     @property
     def fraction(self) -> float:
@@ -72,6 +77,12 @@ class CheckResult:
         """Whether there are no problems."""
         return not self.problems
 
+    @property
+    def longest_unseen_m(self) -> float | None:
+        """The longest unseen stretch of any line target. None where the site has none."""
+        lengths_m = [each.longest_unseen_m for each in self.coverage if each.longest_unseen_m is not None]
+        return max(lengths_m, default=None)
+
     def to_json(self) -> dict[str, Any]:
         """The result as plain data, with the area of each uncovered place in place of its shape."""
         return {
@@ -83,6 +94,12 @@ class CheckResult:
             "coverage": [{**asdict(covered), "fraction": covered.fraction} for covered in self.coverage],
             "uncovered": [{"reason": part.reason, "area_m2": part.shape.area} for part in self.uncovered],
         }
+
+
+def percent(share: float | None) -> str:
+    """Rounded down, so that a shortfall never reads as 100%."""
+    thousandths_of_percent = math.floor((share or 0.0) * 1e5 + 1e-6)
+    return f"{min(thousandths_of_percent, 99_999) / 1e3:g}%"
 
 
 def at_fault(check: str, fault: str, names: Sequence[str]) -> Iterator[Problem]:

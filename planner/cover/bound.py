@@ -21,8 +21,19 @@ def lower_bound(
     matrix: scipy.sparse.csr_array, need: Floats, cost: Floats, limit: Limit | None = None
 ) -> float:
     """A bound on the least `cost @ x` with `matrix @ x >= need` and x between 0 and 1."""
+    return bound_from(dual_prices(matrix, need, cost, limit), matrix, need, cost)
+
+
+def bound_from(prices: Floats, matrix: scipy.sparse.csr_array, need: Floats, cost: Floats) -> float:
+    return max(0.0, float(need @ prices + np.minimum(cost - matrix.T @ prices, 0).sum()))
+
+
+def dual_prices(
+    matrix: scipy.sparse.csr_array, need: Floats, cost: Floats, limit: Limit | None = None
+) -> Floats:
+    """Those of the rows that gave the best bound."""
     if matrix.nnz == 0 or not cost.any():
-        return 0.0
+        return np.zeros(len(need))
 
     scale = float(cost[cost > 0].mean())
     rows = matrix.astype(np.float32)
@@ -45,8 +56,7 @@ def lower_bound(
         if limit and limit.reached:
             break
 
-    exact_price = best_price.astype(float) * scale
-    return max(0.0, float(need @ exact_price + np.minimum(cost - matrix.T @ exact_price, 0).sum()))
+    return np.asarray(best_price.astype(float) * scale)
 
 
 def rounded_up(bound: float, costs: Floats) -> float:

@@ -12,6 +12,7 @@ from planner.cover.problem import UNLIMITED
 from planner.model.cost import place_costs
 from planner.model.node import Node
 from planner.model.site import Site
+from planner.model.slots import route_ends
 from planner.placement import candidates
 from planner.placement.problem import PlacementProblem
 
@@ -29,10 +30,16 @@ class CandidateParts:
     site: Site
     nodes: tuple[Node, ...]
     fixed_count: int
+    slot: int | None = None  # where the routes are those of one slot of the schedule
 
     @classmethod
     def of(
-        cls, site: Site, fixed: Sequence[Node], places: Floats, devices: Sequence[str]
+        cls,
+        site: Site,
+        fixed: Sequence[Node],
+        places: Floats,
+        devices: Sequence[str],
+        slot: int | None = None,
     ) -> "CandidateParts":
         """`places` are rows of x, y and tolerance."""
         if fixed and len(places):
@@ -44,7 +51,7 @@ class CandidateParts:
             for x_m, y_m, tolerance_m in places.tolist()
             for name, level in parts
         )
-        return cls(site, (*fixed, *new), len(fixed))
+        return cls(site, (*fixed, *new), len(fixed), slot)
 
     def __len__(self) -> int:
         return len(self.nodes)
@@ -56,6 +63,13 @@ class CandidateParts:
     @cached_property
     def fixed(self) -> Bools:
         return np.arange(len(self)) < self.fixed_count
+
+    @cached_property
+    def radio_on(self) -> Bools:
+        if self.slot is None:
+            return np.ones(len(self), bool)
+        named = route_ends(self.site)
+        return np.array([node.radio_on_in(self.slot) or node.id in named for node in self.nodes], bool)
 
     @cached_property
     def xy(self) -> Floats:

@@ -61,6 +61,8 @@ def commodities_of(graph: PartGraph) -> list[Commodity]:
     usual = []
     for number, node in enumerate(fixed):
         is_source = node.given or site.devices[node.device].sense_m is not None
+        if graph.parts.slot is not None and not (is_source and graph.parts.radio_on[number]):
+            continue  # it sleeps, or may if no route needs it
         count, max_hops = (network.faults + 1, network.max_hops) if is_source else (1, None)
         commodity = Commodity(
             number, gateways, count, network.disjoint == "link", 1, max_hops, rates_kbps[number]

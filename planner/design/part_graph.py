@@ -80,6 +80,7 @@ class Design:
 def graph_of(parts: CandidateParts) -> PartGraph:
     site = parts.site
     links = usable_links(site, parts.nodes, aimed=False)
+    links = links[parts.radio_on[links].all(axis=1)]
     near = np.hypot(*(parts.xy[links[:, 0]] - parts.xy[links[:, 1]]).T) < parts.separation_m
     links = links[~near | parts.fixed[links].all(axis=1)]
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from planner.model.site import Site
+from planner.model.slots import holds_in_every_slot
 from planner.settings.design import ObjectiveSettings
 from planner.settings.methods import DESIGN_METHODS
 
@@ -31,7 +32,7 @@ def for_placement(site: Site) -> Site:
         "objective": ObjectiveSettings(cost=1.0),
         "routes": (),
         "localization": None,
-        "schedule": None,
+        "schedule": settings.schedule if holds_in_every_slot(site) else None,
         "tdma": None,
     }
     return replace(site, settings=settings.model_copy(update=changes))

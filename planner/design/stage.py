@@ -25,13 +25,20 @@ from planner.design.part_graph import Design, PartGraph, graph_of
 from planner.design.solve import is_complete, solve
 from planner.model.cost import total_cost
 from planner.model.node import Node
+from planner.model.patterns import Pattern, always_on
 from planner.model.plan import Plan
+from planner.model.power import may_sleep
 from planner.model.site import Site
+from planner.model.slots import holds_in_every_slot
+from planner.model.timetable import Schedule
+from planner.placement.anywhere import MAPS_CANDIDATES, least_to_connect
 from planner.placement.problem import problem_of
+from planner.settings.schedule import ScheduleSettings
 from planner.settings.site import Device
 
 MOST_ROUNDS = 6
 ANCHOR_SHARE = 0.5  # of the time, where routes follow
+SHARE_FOR_A_ROUND = 0.7  # of all the slots; another round may be needed
 
 
 @dataclass
@@ -69,21 +76,36 @@ class Designer:
 
         # The stage's own bound takes the sensors as placed, and others might do better.
         is_cost = site.settings.objective.is_cost_alone
-        bound = min(placed.lower_bound, plan.cost) if is_cost and placed.lower_bound is not None else None
+        lower, on_candidates = (
+            min(bound, plan.cost) if is_cost and bound is not None else None
+            for bound in (placed.lower_bound, placed.candidate_bound)
+        )
         optimal = is_cost and placed.optimal and plan.cost <= placed.cost + 1e-9
         notes = (*plan.notes, *placed.notes)
-        return replace(plan, lower_bound=bound, bound_basis=placed.bound_basis, optimal=optimal, notes=notes)
+        return replace(
+            plan,
+            lower_bound=lower,
+            candidate_bound=on_candidates,
+            bound_basis=placed.bound_basis,
+            optimal=optimal,
+            notes=notes,
+        )
 
     def _design(self, fixed: Sequence[Node], more_places: Sequence[Node]) -> Plan:
         site = self.site
-        fixed = [replace(node, antennas=(), awake=None, radio_awake=None) for node in fixed]
+        schedule = site.settings.schedule if holds_in_every_slot(site) else None
+        fixed = [replace(node, antennas=()) for node in (fixed if schedule else always_on(fixed))]
         places = places_of(problem_of(_without_coverage(site), ()), self.rng)
         more = np.reshape([(*node.xy, node.tolerance_m) for node in more_places], (-1, 3))
         places = np.unique(np.vstack([places, more]), axis=0)
 
         try:
             anchors, anchors_bound = self._anchors(fixed, places)
-            plan, routes_bound = self._routed(named([*fixed, *anchors], self.reserved_ids), places)
+            standing = named([*fixed, *anchors], self.reserved_ids)
+            if schedule:
+                plan, routes_bound = self._routed_slot_by_slot(standing, places, schedule)
+            else:
+                plan, routes_bound = self._routed(standing, places)
         except CannotBeMetError as error:
             return Plan(tuple(fixed), cost=total_cost(site, fixed), unmet=(str(error),))
 
@@ -106,7 +128,40 @@ class Designer:
         found = choose_anchors(CandidateParts.of(site, fixed, places, devices), limit)
         return found.new, found.bound - site.settings.objective.dsod * least_sum_m(site)
 
-    def _routed(self, fixed: Sequence[Node], places: Floats) -> tuple[Plan, float]:
+    def _routed_slot_by_slot(
+        self, fixed: Sequence[Node], places: Floats, settings: ScheduleSettings
+    ) -> tuple[Plan, float]:
+        """With all awake, and then in each slot. A sensor that is bought needs routes in all of its own."""
+        slots = range(settings.slots if settings.connected else 0)
+        bounds = []
+        for _ in range(MOST_ROUNDS):
+            sensors = _sensor_count(self.site, fixed)
+            designs: dict[frozenset[str], Plan] = {}  # by the radios that are off
+            found = []
+            for done, slot in enumerate([None, *slots]):
+                off = frozenset(node.id for node in fixed if slot is not None and not node.radio_on_in(slot))
+                if off not in designs:
+                    designer = replace(
+                        self, limit=self.limit.part(SHARE_FOR_A_ROUND / (len(slots) + 1 - done))
+                    )
+                    designs[off], bound = designer._routed(fixed, places, slot)
+                    bounds.append(bound)
+                    fixed = _with_turns(
+                        self.site, designs[off].nodes, Pattern.starting_at(slot or 0, settings)
+                    )
+                if designs[off].unmet:
+                    where = "" if slot is None else f"In slot {slot}: "
+                    return replace(
+                        designs[off], unmet=tuple(where + each for each in designs[off].unmet)
+                    ), bounds[0]
+                found.append(designs[off])
+            if _sensor_count(self.site, fixed) == sensors:
+                break
+
+        schedule = Schedule(slots=settings.slots, routes=tuple(each.routes for each in found[1:]))
+        return replace(found[0], nodes=tuple(fixed), schedule=schedule), bounds[0]
+
+    def _routed(self, fixed: Sequence[Node], places: Floats, slot: int | None = None) -> tuple[Plan, float]:
         """A sensor that is bought as a relay needs routes of its own, so it is fixed for another round."""
         site = self.site
         for_sale = _forwarders_for_sale(site)
@@ -114,7 +169,7 @@ class Designer:
         devices = relays or [device.name for device in for_sale]
         bounds = []
         for _ in range(MOST_ROUNDS):
-            graph = graph_of(CandidateParts.of(site, fixed, places, devices))
+            graph = graph_of(CandidateParts.of(site, fixed, places, devices, slot))
             commodities = commodities_of(graph)
             if commodities:
                 self.progress(f"Routing over {len(graph):,} choices of part and place")
@@ -146,10 +201,24 @@ class Designer:
         )
         optimal = bool(self.site.candidates) and bound >= value * (1 - PROVEN_WITHIN) - 1e-9
         if weights.is_cost_alone:
-            return replace(plan, lower_bound=min(bound / weights.cost, plan.cost), optimal=optimal)
+            on_places = min(bound / weights.cost, plan.cost)
+            anywhere = (
+                on_places if plan.bound_basis == MAPS_CANDIDATES else least_to_connect(self.site, plan.nodes)
+            )
+            return replace(plan, lower_bound=anywhere, candidate_bound=on_places, optimal=optimal)
 
         note = f"The objective is {value:,.6g}, with a lower bound of {np.clip(bound, 0, value):,.6g}."
         return replace(plan, optimal=optimal, notes=(*plan.notes, note))
+
+
+def _sensor_count(site: Site, nodes: Sequence[Node]) -> int:
+    return sum(site.devices[node.device].sense_m is not None for node in nodes)
+
+
+def _with_turns(site: Site, nodes: Sequence[Node], pattern: Pattern) -> list[Node]:
+    """With the pattern for each sleeper that has none yet."""
+    sleepers = zip(nodes, may_sleep(site, nodes), strict=True)
+    return [pattern.given_to(node) if sleeps and node.awake is None else node for node, sleeps in sleepers]
 
 
 def _forwarders_for_sale(site: Site) -> list[Device]:
@@ -157,7 +226,7 @@ def _forwarders_for_sale(site: Site) -> list[Device]:
 
 
 def _bound_basis(site: Site, fixed: Sequence[Node], places: int) -> str:
-    basis = "the map's candidates" if site.candidates else f"{places:,} places"
+    basis = MAPS_CANDIDATES if site.candidates else f"{places:,} places"
     senses = [device.sense_m is not None for device in _forwarders_for_sale(site)]
     if any(senses) and not all(senses):
         basis += ", with no sensor bought as a relay"
@@ -167,7 +236,7 @@ def _bound_basis(site: Site, fixed: Sequence[Node], places: int) -> str:
 
 
 def _without_coverage(site: Site) -> Site:
-    return replace(site, settings=site.settings.model_copy(update={"coverage": ()}))
+    return replace(site, settings=site.settings.model_copy(update={"coverage": (), "schedule": None}))
 
 
 def _reasons(graph: PartGraph, commodities: list[Commodity], design: Design, is_proven: bool) -> list[str]:

@@ -120,6 +120,8 @@ def _list_rims(views: Views, start: Ints, out: Floats) -> int:
     for eye in range(len(eyes)):
         here, reach, tolerance = eyes[eye], eyes[eye, h.REACH], eyes[eye, h.TOLERANCE]
         start[eye], first, stop = count, views.start[eye], views.start[eye + 1]
+        if reach == 0:
+            continue
 
         for wedge in range(first, stop):
             following = wedge + 1 if wedge + 1 < stop else first

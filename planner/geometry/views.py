@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from planner.core.compiled import Floats, Ints, filled, inlined, kernel
+from planner.core.compiled import Bools, Floats, Ints, filled, inlined, kernel
 from planner.geometry import horizon as h
 from planner.geometry.horizon import direction_of, trace_horizons
 from planner.geometry.index import BoxIndex, find_near, index_boxes, room_for
@@ -31,6 +31,12 @@ class Views(NamedTuple):
     bins: Ints  # each eye's first wedge in each of a few equal ranges of direction
     wedges: Floats
     extents: BoxIndex
+
+    def only_of(self, open_eyes: Bools) -> "Views":
+        """The other eyes keep their numbers, and see nothing."""
+        eyes = self.eyes.copy()
+        eyes[~open_eyes, h.REACH] = 0
+        return self._replace(eyes=eyes)
 
 
 def eyes_at(
@@ -56,10 +62,16 @@ def eyes_at(
 
 
 def trace_views(
-    eyes: Floats, solids: Outline, blind: Mapping[int, Sequence[BlindSector]] | None = None
+    eyes: Floats,
+    solids: Outline,
+    blind: Mapping[int, Sequence[BlindSector]] | None = None,
+    is_clear: Bools | np.bool_ = np.False_,
 ) -> Views:
-    """`blind` holds the measured blind sectors of some of the eyes, by position in `eyes`."""
-    eyes = _out_of_walls(eyes, solids)
+    """`blind` holds the measured blind sectors of some of the eyes, by position in `eyes`.
+
+    `is_clear` marks those that are known to touch no solid, which saves testing them.
+    """
+    eyes = _out_of_walls(eyes, solids, np.flatnonzero(~is_clear & (eyes[:, h.NEEDS_SIGHT] > 0)))
     screens = np.array(
         [(eye, *chord) for eye, sectors in (blind or {}).items() for s in sectors for chord in _chords(s)],
         float,
@@ -146,10 +158,10 @@ def _list_viewers(views: Views, points: Floats, near: Ints, start: Ints, out: In
     return total
 
 
-def _out_of_walls(eyes: Floats, solids: Outline) -> Floats:
+def _out_of_walls(eyes: Floats, solids: Outline, suspects: Ints) -> Floats:
     """An eye on a wall looks out from just in front of it. One inside a solid sees nothing."""
     xy = eyes[:, [h.X, h.Y]]
-    touching = np.flatnonzero(solids.touches(xy, _OFF_THE_WALL_M / 2) & (eyes[:, h.NEEDS_SIGHT] > 0))
+    touching = suspects[solids.touches(xy[suspects], _OFF_THE_WALL_M / 2)] if len(suspects) else suspects
     if len(touching) == 0:
         return eyes
 

@@ -6,7 +6,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 
@@ -48,6 +48,10 @@ class Viewsheds:
     @cached_property
     def _extents(self) -> BoxIndex:
         return index_boxes(np.hstack([self.corners, self.corners + self.bits.shape[1] - 1]).astype(float))
+
+    def only_of(self, open_eyes: Bools) -> "Viewsheds":
+        """The other eyes keep their numbers, and see nothing."""
+        return replace(self, bits=self.bits * open_eyes[:, None, None])
 
     def who_sees(self, points: Floats) -> scipy.sparse.csr_array:
         """A row for each point, which counts as the cell that it is in, and a column for each eye."""

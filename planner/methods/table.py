@@ -9,8 +9,6 @@ from planner.placement.nodes import aimed_standing
 from planner.placement.problem import problem_of
 from planner.placement.solve import Placement, Placer
 
-OWN_METHODS = ("auto", "greedy")  # both are `planner.placement`
-
 # Each takes a `Placer`, a `PlacementProblem`, the nodes that stand and a `Limit`, and gives a `Draft`.
 PUBLISHED_METHODS = {
     "milp": "planner.methods.ghosh.milp:milp_draft",

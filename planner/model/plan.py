@@ -40,8 +40,8 @@ class Plan:
         routes: Each as the ids from its source to a gateway, or to the end that a `[[route]]` names.
         uncovered: The places that too few sensors see, each with a `shape` and a `reason`.
         cost: Of the devices, power levels, antennas and places. The map's own nodes pay only for antennas.
-        lower_bound: No plan costs less, within `bound_basis`. None where no bound is known.
-        bound_basis: What `lower_bound` and `optimal` are relative to, in words.
+        lower_bound: No plan for the site costs less, wherever its nodes stand. None where none is known.
+        bound_basis: What `candidate_bound` and `optimal` are relative to, in words.
         optimal: Whether it is proved that no plan is better, within `bound_basis`.
         method: The method that made it.
         seed: Of the random numbers that it was made with.
@@ -52,6 +52,8 @@ class Plan:
         revision: 1, and one more for each replan.
         measured: The field measurements that a replanned revision rests on. They override the site file.
         work_order: The steps from the revision before, each with an `action`, a `node` and a `reason`.
+        candidate_bound: No plan on the candidates that `bound_basis` names costs less. One elsewhere may.
+        longest_unseen_m: The longest unseen stretch of the line targets, with all awake. None without any.
     """
 
     nodes: tuple[Node, ...]
@@ -71,6 +73,8 @@ class Plan:
     revision: int = 1
     measured: Measured | None = None
     work_order: tuple[Task, ...] = ()
+    candidate_bound: float | None = None
+    longest_unseen_m: float | None = None
 
     @cached_property
     def by_id(self) -> dict[str, Node]:

@@ -7,17 +7,23 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from planner.model.trails import Trails
 from planner.settings.coverage import CoverageSettings
+from planner.settings.roles import LINE, POINT, POLYGON
 
 
 @dataclass(frozen=True)
 class Target:
-    """A point or polygon of the map, with its own `k` and `sensor` where it names them."""
+    """A point, line or polygon of the map, with its own `k` and `sensor` where it names them."""
 
     shape: shapely.Geometry
     k: int | None = None
     sensor: str | None = None
     weight: float = 1.0  # in a duty cycle's average
+
+    @property
+    def dimension(self) -> int:
+        return int(shapely.get_dimensions(self.shape))
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,10 @@ class Region:
 
 @dataclass(frozen=True, eq=False)
 class Requirement:
-    """`fraction` of the regions' area, and `fraction` of the points, must each have their k sensors."""
+    """`fraction` of the regions' area, and `fraction` of the points, must each have their k sensors.
+
+    A `[coverage]` table has one for its area and points, and another for the points along its lines.
+    """
 
     sensor: str | None
     fraction: float
@@ -38,6 +47,8 @@ class Requirement:
     point_weight: NDArray[np.float64]
     unique: bool = False  # whether each point must have a set of sensors of its own
     min_angle_deg: float = 0.0  # at which two views must cross, wherever k is 2 or more
+    trails: Trails | None = None  # where the points are those along the line targets
+    max_unseen_m: float | None = None  # of those
 
     @property
     def area_m2(self) -> float:
@@ -51,13 +62,9 @@ def requirement_for(
     zones: Sequence[Target],
 ) -> Requirement:
     """What one `[coverage]` table asks: of the map's targets if it has any, or else of all open ground."""
-
-    def own(features: Sequence[Target]) -> list[Target]:
-        return [feature for feature in features if feature.sensor in (None, coverage.sensor)]
-
-    targets, zones = own(targets), own(zones)
-    points = [target for target in targets if target.shape.geom_type == "Point"]
-    polygons = [target for target in targets if target.shape.geom_type != "Point"]
+    targets, zones = _own(coverage, targets), _own(coverage, zones)
+    points = [target for target in targets if target.dimension == POINT]
+    polygons = [target for target in targets if target.dimension == POLYGON]
 
     ground = open_ground
     if targets:
@@ -74,6 +81,47 @@ def requirement_for(
         unique=coverage.unique,
         min_angle_deg=coverage.min_angle_deg,
     )
+
+
+def lines_of(coverage: CoverageSettings, targets: Sequence[Target]) -> list[Target]:
+    return [target for target in _own(coverage, targets) if target.dimension == LINE]
+
+
+def requirement_along(
+    coverage: CoverageSettings,
+    lines: Sequence[Target],
+    zones: Sequence[Target],
+    xy: NDArray[np.float64],
+    trails: Trails,
+) -> Requirement:
+    """What a table asks of its lines. With `max_unseen_m`, that is no share unless it states a `fraction`."""
+    spots = shapely.points(xy)
+    nearest = shapely.STRtree([line.shape for line in lines]).nearest(spots)
+
+    k = np.full(len(xy), coverage.k, np.int64)
+    for zone in sorted(_own(coverage, zones), key=lambda zone: zone.k or 0):
+        if zone.k is not None:
+            k[shapely.covers(zone.shape, spots)] = zone.k
+    for number, line in enumerate(lines):
+        if line.k is not None:
+            k[nearest == number] = line.k
+
+    asks_a_share = coverage.max_unseen_m is None or "fraction" in coverage.model_fields_set
+    return Requirement(
+        sensor=coverage.sensor,
+        fraction=coverage.fraction if asks_a_share else 0.0,
+        regions=(),
+        points=xy,
+        point_k=np.where(trails.indoors, 0, k),
+        point_weight=np.array([line.weight for line in lines], float)[nearest] * trails.step_m,
+        min_angle_deg=coverage.min_angle_deg,
+        trails=trails,
+        max_unseen_m=coverage.max_unseen_m,
+    )
+
+
+def _own(coverage: CoverageSettings, features: Sequence[Target]) -> list[Target]:
+    return [feature for feature in features if feature.sensor in (None, coverage.sensor)]
 
 
 def _k_at(point: Target, usual_k: int, zones: Sequence[Target]) -> int:

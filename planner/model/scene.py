@@ -146,7 +146,11 @@ def in_whole_cells(requirement: Requirement, scene: Scene) -> Requirement:
         )
         for each in requirement.regions
     ]
-    points = np.reshape([_nearest_middle(scene, xy) for xy in requirement.points], (-1, 2))
+    points = lattice.to_metres(np.floor(lattice.to_cells(requirement.points)) + 0.5)
+    if len(points):
+        steps = shapely.linestrings(np.stack([requirement.points, points], axis=1))
+        for row in np.flatnonzero(~scene.has_room_at(points) | shapely.crosses(scene.solids, steps)):
+            points[row] = _nearest_middle(scene, requirement.points[row])
     return replace(requirement, regions=tuple(each for each in regions if each.shape), points=points)
 
 

@@ -14,11 +14,12 @@ from planner.model.frame import Frame
 from planner.model.lattice import Lattice, cell_for
 from planner.model.measured import Measured
 from planner.model.node import Node
-from planner.model.requirement import Requirement, Target, requirement_for
+from planner.model.requirement import Requirement, Target, lines_of, requirement_along, requirement_for
 from planner.model.scene import Scene, Solid, in_whole_cells
 from planner.model.scenery import NO_TRIPOD, NOT_WATCHED, Scenery, ground_of
 from planner.model.supports import INDOOR_WALL_M, ONE_STOREY_M, Supports
 from planner.model.terrain import Elevation, Fabric, Heights, Terrain
+from planner.model.trails import points_along
 from planner.settings.coverage import CoverageSettings
 from planner.settings.mounts import Mount
 from planner.settings.site import Device, Settings
@@ -59,7 +60,7 @@ class Site:
         no_place: Where no new node may stand.
         no_link: What no link may cross.
         cost_zones: Each with a `shape`, and the `cost` that it adds to a node in it.
-        targets: Points and polygons to cover. With none, all of `open_ground` is to be covered.
+        targets: Points, lines and polygons to cover. With none, all of `open_ground` is to be covered.
         zones: Parts of the area with a `k` of their own.
         candidates: The only places for new nodes, if there are any, each with `x_m`, `y_m` and `cost`.
         nodes: The map's own nodes, which are in place already. Gateways are among them.
@@ -159,8 +160,8 @@ class Site:
 
     @cached_property
     def requirements(self) -> tuple[Requirement, ...]:
-        """For each `[coverage]` table, the regions and points to be seen, and by how many sensors."""
-        return tuple(self.requirement_of(coverage) for coverage in self.settings.coverage)
+        """For each `[coverage]` table, the regions and points to be seen, and then any lines."""
+        return tuple(each for coverage in self.settings.coverage for each in self.requirements_of(coverage))
 
     def requirement_of(self, coverage: CoverageSettings) -> Requirement:
         """With mounts it is of whole cells, and leaves out water, woods and what a surface model fills."""
@@ -168,6 +169,19 @@ class Site:
             return requirement_for(coverage, self.open_ground, self.targets, self.zones)
         ground = self.open_ground.difference(ground_of(self.scenery, *NOT_WATCHED))
         return in_whole_cells(requirement_for(coverage, ground, self.targets, self.zones), self.scene)
+
+    def requirements_of(self, coverage: CoverageSettings) -> list[Requirement]:
+        """The `requirement_of` a table's area and points, and another for its lines, where it has each."""
+        usual, lines = self.requirement_of(coverage), lines_of(coverage, self.targets)
+        shapes = [line.shape for line in lines]
+        along = points_along(shapes, self.area, self.solids, self.wanted_cell_m) if lines else None
+        if along is None:
+            return [usual]
+
+        of_lines = requirement_along(coverage, lines, self.zones, *along)
+        if self.mounts:
+            of_lines = in_whole_cells(of_lines, self.scene)
+        return [usual, of_lines] if usual.regions or len(usual.points) else [of_lines]
 
     @property
     def extent(self) -> shapely.Geometry:

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegative
 MOST_EPOCH_SLOTS = 10_000
 
 NextHops = dict[str, str]  # to whom each node hands its reports on their way to a gateway
+Routes = tuple[tuple[str, ...], ...]
 
 
 class _Record(BaseModel):
@@ -33,6 +34,8 @@ class Schedule(_Record):
     method: str = "by hand"
     optimal: bool = False
     next_hops: tuple[NextHops, ...] = ()  # for each slot, where connected to a gateway
+    routes: tuple[Routes, ...] = ()  # for each slot, where `faults` or a route rule must hold in it
+    longest_unseen_s: NonNegativeFloat | None = None  # of any place that is seen at all
     node_hours: dict[str, float] = {}  # for nodes with a battery and figures for what they draw
     network_hours: float | None = None  # until the first node that has work to do runs out
     notes: tuple[str, ...] = ()

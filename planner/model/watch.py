@@ -11,7 +11,7 @@ from planner.settings.coverage import CoverageSettings
 
 def watched(site: Site) -> tuple[Requirement, ...]:
     """The site's requirements. With no `[coverage]`, its targets or open ground, each seen once."""
-    return site.requirements or (replace(site, zones=()).requirement_of(CoverageSettings()),)
+    return site.requirements or tuple(replace(site, zones=()).requirements_of(CoverageSettings()))
 
 
 def weighted_ground(site: Site, requirement: Requirement) -> list[tuple[shapely.Geometry, int, float]]:

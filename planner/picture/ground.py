@@ -97,7 +97,7 @@ def draw_ground(axes: Axes, site: Site) -> Legend:
         *fill(axes, found, "obstacle found on site", facecolor=style.ORANGE, hatch="xxxx", **solid),
         *stroke(axes, site.walls, "wall", style.BUILDING_EDGE, linewidth=2.2, zorder=style.Z_SOLIDS),
         *_draw_zones(axes, site),
-        *_draw_points(axes, site),
+        *_draw_targets_and_candidates(axes, site),
         *draw_scenery(axes, site),
     ]
 
@@ -135,10 +135,15 @@ def _draw_zones(axes: Axes, site: Site) -> Legend:
     ]
 
 
-def _draw_points(axes: Axes, site: Site) -> Legend:
+def _draw_targets_and_candidates(axes: Axes, site: Site) -> Legend:
     targets = shapely.get_coordinates(parts_of([target.shape for target in site.targets], 0))
     spots = [(spot.x_m, spot.y_m) for spot in site.candidates]
-    return [*mark(axes, spots, "candidate", **CANDIDATE), *mark(axes, targets, "target", **TARGET)]
+    lines = [target.shape for target in site.targets]
+    return [
+        *mark(axes, spots, "candidate", **CANDIDATE),
+        *mark(axes, targets, "target", **TARGET),
+        *stroke(axes, lines, "target line", style.GREEN, linewidth=1.8, zorder=style.Z_ZONES),
+    ]
 
 
 def _round_down(length_m: float) -> float:

@@ -1,5 +1,6 @@
 """The two pictures: a site as it was read, and a plan on it."""
 
+import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from planner.formats.site.own_files import not_own
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
+from planner.model.slots import holds_in_every_slot
 from planner.picture import ground, network, style
 from planner.picture.graticule import draw_graticule
 from planner.picture.relief import draw_relief
@@ -104,7 +106,16 @@ def _facts(site: Site, plan: Plan) -> list[str]:
     facts = [counted(len(plan.nodes), "node"), f"cost {plan.cost:,.10g}"]
     for coverage in site.settings.coverage[:2]:
         sensors = counted(coverage.k, style.printable(coverage.sensor or "sensor"))
-        facts.append(f"asked: {100 * coverage.fraction:g}% seen by {sensors}")
+        if site.settings.placement.budget is not None:
+            facts.append(f"asked: the most seen by {sensors} for {site.settings.placement.budget:,.10g}")
+        elif coverage.max_unseen_m:
+            facts.append(f"asked: no {coverage.max_unseen_m:g} m of trail without {sensors}")
+        else:
+            facts.append(f"asked: {100 * coverage.fraction:g}% seen by {sensors}")
+    if holds_in_every_slot(site):
+        facts[-1] += " in every slot"
+    if plan.longest_unseen_m is not None:
+        facts.append(f"unseen for up to {math.ceil(plan.longest_unseen_m):,} m")
     if tolerance_m := site.settings.placement.tolerance_m:
         facts.append(f"each node may be {tolerance_m:g} m off")
     if plan.revision > 1:

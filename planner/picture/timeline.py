@@ -50,6 +50,8 @@ def _draw_epoch(axes: Axes, site: Site, nodes: Sequence[Node], schedule: Schedul
     facts = [f"{schedule.slots} × {schedule.slot_s:g} s"]
     if schedule.average_coverage is not None:
         facts.append(f"{schedule.average_coverage:.1%} seen on average")
+    if schedule.longest_unseen_s:
+        facts.append(f"unseen up to {schedule.longest_unseen_s:g} s")
     if schedule.lifetime is not None:
         facts.append(f"{schedule.lifetime:.3g} battery lives")
     if schedule.network_hours is not None:

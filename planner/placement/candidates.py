@@ -5,6 +5,8 @@ Unless the map has candidates of its own (*poles*), they are drawn afresh each t
 plan.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -12,13 +14,23 @@ from planner.core.compiled import Floats, Ints
 from planner.geometry.outline import Outline
 from planner.placement.demand import SamplePoints
 from planner.placement.problem import PlacementProblem
-from planner.placement.spots import NEW, Spots, joined, no_spots
+from planner.placement.spots import ALWAYS_ON, NEW, Spots, joined, no_spots
 from planner.settings.mounts import Mount
 
 _SHARP_TURN = 0.35  # radians
 _MOST_HEADINGS = 8
-_SAME_KIND_SHARE = 0.6  # of the shifted spots
-_SHIFTS_PER_NODE, _WATCHERS_PER_NODE, _CORNERS_PER_NODE = 16, 4, 4
+_SAME_KIND_SHARE, _SAME_PATTERN_SHARE = 0.6, 0.8  # of the shifted spots
+_PATTERNS_PER_NODE = 3
+
+
+class Fresh(NamedTuple):
+    """How many new candidates of each sort a draw has for each node."""
+
+    shifted: int
+    watching: int
+    at_corners: int
+    relays: int = 0  # anywhere within radio range
+    nearest: float = 0.3  # how near to its sample point a watching one may be, in reaches
 
 
 def spread(problem: PlacementProblem, kind: int, spacing_m: float, rng: np.random.Generator) -> Spots:
@@ -49,7 +61,11 @@ def sensors_everywhere(problem: PlacementProblem, per_reach: float, rng: np.rand
 
 
 def for_tile(
-    problem: PlacementProblem, current: Spots, sample_points: SamplePoints, rng: np.random.Generator
+    problem: PlacementProblem,
+    current: Spots,
+    sample_points: SamplePoints,
+    fresh: Fresh,
+    rng: np.random.Generator,
 ) -> Spots:
     """Mostly near the present nodes; the rest at corners, and facing the sample points that weigh most."""
     if len(problem.for_sale) == 0:
@@ -59,20 +75,20 @@ def for_tile(
     if len(sample_points):
         sample_points = rng.choice(
             sample_points,
-            _WATCHERS_PER_NODE * count,
+            fresh.watching * count,
             p=sample_points["weight"] / sample_points["weight"].sum(),
         )
-    corner_count = _CORNERS_PER_NODE * count if problem.poles is None else 0
+    corner_count = fresh.at_corners * count if problem.poles is None else 0
     xy = rng.permutation(corners(problem.placeable))[:corner_count]
-    moved = shifted(problem, current, _SHIFTS_PER_NODE * count, rng)
-    watchers = watching(problem, sample_points, 0.3, rng)
+    moved = shifted(problem, current, fresh.shifted * count, rng)
+    watchers = watching(problem, sample_points, fresh.nearest, rng)
     kind = rng.choice(problem.for_sale, len(xy))
     at_corners = (
         near(problem, xy, kind, np.zeros(len(xy)), rng)[0]
         if problem.mounted
         else problem.new_spots(xy, kind, rng)
     )
-    return joined(moved, watchers, at_corners)
+    return joined(moved, watchers, at_corners, problem.waking.other_ways(current, rng, _PATTERNS_PER_NODE))
 
 
 def corners(outline: Outline) -> Floats:
@@ -139,6 +155,10 @@ def shifted(problem: PlacementProblem, spots: Spots, count: int, rng: np.random.
     moved, placed = near(problem, origins["xy"], kind, share * reach_m, rng)
     turn = rng.normal(0, 90 * _log_uniform(0.01, 1, len(placed), rng))
     moved["heading_deg"] = np.round(origins["heading_deg"][placed] + turn) % 360
+    if len(problem.waking) > 1:
+        both_sleep = (moved["pattern"] != ALWAYS_ON) & (origins["pattern"][placed] != ALWAYS_ON)
+        keeps_pattern = both_sleep & (rng.random(len(moved)) < _SAME_PATTERN_SHARE)
+        moved["pattern"][keeps_pattern] = origins["pattern"][placed][keeps_pattern]
     return moved
 
 
@@ -160,7 +180,7 @@ def watching(
         fov_deg = problem.each(spots, [each.device.fov_deg for each in problem.kinds])
         aside = fov_deg * rng.uniform(-0.45, 0.45, len(spots))
         spots["heading_deg"] = np.round(np.degrees(np.arctan2(east, north)) + aside) % 360
-        parts.append(spots)
+        parts.append(problem.waking.sensing_in(demand.slot, spots, rng))
     return joined(*parts)
 
 
@@ -183,6 +203,8 @@ def on_one_mount(problem: PlacementProblem, spots: Spots, mount: Mount, rng: np.
     changed = problem.new_spots(spots["xy"][changes], kind[changes], rng)
     for kept in ("heading_deg", "tolerance_m"):
         changed[kept] = spots[kept][changes]
+    both_sleep = (changed["pattern"] != ALWAYS_ON) & (spots["pattern"][changes] != ALWAYS_ON)
+    changed["pattern"][both_sleep] = spots["pattern"][changes][both_sleep]
     return joined(spots[~changes], changed)
 
 
@@ -190,8 +212,8 @@ def distinct(problem: PlacementProblem, spots: Spots) -> Spots:
     """Without the later copies of a spot, which snapping to corners and poles makes."""
     # The heading of an all-round sensor makes no difference.
     heading = spots["heading_deg"] * problem.each(spots, [kind.is_directional for kind in problem.kinds])
-    keys = np.column_stack([spots["xy"], spots["kind"], heading, spots["standing"]])
-    as_bytes = keys.view("V40")  # each row of five floats as one value
+    keys = np.column_stack([spots["xy"], spots["kind"], heading, spots["standing"], spots["pattern"]])
+    as_bytes = keys.view("V48")  # each row of six floats as one value
     return spots[np.sort(np.unique(as_bytes, return_index=True)[1])]
 
 

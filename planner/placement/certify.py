@@ -1,9 +1,9 @@
 """How far a layout may be from the cheapest: a lower bound, and on the map's own candidates a proof.
 
-The bound is that of the covering LP over a lattice of candidates and the layout's own spots, without
-connectivity. Where the choice is finite and small, cutting planes solve it exactly, with rows added for the
-true holes of each answer. With nothing to cover, routing's exact solver chooses the relays. `Placer` calls
-this after the search.
+One bound is that of the covering LP over a lattice of candidates and the layout's own spots, without
+connectivity. `anywhere.py` turns its prices into another, which no placement can beat. Where the choice is
+finite and small, cutting planes solve it exactly, with rows added for the true holes of each answer. With
+nothing to cover, routing's exact solver chooses the relays. `Placer` calls this after the search.
 """
 
 from dataclasses import dataclass, replace
@@ -13,22 +13,24 @@ import scipy.sparse
 
 from planner.core.compiled import Bools, Floats
 from planner.core.limit import Limit
-from planner.cover.bound import lower_bound, rounded_up
+from planner.cover.bound import bound_from, dual_prices, lower_bound, rounded_up
 from planner.cover.exact import CuttingPlanes, Proof
 from planner.cover.problem import UNLIMITED, CandidateSet, Cover
-from planner.placement import candidates, mesh
+from planner.model.site import Site
+from planner.placement import anywhere, candidates, mesh
+from planner.placement.anywhere import MAPS_CANDIDATES, views_needed
 from planner.placement.demand import SamplePoints, gathered, quotas_of
 from planner.placement.improve import Incumbent
 from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight, allowances
-from planner.placement.spots import Spots, cost_of, joined
+from planner.placement.spots import Spots, awake_throughout, cost_of, joined
+from planner.placement.waking import may_change, one_way_each
 from planner.routing.exact import cheapest_relays
 
 _CANDIDATES_PER_REACH = 4.0
 _SAMPLES_PER_REACH = 5.0
 _MOST_COLUMNS_TO_PROVE = 4000
 _LEAST_S = 0.05
-_POLES = "the map's candidates"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +41,29 @@ class Certified:
     bound: float | None = None
     basis: str = ""
     optimal: bool = False
+    anywhere: float = 0.0  # a bound on what the new nodes cost, wherever they stand
+
+
+def bound_anywhere(site: Site, problem: PlacementProblem, certified: Certified) -> float | None:
+    """The best bound that needs no basis. The map's candidates are all the places that there are."""
+    if certified.bound is None or certified.basis == MAPS_CANDIDATES:
+        return certified.bound
+
+    locked = certified.layout[certified.layout["locked"]]
+    new = max(certified.anywhere, anywhere.least_for_the_area(problem, locked))
+    if not site.cost_zones and not any(each.cost for each in site.candidates):
+        new = rounded_up(new, np.array([problem.kinds[kind].price for kind in problem.for_sale]))
+    standing = [problem.standing[index] for index in locked["standing"]]
+    return max(_price(problem, locked) + new, anywhere.least_to_connect(site, standing))
 
 
 def can_be_proved(problem: PlacementProblem) -> bool:
     """Whether the choice is finite and small: the map's candidates, no headings, and no partial coverage."""
     return (
         problem.poles is not None
-        and len(problem.poles) * len(problem.for_sale) <= _MOST_COLUMNS_TO_PROVE
+        and len(problem.poles) * len(problem.for_sale) * len(problem.waking) <= _MOST_COLUMNS_TO_PROVE
         and not any(problem.kinds[kind].is_directional for kind in problem.for_sale)
-        and not any(demand.is_soft or demand.min_angle_deg for demand in problem.demands)
+        and not any(demand.is_soft or demand.min_angle_deg or demand.trails for demand in problem.demands)
     )
 
 
@@ -71,14 +87,25 @@ def certify(
     if can_be_proved(problem):
         return _proved(problem, layout, sample_points, limit, rng)
 
-    pool = _with(problem, layout, candidates.sensors_everywhere(problem, _CANDIDATES_PER_REACH, rng))
-    fixed, free = pool[pool["locked"]], pool[~pool["locked"]]
-    matrix, need, cost = _relaxation(problem, layout, free, sample_points)
-    bound = _price(problem, fixed) + rounded_up(lower_bound(matrix, need, cost, limit.after(bound_s)), cost)
+    fixed = layout[layout["locked"]]
+    everywhere = candidates.sensors_everywhere(problem, _CANDIDATES_PER_REACH, rng)
+    free = candidates.distinct(problem, awake_throughout(joined(layout[~layout["locked"]], everywhere)))
+    need = views_needed(problem, fixed, sample_points)
+    rows, need = sample_points[need > 0], need[need > 0]
+    matrix = Sight(problem, free).cover(rows).matrix
+
+    relaxed = _relaxation(problem, layout, rows, matrix, need, _prices(problem, free))
+    prices = dual_prices(*relaxed, limit.after(bound_s / 2))
+    bound = _price(problem, fixed) + rounded_up(bound_from(prices, *relaxed), relaxed[2])
     basis = (
         f"{len(free):,} candidates, the plan's own among them, and {len(sample_points):,} points to be seen"
     )
-    return Certified(layout, min(bound, _price(problem, layout)), basis)
+
+    # Samples of an area that need not all be seen prove nothing about a plan that leaves out just them.
+    is_sure = np.array([each.is_points or not each.is_soft for each in problem.demands])[rows["demand"]]
+    prices = prices[: len(rows)] * is_sure
+    least = anywhere.least_by_prices(problem, rows, need, prices, limit.after(bound_s / 2))
+    return Certified(layout, min(bound, _price(problem, layout)), basis, anywhere=least)
 
 
 def solved_exactly(
@@ -87,11 +114,17 @@ def solved_exactly(
     """The optimum where `can_be_proved`, with no layout to start from. None if there is none, or no time."""
     pool = _on_every_pole(problem, start, rng)
     proof = _proof(problem, pool, _samples(problem, rng), None, limit.on_the_clock().at_least(_LEAST_S))
-    return None if proof.chosen is None else Certified(pool[proof.chosen], proof.bound, _POLES, optimal=True)
+    return (
+        None
+        if proof.chosen is None
+        else Certified(pool[proof.chosen], proof.bound, MAPS_CANDIDATES, optimal=True)
+    )
 
 
 def _samples(problem: PlacementProblem, rng: np.random.Generator) -> SamplePoints:
-    return gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in problem.demands))
+    """Over all slots together, about as many as one would have."""
+    per_reach = _SAMPLES_PER_REACH / np.sqrt(problem.waking.slots)
+    return gathered(*(demand.sample(per_reach, rng) for demand in problem.demands))
 
 
 def _prices(problem: PlacementProblem, spots: Spots) -> Floats:
@@ -108,13 +141,14 @@ def _with(problem: PlacementProblem, layout: Spots, others: Spots) -> Spots:
 
 
 def _relaxation(
-    problem: PlacementProblem, layout: Spots, free: Spots, sample_points: SamplePoints
+    problem: PlacementProblem,
+    layout: Spots,
+    sample_points: SamplePoints,
+    matrix: scipy.sparse.csr_array,
+    need: Floats,
+    cost: Floats,
 ) -> tuple[scipy.sparse.csr_array, Floats, Floats]:
     """The covering rows. A soft row has a column of its own that excuses it, out of its quota's allowance."""
-    need = sample_points["k"] - Sight(problem, layout[layout["locked"]]).counts(sample_points)
-    sample_points, need = sample_points[need > 0], need[need > 0].astype(float)
-    matrix = Sight(problem, free).cover(sample_points).matrix
-    cost = _prices(problem, free)
     soft = np.flatnonzero(sample_points["mass"])
     if len(soft) == 0:
         return matrix, need, cost
@@ -134,9 +168,8 @@ def _relaxation(
 
 
 def _on_every_pole(problem: PlacementProblem, layout: Spots, rng: np.random.Generator) -> Spots:
-    return _with(
-        problem, layout, joined(*(candidates.spread(problem, kind, 0, rng) for kind in problem.for_sale))
-    )
+    pool = joined(layout, *(candidates.spread(problem, kind, 0, rng) for kind in problem.for_sale))
+    return _with(problem, pool, problem.waking.other_ways(pool, rng))
 
 
 def _proved(
@@ -150,7 +183,9 @@ def _proved(
     proof = _proof(problem, pool, sample_points, np.arange(len(pool)) < len(layout), limit)
     best = layout if proof.chosen is None else pool[proof.chosen]
     bound = min(proof.bound, _price(problem, best))
-    return Certified(best, bound, _POLES, proof.chosen is not None or bound >= _price(problem, best) - 1e-9)
+    return Certified(
+        best, bound, MAPS_CANDIDATES, proof.chosen is not None or bound >= _price(problem, best) - 1e-9
+    )
 
 
 def _proof(
@@ -160,7 +195,7 @@ def _proof(
     faults = problem.site.settings.network.faults
     candidate_set = CandidateSet(
         _prices(problem, pool),
-        pool["locked"],
+        ~may_change(pool),
         problem.groups(pool),
         problem.stock,
         mesh.joined_links(problem, pool),
@@ -169,15 +204,19 @@ def _proof(
     sight = Sight(problem, pool)
     planes = CuttingPlanes(candidate_set, mesh.network_of(problem, pool), faults)
 
-    cover = sight.cover(sample_points)
+    cover = Cover.stacked([sight.cover(sample_points), one_way_each(pool)], len(pool))
     bound = rounded_up(
         lower_bound(cover.matrix, cover.need.astype(float), candidate_set.cost), candidate_set.cost
     )
     while True:
         proof = planes.prove(cover, known, limit)
         bound = max(bound, proof.bound)
-        if proof.chosen is None or len(gaps := Sight(problem, pool[proof.chosen]).hard_gaps()) == 0:
+        if proof.chosen is None:
             return replace(proof, bound=bound)
+        if len(gaps := Sight(problem, pool[proof.chosen]).hard_gaps()) == 0:
+            # The cuts know the network only with all awake, so the answer may still fail in some slot.
+            holds = not problem.waking.network_slots or mesh.network_holds(problem, pool[proof.chosen])
+            return replace(proof, bound=bound) if holds else Proof(None, bound)
         cover = Cover.stacked([cover, sight.cover(gaps)], len(pool))
 
 
@@ -207,5 +246,5 @@ def _certified_relays(
 
     cost = _price(problem, layout)
     bound = min(_price(problem, pool[pool["locked"]]) + found.lower_bound, cost)
-    basis = _POLES if on_poles else f"{len(pool):,} candidates, the plan's own among them"
+    basis = MAPS_CANDIDATES if on_poles else f"{len(pool):,} candidates, the plan's own among them"
     return Certified(layout, bound, basis, optimal=on_poles and bound >= cost - 1e-6)

@@ -73,9 +73,10 @@ def construct_within_means(
     """As much coverage as the budget and the stock pay for, with the relays that it needs."""
     reach = mesh.reach_of(problem, start, rng)
     samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in problem.demands))
+    most_tries = _MOST_TRIES_IN_3D // 4 if problem.scene else _MOST_TRIES
     pool = joined(
         candidates.sensors_everywhere(problem, _CANDIDATES_PER_REACH, rng),
-        _tries(problem, samples[: _MOST_TRIES // _USUAL_TRIES], _USUAL_TRIES, rng),
+        _tries(problem, rng.permutation(samples)[: most_tries // _USUAL_TRIES], _USUAL_TRIES, rng),
     )
     wanted = _take(problem, start, pool[reach.allows(pool)], samples, allowances(problem), within_stock=True)
 
@@ -114,7 +115,7 @@ def _connected(
         if len(lost := mesh.stranded(problem, layout)):
             round_all = mesh.relays_around(problem, layout, _RELAYS_PER_NODE, rng)
             round_lost = mesh.relays_around(problem, lost[:_MOST_STRANDED], per_stranded, rng)
-            layout = mesh.with_relays(problem, layout, joined(reach.relays, round_all, round_lost))
+            layout = mesh.with_relays(problem, layout, joined(reach.relays, round_all, round_lost), rng)
 
     whole = layout
     while len(lost := mesh.stranded(problem, layout)):

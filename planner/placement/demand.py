@@ -4,6 +4,8 @@ A demand is *hard* if all of it must be covered, and *soft* if a share may fall 
 row of the set cover problem. It comes from a lattice, a target, or the rim of a hole that was found.
 """
 
+import itertools
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +16,10 @@ from numpy.typing import ArrayLike, NDArray
 from planner.core.compiled import Bools, Floats, Ints
 from planner.geometry.outline import Box, Outline, in_box
 from planner.model.site import Site
+from planner.model.trails import Trails
 from planner.placement.spots import Kind
+
+SECTIONS_IN_A_ROW = 4
 
 SAMPLE_POINT = np.dtype(
     [
@@ -25,12 +30,12 @@ SAMPLE_POINT = np.dtype(
         ("half_width_deg", np.float64),
         ("weight", np.int64),  # of its row in the local search
         ("mass", np.float64),  # the share of its quota that it stands for; 0 where it must be covered
+        ("stretch", np.int32, (SECTIONS_IN_A_ROW, 2)),  # ranges of a trail's points, of which any will do
     ]
 )
 
 SamplePoints = NDArray[Any]
 
-QUOTAS_PER_TABLE = 2
 _AREA_MARGIN = 0.998  # the search measures area along scan lines, and the check measures it exactly
 
 
@@ -38,11 +43,14 @@ _AREA_MARGIN = 0.998  # the search measures area along scan lines, and the check
 class CoverageDemand:
     """A region, or a set of points, to be seen by certain kinds.
 
-    Each `[coverage]` table has one quota for its area and one for its points, which its demands share.
+    In each slot, each requirement has one quota for its area and one for its points, which its demands share.
+    A demand with `trails` asks only that no stretch longer than `max_unseen_m` goes unseen.
     """
 
     index: int
-    table: int  # which `[coverage]` table it is from
+    requirement: int  # which of the site's it is from
+    slot: int
+    quota: int
     is_points: bool  # and not a region
     quota_size: float  # in square metres, or points
     allowance: float  # the share of the quota that may fall short
@@ -53,12 +61,10 @@ class CoverageDemand:
     points: Floats
     point_k: Ints
     min_angle_deg: float = 0.0  # at which two views must cross, wherever k is 2 or more
-
-    @property
-    def quota(self) -> int:
-        """Its quota's number: each table's area, and then its points."""
-        first = QUOTAS_PER_TABLE * self.table
-        return first + 1 if self.is_points else first
+    unique: bool = False
+    point_step_m: float = math.inf  # between its points, where they lie along lines
+    trails: Trails | None = None
+    max_unseen_m: float = math.inf
 
     @property
     def is_soft(self) -> bool:
@@ -87,16 +93,21 @@ class CoverageDemand:
         return found
 
     def sample(self, per_reach: float, rng: np.random.Generator) -> SamplePoints:
-        """All of the points, and the region at `per_reach` samples to a sensor's reach."""
+        """The target points, and the region and lines at `per_reach` samples to a sensor's reach."""
+        if self.trails:
+            return gathered()  # its rows come from the stretches that a trial leaves unseen
+
         spacing_m = self.reach_m / per_reach
         if not self.region.shape.is_empty:
             spacing_m = min(spacing_m, max(np.sqrt(self.quota_size) / per_reach / 2, spacing_m / 20))
 
         area_each_m2 = spacing_m**2 if self.is_soft else 0.0
-        points_each = 1.0 if self.is_soft else 0.0
+        stride = max(int(spacing_m / self.point_step_m), 1)
+        some = slice(int(rng.integers(stride)) if stride > 1 else 0, None, stride)
+        points_each = float(stride) if self.is_soft else 0.0
         return gathered(
             self.sample_points_at(self.region.lattice(spacing_m, rng), self.k, area_each_m2),
-            self.sample_points_at(self.points, self.point_k, points_each),
+            self.sample_points_at(self.points[some], self.point_k[some], points_each),
         )
 
 
@@ -110,36 +121,48 @@ def quotas_of(demands: tuple[CoverageDemand, ...], sample_points: SamplePoints) 
 
 
 def demands_of(
-    site: Site, kinds: tuple[Kind, ...], allowance: float | None = None
+    site: Site, kinds: tuple[Kind, ...], slots: int = 1, allowance: float | None = None
 ) -> tuple[CoverageDemand, ...]:
-    """`allowance` replaces what each table's `fraction` leaves."""
+    """`allowance` replaces what each table's `fraction` leaves, and lifts its `max_unseen_m`."""
     demands: list[CoverageDemand] = []
     for number, requirement in enumerate(site.requirements):
         counts = np.array([kind.device.counts_for(requirement.sensor) for kind in kinds])
-        reach_m = min(kind.sense_m for kind, count in zip(kinds, counts, strict=True) if count)
         blank = CoverageDemand(
             index=0,
-            table=number,
+            requirement=number,
+            slot=0,
+            quota=0,
             is_points=False,
             quota_size=requirement.area_m2,
             allowance=1 - requirement.fraction if allowance is None else allowance,
             counts=counts,
-            reach_m=reach_m,
+            reach_m=min(kind.sense_m for kind, count in zip(kinds, counts, strict=True) if count),
             region=Outline(shapely.Polygon()),
             k=0,
             points=requirement.points[:0],
             point_k=requirement.point_k[:0],
             min_angle_deg=requirement.min_angle_deg,
+            unique=requirement.unique,
         )
         margin = 1.0 if site.mounts else _AREA_MARGIN  # both count the same cells
-        demands += [
+        of_area = [
             replace(blank, region=Outline(region.shape), k=region.k, allowance=blank.allowance * margin)
             for region in requirement.regions
         ]
-        if len(requirement.points):
-            points, point_k = requirement.points, requirement.point_k
-            demands.append(
-                replace(blank, is_points=True, quota_size=len(points), points=points, point_k=point_k)
-            )
+        points, point_k = requirement.points, requirement.point_k
+        of_points = replace(blank, is_points=True, quota_size=len(points), points=points, point_k=point_k)
+        if requirement.trails:
+            of_points = replace(of_points, point_step_m=float(requirement.trails.step_m.max()))
+
+        quotas = [of_area]
+        if len(points) and of_points.allowance < 1:
+            quotas.append([of_points])
+        if requirement.max_unseen_m is not None:
+            most_m = requirement.max_unseen_m if allowance is None else math.inf
+            quotas.append([replace(of_points, allowance=0.0, trails=requirement.trails, max_unseen_m=most_m)])
+
+        for slot, sharing in itertools.product(range(slots), quotas):
+            quota = demands[-1].quota + 1 if demands else 0
+            demands += [replace(demand, slot=slot, quota=quota) for demand in sharing]
 
     return tuple(replace(demand, index=index) for index, demand in enumerate(demands))

@@ -23,6 +23,7 @@ from planner.settings.mounts import Mount, Support
 from planner.settings.site import Device
 
 _TRIES = 400
+_OFF_THE_LINE_CELLS = 5  # how far from a line a point in its unseen strip may be
 _MOST_EXPLAINED, _MOST_EXPLAINED_IN_3D = 60, 12
 _HEIGHTS_M = (2.5, 4.0, 6.0, 10.0, 20.0)  # of the mounts that are tried where the site's own see nothing
 _ON = {"ground": "on the ground", "wall": "on a wall", "pole": "on a pole", "ceiling": "on the ceiling"}
@@ -47,17 +48,49 @@ def explain_uncovered(
     uncovered = list(seen.uncovered)
 
     for number, part in enumerate(uncovered[: _MOST_EXPLAINED_IN_3D if site.mounts else _MOST_EXPLAINED]):
-        point = part.shape.centroid if part.reason.startswith("target") else _deep_in(part.shape)
+        point = _place_of(part)
         cause = diagnosis.cause_at(point)
         places.setdefault(cause, []).append(point)
         uncovered[number] = replace(part, reason=f"{part.reason}: {cause}")
 
     reached = math.floor(min(covered.fraction for covered in seen.coverage) * 1e4) / 1e4
     otherwise = f" Or accept fraction = {reached:g}." if reached > 0 else ""
+    for requirement, covered in zip(site.requirements, seen.coverage, strict=True):
+        if (longest_m := covered.longest_unseen_m or 0) > (requirement.max_unseen_m or math.inf):
+            otherwise = f" Or accept max_unseen_m = {math.ceil(longest_m)}."
     return tuple(uncovered), [
         f"Near {_places(site, points)}: {cause}. {diagnosis.remedy(cause)}{otherwise}"
         for cause, points in places.items()
     ]
+
+
+def explain_unspent(
+    site: Site, layout: Spots, problem: PlacementProblem, seen: CheckResult, rng: np.random.Generator
+) -> str:
+    """Why more nodes would not help a plan under a budget, and what would."""
+    if not seen.uncovered:
+        return "All that is asked for is seen, so the rest can be kept as spares, or k raised."
+    if names := sold_out(problem, layout):
+        return f"The stock of {listed(names)} is used up. Raise it."
+
+    diagnosis = _Diagnosis(site, problem_of(site, problem.standing), layout, rng)
+    points = [_place_of(part) for part in seen.uncovered[:_MOST_EXPLAINED_IN_3D]]
+    causes = [diagnosis.cause_at(point) for point in points]
+    cause = max(causes, key=causes.count)
+    places = _places(site, [point for point, each in zip(points, causes, strict=True) if each == cause])
+    return f"Near {places}: {cause}. {diagnosis.remedy(cause)}"
+
+
+def sold_out(problem: PlacementProblem, layout: Spots) -> list[str]:
+    """The devices and mounts that there is no more of, where that leaves no sensor to buy."""
+    site, is_gone = problem.site, problem.stock_used(layout) >= problem.stock
+    names = [name for name, gone in zip((*site.devices, *site.mounts), is_gone, strict=False) if gone]
+    sensors = (problem.kinds[kind] for kind in problem.for_sale if problem.kinds[kind].sense_m)
+    return (
+        []
+        if any(kind.device.name not in names and kind.mount_name not in names for kind in sensors)
+        else names
+    )
 
 
 def explain_cut_off(site: Site, nodes: Sequence[Node]) -> str:
@@ -96,7 +129,8 @@ def _places(site: Site, points: list[shapely.Point]) -> str:
     return listed([*shown, f"{more} more"] if more > 0 else shown)
 
 
-def _deep_in(shape: shapely.Geometry) -> shapely.Point:
+def _place_of(part: Uncovered) -> shapely.Point:
+    shape = part.shape
     return shape.centroid if shape.contains(shape.centroid) else shape.point_on_surface()
 
 
@@ -197,7 +231,10 @@ class _Diagnosis:
 
     def _sample_points_at(self, index: int, xy: np.ndarray) -> SamplePoints:
         demand = self.problem.demands[index]
-        same = np.hypot(*(demand.points - xy).T) < 1e-3
+        apart_m = np.hypot(*(demand.points - xy).T)
+        same = apart_m < 1e-3
+        if self.site.requirements[demand.requirement].trails:
+            same = (apart_m == apart_m.min()) & (apart_m < _OFF_THE_LINE_CELLS * self.site.wanted_cell_m)
         inside = demand.region.contains(xy)
         return gathered(
             demand.sample_points_at(demand.points[same], demand.point_k[same]),

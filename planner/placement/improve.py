@@ -8,7 +8,6 @@ next. `Placer` calls `improve`.
 
 import math
 import threading
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass, replace
@@ -22,21 +21,28 @@ from planner.core.limit import Limit
 from planner.geometry.outline import in_box
 from planner.placement import mesh
 from planner.placement.demand import SamplePoints, gathered
+from planner.placement.pace import FEWEST_TO_ANNEAL, is_flat_and_hard
 from planner.placement.problem import PlacementProblem
-from planner.placement.refine import FEWEST_TO_ANNEAL, refine
+from planner.placement.refine import refine
 from planner.placement.sight import Sight, allowances
 from planner.placement.spots import Spots, cost_of, joined, without
 from planner.placement.tile import Change, Gain, Tile, seeing_into, tile_problem
+from planner.placement.waking import may_change
 from planner.placement.workers import IN_THIS_PROCESS, Workers
 
 _Result = TypeVar("_Result")
 
 _TILE_NODES = 40
-_FIRST_WORK, _MOST_WORK = 15_000, 60_000  # for a tile: see `Tile.work`
+# `Tile.work` in the first sweep, and what each adds. Where draws are cheap, many brief tiles gain sooner.
+_BRIEF_WORK, _USUAL_WORK = (4000, 6000), (15_000, 15_000)
+_MOST_WORK = 60_000
 _MOST_WORK_TO_ANNEAL = 250_000  # a whole site in three dimensions needs many draws to do with one node less
 _TILE_OVERLAP = 1.3  # how many tiles of a sweep hold each node, on average
 _MOST_IN_ONE_TILE = 56  # up to this many movable nodes, the layout is one tile
 _CENTRES_TRIED = 30
+_FIRST_WAIT = 3.0  # in sweeps: what a node that was never searched counts as having waited
+_CLEAR_OF_OTHERS = 0.5  # of the sensing range
+_FIRST_STRIDE = 0.3  # of the cost of the nodes that were never searched
 _LEAST_TILE_S = 0.1  # with less time, no tile is started
 _GRACE_S = 0.4  # the wait for one that is late
 _PATIENCE = 30  # sweeps without a gain; fewer for a handful of nodes
@@ -117,15 +123,14 @@ class _Sweeps:
         self.limit = limit
         self.rng = rng
         self.budget = budget
-        self.most_shortfall = allowances(problem)
-        if budget is None:
-            self.most_shortfall = np.maximum(self.most_shortfall, start.shortfall)
+        # Under a budget, one quota may lose what others gain.
+        self.most_shortfall = np.maximum(allowances(problem), start.shortfall if budget is None else np.inf)
         self.done = self.merged = self.last_gain = 0.0  # in sweeps
-        self.centres: deque[Floats] = deque(maxlen=self._tiles_per_sweep)
+        self.searched_at: dict[int, float] = {}  # by uid, in sweeps
 
     @property
     def _movable(self) -> Spots:
-        return np.compress(~self.incumbent.layout["locked"], self.incumbent.layout)
+        return np.compress(may_change(self.incumbent.layout), self.incumbent.layout)
 
     @property
     def _tiles_per_sweep(self) -> int:
@@ -146,11 +151,12 @@ class _Sweeps:
 
     @property
     def has_work(self) -> bool:
-        return not self._is_out_of_time and (len(self._movable) > 0 or self.budget is not None)
+        can_gain = self.budget is not None or not self.incumbent.layout["locked"].all()
+        return can_gain and not self._is_out_of_time
 
     @property
     def result(self) -> Incumbent:
-        is_unfinished = len(self._movable) > 0 and self.merged < 1 - 1e-9
+        is_unfinished = not self.incumbent.layout["locked"].all() and self.merged < 1 - 1e-9
         return replace(
             self.incumbent, rushed=is_unfinished and self._is_out_of_time and not self.limit.interrupted
         )
@@ -168,7 +174,11 @@ class _Sweeps:
 
         free = movable if self._is_one_tile else self._next_free(movable, running)
         problem, box = tile_problem(self.problem, free, self._is_one_tile)
-        work = min(_FIRST_WORK * (1 + self.done), self._most_work)
+        is_brief = is_flat_and_hard(self.problem) and not self._is_one_tile
+        first, more = _BRIEF_WORK if is_brief else _USUAL_WORK
+        work = min(first + more * self.done, self._most_work)
+        is_fresh = np.array([uid not in self.searched_at for uid in free["uid"].tolist()], bool)
+        self.searched_at.update(dict.fromkeys(free["uid"].tolist(), self.done))
         self.done += 1 / self._tiles_per_sweep
         sharing = 1 if self._is_one_tile else 1 + len(running)  # tiles of the whole layout are rivals
         return Tile(
@@ -179,28 +189,30 @@ class _Sweeps:
             sample_points=self.incumbent.sample_points[in_box(self.incumbent.sample_points["xy"], box)],
             slack=np.maximum(self.most_shortfall - self.incumbent.shortfall, 0) / sharing,
             spare_budget=None if self.budget is None else self.budget - cost_of(self.incumbent.layout),
+            stride=_FIRST_STRIDE * cost_of(free[is_fresh & ~free["locked"]]),
             work=int(work),
             seconds=self.limit.seconds_left,
             seed=int(self.rng.integers(1 << 62)),
         )
 
     def _next_free(self, movable: Spots, running: list[Tile]) -> Spots:
-        """The nodes round one that is far from recent centres, and above all from the tiles now running."""
-        options = movable["xy"][self.rng.integers(len(movable), size=_CENTRES_TRIED)]
-        room = np.full(len(options), np.inf)
-        if self.centres:
-            room = KDTree(np.array(self.centres)).query(options)[0]
-        if running:
-            taken = joined(*(tile.free for tile in running))["xy"]
-            room = np.minimum(room, 0.7 * KDTree(taken).query(options)[0])
+        """The neighbours that have waited longest for a search, clear of the tiles now running."""
+        waited = self.done - np.array(
+            [self.searched_at.get(uid, -_FIRST_WAIT) for uid in movable["uid"].tolist()]
+        )
+        tree = KDTree(movable["xy"])
+        for tile in running:
+            near = tree.query_ball_point(tile.free["xy"], _CLEAR_OF_OTHERS * self.problem.sense_m)
+            waited[np.concatenate(near).astype(int)] = -_FIRST_WAIT
 
-        self.centres.append(options[room.argmax()])
-        distance = np.hypot(*(movable["xy"] - self.centres[-1]).T)
-        return movable[np.argsort(distance, kind="stable")[:_TILE_NODES]]
+        longest_first = np.argsort(-waited * self.rng.uniform(0.5, 1, len(waited)), kind="stable")
+        options = tree.query(movable["xy"][longest_first[:_CENTRES_TRIED]], _TILE_NODES)[1]
+        return np.asarray(movable[options[waited[options].sum(axis=1).argmax()]])
 
     def merge(self, tile: Tile, change: Change) -> None:
         """Other tiles may have changed the layout meanwhile, so a change is proved again."""
         self.merged += 1 / self._tiles_per_sweep
+        self.searched_at.update(dict.fromkeys(change.added["uid"].tolist(), self.done))
         known = self.incumbent.sample_points
         replaced = np.isin(known["xy"][:, 0], tile.sample_points["xy"][:, 0])
         replaced[replaced] = _rests_on(tile, known[replaced])
@@ -210,7 +222,7 @@ class _Sweeps:
             return
 
         before = self.incumbent.layout
-        if self._is_one_tile and len(tile.frozen) == before["locked"].sum():
+        if self._is_one_tile and len(tile.frozen) == np.count_nonzero(~may_change(before)):
             after = joined(tile.frozen, without(tile.free, change.removed), change.added)
         elif len(without(change.removed, before)) == 0:
             after = joined(without(before, change.removed), without(change.added, before))

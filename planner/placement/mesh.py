@@ -20,6 +20,7 @@ _MOST_RELAY_PLACES = 150_000
 _VOTES_PER_REACH = 3
 _RELAYS_PER_STANDING_NODE = 6
 _SOLD_OUT_MARKUP = 1e3  # on the dearest relay
+_MOST_ROUNDS_OF_SLOTS = 4
 
 
 def joined_links(problem: PlacementProblem, spots: Spots) -> Ints:
@@ -29,7 +30,7 @@ def joined_links(problem: PlacementProblem, spots: Spots) -> Ints:
 
 def network_of(problem: PlacementProblem, spots: Spots) -> Network:
     """The site's route requirement over the spots. Sensors and the map's own nodes are the sources."""
-    sources = problem.given(spots) | (problem.each(spots, [kind.sense_m for kind in problem.kinds]) > 0)
+    sources = problem.given(spots) | problem.senses(spots)
     wanted = problem.site.settings.network
     return Network(
         problem.links(spots), len(spots), problem.gateways(spots), sources, wanted.faults, wanted.max_hops
@@ -37,31 +38,77 @@ def network_of(problem: PlacementProblem, spots: Spots) -> Network:
 
 
 def network_holds(problem: PlacementProblem, layout: Spots) -> bool:
-    return len(layout) == 0 or network_of(problem, layout).holds(np.ones(len(layout), bool))
+    if len(layout) == 0:
+        return True
+    network = network_of(problem, layout)
+    if not network.holds(np.ones(len(layout), bool)):
+        return False
+    return not any(
+        _stranded_in(slot, problem, layout, network).any() for slot in problem.waking.network_slots
+    )
 
 
 def stranded(problem: PlacementProblem, layout: Spots) -> Spots:
-    """The spots that lack the routes which the site asks for."""
-    return layout[network_of(problem, layout).stranded(np.ones(len(layout), bool))] if len(layout) else layout
+    """The spots that lack the routes which the site asks for, with all awake or in some slot."""
+    if len(layout) == 0:
+        return layout
+    network = network_of(problem, layout)
+    lost = np.isin(np.arange(len(layout)), network.stranded(np.ones(len(layout), bool)))
+    for slot in problem.waking.network_slots:
+        lost |= _stranded_in(slot, problem, layout, network)
+    return layout[lost]
 
 
-def with_relays(problem: PlacementProblem, layout: Spots, relays: Spots) -> Spots:
+def _stranded_in(slot: int, problem: PlacementProblem, layout: Spots, network: Network) -> Bools:
+    """A node that does not sense in the slot may rest instead."""
+    sensing = problem.senses(layout) & problem.waking.senses[layout["pattern"], slot]
+    return np.asarray(sensing & ~network.sound_part(problem.waking.radio_on[layout["pattern"], slot]))
+
+
+def with_relays(problem: PlacementProblem, layout: Spots, relays: Spots, rng: np.random.Generator) -> Spots:
     """The layout and cheap relays from those offered. Stock is exceeded only where nothing else will do."""
     pool = candidates.distinct(problem, joined(layout, relays))
     chosen = np.arange(len(pool)) < len(layout)
-    groups = problem.groups(pool)
-    network = network_of(problem, pool)
-    clashes = problem.clashes(pool)
-    costs = pool["cost"].copy()
+    mending = _Mending(problem, pool, network_of(problem, pool), problem.clashes(pool))
 
-    sold_out = problem.stock_used(layout) >= problem.stock
-    while True:
-        prices = np.where(sold_out[groups], _SOLD_OUT_MARKUP * costs.max(), costs)
-        result = pool[network.reinforce(chosen, prices, clashes)]
-        overdrawn = (problem.stock_used(result) > problem.stock) & ~sold_out
-        if not overdrawn.any():
-            return result
-        sold_out |= overdrawn
+    # A sensor that is bought for one slot needs routes in its others too, so go round until none is added.
+    for _ in range(_MOST_ROUNDS_OF_SLOTS):
+        before = chosen.sum()
+        for slot in problem.waking.network_slots:
+            pool[~chosen] = problem.waking.sensing_in(slot, pool[~chosen], rng)
+            sensing = problem.senses(pool) & problem.waking.senses[pool["pattern"], slot]
+            chosen = mending.reinforced(chosen, sensing, problem.waking.radio_on[pool["pattern"], slot])
+        if chosen.sum() == before:
+            break
+
+    everyone = np.ones(len(pool), bool)
+    return pool[mending.reinforced(chosen, everyone, everyone)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Mending:
+    problem: PlacementProblem
+    pool: Spots
+    network: Network
+    clashes: Ints
+
+    def reinforced(self, chosen: Bools, needed: Bools, on: Bools) -> Bools:
+        """`chosen`, with relays that give the `needed` among them their routes through those `on`."""
+        problem, pool = self.problem, self.pool
+        blocked = np.zeros(len(pool), bool)
+        blocked[self.clashes[chosen[self.clashes[:, ::-1]]]] = True
+        groups = problem.groups(pool)
+
+        sold_out = problem.stock_used(pool[chosen]) >= problem.stock
+        while True:
+            prices = np.where(sold_out[groups], _SOLD_OUT_MARKUP * pool["cost"].max(), pool["cost"])
+            prices[chosen] = problem.least_cost
+            prices[~on | (blocked & ~chosen)] = np.inf
+            result = chosen | self.network.reinforce(chosen & needed, prices, self.clashes)
+            overdrawn = (problem.stock_used(pool[result]) > problem.stock) & ~sold_out
+            if not overdrawn.any():
+                return result
+            sold_out |= overdrawn
 
 
 def relay_kinds(problem: PlacementProblem) -> list[int]:

@@ -12,7 +12,7 @@ from planner.core.limit import Limit
 from planner.placement import mesh
 from planner.placement.improve import Incumbent, improve
 from planner.placement.problem import PlacementProblem
-from planner.placement.spots import NEW, Spots, cost_of, joined, without
+from planner.placement.spots import NEW, Spots, cost_of, dropped_from, joined, without
 from planner.placement.workers import Workers
 
 _NEARLY_ALL = 0.98  # of a price, so that an even trade is not made
@@ -37,7 +37,9 @@ def with_moves(
 
     standing = incumbent.layout[incumbent.layout["standing"] != NEW]
     new = moved.layout[moved.layout["standing"] == NEW]
-    dropped = _needed_elsewhere(problem, without(standing, moved.layout), new)
+    dropped = _needed_elsewhere(problem, dropped_from(moved.layout, standing), new)
+    pattern_of = dict(zip(moved.layout["standing"].tolist(), moved.layout["pattern"].tolist(), strict=True))
+    standing["pattern"] = [pattern_of.get(spot["standing"], spot["pattern"]) for spot in standing]
     layout = joined(without(standing, dropped), new)
 
     saves = cost_of(layout) + move_cost * cost_of(dropped) < cost_of(incumbent.layout) - 1e-9

@@ -10,7 +10,7 @@ from planner.model.node import Node
 from planner.placement.demand import gathered
 from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight
-from planner.placement.spots import NEW, Spots
+from planner.placement.spots import ALWAYS_ON, NEW, Spots, awake_throughout
 
 _HEADINGS_DEG = np.arange(0, 360, 10)
 _SAMPLES_PER_REACH = 8
@@ -48,13 +48,15 @@ def nodes_of(
             )
         else:
             node = replace(problem.standing[spot["standing"]], awake=None, radio_awake=None)
+        if spot["pattern"] != ALWAYS_ON:
+            node = problem.waking.patterns[spot["pattern"]].given_to(node)
         nodes.append(node if heading_deg is None else replace(node, heading_deg=heading_deg))
     return tuple(nodes)
 
 
 def aimed_standing(problem: PlacementProblem, rng: np.random.Generator) -> Spots:
     """The nodes already in place. A directional one with no heading is turned to where it sees most."""
-    spots = problem.standing_spots()
+    spots = _taking_turns(problem, problem.standing_spots(), rng)
     unaimed = [
         index
         for index, node in enumerate(problem.standing)
@@ -69,4 +71,26 @@ def aimed_standing(problem: PlacementProblem, rng: np.random.Generator) -> Spots
         turned["heading_deg"] = _HEADINGS_DEG
         wanting = Sight(problem, np.delete(spots, unaimed[number:])).short(samples)
         spots[index] = turned[Sight(problem, turned).cover(wanting).matrix.sum(axis=0).argmax()]
+    return spots
+
+
+def _taking_turns(problem: PlacementProblem, spots: Spots, rng: np.random.Generator) -> Spots:
+    """Each sleeper that has no slots yet takes in turn the pattern that covers most of what is short."""
+    has_slots = np.array([node.awake is not None for node in problem.standing], bool)
+    fresh = np.flatnonzero((spots["pattern"] != ALWAYS_ON) & ~has_slots)
+    if len(fresh) == 0:
+        return spots
+
+    samples = gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in problem.demands))
+    slot = np.array([demand.slot for demand in problem.demands], int)[samples["demand"]]
+    short = samples["k"] - Sight(problem, np.delete(spots, fresh)).counts(samples)
+    by_node = Sight(problem, awake_throughout(spots[fresh])).cover(samples).matrix.tocsc()
+
+    senses = problem.waking.senses
+    for column in rng.permutation(len(fresh)).tolist():
+        rows = by_node.indices[by_node.indptr[column] : by_node.indptr[column + 1]]
+        by_slot = np.bincount(slot[rows], short[rows] > 0, problem.waking.slots)
+        pattern = 1 + int((senses[1:] @ by_slot + rng.random(len(senses) - 1)).argmax())
+        spots["pattern"][fresh[column]] = pattern
+        short[rows] -= senses[pattern, slot[rows]]
     return spots

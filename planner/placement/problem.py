@@ -1,8 +1,10 @@
 """A site as the search needs it. A part of it can be cut out and sent to a worker."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from scipy.spatial import KDTree
 
 from planner.core.compiled import Bools, Floats, Ints
 from planner.cover.problem import UNLIMITED
+from planner.geometry.horizon import REACH
 from planner.geometry.outline import Box, Outline, in_box, padded
 from planner.geometry.views import Views, eyes_at, trace_views
 from planner.geometry.viewsheds import Tracer, Viewsheds
@@ -17,13 +20,15 @@ from planner.model.cost import place_costs
 from planner.model.lattice import Lattice
 from planner.model.measured import BlindSector
 from planner.model.node import Node
+from planner.model.power import may_sleep
 from planner.model.scene import Scene
 from planner.model.site import Site
 from planner.placement.demand import CoverageDemand, demands_of
 from planner.placement.places import Places, on_candidates, placeable, places_for, places_within
-from planner.placement.spots import NEW, SPOT, Kind, Spots
+from planner.placement.spots import ALWAYS_ON, NEW, SPOT, Kind, Spots
+from planner.placement.waking import WakePatterns
 from planner.radio.budget import Radios, radios_of
-from planner.radio.links import links_between, named_links
+from planner.radio.links import links_between
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,8 @@ class PlacementProblem:
     mounted: Mapping[str, Places] = field(default_factory=dict)  # where each mount can go
     along_deg: Sequence[float] = ()  # of each standing node, as in `SPOT`
     lattice: Lattice | None = None  # where something is judged cell by cell
+    waking: WakePatterns = field(default_factory=WakePatterns)
+    standing_patterns: Sequence[int] = ()  # which each standing node starts with
 
     @cached_property
     def for_sale(self) -> Ints:
@@ -93,6 +100,22 @@ class PlacementProblem:
     def tolerance_m(self) -> float:
         return self.site.settings.placement.tolerance_m
 
+    @property
+    def has_trails(self) -> bool:
+        return any(demand.trails for demand in self.demands)
+
+    @property
+    def shortens_stretches(self) -> bool:
+        """Whether it has only trails, with no limit: a search then makes the longest stretch shorter."""
+        return self.has_trails and all(each.trails and each.max_unseen_m == np.inf for each in self.demands)
+
+    def with_demands(self, demands: Iterable[CoverageDemand]) -> "PlacementProblem":
+        return replace(self, demands=tuple(replace(each, index=index) for index, each in enumerate(demands)))
+
+    def senses(self, spots: Spots) -> Bools:
+        """Which spots are sensors."""
+        return self.each(spots, [kind.sense_m for kind in self.kinds]) > 0
+
     def each(self, spots: Spots, values: ArrayLike) -> Floats:
         """One value for each kind, as one for each spot."""
         picked: Floats = np.asarray(values)[spots["kind"]]
@@ -135,7 +158,7 @@ class PlacementProblem:
         )
 
     def new_spots(self, xy: Floats, kind: ArrayLike, rng: np.random.Generator) -> Spots:
-        """Priced spots with random ids and headings. `kind` is one for all, or one for each."""
+        """Priced spots with random ids, headings and patterns. `kind` is one for all, or one for each."""
         spots = np.zeros(len(xy), SPOT)
         spots["uid"] = rng.integers(len(self.standing), 1 << 62, len(xy))
         spots["xy"] = xy
@@ -145,6 +168,9 @@ class PlacementProblem:
         spots["along_deg"] = np.nan
         spots["height_m"] = self.each(spots, [each.height_m for each in self.kinds])
         spots["heading_deg"] = rng.integers(0, 360, len(xy))
+        spots["pattern"] = self.waking.any_for(
+            self.each(spots, [each.sleeps for each in self.kinds]) > 0, rng
+        )
         spots["cost"] = self._prices(spots)
         return spots
 
@@ -163,6 +189,7 @@ class PlacementProblem:
         spots["tolerance_m"] = [node.tolerance_m for node in self.standing]
         spots["along_deg"] = self.along_deg or np.nan
         spots["height_m"] = [self.site.height_m(node) for node in self.standing]
+        spots["pattern"] = self.standing_patterns or ALWAYS_ON
         spots["locked"] = True
         spots["cost"] = np.where(self.given(spots), 0.0, self._prices(spots))
         return spots
@@ -173,13 +200,26 @@ class PlacementProblem:
 
     def views(self, spots: Spots, demand: CoverageDemand) -> Views:
         """A view for each spot, which is empty where the spot does not count for the demand."""
-        return trace_views(self._eyes(spots, demand), self.solids, self._blind(spots))
+        is_clear = (spots["standing"] == NEW) & (self.poles is None)
+        return trace_views(self._eyes(spots, demand), self.solids, self._blind(spots), is_clear)
 
     def viewsheds(self, spots: Spots, demand: CoverageDemand) -> Viewsheds:
         """The same on a site with mounts."""
         target_m = self.each(spots, [self.site.target_height_m(kind.device) for kind in self.kinds])
         heights = np.column_stack([spots["height_m"], target_m, spots["along_deg"]])
-        return self._tracer.trace(self._eyes(spots, demand), heights, self._blind(spots))
+        eyes = self._eyes(spots, demand)
+        if self._only_points is not None:  # a viewshed is dear, and most relays have no point in range
+            farthest_m = self.sense_m + 2 * self._tracer.scene.lattice.cell_m
+            is_far = self._only_points.query(spots["xy"], distance_upper_bound=farthest_m)[0] > farthest_m
+            eyes[is_far, REACH] = 0
+        return self._tracer.trace(eyes, heights, self._blind(spots))
+
+    @cached_property
+    def _only_points(self) -> KDTree | None:
+        """All that is to be seen, where none of it is an area."""
+        if not all(demand.is_points for demand in self.demands):
+            return None
+        return KDTree(np.vstack([demand.points for demand in self.demands]))
 
     @cached_property
     def _tracer(self) -> Tracer:
@@ -217,22 +257,29 @@ class PlacementProblem:
         if self.site.measured is None:
             return links
 
-        places = np.flatnonzero(spots["standing"] != NEW)
-        nodes = [self.standing[index] for index in spots["standing"][places]]
-        good, bad = (
-            places[np.array(sorted(named_links(nodes, names)), int).reshape(-1, 2)]
-            for names in (self.site.measured.good_links, self.site.measured.bad_links)
-        )
+        good = self._between_standing(spots, self.site.measured.good_links)
+        bad = self._between_standing(spots, self.site.measured.bad_links)
         as_number = np.array([len(spots), 1])  # one number for each pair
         links = np.vstack([links[~np.isin(links @ as_number, good @ as_number)], good])
         return links[~np.isin(links @ as_number, bad @ as_number)]
+
+    def _between_standing(self, spots: Spots, names: Sequence[tuple[str, str]]) -> Ints:
+        """Pairs of ids as pairs of spots. A node may have several spots, for its wake patterns."""
+        spots_of = defaultdict(list)
+        for index, name in self._standing_ids(spots).items():
+            spots_of[name].append(index)
+        pairs = {
+            (min(pair), max(pair)) for a, b in names if a != b for pair in product(spots_of[a], spots_of[b])
+        }
+        return np.array(sorted(pairs), np.int64).reshape(-1, 2)
 
     def clashes(self, spots: Spots) -> Ints:
         """Pairs that are too close for both to be chosen."""
         separation_m = max(self.site.settings.placement.min_separation_m - 1e-4, 1e-6)
         pairs: Ints = KDTree(spots["xy"]).query_pairs(separation_m, output_type="ndarray")
-        involves_new: Bools = (spots["standing"][pairs] == NEW).any(axis=1)
-        return pairs[involves_new]
+        one, other = spots["standing"][pairs].T
+        clash: Bools = (one == NEW) | (other == NEW) | (one == other)  # the last: one node's two patterns
+        return pairs[clash]
 
     def within(self, box: Box, placing: Box) -> "PlacementProblem":
         """All that matters for covering `box` with new nodes in `placing`."""
@@ -262,6 +309,18 @@ def problem_of(site: Site, standing: Sequence[Node], allowance: float | None = N
         for level in (None, *(level.name for level in device.levels))
         for mount in (None, *site.mounts.values())
     )
+    waking = WakePatterns.allowed_by(site.settings.schedule, standing)
+    patterns = []
+    if len(waking) > 1:
+        bought = [Node("", 0, 0, kind.device.name, mount=kind.mount_name) for kind in kinds]
+        kinds = tuple(
+            replace(kind, sleeps=sleeps) for kind, sleeps in zip(kinds, may_sleep(site, bought), strict=True)
+        )
+        patterns = [
+            waking.number_of(node) if sleeps else ALWAYS_ON
+            for node, sleeps in zip(standing, may_sleep(site, standing), strict=True)
+        ]
+
     is_by_cells = site.mounts or any(table.min_angle_deg for table in site.settings.coverage)
     return PlacementProblem(
         site=_for_links_and_prices(site),
@@ -269,12 +328,14 @@ def problem_of(site: Site, standing: Sequence[Node], allowance: float | None = N
         solids=Outline(site.solids),
         placeable=Outline(placeable(site)),
         poles=on_candidates(site) if site.candidates and not site.mounts else None,
-        demands=demands_of(site, kinds, allowance),
+        demands=demands_of(site, kinds, waking.slots, allowance),
         standing=tuple(standing),
         scene=site.scene if site.mounts else None,
         mounted={name: places_for(site, mount) for name, mount in site.mounts.items()},
         along_deg=site.along_deg(standing).tolist(),
         lattice=site.lattice if is_by_cells else None,
+        waking=waking,
+        standing_patterns=patterns,
     )
 
 

@@ -6,19 +6,21 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse
 
-from planner.core.compiled import Floats, Ints
+from planner.core.compiled import Bools, Floats, Ints
 from planner.cover.problem import Cover
 from planner.geometry.holes import ANYWHERE, find_holes, short_area_m2
 from planner.geometry.views import Views, who_sees
 from planner.geometry.viewsheds import Viewsheds
+from planner.placement import stretches
 from planner.placement.candidates import first_in_each_cell
 from planner.placement.crossing import guards, outside_sectors, with_sectors
-from planner.placement.demand import QUOTAS_PER_TABLE, CoverageDemand, SamplePoints, gathered
+from planner.placement.demand import CoverageDemand, SamplePoints, gathered
 from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots
 
 _SCAN_LINES_PER_REACH = 100
 _GAPS_PER_REACH = 10
+STRETCH_UNIT_M = 1000.0
 
 _RowMaker = Callable[[scipy.sparse.csr_array, Floats, SamplePoints, float], SamplePoints]
 
@@ -30,13 +32,22 @@ class Sight:
     problem: PlacementProblem
     spots: Spots
     _views: dict[bytes, Views | Viewsheds] = field(default_factory=dict)
+    _of_trails: dict[int, scipy.sparse.csr_array] = field(default_factory=dict)
 
     def views(self, demand: CoverageDemand) -> Views | Viewsheds:
+        """Empty for a spot that does not count for the demand, or sleeps in its slot."""
         key = demand.counts.tobytes()
         if key not in self._views:
             trace = self.problem.viewsheds if self.problem.scene else self.problem.views
             self._views[key] = trace(self.spots, demand)
-        return self._views[key]
+        if len(self.problem.waking) == 1:
+            return self._views[key]
+
+        of_slot = key + bytes([demand.slot])
+        if of_slot not in self._views:
+            senses = self.problem.waking.senses[self.spots["pattern"], demand.slot]
+            self._views[of_slot] = self._views[key].only_of(senses)
+        return self._views[of_slot]
 
     def seen_by(self, demand: CoverageDemand, xy: Floats) -> scipy.sparse.csr_array:
         views = self.views(demand)
@@ -48,13 +59,48 @@ class Sight:
         parts = []
         for demand in self.problem.demands:
             own = sample_points[sample_points["demand"] == demand.index]
-            parts.append(
-                Cover(outside_sectors(self.seen_by(demand, own["xy"]), self.spots["xy"], own), own["k"])
-            )
+            parts.append(Cover(self._covering(demand, own), own["k"]))
 
         if len(parts) == 1:
             return parts[0]
         return Cover(Cover.stacked(parts, len(self.spots)).matrix[np.argsort(order)], sample_points["k"])
+
+    def _covering(self, demand: CoverageDemand, rows: SamplePoints) -> scipy.sparse.csr_array:
+        seen_by = outside_sectors(self.seen_by(demand, rows["xy"]), self.spots["xy"], rows)
+        if demand.trails and len(rows):
+            return seen_by + stretches.seeing_any(rows, self._seeing_trails(demand))
+        return seen_by
+
+    def _seeing_trails(self, demand: CoverageDemand) -> scipy.sparse.csr_array:
+        if demand.index not in self._of_trails:
+            self._of_trails[demand.index] = self.seen_by(demand, demand.points)
+        return self._of_trails[demand.index]
+
+    def _unseen(self, demand: CoverageDemand) -> Bools:
+        """Which of a trail's points lack their k views, or two that cross."""
+        seen_by = self._seeing_trails(demand)
+        unseen = np.diff(seen_by.indptr) < demand.point_k
+        if demand.min_angle_deg:
+            rows = demand.sample_points_at(demand.points, demand.point_k)
+            unseen |= (
+                with_sectors(seen_by, self.spots["xy"], rows, demand.min_angle_deg)["half_width_deg"] > 0
+            )
+        return np.asarray(unseen)
+
+    def longest_unseen_m(self) -> float:
+        """Of any trail in any slot."""
+        lengths_m = (
+            each.trails.longest_m(self._unseen(each)) for each in self.problem.demands if each.trails
+        )
+        return max(lengths_m, default=0.0)
+
+    def stretches_over(self, demand: CoverageDemand, most_m: float) -> SamplePoints:
+        """Rows against each unseen stretch that is longer."""
+        rows = stretches.rows_against(demand, self._unseen(demand), most_m)
+        # k cameras may each see some of a stretch, and no point have them all. Its middle then asks for that.
+        is_met = self.counts(rows) >= rows["k"]
+        rows["stretch"][is_met] = 0
+        return gathered(rows[~is_met], self.lacking(rows[is_met]))
 
     def counts(self, sample_points: SamplePoints) -> Ints:
         """How many of the spots see each sample point."""
@@ -78,9 +124,10 @@ class Sight:
     ) -> SamplePoints:
         angled = [demand for demand in self.problem.demands if demand.min_angle_deg]
         is_angled = np.isin(sample_points["demand"], [demand.index for demand in angled])
+        is_angled &= sample_points["stretch"][:, 0, 1] == 0
         parts = [sample_points[~is_angled]] if keeps_others else []
         for demand in angled:
-            if len(own := sample_points[sample_points["demand"] == demand.index]):
+            if len(own := sample_points[is_angled & (sample_points["demand"] == demand.index)]):
                 parts.append(
                     rows_of(self.seen_by(demand, own["xy"]), self.spots["xy"], own, demand.min_angle_deg)
                 )
@@ -88,6 +135,9 @@ class Sight:
 
     def gaps(self, demand: CoverageDemand, suspects: Floats = ANYWHERE) -> SamplePoints:
         """Sample points in every place of the demand that falls short: none only if no place does."""
+        if demand.trails:
+            return self.stretches_over(demand, demand.max_unseen_m)
+
         views, found = self.views(demand), gathered()
         if not isinstance(views, Viewsheds):
             found = demand.sample_points_at(
@@ -129,8 +179,10 @@ class Sight:
         )
 
     def shortfall(self) -> Floats:
-        """The share of each soft quota that falls short."""
+        """The share of each soft quota that falls short; or the longest stretch, where that is the aim."""
         shares = np.zeros(quota_count(self.problem))
+        if self.problem.shortens_stretches:
+            return shares + self.longest_unseen_m() / STRETCH_UNIT_M
         for demand in self.problem.demands:
             if demand.is_soft:
                 shares[demand.quota] += self._short_size(demand) / demand.quota_size
@@ -147,7 +199,7 @@ class Sight:
 
 
 def quota_count(problem: PlacementProblem) -> int:
-    return QUOTAS_PER_TABLE * len(problem.site.settings.coverage)
+    return problem.demands[-1].quota + 1 if problem.demands else 0
 
 
 def allowances(problem: PlacementProblem) -> Floats:

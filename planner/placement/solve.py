@@ -22,17 +22,20 @@ from planner.model.site import Site
 from planner.placement import explain
 from planner.placement.certify import Certified, can_be_proved, certify, solved_exactly
 from planner.placement.construct import construct, construct_within_means
+from planner.placement.demand import CoverageDemand
 from planner.placement.improve import Incumbent, improve
 from planner.placement.moving import with_moves
 from planner.placement.nodes import aimed_standing, nodes_of
 from planner.placement.problem import PlacementProblem, problem_of
-from planner.placement.sight import Sight, allowances
-from planner.placement.spots import Spots, cost_of, joined, without
+from planner.placement.sight import STRETCH_UNIT_M, Sight, allowances
+from planner.placement.spots import Spots, awake_throughout, cost_of, dropped_from, joined
+from planner.placement.waking import WakePatterns
 from planner.placement.workers import Workers
 
 _ALL_IT_CAN = 1e-9  # an allowance that makes coverage soft, and is never enough
 _EXCUSED_MARGIN_M = 0.05
 _SHOW_EVERY_S = 2.0
+_SHARE_LEFT_OF_GREEDY = 0.7  # of its nodes, after a search
 
 # Shares of the search's time.
 _SHARE_FOR_THE_REST = 0.12
@@ -40,6 +43,7 @@ _SHARE_FOR_STOCK = 0.7
 _SHARE_FOR_A_RESCUE = 0.6
 _SHARE_BEFORE_A_PROOF = 0.3
 _SHARE_BEFORE_MOVES = 0.6
+_SHARE_FOR_STRETCHES = 0.85
 
 # The bound and the price of the rest are extras, left out if time is short. Each takes about this long.
 _EXTRA_S_PER_NODE = 0.002
@@ -84,7 +88,7 @@ class Placer:
         start = aimed_standing(whole, self.rng)
         layout = construct(whole, start, self.rng, self._show_building)
         problem = self._reachable(whole, layout)
-        cut_off = without(start, layout)
+        cut_off = dropped_from(layout, start)
         incumbent = Incumbent.of(problem, layout)
         falls_short = problem is not whole or bool((incumbent.shortfall > allowances(whole)).any())
 
@@ -104,15 +108,17 @@ class Placer:
         if not self.searches:
             return Placement(problem, Certified(incumbent.layout))
         # In three dimensions the rest is countless small shadows, whose price says little.
-        prices_the_rest = not (installed or self.site.mounts) and bool(incumbent.shortfall.any())
+        is_plain = not (installed or self.site.mounts or problem.has_trails or len(problem.waking) > 1)
+        prices_the_rest = is_plain and bool(incumbent.shortfall.any())
         return self._best(problem, incumbent, prices_the_rest)
 
     def _best(self, problem: PlacementProblem, incumbent: Incumbent, prices_the_rest: bool) -> Placement:
         """Improve a valid layout and bound it. `prices_the_rest` adds a note on what full coverage costs."""
-        limit = self._limit_for(incumbent.layout)
+        limit = self.limit.less(self.reserve_s(_SHARE_LEFT_OF_GREEDY * len(incumbent.layout)))
         pricing_s = _SHARE_FOR_THE_REST * limit.seconds_left
         may_price = prices_the_rest and _extra_s(incumbent.layout) <= max(pricing_s, _NEGLIGIBLE_S)
-        search_share = 1 - _SHARE_FOR_THE_REST if may_price else 1.0
+        prices_sleep = len(problem.waking) > 1 and not any(node.installed for node in problem.standing)
+        search_share = 1 - _SHARE_FOR_THE_REST if may_price or prices_sleep else 1.0
         incumbent = self._cheapen(problem, incumbent, limit.part(search_share))
 
         certified = Certified(incumbent.layout)
@@ -123,6 +129,8 @@ class Placer:
                 notes.append(_RUSHED)
             if certified.bound is None:
                 notes.append(_NO_BOUND)
+            if prices_sleep and not self.limit.interrupted:
+                notes.append(self._price_of_sleep(problem, certified.layout, limit))
             if prices_the_rest and not self.limit.interrupted:
                 notes.append(self._price_of_the_rest(problem, incumbent, limit) if may_price else _NO_PRICE)
         return Placement(problem, certified, notes=notes)
@@ -142,7 +150,7 @@ class Placer:
         limit = self._limit_for(incumbent.layout).part(_SHARE_FOR_A_RESCUE)
         if problem.demands:
             return solved_exactly(problem, start, limit, self.rng)
-        if len(without(start, incumbent.layout)):
+        if len(dropped_from(incumbent.layout, start)):
             return None
         certified = certify(problem, incumbent, limit, self.rng)
         return None if explain.explain_stock(problem, certified.layout) else certified
@@ -192,39 +200,79 @@ class Placer:
     def _most_coverage(self, standing: Sequence[Node], budget: float) -> Placement:
         problem = problem_of(self.site, standing, _ALL_IT_CAN)
         start = aimed_standing(problem, self.rng)
-        incumbent = Incumbent.of(
-            problem, construct_within_means(problem, start, max(budget, cost_of(start)), self.rng)
-        )
+        layout = construct_within_means(problem, start, max(budget, cost_of(start)), self.rng)
         if self.searches:
-            limit = self._limit_for(incumbent.layout)
-            incumbent = improve(problem, incumbent, limit, self.workers, self.rng, budget, self._show)
+            limit = self._limit_for(layout)
+            if problem.has_trails:
+                problem, layout = self._shortest_stretch(problem, layout, budget, limit)
+            incumbent = Incumbent.of(problem, layout)
+            layout = improve(problem, incumbent, limit, self.workers, self.rng, budget, self._show).layout
 
-        cut_off = without(start, incumbent.layout)
+        cut_off = dropped_from(layout, start)
         unmet = self._explain_cut_off(problem, cut_off)
-        if (cost := cost_of(incumbent.layout)) > budget + 1e-9:
+        if (cost := cost_of(layout)) > budget + 1e-9:
             unmet.append(f"Joining the nodes in place comes to {cost:,.6g} already. Raise the budget.")
-        return Placement(problem, Certified(joined(incumbent.layout, cut_off)), unmet=unmet)
+        return Placement(problem, Certified(joined(layout, cut_off)), unmet=unmet)
+
+    def _shortest_stretch(
+        self, problem: PlacementProblem, layout: Spots, budget: float, limit: Limit
+    ) -> tuple[PlacementProblem, Spots]:
+        """Cut the longest unseen stretch. The problem that comes back keeps it that short."""
+        trails = problem.with_demands(demand for demand in problem.demands if demand.trails)
+        requirements = self.site.requirements
+        enough_m = 0.0  # where there is more to see than trails, the rest of the budget goes to that
+        if not all(requirement.max_unseen_m for requirement in requirements):
+            enough_m = min(requirement.max_unseen_m or math.inf for requirement in requirements)
+
+        def longest_m(incumbent: Incumbent) -> float:
+            return float(incumbent.shortfall.max()) * STRETCH_UNIT_M
+
+        best = improve(
+            trails,
+            Incumbent.of(trails, layout),
+            limit.part(_SHARE_FOR_STRETCHES),
+            self.workers,
+            self.rng,
+            budget,
+            show=lambda best: self._now_and_then(
+                f"Best so far: {longest_m(best):,.0f} m unseen at a stretch"
+            ),
+            enough=lambda best: longest_m(best) <= enough_m,
+        )
+        return _allowing_stretches(problem, max(longest_m(best), enough_m)), best.layout
 
     def _reachable(self, problem: PlacementProblem, layout: Spots) -> PlacementProblem:
         """The problem itself, or else without the places that the first layout found no way to cover."""
-        if len(Sight(problem, layout).hard_gaps()) == 0:
+        sight = Sight(problem, layout)
+        if len(sight.hard_gaps()) == 0:
             return problem
 
-        demands = list(problem.demands)
-        for number, requirement in enumerate(self.site.requirements):
-            alone = replace(
-                self.site,
-                settings=self.site.settings.model_copy(
-                    update={"coverage": (self.site.settings.coverage[number],)}
-                ),
-            )
-            holes = [part.shape for part in check_coverage(alone, nodes_of(problem, layout)).uncovered]
-            for demand in problem.demands:
-                if demand.table == number and requirement.fraction == 1:
-                    slivers = shapely.points(Sight(problem, layout).gaps(demand)["xy"])
-                    excused = shapely.buffer([*holes, *slivers], _EXCUSED_MARGIN_M, quad_segs=2)
-                    demands[demand.index] = demand.excusing(shapely.union_all(excused))
-        return replace(problem, demands=tuple(demands))
+        nodes = nodes_of(problem, layout)
+        demands = []
+        for demand in problem.demands:
+            if demand.trails or demand.is_soft:
+                demands.append(demand)
+                continue
+            awake = [node for node in nodes if node.senses_in(demand.slot)]
+            requirement = self.site.requirements[demand.requirement]
+            holes = [part.shape for part in check_coverage(self.site, awake, [requirement]).uncovered]
+            slivers = shapely.points(sight.gaps(demand)["xy"])
+            excused = shapely.buffer([*holes, *slivers], _EXCUSED_MARGIN_M, quad_segs=2)
+            demands.append(demand.excusing(shapely.union_all(excused)))
+        return _allowing_stretches(problem.with_demands(demands), sight.longest_unseen_m())
+
+    def _price_of_sleep(self, problem: PlacementProblem, layout: Spots, limit: Limit) -> str:
+        self.progress("Pricing the sleep")
+        awake = replace(problem, waking=WakePatterns()).with_demands(
+            demand for demand in problem.demands if demand.slot == 0
+        )
+        start = Incumbent.of(awake, awake_throughout(layout))
+        fewer = improve(awake, start, limit, self.workers, self.rng).layout
+        more, extra = len(layout) - len(fewer), cost_of(layout) - cost_of(fewer)
+        return (
+            f"Always on, {counted(len(fewer), 'node')} would do. Sleeping without a gap takes about "
+            f"{more:,} more, costing {extra:,.6g}."
+        )
 
     def _price_of_the_rest(self, problem: PlacementProblem, incumbent: Incumbent, limit: Limit) -> str:
         def watch_the_clock(layout: Spots) -> None:
@@ -272,6 +320,18 @@ class Placer:
             percent = math.floor(1e4 * (1 - incumbent.shortfall.max())) / 100
             summary += f", {percent:g}% covered"
         return summary
+
+
+def _allowing_stretches(problem: PlacementProblem, length_m: float) -> PlacementProblem:
+    """With that limit on each trail that has none, or a lower one."""
+
+    def most_m(demand: CoverageDemand) -> float:
+        return max(length_m + 1e-6, demand.max_unseen_m if math.isfinite(demand.max_unseen_m) else 0.0)
+
+    return problem.with_demands(
+        replace(demand, max_unseen_m=most_m(demand)) if demand.trails else demand
+        for demand in problem.demands
+    )
 
 
 def _ends_in_a_proof(problem: PlacementProblem) -> bool:

@@ -10,6 +10,7 @@ from planner.settings.mounts import Mount
 from planner.settings.site import Device
 
 NEW = -1
+ALWAYS_ON = 0
 
 SPOT = np.dtype(
     [
@@ -22,6 +23,7 @@ SPOT = np.dtype(
         ("height_m", np.float64),
         ("cost", np.float64),
         ("standing", np.int64),  # which of the nodes already in place this is, or NEW
+        ("pattern", np.int64),  # which of the problem's wake patterns it has
         ("locked", np.bool_),  # the search may not drop it
     ],
     align=True,
@@ -38,6 +40,7 @@ class Kind:
     level: str | None
     group: int  # kinds of one device share its stock
     mount: Mount | None = None
+    sleeps: bool = False  # under `every_slot`: a sensor that is not on mains
 
     @property
     def radio_m(self) -> float:
@@ -78,6 +81,17 @@ def joined(*parts: Spots) -> Spots:
 
 def without(spots: Spots, others: Spots) -> Spots:
     return spots[~np.isin(spots["uid"], others["uid"])]
+
+
+def dropped_from(spots: Spots, standing: Spots) -> Spots:
+    """Those of the nodes in place that the spots lack, with whatever pattern."""
+    return standing[~np.isin(standing["standing"], spots["standing"])]
+
+
+def awake_throughout(spots: Spots) -> Spots:
+    awake = spots.copy()
+    awake["pattern"] = ALWAYS_ON
+    return awake
 
 
 def cost_of(spots: Spots) -> float:

@@ -23,6 +23,7 @@ class Tile:
     sample_points: SamplePoints  # those that mattered here before
     slack: Floats  # how much more of each soft quota may fall short
     spare_budget: float | None  # where coverage is to be raised for a cost, not cost lowered for a coverage
+    stride: float  # how much cheaper the first trial aims to be, where a large gain is expected
     work: int  # in search steps, with other work counted at about what it costs
     seconds: float
     seed: int
@@ -36,7 +37,10 @@ class Change:
 
 
 class Gain(NamedTuple):
-    """What a change gains: first in cost and then in coverage, or the other way round under a budget."""
+    """What a change gains: first in cost and then in coverage, or the other way round under a budget.
+
+    Shortfalls count by their squares, so that no slot or table is given up for the others.
+    """
 
     first: float
     second: float
@@ -51,7 +55,7 @@ class Gain(NamedTuple):
         budget: float | None,
     ) -> "Gain":
         cheaper = round((cost_of(old) - cost_of(new)) / problem.least_cost, 2)
-        wider = round(float(old_shortfall.sum() - new_shortfall.sum()), 12)
+        wider = round(float(np.linalg.norm(old_shortfall) - np.linalg.norm(new_shortfall)), 12)
         return Gain(cheaper, wider) if budget is None else Gain(wider, cheaper)
 
     @property
@@ -65,7 +69,7 @@ class Gain(NamedTuple):
 
 def tile_problem(problem: PlacementProblem, free: Spots, is_everything: bool) -> tuple[PlacementProblem, Box]:
     """The part of the problem round the free nodes, and the box that they see."""
-    if is_everything:
+    if is_everything or problem.has_trails:  # a stretch may run far beyond what the free nodes see
         return problem, (-np.inf, -np.inf, np.inf, np.inf)
 
     placing = box_around(free["xy"], _ROOM_TO_MOVE * (problem.sense_m or problem.radio_m))

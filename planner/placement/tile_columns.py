@@ -5,13 +5,16 @@ import numpy as np
 from planner.core.compiled import Bools, Ints
 from planner.cover.problem import CandidateSet, Cover, pieces_of
 from planner.cover.search.engine import SwapSearch
-from planner.geometry.outline import box_around, in_box
+from planner.geometry.outline import any_within, box_around, in_box
 from planner.placement import candidates, mesh
 from planner.placement.demand import SamplePoints, gathered
 from planner.placement.problem import PlacementProblem
 from planner.placement.sight import Sight
 from planner.placement.spots import NEW, Spots, joined
 from planner.placement.tile import Tile
+from planner.placement.waking import one_way_each
+
+_STANDING_WEIGHT = 50  # of the row that keeps a standing node
 
 
 class Surroundings:
@@ -44,6 +47,14 @@ class Surroundings:
         number = np.concatenate([np.arange(len(spots)), len(spots) + self._piece[near]])
         links = number[self._problem.links(joined(spots, self._frozen[near]))]
         return np.vstack([links, len(spots) + self._links])
+
+    def cut_off(self, spots: Spots) -> Spots:
+        """Those that do not reach the frozen nodes, or else the rest. All, if they fail to join those."""
+        piece = pieces_of(self.links_by_piece(spots), len(spots) + self.piece_count)
+        own, frozen = piece[: len(spots)], set(piece[len(spots) :].tolist())
+        if len(frozen) > 1 or len(spots) == 0:
+            return spots
+        return np.compress(own != (frozen.pop() if frozen else np.bincount(own).argmax()), spots)
 
     def clear_of(self, spots: Spots) -> tuple[Spots, Ints]:
         """Without the spots that are too close to a frozen node; and the clashes among the rest."""
@@ -87,7 +98,7 @@ class TileColumns:
         size = len(self.pool)
         pieces = 0 if split_weight is None else surroundings.piece_count
         candidate_set = CandidateSet(
-            cost=np.concatenate([self.pool["cost"], np.zeros(pieces)]),
+            cost=np.concatenate([np.where(self.pool["locked"], 0, self.pool["cost"]), np.zeros(pieces)]),
             locked=np.arange(size + pieces) >= size,
             group=np.concatenate([problem.groups(self.pool), np.full(pieces, len(surroundings.stock) - 1)]),
             stock=surroundings.stock,
@@ -98,6 +109,8 @@ class TileColumns:
         )
         chosen = candidate_set.locked | (np.arange(size + pieces) < len(current))
         self.search = SwapSearch(candidate_set, chosen, rng, split_weight or 1)
+        if self.pool["locked"].any():
+            self.search.add_rows(one_way_each(self.pool), _STANDING_WEIGHT)
 
     def add(self, sample_points: SamplePoints, helpers: Sight) -> None:
         """Give the search those sample points that the frozen `helpers` do not satisfy already."""
@@ -112,13 +125,24 @@ class TileColumns:
             sample_points["mass"],
         )
 
+    def want_a_neighbour_for(self, cut_off: Spots, trial: Spots) -> None:
+        """A guess that is far cheaper than searching with links: one more node in range of those cut off."""
+        near, taken = (
+            any_within(spots["xy"], cut_off["xy"], self._problem.radio_m) for spots in (self.pool, trial)
+        )
+        self.search.add_rows(Cover.of_one_row(near, int(taken.sum()) + 1))
+
     def want_more_like(self, relays: Spots, trial: Spots) -> None:
         """A guess at what the routes lack: one more node near each relay that mended the trial."""
+        radio_on = self._problem.waking.radio_on
         for relay in relays:
             radius_m = self._problem.kinds[relay["kind"]].radio_m / 2
             near, taken = (
                 np.hypot(*(spots["xy"] - relay["xy"]).T) <= radius_m for spots in (self.pool, trial)
             )
+            on_with_it = np.asarray(radio_on[:, radio_on[relay["pattern"]]].all(axis=1))
+            near &= on_with_it[self.pool["pattern"]]
+            taken &= on_with_it[trial["pattern"]]
             self.search.add_rows(Cover.of_one_row(near, int(taken.sum()) + 1))
 
     def sample_points(self) -> tuple[SamplePoints, Ints]:

@@ -146,11 +146,10 @@ def _outlook(eye: Floats, wedges: Floats, far_m: float) -> shapely.Polygon:
 
 
 def unique_targets_of(site: Site, problem: PlacementProblem) -> list[UniqueTargets]:
-    tables = site.settings.coverage
     return [
         UniqueTargets(site, problem, demand)
         for demand in problem.demands
-        if tables[demand.table].unique and np.count_nonzero(demand.point_k) > 1
+        if demand.unique and np.count_nonzero(demand.point_k) > 1
     ]
 
 

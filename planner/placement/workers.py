@@ -1,18 +1,20 @@
-"""Where tiles run: in this process, on local processes, or on any executor that the caller brings."""
+"""Where tiles run: in this process, on local processes, or on any executor that the caller brings.
+
+This module is quick to import, so that a command can start its workers while it imports the solvers.
+"""
 
 import importlib
 import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, wait
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ParamSpec, TypeVar
 
 import loky
 
-from planner.core.progress import Progress, quiet
-from planner.cover.search.engine import warm_up
+from planner.core.progress import Progress
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -29,6 +31,15 @@ class Workers:
     executor: Executor
     count: int
     wait_for_search: Callable[[], None] = lambda: None  # until the workers have it compiled
+    are_local: bool = False
+
+    def warming_up(self, faults: int, progress: Progress) -> "Workers":
+        """Local processes load the search, or compile it, while the first layout is being built."""
+        if not self.are_local:
+            return self
+        return replace(
+            self, wait_for_search=partial(_wait_for, self.executor.submit(_warm_up, faults), progress)
+        )
 
 
 class _Inline(Executor):
@@ -44,7 +55,7 @@ IN_THIS_PROCESS = Workers(_Inline(), 1)
 
 
 @contextmanager
-def local_workers(count: int | None, faults: int = 0, progress: Progress = quiet) -> Iterator[Workers]:
+def local_workers(count: int | None) -> Iterator[Workers]:
     """`count` processes, or one for each core. They come from loky, which needs no `__main__` guard."""
     count = count or loky.cpu_count()
     if count == 1:
@@ -53,10 +64,14 @@ def local_workers(count: int | None, faults: int = 0, progress: Progress = quiet
 
     executor = loky.ProcessPoolExecutor(count, timeout=_IDLE_S, initializer=_get_ready, env=_ONE_THREAD)
     try:
-        warming = executor.submit(warm_up, faults)  # starts them all, while the first layout is being built
-        yield Workers(executor, count, partial(_wait_for, warming, progress))
+        executor.submit(int)  # starts them all
+        yield Workers(executor, count, are_local=True)
     finally:
         executor.shutdown(kill_workers=True)
+
+
+def _warm_up(faults: int) -> None:
+    importlib.import_module("planner.cover.search.engine").warm_up(faults)
 
 
 def _wait_for(warming: Future[None], progress: Progress) -> None:

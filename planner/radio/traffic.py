@@ -21,7 +21,7 @@ def routes_by_slot(plan: Plan) -> list[Routes]:
     by_slot = []
     for slot in range(schedule.slots if schedule else 1):
         awake = frozenset(node.id for node in plan.nodes if node.radio_on_in(slot))
-        listed = getattr(schedule, "routes", ())
+        listed = schedule.routes if schedule else ()
         next_hops = schedule.next_hops[slot] if schedule and slot < len(schedule.next_hops) else {}
         key = tuple(listed[slot] if slot < len(listed) else _followed(next_hops)), awake
         if key not in known:

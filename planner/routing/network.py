@@ -7,6 +7,7 @@ from planner.core.compiled import Bools
 from planner.routing.augment import augmented
 from planner.routing.graph import Graph
 from planner.routing.kernels import Indices
+from planner.routing.pruning import pruned
 from planner.routing.requirement import RouteRequirement
 
 
@@ -46,6 +47,17 @@ class Network:
         """The chosen nodes whose requirement fails. Without gateways: those not held to the main body."""
         nodes, among = self._among(chosen)
         return nodes[among.stranded(np.ones(len(nodes), bool))]
+
+    def sound_part(self, chosen: ArrayLike) -> Bools:
+        """What is left of `chosen` once the stranded are dropped, and those whom that strands."""
+        kept = self.with_gateways(chosen)
+        while kept.any() and len(lost := self.stranded(kept)):
+            kept[lost] = False
+        return kept
+
+    def without_idle_relays(self, chosen: Bools, needed: Bools) -> Bools:
+        """`chosen`, less those that the `needed` among them can do without."""
+        return pruned(self.requirement, chosen, self.with_gateways(needed), np.ones(len(chosen)))
 
     def reinforce(self, chosen: ArrayLike, costs: ArrayLike, conflicts: ArrayLike | None = None) -> Bools:
         """`chosen`, the gateways, and cheap extra candidates, so that the network holds as far as it can.

@@ -1,4 +1,4 @@
-"""What to add where the nodes, as they stand, allow no schedule."""
+"""What to add where the nodes, as they stand, allow no schedule, and what a schedule lets through."""
 
 import math
 
@@ -7,9 +7,32 @@ from scipy.spatial import KDTree
 
 from planner.core.compiled import Bools
 from planner.core.wording import counted, some_of
+from planner.model.plan import Plan
+from planner.model.site import Site
 from planner.schedule.roster import Roster
 
 PLACES_NAMED = 3
+WALKING_M_PER_S = 1.4
+
+
+def crossing_unseen(site: Site, plan: Plan) -> list[str]:
+    """A note where someone could walk right through a sleeper's view between two of its looks."""
+    schedule = plan.schedule
+    assert schedule is not None
+    sleepers = [node for node in plan.nodes if 0 < len(node.awake or ()) < schedule.slots]
+    ranges_m = [sense_m for node in sleepers if (sense_m := site.devices[node.device].sense_m)]
+    if not ranges_m or not schedule.longest_unseen_s:
+        return []
+
+    across_m = 2 * min(ranges_m)
+    crossing_s = across_m / WALKING_M_PER_S
+    if schedule.longest_unseen_s <= crossing_s:
+        return []
+    slot_s = math.floor(10 * schedule.slot_s * crossing_s / schedule.longest_unseen_s) / 10
+    return [
+        f"A walker crosses a view of {across_m:g} m in {crossing_s:.0f} s, and so could pass unseen. "
+        f"More waking slots would prevent that, and so would slot_s = {slot_s:g}."
+    ]
 
 
 def cut_off(roster: Roster, stranded: Bools) -> str:

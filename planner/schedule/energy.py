@@ -59,6 +59,17 @@ def mean_watts(powers: Sequence[Power], sensing: Bools, radio: Bools, carried: I
     return np.asarray(watts)
 
 
+def expected_watts(
+    draw: EnergySettings, awake: int, radio_slots: int, slots: int, slot_s: float, carried: int
+) -> float:
+    """Before the slots are chosen. A board that halts sleeps once, and any other as often as it can."""
+    sending = min(draw.send_share * max(carried, 1), 1)
+    busy_w = awake * draw.camera_w + radio_slots * (draw.receive_w + draw.transmit_w * sending)
+    sleeps = min(radio_slots if draw.halt_w is None else 1, slots - radio_slots)
+    sleeps_j = sleeps * _sleep_j(draw, (slots - radio_slots) * slot_s / sleeps) if sleeps else 0.0
+    return draw.idle_w + (busy_w + sleeps_j / slot_s) / slots
+
+
 def _sleeps(radio: Bools) -> list[int]:
     """The length of each sleep in slots. One may run over the end of the epoch."""
     from_a_waking = np.roll(radio, -int(radio.argmax())).tolist()

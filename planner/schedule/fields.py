@@ -53,7 +53,16 @@ class Fields:
 
     def contested(self, always_sensing: Bools) -> "Fields":
         """Those whose average depends on who wakes when."""
-        return self.only((np.diff(self.seen_by.indptr) > 1) & (self.seen_by @ always_sensing == 0))
+        return self.only((np.diff(self.seen_by.indptr) > 1) & (self.seen_by @ always_sensing < self.need))
+
+    @property
+    def seen_once(self) -> "Fields":
+        """As a duty cycle's average has them, in which `k` plays no part."""
+        return replace(self, need=np.ones_like(self.need))
+
+    def met_share(self, sensing: Bools) -> Floats:
+        """By field and slot, how much of its need is met."""
+        return np.asarray(np.minimum(self.seen_by @ sensing.T / np.maximum(self.need, 1)[:, None], 1))
 
     @cached_property
     def by_node(self) -> sparse.csr_array:

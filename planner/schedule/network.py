@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from planner.core.compiled import Bools, Floats, Ints
@@ -96,13 +96,16 @@ class SlotNetwork:
                 on[node] = not holds_without(self.graph, on, node, marks, queue)
         return on
 
-    def tree(self, on: Bools) -> Ints:
+    def tree(self, on: Bools, forwards: Bools | None = None) -> Ints:
         """Each node's next hop on a shortest way to a gateway, or else to the first node that is on."""
         members = np.flatnonzero(on | self.gateway)
         next_hop = np.full(self.size, NOBODY)
         if len(members):
             roots = np.flatnonzero(self.gateway[members]) if self.gateway.any() else [0]
             lengths = self._lengths[members][:, members]
+            if forwards is not None:
+                lengths = diags_array(forwards[members].astype(float)) @ lengths
+                lengths.eliminate_zeros()
             _, before, _ = dijkstra(lengths, indices=roots, min_only=True, return_predecessors=True)
             next_hop[members] = np.where(before < 0, NOBODY, members[np.maximum(before, 0)])
         return next_hop

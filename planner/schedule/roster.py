@@ -16,6 +16,7 @@ from planner.schedule.energy import mean_watts
 from planner.schedule.fields import Fields
 from planner.schedule.network import NOBODY, SlotNetwork
 from planner.schedule.overlay import fields_of
+from planner.schedule.unseen import longest_unseen
 from planner.settings.schedule import ScheduleSettings
 
 NEW_LINK_SHARE = 0.25  # of a link's cost, where the plan does not rely on it yet
@@ -29,6 +30,8 @@ class Epoch:
     radio: Bools
     trees: Ints  # next hops
     carried: Ints
+    relaying: Bools  # the radios that have work, and do not merely check in
+    links: Ints  # pairs that the routes use
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,25 +84,26 @@ class Roster:
             return {}
         return {self.ids[node]: self.ids[hop] for node, hop in enumerate(tree.tolist()) if hop != NOBODY}
 
-    def epoch(self, sensing: Bools, radio: Bools) -> Epoch:
+    def epoch(self, sensing: Bools, radio: Bools, trees: Ints | None = None) -> Epoch:
         """Routes for the radios that have work, and one slot for each of the others to check in."""
         if not self.settings.connected:
-            no_trees = np.full(radio.shape, NOBODY)
-            return Epoch(sensing, self._with_check_ins(radio), no_trees, sensing.astype(np.int64))
+            trees = np.full(radio.shape, NOBODY)
+        elif trees is None:
+            trees = np.array([self.network.tree(on) for on in radio])
 
-        trees = np.array([self.network.tree(on) for on in radio])
-        carried = np.array([self.network.carried(*slot) for slot in zip(trees, sensing, strict=True)])
-        return Epoch(sensing, self._with_check_ins(radio), trees, carried)
+        slot, node = np.nonzero(trees != NOBODY)
+        relaying = np.tile(self.gateway, (len(radio), 1))
+        relaying[slot, node] = relaying[slot, trees[slot, node]] = True
+        carried = np.array([self.network.carried(*each) for each in zip(trees, sensing, strict=True)])
+        links = np.column_stack([node, trees[slot, node]])
+        return Epoch(sensing, self._with_check_ins(radio), trees, carried, relaying, links)
 
     def watts(self, epoch: Epoch) -> Floats:
         return mean_watts(self.powers, epoch.sensing, epoch.radio, epoch.carried, self.settings.slot_s)
 
     def working(self, epoch: Epoch) -> Bools:
         """By slot and node, what `awake` will say: sensors that sense, and relay devices that relay."""
-        relaying = (epoch.trees != NOBODY) | self.gateway
-        for slot, tree in enumerate(epoch.trees):
-            relaying[slot, tree[tree != NOBODY]] = True
-        return np.where(self.sensor, epoch.sensing, relaying)
+        return np.where(self.sensor, epoch.sensing, epoch.relaying)
 
     def scheduled(self, epoch: Epoch, schedule: Schedule) -> Plan:
         """The plan with each node's slots, the links that they rely on, and the hours that they will last."""
@@ -114,6 +118,7 @@ class Roster:
         routed = self.settings.connected and self.gateway.any()
         details = {
             "next_hops": tuple(map(self.next_hops, epoch.trees)) if routed else (),
+            "longest_unseen_s": longest_unseen(self.fields, epoch.sensing) * self.settings.slot_s,
             "node_hours": hours,
             "network_hours": min((hours[name] for name in needed if name in hours), default=None),
         }
@@ -132,11 +137,7 @@ class Roster:
         }
 
     def _links(self, epoch: Epoch) -> tuple[tuple[str, str], ...]:
-        slot, node = np.nonzero(epoch.trees != NOBODY)
-        used = {
-            (min(pair), max(pair))
-            for pair in zip(node.tolist(), epoch.trees[slot, node].tolist(), strict=True)
-        }
+        used = {(min(pair), max(pair)) for pair in epoch.links.tolist()}
         new = sorted(used - named_links(self.plan.nodes, self.plan.links))
         return (*self.plan.links, *((self.ids[a], self.ids[b]) for a, b in new))
 

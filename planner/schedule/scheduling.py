@@ -9,11 +9,16 @@ from planner.core.errors import CannotBeMetError, InputError
 from planner.core.limit import Limit
 from planner.core.progress import Progress, quiet
 from planner.core.wording import counted
+from planner.model.patterns import always_on
 from planner.model.plan import Plan
 from planner.model.site import Site
+from planner.model.slots import holds_in_every_slot
 from planner.model.timetable import NextHops
+from planner.schedule.advice import crossing_unseen
 from planner.schedule.duty.goal import with_duty_cycle
+from planner.schedule.every_slot import in_every_slot
 from planner.schedule.lifetime.goal import with_shifts
+from planner.schedule.mission import hours_gained, refuse_short_hours, with_duty_chosen
 from planner.schedule.roster import Roster
 from planner.schedule.tdma import make_frame
 from planner.settings.schedule import ScheduleSettings
@@ -33,16 +38,18 @@ def add_schedule(
 ) -> Plan:
     """The plan with awake slots, schedule, TDMA frame and hours, in place of any that it had.
 
-    It returns as soon as the search has converged. Raises `CannotBeMetError`, saying what to add, where
-    the nodes allow no schedule.
+    Under `every_slot` its slots are kept where they serve. It returns as soon as the search has converged.
+    Raises `CannotBeMetError`, saying what to add, where the nodes allow no schedule.
     """
+    site = with_duty_chosen(site.with_measured(plan.measured or site.measured))
     settings = site.settings.schedule
-    site = site.with_measured(plan.measured or site.measured)
     if method not in METHODS:
         raise InputError(f'There is no schedule method "{method}"; use one of {", ".join(METHODS)}.')
     refuse_conflicts("schedule", site, method)
 
-    plan = _always_on(plan)
+    plan = replace(plan, tdma=None)
+    if not (plan.nodes and holds_in_every_slot(site)):
+        plan = replace(plan, nodes=always_on(plan.nodes), schedule=None)
     if not plan.nodes:
         return plan
 
@@ -54,8 +61,12 @@ def add_schedule(
             )
         progress(f"Scheduling {counted(len(plan.nodes), 'node')} for {settings.goal}")
         with_epoch = with_shifts if settings.goal == "lifetime" else with_duty_cycle
+        if settings.every_slot:
+            with_epoch = in_every_slot
         share = SHARE_FOR_EPOCH if framed else 1
         plan = with_epoch(Roster(site, plan, settings), method, limit.part(share), abs(seed))
+        if settings.hours:
+            refuse_short_hours(site, plan, settings.hours)
         plan = _with_caveats(site, plan)
 
     if framed:
@@ -66,17 +77,14 @@ def add_schedule(
     return plan
 
 
-def _always_on(plan: Plan) -> Plan:
-    nodes = tuple(replace(node, awake=None, radio_awake=None) for node in plan.nodes)
-    return replace(plan, nodes=nodes, schedule=None, tdma=None)
-
-
 def _with_caveats(site: Site, plan: Plan) -> Plan:
     assert plan.schedule is not None
-    notes = list(plan.schedule.notes)
-    if plan.gateways:
-        notes.append(f"Always on, and taken to be on mains: {', '.join(node.id for node in plan.gateways)}.")
-    if site.settings.network.faults:
+    notes = [*plan.schedule.notes, *crossing_unseen(site, plan)]
+    if holds_in_every_slot(site):
+        notes += hours_gained(site, plan)
+    if on_mains := [node.id for node in plan.gateways if node.id not in plan.schedule.node_hours]:
+        notes.append(f"Always on, and taken to be on mains: {', '.join(on_mains)}.")
+    if site.settings.network.faults and not (holds_in_every_slot(site) and plan.schedule.connected):
         notes.append("faults holds with every node awake. A slot has one route; schedule again after a loss.")
     if site.settings.tdma and not plan.schedule.connected:
         notes.append("With connected = false, the delays hold only while a sensor's whole route is awake.")

@@ -4,7 +4,11 @@ from pydantic import Field
 
 from planner.settings.section import Section
 
-DESIGN_METHODS = ("yen", "flow", "pb-sat")  # the names under `--method` that run in the design stage
+# The names that `--method` takes.
+OWN_METHODS = ("auto", "greedy")  # both are `planner.placement`
+GHOSH_METHODS, RAMSDEN_METHODS = ("milp", "smc"), ("exact", "spectral")  # see `planner.methods.table`
+DESIGN_METHODS = ("yen", "flow", "pb-sat")  # which run in the design stage
+METHODS = (*OWN_METHODS, *GHOSH_METHODS, *RAMSDEN_METHODS, *DESIGN_METHODS)
 
 
 class MethodSettings(Section):

@@ -20,7 +20,7 @@ ROLES = {
     "cost": (POLYGON,),
     "elevation": (POLYGON,),
     "zone": (POLYGON,),
-    "target": (POINT, POLYGON),
+    "target": (POINT, POLYGON, LINE),
     "candidate": (POINT,),
     "node": (POINT,),
     "gateway": (POINT,),

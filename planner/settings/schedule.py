@@ -1,5 +1,6 @@
 """The site file's tables about time and energy."""
 
+import math
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -7,6 +8,7 @@ from pydantic import Field, model_validator
 from planner.settings.section import Section
 
 MOST_SLOTS = 60
+PACK_V, PACK_EFFICIENCY = 3.7, 0.85  # of a power bank: the mAh are its cells', and making 5 V loses some
 
 # docs/schedules.md says where each figure comes from, and which are assumptions.
 _EVERY_PI = {"camera_w": 1.25, "receive_w": 0.2, "transmit_w": 1.0, "wake_j": 1.25}
@@ -29,22 +31,34 @@ class ScheduleSettings(Section):
     relay_slots: int = Field(0, ge=0)  # further slots in which a sensor's radio alone may be on
     min_average: float | None = Field(None, gt=0, le=1)  # asks for the longest sleep that keeps this
     spares: int = Field(0, ge=0, le=100_000)
+    every_slot: bool = False  # whether `[coverage]` and `[network]` hold in each slot
+    hours: float | None = Field(None, gt=0, le=1e6)  # that the batteries must last
 
     def states(self, key: str) -> bool:
         """Whether the site file gives this key. Where it does not, the planner may find a better value."""
         return key in self.model_fields_set
 
+    @property
+    def chooses_duty(self) -> bool:
+        """Whether the planner finds `slots` and `awake`, where the site file leaves them out."""
+        return self.min_average is not None or self.hours is not None
+
     @model_validator(mode="after")
     def _keys_suit_the_goal(self) -> Self:
         if self.goal == "lifetime" and (self.min_average is not None or self.relay_slots):
             raise ValueError('min_average and relay_slots need goal = "coverage"; remove them')
+        if self.goal == "lifetime" and self.every_slot:
+            raise ValueError('every_slot needs goal = "coverage", since shifts always cover; remove it')
+        if self.min_average is not None and (self.every_slot or self.hours):
+            raise ValueError("min_average does not go with every_slot or hours; remove one of them")
         if self.goal == "coverage" and self.spares:
             raise ValueError('spares needs goal = "lifetime"; remove it or change the goal')
         if self.relay_slots and not self.connected:
             raise ValueError("relay_slots needs connected = true; remove it")
         if self.min_average is not None and self.states("slots") and self.states("awake"):
             raise ValueError("min_average chooses slots or awake for you; remove one of the three")
-        if self.goal == "coverage" and self.min_average is None and self.awake > self.slots:
+        has_slots = self.states("slots") or not self.chooses_duty
+        if self.goal == "coverage" and self.min_average is None and has_slots and self.awake > self.slots:
             raise ValueError(f"awake = {self.awake} is more than slots = {self.slots}; lower it")
         return self
 
@@ -63,7 +77,11 @@ class EnergySettings(Section):
 
     preset: Literal["pi-zero-2w", "pi-3", "pi-4", "pi-5"] | None = None
     battery_wh: float | None = Field(None, gt=0)
+    battery_mah: float | None = Field(None, gt=0)  # with the next two, it gives `battery_wh`
+    battery_v: float = Field(PACK_V, gt=0)
+    efficiency: float = Field(PACK_EFFICIENCY, gt=0, le=1)  # the share of the pack that reaches the device
     mains: bool = False
+    gateway_on_battery: bool = False  # otherwise a gateway is taken to be on mains
     idle_w: float = Field(0.0, ge=0)
     camera_w: float = Field(0.0, ge=0)
     receive_w: float = Field(0.0, ge=0)  # all the while that the radio is on
@@ -78,6 +96,21 @@ class EnergySettings(Section):
         """The draw during a sleep this long, until it is time to boot."""
         return self.halt_w if self.halt_w is not None and sleep_s >= self.halt_after_s else self.idle_w
 
+    @property
+    def wh_per_mah(self) -> float:
+        return self.battery_v * self.efficiency / 1000
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_pack(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or "battery_wh" in table:
+            return table
+        defaults = {"battery_mah": None, "battery_v": PACK_V, "efficiency": PACK_EFFICIENCY}
+        figures: list[Any] = [table.get(key, default) for key, default in defaults.items()]
+        if all(isinstance(each, int | float) and 0 < each < math.inf for each in figures):
+            return {**table, "battery_wh": math.prod(figures) / 1000}
+        return table  # the fields' own rules say what is wrong
+
     @model_validator(mode="before")
     @classmethod
     def _fill_from_preset(cls, table: Any) -> Any:
@@ -88,7 +121,14 @@ class EnergySettings(Section):
     @model_validator(mode="after")
     def _figures_agree(self) -> Self:
         if self.mains and self.battery_wh is not None:
-            raise ValueError("mains = true and battery_wh contradict each other; remove one")
+            key = "battery_mah" if self.battery_mah else "battery_wh"
+            raise ValueError(f"mains = true and {key} contradict each other; remove one")
+        if self.battery_mah and not math.isclose(self.battery_wh or 0, self.battery_mah * self.wh_per_mah):
+            raise ValueError("battery_mah and battery_wh both give the battery; remove one")
+        if self.battery_mah is None and (self.battery_v, self.efficiency) != (PACK_V, PACK_EFFICIENCY):
+            raise ValueError("battery_v and efficiency convert battery_mah; add it, or remove them")
+        if self.gateway_on_battery and self.battery_wh is None:
+            raise ValueError("gateway_on_battery needs battery_wh or battery_mah; add one")
         if self.halt_w is not None and self.preset not in (None, "pi-5"):
             raise ValueError(f"a {self.preset} has no clock to wake it from a halt; remove halt_w")
         if self.halt_w is not None and self.halt_w > self.idle_w:

@@ -48,7 +48,7 @@ def hours_problems(site: Site, plan: Plan, schedule: Schedule, slots: Sequence[T
     """Whether the battery lives that the schedule states follow from each node's mean draw over the epoch."""
     loads = [turn.carried() for turn in slots]
     working = {name for turn in slots for name in (*turn.sensing, *turn.next_hops)}
-    working.update(node.id for node in plan.nodes if node.awake)
+    working.update(node.id for node in plan.nodes if node.awake or node.awake is None)
     epoch_s = len(slots) * schedule.slot_s
 
     hours, lives = {}, {}
@@ -66,6 +66,11 @@ def hours_problems(site: Site, plan: Plan, schedule: Schedule, slots: Sequence[T
         if not math.isclose(stated, hours.get(name, NO_HOURS), rel_tol=SLACK)
     ]
     yield from at_fault("lifetime", "These nodes' hours do not follow from the energy figures", wrong)
+
+    settings = site.settings.schedule
+    if settings and settings.hours:
+        short = sorted(name for name in working & set(hours) if hours[name] < settings.hours * (1 - SLACK))
+        yield from at_fault("lifetime", f"The battery lasts less than hours = {settings.hours:g} in", short)
 
     for name, stated, each in (
         ("network_hours", schedule.network_hours, hours),

@@ -1,21 +1,27 @@
 """What the sensors that are awake together can see."""
 
+import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from planner.check.coverage import POINT_SLACK_M, ROUNDING
+from planner.check.coverage import POINT_SLACK_M
 from planner.check.holes import Shapes, holes_in
-from planner.check.result import Problem
+from planner.check.result import ROUNDING, Problem
 from planner.check.schedule.turns import Turn
 from planner.check.sight import THREADS, views_of
 from planner.model.node import Node
 from planner.model.requirement import Requirement
 from planner.model.site import Site
+from planner.model.timetable import Schedule
 from planner.model.watch import watched, weighted_ground
+
+NEGLIGIBLE_SHARE = 1e-5  # of an area: cracks too thin to count add up to less
 
 
 class AwakeCoverage:
@@ -23,7 +29,36 @@ class AwakeCoverage:
 
     def __init__(self, site: Site, nodes: Sequence[Node]) -> None:
         self.site, self.nodes = site, nodes
-        self.views = np.array(views_of(site, nodes), object)
+
+    @cached_property
+    def views(self) -> Shapes:
+        return np.array(views_of(self.site, self.nodes), object)
+
+    def is_unseen_for_longer(self, slots: Sequence[Turn], schedule: Schedule) -> bool:
+        """Than `longest_unseen_s`: whether the sensors of some longer run of slots miss what the rest see."""
+        run = math.floor((schedule.longest_unseen_s or 0) / schedule.slot_s + ROUNDING) + 1
+        sensing = [turn.sensing for turn in slots] * 2
+        everyone = Turn("", frozenset().union(*sensing), frozenset(), {})
+        crews = {
+            frozenset().union(*sensing[first : first + min(run, len(slots))]) for first in range(len(slots))
+        }
+        return any(
+            self._misses_any(requirement, replace(everyone, sensing=crew), everyone)
+            for crew in crews - {everyone.sensing}
+            for requirement in watched(self.site)
+        )
+
+    def _misses_any(self, requirement: Requirement, some: Turn, everyone: Turn) -> bool:
+        if len(requirement.points):
+            by_some, by_all = (self._sensor_counts(requirement, turn) for turn in (some, everyone))
+            if ((by_some == 0) & (by_all > 0) & (requirement.point_k > 0)).any():
+                return True
+
+        awake = self._chosen(requirement, some)
+        asleep = shapely.union_all(self.views[self._chosen(requirement, everyone) & ~awake])
+        missed = asleep.difference(shapely.union_all(self.views[awake]))
+        missed_m2 = sum(missed.intersection(region.shape).area for region in requirement.regions)
+        return bool(missed_m2 > NEGLIGIBLE_SHARE * requirement.area_m2)
 
     def average(self, slots: Sequence[Turn]) -> float:
         """The weighted share that some sensor sees. Each table's area and its points count the same."""

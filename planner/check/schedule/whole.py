@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from planner.check.result import Problem, at_fault
 from planner.check.schedule.energy import hours_problems, shift_battery_problems
+from planner.check.schedule.every_slot import every_slot_problems
 from planner.check.schedule.frame import frame_problems
 from planner.check.schedule.sight import AwakeCoverage
 from planner.check.schedule.turns import Mesh, Turn, shift_turns, slot_turns
@@ -53,7 +54,7 @@ def _form_problems(site: Site, plan: Plan, schedule: Schedule) -> Iterator[Probl
     fixed = ["goal", "connected"]
     if settings.states("slot_s"):
         fixed.append("slot_s")
-    planner_chooses_slots = settings.goal == "lifetime" or settings.min_average is not None
+    planner_chooses_slots = settings.goal == "lifetime" or settings.chooses_duty
     if settings.states("slots") or not planner_chooses_slots:
         fixed.append("slots")
     for key in fixed:
@@ -74,13 +75,15 @@ def _form_problems(site: Site, plan: Plan, schedule: Schedule) -> Iterator[Probl
         *schedule.spares,
         *(name for each in hops for hop in each.items() for name in hop),
     }
+    named.update(name for routes in schedule.routes for route in routes for name in route)
     named.update(name for shift in schedule.shifts for name in (*shift.nodes, *shift.radio_only))
     yield from at_fault(
         "schedule", "Named in the schedule, but not in the plan", sorted(named - set(plan.by_id))
     )
 
-    if len(schedule.next_hops) not in (0, schedule.slots):
-        yield Problem("schedule", f"next_hops must have an entry for each of the {schedule.slots} slots.")
+    for key in ("next_hops", "routes"):
+        if len(getattr(schedule, key)) not in (0, schedule.slots):
+            yield Problem("schedule", f"{key} must have an entry for each of the {schedule.slots} slots.")
     if schedule.goal == "lifetime" and not any(shift.duration for shift in schedule.shifts):
         yield Problem("schedule", "The goal is lifetime, but the plan lists no shifts.")
 
@@ -97,11 +100,21 @@ def _promise_problems(
     # A lifetime plan drawn by hand may give shifts and no slots.
     has_slots = schedule.goal == "coverage" or any(node.awake is not None for node in plan.nodes)
     turns = shifts + slots if has_slots else shifts
-    if schedule.goal == "coverage":
-        yield from _duty_problems(site, plan, settings, schedule, slots)
-    else:
-        yield from AwakeCoverage(site, plan.nodes).shortfalls(_distinct(turns))
+    seen = AwakeCoverage(site, plan.nodes)
+    if schedule.goal == "lifetime":
+        yield from seen.shortfalls(_distinct(turns))
         yield from shift_battery_problems(site, plan, schedule, shifts)
+    else:
+        if settings.every_slot:
+            yield from every_slot_problems(site, plan, settings, schedule)
+        else:
+            yield from _duty_problems(site, plan, settings, schedule, slots)
+        yield from _average_problems(seen, settings, schedule, slots)
+    if schedule.longest_unseen_s is not None and seen.is_unseen_for_longer(slots, schedule):
+        stated_s = schedule.longest_unseen_s
+        yield Problem(
+            "schedule", f"Some place goes unseen for longer than the {stated_s:g} s that the plan gives."
+        )
 
     if schedule.connected:
         mesh = Mesh(site, plan)
@@ -122,22 +135,32 @@ def _distinct(turns: list[Turn], with_routes: bool = False) -> list[Turn]:
 def _duty_problems(
     site: Site, plan: Plan, settings: ScheduleSettings, schedule: Schedule, slots: list[Turn]
 ) -> Iterator[Problem]:
-    chosen = settings.min_average is not None and not settings.states("awake")
-    awake = (schedule.awake or schedule.slots) if chosen else settings.awake
+    is_chosen = settings.chooses_duty and not settings.states("awake")
+    awake = (schedule.awake or schedule.slots) if is_chosen else settings.awake
     sleepers = [node.id for node in plan.nodes if site.devices[node.device].sense_m and not node.gateway]
+    sensing = {name: sum(name in turn.sensing for turn in slots) for name in sleepers}
 
     if schedule.awake not in (None, awake):
         yield Problem("schedule", f"The site has awake = {awake}, and the plan's has {schedule.awake}.")
-    wrong = [name for name in sleepers if sum(name in turn.sensing for turn in slots) != awake]
+    each_has_its_own = is_chosen and settings.hours and schedule.awake is None
+    wrong = [] if each_has_its_own else [name for name in sleepers if sensing[name] != awake]
     yield from at_fault("schedule", f"Does not sense in exactly {awake} of the {schedule.slots} slots", wrong)
-    most = awake + settings.relay_slots
-    restless = [name for name in sleepers if sum(name in turn.radio for turn in slots) > most]
-    fault = f"Radio on in more slots than awake and relay_slots allow ({most})"
+
+    restless = [
+        name
+        for name in sleepers
+        if sum(name in turn.radio for turn in slots) > sensing[name] + settings.relay_slots
+    ]
+    fault = f"Radio on in more slots than awake and relay_slots allow ({awake + settings.relay_slots})"
     yield from at_fault("schedule", fault, sorted(set(restless) - set(wrong)))
 
+
+def _average_problems(
+    seen: AwakeCoverage, settings: ScheduleSettings, schedule: Schedule, slots: list[Turn]
+) -> Iterator[Problem]:
     if schedule.average_coverage is None and settings.min_average is None:
         return
-    average = AwakeCoverage(site, plan.nodes).average(slots)
+    average = seen.average(slots)
     if schedule.average_coverage is not None and abs(schedule.average_coverage - average) > AVERAGE_SLACK:
         message = f"The plan gives its average as {schedule.average_coverage:.2%}; it is {average:.2%}."
         yield Problem("schedule", message)

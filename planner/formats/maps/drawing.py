@@ -126,7 +126,7 @@ def _join(file: MapFile, label: str, role: str, lines: shapely.Geometry) -> None
     inside = shapely.union_all(shapely.get_parts(shapely.polygonize(shapely.get_parts(lines))))
     if not inside:
         shapes = [lines]
-    elif LINE in ROLES[role]:
+    elif LINE in ROLES[role] and role != "target":  # whose stray ends are no trails
         shapes = [inside, lines.difference(inside)]
     else:
         shapes = [inside]

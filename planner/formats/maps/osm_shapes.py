@@ -121,6 +121,8 @@ def _is_line(role: str, ways: list[Way], tags: Attributes) -> bool:
     is_open = len(ways) == 1 and ways[0].points[:1] != ways[0].points[-1:]
     if role in SCENERY:
         return is_open or fills_its_outline(role, tags) is False
+    if role == "target":
+        return (is_open and "building" not in tags) or fills_its_outline("road", tags) is False
     return role == "wall" or (role == "obstacle" and is_open and "building" not in tags)
 
 

@@ -73,7 +73,8 @@ class SiteBuilder:
         features = corrected(projected.features, projected.frame, path.parent)
         scenery = [feature for feature in features if feature.is_scenery]
         shapes = [feature for feature in features if feature.role != "backdrop" and not feature.is_scenery]
-        sound = repair_features(shapes, self.warnings.append, self.problems.append)
+        has_trails = any(table.max_unseen_m for table in self.settings.coverage)
+        sound = repair_features(shapes, self.warnings.append, self.problems.append, has_trails)
         self._require(bool(sound))
         for feature in sound:
             self.by_role[feature.role].append(feature)

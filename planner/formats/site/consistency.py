@@ -9,6 +9,8 @@ from planner.conflicts import Asked, asked_by, conflicts_at
 from planner.core.wording import shown, suggestion
 from planner.formats.site.warnings import targets_off_open_ground
 from planner.model.frame import standard_crs
+from planner.model.node import Node
+from planner.model.power import powers_of
 from planner.model.scenery import NOT_WATCHED, ground_of
 from planner.model.site import Site
 from planner.settings.section import Place
@@ -41,6 +43,7 @@ def problems_in(settings: Settings, faulty_tables: Set[str | int]) -> Problems:
 def problems_with_map(site: Site) -> Problems:
     yield from _design_with_map(site)
     yield from conflicts_at("map", asked_by(site))
+    yield from _unknown_batteries(site)
 
     if site.settings.coverage and not site.targets and not _has_open_ground(site):
         yield (
@@ -54,6 +57,20 @@ def problems_with_map(site: Site) -> Problems:
             "no target is on open ground, so any plan would hold: each is inside an obstacle, outside the "
             "area, or narrower than min_gap_m; draw them on the ground that must be seen.",
         )
+
+
+def _unknown_batteries(site: Site) -> Problems:
+    """`hours` would otherwise hold for a node of which nothing is known."""
+    if site.settings.schedule is None or site.settings.schedule.hours is None:
+        return
+    for_sale = [Node("", 0, 0, name) for name, device in site.devices.items() if device.stock != 0]
+    nodes = [*for_sale, *site.nodes]
+    powers = zip(nodes, powers_of(site, nodes), strict=True)
+    unknown = {node.device for node, power in powers if power.battery_wh is None and not power.is_always_on}
+    for index, name in enumerate(site.devices):
+        if name in unknown:
+            fix = "give it battery_wh, battery_mah or mains = true, or stock = 0 if none is to be bought."
+            yield ("device", index, "energy"), f"hours needs the battery of {shown(name)}; {fix}"
 
 
 def _has_open_ground(site: Site) -> bool:
@@ -175,6 +192,12 @@ def _missing_figures(settings: Settings) -> Problems:
             yield ("network", "min_lifetime_days"), f"min_lifetime_days {fix}"
         if settings.objective.energy:
             yield ("objective", "energy"), f"objective.energy {fix}"
+    if settings.schedule and settings.schedule.hours:
+        for index, device in enumerate(settings.devices):
+            draw = device.energy
+            if draw is None or not (draw.mains or draw.idle_w + draw.camera_w + draw.receive_w):
+                fix = "give it a [device.energy] with a preset and a battery, or with mains = true."
+                yield ("device", index), f"hours needs to know what {shown(device.name)} draws; {fix}"
     if settings.network.capacity_kbps and not any(device.rate_kbps for device in settings.devices):
         yield ("network", "capacity_kbps"), "capacity_kbps needs a device with a rate_kbps; give one."
 

@@ -15,14 +15,19 @@ from planner.formats.outlines import enclosed_by
 from planner.settings.roles import LINE, POLYGON, ROLES
 
 
-def repair_features(features: Sequence[Feature], warn: Warn, complain: Warn) -> list[Feature]:
-    """Valid features, with each point on its own. Repairs and losses are counted in warnings."""
+def repair_features(
+    features: Sequence[Feature], warn: Warn, complain: Warn, targets_are_trails: bool = False
+) -> list[Feature]:
+    """Valid features, with each point on its own. Repairs and losses are counted in warnings.
+
+    A target that is a closed line is the outline of an area, unless `targets_are_trails`.
+    """
     sound: list[Feature] = []
     repaired, lost = [], []
 
     for feature in features:
         try:
-            pieces = [_valid(_fitted(piece)) for piece in _pieces(feature)]
+            pieces = [_valid(_fitted(piece, targets_are_trails)) for piece in _pieces(feature)]
         except ValueError as error:
             complain(f"{feature.where}: {error}")
             continue
@@ -57,13 +62,14 @@ def _pieces(feature: Feature) -> Iterator[Feature]:
         yield feature
 
 
-def _fitted(feature: Feature) -> Feature:
+def _fitted(feature: Feature, targets_are_trails: bool) -> Feature:
     shape, role = feature.shape, feature.role
     kinds = ROLES.get(role, (POLYGON,))
     kind = shapely.get_dimensions(shape)
 
-    may_be_outline = kind == LINE and role != "wall" and POLYGON in kinds
-    if may_be_outline and (inside := enclosed_by(shape, may_have_gap=LINE not in kinds)):
+    stays_a_line = role == "wall" or (role == "target" and targets_are_trails)
+    may_be_outline = kind == LINE and not stays_a_line and POLYGON in kinds
+    if may_be_outline and (inside := enclosed_by(shape, may_have_gap=LINE not in kinds or role == "target")):
         return replace(feature, shape=inside, repaired=True)
     if kind not in kinds:
         wanted = " or ".join(KIND_NAMES[kind] for kind in kinds)

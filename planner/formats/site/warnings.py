@@ -9,6 +9,7 @@ from planner.model.scenery import ground_of
 from planner.model.site import Site
 from planner.model.supports import ONE_STOREY_M
 from planner.model.terrain import Fabric
+from planner.settings.roles import LINE, POINT, POLYGON
 
 ON_THE_EDGE_M = 0.05
 MOSTLY_WOODED = 0.4
@@ -31,14 +32,18 @@ def site_warnings(site: Site) -> Iterator[str]:
     yield from _misplaced(site, "candidate", [shapely.Point(spot.x_m, spot.y_m) for spot in site.candidates])
     yield from _misplaced(site, "given node", [shapely.Point(node.xy) for node in site.nodes])
 
-    polygons = [item.shape for item in (*site.targets, *site.zones) if item.shape.geom_type != "Point"]
+    polygons = [item.shape for item in (*site.targets, *site.zones) if item.dimension == POLYGON]
     if outside := sum(not site.area.intersects(polygon) for polygon in polygons):
         yield f"Outside the area, and so not covered: {counted(outside, 'target or zone polygon')}."
+    lines = [target.shape for target in site.targets if target.dimension == LINE]
+    if (outside_m := shapely.length(shapely.difference(lines, site.area)).sum()) > 1:
+        yield f"Outside the area, and so not covered: {outside_m:,.0f} m of the target lines."
     if blocked := [shape for shape in targets_off_open_ground(site) if site.area.intersects(shape)]:
+        noun = "target polygon" if blocked[0].area else "target line"
         place = site.frame.describe(*blocked[0].point_on_surface().coords[0])
         yield (
             f"Inside an obstacle or narrower than min_gap_m, and so not covered: "
-            f"{counted(len(blocked), 'target polygon')}, the first at {place}."
+            f"{counted(len(blocked), noun)}, the first at {place}."
         )
 
 
@@ -96,13 +101,13 @@ def _idle_mounts(site: Site) -> Iterator[str]:
 
 
 def targets_off_open_ground(site: Site) -> list[shapely.Geometry]:
-    """The target polygons of which no part needs coverage."""
-    polygons = [target.shape for target in site.targets if target.shape.geom_type != "Point"]
-    if not polygons:
+    """The target polygons and lines of which no part needs coverage."""
+    shapes = [target.shape for target in site.targets if target.dimension != POINT]
+    if not shapes:
         return []
-    insides = shapely.STRtree(shapely.buffer(polygons, -TOUCHING_M))
+    insides = shapely.STRtree([shape.buffer(-TOUCHING_M) if shape.area else shape for shape in shapes])
     on_ground = set(insides.query(site.open_ground, predicate="intersects").tolist())
-    return [polygon for number, polygon in enumerate(polygons) if number not in on_ground]
+    return [shape for number, shape in enumerate(shapes) if number not in on_ground]
 
 
 def _misplaced(site: Site, noun: str, points: Sequence[shapely.Geometry]) -> Iterator[str]:

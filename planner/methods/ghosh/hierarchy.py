@@ -143,7 +143,7 @@ class _Hierarchy:
         tables: dict[int, tuple[CoverageDemand, Ints]] = {}
         squares = self.grid.squares()
         for demand in self.problem.demands:
-            _, need = tables.setdefault(demand.table, (demand, np.zeros(self.grid.shape, np.int64)))
+            _, need = tables.setdefault(demand.requirement, (demand, np.zeros(self.grid.shape, np.int64)))
             np.maximum(need, demand.k * touched(demand.region.shape, squares), out=need)
             np.maximum.at(need, tuple(self.grid.cells_of(demand.points).T), demand.point_k)
             need *= self.grid.open

@@ -11,6 +11,7 @@ from planner.methods.ramsden import cutting, spectral
 from planner.methods.ramsden.choice_problem import Outcome
 from planner.methods.ramsden.laplacian import fiedler
 from planner.methods.ramsden.pool import Pool, every_kind_everywhere, first_sample_points
+from planner.placement.anywhere import MAPS_CANDIDATES
 from planner.placement.problem import PlacementProblem
 from planner.placement.solve import Placer
 from planner.placement.spots import Spots, joined
@@ -48,7 +49,7 @@ def spectral_draft(placer: Placer, problem: PlacementProblem, start: Spots, limi
 
 def basis_of(pool: Pool) -> str:
     if pool.problem.poles is not None:
-        return "the map's candidates"
+        return MAPS_CANDIDATES
     return counted(int((~pool.candidate_set.locked).sum()), "candidate")
 
 

@@ -26,14 +26,14 @@ LEAST_S = 0.1  # even when time is up: it brings nearly all of the gain
 
 def anneal(problem: DutyProblem, limit: Limit, seed: int) -> Duty:
     best = problem.in_step()
-    if best.optimal or problem.awake == problem.slots:
+    if best.optimal or not problem.movers.any():
         return best
 
     state = _state_from(problem, best)
     graph = problem.network.graph if problem.network else None
     shared = state.weight[state.fields].sum() / problem.sleeper.sum()
     sweeps = _sweeps(problem, state, limit)
-    most_seen = state.weight @ (state.watchers > 0).sum(axis=1)
+    most_seen = _seen(state)
     rng = np.random.default_rng(seed)
 
     sweep(state, graph, np.array([shared]), seed % 2**32)  # compiles, so is not timed
@@ -48,13 +48,17 @@ def anneal(problem: DutyProblem, limit: Limit, seed: int) -> Duty:
         sweep(state, graph, temperatures, int(rng.integers(2**32)))
         cooled += step
 
-        if (seen := state.weight @ (state.watchers > 0).sum(axis=1)) > most_seen:
+        if (seen := _seen(state)) > most_seen:
             best = problem.duty(state.sensing.copy(), state.radio.copy())
             most_seen = seen
         affordable = limit.seconds_left * batch / max(time.monotonic() - started_s, 1e-6)
         sweeps = max(min(_sweeps(problem, state, limit), affordable / max(1 - cooled, 1e-6)), 1)
         batch = max(min(2 * batch, int(sweeps / STAGES)), 1)
     return best
+
+
+def _seen(state: DutyState) -> float:
+    return float(state.weight @ np.minimum(state.watchers, state.need[:, None]).sum(axis=1))
 
 
 def _sweeps(problem: DutyProblem, state: DutyState, limit: Limit) -> float:
@@ -70,14 +74,15 @@ def _sweeps(problem: DutyProblem, state: DutyState, limit: Limit) -> float:
 def _state_from(problem: DutyProblem, start: Duty) -> DutyState:
     contested = problem.fields.contested(problem.always_sensing)
     by_node = contested.by_node
-    movers = problem.sleeper
+    movers = problem.movers
     if problem.network is None:  # then a node that shares no field has no reason to move
         movers = movers & (np.diff(by_node.indptr) > 0)
     marks, queue, branch = np.zeros((3, len(problem.sleeper)), np.int64)
     return DutyState(
         starts=by_node.indptr.astype(np.int64),
         fields=by_node.indices.astype(np.uint32),
-        weight=contested.weight,
+        weight=contested.weight / contested.need,
+        need=contested.need.astype(np.int32),
         movers=np.flatnonzero(movers),
         relays=np.flatnonzero(problem.relay),
         sensing=start.sensing.copy(),

@@ -21,7 +21,7 @@ def solve_exactly(problem: DutyProblem, limit: Limit, start: Duty) -> Duty:
 
     slots = problem.slots
     contested = problem.fields.contested(problem.always_sensing)
-    seen = contested.seen_by @ start.sensing.T > 0
+    seen = contested.met_share(start.sensing)
     settled = start.average - contested.weight @ seen.mean(axis=1)  # the same under every schedule
 
     scale = len(contested.weight)  # keeps the costs well clear of the solver's tolerances
@@ -47,14 +47,18 @@ def _program(problem: DutyProblem, contested: Fields, start: Duty) -> ConnectedP
             [over_slots, None, None],
             [None, over_slots, None],
             [sparse.eye_array(choices), -sparse.eye_array(choices), None],
-            [None, sparse.block_diag([contested.seen_by] * slots), -sparse.eye_array(outcomes)],
+            [
+                None,
+                sparse.block_diag([contested.seen_by] * slots),
+                -sparse.diags_array(np.tile(contested.need, slots), dtype=float),
+            ],
         ],
         format="csr",
     )
     radio_slots, sensing_slots = start.radio.sum(axis=0), start.sensing.sum(axis=0)
 
     # Slots are interchangeable, so one sleeper's may as well be fixed.
-    anchor = np.arange(size) == (contested.by_node @ contested.weight).argmax()
+    anchor = np.arange(size) == (contested.by_node @ contested.weight * problem.sleeper).argmax()
     lower = np.concatenate(
         [(start.radio & anchor).ravel(), (start.sensing & anchor).ravel(), np.zeros(outcomes)]
     )

@@ -28,7 +28,8 @@ LOG_SHARES = np.log(np.arange(0.5, 1024) / 1024)  # logarithms of uniform draws,
 class DutyState(NamedTuple):
     starts: Ints  # node i sees `fields[starts[i]:starts[i + 1]]`
     fields: Ints
-    weight: Floats
+    weight: Floats  # of each view that a field needs
+    need: Ints
     movers: Ints
     relays: Ints
     sensing: Bools  # by slot and node
@@ -107,7 +108,8 @@ def _gain(state: DutyState, node: int, one: int, other: int) -> float:
         leaves, joins = (one, other) if state.sensing[one, node] else (other, one)
         for at in range(state.starts[node], state.starts[node + 1]):
             field = state.fields[at]
-            change = int(state.watchers[field, joins] == 0) - int(state.watchers[field, leaves] == 1)
+            need = state.need[field]
+            change = int(state.watchers[field, joins] < need) - int(state.watchers[field, leaves] <= need)
             gain += state.weight[field] * change
     return gain
 

@@ -12,7 +12,7 @@ from pytest import approx
 from shapely import LineString, Point, box
 
 from meshproof.cli import main
-from meshproof.cli.plan import _summary
+from meshproof.cli.plan_summary import summary
 from meshproof.export import globe, spreadsheets
 from meshproof.export.sheets import install_sheets
 from planner.formats.plan.plan_file import write_plan
@@ -106,4 +106,4 @@ def test_commands_show_mounts_and_heights(site):
     assert (facts["poles"], round(facts["road_m2"]), facts["sight_cell_m"]) == (1, 360, 0.667)
     assert "lamp (pole, 4 m, mains)" in run("inspect")
     assert (link["height_a_m"], link["height_b_m"]) == (3, 4)
-    assert "  Mounts: 2 tripod, 1 bracket, 1 lamp." in _summary(PLAN)
+    assert "  Mounts: 2 tripod, 1 bracket, 1 lamp." in summary(PLAN)
