@@ -202,6 +202,7 @@ class Remove(AtNode):
 class Note(AtNode):
     kind: Literal["note"]
     text: Text = ""
+    pack_swapped: bool = False  # its battery is full again
     photo: bytes | None = Field(None, exclude=True, repr=False)  # a JPEG, in base 64
 
 

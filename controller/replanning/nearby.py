@@ -24,6 +24,7 @@ from planner.core.errors import CannotBeMetError
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
+from planner.model.slots import holds_in_every_slot
 from planner.model.tolerance import allowed_tolerance_m
 
 RINGS = 12
@@ -116,11 +117,17 @@ class _Loss:
     def __init__(self, site: Site, plan: Plan, node: Node) -> None:
         self._site = site
         others = [other for other in plan.nodes if other.id != node.id]
-        self._holes = shapely.STRtree([part.shape for part in check_coverage(site, others).uncovered])
-        self._holes_m2 = float(shapely.area(self._holes.geometries).sum())
+        crews = [others]
+        if plan.schedule and holds_in_every_slot(site):
+            slots = filter(node.senses_in, range(plan.schedule.slots))
+            crews = [[other for other in others if other.senses_in(slot)] for slot in slots]
+        self._holes = [
+            shapely.STRtree([part.shape for part in check_coverage(site, crew).uncovered]) for crew in crews
+        ]
         self.tried_m2: dict[Node, float] = {}
 
-        spare_m2 = sum((1 - each.fraction) * (each.area_m2 + len(each.points)) for each in site.requirements)
+        shares = [each for each in site.requirements if not each.trails]  # a trail is to lose nothing
+        spare_m2 = sum((1 - each.fraction) * (each.area_m2 + len(each.points)) for each in shares)
         self._allowed_m2 = max(self._unseen_m2(node), spare_m2) + 0.01
 
     def is_bearable(self, spot: Node) -> bool:
@@ -128,6 +135,11 @@ class _Loss:
         return self.tried_m2[spot] <= self._allowed_m2
 
     def _unseen_m2(self, spot: Node) -> float:
+        """In the worst of the slots that must be covered."""
         view = view_of(self._site, spot)
-        near = self._holes.geometries[self._holes.query(view)]
-        return round(self._holes_m2 - float(shapely.area(shapely.intersection(near, view)).sum()), 3)
+
+        def left_m2(holes: shapely.STRtree) -> float:
+            seen = shapely.intersection(holes.geometries[holes.query(view)], view)
+            return float(shapely.area(holes.geometries).sum() - shapely.area(seen).sum())
+
+        return round(max(map(left_m2, self._holes), default=0.0), 3)

@@ -34,7 +34,7 @@ _SETTINGS_OF_NO_MEANING: dict[str, Any] = {
     "methods": True,
     "radio": {"measurements"},
 }
-_SCHEDULE_REMARKS = {"notes", "method", "optimal"}
+_SCHEDULE_REMARKS = {"notes", "method", "optimal", "longest_unseen_s"}
 
 
 def same_site(one: Site, other: Site) -> bool:
@@ -65,7 +65,11 @@ def same_plan(one: Plan, other: Plan) -> bool:
 
 def _requirements(site: Site) -> tuple[object, ...]:
     settings = site.settings.model_dump(exclude=_SETTINGS_OF_NO_MEANING)
-    return settings, site.settings.map.min_gap_m, (measurements_text(site) or "").split()
+    # With max_unseen_m, a fraction counts only where it is stated, even if at its default.
+    stated = [
+        bool(each.max_unseen_m and "fraction" in each.model_fields_set) for each in site.settings.coverage
+    ]
+    return settings, stated, site.settings.map.min_gap_m, (measurements_text(site) or "").split()
 
 
 def _orders(plan: Plan) -> tuple[object, ...]:

@@ -92,7 +92,7 @@ def _largest_gaps(coverage: Coverage) -> Iterator[Gap]:
     samples = coverage.walk.samples
     cameras = coverage.walk.cameras
     shown = {node: camera.shown for node, camera in cameras.items()}
-    relying = samples.relying_on_each(shown, samples.count(shown) == samples.k)
+    relying = samples.relying_on_each(shown, np.equal)
     inferred = coverage.proven.copy()
     for part in (part for part in samples.parts if not part.is_area):
         inferred[part.rows] &= ~coverage.seen[part.rows]  # the walker stood on it

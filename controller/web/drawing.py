@@ -16,6 +16,7 @@ from planner.model.frame import Frame
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
+from planner.settings.roles import LINE
 
 VIEW_DETAIL = 0.004  # of a view's width
 FIT_MARGIN_M = 300
@@ -32,6 +33,7 @@ def site_json(site: Site) -> Json:
         "obstacles": polygons(site.obstacles),
         "walls": lines(site.walls),
         "no_place": polygons([site.no_place]),
+        "trails": lines(target.shape for target in site.targets if target.dimension == LINE),
         "gateways": [list(node.xy) for node in site.nodes if node.gateway],
         "nodes": [{"id": node.id, "at": list(node.xy)} for node in site.nodes if not node.gateway],
         "devices": list(site.devices),

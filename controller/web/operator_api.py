@@ -8,6 +8,7 @@ from werkzeug.exceptions import NotFound
 from agent.protocol import Mode, Status
 from controller.credentials.tokens import ROLES
 from controller.evidence import Installation, Name, Request
+from controller.field.packs import packs_of
 from controller.field.situation import Situation
 from controller.service.revision_list import list_revisions
 from controller.web.access import open_to
@@ -94,6 +95,20 @@ def network() -> Json:
         "min_delivery": min_delivery,
         "spares": spares,
     }
+
+
+@routes.get("/packs")
+@open_to("operator")
+def packs() -> Json:
+    now = situation()
+    presence = Presence(controller(), now)
+    gauges = {
+        device: news.status.battery_fraction
+        for device, news in list(controller().live.devices.items())
+        if news.status and news.status.battery_fraction is not None and presence.of(device) != "silent"
+    }
+    phases = [order.phase for order in controller().store.phases.orders()]
+    return {"packs": [vars(pack) for pack in packs_of(now, phases, gauges, presence.now_s)]}
 
 
 @routes.post("/stops/release")

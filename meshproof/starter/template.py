@@ -246,6 +246,8 @@ def _schedule(awake: int, slots: int) -> list[Line]:
         (f"slots = {slots}", "in each epoch"),
         (f"awake = {awake}", "slots in which a node senses"),
         ("connected = true", "awake nodes reach the gateway through awake nodes"),
+        ("every_slot = true", "add the nodes that keep [coverage] while others sleep"),
+        (f"relay_slots = {slots - awake}", "a sleeping camera's radio may stay on for the others"),
     ]
 
 

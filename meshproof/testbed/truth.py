@@ -17,12 +17,14 @@ from meshproof.testbed.world.ground import Floats, bearing_deg
 from meshproof.testbed.world.optics import View
 from planner.model.plan import Plan
 from planner.model.requirement import Requirement
+from planner.model.slots import holds_in_every_slot
 
 SAMPLE_POINTS = 20_000
 
 # A requirement is clearly broken when it is missed by more than these.
 SEEN_CHANCE = 0.5
 COVERAGE_MARGIN = 0.02
+STRETCH_MARGIN = 0.1
 LINK_DELIVERY = 0.5
 PLACEMENT_MARGIN_M = 3.0
 HEIGHT_MARGIN_M, HEIGHT_MARGIN_SHARE = 0.6, 0.2
@@ -62,7 +64,7 @@ def breaches(world: World, plan: Plan, mounted: Mapping[str, MountedPi]) -> list
     return [
         *(Breach("presence", f"{node} is not running") for node in sorted(dead)),
         *(Breach(check, f"{pi.node.id} {flaw}") for pi in alive for check, flaw in _flaws(world, plan, pi)),
-        *(Breach("coverage", shortfall) for shortfall in _coverage_shortfalls(world, alive)),
+        *(Breach("coverage", shortfall) for shortfall in _shortfalls_by_slot(world, plan, alive)),
         *(Breach("connectivity", shortfall) for shortfall in _network_shortfalls(world, alive)),
     ]
 
@@ -97,6 +99,15 @@ def _flaws(world: World, plan: Plan, pi: MountedPi) -> Iterator[tuple[str, str]]
         yield "lifetime", f"has {defects.battery_share:.0%} of its rated battery"
 
 
+def _shortfalls_by_slot(world: World, plan: Plan, alive: Sequence[MountedPi]) -> Iterator[str]:
+    if plan.schedule is None or not holds_in_every_slot(world.site):
+        yield from _coverage_shortfalls(world, alive)
+        return
+    for slot in range(plan.schedule.slots):
+        awake = [pi for pi in alive if plan.by_id[pi.node.id].senses_in(slot)]
+        yield from (f"in slot {slot}, {shortfall}" for shortfall in _coverage_shortfalls(world, awake))
+
+
 def _coverage_shortfalls(world: World, alive: Sequence[MountedPi]) -> Iterator[str]:
     if world.site.settings.placement.budget is not None:
         return  # a budget asks for no set share
@@ -109,9 +120,13 @@ def _coverage_shortfalls(world: World, alive: Sequence[MountedPi]) -> Iterator[s
             if world.site.devices[pi.node.device].counts_for(requirement.sensor)
         ]
         for sample in samples_of(requirement):
-            share = float(np.mean(_covered(sample, views, requirement.min_angle_deg)))
-            if share < requirement.fraction - COVERAGE_MARGIN:
+            covered = _covered(sample, views, requirement.min_angle_deg)
+            if (share := float(np.mean(covered))) < requirement.fraction - COVERAGE_MARGIN:
                 yield f"{share:.1%} is covered, where {requirement.fraction:.1%} is required"
+            if requirement.trails and requirement.max_unseen_m:
+                unseen_m = requirement.trails.longest_m(~covered)
+                if unseen_m > (1 + STRETCH_MARGIN) * requirement.max_unseen_m:
+                    yield f"{unseen_m:.0f} m of trail is unseen, where {requirement.max_unseen_m:g} m may be"
 
 
 def _covered(sample: Sample, views: Sequence[tuple[View, float]], angle_deg: float) -> NDArray[np.bool_]:

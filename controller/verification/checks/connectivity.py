@@ -10,8 +10,10 @@ from controller.verification.measurements.link_quality import MeasuredLink
 from controller.verification.measurements.result import Check, Finding, summary
 from planner.check.network import network_problems
 from planner.check.result import Problem
+from planner.check.schedule.every_slot import slot_network_problems
 from planner.core.wording import counted
 from planner.model.measured import Measured
+from planner.model.slots import holds_in_every_slot
 
 NO_RANGE_M = 1e-6
 
@@ -75,7 +77,10 @@ class Network:
         """By the same rules as `meshproof check`, with these links in place of the radio model."""
         site, plan = self.deployment.site, self.deployment.plan
         graph = Measured(radio_m=dict.fromkeys(site.devices, NO_RANGE_M), good_links=tuple(sorted(pairs)))
-        found = () if self.deployment.as_it_stands else network_problems(site.with_measured(graph), plan)
+        site = site.with_measured(graph)
+        found = [] if self.deployment.as_it_stands else list(network_problems(site, plan))
+        if holds_in_every_slot(site):
+            found += slot_network_problems(site, plan)
         problems = [each for each in found if each.check not in ("links", "routes")]  # a detour will do
         return [*problems, *self._slot_problems(self._graph(graph.good_links))]
 
@@ -126,6 +131,9 @@ def check_connectivity(network: Network) -> Check:
             reason += f", at most {counted(hops, 'hop')} from a gateway"
         if rules.faults:
             reason += f", and survives the loss of any {counted(rules.faults, 'node')}"
+            schedule = network.deployment.plan.schedule
+            if schedule and schedule.connected and holds_in_every_slot(network.deployment.site):
+                reason += " in every slot"
         reason += "."
         if not network.deployment.plan.gateways:
             reason += " The site has no gateway, so this shows that the nodes reach each other only."

@@ -29,6 +29,12 @@ class Coverage:
     """Each property says, for every sample point, whether it is covered on those terms."""
 
     walk: WalkResult
+    slot: int | None = None  # where only the cameras that sense in it count
+
+    @cached_property
+    def judged(self) -> list["Coverage"]:
+        """Those that must meet the goal: this, or under `every_slot` that of each slot."""
+        return [self if slot is None else replace(self, slot=slot) for slot in self.walk.samples.crews]
 
     @cached_property
     def planned(self) -> SampleMask:
@@ -83,20 +89,36 @@ class Coverage:
         fraction = part.requirement.fraction
         return planned if part.is_area and planned < fraction and self._plan_covers else fraction
 
+    def most_unseen_m(self, part: Part) -> float:
+        """The longest stretch of trail that may go unseen, likewise."""
+        deployment = self.walk.deployment
+        if part.requirement.max_unseen_m is None:
+            return math.inf
+        if deployment.site.settings.placement.budget is not None or deployment.as_it_stands:
+            return max(_unseen_m(part, self.planned), part.requirement.max_unseen_m)
+        return part.requirement.max_unseen_m
+
     @cached_property
     def _plan_covers(self) -> bool:
         """On the true polygons, as `meshproof check` has it. Samples can read a little low."""
         deployment = self.walk.deployment
-        return not exact_coverage(deployment.site, deployment.cameras).problems
+        awake = [node for node in deployment.cameras if self.counts(node.id)]
+        return not exact_coverage(deployment.site, awake).problems
+
+    def counts(self, node: str) -> bool:
+        return self.slot is None or node in self.walk.samples.crews[self.slot]
 
     def short_parts(self, covered: SampleMask) -> list[Part]:
         """The parts that miss their goal if only these samples are covered."""
         return [
-            part for part in self.walk.samples.parts if covered[part.rows].mean() < self.goal(part) - 1e-9
+            part
+            for part in self.walk.samples.parts
+            if covered[part.rows].mean() < self.goal(part) - 1e-9
+            or _unseen_m(part, covered) > self.most_unseen_m(part) + 1e-6
         ]
 
     def _enough(self, seen: dict[str, SampleMask]) -> SampleMask:
-        return self.walk.samples.covered(seen)
+        return self.walk.samples.covered({node: mask for node, mask in seen.items() if self.counts(node)})
 
     def _spots(self, camera: CameraWalk) -> SampleMask:
         places = [(trial.visit.position.x_m, trial.visit.position.y_m) for trial in camera.having("seen")]
@@ -107,10 +129,8 @@ class Coverage:
 def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
     walk = coverage.walk
     shares = coverage.shares()
-    failed = coverage.short_parts(coverage.possible)
-    findings = {
-        node: _finding(node, each, coverage, doubts, bool(failed)) for node, each in walk.cameras.items()
-    }
+    failed = [each for each in coverage.judged if each.short_parts(each.possible)]
+    findings = {node: _finding(node, each, doubts, failed) for node, each in walk.cameras.items()}
     by_slot = coverage.shares_by_slot()
     awake_share, worst_slot_share = sum(by_slot) / len(by_slot), min(by_slot)
     figures = {
@@ -119,6 +139,10 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
         "worst_slot_share": worst_slot_share,
         "visits": len(walk.deployment.evidence.visits),
     }
+    if trails := [part for part in walk.samples.parts if part.requirement.trails]:
+        figures["longest_unseen_m"] = max(
+            _unseen_m(part, each.proven) for part in trails for each in coverage.judged
+        )
 
     if failed:
         blocked = {node: finding for node, finding in findings.items() if finding.verdict == "fail"}
@@ -126,12 +150,7 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
             reason = f"{blocked.pop(node).reason}, but only past {other}, which is blocked too"
             findings[node] = replace(findings[node], verdict="not_tested", reason=reason)
 
-        worst = min(failed, key=lambda part: coverage.possible[part.rows].mean())
-        share = math.floor(1000 * coverage.possible[worst.rows].mean()) / 1000
-        reason = (
-            f"As little as {share:.1%} of the {'area' if worst.is_area else 'target points'} may be covered, "
-        )
-        reason += f"where {coverage.goal(worst):.1%} is required. "
+        reason = _shortfall(failed)
         if blocked:
             reason += summary(blocked)
             advice = (
@@ -146,9 +165,11 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
             advice = "Run `meshproof replan`."
         return Check("coverage", "fail", reason, tuple(blocked), advice, findings, figures)
 
-    if coverage.short_parts(coverage.proven) or not any(each.proven for each in walk.cameras.values()):
+    is_unproven = any(each.short_parts(each.proven) for each in coverage.judged)
+    if is_unproven or not any(each.proven for each in walk.cameras.values()):
         unsure = {node: finding for node, finding in findings.items() if finding.verdict == "not_tested"}
-        reason = f"{shares['untested']:.1%} of what must be seen is untested. {summary(unsure)}"
+        untested = max(each.shares()["untested"] for each in coverage.judged)
+        reason = f"{untested:.1%} of what must be seen is untested. {summary(unsure)}"
         if not walk.deployment.evidence.visits:
             reason = "Nobody has walked the checkpoints."
         advice = "In survey mode, walk the checkpoints that the phones list, moving about at each."
@@ -166,10 +187,33 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
             f" Under the schedule, {awake_share:.1%} is covered on average, and {worst_slot_share:.1%} in "
             "the worst slot."
         )
+    if trails:
+        reason += f" The longest unseen stretch of trail is {math.ceil(figures['longest_unseen_m']):,} m."
     return Check("coverage", "pass", reason, findings=findings, figures=figures)
 
 
-def _finding(node: str, camera: CameraWalk, coverage: Coverage, doubts: Doubts, failed: bool) -> Finding:
+def _unseen_m(part: Part, covered: SampleMask) -> float:
+    trails = part.requirement.trails
+    return trails.longest_m(~covered[part.rows]) if trails else 0.0
+
+
+def _shortfall(failed: Sequence[Coverage]) -> str:
+    """Of the part and slot that are worst."""
+    short = [(each, part) for each in failed for part in each.short_parts(each.possible)]
+    coverage, part = min(short, key=lambda pair: pair[0].possible[pair[1].rows].mean())
+    when = "" if coverage.slot is None else f" in slot {coverage.slot}"
+
+    if (unseen_m := _unseen_m(part, coverage.possible)) > (most_m := coverage.most_unseen_m(part)):
+        return f"{math.ceil(unseen_m):,} m of trail goes unseen{when}, where {math.ceil(most_m):,} m may. "
+    share = math.floor(1000 * coverage.possible[part.rows].mean()) / 1000
+    targets = "target lines" if part.requirement.trails else "target points"
+    return (
+        f"As little as {share:.1%} of the {'area' if part.is_area else targets} may be covered{when}, "
+        f"where {coverage.goal(part):.1%} is required. "
+    )
+
+
+def _finding(node: str, camera: CameraWalk, doubts: Doubts, failed: Sequence[Coverage]) -> Finding:
     if node in doubts.absent:
         return NOT_PRESENT
     if node in doubts.misplaced | doubts.sightless:
@@ -183,7 +227,8 @@ def _finding(node: str, camera: CameraWalk, coverage: Coverage, doubts: Doubts, 
         "needed_m": camera.demands.needed_m if camera.demands else None,
     }
     rows = camera.sight.rows
-    if failed and (~camera.unblocked & coverage.planned[rows] & ~coverage.possible[rows]).any():
+    lost = (each.planned[rows] & ~each.possible[rows] for each in failed if each.counts(node))
+    if any((~camera.unblocked & each).any() for each in lost):
         return Finding("fail", _loss(camera), figures)
     if camera.settled:
         return Finding(

@@ -22,7 +22,8 @@ class LinkLoad(NamedTuple):
 
 def routed_links(plan: Plan) -> list[tuple[str, str]]:
     """Each once, in the direction in which a route first takes it."""
-    routes = [*plan.routes, *(route for slot in getattr(plan.schedule, "routes", ()) for route in slot)]
+    by_slot = plan.schedule.routes if plan.schedule else ()
+    routes = [*plan.routes, *(route for slot in by_slot for route in slot)]
     links: dict[frozenset[str], tuple[str, str]] = {}
     for hop in (hop for route in routes for hop in pairwise(route)):
         links.setdefault(frozenset(hop), hop)

@@ -16,8 +16,10 @@ from controller.verification.walk.walker import can_stand_at, targets_are_above_
 from planner.check.sight import views_of
 from planner.model.node import Node
 from planner.model.requirement import Requirement
+from planner.model.slots import holds_in_every_slot
 
 Rows = NDArray[np.intp]
+Seen = Mapping[str, NDArray[np.bool_]]  # for each camera, which of its `rows`
 
 SAMPLES_PER_CAMERA = 120
 LEAST_SAMPLES = 6000
@@ -80,8 +82,15 @@ class CoverageSamples:
                 self.sights[node.id] = replace(self.sights[node.id], view=view)
 
         self.as_planned = {node: sight.counts for node, sight in self.sights.items()}
-        self.planned = self.count(self.as_planned)
-        self.needed = self.relying_on_each(self.as_planned, self.planned <= self.k)
+        self.crews = _crews(deployment)
+        self.planned = np.min([self.count(each) for each in self.by_crew(self.as_planned).values()], axis=0)
+        self.needed = self.relying_on_each(self.as_planned, np.less_equal)
+
+    def by_crew(self, seen: Seen) -> dict[int | None, Seen]:
+        """What each set of cameras that must cover on its own sees, by the first slot in which it does."""
+        return {
+            slot: {node: seen[node] for node in seen if node in crew} for slot, crew in self.crews.items()
+        }
 
     def count(self, seen: Mapping[str, NDArray[np.bool_]]) -> NDArray[np.int64]:
         """How many cameras see each sample, given for each camera which of its `rows` it does."""
@@ -96,10 +105,18 @@ class CoverageSamples:
         has_enough = self.count(seen) >= self.k
         return has_enough & self._crossing(seen).holds() if self._angles_deg.any() else has_enough
 
-    def relying_on_each(
-        self, seen: Mapping[str, NDArray[np.bool_]], none_to_spare: NDArray[np.bool_]
-    ) -> dict[str, NDArray[np.bool_]]:
-        """For each camera, which of its `rows` have none to spare, or no views that cross without it."""
+    def relying_on_each(self, seen: Seen, is_tight: np.ufunc) -> dict[str, NDArray[np.bool_]]:
+        """For each camera, which of its `rows` in some slot have none to spare, or no crossing without it.
+
+        `is_tight` compares a sample's number of views with its k.
+        """
+        relying = {node: np.zeros(len(mask), bool) for node, mask in seen.items()}
+        for awake in self.by_crew(seen).values():
+            for node, mask in self._relying(awake, is_tight(self.count(awake), self.k)).items():
+                relying[node] |= mask
+        return relying
+
+    def _relying(self, seen: Seen, none_to_spare: NDArray[np.bool_]) -> dict[str, NDArray[np.bool_]]:
         counted = {node: mask & self.sights[node].counts for node, mask in seen.items()}
         relying = {node: mask & none_to_spare[self.sights[node].rows] for node, mask in counted.items()}
         if self._angles_deg.any():
@@ -132,6 +149,18 @@ class CoverageSamples:
             if device.counts_for(part.requirement.sensor):
                 counts |= (rows >= part.rows[0]) & (rows <= part.rows[-1])
         return Sight(node, sense_m, view, rows, counts, *polar(node, self.xy[rows]))
+
+
+def _crews(deployment: Deployment) -> dict[int | None, frozenset[str]]:
+    """Under `every_slot`, the cameras of each slot. Otherwise all of them, under None."""
+    schedule = deployment.plan.schedule
+    if schedule is None or not holds_in_every_slot(deployment.site):
+        return {None: frozenset(node.id for node in deployment.cameras)}
+
+    first_slot: dict[frozenset[str], int] = {}
+    for slot in range(schedule.slots):
+        first_slot.setdefault(frozenset(node.id for node in deployment.cameras if node.senses_in(slot)), slot)
+    return {slot: crew for crew, slot in first_slot.items()}
 
 
 def polar(node: Node, xy: ArrayLike) -> tuple[Floats, Floats]:

@@ -11,6 +11,7 @@ import { renderJob } from "./jobs.js";
 import { renderMap } from "./map.js";
 import { renderNode } from "./node.js";
 import { renderOverview } from "./overview.js";
+import { renderPacks } from "./packs.js";
 import { renderRevisions } from "./revisions.js";
 import { change, onChange, start, state } from "./state.js";
 import { renderVerdicts } from "./verdicts.js";
@@ -29,6 +30,7 @@ function render() {
   byId("controls").hidden = byId("workspace").hidden = false;
   renderOverview();
   renderWork();
+  renderPacks();
   renderPlacing();
   renderVerdicts();
   renderRevisions();

@@ -19,6 +19,7 @@ export const state = {
   masked: {}, // by node
   report: null,
   revisions: [],
+  packs: [],
   devices: [],
   placing: null, // {action, node} while a click on the map is awaited
   job: null,
@@ -92,6 +93,7 @@ async function whatChanged(status, job) {
       views: null,
     });
   }
+  if (fresh.plan || state.packs.length) Object.assign(fresh, await get("/packs"));
   const differs = (name) => status[name] !== state.status?.[name];
   if (["version", "claims", "verified"].some(differs)) fresh.stops = await get("/stops");
   if (["detections", "version", "verified"].some(differs)) Object.assign(fresh, await get("/feed"));

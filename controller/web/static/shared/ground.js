@@ -8,6 +8,7 @@ const STYLES = {
   noPlaceGround: { fill: "#f6c9a066" }, // under the scenery, so that a pond stays blue
   noPlace: { stroke: COLOURS.warn, dash: [2, 4], width: 1.5 },
   obstacle: { fill: "#aab4be", stroke: COLOURS.soft },
+  trail: { stroke: "#1b7f5c", dash: [8, 4], width: 2 },
 };
 
 /** The fixed parts of a site, as `GET /site` gives them. `onReady` is called once its picture can be drawn. */
@@ -17,6 +18,7 @@ export class Ground {
     this.noPlace = pathOf(site.no_place.flat());
     this.obstacles = site.obstacles.map(pathOf); // apart, since they may overlap
     this.walls = pathOf(site.walls);
+    this.trails = pathOf(site.trails ?? []); // a phone may hold a site from before there were any
     this.scenery = new Scenery(site.scenery);
     if (site.picture) this.decode(site).then(onReady);
   }
@@ -49,6 +51,7 @@ export class Ground {
       paint(context, this.noPlace, STYLES.noPlace, pixel);
       for (const path of this.obstacles) paint(context, path, STYLES.obstacle, pixel);
       paint(context, this.walls, wall, pixel);
+      paint(context, this.trails, STYLES.trail, pixel);
     });
   }
 }

@@ -15,6 +15,7 @@ from playwright.sync_api import expect
 from agent.protocol import Status
 from planner.formats.plan.plan_file import read_plan
 from planner.formats.site.load import load_site
+from tests.controller.field.test_packs import site_on_packs
 from tests.controller.recorded_field import RecordedField, planned_yard, widen_area
 from tests.controller.serving import Served, wait_for
 from tests.controller.sites import PLACES, SHED, batch, probes, put_plan, report, write_site
@@ -206,3 +207,16 @@ def test_it_wants_the_operators_link_and_then_shows_a_scanned_drawing(serve, das
     west, south, _, north = served.get("/site")["backdrop"]
     wait_for(lambda: max(max(colours_at(tab, west + 5, north - 5))) < 128)
     assert colours_at(tab, west + 5, south + 5) == [(255, 255, 255)]
+
+
+def test_packs_show_their_hours_and_a_swap_is_noted(serve, dashboard, tmp_path):
+    served = serve(site_on_packs(tmp_path))
+    served.post("/actions", {"id": "n1", "kind": "install", "node": "n1", "code": served.pis[1].code})
+    tab = dashboard(served).open()
+    for words in ("19.9 h left, by the plan; swap by", "30 h when full; not up yet"):
+        tab.shows(words)
+
+    tab.page.once("dialog", lambda dialog: dialog.accept())
+    tab.page.get_by_role("button", name="Swapped: the pack of n1").click()
+    wait_for(lambda: served.get("/nodes/n1")["actions"][-1]["text"] == "Pack swapped.")
+    tab.audit("packs")
