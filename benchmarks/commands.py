@@ -19,13 +19,14 @@ class Run(NamedTuple):
     peak_mb: float  # of the command and its workers together
 
 
-def run_plan(site, output, *options):
+def run_plan(site, output, *options, checkout=None):
+    """`checkout` is the folder of another build to run, such as a release."""
     command = [sys.executable, "-m", "meshproof", "plan", site, "-o", output, "--json", *options]
     log, answer = Path(output).with_suffix(".log"), Path(output).with_suffix(".json")
     start, peak, first_valid_s = time.perf_counter(), 0, None
 
     with log.open("w") as progress, answer.open("w") as result:
-        process = psutil.Popen(list(map(str, command)), stdout=result, stderr=progress)
+        process = psutil.Popen(list(map(str, command)), stdout=result, stderr=progress, cwd=checkout)
         while process.poll() is None:
             peak = max(peak, _resident_bytes(process))
             if first_valid_s is None and "First valid" in log.read_text():

@@ -41,6 +41,12 @@ class Run:
         return f"{self.result['cost']:,.0f}" if self.result["holds"] else "none"
 
 
+def bound_and_gap(result):
+    """On the design's own candidates."""
+    bound = result["candidate_bound"] or 0
+    return f"{bound:,.0f}", f"{1 - bound / result['cost']:.1%}"
+
+
 def plan(site, time_limit, method="auto"):
     def run(folder):
         command = [sys.executable, "-m", "meshproof", "plan", site, "-o", Path(folder, "plan.geojson")]
@@ -74,7 +80,7 @@ def mancini(folder, time_limit):
         real = (MONGON, ON_MONGON[number], "EPSG:32717") if number in ON_MONGON else ()
         site = mancini_site(folder / str(number), number, *real)
         run, cells = plan(site, time_limit), len(load_site(site).candidates)
-        proof = f"{run.result['lower_bound'] or 0:,.0f}", f"{run.result['gap'] or 0:.1%}"
+        proof = bound_and_gap(run.result)
         return number, cells, "real" if real else "drawn", run.cost, *proof, f"{run.seconds:.1f}"
 
     return ("scenario", "cells", "ground", "cost", "lower bound", "gap", "s"), row, MANCINI_SIZES
@@ -85,7 +91,7 @@ def kirov(folder, time_limit):
         site = kirov_site(folder / "{}-{}".format(*size), *size)
         ours = plan(site, time_limit)
         peer = by_yen(site, 10, PEER_TIMES * ours.seconds)
-        proof = f"{ours.result['lower_bound'] or 0:,.0f}", f"{ours.result['gap'] or 0:.0%}"
+        proof = bound_and_gap(ours.result)
         own = ours.cost, *proof, f"{ours.seconds:.1f}", f"{ours.megabytes:.0f}"
         ratio = f"{ours.result['cost'] / peer.result['cost']:.2f}" if peer.result["holds"] else "–"
         return *size, *own, peer.cost, f"{peer.seconds:.1f}", ratio

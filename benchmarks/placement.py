@@ -103,7 +103,7 @@ def row(name, folder, with_milp):
         name,
         TARGETS[name],
         nodes if judge_accepts(site, plan) else f"{nodes}, REFUSED BY THE JUDGE",
-        f"{run.result['lower_bound']:.0f}",
+        f"{run.result['lower_bound']:.0f} ({run.result['candidate_bound']:.0f})",
         f"{run.first_valid_s:.1f}",
         f"{run.seconds:.1f}",
         f"{greedy} (×{greedy / nodes:.2f})",
@@ -117,7 +117,9 @@ def main():
     parser.add_argument("--without-milp", action="store_true", help="Leave out the two slow peers.")
     options = parser.parse_args()
 
-    print("| site | target | nodes | bound | first valid, s | whole, s | greedy | HiGHS alone | spopt LSCP |")
+    print(
+        "| site | target | nodes | bounds | first valid, s | whole, s | greedy | HiGHS alone | spopt LSCP |"
+    )
     print("| --- " * 9 + "|")
     with tempfile.TemporaryDirectory() as folder:
         run_plan(SHARED / "bench" / "grid20-b05.toml", Path(folder) / "compile.geojson", "--effort", 1)
