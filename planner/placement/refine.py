@@ -5,7 +5,6 @@ covers those is tested on the exact geometry, and its holes become more sample p
 candidates last used carry over to the next draw. `improve` runs `refine` on its workers.
 """
 
-
 import numpy as np
 
 from planner.core.limit import Limit

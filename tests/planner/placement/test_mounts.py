@@ -140,7 +140,7 @@ def test_one_high_mount_is_weighed_against_several_low_ones(mast_cost, wanted):
 
 def test_a_mounts_stock_is_kept_and_checked():
     mounts = {**TRIPOD, "cost": 2}, {**MAST, "cost": 0, "stock": 1}
-    site = mounted_site(*mounts, size_m=(160, 40))
+    site = mounted_site(*mounts, size_m=(140, 40))
     plan = planned(site)
 
     assert sorted(node.mount for node in plan.nodes)[:2] == ["mast", "tripod"]
