@@ -55,9 +55,10 @@ def blobs_in(changes: Changes, view: View) -> tuple[list[Sighting], Indices]:
     rows, columns = np.divmod(pixels, width)
     cut = _emptiest_column(columns, width) if view.is_ring else 0
     joined = cv2.dilate(np.roll(foreground, -cut, axis=1), JOIN)
-    count, labels = cv2.connectedComponents(joined, ltype=cv2.CV_16U if image.size < 2**21 else cv2.CV_32S)
+    # Every second row is enough, since the dilation has made each piece taller than that.
+    count, labels = cv2.connectedComponents(joined[::2])
     columns = (columns - cut) % width
-    blob = labels[rows, columns]
+    blob = labels[rows // 2, columns]
 
     grey, least = image.ravel()[pixels].astype(np.int16), threshold.ravel()[pixels]
     darkest, lightest = cv2.erode(background, CLOSE_BY), cv2.dilate(background, CLOSE_BY)

@@ -85,9 +85,12 @@ def has_travelled(steps: Sequence[Step], rivals: float) -> bool:
 def is_advancing(steps: Sequence[Step]) -> bool:
     """A first and cheap sign: its last few steps went one way."""
     latest = [steps[index].sighting for index in range(-min(len(steps), LEAST_STEPS), 0)]
-    path_deg = sum(_apart_deg(*pair) for pair in pairwise(latest))
-    least_deg = max(STRAIGHTNESS * path_deg, LEAST_ADVANCE * latest[-1].extent_deg)
-    return len(latest) >= LEAST_ADVANCING_STEPS and _apart_deg(latest[0], latest[-1]) >= least_deg
+    if len(latest) < LEAST_ADVANCING_STEPS:
+        return False
+    net_deg = _apart_deg(latest[0], latest[-1])
+    if net_deg < LEAST_ADVANCE * latest[-1].extent_deg:
+        return False
+    return net_deg >= STRAIGHTNESS * sum(_apart_deg(*pair) for pair in pairwise(latest))
 
 
 def _figures(at: Sighting) -> tuple[float, ...]:

@@ -21,7 +21,8 @@ from agent.vision.sighting import Sighting, detection_of, turn_deg
 
 HOLD_S = 30.0  # how long someone who has stopped is still followed
 HISTORY_S = 15.0
-TEST_EVERY_S = 2.0
+TEST_EVERY_S = 2.0  # of a track that has travelled
+LOOKS_A_TEST = 3  # of one that seems to stay where it is, but may be coming straight on
 LOST_AFTER_S = 1.0  # and one look
 FOLLOWED_LOST_AFTER_S = 2.3
 NUMBERS_PER_S = 2
@@ -121,9 +122,11 @@ class Track:
 
         by_chance = (LEAST_RIVALS + rivals) * ((miss + BEST_MATCH) / NEAR_BY) ** 2
         self.add_score(-math.log(by_chance) - STEP_COST)
-        if now.is_moving and self._is_due_a_test and has_travelled(self.steps, rivals):
+        advances = is_advancing(self.steps)
+        is_worth_a_test = now.is_moving and (advances or step.look % LOOKS_A_TEST == 0)
+        if is_worth_a_test and self._is_due_a_test and has_travelled(self.steps, rivals):
             self.travelled_s = step.time_s
-        self.is_under_way = self.travelled_s > -math.inf or is_advancing(self.steps)
+        self.is_under_way = advances or self.travelled_s > -math.inf
 
     def add_score(self, change: float) -> None:
         self.score = min(max(self.score + change, LOWEST_SCORE), HIGHEST_SCORE)
