@@ -8,12 +8,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-import cv2
-
 from agent.device import Device
 from agent.errors import SetupError
 from agent.probes import decode_probe
 from agent.uplink.outbox import LIMIT_BYTES
+from agent.vision.drawing import save_picture
 from agent.vision.lens import FlatLens
 
 HOT_C = 80.0
@@ -76,13 +75,7 @@ class Selftest:
         if not (camera and camera.latest):
             raise SetupError(f"{path}: not written, since the camera gave no frame.")
 
-        _, png = cv2.imencode(".png", camera.watcher.view(camera.latest.frame))
-        try:
-            path.write_bytes(png.tobytes())
-        except OSError as error:
-            raise SetupError(
-                f"{path}: cannot be written ({error.strerror}); choose another place."
-            ) from error
+        save_picture(camera.watcher.view(camera.latest.frame), path, ".png")
 
     def _camera(self) -> Finding:
         camera = self._device.camera

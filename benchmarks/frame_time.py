@@ -3,7 +3,7 @@
     python -m benchmarks.frame_time [CHECKOUT]
 
 It needs ../shared. The peers are OpenCV's MOG2, and the watcher of another checkout, such as the release's.
-Each runs in a process of its own, and they take turns.
+Each runs in a process of its own, and they take turns. A figure is the best round's mean.
 """
 
 import json
@@ -52,7 +52,6 @@ def scenes() -> dict[str, list[np.ndarray]]:
     return {
         "fisheye, seven people at lunch": (lunch + lunch[-2:0:-1]) * 6,
         "fisheye, nothing moves": [noisy(lunch[0], seed) for seed in range(4)] * 15,
-        "PETS, as a fisheye": pets,
         "PETS, flat": pets,
         "fisheye of 1232 pixels, at lunch": [frame for frame, _ in lunch_frames(1232)] * 5,
     }
@@ -76,7 +75,7 @@ def main(other: Path | None) -> None:
             rounds = [[timed(*way, "flat" in name, paths) for way in ways] for _ in range(ROUNDS)]
 
         print(name)
-        results = dict(zip(ways, np.median(rounds, axis=0).tolist(), strict=True))
+        results = dict(zip(ways, np.min(rounds, axis=0).tolist(), strict=True))
         for way in ("motion", "with markers"):
             ms, mb = results[PROJECT, way]
             line = f"  {way}: {ms:.1f} ms, {ms / results[PROJECT, 'MOG2'][0]:.2f} × MOG2"

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from agent.errors import SetupError
 from agent.hardware.frames import Recording
 from agent.settings import CameraSettings, read_settings
-from agent.vision.drawing import drawn
+from agent.vision.drawing import drawn, save_picture
 from agent.vision.model_file import find_model
 from agent.vision.pipeline import Pipeline
 from agent.vision.sighting import Sighting
@@ -100,15 +100,7 @@ class Trial:
         """Every track, over the frame with the most people."""
         assert self._busiest
         frame, people = self._busiest
-        _, encoded = cv2.imencode(
-            path.suffix, drawn(frame, self._pipeline.watcher.view, people, self.detections)
-        )
-        try:
-            path.write_bytes(encoded.tobytes())
-        except OSError as error:
-            raise SetupError(
-                f"{path}: cannot be written ({error.strerror}); choose another place."
-            ) from error
+        save_picture(drawn(frame, self._pipeline.watcher.view, people, self.detections), path, path.suffix)
 
     def _play(self, recording: Recording, frames_per_s: float) -> None:
         due_s, watcher = 0.0, self._pipeline.watcher

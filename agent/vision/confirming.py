@@ -18,6 +18,7 @@ from agent.vision.tracking import HOLD_S, Track
 RUN_EVERY_S = 1.0
 LONGEST_WAIT_S = 4.0  # between two tries of a track that travels
 LEAST_HEIGHT_PX = 32
+SURE_REFUSALS = 3
 LEAST_TILE_PX = 200
 SURROUND = 2.0  # a crop's side over its track's extent
 LEAST_CROP_PX = 96  # what moves of someone seated is only a part of them
@@ -35,8 +36,10 @@ class Confirmer:
     def __call__(self, tracks: Sequence[Track], frame: MatLike, view: View, time_s: float) -> None:
         """Set `is_person` of those of the tracks, all seen in this frame, that are large enough to tell."""
         large = [track for track in tracks if _height_px(track, view) >= LEAST_HEIGHT_PX]
-        for track in large:
-            track.is_person = bool(track.is_person)  # held back, until the model says yes
+        for track in (track for track in tracks if not track.is_person):
+            # One that seemed large for a moment must not wait for a verdict that will never come.
+            is_held_back = track in large or track.refusals >= SURE_REFUSALS
+            track.is_person = False if is_held_back else None
 
         due = [track for track in large if _is_due(track, time_s)]
         if not due or 0 <= time_s - self._ran_s < RUN_EVERY_S:

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import cv2
 import numpy as np
 from cv2.typing import MatLike
 
+from agent.errors import SetupError
 from agent.protocol import Detection, Interval, is_masked
 from agent.vision.lens import View, to_colour
 from agent.vision.sighting import Sighting, box_of
@@ -40,6 +42,13 @@ def drawn(
         left, top, right, bottom = (round(scale * side) for side in box_of(person, view))
         cv2.rectangle(picture, (left, top), (right, bottom), GREEN, 2)
     return np.vstack([picture, _ruler(bearings_deg)])
+
+
+def save_picture(picture: MatLike, path: Path, suffix: str) -> None:
+    try:
+        path.write_bytes(cv2.imencode(suffix, picture)[1].tobytes())
+    except OSError as error:
+        raise SetupError(f"{path}: cannot be written ({error.strerror}); choose another place.") from error
 
 
 def _draw_trails(picture: MatLike, detections: Iterable[Detection], view: View, scale: float) -> None:

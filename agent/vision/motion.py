@@ -58,12 +58,7 @@ class MotionDetector:
         image = steadied(image, background, self._view.is_ring)
         difference = cv2.absdiff(image, background)
 
-        # By row, since unwrapping smooths the noise of the rim and spreads that of the centre.
-        sampled = np.sort(difference[:, ::8], axis=1, kind="stable")
-        noise = sampled[:, sampled.shape[1] // 2, None]
-        floor = np.clip(NOISE_FACTOR * noise, _least_contrast(background), 255).astype(np.uint8)
-        usual = cv2.convertScaleAbs(self._deviation, alpha=DEVIATION_FACTOR)
-        threshold = cv2.max(usual, np.ascontiguousarray(np.broadcast_to(floor, image.shape)))
+        threshold = self._threshold(difference, background)
         foreground = cv2.compare(difference, threshold, cv2.CMP_GT)
         if cv2.countNonZero(foreground) > MOST_FOREGROUND * image.size or _is_too_noisy(difference):
             self._learn_afresh(image, time_s)
@@ -78,6 +73,16 @@ class MotionDetector:
         self._background.flat[ghosts] = image.flat[ghosts]
         self._previous = image
         return sightings
+
+    def _threshold(self, difference: MatLike, background: MatLike) -> MatLike:
+        """Noise goes by row, since unwrapping smooths that of the rim and spreads that of the centre."""
+        sampled = np.sort(
+            difference[:, ::8], axis=1, kind="stable"
+        )  # a radix sort, and quicker than a median
+        noise = sampled[:, sampled.shape[1] // 2, None]
+        floor = np.clip(NOISE_FACTOR * noise, _least_contrast(background), 255).astype(np.uint8)
+        usual = cv2.convertScaleAbs(self._deviation, alpha=DEVIATION_FACTOR)
+        return cv2.max(usual, np.ascontiguousarray(np.broadcast_to(floor, usual.shape)))
 
     def _learn(self, changes: Changes, time_s: float, where: MatLike) -> None:
         """Each step is capped, so that someone who lingers becomes neither the background nor the noise."""

@@ -122,6 +122,7 @@ class Track:
 
         by_chance = (LEAST_RIVALS + rivals) * ((miss + BEST_MATCH) / NEAR_BY) ** 2
         self.add_score(-math.log(by_chance) - STEP_COST)
+
         advances = is_advancing(self.steps)
         is_worth_a_test = now.is_moving and (advances or step.look % LOOKS_A_TEST == 0)
         if is_worth_a_test and self._is_due_a_test and has_travelled(self.steps, rivals):
@@ -202,9 +203,8 @@ class Tracker:
         places = _rows([track.expected(track.last.time_s) for track in tracks])
         distances, growths, fadings = _differences(places, strays)
         is_alike = (distances < NEAR_BY) & (growths <= MOST_GROWTH) & (fadings <= 2 * MOST_FADING)
-        counts = (is_alike & np.not_equal.outer([id(track) for track in tracks], owners[owners != 0])).sum(
-            axis=1
-        )
+        is_anothers = np.not_equal.outer([id(track) for track in tracks], owners[owners != 0])
+        counts = (is_alike & is_anothers).sum(axis=1)
         return [count / len(self._looks) for count in counts.tolist()]
 
 
@@ -216,10 +216,12 @@ def _is_lost(track: Track, time_s: float, gap_s: float) -> bool:
 def _match(tracks: Sequence[Track], rows: Floats, time_s: float) -> dict[Track, tuple[int, float]]:
     """For each track that has a sighting, its index and by how much it missed. Followed ones choose first."""
     distances, growths, fadings = _differences(_rows([track.expected(time_s) for track in tracks]), rows)
+
     # Someone who is followed may have stopped or turned.
     from_last, _, _ = _differences(_rows([track.expected(track.last.time_s) for track in tracks]), rows)
     is_followed = np.array([track.is_followed for track in tracks], bool)
     distances[is_followed] = np.minimum(distances, from_last + TURN_COST)[is_followed]
+
     gates = np.array([track.gate(time_s) for track in tracks])[:, None]
     pairs = np.nonzero((distances <= gates) & (growths <= MOST_GROWTH) & (fadings <= MOST_FADING))
     misses = np.hypot(distances[pairs], growths[pairs] / 2)

@@ -52,6 +52,8 @@ def test_a_track_is_reported_only_once_the_model_calls_it_a_person_which_takes_o
 
 def test_a_model_costs_no_range_and_finds_someone_who_does_not_travel(model):
     assert seen_with(model, [(look / 3, 25) for look in range(12)], is_red=False) == (["motion"] * 12, 0)
+    shrinking = [(look / 3, 14 + look / 2) for look in range(16)]  # too small from its fourth look on
+    assert seen_with(model, shrinking, is_red=False)[0] == ["motion"] * 16
     assert seen_with(model, [(0, 10)] * 6, is_red=True) == (["person"] * 6, 1)
 
 
