@@ -53,7 +53,10 @@ def _show(site: Site, plan: Plan, result: CheckResult) -> None:
     for covered in result.coverage:
         percent = math.floor(covered.fraction * 10_000 + 1e-6) / 100  # down, so a gap never reads as 100%
         by = f" by {covered.sensor}" if covered.sensor else ""
-        click.echo(f"  Covered{by}: {percent:g}%, of {100 * covered.required:g}% required.")
+        asked = f", of {100 * covered.required:g}% required" if covered.required else ""
+        click.echo(f"  Covered{by}: {percent:g}%{asked}.")
+        if covered.longest_unseen_m is not None:
+            click.echo(f"  The longest unseen stretch of trail is {math.ceil(covered.longest_unseen_m):,} m.")
     if result.airtime_share is not None:
         click.echo(f"  Airtime: about {result.airtime_share:.0%} of the channel, at the busiest place.")
     for problem in result.problems:

@@ -107,7 +107,7 @@ def _facts(site: Site, plan: Plan) -> list[str]:
     for coverage in site.settings.coverage[:2]:
         sensors = counted(coverage.k, style.printable(coverage.sensor or "sensor"))
         if site.settings.placement.budget is not None:
-            facts.append(f"asked: the most seen by {sensors} for {site.settings.placement.budget:,.10g}")
+            facts.append(f"asked: as much as can be seen by {sensors}")
         elif coverage.max_unseen_m:
             facts.append(f"asked: no {coverage.max_unseen_m:g} m of trail without {sensors}")
         else:

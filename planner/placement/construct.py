@@ -24,6 +24,7 @@ _SAMPLES_PER_REACH = 7.0
 _LARGE_IN_REACHES = 1000  # an area that has samples enough without making them denser
 _ROUNDS, _LEAST_ROUNDS = 40, 4
 _ATTEMPTS = 5
+_TOP_UPS, _PLACES_TOPPED_UP = 4, 200
 _USUAL_TRIES, _LAST_TRIES = 4, 150  # fresh candidates for each sample point
 _MOST_TRIES, _MOST_TRIES_IN_3D = 20_000, 4500  # for all sample points together
 _USUAL_NEAREST, _LAST_NEAREST = 0.2, 0.005  # how near to its sample point a try may be, in reaches
@@ -91,6 +92,31 @@ def construct_within_means(
         else:
             high = middle - 1
     return best
+
+
+def topped_up(problem: PlacementProblem, layout: Spots, budget: float, rng: np.random.Generator) -> Spots:
+    """With whatever more sensors the budget pays for, where they see something new and have their routes."""
+    cheapest = min((problem.kinds[kind].price for kind in problem.for_sale), default=np.inf)
+    for _ in range(_TOP_UPS):
+        if cost_of(layout) + cheapest > budget + 1e-9:
+            break
+        sight = Sight(problem, layout)
+        short = sight.lacking(
+            gathered(*(demand.sample(_SAMPLES_PER_REACH, rng) for demand in problem.demands))
+        )
+        offered = _tries(problem, rng.permutation(short)[:_PLACES_TOPPED_UP], _USUAL_TRIES, rng)
+        offered = offered[_linked_to(problem, layout)(offered)]
+
+        fuller = layout
+        for spot in _take(problem, layout, offered, short, allowances(problem), within_stock=True)[:, None]:
+            trial = joined(fuller, spot)
+            in_stock = (problem.stock_used(trial) <= problem.stock).all()
+            if cost_of(trial) <= budget + 1e-9 and in_stock and mesh.network_holds(problem, trial):
+                fuller = trial
+        if Sight(problem, fuller).shortfall().sum() >= sight.shortfall().sum():
+            break
+        layout = fuller
+    return layout
 
 
 def _avoiding(reach: mesh.RelayReach, dead_ends: Floats, radius_m: float) -> Allowed:

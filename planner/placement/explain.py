@@ -74,7 +74,7 @@ def explain_unspent(
         return f"The stock of {listed(names)} is used up. Raise it."
 
     diagnosis = _Diagnosis(site, problem_of(site, problem.standing), layout, rng)
-    points = [_place_of(part) for part in seen.uncovered[:_MOST_EXPLAINED_IN_3D]]
+    points = [_place_of(part) for part in seen.uncovered[:_MOST_IN_DEGREES]]
     causes = [diagnosis.cause_at(point) for point in points]
     cause = max(causes, key=causes.count)
     places = _places(site, [point for point, each in zip(points, causes, strict=True) if each == cause])

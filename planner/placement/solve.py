@@ -21,7 +21,7 @@ from planner.model.node import Node
 from planner.model.site import Site
 from planner.placement import explain
 from planner.placement.certify import Certified, can_be_proved, certify, solved_exactly
-from planner.placement.construct import construct, construct_within_means
+from planner.placement.construct import construct, construct_within_means, topped_up
 from planner.placement.demand import CoverageDemand
 from planner.placement.improve import Incumbent, improve
 from planner.placement.moving import with_moves
@@ -207,6 +207,7 @@ class Placer:
                 problem, layout = self._shortest_stretch(problem, layout, budget, limit)
             incumbent = Incumbent.of(problem, layout)
             layout = improve(problem, incumbent, limit, self.workers, self.rng, budget, self._show).layout
+            layout = topped_up(problem, layout, budget, self.rng)
 
         cut_off = dropped_from(layout, start)
         unmet = self._explain_cut_off(problem, cut_off)
