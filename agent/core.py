@@ -15,6 +15,7 @@ from agent.uplink.mqtt import Steerable, Uplink
 from agent.uplink.outbox import Outbox
 from agent.uplink.routes import Routes
 from agent.uplink.sender import Sender
+from agent.uplink.tx_power import TxPower
 from agent.vision.sight import Directed
 
 SYNC_PATIENCE_S = 900.0
@@ -41,6 +42,7 @@ class Agent:
         self._sender = Sender(identity.device, self._outbox, uplink, clock, hardware.simulated)
         self._configs = Configs(folder / "config.json", now_s, durable=durable)
         self._prober = Prober(identity, hardware.radio, clock)
+        self._tx_power = TxPower(hardware.radio, clock) if isinstance(hardware.radio, Tunable) else None
         self._routes: Routes | None = None
         if hardware.mesh and isinstance(uplink, Steerable):
             self._routes = Routes(identity.device, hardware.mesh, uplink, clock, self._prober.last_heard_s)
@@ -87,6 +89,9 @@ class Agent:
             self._change_config()
             awake = self._awake()
             self._switch(awake)
+
+        if self._tx_power:
+            self._tx_power.step(self.config)
 
         is_report_due = self._is_active and self._clock.monotonic_s() + EDGE_S >= self._report_due_s
         if self._prober.is_full or (is_report_due and not self._put_off_report()):
@@ -165,6 +170,8 @@ class Agent:
             if isinstance(message, Ack):
                 if self._routes:
                     self._routes.note_ack()
+                if self._tx_power:
+                    self._tx_power.note_ack()
                 if self.config.id in self._sender.settle(message):
                     self._configs.confirm()
             elif self._configs.offer(message):
@@ -186,8 +193,6 @@ class Agent:
         self._timetable = Timetable(self.config)
         if self._routes:
             self._routes.follow(self.config)
-        if isinstance(self._hardware.radio, Tunable):
-            self._hardware.radio.set_power(self.config.tx_dbm)
 
     def _halt_if_worthwhile(self, awake: Awake) -> None:
         """Never under a config on trial: each boot would start the trial again."""

@@ -58,7 +58,7 @@ def _show(site: Site, plan: Plan, result: CheckResult) -> None:
         if covered.longest_unseen_m is not None:
             click.echo(f"  The longest unseen stretch of trail is {math.ceil(covered.longest_unseen_m):,} m.")
     if result.airtime_share is not None:
-        click.echo(f"  Airtime: about {result.airtime_share:.0%} of the channel, at the busiest place.")
+        click.echo(f"  Reports and probes use about {result.airtime_share:.0%} of the channel at most.")
     for problem in result.problems:
         click.echo(f"  {problem.check}: {problem.message}")
     for note in result.notes:
