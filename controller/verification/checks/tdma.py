@@ -5,6 +5,7 @@ relays. Those must then also arrive within the plan's worst delay.
 """
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ SHOWN_SHARE = 0.25  # a pass needs enough probes to show that no more than this 
 SETTLING_S = 0.5
 HANDLING_S = 3.0  # allowed on top of the frame's delay, for the Pi's card, the broker and the record
 LEAST_DELAYS = 3
+CROWDED = "The channel is too busy for the frame. Add a gateway, or raise `max_silence_s` for fewer reports."
 
 
 def check_tdma(
@@ -42,13 +44,19 @@ def check_tdma(
     probes = sum(int(finding.figures.get("probes") or 0) for finding in findings.values())
     strays = sum(int(finding.figures.get("out_of_slot") or 0) for finding in findings.values())
     passed = f"{counted(probes, 'probe')} timed, {strays or 'none'} outside the sender's slots."
-    return check_of_nodes(
+    check = check_of_nodes(
         "tdma",
         findings,
         passed=passed + _of_reports(findings.values()),
         fix="Turn off Wi-Fi power saving on each and restart its agent, or replace the Pi.",
         retry=retry,
     )
+
+    # A slow report is the channel's doing, and another Pi would not help.
+    straying = tuple(node for node in check.nodes if timing.judge(node, is_direct=False).verdict == "fail")
+    if check.verdict == "fail":
+        return replace(check, nodes=straying, advice=check.advice if straying else CROWDED)
+    return check
 
 
 def _of_reports(findings: Collection[Finding]) -> str:

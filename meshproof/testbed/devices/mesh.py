@@ -7,7 +7,6 @@ from agent.hardware import Forwarding
 from agent.protocol import Config, Load, LoadTest, MeshStatus, mesh_address
 from agent.timetable import Timetable
 from meshproof.testbed.devices.part import Board
-from meshproof.testbed.world import propagation
 from meshproof.testbed.world.air import Antenna
 from meshproof.testbed.world.mesh import Path, Router
 
@@ -87,10 +86,8 @@ class SimulatedMesh:
         self._status.loads_sent.append(Load(neighbour=test.neighbour, start_s=test.start_s, kbps=test.kbps))
         other = self._world.mesh.router_of(test.neighbour)
         if other and air.carries(self._antenna, other.antenna):
-            level_dbm = float(air.levels_dbm([self._antenna, other.antenna])[0, 1])
-            other.take_load(
-                self._device, test.start_s, min(test.kbps, propagation.throughput_kbps(level_dbm))
-            )
+            kbps = min(test.kbps, air.throughput_kbps(self._antenna, other.antenna))
+            other.take_load(self._device, test.start_s, kbps)
             air.occupy(self._antenna, self._world.now_s, test.duration_s)
 
     def _note_load(self, sender: str, start_s: float, kbps: float) -> None:

@@ -121,6 +121,9 @@ class Air:
         a, b, levels = self._rows[one], self._rows[other], self._levels()
         return bool(self._on[a] and self._on[b] and min(levels[a, b], levels[b, a]) > MESH_DBM)
 
+    def throughput_kbps(self, sender: Antenna, receiver: Antenna) -> float:
+        return propagation.throughput_kbps(self._levels()[self._rows[sender], self._rows[receiver]])
+
     def free_from_s(self, antenna: Antenna) -> float:
         """When the channel will have carried all that is waiting within earshot of this radio."""
         return float(self._free_from_s[self._rows[antenna]])

@@ -1,7 +1,8 @@
 """How reports cross the air: hop by hop, by the routes that each Pi has installed or else by Babel's.
 
-Each hop waits for its sender's slot and for the channel, and then takes the channel from all in earshot. A
-link that is good enough for the mesh loses no report, since the radios try again. `SimulatedMesh` calls it.
+Each hop waits for its sender's slot and for the channel, and then takes the channel from all in earshot, for
+as long as its link's strength needs. A link that is good enough for the mesh loses no report, since
+the radios try again. `SimulatedMesh` calls it.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,13 +12,13 @@ from functools import partial
 from meshproof.testbed.world.air import Air, Antenna
 from meshproof.testbed.world.timeline import Timeline
 
-NET_BITS_PER_S = 4e6
 FORWARDING_S = 0.002
 LONGEST_QUEUE_S = 10.0  # what would wait longer for the channel is dropped
 
 # After its radios come on, Babel needs a few hellos for each link, and then passes routes on hop by hop.
-BABEL_FIRST_S = 12.0
-BABEL_HOP_S = 0.5
+# These follow `benchmarks.mesh babel`.
+BABEL_FIRST_S = 6.0
+BABEL_HOP_S = 0.7
 
 Path = Sequence[Antenna]  # from a node to the one that has the laptop
 
@@ -90,7 +91,7 @@ class Mesh:
         air, now_s = self._air, self._timeline.now_s
         start_s = max(now_s, air.free_from_s(path[0]), air.free_from_s(path[1]))
         if air.carries(path[0], path[1]) and start_s - now_s <= LONGEST_QUEUE_S:
-            airtime_s = 8 * size_bytes / NET_BITS_PER_S
+            airtime_s = size_bytes / 125 / air.throughput_kbps(path[0], path[1])
             air.occupy(path[0], now_s, airtime_s)
             onward = partial(self.carry, path[1:], size_bytes, arrive, held=held)
             self._timeline.at(start_s + airtime_s + FORWARDING_S, onward)

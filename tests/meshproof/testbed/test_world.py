@@ -193,7 +193,7 @@ def test_reports_queue_for_the_channel_and_are_lost_when_it_is_swamped():
     gateway, one, other = routed(world, (50, 30), (55, 30), (50, 35))
     arrivals_s = []
     for sender in [one, other] * 10:
-        world.mesh.carry([sender, gateway], 500_000, lambda: arrivals_s.append(world.now_s))
+        world.mesh.carry([sender, gateway], 39_000_000 // 8, lambda: arrivals_s.append(world.now_s))
     world.timeline.run_until(100)
 
     assert arrivals_s == pytest.approx(range(1, 12), abs=0.01)

@@ -118,7 +118,7 @@ def test_tdma_counts_reports_and_times_them(told, delay_s, verdict):
     field = RoutedField(*lattice(3, 2, scheduled=True), {"n6": lambda _: told}, delay_s={"n6": delay_s})
     check = field.verified()["tdma"]
 
-    assert (check.verdict, check.nodes) == (verdict, ("n6",) * (verdict == "fail"))
+    assert (check.verdict, check.nodes) == (verdict, ("n6",) * ("packets_out_of_slot" in told))
     assert check.findings["n6"].figures["delay_s"] == pytest.approx(delay_s)
 
 
