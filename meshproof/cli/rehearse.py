@@ -9,7 +9,7 @@ import click
 from meshproof.cli.common import EXIT_STATUS, PATH, site_argument, timed_progress
 from meshproof.cli.recorded import chosen_plan, own_plan
 from meshproof.cli.simulating import list_results, seed_option, simulating, staged
-from meshproof.testbed.devices.camera import Source
+from meshproof.testbed.devices.camera import Sources
 from meshproof.testbed.faults.kinds import KINDS, Fault
 from meshproof.testbed.preparation import copy_site, exactly, plan_to_rehearse
 from meshproof.testbed.workspace import SITE_FOLDER
@@ -42,8 +42,8 @@ class TakesSeveralFaults(click.Command):
 @click.option("--repair", is_flag=True, help="Then replan, carry out the work order and verify again.")
 @click.option(
     "--cameras",
-    type=click.Choice(get_args(Source)),
-    help="Render frames for the real detector, or hand over detections. By default, frames on a small site.",
+    type=click.Choice(get_args(Sources)),
+    help="All, three or none of the cameras render frames for the real detector. By default, by size.",
 )
 def command(
     site_path: Path,
@@ -52,7 +52,7 @@ def command(
     fault_texts: tuple[str, ...],
     seed: int,
     repair: bool,
-    cameras: Source | None,
+    cameras: Sources | None,
 ) -> None:
     """Plan, install, survey, run and verify a copy of SITE on simulated devices.
 

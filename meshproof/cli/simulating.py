@@ -13,7 +13,7 @@ from controller.core.signals import on_stop_signal
 from controller.verification import Verification
 from meshproof.cli.verify import WIDTH, show_verdicts
 from meshproof.testbed.api import ControllerError
-from meshproof.testbed.devices.camera import Source
+from meshproof.testbed.devices.camera import Sources
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.rehearsal import rehearsal_of, source_for
 from meshproof.testbed.station import serve
@@ -26,6 +26,7 @@ from planner.model.site import Site
 
 CAMERAS = {
     "frames": "cameras render fisheye frames for the agent's detector",
+    "mixed": "three cameras render fisheye frames for the agent's detector, and the rest do not",
     "direct": "cameras hand over detections without rendering frames",
 }
 
@@ -63,7 +64,7 @@ def staged(
     faults: Sequence[Fault],
     seed: int,
     progress: Progress,
-    source: Source | None = None,
+    source: Sources | None = None,
     notice: str = "",
 ) -> Iterator[Story]:
     """Start a real controller and broker for the simulated Pis, and yield the story to run on them."""

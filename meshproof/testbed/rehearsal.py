@@ -14,7 +14,7 @@ from controller.store import Store
 from controller.verification import Verification
 from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
 from meshproof.testbed.crew.field import Field
-from meshproof.testbed.devices.camera import Source
+from meshproof.testbed.devices.camera import Sources
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.faults.saboteur import Saboteur
 from meshproof.testbed.station import Station
@@ -30,6 +30,7 @@ from planner.model.site import Site
 Opened = TypeVar("Opened", bound=Station)
 
 MOST_RENDERED_PIXELS = 4_000_000  # in one frame from each camera
+MOST_PIXELS_FOR_ALL = 500_000  # beyond this, only a few of them render
 MOST_RENDERING_CAMERAS = 40
 REPLAN_EFFORT = 1
 MOST_REPAIRS = 3
@@ -106,7 +107,7 @@ def rehearsal_of(
     *,
     faults: Sequence[Fault] = (),
     seed: int = 0,
-    source: Source | None = None,
+    source: Sources | None = None,
     progress: Progress = quiet,
 ) -> Iterator[Rehearsal[Opened]]:
     """`site` must be a copy, since its folder gets `plan`, keys and a record."""
@@ -122,9 +123,11 @@ def rehearsal_of(
             yield Rehearsal(site, station, world, field, saboteur)
 
 
-def source_for(site: Site, plan: Plan) -> Source:
+def source_for(site: Site, plan: Plan) -> Sources:
     """Frames, where the site is small enough to render them and its sensors could be cameras."""
     sensors = [device for node in plan.nodes if (device := site.devices[node.device]).sense_m]
     pixels = sum((2 * radius_px_for(device.sense_m or 0)) ** 2 for device in sensors)
     is_small = len(sensors) <= MOST_RENDERING_CAMERAS and pixels <= MOST_RENDERED_PIXELS
-    return "frames" if is_small and all(device.line_of_sight for device in sensors) else "direct"
+    if not (is_small and all(device.line_of_sight for device in sensors)):
+        return "direct"
+    return "frames" if pixels <= MOST_PIXELS_FOR_ALL else "mixed"

@@ -9,7 +9,7 @@ from meshproof.testbed.api import Json
 from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
 from meshproof.testbed.crew.installers import Crew, in_waves
 from meshproof.testbed.crew.pacing import Pace, epoch_s, run_pace, survey_pace
-from meshproof.testbed.devices.camera import Source
+from meshproof.testbed.devices.camera import Source, Sources
 from meshproof.testbed.devices.pi import MountedPi, Pi
 from meshproof.testbed.faults.saboteur import Saboteur
 from meshproof.testbed.fleet import Fleet
@@ -22,6 +22,7 @@ from planner.core.wording import counted
 from planner.model.plan import Plan
 
 STOPS_AN_INSTALLER = 8
+RENDERING_WHEN_MIXED = 3
 BETWEEN_CHECKPOINTS_S = 2.0  # the way there is not simulated
 WALKERS_APART_OF_RANGE = 2.0
 ROUND_S = 20.0  # at most, besides an epoch where radios sleep
@@ -31,7 +32,7 @@ WAVES_A_MESSAGE = 10
 
 class Field:
     def __init__(
-        self, world: World, station: Station, crate: SimulatedCrate, source: Source, progress: Progress
+        self, world: World, station: Station, crate: SimulatedCrate, source: Sources, progress: Progress
     ) -> None:
         self.fleet = Fleet(world, station)
         self._world = world
@@ -87,7 +88,9 @@ class Field:
         for stop in stops:
             node = self._plan.by_id[stop["node"]]
             pi = self._pi_for(stop)
-            mounted = MountedPi(self._world, pi, node, fixes[node.id], self._source, self._station.dial)
+            mounted = MountedPi(
+                self._world, pi, node, fixes[node.id], self._next_source(), self._station.dial
+            )
             self.fleet.mounted[node.id] = mounted
             self._crew.report_install(installers[node.id], stop, fixes[node.id], pi.label)
 
@@ -100,6 +103,14 @@ class Field:
                 f"Installed {counted(len(stops), 'Pi')}: {by_gps} by GPS, {len(stops) - by_gps} by tape."
             )
         return [self.fleet.mounted[node] for node in fixes]
+
+    def _next_source(self) -> Source:
+        if self._source != "mixed":
+            return self._source
+        rendering = sum(
+            bool(pi.camera and pi.camera.source == "frames") for pi in self.fleet.mounted.values()
+        )
+        return "frames" if rendering < RENDERING_WHEN_MIXED else "direct"
 
     def _find(self, stop: Json, installer: int) -> Fix:
         """What already stands is not measured again."""

@@ -21,6 +21,7 @@ from meshproof.testbed.world.optics import View
 from meshproof.testbed.world.people import HEIGHT_M, WALKING_M_S, WIDTH_M, Whereabouts
 
 Source = Literal["frames", "direct"]
+Sources = Literal["frames", "mixed", "direct"]  # of a whole site; mixed is a few with frames
 
 STARTING_S = (0.8, 1.4)
 FRAME_S = 0.5
@@ -125,7 +126,7 @@ class SimulatedCamera(SwitchedPart):
     def __init__(self, board: Board, view: View, source: Source) -> None:
         super().__init__(board, "camera", STARTING_S)
         self.view = view
-        self._source = source
+        self.source = source
         self._eye: Eye = (RenderingEye if source == "frames" else DirectEye)(view, board.rng)
         self._wanted = False
         self._looked_s = board.world.now_s
@@ -158,7 +159,7 @@ class SimulatedCamera(SwitchedPart):
         elif self._pictures.is_open and self._is_on:
             self._pictures.answer(self._picture())
 
-        sight = Sight(self._state(), self._watched, self._detections, self._source, self._pictures.collect())
+        sight = Sight(self._state(), self._watched, self._detections, self.source, self._pictures.collect())
         self._watched, self._detections = [], []
         return sight
 
