@@ -39,6 +39,7 @@ _SHARE_LEFT_OF_GREEDY = 0.7  # of its nodes, after a search
 
 # Shares of the search's time.
 _SHARE_FOR_THE_REST = 0.12
+_SHARE_FOR_ALWAYS_ON = 0.05
 _SHARE_FOR_STOCK = 0.7
 _SHARE_FOR_A_RESCUE = 0.6
 _SHARE_BEFORE_A_PROOF = 0.3
@@ -118,7 +119,9 @@ class Placer:
         pricing_s = _SHARE_FOR_THE_REST * limit.seconds_left
         may_price = prices_the_rest and _extra_s(incumbent.layout) <= max(pricing_s, _NEGLIGIBLE_S)
         prices_sleep = len(problem.waking) > 1 and not any(node.installed for node in problem.standing)
-        search_share = 1 - _SHARE_FOR_THE_REST if may_price or prices_sleep else 1.0
+        search_share = 1 - _SHARE_FOR_THE_REST if may_price else 1.0
+        if prices_sleep:
+            search_share = 1 - _SHARE_FOR_ALWAYS_ON
         incumbent = self._cheapen(problem, incumbent, limit.part(search_share))
 
         certified = Certified(incumbent.layout)
@@ -268,7 +271,8 @@ class Placer:
             demand for demand in problem.demands if demand.slot == 0
         )
         start = Incumbent.of(awake, awake_throughout(layout))
-        fewer = improve(awake, start, limit, self.workers, self.rng).layout
+        pricing = limit.with_effort(1) if limit.effort else limit.at_least(_NEGLIGIBLE_S)
+        fewer = improve(awake, start, pricing, self.workers, self.rng).layout
         more, extra = len(layout) - len(fewer), cost_of(layout) - cost_of(fewer)
         return (
             f"Always on, {counted(len(fewer), 'node')} would do. Sleeping without a gap takes about "
