@@ -1,8 +1,8 @@
 """`lifetime`: each battery drains no faster than the plan says.
 
 The drain is the least-squares slope of charge against time. Its one-sided bounds come from Student's t,
-widened by one step of the gauge. A node fails if even the lower bound is too fast, and passes if even the
-upper one is not.
+widened by one step of the gauge. A node fails if even the lower bound is too fast, for the plan or for
+`[schedule] hours`, and passes if even the upper one is not too fast for the plan.
 """
 
 import math
@@ -81,6 +81,10 @@ def _judge(deployment: Deployment, run: Window, node: str, planned_hours: float,
         return Finding(
             "fail", f"will last {1 / drain:,.1f} h, against {planned_hours:,.1f} h planned", figures
         )
+    schedule = deployment.site.settings.schedule
+    asked_h = schedule.hours if schedule and schedule.hours and schedule.hours <= planned_hours else None
+    if asked_h and drain - margin(risk) > 1 / asked_h:
+        return Finding("fail", f"will last {1 / drain:,.1f} h, where hours = {asked_h:g}", figures)
     if drain <= 0:
         return Finding("not_tested", "has a charge that did not fall, so it may be on other power", figures)
     if drain + margin(1 - rules.confidence) <= allowed:

@@ -106,6 +106,16 @@ def test_the_drain_is_measured_as_hours():
     assert figures["measured_hours"] == pytest.approx(field.plan.schedule.node_hours["n1"] / 2, rel=0.05)
 
 
+def test_a_drain_within_the_allowance_still_fails_a_mission_that_it_would_cut_short():
+    field = running(drain={"n1": 1.15})
+    assert field.verify().by_name["lifetime"].findings["n1"].verdict != "fail"
+
+    settings = field.site.settings
+    mission = settings.schedule.model_copy(update={"hours": 0.99 * field.plan.schedule.network_hours})
+    field.site = replace(field.site, settings=settings.model_copy(update={"schedule": mission}))
+    assert field.verify().by_name["lifetime"].nodes == ("n1",)
+
+
 @pytest.mark.parametrize("drain", [1, 2])
 def test_a_coarse_gauge_over_a_short_run_proves_nothing(drain):
     assert running(gauge_step=0.05, drain={"n1": drain}).verify().by_name["lifetime"].verdict == "not_tested"
