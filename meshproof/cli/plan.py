@@ -26,7 +26,7 @@ from meshproof.cli.common import (
 )
 from meshproof.cluster import cluster_workers
 from planner.core.progress import Progress
-from planner.placement.workers import Workers, local_workers
+from planner.placement.workers import Workers, collect_garbage_seldom, local_workers
 from planner.settings.methods import METHODS
 
 _WRITING_S, _WRITING_S_PER_KM2 = 0.2, 0.5  # the plan file and its picture
@@ -77,6 +77,7 @@ def command(
     Exit status: 0 done; 1 the requirements cannot be met, and the plan is marked partial; 2 bad input.
     """
     atexit.register(gc.freeze)  # otherwise Python spends half a second tidying up after the solvers
+    collect_garbage_seldom()
     progress = timed_progress()
 
     with ExitStack() as stack:

@@ -3,6 +3,7 @@
 This module is quick to import, so that a command can start its workers while it imports the solvers.
 """
 
+import gc
 import importlib
 import signal
 from collections.abc import Callable, Iterator
@@ -22,6 +23,7 @@ _Result = TypeVar("_Result")
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 _IDLE_S = 120  # a worker whose parent was killed ends itself after this long
 _USUAL_START_S = 3.0
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,11 @@ def local_workers(count: int | None) -> Iterator[Workers]:
         executor.shutdown(kill_workers=True)
 
 
+def collect_garbage_seldom() -> None:
+    """For a process of our own. At the usual rate, collections take a fifth of loading the solvers."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+
+
 def _warm_up(faults: int) -> None:
     importlib.import_module("planner.cover.search.engine").warm_up(faults)
 
@@ -83,4 +90,5 @@ def _wait_for(warming: Future[None], progress: Progress) -> None:
 
 def _get_ready() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which keeps the best so far
+    collect_garbage_seldom()
     importlib.import_module("planner.placement.refine")
