@@ -38,17 +38,20 @@ def main(folder, broker):
             fill(folder / "films")
 
             def is_explained():
-                pi.client.publish(*large(early, 2))
+                # After a checkpoint SQLite writes over its journal, so a report or two may still fit.
+                pi.client.publish(*large(early, field.total() + 1))
                 return any("disk has room" in each for each in served.get("/status")["troubles"])
 
             wait_for(is_explained)
             note = {"id": "a", "kind": "note", "node": "n1", "text": "kept by the phone"}
             assert served.http.post("/actions", json=note).status_code == 503
-            assert field.total() == 1
+            refused = field.total() + 1
+            pi.client.publish(*large(early, refused))
 
         with suppress(OSError):  # the embedded broker writes down each session, until it cannot
             for _ in range(40):
                 Connection(field.credentials.identity(early), Address(field.host, field.port), 30).close()
+        assert field.total() < refused
 
         field.start_agent(late, folder.parent / "card", environment={"OUTBOX_FOLDER": str(folder)})
         wait_for(field.entered)
@@ -60,10 +63,11 @@ def main(folder, broker):
         assert [audit[fault] for fault in FAULTS] == [0] * len(FAULTS)
 
         with served.pi(early) as pi:
-            pi.deliver(large(early, 2))
+            pi.deliver(large(early, refused))
         served.post("/actions", note)
         wait_for(lambda: not served.get("/status")["troubles"])
-        assert field.rows(f"select sequence from reports where device = '{early.device}'") == [(1,), (2,)]
+        stored = field.rows(f"select sequence from reports where device = '{early.device}'")
+        assert [sequence for (sequence,) in stored] == list(range(1, refused + 1))
         assert field.rows("pragma integrity_check") == [("ok",)]
 
 
