@@ -9,8 +9,10 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from agent.protocol import Interval, Mode, Report
@@ -72,6 +74,35 @@ class Visit:
     installer: str = ""
 
 
+class Fix(NamedTuple):
+    """Where a walker's phone put them at one moment."""
+
+    time_s: float
+    x_m: float
+    y_m: float
+    accuracy_m: float
+    source: str
+
+
+@dataclass(frozen=True)
+class Walk:
+    """A piece of one walker's path. The walker is told from others by `installer` and `phone`."""
+
+    fixes: tuple[Fix, ...]  # in order of time
+    revision: int
+    installer: str = ""
+    phone: str = ""
+    leg: str = ""  # the key of the leg that was being walked
+
+    @property
+    def start_s(self) -> float:
+        return self.fixes[0].time_s
+
+    @property
+    def end_s(self) -> float:
+        return self.fixes[-1].time_s
+
+
 @dataclass(frozen=True)
 class Phase:
     """The network was told to be in `mode`, under plan `revision`, from `start_s` until the next phase."""
@@ -102,6 +133,7 @@ class Evidence:
     listening: tuple[Interval, ...] = ()  # when the controller was there to hear, where that is known
     cloned: tuple[tuple[str, float], ...] = ()  # a device, and when its card was seen to have a copy
     set_aside: tuple[tuple[str, int], ...] = ()  # a reason, and how many messages or reports it kept out
+    walks: tuple[Walk, ...] = ()
 
 
 @contextmanager
@@ -117,6 +149,7 @@ def collector_paused() -> Iterator[None]:
 
 
 FARTHEST_M = 1e7
+MOST_FIXES = 120
 Metres = Annotated[float, Field(ge=-FARTHEST_M, le=FARTHEST_M)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
@@ -150,12 +183,13 @@ class Place(Request):
             raise ValueError("give either latitude and longitude, or x_m and y_m")
         return self
 
-    def as_mapped(self, frame: Frame) -> "Place":
+    def as_mapped(self, frame: Frame) -> Self:
         """In the map's own coordinates, which stay true when an edit of the map moves the site's origin."""
         if self.x_m is None or self.y_m is None or frame.is_local:
             return self
-        longitude, latitude = Frame(self.origin or frame.origin).from_metres((self.x_m, self.y_m))[0]
-        return Place(latitude=latitude, longitude=longitude, accuracy_m=self.accuracy_m, source=self.source)
+        longitude, latitude = _frame_at(self.origin or frame.origin).from_metres((self.x_m, self.y_m))[0]
+        degrees = {"latitude": latitude, "longitude": longitude}
+        return self.model_validate(self.model_dump(exclude={"x_m", "y_m", "origin"}) | degrees)
 
     def position(self, frame: Frame) -> Position | None:
         """Of a place `as_mapped`. None where it was taken on another kind of map than this one."""
@@ -164,6 +198,16 @@ class Place(Request):
             return None
         x_m, y_m = frame.to_metres((first, second))[0].tolist()
         return Position(x_m, y_m, self.accuracy_m, self.source)
+
+
+class TimedPlace(Place):
+    time_s: float = Field(ge=0)  # on the controller's clock
+
+
+@lru_cache(maxsize=8)
+def _frame_at(origin: tuple[float, float] | None) -> Frame:
+    """A new projection for each fix of a walk would take longer than all the rest."""
+    return Frame(origin)
 
 
 class _Action(Request):
@@ -259,12 +303,41 @@ class VisitAction(_Action):
         return self
 
 
+class WalkAction(_Action):
+    """The installer walked through these places, without stopping for the cameras."""
+
+    kind: Literal["walk"]
+    fixes: tuple[TimedPlace, ...] = Field(min_length=1, max_length=MOST_FIXES)
+    phone: Name = ""  # tells apart two walkers who go by one name
+    leg: Name = ""
+    leg_done: bool = False
+
+    @property
+    def end_s(self) -> float:
+        return max(fix.time_s for fix in self.fixes)
+
+    def walk(self, frame: Frame, revision: int) -> Walk | None:
+        """Of an action whose fixes are `as_mapped`. None where they were taken on another kind of map."""
+        places = sorted(self.fixes, key=lambda place: place.time_s)
+        pairs = [
+            (each.x_m, each.y_m) if frame.is_local else (each.longitude, each.latitude) for each in places
+        ]
+        if any(None in pair for pair in pairs):
+            return None
+
+        fixes = [
+            Fix(place.time_s, x_m, y_m, place.accuracy_m, place.source)
+            for place, (x_m, y_m) in zip(places, frame.to_metres(np.array(pairs)).tolist(), strict=True)
+        ]
+        return Walk(tuple(fixes), revision, self.installer, self.phone, self.leg)
+
+
 class Undo(_Action):
     kind: Literal["undo"]
     action: ActionId
 
 
-CrewAction = Install | Pair | Remove | Note | Blocked | Change | VisitAction | Undo
+CrewAction = Install | Pair | Remove | Note | Blocked | Change | VisitAction | WalkAction | Undo
 CameraOrder = Mask | AskPicture  # only the operator may give these
 Action = CrewAction | CameraOrder
 CREW_ACTION: TypeAdapter[CrewAction] = TypeAdapter(Annotated[CrewAction, Field(discriminator="kind")])

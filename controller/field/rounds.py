@@ -8,9 +8,9 @@ import numpy as np
 import shapely
 
 from controller.evidence import Checkpoint
-from controller.field.ordering import short_order
 from controller.field.stops import Stop
-from controller.field.walkways import Walkways
+from controller.verification.walk.ordering import short_order
+from controller.verification.walk.walkways import Walkways
 from planner.model.plan import Plan
 from planner.model.site import WALL_THICKNESS_M, Site
 from planner.radio.links import usable_links

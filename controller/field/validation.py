@@ -15,14 +15,17 @@ from controller.evidence import (
     Remove,
     Undo,
     VisitAction,
+    WalkAction,
 )
 from controller.field.situation import Situation
 from controller.store.ledger import Entry, position_of
 from controller.store.spots import Spot
 from planner.core.errors import InputError
 from planner.core.wording import shown
+from planner.model.frame import Frame
 
 CLOCK_SLACK_S = 5.0
+NOT_ON_THE_GLOBE = "This site's map is in plain metres; give x_m and y_m, not latitude and longitude."
 JPEG_START = b"\xff\xd8\xff"
 
 
@@ -37,12 +40,12 @@ def validate_action(action: Action, situation: Situation, credentials: Credentia
     if isinstance(action, Install | Blocked | VisitAction) and action.position:
         action = action.model_copy(update={"position": action.position.as_mapped(frame)})
         if frame.is_local and position_of(action, frame) is None:
-            raise InputError(
-                "This site's map is in plain metres; give x_m and y_m, not latitude and longitude."
-            )
+            raise InputError(NOT_ON_THE_GLOBE)
 
     _check_details(action, situation, revision, now_s)
     time_s = now_s if action.time_s is None else min(action.time_s, now_s)
+    if isinstance(action, WalkAction):
+        return _walk_entry(action, time_s, revision, frame)
     if not isinstance(action, AtNode):
         return Entry(action, time_s, revision, position=position_of(action, frame))
 
@@ -58,6 +61,14 @@ def validate_action(action: Action, situation: Situation, credentials: Credentia
 
     device = _device(action.code, action.take, spot, situation, credentials)
     return replace(entry, device=device, clashes_with=_clash(action, device, spot, situation))
+
+
+def _walk_entry(action: WalkAction, time_s: float, revision: int, frame: Frame) -> Entry:
+    action = action.model_copy(update={"fixes": tuple(fix.as_mapped(frame) for fix in action.fixes)})
+    walk = action.walk(frame, revision)
+    if walk is None:
+        raise InputError(NOT_ON_THE_GLOBE)
+    return Entry(action, time_s, revision, walk=walk)
 
 
 def _spot_meant(action: AtNode, revision: int, situation: Situation) -> Spot:
@@ -99,9 +110,9 @@ def _clash(action: Install | Pair, device: str, spot: Spot, situation: Situation
 def _check_details(action: Action, situation: Situation, revision: int, now_s: float) -> None:
     if revision > situation.layout.spots.highest_revision > 0:
         raise InputError(f"The plan has no revision {revision} yet; reload the stops.")
-    if isinstance(action, VisitAction) and action.end_s > now_s + CLOCK_SLACK_S:
+    if isinstance(action, VisitAction | WalkAction) and action.end_s > now_s + CLOCK_SLACK_S:
         raise InputError(
-            "The visit ends in the future; give times on the controller's clock (now_s in /status)."
+            f"The {action.kind} ends in the future; give times on the controller's clock (now_s in /status)."
         )
     if isinstance(action, Note) and not (action.text or action.photo):
         raise InputError("The note is empty; give it a text or a photo.")

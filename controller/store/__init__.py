@@ -21,6 +21,7 @@ from controller.store.detections import Detections
 from controller.store.extent import Extent, extent_now
 from controller.store.ledger import AsBuilt, Ledger
 from controller.store.phases import Phases
+from controller.store.poses import Poses
 from controller.store.record_files import RecordError, is_read_only, journal_of, refuse_if_parted
 from controller.store.reports import Reason, Reports
 from controller.store.revisions import NO_PLAN, Revision, Revisions
@@ -52,6 +53,7 @@ class Store:
         self.ledger = Ledger(self.connection)
         self.phases = Phases(self.connection)
         self.verifications = Verifications(self.connection)
+        self.poses = Poses(self.connection)
         self.time = SiteTime(self.connection)
         self._clock = clock
         self._warn = warn
@@ -136,6 +138,7 @@ class Store:
                 now_s=self.now_s(),
                 installations=installations_that_count(as_built, spots),
                 visits=tuple(as_built.visits.values()),
+                walks=tuple(as_built.walks.values()),
                 phases=tuple(
                     replace(phase, revision=revision.number)
                     if revision.has_plan_of(phase.revision)

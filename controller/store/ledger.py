@@ -21,6 +21,8 @@ from controller.evidence import (
     Undo,
     Visit,
     VisitAction,
+    Walk,
+    WalkAction,
 )
 from controller.store.database import Connection
 from controller.store.extent import Extent, extent_now
@@ -41,6 +43,7 @@ class Entry:
     has_photo: bool = False
     clashes_with: str = ""  # the id of the action by which someone else had put another Pi there
     made_revision: int = 0  # where it changed the plan
+    walk: Walk | None = None
 
     @property
     def stray_key(self) -> str:
@@ -74,19 +77,30 @@ class Ledger:
                 self._connection.add("photos", [{"action": action.id, "jpeg": action.photo}])
 
     def entries(self, frame: Frame, extent: Extent | None = None) -> list[Entry]:
-        """A visit timed by a clock that has since been put back is left out: no sighting can match it."""
+        """A visit or walk timed by a clock that has since been put back is left out: nothing can match it."""
         extent = extent or extent_now(self._connection)
         rows = self._connection.rows(
             f"select action, {extent.time('actions', 'time_s')}, revision, spot, device, "
             "id in (select action from photos), clashes_with, made_revision from actions where "
-            f"{extent.holds('actions')} and not (kind = 'visit' and "
+            f"{extent.holds('actions')} and not (kind in ('visit', 'walk') and "
             f"({extent.is_ahead('actions', 'time_s')})) order by rowid"
         )
         entries = []
-        for text, time_s, revision, spot, device, has_photo, *outcome in rows:
+        for text, time_s, revision, spot, device, has_photo, clashes_with, made_revision in rows:
             action = ACTION.validate_json(text)
-            position = position_of(action, frame)
-            entries.append(Entry(action, time_s, revision, spot, device, position, bool(has_photo), *outcome))
+            entry = Entry(
+                action,
+                time_s,
+                revision,
+                spot,
+                device,
+                position=position_of(action, frame),
+                has_photo=bool(has_photo),
+                clashes_with=clashes_with,
+                made_revision=made_revision,
+                walk=action.walk(frame, revision) if isinstance(action, WalkAction) else None,
+            )
+            entries.append(entry)
         return entries
 
     def paired_spots(self) -> dict[str, str]:
@@ -113,7 +127,9 @@ class AsBuilt:
         self.history: dict[str, list[Entry]] = defaultdict(list)
         self.spot_of: dict[str, str] = {}  # by device
         self.strays: dict[str, Entry] = {}  # by stray key: Pis that were put up at a stop that had one
-        self.visits: dict[str, Visit] = {}  # by action id
+        self.visits: dict[str, Visit] = {}  # by action id, like the next
+        self.walks: dict[str, Walk] = {}
+        self.legs_done: set[str] = set()  # the keys of those that a walker has finished
         self.asked_for_picture: dict[str, Entry] = {}  # by device: the latest request since it was paired
         self._open: dict[str, Installation] = {}
         self._closed: list[tuple[str, Installation]] = []
@@ -155,6 +171,10 @@ class AsBuilt:
             self.asked_for_picture[self.paired[entry.spot].device] = entry
         elif isinstance(action, Blocked):
             self.blocked[entry.spot] = entry
+        elif isinstance(action, WalkAction) and entry.walk:
+            self.walks[action.id] = entry.walk
+            if action.leg_done:
+                self.legs_done.add(action.leg)
         elif isinstance(action, VisitAction) and entry.position:
             self.visits[action.id] = Visit(
                 action.checkpoint,

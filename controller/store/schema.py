@@ -136,5 +136,15 @@ def _detections(db: Database) -> None:
             db.execute("insert into detection_spans values (?, ?, ?)", (row, *span))
 
 
+def _poses(db: Database) -> None:
+    """What each verification fitted to the walk. From here on, actions may be walks."""
+    columns = {
+        "verification": int, "node": str, "device": str, "x_m": float, "y_m": float, "accuracy_m": float,
+        "heading_deg": float, "heading_error_deg": float, "mirrored": int, "range_m": float,
+    }  # fmt: skip
+    db.create_table("poses", columns, pk=("verification", "node"))
+    _forbid_changes(db, "poses")
+
+
 # A file's `user_version` says how many of these it has had. Add to the end; never edit one.
-MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions, _crew, _detections)
+MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions, _crew, _detections, _poses)

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from controller.store.database import Connection
 from controller.store.extent import Extent, Table
+from controller.store.poses import Poses
 
 # What was judged: all the evidence so far; only the fresh part of it; or a revision as it once stood.
 Scope = Literal["all", "fresh", "past"]
@@ -47,7 +48,10 @@ class Verifications:
         """`report` is what report.json holds."""
         row = {name: report.get(name) for name in ("revision", "verdict", "version", "evidence_sha256")}
         details = {"made_s": made_s, "scope": scope, "extent": extent.model_dump_json() if extent else None}
-        self._connection.add("verifications", [{**row, **details, "report": json.dumps(report)}])
+        with self._connection.writing():
+            self._connection.add("verifications", [{**row, **details, "report": json.dumps(report)}])
+            ((added,),) = self._connection.rows("select max(id) from verifications")
+            Poses(self._connection).add(added, report.get("poses", ()))
 
     def of(self, revision: int) -> list[KeptVerification]:
         """Oldest first."""

@@ -14,10 +14,10 @@ from scipy.spatial.distance import cdist
 from controller.evidence import Checkpoint, Position
 from controller.field.claims import LEASE_S
 from controller.field.labels import read_label
-from controller.field.ordering import short_order
 from controller.field.rounds import round_of_checkpoints
-from controller.field.walkways import Walkways
 from controller.replanning.nearby import shifted_plan
+from controller.verification.walk.ordering import short_order
+from controller.verification.walk.walkways import Walkways
 from controller.web.drawing import site_json
 from planner import planning
 from planner.check import check
