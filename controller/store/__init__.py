@@ -5,6 +5,7 @@ Start at `Store`, below. `revisions.py` says what a revision is, and `schema.py`
 
 import json
 import logging
+import math
 import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -25,6 +26,7 @@ from controller.store.poses import Poses
 from controller.store.record_files import RecordError, is_read_only, journal_of, refuse_if_parted
 from controller.store.reports import Reason, Reports
 from controller.store.revisions import NO_PLAN, Revision, Revisions
+from controller.store.runs import Runs
 from controller.store.site_time import SiteTime
 from controller.store.spots import Spot
 from controller.store.verifications import Verifications
@@ -52,6 +54,7 @@ class Store:
         self.detections = Detections(self.connection)
         self.ledger = Ledger(self.connection)
         self.phases = Phases(self.connection)
+        self.runs = Runs(self.connection)
         self.verifications = Verifications(self.connection)
         self.poses = Poses(self.connection)
         self.time = SiteTime(self.connection)
@@ -127,8 +130,19 @@ class Store:
     def extent(self) -> Extent:
         return extent_now(self.connection)
 
-    def evidence(self, revision: Revision, extent: Extent | None = None) -> Evidence:
-        """All that bears on a revision: so far, or as of an earlier `extent`."""
+    def evidence(
+        self,
+        revision: Revision,
+        extent: Extent | None = None,
+        *,
+        cuts_s: Iterable[float] = (),
+        until_s: float = math.inf,
+    ) -> Evidence:
+        """All that bears on a revision: so far, or as of an earlier `extent`.
+
+        `cuts_s` are the times from which the caller will count, as `verify` does from its `since_s`.
+        Reports made after `until_s` are left out.
+        """
         with self.connection.snapshot():
             extent = extent or self.extent()
             as_built = AsBuilt(self.ledger.entries(revision.site.frame, extent))
@@ -145,7 +159,11 @@ class Store:
                     else phase
                     for phase in phases
                 ),
-                reports=self.reports.all(extent),
+                reports=tuple(
+                    each
+                    for each in self.reports.all(extent)
+                    if min(each.report.time_s, each.received_s) <= until_s
+                ),
                 simulated="simulated" in extent.counts,
                 listening=self.time.listening(extent),
                 cloned=self.reports.cloned(extent),

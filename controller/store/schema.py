@@ -146,5 +146,15 @@ def _poses(db: Database) -> None:
     _forbid_changes(db, "poses")
 
 
+def _runs(db: Database) -> None:
+    """A run's row is written when it begins, and once more when it ends."""
+    columns = {
+        "id": int, "name": str, "mode": str, "revision": int, "start_s": float, "end_s": float, "ending": str,
+        "settings": str, "versions": str,
+    }  # fmt: skip
+    db.create_table("runs", columns, pk="id")
+    db.table("runs").create_index(["name"], unique=True)
+
+
 # A file's `user_version` says how many of these it has had. Add to the end; never edit one.
-MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions, _crew, _detections, _poses)
+MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions, _crew, _detections, _poses, _runs)
