@@ -111,6 +111,7 @@ class Phase:
     mode: Mode
     revision: int
     start_s: float
+    tx_dbm: float | None = None  # of every radio, in place of the plan's
 
 
 class Received(NamedTuple):

@@ -40,7 +40,10 @@ class Ingest:
         clock: Clock,
         live: Live,
         answer: Callable[[Answer], None],
+        is_ours: Callable[[Report], bool] = lambda report: True,
     ) -> None:
+        """A report that is not ours was made for an earlier site, by a Pi of the same kit."""
+        self._is_ours = is_ours
         self._store = store
         self._credentials = credentials
         self._clock = clock
@@ -90,16 +93,25 @@ class Ingest:
         return Answer(reading.device, reading.ack, greeted, bool(new), has_picture)
 
     def _add(self, batch: Batch, reading: Reading, now_s: float) -> list[Report]:
-        if batch.simulated:
+        reports = self._store.reports
+        ours, texts = [], []
+        for report, text in zip(batch.reports, reading.texts, strict=True):
+            if self._is_ours(report):
+                ours.append(report)
+                texts.append(text)
+            else:
+                reports.set_aside(
+                    "earlier_site", reading.topic, "it was made for another site", text.encode(), now_s
+                )
+        if batch.simulated and (ours or not batch.reports):
             self._store.mark_simulated()
 
-        reports = self._store.reports
-        outcomes = reports.add(batch.device, batch.stream, batch.reports, now_s, reading.texts)
+        outcomes = reports.add(batch.device, batch.stream, ours, now_s, texts)
         if replayed := outcomes.count("replayed"):
             self._store.connection.count("replayed", replayed)
 
         new = []
-        for outcome, report in zip(outcomes, batch.reports, strict=True):
+        for outcome, report in zip(outcomes, ours, strict=True):
             if outcome == "new":
                 new.append(report)
             elif outcome == "conflicting":

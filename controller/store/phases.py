@@ -19,10 +19,11 @@ class Order:
     start_s: float
     probe_interval_s: float
     report_interval_s: float
+    tx_dbm: float | None = None
 
     @property
     def phase(self) -> Phase:
-        return Phase(self.config_id, self.mode, self.revision, self.start_s)
+        return Phase(self.config_id, self.mode, self.revision, self.start_s, self.tx_dbm)
 
 
 def new_config_id(mode: Mode, revision: int) -> str:
@@ -41,7 +42,7 @@ class Phases:
         """Oldest first, without those that were replaced before they began."""
         extent = extent or extent_now(self._connection)
         rows = self._connection.rows(
-            "select made_s, config_id, mode, revision, start_s, probe_interval_s, report_interval_s "
+            "select made_s, config_id, mode, revision, start_s, probe_interval_s, report_interval_s, tx_dbm "
             f"from phases where {extent.holds('phases')} and not ({extent.is_ahead('phases', 'made_s')}) "
             "order by id"
         )

@@ -9,7 +9,7 @@ from controller.store.database import Connection
 from controller.store.detection_span import detection_span
 from controller.store.extent import Extent, extent_now
 
-Reason = Literal["malformed", "oversized", "stranger", "conflicting", "replayed"]
+Reason = Literal["malformed", "oversized", "stranger", "conflicting", "replayed", "earlier_site"]
 Outcome = Literal["new", "replayed", "conflicting"]
 
 KEPT_BYTES = 16_384

@@ -12,11 +12,14 @@ from controller.store.database import Connection
 from planner.core.errors import InputError
 from planner.core.wording import listed, shown
 
-# Run to its end; stopped by the operator; replaced by another order or plan; or its controller went away.
-Ending = Literal["completed", "stopped", "replaced", "interrupted"]
+# Run to its end, with every Pi or without some; stopped by the operator; replaced by another order or plan;
+# or its controller went away.
+Ending = Literal["completed", "incomplete", "stopped", "replaced", "interrupted"]
 
 NAME = re.compile(r"\w[\w.:+-]{0,63}")
-_COLUMNS = "name, mode, revision, start_s, end_s, ending, settings, versions"
+_COLUMNS = (
+    "name, mode, revision, start_s, end_s, ending, settings, versions, problems, config_id, planned_end_s"
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,9 @@ class Run:
     ending: Ending | None
     settings: dict[str, Any]
     versions: dict[str, str | None]  # of each agent, by device; None where it did not say
+    problems: dict[str, list[str]]  # by device
+    config_id: str  # of its phase, which may outlast it
+    planned_end_s: float | None
 
 
 class Runs:
@@ -53,24 +59,34 @@ class Runs:
         start_s: float,
         settings: Mapping[str, Any],
         versions: Mapping[str, str | None],
+        config_id: str = "",
+        planned_end_s: float | None = None,
     ) -> Run:
+        texts = json.dumps(dict(settings)), json.dumps(dict(versions))
         with self._connection.writing() as db:
             self.refuse_name(name)
             db.execute(
-                f"insert into runs ({_COLUMNS}) values (?, ?, ?, ?, null, null, ?, ?)",
-                (name, mode, revision, start_s, json.dumps(dict(settings)), json.dumps(dict(versions))),
+                f"insert into runs ({_COLUMNS}) values (?, ?, ?, ?, null, null, ?, ?, '{{}}', ?, ?)",
+                (name, mode, revision, start_s, *texts, config_id, planned_end_s),
             )
             return self.get(name)
 
     def finish(
-        self, name: str, end_s: float, ending: Ending, versions: Mapping[str, str | None] | None = None
+        self,
+        name: str,
+        end_s: float,
+        ending: Ending,
+        versions: Mapping[str, str | None] | None = None,
+        problems: Mapping[str, list[str]] | None = None,
     ) -> Run:
         """`versions` add to those that it began with. A run that has ended stays as it is."""
         with self._connection.writing() as db:
             run = self.get(name)
+            texts = json.dumps({**run.versions, **(versions or {})}), json.dumps(dict(problems or {}))
             db.execute(
-                "update runs set end_s = ?, ending = ?, versions = ? where name = ? and end_s is null",
-                (max(end_s, run.start_s), ending, json.dumps({**run.versions, **(versions or {})}), name),
+                "update runs set end_s = ?, ending = ?, versions = ?, problems = ? "
+                "where name = ? and end_s is null",
+                (max(end_s, run.start_s), ending, *texts, name),
             )
             return self.get(name)
 
@@ -97,7 +113,4 @@ class Runs:
         rows = self._connection.rows(
             f"select {_COLUMNS} from runs where {condition} order by id", *parameters
         )
-        return [
-            Run(name, mode, revision, start_s, end_s, ending, json.loads(settings), json.loads(versions))
-            for name, mode, revision, start_s, end_s, ending, settings, versions in rows
-        ]
+        return [Run(*row[:6], *map(json.loads, row[6:9]), *row[9:]) for row in rows]

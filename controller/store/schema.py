@@ -147,13 +147,14 @@ def _poses(db: Database) -> None:
 
 
 def _runs(db: Database) -> None:
-    """A run's row is written when it begins, and once more when it ends."""
+    """A run's row is written when it begins, and once more when it ends. A phase may set the power."""
     columns = {
         "id": int, "name": str, "mode": str, "revision": int, "start_s": float, "end_s": float, "ending": str,
-        "settings": str, "versions": str,
+        "settings": str, "versions": str, "problems": str, "config_id": str, "planned_end_s": float,
     }  # fmt: skip
     db.create_table("runs", columns, pk="id")
     db.table("runs").create_index(["name"], unique=True)
+    db.execute("alter table phases add column tx_dbm float")
 
 
 # A file's `user_version` says how many of these it has had. Add to the end; never edit one.
