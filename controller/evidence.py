@@ -6,7 +6,7 @@ installers' actions from which part of it comes, as the API takes them and the r
 
 import gc
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,6 +18,8 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 from agent.protocol import Interval, Mode, Report
 from planner.model.frame import Frame
 
+ARRIVAL_SLACK_S = 1.0  # a report may seem to arrive this long before it was made
+NEAR_WALK_S = 360.0  # five minutes, and one for a camera to report
 
 @dataclass(frozen=True)
 class Position:
@@ -122,7 +124,20 @@ class Received(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Summary:
+    """What verdicts need of one device's reports over one period. Verification's `tables.py` has the tables."""
+
+    device: str
+    last_order_s: float  # when the last of them was made
+    last_received_s: float
+    names: tuple[str, ...]  # that the tables refer to
+    tables: Mapping[str, bytes]
+
+
+@dataclass(frozen=True)
 class Evidence:
+    """With `summaries`, which stand for every report, `reports` are only those that are needed whole."""
+
     now_s: float
     installations: tuple[Installation, ...] = ()
     visits: tuple[Visit, ...] = ()
@@ -135,6 +150,19 @@ class Evidence:
     cloned: tuple[tuple[str, float], ...] = ()  # a device, and when its card was seen to have a copy
     set_aside: tuple[tuple[str, int], ...] = ()  # a reason, and how many messages or reports it kept out
     walks: tuple[Walk, ...] = ()
+    summaries: tuple[Summary, ...] | None = None
+
+
+    def near_walks(self) -> list[Interval]:
+        """When reports were made that may tell of a visit or a walk, or of the usual goings-on around it."""
+        both: list[Visit | Walk] = [*self.visits, *self.walks]
+        return [(each.start_s - NEAR_WALK_S, each.end_s + NEAR_WALK_S) for each in both]
+
+
+def is_timed(report: Report, received_s: float) -> bool:
+    """A time after its own arrival is wrong, whatever the clock claims."""
+    return report.clock.synced and report.time_s <= received_s + ARRIVAL_SLACK_S
+
 
 
 @contextmanager

@@ -1,39 +1,39 @@
 """Everything that was made in the field and is not among the evidence, over the whole record."""
 
-from collections import Counter, defaultdict
+import math
 
-from agent.protocol import Status
+import numpy as np
+
 from controller.evidence import Evidence
+from controller.verification.measurements.deployment import Deployment
+from controller.verification.measurements.history import History
+from controller.verification.measurements.tables import Outboxes, rows_of
 
 
-def losses(evidence: Evidence) -> dict[str, object]:
+def losses(deployment: Deployment) -> dict[str, object]:
     """`missing` includes what was `dropped`. What a replaced outbox still held cannot be known."""
-    arrived: Counter[tuple[str, str]] = Counter()
-    highest: Counter[tuple[str, str]] = Counter()
-    dropped: Counter[tuple[str, str]] = Counter()
-    for device, stream, _, report in evidence.reports:
-        outbox = device, stream
-        arrived[outbox] += 1
-        highest[outbox] = max(highest[outbox], report.sequence)
-        if isinstance(report.body, Status):
-            dropped[outbox] = max(dropped[outbox], report.body.dropped_reports)
-
-    outboxes = defaultdict(list)
-    for outbox in sorted(arrived):
-        outboxes[outbox[0]].append(outbox)
-
+    evidence = deployment.evidence
     cloned = {device for device, _ in evidence.cloned}
-    rows = [
-        {
-            "pi": device,
-            "missing": sum(highest[outbox] - arrived[outbox] for outbox in own),
-            "dropped": sum(dropped[outbox] for outbox in own),
-            "outboxes_replaced": len(own) - 1,
+    rows = []
+    for device, summaries in sorted(deployment.summaries.items()):
+        table = History(device, -math.inf, summaries).table(Outboxes)
+        outboxes = [rows_of(table, table.stream == stream) for stream in np.unique(table.stream)]
+        row = {
+            "missing": sum(_missing(each, _has_a_used_kit(evidence)) for each in outboxes),
+            "dropped": sum(int(each.dropped.max()) for each in outboxes),
+            "outboxes_replaced": max(len(outboxes) - 1, 0),
             "cloned": device in cloned,
         }
-        for device, own in outboxes.items()
-    ]
-    return {
-        "pis": [row for row in rows if any(value for name, value in row.items() if name != "pi")],
-        "set_aside": dict(evidence.set_aside),
-    }
+        if any(row.values()):
+            rows.append({"pi": device, **row})
+    return {"pis": rows, "set_aside": dict(evidence.set_aside)}
+
+
+def _missing(outbox: Outboxes, is_used: bool) -> int:
+    first = outbox.lowest.min() if is_used else 1
+    return int(outbox.highest.max() - first + 1 - outbox.reports.sum())
+
+
+def _has_a_used_kit(evidence: Evidence) -> bool:
+    """Its outboxes go on numbering from an earlier site. Such a site's config ids have a fourth part."""
+    return any(phase.config_id.count("-") == 3 for phase in evidence.phases[:1])

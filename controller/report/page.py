@@ -40,7 +40,7 @@ def write_report(
     deployment = verification.deployment
     site, plan, evidence = deployment.site, deployment.plan, deployment.evidence
     calibration = calibration_from(verification)
-    as_built, lost = tables.as_built(verification), losses(evidence)
+    as_built, lost = tables.as_built(verification), losses(verification.deployment)
     tasks = [
         {**vars(task), "done": is_done(task, deployment), "text": describe(site, plan, task)}
         for task in plan.work_order

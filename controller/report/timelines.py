@@ -37,7 +37,7 @@ def epoch_timeline(verification: Verification) -> Figure | None:
         due = Spans([(slot * schedule.slot_s, (slot + 1) * schedule.slot_s) for slot in slots])
         _bars(axes, due, 0, row, 0.86, DUE)
 
-        if run and node in deployment.logs:
+        if run and node in deployment.histories:
             camera, radio, accounted = awake_spans(deployment, node)
             _bars(axes, camera, run.start_s, row - 0.2, 0.2, style.GREEN)
             _bars(axes, radio, run.start_s, row + 0.2, 0.2, style.BLUE)
@@ -70,11 +70,10 @@ def frame_timeline(verification: Verification) -> Figure | None:
         _bars(axes, Spans(slots), 0, row, 0.86, DUE)
 
         if run and timing and node in timing.timed and slots:
-            arrived_s = timing.probes(node)[1]
-            arrived_s = arrived_s[~np.isnan(arrived_s)][-MOST_MARKS:]
+            arrived_s = timing.arrivals_s(node)[-MOST_MARKS:]
             stray = timing.outside_s(node, arrived_s) > 0
             for rows, marker, colour in ((~stray, "|", style.INK), (stray, "x", style.RED)):
-                phases_ms = np.unique(((arrived_s[rows] - run.start_s) * 1000 % frame_ms).round())
+                phases_ms = np.unique((arrived_s[rows] * 1000).round())
                 axes.plot(phases_ms, np.full(len(phases_ms), row), marker, color=colour, markersize=6)
 
     marks = (("probe heard in its slot", "|", style.INK), ("heard outside it", "x", style.RED))

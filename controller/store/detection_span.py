@@ -3,13 +3,7 @@
 import math
 
 from agent.protocol import Detections, Report
-
-ARRIVAL_SLACK_S = 1.0
-
-
-def is_timed(report: Report, received_s: float) -> bool:
-    """A time after its own arrival is wrong, whatever the clock claims."""
-    return report.clock.synced and report.time_s <= received_s + ARRIVAL_SLACK_S
+from controller.evidence import is_timed
 
 
 def detection_span(report: Report, received_s: float) -> tuple[float, float] | None:

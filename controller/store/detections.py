@@ -9,7 +9,7 @@ from typing import NamedTuple
 from agent import protocol
 from agent.protocol import Detection, Report
 from controller.store.database import Connection
-from controller.store.detection_span import ARRIVAL_SLACK_S, is_timed
+from controller.evidence import ARRIVAL_SLACK_S, is_timed
 
 
 class Seen(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from agent.protocol import Status
 from controller.verification.measurements.deployment import Deployment, Doubts
 from controller.verification.measurements.link_quality import Direction, MeasuredLink, measure_links
+from controller.verification.measurements.tables import Statuses, unpacked_table
 from controller.verification.verdicts import Verification
 from planner.model.node import Node
 
@@ -36,19 +36,19 @@ def since_acceptance(fresh: Verification, accepted: Mapping[str, Any]) -> Json:
 
 def _uptime(deployment: Deployment, node: Node, start_s: float, end_s: float) -> Json:
     """The share of its waking time that lies in no silence longer than `max_silence_s`."""
-    log = deployment.logs.get(node.id)
-    statuses = [entry for entry, _ in log.of_kind(Status)] if log else []
-    times_s = np.clip([start_s, *(entry.order_s for entry in statuses), end_s], start_s, end_s)
+    history = deployment.histories.get(node.id)
+    statuses = history.table(Statuses) if history else unpacked_table(Statuses, [])
+    times_s = np.clip(np.concatenate([[start_s], statuses.order_s, [end_s]]), start_s, end_s)
 
     gaps_s = np.diff(times_s) - deployment.sleep(node).seconds_within(times_s[:-1], times_s[1:])
     awake_s = float(gaps_s.sum())
     down_s = float(gaps_s[gaps_s > deployment.rules.max_silence_s].sum())
-    is_known = awake_s > 0 and bool(down_s or any(entry.order_s > start_s for entry in statuses))
+    is_known = awake_s > 0 and bool(down_s or (statuses.order_s > start_s).any())
     return {
         "node": node.id,
         "uptime": round(1 - down_s / awake_s, 4) if is_known else None,
         "down_s": round(down_s),
-        "restarts": max(len({entry.received.report.boot for entry in statuses}) - 1, 0),
+        "restarts": max(len(np.unique(statuses.boot)) - 1, 0),
     }
 
 

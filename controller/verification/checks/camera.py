@@ -2,10 +2,12 @@
 
 from collections import Counter
 
-from agent.protocol import Status
+import numpy as np
+
 from controller.verification.checks.presence import NOT_PRESENT
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
+from controller.verification.measurements.tables import CAMERA_STATES, Cameras
 from planner.core.wording import counted
 
 RECENT_STATES = 3
@@ -33,24 +35,21 @@ def check_cameras(deployment: Deployment, absent: frozenset[str]) -> Check:
 
 
 def _judge(deployment: Deployment, node: str) -> Finding:
-    awake = [
-        (entry, status.camera)
-        for entry, status in deployment.logs[node].of_kind(Status)
-        if status.camera != "asleep"
-    ]
-    states = [state for _, state in awake if state != "starting"]
+    awake = deployment.histories[node].table(Cameras)
+    is_starting, is_ok = (awake.state == CAMERA_STATES.index(state) for state in ("starting", "ok"))
+    states = [CAMERA_STATES[int(state)] for state in awake.state[~is_starting][-RECENT_STATES:]]
     if not states:
         return Finding("not_tested", "has not reported with its camera on")
 
     # The commonest of the last few, so that one stalled frame is not a fault. The newest wins a tie.
-    state = Counter(reversed(states[-RECENT_STATES:])).most_common(1)[0][0]
-    figures = {"state": state, "share_ok": states.count("ok") / len(states)}
+    state = Counter(reversed(states)).most_common(1)[0][0]
+    figures = {"state": state, "share_ok": float(np.mean(is_ok[~is_starting]))}
     if state != "ok":
         return Finding("fail", TROUBLES[state], figures)
     if states[-1] != "ok":
         return Finding("not_tested", f"{TROUBLES[states[-1]]}, by its last report alone", figures)
-    if all(each == "starting" for _, each in awake[-RECENT_STATES:]):
+    if is_starting[-RECENT_STATES:].all():
         return Finding("not_tested", "has a camera that does not finish starting", figures)
 
-    working_s = next(entry.made_s for entry, each in reversed(awake) if each == "ok")
+    working_s = float(awake.made_s[is_ok][-1])
     return Finding("pass", "delivers frames", {**figures, "alive_s": working_s})

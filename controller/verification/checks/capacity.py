@@ -3,6 +3,7 @@
 from controller.verification.measurements.deployment import Deployment, Window
 from controller.verification.measurements.load_tests import link_loads, routed_links
 from controller.verification.measurements.result import Check, Finding, summary, worst
+from controller.verification.measurements.tables import Loads, code, rows_of
 from planner.core.wording import counted
 
 FIX = (
@@ -44,25 +45,21 @@ def _judge(deployment: Deployment, sender: str, receiver: str, run: Window, capa
     if not deployment.routing.issuperset((sender, receiver)):
         return Finding("not_tested", "has an end that is not present, or makes no load test")
 
-    sent = [
-        load
-        for _, mesh in deployment.mesh_statuses(sender, run)
-        for load in mesh.loads_sent
-        if load.neighbour == deployment.logs[receiver].device
-    ]
-    if not sent:
+    sent = _loads(deployment, sender, receiver, run, is_sent=True)
+    if not len(sent.kbps):
         return Finding("not_tested", "has not been loaded in this run")
 
-    statuses = deployment.mesh_statuses(receiver, run)
-    arrived = [
-        load.kbps
-        for _, mesh in statuses
-        for load in mesh.loads_received
-        if (load.neighbour, load.start_s) == (deployment.logs[sender].device, sent[-1].start_s)
-    ]
+    received = _loads(deployment, receiver, sender, run, is_sent=False)
+    arrived = received.kbps[received.start_s == sent.start_s[-1]].tolist()
     if not arrived:  # its report may be on its way; and a dead link is a matter for `links`
         return Finding("not_tested", "was loaded, but its far end has told of nothing arriving")
 
-    figures = {"sent_kbps": sent[-1].kbps, "carried_kbps": max(arrived)}
+    figures = {"sent_kbps": float(sent.kbps[-1]), "carried_kbps": max(arrived)}
     reason = f"carried {max(arrived):,.0f} kbit/s, where the plan counts on {capacity_kbps:,.0f}"
     return Finding("pass" if max(arrived) >= capacity_kbps else "fail", reason, figures)
+
+
+def _loads(deployment: Deployment, node: str, neighbour: str, run: Window, is_sent: bool) -> Loads:
+    loads = deployment.histories[node].table(Loads)
+    is_own = (loads.neighbour == code(deployment.histories[neighbour].device)) & (loads.is_sent == is_sent)
+    return rows_of(loads, is_own & deployment.made_in(run, loads.config))

@@ -1,26 +1,22 @@
 """`clock`: each node's time against its neighbours', as well as by its own account.
 
-Clock offsets are bounded by causality: a probe cannot arrive before it was sent. A negative median lag over a
-link's last probes proves the two clocks apart by at least that much, while a positive one may only be delay,
-and proves nothing. Pairs that are too far apart form a conflict graph, and a greedy vertex cover of it names
-the wrong clocks. `verify` passes their offsets on to the checks that depend on time.
+`clock_offsets.py` names the wrong clocks. `verify` passes their offsets on to the checks that depend on time.
 """
 
 import math
-from statistics import median
+
+import numpy as np
 
 from controller.verification.checks.presence import NOT_PRESENT
+from controller.verification.measurements.clock_offsets import contradicted_clocks, offset_from_sound_s, offsets_between
 from controller.verification.measurements.deployment import Deployment
-from controller.verification.measurements.log import DOUBTFUL_ERROR_S
+from controller.verification.measurements.history import errors_in
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
+from controller.verification.measurements.tables import Rounds
+from controller.verification.measurements.timed_reports import DOUBTFUL_ERROR_S
 from planner.core.wording import counted
 
-RECENT_PROBES = 15
-LEAST_PROBES = 3
 RECENT_REPORTS = 10
-STAMP_NOISE_S = 0.001
-
-Offsets = dict[str, dict[str, float]]  # how far each node is proven ahead of each neighbour
 
 
 def clock_limit_s(deployment: Deployment) -> float:
@@ -30,17 +26,16 @@ def clock_limit_s(deployment: Deployment) -> float:
 
 def check_clocks(deployment: Deployment, absent: frozenset[str]) -> Check:
     limit_s = clock_limit_s(deployment)
-    offsets = _offsets(deployment)
+    offsets = offsets_between(deployment.histories, deployment.recent_lags_s)
     claims = {node: _claim_s(deployment, node) for node in offsets}
-    wrong = _contradicted(offsets, claims, limit_s)
+    wrong = contradicted_clocks(offsets, claims, limit_s)
 
     findings = {}
     for node in deployment.plan.by_id:
         if node in absent:
             findings[node] = NOT_PRESENT
         else:
-            sound = [offset_s for other, offset_s in offsets[node].items() if other not in wrong]
-            offset_s = median(sound) if sound else None
+            offset_s = offset_from_sound_s(offsets, node, wrong)
             findings[node] = _judge(deployment, node, offset_s, node in wrong)
 
     return check_of_nodes(
@@ -79,47 +74,10 @@ def _judge(deployment: Deployment, node: str, offset_s: float | None, contradict
 
 def _claim_s(deployment: Deployment, node: str) -> float:
     """The node's own error bound: its usual one, unless its last report shows the clock to be far out."""
-    errors_s = [entry.error_s for entry in deployment.logs[node].entries[-RECENT_REPORTS:]]
-    if not errors_s:
+    rounds = deployment.histories[node].last(Rounds, RECENT_REPORTS)
+    errors_s = np.repeat(errors_in(rounds), rounds.reports.astype(int))[-RECENT_REPORTS:]
+    if not len(errors_s):
         return math.inf
     if DOUBTFUL_ERROR_S < errors_s[-1] < math.inf:  # an infinite one is only a Pi that has just booted
-        return errors_s[-1]
-    return median(errors_s)
-
-
-def _offsets(deployment: Deployment) -> Offsets:
-    lags_s = {}
-    for sender, hearings in deployment.hearings.items():
-        for receiver, (rows, times_s, _) in hearings.items():
-            if len(rows) >= LEAST_PROBES:
-                sent_s = deployment.logs[sender].sent.times_s[rows[-RECENT_PROBES:]]
-                lags_s[sender, receiver] = median((times_s[-RECENT_PROBES:] - sent_s).tolist())
-
-    offsets: Offsets = {node: {} for node in deployment.logs}
-    for (sender, receiver), lag_s in lags_s.items():
-        back_s = lags_s.get((receiver, sender), 0.0)
-        ahead_s = min(lag_s, 0.0) - min(back_s, 0.0)
-        offsets[receiver][sender], offsets[sender][receiver] = ahead_s, -ahead_s
-    return offsets
-
-
-def _contradicted(offsets: Offsets, claims: dict[str, float], limit_s: float) -> set[str]:
-    """Clocks that explain every conflict, the most suspect taken first. Those that tie are all named."""
-    conflicts = {
-        node: {
-            other
-            for other, offset_s in others.items()
-            if claims[other] <= limit_s and abs(offset_s) > limit_s + claims[other] + STAMP_NOISE_S
-        }
-        for node, others in offsets.items()
-    }
-
-    def blame(node: str) -> tuple[bool, float, int]:
-        return claims[node] > limit_s, len(conflicts[node]) / len(offsets[node]), len(conflicts[node])
-
-    wrong: set[str] = set()
-    while suspects := [node for node, others in conflicts.items() if others]:
-        most = max(map(blame, suspects))
-        wrong.update(node for node in suspects if blame(node) == most)
-        conflicts = {node: others - wrong for node, others in conflicts.items() if node not in wrong}
-    return wrong
+        return float(errors_s[-1])
+    return float(np.median(errors_s))

@@ -1,17 +1,17 @@
 """`delivery`: each node's reports reach the controller, all of them and in time."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
-from agent.protocol import Status
 from controller.verification.checks.presence import NOT_PRESENT
 from controller.verification.measurements.binomial import at_least
 from controller.verification.measurements.deployment import Deployment, Doubts, Window
-from controller.verification.measurements.log import TimedReport
+from controller.verification.measurements.history import History
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from controller.verification.measurements.spans import Floats, Spans
+from controller.verification.measurements.tables import Outboxes, Rounds, as_kept, rows_of
+from controller.verification.measurements.timed_reports import DOUBTFUL_ERROR_S
 from planner.core.wording import counted
 from planner.model.node import Node
 
@@ -59,32 +59,33 @@ class _Arrivals:
         built_s = max((each.since_s for each in deployment.installations.values()), default=0)
         self.window = Window(max(began_s, built_s, deployment.since_s or 0), deployment.as_of_s or 0)
 
-        times_s = np.unique([each.received_s for each in deployment.evidence.reports])
-        gaps = np.column_stack([times_s[:-1], times_s[1:]])
-        self.outages = gaps[np.diff(times_s) > deployment.rules.max_delay_s]  # the controller heard nobody
+        self.outages = _outages(deployment)
 
     def judge(self, node: Node) -> Finding:
-        log, rules = self.deployment.logs[node.id], self.deployment.rules
-        entries = [entry for entry in log.entries if entry.order_s >= self.window.start_s or not entry.timed]
-        timed = self.doubts.clock_error_s(node.id, log, self.window) <= rules.max_delay_s / 4
-        times_s = [(each.made_s, each.received.received_s) for each in entries] if timed else []
-        made_s, received_s = np.reshape(times_s, (-1, 2)).T
-        delays_s = self._waited_s(node, made_s, received_s)
+        history, rules = self.deployment.histories[node.id], self.deployment.rules
+        rounds = history.table(Rounds)
+        in_window = rounds.order_s >= as_kept(Rounds, self.window.start_s)
+        rounds = rows_of(rounds, in_window | (rounds.error_s > DOUBTFUL_ERROR_S))
+        timed = self.doubts.clock_error_s(node.id, history, self.window) <= rules.max_delay_s / 4
+
+        made_s, received_s = rounds.made_s, rounds.received_s
+        timed_reports = rounds.reports.astype(int) * timed
+        delays_s = np.repeat(self._waited_s(node, made_s, received_s), timed_reports)
         awake_s = received_s - made_s - self.deployment.sleep(node).seconds_within(made_s, received_s)
 
-        missing = _missing(entries)
+        reports, missing = int(rounds.reports.sum()), _missing(rounds)
         late = int((delays_s > self.limit_s).sum())
-        expected = len(entries) + missing
+        expected = reports + missing
         figures = {
-            "reports": len(entries),
+            "reports": reports,
             "missing": missing,
             "late": late,
-            "held_by_outages": int((awake_s > self.limit_s).sum()) - late,
-            "dropped": max((status.dropped_reports for _, status in log.of_kind(Status)), default=0),
+            "held_by_outages": int(timed_reports[awake_s > self.limit_s].sum()) - late,
+            "dropped": int(history.table(Outboxes).dropped.max(initial=0)),
             "delay_95_s": float(np.quantile(delays_s, 0.95)) if len(delays_s) else None,
         }
 
-        stuck_s = float(self._waited_s(node, log.last_received_s or log.since_s, self.window.end_s))
+        stuck_s = float(self._waited_s(node, history.last_received_s or history.since_s, self.window.end_s))
         if stuck_s > rules.max_silence_s + self.deployment.route_wait_s and self._runs_this_revision():
             return Finding(
                 "fail", f"is alive, but none of its reports has come for {stuck_s:,.0f} s", figures
@@ -94,7 +95,7 @@ class _Arrivals:
         reason = f"had {missing} of {expected} reports lost and {late} more than {self.limit_s:g} s late"
         if at_least(missing + late, expected, risk) > 1 - rules.min_reports:
             return Finding("fail", reason, figures)
-        if len(entries) < LEAST_REPORTS:
+        if reports < LEAST_REPORTS:
             return Finding("not_tested", "has sent too few reports since the network was finished", figures)
         if not timed:
             return Finding("not_tested", "has a clock too doubtful to time its reports", figures)
@@ -115,8 +116,17 @@ class _Arrivals:
         return np.asarray(np.maximum(end_s - start_s - excused.seconds_within(start_s, end_s), 0))
 
 
-def _missing(entries: Sequence[TimedReport]) -> int:
-    streams = defaultdict(set)
-    for entry in entries:
-        streams[entry.received.stream].add(entry.received.report.sequence)
-    return sum(max(numbers) - min(numbers) + 1 - len(numbers) for numbers in streams.values())
+def _outages(deployment: Deployment) -> Floats:
+    """When the controller heard nobody, as rows of start and end."""
+    limit_s = deployment.rules.max_delay_s
+    heard = Spans()  # from each arrival until the longest wait that is no outage
+    for device, summaries in deployment.summaries.items():
+        times_s = History(device, -math.inf, summaries).table(Rounds).received_s
+        heard = Spans(np.concatenate([heard.rows, np.column_stack([times_s, times_s + limit_s])]))
+    return np.column_stack([heard.rows[:-1, 1] - limit_s, heard.rows[1:, 0]])
+
+
+def _missing(rounds: Rounds) -> int:
+    numbers = np.column_stack([rounds.sequence, rounds.sequence + rounds.reports])
+    arrived = (Spans(numbers[rounds.stream == stream]) for stream in np.unique(rounds.stream))
+    return round(sum(np.ptp(each.edges) - each.seconds for each in arrived))

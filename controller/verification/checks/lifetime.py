@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtrit
 
-from agent.protocol import Status
 from controller.verification.checks.presence import NOT_PRESENT
 from controller.verification.measurements.deployment import Deployment, Window
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from controller.verification.measurements.spans import Floats
+from controller.verification.measurements.tables import Charges, as_kept
 from planner.core.wording import counted
 from planner.model.power import powers_of
 
@@ -94,12 +94,9 @@ def _judge(deployment: Deployment, run: Window, node: str, planned_hours: float,
 
 def _readings(deployment: Deployment, run: Window, node: str) -> tuple[Floats, Floats]:
     """Hours and charge in the run, since the battery was last changed or charged."""
-    rows = [
-        ((entry.time_s - run.start_s) / 3600, status.battery_fraction)
-        for entry, status in deployment.logs[node].of_kind(Status)
-        if status.battery_fraction is not None and entry.timed and run.start_s <= entry.time_s <= run.end_s
-    ]
-    hours, charge = np.array(rows).reshape(-1, 2).T
+    times_s, charge = deployment.histories[node].table(Charges)
+    in_run = (times_s >= as_kept(Charges, run.start_s)) & (times_s <= as_kept(Charges, run.end_s))
+    hours, charge = (times_s[in_run] - run.start_s) / 3600, charge[in_run]
     first = int(np.flatnonzero(np.diff(charge, prepend=-math.inf) > RECHARGE).max(initial=0))
     return hours[first:], charge[first:]
 

@@ -14,6 +14,7 @@ from planner.core.wording import counted, listed
 
 SURVEY = "With every node present, stay in survey mode until each link has carried a hundred probes each way."
 SURVEY_OR_REPLAN = "Survey for longer, or run `meshproof replan` to do without these links."
+RUN_ON = "Some have lost many probes in the run. Leave it running, to tell a burst from a link that has failed."
 NO_RSSI = (
     "`min_rssi_dbm` in [verify] needs radios that give a level for each neighbour: use those, or drop it."
 )
@@ -56,6 +57,8 @@ def check_links(network: Network, doubts: Doubts, predicted_dbm: Mapping[Pair, f
             f"Not shown to work: {len(unsure)} of {counted(len(planned), 'planned link')} ({listed(unsure)})."
         )
         advice = SURVEY if any(link.state == "untested" for link in planned) else SURVEY_OR_REPLAN
+        if any(link.in_the_run and link.name in unsure for link in planned):
+            advice = RUN_ON
         if any(link.state == "good" and link.name in unsure for link in planned):
             advice = NO_RSSI
     else:
@@ -97,7 +100,7 @@ def _failure(failing: Sequence[MeasuredLink], planned: int, min_delivery: float,
     faint = any((link.delivery or 0) >= min_delivery for link in failing)
     limit = f"{min_delivery:.0%} delivery" + (" or the least RSSI" if faint else "")
     detour = ", with no way round" if needed else ""
-    names = listed([f"{link.name} ({link.delivery or 0:.0%})" for link in failing])
+    names = listed([f"{link.name} ({link.in_the_run or f'{link.delivery or 0:.0%}'})" for link in failing])
     return f"{len(failing)} of {counted(planned, 'planned link')} fell short of {limit}{detour}: {names}."
 
 
@@ -112,7 +115,7 @@ def _finding(
         )
         return Finding("not_tested", why, figures)
 
-    delivers = f"delivers {link.delivery or 0:.0%}"
+    delivers = link.in_the_run or f"delivers {link.delivery or 0:.0%}"
     if link.state == "good":
         if _lacks_rssi(link) and network.deployment.site.settings.verify.min_rssi_dbm is not None:
             return Finding("not_tested", f"{delivers}, but its radios give no RSSI", figures)

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from agent.protocol import Status
 from controller.verification.measurements.deployment import Deployment, ordered
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from controller.verification.measurements.spans import Spans
+from controller.verification.measurements.tables import Links, Listened, Neighbours, Rounds, Statuses, as_kept, code
 from planner.calibration.reach import USUAL_LINK_WIDTH, fit_reach
 from planner.core.wording import counted
 from planner.model.node import Node
@@ -20,7 +20,8 @@ RECENT_STATUSES = 10
 
 
 def check_presence(deployment: Deployment) -> Check:
-    findings = {node.id: _judge(deployment, node) for node in deployment.plan.nodes}
+    heard_s = _last_heard_s(deployment)
+    findings = {node.id: _judge(deployment, node, heard_s.get(node.id, -math.inf)) for node in deployment.plan.nodes}
     alive = present(findings)
 
     silent = [node for node in deployment.plan.nodes if findings[node.id].verdict == "fail"]
@@ -61,22 +62,21 @@ def _unless_all_silent(deployment: Deployment, check: Check) -> Check:
     return replace(check, verdict="not_tested", reason=reason, advice=advice)
 
 
-def _judge(deployment: Deployment, node: Node) -> Finding:
-    if node.id not in deployment.logs:
+def _judge(deployment: Deployment, node: Node, heard_s: float) -> Finding:
+    if node.id not in deployment.histories:
         return Finding("not_tested", "is not installed")
     if deployment.as_of_s is None:
         return Finding("not_tested", f"has not reported{deployment.in_that_time}, and nor has any other node")
 
-    log = deployment.logs[node.id]
+    history = deployment.histories[node.id]
     paired_s = deployment.installations[node.id].since_s
-    if any(device == log.device and time_s >= paired_s for device, time_s in deployment.evidence.cloned):
+    if any(device == history.device and time_s >= paired_s for device, time_s in deployment.evidence.cloned):
         return Finding(
-            "fail", f"shares the card {log.device} with another Pi, so its reports may not be its own"
+            "fail", f"shares the card {history.device} with another Pi, so its reports may not be its own"
         )
 
-    heard_s = _last_heard_s(deployment, node)
-    alive_s = max(log.last_received_s or -math.inf, heard_s)
-    quiet_from_s = max(alive_s, log.since_s)
+    alive_s = max(history.last_received_s or -math.inf, heard_s)
+    quiet_from_s = max(alive_s, history.since_s)
     silence_s = _awake_since_s(deployment, node, quiet_from_s, excused=deployment.downtime)
     figures: dict[str, float] = {"silence_s": silence_s}
 
@@ -89,14 +89,14 @@ def _judge(deployment: Deployment, node: Node) -> Finding:
         return Finding("not_tested", "has not reported yet", figures)
 
     # A report that a broker kept for hours arrives now, but shows the node alive only when it was made.
-    made_s = log.entries[-1].made_s if log.entries else log.since_s
+    made_s = float(next(iter(history.last(Rounds, 1).made_s), history.since_s))
     shown_s = max(made_s, heard_s)
     figures["alive_s"] = shown_s
     stale_s = _awake_since_s(deployment, node, shown_s)
     if stale_s > _allowed_silence_s(deployment, node, shown_s, _usual_silence_s(deployment, node)):
         reason = f"is overdue: its last sign of life is from {stale_s:,.0f} s of waking time ago"
         return Finding("not_tested", reason, {**figures, "overdue": True})
-    return Finding("pass", "reports" if alive_s == log.last_received_s else "is heard by neighbours", figures)
+    return Finding("pass", "reports" if alive_s == history.last_received_s else "is heard by neighbours", figures)
 
 
 def _awake_since_s(deployment: Deployment, node: Node, time_s: float, excused: Spans | None = None) -> float:
@@ -110,24 +110,29 @@ def _awake_since_s(deployment: Deployment, node: Node, time_s: float, excused: S
 def _usual_silence_s(deployment: Deployment, node: Node) -> float:
     """Two of its recent report intervals and its recent delay, in waking time; at most `max_silence_s`."""
     rules = deployment.rules
-    statuses = deployment.logs[node.id].of_kind(Status)[-RECENT_STATUSES:]
-    if len(statuses) < RECENT_STATUSES:
+    statuses = deployment.histories[node.id].last(Statuses, RECENT_STATUSES)
+    if len(statuses.made_s) < RECENT_STATUSES:
         return rules.max_silence_s
 
-    made_s, received_s = np.array([(entry.made_s, entry.received.received_s) for entry, _ in statuses]).T
+    made_s, received_s = statuses.made_s, statuses.received_s
     asleep_s = deployment.sleep(node).seconds_within
     interval_s = (np.diff(made_s) - asleep_s(made_s[:-1], made_s[1:])).max()
-    if deployment.run and statuses[-1][1].mesh:  # it may just have gone quiet
+    if deployment.run and statuses.has_mesh[-1]:  # it may just have gone quiet
         interval_s = max(interval_s, rules.quiet_interval_s(interval_s) / 2)
     delay_s = min((received_s - made_s - asleep_s(made_s, received_s)).max(), rules.max_delay_s)
     return min(float(2 * interval_s + delay_s), rules.max_silence_s)
 
 
-def _last_heard_s(deployment: Deployment, node: Node) -> float:
+def _last_heard_s(deployment: Deployment) -> dict[str, float]:
     """A node whose reports are stuck still probes. That is a matter for `delivery`."""
-    own, neighbours = deployment.logs[node.id], deployment.arrivals_s[node.id]
-    times_s = (deployment.logs[other].last_heard_s.get(own.device, -math.inf) for other in neighbours)
-    return max((time_s for time_s in times_s if time_s >= own.since_s), default=-math.inf)
+    last_s: dict[str, float] = {}
+    for receiver, history in deployment.histories.items():
+        heard = history.table(Neighbours)
+        for sender, heard_s in dict(zip(heard.sender.tolist(), heard.heard_s.tolist(), strict=True)).items():
+            node = deployment.node_by_code.get(sender, receiver)
+            if node != receiver and heard_s >= last_s.get(node, deployment.histories[node].since_s):
+                last_s[node] = heard_s
+    return last_s
 
 
 def _allowed_silence_s(deployment: Deployment, node: Node, quiet_from_s: float, limit_s: float) -> float:
@@ -138,11 +143,15 @@ def _allowed_silence_s(deployment: Deployment, node: Node, quiet_from_s: float, 
     if not deployment.route_wait_s:
         return limit_s
 
-    probes = len(deployment.logs[node.id].sent.times_s)
-    usual = (
-        other for other, hearing in deployment.hearings[node.id].items() if len(hearing.rows) > probes / 2
-    )
-    listened = Spans(np.concatenate([[], *(deployment.logs[other].listening.edges for other in usual)]))
+    links, listening = deployment.histories[node.id].table(Links), []
+    for other in deployment.hearings[node.id]:
+        history = deployment.histories[other]
+        own = (links.receiver == code(history.device)) & (links.spell_s >= as_kept(Links, history.since_s))
+        if links.received @ own > links.sent @ own / 2:
+            recent = (summary for summary in history.summaries if summary.last_order_s >= quiet_from_s)
+            listening.append(history.spans(Listened, recent).edges)
+
+    listened = Spans(np.concatenate([[], *listening]))
     span = quiet_from_s, deployment.as_of_s or quiet_from_s
     unheard_s = listened.seconds_within(*span) - deployment.sleep(node).seconds_within(*span)
     return limit_s if unheard_s > limit_s else limit_s + deployment.route_wait_s

@@ -8,12 +8,16 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Literal
 
+import numpy as np
+
 from agent.protocol import RouteUse, mesh_address
 from controller.verification.checks.presence import NOT_PRESENT
 from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window
 from controller.verification.measurements.detours import Detours, hops_of
 from controller.verification.measurements.link_quality import MeasuredLink
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
+from controller.verification.measurements.report_tables import way_named
+from controller.verification.measurements.tables import Uses, rows_of
 from planner.core.wording import counted, listed
 from planner.radio.traffic import Route, routes_by_slot
 
@@ -124,14 +128,20 @@ class _Uses:
         )
 
     def _of(self, node: str, run: Window) -> Iterator[RouteUse]:
-        """Without those in slots for which the plan gives it no route that it could have taken."""
-        schedule = self._deployment.plan.schedule
-        for entry, mesh in self._deployment.mesh_statuses(node, run):
-            for use in mesh.used:
-                since_s = max(0.0, use.time_s + entry.shift_s - run.start_s)
-                slot = int(since_s // schedule.slot_s) % schedule.slots if schedule else 0
-                if use.route or self.planned[node].intersection(self._by_slot[slot].get(node, ())):
-                    yield use
+        """Summed by route, without those in slots for which the plan gives it none that it could take."""
+        schedule, history = self._deployment.plan.schedule, self._deployment.histories[node]
+        uses = history.table(Uses)
+        uses = rows_of(uses, self._deployment.made_in(run, uses.config))
+        slots = np.zeros(len(uses.time_s), int)
+        if schedule:
+            slots = (np.maximum(uses.time_s - run.start_s, 0) // schedule.slot_s % schedule.slots).astype(int)
+        has_route = np.array([not self.planned[node].isdisjoint(slot.get(node, ())) for slot in self._by_slot])
+
+        for way in dict.fromkeys(uses.way.tolist()):
+            next_hop, route = way_named(history.names[way])
+            counted = (uses.way == way) & (True if route else has_route[slots])
+            if batches := int(uses.batches @ counted):
+                yield RouteUse(time_s=run.start_s, batches=batches, route=route, next_hop=next_hop)
 
     def _way(self, node: str, use: RouteUse) -> Way:
         if not use.route or use.next_hop != mesh_address(use.route[0]):

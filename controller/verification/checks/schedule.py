@@ -1,18 +1,19 @@
 """`schedule`: each node is awake in its slots, by its own account and by what its neighbours heard."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agent.protocol import Wake
 from controller.verification.checks.presence import NOT_PRESENT
-from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window, ordered
+from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window, ordered, spells_within
 from controller.verification.measurements.link_quality import MeasuredLink
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from controller.verification.measurements.spans import Floats, Spans
+from controller.verification.measurements.tables import Accounted, Arrivals, CameraOn, Listened, Paces, RadioOn, Wakings, code
 from planner.core.wording import counted
 from planner.model.node import Node
 from planner.model.timetable import Schedule
@@ -46,13 +47,8 @@ def check_schedule(
 
 def awake_spans(deployment: Deployment, node: str) -> tuple[Spans, Spans, Spans]:
     """By the node's own account: when its camera was on, when its radio was, and what it accounts for."""
-    log = deployment.logs[node]
-    wakes = log.of_kind(Wake)
-    return (
-        log.spans((entry, wake.camera) for entry, wake in wakes),
-        log.spans((entry, wake.radio) for entry, wake in wakes),
-        log.spans((entry, [(wake.start_s, entry.received.report.time_s)]) for entry, wake in wakes),
-    )
+    history = deployment.histories[node]
+    return history.spans(CameraOn), history.spans(RadioOn), history.spans(Accounted)
 
 
 @dataclass(frozen=True)
@@ -84,15 +80,16 @@ class _Slots:
 
         self.timed = {
             node
-            for node, log in deployment.logs.items()
-            if doubts.clock_error_s(node, log, run) <= self.allowed_s / 2
+            for node, history in deployment.histories.items()
+            if doubts.clock_error_s(node, history, run) <= self.allowed_s / 2
         }
+        self.timed_receivers = [0.0, *(code(deployment.histories[node].device) for node in self.timed)]
         self.listening_from_s = {node: self._listening_from_s(node) for node in self.timed}
         self.witnesses = {
             node: [other for other in hearings if other in self.timed and _good(links, node, other)]
             for node, hearings in deployment.hearings.items()
         }
-        self.unheard_s = UNHEARD_PROBES * self._probe_interval_s(run)
+        self.unheard_s = UNHEARD_PROBES * self._probe_interval_s(deployment.run or run)
 
     def judge(self, node: Node) -> Finding:
         if node.id in self.doubts.absent:
@@ -149,10 +146,10 @@ class _Slots:
         return _Slips(late_s, overrun_s, known_s >= self.schedule.slot_s - self.allowed_s)
 
     def _as_heard(self, node: Node) -> _Slips:
-        arrivals = [
-            each for other, each in self.deployment.arrivals_s[node.id].items() if other in self.timed
-        ]
-        heard_s = np.sort(np.concatenate([[-math.inf, math.inf], *arrivals]))
+        arrivals = self.deployment.histories[node.id].table(Arrivals)
+        is_timed = np.isin(arrivals.receiver, self.timed_receivers)
+        times_s = [[-math.inf, math.inf], arrivals.first_s[is_timed], arrivals.last_s[is_timed]]
+        heard_s = np.sort(np.concatenate(times_s))
         first_s = np.minimum(heard_s[np.searchsorted(heard_s, self.starts_s)], self.ends_s)
         last_s = heard_s[np.searchsorted(heard_s, self.ends_s) - 1]
 
@@ -167,18 +164,25 @@ class _Slots:
 
     def _listening_from_s(self, node: str) -> Floats:
         """In each slot, when this node's first probe showed it awake; the slot's end if it did not listen."""
-        log = self.deployment.logs[node]
-        sent_s = np.append(np.sort(log.sent.times_s), math.inf)
+        history = self.deployment.histories[node]
+        sent_s = np.append(history.table(Wakings).sent_s, math.inf)
         first_s = np.minimum(sent_s[np.searchsorted(sent_s, self.starts_s)], self.ends_s)
         listened = (
-            log.listening.seconds_within(first_s, self.ends_s) >= self.ends_s - first_s - self.allowed_s
+            history.spans(Listened).seconds_within(first_s, self.ends_s) >= self.ends_s - first_s - self.allowed_s
         )
         return np.where(listened, first_s, self.ends_s)
 
     def _probe_interval_s(self, run: Window) -> float:
-        sent = [self.deployment.logs[node].sent.times_s for node in self.timed]
-        gaps_s = np.concatenate([[], *(np.diff(each[Spans([run]).contains(each)]) for each in sent)])
-        return float(np.quantile(gaps_s, 0.75)) if len(gaps_s) else math.inf
+        """The upper quartile of the gaps between one node's probes."""
+        probes: Counter[float] = Counter()
+        for node in self.timed:
+            paces = self.deployment.histories[node].table(Paces)
+            in_run = spells_within([run], paces.spell_s)
+            gaps_s, rows = np.unique(paces.gap_s[in_run], return_inverse=True)
+            probes.update(dict(zip(gaps_s.tolist(), np.bincount(rows, paces.probes[in_run]).tolist(), strict=True)))
+        if not probes:
+            return math.inf
+        return float(np.quantile(list(probes), 0.75, weights=list(probes.values()), method="inverted_cdf"))
 
 
 def _good(links: Mapping[Pair, MeasuredLink], a: str, b: str) -> bool:

@@ -8,22 +8,21 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.verification.checks.presence import NOT_PRESENT
 from controller.verification.measurements.binomial import at_least, at_most
-from controller.verification.measurements.deployment import Deployment, Doubts, Window
-from controller.verification.measurements.log import TimedReport
+from controller.verification.measurements.deployment import Deployment, Doubts, Window, spells_within
 from controller.verification.measurements.result import Check, Finding, check_of_nodes, worst
 from controller.verification.measurements.spans import Floats, Spans
+from controller.verification.measurements.tables import Statuses, Timings, rows_of
 from planner.core.wording import counted
 from planner.model.timetable import TdmaFrame
 
 STRAY_SHARE = 0.05  # Linux is not a real-time system: this share of probes may slip out of their slot
 SHOWN_SHARE = 0.25  # a pass needs enough probes to show that no more than this share does
-SETTLING_S = 0.5
 HANDLING_S = 3.0  # allowed on top of the frame's delay, for the Pi's card, the broker and the record
 LEAST_DELAYS = 3
+ROUNDING_S = 1e-9
 CROWDED = "The channel is too busy for the frame. Add a gateway, or raise `max_silence_s` for fewer reports."
 
 
@@ -85,8 +84,8 @@ class FrameTiming:
         self.risk = deployment.rules.false_alarm / len(deployment.plan.nodes)
         self.timed = {
             node
-            for node, log in deployment.logs.items()
-            if doubts.clock_error_s(node, log, run) <= frame.guard_ms / 1000
+            for node, history in deployment.histories.items()
+            if doubts.clock_error_s(node, history, run) <= frame.guard_ms / 1000
         }
 
     def judge(self, node: str, is_direct: bool) -> Finding:
@@ -100,12 +99,13 @@ class FrameTiming:
         return Finding(verdict, reason, {**probes.figures, **reports.figures})
 
     def _judge_reports(self, node: str, is_direct: bool) -> Finding:
-        statuses = self.deployment.mesh_statuses(node, self.run)
-        strays = sum(mesh.packets_out_of_slot for _, mesh in statuses)
-        packets = strays + sum(mesh.packets_in_slot for _, mesh in statuses)
+        statuses = self.deployment.histories[node].table(Statuses)
+        statuses = rows_of(statuses, (statuses.has_mesh > 0) & self.deployment.made_in(self.run, statuses.config))
+        strays = int(statuses.packets_out_of_slot.sum())
+        packets = strays + int(statuses.packets_in_slot.sum())
         planned_s = self.frame.worst_delay_s.get(node)
         delays_s = (
-            self._delays_s(node, [entry for entry, _ in statuses]) if is_direct and planned_s else np.empty(0)
+            self._delays_s(node, statuses) if is_direct and planned_s else np.empty(0)
         )
         delay_s = float(np.median(delays_s)) if len(delays_s) else None
         figures = {
@@ -128,12 +128,10 @@ class FrameTiming:
             return Finding("not_tested", "let too many packets go out of slot to pass", figures)
         return Finding("pass", "held its reports for its slots", figures)
 
-    def _delays_s(self, node: str, entries: Collection[TimedReport]) -> Floats:
+    def _delays_s(self, node: str, statuses: Statuses) -> Floats:
         """Of the reports that had to wait neither for the node to wake nor for the controller."""
         deployment = self.deployment
-        made_s, received_s = np.reshape(
-            [(each.made_s, each.received.received_s) for each in entries], (-1, 2)
-        ).T
+        made_s, received_s = statuses.made_s, statuses.received_s
         excused = Spans(
             np.concatenate([deployment.sleep(deployment.plan.by_id[node]).rows, deployment.downtime.rows])
         )
@@ -147,18 +145,20 @@ class FrameTiming:
         if node not in self.send_slots:
             return Finding("not_tested", "has no slot in the frame")
 
-        sent_s, arrived_s = self.probes(node)
-        heard = ~np.isnan(arrived_s)
-        times_s = np.where(heard, arrived_s, sent_s)
-        outside_s = np.maximum(self.outside_s(node, sent_s), self.outside_s(node, times_s))
-        strays = int((outside_s > 0).sum())
-        probes = len(sent_s)
+        timings = self._timings(node)
+        heard = timings.is_heard > 0
+        ends_s = (timings.sent_from_s, timings.sent_to_s, timings.from_s, timings.to_s)
+        outside_s = np.max([self.outside_s(node, each) for each in ends_s], axis=0)
+        stray = outside_s > ROUNDING_S
+
+        probes, strays = int(timings.probes.sum()), int(timings.probes @ stray)
+        witnessed, witnessed_strays = int(timings.probes @ heard), int(timings.probes @ (heard & stray))
         figures = {
             "probes": probes,
-            "witnessed": int(heard.sum()),
+            "witnessed": witnessed,
             "out_of_slot": strays,
             "worst_overrun_ms": float(outside_s.max(initial=0)) * 1000,
-            "collisions": self._collisions(node, times_s[outside_s > 0]),
+            "collisions": self._collisions(node, rows_of(timings, stray)),
         }
 
         rules = self.deployment.rules
@@ -169,7 +169,7 @@ class FrameTiming:
             return Finding(
                 "not_tested", "had too many probes out of slot to pass, and must send more to tell", figures
             )
-        if at_most(int((outside_s[heard] > 0).sum()), int(heard.sum()), 1 - rules.confidence) <= SHOWN_SHARE:
+        if at_most(witnessed_strays, witnessed, 1 - rules.confidence) <= SHOWN_SHARE:
             return Finding("pass", "sent in its slots, as neighbours heard", figures)
         if not self._has_company(node) and at_most(strays, probes, 1 - rules.confidence) <= SHOWN_SHARE:
             return Finding(
@@ -177,32 +177,28 @@ class FrameTiming:
             )
         return Finding("not_tested", "was heard too seldom by neighbours with good clocks", figures)
 
-    def probes(self, node: str) -> tuple[Floats, Floats]:
-        """When each probe of the run left, and the mean time at which neighbours got it, or NaN."""
-        sent_s = self.deployment.logs[node].sent.times_s
-        lags_s, witnesses = np.zeros(len(sent_s)), np.zeros(len(sent_s))
-        for receiver, hearing in self.deployment.hearings[node].items():
-            if receiver in self.timed:
-                lags_s[hearing.rows] += hearing.times_s - sent_s[hearing.rows]
-                witnesses[hearing.rows] += 1
+    def arrivals_s(self, node: str) -> Floats:
+        """Times since the start of a frame: the first and last arrival in each part of a slot, in each hour."""
+        timings = self._timings(node)
+        return np.column_stack([timings.from_s, timings.to_s])[timings.is_heard > 0].ravel()
 
-        arrived_s = sent_s + lags_s / np.where(witnesses > 0, witnesses, np.nan)
-        in_run = (sent_s >= self.run.start_s + SETTLING_S) & (sent_s < self.run.end_s - SETTLING_S)
-        return sent_s[in_run], arrived_s[in_run]
+    def _timings(self, node: str) -> Timings:
+        timings = self.deployment.histories[node].table(Timings)
+        return rows_of(timings, spells_within([self.run], timings.spell_s))
 
     def outside_s(self, node: str, times_s: Floats) -> Floats:
-        """How far each time is from the nearest of the node's slots, guards included."""
+        """How far each time in the frame is from the nearest of the node's slots, guards included."""
         slot_s = self.frame.slot_ms / 1000
         frame_s = self.frame.slots * slot_s
-        centres_s = self.run.start_s + (np.array(self.send_slots[node]) + 0.5) * slot_s
+        centres_s = (np.array(self.send_slots[node]) + 0.5) * slot_s
         apart_s = np.abs((times_s[:, None] - centres_s + frame_s / 2) % frame_s - frame_s / 2)
         return np.asarray(np.maximum(apart_s.min(axis=1) - slot_s / 2, 0))
 
-    def _collisions(self, node: str, times_s: Floats) -> int:
+    def _collisions(self, node: str, strays: Timings) -> int:
         """How many of these stray probes fell in the slot of a node within earshot."""
         taken = [slot for other in self.deployment.hearings[node] for slot in self.send_slots.get(other, ())]
-        slots: NDArray[np.float64] = (times_s - self.run.start_s) // (self.frame.slot_ms / 1000)
-        return int(np.isin(slots % self.frame.slots, taken).sum())
+        slots = (strays.from_s + strays.to_s) / 2 // (self.frame.slot_ms / 1000)
+        return int(strays.probes @ np.isin(slots, taken))
 
     def _has_company(self, node: str) -> bool:
         """Whether a planned neighbour is ever awake with it, to hear its probes."""

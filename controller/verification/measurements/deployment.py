@@ -1,7 +1,8 @@
 """A plan beside the evidence that bears on it."""
 
 import math
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -9,10 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.protocol import MeshStatus, Mode, Status
-from controller.evidence import Evidence, Installation
-from controller.verification.measurements.log import HeardProbes, Log, TimedReport, by_device
+from numpy.typing import NDArray
+
+from agent.protocol import Mode
+from controller.evidence import Evidence, Installation, Received, Summary, is_timed
+from controller.verification.measurements.history import History
+from controller.verification.measurements.log import Log, by_device
+from controller.verification.measurements.period import Period, PlanTimes
 from controller.verification.measurements.spans import Floats, Spans
+from controller.verification.measurements.summarising import DeviceReports, summarise
+from controller.verification.measurements.tables import Lags, Statuses, as_kept, code
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
@@ -21,6 +28,7 @@ from planner.settings.verify import VerifySettings
 
 FIX_SHARE = 0.15  # of a device's shortest range: the poorest fix that still says something
 SAME_HEIGHT_M = 0.02
+ROUNDING_S = 1e-6  # of the start of a spell
 
 Pair = tuple[str, str]
 
@@ -32,6 +40,10 @@ def ordered(a: str, b: str) -> Pair:
 class Window(NamedTuple):
     start_s: float
     end_s: float
+
+
+def spells_within(windows: Sequence[Window], spells_s: Floats) -> NDArray[np.bool_]:
+    return Spans(windows).contains(spells_s + ROUNDING_S)
 
 
 def rules_of(site: Site) -> VerifySettings:
@@ -69,55 +81,94 @@ class Deployment:
 
     @cached_property
     def logs(self) -> dict[str, Log]:
-        reports = by_device(self.evidence.reports)
+        """Whole statuses, and the detections near walks and each Pi's last. All else is in `histories`."""
+        near_walks = Spans(self.evidence.near_walks())
+        last = {each.device: each for each in self.evidence.reports if each.report.body.kind == "detections"}
+
+        def is_wanted(each: Received) -> bool:
+            device, _, received_s, report = each
+            if report.body.kind != "detections":
+                return report.body.kind == "status"
+            return each is last[device] or not is_timed(report, received_s) or near_walks.holds(report.time_s)
+
+        reports = by_device(filter(is_wanted, self.evidence.reports))
         return {
             node: Log(each.device, max(each.since_s, self._oldest_s), reports.get(each.device, ()))
             for node, each in self.installations.items()
         }
 
     @cached_property
+    def summaries(self) -> dict[str, list[Summary]]:
+        """By device, for those that stand at no node too."""
+        by_its_device = defaultdict(list)
+        given = self.evidence.summaries
+        for summary in self._summarise_reports() if given is None else given:
+            by_its_device[summary.device].append(summary)
+        return dict(by_its_device)
+
+    def _summarise_reports(self) -> list[Summary]:
+        def times_of(revision: int) -> PlanTimes:
+            return (self.plan.schedule, self.plan.tdma) if revision == self.plan.revision else (None, None)
+
+        period = Period.of_all_time(self.evidence.phases, self.evidence.installations, times_of)
+        devices = (DeviceReports(*each) for each in by_device(self.evidence.reports).items())
+        return summarise(devices, period if self.since_s is None else period.cut_at([self.since_s]))
+
+    @cached_property
+    def histories(self) -> dict[str, History]:
+        return {
+            node: History(each.device, max(each.since_s, self._oldest_s), self.summaries.get(each.device, ()))
+            for node, each in self.installations.items()
+        }
+
+    @cached_property
+    def node_by_code(self) -> dict[float, str]:
+        """The code is that of its device."""
+        return {code(each.device): node for node, each in self.installations.items()}
+
+    @cached_property
+    def _has_mesh(self) -> dict[str, bool]:
+        latest = ((node, history.last(Statuses, 1)) for node, history in self.histories.items())
+        return {node: bool(status.has_mesh[0]) for node, status in latest if len(status.has_mesh)}
+
+    @cached_property
     def routing(self) -> frozenset[str]:
         """The nodes whose agents install routes, by their latest status."""
-        latest = ((node, log.of_kind(Status)[-1:]) for node, log in self.logs.items())
-        return frozenset(node for node, statuses in latest for _, status in statuses if status.mesh)
+        return frozenset(node for node, has_mesh in self._has_mesh.items() if has_mesh)
 
     @cached_property
     def not_routing(self) -> frozenset[str]:
         """Those that are known not to, as the first release's and those on a bench network."""
-        return frozenset(node for node, log in self.logs.items() if log.of_kind(Status)) - self.routing
+        return frozenset(self._has_mesh) - self.routing
 
-    def mesh_statuses(self, node: str, run: Window) -> list[tuple[TimedReport, MeshStatus]]:
-        """Those made under the config of this run."""
-        ids = {phase.config_id for phase in self.evidence.phases if phase.start_s == run.start_s}
-        return [
-            (entry, status.mesh)
-            for entry, status in self.logs[node].of_kind(Status)
-            if status.mesh and entry.received.report.config_id in ids
-        ]
+    def made_in(self, run: Window, configs: Floats) -> NDArray[np.bool_]:
+        """Which of these codes are of the config of this run."""
+        phases = (phase for phase in self.evidence.phases if phase.start_s == run.start_s)
+        return np.isin(configs, [code(phase.config_id) for phase in phases])
 
     @cached_property
-    def hearings(self) -> dict[str, dict[str, HeardProbes]]:
-        """By sender, then by receiver."""
-        node_of = {log.device: node for node, log in self.logs.items()}
-        hearings: dict[str, dict[str, HeardProbes]] = {node.id: {} for node in self.plan.nodes}
-        for receiver, log in self.logs.items():
-            for sender in (node_of[device] for device in log.heard if device in node_of):
-                if sender != receiver and len((hearing := log.hearing(self.logs[sender])).rows):
-                    hearings[sender][receiver] = hearing
+    def recent_lags_s(self) -> dict[tuple[str, str], list[float]]:
+        """By sender and receiver: those of the last few probes that were heard since both have stood."""
+        since_s = {node: as_kept(Lags, history.since_s) for node, history in self.histories.items()}
+        lags_s: dict[tuple[str, str], list[float]] = {}
+        for sender, history in self.histories.items():
+            for summary in reversed(history.summaries):
+                lags = history.table_of(Lags, [summary])
+                for receiver in filter(None, map(self.node_by_code.get, set(lags.receiver.tolist()))):
+                    if (sender, receiver) in lags_s:
+                        continue
+                    own = lags.receiver == code(self.histories[receiver].device)
+                    if own_s := lags.lag_s[own & (lags.receiver_order_s >= since_s[receiver])].tolist():
+                        lags_s[sender, receiver] = own_s
+        return dict(sorted(lags_s.items()))
+
+    @cached_property
+    def hearings(self) -> dict[str, set[str]]:
+        """By sender: the nodes that have heard it."""
+        hearings: dict[str, set[str]] = {node.id: set() for node in self.plan.nodes}
+        for sender, receiver in self.recent_lags_s:
+            hearings[sender].add(receiver)
         return hearings
-
-    @cached_property
-    def arrivals_s(self) -> dict[str, dict[str, Floats]]:
-        """When probes arrived, by sender and receiver: even those whose sender's own report is missing."""
-        node_of = {log.device: node for node, log in self.logs.items()}
-        arrivals: dict[str, dict[str, Floats]] = {node.id: {} for node in self.plan.nodes}
-        for receiver, log in self.logs.items():
-            for device in log.heard.keys() & (node_of.keys() - {log.device}):
-                times_s = [
-                    time_s + shift_s for shift_s, heard in log.heard[device] for time_s in heard.times_s
-                ]
-                arrivals[node_of[device]][receiver] = np.array(times_s)
-        return arrivals
 
     @cached_property
     def planned_links(self) -> set[Pair]:
@@ -162,8 +213,10 @@ class Deployment:
     @cached_property
     def as_of_s(self) -> float | None:
         """When the controller last heard anything. Silence after that may be its own."""
-        last_s = max((each.received_s for each in self.evidence.reports), default=None)
-        return last_s if last_s is not None and last_s >= self._oldest_s else None
+        latest = self.evidence.reports if self.evidence.summaries is None else self.evidence.summaries
+        times_s = (each.last_received_s if isinstance(each, Summary) else each.received_s for each in latest)
+        last_s = max(times_s, default=-math.inf)
+        return last_s if last_s > -math.inf and last_s >= self._oldest_s else None
 
     @property
     def in_that_time(self) -> str:
@@ -190,11 +243,20 @@ class Deployment:
         ]
 
     def probing_windows(self) -> list[Window]:
-        """Those whose probes judge the links."""
-        if self.since_s is None:
-            return self.windows("survey")
-        windows = sorted([*self.windows("survey"), *self.windows("run", self.plan.revision)])
-        return [Window(max(start_s, self.since_s), end_s) for start_s, end_s in windows]
+        """Those whose probes measure the links. A network at work is in a run, so fresh evidence has those."""
+        surveys = self._at_planned_power(self.windows("survey"))
+        return surveys if self.since_s is None else sorted([*surveys, *self.runs()])
+
+    def runs(self) -> list[Window]:
+        """Those of this revision, whose probes can show that a link has failed since it was measured."""
+        return self._at_planned_power(self.windows("run", self.plan.revision))
+
+    def _at_planned_power(self, windows: Sequence[Window]) -> list[Window]:
+        """An experiment at another power says nothing of the plan's links."""
+        others_s = {phase.start_s for phase in self.evidence.phases if phase.tx_dbm is not None}
+        return [
+            Window(max(start_s, self._oldest_s), end_s) for start_s, end_s in windows if start_s not in others_s
+        ]
 
     @cached_property
     def run(self) -> Window | None:
@@ -258,5 +320,5 @@ class Doubts:
         """The cameras about which no walk can show anything until they are mended."""
         return self.absent | self.misplaced | self.sightless
 
-    def clock_error_s(self, node: str, log: Log, window: Window) -> float:
+    def clock_error_s(self, node: str, log: Log | History, window: Window) -> float:
         return max(abs(self.clock_offsets_s.get(node, 0.0)), log.claimed_error_s(*window))

@@ -1,14 +1,19 @@
-"""Link quality: each direction's packet delivery ratio and RSSI, from the survey's probes.
+"""Link quality: each direction's packet delivery ratio and RSSI, from the probes of surveys and runs.
 
 A link is good if both lower binomial bounds reach `min_delivery`, and bad if an upper one is under it or the
 RSSI is too low. The risk of a false "bad" is divided among all directions (the Bonferroni correction).
-Surveys are pooled, unless a two-proportion z-test shows that the latest differs. `verify` calls
-`measure_links`.
+Surveys are pooled, unless a two-proportion z-test shows that the latest differs.
+
+A run's losses may be the frame's doing, and come in bursts, so they are not pooled with a survey's. They count
+against a link where it has fallen silent, or delivers too little, by more than the site's own bursts explain.
+`verify` calls `measure_links`.
 """
 
 import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +21,10 @@ from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from controller.verification.measurements.binomial import at_least, at_most
-from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window, ordered
-from controller.verification.measurements.log import HeardProbes
-from controller.verification.measurements.spans import Spans
+from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window, ordered, spells_within
+from controller.verification.measurements.period import HOUR_S
+from controller.verification.measurements.probing import HeardProbes
+from controller.verification.measurements.tables import Links, as_kept, code, rows_of
 from planner.model.node import Node
 from planner.radio.links import usable_links
 
@@ -28,7 +34,10 @@ ENOUGH_PROBES = 30  # with this many, a link that is neither good nor bad is clo
 STOPPED_BELOW = 1e-4  # the chance of a run of losses, at the delivery before it
 SURVEYED_RANGES = 2.0  # every pair within this many data-sheet ranges is measured, heard or not
 CLOCK_SLACK_S = 1.0
-NOTHING_HEARD = HeardProbes(np.empty(0, np.int64), np.empty(0), np.empty(0))
+
+# A silence at the end of a run is measured against the longest burst of losses that a sound link got over.
+DOUBTED_AFTER_BURSTS, DOUBTED_AFTER_PROBES = 1.25, (10, 60)  # the least and the most
+STOPPED_AFTER_BURSTS, STOPPED_AFTER_PROBES = 3.0, (ENOUGH_PROBES, 120)
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,12 @@ class Direction:
         known_dbm = levels_dbm[~np.isnan(levels_dbm)]
         rssi_dbm = float(known_dbm.sum()) / len(known_dbm) if len(known_dbm) else None
         return cls(int(np.count_nonzero(due)), len(levels_dbm), rssi_dbm)
+
+    @classmethod
+    def over(cls, spells: Links, counted: NDArray[np.bool_]) -> "Direction":
+        with_level = spells.with_level @ counted
+        rssi_dbm = float(spells.total_dbm @ counted / with_level) if with_level else None
+        return cls(int(spells.sent @ counted), int(spells.received @ counted), rssi_dbm)
 
     @property
     def delivery(self) -> float | None:
@@ -69,6 +84,7 @@ class MeasuredLink:
     back: Direction
     state: State
     ruled_out: bool = False  # by walls, terrain or beams, though it may be in range
+    in_the_run: str = ""  # what a run showed against it
 
     @property
     def pair(self) -> Pair:
@@ -104,16 +120,16 @@ def measure_links(deployment: Deployment, doubts: Doubts) -> dict[Pair, Measured
     sheet_m = {node.id: _sheet_range_m(deployment, node) for node in plan.nodes}
     pairs = sorted(planned | heard | _near_pairs(plan.nodes, SURVEYED_RANGES * max(sheet_m.values())))
 
-    survey = _Survey(deployment, doubts, risk=deployment.rules.false_alarm / (2 * len(pairs) or 1))
+    probes = _Probes(deployment, doubts, pairs, risk=deployment.rules.false_alarm / (2 * len(pairs) or 1))
     modelled = _modelled_pairs(deployment)
     links = {}
     for a, b in pairs:
         shorter = min(a, b, key=sheet_m.__getitem__)
         distance_m = max(math.dist(plan.by_id[a].xy, plan.by_id[b].xy), 0.1)
-        ways = survey.direction(a, b), survey.direction(b, a)
+        forward, back, state, in_the_run = probes.judge(a, b)
         geometry = distance_m, distance_m / sheet_m[shorter], plan.by_id[shorter].device
         ruled_out = modelled is not None and (a, b) not in modelled
-        links[a, b] = MeasuredLink(a, b, *geometry, (a, b) in planned, *ways, survey.state(*ways), ruled_out)
+        links[a, b] = MeasuredLink(a, b, *geometry, (a, b) in planned, forward, back, state, ruled_out, in_the_run)
     return links
 
 
@@ -135,68 +151,128 @@ def _near_pairs(nodes: tuple[Node, ...], within_m: float) -> set[Pair]:
     return {ordered(nodes[first].id, nodes[second].id) for first, second in rows}
 
 
-class _Survey:
-    """Only survey probes count: in a run, losses may be the schedule's or the frame's fault.
+class _Counts(NamedTuple):
+    """Of one direction."""
 
-    Fresh evidence is the exception. A network at work is in a run, and would otherwise never have any.
-    """
+    measured: Direction = Direction()
+    ever: Direction = Direction()  # in surveys and runs together
+    running: Direction = Direction()  # in the last hour or two of runs
+    silence: int = 0  # probes lost since the last that arrived, if a run's are among them
+    longest_burst: int = 0
 
-    def __init__(self, deployment: Deployment, doubts: Doubts, risk: float) -> None:
+
+class _Probes:
+    def __init__(self, deployment: Deployment, doubts: Doubts, pairs: list[Pair], risk: float) -> None:
         self.deployment = deployment
         self.risk = risk
         self.change_z = -float(ndtri(risk))
-        windows = deployment.probing_windows()
-        surveys = Spans(windows)
-        latest_s = windows[-1].start_s if windows else math.inf
+        self.windows, self.runs = deployment.probing_windows(), deployment.runs()
+        self.lately_s = HOUR_S * (self.runs[-1].end_s // HOUR_S - 1) if self.runs else math.inf
 
-        self.surveyed: dict[str, NDArray[np.bool_]] = {}
-        self.latest: dict[str, NDArray[np.bool_]] = {}
-        for node, log in deployment.logs.items():
-            error_s = doubts.clock_error_s(node, log, Window(log.since_s, math.inf))
-            if node not in doubts.absent and error_s <= CLOCK_SLACK_S:
-                self.surveyed[node] = log.sent.timed & surveys.contains(log.sent.times_s)
-                self.latest[node] = log.sent.times_s >= latest_s
+        timed = {
+            node
+            for node, history in deployment.histories.items()
+            if node not in doubts.absent
+            and doubts.clock_error_s(node, history, Window(history.since_s, math.inf)) <= CLOCK_SLACK_S
+        }
+        receivers = defaultdict(list)
+        for a, b in filter(timed.issuperset, pairs):
+            receivers[a].append(b)
+            receivers[b].append(a)
 
-    def direction(self, sender: str, receiver: str) -> Direction:
-        if sender not in self.surveyed or receiver not in self.surveyed:
-            return Direction()
+        self.counts = dict(self._count(receivers))
+        self.usual_burst = max(
+            (each.longest_burst for each in self.counts.values() if self._delivers(each.ever)), default=0
+        )
 
-        logs = self.deployment.logs
-        hearing = self.deployment.hearings[sender].get(receiver, NOTHING_HEARD)
-        due = self.surveyed[sender] & logs[receiver].listening.contains(logs[sender].sent.times_s)
-        if self._has_changed(due & self.latest[sender], due & ~self.latest[sender], hearing):
-            due &= self.latest[sender]
+    def judge(self, a: str, b: str) -> tuple[Direction, Direction, State, str]:
+        both = [self.counts.get(way, _Counts()) for way in ((a, b), (b, a))]
+        ways = [each.measured for each in both]
+        if self._state(*ways) == "untested":  # as for a Pi that was put up in a run
+            ways = [each.ever for each in both] if self._state(*(each.ever for each in both)) == "good" else ways
+        if (state := self._state(*ways)) == "bad":
+            return ways[0], ways[1], state, ""
+
+        said = ""
+        for side, counts in enumerate(both):
+            if failed := self._failure(counts):
+                ways[side], state, said = failed, "bad", _losses(failed)
+            elif state == "good" and (doubted := self._doubt(counts)):
+                state, said = "marginal", _losses(doubted)
+        return ways[0], ways[1], state, said
+
+    def _count(self, receivers: Mapping[str, list[str]]) -> Iterator[tuple[tuple[str, str], _Counts]]:
+        histories = self.deployment.histories
+        for sender, own in receivers.items():
+            links = histories[sender].table(Links)
+            measuring, running = (spells_within(each, links.spell_s) for each in (self.windows, self.runs))
+            latest = spells_within(self.windows[-1:], links.spell_s)
+            for receiver in own:
+                history = histories[receiver]
+                is_own = (links.receiver == code(history.device)) & (measuring | running)
+                rows = np.flatnonzero(is_own & (links.spell_s >= as_kept(Links, history.since_s)))
+                counts = self._counts(rows_of(links, rows), measuring[rows], latest[rows], running[rows])
+                yield (sender, receiver), counts
+
+    def _counts(
+        self, spells: Links, due: NDArray[np.bool_], latest: NDArray[np.bool_], running: NDArray[np.bool_]
+    ) -> _Counts:
+        if self._has_changed(Direction.over(spells, latest), Direction.over(spells, due & ~latest)):
+            due = latest
 
         # A link that has stopped must not pass on the strength of the hours before.
-        since_heard = due.copy()
-        if len(hearing.rows):
-            since_heard[: hearing.rows[-1] + 1] = False
-        has_stopped = self._has_stopped(due, since_heard, hearing)
-        return Direction.of(since_heard if has_stopped else due, hearing)
+        since_heard = np.arange(len(due)) >= np.flatnonzero(spells.received).max(initial=0)
+        measured, lost = Direction.over(spells, due), int(spells.lost_last @ (due & since_heard))
+        if lost >= ENOUGH_PROBES and _is_unlikely(lost, measured):
+            measured = Direction(lost)
 
-    def _has_stopped(
-        self, due: NDArray[np.bool_], since_heard: NDArray[np.bool_], hearing: HeardProbes
-    ) -> bool:
-        """A faint link has runs of losses anyway, so the run must be unlikely at the delivery before it."""
-        lost = np.count_nonzero(since_heard)
-        if lost < ENOUGH_PROBES:
-            return False
+        counted = due | running
+        silence = spells.lost_last @ (counted & since_heard) if spells.lost_last @ (running & since_heard) else 0
+        return _Counts(
+            measured,
+            ever=Direction.over(spells, counted),
+            running=Direction.over(spells, running & (spells.spell_s >= self.lately_s)),
+            silence=int(silence),
+            longest_burst=int(spells.longest_burst[counted].max(initial=0)),
+        )
 
-        before = Direction.of(due & ~since_heard, hearing)
-        return bool((1 - before.received / max(before.sent, 1)) ** lost < STOPPED_BELOW)
-
-    def _has_changed(self, now: NDArray[np.bool_], before: NDArray[np.bool_], hearing: HeardProbes) -> bool:
+    def _has_changed(self, now: Direction, before: Direction) -> bool:
         """Surveys are pooled, unless the latest contradicts the rest: something was mended, or broke."""
-        sent_now, sent_before = np.count_nonzero(now), np.count_nonzero(before)
-        if not sent_now or not sent_before:
+        if now.delivery is None or before.delivery is None:
             return False
 
-        got_now, got_before = np.count_nonzero(now[hearing.rows]), np.count_nonzero(before[hearing.rows])
-        pooled = (got_now + got_before) / (sent_now + sent_before)
-        deviation = math.sqrt(pooled * (1 - pooled) * (1 / sent_now + 1 / sent_before))
-        return bool(abs(got_now / sent_now - got_before / sent_before) > self.change_z * deviation)
+        pooled = (now.received + before.received) / (now.sent + before.sent)
+        deviation = math.sqrt(pooled * (1 - pooled) * (1 / now.sent + 1 / before.sent))
+        return abs(now.delivery - before.delivery) > self.change_z * deviation
 
-    def state(self, *ways: Direction) -> State:
+    def _failure(self, counts: _Counts) -> Direction | None:
+        """The probes of a run that prove a direction bad."""
+        enough = np.clip(STOPPED_AFTER_BURSTS * self.usual_burst, *STOPPED_AFTER_PROBES)
+        if counts.silence >= enough and _is_unlikely(counts.silence, counts.ever):
+            return Direction(counts.silence)
+        return counts.running if self._falls_short(counts, self.risk) else None
+
+    def _doubt(self, counts: _Counts) -> Direction | None:
+        """Those that keep it from passing."""
+        enough = np.clip(DOUBTED_AFTER_BURSTS * self.usual_burst, *DOUBTED_AFTER_PROBES)
+        if not counts.running.received:
+            enough = DOUBTED_AFTER_PROBES[0]
+        if counts.silence >= enough and _is_unlikely(counts.silence, counts.ever):
+            return Direction(counts.silence)
+        return counts.running if self._falls_short(counts, 1 - self.deployment.rules.confidence) else None
+
+    def _falls_short(self, counts: _Counts, risk: float) -> bool:
+        """Losses that come in bursts are not independent, so a burst's worth of probes counts as one trial."""
+        burst = min(max(self.usual_burst, 1), DOUBTED_AFTER_PROBES[1])
+        sent, received = counts.running.sent, counts.running.received
+        trials = sent // burst
+        successes = min(math.ceil(received / burst), trials)
+        return sent >= ENOUGH_PROBES and at_most(successes, trials, risk) < self.deployment.rules.min_delivery
+
+    def _delivers(self, way: Direction) -> bool:
+        return (way.delivery or 0) >= self.deployment.rules.min_delivery
+
+    def _state(self, *ways: Direction) -> State:
         if any(self._is_bad(way) for way in ways):
             return "bad"
         rules = self.deployment.rules
@@ -209,3 +285,14 @@ class _Survey:
         if way.rssi_dbm is not None and way.rssi_dbm < (rules.min_rssi_dbm or -math.inf):
             return way.sent >= ENOUGH_PROBES
         return at_most(way.received, way.sent, self.risk) < rules.min_delivery
+
+
+def _is_unlikely(lost_last: int, way: Direction) -> bool:
+    """A faint link has runs of losses anyway, so the run must be unlikely at the delivery before it."""
+    return bool((1 - way.received / max(way.sent - lost_last, 1)) ** lost_last < STOPPED_BELOW)
+
+
+def _losses(way: Direction) -> str:
+    if way.received:
+        return f"lost {way.sent - way.received:,} of {way.sent:,} probes in the run"
+    return f"lost its last {way.sent:,} probes in the run"

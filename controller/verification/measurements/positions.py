@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Iterable
-from statistics import median
 
 from agent.protocol import Status
 from controller.evidence import Position
 from controller.verification.measurements.deployment import Deployment
+from controller.verification.measurements.history import usual_fix
 from planner.model.frame import Frame
 from planner.model.node import Node
 
 RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a round normal error, in deviations along one axis
 LEAST_ACCURACY_M = 0.05
-LEAST_GPS_FIXES = 3
 BRACKET_M = 0.3  # a fix may be of the wall or the pole, and not of the camera that stands off from it
 LEAST_HEIGHT_ERROR_M, HEIGHT_ERROR_SHARE = 0.3, 0.1
 
@@ -62,19 +61,19 @@ def allowed_height_error_m(planned_m: float) -> float:
 def _fixes(deployment: Deployment, node: Node) -> list[Position]:
     if node.id not in deployment.installations:
         return []
-    own = median_fix(
-        [status for _, status in deployment.logs[node.id].of_kind(Status)], deployment.site.frame
-    )
+    own = _position_of(deployment.histories[node.id].usual_fix, deployment.site.frame)
     return [fix for fix in (deployment.installations[node.id].position, own) if fix]
 
 
 def median_fix(statuses: Iterable[Status], frame: Frame) -> Position | None:
-    """The median of the node's GPS. Its errors last for minutes, so more fixes are no more accurate."""
     fixes = [status.gps for status in statuses if status.gps and status.gps.accuracy_m]
-    if frame.is_local or len(fixes) < LEAST_GPS_FIXES:
+    return _position_of(usual_fix([(fix.longitude, fix.latitude, fix.accuracy_m) for fix in fixes]), frame)
+
+
+def _position_of(fix: tuple[float, ...] | None, frame: Frame) -> Position | None:
+    if frame.is_local or fix is None:
         return None
 
-    rows = [(fix.longitude, fix.latitude, fix.accuracy_m) for fix in fixes]
-    longitude, latitude, accuracy_m = map(median, zip(*rows, strict=True))
+    longitude, latitude, accuracy_m = fix
     x_m, y_m = frame.to_metres((longitude, latitude))[0].tolist()
     return Position(x_m, y_m, accuracy_m, "gps") if math.isfinite(x_m + y_m) else None

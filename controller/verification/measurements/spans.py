@@ -38,6 +38,9 @@ class Spans:
         inside: NDArray[np.bool_] = np.searchsorted(self.edges, np.asarray(times_s), side="right") % 2 == 1
         return inside
 
+    def holds(self, time_s: float) -> bool:
+        return bool(self.edges.searchsorted(time_s, side="right") % 2)
+
     def seconds_within(self, start_s: ArrayLike, end_s: ArrayLike) -> Floats:
         """How much of the time from each start to its end the intervals cover."""
         return self._seconds_before(end_s) - self._seconds_before(start_s)
