@@ -21,6 +21,7 @@ from planner.model.frame import Frame
 ARRIVAL_SLACK_S = 1.0  # a report may seem to arrive this long before it was made
 NEAR_WALK_S = 360.0  # five minutes, and one for a camera to report
 
+
 @dataclass(frozen=True)
 class Position:
     x_m: float
@@ -125,7 +126,7 @@ class Received(NamedTuple):
 
 @dataclass(frozen=True)
 class Summary:
-    """What verdicts need of one device's reports over one period. Verification's `tables.py` has the tables."""
+    """What verdicts need of one device's reports over one period, as verification's `tables.py` says."""
 
     device: str
     last_order_s: float  # when the last of them was made
@@ -152,7 +153,6 @@ class Evidence:
     walks: tuple[Walk, ...] = ()
     summaries: tuple[Summary, ...] | None = None
 
-
     def near_walks(self) -> list[Interval]:
         """When reports were made that may tell of a visit or a walk, or of the usual goings-on around it."""
         both: list[Visit | Walk] = [*self.visits, *self.walks]
@@ -162,7 +162,6 @@ class Evidence:
 def is_timed(report: Report, received_s: float) -> bool:
     """A time after its own arrival is wrong, whatever the clock claims."""
     return report.clock.synced and report.time_s <= received_s + ARRIVAL_SLACK_S
-
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from agent import protocol
 from agent.protocol import Detection, Report
-from controller.store.database import Connection
 from controller.evidence import ARRIVAL_SLACK_S, is_timed
+from controller.store.database import Connection
 
 
 class Seen(NamedTuple):

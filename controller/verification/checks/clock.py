@@ -8,7 +8,11 @@ import math
 import numpy as np
 
 from controller.verification.checks.presence import NOT_PRESENT
-from controller.verification.measurements.clock_offsets import contradicted_clocks, offset_from_sound_s, offsets_between
+from controller.verification.measurements.clock_offsets import (
+    contradicted_clocks,
+    offset_from_sound_s,
+    offsets_between,
+)
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.history import errors_in
 from controller.verification.measurements.result import Check, Finding, check_of_nodes

@@ -14,7 +14,9 @@ from planner.core.wording import counted, listed
 
 SURVEY = "With every node present, stay in survey mode until each link has carried a hundred probes each way."
 SURVEY_OR_REPLAN = "Survey for longer, or run `meshproof replan` to do without these links."
-RUN_ON = "Some have lost many probes in the run. Leave it running, to tell a burst from a link that has failed."
+RUN_ON = (
+    "Some have lost many probes in the run. Leave it running, to tell a burst from a link that has failed."
+)
 NO_RSSI = (
     "`min_rssi_dbm` in [verify] needs radios that give a level for each neighbour: use those, or drop it."
 )

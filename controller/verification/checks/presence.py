@@ -9,7 +9,15 @@ import numpy as np
 from controller.verification.measurements.deployment import Deployment, ordered
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from controller.verification.measurements.spans import Spans
-from controller.verification.measurements.tables import Links, Listened, Neighbours, Rounds, Statuses, as_kept, code
+from controller.verification.measurements.tables import (
+    Links,
+    Listened,
+    Neighbours,
+    Rounds,
+    Statuses,
+    as_kept,
+    code,
+)
 from planner.calibration.reach import USUAL_LINK_WIDTH, fit_reach
 from planner.core.wording import counted
 from planner.model.node import Node
@@ -21,7 +29,9 @@ RECENT_STATUSES = 10
 
 def check_presence(deployment: Deployment) -> Check:
     heard_s = _last_heard_s(deployment)
-    findings = {node.id: _judge(deployment, node, heard_s.get(node.id, -math.inf)) for node in deployment.plan.nodes}
+    findings = {
+        node.id: _judge(deployment, node, heard_s.get(node.id, -math.inf)) for node in deployment.plan.nodes
+    }
     alive = present(findings)
 
     silent = [node for node in deployment.plan.nodes if findings[node.id].verdict == "fail"]
@@ -96,7 +106,9 @@ def _judge(deployment: Deployment, node: Node, heard_s: float) -> Finding:
     if stale_s > _allowed_silence_s(deployment, node, shown_s, _usual_silence_s(deployment, node)):
         reason = f"is overdue: its last sign of life is from {stale_s:,.0f} s of waking time ago"
         return Finding("not_tested", reason, {**figures, "overdue": True})
-    return Finding("pass", "reports" if alive_s == history.last_received_s else "is heard by neighbours", figures)
+    return Finding(
+        "pass", "reports" if alive_s == history.last_received_s else "is heard by neighbours", figures
+    )
 
 
 def _awake_since_s(deployment: Deployment, node: Node, time_s: float, excused: Spans | None = None) -> float:

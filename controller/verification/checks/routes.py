@@ -15,8 +15,8 @@ from controller.verification.checks.presence import NOT_PRESENT
 from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window
 from controller.verification.measurements.detours import Detours, hops_of
 from controller.verification.measurements.link_quality import MeasuredLink
-from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from controller.verification.measurements.report_tables import way_named
+from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from controller.verification.measurements.tables import Uses, rows_of
 from planner.core.wording import counted, listed
 from planner.radio.traffic import Route, routes_by_slot
@@ -135,7 +135,9 @@ class _Uses:
         slots = np.zeros(len(uses.time_s), int)
         if schedule:
             slots = (np.maximum(uses.time_s - run.start_s, 0) // schedule.slot_s % schedule.slots).astype(int)
-        has_route = np.array([not self.planned[node].isdisjoint(slot.get(node, ())) for slot in self._by_slot])
+        has_route = np.array(
+            [not self.planned[node].isdisjoint(slot.get(node, ())) for slot in self._by_slot]
+        )
 
         for way in dict.fromkeys(uses.way.tolist()):
             next_hop, route = way_named(history.names[way])

@@ -9,11 +9,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.verification.checks.presence import NOT_PRESENT
-from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window, ordered, spells_within
+from controller.verification.measurements.deployment import (
+    Deployment,
+    Doubts,
+    Pair,
+    Window,
+    ordered,
+    spells_within,
+)
 from controller.verification.measurements.link_quality import MeasuredLink
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from controller.verification.measurements.spans import Floats, Spans
-from controller.verification.measurements.tables import Accounted, Arrivals, CameraOn, Listened, Paces, RadioOn, Wakings, code
+from controller.verification.measurements.tables import (
+    Accounted,
+    Arrivals,
+    CameraOn,
+    Listened,
+    Paces,
+    RadioOn,
+    Wakings,
+    code,
+)
 from planner.core.wording import counted
 from planner.model.node import Node
 from planner.model.timetable import Schedule
@@ -86,7 +102,7 @@ class _Slots:
         self.timed_receivers = [0.0, *(code(deployment.histories[node].device) for node in self.timed)]
         self.listening_from_s = {node: self._listening_from_s(node) for node in self.timed}
         self.witnesses = {
-            node: [other for other in hearings if other in self.timed and _good(links, node, other)]
+            node: _witnesses(links, node, hearings & self.timed)
             for node, hearings in deployment.hearings.items()
         }
         self.unheard_s = UNHEARD_PROBES * self._probe_interval_s(deployment.run or run)
@@ -148,7 +164,7 @@ class _Slots:
     def _as_heard(self, node: Node) -> _Slips:
         arrivals = self.deployment.histories[node.id].table(Arrivals)
         is_timed = np.isin(arrivals.receiver, self.timed_receivers)
-        times_s = [[-math.inf, math.inf], arrivals.first_s[is_timed], arrivals.last_s[is_timed]]
+        times_s = [np.array([-math.inf, math.inf]), arrivals.first_s[is_timed], arrivals.last_s[is_timed]]
         heard_s = np.sort(np.concatenate(times_s))
         first_s = np.minimum(heard_s[np.searchsorted(heard_s, self.starts_s)], self.ends_s)
         last_s = heard_s[np.searchsorted(heard_s, self.ends_s) - 1]
@@ -168,7 +184,8 @@ class _Slots:
         sent_s = np.append(history.table(Wakings).sent_s, math.inf)
         first_s = np.minimum(sent_s[np.searchsorted(sent_s, self.starts_s)], self.ends_s)
         listened = (
-            history.spans(Listened).seconds_within(first_s, self.ends_s) >= self.ends_s - first_s - self.allowed_s
+            history.spans(Listened).seconds_within(first_s, self.ends_s)
+            >= self.ends_s - first_s - self.allowed_s
         )
         return np.where(listened, first_s, self.ends_s)
 
@@ -179,11 +196,15 @@ class _Slots:
             paces = self.deployment.histories[node].table(Paces)
             in_run = spells_within([run], paces.spell_s)
             gaps_s, rows = np.unique(paces.gap_s[in_run], return_inverse=True)
-            probes.update(dict(zip(gaps_s.tolist(), np.bincount(rows, paces.probes[in_run]).tolist(), strict=True)))
+            probes.update(
+                dict(zip(gaps_s.tolist(), np.bincount(rows, paces.probes[in_run]).tolist(), strict=True))
+            )
         if not probes:
             return math.inf
         return float(np.quantile(list(probes), 0.75, weights=list(probes.values()), method="inverted_cdf"))
 
 
-def _good(links: Mapping[Pair, MeasuredLink], a: str, b: str) -> bool:
-    return links[ordered(a, b)].state == "good"
+def _witnesses(links: Mapping[Pair, MeasuredLink], node: str, others: set[str]) -> list[str]:
+    """Those with a good link to it. Where the run has left it none, the cause may be its own sleep."""
+    good = [other for other in others if links[ordered(node, other)].state == "good"]
+    return good or [other for other in others if links[ordered(node, other)].in_the_run]

@@ -100,13 +100,13 @@ class FrameTiming:
 
     def _judge_reports(self, node: str, is_direct: bool) -> Finding:
         statuses = self.deployment.histories[node].table(Statuses)
-        statuses = rows_of(statuses, (statuses.has_mesh > 0) & self.deployment.made_in(self.run, statuses.config))
+        statuses = rows_of(
+            statuses, (statuses.has_mesh > 0) & self.deployment.made_in(self.run, statuses.config)
+        )
         strays = int(statuses.packets_out_of_slot.sum())
         packets = strays + int(statuses.packets_in_slot.sum())
         planned_s = self.frame.worst_delay_s.get(node)
-        delays_s = (
-            self._delays_s(node, statuses) if is_direct and planned_s else np.empty(0)
-        )
+        delays_s = self._delays_s(node, statuses) if is_direct and planned_s else np.empty(0)
         delay_s = float(np.median(delays_s)) if len(delays_s) else None
         figures = {
             "packets": packets,
@@ -178,7 +178,7 @@ class FrameTiming:
         return Finding("not_tested", "was heard too seldom by neighbours with good clocks", figures)
 
     def arrivals_s(self, node: str) -> Floats:
-        """Times since the start of a frame: the first and last arrival in each part of a slot, in each hour."""
+        """Since the start of a frame: the first and last in each part of a slot, in each hour."""
         timings = self._timings(node)
         return np.column_stack([timings.from_s, timings.to_s])[timings.is_heard > 0].ravel()
 

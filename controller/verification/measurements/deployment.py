@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-
 from numpy.typing import NDArray
 
 from agent.protocol import Mode
@@ -243,7 +242,7 @@ class Deployment:
         ]
 
     def probing_windows(self) -> list[Window]:
-        """Those whose probes measure the links. A network at work is in a run, so fresh evidence has those."""
+        """Those whose probes measure the links. Fresh evidence takes runs too, or a site at work has none."""
         surveys = self._at_planned_power(self.windows("survey"))
         return surveys if self.since_s is None else sorted([*surveys, *self.runs()])
 
@@ -255,7 +254,9 @@ class Deployment:
         """An experiment at another power says nothing of the plan's links."""
         others_s = {phase.start_s for phase in self.evidence.phases if phase.tx_dbm is not None}
         return [
-            Window(max(start_s, self._oldest_s), end_s) for start_s, end_s in windows if start_s not in others_s
+            Window(max(start_s, self._oldest_s), end_s)
+            for start_s, end_s in windows
+            if start_s not in others_s
         ]
 
     @cached_property

@@ -29,7 +29,7 @@ LEAST_GPS_FIXES = 3
 
 
 class History:
-    """Tables are unpacked each time that they are asked for, since a week of them all would fill the memory."""
+    """Tables are unpacked anew each time, since a week of them all would fill the memory."""
 
     def __init__(self, device: str, since_s: float, summaries: Iterable[Summary]) -> None:
         self.device = device
@@ -55,7 +55,11 @@ class History:
             recent *= 8
         return rows_of(table, slice(-rows, None))
 
-    def spans(self, kind: type[Listened | CameraOn | RadioOn | Accounted], summaries: Iterable[Summary] | None = None) -> Spans:
+    def spans(
+        self,
+        kind: type[Listened | CameraOn | RadioOn | Accounted],
+        summaries: Iterable[Summary] | None = None,
+    ) -> Spans:
         end_s, start_s = self.table_of(kind, self.summaries if summaries is None else summaries)  # type: ignore[misc]
         return Spans(np.column_stack([np.maximum(start_s, self.since_s), end_s]))
 

@@ -37,7 +37,12 @@ class Listeners:
         self._spell_s, self._receiver = np.concatenate(groups).T
 
     def count(
-        self, sender: str, sent: Sent, due: NDArray[np.bool_], hearings: Mapping[str, HeardProbes], from_s: float
+        self,
+        sender: str,
+        sent: Sent,
+        due: NDArray[np.bool_],
+        hearings: Mapping[str, HeardProbes],
+        from_s: float,
     ) -> Floats:
         """Rows of `Links`, for the probes that `due` marks, which left since `from_s` from one place."""
         rows = np.flatnonzero(due)
@@ -48,7 +53,9 @@ class Listeners:
 
         firsts = np.searchsorted(times_s, self._starts_s)
         counts = np.searchsorted(times_s, self._ends_s) - firsts
-        skipped = counts.cumsum() - counts - firsts  # from a probe's rank to its place among all that were due
+        skipped = (
+            counts.cumsum() - counts - firsts
+        )  # from a probe's rank to its place among all that were due
 
         links = Links._make(np.zeros((len(Links._fields), len(self._spell_s))))
         links.spell_s[:], links.receiver[:] = np.maximum(self._spell_s, from_s), self._receiver

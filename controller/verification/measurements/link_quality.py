@@ -4,15 +4,15 @@ A link is good if both lower binomial bounds reach `min_delivery`, and bad if an
 RSSI is too low. The risk of a false "bad" is divided among all directions (the Bonferroni correction).
 Surveys are pooled, unless a two-proportion z-test shows that the latest differs.
 
-A run's losses may be the frame's doing, and come in bursts, so they are not pooled with a survey's. They count
-against a link where it has fallen silent, or delivers too little, by more than the site's own bursts explain.
-`verify` calls `measure_links`.
+A run's losses may be the frame's doing, and come in bursts, so they are not pooled with a survey's. They
+count against a link that has fallen silent, or delivers too little, by more than the site's own bursts
+explain. `verify` calls `measure_links`.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,7 +21,14 @@ from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from controller.verification.measurements.binomial import at_least, at_most
-from controller.verification.measurements.deployment import Deployment, Doubts, Pair, Window, ordered, spells_within
+from controller.verification.measurements.deployment import (
+    Deployment,
+    Doubts,
+    Pair,
+    Window,
+    ordered,
+    spells_within,
+)
 from controller.verification.measurements.period import HOUR_S
 from controller.verification.measurements.probing import HeardProbes
 from controller.verification.measurements.tables import Links, as_kept, code, rows_of
@@ -129,8 +136,23 @@ def measure_links(deployment: Deployment, doubts: Doubts) -> dict[Pair, Measured
         forward, back, state, in_the_run = probes.judge(a, b)
         geometry = distance_m, distance_m / sheet_m[shorter], plan.by_id[shorter].device
         ruled_out = modelled is not None and (a, b) not in modelled
-        links[a, b] = MeasuredLink(a, b, *geometry, (a, b) in planned, forward, back, state, ruled_out, in_the_run)
-    return links
+        links[a, b] = MeasuredLink(
+            a, b, *geometry, (a, b) in planned, forward, back, state, ruled_out, in_the_run
+        )
+    return links | _doubted_with_the_rest(links, probes)
+
+
+def _doubted_with_the_rest(links: Mapping[Pair, MeasuredLink], probes: "_Probes") -> dict[Pair, MeasuredLink]:
+    """Where the run has taken most of a node's links, one that it has not tried cannot stand in for them."""
+    good = [link for link in links.values() if link.state == "good"]
+    lost = Counter(node for link in links.values() if link.in_the_run for node in link.pair)
+    kept = Counter(node for link in good if probes.heard_in_a_run(*link.pair) for node in link.pair)
+    return {
+        link.pair: replace(link, state="marginal", in_the_run=f"is untried in a run that cut off {node}")
+        for link in good
+        for node in link.pair
+        if lost[node] > max(kept[node], 1) and not probes.heard_in_a_run(*link.pair)
+    }
 
 
 def _modelled_pairs(deployment: Deployment) -> set[Pair] | None:
@@ -156,7 +178,7 @@ class _Counts(NamedTuple):
 
     measured: Direction = Direction()
     ever: Direction = Direction()  # in surveys and runs together
-    running: Direction = Direction()  # in the last hour or two of runs
+    running: Direction = Direction()  # in the last hour or two of runs, and since the last survey
     silence: int = 0  # probes lost since the last that arrived, if a run's are among them
     longest_burst: int = 0
 
@@ -189,17 +211,22 @@ class _Probes:
         both = [self.counts.get(way, _Counts()) for way in ((a, b), (b, a))]
         ways = [each.measured for each in both]
         if self._state(*ways) == "untested":  # as for a Pi that was put up in a run
-            ways = [each.ever for each in both] if self._state(*(each.ever for each in both)) == "good" else ways
+            ways = (
+                [each.ever for each in both] if self._state(*(each.ever for each in both)) == "good" else ways
+            )
         if (state := self._state(*ways)) == "bad":
             return ways[0], ways[1], state, ""
 
         said = ""
         for side, counts in enumerate(both):
-            if failed := self._failure(counts):
+            if failed := self._failure(counts, back=both[1 - side]):
                 ways[side], state, said = failed, "bad", _losses(failed)
             elif state == "good" and (doubted := self._doubt(counts)):
                 state, said = "marginal", _losses(doubted)
         return ways[0], ways[1], state, said
+
+    def heard_in_a_run(self, a: str, b: str) -> bool:
+        return all(self.counts.get(way, _Counts()).running.received for way in ((a, b), (b, a)))
 
     def _count(self, receivers: Mapping[str, list[str]]) -> Iterator[tuple[tuple[str, str], _Counts]]:
         histories = self.deployment.histories
@@ -226,12 +253,16 @@ class _Probes:
         if lost >= ENOUGH_PROBES and _is_unlikely(lost, measured):
             measured = Direction(lost)
 
+        surveyed = spells.sent * (due & ~running)
+        is_outdated = (surveyed.sum() - surveyed.cumsum() >= ENOUGH_PROBES) | (spells.spell_s < self.lately_s)
         counted = due | running
-        silence = spells.lost_last @ (counted & since_heard) if spells.lost_last @ (running & since_heard) else 0
+        silence = (
+            spells.lost_last @ (counted & since_heard) if spells.lost_last @ (running & since_heard) else 0
+        )
         return _Counts(
             measured,
             ever=Direction.over(spells, counted),
-            running=Direction.over(spells, running & (spells.spell_s >= self.lately_s)),
+            running=Direction.over(spells, running & ~is_outdated),
             silence=int(silence),
             longest_burst=int(spells.longest_burst[counted].max(initial=0)),
         )
@@ -245,12 +276,15 @@ class _Probes:
         deviation = math.sqrt(pooled * (1 - pooled) * (1 / now.sent + 1 / before.sent))
         return abs(now.delivery - before.delivery) > self.change_z * deviation
 
-    def _failure(self, counts: _Counts) -> Direction | None:
+    def _failure(self, counts: _Counts, back: _Counts) -> Direction | None:
         """The probes of a run that prove a direction bad."""
         enough = np.clip(STOPPED_AFTER_BURSTS * self.usual_burst, *STOPPED_AFTER_PROBES)
         if counts.silence >= enough and _is_unlikely(counts.silence, counts.ever):
             return Direction(counts.silence)
-        return counts.running if self._falls_short(counts, self.risk) else None
+
+        # A receiver that sent no more than it heard may have slept while it claimed to listen.
+        may_have_slept = counts.running.received >= self.deployment.rules.min_delivery * back.running.sent
+        return counts.running if self._falls_short(counts, self.risk) and not may_have_slept else None
 
     def _doubt(self, counts: _Counts) -> Direction | None:
         """Those that keep it from passing."""
@@ -262,7 +296,7 @@ class _Probes:
         return counts.running if self._falls_short(counts, 1 - self.deployment.rules.confidence) else None
 
     def _falls_short(self, counts: _Counts, risk: float) -> bool:
-        """Losses that come in bursts are not independent, so a burst's worth of probes counts as one trial."""
+        """Losses in a burst are not independent, so a burst's worth of probes counts as one trial."""
         burst = min(max(self.usual_burst, 1), DOUBTED_AFTER_PROBES[1])
         sent, received = counts.running.sent, counts.running.received
         trials = sent // burst

@@ -11,7 +11,14 @@ import numpy as np
 
 from agent.protocol import Detections, Interval, Probes, Status, Wake
 from controller.evidence import Received
-from controller.verification.measurements.probing import Caught, HeardProbes, Sent, caught_in, matched, sent_in
+from controller.verification.measurements.probing import (
+    Caught,
+    HeardProbes,
+    Sent,
+    caught_in,
+    matched,
+    sent_in,
+)
 from controller.verification.measurements.spans import Floats, Spans
 from controller.verification.measurements.timed_reports import TimedReport, timed_reports
 

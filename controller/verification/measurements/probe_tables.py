@@ -21,14 +21,14 @@ from controller.verification.measurements.log import ClockClaims
 from controller.verification.measurements.period import HOUR_S, Period, Timetable
 from controller.verification.measurements.probing import Caught, HeardProbes, Sent, matched
 from controller.verification.measurements.spans import Floats, Spans
-from controller.verification.measurements.tables import AnyTable, code
+from controller.verification.measurements.tables import code
 
 SETTLING_S = 0.5  # at each end of a run
 PACE_STEP_S = 0.01
 PARTS_OF_A_SLOT = 10
-SURE_WAKING_S = 1.25  # under any `max_late`, a clock this good can time a waking, or one within a quarter slot
+SURE_WAKING_S = 1.25  # under any `max_late` a clock this good, and within a quarter slot, can time a waking
 
-Rows = Iterator[tuple[type[AnyTable], ArrayLike]]
+Rows = Iterator[tuple[type[NamedTuple], ArrayLike]]
 
 
 class Prober(NamedTuple):
@@ -112,7 +112,10 @@ class ProbeTables:
         for receiver, hearing in self._hearings[device].items():
             rows, times_s, _, order_s = (column[-RECENT_PROBES:] for column in hearing)
             receivers = np.full(len(rows), code(receiver))
-            yield tables.Lags, np.column_stack([sent.order_s[rows], receivers, order_s, times_s - sent.times_s[rows]])
+            yield (
+                tables.Lags,
+                np.column_stack([sent.order_s[rows], receivers, order_s, times_s - sent.times_s[rows]]),
+            )
 
     def _own_times(self, device: str) -> Rows:
         times_s = np.sort(self._probers[device].sent.times_s)
@@ -123,7 +126,10 @@ class ProbeTables:
                 yield tables.Wakings, own_s[_starts_of_groups(timetable.slot_of(own_s))]
 
                 steps, probes = np.unique(np.rint(np.diff(own_s) / PACE_STEP_S), return_counts=True)
-                yield tables.Paces, np.column_stack([np.full(len(steps), start_s), steps * PACE_STEP_S, probes])
+                yield (
+                    tables.Paces,
+                    np.column_stack([np.full(len(steps), start_s), steps * PACE_STEP_S, probes]),
+                )
             if timetable.frame_slots and last > first:
                 yield tables.Timings, self._timings(device, timetable, start_s, end_s)
 
@@ -138,7 +144,10 @@ class ProbeTables:
             if len(times_s := np.sort(np.concatenate(each))):
                 firsts = _starts_of_groups(timetable.slot_of(times_s))
                 lasts_s = np.maximum.reduceat(times_s, firsts)
-                yield tables.Arrivals, np.column_stack([lasts_s, times_s[firsts], np.full(len(firsts), witness)])
+                yield (
+                    tables.Arrivals,
+                    np.column_stack([lasts_s, times_s[firsts], np.full(len(firsts), witness)]),
+                )
 
     def _timings(self, device: str, timetable: Timetable, start_s: float, end_s: float) -> Floats:
         sent_s = self._probers[device].sent.times_s
@@ -182,12 +191,16 @@ class ProbeTables:
             for receiver, hearing in hearings.items():
                 last = int(np.searchsorted(hearing.rows, rows_so_far))
                 recent = slice(max(last - RECENT_PROBES, 0), last)
-                lags_s[sender, receiver] = (hearing.times_s[recent] - sent.times_s[hearing.rows[recent]]).tolist()
+                lags_s[sender, receiver] = (
+                    hearing.times_s[recent] - sent.times_s[hearing.rows[recent]]
+                ).tolist()
 
         offsets = offsets_between(self._probers, lags_s)
         wrong = contradicted_clocks(offsets, claims_s, limit_s)
         proven_s = {device: abs(offset_from_sound_s(offsets, device, wrong) or math.inf) for device in wrong}
-        return {device for device, claim_s in claims_s.items() if max(claim_s, proven_s.get(device, 0)) <= limit_s}
+        return {
+            device for device, claim_s in claims_s.items() if max(claim_s, proven_s.get(device, 0)) <= limit_s
+        }
 
 
 def _starts_of_groups(keys: Floats) -> NDArray[np.intp]:

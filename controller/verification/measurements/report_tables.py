@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from agent.protocol import MeshStatus, Probes, Status, Wake
 from controller.verification.measurements import tables
 from controller.verification.measurements.log import Log
 from controller.verification.measurements.spans import Spans
-from controller.verification.measurements.tables import CAMERA_STATES, UNSYNCED_S, AnyTable, code
+from controller.verification.measurements.tables import CAMERA_STATES, UNSYNCED_S, code
 from controller.verification.measurements.timed_reports import TimedReport
 
 SEAM_S = 0.001  # between the spans of two reports, where the clock was slewed in between
@@ -27,7 +28,7 @@ class ReportTables:
         self.names: set[str] = set()
         self._log = log
         self._entries = entries
-        self._rows: dict[type[AnyTable], list[tuple[float, ...]]] = defaultdict(list)
+        self._rows: dict[type[NamedTuple], list[tuple[float, ...]]] = defaultdict(list)
         self._dropped: dict[str, int] = defaultdict(int)  # by stream
         self._heard_s: dict[str, float] = {}  # by sender
         self._probes: list[tuple[TimedReport, Probes]] = []
@@ -42,7 +43,7 @@ class ReportTables:
             elif body.kind == "wake":
                 self._wakes.append((entry, body))
 
-    def __iter__(self) -> Iterator[tuple[type[AnyTable], ArrayLike]]:
+    def __iter__(self) -> Iterator[tuple[type[NamedTuple], ArrayLike]]:
         yield from self._rows.items()
         yield tables.Rounds, self._rounds()
         yield tables.Outboxes, self._outboxes()

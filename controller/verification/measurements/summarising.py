@@ -1,4 +1,4 @@
-"""From reports to summaries. The record calls it for each hour, and `verify` for plain reports all at once."""
+"""From reports to summaries. The record calls it for each hour, and `verify` for plain reports at once."""
 
 import math
 from collections import defaultdict
@@ -14,7 +14,7 @@ from controller.verification.measurements.log import Log
 from controller.verification.measurements.period import Period
 from controller.verification.measurements.probe_tables import Prober, ProbeTables
 from controller.verification.measurements.report_tables import ReportTables
-from controller.verification.measurements.tables import AnyTable, floats, packed_table
+from controller.verification.measurements.tables import floats, packed_table
 
 
 class DeviceReports(NamedTuple):
@@ -54,7 +54,7 @@ def _last_order_s(log: Log, period: Period) -> float:
     return log.entries[-1].order_s if log.entries else period.start_s
 
 
-def _packed(parts: Iterable[tuple[type[AnyTable], ArrayLike]]) -> dict[str, bytes]:
+def _packed(parts: Iterable[tuple[type[NamedTuple], ArrayLike]]) -> dict[str, bytes]:
     by_kind = defaultdict(list)
     for kind, rows in parts:
         if len(values := floats(rows).ravel()):

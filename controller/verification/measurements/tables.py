@@ -6,9 +6,9 @@ so that one is either wholly within the time that a check asks about or wholly o
 """
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache, lru_cache
-from typing import NamedTuple, Protocol, Self, TypeVar, get_args
+from typing import NamedTuple, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -187,17 +187,7 @@ class Timings(NamedTuple):
     probes: Floats
 
 
-class AnyTable(Protocol):
-    @property
-    def _fields(self) -> tuple[str, ...]: ...
-
-    @classmethod
-    def _make(cls, columns: Iterable[Floats], /) -> Self: ...
-
-    def __getitem__(self, index: int, /) -> Floats: ...
-
-
-Table = TypeVar("Table", bound=AnyTable)
+Table = TypeVar("Table", bound=NamedTuple)
 
 
 @lru_cache(maxsize=2**16)
@@ -208,7 +198,7 @@ def code(name: str | None) -> float:
     return float(int.from_bytes(hashlib.blake2b(name.encode(), digest_size=6).digest()))
 
 
-def packed_table(kind: type[AnyTable], rows: ArrayLike) -> bytes:
+def packed_table(kind: type[NamedTuple], rows: ArrayLike) -> bytes:
     scales = _scales(kind)
     columns = np.clip(floats(rows).reshape(-1, len(scales)).T, -LARGEST / scales, LARGEST / scales)
     return squeezed(np.rint(np.nan_to_num(columns) * scales).astype(np.int64))
@@ -220,7 +210,7 @@ def unpacked_table(kind: type[Table], parts: Sequence[bytes]) -> Table:
     return kind._make(np.concatenate(columns, axis=1) / scales)
 
 
-def as_kept(kind: type[AnyTable], time_s: float) -> float:
+def as_kept(kind: type[NamedTuple], time_s: float) -> float:
     """Rounded as the table's first column is, so that the two compare as they did before."""
     scale = _scales(kind)[0, 0]
     return float(np.rint(time_s * scale) / scale)
