@@ -60,7 +60,7 @@ class History:
         kind: type[Listened | CameraOn | RadioOn | Accounted],
         summaries: Iterable[Summary] | None = None,
     ) -> Spans:
-        end_s, start_s = self.table_of(kind, self.summaries if summaries is None else summaries)  # type: ignore[misc]
+        end_s, start_s = self.table_of(kind, self.summaries if summaries is None else summaries)
         return Spans(np.column_stack([np.maximum(start_s, self.since_s), end_s]))
 
     @cached_property

@@ -53,9 +53,7 @@ class Listeners:
 
         firsts = np.searchsorted(times_s, self._starts_s)
         counts = np.searchsorted(times_s, self._ends_s) - firsts
-        skipped = (
-            counts.cumsum() - counts - firsts
-        )  # from a probe's rank to its place among all that were due
+        skipped = counts.cumsum() - counts - firsts  # from a probe's rank to its place among all due
 
         links = Links._make(np.zeros((len(Links._fields), len(self._spell_s))))
         links.spell_s[:], links.receiver[:] = np.maximum(self._spell_s, from_s), self._receiver
@@ -73,17 +71,21 @@ class Listeners:
 
             heard, piece = heard[listened], piece[listened]
             places, groups = ranks[heard] + skipped[piece], self._group_of[piece]
-            for group in np.unique(groups):
-                in_it = groups == group
-                _note_heard(links, group, places[in_it] - ends[group], hearing.rssi_dbm[heard[in_it]])
+            _note_heard(links, groups, places - ends[groups], hearing.rssi_dbm[heard])
 
-        return np.column_stack(links)[(links.sent > 0) & (links.receiver != code(sender))]
+        table: Floats = np.column_stack(links)[(links.sent > 0) & (links.receiver != code(sender))]
+        return table
 
 
-def _note_heard(links: Links, row: int, places: Floats, levels_dbm: Floats) -> None:
-    """`places` count back from the end of the spell, whose last probe is -1."""
-    known_dbm = levels_dbm[~np.isnan(levels_dbm)]
-    links.received[row] = len(places)
-    links.with_level[row], links.total_dbm[row] = len(known_dbm), known_dbm.sum()
-    links.lost_last[row] = -1 - places[-1]
-    links.longest_burst[row] = np.diff(places).max(initial=1) - 1
+def _note_heard(links: Links, rows: NDArray[np.intp], places: Floats, levels_dbm: Floats) -> None:
+    """For probes in the order sent. `places` count back from the end of each spell, whose last is -1."""
+    if not len(rows):
+        return
+
+    opens = np.diff(rows, prepend=-1) != 0
+    firsts, own = np.flatnonzero(opens), rows[opens]
+    links.received[own] = np.diff(firsts, append=len(rows))
+    links.with_level[own] = np.add.reduceat(np.isfinite(levels_dbm).astype(float), firsts)
+    links.total_dbm[own] = np.add.reduceat(np.nan_to_num(levels_dbm), firsts)
+    links.lost_last[own] = -1 - np.maximum.reduceat(places, firsts)
+    links.longest_burst[own] = np.maximum.reduceat(np.where(opens, 0, np.diff(places, prepend=0) - 1), firsts)

@@ -66,8 +66,9 @@ def _fixes(deployment: Deployment, node: Node) -> list[Position]:
 
 
 def median_fix(statuses: Iterable[Status], frame: Frame) -> Position | None:
-    fixes = [status.gps for status in statuses if status.gps and status.gps.accuracy_m]
-    return _position_of(usual_fix([(fix.longitude, fix.latitude, fix.accuracy_m) for fix in fixes]), frame)
+    fixes = [status.gps for status in statuses if status.gps]
+    rows = [(fix.longitude, fix.latitude, fix.accuracy_m) for fix in fixes if fix.accuracy_m]
+    return _position_of(usual_fix(rows), frame)
 
 
 def _position_of(fix: tuple[float, ...] | None, frame: Frame) -> Position | None:

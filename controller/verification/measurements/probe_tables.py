@@ -110,11 +110,12 @@ class ProbeTables:
         """From all the reports at hand, since the times of a wrong clock may lie in any period."""
         sent = self._probers[device].sent
         for receiver, hearing in self._hearings[device].items():
-            rows, times_s, _, order_s = (column[-RECENT_PROBES:] for column in hearing)
+            rows, recent = hearing.rows[-RECENT_PROBES:], slice(-RECENT_PROBES, None)
             receivers = np.full(len(rows), code(receiver))
+            lags_s = hearing.times_s[recent] - sent.times_s[rows]
             yield (
                 tables.Lags,
-                np.column_stack([sent.order_s[rows], receivers, order_s, times_s - sent.times_s[rows]]),
+                np.column_stack([sent.order_s[rows], receivers, hearing.order_s[recent], lags_s]),
             )
 
     def _own_times(self, device: str) -> Rows:

@@ -137,4 +137,4 @@ def _way_name(next_hop: str | None, *route: str) -> str:
 def _seamless(spans: Spans) -> ArrayLike:
     """Rows of end and start."""
     seam = np.array([0, SEAM_S])
-    return (Spans(spans.rows + seam).rows - seam)[:, ::-1]
+    return np.asarray(Spans(spans.rows + seam).rows - seam)[:, ::-1]

@@ -231,4 +231,4 @@ def floats(values: ArrayLike) -> Floats:
 @cache
 def _scales(kind: type) -> Floats:
     decimals = [DECIMALS.get(name, TIME_DECIMALS * name.endswith("_s")) for name in kind.__annotations__]
-    return 10.0 ** np.array(decimals)[:, None]
+    return np.array([[10.0**each] for each in decimals])
