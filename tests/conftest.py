@@ -1,5 +1,9 @@
 from hypothesis import HealthCheck, settings
 
+from tests import forked
+
+forked.allow()
+
 pytest_plugins = ["tests.controller.accepted_site"]
 
 settings.register_profile(

@@ -3,9 +3,11 @@
 A command's module is imported only when it runs, so that `--help` is instant.
 """
 
+import gc
 import importlib
 import sys
 import time
+from types import ModuleType
 from typing import Any
 
 import click
@@ -55,7 +57,7 @@ class LazyGroup(click.Group):
             return None
         if cmd_name not in PLANNER_ONLY:
             _stop_if_hidden("agent", "controller")
-        command: click.Command = importlib.import_module(f"meshproof.cli.{cmd_name}").command
+        command: click.Command = _imported(f"meshproof.cli.{cmd_name}").command
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -78,6 +80,18 @@ class LazyGroup(click.Group):
         except KeyboardInterrupt:
             click.echo("Stopped.", err=True)
             sys.exit(130)
+
+
+def _imported(name: str) -> ModuleType:
+    """Libraries' objects never go, so the collector is spared them while they load and afterwards."""
+    if name in sys.modules or not gc.isenabled():
+        return importlib.import_module(name)
+    gc.disable()
+    try:
+        return importlib.import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _stop_if_hidden(*packages: str) -> None:

@@ -4,7 +4,6 @@ import json
 import os
 import queue
 import ssl
-import subprocess
 import sys
 import time
 from contextlib import closing, contextmanager
@@ -15,6 +14,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from agent import protocol
+from tests.forked import start_module
 
 DEADLINE_S = 120
 
@@ -34,23 +34,27 @@ def is_gone(process):
         return True
 
 
-def serve_command(site, *options):
+def serve_words(site, *options):
     loopback = ["--host", "127.0.0.1", "--port", "0", "--broker-port", "0"]
-    return [sys.executable, "-m", "meshproof", "serve", str(site.path), *loopback, *map(str, options)]
+    return ["serve", str(site.path), *loopback, *map(str, options)]
+
+
+def serve_command(site, *options):
+    return [sys.executable, "-m", "meshproof", *serve_words(site, *options)]
 
 
 class Served:
-    def __init__(self, site, *options, environment=()):
+    """`afresh` is for tests of how the program itself starts and ends."""
+
+    def __init__(self, site, *options, environment=(), afresh=False):
         self.site, self.log = site, site.folder / "serve.log"
-        with self.log.open("w") as log:
-            self.process = subprocess.Popen(
-                serve_command(site, "--json", *options),
-                stdout=subprocess.PIPE,
-                stderr=log,
-                env=os.environ | dict(environment),
+        words, (reading, writing) = serve_words(site, "--json", *options), os.pipe()
+        with self.log.open("w") as log, os.fdopen(writing, "wb") as output:
+            self.process = start_module(
+                "meshproof", words, stdout=output, stderr=log, environment=environment, afresh=afresh
             )
-        with self.process.stdout:
-            line = self.process.stdout.readline()
+        with os.fdopen(reading, "rb") as output:
+            line = output.readline()
         assert line, (self.process.wait(), self.log.read_text())
 
         self.ready = json.loads(line)

@@ -197,7 +197,7 @@ def test_a_signal_ends_everything_quietly_even_with_a_request_half_sent(tmp_path
     clock.write_bytes(struct.pack("<d", 5000.0))
     # A shell's background job ignores SIGINT, and so would what it starts.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    served = Served(write_site(tmp_path), "--simulated-clock", clock)
+    served = Served(write_site(tmp_path), "--simulated-clock", clock, afresh=True)
     signal.signal(signal.SIGINT, before)
 
     with served, socket.create_connection(("127.0.0.1", served.port)) as slow:

@@ -1,12 +1,10 @@
 """A controller, either broker and real agents, each a process that can be killed and started again."""
 
 import json
-import os
 import shutil
 import signal
 import sqlite3
 import subprocess
-import sys
 from collections import Counter
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 
@@ -19,6 +17,7 @@ from tests.agent.brokers import free_port, is_listening, mosquitto_command
 from tests.agent.hosts import Hosts
 from tests.controller.serving import Served, is_gone, wait_for
 from tests.controller.sites import put_plan, write_site
+from tests.forked import start_module
 from tests.support import PROJECT
 
 BROKERS = ("embedded", "mosquitto")
@@ -84,11 +83,15 @@ class Field(ExitStack):
         (folder / "agent.toml").write_text(SETTINGS)
         self._journals[folder / "journal"] = entry.device
 
-        words = [sys.executable, "-m", "tests.hardening.witnessed_agent", folder / "journal", "run"]
-        words += ["--identity", folder / "identity.json", "--settings", folder / "agent.toml"]
+        words = [folder / "journal", "run", "--identity", folder / "identity.json"]
+        words += ["--settings", folder / "agent.toml", "--state", folder]
         with (folder / "log").open("a") as log, pi.entered() if pi else nullcontext():
-            self.agents[folder] = subprocess.Popen(
-                [*words, "--state", folder], cwd=PROJECT, stderr=log, env=os.environ | (environment or {})
+            self.agents[folder] = start_module(
+                "tests.hardening.witnessed_agent",
+                words,
+                stderr=log,
+                environment=environment or (),
+                cwd=PROJECT,
             )
 
     def report_often(self):

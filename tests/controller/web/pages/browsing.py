@@ -17,6 +17,8 @@ MARKUP = "<img src=x onerror=alert(1)>"
 LEAST_TARGET_PX = 48
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
+# What passed is left in the browser, since handing it over takes longer than the audit.
+VIOLATIONS = "async () => (await axe.run({ resultTypes: ['violations'] })).violations"
 SMALL_TARGETS = """least => [...document.querySelectorAll("button, .button, input, textarea")]
     .map((control) => control.closest("label") ?? control)
     .filter((control) => control.checkVisibility())
@@ -68,7 +70,9 @@ class Tab:
         expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
 
     def audit(self, state):
-        found = Axe().run(self.page).response["violations"]
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate(Axe().axe_script)
+        found = self.page.evaluate(VIOLATIONS)
         serious = [each for each in found if each["impact"] in ("serious", "critical")]
         if folder := os.environ.get("MESHPROOF_SCREENSHOTS"):
             self.page.screenshot(
