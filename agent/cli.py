@@ -15,12 +15,16 @@ import click
 
 from agent.errors import SetupError
 from agent.files import claim_folder
+from agent.version import running_version
 
 if TYPE_CHECKING:
     from agent.device import Device
 
-SETTINGS = Path("/boot/firmware/meshproof/agent.toml")
-RUN_FOLDER = Path("/run/meshproof-agent")
+ROOT = Path(os.environ.get("DESTDIR") or "/")  # as for the card's scripts, a folder may stand for the Pi
+SETTINGS = ROOT / "boot/firmware/meshproof/agent.toml"
+RUN_FOLDER = ROOT / "run/meshproof-agent"
+UPDATER = ROOT / "opt/meshproof/updater.py"
+UPDATER_FOLDER = ROOT / "var/lib/meshproof-update"
 PATH = click.Path(path_type=Path)
 COLOURS = {"ok": "green", "warning": "yellow", "failed": "red", "skipped": None}
 
@@ -39,6 +43,7 @@ def device_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(running_version(), prog_name="meshproof-agent")
 def main() -> None:
     """The part of meshproof that runs on each Pi.
 
@@ -55,14 +60,19 @@ def main() -> None:
 def run(identity: Path, settings: Path | None, state: Path, camera: str | None) -> None:
     """Measure and report until stopped."""
     from agent.service import serve
+    from agent.uplink.updates import UpdateFolders
 
     logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
     stop = threading.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
 
+    updates = None
+    if UPDATER.exists() and RUN_FOLDER.is_dir():
+        updates = UpdateFolders(SETTINGS.parent, state / "update", RUN_FOLDER, UPDATER_FOLDER)
+
     with _plain_errors(), claim_folder(state), closing(_open_device(identity, settings, camera)) as device:
-        serve(device, state, stop)
+        serve(device, state, stop, updates)
 
 
 @main.command()

@@ -7,15 +7,17 @@ from pathlib import Path
 from agent.configs import Configs
 from agent.hardware import Hardware, Sight, Tunable
 from agent.probes import Prober
-from agent.protocol import Ack, Body, Config, Detections, Identity, Report, Status, Wake
+from agent.protocol import Ack, Body, Config, Detections, Identity, Report, Status, UpdateStage, Wake
 from agent.stamps import Stamps
 from agent.switches import Switch
 from agent.timetable import EDGE_S, Awake, Timetable
-from agent.uplink.mqtt import Steerable, Uplink
+from agent.uplink.mqtt import Fetching, Steerable, Uplink
 from agent.uplink.outbox import Outbox
 from agent.uplink.routes import Routes
 from agent.uplink.sender import Sender
 from agent.uplink.tx_power import TxPower
+from agent.uplink.updates import UpdateFolders, Updates
+from agent.version import running_version
 from agent.vision.sight import Directed
 
 SYNC_PATIENCE_S = 900.0
@@ -26,10 +28,20 @@ DRIFTING = {"gps", "battery_fraction", "temperature_c"}  # never quite the same 
 
 
 class Agent:
-    """`folder` keeps the outbox and the config. `durable=False` skips every fsync, for simulations."""
+    """`folder` keeps the outbox and the config. `durable=False` skips every fsync, for simulations.
+
+    Without `update_folders` it takes no updates.
+    """
 
     def __init__(
-        self, identity: Identity, hardware: Hardware, uplink: Uplink, folder: Path, *, durable: bool = True
+        self,
+        identity: Identity,
+        hardware: Hardware,
+        uplink: Uplink,
+        folder: Path,
+        *,
+        durable: bool = True,
+        update_folders: UpdateFolders | None = None,
     ) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._hardware = hardware
@@ -46,6 +58,11 @@ class Agent:
         self._routes: Routes | None = None
         if hardware.mesh and isinstance(uplink, Steerable):
             self._routes = Routes(identity.device, hardware.mesh, uplink, clock, self._prober.last_heard_s)
+        self._version = running_version()
+        self._updates: Updates | None = None
+        if update_folders and isinstance(uplink, Fetching):
+            self._updates = Updates(update_folders, uplink, clock)
+        self._update_stage: UpdateStage | None = None
         self._take_up_config()
         self._radio = Switch(hardware.radio)
         self._camera = Switch(hardware.camera) if hardware.camera else None
@@ -90,16 +107,16 @@ class Agent:
             awake = self._awake()
             self._switch(awake)
 
-        if self._tx_power:
-            self._tx_power.step(self.config)
+        power_s = self._step_power()
+        held_s = self._routes.held_s if self._routes else 0.0
+        update_s = self._step_update(held_s)
 
         is_report_due = self._is_active and self._clock.monotonic_s() + EDGE_S >= self._report_due_s
         if self._prober.is_full or (is_report_due and not self._put_off_report()):
             self._report()
-        held_s = self._routes.held_s if self._routes else 0.0
         send_s = self._sender.send_if_due(self._timetable, held_s) if self._is_online else math.inf
         self._halt_if_worthwhile(awake)
-        return min(send_s, self._next_step_s(awake))
+        return min(send_s, power_s, update_s, self._next_step_s(awake))
 
     def close(self) -> None:
         """Store what has been measured since the last report, and leave."""
@@ -172,11 +189,38 @@ class Agent:
                     self._routes.note_ack()
                 if self._tx_power:
                     self._tx_power.note_ack()
+                if self._updates:
+                    self._updates.note_ack()
                 if self.config.id in self._sender.settle(message):
                     self._configs.confirm()
-            elif self._configs.offer(message):
-                self._report_due_s = -math.inf  # tell the controller that it arrived
-                self._direct_camera(message)
+            else:
+                self._take_config(message)
+
+    def _take_config(self, config: Config) -> None:
+        if self._updates:
+            self._updates.take(config.update)
+        # An update is no part of the schedule, whose trial it must not start again.
+        if self._configs.offer(config.model_copy(update={"update": None})):
+            self._report_due_s = -math.inf  # tell the controller that it arrived
+            self._direct_camera(config)
+
+    def _step_power(self) -> float:
+        if not self._tx_power:
+            return math.inf
+        time_s = self._clock.time_s()
+        if time_s >= self._tx_power.until_s:
+            self._report()  # so that no report straddles two powers
+        self._tx_power.step(self.config, time_s)
+        return self._clock.monotonic_s() + max(EDGE_S, self._tx_power.until_s - time_s)
+
+    def _step_update(self, held_s: float) -> float:
+        if not self._updates:
+            return math.inf
+        due_s = self._updates.step(self._timetable, self._is_online, held_s)
+        if self._updates.stage != self._update_stage:
+            self._update_stage = self._updates.stage
+            self._report_due_s = -math.inf  # the controller waits for this
+        return due_s
 
     def _direct_camera(self, config: Config) -> None:
         if isinstance(self._hardware.camera, Directed):
@@ -195,9 +239,10 @@ class Agent:
             self._routes.follow(self.config)
 
     def _halt_if_worthwhile(self, awake: Awake) -> None:
-        """Never under a config on trial: each boot would start the trial again."""
+        """Never with a config or an update on trial: each boot would start the trial again."""
         now_s = self._clock.monotonic_s()
-        if self._is_active or self._configs.on_trial or now_s < self._halted_until_s:
+        is_on_trial = self._configs.on_trial or (self._updates and self._updates.is_busy)
+        if self._is_active or is_on_trial or now_s < self._halted_until_s:
             return
 
         sleep_s = min(awake.until_s - self._clock.time_s(), self._config_wait_s())
@@ -298,6 +343,9 @@ class Agent:
             reverted_config=self._configs.reverted,
             problems=[problem for problem in problems if problem],
             tx_dbm=hardware.radio.tx_dbm() if isinstance(hardware.radio, Tunable) else None,
+            version=self._version,
+            card=self._updates.card() if self._updates else None,
+            update=self._updates.state() if self._updates else None,
         )
 
 

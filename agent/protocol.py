@@ -3,12 +3,13 @@
 Times are Unix seconds on the sender's own clock. Fields that a reader does not know are ignored.
 """
 
+import hashlib
 import hmac
 import struct
 import zlib
 from collections.abc import Sequence
 from ipaddress import IPv4Network
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -29,6 +30,13 @@ DeviceId = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
 Interval = tuple[float, float]
 Mode = Literal["survey", "run"]
 CameraState = Literal["ok", "asleep", "starting", "absent", "dead", "dark", "covered"]
+UpdateStep = Literal["fetch", "try", "keep", "undo"]
+UpdateStage = Literal["fetching", "ready", "installing", "trying", "steady", "kept", "undone", "refused"]
+Sha256 = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+
+UPDATE_PREFIX = b"meshproof update 1\n"  # signed along with an order, so that nothing else can pass for one
+LARGEST_PIECE_BYTES = 2**17
+PIECE_HEAD = struct.Struct("!32sQ")
 
 
 def reports_topic(device: str) -> str:
@@ -49,6 +57,16 @@ def ack_topic(device: str) -> str:
 def config_topic(device: str) -> str:
     """`Config`, to the agent."""
     return f"{ROOT}/{device}/config"
+
+
+def fetch_topic(device: str) -> str:
+    """`PieceRequest`, from the agent."""
+    return f"{ROOT}/{device}/fetch"
+
+
+def piece_topic(device: str) -> str:
+    """`Piece`, to the agent."""
+    return f"{ROOT}/{device}/piece"
 
 
 def mesh_address(device: str, rank: int | None = None) -> str:
@@ -137,6 +155,22 @@ class MeshStatus(Message):
     loads_received: list[Load] = []
 
 
+class Card(Message):
+    """What a Pi's card is set up with. Only one that takes updates says."""
+
+    digest: str  # of all its files but the agent and the secrets
+    network: str
+    channel: int
+    serial: int = 0  # of the last update that it took
+
+
+class UpdateState(Message):
+    order: str  # the offer's id
+    stage: UpdateStage
+    left_bytes: int = 0  # still to be fetched
+    problem: str | None = None
+
+
 class Status(Message):
     kind: Literal["status"] = "status"
     camera: CameraState
@@ -150,6 +184,9 @@ class Status(Message):
     problems: list[str] = []  # sentences for the operator
     tx_dbm: float | None = None  # the power that the radio says it has
     mesh: MeshStatus | None = None
+    version: str | None = None  # of the agent. The first release gives none
+    card: Card | None = None
+    update: UpdateState | None = None  # while one is on offer
 
 
 class Heard(Message):
@@ -301,6 +338,59 @@ class LoadTest(Message):
     kbps: float = Field(gt=0)
 
 
+class Part(Message):
+    """A file of an update: the agent's wheel, the person model, or `card.zip` with the card's other files."""
+
+    name: str = Field(pattern=r"^\w[\w.+-]*$")
+    sha256: Sha256
+    size_bytes: int = Field(gt=0)
+
+
+class UpdateOrder(Message):
+    """What the laptop signs. A Pi takes it only if `serial` is above every one that it has taken."""
+
+    format: Literal[1] = 1
+    device: DeviceId
+    serial: int = Field(gt=0)
+    parts: list[Part]
+    watch_s: float = Field(ge=0)  # how long the agent must run with it, to count as steady
+    trial_s: float = Field(gt=0)  # after which the Pi goes back, unless it has been told to keep it
+
+
+class UpdateOffer(Message):
+    order: str  # the JSON of an `UpdateOrder`, as it was signed
+    signature: str  # by the site's authority: ECDSA with SHA-256, as DER in Base64
+    step: UpdateStep = "fetch"
+    start_s: float = 0  # it is tried no sooner
+
+    @property
+    def id(self) -> str:
+        return hashlib.sha256(self.order.encode()).hexdigest()[:16]
+
+
+class PieceRequest(Message):
+    version: Literal[1] = 1
+    sha256: Sha256
+    offset: int = Field(ge=0, lt=2**40)
+    size_bytes: int = Field(gt=0, le=LARGEST_PIECE_BYTES)
+
+
+class Piece(NamedTuple):
+    """Some of a `Part`. It is not JSON, which would take a third more of the air."""
+
+    sha256: str
+    offset: int
+    content: bytes
+
+    def to_bytes(self) -> bytes:
+        return PIECE_HEAD.pack(bytes.fromhex(self.sha256), self.offset) + self.content
+
+    @classmethod
+    def from_bytes(cls, payload: bytes) -> Self:
+        digest, offset = PIECE_HEAD.unpack_from(payload.ljust(PIECE_HEAD.size))
+        return cls(digest.hex(), offset, payload[PIECE_HEAD.size :])
+
+
 class Config(Message):
     """What an agent does from `start_s` on. Slot 0 of the epoch and of the frame both begin then.
 
@@ -330,6 +420,9 @@ class Config(Message):
     optics: Optics | None = None
     masks: list[Interval] = []  # bearings in which nothing is reported, each clockwise from one to the other
     picture: str | None = None  # names a request for one picture; each name is answered once
+    update: UpdateOffer | None = None
+    tx_until_s: float | None = None  # when `tx_dbm` gives way to `tx_after_dbm`, with no word needed
+    tx_after_dbm: float | None = None
 
 
 SIGNATURE_BYTES = 16

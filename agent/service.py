@@ -11,13 +11,17 @@ from pathlib import Path
 from agent.core import Agent
 from agent.device import Device
 from agent.errors import SetupError
+from agent.uplink.updates import UpdateFolders
 
 LONGEST_REST_S = 0.2  # nothing wakes the loop for a message, so it looks this often
 
 
-def serve(device: Device, state_folder: Path, stop: threading.Event) -> None:
+def serve(
+    device: Device, state_folder: Path, stop: threading.Event, updates: UpdateFolders | None = None
+) -> None:
     sys.setswitchinterval(0.0005)  # by default another thread may keep a slot waiting for 5 ms
-    with closing(Agent(device.identity, device.hardware(), device.uplink, state_folder)) as agent:
+    agent = Agent(device.identity, device.hardware(), device.uplink, state_folder, update_folders=updates)
+    with closing(agent):
         notify_systemd("READY=1")
         notified_s = time.monotonic()
         while not stop.is_set():

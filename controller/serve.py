@@ -11,7 +11,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from agent.protocol import LOCATOR_PORT
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from agent.protocol import LOCATOR_PORT, fetch_topic, piece_topic
 from controller.broker.address import BrokerAddress
 from controller.broker.embedded import EmbeddedBroker
 from controller.broker.link import Link
@@ -21,7 +24,7 @@ from controller.core.interfaces import ranked_addresses
 from controller.core.locks import LockedError
 from controller.core.ports import is_loopback, listen, own_address, reachable_addresses, with_port
 from controller.core.steady_clock import SteadyClock
-from controller.credentials import Credentials
+from controller.credentials import Credentials, contact
 from controller.credentials.authority import PRIVATE_DOMAINS, can_sign_for
 from controller.credentials.tokens import ROLES
 from controller.ingest.inbox import Inbox
@@ -90,12 +93,14 @@ def serve(
         stack.enter_context(_only_controller(site, credentials))
         listener = stack.enter_context(listen(options.host, options.port, "--port"))
         hosts, port = _hosts(options), listener.getsockname()[1]
-        tls = tls_context(*options.certificate or credentials.web_certificate(hosts))
+        certificate, key = options.certificate or credentials.web_certificate(hosts)
+        tls = tls_context(certificate, key)
 
         controller, broker = stack.enter_context(_field_side(site, options, credentials, hosts))
         app = create_app(controller, options.command, Hosting(hosts, port, bool(options.certificate)))
         parts: Parts = app.extensions["meshproof"]
         stack.callback(parts.jobs.close)
+        stack.enter_context(_tending([parts.experiments.tend]))
         for role in ROLES if options.new_tokens else ():
             parts.tokens.renew(role)
 
@@ -105,6 +110,8 @@ def serve(
 
         server = WebServer(app, listener, tls, partial(body_limit, parts.tokens))
         ready = partial(_ready, parts, options, port, broker)
+        url = f"https://{with_port(own_address(options.host), port)}"
+        stack.enter_context(_open_to_commands(parts, url, certificate))
         on_ready(ready())
         if isinstance(broker, EmbeddedBroker) and len(hosts) > 1 and not options.name:
             follow = partial(_follow_pis, broker, parts.hosting, lambda: on_new_address(ready()))
@@ -142,7 +149,7 @@ def _field_side(
         controller = Controller(site, store, credentials, clock, link.publish, link.trouble, clock_trouble)
         inbox = Inbox(controller.ingest.take)
         stack.callback(link.close)
-        link.open(inbox.put, controller.send_configs, inbox.work)
+        link.open(partial(_sort_message, controller, link, inbox), controller.send_configs, inbox.work)
 
         if not is_loopback(options.host):
             _start_locator(stack, options.host, credentials, address.port, clock)
@@ -153,11 +160,32 @@ def _field_side(
                     *chores,
                     controller.refresh,
                     controller.tend_keys,
+                    controller.tend_updates,
                     controller.note_listening,
                 ]
             )
         )
         yield controller, broker
+
+
+def _sort_message(controller: Controller, link: Link, inbox: Inbox, topic: str, payload: bytes) -> None:
+    device = topic.split("/")[-2]
+    if topic != fetch_topic(device):
+        inbox.put(topic, payload)
+    elif controller.credentials.admits(device) and (piece := controller.rollouts.piece_for(device, payload)):
+        link.publish(piece_topic(device), piece)
+
+
+@contextmanager
+def _open_to_commands(parts: Parts, url: str, certificate: Path) -> Iterator[None]:
+    own = x509.load_pem_x509_certificate(certificate.read_bytes()).public_bytes(Encoding.PEM).decode()
+    card = contact.Contact(url=url, certificate_pem=own, secret=parts.tokens.own_secret)
+    path = parts.controller.credentials.keyring.write(contact.FILE_NAME, card.model_dump_json())
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()
 
 
 def _put_time_back(store: Store, is_asked: bool) -> None:

@@ -8,9 +8,11 @@ card=$root/boot/firmware/meshproof
 # shellcheck source=/dev/null
 source "$card/card.env"
 
-echo "$DEVICE" > "$root/etc/hostname"
-sed -i '/^127\.0\.1\.1/d' "$root/etc/hosts"
-printf '127.0.1.1\t%s\n' "$DEVICE" >> "$root/etc/hosts"
+if [[ ${1:-} != --keep-name ]]; then
+    echo "$DEVICE" > "$root/etc/hostname"
+    sed -i '/^127\.0\.1\.1/d' "$root/etc/hosts"
+    printf '127.0.1.1\t%s\n' "$DEVICE" >> "$root/etc/hosts"
+fi
 
 # Each secret is on the system partition for good before it leaves the other.
 take() {
@@ -23,12 +25,7 @@ take() {
 take identity.json etc/meshproof/identity.json
 take wifi.nmconnection etc/NetworkManager/system-connections/meshproof-wifi.nmconnection
 
-if [[ -f $card/authorized_keys ]]; then
-    id installer &> /dev/null || useradd --create-home --shell /bin/bash installer
-    install -D -m 644 "$card/authorized_keys" "$root/home/installer/.ssh/authorized_keys"
-    install -D -m 440 /dev/stdin "$root/etc/sudoers.d/meshproof" <<< 'installer ALL=(ALL) NOPASSWD: ALL'
-    systemctl enable ssh.service
-fi
+bash "$card/login.sh"
 
 # It would wait for a keyboard, to ask for a user's name.
 systemctl disable userconfig.service || true

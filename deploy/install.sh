@@ -1,6 +1,7 @@
 #!/bin/bash
 # Installs the agent and sets the Pi up for the field. It needs the internet once, and may be run again.
 # meshproof-install.service runs it until it succeeds, and keeps its output on the card in install.log.
+# updater.py runs it with --agent or --system, which need no internet, and must also undo what a later card did.
 set -euo pipefail
 
 root=${DESTDIR:-}
@@ -8,14 +9,19 @@ boot=$root/boot/firmware
 card=$boot/meshproof
 venv=$root/opt/meshproof/venv
 downloaded=$root/opt/meshproof/downloaded
+updater='/(updater\.py|meshproof-update\.(path|service))$' # no update replaces what would undo it
 # shellcheck source=/dev/null
 source "$card/card.env"
 
-unblock_wifi() {
+set_country() {
     # Only once: it rewrites cmdline.txt, and a Pi that waits for the internet is likely to lose its power.
     if [[ -n $COUNTRY ]] && ! grep -qs "ieee80211_regdom=$COUNTRY" "$boot/cmdline.txt"; then
         raspi-config nonint do_wifi_country "$COUNTRY" || true
     fi
+}
+
+unblock_wifi() {
+    set_country
     rfkill unblock wifi || true
     nmcli radio wifi on
     nmcli connection reload
@@ -31,7 +37,7 @@ install_packages() {
     fi
     apt-get install --yes --no-install-recommends --fix-broken
     apt-get install --yes --no-install-recommends python3-picamera2 python3-venv \
-        babeld batctl chrony gpsd iptables iw nftables rfkill
+        babeld batctl chrony gpsd iptables iw nftables openssl rfkill
 
     # picamera2 comes from apt, and breaks under any numpy but the one that it was built for.
     python3 -m venv --clear --system-site-packages "$venv"
@@ -47,10 +53,31 @@ install_packages() {
     sync
 }
 
-# The card's file system keeps no modes, so they are given here.
+# Not by pip, which cannot carry on from wherever the power went.
+replace_agent() {
+    local packages=("$venv"/lib/python3*/site-packages)
+    rm -rf "${packages[0]}/agent" "${packages[0]}"/meshproof_agent-*.dist-info
+    "$venv/bin/python" -m zipfile --extract "$card"/meshproof_agent-*.whl "${packages[0]}"
+    "$venv/bin/python" -m compileall -q "${packages[0]}/agent" || true # the agent's sandbox could not
+}
+
+# Each file is listed before it is installed, so that one which the card no longer has can be taken away.
+remove_old_files() {
+    local file list=$root/etc/meshproof/installed-files
+    [[ -f $list ]] || install -D -m 644 /dev/null "$list"
+    while IFS= read -r file; do
+        [[ -e $card/system/$file || $file =~ $updater ]] || rm -f "$root/$file"
+    done < "$list"
+    find "$card/system" -type f ! -name '._*' -printf '%P\n' > "$list"
+    sync
+}
+
+# install_files [PATTERN]: all but those that match. The card's file system keeps no modes, so they are given here.
 install_files() {
     local file mode
+    remove_old_files
     while IFS= read -r -d '' file; do
+        [[ ! $file =~ ${1:-^$} ]] || continue
         case $file in
             *.sh) mode=755 ;;
             *.nmconnection) mode=600 ;;
@@ -78,6 +105,7 @@ install_files() {
 # Without this a halted Pi 5 still draws over a watt.
 power_off_on_halt() {
     local settings
+    [[ $(rpi-eeprom-config) != *POWER_OFF_ON_HALT=1* ]] || return 0
     settings=$(mktemp)
     rpi-eeprom-config | sed -E '/^(POWER_OFF_ON_HALT|WAKE_ON_GPIO)=/d' > "$settings"
     printf '[all]\nPOWER_OFF_ON_HALT=1\nWAKE_ON_GPIO=0\n' >> "$settings"
@@ -86,7 +114,7 @@ power_off_on_halt() {
 }
 
 enable_services() {
-    systemctl enable chrony.service gpsd.socket meshproof-{agent,selftest}.service meshproof-time.path
+    systemctl enable chrony.service gpsd.socket meshproof-{agent,selftest,update}.service meshproof-{time,update}.path
     if [[ $NETWORK != wifi ]]; then
         systemctl enable meshproof-radio.service
         rm -f "$root/etc/NetworkManager/system-connections/meshproof-wifi.nmconnection"
@@ -97,9 +125,13 @@ enable_services() {
     if [[ $HALT == yes ]] && grep -qaE 'Raspberry Pi (Compute Module )?5' "$root/proc/device-tree/model"; then
         power_off_on_halt
         systemctl enable meshproof-halt.path
+    else
+        systemctl disable meshproof-halt.path
     fi
     if [[ $GATEWAY == yes ]]; then
         "$root/opt/meshproof/gateway.sh"
+    else
+        rm -f "$root"/etc/{chrony/conf.d/meshproof-gateway,systemd/system/meshproof-babel.service.d/standby}.conf
     fi
 
     # Nothing that writes to the card unasked, or waits for an internet that is not there.
@@ -107,6 +139,20 @@ enable_services() {
     systemctl mask babeld.service # Debian's own, which would take the port from ours
     install -D -m 644 /dev/null "$root/etc/cloud/cloud-init.disabled"
 }
+
+case ${1:-} in
+    --agent)
+        replace_agent
+        exit
+        ;;
+    --system)
+        set_country
+        install_files "$updater"
+        enable_services
+        bash "$card/login.sh"
+        exit
+        ;;
+esac
 
 echo "== $(date): installing $DEVICE"
 unblock_wifi

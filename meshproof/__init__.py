@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 from meshproof.hidden_packages import refuse_if_hidden
 
 if TYPE_CHECKING:
+    from controller.store.runs import Run
+    from meshproof.remote.experiments import run, runs, survey
     from planner.calibration.calibrate import calibrate
     from planner.check import CheckResult, check
     from planner.core.errors import CannotBeMetError, InputError
@@ -28,6 +30,7 @@ __all__ = [
     "InputError",
     "Node",
     "Plan",
+    "Run",
     "Selection",
     "Site",
     "calibrate",
@@ -36,8 +39,11 @@ __all__ = [
     "load_site",
     "plan",
     "read_plan",
+    "run",
+    "runs",
     "schedule",
     "select",
+    "survey",
     "write_plan",
 ]
 
@@ -48,6 +54,7 @@ _SOURCES = {
     "InputError": "planner.core.errors:InputError",
     "Node": "planner.model.node:Node",
     "Plan": "planner.model.plan:Plan",
+    "Run": "controller.store.runs:Run",
     "Selection": "planner.selection:Selection",
     "Site": "planner.model.site:Site",
     "calibrate": "planner.calibration.calibrate:calibrate",
@@ -56,8 +63,11 @@ _SOURCES = {
     "load_site": "planner.formats.site.load:load_site",
     "plan": "planner.planning:plan",
     "read_plan": "planner.formats.plan.plan_file:read_plan",
+    "run": "meshproof.remote.experiments:run",
+    "runs": "meshproof.remote.experiments:runs",
     "schedule": "planner.planning:schedule",
     "select": "planner.selection:select",
+    "survey": "meshproof.remote.experiments:survey",
     "write_plan": "planner.formats.plan.plan_file:write_plan",
 }
 
@@ -65,8 +75,10 @@ _SOURCES = {
 def __getattr__(name: str) -> object:
     if name not in _SOURCES:
         raise AttributeError(f"module 'meshproof' has no attribute {name!r}")
-    refuse_if_hidden("planner")
     module, attribute = _SOURCES[name].split(":")
+    refuse_if_hidden("planner")
+    if not module.startswith("planner."):
+        refuse_if_hidden("agent", "controller")
     return getattr(importlib.import_module(module), attribute)
 
 

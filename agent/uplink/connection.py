@@ -24,10 +24,14 @@ from agent.protocol import (
     Identity,
     Message,
     Online,
+    Piece,
+    PieceRequest,
     ack_topic,
     config_topic,
+    fetch_topic,
     online_topic,
     packed,
+    piece_topic,
 )
 from agent.settings import site_tls
 from agent.uplink.discovery import Address
@@ -54,6 +58,8 @@ class Connection:
         self._timeout_s = MESH_TIMEOUT_S if address.host == CONTROLLER_ADDRESS else CONNECT_TIMEOUT_S
         self._device = identity.device
         self._messages: list[Ack | Config] = []
+        self._pieces: list[Piece] = []
+        self._wants_pieces = False
         self._refusal: ReasonCode | None = None
         self._is_subscribed = False
 
@@ -97,6 +103,17 @@ class Connection:
         messages, self._messages = self._messages, []
         return messages
 
+    def fetch(self, request: PieceRequest) -> None:
+        if not self._wants_pieces:  # only now, since a broker that knows no updates would refuse the topic
+            self._wants_pieces = True
+            self._client.subscribe(piece_topic(self._device), 0)
+        self.publish(fetch_topic(self._device), request)
+
+    def pieces(self) -> list[Piece]:
+        """Those that `poll` has read."""
+        pieces, self._pieces = self._pieces, []
+        return pieces
+
     def close(self, *, asleep: bool = False) -> None:
         self.publish(online_topic(self._device), Online(online=False, asleep=asleep))
         self._client.disconnect()
@@ -109,10 +126,11 @@ class Connection:
     def _pump(self) -> None:
         """paho reads one packet a call, and TLS may hold more where polling the socket does not show it."""
         while True:
-            count = len(self._messages)
+            count = len(self._messages) + len(self._pieces)
             self._client.loop_read()
             sock = self._client.socket()
-            if len(self._messages) == count and not (isinstance(sock, ssl.SSLSocket) and sock.pending()):
+            has_read = len(self._messages) + len(self._pieces) > count
+            if not has_read and not (isinstance(sock, ssl.SSLSocket) and sock.pending()):
                 break
 
         if self._client.want_write():
@@ -150,6 +168,10 @@ class Connection:
         self._is_subscribed = True
 
     def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
+        if message.topic == piece_topic(self._device):
+            self._pieces.append(Piece.from_bytes(bytes(message.payload)))
+            return
+
         kind = Ack if message.topic == ack_topic(self._device) else Config
         try:
             self._messages.append(kind.model_validate_json(message.payload))

@@ -10,7 +10,17 @@ from concurrent.futures import Future
 from typing import Protocol, runtime_checkable
 
 from agent.hardware import Clock
-from agent.protocol import CONTROLLER_ADDRESS, CONTROLLER_PORT, Ack, Batch, Config, Identity, reports_topic
+from agent.protocol import (
+    CONTROLLER_ADDRESS,
+    CONTROLLER_PORT,
+    Ack,
+    Batch,
+    Config,
+    Identity,
+    Piece,
+    PieceRequest,
+    reports_topic,
+)
 from agent.uplink.connection import Connection, RefusedError
 from agent.uplink.discovery import Address
 
@@ -48,6 +58,20 @@ class Steerable(Protocol):
 
     def steer(self, source: str | None) -> None:
         """Connect afresh from this address of a planned route. With None, by any other way."""
+
+
+@runtime_checkable
+class Fetching(Protocol):
+    """An uplink that can fetch an update."""
+
+    @property
+    def connected(self) -> bool: ...
+
+    def fetch(self, request: PieceRequest) -> None:
+        """Ask once."""
+
+    def pieces(self) -> Sequence[Piece]:
+        """What has arrived since the last call."""
 
 
 class MqttUplink:
@@ -125,6 +149,13 @@ class MqttUplink:
     def send(self, batch: Batch) -> None:
         if self._connection:
             self._connection.publish(reports_topic(batch.device), batch, compress=self._compress)
+
+    def fetch(self, request: PieceRequest) -> None:
+        if self._connection:
+            self._connection.fetch(request)
+
+    def pieces(self) -> Sequence[Piece]:
+        return self._connection.pieces() if self._connection else []
 
     def sleep(self) -> None:
         if not self._hold_while_asleep:

@@ -8,7 +8,7 @@ import shutil
 import socket
 import sysconfig
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import psutil
@@ -156,18 +156,18 @@ class EmbeddedBroker:
 
 
 def _user(entry: DeviceCredentials) -> dict[str, object]:
-    """A device speaks on its own two topics, and listens on its own two."""
+    """A device speaks on its own three topics, and listens on its own three."""
 
-    def subjects(*topics: str) -> dict[str, list[str]]:
-        return {"allow": [topic.replace("/", ".") for topic in topics]}
+    def subjects(*topics: Callable[[str], str]) -> dict[str, list[str]]:
+        return {"allow": [topic(entry.device).replace("/", ".") for topic in topics]}
 
     return {
         "user": entry.device,
         "password": entry.password,
         "allowed_connection_types": ["MQTT"],
         "permissions": {
-            "publish": subjects(protocol.reports_topic(entry.device), protocol.online_topic(entry.device)),
-            "subscribe": subjects(protocol.ack_topic(entry.device), protocol.config_topic(entry.device)),
+            "publish": subjects(protocol.reports_topic, protocol.online_topic, protocol.fetch_topic),
+            "subscribe": subjects(protocol.ack_topic, protocol.config_topic, protocol.piece_topic),
         },
     }
 

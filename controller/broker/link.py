@@ -41,7 +41,7 @@ class Link:
     def __init__(self, address: BrokerAddress, credentials: Credentials) -> None:
         self._address = address
         self._client = self._new_client(credentials)
-        self._outgoing: deque[tuple[str, str, bool]] = deque()
+        self._outgoing: deque[tuple[str, str | bytes, bool]] = deque()
         self._received = 0
         self._refusal = ""
         self._is_subscribed = False
@@ -88,7 +88,7 @@ class Link:
                 "check its passwords and access list, and whether it expects mqtts://."
             )
 
-    def publish(self, topic: str, payload: str, retain: bool = False) -> None:
+    def publish(self, topic: str, payload: str | bytes, retain: bool = False) -> None:
         """From any thread. With no connection it is dropped, since `on_ready` will follow."""
         if self._is_subscribed:
             self._outgoing.append((topic, payload, retain))
@@ -202,12 +202,14 @@ class Link:
             self._refusal = str(code).lower()
             self._answered.set()
         else:
-            client.subscribe([(protocol.reports_topic("+"), 0), (protocol.online_topic("+"), 0)])
+            topics = protocol.reports_topic, protocol.online_topic, protocol.fetch_topic
+            client.subscribe([(topic("+"), 0) for topic in topics])
 
     def _subscribed(
         self, _client: Client, _data: object, _id: int, codes: list[ReasonCode], _more: object
     ) -> None:
-        self._is_subscribed = not any(code.is_failure for code in codes)
+        # A broker that was set up before there were updates may refuse their topic.
+        self._is_subscribed = not any(code.is_failure for code in codes[:2])
         self._refusal = "" if self._is_subscribed else "it may not subscribe"
         self._answered.set()
         self._on_ready()

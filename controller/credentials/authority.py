@@ -50,6 +50,10 @@ class Authority:
         start = datetime.now(UTC) - timedelta(days=2)
         return self._server_certificate("web", hosts, (start, start + WEB_LIFE))
 
+    def sign(self, content: bytes) -> bytes:
+        """For a Pi to check against the certificate that its card has."""
+        return self._signing_key().sign(content, ec.ECDSA(hashes.SHA256()))
+
     def _create(self, name: x509.Name) -> None:
         key = ec.generate_private_key(ec.SECP256R1())
         constraints = x509.NameConstraints([x509.DNSName(domain) for domain in PRIVATE_DOMAINS], None)

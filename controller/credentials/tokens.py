@@ -33,15 +33,22 @@ class Tokens:
         self._keyring = keyring
         self._clock = clock
         self._stored = FileWatch(keyring.folder / "tokens.json", self._read)
+        self.own_secret = secrets.token_hex(16)  # for the laptop's own commands; it ends with this process
         for role in ROLES:
             token = self._stored.value().tokens.get(role)
             if token is None or token.expires_s < clock() + DAY_S:
                 self.renew(role)
 
+    @staticmethod
+    def were_given(keyring: Keyring) -> bool:
+        return (keyring.folder / "tokens.json").exists()
+
     def current(self, role: Role) -> Token:
         return self._stored.value().tokens.get(role) or self.renew(role)
 
     def role_of(self, secret: str) -> Role | None:
+        if secrets.compare_digest(self.own_secret.encode(), secret.encode(errors="replace")):
+            return "operator"
         for role, token in self._stored.value().tokens.items():
             if secrets.compare_digest(token.secret.encode(), secret.encode(errors="replace")):
                 return role if self._clock() < token.expires_s else None

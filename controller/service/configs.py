@@ -10,7 +10,7 @@ from planner.model.site import Site
 
 
 class Configs:
-    """`routings` and `load_tests` are by node."""
+    """`routings` and `load_tests` are by node. A power that the order sets lasts until `end_s`."""
 
     def __init__(
         self,
@@ -19,7 +19,9 @@ class Configs:
         order: Order,
         routings: Mapping[str, Routing],
         load_tests: Mapping[str, list[LoadTest]],
+        end_s: float | None = None,
     ) -> None:
+        self._end_s = end_s
         self._routings = routings
         self._load_tests = load_tests
         self._site = site
@@ -30,6 +32,7 @@ class Configs:
     def for_node(self, node: Node | None) -> Config:
         """None is for a spare: it stays awake, but has no slot of a frame to send in."""
         order = self._order
+        planned_dbm = self._site.devices[node.device].planned_tx_dbm(node.level) if node else None
         config = Config(
             id=order.config_id,
             node=node.id if node else None,
@@ -38,8 +41,11 @@ class Configs:
             probe_interval_s=order.probe_interval_s,
             report_interval_s=order.report_interval_s,
             compress=True,
-            tx_dbm=self._site.devices[node.device].planned_tx_dbm(node.level) if node else None,
+            tx_dbm=planned_dbm,
         )
+        if order.tx_dbm is not None:
+            power = {"tx_dbm": order.tx_dbm, "tx_until_s": self._end_s, "tx_after_dbm": planned_dbm}
+            config = config.model_copy(update=power)
         if order.mode == "survey":
             return config
 

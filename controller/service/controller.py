@@ -22,6 +22,8 @@ from controller.ingest.live import Live
 from controller.service.camera_orders import redirected, with_camera_orders
 from controller.service.configs import Configs
 from controller.service.jobs import OF_ONE_NODE, Job
+from controller.service.reuse import is_of_site, site_tag, tagged
+from controller.service.rollout import Rollouts
 from controller.service.routing import load_tests_of, routes_after_survey, routings
 from controller.service.site_watch import SiteWatch
 from controller.store import Store
@@ -71,8 +73,10 @@ class Controller:
         self.credentials = credentials
         self.clock = clock
         self.live = Live()
-        self.ingest = Ingest(store, credentials, clock, self.live, self._answer)
+        self.ingest = Ingest(store, credentials, clock, self.live, self._answer, self._is_ours)
         self.files = SiteWatch(site, store)
+        self.rollouts = Rollouts(credentials.keyring, self.live, clock)
+        self._tag = site_tag(store, credentials, clock)
 
         self.stop_claims = Claims(Leases(store.connection, "stops"))
         self.checkpoint_claims = Claims(Leases(store.connection, "checkpoints"))
@@ -102,6 +106,11 @@ class Controller:
         """The latest, which may still be waiting for its start."""
         return self._orders[-1]
 
+    @property
+    def site_id(self) -> str:
+        """Under which a browser keeps what it knows. A kit's sites each have their own."""
+        return tagged(self.credentials.site_id, self._tag)
+
     def order_in_force(self) -> Order:
         now_s = self.clock()
         return next((order for order in reversed(self._orders) if order.start_s <= now_s), self._orders[0])
@@ -115,6 +124,17 @@ class Controller:
             if order.start_s <= now_s - lately_s:
                 break
         return longest_s
+
+    def sleep_s(self) -> float:
+        """How long a radio may sleep, under the order in force."""
+        order = self.order_in_force()
+        return self.store.revisions.epoch_s(order.revision) if order.mode == "run" else 0.0
+
+    def lead_s(self, mode: Mode) -> float:
+        """Sleeping radios need a whole epoch to hear of a change."""
+        if not self._orders or self.order_in_force().mode == "survey":
+            return LEAD_S if mode == "run" else 0.0
+        return LEAD_S + self.sleep_s()
 
     def refresh(self) -> Situation:
         """Take up a new plan or a changed site, if there is one."""
@@ -193,14 +213,21 @@ class Controller:
     def set_mode(self, mode: Mode, lead_s: float | None = None, **pace: float) -> Order:
         """Start a phase. The intervals of `pace` last until they are set again."""
         with self._changing:
-            plan, now_s = self.situation.layout.plan, self.clock()
-            if mode == "run" and not plan.nodes:
-                raise ConflictError("There is no plan to run; make one first.")
+            return self.give_order(self.draft_order(mode, lead_s, **pace))
 
-            before = {name: getattr(self.order, name) for name in USUAL_PACE} if self._orders else USUAL_PACE
-            start_s = now_s + (self._lead_s(mode) if lead_s is None else lead_s)
-            order = Order(new_config_id(mode, plan.revision), mode, plan.revision, start_s, **before | pace)
-            self.store.phases.add(order, now_s)
+    def draft_order(self, mode: Mode, lead_s: float | None = None, **pace: float) -> Order:
+        plan = self.situation.layout.plan
+        if mode == "run" and not plan.nodes:
+            raise ConflictError("There is no plan to run; make one first.")
+
+        before = {name: getattr(self.order, name) for name in USUAL_PACE} if self._orders else USUAL_PACE
+        start_s = self.clock() + (self.lead_s(mode) if lead_s is None else lead_s)
+        config_id = tagged(new_config_id(mode, plan.revision), self._tag)
+        return Order(config_id, mode, plan.revision, start_s, **before | pace)
+
+    def give_order(self, order: Order) -> Order:
+        with self._changing:
+            self.store.phases.add(order, self.clock())
             self._orders = self.store.phases.orders()
             self._direct()
             return order
@@ -264,6 +291,9 @@ class Controller:
         self._said_keys_trouble = trouble
         self.store.note_issued(self.credentials.issued_ids())
 
+    def tend_updates(self) -> None:
+        self.rollouts.tend(self.send_config)
+
     def troubles(self) -> list[str]:
         """What the operator should know, in sentences."""
         record = self.store.connection.trouble() or self.ingest.trouble
@@ -306,7 +336,9 @@ class Controller:
         before, self._routings = self._routings, routings(self._routes, device_at)
         tests = load_tests_of(situation, order.start_s, device_at) if self._routes else {}
 
-        self._configs = Configs(situation.layout.site, situation.layout.plan, order, self._routings, tests)
+        ends_s = {run.config_id: run.planned_end_s for run in self.store.runs.unfinished()}
+        site, plan = situation.layout.site, situation.layout.plan
+        self._configs = Configs(site, plan, order, self._routings, tests, ends_s.get(order.config_id))
         return {device for node, device in paired.items() if before.get(node) != self._routings.get(node)}
 
     def _note_routing(self, devices: Iterable[str]) -> None:
@@ -323,16 +355,14 @@ class Controller:
                 for device in self._configure() if self._routes else ():
                     self.send_config(device)
 
-    def _lead_s(self, mode: Mode) -> float:
-        """Sleeping radios need a whole epoch to hear of a change."""
-        if not self._orders or self.order_in_force().mode == "survey":
-            return LEAD_S if mode == "run" else 0.0
-        return LEAD_S + self.store.revisions.epoch_s(self.order_in_force().revision)
+    def _is_ours(self, report: protocol.Report) -> bool:
+        return is_of_site(report, self._tag, self._orders[0].start_s)
 
     def send_config(self, device: str) -> None:
         with self._changing:
             config = self._configs.for_node(self.situation.node_of(device))
             config = with_camera_orders(config, device, self.situation, self.store.reports, self.clock())
+            config = config.model_copy(update={"update": self.rollouts.offer_to(device)})
             self._sent_s[device] = self.clock()
             self._publish(protocol.config_topic(device), config.model_dump_json(), retain=True)
 

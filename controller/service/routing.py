@@ -37,10 +37,10 @@ def routes_after_survey(store: Store, situation: Situation, orders: Sequence[Ord
 
 
 def _last_of_the_surveys(orders: Sequence[Order]) -> Iterator[tuple[float, float]]:
-    """Latest first. A short survey must not undo what a long one before it has shown."""
+    """Latest first, and at the plan's power. A short one must not undo what a long one has shown."""
     probes_left: float = PROBES_READ
     for order, following in reversed(list(pairwise(orders))):
-        if order.mode == "survey" and probes_left > 0:
+        if order.mode == "survey" and order.tx_dbm is None and probes_left > 0:
             start_s = max(order.start_s, following.start_s - probes_left * order.probe_interval_s)
             probes_left -= math.ceil((following.start_s - start_s) / order.probe_interval_s)
             yield start_s, following.start_s

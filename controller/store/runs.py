@@ -24,16 +24,32 @@ _COLUMNS = (
 
 @dataclass(frozen=True)
 class Run:
+    """A named survey or run, as the record has it.
+
+    Attributes:
+        name: As it was given.
+        mode: "survey" or "run".
+        revision: Of the plan that was in force.
+        start_s: When it began, in Unix seconds.
+        end_s: When it ended, or None while it lasts.
+        ending: "completed", "incomplete", "stopped", "replaced" or "interrupted", or None while it lasts.
+        settings: Its `duration_s`, `tx_dbm` and intervals, and the `nodes` by device.
+        versions: Of each agent, by device, or None where it did not say.
+        problems: What went wrong, in sentences, by device.
+        config_id: Of its phase, which may outlast it.
+        planned_end_s: When it was to end.
+    """
+
     name: str
     mode: Mode
     revision: int
     start_s: float
-    end_s: float | None  # None while it lasts
+    end_s: float | None
     ending: Ending | None
     settings: dict[str, Any]
-    versions: dict[str, str | None]  # of each agent, by device; None where it did not say
-    problems: dict[str, list[str]]  # by device
-    config_id: str  # of its phase, which may outlast it
+    versions: dict[str, str | None]
+    problems: dict[str, list[str]]
+    config_id: str
     planned_end_s: float | None
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Literal, TypeVar
 
 from flask import Response, current_app, g, request
-from werkzeug.exceptions import Forbidden, TooManyRequests, Unauthorized
+from werkzeug.exceptions import Forbidden, PreconditionFailed, TooManyRequests, Unauthorized
 
 from controller.core.ports import is_loopback
 from controller.credentials.tokens import Role
@@ -59,6 +59,9 @@ def check_access() -> None:
     reads = request.method in ("GET", "HEAD")
     if not reads and request.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin":
         raise Forbidden("Another site's page may not send this request.")
+
+    if request.headers.get("X-Meshproof-Site", controller().site_id) != controller().site_id:
+        raise PreconditionFailed("This page is of another site; load it again.")
 
     # The cookie is for links and images. It never authorises a change, so a forged request can make none.
     scheme, _, secret = request.headers.get("Authorization", "").partition(" ")

@@ -11,9 +11,10 @@ from werkzeug.exceptions import HTTPException
 from controller.credentials.tokens import Tokens
 from controller.field.validation import ConflictError
 from controller.service.controller import Controller
+from controller.service.experiments import Experiments
 from controller.service.jobs import Jobs
 from controller.store.record_files import RecordError
-from controller.web import camera_api, installer_api, jobs_api, operator_api, pages, walk_api
+from controller.web import camera_api, installer_api, jobs_api, lab_api, operator_api, pages, walk_api
 from controller.web.access import RateLimit, add_safety_headers, check_access
 from controller.web.context import Parts
 from controller.web.hosting import Hosting
@@ -34,7 +35,9 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
 
     tokens = Tokens(controller.credentials.keyring, controller.clock)
     jobs = Jobs(controller.situation.layout.site, command)
-    app.extensions["meshproof"] = Parts(controller, tokens, jobs, hosting or Hosting())
+    app.extensions["meshproof"] = Parts(
+        controller, tokens, jobs, Experiments(controller), hosting or Hosting()
+    )
 
     app.before_request(RateLimit())
     app.before_request(check_access)
@@ -44,7 +47,7 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
     app.register_error_handler(HTTPException, _explain_refusal)
 
     app.register_blueprint(pages.routes)
-    for module in (installer_api, walk_api, operator_api, camera_api, jobs_api):
+    for module in (installer_api, walk_api, operator_api, camera_api, jobs_api, lab_api):
         app.register_blueprint(module.routes, url_prefix=API)
     return app
 
@@ -53,7 +56,7 @@ def body_limit(tokens: Tokens, authorization: str) -> int:
     """The most that any route takes from such a caller, so that a stranger cannot fill the memory."""
     with suppress(InputError):  # the route will say what is wrong with the tokens' file
         if tokens.role_of(authorization.partition(" ")[2]):
-            return max(installer_api.PHOTO_BODY_BYTES, operator_api.CORRECTIONS_BYTES)
+            return max(installer_api.PHOTO_BODY_BYTES, operator_api.CORRECTIONS_BYTES, lab_api.UPDATE_BYTES)
     return USUAL_BODY_BYTES
 
 

@@ -12,6 +12,7 @@ from werkzeug.exceptions import UnsupportedMediaType
 from controller.credentials.tokens import Tokens
 from controller.field.situation import Situation
 from controller.service.controller import Controller
+from controller.service.experiments import Experiments
 from controller.service.jobs import Jobs
 from controller.web.hosting import Hosting
 from planner.core.errors import InputError
@@ -25,6 +26,7 @@ class Parts:
     controller: Controller
     tokens: Tokens
     jobs: Jobs
+    experiments: Experiments
     hosting: Hosting
 
 

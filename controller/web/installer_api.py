@@ -12,7 +12,7 @@ from controller.field.labels import read_label
 from controller.field.rounds import Round, round_of_stops
 from controller.field.situation import Situation
 from controller.web.access import cookie_name, open_to
-from controller.web.context import body_as, controller, situation
+from controller.web.context import body_as, controller, parts, situation
 from controller.web.describing import Presence, entry_json, stop_json
 from controller.web.drawing import backdrop_png, site_json
 from controller.web.jobs_api import own_job
@@ -40,7 +40,7 @@ def status() -> Json:
     states = Counter(stop.state for stop in now.stops.values())
     return {
         "site": now.layout.site.name,
-        "site_id": core.credentials.site_id,
+        "site_id": core.site_id,
         "role": g.role,
         "simulated": core.store.simulated,
         "now_s": core.clock(),
@@ -50,6 +50,7 @@ def status() -> Json:
         "claims": f"{core.stop_claims.version(core.clock())}-{core.checkpoint_claims.version(core.clock())}",
         "verified": f"{core.verdicts()[0]}-{now.layout.plan.revision}",
         "phase": vars(core.order),
+        "runs": parts().experiments.version,
         "mode": core.order_in_force().mode,
         "stops": {
             "all": len(now.stops),

@@ -45,6 +45,7 @@ class ReleaseRequest(Request):
 def set_mode() -> Json:
     asked = body_as(ModeRequest)
     situation()
+    parts().experiments.refuse_to_disturb()
     pace = asked.model_dump(exclude={"mode", "lead_s"}, exclude_none=True)
     return vars(controller().set_mode(asked.mode, asked.lead_s, **pace))
 

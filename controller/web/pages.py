@@ -99,5 +99,5 @@ def error_page(error: HTTPException) -> Response:
 
 
 def _page(template: str, **values: object) -> str:
-    site_id, simulated = controller().credentials.site_id, controller().store.simulated
+    site_id, simulated = controller().site_id, controller().store.simulated
     return render_template(template, site_id=site_id, simulated=simulated, **values)

@@ -14,6 +14,7 @@ from meshproof.cli.common import PATH, site_argument, warn
 from meshproof.cli.recorded import own_plan
 from meshproof.provisioning.crate import Crate
 from meshproof.provisioning.options import Mount, Network, Options
+from meshproof.provisioning.over_ssh import RunningPi
 from planner.core.errors import InputError
 from planner.core.text import read_text
 from planner.core.wording import counted
@@ -21,6 +22,7 @@ from planner.formats.site.load import load_site
 from planner.model.site import Site
 
 TRIAL_COUNT = 5
+NOT_UPDATED = ("network", "wifi", "wifi_password", "broker")
 PASSWORD_VARIABLE = "MESHPROOF_WIFI_PASSWORD"
 
 
@@ -31,7 +33,8 @@ PASSWORD_VARIABLE = "MESHPROOF_WIFI_PASSWORD"
     "--count", type=click.IntRange(1, 10_000), help="Cards in all. [default: the plan's nodes, or 5]"
 )
 @click.option("--card", "partition", type=PATH, help="Also copy the next card to this boot partition.")
-@click.option("--device", "label", metavar="ID", help="With --card: copy this one, to replace its SD card.")
+@click.option("--ssh", metavar="USER@HOST", help="Also install the next card on this running Pi.")
+@click.option("--device", "label", metavar="ID", help="With --card or --ssh: this card, and not the next.")
 @click.option(
     "--network",
     type=click.Choice(get_args(Network)),
@@ -63,6 +66,7 @@ def command(
     out: Path,
     count: int | None,
     partition: Path | None,
+    ssh: str | None,
     label: str | None,
     ssh_key: Path | None,
     mosquitto: bool,
@@ -73,8 +77,11 @@ def command(
 
     Run it again with the same --out to add cards or change options: the folder remembers the rest.
     """
-    if label and not partition:
+    if label and not (partition or ssh):
         raise InputError("--device names the card to copy; add --card with the SD card's boot partition.")
+    if partition and ssh:
+        raise InputError("--card and --ssh each take a card; give one of them at a time.")
+    running_pi = RunningPi(ssh) if ssh else None
 
     site = load_site(site_path)
     credentials = Credentials(site.folder)
@@ -102,6 +109,9 @@ def command(
     if partition:
         entry = crate.copy(partition, label)
         click.echo(f"{partition} is now {entry.device}, label {entry.code}. {len(crate.uncopied)} to go.")
+    elif running_pi:
+        entry = crate.install(running_pi, label, lambda output: click.echo(output, nl=False, err=True))
+        click.echo(f"{ssh} is now {entry.device}, label {entry.code}. {len(crate.uncopied)} to go.")
     else:
         click.echo("Flash each SD card with Raspberry Pi OS Lite, then run this again with --card BOOTFS.")
 
@@ -128,9 +138,11 @@ def _notes(crate: Crate, options: Options, count: int | None) -> list[str]:
     if count and count < len(crate.devices):
         notes.append("--count removes no card; `meshproof revoke --device ID` does.")
     if crate.copied and options != crate.options:
+        needs_flashing = any(getattr(options, name) != getattr(crate.options, name) for name in NOT_UPDATED)
+        fix = "Flash each again, and write it with --card BOOTFS --device ID."
         notes.append(
             f"{counted(len(crate.copied), 'SD card')} had the options from before, and may not join the "
-            "others. Flash each again, and write it with --card BOOTFS --device ID."
+            f"others. {fix if needs_flashing else '`meshproof update` sends them the new ones.'}"
         )
     return notes
 

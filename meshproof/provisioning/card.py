@@ -1,11 +1,15 @@
 """The files of one Pi's card, by their paths on its boot partition."""
 
+import hashlib
 import shlex
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
 
 import jinja2
 
-from agent.protocol import Identity, mesh_address
+from agent.protocol import Card, Identity, mesh_address
 from meshproof.data import data_folder
+from meshproof.provisioning.folders import zipped
 from meshproof.provisioning.options import Options
 from meshproof.provisioning.wheel import agent_wheel
 
@@ -14,6 +18,8 @@ FIRMWARE = data_folder("firmware_config")
 SETTINGS = "meshproof/agent.toml"
 PERSON_MODEL = "meshproof/people.onnx"
 IDENTITY = "meshproof/identity.json"
+STAMP = "meshproof/card.json"
+WIFI_PROFILE = "meshproof/wifi.nmconnection"
 CLOUD_INIT_FILES = ("user-data", "meta-data")
 FIRSTRUN = "firstrun.sh"
 PROFILES = "etc/NetworkManager/system-connections"
@@ -46,7 +52,7 @@ ROUTED_FILES = {
 }
 BATMAN_FILES = {"etc/modules-load.d/meshproof.conf": "network/modules.conf"}
 ETHERNET_FILES = {f"{PROFILES}/meshproof-ethernet.nmconnection": "network/ethernet.nmconnection.jinja"}
-FIRST_BOOT_PROGRAMS = ("first-boot.sh", "install.sh", "meshproof-install.service")
+FIRST_BOOT_PROGRAMS = ("first-boot.sh", "install.sh", "login.sh", "setup.sh", "meshproof-install.service")
 
 TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(FIRMWARE),
@@ -58,9 +64,28 @@ TEMPLATES.filters["shell"] = shlex.quote
 TEMPLATES.filters["keyfile"] = lambda text: text.replace("\\", "\\\\").replace(" ", "\\s")
 
 
+class Stamp(Card):
+    """`card.json`, by which a Pi says what it is set up with."""
+
+    format: Literal[1] = 1
+    settings: str  # the digest of agent.toml as the laptop has it
+
+
+class CardUpdate(NamedTuple):
+    stamp: Stamp
+    is_routed: bool
+    parts: dict[str, bytes]  # by name; the agent is apart
+
+
 def card_files(
-    identity: Identity, site_id: str, options: Options, *, is_gateway: bool = False
+    identity: Identity,
+    site_id: str,
+    options: Options,
+    *,
+    is_gateway: bool = False,
+    given: Mapping[str, bytes] | None = None,
 ) -> dict[str, bytes]:
+    """`given` has the user's own files: edited settings, or a person model."""
     values = {
         "device": identity.device,
         "address": mesh_address(identity.device),
@@ -80,7 +105,41 @@ def card_files(
     files[IDENTITY] = identity.model_dump_json(indent=1).encode()
     if options.ssh_key:
         files["meshproof/authorized_keys"] = f"{options.ssh_key}\n".encode()
+    files |= given or {}
+
+    stamp = Stamp(
+        digest=_digest(_sent_by_update(files)),
+        settings=_digest({SETTINGS: files[SETTINGS]}),
+        network=options.network,
+        channel=options.channel,
+    )
+    files[STAMP] = stamp.model_dump_json(indent=1, exclude={"serial"}).encode()
     return files
+
+
+def card_update(files: Mapping[str, bytes], options: Options) -> CardUpdate:
+    """The person model is a part of its own, which a Pi that has it need not fetch."""
+    sent = {name.removeprefix("meshproof/"): content for name, content in _sent_by_update(files).items()}
+    model = {"people.onnx": sent.pop("people.onnx")} if PERSON_MODEL in files else {}
+    return CardUpdate(
+        Stamp.model_validate_json(files[STAMP]), options.is_routed, {"card.zip": zipped(sent), **model}
+    )
+
+
+def _sent_by_update(files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """No secret goes over the air."""
+    return {
+        name: files[name]
+        for name in sorted(files)
+        if name.startswith("meshproof/")
+        and name not in (IDENTITY, WIFI_PROFILE)
+        and not name.endswith(".whl")
+    }
+
+
+def _digest(files: Mapping[str, bytes]) -> str:
+    digests = (name.encode() + hashlib.sha256(content).digest() for name, content in files.items())
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:12]
 
 
 def _templates(options: Options) -> dict[str, str]:
@@ -91,14 +150,14 @@ def _templates(options: Options) -> dict[str, str]:
         system |= BATMAN_FILES
     if options.network == "ethernet":
         system |= ETHERNET_FILES
-    wifi = {"meshproof/wifi.nmconnection": "network/wifi.nmconnection.jinja"} if options.wifi else {}
+    wifi = {WIFI_PROFILE: "network/wifi.nmconnection.jinja"} if options.wifi else {}
     return BOOT_FILES | wifi | {f"meshproof/system/{path}": name for path, name in system.items()}
 
 
 def _programs() -> dict[str, bytes]:
     files = {}
-    for source in [*DEPLOY.glob("*.sh"), *DEPLOY.glob("systemd/*")]:
-        folder = "system/opt/meshproof/" if source.suffix == ".sh" else "system/etc/systemd/system/"
+    for source in [*DEPLOY.glob("*.sh"), *DEPLOY.glob("*.py"), *DEPLOY.glob("systemd/*")]:
+        folder = "system/opt/meshproof/" if source.parent == DEPLOY else "system/etc/systemd/system/"
         place = "" if source.name in FIRST_BOOT_PROGRAMS else folder
         files[f"meshproof/{place}{source.name}"] = source.read_text(encoding="utf-8").encode()  # never CRLF
     return files

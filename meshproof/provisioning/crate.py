@@ -1,20 +1,25 @@
 """A folder of cards for one site. It remembers its devices and options, so it can be filled again."""
 
 import shutil
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ValidationError, field_validator
 
+from agent.errors import SetupError
+from agent.settings import read_settings
 from controller.credentials import Credentials, DeviceCredentials
-from meshproof.provisioning.card import PERSON_MODEL, SETTINGS, card_files
+from controller.credentials.kit import note_cards_folder
+from meshproof.provisioning.card import PERSON_MODEL, SETTINGS, CardUpdate, card_files, card_update
 from meshproof.provisioning.folders import plain_write_errors, write_folder
 from meshproof.provisioning.labels import label_sheet
 from meshproof.provisioning.mosquitto import mosquitto_files
 from meshproof.provisioning.options import Options
-from meshproof.provisioning.partition import check_partition, copy_to_partition, device_on
-from planner.core.errors import InputError
+from meshproof.provisioning.over_ssh import RunningPi
+from meshproof.provisioning.partition import check_partition, copy_to_partition, device_in, device_on
+from planner.core.errors import CannotBeMetError, InputError
 from planner.core.files import replace_file
 from planner.core.private import ensure_private_folder
 
@@ -79,7 +84,19 @@ class Crate:
             self._save()
 
         replace_file(self.labels, label_sheet(site_name, self.devices, self._gateway(options)))
+        note_cards_folder(self._credentials.keyring, self.folder)
         return edited
+
+    def updates(self) -> dict[str, CardUpdate]:
+        """Each card as today's program would write it, by device."""
+        found = {}
+        with plain_write_errors(self.folder):
+            for entry in self.devices:
+                given = self._given(entry, self.options)
+                if SETTINGS in given:
+                    _check_settings(self.folder / entry.device / SETTINGS)
+                found[entry.device] = card_update(self._files(entry, self.options, given), self.options)
+        return found
 
     def keep_person_model(self, model: Path) -> None:
         """So that later cards get it too, with no internet."""
@@ -101,10 +118,28 @@ class Crate:
             check_partition(partition)
             entry = self._choose(label, device_on(partition, self._credentials.site_id))
             copy_to_partition(self.folder / entry.device, partition)
+        self._note_copied(entry)
+        return entry
 
+    def install(self, pi: RunningPi, label: str | None, show: Callable[[bytes], object]) -> DeviceCredentials:
+        """Likewise, on a Pi that runs."""
+        site_id, copied = self._credentials.site_id, self._manifest.copied
+        entry = self._choose(label, device_in(pi.card_settings(), site_id))
+        with plain_write_errors(self.folder):
+            pi.take(self.folder / entry.device)
+        self._note_copied(entry)  # now, since a Pi that fails goes on installing at its next boot
+        try:
+            pi.install(show)
+        except CannotBeMetError:
+            if device_in(pi.card_settings(), site_id) != entry.device:  # it never began
+                self._manifest.copied = copied
+                self._save()
+            raise
+        return entry
+
+    def _note_copied(self, entry: DeviceCredentials) -> None:
         self._manifest.copied = sorted({*self._manifest.copied, entry.device})
         self._save()
-        return entry
 
     def _choose(self, label: str | None, already_there: str | None) -> DeviceCredentials:
         entry = self._credentials.find(label or already_there or "")
@@ -133,34 +168,44 @@ class Crate:
         if self.uncopied and not self._credentials.admits(self._gateway_card):
             self._manifest.gateway = self.uncopied[0].device
 
-    def _files(self, entry: DeviceCredentials, options: Options) -> dict[str, bytes]:
+    def _files(
+        self, entry: DeviceCredentials, options: Options, given: dict[str, bytes] | None = None
+    ) -> dict[str, bytes]:
         identity = self._credentials.identity(entry, options.hosts, options.port)
         is_gateway = entry.device == self._gateway(options)
-        return card_files(identity, self._credentials.site_id, options, is_gateway=is_gateway)
+        return card_files(identity, self._credentials.site_id, options, is_gateway=is_gateway, given=given)
+
+    def _given(self, entry: DeviceCredentials, options: Options) -> dict[str, bytes]:
+        """The card's settings if the user has edited them, and the person model."""
+        given = {PERSON_MODEL: self._kept_model} if options.person_model else {}
+        settings = self.folder / entry.device / SETTINGS
+        ours = [self._files(entry, each)[SETTINGS] for each in {self.options, options}]
+        ours += [each.replace(b"routes = true\n", b"") for each in ours if options.has_batman]  # as released
+        if settings.exists() and settings.read_bytes() not in ours:
+            given[SETTINGS] = settings.read_bytes()
+        return given
 
     def _write_card(self, entry: DeviceCredentials, options: Options) -> Path | None:
         """Returns the card's settings file if the user has edited it, in which case it is kept."""
         folder = self.folder / entry.device
-        settings = folder / SETTINGS
-        files = self._files(entry, options)
+        given = self._given(entry, options)
+        files = self._files(entry, options, given)
         before = self._files(entry, self.options)
-        is_edited = settings.exists() and settings.read_bytes() not in (before[SETTINGS], files[SETTINGS])
 
-        if options.person_model:
-            files[PERSON_MODEL] = self._kept_model()
-        elif self.options.person_model:
+        if self.options.person_model and not options.person_model:
             (folder / PERSON_MODEL).unlink(missing_ok=True)
 
         shutil.rmtree(folder / "meshproof/system", ignore_errors=True)
         old_wheels = folder.glob("meshproof/meshproof_agent-*.whl")
         for stale in [*old_wheels, *(folder / name for name in before.keys() - files)]:
             stale.unlink(missing_ok=True)
-        if is_edited:
+        if SETTINGS in given:
             del files[SETTINGS]
 
         write_folder(folder, files)
-        return settings if is_edited else None
+        return folder / SETTINGS if SETTINGS in given else None
 
+    @cached_property
     def _kept_model(self) -> bytes:
         if not self._person_model.is_file():
             raise InputError(
@@ -182,9 +227,16 @@ class Crate:
         if manifest.site_id != self._credentials.site_id:
             raise InputError(
                 f"{self.folder}: holds another site's cards, or cards of keys that this site has lost; "
-                "name another --out, or put that keys folder back."
+                "name another --out, or put that keys folder back. `meshproof kit` takes over a site's Pis."
             )
         return manifest
 
     def _save(self) -> None:
         replace_file(self._path, self._manifest.model_dump_json(indent=1), private=True)
+
+
+def _check_settings(path: Path) -> None:
+    try:
+        read_settings(path)
+    except SetupError as error:
+        raise InputError(str(error)) from error

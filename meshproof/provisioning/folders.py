@@ -1,5 +1,7 @@
 """Writing sets of files that hold secrets."""
 
+import io
+import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -29,6 +31,15 @@ def write_folder(folder: Path, files: Mapping[str, bytes]) -> None:
         with suppress(OSError):  # an SD card's file system has no modes
             make_private(path)  # a copy of the folder may have lost them
         path.write_bytes(content)
+
+
+def zipped(files: Mapping[str, bytes]) -> bytes:
+    """With no dates, so that the same files give the same bytes."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
 
 
 def read_folder(folder: Path) -> dict[str, bytes]:

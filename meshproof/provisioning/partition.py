@@ -24,16 +24,20 @@ def check_partition(partition: Path) -> None:
         )
     if (partition / "meshproof").exists() and not (partition / IDENTITY).exists():
         raise InputError(
-            f"{partition}: this card has been booted since it was provisioned; flash it again first."
+            f"{partition}: this card has been booted since it was provisioned; flash it again first, "
+            "or use `meshproof update`."
         )
 
 
 def device_on(partition: Path, site_id: str = "") -> str | None:
-    """Every site has a pi-0001, so another site's card counts as blank."""
     path = partition / "meshproof/card.env"
-    text = path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
-    match = re.search(r"^DEVICE=(.+)$", text, re.MULTILINE)
-    return match[1] if match and site_id in text else None
+    return device_in(path.read_text(encoding="utf-8", errors="replace") if path.exists() else "", site_id)
+
+
+def device_in(card_env: str, site_id: str) -> str | None:
+    """Every site has a pi-0001, so another site's card counts as blank."""
+    match = re.search(r"^DEVICE=(.+)$", card_env, re.MULTILINE)
+    return match[1] if match and site_id in card_env else None
 
 
 def copy_to_partition(card: Path, partition: Path) -> None:

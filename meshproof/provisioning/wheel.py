@@ -6,12 +6,17 @@ It is packed from the installed package, since a laptop in the field has neither
 import base64
 import hashlib
 import io
+import re
 import zipfile
+import zlib
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import NamedTuple
 
-import agent
+from agent.version import PACKAGE, source_files, version_of
+from meshproof.provisioning.folders import zipped
+from planner.core.errors import InputError
 
 REQUIREMENTS = (
     "click>=8.1,<9",
@@ -24,16 +29,53 @@ REQUIREMENTS = (
 )
 
 
+WHEEL_NAME = re.compile(r"meshproof_agent-([\w.+]+)-py3-none-any\.whl", re.ASCII)
+
+
+class Wheel(NamedTuple):
+    name: str
+    content: bytes
+
+    @property
+    def version(self) -> str:
+        """As its agent will report it."""
+        with zipfile.ZipFile(io.BytesIO(self.content)) as archive:
+            names = [
+                name for name in archive.namelist() if name.startswith("agent/") and name.endswith(".py")
+            ]
+            return version_of(self.name.split("-")[1], {name: archive.read(name) for name in names})
+
+
+def read_agent(path: Path | None) -> Wheel:
+    """A wheel such as a card has, or a folder with the agent's code. None is our own."""
+    if path is None:
+        return agent_wheel()
+    try:
+        for package in (path / "agent", path):
+            if (package / "protocol.py").is_file():
+                return _packed(package)
+        if WHEEL_NAME.fullmatch(path.name):
+            wheel = Wheel(path.name, path.read_bytes())
+            with zipfile.ZipFile(io.BytesIO(wheel.content)) as archive:
+                if archive.testzip() is None and "agent/protocol.py" in archive.namelist():
+                    return wheel
+    except (OSError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path}: cannot be read ({error}); copy it again.") from error
+    raise InputError(
+        f"{path}: is not an agent; give a folder of its code, or a meshproof_agent-….whl as on a card."
+    )
+
+
 @cache
-def agent_wheel() -> tuple[str, bytes]:
-    """Its file name and its content, which is the same every time."""
+def agent_wheel() -> Wheel:
+    """Its content is the same every time."""
+    return _packed(PACKAGE)
+
+
+def _packed(package: Path) -> Wheel:
     version = metadata.version("meshproof")
     info = f"meshproof_agent-{version}.dist-info"
-    package = Path(agent.__file__).parent
-    files = {
-        path.relative_to(package.parent).as_posix(): path.read_bytes()
-        for path in sorted(package.rglob("*.py"))
-    }
+    files = source_files(package)
     files |= {
         f"{info}/{name}": "".join(f"{line}\n" for line in lines).encode()
         for name, lines in _info(version).items()
@@ -42,11 +84,7 @@ def agent_wheel() -> tuple[str, bytes]:
     record = [f"{name},sha256={_digest(content)},{len(content)}\n" for name, content in files.items()]
     files[f"{info}/RECORD"] = "".join([*record, f"{info}/RECORD,,\n"]).encode()
 
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name, content in files.items():
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-    return f"meshproof_agent-{version}-py3-none-any.whl", packed.getvalue()
+    return Wheel(f"meshproof_agent-{version}-py3-none-any.whl", zipped(files))
 
 
 def _info(version: str) -> dict[str, list[str]]:

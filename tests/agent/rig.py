@@ -62,6 +62,16 @@ class Radio(Part):
         return arrived
 
 
+class TunableRadio(Radio):
+    power_dbm = 20
+
+    def set_power(self, tx_dbm):
+        self.power_dbm = 20 if tx_dbm is None else tx_dbm
+
+    def tx_dbm(self):
+        return self.power_dbm
+
+
 class Camera(Part):
     sight = None
 

@@ -49,8 +49,14 @@ STEPS = [
     ["revisions", REHEARSED],
     ["revert", REHEARSED, "--revision", "1"],
     ["backup", REHEARSED, "-o", "copy.db", "--keys", "keys-copy"],
+    ["runs", REHEARSED],
+    ["survey", REHEARSED, "--for", "1m", "--name", "a"],
+    ["run", REHEARSED, "--for", "1m", "--name", "b"],
+    ["update", REHEARSED],
+    ["kit", "generated", "--from", "keys-copy"],
     ["demo", "--map", "hall.geojson", "--crs", "local", "--exit"],
 ]
+NO_CONTROLLER = {"survey": 2, "run": 2, "update": 2}  # their status, having looked for one
 
 
 def run_all():
@@ -67,7 +73,7 @@ def run_all():
         try:
             main(step, prog_name="meshproof")
         except SystemExit as end:
-            if end.code:
+            if (end.code or 0) != NO_CONTROLLER.get(step[0], 0):
                 sys.exit(f"meshproof {step[0]} ended with status {end.code}.")
 
 

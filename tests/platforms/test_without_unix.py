@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 HERE = Path(__file__).parent
-WITHOUT_UNIX = {"PYTHONPATH": str(HERE / "without_unix")}
+WITHOUT_UNIX = {"PYTHONPATH": os.pathsep.join(map(str, [HERE / "without_unix", HERE.parents[1]]))}
 
 
 def run(*words, folder=None, **environment):

@@ -30,7 +30,8 @@ def test_cards_differ_only_in_who_they_are(site):
     assert len({each.password for each in identities}) == len(cards) == 4
     assert len({each.site_key for each in identities}) == 1
     differing = {name for name in first if first[name] != second[name]}
-    assert differing == {"user-data", "meta-data", "meshproof/card.env", "meshproof/identity.json"}
+    own = {f"meshproof/{name}" for name in ("card.env", "card.json", "identity.json")}
+    assert differing == {"user-data", "meta-data", *own}
 
 
 def test_a_person_model_reaches_each_card_and_later_ones_without_its_source(site, tmp_path_factory):

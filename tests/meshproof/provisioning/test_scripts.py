@@ -1,4 +1,4 @@
-"""The card's scripts, run on a folder that stands for the Pi. What would change a system is only recorded."""
+"""The card's scripts, run on a folder that stands for the Pi."""
 
 import subprocess
 
@@ -7,63 +7,9 @@ import pytest
 from agent.hardware.power import BoardPower
 from controller.credentials import Credentials
 from meshproof.provisioning.folders import read_folder, write_folder
-from tests.meshproof.provisioning.cards import CMDLINE, SSH_KEY, WIFI, flashed, provision
+from tests.meshproof.provisioning.cards import CMDLINE, SSH_KEY, WIFI
+from tests.meshproof.provisioning.pis import Pi
 from tests.support import program
-
-REAL = "bash cat chmod date find grep head install ln mkdir mktemp rm sed"
-RECORDED = "apt-get batctl dpkg ip iw nmcli raspi-config rfkill sleep sync systemctl systemd-sysusers useradd"
-ANSWERS = {
-    "id": "exit 1",
-    "python3": 'case $1 in -c) echo 1.24.2;; *) install -D "${0%/*}/sync" "$5/bin/pip";; esac',
-    "rpi-eeprom-config": 'case $1 in --apply) cat "$2" > "$DESTDIR/eeprom";; *) echo WAKE_ON_GPIO=1;; esac',
-    "iw": 'case $* in *join*) echo 1 > "$DESTDIR/sys/class/net/wlan0/carrier";; esac',
-}
-PI = {
-    "etc/hosts": b"127.0.1.1\traspberrypi\n",
-    "etc/network/if-up.d/chrony": b"chronyc onoffline\n",
-    "proc/device-tree/model": b"Raspberry Pi 5 Model B\0",
-    "sys/class/net/wlan0/carrier": b"0\n",
-    "sys/class/rtc/rtc0/wakealarm": b"",
-    "run/meshproof-agent/.keep": b"",
-}
-
-
-class Pi:
-    def __init__(self, site, *options, system="trixie"):
-        self.root = site.folder / "pi"
-        write_folder(self.root, PI)
-        self.boot = flashed(self.root / "boot/firmware", system)
-        provision(site, "--count=1", "--card", self.boot, *options)
-
-        (self.root / "tools").mkdir()
-        for name in REAL.split():
-            (self.root / "tools" / name).symlink_to(program(name))
-        for name in [*RECORDED.split(), *ANSWERS]:
-            self.stub(name, ANSWERS.get(name, ""))
-
-    def stub(self, name, answer):
-        path = self.root / "tools" / name
-        path.write_text(f'#!/bin/sh\necho "${{0##*/}} $*" >> "$DESTDIR/calls"\n{answer}\n')
-        path.chmod(0o755)
-
-    def run(self, script, *arguments, status=0, traced=False):
-        """Returns the calls that it made. Nothing is on its PATH but the tools above."""
-        (self.root / "calls").write_text("")
-        environment = {"PATH": str(self.root / "tools"), "DESTDIR": str(self.root), "TMPDIR": str(self.root)}
-        command = [program("bash"), "-x" if traced else "+x", self.root / script, *arguments]
-        self.done = subprocess.run(command, env=environment, capture_output=True, text=True)
-        assert self.done.returncode == status, self.done.stderr
-        return self.read("calls").splitlines()
-
-    def install(self, status=0):
-        self.run("boot/firmware/meshproof/first-boot.sh")
-        return self.run("boot/firmware/meshproof/install.sh", status=status)
-
-    def read(self, name):
-        return (self.root / name).read_text()
-
-    def mode(self, name):
-        return (self.root / name).stat().st_mode & 0o777
 
 
 def test_bookworms_first_boot_moves_the_secrets_and_tidies_up(site):

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 import yaml
 
 from agent.hardware.clock import chrony_source
+from agent.protocol import Card
 from agent.settings import read_identity, read_settings
 from meshproof.provisioning.folders import read_folder
 from tests.controller.sites import write_site
@@ -53,6 +55,12 @@ def check_script(path, scratch):
     run("shellcheck", path)
 
 
+def check_updater(path, scratch):
+    """With nothing but Python's own library, and with nothing to do."""
+    (scratch / "var").mkdir()
+    subprocess.run([sys.executable, "-I", "-S", path], env={"DESTDIR": str(scratch)}, check=True)
+
+
 def check_variables(path, scratch):
     run("shellcheck", "--shell=bash", "--exclude=SC2034", path)
 
@@ -84,7 +92,7 @@ def check_unit(path, scratch):
     card = next(folder for folder in path.parents if folder.name == "meshproof")
     shutil.copytree(card / "system", scratch, dirs_exist_ok=True)
     shutil.copy(path, scratch / "etc/systemd/system")
-    debians = ["bin/bash", "usr/bin/chronyc", "usr/sbin/rfkill", "usr/sbin/babeld"]
+    debians = ["bin/bash", "usr/bin/chronyc", "usr/bin/python3", "usr/sbin/rfkill", "usr/sbin/babeld"]
     for name in [*debians, "opt/meshproof/venv/bin/meshproof-agent"]:
         (scratch / name).parent.mkdir(parents=True, exist_ok=True)
         (scratch / name).touch(0o755)
@@ -151,6 +159,8 @@ CHECKS = {
     "user-data": check_user_data,
     "meta-data": check_meta_data,
     "*.sh": check_script,
+    "updater.py": check_updater,
+    "card.json": lambda path, _: Card.model_validate_json(path.read_bytes()),
     "card.env": check_variables,
     "default/gpsd": check_variables,
     "*.nmconnection": check_connection,

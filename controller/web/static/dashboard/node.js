@@ -30,10 +30,11 @@ export function renderNode() {
   const stop = state.stops.stops.find((each) => each.node === selected && each.action !== "remove");
   byId("node-changes").hidden = !stop;
   const lastHeard = device?.news && `last heard ${ago(status.now_s - device.news.seen_s)}`;
+  const version = device?.news?.status && `agent ${device.news.status.version ?? "of no reported version"}`;
   say("node-title", selected);
   say(
     "node-facts",
-    [stop?.device, stop?.gateway && "gateway", device?.device, lastHeard].filter(Boolean).join(" · "),
+    [stop?.device, stop?.gateway && "gateway", device?.device, version, lastHeard].filter(Boolean).join(" · "),
   );
   say("node-rigging", stop && state.site.mounts.length > 0 && `Planned ${rigging(stop)}.`);
   const details = [history.details, history.part_details].flatMap(Object.entries);

@@ -30,7 +30,7 @@ function revisionRow(listed) {
   return element("li", { className: "row" }, text, !listed.in_force && button);
 }
 
-const moment = (seconds) =>
+export const moment = (seconds) =>
   new Date(seconds * 1000).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
 
 async function revert({ revision }) {

@@ -4,6 +4,7 @@ import { get, ignoreApiError, repeat, withPicture } from "../shared/api.js";
 import { byId, say } from "../shared/dom.js";
 
 const POLL_MS = 2000;
+const FLEET_EVERY_S = 6;
 const listeners = [];
 let pollNow;
 
@@ -19,6 +20,8 @@ export const state = {
   masked: {}, // by node
   report: null,
   revisions: [],
+  runs: [],
+  fleet: null,
   packs: [],
   devices: [],
   placing: null, // {action, node} while a click on the map is awaited
@@ -97,6 +100,9 @@ async function whatChanged(status, job) {
   const differs = (name) => status[name] !== state.status?.[name];
   if (["version", "claims", "verified"].some(differs)) fresh.stops = await get("/stops");
   if (["detections", "version", "verified"].some(differs)) Object.assign(fresh, await get("/feed"));
+  if (differs("runs") || state.runs.some((run) => run.stage)) Object.assign(fresh, await get("/runs"));
+  const isFleetFresh = state.fleet && Math.abs(status.now_s - state.fleet.now_s) < FLEET_EVERY_S;
+  if (!isFleetFresh || state.fleet.update?.over === false) fresh.fleet = await get("/fleet");
   if (differs("devices")) Object.assign(fresh, await get("/devices"));
 
   const previewed = job?.draft && job.id !== state.closedJob;

@@ -5,6 +5,7 @@ const OUT_OF_REACH = "The controller cannot be reached.";
 
 export const siteId = document.documentElement.dataset.site;
 const tokenKey = `meshproof-${siteId}-token-${location.pathname}`;
+let untriedToken = null;
 
 export class ApiError extends Error {
   /** `status` is 0 where no answer came. */
@@ -24,6 +25,7 @@ export function takeToken() {
   const given = new URLSearchParams(location.hash.slice(1)).get("token");
   if (given) {
     localStorage.setItem(tokenKey, given);
+    untriedToken = given;
     history.replaceState(null, "", location.pathname);
   }
   return Boolean(localStorage.getItem(tokenKey));
@@ -41,6 +43,7 @@ export async function call(method, path, body, patienceMs = PATIENCE_MS) {
       headers: {
         Authorization: `Bearer ${localStorage.getItem(tokenKey)}`,
         "Content-Type": isFile ? body.type : "application/json",
+        "X-Meshproof-Site": siteId,
       },
       body: isFile ? body : JSON.stringify(body),
       signal: patience.signal,
@@ -51,8 +54,16 @@ export async function call(method, path, body, patienceMs = PATIENCE_MS) {
   } finally {
     clearTimeout(timer);
   }
+  if (response.status === 412) loadTheNewSite();
   if (!response.ok) throw new ApiError(answer.error, response.status);
+  untriedToken = null;
   return answer;
+}
+
+/** This page was left open from an earlier site. A link that was just opened in it is the new site's. */
+function loadTheNewSite() {
+  if (untriedToken) history.replaceState(null, "", `#token=${untriedToken}`);
+  location.reload();
 }
 
 export const get = (path, patienceMs) => call("GET", path, undefined, patienceMs);

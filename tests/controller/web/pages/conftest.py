@@ -49,8 +49,8 @@ def stack():
 
 @pytest.fixture
 def serve(stack, keys):
-    def serve(site, *options):
-        shutil.copytree(keys.keyring.folder, site.folder / "keys")
+    def serve(site, *options, kit=None):
+        shutil.copytree(kit.folder / "keys" if kit else keys.keyring.folder, site.folder / "keys")
         served = stack.enter_context(Served(site, "--name", HOST, *options))
         served.pis = keys.devices()
         return served
