@@ -27,7 +27,7 @@ class Position:
     x_m: float
     y_m: float
     accuracy_m: float  # the radius that holds the true place 95% of the time
-    source: Literal["gps", "tape", "tap"]
+    source: Literal["gps", "tape", "tap", "walk"]  # the last is fitted to a walk
 
 
 class Masking(NamedTuple):
@@ -75,6 +75,14 @@ class Visit:
     position: Position
     revision: int
     installer: str = ""
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A part of the walk's route, for one walker."""
+
+    path: tuple[tuple[float, float], ...]  # its corners, in site metres
+    length_m: float
 
 
 class Fix(NamedTuple):

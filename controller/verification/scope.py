@@ -1,5 +1,6 @@
 """The times and places for which the evidence speaks. A verdict says nothing beyond them."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -10,7 +11,6 @@ import numpy as np
 from controller.verification.checks.coverage import Coverage
 from controller.verification.measurements.deployment import Deployment, Window
 from controller.verification.measurements.result import Check
-from controller.verification.walk.sightings import places_of
 from planner.core.wording import counted
 
 
@@ -32,6 +32,7 @@ class Scope:
     visits: int  # that tried a camera
     largest_gap: Gap | None
     since_s: float | None  # where only fresh reports were counted
+    walked_s: int = 0  # of continuous walks
 
     def sentences(self) -> Iterator[str]:
         if self.since_s is not None:
@@ -44,11 +45,13 @@ class Scope:
         if self.survey:
             yield f"Links were measured {_between(self.survey)}."
         if self.walk:
-            yield f"Views were tried in {counted(self.visits, 'visit')} {_between(self.walk)}."
+            minutes = f"{counted(math.ceil(self.walked_s / 60), 'minute')} of walking"
+            ways = [minutes] * bool(self.walked_s) + [counted(self.visits, "visit")] * bool(self.visits)
+            yield f"Views were tried in {' and '.join(ways)} {_between(self.walk)}."
         if gap := self.largest_gap:
             end_deg = (gap.start_deg + gap.width_deg) % 360
             yield (
-                "Ground between and beyond the places visited is inferred. An obstruction that fits between "
+                "Ground between and beyond the places tried is inferred. An obstruction that fits between "
                 f"two sightings would go unnoticed, and could hide up to {gap.share:.1%} of what must be "
                 f"seen (from {gap.node}, between bearings {gap.start_deg:.0f}° and {end_deg:.0f}°)."
             )
@@ -68,8 +71,10 @@ def moment(time_s: float) -> str:
 
 def scope_of(checks: Mapping[str, Check], deployment: Deployment, coverage: Coverage) -> Scope:
     surveys = deployment.probing_windows() if "links" in checks else []
-    visits = {trial.visit for camera in coverage.walk.cameras.values() for trial in camera.trials}
-    walk = Window(min(v.start_s for v in visits), max(v.end_s for v in visits)) if visits else None
+    visits = {trial.visit for camera in coverage.walk.cameras.values() for trial in camera.visited.trials}
+    walked_s = coverage.walk.fit.estimate.path.time_s
+    times_s = [*walked_s.tolist(), *(time_s for each in visits for time_s in (each.start_s, each.end_s))]
+    walk = Window(min(times_s), max(times_s)) if times_s else None
     return Scope(
         alive_s=_alive_s([checks[name] for name in ("presence", "camera") if name in checks]),
         survey=Window(surveys[0].start_s, surveys[-1].end_s) if surveys else None,
@@ -77,6 +82,7 @@ def scope_of(checks: Mapping[str, Check], deployment: Deployment, coverage: Cove
         run=deployment.epochs_run,
         since_s=deployment.since_s,
         visits=len(visits),
+        walked_s=len(walked_s),
         largest_gap=max((gap for gap in _largest_gaps(coverage) if gap.share), default=None),
     )
 
@@ -98,10 +104,10 @@ def _largest_gaps(coverage: Coverage) -> Iterator[Gap]:
         inferred[part.rows] &= ~coverage.seen[part.rows]  # the walker stood on it
 
     for node, camera in cameras.items():
-        if not camera.having("seen"):
+        if not camera.has_seen:
             continue
         sight = camera.sight
-        edges_deg = np.sort(places_of(camera.having("seen"))[0])
+        edges_deg = np.sort(camera.sightings[0])
         needed = relying[node] & inferred[sight.rows]
         gaps = (np.searchsorted(edges_deg, sight.bearing_deg[needed]) - 1) % len(edges_deg)
         shares = np.bincount(gaps, samples.shares[sight.rows[needed]], len(edges_deg))

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 from agent.protocol import Detections
-from controller.evidence import Checkpoint, Evidence, collector_paused
+from controller.evidence import Checkpoint, Evidence, Leg, Position, collector_paused
 from controller.verification.checks.camera import check_cameras
 from controller.verification.checks.capacity import check_capacity
 from controller.verification.checks.clock import check_clocks
@@ -15,7 +15,7 @@ from controller.verification.checks.coverage import Coverage, check_coverage
 from controller.verification.checks.delivery import check_delivery
 from controller.verification.checks.lifetime import check_lifetime, planned_hours
 from controller.verification.checks.links import check_links
-from controller.verification.checks.placement import check_placement
+from controller.verification.checks.placement import NO_HEIGHT, check_placement
 from controller.verification.checks.presence import check_presence, present
 from controller.verification.checks.routes import check_routes, on_first_routes
 from controller.verification.checks.schedule import check_schedule
@@ -23,6 +23,7 @@ from controller.verification.checks.tdma import check_tdma
 from controller.verification.checks.unmeasured import unmeasured_checks
 from controller.verification.measurements.deployment import Deployment, Doubts, Pair
 from controller.verification.measurements.link_quality import MeasuredLink, measure_links
+from controller.verification.measurements.positions import found_at
 from controller.verification.measurements.radio_model import (
     LinkTable,
     link_tables,
@@ -33,7 +34,11 @@ from controller.verification.measurements.result import Check, Verdict, worst
 from controller.verification.scope import Scope, scope_of
 from controller.verification.walk.cameras import WalkResult
 from controller.verification.walk.checkpoints import remaining_checkpoints
+from controller.verification.walk.fitting.fit import Pose, fit_walk
+from controller.verification.walk.goals import goals_to_place, goals_to_prove, goals_to_retry
+from controller.verification.walk.route import legs_through
 from planner.core.errors import InputError
+from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
 
@@ -78,6 +83,33 @@ class Verification:
         return remaining_checkpoints(self.walk) if coverage and coverage.verdict == "not_tested" else ()
 
     @cached_property
+    def further_walk(self) -> tuple[Leg, ...]:
+        """What would settle `coverage` and `placement`. After a fail, also where a view was blocked."""
+        unplaced = self.by_name["placement"].subjects("not_tested")
+        goals = list(goals_to_place(self.walk, [node for node in unplaced if self._lacks_a_place(node)]))
+        coverage = self.by_name.get("coverage")
+        if coverage and coverage.verdict == "not_tested":
+            goals += goals_to_prove(self.walk)
+        elif coverage:
+            goals += goals_to_retry(self.walk, coverage.nodes)
+        return legs_through(self.walk, goals)
+
+    def _lacks_a_place(self, node: str) -> bool:
+        """No walk gives a height."""
+        return self.by_name["placement"].findings[node].reason != NO_HEIGHT
+
+    def found_at(self, node: Node) -> Position | None:
+        """By the walk, unless its fix is the more accurate and does not contradict that."""
+        fix, pose = found_at(self.deployment, node), self.walk.fit.poses.get(node.id)
+        if pose is None:
+            return fix
+        fitted = pose.position
+        is_measured = fix is not None and fix.source != "gps"
+        if fix and is_measured and math.dist((fix.x_m, fix.y_m), pose.eye.xy) <= fitted.accuracy_m:
+            return min(fix, fitted, key=lambda each: each.accuracy_m)
+        return fitted
+
+    @cached_property
     def scope(self) -> Scope:
         return scope_of(self.by_name, self.deployment, self.coverage)
 
@@ -95,6 +127,22 @@ class Verification:
             "scope": self.scope.to_json(),
             "checks": [check.to_json() for check in self.checks],
             "revisit": [asdict(checkpoint) for checkpoint in self.revisit],
+            "further_walk": [asdict(leg) for leg in self.further_walk],
+            "poses": [self._pose_json(node, pose) for node, pose in self.walk.fit.poses.items()],
+        }
+
+    def _pose_json(self, node: str, pose: Pose) -> dict[str, object]:
+        place, measured = pose.position, self.walk.cameras[node].range
+        return {
+            "node": node,
+            "device": self.deployment.installations[node].device,
+            "x_m": round(place.x_m, 2),
+            "y_m": round(place.y_m, 2),
+            "accuracy_m": round(place.accuracy_m, 2),
+            "heading_deg": round(pose.eye.heading_deg, 1),
+            "heading_error_deg": round(pose.heading_error_deg, 1),
+            "mirrored": pose.eye.hand < 0,
+            "range_m": measured.to_json()["range_m"] if measured else None,
         }
 
 
@@ -110,9 +158,12 @@ def verify(site: Site, plan: Plan, evidence: Evidence, since_s: float | None = N
 
     whole = Deployment(site, plan, evidence)
     deployment = whole if since_s is None else Deployment(site, plan, evidence, since_s)
-    checks, doubts = _check_each_node(deployment, check_placement(whole))
+    checks, doubts = _check_each_node(deployment)
+    fit = fit_walk(whole, doubts)
+    checks.insert(0, check_placement(whole, fit))
+    doubts = replace(doubts, misplaced=frozenset(checks[0].nodes))
 
-    coverage = Coverage(WalkResult(whole, doubts))
+    coverage = Coverage(WalkResult(whole, doubts, fit))
     if coverage.walk.samples.parts:
         checks.append(check_coverage(coverage, doubts))
 
@@ -149,11 +200,10 @@ def _check_the_run(deployment: Deployment, doubts: Doubts, network: Network) -> 
     return [check for check in (schedule, routes, tdma, delivery) if check]
 
 
-def _check_each_node(deployment: Deployment, placement: Check) -> tuple[list[Check], Doubts]:
+def _check_each_node(deployment: Deployment) -> tuple[list[Check], Doubts]:
     presence = check_presence(deployment)
     absent = frozenset(deployment.plan.by_id).difference(present(presence.findings))
-    checks = [placement, presence]
-    doubts = Doubts(absent, misplaced=frozenset(placement.nodes))
+    checks, doubts = [presence], Doubts(absent)
 
     if deployment.cameras:
         checks.append(check_cameras(deployment, absent))

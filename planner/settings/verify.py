@@ -14,6 +14,7 @@ class VerifySettings(Section):
     confidence: float = Field(0.95, ge=0.5, lt=1)
     false_alarm: float = Field(0.001, gt=0, le=0.1)  # of each check, over all its nodes or links together
     max_fix_m: float | None = Field(None, gt=0)  # by default it follows from the device's ranges
+    max_extra_offset_m: float | None = Field(None, gt=0)  # beyond the tolerance; likewise
     max_silence_s: float = Field(60.0, gt=0)
     max_clock_error_s: float = Field(0.1, gt=0)  # a TDMA frame's guard replaces it
     min_delivery: float = Field(0.8, gt=0, lt=1)

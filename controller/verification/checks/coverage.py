@@ -7,21 +7,20 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
-from controller.verification.checks.presence import NOT_PRESENT
+from controller.verification.checks.views import camera_finding
 from controller.verification.measurements.deployment import Doubts
-from controller.verification.measurements.result import Check, Finding, summary
+from controller.verification.measurements.result import Check, summary
 from controller.verification.walk.cameras import CameraWalk, WalkResult
 from controller.verification.walk.obstructions import hidden_behind
 from controller.verification.walk.samples import Part
 from planner.check.coverage import check_coverage as exact_coverage
 from planner.core.wording import listed
-from planner.model.measured import BlindSector
 
 SampleMask = NDArray[np.bool_]
 
 SPOT_SHARE = 0.1  # of a camera's range: the ground round a walker that counts as seen with them
-COMPASS_POINTS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +43,11 @@ class Coverage:
     def possible(self) -> SampleMask:
         """Counting every view that the walk has not disproved."""
         return self._enough({node: camera.unblocked for node, camera in self.walk.cameras.items()})
+
+    @cached_property
+    def likely(self) -> SampleMask:
+        """Counting every view that nothing tells against."""
+        return self._enough({node: camera.undoubted for node, camera in self.walk.cameras.items()})
 
     @cached_property
     def proven(self) -> SampleMask:
@@ -105,6 +109,11 @@ class Coverage:
         awake = [node for node in deployment.cameras if self.counts(node.id)]
         return not exact_coverage(deployment.site, awake).problems
 
+    @property
+    def is_likely_short(self) -> bool:
+        """Whether the goal is missed if all that a walk has put in doubt is lost."""
+        return bool(self.walk.fit.poses) and any(each.short_parts(each.likely) for each in self.judged)
+
     def counts(self, node: str) -> bool:
         return self.slot is None or node in self.walk.samples.crews[self.slot]
 
@@ -121,16 +130,19 @@ class Coverage:
         return self.walk.samples.covered({node: mask for node, mask in seen.items() if self.counts(node)})
 
     def _spots(self, camera: CameraWalk) -> SampleMask:
-        places = [(trial.visit.position.x_m, trial.visit.position.y_m) for trial in camera.having("seen")]
-        steps = self.walk.samples.xy[camera.sight.rows, None] - np.reshape(places, (-1, 2))
-        return np.asarray(((steps**2).sum(axis=2) <= (SPOT_SHARE * camera.sight.sense_m) ** 2).any(axis=1))
+        if not camera.has_seen:
+            return np.zeros(len(camera.sight.rows), bool)
+        apart_m = KDTree(camera.xy_of(camera.sightings)).query(self.walk.samples.xy[camera.sight.rows])[0]
+        return np.asarray(apart_m <= SPOT_SHARE * camera.sight.sense_m)
 
 
 def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
     walk = coverage.walk
     shares = coverage.shares()
     failed = [each for each in coverage.judged if each.short_parts(each.possible)]
-    findings = {node: _finding(node, each, doubts, failed) for node, each in walk.cameras.items()}
+    is_unproven = any(each.short_parts(each.proven) for each in coverage.judged)
+    lost = [(each.planned & ~each.possible, walk.samples.crews[each.slot]) for each in failed]
+    findings = {node: camera_finding(walk, node, lost, is_unproven) for node in walk.cameras}
     by_slot = coverage.shares_by_slot()
     awake_share, worst_slot_share = sum(by_slot) / len(by_slot), min(by_slot)
     figures = {
@@ -138,6 +150,7 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
         "awake_share": awake_share,
         "worst_slot_share": worst_slot_share,
         "visits": len(walk.deployment.evidence.visits),
+        "walked_s": len(walk.fit.estimate.path),
     }
     if trails := [part for part in walk.samples.parts if part.requirement.trails]:
         figures["longest_unseen_m"] = max(
@@ -165,14 +178,17 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
             advice = "Run `meshproof replan`."
         return Check("coverage", "fail", reason, tuple(blocked), advice, findings, figures)
 
-    is_unproven = any(each.short_parts(each.proven) for each in coverage.judged)
-    if is_unproven or not any(each.proven for each in walk.cameras.values()):
+    if is_unproven or not any(each.followed or each.visited.proven for each in walk.cameras.values()):
         unsure = {node: finding for node, finding in findings.items() if finding.verdict == "not_tested"}
         untested = max(each.shares()["untested"] for each in coverage.judged)
         reason = f"{untested:.1%} of what must be seen is untested. {summary(unsure)}"
-        if not walk.deployment.evidence.visits:
-            reason = "Nobody has walked the checkpoints."
-        advice = "In survey mode, walk the checkpoints that the phones list, moving about at each."
+        if not (walk.deployment.evidence.visits or walk.deployment.evidence.walks):
+            reason = "Nobody has done the walk test."
+        advice = "In survey mode, walk the legs that the phones show, or visit their checkpoints."
+        if coverage.is_likely_short:
+            advice += (
+                " If that settles nothing, `meshproof replan` covers the ground in doubt from elsewhere."
+            )
         if unsure and doubts.cannot_be_tried.issuperset(unsure):
             advice = "Settle `placement`, `presence` and `camera` first."
         return Check("coverage", "not_tested", reason, (), advice, findings, figures)
@@ -211,57 +227,3 @@ def _shortfall(failed: Sequence[Coverage]) -> str:
         f"As little as {share:.1%} of the {'area' if part.is_area else targets} may be covered{when}, "
         f"where {coverage.goal(part):.1%} is required. "
     )
-
-
-def _finding(node: str, camera: CameraWalk, doubts: Doubts, failed: Sequence[Coverage]) -> Finding:
-    if node in doubts.absent:
-        return NOT_PRESENT
-    if node in doubts.misplaced | doubts.sightless:
-        return Finding("not_tested", "is misplaced" if node in doubts.misplaced else "has no working camera")
-
-    figures = {
-        "heading_deg": camera.heading_deg,
-        "sightings": len(camera.having("seen")),
-        "misses": len(camera.misses),
-        "farthest_m": camera.farthest_m,
-        "needed_m": camera.demands.needed_m if camera.demands else None,
-    }
-    rows = camera.sight.rows
-    lost = (each.planned[rows] & ~each.possible[rows] for each in failed if each.counts(node))
-    if any((~camera.unblocked & each).any() for each in lost):
-        return Finding("fail", _loss(camera), figures)
-    if camera.settled:
-        return Finding(
-            "pass", f"{_loss(camera)}, but others cover it" if camera.blind else "saw the walker", figures
-        )
-    return Finding("not_tested", _doubt(camera), figures)
-
-
-def _loss(camera: CameraWalk) -> str:
-    if not camera.blind:
-        return f"sees reliably to {camera.short_range_m:.0f} m only, not {camera.sight.sense_m:.0f} m"
-    if not camera.having("seen"):
-        return "never saw the walker"
-    masked = camera.masked or ()
-    losses = {
-        "missed the walker": [sector for sector in camera.blind if sector not in masked],
-        "is masked": masked,
-    }
-    return ", and ".join(f"{loss} to its {_sides(sectors)}" for loss, sectors in losses.items() if sectors)
-
-
-def _sides(sectors: Sequence[BlindSector]) -> str:
-    points = {round((sector.start_deg + sector.width_deg / 2) / 45) % 8 for sector in sectors}
-    return listed([COMPASS_POINTS[point] for point in sorted(points)])
-
-
-def _doubt(camera: CameraWalk) -> str:
-    if not camera.trials:
-        return "has reported on no visit that had a good fix and clock"
-    if camera.untried:
-        return "was not tried in every direction in which it is needed"
-    if camera.suspicious:
-        return "missed a walker who may have stood outside its view"
-    if not camera.has_sightings:
-        return "has too few agreeing sightings to show its heading"
-    return "had no clear sighting in some direction in which it is needed"

@@ -1,36 +1,54 @@
-"""`placement`: as built against as planned, allowing for the accuracy of each fix."""
+"""`placement`: as built against as planned, by the places fitted to the walk, or else by each node's fix.
+
+A pass needs proof that a node is within its tolerance and a small slack, and a fail that it is outside its
+tolerance.
+"""
+
+from scipy.special import ndtri
 
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.positions import (
     allowed_height_error_m,
     allowed_offset_m,
+    bracket_m,
+    deviation_of_m,
+    deviations_to_fail,
     found_at,
     offset_of_m,
+    room_m,
+    slack_m,
 )
 from controller.verification.measurements.result import Check, Finding, check_of_nodes, worst
+from controller.verification.walk.fitting.fit import WalkFit
+from controller.verification.walk.standing import Standing, standings
 from planner.core.wording import counted
 from planner.model.node import Node
 
+NO_HEIGHT = "has no recorded height"
 
-def check_placement(deployment: Deployment) -> Check:
-    findings = {node.id: _judge(deployment, node) for node in deployment.plan.nodes}
-    retry = "Install what is missing. Where a fix is poor, average it for longer or measure with a tape."
+
+def check_placement(deployment: Deployment, fit: WalkFit) -> Check:
+    fitted = standings(deployment, fit)
+    findings = {node.id: _judge(deployment, node, fit, fitted.get(node.id)) for node in deployment.plan.nodes}
+    retry = "Install what is missing. Where a fix is poor, measure with a tape"
+    retry += ", or do the walk test, which places the cameras." if deployment.cameras else "."
     if deployment.site.mounts:
         retry += " Where a height is missing, record the mounting again with it."
+    by_the_walk = f"; the walk placed {len(fitted):,} of them" if fitted else ""
     return check_of_nodes(
         "placement",
         findings,
-        passed=f"{counted(len(findings), 'node')} as planned, within the tolerance and each fix's accuracy.",
+        passed=f"{counted(len(findings), 'node')} as planned{by_the_walk}.",
         fix="Run `meshproof replan`: it keeps a node where it is or moves it back, whichever is less work.",
         retry=retry,
     )
 
 
-def _judge(deployment: Deployment, node: Node) -> Finding:
+def _judge(deployment: Deployment, node: Node, fit: WalkFit, standing: Standing | None) -> Finding:
     if node.id not in deployment.installations:
         return Finding("not_tested", "is not installed")
 
-    place = _judge_place(deployment, node)
+    place = _judge_place(deployment, node, fit, standing)
     if not deployment.site.mounts:
         return place
 
@@ -48,13 +66,56 @@ def _judge_height(deployment: Deployment, node: Node) -> Finding:
     if height_m is None and node.given:  # the map vouches for its height, as for its place
         return Finding("pass", "", figures)
     if height_m is None:
-        return Finding("not_tested", "has no recorded height", figures)
+        return Finding("not_tested", NO_HEIGHT, figures)
 
     reason = f"is {height_m:.1f} m up, where {planned_m:.1f} m was planned (±{allowed_m:.1f} m allowed)"
     return Finding("fail" if round(abs(height_m - planned_m), 3) > allowed_m else "pass", reason, figures)
 
 
-def _judge_place(deployment: Deployment, node: Node) -> Finding:
+def _judge_place(deployment: Deployment, node: Node, fit: WalkFit, standing: Standing | None) -> Finding:
+    by_fix, fix = _judge_fix(deployment, node), found_at(deployment, node)
+    is_measured = fix is not None and fix.source != "gps"
+    if standing is None:
+        # The walk should have found it there, and a phone may claim more than it knows.
+        was_sought = node.id in fit.watchers and fit.watchers[node.id].in_view.any()
+        if was_sought and not (is_measured or node.given or deployment.evidence.visits):
+            return Finding("not_tested", "has not been placed by the walk", by_fix.figures)
+        return by_fix
+
+    by_walk = _judge_fitted(deployment, node, standing)
+    is_plausible = standing.own.beyond_m() <= slack_m(deployment, node)
+    if is_measured and (by_fix.verdict == "fail" or (by_walk.verdict == "not_tested" and is_plausible)):
+        return by_fix
+    return by_walk
+
+
+def _judge_fitted(deployment: Deployment, node: Node, standing: Standing) -> Finding:
+    """Its own offset must be proven small. What all the cameras share is judged as well as the phone can."""
+    own, whole, slack = standing.own, standing.whole, slack_m(deployment, node)
+    to_pass, to_fail = float(ndtri(deployment.rules.confidence)), deviations_to_fail(deployment)
+    allowed_m = whole.room_m + slack
+    accuracy_m = standing.pose.position.accuracy_m
+    figures = {
+        "offset_m": whole.length_m,
+        "accuracy_m": accuracy_m,
+        "allowed_m": allowed_m,
+        "own_offset_m": own.length_m,
+    }
+
+    shown_m = max(own.length_m, whole.length_m)
+    stands = f"stands {shown_m:.1f} m from its planned place, by the walk"
+    is_near = whole.beyond_m() <= slack and to_pass * whole.deviation_m <= allowed_m
+    if is_near and own.beyond_m(to_pass) <= slack:
+        return Finding("pass", f"{stands} ({allowed_m:.1f} m allowed)", figures)
+    if own.beyond_m(-to_fail) > (slack if node.given else 0) or whole.beyond_m(-to_fail) > slack:
+        return Finding("fail", f"{stands} (its tolerance is {node.tolerance_m:g} m)", figures)
+    if node.given:
+        return Finding("pass", "stood on the map before the plan", figures)
+    reason = f"may stand too far from its planned place: {shown_m:.1f} ±{accuracy_m:.1f} m, by the walk"
+    return Finding("not_tested", reason, figures)
+
+
+def _judge_fix(deployment: Deployment, node: Node) -> Finding:
     fix = found_at(deployment, node)
     poorest_m = deployment.poorest_fix_m(node)
     if node.given and (fix is None or fix.accuracy_m > poorest_m):
@@ -70,4 +131,13 @@ def _judge_place(deployment: Deployment, node: Node) -> Finding:
         return Finding("not_tested", reason, figures)
 
     reason = f"stands {offset_m:.1f} m from its planned place ({allowed_m:.1f} m allowed)"
-    return Finding("fail" if offset_m > allowed_m else "pass", reason, figures)
+    if offset_m > allowed_m:
+        return Finding("fail", reason, figures)
+
+    step_m = fix.x_m - node.x_m, fix.y_m - node.y_m
+    proven_m = offset_m + ndtri(deployment.rules.confidence) * deviation_of_m(fix)
+    most_m = room_m(deployment, node, step_m, bracket_m(deployment, node)) + slack_m(deployment, node)
+    if proven_m > most_m and not node.given:
+        reason = f"may stand too far from its planned place: {offset_m:.1f} ±{fix.accuracy_m:.1f} m"
+        return Finding("not_tested", reason, figures)
+    return Finding("pass", reason, figures)

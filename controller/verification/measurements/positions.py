@@ -14,6 +14,8 @@ RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a round normal error, in deviat
 LEAST_ACCURACY_M = 0.05
 BRACKET_M = 0.3  # a fix may be of the wall or the pole, and not of the camera that stands off from it
 LEAST_HEIGHT_ERROR_M, HEIGHT_ERROR_SHARE = 0.3, 0.1
+SLACK_SHARE = 0.1  # of a device's shortest range
+LEAST_SLACK_M, MOST_SLACK_M, MOST_SLACK_OF_A_RELAY_M = 1.0, 2.0, 5.0
 
 
 def found_at(deployment: Deployment, node: Node) -> Position | None:
@@ -33,12 +35,16 @@ def is_astray(deployment: Deployment, node: Node, fix: Position) -> bool:
 
 
 def allowed_offset_m(deployment: Deployment, node: Node, fix: Position) -> float:
-    """In the direction of the fix, since a node on a wall has its tolerance only along that wall."""
-    error_m = error_of_m(deployment, node, fix)
+    step_m = fix.x_m - node.x_m, fix.y_m - node.y_m
+    return room_m(deployment, node, step_m, error_of_m(deployment, node, fix))
+
+
+def room_m(deployment: Deployment, node: Node, step_m: tuple[float, float], error_m: float) -> float:
+    """Its tolerance plus an error, in the direction of the step: on a wall it has none but along the wall."""
     if node.id not in deployment.along_deg:
         return node.tolerance_m + error_m
 
-    turn = math.atan2(fix.x_m - node.x_m, fix.y_m - node.y_m) - math.radians(deployment.along_deg[node.id])
+    turn = math.atan2(*step_m) - math.radians(deployment.along_deg[node.id])
     along, across = abs(math.cos(turn)), abs(math.sin(turn))
     if error_m * along <= node.tolerance_m * across:
         return error_m / across
@@ -46,12 +52,30 @@ def allowed_offset_m(deployment: Deployment, node: Node, fix: Position) -> float
 
 
 def error_of_m(deployment: Deployment, node: Node, fix: Position) -> float:
+    return bracket_m(deployment, node) + deviation_of_m(fix) * deviations_to_fail(deployment)
+
+
+def deviation_of_m(fix: Position) -> float:
+    return max(fix.accuracy_m, LEAST_ACCURACY_M) / RADIUS_95
+
+
+def deviations_to_fail(deployment: Deployment) -> float:
     """One fix in twenty is outside its own accuracy, so the allowance grows with the number of fixes."""
     risk = deployment.rules.false_alarm / (2 * len(deployment.plan.nodes))
-    deviation_m = max(fix.accuracy_m, LEAST_ACCURACY_M) / RADIUS_95
+    return math.sqrt(-2 * math.log(risk))  # a Rayleigh quantile
+
+
+def bracket_m(deployment: Deployment, node: Node) -> float:
     mount = deployment.site.mounts.get(node.mount or "")
-    bracket_m = BRACKET_M if mount and mount.on in ("wall", "pole") else 0.0
-    return bracket_m + deviation_m * math.sqrt(-2 * math.log(risk))  # a Rayleigh quantile
+    return BRACKET_M if mount and mount.on in ("wall", "pole") else 0.0
+
+
+def slack_m(deployment: Deployment, node: Node) -> float:
+    """How far beyond its tolerance a node that passes may be. With none, no measurement could pass one."""
+    device = next(each for each in deployment.site.settings.devices if each.name == node.device)
+    most_m = MOST_SLACK_M if device.sense_m else MOST_SLACK_OF_A_RELAY_M
+    by_range_m = SLACK_SHARE * min(device.radio_m, device.sense_m or math.inf)
+    return deployment.rules.max_extra_offset_m or min(max(by_range_m, LEAST_SLACK_M), most_m)
 
 
 def allowed_height_error_m(planned_m: float) -> float:

@@ -2,7 +2,7 @@
 
 A miss may only mean that the walker stood outside the view, and `Trial.astray` is the chance of that. It
 counts if that chance is small, alone or multiplied with those of the misses beside it. The sector then
-reaches to the next sighting on either side. `WalkResult` calls this for each camera.
+reaches to the next sighting on either side. `Visits.of` calls this for each camera.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.verification.measurements.spans import Floats
-from controller.verification.walk.samples import turn_deg
+from controller.verification.walk.bearings import turn_deg
 from controller.verification.walk.sightings import Trial
 from planner.model.measured import BlindSector
 

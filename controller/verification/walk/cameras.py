@@ -1,172 +1,224 @@
-"""What the walk has shown about each camera, and about each kind of camera."""
+"""What walks and visits together have shown about each camera, and about each kind of camera."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
-from numpy.typing import NDArray
 
+from controller.evidence import Evidence
 from controller.verification.measurements.deployment import Deployment, Doubts
-from controller.verification.walk.blind import blind_sectors, in_any, miss_threshold, standing_misses
-from controller.verification.walk.demands import FAR, Demands, demands_on
-from controller.verification.walk.masks import masked_sectors
+from controller.verification.measurements.spans import Floats
+from controller.verification.walk.bearings import Mask, steps_along
+from controller.verification.walk.fitting.fit import Pose, WalkFit, fit_walk
+from controller.verification.walk.looks import Looks, looks_of
+from controller.verification.walk.ranges import Range, fit_ranges, range_trials
+from controller.verification.walk.room import Trying
 from controller.verification.walk.samples import CoverageSamples, Sight
-from controller.verification.walk.sightings import LEAST_AGREEING, SURELY_IN_VIEW, Outcome, Trial, places_of
-from controller.verification.walk.trials import Trials
-from planner.calibration.reach import RangeFit, fit_reach
+from controller.verification.walk.sightings import places_of
+from controller.verification.walk.standing import stances, standings
+from controller.verification.walk.sweep import Sweep, sweep_of
+from controller.verification.walk.visited import Visited, Visits
+from controller.verification.walk.walker import PlainSight
 from planner.model.measured import BlindSector
+from planner.model.plan import Plan
+from planner.model.site import Site
 
-LEAST_TRIALS_TO_FIT = 8
-USUAL_WIDTH = 0.12
-LAPSES = (0.0, 0.02, 0.06, 0.15)  # misses at any distance: blocked views, and fixes that strayed
+SPARE_RANGE = 0.95  # of what was measured: the next walk must be able to show the range that is planned
 
 
 @dataclass(frozen=True, eq=False)
 class CameraWalk:
-    """One camera's trials, and which samples of its planned view they prove or rule out."""
+    """Which samples of one camera's view are proven, and which are ruled out."""
 
     sight: Sight
-    demands: Demands | None
-    heading_deg: float | None
-    trials: Sequence[Trial]
-    misses: Sequence[Trial]  # in its view, and not put right since
-    blind: Sequence[BlindSector]
-    suspicious: Sequence[Trial]  # misses that may yet be the fix's fault
-    fleet_range_m: float  # the safe range of all cameras of its kind
-    short_range_m: float  # the same where that is clearly less than planned, and else infinite
-    masked: Sequence[BlindSector] | None = ()  # among `blind`; None where it has masks, but no heading
-
-    @cached_property
-    def proofs(self) -> list[Trial]:
-        """The misses in its blind sectors."""
-        return list(compress(self.misses, in_any(self.blind, *places_of(self.misses))))
-
-    @cached_property
-    def met(self) -> NDArray[np.bool_]:
-        """The demands that are settled: by a sighting, or by a miss that proved the view blocked."""
-        return self._met_by([*self.having("seen"), *self.proofs]) & ~self._met_by(self.suspicious)
-
-    @cached_property
-    def untried(self) -> int:
-        return int((~self._met_by(self.trials)).sum())
+    trying: Trying
+    visited: Visited
+    sweep: Sweep | None  # where a walker came near it
+    pose: Pose | None
+    is_misplaced: bool
 
     @property
-    def farthest_m(self) -> float:
-        return max((trial.distance_m for trial in self.having("seen")), default=0.0)
+    def heading_deg(self) -> float | None:
+        return self.pose.eye.heading_deg if self.pose else self.visited.heading_deg
 
     @property
-    def has_sightings(self) -> bool:
-        """Enough to show its heading; or, where the walker was too close for that, as many by size."""
-        by_size = self.masked is not None and len(self.having("seen")) >= LEAST_AGREEING
-        return self.heading_deg is not None or by_size
+    def range(self) -> Range | None:
+        return self.sweep.range if self.sweep else None
 
     @property
-    def proven(self) -> bool:
-        """Tried wherever demanded, mostly with success, and with no miss left unexplained."""
-        if self.demands is None or not self.has_sightings or self.untried or self.suspicious:
-            return False
-        far_enough = self.met[-1] or self.fleet_range_m >= self.demands.least_m[-1]
-        return bool(far_enough and self.met.mean() >= 0.5)
+    def followed(self) -> bool:
+        """Whether it followed a walker for long enough to have a pose and a range."""
+        return self.pose is not None and self.range is not None
+
+    @property
+    def blind(self) -> list[BlindSector]:
+        return [*self.visited.blind, *(self.sweep.blind if self.sweep else ())]
 
     @cached_property
-    def unblocked(self) -> NDArray[np.bool_]:
-        """Which samples of its planned view the walk has not taken from it."""
+    def sightings(self) -> tuple[Floats, Floats]:
+        """The walker's bearing and distance, for each visit and each second. Likewise the next two."""
+        return self._joined(places_of(self.visited.having("seen")), self.sweep.seen if self.sweep else None)
+
+    @cached_property
+    def misses(self) -> tuple[Floats, Floats]:
+        return self._joined(places_of(self.visited.misses), self.sweep.missed if self.sweep else None)
+
+    @cached_property
+    def proofs(self) -> tuple[Floats, Floats]:
+        """The misses that show its view blocked."""
+        return self._joined(places_of(self.visited.proofs), self.sweep.blocked if self.sweep else None)
+
+    @property
+    def has_seen(self) -> bool:
+        return len(self.sightings[0]) > 0
+
+    def xy_of(self, places: tuple[Floats, Floats]) -> Floats:
+        return np.asarray(self.sight.node.xy + steps_along(*places))
+
+    @cached_property
+    def unblocked(self) -> Mask:
+        """Which samples of its view are not ruled out. Being in the wrong place is a matter for `placement`."""
         sight = self.sight
-        blind = in_any(self.blind, sight.bearing_deg, sight.distance_m)
-        return (sight.distance_m <= self.short_range_m) & ~blind
+        unblocked: Mask = self.visited.unblocked & (sight.may_hold | self.is_misplaced)
+        if self.sweep:
+            unblocked &= ~self.sweep.rules_out(sight.bearing_deg, sight.distance_m)
+        return unblocked
 
     @cached_property
-    def shown(self) -> NDArray[np.bool_]:
-        """Which of those the walk speaks for: none in a direction that was tried with no clear result."""
-        if self.demands is None or not self.proven:
-            return np.zeros(len(self.sight.rows), bool)
-        unsettled = ~self.met & (self.demands.least_m <= self.short_range_m)
-        return self.unblocked & ~self.demands.rests_on(unsettled, self.sight.bearing_deg)
+    def undoubted(self) -> Mask:
+        """Which of those no miss, range or fitted place tells against."""
+        sight = self.sight
+        undoubted: Mask = self.unblocked & sight.holds
+        if self.sweep and self.pose:
+            undoubted &= ~self.sweep.doubts(sight.bearing_deg, sight.distance_m)
+        return undoubted
 
-    @property
-    def settled(self) -> bool:
-        """Whether walking on would show no more of it."""
-        return self.proven and bool((self.shown == self.unblocked).all())
+    @cached_property
+    def shown(self) -> Mask:
+        """Which of those the evidence speaks for."""
+        shown = self.visited.shown
+        if self.sweep and self.range and self.pose:
+            sight, trying = self.sight, self.trying
+            is_near = self.sweep.is_near_a_sighting(sight.bearing_deg, sight.distance_m) | trying.slivers
+            in_range = np.minimum(sight.distance_m, trying.farthest_m) <= self.range.at_least_m
+            shown = shown | (is_near & in_range)
+        return shown & self.undoubted
 
-    def having(self, outcome: Outcome) -> list[Trial]:
-        return [trial for trial in self.trials if trial.outcome == outcome]
-
-    def _met_by(self, trials: Sequence[Trial]) -> NDArray[np.bool_]:
-        if self.demands is None:
-            return np.zeros(0, bool)
-        return self.demands.met_by(*places_of(trials))
+    def _joined(self, of_visits: tuple[Floats, Floats], seconds: Mask | None) -> tuple[Floats, Floats]:
+        if self.sweep is None or seconds is None:
+            return of_visits
+        looks = self.sweep.looks
+        return (
+            np.append(of_visits[0], looks.bearing_deg[seconds]),
+            np.append(of_visits[1], looks.distance_m[seconds]),
+        )
 
 
 class WalkResult:
-    """Every camera's `CameraWalk`, and the detection range fitted to each kind of camera."""
+    """Every camera's `CameraWalk`. `fit` is that of the same deployment, if it has been made already."""
 
-    def __init__(self, deployment: Deployment, doubts: Doubts) -> None:
+    def __init__(self, deployment: Deployment, doubts: Doubts, fit: WalkFit | None = None) -> None:
         self.deployment = deployment
         self.doubts = doubts
-        self.samples = CoverageSamples(deployment)
+        self.fit = fit or fit_walk(deployment, doubts)
+        self.stances = stances(deployment, standings(deployment, self.fit))
+        self.samples = CoverageSamples(deployment, self.stances)
+        self.visits = Visits(deployment, doubts, self.samples, self.fit.estimate.eyes)
 
-        trials = Trials(deployment, doubts)
-        self._matched = {
-            node: trials.of(sight.node, sight.view) for node, sight in self.samples.sights.items()
+        sights = self.samples.sights
+        self._trying = {node: Trying(self.samples, sight, deployment.rules) for node, sight in sights.items()}
+        sweeps = self._sweeps()
+        self.cameras = {
+            node: CameraWalk(
+                sight,
+                self._trying[node],
+                self.visits.of(sight, sweeps.get(node)),
+                sweeps.get(node),
+                self.fit.poses.get(node),
+                node in doubts.misplaced,
+            )
+            for node, sight in sights.items()
         }
-        every = [trial for _, own in self._matched.values() for trial in own]
-        self._threshold = miss_threshold(every, deployment.rules.false_alarm)
 
-        self.reach = {device: fit for device in deployment.site.devices if (fit := self._fit(device))}
-        self.cameras = {node: self._camera(sight) for node, sight in self.samples.sights.items()}
+    @cached_property
+    def wanted(self) -> dict[str, Mask]:
+        """For each camera, the samples that it may yet prove covered, in some slot that lacks them."""
+        samples, cameras = self.samples, self.cameras
+        wanted = {node: np.zeros(len(each.sight.rows), bool) for node, each in cameras.items()}
+        for crew in samples.crews.values():
+            possible = samples.covered({node: cameras[node].unblocked for node in crew})
+            is_open = possible & ~samples.covered({node: cameras[node].shown for node in crew})
+            for node in crew:
+                camera = cameras[node]
+                wanted[node] |= (
+                    is_open[camera.sight.rows] & camera.sight.counts & camera.unblocked & ~camera.shown
+                )
+        return wanted
 
-    def safe_range_m(self, device: str) -> float:
-        fit = self.reach.get(device)
-        return fit.safe_range_m(self.deployment.rules.confidence) if fit else 0.0
+    def ranges_of(self, device: str) -> dict[str, Range]:
+        """By node, for the cameras of this kind that a walk has measured."""
+        cameras = self.cameras.items()
+        return {node: each.range for node, each in cameras if each.range and each.sight.node.device == device}
 
     @cached_property
     def short_ranges_m(self) -> dict[str, float]:
-        """The safe range of each kind of camera that misses most walkers at the range that was planned."""
-        devices = self.deployment.site.devices
+        """The range to plan with, for each kind of camera of which most fall short of their planned one."""
+        short_m = dict(self.visits.short_ranges_m)
+        for name, device in self.deployment.site.devices.items():
+            ended = [each for each in self.ranges_of(name).values() if each.ends]
+            shown_m = [each.at_least_m for each in ended if each.best_m < (device.sense_m or 0)]
+            if 2 * len(shown_m) > len(self.ranges_of(name)):
+                measured_m = SPARE_RANGE * float(np.median(shown_m))
+                short_m[name] = min(measured_m, short_m.get(name, math.inf))
+        return short_m
+
+    def _sweeps(self) -> dict[str, Sweep]:
+        """Twice, since what blocks a view must not count against the range, nor the range as a blocked view."""
+        site, plain_sight = self.deployment.site, PlainSight(self.deployment.site)
+        looks = {
+            node: looks_of(
+                self.fit,
+                sight,
+                self.deployment.installations[node],
+                plain_sight,
+                site.devices[sight.node.device].fov_deg,
+            )
+            for node, sight in self.samples.sights.items()
+            if node in self.fit.poses or (node in self.fit.watchers and node not in self.doubts.misplaced)
+        }
+        first = self._swept(looks, {})
+        return self._swept(looks, {node: sweep.missed for node, sweep in first.items()})
+
+    def _swept(self, looks: Mapping[str, Looks], missed: Mapping[str, Mask]) -> dict[str, Sweep]:
+        sights = self.samples.sights
+        ranges: dict[str, Range] = {}
+        for name, device in self.deployment.site.devices.items():
+            of_its_kind = (node for node in self.fit.poses if sights[node].node.device == name)
+            trials = {node: range_trials(looks[node], missed.get(node)) for node in of_its_kind}
+            ranges |= fit_ranges(trials, device.sense_m or 0.0)
+
         return {
-            device: self.safe_range_m(device)
-            for device, fit in self.reach.items()
-            if fit.half_m[1] < (devices[device].sense_m or 0) and self.safe_range_m(device) > 0
+            node: sweep_of(
+                own,
+                ranges.get(node),
+                sights[node].sense_m,
+                self._trying[node].reach_m,
+                self.visits.sightings(node),
+            )
+            for node, own in looks.items()
         }
 
-    def _fit(self, device: str) -> RangeFit | None:
-        """From cameras with a heading. A miss in the view counts only if the walker was surely in it."""
-        rows = [
-            (trial.distance_m, trial.outcome == "seen")
-            for node, (heading_deg, trials) in self._matched.items()
-            if heading_deg is not None and (sight := self.samples.sights[node]).node.device == device
-            for trial in trials
-            if not (trial.crowded or trial.close)
-            if trial.astray < SURELY_IN_VIEW or trial.distance_m > FAR * sight.sense_m
-        ]
-        if len(rows) < LEAST_TRIALS_TO_FIT:
-            return None
-        distance_m, seen = np.array(rows).T
-        return fit_reach(distance_m, seen, USUAL_WIDTH, LAPSES)
 
-    def _camera(self, sight: Sight) -> CameraWalk:
-        rules = self.deployment.rules
-        device = sight.node.device
-        heading_deg, trials = self._matched[sight.node.id]
-        masked = self._masked(sight.node.id, heading_deg)
-        in_masks = in_any(masked or (), sight.bearing_deg, sight.distance_m)
-        demands = demands_on(self.samples, sight, rules, in_masks)
-        short_m = self.short_ranges_m.get(device, math.inf)
-
-        misses = standing_misses(trials, 2 * demands.slack_m if demands else 0)
-        misses = [miss for miss in misses if miss.distance_m <= short_m]
-        blind, suspicious = blind_sectors(misses, trials, self._threshold, rules.max_gap_deg)
-        blind += masked or ()
-        fleet_m = self.safe_range_m(device)
-        return CameraWalk(
-            sight, demands, heading_deg, trials, misses, blind, suspicious, fleet_m, short_m, masked
-        )
-
-    def _masked(self, node: str, heading_deg: float | None) -> list[BlindSector] | None:
-        installation = self.deployment.installations.get(node)
-        if not (installation and (masks := installation.masks_at())):
-            return []
-        return None if heading_deg is None else masked_sectors(masks, heading_deg)
+def walked_before(site: Site, plan: Plan, evidence: Evidence | None) -> WalkResult:
+    """What the walks and visits of earlier revisions show, of the nodes that this one leaves alone."""
+    evidence = evidence or Evidence(now_s=0.0)
+    changed = {task.node for task in plan.work_order}
+    earlier = replace(
+        evidence,
+        visits=tuple(visit for visit in evidence.visits if visit.revision < plan.revision),
+        walks=tuple(walk for walk in evidence.walks if walk.revision < plan.revision),
+        installations=tuple(each for each in evidence.installations if each.node not in changed),
+    )
+    return WalkResult(Deployment(site, plan, earlier), Doubts())

@@ -7,26 +7,23 @@ suspicious miss. The phones' walk test calls `choose_checkpoints`, and `Verifica
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from controller.evidence import Checkpoint, Evidence, Position
-from controller.verification.measurements.deployment import Deployment, Doubts
-from controller.verification.measurements.spans import Floats
-from controller.verification.walk.cameras import CameraWalk, WalkResult
-from controller.verification.walk.samples import CoverageSamples, Rows, turn_deg
-from controller.verification.walk.walker import is_last_resort
+from controller.verification.walk.bearings import turn_deg
+from controller.verification.walk.cameras import WalkResult, walked_before
+from controller.verification.walk.covering import greedy_cover, worth_of_each
+from controller.verification.walk.samples import CoverageSamples
+from controller.verification.walk.visited import Visited
 from planner.model.plan import Plan
 from planner.model.site import Site
 
 DWELL_S = 8.0  # how long the walker should move about at each
 TRIES_FOR_A_HEADING = 3
-THIN_WORTH = 1.3  # of a place that has no camera to spare
 TARGET_WORTH = 100.0  # the walker goes there anyway
 MOST_TARGETS_A_CAMERA = 3
-LAST_RESORT_WORTH = 0.01
 
 
 def choose_checkpoints(site: Site, plan: Plan, evidence: Evidence | None = None) -> tuple[Checkpoint, ...]:
@@ -34,33 +31,26 @@ def choose_checkpoints(site: Site, plan: Plan, evidence: Evidence | None = None)
 
     This revision's own walk is ignored, so that the list holds still while it is walked.
     """
-    evidence = evidence or Evidence(now_s=0.0)
-    changed = {task.node for task in plan.work_order}
-    earlier = replace(
-        evidence,
-        visits=tuple(visit for visit in evidence.visits if visit.revision < plan.revision),
-        installations=tuple(each for each in evidence.installations if each.node not in changed),
-    )
-    return remaining_checkpoints(WalkResult(Deployment(site, plan, earlier), Doubts()))
+    return remaining_checkpoints(walked_before(site, plan, evidence))
 
 
 def remaining_checkpoints(walk: WalkResult) -> tuple[Checkpoint, ...]:
     """Where to stand to settle what this walk has left open."""
+    wanted = walk.wanted
     cameras = {
-        node: each
+        node: each.visited
         for node, each in walk.cameras.items()
-        if each.demands and not each.settled and node not in walk.doubts.cannot_be_tried
+        if each.visited.demands and not each.visited.settled and node not in walk.doubts.cannot_be_tried
+        if not each.followed or wanted[node].any()
     }
     if not cameras:
         return ()
 
     samples = walk.samples
-    worth = np.where(samples.planned <= samples.k, THIN_WORTH, 1)
-    barred = is_last_resort(walk.deployment.site, samples.xy) | ~samples.can_stand
-    worth[barred] *= LAST_RESORT_WORTH
-    targets = [row for row in _few_targets(samples, cameras) if not barred[row]]
+    worth = worth_of_each(walk.deployment.site, samples)
+    targets = [row for row in _few_targets(samples, cameras) if worth[row] >= 1]
     worth[targets] *= TARGET_WORTH
-    chosen = [*targets, *_cover(_demand_matrix(samples, cameras), worth)]
+    chosen = [*targets, *greedy_cover(_demand_matrix(samples, cameras), worth)]
     for camera in cameras.values():
         if not camera.has_sightings:
             chosen += _for_heading(camera, chosen)
@@ -84,7 +74,7 @@ def _nearest_to_stand_on(samples: CoverageSamples, position: Position) -> int:
     return int(np.where(samples.can_stand, distances_m, np.inf).argmin())
 
 
-def _few_targets(samples: CoverageSamples, cameras: Mapping[str, CameraWalk]) -> list[int]:
+def _few_targets(samples: CoverageSamples, cameras: Mapping[str, Visited]) -> list[int]:
     """The target points in view of cameras not yet tried, where there are few enough to stand on each."""
     points = [row for part in samples.parts if not part.is_area for row in part.rows.tolist()]
     if len(points) > MOST_TARGETS_A_CAMERA * len(samples.sights):
@@ -93,7 +83,7 @@ def _few_targets(samples: CoverageSamples, cameras: Mapping[str, CameraWalk]) ->
     return [row for row in points if row in in_view and samples.k[row]]
 
 
-def _demand_matrix(samples: CoverageSamples, cameras: Mapping[str, CameraWalk]) -> sparse.csr_array:
+def _demand_matrix(samples: CoverageSamples, cameras: Mapping[str, Visited]) -> sparse.csr_array:
     """A row for each open demand, and a 1 in the column of each sample that meets it."""
     blocks = []
     for camera in cameras.values():
@@ -105,31 +95,7 @@ def _demand_matrix(samples: CoverageSamples, cameras: Mapping[str, CameraWalk]) 
     return sparse.vstack(blocks, format="csr")
 
 
-def _cover(matrix: sparse.csr_array, worth: Floats) -> list[int]:
-    """Samples that between them meet every demand that any can."""
-    columns = matrix.tocsc()
-    gains = np.diff(columns.indptr)  # by sample: the unmet demands that it would meet
-    met = np.zeros(matrix.shape[0], int)  # by demand: the chosen samples that meet it
-
-    def demands_at(row: int) -> Rows:
-        return np.asarray(columns.indices[columns.indptr[row] : columns.indptr[row + 1]])
-
-    chosen = []
-    while gains.any():
-        chosen.append(int(np.argmax(gains * worth)))
-        demands = demands_at(chosen[-1])
-        for demand in demands[met[demands] == 0]:
-            gains[matrix.indices[matrix.indptr[demand] : matrix.indptr[demand + 1]]] -= 1
-        met[demands] += 1
-
-    for row in chosen[::-1]:
-        if (met[demands_at(row)] > 1).all():
-            met[demands_at(row)] -= 1
-            chosen.remove(row)
-    return chosen
-
-
-def _for_heading(camera: CameraWalk, chosen: list[int]) -> list[int]:
+def _for_heading(camera: Visited, chosen: list[int]) -> list[int]:
     """More places, as far apart in bearing as may be, for a camera with too few to learn its heading from."""
     assert camera.demands is not None
     rows = camera.sight.rows[camera.demands.spots]

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.verification.measurements.spans import Floats
-
-Mask = NDArray[np.bool_]
+from controller.verification.walk.bearings import Mask
 
 
 class Crossing:

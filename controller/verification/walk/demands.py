@@ -2,22 +2,19 @@
 
 A camera is needed at the samples that have no camera to spare, or no views that cross without it. Each sector
 that holds some gives one demand: a bearing, a spread round it, and a least distance. `checkpoints.py` covers
-the demands, and `cameras.py` tests the walk against them.
+the demands, and `visited.py` tests the visits against them.
 """
 
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
-import shapely
-from numpy.typing import NDArray
 
 from controller.verification.measurements.spans import Floats
-from controller.verification.walk.samples import CoverageSamples, Rows, Sight, turn_deg
+from controller.verification.walk.bearings import Mask, Rows, turn_deg
+from controller.verification.walk.room import DEEP, LEAST_SPOTS, NARROW, NARROWEST, USUAL, inside
+from controller.verification.walk.samples import CoverageSamples, Sight
 from planner.settings.verify import VerifySettings
-
-Mask = NDArray[np.bool_]
 
 SECTOR_DEG = 10
 SECTORS = 360 // SECTOR_DEG
@@ -28,20 +25,6 @@ MUCH = 0.3  # of all the ground for which a camera is needed
 # Close to a camera, a small error in the walker's place is a large one in bearing.
 AWAY = 0.35  # of the farthest that it sees: the nearest that a checkpoint usually is
 NEAREST = 0.2  # of its range: the nearest in a direction that has no such place
-LEAST_SPOTS = 3
-
-
-class Margin(NamedTuple):
-    """A walker who may have stood outside the view proves nothing by being missed, so checkpoints keep in."""
-
-    share: float  # of the camera's range
-    most_m: float
-
-
-DEEP = Margin(0.25, 12.0)
-USUAL = Margin(0.15, 8.0)
-NARROW = Margin(0.07, 4.0)
-NARROWEST = Margin(0.03, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +81,7 @@ def demands_on(samples: CoverageSamples, sight: Sight, rules: VerifySettings, ma
         bearing_deg=np.append(centres_deg[kept], 0),
         spread_deg=np.append(spread_deg[kept], 180),
         least_m=least_m,
-        slack_m=_margin_m(sight, USUAL) / 2,
+        slack_m=USUAL.width_m(sight) / 2,
         needed_m=needed_m,
         spots=spots,
         suits=_preferring(suits & room.inside(DEEP), suits)[:, spots],
@@ -110,10 +93,8 @@ class _Room:
 
     def __init__(self, samples: CoverageSamples, sight: Sight, can_stand: Mask) -> None:
         self._sight = sight
-        self._xy = samples.xy[sight.rows]
         self._can_stand = can_stand
-        self._outline = sight.view.simplify(0.01 * sight.sense_m)
-        self.inside = cache(self._inside)
+        self.inside = cache(lambda margin: can_stand & inside(samples, sight, margin))
 
         away = self._can_stand & (sight.distance_m >= AWAY * sight.distance_m[self._can_stand].max())
         choices = (away & self.inside(margin) for margin in (USUAL, NARROW, NARROWEST))
@@ -127,11 +108,6 @@ class _Room:
             if not best.any(axis=1).all():
                 best = _preferring(best, rows & not_beside & self.inside(margin))
         return best
-
-    def _inside(self, margin: Margin) -> Mask:
-        core = self._outline.buffer(-_margin_m(self._sight, margin), quad_segs=2)
-        shapely.prepare(core)
-        return np.asarray(self._can_stand & shapely.intersects_xy(core, self._xy))
 
 
 def _preferring(first: Mask, second: Mask) -> Mask:
@@ -162,10 +138,6 @@ def _spreads_deg(shares: Floats, rules: VerifySettings) -> Floats:
 
 def _sector_of(bearing_deg: Floats) -> Rows:
     return (bearing_deg // SECTOR_DEG).astype(np.intp) % SECTORS
-
-
-def _margin_m(sight: Sight, margin: Margin) -> float:
-    return min(margin.share * sight.sense_m, margin.most_m)
 
 
 def _farthest_by_sector(bearing_deg: Floats, distance_m: Floats) -> Floats:

@@ -11,10 +11,10 @@ BESIDE = 0.25  # of a camera's range
 
 def hidden_behind(blocked: Mapping[str, CameraWalk]) -> dict[str, str]:
     """Each camera whose misses all pass close by one that has lost more of its view, and which one."""
-    worst_first = sorted((node for node in blocked if blocked[node].proofs), key=lambda n: -_lost(blocked[n]))
+    missing = (node for node, camera in blocked.items() if len(camera.proofs[0]))
     named: list[str] = []
     hidden = {}
-    for node in worst_first:
+    for node in sorted(missing, key=lambda node: -_lost(blocked[node])):
         if other := next((each for each in named if _pass_by(blocked[node], blocked[each])), None):
             hidden[node] = other
         else:
@@ -23,12 +23,12 @@ def hidden_behind(blocked: Mapping[str, CameraWalk]) -> dict[str, str]:
 
 
 def _lost(camera: CameraWalk) -> float:
-    return len(camera.proofs) / len(camera.trials)
+    seconds = camera.sweep.looks.tried.sum() if camera.sweep else 0
+    return float(len(camera.proofs[0]) / (len(camera.visited.trials) + seconds))
 
 
 def _pass_by(camera: CameraWalk, other: CameraWalk) -> bool:
-    places = [miss.visit.position for miss in camera.proofs]
-    lines = [shapely.LineString([camera.sight.node.xy, (place.x_m, place.y_m)]) for place in places]
+    lines = [shapely.LineString([camera.sight.node.xy, place]) for place in camera.xy_of(camera.proofs)]
     return bool(
         shapely.dwithin(lines, shapely.Point(other.sight.node.xy), BESIDE * other.sight.sense_m).all()
     )

@@ -1,8 +1,10 @@
 """Sample points of what must be seen, and which cameras the plan says see them."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -11,19 +13,21 @@ from scipy.spatial import KDTree
 
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.spans import Floats
+from controller.verification.walk.bearings import Mask, Rows, polar
 from controller.verification.walk.crossing import Crossing
 from controller.verification.walk.walker import can_stand_at, targets_are_above_a_walker, views_of_a_walker
 from planner.check.sight import views_of
 from planner.model.node import Node
 from planner.model.requirement import Requirement
+from planner.model.site import Site
 from planner.model.slots import holds_in_every_slot
 
-Rows = NDArray[np.intp]
 Seen = Mapping[str, NDArray[np.bool_]]  # for each camera, which of its `rows`
 
 SAMPLES_PER_CAMERA = 120
 LEAST_SAMPLES = 6000
 MOST_GRID_POINTS = 2_000_000
+PLACE_ERRORS = 4.0  # deviations by which ground must lie outside a fitted view, to be surely lost
 OFFSET = 0.4871  # of a cell: keeps the grid off the round coordinates on which walls are drawn
 
 
@@ -36,23 +40,45 @@ class Part:
     is_area: bool
 
 
+class Stance(NamedTuple):
+    """Where the walk has found a camera."""
+
+    node: Node  # at that place, with the place's error as its tolerance
+    as_planned: bool  # within its tolerance as far as the fit can tell, so that its planned view holds too
+
+
 @dataclass(frozen=True, eq=False)
 class Sight:
-    """One camera's planned view, and the samples in it."""
+    """One camera's view, and the samples in it: from its planned place, and from where it was found."""
 
-    node: Node
+    node: Node  # where it looks from
     sense_m: float
     view: shapely.Geometry  # in which a walker would show
-    rows: Rows  # the samples that it sees; the next three run in step with it
-    counts: NDArray[np.bool_]  # whether this kind of sensor helps there
+    rows: Rows  # the samples of either view; all that follow run in step with it
+    counts: Mask  # whether this kind of sensor helps there
+    planned: Mask
+    holds: Mask  # whether the map has it in sight from where the camera stands
+    may_hold: Mask  # or would, were the fitted place wrong by as much as it may be
     bearing_deg: Floats
     distance_m: Floats
+
+    @cached_property
+    def outline(self) -> shapely.Geometry:
+        return self.view.simplify(0.01 * self.sense_m)
+
+
+class _View(NamedTuple):
+    of_targets: shapely.Geometry
+    of_a_walker: shapely.Geometry
+
+    def holds(self, xy: Floats) -> Mask:
+        return np.asarray(shapely.intersects_xy(self.of_targets, xy))
 
 
 class CoverageSamples:
     """A grid over each required area, and the target points. Arrays have one row for each sample."""
 
-    def __init__(self, deployment: Deployment) -> None:
+    def __init__(self, deployment: Deployment, stances: Mapping[str, Stance] | None = None) -> None:
         site, cameras = deployment.site, deployment.cameras
         grid_points = max(LEAST_SAMPLES, SAMPLES_PER_CAMERA * len(cameras))
 
@@ -75,13 +101,17 @@ class CoverageSamples:
 
         self.tree = KDTree(self.xy)
         self.can_stand = can_stand_at(site, self.xy)
-        views = zip(cameras, views_of(site, cameras), strict=True)
-        self.sights = {node.id: self._sight(deployment, node, view) for node, view in views}
-        if targets_are_above_a_walker(site):
-            for node, view in zip(cameras, views_of_a_walker(site, cameras), strict=True):
-                self.sights[node.id] = replace(self.sights[node.id], view=view)
+        found = [stance.node for stance in (stances or {}).values() if _has_own_view(deployment, stance)]
+        views = _views(site, cameras)
+        found_views = _views(site, found)
+        self.sights = {
+            node.id: self._sight(
+                site, node, views[node.id], (stances or {}).get(node.id), found_views.get(node.id)
+            )
+            for node in cameras
+        }
 
-        self.as_planned = {node: sight.counts for node, sight in self.sights.items()}
+        self.as_planned = {node: sight.counts & sight.planned for node, sight in self.sights.items()}
         self.crews = _crews(deployment)
         self.planned = np.min([self.count(each) for each in self.by_crew(self.as_planned).values()], axis=0)
         self.needed = self.relying_on_each(self.as_planned, np.less_equal)
@@ -137,18 +167,51 @@ class CoverageSamples:
         self.k = np.append(self.k, np.broadcast_to(k, len(xy)))
         return rows
 
-    def _sight(self, deployment: Deployment, node: Node, view: shapely.Geometry) -> Sight:
-        device = deployment.site.devices[node.device]
+    def _sight(
+        self, site: Site, node: Node, planned: _View, stance: Stance | None, found: _View | None
+    ) -> Sight:
+        device = site.devices[node.device]
         sense_m = device.sense_m or 0.0
-        shapely.prepare(view)
-        near = np.array(self.tree.query_ball_point(node.xy, sense_m, return_sorted=True), np.intp)
-        rows = near[shapely.intersects_xy(view, self.xy[near])]
+        eye = stance.node if stance and found else node
+        reach_m = sense_m + math.dist(node.xy, eye.xy)
+        near = np.array(self.tree.query_ball_point(node.xy, reach_m, return_sorted=True), np.intp)
 
+        in_plan = holds = may_hold = planned.holds(self.xy[near])
+        view = planned.of_a_walker
+        if stance and found and stance.as_planned:
+            holds = may_hold = in_plan | found.holds(self.xy[near])
+            view = shapely.union(view, found.of_a_walker)
+        elif stance and found:
+            holds, view = found.holds(self.xy[near]), found.of_a_walker
+            margin_m = PLACE_ERRORS * stance.node.tolerance_m
+            may_hold = holds | (
+                in_plan & shapely.dwithin(found.of_targets, shapely.points(self.xy[near]), margin_m)
+            )
+
+        kept = in_plan | holds
+        rows = near[kept]
         counts = np.zeros(len(rows), bool)
         for part in self.parts:
             if device.counts_for(part.requirement.sensor):
                 counts |= (rows >= part.rows[0]) & (rows <= part.rows[-1])
-        return Sight(node, sense_m, view, rows, counts, *polar(node, self.xy[rows]))
+        shapely.prepare(view)
+        masks = in_plan[kept], holds[kept], may_hold[kept]
+        return Sight(eye, sense_m, view, rows, counts, *masks, *polar(eye.xy, self.xy[rows]))
+
+
+def _views(site: Site, cameras: Sequence[Node]) -> dict[str, _View]:
+    if not cameras:
+        return {}
+    of_targets = views_of(site, cameras)
+    of_a_walker = views_of_a_walker(site, cameras) if targets_are_above_a_walker(site) else of_targets
+    shapely.prepare(of_targets)
+    return {node.id: _View(*views) for node, *views in zip(cameras, of_targets, of_a_walker, strict=True)}
+
+
+def _has_own_view(deployment: Deployment, stance: Stance) -> bool:
+    """A wall or a pole holds a camera in its place better than any fit can tell."""
+    mount = deployment.site.mounts.get(stance.node.mount or "")
+    return not (stance.as_planned and mount and mount.on in ("wall", "pole"))
 
 
 def _crews(deployment: Deployment) -> dict[int | None, frozenset[str]]:
@@ -161,18 +224,6 @@ def _crews(deployment: Deployment) -> dict[int | None, frozenset[str]]:
     for slot in range(schedule.slots):
         first_slot.setdefault(frozenset(node.id for node in deployment.cameras if node.senses_in(slot)), slot)
     return {slot: crew for crew, slot in first_slot.items()}
-
-
-def polar(node: Node, xy: ArrayLike) -> tuple[Floats, Floats]:
-    """Bearings clockwise from north, and distances."""
-    east, north = (np.asarray(xy, float).reshape(-1, 2) - node.xy).T
-    return np.degrees(np.arctan2(east, north)) % 360, np.hypot(east, north)
-
-
-def turn_deg(from_deg: ArrayLike, to_deg: ArrayLike) -> Floats:
-    """The shorter turn, positive clockwise."""
-    turn: Floats = (np.subtract(to_deg, from_deg) + 180.0) % 360 - 180
-    return turn
 
 
 def _samples_of(requirement: Requirement, grid_points: int) -> Iterator[tuple[bool, Floats, ArrayLike]]:

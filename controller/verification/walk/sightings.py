@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from controller.evidence import Visit
 from controller.verification.measurements.spans import Floats
-from controller.verification.walk.samples import turn_deg
+from controller.verification.walk.bearings import turn_deg
 
 Outcome = Literal["seen", "missed", "unclear"]
 

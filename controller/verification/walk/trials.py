@@ -12,8 +12,9 @@ from controller.verification.measurements.deployment import Deployment, Doubts, 
 from controller.verification.measurements.log import Log
 from controller.verification.measurements.positions import RADIUS_95, found_at
 from controller.verification.measurements.spans import Spans
+from controller.verification.walk.bearings import polar
+from controller.verification.walk.fitting.estimate import Eye
 from controller.verification.walk.masks import may_be_masked
-from controller.verification.walk.samples import polar
 from controller.verification.walk.sightings import LEAST_DETECTIONS, Trial, match
 from controller.verification.walk.walker import PlainSight
 from planner.model.node import Node
@@ -37,19 +38,24 @@ class Trials:
         self.fixes = np.array(rows).reshape(-1, 3)
         self.plain_sight = PlainSight(deployment.site)
 
-    def of(self, node: Node, view: shapely.Geometry) -> tuple[float | None, list[Trial]]:
-        """The camera's heading, and its trials in order of time."""
+    def of(
+        self, node: Node, view: shapely.Geometry, eye: Eye | None = None
+    ) -> tuple[float | None, list[Trial]]:
+        """The camera's heading, and its trials in order of time. `eye` is its pose, if a walk gave one."""
         if node.id not in self.deployment.logs or node.id in self.doubts.cannot_be_tried:
             return None, []
 
         installation = self.deployment.installations[node.id]
         mounted_deg = node.heading_deg if installation.heading_deg is None else installation.heading_deg
-        trials = list(self._watched(node, view))
+        mounted_deg, hand = (eye.heading_deg, eye.hand) if eye else (mounted_deg, 1)
+        trials = list(self._watched(node, view, hand)) if self.visits else []
         stands_out = partial(_stands_out, self.deployment.logs[node.id], trials)
         heading_deg, judged = match(trials, mounted_deg, stands_out)
-        return heading_deg, [each for each in judged if not may_be_masked(each, installation, heading_deg)]
+        return heading_deg, [
+            each for each in judged if not may_be_masked(each, installation, heading_deg, hand)
+        ]
 
-    def _watched(self, node: Node, view: shapely.Geometry) -> Iterator[Trial]:
+    def _watched(self, node: Node, view: shapely.Geometry, hand: int) -> Iterator[Trial]:
         log = self.deployment.logs[node.id]
         fix = found_at(self.deployment, node)
         own_error_m = min(fix.accuracy_m if fix else math.inf, self.deployment.poorest_fix_m(node))
@@ -65,15 +71,14 @@ class Trials:
             start_s, end_s = visit.start_s + error_s, visit.end_s - error_s
             if log.watched.seconds_within(start_s, end_s) >= LEAST_WATCHED_S:
                 first, last = np.searchsorted(log.detections[:, 0], (start_s, end_s))
-                yield Trial(
-                    visit, bearing_deg, distance_m, uncertainty_m, astray, log.detections[first:last, 1]
-                )
+                detected_deg = hand * log.detections[first:last, 1]
+                yield Trial(visit, bearing_deg, distance_m, uncertainty_m, astray, detected_deg)
 
     def _in_sight(self, node: Node, view: shapely.Geometry) -> Iterator[tuple[int, float, float, float]]:
         """The row, bearing, distance and `astray` of each visit in the view, or in plain sight beyond it."""
         device = self.deployment.site.devices[node.device]
         sense_m = device.sense_m or 0.0
-        bearing_deg, distance_m = polar(node, self.fixes[:, :2])
+        bearing_deg, distance_m = polar(node.xy, self.fixes[:, :2])
         usable = self.fixes[:, 2] <= self.deployment.poorest_fix_m(node)
         rows = np.flatnonzero(usable & (distance_m <= BEYOND * sense_m))
 

@@ -12,7 +12,7 @@ from controller.verification.measurements.spans import Floats
 from planner.check.sight import views_of
 from planner.model.node import Node
 from planner.model.scenery import NOT_WATCHED, ground_of
-from planner.model.site import Site
+from planner.model.site import WALL_THICKNESS_M, Site
 
 CHEST_M = 1.2  # a walker who is hidden higher up than this may well be missed
 ELBOW_ROOM_M = 0.3
@@ -25,6 +25,15 @@ def can_stand_at(site: Site, xy: Floats) -> NDArray[np.bool_]:
     barred = shapely.union(site.solids, ground_of(site.scenery, *NOT_WATCHED)).buffer(ELBOW_ROOM_M, 2)
     shapely.prepare(barred)
     return np.asarray(site.scene.has_room_at(xy) & ~shapely.intersects_xy(barred, xy))
+
+
+def barriers_to_a_walker(site: Site) -> shapely.Geometry:
+    """What a route may not cross: solids, all outside the area, and with mounts water and woods."""
+    within = site.area.buffer(WALL_THICKNESS_M / 4, join_style="mitre")
+    outside = within.envelope.buffer(1, join_style="mitre").difference(within)
+    return shapely.union_all(
+        [site.solids, outside, ground_of(site.scenery if site.mounts else (), *NOT_WATCHED)]
+    )
 
 
 def is_last_resort(site: Site, xy: Floats) -> NDArray[np.bool_]:

@@ -1,0 +1,145 @@
+"""Where a route must pass: each goal is a set of sample points, of which any one will do.
+
+A camera that has not been tried is wanted for the ground to which it is nearest, along the far edge of that
+ground. It also needs a walker close by, far out and on all sides, for its pose and its range. A camera that
+has been tried is wanted only where it may still prove something, and then the walker goes to that very place.
+"""
+
+from collections.abc import Collection, Iterable, Iterator
+
+import numpy as np
+
+from controller.verification.measurements.spans import Floats
+from controller.verification.walk.bearings import Mask, Rows, distance_to_rays_m, steps_along
+from controller.verification.walk.cameras import CameraWalk, WalkResult
+from controller.verification.walk.room import AIMED
+from controller.verification.walk.sweep import bin_of
+
+EDGE_STEP_DEG = 4
+CLOSE = 0.35  # of a camera's range: a bearing from this near places it well
+CLOSER = 0.2  # likewise, for a camera whose place is still in doubt
+FAR = 0.95  # of the farthest that it is wanted
+SIDES, MORE_SIDES = 3, 5
+THERE = 0.25  # of the reach: how near a walker goes to a place in doubt
+
+
+def goals_to_prove(walk: WalkResult) -> Iterator[Rows]:
+    """For what `coverage` lacks."""
+    for node, wanted in _relied_on(walk).items():
+        camera = walk.cameras[node]
+        if node in walk.doubts.cannot_be_tried or not wanted.any() or not camera.trying.spots.any():
+            continue
+        if camera.followed:
+            yield from _as_rows(camera, _at_the_doubts(camera, wanted))
+        else:
+            yield from _as_rows(
+                camera, [*_along_the_edge(camera, wanted), *_for_a_pose(camera, CLOSE, SIDES)]
+            )
+
+
+def goals_to_place(walk: WalkResult, nodes: Collection[str]) -> Iterator[Rows]:
+    """For these cameras' poses."""
+    for node, camera in walk.cameras.items():
+        if node in nodes and node not in walk.doubts.cannot_be_tried and camera.trying.spots.any():
+            asked = (
+                (CLOSER, MORE_SIDES) if camera.sweep and camera.sweep.looks.tried.any() else (CLOSE, SIDES)
+            )
+            yield from _as_rows(camera, _for_a_pose(camera, *asked))
+
+
+def goals_to_retry(walk: WalkResult, nodes: Collection[str]) -> Iterator[Rows]:
+    """Where these cameras missed the walker, for when their views have been cleared."""
+    for node in nodes:
+        camera = walk.cameras[node]
+        if camera.trying.spots.any():
+            yield from _as_rows(camera, _nearest_to(camera, *_edge(*camera.proofs)))
+
+
+def _relied_on(walk: WalkResult) -> dict[str, Mask]:
+    """Of the cameras not yet tried, each sample asks only the nearest that would be enough."""
+    samples, cameras = walk.samples, walk.cameras
+    relied = {node: wanted & cameras[node].followed for node, wanted in walk.wanted.items()}
+    for crew in samples.crews.values():
+        nodes = sorted(crew)
+        lacking = samples.k - samples.count({node: cameras[node].shown for node in nodes})
+        ranks = _ranks(walk, nodes)
+        nearest = {
+            node: walk.wanted[node] & (ranks[node] < lacking[cameras[node].sight.rows]) for node in nodes
+        }
+
+        # Where the nearest would not cross, all are asked.
+        is_enough = samples.covered({node: nearest[node] | cameras[node].shown for node in nodes})
+        for node in nodes:
+            relied[node] |= nearest[node] | (walk.wanted[node] & ~is_enough[cameras[node].sight.rows])
+    return relied
+
+
+def _ranks(walk: WalkResult, nodes: list[str]) -> dict[str, Rows]:
+    """For each camera and each of its samples, how many wanted cameras are nearer, for their range."""
+    if not nodes:
+        return {}
+    sights = [walk.cameras[node].sight for node in nodes]
+    rows = np.concatenate([sight.rows for sight in sights])
+    far = np.concatenate([sight.distance_m / sight.sense_m for sight in sights])
+    far[~np.concatenate([walk.wanted[node] for node in nodes])] = np.inf
+
+    order = np.lexsort((far, rows))
+    ranks = np.empty(len(rows), np.intp)
+    ranks[order] = np.arange(len(rows)) - np.searchsorted(rows[order], rows[order])
+    return dict(zip(nodes, np.split(ranks, np.cumsum([len(each.rows) for each in sights])), strict=False))
+
+
+def _along_the_edge(camera: CameraWalk, wanted: Mask) -> Iterator[Mask]:
+    sight, trying = camera.sight, camera.trying
+    spots_deg, spots_m = sight.bearing_deg[trying.spots], sight.distance_m[trying.spots]
+    yield spots_m >= min(FAR * sight.distance_m[wanted].max(), FAR * spots_m.max())
+
+    wanted = wanted & ~trying.slivers
+    edge = _edge(sight.bearing_deg[wanted], sight.distance_m[wanted])
+    apart_m = distance_to_rays_m(*edge, spots_deg, spots_m)
+    yield from apart_m <= np.maximum(apart_m.min(axis=1, keepdims=True), AIMED * trying.reach_m)
+
+
+def _at_the_doubts(camera: CameraWalk, wanted: Mask) -> Iterator[Mask]:
+    """Something that surely blocks a view may stand anywhere short of the miss, so halve the distance."""
+    assert camera.sweep is not None
+    bearing_deg, distance_m = _edge(camera.sight.bearing_deg[wanted], camera.sight.distance_m[wanted])
+    bins = bin_of(bearing_deg)
+    is_blocked = np.isfinite(camera.sweep.blocked_m[bins])
+    halfway_m = (camera.sweep.clear_m[bins] + distance_m) / 2
+    return _nearest_to(camera, bearing_deg, np.where(is_blocked, halfway_m, distance_m))
+
+
+def _nearest_to(camera: CameraWalk, bearing_deg: Floats, distance_m: Floats) -> Iterator[Mask]:
+    sight, trying = camera.sight, camera.trying
+    spots = steps_along(sight.bearing_deg[trying.spots], sight.distance_m[trying.spots])
+    for place in steps_along(bearing_deg, distance_m):
+        apart_m = np.hypot(*(spots - place).T)
+        yield apart_m <= apart_m.min() + THERE * trying.reach_m
+
+
+def _for_a_pose(camera: CameraWalk, close: float, sides: int) -> Iterator[Mask]:
+    """Somewhere close, and in each of a few sectors that share its spots, which are a little apart."""
+    sight, spots = camera.sight, camera.trying.spots
+    bearing_deg, distance_m = sight.bearing_deg[spots], sight.distance_m[spots]
+    yield distance_m <= max(close * sight.sense_m, distance_m.min())
+
+    order = np.argsort(bearing_deg)
+    widest_gap = np.diff(bearing_deg[order], append=bearing_deg[order[0]] + 360).argmax()
+    for rows in np.array_split(np.roll(order, -widest_gap - 1), 2 * sides - 1)[::2]:
+        if len(rows):
+            is_within = distance_m[rows] <= max(2 * close * sight.sense_m, distance_m[rows].min())
+            yield np.isin(np.arange(len(order)), rows[is_within])
+
+
+def _edge(bearing_deg: Floats, distance_m: Floats) -> tuple[Floats, Floats]:
+    """The farthest of these places in each few degrees."""
+    step = bearing_deg // EDGE_STEP_DEG
+    order = np.lexsort((-distance_m, step))
+    farthest = order[np.diff(step[order], prepend=-1) != 0]
+    return bearing_deg[farthest], distance_m[farthest]
+
+
+def _as_rows(camera: CameraWalk, goals: Iterable[Mask]) -> Iterator[Rows]:
+    rows = camera.sight.rows[camera.trying.spots]
+    return (rows[goal] for goal in goals)
