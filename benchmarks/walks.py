@@ -22,6 +22,7 @@ from tests.controller.depot import Depot, Phone, depot, large_depot
 
 FIRST_SEED = 1000  # thresholds were set on seeds under 100
 HEALTHY_SHARE, BROKEN_SHARE = 0.98, 0.96  # the site asks for the first
+REACHES = (1.0, 1.25)  # of the planned range: where a healthy camera finds a walker half as often
 MOST_DRAWS = 300
 CAMERAS = [node.id for node in depot()[1].nodes if not node.given]
 
@@ -60,7 +61,7 @@ HEALTHY: dict[str, World] = {
 }
 SHORT_OF_COVERAGE: dict[str, World] = {
     "all-weak": lambda rng: {"usual_reach": rng.uniform(0.75, 0.92)},
-    "one-weak": lambda rng: {"reach": {_one(rng): rng.uniform(0.5, 0.85)}},
+    "one-weak": lambda rng: {"reach": {_one(rng): rng.uniform(0.4, 0.85)}},
     "screen": lambda rng: {"screens_deg": _sectors(rng, 1, (20, 90))},
     "slits": lambda rng: {"screens_deg": _sectors(rng, 6, (8, 20))},
     "hedges": lambda rng: {"unmapped": _vans(rng, 2, (rng.uniform(12, 30), 1))},
@@ -78,7 +79,7 @@ def drawn(world: World, seed: int, suits: Callable[[float], bool], **besides: ob
     """The first of this seed's worlds whose true coverage suits."""
     rng = np.random.default_rng(seed)
     for _ in range(MOST_DRAWS):
-        field = Depot(*depot(), int(rng.integers(2**31)), **(besides | world(rng)))
+        field = Depot(*depot(), int(rng.integers(2**31)), **({"usual_reach": rng.uniform(*REACHES)} | besides | world(rng)))
         field.install()
         if suits(field.true_coverage()):
             return field

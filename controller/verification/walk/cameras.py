@@ -79,9 +79,10 @@ class CameraWalk:
 
     @cached_property
     def unblocked(self) -> Mask:
-        """Which samples of its view are not ruled out. Being in the wrong place is a matter for `placement`."""
+        """Which samples of its view are not ruled out. A wrong place is a matter for `placement`."""
         sight = self.sight
         unblocked: Mask = self.visited.unblocked & (sight.may_hold | self.is_misplaced)
+        unblocked &= sight.in_planned_range | (sight.distance_m <= (self.range.best_m if self.range else 0))
         if self.sweep:
             unblocked &= ~self.sweep.rules_out(sight.bearing_deg, sight.distance_m)
         return unblocked
@@ -98,7 +99,7 @@ class CameraWalk:
     @cached_property
     def shown(self) -> Mask:
         """Which of those the evidence speaks for."""
-        shown = self.visited.shown
+        shown = self.visited.shown & self.sight.in_planned_range
         if self.sweep and self.range and self.pose:
             sight, trying = self.sight, self.trying
             is_near = self.sweep.is_near_a_sighting(sight.bearing_deg, sight.distance_m) | trying.slivers
@@ -152,9 +153,8 @@ class WalkResult:
             is_open = possible & ~samples.covered({node: cameras[node].shown for node in crew})
             for node in crew:
                 camera = cameras[node]
-                wanted[node] |= (
-                    is_open[camera.sight.rows] & camera.sight.counts & camera.unblocked & ~camera.shown
-                )
+                may_show = camera.sight.counts & camera.unblocked & ~camera.shown
+                wanted[node] |= is_open[camera.sight.rows] & may_show
         return wanted
 
     def ranges_of(self, device: str) -> dict[str, Range]:
@@ -175,7 +175,7 @@ class WalkResult:
         return short_m
 
     def _sweeps(self) -> dict[str, Sweep]:
-        """Twice, since what blocks a view must not count against the range, nor the range as a blocked view."""
+        """Twice, since a blocked view must not count against the range, nor the range as a blocked view."""
         site, plain_sight = self.deployment.site, PlainSight(self.deployment.site)
         looks = {
             node: looks_of(

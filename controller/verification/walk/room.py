@@ -14,7 +14,7 @@ from planner.settings.verify import VerifySettings
 
 LEAST_SPOTS = 3
 NEAREST_M = 1.0  # a camera does not see straight down
-AIMED = 0.7  # of the reach: what a route counts on, since a walker strays from it
+AIMED = 0.8  # of the reach: what a route counts on, since a walker strays from it
 OPEN_VIEW = 0.9  # of a camera's range: where walkers can go this far, its range is not inferred
 
 
@@ -68,7 +68,8 @@ class Trying:
         """The ground that no walker at those spots could speak for. It is inferred from the map."""
         sight = self._sight
         clear_m = farthest_by_bin(sight.bearing_deg[self.spots], sight.distance_m[self.spots])
-        return ~is_near_a_clear_line(sight.bearing_deg, sight.distance_m, clear_m, AIMED * self.reach_m)
+        is_near = is_near_a_clear_line(sight.bearing_deg, sight.distance_m, clear_m, AIMED * self.reach_m)
+        return sight.in_planned_range & ~is_near
 
     @cached_property
     def farthest_m(self) -> float:

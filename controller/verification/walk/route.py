@@ -33,6 +33,8 @@ WORTH_A_DETOUR = 1.5  # times the shortest way, to keep off walls and out of no-
 LEAST_STROLL = 0.5  # of a camera's range: a track must move, to be known for the walker's
 PULLS = (0.7, 0.35, 0.15)  # of the way from a corner to the line between its neighbours
 ROUNDS = 4
+GOALS_TO_TRY, MOST_TRIES = 2500, 4  # a small site has time for several tries
+SHAKEN = 1.2  # the most by which chance raises a place's worth, so that the tries differ
 LEAST_GAIN_M = 0.2
 
 
@@ -55,15 +57,20 @@ def legs_through(walk: WalkResult, goals: Sequence[Rows]) -> tuple[Leg, ...]:
     starts = np.cumsum([0, *map(len, goals)])
     entries = np.ones(starts[-1], np.int32), np.concatenate(goals), starts
     meets = sparse.csr_array(entries, shape=(len(goals), len(samples.xy)))
-    places = samples.xy[greedy_cover(meets, worth_of_each(site, samples))]
-
     range_m = min(sight.sense_m for sight in samples.sights.values())
     ground = _Ground(site, min(OFF_WALLS * range_m, MOST_OFF_WALLS_M))
     gateways = walk.deployment.plan.gateways
-    paths = list(ground.paths_through(places, gateways[0].xy if gateways else places.min(axis=0)))
+    home = gateways[0].xy if gateways else samples.xy.min(axis=0)
+    worth, rng = worth_of_each(site, samples), np.random.default_rng(0)
 
-    band = _RubberBand(samples, meets, ground, paths)
-    strolls = (ground.lengthened(band.tightened(path), samples, LEAST_STROLL * range_m) for path in paths)
+    def one_try() -> list[list[Floats]]:
+        places = samples.xy[greedy_cover(meets, worth * rng.uniform(1, SHAKEN, len(worth)))]
+        paths = list(ground.paths_through(places, home))
+        return list(map(_RubberBand(samples, meets, ground, paths).tightened, paths))
+
+    tries = (one_try() for _ in range(min(1 + GOALS_TO_TRY // len(goals), MOST_TRIES)))
+    paths = min(tries, key=lambda paths: sum(map(_length_m, paths)))
+    strolls = (ground.lengthened(path, samples, LEAST_STROLL * range_m) for path in paths)
     leg_m = min(max(LEG_RANGES * range_m, LEAST_LEG_M), MOST_LEG_M)
     return tuple(leg for path in strolls for leg in _cut(path, leg_m))
 

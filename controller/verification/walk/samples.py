@@ -17,6 +17,7 @@ from controller.verification.walk.bearings import Mask, Rows, polar
 from controller.verification.walk.crossing import Crossing
 from controller.verification.walk.walker import can_stand_at, targets_are_above_a_walker, views_of_a_walker
 from planner.check.sight import views_of
+from planner.model.measured import Measured
 from planner.model.node import Node
 from planner.model.requirement import Requirement
 from planner.model.site import Site
@@ -27,6 +28,7 @@ Seen = Mapping[str, NDArray[np.bool_]]  # for each camera, which of its `rows`
 SAMPLES_PER_CAMERA = 120
 LEAST_SAMPLES = 6000
 MOST_GRID_POINTS = 2_000_000
+LONGER = 1.25  # times the planned range: the most that a measured one counts for
 PLACE_ERRORS = 4.0  # deviations by which ground must lie outside a fitted view, to be surely lost
 OFFSET = 0.4871  # of a cell: keeps the grid off the round coordinates on which walls are drawn
 
@@ -53,7 +55,7 @@ class Sight:
 
     node: Node  # where it looks from
     sense_m: float
-    view: shapely.Geometry  # in which a walker would show
+    view: shapely.Geometry  # in which a walker would show, within the planned range
     rows: Rows  # the samples of either view; all that follow run in step with it
     counts: Mask  # whether this kind of sensor helps there
     planned: Mask
@@ -61,6 +63,10 @@ class Sight:
     may_hold: Mask  # or would, were the fitted place wrong by as much as it may be
     bearing_deg: Floats
     distance_m: Floats
+
+    @property
+    def in_planned_range(self) -> Mask:
+        return self.planned | (self.distance_m <= self.sense_m)
 
     @cached_property
     def outline(self) -> shapely.Geometry:
@@ -101,13 +107,11 @@ class CoverageSamples:
 
         self.tree = KDTree(self.xy)
         self.can_stand = can_stand_at(site, self.xy)
-        found = [stance.node for stance in (stances or {}).values() if _has_own_view(deployment, stance)]
-        views = _views(site, cameras)
-        found_views = _views(site, found)
+        stances = stances or {}
+        planned = _views(site, cameras)
+        found = _views(_with_longer_ranges(site), [stance.node for stance in stances.values()])
         self.sights = {
-            node.id: self._sight(
-                site, node, views[node.id], (stances or {}).get(node.id), found_views.get(node.id)
-            )
+            node.id: self._sight(site, node, planned[node.id], stances.get(node.id), found.get(node.id))
             for node in cameras
         }
 
@@ -172,21 +176,22 @@ class CoverageSamples:
     ) -> Sight:
         device = site.devices[node.device]
         sense_m = device.sense_m or 0.0
-        eye = stance.node if stance and found else node
-        reach_m = sense_m + math.dist(node.xy, eye.xy)
+        eye = stance.node if stance else node
+        reach_m = sense_m * (LONGER if stance else 1) + math.dist(node.xy, eye.xy)
         near = np.array(self.tree.query_ball_point(node.xy, reach_m, return_sorted=True), np.intp)
 
         in_plan = holds = may_hold = planned.holds(self.xy[near])
         view = planned.of_a_walker
-        if stance and found and stance.as_planned:
-            holds = may_hold = in_plan | found.holds(self.xy[near])
-            view = shapely.union(view, found.of_a_walker)
-        elif stance and found:
-            holds, view = found.holds(self.xy[near]), found.of_a_walker
-            margin_m = PLACE_ERRORS * stance.node.tolerance_m
-            may_hold = holds | (
-                in_plan & shapely.dwithin(found.of_targets, shapely.points(self.xy[near]), margin_m)
-            )
+        if stance and found:
+            holds = found.holds(self.xy[near])
+            in_range = found.of_a_walker.intersection(shapely.Point(eye.xy).buffer(sense_m))
+            if stance.as_planned:
+                holds = may_hold = in_plan | holds
+                view = shapely.union(view, in_range)
+            else:
+                margin_m, points = PLACE_ERRORS * eye.tolerance_m, shapely.points(self.xy[near])
+                may_hold = holds | (in_plan & shapely.dwithin(found.of_targets, points, margin_m))
+                view = in_range
 
         kept = in_plan | holds
         rows = near[kept]
@@ -208,10 +213,9 @@ def _views(site: Site, cameras: Sequence[Node]) -> dict[str, _View]:
     return {node.id: _View(*views) for node, *views in zip(cameras, of_targets, of_a_walker, strict=True)}
 
 
-def _has_own_view(deployment: Deployment, stance: Stance) -> bool:
-    """A wall or a pole holds a camera in its place better than any fit can tell."""
-    mount = deployment.site.mounts.get(stance.node.mount or "")
-    return not (stance.as_planned and mount and mount.on in ("wall", "pole"))
+def _with_longer_ranges(site: Site) -> Site:
+    sense_m = {name: LONGER * each.sense_m for name, each in site.devices.items() if each.sense_m}
+    return site.with_measured((site.measured or Measured()).model_copy(update={"sense_m": sense_m}))
 
 
 def _crews(deployment: Deployment) -> dict[int | None, frozenset[str]]:

@@ -83,6 +83,11 @@ def stances(deployment: Deployment, found: Mapping[str, Standing]) -> dict[str, 
     for node in (node for node in deployment.cameras if node.id in found):
         standing = found[node.id]
         as_planned = all(each.beyond_m(-deviations) <= 0 for each in (standing.whole, standing.own))
+        mount = deployment.site.mounts.get(node.mount or "")
+        if as_planned and mount and mount.on in ("wall", "pole"):  # which holds it better than a fit can tell
+            stances[node.id] = Stance(node, as_planned)
+            continue
+
         place = shapely.Point(standing.pose.eye.xy)
         if solids.intersects(place):
             outside = place.buffer(FAR_M).difference(solids.buffer(OFF_A_WALL_M, 2))
