@@ -50,6 +50,10 @@ class Asked:
         return self.settings.schedule is not None and self.settings.schedule.every_slot
 
     @property
+    def has_wake_table(self) -> bool:
+        return self.settings.schedule is not None and self.settings.schedule.file is not None
+
+    @property
     def has_shifts(self) -> bool:
         return self.settings.schedule is not None and self.settings.schedule.goal == "lifetime"
 
@@ -116,8 +120,15 @@ def _cannot_plan(methods: Sequence[str], requirement: str, is_asked: Test) -> Co
 CONFLICTS = (
     # Requirements that do not combine.
     _in_settings(
+        ("schedule", "file"),
+        lambda asked: asked.has_wake_table and asked.route_rule,
+        "[schedule] file together with {route_rule} is not supported; remove one of them.",
+    ),
+    _in_settings(
         ("schedule",),
-        lambda asked: asked.settings.schedule and asked.route_rule and not asked.every_slot,
+        lambda asked: (
+            asked.settings.schedule and asked.route_rule and not (asked.every_slot or asked.has_wake_table)
+        ),
         "[schedule] together with {route_rule} is not supported without every_slot = true; "
         "set that, or remove one of them.",
     ),

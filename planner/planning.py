@@ -9,12 +9,14 @@ import numpy as np
 
 from planner import given_nodes
 from planner.check import check
+from planner.check.schedule.as_given import table_notes
 from planner.check.schedule.whole import schedule_problems
 from planner.conflicts import refuse_conflicts
 from planner.core.compiled import saying_if_compiling
 from planner.core.errors import CannotBeMetError, InputError
 from planner.core.limit import Limit
 from planner.core.progress import Progress, quiet
+from planner.core.wording import capped, listed
 from planner.design.scope import for_placement, needs_design
 from planner.explaining import explained
 from planner.methods.table import PUBLISHED_METHODS, UNIQUE_COVERAGE, place_by
@@ -30,6 +32,7 @@ from planner.placement.solve import Placement, Placer
 from planner.placement.tolerance import with_wider_tolerances
 from planner.placement.workers import Workers, local_workers
 from planner.routing.routes import find_routes
+from planner.schedule.as_given import for_placing
 from planner.schedule.mission import with_duty_chosen
 from planner.schedule.scheduling import add_schedule
 from planner.settings.methods import DESIGN_METHODS, METHODS
@@ -83,7 +86,7 @@ def plan(
 
     with within_memory(site, loads), saying_if_compiling(progress) as compiling:
         limits = share_time(site, Limit.of(time_limit, effort), is_designed, compiling)
-        settled = with_duty_chosen(site)
+        settled = for_placing(with_duty_chosen(site))
 
         if is_designed:  # some rule binds the routes, so the network is built round the sensors
             sensors = _place_sensors(settled, request, limits)
@@ -144,11 +147,16 @@ def schedule(
 
     progress("Checking the schedule")
     if problems := schedule_problems(site, draft):
-        fix = " meshproof plan places the nodes that every_slot needs." if holds_in_every_slot(site) else ""
-        raise CannotBeMetError(
-            f"the schedule that was found does not pass its check. {problems[0].message}{fix}"
-        )
+        raise CannotBeMetError(_refusal(site, [problem.message for problem in problems]))
     return draft
+
+
+def _refusal(site: Site, messages: Sequence[str]) -> str:
+    """The user's own tables are theirs to mend, so all that is wrong with those is told at once."""
+    if files := [table.file for table in (site.wake_table, site.frame_table) if table]:
+        return "\n  ".join([f"the schedule from {listed(files)} does not hold.", *capped(messages)])
+    fix = " meshproof plan places the nodes that every_slot needs." if holds_in_every_slot(site) else ""
+    return f"the schedule that was found does not pass its check. {messages[0]}{fix}"
 
 
 @dataclass(frozen=True)
@@ -299,6 +307,7 @@ def _checked(site: Site, draft: Plan, progress: Progress) -> Plan:
 
     progress("Checking the plan on the true polygons")
     result = check(site, draft)
+    draft = replace(draft, notes=(*draft.notes, *table_notes(site, draft)))
     unmet = tuple(f"The check refused the best plan found. {problem.message}" for problem in result.problems)
     return replace(
         draft,

@@ -19,6 +19,7 @@ from meshproof.cli.common import (
 )
 from meshproof.cli.recorded import ask_before_replacing, chosen_plan, own_plan
 from planner import planning
+from planner.check.schedule.as_given import table_notes
 from planner.core.errors import InputError
 from planner.formats.plan.plan_file import write_plan
 from planner.formats.site.load import load_site
@@ -64,10 +65,13 @@ def command(
 ) -> None:
     """Make a schedule for nodes that are already chosen: those of PLAN, or else the map's.
 
-    The nodes are taken as they are. Nothing is written unless the schedule passes its check.
+    The nodes are taken as they are, and so are your own tables of nodes by slots, where the site file names
+    them as `file` under [schedule] or [tdma]. Nothing is written unless the schedule passes its check.
     """
     progress = timed_progress()
     site = _with_spares(load_site(site_path), spares)
+    for warning in site.warnings:
+        progress(f"Warning: {warning}")
     plan = chosen_plan(site, plan_path) if plan_path else _implied_plan(site, output)
     output = writable_plan_path(output or plan_path or site.plan_path, site)
     if picture is None and picture_beside(output, site).exists():
@@ -93,7 +97,7 @@ def command(
         print_json(_as_json(plan, output))
     else:
         unmet = [f"The plan is still marked as partial: {reason}" for reason in plan.unmet]
-        click.echo("\n".join([*describe(plan), *unmet, f"Wrote {output}"]))
+        click.echo("\n".join([*describe(plan), *table_notes(site, plan), *unmet, f"Wrote {output}"]))
 
 
 def _with_spares(site: Site, spares: int | None) -> Site:

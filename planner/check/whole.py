@@ -12,6 +12,7 @@ from planner.check.inventory import (
 from planner.check.network import network_problems
 from planner.check.places import place_problems
 from planner.check.result import CheckResult, Problem
+from planner.check.schedule.as_given import table_notes
 from planner.check.schedule.whole import schedule_problems
 from planner.model.cost import total_cost
 from planner.model.plan import Plan
@@ -52,7 +53,7 @@ def check(site: Site, plan: Plan) -> CheckResult:
 
         problems += design_problems(site, checked)
 
-    notes = list(claims_taken_on_trust(site, plan, cost))
+    notes = [*claims_taken_on_trust(site, plan, cost), *table_notes(site, plan)]
     if is_schedule_alone(site, checked):
         excused = [problem for problem in problems if problem.check in NEEDS_MORE_NODES]
         problems = [problem for problem in problems if problem not in excused]

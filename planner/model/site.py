@@ -17,6 +17,7 @@ from planner.model.node import Node
 from planner.model.requirement import Requirement, Target, lines_of, requirement_along, requirement_for
 from planner.model.scene import Scene, Solid, in_whole_cells
 from planner.model.scenery import NO_TRIPOD, NOT_WATCHED, Scenery, ground_of
+from planner.model.slot_table import SlotTable
 from planner.model.supports import INDOOR_WALL_M, ONE_STOREY_M, Supports
 from planner.model.terrain import Elevation, Fabric, Heights, Terrain
 from planner.model.trails import points_along
@@ -78,6 +79,8 @@ class Site:
         part_details: The same for each row of `[parts]`, such as a supplier, by the device's name.
         scenery: Roads, paths, poles, woods and the like, each with its `shape` and `role`.
         heights: The ground and the surface model cell by cell, on a site with mounts and a fine raster.
+        wake_table: Who is awake in which slot, where `[schedule] file` gives that.
+        frame_table: Who sends in which slot, where `[tdma] file` gives that.
     """
 
     settings: Settings
@@ -108,6 +111,8 @@ class Site:
     part_details: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     scenery: tuple[Scenery, ...] = ()
     heights: Heights | None = None
+    wake_table: SlotTable | None = None
+    frame_table: SlotTable | None = None
 
     @property
     def name(self) -> str:

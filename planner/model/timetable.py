@@ -1,6 +1,6 @@
 """A plan's sleep schedule and TDMA frame. docs/schedules.md says what each promises."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
@@ -8,6 +8,7 @@ MOST_EPOCH_SLOTS = 10_000
 
 NextHops = dict[str, str]  # to whom each node hands its reports on their way to a gateway
 Routes = tuple[tuple[str, ...], ...]
+_Slots = Annotated[tuple[int, ...], Field(min_length=1)]
 
 
 class _Record(BaseModel):
@@ -67,11 +68,11 @@ class TdmaFrame(_Record):
     guard_ms: NonNegativeFloat
     transmissions: tuple[Transmission, ...]  # both ways over every link that the plan relies on
     worst_delay_s: dict[str, float] = {}  # from each sensor to the gateway
-    beacons: dict[str, int] = {}  # the slot of each node that has no link, and so no transmission
+    beacons: dict[str, int | _Slots] = {}  # of each node that has no link, and so no transmission
 
     def send_slots(self) -> dict[str, tuple[int, ...]]:
         """The slots in which each node may send."""
-        slots = {node: {slot} for node, slot in self.beacons.items()}
+        slots = {node: {own} if isinstance(own, int) else set(own) for node, own in self.beacons.items()}
         for transmission in self.transmissions:
             slots.setdefault(transmission.sender, set()).add(transmission.slot)
         return {node: tuple(sorted(own)) for node, own in slots.items()}

@@ -23,7 +23,7 @@ PACK_MARGIN = 1.02
 def with_duty_chosen(site: Site) -> Site:
     """Under `every_slot` with `hours`: the most wakeful duty that lasts, which takes the fewest nodes."""
     settings = site.settings.schedule
-    if settings is None or not (settings.every_slot and settings.hours):
+    if settings is None or not (settings.every_slot and settings.chooses_duty):
         return site
     if settings.states("slots") and settings.states("awake"):
         return site

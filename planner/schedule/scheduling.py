@@ -1,6 +1,7 @@
 """Giving a plan whichever of the epoch and the TDMA frame its site calls for."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -15,6 +16,7 @@ from planner.model.site import Site
 from planner.model.slots import holds_in_every_slot
 from planner.model.timetable import NextHops
 from planner.schedule.advice import crossing_unseen
+from planner.schedule.as_given import given_frame, with_given_waking
 from planner.schedule.duty.goal import with_duty_cycle
 from planner.schedule.every_slot import in_every_slot
 from planner.schedule.lifetime.goal import with_shifts
@@ -59,12 +61,8 @@ def add_schedule(
             raise InputError(
                 f"{site.path}: [schedule] needs nodes that sense; give a device sense_m, or remove it."
             )
-        progress(f"Scheduling {counted(len(plan.nodes), 'node')} for {settings.goal}")
-        with_epoch = with_shifts if settings.goal == "lifetime" else with_duty_cycle
-        if settings.every_slot:
-            with_epoch = in_every_slot
         share = SHARE_FOR_EPOCH if framed else 1
-        plan = with_epoch(Roster(site, plan, settings), method, limit.part(share), abs(seed))
+        plan = _with_epoch(Roster(site, plan, settings), method, limit.part(share), abs(seed), progress)
         if settings.hours:
             refuse_short_hours(site, plan, settings.hours)
         plan = _with_caveats(site, plan)
@@ -77,10 +75,24 @@ def add_schedule(
     return plan
 
 
+def _with_epoch(roster: Roster, method: str, limit: Limit, seed: int, progress: Progress) -> Plan:
+    settings = roster.settings
+    if table := roster.site.wake_table:
+        progress(f"Taking the schedule from {table.file}")
+        return with_given_waking(roster, table)
+
+    progress(f"Scheduling {counted(len(roster.ids), 'node')} for {settings.goal}")
+    if settings.every_slot:
+        return in_every_slot(roster, method, limit, seed)
+    if settings.goal == "lifetime":
+        return with_shifts(roster, method, limit, seed)
+    return with_duty_cycle(roster, method, limit, seed)
+
+
 def _with_caveats(site: Site, plan: Plan) -> Plan:
     assert plan.schedule is not None
     notes = [*plan.schedule.notes, *crossing_unseen(site, plan)]
-    if holds_in_every_slot(site):
+    if holds_in_every_slot(site) and not site.wake_table:
         notes += hours_gained(site, plan)
     if on_mains := [node.id for node in plan.gateways if node.id not in plan.schedule.node_hours]:
         notes.append(f"Always on, and taken to be on mains: {', '.join(on_mains)}.")
@@ -97,15 +109,22 @@ def _with_frame(site: Site, plan: Plan, limit: Limit) -> Plan:
     links |= {frozenset(link): link for link in plan.links}
     plan = replace(plan, links=tuple(links.values()))
 
+    route_sets = _route_sets(site, plan)
+    if site.frame_table:
+        return replace(plan, tdma=given_frame(site, plan, site.frame_table, route_sets))
+    return replace(plan, tdma=make_frame(site, plan, route_sets, limit))
+
+
+def _route_sets(site: Site, plan: Plan) -> Sequence[Sequence[Sequence[str]]]:
+    """The routes that are in use together: each slot's, where it has its own."""
     if plan.schedule is None or not plan.schedule.next_hops:
-        return replace(plan, tdma=make_frame(site, plan, [plan.routes], limit))
+        return [plan.routes]
 
     sensors = [node for node in plan.nodes if site.devices[node.device].sense_m and not node.gateway]
-    route_sets = [
+    return [
         [_route(node.id, next_hops) for node in sensors if node.senses_in(slot)]
         for slot, next_hops in enumerate(plan.schedule.next_hops)
     ]
-    return replace(plan, tdma=make_frame(site, plan, route_sets, limit))
 
 
 def _route(source: str, next_hops: NextHops) -> list[str]:
@@ -123,5 +142,5 @@ def _refuse_short_slots(settings: ScheduleSettings, plan: Plan) -> None:
         raise CannotBeMetError(
             f"a report may need {needed_s:.1f} s to get through the TDMA frame, and its route is awake "
             f"for only {settings.slot_s:g} s. Set [schedule] slot_s to at least {math.ceil(needed_s * 1.2)}, "
-            "shorten [tdma] send_ms, or add a gateway."
+            "shorten the slots of [tdma], or add a gateway."
         )

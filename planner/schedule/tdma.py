@@ -33,13 +33,13 @@ def make_frame(
     senders = [[tuple(index[name] for name in route[:-1]) for route in routes] for routes in route_sets]
 
     demand = SlotDemand(
-        conflicts=_conflicts(site, plan, links, settings),
+        conflicts=conflicts_among(site, plan, links, settings),
         width=_widths(senders, len(ids), settings.reports_per_slot),
         routes=sorted({route for routes in senders for route in routes if route}),
     )
     layout = demand.best_layout(limit)
 
-    slot_ms = settings.send_ms + 2 * settings.clock_error_ms
+    slot_ms = settings.whole_slot_ms
     hops = {(a, b) for pair in links.tolist() for a, b in (pair, pair[::-1])}
     sends = sorted((int(layout.start[a]) + extra, a, b) for a, b in hops for extra in range(demand.width[a]))
     slowest_last = sorted(
@@ -55,7 +55,7 @@ def make_frame(
     )
 
 
-def _conflicts(site: Site, plan: Plan, links: Ints, settings: TdmaSettings) -> list[Ints]:
+def conflicts_among(site: Site, plan: Plan, links: Ints, settings: TdmaSettings) -> list[Ints]:
     """For each node, those that disturb one of its listeners, or whose listeners it disturbs."""
     size = len(plan.nodes)
     xy = np.array([node.xy for node in plan.nodes])

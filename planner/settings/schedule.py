@@ -23,6 +23,7 @@ PRESETS: dict[str, dict[str, float]] = {
 class ScheduleSettings(Section):
     """`[schedule]`: who sleeps when."""
 
+    file: str | None = Field(None, min_length=1)  # a table of nodes by slots, which is kept as it is
     goal: Literal["coverage", "lifetime"] = "coverage"
     slots: int = Field(4, ge=1, le=MOST_SLOTS)
     awake: int = Field(1, ge=1, le=MOST_SLOTS)
@@ -41,10 +42,17 @@ class ScheduleSettings(Section):
     @property
     def chooses_duty(self) -> bool:
         """Whether the planner finds `slots` and `awake`, where the site file leaves them out."""
-        return self.min_average is not None or self.hours is not None
+        return self.file is None and (self.min_average is not None or self.hours is not None)
 
     @model_validator(mode="after")
     def _keys_suit_the_goal(self) -> Self:
+        if self.file is not None:
+            if self.goal == "lifetime":
+                raise ValueError('file gives the turns, so goal = "lifetime" has none to find; remove one')
+            if chosen := [key for key in ("awake", "relay_slots", "spares") if self.states(key)]:
+                raise ValueError(f"file says when each node is awake; remove {' and '.join(chosen)}")
+            return self
+
         if self.goal == "lifetime" and (self.min_average is not None or self.relay_slots):
             raise ValueError('min_average and relay_slots need goal = "coverage"; remove them')
         if self.goal == "lifetime" and self.every_slot:
@@ -66,10 +74,31 @@ class ScheduleSettings(Section):
 class TdmaSettings(Section):
     """`[tdma]`: who may transmit when."""
 
+    file: str | None = Field(None, min_length=1)  # a table of nodes by slots, which is kept as it is
     send_ms: float = Field(20.0, gt=0)
+    slot_ms: float | None = Field(None, gt=0)  # with both guards, in place of `send_ms`
     clock_error_ms: float = Field(5.0, gt=0)  # of any one clock, from the controller's
     interference_factor: float = Field(1.5, ge=1)  # times a sender's radio range
     reports_per_slot: int = Field(50, ge=1)
+
+    @property
+    def whole_slot_ms(self) -> float:
+        return self.slot_ms or self.send_ms + 2 * self.clock_error_ms
+
+    @property
+    def between_guards_ms(self) -> float:
+        return self.slot_ms - 2 * self.clock_error_ms if self.slot_ms else self.send_ms
+
+    @model_validator(mode="after")
+    def _slot_has_room(self) -> Self:
+        if self.slot_ms and "send_ms" in self.model_fields_set:
+            raise ValueError("slot_ms and send_ms both give the length of a slot; remove one")
+        if self.between_guards_ms <= 0:
+            raise ValueError(
+                f"slot_ms = {self.slot_ms:g} is all taken by two guards of {self.clock_error_ms:g} ms; "
+                "raise it, or lower clock_error_ms"
+            )
+        return self
 
 
 class EnergySettings(Section):

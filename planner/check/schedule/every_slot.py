@@ -17,7 +17,8 @@ from planner.settings.schedule import ScheduleSettings
 def every_slot_problems(
     site: Site, plan: Plan, settings: ScheduleSettings, schedule: Schedule
 ) -> Iterator[Problem]:
-    yield from _rest_problems(site, plan, settings, schedule)
+    if site.wake_table is None:
+        yield from _rest_problems(site, plan, settings, schedule)
     for slot, seen in check_coverage_by_slot(site, plan.nodes, schedule.slots).items():
         yield from _in_slot(slot, seen.problems)
     yield from slot_network_problems(site, plan)

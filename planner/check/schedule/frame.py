@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from planner.check.inventory import sources_of
 from planner.check.network import network_problems, with_only
 from planner.check.result import Problem, at_fault
+from planner.check.schedule.as_given import sending_problems
 from planner.check.schedule.turns import Mesh, Turn, slot_turns
 from planner.core.wording import listed
 from planner.model.plan import Plan
@@ -36,6 +37,8 @@ def frame_problems(site: Site, plan: Plan) -> Iterator[Problem]:
             yield Problem("tdma", "The site has [tdma] and the plan has no frame. Run meshproof schedule.")
         return
 
+    if site.frame_table:
+        yield from sending_problems(plan, site.frame_table, frame, settings)
     if malformed := list(_form_problems(plan, frame, settings)):
         yield from malformed
         return
@@ -65,8 +68,8 @@ def _form_problems(plan: Plan, frame: TdmaFrame, settings: TdmaSettings) -> Iter
 
     if frame.guard_ms < settings.clock_error_ms - ROUNDING:
         yield Problem("tdma", f"The frame's guard is less than clock_error_ms = {settings.clock_error_ms:g}.")
-    if frame.slot_ms - 2 * frame.guard_ms < settings.send_ms - ROUNDING:
-        yield Problem("tdma", f"A slot leaves less than send_ms = {settings.send_ms:g} between its guards.")
+    if frame.slot_ms - 2 * frame.guard_ms < (send_ms := settings.between_guards_ms) - ROUNDING:
+        yield Problem("tdma", f"A slot leaves less than send_ms = {send_ms:g} between its guards.")
 
 
 def _routes_in_use(site: Site, plan: Plan) -> list[Routes]:
@@ -123,14 +126,25 @@ def _collisions(site: Site, plan: Plan, frame: TdmaFrame, settings: TdmaSettings
     for slot in sorted(heard):
         clashes = _interference(site, plan, settings, heard[slot], senders[slot])
         # Two senders to one node always clash: a link measured as good may be longer than any range.
-        last_to = {sent.receiver: sent.sender for sent in heard[slot]}
-        clashes |= {
-            (sent, last_to[sent.receiver]) for sent in heard[slot] if last_to[sent.receiver] != sent.sender
-        }
+        to_receiver: dict[str, list[Transmission]] = defaultdict(list)
+        for sent in heard[slot]:
+            clashes.update((earlier, sent.sender) for earlier in to_receiver[sent.receiver])
+            to_receiver[sent.receiver].append(sent)
+        if site.frame_table:  # its author may well give one slot to nodes that take turns to sleep
+            clashes = {
+                (sent, other)
+                for sent, other in clashes
+                if _are_ever_on_together(plan, sent.sender, sent.receiver, other)
+            }
         if clashes:
             cases = sorted(f"{other} drowns {sent.sender} at {sent.receiver}" for sent, other in clashes)
             names = sorted({name for sent, other in clashes for name in (sent.sender, other)})
             yield Problem("tdma", f"Collision in slot {slot} of the frame: {listed(cases)}.", tuple(names))
+
+
+def _are_ever_on_together(plan: Plan, *names: str) -> bool:
+    slots = range(plan.schedule.slots if plan.schedule else 1)
+    return any(all(plan.by_id[name].radio_on_in(slot) for name in names) for slot in slots)
 
 
 def _interference(

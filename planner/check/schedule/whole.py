@@ -1,8 +1,10 @@
 """Whether a plan's schedule and TDMA frame hold, worked out apart from the code that made them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from planner.check.result import Problem, at_fault
+from planner.check.schedule.as_given import waking_problems
 from planner.check.schedule.energy import hours_problems, shift_battery_problems
 from planner.check.schedule.every_slot import every_slot_problems
 from planner.check.schedule.frame import frame_problems
@@ -52,10 +54,10 @@ def _form_problems(site: Site, plan: Plan, schedule: Schedule) -> Iterator[Probl
     """What must be right before anything else can be judged."""
     settings = site.settings.schedule or ScheduleSettings()
     fixed = ["goal", "connected"]
-    if settings.states("slot_s"):
+    if settings.states("slot_s") or site.wake_table:
         fixed.append("slot_s")
     planner_chooses_slots = settings.goal == "lifetime" or settings.chooses_duty
-    if settings.states("slots") or not planner_chooses_slots:
+    if site.wake_table is None and (settings.states("slots") or not planner_chooses_slots):
         fixed.append("slots")
     for key in fixed:
         if (asked := getattr(settings, key)) != (given := getattr(schedule, key)):
@@ -105,9 +107,11 @@ def _promise_problems(
         yield from seen.shortfalls(_distinct(turns))
         yield from shift_battery_problems(site, plan, schedule, shifts)
     else:
+        if site.wake_table:
+            yield from waking_problems(site, plan, site.wake_table, schedule)
         if settings.every_slot:
             yield from every_slot_problems(site, plan, settings, schedule)
-        else:
+        elif site.wake_table is None:
             yield from _duty_problems(site, plan, settings, schedule, slots)
         yield from _average_problems(seen, settings, schedule, slots)
     if schedule.longest_unseen_s is not None and seen.is_unseen_for_longer(slots, schedule):
@@ -118,8 +122,11 @@ def _promise_problems(
 
     if schedule.connected:
         mesh = Mesh(site, plan)
-        for turn in _distinct(turns, with_routes=True):
-            yield from mesh.problems(turn)
+        cut_off = [each for turn in _distinct(turns, with_routes=True) for each in mesh.problems(turn)]
+        if cut_off and site.wake_table:
+            fix = " Mark a relay r in such a slot, or set connected = false to let reports wait for one."
+            cut_off[-1] = replace(cut_off[-1], message=cut_off[-1].message + fix)
+        yield from cut_off
     yield from hours_problems(site, plan, schedule, slots)
 
 
@@ -144,7 +151,9 @@ def _duty_problems(
         yield Problem("schedule", f"The site has awake = {awake}, and the plan's has {schedule.awake}.")
     each_has_its_own = is_chosen and settings.hours and schedule.awake is None
     wrong = [] if each_has_its_own else [name for name in sleepers if sensing[name] != awake]
-    yield from at_fault("schedule", f"Does not sense in exactly {awake} of the {schedule.slots} slots", wrong)
+    fault = f"Does not sense in exactly {awake} of the {schedule.slots} slots"
+    for problem in at_fault("schedule", fault, wrong):
+        yield replace(problem, message=f"{problem.message} For unequal duty cycles, set [schedule] file.")
 
     restless = [
         name

@@ -217,6 +217,8 @@ class PlanReader:
         if isinstance(stated.get("schedule"), dict):
             settings = self.site.settings.schedule or ScheduleSettings()
             defaults = settings.model_dump(include={"goal", "slots", "slot_s", "connected"})
+            if self.site.wake_table:
+                defaults["slots"] = self.site.wake_table.slots
             stated["schedule"] = defaults | stated["schedule"]
 
         with self._noting_problems('"meshproof"'):

@@ -12,6 +12,7 @@ from planner.formats.site.build import build_site
 from planner.formats.site.consistency import problems_in, problems_with_map
 from planner.formats.site.corrections import read_corrections
 from planner.formats.site.site_file import SiteFile
+from planner.formats.site.slot_tables import with_slot_tables
 from planner.model.site import Site
 from planner.settings.map import MapSettings
 
@@ -46,7 +47,7 @@ def load_site(path: str | os.PathLike[str] = "site.toml") -> Site:
     try:
         scale = read_corrections(path.parent).scale
         maps = read_maps(map_paths(path.parent, file.settings.map), file.settings.map, scale)
-        site = build_site(file.settings, maps, path, warnings)
+        site = with_slot_tables(build_site(file.settings, maps, path, warnings))
     except InputError as error:
         raise InputError(*capped([*problems, *error.problems])) from None
 

@@ -55,8 +55,11 @@ def node_ids(nodes: Sequence[tuple[Feature, str | None]], in_use: Set[str], warn
 def numbered_ids_in_use(site_path: Path, settings: Settings) -> set[str]:
     folder = site_path.parent
     paths = [folder / PLAN_NAME, corrections_path(folder)]
-    if settings.radio.measurements:
-        paths.append(beside(folder, settings.radio.measurements))
+    tables = [
+        settings.radio.measurements,
+        *(each.file for each in (settings.schedule, settings.tdma) if each),
+    ]
+    paths += [beside(folder, name) for name in tables if name]
 
     in_use = {end for route in settings.routes for end in (route.source, *route.to)}
     for path in paths:

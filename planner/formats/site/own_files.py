@@ -28,7 +28,8 @@ def picture_beside(plan_path: Path, site: Site) -> Path:
 def source_files(site: Site) -> list[Path]:
     """Those that it was read from. The corrections are listed even where there are none."""
     settings = site.settings
-    tables = filter(None, [settings.parts.file if settings.parts else None, settings.radio.measurements])
+    names = [each.file for each in (settings.parts, settings.schedule, settings.tdma) if each]
+    tables = filter(None, [*names, settings.radio.measurements])
     table_paths = [beside(site.folder, name) for name in tables]
     return list(dict.fromkeys([site.path, corrections_path(site.folder), *table_paths, *site.map_files]))
 

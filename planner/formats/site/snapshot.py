@@ -18,9 +18,11 @@ from planner.core.errors import InputError
 from planner.model.frame import Frame
 from planner.model.lattice import Lattice
 from planner.model.node import Node
+from planner.model.patterns import Pattern
 from planner.model.requirement import Target
 from planner.model.scenery import Scenery
 from planner.model.site import Candidate, CostZone, Site
+from planner.model.slot_table import SlotTable
 from planner.model.terrain import Elevation, Fabric, Heights, Terrain
 from planner.radio.measurements import measurements_text
 from planner.settings.site import Settings
@@ -81,6 +83,8 @@ def snapshot_of(site: Site) -> str:
             "terrain": _terrain_json(site.terrain) if site.terrain else None,
             "heights": _heights_json(site.heights) if site.heights else None,
             "measurements": measurements_text(site),
+            "wake_table": asdict(site.wake_table) if site.wake_table else None,
+            "frame_table": asdict(site.frame_table) if site.frame_table else None,
         }
     )
 
@@ -128,12 +132,21 @@ def site_from_snapshot(text: str | bytes, path: Path) -> Site:
         measurements_csv=stored["measurements"],
         scenery=shaped(Scenery, "scenery") if "scenery" in layers else (),
         heights=_heights_from(stored["heights"]) if stored.get("heights") else None,
+        wake_table=_slot_table_from(stored.get("wake_table")),
+        frame_table=_slot_table_from(stored.get("frame_table")),
     )
 
 
 def _without(values: Json, *names: str) -> Json:
     """Empty values go too: each is its field's default, and JSON would turn an empty tuple into a list."""
     return {name: value for name, value in values.items() if name not in names and value not in (None, ())}
+
+
+def _slot_table_from(stored: Json | None) -> SlotTable | None:
+    if stored is None:
+        return None
+    rows = {name: Pattern(tuple(awake), tuple(radio)) for name, (awake, radio) in stored["rows"].items()}
+    return SlotTable(stored["slots"], rows, stored["file"], stored["lines"])
 
 
 def _terrain_json(terrain: Terrain) -> Json:

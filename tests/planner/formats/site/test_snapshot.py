@@ -14,9 +14,11 @@ from planner.formats.site.snapshot import site_from_snapshot, snapshot_of
 from planner.model.frame import Frame
 from planner.model.lattice import Lattice
 from planner.model.node import Node
+from planner.model.patterns import Pattern
 from planner.model.requirement import Target
 from planner.model.scenery import Scenery
 from planner.model.site import Candidate, CostZone, Site
+from planner.model.slot_table import SlotTable
 from planner.model.terrain import Elevation, Fabric, Heights, Terrain
 from tests.planner.heights import TRIPOD
 from tests.support import PROJECT, small_site
@@ -41,6 +43,8 @@ EVERY_LAYER = {
     "elevations": (Elevation(BOX, 4),),
     "test_points": ((3.0, 9.0),),
     "measurements_csv": "a,b\n",
+    "wake_table": SlotTable(3, {"a": Pattern((0,), (0, 2))}, "wake.csv", {"a": 2}),
+    "frame_table": SlotTable(2, {"a": Pattern((1,), (1,))}, "frame.csv", {"a": 2}),
     "scenery": (Scenery(BOX, "overhead", "Skywalk", 9.0, 4.0),),
     "heights": Heights(
         Lattice((1.0, 2.0), 0.5, 2, 3, 0.1), *np.arange(12, dtype=np.float32).reshape(2, 2, 3)
@@ -60,7 +64,7 @@ def test_every_field_of_a_site_is_kept_or_known_to_have_no_meaning():
         assert repr(getattr(again(site), name)) == repr(getattr(site, name))
 
 
-@pytest.mark.parametrize("name", sorted(EVERY_LAYER.keys() - {"crs", "scenery"}))
+@pytest.mark.parametrize("name", sorted(EVERY_LAYER.keys() - {"crs", "scenery", "wake_table", "frame_table"}))
 def test_a_change_of_any_layer_is_a_change_of_meaning(name):
     without = {other: value for other, value in EVERY_LAYER.items() if other != name}
     assert not same_site(small_site(**EVERY_LAYER), small_site(**without))
