@@ -14,6 +14,7 @@ from meshproof.cli.common import (
     print_json,
     site_argument,
     timed_progress,
+    warn,
     writable_plan_path,
     yes_option,
 )
@@ -71,7 +72,7 @@ def command(
     progress = timed_progress()
     site = _with_spares(load_site(site_path), spares)
     for warning in site.warnings:
-        progress(f"Warning: {warning}")
+        warn(warning)
     plan = chosen_plan(site, plan_path) if plan_path else _implied_plan(site, output)
     output = writable_plan_path(output or plan_path or site.plan_path, site)
     if picture is None and picture_beside(output, site).exists():

@@ -21,6 +21,7 @@ State = Literal["on", "radio", "off"]
 _SLOT = r"(?:(?:time ?)?slot|ts|s|t)? ?"
 SLOT_HEADING = re.compile(_SLOT + r"(\d{1,6})(?: 0+)?")  # a spreadsheet may show 3 as 3.00
 EMPTY_CORNER = re.compile(rf'^(?:"")?(?=[,;\t|] *"?{_SLOT}_?[01]\b)', re.IGNORECASE | re.MULTILINE)
+SUM_HEADING = re.compile(r"total|sum|count|duty|awake|slots", re.IGNORECASE)
 ZERO_DECIMALS = re.compile(r"[.,]0+$")
 
 
@@ -95,7 +96,7 @@ def with_slot_tables(site: Site) -> Site:
 
 def read_slot_table(path: Path, marks: Marks, warnings: list[str]) -> SlotTable:
     table = _parsed(path, read_text(path, warnings.append))
-    columns = _slot_columns(table, warnings)
+    columns = _slot_columns(table, marks, warnings)
     cells_of = dict(table.records)
     lines: dict[str, int] = {}
 
@@ -133,14 +134,14 @@ def _parsed(path: Path, text: str) -> Table:
     return parse_table(path, EMPTY_CORNER.sub("node", text, count=1), LAYOUT, {})
 
 
-def _slot_columns(table: Table, warnings: list[str]) -> list[int]:
+def _slot_columns(table: Table, marks: Marks, warnings: list[str]) -> list[int]:
     """The column of each slot, in the order of the slots."""
     numbered, others = [], []
     for at, heading in enumerate(table.header):
         if found := SLOT_HEADING.fullmatch(plain_heading(heading)):
             numbered.append((int(found[1]), at))
-        elif heading and at != table.columns["node"]:
-            others.append(shown(heading))
+        elif at != table.columns["node"]:
+            others.append(at)
     numbered.sort()
 
     first = numbered[0][0]
@@ -150,28 +151,33 @@ def _slot_columns(table: Table, warnings: list[str]) -> list[int]:
             raise InputError(f"{table.path}: {fault}; number the slots in turn, from 0 or from 1.")
     if len(numbered) > MOST_EPOCH_SLOTS:
         raise InputError(f"{table.path}: has {len(numbered):,} slots; use at most {MOST_EPOCH_SLOTS:,}.")
-    _refuse_unheaded_marks(table)
+    _refuse_marks_outside_slots(table, others, marks)
 
     if first == 1:
         warnings.append(f"{table.path}: its slot 1 is slot 0 in plans and messages, which count from 0.")
-    if others:
-        warnings.append(f"{table.path}: did not use the columns {some_of(others, 8)}, which are not slots.")
+    if unused := [shown(table.header[at]) for at in others if table.header[at]]:
+        warnings.append(f"{table.path}: did not use the columns {some_of(unused, 8)}, which are not slots.")
     return [at for _, at in numbered]
 
 
-def _refuse_unheaded_marks(table: Table) -> None:
-    """A last slot whose heading was forgotten would shorten the cycle unnoticed."""
-    unheaded = [at for at, heading in enumerate(table.header) if not heading and at > table.columns["node"]]
-    for line, cells in table.records:
-        for at in unheaded:
-            if any(cells[at : at + 1]):
-                raise InputError(
-                    f"{table.path}, line {line}: column {at + 1} has no heading; give it one, or empty it."
-                )
+def _refuse_marks_outside_slots(table: Table, others: Sequence[int], marks: Marks) -> None:
+    """A first or last slot whose heading is missing or mistyped would shorten the cycle unnoticed."""
+    for at in others:
+        heading = table.header[at]
+        filled = [_mark(cells[at]) for _, cells in table.records if any(cells[at : at + 1])]
+        if filled and set(filled) <= marks.states.keys() and not SUM_HEADING.search(heading):
+            raise InputError(
+                f"{table.path}: column {at + 1} is marked like a slot, but is headed {shown(heading)}; "
+                "head it with its slot's number, or remove it."
+            )
+
+
+def _mark(cell: str) -> str:
+    return ZERO_DECIMALS.sub("", cell.lower().removeprefix("'"))
 
 
 def _state(cell: str, heading: str, marks: Marks) -> State:
-    mark = ZERO_DECIMALS.sub("", cell.lower().removeprefix("'"))
+    mark = _mark(cell)
     if mark not in marks.states:
         raise ValueError(f"cannot read {shown(cell)} under {shown(heading)}; {marks.advice}.")
     return marks.states[mark]

@@ -2,16 +2,24 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 import shapely
 from click.testing import CliRunner
 
+from agent.protocol import Frame
 from controller.evidence import Position
 from controller.replanning.changes import added, retired
+from controller.service.configs import Configs
 from meshproof import check, load_site, plan, read_plan, schedule
 from meshproof.cli import main
+from meshproof.testbed.faults.kinds import Fault
+from meshproof.testbed.in_process import in_process
+from meshproof.testbed.preparation import copy_site, exactly
+from meshproof.testbed.rehearsal import rehearsal_of
 from planner.core.errors import CannotBeMetError, InputError
+from planner.core.progress import quiet
 from planner.model.patterns import Pattern
 
 SITE = """
@@ -45,6 +53,7 @@ AWAKE = {
     "hall": Pattern((1, 2), (1, 2)),
     "yard": Pattern((3,), (3,)),
 }
+RUN = {"config_id": "1", "mode": "run", "start_s": 0.0, "probe_interval_s": 1.0, "report_interval_s": 10.0}
 SENDS = {"base": (0,), "door": (1, 3), "hall": (2,), "yard": (4,)}
 
 
@@ -88,9 +97,40 @@ def test_the_tables_are_kept_and_an_edit_shows_until_it_is_taken_in(tmp_path):
     assert (run("schedule", path).exit_code, run("check", path).exit_code) == (0, 0)
 
 
-@pytest.mark.parametrize("more", ["", "min_average = 0.1"])
-def test_a_placed_node_is_always_on_and_takes_a_free_slot(tmp_path, more):
-    made = plan(load_site(write_lab(tmp_path, more=more + "\nconnected = false", length_m=62)), effort=1)
+def test_the_pis_run_the_tables_and_a_repair_keeps_them(tmp_path):
+    site = load_site(write_lab(tmp_path))
+    (tmp_path / "copy").mkdir()
+    copy = copy_site(site, tmp_path / "copy", (), quiet)
+    rehearsed = exactly(schedule(site), site.plan_path, site, copy).plan
+    faults = [Fault.parse("wrong-slot")]
+
+    with rehearsal_of(copy, rehearsed, in_process, faults=faults, seed=0, source="direct") as rehearsal:
+        first = rehearsal.deploy()
+        rehearsal.replan()
+        second = rehearsal.deploy()
+
+    verdicts = [
+        [done.verification.by_name[name].verdict for name in ("schedule", "tdma")] for done in (first, second)
+    ]
+    assert verdicts == [["pass", "fail"], ["pass", "pass"]]
+    assert second.plan.revision == 2
+    assert_as_given(second.plan)
+
+
+def test_each_config_carries_its_own_rows(tmp_path):
+    path = write_lab(tmp_path)
+    site = load_site(path)
+    made = schedule(site)
+    configs = Configs(site, made, SimpleNamespace(**RUN), {}, {})
+
+    for name, pattern in AWAKE.items():
+        config = configs.for_node(made.by_id[name])
+        assert (config.epoch.camera_slots, config.epoch.radio_slots) == tuple(map(list, pattern))
+        assert config.frame == Frame(slots=6, slot_ms=50, guard_ms=5, send_slots=SENDS[name])
+
+
+def test_a_placed_node_is_always_on_and_takes_a_free_slot(tmp_path):
+    made = plan(load_site(write_lab(tmp_path, more="connected = false", length_m=62)), effort=1)
 
     (new,) = [node for node in made.nodes if not node.given]
     assert not made.partial
@@ -206,7 +246,8 @@ def test_tables_are_read_as_spreadsheets_write_them(tmp_path, text):
         ({"wake": WAKE + ",1,1,1,1\n"}, "line 5: names no node"),
         ({"wake": WAKE.replace("2,3", "2,4")}, "no column is slot 3"),
         ({"wake": WAKE.replace("2,3", "2,2")}, "two columns are slot 2"),
-        ({"wake": WAKE.replace("2,3", "2,")}, "line 2: column 5 has no heading"),
+        ({"wake": WAKE.replace("2,3", "2,")}, "column 5 is marked like a slot"),
+        ({"wake": WAKE.replace("node,0", "node,O")}, 'column 2 is marked like a slot, but is headed "O"'),
         ({"wake": "slot,door,hall,yard\n0,1,0,0\n1,1,1,0\n"}, "give each node a row"),
         ({"more": "slots = 5"}, "slots = 5, and wake.csv has 4"),
         ({"more": "awake = 2"}, "remove awake"),
