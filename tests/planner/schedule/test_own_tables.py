@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 import shapely
@@ -12,6 +11,7 @@ from agent.protocol import Frame
 from controller.evidence import Position
 from controller.replanning.changes import added, retired
 from controller.service.configs import Configs
+from controller.store.phases import Order
 from meshproof import check, load_site, plan, read_plan, schedule
 from meshproof.cli import main
 from meshproof.testbed.faults.kinds import Fault
@@ -53,7 +53,6 @@ AWAKE = {
     "hall": Pattern((1, 2), (1, 2)),
     "yard": Pattern((3,), (3,)),
 }
-RUN = {"config_id": "1", "mode": "run", "start_s": 0.0, "probe_interval_s": 1.0, "report_interval_s": 10.0}
 SENDS = {"base": (0,), "door": (1, 3), "hall": (2,), "yard": (4,)}
 
 
@@ -121,7 +120,7 @@ def test_each_config_carries_its_own_rows(tmp_path):
     path = write_lab(tmp_path)
     site = load_site(path)
     made = schedule(site)
-    configs = Configs(site, made, SimpleNamespace(**RUN), {}, {})
+    configs = Configs(site, made, Order("run-1", "run", 1, 0.0, 1.0, 10.0), {}, {})
 
     for name, pattern in AWAKE.items():
         config = configs.for_node(made.by_id[name])
