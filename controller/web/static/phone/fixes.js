@@ -11,7 +11,7 @@ const SLOWEST_WALK_MPS = 0.3;
 const STRAIGHTNESS = 0.8; // the way made good, as a share of the way walked
 
 // Phones report the radius that holds the truth 68% of the time. The record wants 95%.
-const TO_95_PERCENT = 1.62;
+export const TO_95_PERCENT = 1.62;
 
 /** Site metres, by the polynomial that `GET /site` gives. */
 export function project({ origin, x, y }, longitude, latitude) {

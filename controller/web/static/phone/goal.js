@@ -9,10 +9,12 @@ const FINDING_M = 15; // to find a node that stands, near is near enough
 const VERBS = { add: "Mount", move: "Move to", replace: "Replace", remove: "Remove" };
 
 export const isCheckpoint = (place) => "cameras" in place;
+export const isLeg = (place) => "corners" in place;
 export const codeOf = (device) => session.devices.find((each) => each.device === device)?.code ?? device;
 
 export function titleOf(place) {
   if (isCheckpoint(place)) return `Checkpoint ${place.number}`;
+  if (isLeg(place)) return `Leg ${place.number}`;
   if (place.clash) return `Remove the second Pi at ${place.clash.node}`;
   return `${place.given && place.action === "add" ? "Pair" : VERBS[place.action]} ${place.node}`;
 }

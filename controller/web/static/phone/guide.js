@@ -2,7 +2,7 @@
 
 import { byId, element, fill, say } from "../shared/dom.js";
 import { arrival } from "./fixes.js";
-import { codeOf, goalOf, titleOf } from "./goal.js";
+import { codeOf, goalOf, isLeg, titleOf } from "./goal.js";
 import { PhoneMap } from "./map.js";
 import { CLOSE_M, renderPointer } from "./pointer.js";
 import { current, onTap, render, screen, settle, show, toast } from "./screens.js";
@@ -25,6 +25,7 @@ setInterval(() => current === "guide" && render(), FRAME_MS);
 function renderGuide() {
   const next = nextPlace();
   if (!next) return show("finished");
+  if (isLeg(next)) return show("leg");
   if (place && place.key !== next.key) toast(`The work has changed. Next: ${titleOf(next)}.`, "warn");
 
   place = next;

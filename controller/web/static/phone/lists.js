@@ -2,7 +2,9 @@
 
 import { ignoreApiError } from "../shared/api.js";
 import { byId, counted, element, fill, say } from "../shared/dom.js";
-import { codeOf, isCheckpoint, titleOf } from "./goal.js";
+import { confirmed } from "./confirmed.js";
+import { codeOf, isCheckpoint, isLeg, titleOf } from "./goal.js";
+import { LegMap } from "./leg-map.js";
 import * as outbox from "./outbox.js";
 import { attempt, current, onTap, render, screen, show, toast } from "./screens.js";
 import {
@@ -19,10 +21,14 @@ import {
   undo,
 } from "./session.js";
 import { settings } from "./storage.js";
+import { setRecording } from "./track.js";
+import { length } from "./units.js";
 
 const ROWS = 60;
 let listedClaims;
-const walking = () => settings.round === "checkpoints";
+const TITLES = { stops: "Stops", walk: "Legs", checkpoints: "Checkpoints" };
+const finishedMap = new LegMap(byId("finished-map"));
+const walking = () => settings.round !== "stops";
 
 screen("list", { enter: () => (listedClaims = null), render: renderList });
 screen("activity", { render: renderActivity });
@@ -56,7 +62,8 @@ function renderList() {
   const matching = places().filter((place) => titleOf(place).toLowerCase().includes(wanted));
   const rows = [...matching.filter(isOpen), ...matching.filter((place) => !isOpen(place))];
 
-  say("list-title", walking() ? "Checkpoints" : "Stops");
+  say("list-title", TITLES[settings.round]);
+  say("list-method", settings.round === "checkpoints" ? "Walk the legs" : "Checkpoints");
   say("list-switch", walking() ? "Back to the stops" : "Walk test");
   fill("list-items", rows.slice(0, ROWS).map(placeRow));
   say("list-more", rows.length > ROWS && `And ${rows.length - ROWS} more: type a name to find one.`);
@@ -65,7 +72,8 @@ function renderList() {
 function placeRow(place) {
   const title = titleOf(place);
   const row = (tone, words, onclick, beside) => {
-    const content = [title, element("small", {}, words)];
+    const name = isLeg(place) ? `${title}, ${length(place.length_m)}` : title;
+    const content = [name, element("small", {}, words)];
     return element("li", {}, element(onclick ? "button" : "div", { tone, onclick }, ...content), beside);
   };
   const goThere = (takeOver) => choose(place.key, takeOver).then(() => show("guide"));
@@ -104,7 +112,8 @@ function renderActivity() {
     "activity-summary",
     unsent ? waiting : outbox.records.length ? "Nothing is waiting to be sent." : "Nothing yet.",
   );
-  fill("activity-items", [...outbox.records].reverse().map(recordRow));
+  const shown = outbox.records.filter((each) => each.state === "refused" || !outbox.isContinued(each));
+  fill("activity-items", shown.reverse().map(recordRow));
 }
 
 function recordRow(record) {
@@ -114,7 +123,7 @@ function recordRow(record) {
     refused: ["bad", `Refused. ${record.problem}`],
   }[record.state];
   const button = (text, work) => rowButton(text, record.title, () => work(record));
-  const undoable = record.action.kind !== "undo" && !outbox.isUndone(record);
+  const undoable = record.action.kind !== "undo" && !outbox.isUndone(record.action.id);
   const offer =
     record.state === "refused" ? button("Dismiss", outbox.dismiss) : undoable && button("Undo", undo);
   return element("li", {}, element("div", { tone }, record.title, element("small", {}, words)), offer);
@@ -132,6 +141,16 @@ function renderFinished() {
     "finished-switch",
     session.status.revision > 0 && (walking() ? "Back to the stops" : "Start the walk test"),
   );
+
+  const showsWalk = settings.round === "walk" && Boolean(session.walk);
+  byId("finished-checkpoints").hidden = !(showsWalk && checkpointsInstead());
+  byId("finished-frame").hidden = !showsWalk;
+  if (showsWalk) finishedMap.draw({ site: session.site, confirmed: confirmed(), others: all, whole: true });
+}
+
+/** How many checkpoints are open, where there is no leg at all. */
+function checkpointsInstead() {
+  return places("walk").length ? 0 : places("checkpoints").filter(isOpen).length;
 }
 
 function finishedWords(open, blocked) {
@@ -150,16 +169,26 @@ function finishedWords(open, blocked) {
       "Waiting for a replan",
       `${counted(blocked, "stop")} cannot be mounted. New stops will appear here.`,
     ];
+  if (settings.round === "walk" && !places().length) {
+    const instead = `If the operator still needs a walk test, there are ${counted(checkpointsInstead(), "checkpoint")}.`;
+    return [
+      "No leg to walk",
+      checkpointsInstead() ? instead : "If a verification calls for any, they appear here.",
+    ];
+  }
   if (walking())
     return [
       "The walk is done",
-      "The operator can now verify. If that leaves anything open, new checkpoints appear here.",
+      `The operator can now verify. If that leaves anything open, new ${TITLES[settings.round].toLowerCase()} appear here.`,
     ];
   return ["Every stop is done", "Next comes the walk test, which shows what the cameras really see."];
 }
 
-async function switchOver() {
-  await switchRound(walking() ? "stops" : "checkpoints");
+const switchOver = () => goOverTo(walking() ? "stops" : "walk");
+
+async function goOverTo(round) {
+  await setRecording(false);
+  await switchRound(round);
   show("guide");
   if (walking() && session.status.mode === "run")
     toast("Cameras sleep in a run. Ask the operator for a survey.", "warn");
@@ -173,6 +202,7 @@ onTap("open-activity", () => show("activity"));
 onTap("list-settings", () => show("start"));
 onTap("list-change", () => show("change"));
 onTap("list-stop", async () => {
+  await setRecording(false);
   await handBackAll();
   show("start");
   if (session.reach === "online") toast("Your stops are handed back.", "good");
@@ -180,6 +210,8 @@ onTap("list-stop", async () => {
     toast("Out of range, so your stops stay reserved for up to an hour. Others can take them over.", "warn");
 });
 onTap("list-switch", switchOver);
+onTap("list-method", () => goOverTo(settings.round === "checkpoints" ? "walk" : "checkpoints"));
 onTap("finished-switch", switchOver);
+onTap("finished-checkpoints", () => goOverTo("checkpoints"));
 onTap("list-back", goBack);
 onTap("activity-back", goBack);

@@ -5,7 +5,9 @@ import { byId, counted, say } from "../shared/dom.js";
 import "./blocked.js";
 import "./change.js";
 import { renderClash } from "./clash.js";
+import { followConfirmations } from "./confirmed.js";
 import "./guide.js";
+import "./leg.js";
 import { renderBar } from "./lists.js";
 import "./note.js";
 import "./pair.js";
@@ -13,7 +15,8 @@ import { current, holdBackButton, onTap, render, screen, show } from "./screens.
 import { startSensors } from "./sensors.js";
 import { isOpen, onChange, open, places, session, sync } from "./session.js";
 import { changeSettings, settings } from "./storage.js";
-import "./walk.js";
+import { startTracking } from "./track.js";
+import "./visit.js";
 
 const unitChoices = [...document.getElementsByName("units")];
 
@@ -82,7 +85,8 @@ if (!isSecureContext) {
   addEventListener("hashchange", () => takeToken() && sync());
   onChange(follow);
   keepForOffline();
-  open().catch(() =>
-    say("loading-trouble", "This browser will not store anything. Leave private mode.", "bad"),
-  );
+  open()
+    .then(startTracking)
+    .then(followConfirmations)
+    .catch(() => say("loading-trouble", "This browser will not store anything. Leave private mode.", "bad"));
 }

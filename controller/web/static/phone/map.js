@@ -28,9 +28,14 @@ export class PhoneMap {
     const context = freshContext(this.canvas, width, height);
     const view = (this.view = this.frame(scene, width, height));
     this.ground.drawArea(context, view);
+    this.drawUnderSolids?.(context, view, scene);
     this.ground.drawSolids(context, view);
     this.ground.scenery.drawSigns(context, view, length);
+    this.drawScene(context, view, scene);
+    drawScale(context, view);
+  }
 
+  drawScene(context, view, scene) {
     drawOthers(context, view, scene.others);
     const path = pathOf([(scene.path ?? []).map((point) => view.pixel(point))]);
     paint(context, path, { stroke: COLOURS.soft, width: 2.5, dash: [1, 7] });
@@ -39,7 +44,6 @@ export class PhoneMap {
     if (scene.sketch) drawTapes(context, view, scene);
     if (scene.fix) drawWalker(context, view, scene);
     if (scene.tapped) drawTap(context, view.pixel(scene.tapped));
-    drawScale(context, view);
   }
 
   /** The place under a pixel, and how sure a finger can be of it. */
@@ -141,7 +145,7 @@ function drawTapes(context, view, { target, sketch }) {
   }
 }
 
-function drawWalker(context, view, { fix, facingDeg }) {
+export function drawWalker(context, view, { fix, facingDeg }) {
   const at = view.pixel(fix.xy);
   paint(context, circle(at, fix.accuracyM * view.scale), {
     fill: "#0b4fc422",
@@ -152,7 +156,7 @@ function drawWalker(context, view, { fix, facingDeg }) {
   paint(context, circle(at, 7), { fill: COLOURS.blue, stroke: "#fff", width: 2.5 });
 }
 
-function drawTap(context, [x, y]) {
+export function drawTap(context, [x, y]) {
   const cross = new Path2D(`M${x - 9} ${y - 9}l18 18m0-18l-18 18`);
   paint(context, cross, { stroke: "#fff", width: 8 });
   paint(context, cross, { stroke: COLOURS.ink, width: 4 });

@@ -7,14 +7,17 @@ const SENT_KEPT = 40;
 const stored = shelf("outbox");
 
 /**
- * Oldest first: {action, title, state, problem, key, before, after}. The state is unsent, sent or refused.
+ * Oldest first: {action, title, state, problem, key, before, after, earlier}. The state is unsent, sent or refused.
  * `after` is what the action changes about the stop or checkpoint `key`, and `before` what it was.
+ * `earlier` has the ids of actions that it continues, as the pieces of a leg do. They show and are undone as one.
  */
 export let records = [];
 
 export const inState = (state) => records.filter((record) => record.state === state);
 export const latest = (record) => records.find((each) => each.action.id === record.action.id) ?? record;
-export const isUndone = (record) => records.some((other) => other.action.action === record.action.id);
+export const has = (id) => records.some((record) => record.action.id === id);
+export const isUndone = (id) => records.some((other) => other.action.action === id);
+export const isContinued = (record) => records.some((other) => other.earlier?.includes(record.action.id));
 
 /** From storage, which another tab of this page may have added to. */
 export async function load() {
@@ -42,7 +45,7 @@ export async function flush() {
       await post("/actions", record.action);
       await save({
         ...record,
-        action: { ...record.action, photo: undefined },
+        action: { ...record.action, photo: undefined, fixes: undefined },
         state: "sent",
         sentMs: Date.now(),
       });
@@ -51,6 +54,7 @@ export async function flush() {
       await save({ ...record, state: "refused", problem: error.message });
     }
   }
+  for (const record of inState("sent").filter(isContinued)) await dismiss(record);
   for (const record of inState("sent").slice(0, -SENT_KEPT)) await dismiss(record);
 }
 

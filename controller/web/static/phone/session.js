@@ -10,11 +10,13 @@ const CLAIM_EVERY_MS = 60000;
 const MOST_HANDED_BACK = 200;
 const HELD_AHEAD = 5; // reserved in advance, to work through out of range
 
+const LISTED_AS = { stops: "stops", walk: "legs", checkpoints: "checkpoints" };
+
 const kept = shelf("kept");
 const listeners = [];
 let syncNow;
 
-/** `stops` and `checkpoints` are the API's lists, with the `version` and time at which they were fetched. */
+/** `stops`, `walk` and `checkpoints` are the API's lists, with the `version` and time at which they were fetched. */
 export const session = {
   reach: "unknown", // or online, offline, signed-out
   working: false, // nothing is reserved until the installer has started
@@ -23,7 +25,10 @@ export const session = {
   site: null,
   devices: [],
   stops: null,
+  walk: null,
   checkpoints: null,
+  track: null, // of the leg that is being walked
+  confirmed: null, // what the cameras have made of the walk
   held: [], // [{key, path}] of the round that is being walked
   claimed: null, // when, and against which version, the controller last confirmed them
   mounted: null, // {stop, position, insteadOf} of a stop that has yet to be paired
@@ -37,7 +42,7 @@ export const onChange = (listener) => listeners.push(listener);
 export const sync = () => syncNow();
 
 /** On the controller's clock, since a phone's may be anywhere. */
-export const nowS = () => Date.now() / 1000 + session.clockOffsetS;
+export const nowS = (phoneMs = Date.now()) => phoneMs / 1000 + session.clockOffsetS;
 
 /** A position as the API takes it. */
 export function position([x_m, y_m], accuracy_m, source) {
@@ -51,7 +56,10 @@ export async function open() {
     "site",
     "devices",
     "stops",
+    "walk",
     "checkpoints",
+    "track",
+    "confirmed",
     "held",
     "mounted",
     "handedBack",
@@ -78,7 +86,7 @@ export function keepFor(name, key, value) {
   return keep(name, value ? { ...others, [key]: value } : others);
 }
 
-/** The stops or checkpoints in walking order, as they will be once the controller has had all our actions. */
+/** The stops, legs or checkpoints in walking order, as they will be once the controller has had all our actions. */
 export function places(round = settings.round) {
   const list = session[round];
   if (!list) return [];
@@ -149,10 +157,13 @@ async function changeRound(changes) {
 async function followWorkOrder() {
   const { revision } = session.stops;
   const open = places("stops").filter(isOpen);
-  if (settings.round === "checkpoints" && settings.revision !== revision && open.length)
-    await changeRound({ round: "stops", resumesWalk: true });
+  if (settings.round !== "stops" && settings.revision !== revision && open.length)
+    await changeRound({ round: "stops", resumesWalk: settings.round });
   else if (settings.resumesWalk && !open.length && !outbox.inState("unsent").length)
-    await changeRound({ round: "checkpoints", resumesWalk: false });
+    await changeRound({
+      round: settings.resumesWalk === "walk" ? "walk" : "checkpoints",
+      resumesWalk: false,
+    });
   if (settings.revision !== revision) changeSettings({ revision });
 }
 
@@ -164,11 +175,11 @@ async function release() {
 
 const who = () => ({ installer: installer(), phone: settings.tag });
 
-/** Queue an action about a stop or checkpoint. `after` is how it leaves that place. */
-export async function act(place, title, action, after) {
+/** Queue an action about a stop, leg or checkpoint. `after` is how it leaves that place. */
+export async function act(place, title, action, after, earlier) {
   const before = { state: place.state, paired: place.paired };
   const stamped = { installer: installer(), time_s: nowS(), revision: place.revision, ...action };
-  const record = await outbox.add({ action: stamped, title, key: place.key, before, after });
+  const record = await outbox.add({ action: stamped, title, key: place.key, before, after, earlier });
   session.claimed = null;
   announce();
   sync();
@@ -176,9 +187,19 @@ export async function act(place, title, action, after) {
 }
 
 export async function undo(record) {
-  const action = { kind: "undo", action: record.action.id };
-  await act({ key: record.key }, `Undo: ${record.title}`, action, record.after && record.before);
+  const ids = [...(record.earlier ?? []), record.action.id];
+  await undoActions(ids, record, `Undo: ${record.title}`, record.after && record.before);
   if (record.after) await choose(record.key);
+}
+
+/** As one entry of the list of what was done. */
+export async function undoActions(ids, { key }, title, after) {
+  const refused = outbox.inState("refused").map((record) => record.action.id);
+  const earlier = [];
+  for (const id of ids.filter((each) => !refused.includes(each) && !outbox.isUndone(each))) {
+    const record = await act({ key }, title, { kind: "undo", action: id }, after, [...earlier]);
+    earlier.push(record.action.id);
+  }
 }
 
 async function exchange() {
@@ -210,7 +231,7 @@ async function fetchStatus() {
   await keep("status", status);
 }
 
-/** A report can bring new checkpoints. */
+/** A report can bring new legs or checkpoints. */
 const listVersion = () => `${session.status.version} ${session.status.verified}`;
 
 async function fetchWhatChanged() {
@@ -221,12 +242,20 @@ async function fetchWhatChanged() {
   if (session.stops?.version !== listVersion()) await fetchList("stops");
   await followWorkOrder();
   if (session[settings.round]?.version !== listVersion()) await fetchList(settings.round);
+
+  const hasNoLegs = settings.round === "walk" && session.walk?.items.length === 0;
+  if (hasNoLegs && session.checkpoints?.version !== listVersion()) await fetchList("checkpoints");
 }
 
 export async function fetchList(round) {
   const [version, fetchedMs] = [listVersion(), Date.now()];
-  const { [round]: listed, ...rest } = await get(`/${round}`);
-  const items = listed.map((item, index) => ({ ...item, number: index + 1 }));
+  const { [LISTED_AS[round]]: listed, ...rest } = await get(`/${round}`);
+  // A place's `path` is the way to it, which a claim gives.
+  const asLeg = ({ path, ...leg }) => ({ ...leg, corners: path, revision: rest.revision });
+  const items = listed.map((item, index) => ({
+    ...(round === "walk" ? asLeg(item) : item),
+    number: index + 1,
+  }));
   await keep(round, { ...rest, version, fetchedMs, items });
 }
 
@@ -258,7 +287,7 @@ async function claim() {
   if (round !== settings.round || heldBefore !== session.held) return; // the installer chose otherwise meanwhile
   await keep(
     "held",
-    answer[round].map(({ key, path }) => ({ key, path, reserved: true })),
+    answer[LISTED_AS[round]].map(({ key, path }) => ({ key, path, reserved: true })),
   );
   session.claimed = { ms: Date.now(), held: session.held, version };
 }

@@ -33,9 +33,10 @@ export const settings = {
   tag: crypto.getRandomValues(new Uint16Array(1))[0].toString(36), // tells two of the same name apart
   name: "",
   units: navigator.language === "en-US" ? "feet" : "metres",
-  round: "stops",
+  round: "stops", // or walk, or checkpoints
   revision: 0, // the last that this phone has seen
-  resumesWalk: false,
+  resumesWalk: false, // or the round that a work order has interrupted
+  walksByTaps: false,
   heightM: null,
   ...JSON.parse(localStorage.getItem(settingsKey)),
 };

@@ -105,6 +105,11 @@ class Phone(Tab):
 
         wait_for(said)
 
+    def go_to_checkpoints(self):
+        self["open-list"].click()
+        self.press("Checkpoints")
+        self.shows("Checkpoint 1")
+
     def mount_and_pair(self, pi):
         self.press("Mounted here")
         self["pair-code"].fill(pi.code.lower())

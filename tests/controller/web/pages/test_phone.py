@@ -136,8 +136,7 @@ def test_the_walk_test_and_then_a_work_order(yard, phone, stack):
     spot, (watcher, sleeper, *_) = (checkpoint["x_m"], checkpoint["y_m"]), checkpoint["cameras"]
 
     tab = phone(yard).start()
-    tab.press("Start the walk test")
-    tab.shows("Checkpoint 1")
+    tab.go_to_checkpoints()
     tab["open-list"].click()
     number = [each["id"] for each in yard.get("/checkpoints")["checkpoints"]].index(checkpoint["id"]) + 1
     tab.press(re.compile(f"Checkpoint {number} ?To do"))

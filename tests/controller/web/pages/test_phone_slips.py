@@ -44,7 +44,7 @@ def go_to_row(tab, title):
 def test_a_second_tap_does_nothing_and_the_work_order_comes_before_the_walk(yard, phone):
     install_all(yard)
     tab = phone(yard).start()
-    tab.press("Start the walk test")
+    tab.go_to_checkpoints()
     tab.stand_at(-59, 200, until="Checkpoint 1")
     tap_twice(tab, "guide-done")
     tab.shows(re.compile(r"You are \d+.m from this checkpoint"))

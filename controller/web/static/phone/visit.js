@@ -1,4 +1,4 @@
-// The walk test: move about at a checkpoint, then see which cameras saw you.
+// The walk test by checkpoints: move about at a checkpoint, then see which cameras saw you.
 
 import { get, ignoreApiError } from "../shared/api.js";
 import { fillWithLines, say, someOf } from "../shared/dom.js";
