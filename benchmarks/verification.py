@@ -52,9 +52,7 @@ def speed() -> None:
     verification, timings["verify"] = timed(verify, replace(site), plan, evidence)  # a copy caches nothing
     _, timings["choosing checkpoints"] = timed(choose_checkpoints, site, plan)
     with TemporaryDirectory() as folder:
-        _, timings["writing the report"] = timed(
-            write_report, site, plan, evidence, verification, Path(folder)
-        )
+        _, timings["writing the report"] = timed(write_report, verification, Path(folder))
 
     for name, seconds in timings.items():
         print(f"  {name:<22}{seconds:6.1f} s {seconds / peer_s:5.1f}×")

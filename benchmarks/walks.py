@@ -79,7 +79,11 @@ def drawn(world: World, seed: int, suits: Callable[[float], bool], **besides: ob
     """The first of this seed's worlds whose true coverage suits."""
     rng = np.random.default_rng(seed)
     for _ in range(MOST_DRAWS):
-        field = Depot(*depot(), int(rng.integers(2**31)), **({"usual_reach": rng.uniform(*REACHES)} | besides | world(rng)))
+        field = Depot(
+            *depot(),
+            int(rng.integers(2**31)),
+            **({"usual_reach": rng.uniform(*REACHES)} | besides | world(rng)),
+        )
         field.install()
         if suits(field.true_coverage()):
             return field
@@ -87,7 +91,9 @@ def drawn(world: World, seed: int, suits: Callable[[float], bool], **besides: ob
 
 
 def healthy(seeds: Iterable[int], names: list[str]) -> None:
-    print(f"The first walk takes {sum(leg.length_m for leg in first_walk(*depot())) / SPEED_M_S / 60:.1f} min.")
+    print(
+        f"The first walk takes {sum(leg.length_m for leg in first_walk(*depot())) / SPEED_M_S / 60:.1f} min."
+    )
     for name in names or HEALTHY:
         _tally(name, (drawn(HEALTHY[name], seed, lambda share: share >= HEALTHY_SHARE) for seed in seeds))
 

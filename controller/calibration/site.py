@@ -5,31 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.calibration.camera import CameraRange, camera_range
 from controller.calibration.radio import RadioRange, radio_range
 from controller.calibration.walk_apart import walked_links
 from controller.evidence import Evidence
 from controller.verification import Verification, verify
 from controller.verification.measurements.deployment import rules_of
 from planner.calibration.calibrate import check_goal
-from planner.calibration.reach import RangeFit
 from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.settings.verify import VerifySettings
-
-
-@dataclass(frozen=True, eq=False)
-class CameraRange:
-    sheet_m: float
-    detection: RangeFit
-    safe_range_m: float
-
-    def to_json(self) -> dict[str, object]:
-        return {
-            "site_file_m": self.sheet_m,
-            "safe_range_m": round(self.safe_range_m, 2),
-            "trials": len(self.detection.tried_m),
-            "farthest_tried_m": round(float(self.detection.tried_m.max()), 2),
-        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +44,9 @@ class SiteCalibration:
             lines.append(line(device, "radio", radio))
             if radio.signal:
                 lines += radio.signal.summary()
-        return lines + [line(device, "sensing", camera) for device, camera in self.cameras.items()]
+        for device, camera in self.cameras.items():
+            lines += [line(device, "sensing", camera), *camera.summary()]
+        return lines
 
     def to_json(self) -> dict[str, object]:
         """The figures at the top are those of the first radio, as for a survey file."""
@@ -112,6 +99,6 @@ def calibration_from(verification: Verification, rules: VerifySettings | None = 
                 radios[device.name] = radio_range(
                     ways, table.distance_m[rows], table.walls[rows], device.radio_m, rules
                 )
-        if device.sense_m and (reach := verification.walk.reach.get(device.name)):
-            cameras[device.name] = CameraRange(device.sense_m, reach, reach.safe_range_m(rules.confidence))
+        if measured := camera_range(verification.walk, device, rules.confidence):
+            cameras[device.name] = measured
     return SiteCalibration(radios, cameras, rules.confidence, deployment.evidence.simulated)

@@ -7,7 +7,7 @@ from typing import Any
 
 from agent.protocol import is_masked
 from controller.evidence import Installation
-from controller.field.verdicts_seen import VerdictsSeen
+from controller.field.verdicts_seen import FindingSeen, VerdictsSeen
 from controller.store.detections import Seen
 from controller.store.ledger import AsBuilt
 from planner.model.plan import Plan
@@ -31,14 +31,24 @@ class Sighted:
 
     def heading_deg(self, installation: Installation) -> float | None:
         """Of the camera's zero: by the latest walk, else by the installer's compass, else as planned."""
-        walked_deg = planned_deg = None
-        if installation.until_s is None and (node := self._plan.by_id.get(installation.node)):
-            planned_deg = node.heading_deg
-            if self._verdicts and installation.since_s <= (self._verdicts.as_of_s or -math.inf):
-                walked_deg = self._verdicts.heading_deg(node.id)
-        return next(
-            (each for each in (walked_deg, installation.heading_deg, planned_deg) if each is not None), None
-        )
+        node = self._plan.by_id.get(installation.node) if installation.until_s is None else None
+        planned_deg = node.heading_deg if node else None
+        headings_deg = self._walked(installation).heading_deg, installation.heading_deg, planned_deg
+        return next((each for each in headings_deg if each is not None), None)
+
+    def is_mirrored(self, installation: Installation) -> bool:
+        """Whether a walk has shown its bearings to run anticlockwise."""
+        return bool(self._walked(installation).mirrored)
+
+    def _walked(self, installation: Installation) -> FindingSeen:
+        verdicts = self._verdicts
+        if (
+            verdicts
+            and installation.until_s is None
+            and installation.since_s <= (verdicts.as_of_s or -math.inf)
+        ):
+            return verdicts.camera(installation.node)
+        return FindingSeen()
 
     def rows(self, detections: Iterable[Seen]) -> Iterator[Row]:
         """With the keys of `FIELDS`. What lay in a mask is left out, since an older agent knows of none."""
@@ -47,12 +57,11 @@ class Sighted:
             if stood and is_masked(detection.bearing_deg, stood.masks_at(time_s)):
                 continue
 
-            heading_deg = self.heading_deg(stood) if stood else None
             row = vars(detection) | {
                 "time_s": time_s,
                 "node": stood.node if stood else None,
                 "device": device,
-                "compass_deg": None if heading_deg is None else _turned(detection.bearing_deg, heading_deg),
+                "compass_deg": self._from_north(detection.bearing_deg, stood) if stood else None,
                 "boot": boot,
                 "timed": is_timed,
             }
@@ -62,9 +71,11 @@ class Sighted:
         spans = self._installations.get(device, ())
         return next((each for each in spans if each.since_s <= time_s < (each.until_s or math.inf)), None)
 
-
-def _turned(bearing_deg: float, heading_deg: float) -> float:
-    return round((bearing_deg + heading_deg) % 360, 1) % 360
+    def _from_north(self, bearing_deg: float, installation: Installation) -> float | None:
+        if (heading_deg := self.heading_deg(installation)) is None:
+            return None
+        clockwise_deg = -bearing_deg if self.is_mirrored(installation) else bearing_deg
+        return round((heading_deg + clockwise_deg) % 360, 1) % 360
 
 
 def events_in(rows: Iterable[Row]) -> list[Row]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
-from controller.evidence import Installation
+from controller.evidence import Installation, Visit, Walk
 from controller.field.stops import Stop, list_stops
 from controller.store import installations_that_count
 from controller.store.ledger import AsBuilt, Entry
@@ -77,6 +77,19 @@ class Situation:
         """The nodes of the plan that have a device paired with them."""
         nodes = self.layout.nodes_by_spot
         return {device: nodes[spot] for device, spot in self.deployment.spot_of.items() if spot in nodes}
+
+    def was_walked(self, until_s: float) -> bool:
+        """Whether this revision had had a walk or a visit by then."""
+        revision = self.layout.plan.revision
+        return any(each.revision == revision and each.start_s <= until_s for each in self._walks_and_visits)
+
+    @property
+    def was_walked_under_an_earlier_plan(self) -> bool:
+        return any(each.revision < self.layout.plan.revision for each in self._walks_and_visits)
+
+    @property
+    def _walks_and_visits(self) -> list[Walk | Visit]:
+        return [*self.deployment.walks.values(), *self.deployment.visits.values()]
 
     def node_of(self, device: str) -> Node | None:
         return self.nodes_by_device.get(device)

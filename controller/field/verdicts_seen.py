@@ -2,12 +2,13 @@
 
 from pydantic import BaseModel, Field
 
-from controller.evidence import Checkpoint
+from controller.evidence import Checkpoint, Leg
 from controller.verification import Verdict
 
 
 class FindingSeen(BaseModel):
     heading_deg: float | None = None
+    mirrored: bool | None = None
 
 
 class CheckSeen(BaseModel):
@@ -28,9 +29,10 @@ class VerdictsSeen(BaseModel):
     since_s: float | None = None  # where only fresh evidence was counted
     evidence_sha256: str | None = None
     checks: list[CheckSeen]
-    revisit: tuple[Checkpoint, ...] = ()  # where a further walk would settle what is still open
+    revisit: tuple[Checkpoint, ...] = ()  # where visits would settle what is still open
+    further_walk: tuple[Leg, ...] | None = Field(None, exclude=True)  # None from the first release
 
-    def heading_deg(self, node: str) -> float | None:
-        """Of the camera's own zero, as the walk showed it."""
+    def camera(self, node: str) -> FindingSeen:
+        """How it is turned, as the walk showed it."""
         found = (check.findings.get(node) for check in self.checks if check.name == "coverage")
-        return next((finding.heading_deg for finding in found if finding), None)
+        return next(filter(None, found), FindingSeen())

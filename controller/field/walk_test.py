@@ -1,4 +1,4 @@
-"""The walk test as the phone leads it: where to stand, and who saw the walker there."""
+"""The walk test by checkpoints: where to stand, and who saw the walker there."""
 
 import math
 from collections.abc import Sequence
@@ -45,21 +45,22 @@ class WalkTest:
 
 
 def walk_test_now(situation: Situation, verdicts: VerdictsSeen | None, clock: Clock) -> WalkTest:
-    """The revision's own checkpoints; or, once those are walked and verified, what that has left open."""
+    """The revision's own checkpoints; or, once a walk has been verified, what that has left open."""
     layout = situation.layout
     first = layout.once("walk test", lambda: WalkTest(layout, _first_checkpoints(situation, clock)))
     if verdicts is None or verdicts.revision != first.revision or not verdicts.revisit:
         return first
 
     as_of_s = verdicts.as_of_s or 0.0
-    if not first.checkpoints.keys() <= first.visited(situation, as_of_s):
+    has_walked = any(each.end_s <= as_of_s for each in situation.deployment.walks.values())
+    if not (has_walked or first.checkpoints.keys() <= first.visited(situation, as_of_s)):
         return first
     return layout.once(f"walk after {as_of_s}", lambda: WalkTest(layout, verdicts.revisit, as_of_s))
 
 
 def _first_checkpoints(situation: Situation, clock: Clock) -> Sequence[Checkpoint]:
     site, plan = situation.layout.site, situation.layout.plan
-    if not any(visit.revision < plan.revision for visit in situation.deployment.visits.values()):
+    if not situation.was_walked_under_an_earlier_plan:
         return choose_checkpoints(site, plan) if plan.nodes else ()
 
     with Store(site.folder, clock) as store:  # a connection of its own, so that ingest need not wait

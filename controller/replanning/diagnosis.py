@@ -13,6 +13,7 @@ from planner.model.measured import BlindSector, Measured
 
 # A fault found by one of these goes away with the Pi. So do late reports, where the links are sound.
 DEVICE_CHECKS = ("presence", "camera", "clock", "schedule", "routes", "tdma", "lifetime")
+WEAK_CAMERA = 0.85  # of the usual range of its kind
 ALL_ROUND_GAP_DEG = 150  # misses with no gap this wide between them are on every side
 
 
@@ -31,9 +32,28 @@ class Diagnosis:
                 swaps.setdefault(node, check.findings[node].reason)
 
         for node, camera in self.verification.walk.cameras.items():
-            if _blind_all_round(camera) and self.verification.deployment.first_pi(node):
-                swaps.setdefault(node, "never saw the walker")
+            if (fault := self._own_fault(camera)) and self.verification.deployment.first_pi(node):
+                swaps.setdefault(node, fault)
         return swaps
+
+    def _own_fault(self, camera: CameraWalk) -> str | None:
+        """What no obstruction explains. A short range is worth another Pi only where coverage suffers."""
+        if _blind_all_round(camera):
+            return "never saw the walker"
+
+        walk, sight = self.verification.walk, camera.sight
+        if camera.range is None or camera.blind or not self.verification.coverage.is_likely_short:
+            return None
+        usual_m = float(np.median([each.best_m for each in walk.ranges_of(sight.node.device).values()]))
+        if camera.range.at_most_m < min(sight.sense_m, WEAK_CAMERA * usual_m):
+            return f"has a range of {camera.range.best_m:.0f} m, where others have {usual_m:.0f} m"
+        return None
+
+    @cached_property
+    def moved(self) -> frozenset[str]:
+        """The nodes that a plan may not take to be in their places. Some have passed `placement`."""
+        elsewhere = (node for node, stance in self.verification.walk.stances.items() if not stance.as_planned)
+        return self.verification.doubts.misplaced.union(elsewhere)
 
     @cached_property
     def radio_trouble(self) -> bool:
@@ -45,12 +65,21 @@ class Diagnosis:
         return failing or bool(network.unproven_regardless)
 
     @property
+    def stays_in_doubt(self) -> bool:
+        """Whether walks have tried the cameras, and tell against the coverage without disproving it."""
+        check = self.verification.by_name.get("coverage")
+        return (
+            check is not None and check.verdict == "not_tested" and self.verification.coverage.is_likely_short
+        )
+
+    @property
     def needs_planning(self) -> bool:
         """Whether swapping Pis would leave something unmended."""
         coverage = self.verification.by_name.get("coverage")
         blocked = coverage is not None and not self.swaps.keys() >= set(coverage.nodes)
         is_short = coverage is not None and coverage.verdict == "fail" and not coverage.nodes
         by_heights = is_short and bool(self.verification.deployment.other_heights_m)
+        blocked |= not self.swaps and self.stays_in_doubt
         return self.radio_trouble or blocked or by_heights or bool(self.verification.doubts.misplaced)
 
     def measured(self, confidence: float) -> Measured:
@@ -88,15 +117,23 @@ class Diagnosis:
         for node, camera in self.verification.walk.cameras.items():
             sectors = list(earlier.blind.get(node, ()))
             if node not in self.swaps:
-                sectors += camera.blind
+                sectors += [*camera.blind, *self._beyond_its_range(camera)]
             if sectors:
                 blind[node] = tuple(dict.fromkeys(sectors))
         return blind
 
+    def _beyond_its_range(self, camera: CameraWalk) -> list[BlindSector]:
+        """For one that has shown less than its kind will be planned with."""
+        walk, sight = self.verification.walk, camera.sight
+        planned_m = walk.short_ranges_m.get(sight.node.device, sight.sense_m)
+        if camera.range is None or not camera.range.ends or camera.range.at_least_m >= planned_m:
+            return []
+        return [BlindSector(start_deg=0, width_deg=360, beyond_m=round(camera.range.at_least_m, 1))]
+
 
 def _blind_all_round(camera: CameraWalk) -> bool:
     """No one obstruction explains misses on every side, so the camera itself is at fault."""
-    if not camera.blind or camera.having("seen"):
+    bearings_deg = np.sort(camera.misses[0])
+    if not (camera.blind and len(bearings_deg)) or camera.has_seen:
         return False
-    bearings_deg = np.sort([miss.bearing_deg for miss in camera.misses])
     return bool(np.diff(bearings_deg, append=bearings_deg[0] + 360).max() < ALL_ROUND_GAP_DEG)

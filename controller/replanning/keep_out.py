@@ -30,7 +30,7 @@ def behind_obstructions(
     """
     shapes = [shapely.Polygon()]
     for node in deployment.cameras:
-        if sectors := blind.get(node.id):
+        if sectors := [each for each in blind.get(node.id, ()) if not _is_a_short_range(each)]:
             sense_m = deployment.site.devices[node.device].sense_m or 0.0
             centre = shapely.Point(node.xy)
             wedges = shapely.union_all([_wedge(node.xy, sector, 2 * sense_m) for sector in sectors])
@@ -39,6 +39,10 @@ def behind_obstructions(
                 centre.buffer(radius * sense_m, 4).difference(wedges),
             ]
     return shapely.union_all(shapes)
+
+
+def _is_a_short_range(sector: BlindSector) -> bool:
+    return sector.width_deg >= 360 and sector.beyond_m > 0
 
 
 def _wedge(apex: tuple[float, float], sector: BlindSector, radius_m: float) -> shapely.Geometry:

@@ -20,9 +20,9 @@ from controller.replanning.keep_out import NARROW, WIDE, behind_obstructions, un
 from controller.replanning.mounts import as_found
 from controller.replanning.places import barred, is_elsewhere, standing_where_none_may, with_own_nodes_placed
 from controller.replanning.work_order import is_done, work_order
-from controller.verification import verify
+from controller.verification import Verification, verify
 from controller.verification.measurements.deployment import Deployment
-from controller.verification.measurements.positions import error_of_m, found_at, is_astray
+from controller.verification.measurements.positions import error_of_m, is_astray
 from planner import planning
 from planner.check import check
 from planner.core.errors import CannotBeMetError
@@ -211,7 +211,10 @@ def _starts(diagnosis: Diagnosis, measured: Measured, reserved: set[str]) -> Ite
     astray = [node.id for node in nodes if node.id in misplaced]
 
     as_built = [deployment.at_its_height(node) for node in nodes]
-    found = tuple(_where_found(deployment, node) if node.id in astray else node for node in as_built)
+    found = tuple(
+        _where_found(diagnosis.verification, node) if node.id in diagnosis.moved else node
+        for node in as_built
+    )
     good = diagnosis.verification.network.good
     unmoved = (pair for pair in measured.good_links if pair in good or misplaced.isdisjoint(pair))
     yield _Start(found, measured.model_copy(update={"good_links": tuple(unmoved)}))
@@ -226,10 +229,16 @@ def _starts(diagnosis: Diagnosis, measured: Measured, reserved: set[str]) -> Ite
         yield _Start(put_back, _presuming_links(diagnosis, measured, names))
 
 
-def _where_found(deployment: Deployment, node: Node) -> Node:
-    fix = found_at(deployment, node)
-    if fix is None or fix.accuracy_m > deployment.poorest_fix_m(node) or not is_astray(deployment, node, fix):
+def _where_found(verification: Verification, node: Node) -> Node:
+    deployment, fix = verification.deployment, verification.found_at(node)
+    stance = verification.walk.stances.get(node.id)
+    if fix is None or fix.accuracy_m > deployment.poorest_fix_m(node):
+        return node
+    if not is_astray(deployment, node, fix) and (stance is None or stance.as_planned):
         return node  # only its height is wrong
+
+    if stance and fix.source == "walk":  # which is never inside a wall
+        fix = replace(fix, x_m=stance.node.x_m, y_m=stance.node.y_m)
     if deployment.site.mounts:
         return as_found(deployment.site, node, fix, error_of_m(deployment, node, fix))
     return replace(node, x_m=fix.x_m, y_m=fix.y_m, tolerance_m=max(node.tolerance_m, fix.accuracy_m))

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from controller.verification import Verification
 from controller.verification.measurements.link_quality import MeasuredLink
-from controller.verification.measurements.positions import found_at
 from planner.picture import style
 from planner.picture.ground import bounds_of, draw_ground, set_up_map
 from planner.picture.network import draw_links, draw_nodes, marker_size
@@ -20,6 +19,7 @@ from planner.picture.shapes import Legend, fill, mark, stroke
 WIDTH_IN = 11.0
 TALLEST_IN = 7.0
 LEGEND_IN = 0.9
+PATH_DETAIL_M = 0.3
 PALE_GREEN, PALE_GREY = "#b5e3d2", "#d9dde2"
 
 
@@ -119,19 +119,11 @@ def _shade(
         xy = samples.xy[part.rows[shaded[part.rows]]]
         drawn |= bool(len(xy))
         if part.is_area:
-            half_m = np.sqrt(part.requirement.area_m2 / len(part.rows)) / 2
             look = {"facecolor": colour, "edgecolor": colour, "linewidth": 0.3, "zorder": style.Z_VIEWS}
-            fill(axes, _strips(xy, half_m), label, **look)
+            fill(axes, part.strips(xy), label, **look)
         else:
             mark(axes, xy, label, marker="o", markersize=13, mfc=colour, mew=0, zorder=style.Z_VIEWS)
     return [Patch(facecolor=colour, label=label)] if drawn else []
-
-
-def _strips(xy: NDArray[np.float64], half_m: float) -> NDArray[np.object_]:
-    """Neighbours in a row of the grid as one box, which keeps the picture small."""
-    steps = np.diff(xy, axis=0, prepend=np.full((1, 2), np.inf))
-    opens = (steps[:, 1] != 0) | (np.abs(steps[:, 0]) > 3 * half_m)
-    return np.asarray(shapely.box(*(xy[opens] - half_m).T, *(xy[np.roll(opens, -1)] + half_m).T))
 
 
 def _draw_walk(axes: Axes, verification: Verification) -> Legend:
@@ -139,13 +131,15 @@ def _draw_walk(axes: Axes, verification: Verification) -> Legend:
     size = marker_size(len(deployment.plan.nodes))
     visits = [(visit.position.x_m, visit.position.y_m) for visit in deployment.evidence.visits]
     misses = [
-        (camera.sight.node.xy, (trial.visit.position.x_m, trial.visit.position.y_m))
+        (camera.sight.node.xy, place)
         for camera in verification.walk.cameras.values()
-        for trial in camera.misses
-        if camera.blind or camera.suspicious
+        for place in camera.xy_of(camera.misses)
+        if camera.blind or camera.visited.suspicious
     ]
     nodes = (deployment.plan.by_id[node] for node in verification.doubts.misplaced)
-    strays = [(node.xy, (fix.x_m, fix.y_m)) for node in nodes if (fix := found_at(deployment, node))]
+    strays = [(node.xy, (fix.x_m, fix.y_m)) for node in nodes if (fix := verification.found_at(node))]
+    walked = verification.walk.fit.estimate
+    paths = [shapely.LineString(walked.xy[rows]).simplify(PATH_DETAIL_M) for rows in walked.path.stretches]
 
     def lines(ends: object, label: str, colour: str, dashes: str) -> Legend:
         shapes = shapely.linestrings(np.array(ends).reshape(-1, 2, 2))
@@ -161,6 +155,9 @@ def _draw_walk(axes: Axes, verification: Verification) -> Legend:
             color=style.INK,
             mew=0.7,
             zorder=style.Z_LINKS,
+        ),
+        *stroke(
+            axes, np.array(paths, object), "walker went", style.BLUE, linewidth=0.8, zorder=style.Z_LINKS
         ),
         *lines(misses, "walker missed", style.INK, ":"),
         *lines(strays, "to where it was found", style.PURPLE, "-"),

@@ -6,7 +6,6 @@ from agent.protocol import Status
 from controller.replanning.rigging import support_of
 from controller.verification import Finding, Verification
 from controller.verification.measurements.deployment import Deployment
-from controller.verification.measurements.positions import found_at
 from planner.model.node import Node
 
 VERDICT_ORDER = ("fail", "not_tested", "pass")
@@ -21,7 +20,7 @@ def _as_built(verification: Verification, node: Node) -> dict[str, object]:
     deployment = verification.deployment
     frame = deployment.site.frame
     installation = deployment.installations.get(node.id)
-    fix = found_at(deployment, node)
+    fix = verification.found_at(node)
     camera = verification.walk.cameras.get(node.id)
     offset_m = verification.by_name["placement"].findings[node.id].figures.get("offset_m")
     return {
@@ -35,6 +34,7 @@ def _as_built(verification: Verification, node: Node) -> dict[str, object]:
         "accuracy_m": round(fix.accuracy_m, 2) if fix else None,
         "fix": fix.source if fix else None,
         "heading_deg": None if camera is None or camera.heading_deg is None else round(camera.heading_deg),
+        "mirrored": camera.pose.eye.hand < 0 if camera and camera.pose else None,
         **(_rigging(deployment, node) if deployment.site.mounts else {}),
         "tx_dbm": _tx_dbm(deployment, node),
         "planned_tx_dbm": deployment.site.devices[node.device].planned_tx_dbm(node.level),

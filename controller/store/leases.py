@@ -1,4 +1,4 @@
-"""Who has reserved which stop or checkpoint. It is no evidence, so its rows come and go."""
+"""Who has reserved which stop, leg or checkpoint. It is no evidence, so its rows come and go."""
 
 from collections.abc import Mapping
 from typing import NamedTuple

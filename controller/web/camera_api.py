@@ -56,7 +56,12 @@ def feed() -> Json:
         :FEED_EVENTS
     ]
     masked = {
-        each.node: {"masks": each.masks_at(), "heading_deg": sighted.heading_deg(each), "range_m": range_m}
+        each.node: {
+            "masks": each.masks_at(),
+            "heading_deg": sighted.heading_deg(each),
+            "mirrored": sighted.is_mirrored(each),
+            "range_m": range_m,
+        }
         for each in now.installations
         if each.until_s is None and each.masks_at() and (range_m := ranges_m.get(each.node))
     }

@@ -37,6 +37,7 @@ def start_session() -> Response:
 @open_to("installer")
 def status() -> Json:
     now, core = situation(), controller()
+    claims = core.stop_claims, core.checkpoint_claims, core.leg_claims
     states = Counter(stop.state for stop in now.stops.values())
     return {
         "site": now.layout.site.name,
@@ -47,7 +48,7 @@ def status() -> Json:
         "revision": now.layout.plan.revision,
         "layout": now.layout.version,
         "version": now.version,
-        "claims": f"{core.stop_claims.version(core.clock())}-{core.checkpoint_claims.version(core.clock())}",
+        "claims": "-".join(str(each.version(core.clock())) for each in claims),
         "verified": f"{core.verdicts()[0]}-{now.layout.plan.revision}",
         "phase": vars(core.order),
         "runs": parts().experiments.version,

@@ -1,18 +1,67 @@
 """What a phone calls for the walk test."""
 
+import shapely
 from flask import Blueprint
 from werkzeug.exceptions import NotFound
 
 from controller.field.claims import ClaimRequest
+from controller.field.legs import Legs, legs_now
+from controller.field.progress import Progress
 from controller.field.situation import Situation
 from controller.field.walk_test import WalkTest, Witnesses, walk_test_now, witnesses
 from controller.verification.walk.checkpoints import DWELL_S
+from controller.verification.walk.route import SPEED_M_S
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, situation
 from controller.web.shapes import Json
 from planner.core.wording import shown
 
 routes = Blueprint("walk", __name__)
+
+
+@routes.get("/walk")
+@open_to("installer")
+def walk_legs() -> Json:
+    now = situation()
+    legs, holders = _legs(now), controller().leg_claims.holders(controller().clock())
+    done = now.deployment.legs_done
+    listed = [
+        _leg_json(key, legs)
+        | ({"state": "done"} if key in done else {"state": "todo", "claimed_by": holders.get(key)})
+        for key in legs.by_key
+    ]
+    return {
+        "revision": now.layout.plan.revision,
+        "speed_m_s": SPEED_M_S,
+        "legs": [] if legs.is_again else listed,
+        "again": listed if legs.is_again else [],
+    }
+
+
+@routes.post("/walk/claim")
+@open_to("installer")
+def claim_legs() -> Json:
+    asked, now = body_as(ClaimRequest), situation()
+    legs = _legs(now)
+    waiting = [key for key in legs.by_key if key not in now.deployment.legs_done]
+    run = controller().leg_claims.take(asked, legs.round, waiting, controller().clock())
+    return {"legs": [_leg_json(key, legs) for key in run], "left": len(waiting)}
+
+
+@routes.get("/walk/progress")
+@open_to("installer")
+def progress() -> Json:
+    now = situation()
+    if not now.deployment.walks:
+        return {"stretches": [], "ground": []}
+
+    so_far = now.layout.once("progress", lambda: Progress(now.layout))
+    stretches, ground = so_far.now(now, controller().store, _lag_s())
+    rings = shapely.get_rings(shapely.get_parts(ground))
+    return {
+        "stretches": [each._asdict() for each in stretches],
+        "ground": [shapely.get_coordinates(ring).round(1).tolist() for ring in rings],
+    }
 
 
 @routes.get("/checkpoints")
@@ -56,8 +105,19 @@ def visit(action_id: str) -> Witnesses:
     if not found or not checkpoint or found.revision != walk.revision:
         raise NotFound(f"There is no visit {shown(action_id)} to a checkpoint of the present walk.")
 
-    lag_s = 2 * controller().order_in_force().report_interval_s
-    return witnesses(found, checkpoint, now, controller().store, lag_s)
+    return witnesses(found, checkpoint, now, controller().store, _lag_s())
+
+
+def _lag_s() -> float:
+    return 2 * controller().order_in_force().report_interval_s
+
+
+def _leg_json(key: str, legs: Legs) -> Json:
+    return {"key": key, **vars(legs.by_key[key])}
+
+
+def _legs(now: Situation) -> Legs:
+    return legs_now(now, controller().verdicts()[1], controller().clock)
 
 
 def _checkpoint_json(key: str, walk: WalkTest) -> Json:

@@ -70,10 +70,19 @@ def depot():
     return planned(depot_site(), PLACES)
 
 
+def first_legs(site, plan):
+    return _depots_legs() if plan is depot()[1] else first_walk(site, plan)
+
+
+@cache
+def _depots_legs():
+    return first_walk(*depot())
+
+
 def large_depot(side=15, step_m=50):
     """A camera at each crossing of the lanes, with a shed in every third block."""
     places = [(step_m * (x + 0.5), step_m * (y + 0.5)) for x in range(side) for y in range(side)]
-    sheds = tuple(shapely.box(x + 17, y + 19, x + 33, y + 31) for x, y in places[: -side : 3])
+    sheds = tuple(shapely.box(x + 17, y + 19, x + 33, y + 31) for x, y in places[:-side:3])
     base = Node("base", *places[0], "camera", gateway=True, given=True)
     tables = TABLES | {"coverage": [{"k": 2, "fraction": 0.95}]}
     site = small_site(side * step_m, side * step_m, settings=tables, obstacles=sheds, nodes=(base,))
@@ -125,13 +134,15 @@ class Depot(Field):
     def accept(self, further_walks=3):
         """Install, walk, and walk again for as long as the verdict asks for that."""
         self.install()
-        self.walk_legs(first_walk(self.site, self.plan))
-        for left in range(further_walks, -1, -1):
-            self.survey()
-            verification = self.verify()
-            if verification.verdict != "not_tested" or not verification.further_walk or not left:
-                return verification
-            self.walk_legs(verification.further_walk)
+        self.walk_legs(first_legs(self.site, self.plan))
+        self.survey()
+        verification = self.verify()
+        for _ in range(further_walks):
+            if verification.verdict == "not_tested" and verification.further_walk:
+                self.walk_legs(verification.further_walk)
+                self.survey()
+                verification = self.verify()
+        return verification
 
     def verify(self):
         return verify(self.site, self.plan, self.evidence())

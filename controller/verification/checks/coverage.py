@@ -186,9 +186,7 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
             reason = "Nobody has done the walk test."
         advice = "In survey mode, walk the legs that the phones show, or visit their checkpoints."
         if coverage.is_likely_short:
-            advice += (
-                " If that settles nothing, `meshproof replan` covers the ground in doubt from elsewhere."
-            )
+            advice += " If that settles nothing, `meshproof replan` covers what is in doubt."
         if unsure and doubts.cannot_be_tried.issuperset(unsure):
             advice = "Settle `placement`, `presence` and `camera` first."
         return Check("coverage", "not_tested", reason, (), advice, findings, figures)

@@ -58,8 +58,9 @@ def _unless_all_silent(deployment: Deployment, check: Check) -> Check:
     """The nodes may be well and the laptop out of range, so this is no fail; but nor is it a pass."""
     evidence = deployment.evidence
     last_s = deployment.as_of_s or 0.0
-    # Where its listening was not noted, a visit that it took shows that it ran.
-    listening = evidence.listening or [(last_s, visit.end_s) for visit in evidence.visits]
+    # Where its listening was not noted, a walk that it took shows that it ran.
+    ends_s = [visit.end_s for visit in evidence.visits] + [walk.end_s for walk in evidence.walks]
+    listening = evidence.listening or [(last_s, end_s) for end_s in ends_s]
     silence_s = max((end_s - max(start_s, last_s) for start_s, end_s in listening), default=0.0)
     usual_s = min(_usual_silence_s(deployment, node) for node in deployment.plan.nodes)
     if silence_s <= usual_s + deployment.epoch_s:

@@ -18,7 +18,8 @@ def polar(eye: ArrayLike, xy: ArrayLike) -> tuple[Floats, Floats]:
 def steps_along(bearing_deg: ArrayLike, distance_m: ArrayLike = 1.0) -> Floats:
     """Rows of metres east and north."""
     angles = np.radians(np.asarray(bearing_deg, float))
-    return np.column_stack([np.sin(angles), np.cos(angles)]) * np.reshape(np.asarray(distance_m), (-1, 1))
+    lengths_m = np.asarray(distance_m, float).reshape(-1, 1)
+    return np.asarray(np.column_stack([np.sin(angles), np.cos(angles)]) * lengths_m)
 
 
 def turn_deg(from_deg: ArrayLike, to_deg: ArrayLike) -> Floats:

@@ -20,6 +20,7 @@ MOST_ASTRAY = 0.5  # a miss this likely to be the fix's fault is ignored
 MOST_ASTRAY_JOINTLY = 0.2  # one up to this likely can prove a sector blind, with others beside it
 SUSPICIOUS = 0.02  # a miss this unlikely to be the fix's fault must be settled by another visit
 CLEARS = 0.8  # a sighting this far out, beside a miss's distance, shows its own direction to be open
+LAPSING, IN_A_LAPSE = 0.05, 0.75  # this share of sightings have under this share of the usual detections
 LEAST_SIDE_DEG = 10.0
 
 
@@ -27,6 +28,14 @@ def miss_threshold(trials: Iterable[Trial], false_alarm: float) -> float:
     """The greatest `astray` at which a miss counts. All up to it sum to at most `false_alarm`."""
     chances = np.sort([trial.astray for trial in trials])
     return float(chances[chances.cumsum() <= false_alarm].max(initial=0))
+
+
+def have_lapses(trials: Iterable[Trial]) -> bool:
+    """Whether cameras often lose a walker whom they can see, so that one may lose them for a whole visit."""
+    counts = [
+        len(each.detected_deg) for each in trials if each.outcome == "seen" and each.astray < SUSPICIOUS
+    ]
+    return bool(counts) and bool(np.quantile(counts, LAPSING) < IN_A_LAPSE * np.median(counts))
 
 
 def standing_misses(trials: Sequence[Trial], same_place_m: float) -> list[Trial]:
@@ -49,11 +58,12 @@ def standing_misses(trials: Sequence[Trial], same_place_m: float) -> list[Trial]
 
 
 def blind_sectors(
-    misses: Sequence[Trial], trials: Sequence[Trial], threshold: float, max_gap_deg: float
+    misses: Sequence[Trial], trials: Sequence[Trial], threshold: float, max_gap_deg: float, lapses: bool
 ) -> tuple[list[BlindSector], list[Trial]]:
     """The sectors that misses prove blind, and the misses that are only suspicious.
 
-    Misses with no sighting between them back each other up.
+    Misses with no sighting between them back each other up. Where the cameras are known to have `lapses`,
+    a miss needs that.
     """
     hits = [trial for trial in trials if trial.outcome == "seen"]
     sectors, suspicious = [], []
@@ -64,7 +74,9 @@ def blind_sectors(
         together = within(sector, bearings_deg, distances_m)
         chance = math.prod(each.astray for each, counts in zip(misses, together, strict=True) if counts)
 
-        if miss.astray <= threshold or (
+        if lapses and together.sum() == 1:
+            suspicious += [miss] if miss.astray <= SUSPICIOUS else []
+        elif miss.astray <= threshold or (
             miss.astray <= MOST_ASTRAY_JOINTLY and chance <= threshold / len(trials)
         ):
             sectors.append(sector)

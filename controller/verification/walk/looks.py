@@ -77,7 +77,7 @@ def _surely_in_sight(sight: Sight, plain_sight: PlainSight, xy: Floats, margin_m
         sure &= is_beyond | shapely.intersects_xy(sight.view, beside)
         asked = sure & is_beyond
         sure[asked] = plain_sight.of(sight.node, beside[asked])
-    return sure & (is_beyond | shapely.intersects_xy(sight.view, xy))
+    return np.asarray(sure & (is_beyond | shapely.intersects_xy(sight.view, xy)))
 
 
 def _may_have_seen(watcher: Watcher, estimate: Estimate, sight: Sight) -> Mask:

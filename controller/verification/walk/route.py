@@ -45,7 +45,20 @@ def first_walk(site: Site, plan: Plan, evidence: Evidence | None = None) -> tupl
     """
     walk = walked_before(site, plan, evidence)
     untried = [node for node, each in walk.cameras.items() if not (each.pose or each.visited.proven)]
-    return legs_through(walk, [*goals_to_prove(walk), *goals_to_place(walk, untried)])
+    goals = list(goals_to_place(walk, untried))
+    if goals or not _shows_enough(walk):
+        goals += goals_to_prove(walk)
+    return legs_through(walk, goals)
+
+
+def _shows_enough(walk: WalkResult) -> bool:
+    samples = walk.samples
+    shown = {node: camera.shown for node, camera in walk.cameras.items()}
+    return all(
+        covered[part.rows].mean() >= part.requirement.fraction
+        for covered in map(samples.covered, samples.by_crew(shown).values())
+        for part in samples.parts
+    )
 
 
 def legs_through(walk: WalkResult, goals: Sequence[Rows]) -> tuple[Leg, ...]:

@@ -30,6 +30,7 @@ LEAST_SAMPLES = 6000
 MOST_GRID_POINTS = 2_000_000
 LONGER = 1.25  # times the planned range: the most that a measured one counts for
 PLACE_ERRORS = 4.0  # deviations by which ground must lie outside a fitted view, to be surely lost
+OVERLAP = 1.03  # of the squares round samples, so that they join when drawn
 OFFSET = 0.4871  # of a cell: keeps the grid off the round coordinates on which walls are drawn
 
 
@@ -40,6 +41,13 @@ class Part:
     requirement: Requirement
     rows: Rows
     is_area: bool
+
+    def strips(self, xy: Floats) -> NDArray[np.object_]:
+        """The squares that these samples of an area stand for, with neighbours in a row as one box."""
+        half_m = OVERLAP * math.sqrt(self.requirement.area_m2 / len(self.rows)) / 2
+        steps = np.diff(xy, axis=0, prepend=np.full((1, 2), np.inf))
+        opens = (steps[:, 1] != 0) | (np.abs(steps[:, 0]) > 3 * half_m)
+        return np.asarray(shapely.box(*(xy[opens] - half_m).T, *(xy[np.roll(opens, -1)] + half_m).T))
 
 
 class Stance(NamedTuple):

@@ -24,11 +24,11 @@ BIN_DEG = 2
 BINS = 360 // BIN_DEG
 CENTRES_DEG = (np.arange(BINS) + 0.5) * BIN_DEG
 
-SMOOTHING_S = 5
-SEEN = 0.4  # of the share of looks close up
+SMOOTHING_S = 9
+SEEN = 0.5  # of the share of looks close up
 EXPECTED = 0.65  # likewise: where the range has fallen below this, a miss says nothing of what is in the way
 MISSED = 0.45  # of the looks expected
-LEAST_MISS_S, SURE_MISS_S = 4, 10
+LEAST_MISS_S, SURE_MISS_S = 4, 14  # a detector's lapses last seconds, and a new track is held back at first
 LEAST_LOOKS_MISSED = 5
 SURE_ODDS = 4.0  # the logarithm. A sighting with less may have been a passer-by
 AS_FAR = 0.9  # of a miss's distance: a sighting this far out speaks for the same ground
@@ -75,7 +75,7 @@ class Sweep:
 
     @cached_property
     def blind(self) -> list[BlindSector]:
-        """Each stretch of doubted bearings that has a sure miss in it, from the sightings in front of that."""
+        """Each stretch of doubted bearings with a sure miss in it, from the sightings in front of that."""
         is_doubted = np.isfinite(self.doubted_m)
         first = int(is_doubted.argmin())  # so that no stretch is cut at north
         sectors = []
@@ -128,7 +128,7 @@ def bin_of(bearing_deg: Floats) -> Rows:
 
 def is_near_a_clear_line(bearing_deg: Floats, distance_m: Floats, clear_m: Floats, reach_m: float) -> Mask:
     apart_m = distance_to_rays_m(bearing_deg, distance_m, CENTRES_DEG[clear_m > 0], clear_m[clear_m > 0])
-    return apart_m.min(axis=1, initial=math.inf) <= reach_m
+    return np.asarray(apart_m.min(axis=1, initial=math.inf) <= reach_m)
 
 
 def sweep_of(
@@ -140,7 +140,11 @@ def sweep_of(
 ) -> Sweep:
     """`visits` are the bearing, distance and time of each visit to a checkpoint that the camera saw."""
     close_up = fitted.close_up if fitted else 1.0
-    expected = fitted.share_at(looks.distance_m) if fitted else 1.0 * (looks.distance_m < AS_FAR * planned_m)
+    expected = (
+        fitted.share_at(looks.distance_m)
+        if fitted
+        else np.where(looks.distance_m < AS_FAR * planned_m, 1.0, 0)
+    )
     seen = _seen(looks, close_up)
     misses = _misses(looks, seen, expected, close_up)
 
@@ -168,7 +172,9 @@ def _seen(looks: Looks, close_up: float) -> Mask:
         return np.zeros(0, bool)
     has = np.pad(looks.found > 0, 2)
     is_between = (has[:-4] | has[1:-3]) & (has[3:-1] | has[4:])
-    often = uniform_filter1d(looks.found, SMOOTHING_S, mode="nearest") >= SEEN * close_up
+    counts = 1.0 * (looks.tried | has[2:-2])
+    found, due = (uniform_filter1d(each, SMOOTHING_S) for each in (looks.found, close_up * counts))
+    often = found >= SEEN * due
     return np.asarray(often & (has[2:-2] | is_between))
 
 

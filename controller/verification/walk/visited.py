@@ -10,7 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.verification.measurements.deployment import Deployment, Doubts
-from controller.verification.walk.blind import blind_sectors, in_any, miss_threshold, standing_misses
+from controller.verification.walk.blind import (
+    blind_sectors,
+    have_lapses,
+    in_any,
+    miss_threshold,
+    standing_misses,
+)
 from controller.verification.walk.demands import FAR, Demands, demands_on
 from controller.verification.walk.fitting.estimate import Eye
 from controller.verification.walk.masks import masked_sectors
@@ -111,6 +117,7 @@ class Visits:
         }
         every = [trial for _, own in self._matched.values() for trial in own]
         self._threshold = miss_threshold(every, deployment.rules.false_alarm)
+        self._have_lapses = have_lapses(every)
         self.reach = {device: fit for device in deployment.site.devices if (fit := self._fit(device))}
 
     @cached_property
@@ -143,7 +150,9 @@ class Visits:
             if miss.distance_m <= short_m
             if not (sweep and sweep.saw_since(miss.bearing_deg, miss.distance_m, miss.visit.end_s))
         ]
-        blind, suspicious = blind_sectors(misses, trials, self._threshold, rules.max_gap_deg)
+        blind, suspicious = blind_sectors(
+            misses, trials, self._threshold, rules.max_gap_deg, self._have_lapses
+        )
         blind += masked or ()
         fleet_m = self._safe_range_m(device)
         return Visited(

@@ -44,7 +44,7 @@ class PhoneError:
 
     @property
     def shared_m(self) -> float:
-        """The deviation of a shift that all fixes by GPS have, as from the sky that day or the map's datum."""
+        """The deviation of a shift in all fixes by GPS, as from the sky that day or the map's datum."""
         by_gps = self.deviation_m[self.path.by_gps]
         return SHARED * float(np.quantile(by_gps, 0.25)) if len(by_gps) else SHARED
 

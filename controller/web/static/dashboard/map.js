@@ -106,8 +106,9 @@ function drawCoverage(context) {
 
 /** As [from, width] by the compass. With no heading known, a mask may be anywhere. */
 function maskedSectors(node) {
-  const { masks, heading_deg } = state.masked[node];
-  return heading_deg === null ? [[0, 360]] : masks.map(([from, to]) => [heading_deg + from, (to - from + 360) % 360]);
+  const { masks, heading_deg, mirrored } = state.masked[node];
+  if (heading_deg === null) return [[0, 360]];
+  return masks.map(([from, to]) => [heading_deg + (mirrored ? -to : from), (to - from + 360) % 360]);
 }
 
 /** In metres, where north is up, and so each wedge is drawn mirrored. */

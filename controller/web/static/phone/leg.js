@@ -15,6 +15,7 @@ import * as track from "./track.js";
 import { bearingDeg, compassPoint, distanceM, length } from "./units.js";
 
 const FRAME_MS = 250;
+const AFTER_A_FAIL = "A check has failed. Walk this leg once the operator says that it is mended.";
 const TURN_SIGNAL_M = 5;
 const STEADY_MPS = { slowest: 0.5, fastest: 3 };
 const SPARE_S = 5;
@@ -90,6 +91,7 @@ function leadByGps({ atM }) {
 }
 
 function gpsWords(fix, atM) {
+  if (!recording.isOn && leg.isAgain) return [AFTER_A_FAIL, "warn"];
   if (!recording.isOn) return ["Nothing is being recorded. Keep this page in front while you walk.", "info"];
   if (!fix) return ["Waiting for GPS…", "wait"];
   if (!isGettingFixes(fix)) return ["GPS is lost. Stand still until it is back, or use taps.", "bad"];
@@ -129,6 +131,7 @@ function leadByTaps({ corner, taps }) {
   else if (marked) say("leg-state", "Touch ✕ again to take it away.", "info");
   else if (!target) say("leg-state", "Touch the plan where you stand, to end the leg there.", "info");
   else if (last) say("leg-state", `Walk straight to ${name} at a steady pace, and tap there.`, "info");
+  else if (leg.isAgain) say("leg-state", AFTER_A_FAIL, "warn");
   else say("leg-state", `Go to ${name}, at the red ring. Tap as you set off.`, "info");
 
   say("leg-go", doubt ? "Take it all the same" : marked ? "I am at ✕" : `I am at ${name}`);

@@ -249,7 +249,8 @@ async function fetchWhatChanged() {
 
 export async function fetchList(round) {
   const [version, fetchedMs] = [listVersion(), Date.now()];
-  const { [LISTED_AS[round]]: listed, ...rest } = await get(`/${round}`);
+  const { [LISTED_AS[round]]: offered, again = [], ...rest } = await get(`/${round}`);
+  const listed = [...offered, ...again.map((leg) => ({ ...leg, isAgain: true }))];
   // A place's `path` is the way to it, which a claim gives.
   const asLeg = ({ path, ...leg }) => ({ ...leg, corners: path, revision: rest.revision });
   const items = listed.map((item, index) => ({

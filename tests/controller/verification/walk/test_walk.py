@@ -11,7 +11,7 @@ from controller.verification.checks.coverage import Coverage, check_coverage
 from controller.verification.measurements.deployment import Deployment, Doubts
 from controller.verification.walk.cameras import WalkResult
 from controller.verification.walk.checkpoints import choose_checkpoints, remaining_checkpoints
-from controller.verification.walk.samples import polar, turn_deg
+from controller.verification.walk.bearings import polar, turn_deg
 from planner.check.sight import view_of
 from planner.model.node import Node
 from planner.model.plan import Plan
@@ -195,7 +195,7 @@ def closet(*, quiet_s=60, shadow_deg=None, **knobs):
 def test_in_a_small_room_the_walker_is_known_by_time_and_size():
     walk, check = closet(shadow_deg=2)
 
-    assert all(trial.close for trial in walk.cameras["n1"].trials)
+    assert all(trial.close for trial in walk.cameras["n1"].visited.trials)
     assert (check.verdict, walk.cameras["n1"].heading_deg) == ("pass", None)
 
 
