@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from planner.settings.site import Device
 
 from controller.verification.walk.cameras import WalkResult
 from controller.verification.walk.ranges import Range
 from controller.verification.walk.visited import LAPSES, USUAL_WIDTH
 from planner.calibration.reach import RangeFit, fit_reach
 from planner.core.wording import counted
+from planner.settings.site import Device
 
 
 @dataclass(frozen=True, eq=False)

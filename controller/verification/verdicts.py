@@ -35,7 +35,7 @@ from controller.verification.scope import Scope, scope_of
 from controller.verification.walk.cameras import WalkResult
 from controller.verification.walk.checkpoints import remaining_checkpoints
 from controller.verification.walk.fitting.fit import Pose, fit_walk
-from controller.verification.walk.goals import goals_to_place, goals_to_prove, goals_to_retry
+from controller.verification.walk.goals import goals_to_place, goals_to_prove, goals_to_retry, with_neighbours
 from controller.verification.walk.route import legs_through
 from planner.core.errors import InputError
 from planner.model.node import Node
@@ -85,8 +85,7 @@ class Verification:
     @cached_property
     def further_walk(self) -> tuple[Leg, ...]:
         """What would settle `coverage` and `placement`. After a fail, also where a view was blocked."""
-        unplaced = self.by_name["placement"].subjects("not_tested")
-        goals = list(goals_to_place(self.walk, [node for node in unplaced if self._lacks_a_place(node)]))
+        goals = list(goals_to_place(self.walk, self._to_place()))
         coverage = self.by_name.get("coverage")
         if coverage and coverage.verdict == "not_tested":
             goals += goals_to_prove(self.walk)
@@ -94,9 +93,15 @@ class Verification:
             goals += goals_to_retry(self.walk, coverage.nodes)
         return legs_through(self.walk, goals)
 
-    def _lacks_a_place(self, node: str) -> bool:
-        """No walk gives a height."""
-        return self.by_name["placement"].findings[node].reason != NO_HEIGHT
+    def _to_place(self) -> set[str]:
+        """No walk gives a height. A shift that cameras share may be the phone's: that needs a longer walk."""
+        nodes = set()
+        for node, finding in self.by_name["placement"].findings.items():
+            if finding.figures.get("fits_its_neighbours"):
+                nodes.update(with_neighbours(self.walk, node))
+            elif finding.verdict == "not_tested" and finding.reason != NO_HEIGHT:
+                nodes.add(node)
+        return nodes
 
     def found_at(self, node: Node) -> Position | None:
         """By the walk, unless its fix is the more accurate and does not contradict that."""

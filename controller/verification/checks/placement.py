@@ -105,14 +105,15 @@ def _judge_fitted(deployment: Deployment, node: Node, standing: Standing) -> Fin
     shown_m = max(own.length_m, whole.length_m)
     stands = f"stands {shown_m:.1f} m from its planned place, by the walk"
     is_near = whole.beyond_m() <= slack and to_pass * whole.deviation_m <= allowed_m
-    if is_near and own.beyond_m(to_pass) <= slack:
+    fits_its_neighbours = own.beyond_m(to_pass) <= slack
+    if is_near and fits_its_neighbours:
         return Finding("pass", f"{stands} ({allowed_m:.1f} m allowed)", figures)
     if own.beyond_m(-to_fail) > (slack if node.given else 0) or whole.beyond_m(-to_fail) > slack:
         return Finding("fail", f"{stands} (its tolerance is {node.tolerance_m:g} m)", figures)
     if node.given:
         return Finding("pass", "stood on the map before the plan", figures)
     reason = f"may stand too far from its planned place: {shown_m:.1f} ±{accuracy_m:.1f} m, by the walk"
-    return Finding("not_tested", reason, figures)
+    return Finding("not_tested", reason, {**figures, "fits_its_neighbours": fits_its_neighbours})
 
 
 def _judge_fix(deployment: Deployment, node: Node) -> Finding:

@@ -5,6 +5,7 @@ ground. It also needs a walker close by, far out and on all sides, for its pose 
 has been tried is wanted only where it may still prove something, and then the walker goes to that very place.
 """
 
+import math
 from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
@@ -20,6 +21,7 @@ CLOSE = 0.35  # of a camera's range: a bearing from this near places it well
 CLOSER = 0.2  # likewise, for a camera whose place is still in doubt
 FAR = 0.95  # of the farthest that it is wanted
 SIDES, MORE_SIDES = 3, 5
+NEIGHBOURS = 6  # a walk round so many cameras outlasts the phone's error a few times
 THERE = 0.25  # of the reach: how near a walker goes to a place in doubt
 
 
@@ -45,6 +47,13 @@ def goals_to_place(walk: WalkResult, nodes: Collection[str]) -> Iterator[Rows]:
                 (CLOSER, MORE_SIDES) if camera.sweep and camera.sweep.looks.tried.any() else (CLOSE, SIDES)
             )
             yield from _as_rows(camera, _for_a_pose(camera, *asked))
+
+
+def with_neighbours(walk: WalkResult, node: str) -> list[str]:
+    """This camera, and the nearest of those that have a pose."""
+    planned = walk.deployment.plan.by_id
+    by_distance = sorted(walk.fit.poses, key=lambda other: math.dist(planned[other].xy, planned[node].xy))
+    return by_distance[: 1 + NEIGHBOURS]
 
 
 def goals_to_retry(walk: WalkResult, nodes: Collection[str]) -> Iterator[Rows]:

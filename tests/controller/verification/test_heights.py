@@ -9,7 +9,6 @@ import shapely
 from controller.evidence import Evidence, Installation, Position
 from controller.replanning import replan
 from controller.verification import verify
-from controller.verification.checks.placement import check_placement
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.paths import faces_crossed, raised
 from controller.verification.walk.checkpoints import choose_checkpoints
@@ -53,16 +52,16 @@ def installed(plan, **changes):
         ("base", {"height_m": None}, "pass"),
         ("base", {"height_m": 2}, "fail"),
         ("n5", {"position": Position(-25, -11, 0.1, "tape")}, "fail"),
-        ("n5", {"position": Position(-23, -11, 3, "gps")}, "pass"),
+        ("n5", {"position": Position(-23, -11, 3, "gps")}, "not_tested"),
         ("n1", {"position": Position(-4.5, 8, 0.1, "tape")}, "pass"),  # along the wall, and on its line
         ("n1", {"position": Position(-3.5, 7.75, 0.1, "tape")}, "fail"),
         ("n1", {"position": Position(-6, 6.5, 0.1, "tape")}, "fail"),  # as near, but off the wall
-        ("n1", {"position": Position(-6, 10, 3, "gps")}, "pass"),  # in the hall
+        ("n1", {"position": Position(-6, 10, 3, "gps")}, "not_tested"),  # in the hall
     ],
 )
 def test_placement_knows_heights_walls_and_poles(yard, node, change, verdict):
     site, plan = yard
-    found = check_placement(Deployment(site, plan, installed(plan, **{node: change})))
+    found = verify(site, plan, installed(plan, **{node: change})).by_name["placement"]
     assert (found.verdict, found.findings[node].verdict) == (verdict, verdict)
 
 

@@ -7,7 +7,6 @@ import pytest
 from agent.protocol import ClockState, GpsFix, Status
 from controller.verification.checks.camera import check_cameras
 from controller.verification.checks.clock import check_clocks
-from controller.verification.checks.placement import check_placement
 from controller.verification.checks.presence import check_presence
 from controller.verification.measurements.deployment import Deployment
 from planner.model.frame import Frame
@@ -25,6 +24,10 @@ def deployment(field):
     return Deployment(field.site, field.plan, field.evidence())
 
 
+def placement(field):
+    return field.verify().by_name["placement"]
+
+
 def rewrite(field, node, change):
     field.reports = [
         each._replace(report=each.report.model_copy(update=change(each.report)))
@@ -34,14 +37,14 @@ def rewrite(field, node, change):
     ]
 
 
-def test_honest_fixes_of_many_nodes_seldom_raise_an_alarm():
-    verdicts = [check_placement(deployment(surveyed(0, seed=seed, fix_m=4))).verdict for seed in range(30)]
-    assert set(verdicts) == {"pass"}
+@pytest.mark.parametrize(("fix_m", "verdict"), [(0.5, "pass"), (4, "not_tested")])
+def test_honest_fixes_of_many_nodes_seldom_raise_an_alarm(fix_m, verdict):
+    assert {placement(surveyed(0, seed=seed, fix_m=fix_m)).verdict for seed in range(30)} == {verdict}
 
 
 @pytest.mark.parametrize("moved_m", [0, 50])
 def test_a_poor_fix_is_neither_a_pass_nor_a_fail(moved_m):
-    check = check_placement(deployment(surveyed(0, fix_m=12, moved_m={"n1": (moved_m, 0)})))
+    check = placement(surveyed(0, fix_m=12, moved_m={"n1": (moved_m, 0)}))
 
     assert check.verdict == "not_tested"
     assert "±12.0 m" in check.findings["n1"].reason
@@ -54,7 +57,7 @@ def test_a_nodes_own_gps_contradicts_its_installer():
     status = Status(camera="ok", gps=GpsFix(latitude=latitude, longitude=longitude, accuracy_m=3))
     rewrite(field, "n1", lambda report: {"body": status})
 
-    check = check_placement(deployment(field))
+    check = placement(field)
     assert check.nodes == ("n1",)
     assert check.findings["n1"].figures["offset_m"] == pytest.approx(20, abs=0.01)
 

@@ -21,7 +21,7 @@ from tests.controller.depot import Depot, Phone, depot, first_legs, planned
 from tests.controller.evidence_maker import Field, lattice, verdicts
 from tests.support import small_site
 
-SCREEN = {"n7": (300, 80)}
+SCREEN = {"n1": (90, 80)}
 
 
 def walked(further_walks=3, seed=1, **conditions):
@@ -145,7 +145,7 @@ def test_one_short_camera_is_named_and_its_pi_replaced():
 def test_a_blocked_view_fails_until_it_is_cleared_and_walked_again():
     field, verification = walked(usual_reach=1.05, screens_deg=SCREEN)
     assert field.true_coverage() < 0.96
-    assert verdicts(verification) == {"coverage": {"n7"}}
+    assert verdicts(verification) == {"coverage": {"n1"}}
     assert "missed the walker to its" in verification.by_name["coverage"].reason
 
     field.conditions.screens_deg = {}

@@ -9,9 +9,9 @@ from agent.protocol import Detection, Detections
 from controller.evidence import Checkpoint, Evidence, Position
 from controller.verification.checks.coverage import Coverage, check_coverage
 from controller.verification.measurements.deployment import Deployment, Doubts
+from controller.verification.walk.bearings import polar, turn_deg
 from controller.verification.walk.cameras import WalkResult
 from controller.verification.walk.checkpoints import choose_checkpoints, remaining_checkpoints
-from controller.verification.walk.bearings import polar, turn_deg
 from planner.check.sight import view_of
 from planner.model.node import Node
 from planner.model.plan import Plan
@@ -41,7 +41,7 @@ def judged(field):
 @pytest.mark.parametrize(("max_hidden", "most_points", "widest_deg"), [(1, 8, 70), (0.025, 20, 30)])
 def test_checkpoints_try_a_camera_all_round_and_far_out(max_hidden, most_points, widest_deg):
     points = choose_checkpoints(*lone_camera(settings={"verify": {"max_hidden": max_hidden}}))
-    bearing_deg, distance_m = polar(CAMERA, [(point.x_m, point.y_m) for point in points])
+    bearing_deg, distance_m = polar(CAMERA.xy, [(point.x_m, point.y_m) for point in points])
     gaps_deg = np.diff(np.sort(bearing_deg), append=bearing_deg.min() + 360)
 
     assert len(points) <= most_points
