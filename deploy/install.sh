@@ -1,12 +1,13 @@
 #!/bin/bash
 # Installs the agent and sets the Pi up for the field. It needs the internet once, and may be run again.
 # meshproof-install.service runs it until it succeeds, and keeps its output on the card in install.log.
+# setup.sh first runs it with --download CARD, for a card that is not yet in its place.
 # updater.py runs it with --agent or --system, which need no internet, and must also undo what a later card did.
 set -euo pipefail
 
 root=${DESTDIR:-}
 boot=$root/boot/firmware
-card=$boot/meshproof
+card=${2:-$boot/meshproof}
 venv=$root/opt/meshproof/venv
 downloaded=$root/opt/meshproof/downloaded
 updater='/(updater\.py|meshproof-update\.(path|service))$' # no update replaces what would undo it
@@ -27,11 +28,12 @@ unblock_wifi() {
     nmcli connection reload
 }
 
+# install_packages ADVICE: for when there is no internet.
 install_packages() {
     export DEBIAN_FRONTEND=noninteractive
     dpkg --configure -a || true # after a power cut; what still lacks a dependency is left to --fix-broken
     if ! apt-get update --error-on=any; then
-        echo "No internet. Plug in Ethernet, or provision this card again with --wifi. Trying again shortly."
+        echo "No internet. $1"
         echo 'If the lines above say "not valid yet", the date is wrong: the network must let NTP through.'
         exit 1
     fi
@@ -141,6 +143,10 @@ enable_services() {
 }
 
 case ${1:-} in
+    --download)
+        install_packages "Connect this Pi to it, by Ethernet or Wi-Fi, for as long as the installation takes."
+        exit
+        ;;
     --agent)
         replace_agent
         exit
@@ -156,7 +162,7 @@ esac
 
 echo "== $(date): installing $DEVICE"
 unblock_wifi
-[[ -e $downloaded ]] || install_packages
+[[ -e $downloaded ]] || install_packages "Plug in Ethernet, or provision this card again with --wifi. Trying again shortly."
 install_files
 enable_services
 

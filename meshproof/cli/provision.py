@@ -86,6 +86,11 @@ def command(
     site = load_site(site_path)
     credentials = Credentials(site.folder)
     crate = Crate(out, credentials, _ids_in_record(site, credentials))
+    if ssh and not (choices["network"] or crate.devices):
+        raise InputError(
+            f"--ssh needs --network the first time, since a mesh would take {ssh} off the network that it is "
+            "on. Give ethernet to report by its cable, wifi to stay on an access point, or adhoc or mesh."
+        )
     choices["ssh_key"] = read_text(ssh_key).strip() if ssh_key else None
     if person_model and person_model.lower() != "none":
         crate.keep_person_model(_tried_model(person_model))

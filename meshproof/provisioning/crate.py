@@ -127,7 +127,7 @@ class Crate:
         entry = self._choose(label, device_in(pi.card_settings(), site_id))
         with plain_write_errors(self.folder):
             pi.take(self.folder / entry.device)
-        self._note_copied(entry)  # now, since a Pi that fails goes on installing at its next boot
+        self._note_copied(entry)  # now, since a Pi that loses its power goes on installing at its next boot
         try:
             pi.install(show)
         except CannotBeMetError:

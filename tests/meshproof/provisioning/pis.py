@@ -6,7 +6,7 @@ from meshproof.provisioning.folders import write_folder
 from tests.meshproof.provisioning.cards import flashed, provision
 from tests.support import program
 
-REAL = "bash cat chmod cp date dirname find grep gzip head install ln mkdir mktemp openssl rm sed tar"
+REAL = "bash cat chmod cp date dirname find grep gzip head install ln mkdir mktemp mv openssl rm sed tar"
 RECORDED = "apt-get batctl dpkg ip iw nmcli raspi-config rfkill sleep sync systemctl systemd-sysusers useradd"
 ANSWERS = {
     "id": "exit 1",
