@@ -11,7 +11,7 @@ from typing import Any
 from agent.protocol import Mode
 from controller.field.validation import ConflictError
 from controller.service.controller import USUAL_PACE, Controller
-from controller.service.participation import has_delivered, participation
+from controller.service.participation import has_delivered, note_mute_radios, participation
 from controller.store.phases import Order
 from controller.store.runs import Ending, Run
 
@@ -132,6 +132,7 @@ class Experiments:
             "quiet_interval_s": quiet_s if is_run else 0.0,
             "wait_s": LEAST_WAIT_S + WAIT_EPOCHS * sleep_s if wait_s is None else wait_s,
             "sleep_s": max(sleep_s, core.sleep_s()),
+            "simulated": core.store.simulated,
             "before": {"mode": core.order.mode, **_pace_of(core.order)},
         }
 
@@ -168,9 +169,13 @@ class Experiments:
     def _finish(self, run: Run, end_s: float, ending: Ending | None = None) -> None:
         """Without an `ending` it has had its time, and the Pis' reports tell whether it is complete."""
         awaited = set() if ending else self._awaited(run)
+        reports = self._controller.store.reports
+        parts = {device: participation(reports, device, run, end_s) for device in run.settings["nodes"]}
+        if not ending:
+            note_mute_radios([parts[device] for device in parts.keys() - awaited], run, end_s)
+
         versions, problems = {}, {}
-        for device in run.settings["nodes"]:
-            part = participation(self._controller.store.reports, device, run, end_s)
+        for device, part in parts.items():
             if part.version:
                 versions[device] = part.version
             if device in awaited and part.took_part:

@@ -1,9 +1,10 @@
 """Whether a Pi did what a named run asked of it, by its own statuses."""
 
+from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
-from agent.protocol import Report, Status
+from agent.protocol import Probes, Report, Status
 from controller.ingest.live import DeviceNews
 from controller.store.phases import Order
 from controller.store.reports import Reports
@@ -21,6 +22,8 @@ class Participation(NamedTuple):
     took_part: bool
     version: str | None
     problems: list[str]
+    sent_probes: bool = False
+    complaints: tuple[str, ...] = ()  # its own
 
 
 def has_delivered(reports: Reports, news: DeviceNews | None, device: str, run: Run, order: Order) -> bool:
@@ -62,7 +65,28 @@ def participation(reports: Reports, device: str, run: Run, end_s: float) -> Part
         problems.append("Its agent was changed meanwhile.")
     if run.settings["tx_dbm"] is not None:
         problems += _power_problems(own, run.settings["tx_dbm"], end_s)
-    return Participation(True, own[-1][1].version, problems)
+    complaints = tuple(own[-1][1].problems)
+    return Participation(True, own[-1][1].version, problems, _sent_probes(reports, device, run), complaints)
+
+
+def note_mute_radios(parts: Collection[Participation], run: Run, end_s: float) -> None:
+    """On a bench whose Pis only share a network none probes, and that is no fault."""
+    if run.mode != "survey" or end_s - run.start_s < 2 * run.settings["probe_interval_s"]:
+        return
+    others_did = any(part.sent_probes for part in parts)
+    for part in parts:
+        if part.took_part and not part.sent_probes and (others_did or part.complaints):
+            part.problems.append(" ".join(["It sent no probes.", *part.complaints]))
+
+
+def _sent_probes(reports: Reports, device: str, run: Run) -> bool:
+    first_s = max(READ_S, 3 * (run.settings["probe_interval_s"] + run.settings["report_interval_s"]))
+    return any(
+        each.report.config_id == run.config_id
+        and isinstance(each.report.body, Probes)
+        and each.report.body.sent_times_s
+        for each in reports.between(device, run.start_s, run.start_s + first_s, "probes")
+    )
 
 
 def _statuses(reports: Reports, device: str, run: Run, start_s: float, end_s: float) -> Statuses:

@@ -33,7 +33,7 @@ class Run:
         start_s: When it began, in Unix seconds.
         end_s: When it ended, or None while it lasts.
         ending: "completed", "incomplete", "stopped", "replaced" or "interrupted", or None while it lasts.
-        settings: Its `duration_s`, `tx_dbm` and intervals, and the `nodes` by device.
+        settings: Its `duration_s`, `tx_dbm` and intervals, the `nodes` by device, and whether `simulated`.
         versions: Of each agent, by device, or None where it did not say.
         problems: What went wrong, in sentences, by device.
         config_id: Of its phase, which may outlast it.

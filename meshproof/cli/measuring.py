@@ -58,6 +58,10 @@ def length(run: Run) -> str:
 
 
 def summary(run: Run) -> str:
+    return _outcome(run) + (" (simulated)" if run.settings.get("simulated") else "")
+
+
+def _outcome(run: Run) -> str:
     if run.ending == "incomplete":
         return f"incomplete for {len(run.problems)} of {counted(len(run.versions), 'Pi')}"
     return {None: "not ended yet", "replaced": "cut short by a new plan"}.get(run.ending, str(run.ending))

@@ -138,11 +138,11 @@ def _measure(
 
 
 def _follow(client: Client, state: Mapping[str, Any], say: Progress) -> Mapping[str, Any]:
-    said = None
+    said, last_words = None, ""
     while state["ending"] is None:
-        if (news := _news(state)) != said:
-            said = news
-            say(_in_words(state))
+        if (news := _news(state)) != said and (words := _in_words(state)) != last_words:
+            said, last_words = news, words
+            say(words)
         patience_s = max(0.0, state["planned_end_s"] - state["now_s"]) + state["settings"]["wait_s"]
         state = client.poll(_address(state["name"]), patience_s, say)
     return state

@@ -46,7 +46,8 @@ def check_schedule(
     run = deployment.epochs_run
     retry = f"Switch to run mode and leave it for two epochs ({2 * deployment.epoch_s:,.0f} s)."
     if run is None or run.end_s - run.start_s < deployment.epoch_s:
-        reason = f"This revision has not run for a whole epoch{deployment.in_that_time}."
+        lack = "This revision has not run for" if run is None else "The latest run has not lasted"
+        reason = f"{lack} a whole epoch{deployment.in_that_time}."
         return Check("schedule", "not_tested", reason, advice=retry)
 
     slots = _Slots(deployment, schedule, doubts, links, run)

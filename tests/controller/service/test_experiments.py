@@ -105,6 +105,10 @@ def say_no_power(lab, pi):
     pi.radio.tx_dbm = lambda: None
 
 
+def lose_the_radio(lab, pi):
+    pi.radio.send = lambda payload: False
+
+
 def lose_the_time(lab, pi):
     pi.clock.synced = False
 
@@ -119,6 +123,7 @@ def lose_the_time(lab, pi):
         (reboot, "restarted"),
         (keep_full_power, "sent at 20 dBm, and not 5"),
         (say_no_power, "has not confirmed"),
+        (lose_the_radio, "sent no probes"),
         (lose_the_time, "clock was not set"),
     ],
 )
