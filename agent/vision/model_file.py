@@ -49,7 +49,8 @@ def _download(repository: str, name: str | None) -> Path:
 
 
 def _the_model_among(names: Sequence[str], source: str) -> str:
-    models = sorted(name for name in names if name.lower().endswith(".onnx"))
+    shown = [name for name in names if "/." not in f"/{name}"]  # a Mac leaves a hidden twin of each file
+    models = sorted(name for name in shown if name.lower().endswith(".onnx"))
     usual = [name for name in models if name.rpartition("/")[2] == USUAL_NAME]
     if len(usual or models) == 1:
         return (usual or models)[0]

@@ -4,6 +4,7 @@
 output, and say neither, so both are told from what the model makes of a blank square.
 """
 
+from contextlib import suppress
 from pathlib import Path
 
 import cv2
@@ -17,6 +18,7 @@ USUAL_SIZES_PX = (416, 640, 320, 512, 256, 384, 448, 480, 224, 192)
 PADDING_GREY = 114
 MOST_FINISHED_BOXES = 300
 YOLOX_STRIDES = (8, 16, 32)
+LFS_POINTER = b"version https://git-lfs"
 
 Rows = NDArray[np.float64]
 
@@ -32,9 +34,7 @@ class PersonModel:
             try:
                 self._net = cv2.dnn.readNetFromONNX(np.fromfile(path, np.uint8))
             except (cv2.error, OSError) as error:
-                raise SetupError(
-                    f"{path}: is not an ONNX model that OpenCV can read; give a YOLO detector in that form."
-                ) from error
+                raise SetupError(f"{path}: {_why_unreadable(path)}") from error
             if self._runs():
                 return
 
@@ -75,6 +75,15 @@ class PersonModel:
         scale = 1 if self._is_yolox else 1 / 255
         self._net.setInput(cv2.dnn.blobFromImage(square, scale, swapRB=not self._is_yolox))
         return np.asarray(self._net.forward(), float)
+
+
+def _why_unreadable(path: Path) -> str:
+    with suppress(OSError), path.open("rb") as file:
+        if file.read(len(LFS_POINTER)) == LFS_POINTER:
+            return (
+                "is only Git's pointer to the model; run `git lfs pull` there, or download the file itself."
+            )
+    return "is not an ONNX model that OpenCV can read; give a YOLO detector in that form."
 
 
 def _yolox_cells(size_px: int) -> Rows:

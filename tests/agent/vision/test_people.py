@@ -94,10 +94,12 @@ def test_each_of_yolos_layouts_gives_the_same_box():
 
 def test_a_model_that_cannot_be_used_is_explained(model, tmp_path):
     (tmp_path / "text.onnx").write_text("not a model")
+    (tmp_path / "cloned.onnx").write_text("version https://git-lfs.github.com/spec/v1\nsize 123\n")
     assert PersonModel(model).size_px == SIZE
     for path, size_px, advice in [
         (tmp_path / "missing.onnx", None, "no such file"),
         (tmp_path / "text.onnx", None, "is not an ONNX model"),
+        (tmp_path / "cloned.onnx", None, "git lfs pull"),
         (model, 640, "person_model_px"),
     ]:
         with pytest.raises(SetupError, match=advice):
@@ -108,6 +110,7 @@ def test_a_folder_gives_its_one_model_or_says_which_it_has(tmp_path):
     with pytest.raises(SetupError, match=r"has no \.onnx"):
         find_model(str(tmp_path))
     (tmp_path / "a.onnx").touch()
+    (tmp_path / "._a.onnx").touch()
     assert find_model(str(tmp_path)) == tmp_path / "a.onnx"
     (tmp_path / "b.onnx").touch()
     with pytest.raises(SetupError, match=r"several models \(a.onnx, b.onnx\)"):
