@@ -37,14 +37,14 @@ class MeshUplink:
         self._mesh = mesh
         self._step = step
         self._fetched: list[Ack | Config] = []
-        self._unanswered = 0
+        self._unanswered: list[Batch] = []
         self._is_planned = self._is_closed = False
         self._needs_handshake = True
         self._retry_s = -math.inf
 
     @property
     def awaits_ack(self) -> bool:
-        return self._unanswered > 0
+        return bool(self._unanswered)
 
     @property
     def connected(self) -> bool:
@@ -85,20 +85,21 @@ class MeshUplink:
     def close(self) -> None:
         self.line.close()
         self._is_closed = True
-        self._unanswered = 0
+        self._unanswered.clear()
 
     def fetch(self) -> None:
         for message in self.line.poll():
             self._fetched.append(message)
             if isinstance(message, Ack):
-                self._unanswered = max(0, self._unanswered - 1)
+                del self._unanswered[:1]
             else:
                 self.config_id = message.id
 
     def _arrive(self, batch: Batch) -> None:
-        if not self._is_closed:
+        """A busy controller answers two equal batches once, so a second would be awaited for ever."""
+        if not self._is_closed and batch not in self._unanswered:
             self.line.send(batch)
-            self._unanswered += 1
+            self._unanswered.append(batch)
 
     def _fail(self) -> None:
         """A planned route is tried again soon, until the agent gives it up."""
