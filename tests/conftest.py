@@ -2,6 +2,14 @@ from hypothesis import HealthCheck, settings
 
 from tests import forked
 
+LONGEST_FIRST = [
+    "tests/meshproof/test_installed.py",
+    "tests/meshproof/testbed/",
+    "tests/platforms/",
+    "tests/hardening/",
+    "tests/meshproof/remote/",
+]
+
 forked.allow()
 
 pytest_plugins = ["tests.controller.accepted_site"]
@@ -18,5 +26,9 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """The clean install takes longest, so it goes first and the rest runs beside it."""
-    items.sort(key=lambda item: item.path.name != "test_installed.py")
+    """A long file that came last would keep one core busy while the other stood idle."""
+
+    def rank(item):
+        return [*map(item.nodeid.startswith, LONGEST_FIRST), True].index(True)
+
+    items.sort(key=rank)
