@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.rehearsal_runs import REPAIRS, SITES, Run, rehearse
 from benchmarks.stopwatch import timed
-from meshproof.testbed.faults.kinds import FLAT_KINDS, Fault
+from meshproof.testbed.faults.kinds import PLAIN_KINDS, Fault
 
 SEEDS_A_SITE = {"healthy": 34, "faults": 10, "smaller": 3, "repair": 1}
 
@@ -48,7 +48,7 @@ def fault_lists(part):
     if part == "healthy":
         return [()]
     if part == "repair":
-        return [(Fault.parse(kind),) for kind in FLAT_KINDS]
+        return [(Fault.parse(kind),) for kind in PLAIN_KINDS]
     if part == "faults":
         return [tuple(map(Fault.parse, kinds)) for kinds in TOGETHER]
     return [
@@ -87,7 +87,7 @@ def show_catches(outcomes):
         for catch in each.catches:
             catches[catch.fault.kind][catch.fault.size].append(catch)
 
-    for kind in FLAT_KINDS:
+    for kind in PLAIN_KINDS:
         cells = [
             f"{size:g}: {sum(c.caught for c in group)} ({sum(c.alone for c in group)}) / {len(group)}"
             for size, group in sorted(catches[kind].items(), reverse=True)
@@ -104,7 +104,7 @@ def show_repairs(outcomes):
     print(
         f"\nRepair: passed in one round, within {REPAIRS} / rehearsals; mean changes, and if planned afresh"
     )
-    for kind in FLAT_KINDS:
+    for kind in PLAIN_KINDS:
         own = [each for each in outcomes if each.run.faults[0].kind == kind]
         passed = [each for each in own if each.verdicts[-1] == "pass"]
         compared = [each for each in passed if each.changes_afresh is not None]

@@ -13,12 +13,13 @@ from controller.core.signals import on_stop_signal
 from controller.verification import Verification
 from meshproof.cli.verify import WIDTH, show_verdicts
 from meshproof.testbed.api import ControllerError
-from meshproof.testbed.devices.camera import Sources
+from meshproof.testbed.devices.camera import Source
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.rehearsal import rehearsal_of, source_for
 from meshproof.testbed.station import serve
 from meshproof.testbed.story import Story
 from meshproof.testbed.workspace import RESULTS, Workspace
+from meshproof.testbed.world.conditions import USUAL_CONDITIONS, Conditions
 from planner.core.progress import Progress
 from planner.core.wording import counted
 from planner.model.plan import Plan
@@ -26,7 +27,7 @@ from planner.model.site import Site
 
 CAMERAS = {
     "frames": "cameras render fisheye frames for the agent's detector",
-    "mixed": "three cameras render fisheye frames for the agent's detector, and the rest do not",
+    "mixed": "three cameras render a stretch of fisheye frames for the agent's detector",
     "direct": "cameras hand over detections without rendering frames",
 }
 
@@ -64,16 +65,17 @@ def staged(
     faults: Sequence[Fault],
     seed: int,
     progress: Progress,
-    source: Sources | None = None,
+    source: Source | None = None,
     notice: str = "",
+    conditions: Conditions = USUAL_CONDITIONS,
 ) -> Iterator[Story]:
     """Start a real controller and broker for the simulated Pis, and yield the story to run on them."""
-    source = source or source_for(site, plan)
+    source = source or source_for(site, plan, conditions)
     pis = counted(len(plan.nodes), "simulated Pi")
     progress(f"Starting the controller and its broker for {pis}; {CAMERAS[source]}.")
     cv2.setNumThreads(1)  # the frames are too small to share out
     with rehearsal_of(
-        site, plan, serve, faults=faults, seed=seed, source=source, progress=progress
+        site, plan, serve, faults=faults, seed=seed, source=source, conditions=conditions, progress=progress
     ) as rehearsal:
         yield Story(rehearsal, workspace, progress, partial(_show, notice), notice)
 

@@ -1,7 +1,8 @@
-"""The copy of a site that a rehearsal works on, and the plan that it starts from."""
+"""The copy of a site that a rehearsal works on, the plan that it starts from, and its world's conditions."""
 
+import math
 import tomllib
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import tomlkit
 
 from meshproof.testbed.faults.showable import make_showable
+from meshproof.testbed.world.conditions import KEYS, Conditions
 from planner import planning
 from planner.check import check
 from planner.core.errors import CannotBeMetError, InputError
@@ -16,6 +18,7 @@ from planner.core.files import replace_file
 from planner.core.limit import Limit
 from planner.core.progress import Progress
 from planner.core.text import beside, read_text
+from planner.core.wording import shown, suggestion
 from planner.formats.site.corrections import corrections_path
 from planner.formats.site.load import load_site, map_paths
 from planner.model.plan import Plan
@@ -36,6 +39,9 @@ def copy_site(site: Site, folder: Path, fault_kinds: Collection[str], progress: 
         tables["map"]["surface"] = str(beside(site.folder, name).absolute())
     if name := site.settings.radio.measurements:
         tables["radio"]["measurements"] = str(beside(site.folder, name).absolute())
+    for table in ("schedule", "tdma"):
+        if name := tables.get(table, {}).get("file"):
+            tables[table]["file"] = str(beside(site.folder, name).absolute())
     if tables.pop("parts", None):  # written out, so that the copy can give them batteries
         dumped = site.settings.model_dump(mode="json", by_alias=True, exclude_defaults=True)
         tables["device"] = dumped["device"]
@@ -46,6 +52,26 @@ def copy_site(site: Site, folder: Path, fault_kinds: Collection[str], progress: 
     if corrections_path(site.folder).is_file():
         replace_file(corrections_path(folder), corrections_path(site.folder).read_bytes())
     return load_site(folder / "site.toml")
+
+
+def conditions_from(texts: Iterable[str]) -> Conditions:
+    """Each is KEY=VALUE."""
+    stated = {}
+    for text in texts:
+        name, _, value_text = text.partition("=")
+        if name not in KEYS:
+            raise InputError(f"--world {shown(name)} is not a key; {suggestion(name, KEYS)}")
+
+        key = KEYS[name]
+        try:
+            stated[name] = float(value_text)
+        except ValueError:
+            stated[name] = math.nan
+        if not key.least <= stated[name] <= key.most:
+            raise InputError(
+                f"--world {text}: {name} is {key.means}; give a number from {key.least:g} to {key.most:g}."
+            )
+    return Conditions(**stated)
 
 
 class Rehearsed(NamedTuple):
@@ -107,7 +133,9 @@ def with_timetable(plan: Plan, site: Site, copy: Site, seed: int) -> Plan:
 
 def _differ_in_time(site: Site, copy: Site) -> bool:
     about_time = {"schedule", "tdma", "devices"}
-    return copy.settings.model_dump(include=about_time) != site.settings.model_dump(include=about_time)
+    paths = {"schedule": {"file"}, "tdma": {"file"}}  # the copy's are absolute
+    ours, theirs = (each.settings.model_dump(include=about_time, exclude=paths) for each in (copy, site))
+    return ours != theirs
 
 
 def _as_first_revision(plan: Plan) -> Plan:

@@ -14,12 +14,13 @@ from controller.store import Store
 from controller.verification import Verification
 from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
 from meshproof.testbed.crew.field import Field
-from meshproof.testbed.devices.camera import Sources
+from meshproof.testbed.devices.camera import Source
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.faults.saboteur import Saboteur
 from meshproof.testbed.station import Station
 from meshproof.testbed.truth import Breach, breaches
 from meshproof.testbed.world import World
+from meshproof.testbed.world.conditions import USUAL_CONDITIONS, Conditions
 from meshproof.testbed.world.fisheye import radius_px_for
 from planner.core.errors import CannotBeMetError
 from planner.core.progress import Progress, quiet
@@ -29,8 +30,7 @@ from planner.model.site import Site
 
 Opened = TypeVar("Opened", bound=Station)
 
-MOST_RENDERED_PIXELS = 4_000_000  # in one frame from each camera
-MOST_PIXELS_FOR_ALL = 500_000  # beyond this, only a few of them render
+MOST_RENDERED_RADIUS_PX = 700
 MOST_RENDERING_CAMERAS = 40
 REPLAN_EFFORT = 1
 MOST_REPAIRS = 3
@@ -107,27 +107,28 @@ def rehearsal_of(
     *,
     faults: Sequence[Fault] = (),
     seed: int = 0,
-    source: Sources | None = None,
+    source: Source | None = None,
+    conditions: Conditions = USUAL_CONDITIONS,
     progress: Progress = quiet,
 ) -> Iterator[Rehearsal[Opened]]:
     """`site` must be a copy, since its folder gets `plan`, keys and a record."""
-    world = World(site.with_measured(plan.measured), seed, start_s=math.floor(time.time()))
+    world = World(site.with_measured(plan.measured), seed, math.floor(time.time()), conditions)
     saboteur = Saboteur(world, plan, faults)
     allow_open_files(2 * len(plan.nodes))
     write_plan(plan, site, site.plan_path)
     crate = SimulatedCrate(site, len(plan.nodes))
 
     with open_station(site, world.now_s) as station:
-        field = Field(world, station, crate, source or source_for(site, plan), progress)
+        field = Field(world, station, crate, source or source_for(site, plan, conditions), progress)
         with closing(field.fleet):
             yield Rehearsal(site, station, world, field, saboteur)
 
 
-def source_for(site: Site, plan: Plan) -> Sources:
-    """Frames, where the site is small enough to render them and its sensors could be cameras."""
+def source_for(site: Site, plan: Plan, conditions: Conditions) -> Source:
+    """Some frames, where the site is small and its sensors could be cameras that are quick to render."""
     sensors = [device for node in plan.nodes if (device := site.devices[node.device]).sense_m]
-    pixels = sum((2 * radius_px_for(device.sense_m or 0)) ** 2 for device in sensors)
-    is_small = len(sensors) <= MOST_RENDERING_CAMERAS and pixels <= MOST_RENDERED_PIXELS
-    if not (is_small and all(device.line_of_sight for device in sensors)):
-        return "direct"
-    return "frames" if pixels <= MOST_PIXELS_FOR_ALL else "mixed"
+    can_render = all(
+        device.line_of_sight and radius_px_for(conditions.px_per_rad(device)) <= MOST_RENDERED_RADIUS_PX
+        for device in sensors
+    )
+    return "mixed" if can_render and len(sensors) <= MOST_RENDERING_CAMERAS else "direct"

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from controller.calibration import calibration_from
 from controller.replanning import describe
@@ -97,6 +97,7 @@ class Story:
             "format": TRUTH_FORMAT,
             "simulated": True,
             "seed": self.rehearsal.world.seed,
+            "world": asdict(self.rehearsal.world.conditions),
             "faults": self.rehearsal.saboteur.to_json(),
             "rounds": [
                 {

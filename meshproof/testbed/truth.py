@@ -10,6 +10,8 @@ import networkx as nx
 import numpy as np
 import shapely
 from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import maximum_flow
 
 from meshproof.testbed.devices.pi import MountedPi
 from meshproof.testbed.world import World, propagation
@@ -22,7 +24,6 @@ from planner.model.slots import holds_in_every_slot
 SAMPLE_POINTS = 20_000
 
 # A requirement is clearly broken when it is missed by more than these.
-SEEN_CHANCE = 0.5
 COVERAGE_MARGIN = 0.02
 STRETCH_MARGIN = 0.1
 LINK_DELIVERY = 0.5
@@ -130,8 +131,8 @@ def _coverage_shortfalls(world: World, alive: Sequence[MountedPi]) -> Iterator[s
 
 
 def _covered(sample: Sample, views: Sequence[tuple[View, float]], angle_deg: float) -> NDArray[np.bool_]:
-    """Each view comes with the height that it must see."""
-    sees = [view.chance(view.sightings(sample.points, above_m)[0]) >= SEEN_CHANCE for view, above_m in views]
+    """For someone who walks. Each view comes with the height that it must see."""
+    sees = [view.sightings(sample.points, above_m)[0] <= view.range_m for view, above_m in views]
     crossed = (sample.k < 2) | (angle_deg == 0)
     for first, second in combinations(range(len(views)) if angle_deg else (), 2):
         both = np.flatnonzero(sees[first] & sees[second] & ~crossed)
@@ -151,14 +152,36 @@ def _network_shortfalls(world: World, alive: Sequence[MountedPi]) -> Iterator[st
     graph = nx.from_numpy_array(delivers & delivers.T)
     gateways = [index for index, pi in enumerate(alive) if pi.node.gateway]
     if not gateways:
+        cut = nx.edge_connectivity if network.disjoint == "link" else nx.node_connectivity
         if not nx.is_connected(graph):
             yield "the network is split"
+        elif network.faults and cut(graph) <= network.faults:
+            yield f"the network would not outlast {network.faults} of its parts failing"
         return
 
     hops = nx.multi_source_dijkstra_path_length(graph, gateways, cutoff=network.max_hops)
-    for index, pi in enumerate(alive):
-        if index not in hops and (pi.camera or pi.node.given):
-            yield f"{pi.node.id} has no route to a gateway"
+    sources = [index for index, pi in enumerate(alive) if pi.camera or pi.node.given if not pi.node.gateway]
+    flows = _flow_network(graph, gateways, share_nodes=network.disjoint == "link") if network.faults else None
+    for index in sources:
+        if index not in hops:
+            yield f"{alive[index].node.id} has no route to a gateway"
+        elif flows is not None and (routes := _routes_from(index, flows)) <= network.faults:
+            yield f"{alive[index].node.id} has {routes} of its {network.faults + 1} separate routes"
+
+
+def _flow_network(graph: "nx.Graph[int]", gateways: Sequence[int], share_nodes: bool) -> csr_matrix:
+    """Each node is a way in and, one after, a way out. The last vertex is the controller."""
+    ends = 2 * len(graph)
+    capacities = np.zeros((ends + 1, ends + 1), np.int32)
+    capacities[1:ends:2, :ends:2] = nx.to_numpy_array(graph, nodelist=range(len(graph)), weight=None)
+    capacities[range(0, ends, 2), range(1, ends, 2)] = ends if share_nodes else 1
+    capacities[2 * np.array(gateways), ends] = ends
+    return csr_matrix(capacities)
+
+
+def _routes_from(node: int, flows: csr_matrix) -> int:
+    """Of any length."""
+    return int(maximum_flow(flows, 2 * node + 1, flows.shape[0] - 1).flow_value)
 
 
 def _grid(shape: shapely.Geometry, step_m: float) -> Floats:

@@ -1,6 +1,7 @@
 """The crate of provisioned Pis that installers take from."""
 
 from collections import deque
+from dataclasses import replace
 
 from controller.credentials import Credentials
 from meshproof.testbed.devices.defects import Defects
@@ -16,7 +17,7 @@ OTHER_FILES = 200
 
 class SimulatedCrate:
     def __init__(self, site: Site, count: int) -> None:
-        self.radio_loss_db = 0.0  # of every Pi still in it
+        self.defects = Defects()  # of every Pi still in it
         self._folder = site.folder
         self._credentials = Credentials(site.folder)
         self._pis: deque[Pi] = deque()
@@ -27,14 +28,14 @@ class SimulatedCrate:
         if not self._pis:
             self._provision(self._issued)
         pi = self._pis.popleft()
-        pi.defects.radio_loss_db = self.radio_loss_db
+        pi.defects = replace(self.defects)
         return pi
 
     def _provision(self, count: int) -> None:
         self._issued += count
         for entry in self._credentials.issue(count):
             card = self._folder / CARDS / entry.device
-            self._pis.append(Pi(self._credentials.identity(entry), entry.label_text, card, Defects()))
+            self._pis.append(Pi(self._credentials.identity(entry), entry.label_text, card))
 
 
 def allow_open_files(pis: int) -> None:

@@ -1,6 +1,7 @@
 """A day in the field: carry out the work order, survey and walk the site, then run the schedule."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,13 +10,14 @@ from meshproof.testbed.api import Json
 from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
 from meshproof.testbed.crew.installers import Crew, in_waves
 from meshproof.testbed.crew.pacing import Pace, epoch_s, run_pace, survey_pace
-from meshproof.testbed.devices.camera import Source, Sources
+from meshproof.testbed.devices.camera import Source
 from meshproof.testbed.devices.pi import MountedPi, Pi
 from meshproof.testbed.faults.saboteur import Saboteur
 from meshproof.testbed.fleet import Fleet
 from meshproof.testbed.station import Station
 from meshproof.testbed.world import World
 from meshproof.testbed.world.air import Antenna
+from meshproof.testbed.world.people import LAST_STEPS_S
 from meshproof.testbed.world.positioning import TAPE_ACCURACY_M, Fix
 from planner.core.progress import Progress
 from planner.core.wording import counted
@@ -23,7 +25,7 @@ from planner.model.plan import Plan
 
 STOPS_AN_INSTALLER = 8
 RENDERING_WHEN_MIXED = 3
-BETWEEN_CHECKPOINTS_S = 2.0  # the way there is not simulated
+WAYS = {"gps": "by GPS", "tape": "by tape", "tap": "by pacing"}
 WALKERS_APART_OF_RANGE = 2.0
 ROUND_S = 20.0  # at most, besides an epoch where radios sleep
 RUN_LEAD_S = 10.0
@@ -32,7 +34,7 @@ WAVES_A_MESSAGE = 10
 
 class Field:
     def __init__(
-        self, world: World, station: Station, crate: SimulatedCrate, source: Sources, progress: Progress
+        self, world: World, station: Station, crate: SimulatedCrate, source: Source, progress: Progress
     ) -> None:
         self.fleet = Fleet(world, station)
         self._world = world
@@ -55,11 +57,10 @@ class Field:
 
         walk = self._crew.walk_test()
         waves = list(in_waves(saboteur.thin_walk(walk["checkpoints"]), self._walkers_apart_m()))
-        survey = survey_pace(len(waves) * (BETWEEN_CHECKPOINTS_S + walk["stay_s"]))
+        survey = survey_pace(len(waves) * (LAST_STEPS_S + walk["stay_s"]))
         run = run_pace(self._world.site, plan)
-        saboteur.time_deaths(
-            self.fleet.mounted, self._world.now_s + survey.duration_s + RUN_LEAD_S + run.duration_s
-        )
+        verdict_s = self._world.now_s + survey.duration_s + RUN_LEAD_S + run.duration_s
+        saboteur.time_deaths(self.fleet.mounted, verdict_s, run.duration_s)
 
         self._start("survey", survey, switch_on=fresh)
         self._survey(survey, waves, walk)
@@ -94,23 +95,19 @@ class Field:
             self.fleet.mounted[node.id] = mounted
             self._crew.report_install(installers[node.id], stop, fixes[node.id], pi.label)
 
-        saboteur.damage(self.fleet.mounted)
-        self._crate.radio_loss_db += saboteur.crate_loss_db
+        saboteur.damage(self.fleet.mounted, self._crate.defects)
         self._set_laptop_down()
-        by_gps = sum(fix.source == "gps" for fix in fixes.values())
         if stops:
-            self.progress(
-                f"Installed {counted(len(stops), 'Pi')}: {by_gps} by GPS, {len(stops) - by_gps} by tape."
-            )
+            ways = Counter(WAYS[fix.source] for fix in fixes.values()).most_common()
+            how = ", ".join(f"{count} {way}" for way, count in ways)
+            self.progress(f"Installed {counted(len(stops), 'Pi')}: {how}.")
         return [self.fleet.mounted[node] for node in fixes]
 
     def _next_source(self) -> Source:
         if self._source != "mixed":
             return self._source
-        rendering = sum(
-            bool(pi.camera and pi.camera.source == "frames") for pi in self.fleet.mounted.values()
-        )
-        return "frames" if rendering < RENDERING_WHEN_MIXED else "direct"
+        rendering = sum(bool(pi.camera and pi.camera.source == "mixed") for pi in self.fleet.mounted.values())
+        return "mixed" if rendering < RENDERING_WHEN_MIXED else "direct"
 
     def _find(self, stop: Json, installer: int) -> Fix:
         """What already stands is not measured again."""
@@ -147,7 +144,7 @@ class Field:
             "The site has no gateway, so the laptop joins the mesh at "
             f"{host.node.id}. You will need a cable to one of the Pis, or a gateway on the map."
         )
-        self._laptop = Antenna(host.radio.antenna.spot, host.radio.antenna.safe_range_m, wired=True)
+        self._laptop = Antenna(host.radio.antenna.spot, host.radio.antenna.radio, wired=True)
         air.mount(self._laptop)
         air.switch(self._laptop, True)
 
@@ -175,17 +172,16 @@ class Field:
         for number, wave in enumerate(waves):
             if number and number % WAVES_A_MESSAGE == 0:
                 self.progress(f"  {sum(map(len, waves[:number]))} checkpoints walked.")
-            self.fleet.run_for(BETWEEN_CHECKPOINTS_S)
             self._visit(wave, walk["stay_s"], walk["accuracy_needed_m"])
         self.fleet.run_for(end_s - self._world.now_s)
 
     def _visit(self, wave: Sequence[Json], stay_s: float, within_m: float) -> None:
-        start_s = self._world.now_s
+        start_s = self._world.now_s + LAST_STEPS_S
         fixes = [self._crew.go_to(walker, checkpoint, within_m) for walker, checkpoint in enumerate(wave)]
         for fix in fixes:
-            self._world.crowd.pace(fix.true, stay_s)
+            self._world.crowd.visit(fix.true, stay_s)
 
-        self.fleet.run_for(stay_s)
+        self.fleet.run_for(LAST_STEPS_S + stay_s)
         for walker, (checkpoint, fix) in enumerate(zip(wave, fixes, strict=True)):
             self._crew.report_visit(walker, checkpoint, fix, start_s)
 

@@ -63,7 +63,7 @@ class Crew:
 
     def _position(self, fix: Fix) -> Json:
         quality = {"accuracy_m": fix.accuracy_m, "source": fix.source}
-        if fix.source == "tape":
+        if fix.source != "gps":
             return {"x_m": fix.measured[0], "y_m": fix.measured[1], **quality}
         longitude, latitude = self._world.site.frame.from_metres(fix.measured)[0].tolist()
         return {"latitude": latitude, "longitude": longitude, **quality}
@@ -71,7 +71,9 @@ class Crew:
     def _new_locator(self, installer: int) -> Locator:
         world = self._world
         rng = world.random(f"installer {installer}")
-        return Locator(world.ground, world.timeline, rng, has_sky=not world.site.frame.is_local)
+        return Locator(
+            world.ground, world.timeline, rng, world.conditions, has_sky=not world.site.frame.is_local
+        )
 
 
 def in_waves(checkpoints: Sequence[Json], apart_m: float) -> Iterator[list[Json]]:

@@ -1,123 +1,30 @@
-"""A camera that watches the simulated people: through rendered frames and the real detector, or directly."""
+"""A camera that watches the simulated people, through one of the eyes in `eyes.py`."""
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, Protocol
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from cv2.typing import MatLike
-from numpy.typing import NDArray
 
 from agent.hardware import Sight
 from agent.protocol import CameraState, Config, Detection, Interval, is_masked
 from agent.vision.drawing import drawn
-from agent.vision.lens import Lens, Panorama
+from agent.vision.lens import Panorama
 from agent.vision.pictures import PictureRequests
-from agent.vision.watcher import Watcher
+from meshproof.testbed.devices.eyes import LOOK_S, DirectEye, InView, RenderingEye, lens_of
 from meshproof.testbed.devices.part import Board, SwitchedPart
-from meshproof.testbed.world.fisheye import RIM_DEG, Fisheye
+from meshproof.testbed.world.fisheye import Fisheye
 from meshproof.testbed.world.ground import Floats
 from meshproof.testbed.world.optics import View
-from meshproof.testbed.world.people import HEIGHT_M, WALKING_M_S, WIDTH_M, Whereabouts
 
-Source = Literal["frames", "direct"]
-Sources = Literal["frames", "mixed", "direct"]  # of a whole site; mixed is a few with frames
+# A mixed camera renders one stretch, in which it has someone in plain view. On a mixed site only a few do.
+Source = Literal["frames", "mixed", "direct"]
 
 STARTING_S = (0.8, 1.4)
-FRAME_S = 0.5
-BEARING_SIGMA_DEG = 2.0
-SIZE_SPREAD = 0.2
-LAST_STEPS = 7  # frames of a walker's way up to a checkpoint
-FALSE_PER_HOUR = 30.0  # leaves, birds and shadows
-
-
-class InView(NamedTuple):
-    """A row for each person in each frame."""
-
-    frames: NDArray[np.intp]
-    distances_m: Floats
-    bearings_deg: Floats
-    people: NDArray[np.intp]
-    is_at_checkpoint: NDArray[np.bool_]
-
-    @classmethod
-    def of(cls, view: View, crowd: Whereabouts) -> "InView":
-        distances_m, bearings_deg = view.sightings(crowd.places)
-        visible = np.isfinite(distances_m)
-        columns = crowd.moments, distances_m, bearings_deg, crowd.people, crowd.is_at_checkpoint
-        return cls._make(column[visible] for column in columns)
-
-
-class Eye(Protocol):
-    def detect(self, stamps_s: Floats, people: InView) -> Sequence[Detection]: ...
-
-
-class DirectEye:
-    """Draws each detection by chance, and renders nothing."""
-
-    def __init__(self, view: View, rng: np.random.Generator) -> None:
-        self._view = view
-        self._rng = rng
-
-    def detect(self, stamps_s: Floats, people: InView) -> Sequence[Detection]:
-        rng = self._rng
-        chances = self._view.chance(people.distances_m)
-        noticed = rng.random(len(chances)) < chances
-        bearings_deg = rng.normal(people.bearings_deg, BEARING_SIGMA_DEG)
-        sizes_deg = np.degrees(2 * np.arctan2(WIDTH_M / 2, people.distances_m))
-        sizes_deg *= rng.lognormal(0, SIZE_SPREAD, len(chances))
-        elevations_deg = np.degrees(np.arctan2(HEIGHT_M / 2 - self._view.height_m, people.distances_m))
-
-        rows = np.column_stack([stamps_s[people.frames], bearings_deg, sizes_deg, chances, elevations_deg])
-        tracks = people.people[noticed].tolist()
-        return [_detection(track, *row) for track, row in zip(tracks, rows[noticed].tolist(), strict=True)]
-
-
-class RenderingEye:
-    """Shows the agent's own detector and tracker each frame with someone in it, and the empty one before.
-
-    The rest would be that same empty picture, so they are not rendered. The way to a checkpoint takes no
-    simulated time, so its last few steps are shown on the watcher's own clock, and never reported.
-    """
-
-    def __init__(self, view: View, rng: np.random.Generator) -> None:
-        self._fisheye = Fisheye(view, rng)
-        self._watcher = Watcher(_lens_of(self._fisheye))
-        self._shown_s = -math.inf
-        self._own_clock_s = 0.0
-        self._stamps_s: dict[float, float] = {}  # by the watcher's times, since it was last reset
-        self._arrived: set[int] = set()
-
-    def detect(self, stamps_s: Floats, people: InView) -> Sequence[Detection]:
-        detections = []
-        for frame in np.unique(people.frames[people.distances_m < self._fisheye.farthest_m]):
-            stamp_s = float(stamps_s[frame])
-            if stamp_s > self._shown_s + 1.5 * FRAME_S:
-                self._watcher.reset()
-                self._stamps_s.clear()
-                self._show(np.empty(0), np.empty(0))
-
-            here = InView._make(column[people.frames == frame] for column in people)
-            self._walk_up(here)
-            self._show(here.distances_m, here.bearings_deg)
-            self._stamps_s[self._own_clock_s] = self._shown_s = stamp_s
-            detections += [
-                each.model_copy(update={"time_s": self._stamps_s[each.time_s]})
-                for each in self._watcher.collect().detections
-                if each.time_s in self._stamps_s
-            ]
-        return detections
-
-    def _walk_up(self, here: InView) -> None:
-        arrives = here.is_at_checkpoint & ~np.isin(here.people, list(self._arrived))
-        self._arrived.update(here.people[arrives].tolist())
-        stride_deg = arrives * np.degrees(np.arctan2(WALKING_M_S * FRAME_S, here.distances_m))
-        for steps_left in range(LAST_STEPS if arrives.any() else 0, 0, -1):
-            self._show(here.distances_m, here.bearings_deg - steps_left * stride_deg)
-
-    def _show(self, distances_m: Floats, bearings_deg: Floats) -> None:
-        self._own_clock_s += FRAME_S
-        self._watcher.see(self._fisheye.render(distances_m, bearings_deg), self._own_clock_s)
+STRETCH_LOOKS = (14, 30)
+PLAIN_OF_RANGE = 0.6
 
 
 class SimulatedCamera(SwitchedPart):
@@ -125,15 +32,21 @@ class SimulatedCamera(SwitchedPart):
 
     def __init__(self, board: Board, view: View, source: Source) -> None:
         super().__init__(board, "camera", STARTING_S)
-        self.view = view
         self.source = source
-        self._eye: Eye = (RenderingEye if source == "frames" else DirectEye)(view, board.rng)
+        self._sound_view = view
+        self._owes_frames = source == "mixed"
+        self._has_rendered = False  # since it last reported
         self._wanted = False
         self._looked_s = board.world.now_s
         self._watched: list[Interval] = []
         self._detections: list[Detection] = []
         self._masks: Sequence[Interval] = ()
         self._pictures = PictureRequests()
+
+    @property
+    def view(self) -> View:
+        defects = self._board.defects
+        return self._sound_view.flawed(defects.sharpness, defects.is_mirrored)
 
     @property
     def is_dead(self) -> bool:
@@ -159,15 +72,25 @@ class SimulatedCamera(SwitchedPart):
         elif self._pictures.is_open and self._is_on:
             self._pictures.answer(self._picture())
 
-        sight = Sight(self._state(), self._watched, self._detections, self.source, self._pictures.collect())
-        self._watched, self._detections = [], []
+        renders = self._has_rendered or self.source == "frames"
+        source: Literal["frames", "direct"] = "frames" if renders else "direct"
+        sight = Sight(self._state(), self._watched, self._detections, source, self._pictures.collect())
+        self._watched, self._detections, self._has_rendered = [], [], False
         return sight
+
+    @cached_property
+    def _direct_eye(self) -> DirectEye:
+        return DirectEye(self.view, self._board.rng)
+
+    @cached_property
+    def _rendering_eye(self) -> RenderingEye:
+        return RenderingEye(self.view, self._board.rng)
 
     def _picture(self) -> MatLike:
         fisheye, world = Fisheye(self.view, self._board.rng), self._board.world
         people = InView.of(self.view, world.crowd.positions(np.array([world.now_s])))
         frame = fisheye.render(people.distances_m, people.bearings_deg)
-        return drawn(frame, Panorama(_lens_of(fisheye)), masks=self._masks)
+        return drawn(frame, Panorama(lens_of(fisheye)), masks=self._masks)
 
     def _state(self) -> CameraState:
         if self.is_dead:
@@ -188,45 +111,30 @@ class SimulatedCamera(SwitchedPart):
             return
 
         self._watched.append((clock.monotonic_at(start_s), clock.monotonic_at(end_s)))
-        times_s = np.arange(FRAME_S * math.ceil(start_s / FRAME_S), end_s, FRAME_S, dtype=np.float64)
+        times_s = np.arange(LOOK_S * math.ceil(start_s / LOOK_S), end_s, LOOK_S, dtype=np.float64)
         if len(times_s):
             stamps_s = clock.monotonic_at(times_s[0]) + (times_s - times_s[0])
-            people = InView.of(self.view, world.crowd.positions(times_s))
-            seen = [*self._eye.detect(stamps_s, people), *self._false_detections(stamps_s)]
+            seen = [
+                *self._people_seen(times_s, stamps_s),
+                *self._direct_eye.false_tracks(stamps_s, world.conditions.wind),
+            ]
             kept = (each for each in seen if not is_masked(each.bearing_deg, self._masks))
             self._detections += sorted(kept, key=lambda detection: detection.time_s)
 
-    def _false_detections(self, stamps_s: Floats) -> list[Detection]:
-        rng = self._board.rng
-        half_field_deg = self.view.fov_deg / 2
-        startled = rng.random(len(stamps_s)) < FALSE_PER_HOUR * FRAME_S / 3600
+    def _people_seen(self, times_s: Floats, stamps_s: Floats) -> list[Detection]:
+        crowd = self._board.world.crowd.positions(times_s)
+        if not len(crowd.people):
+            return []
 
-        detections = []
-        for stamp_s in stamps_s[startled].tolist():
-            bearing_deg = rng.uniform(-half_field_deg, half_field_deg)
-            size_deg, score = rng.uniform(low=(1, 0.2), high=(6, 0.7))
-            detections.append(_detection(None, stamp_s, bearing_deg, size_deg, score))
-        return detections
+        people = InView.of(self.view, crowd)
+        if self.source == "frames":
+            return self._rendering_eye.detect(stamps_s, people)
+        if self._owes_frames and self._is_worth_rendering(people):
+            self._owes_frames, self._has_rendered = False, True
+            return RenderingEye(self.view, self._board.rng).detect(stamps_s, people)
+        return self._direct_eye.detect(stamps_s, people)
 
-
-def _lens_of(fisheye: Fisheye) -> Lens:
-    return Lens(fisheye.radius_px, fisheye.radius_px, fisheye.radius_px, fov_deg=2 * RIM_DEG)
-
-
-def _detection(
-    track: int | None,
-    stamp_s: float,
-    bearing_deg: float,
-    size_deg: float,
-    score: float,
-    elevation_deg: float | None = None,
-) -> Detection:
-    return Detection(
-        time_s=stamp_s,
-        bearing_deg=round(bearing_deg, 1) % 360,
-        size_deg=round(size_deg, 1),
-        score=round(score, 2),
-        label="motion",
-        track=track,
-        elevation_deg=elevation_deg and round(elevation_deg, 1),
-    )
+    def _is_worth_rendering(self, people: InView) -> bool:
+        plain_frames = people.frames[people.distances_m < PLAIN_OF_RANGE * self.view.range_m]
+        fewest, most = STRETCH_LOOKS
+        return len(np.unique(plain_frames)) >= fewest and len(np.unique(people.frames)) <= most

@@ -53,12 +53,13 @@ class MountedPi:
 
         loss_db = pi.defects.radio_loss_db + world.random(pi.identity.device).normal(0, RADIO_SPREAD_DB)
         spot = world.air.spot_at(self.place, self.height_m)
-        antenna = Antenna(spot, world.site.radio_m(node), loss_db, wired=node.gateway)
+        antenna = Antenna(spot, world.conditions.transceiver(device, node), loss_db, wired=node.gateway)
         self.radio = SimulatedRadio(board, antenna)
 
         aimed = node.heading_deg is not None and device.fov_deg < 360
         heading_deg = rng.normal(node.heading_deg or 0, AIMING_SIGMA_DEG) if aimed else rng.uniform(0, 360)
-        view = view_from(world.ground, self.place, device, heading_deg, self.height_m)
+        px_per_rad = world.conditions.px_per_rad(device)
+        view = view_from(world.ground, self.place, device, px_per_rad, heading_deg, self.height_m)
         self.camera = SimulatedCamera(board, view, source) if view else None
 
         self.mesh = SimulatedMesh(board, pi.identity.device, antenna)

@@ -22,7 +22,7 @@ class SimulatedRadio(SwitchedPart):
         self._world.air.mount(antenna)
 
     def set_power(self, tx_dbm: float | None) -> None:
-        """Only for the reports. Its range is that of the planned level from the start."""
+        """Only for the reports. It sends at its planned level from the start."""
         self._tx_dbm = MOST_DBM if tx_dbm is None else min(tx_dbm, MOST_DBM)
 
     def tx_dbm(self) -> float | None:

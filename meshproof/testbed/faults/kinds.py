@@ -21,17 +21,21 @@ KINDS = {
     "dead-node": Kind("presence", "seconds before the verdict at which it dies", math.inf, math.inf),
     "dead-camera": Kind("camera", "seconds before the verdict at which it dies", math.inf, math.inf),
     "blocked-view": Kind("coverage", "degrees of the view that a screen hides", 180.0, 360.0),
-    "no-walk": Kind("coverage", "the share of the checkpoints left out", 1.0),
+    "short-sighted": Kind("coverage", "the share of its planned range that a camera lacks", 0.6, 0.99),
+    "weak-cameras": Kind("coverage", "the share of their planned range that all cameras lack", 0.3, 0.99),
+    "mirrored": Kind("coverage", "the share of the cameras whose bearings run backwards", 0.25),
+    "no-walk": Kind("coverage", "the share of the walk left out", 1.0),
     "short-radio": Kind("links", "the share of the loss in dB that cuts all its planned links", 1.0),
+    "lost-links": Kind("connectivity", "the share of the run for which a node has one link left", 1.0),
     "clock-drift": Kind("clock", "seconds off, and growing", 1.0, 1000.0),
     "overslept": Kind("schedule", "how late it wakes, as a share of a slot", 0.6),
     "wrong-slot": Kind("tdma", "the share of its probes that go in another slot", 1.0),
     "wrong-route": Kind("routes", "the share of its routes that its kernel refuses", 1.0),
     "lossy-uplink": Kind("delivery", "the share of its batches lost", 0.9),
     "weak-battery": Kind("lifetime", "the share of its capacity that is missing", 0.5, 0.99),
-    "weak-radios": Kind("links", "the share of probes lost on the link that holds the network together", 0.5),
+    "weak-radios": Kind("links", "the share of probes lost on the weakest third of the planned links", 0.5),
 }
-FLAT_KINDS = [kind for kind in KINDS if kind != "wrong-height"]  # those that need no mounts
+PLAIN_KINDS = [kind for kind in KINDS if kind not in ("wrong-height", "lost-links")]  # any site can show them
 
 
 @dataclass(frozen=True)

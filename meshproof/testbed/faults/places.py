@@ -10,8 +10,9 @@ import shapely
 from meshproof.testbed.truth import samples_of
 from meshproof.testbed.world import World
 from meshproof.testbed.world.ground import Floats, Point, bearing_deg, directions
-from meshproof.testbed.world.optics import view_from
+from meshproof.testbed.world.optics import View, view_from
 from meshproof.testbed.world.positioning import Fix
+from planner.model.node import Node
 from planner.model.plan import Plan
 
 SCREEN_RADIUS_M = 1.5
@@ -30,16 +31,7 @@ def misplace(world: World, fix: Fix, distance_m: float, rng: np.random.Generator
 def needed_bearings(world: World, plan: Plan) -> dict[str, Floats]:
     """For each sensor, the bearings of the sample points that would be short of sensors without it."""
     site, devices = world.site, world.site.devices
-    views = {
-        node.id: view
-        for node in plan.nodes
-        if devices[node.device].line_of_sight
-        if (
-            view := view_from(
-                world.ground, node.xy, devices[node.device], node.heading_deg or 0.0, site.height_m(node)
-            )
-        )
-    }
+    views = {node.id: view for node in plan.nodes if (view := _planned_view(world, node))}
     needed = {node: [np.empty(0)] for node in views}
 
     for requirement in world.site.requirements:
@@ -47,14 +39,23 @@ def needed_bearings(world: World, plan: Plan) -> dict[str, Floats]:
         for sample in samples_of(requirement):
             sees = {}
             for node in own:
-                target_m = site.target_height_m(devices[plan.by_id[node].device])
-                sees[node] = views[node].sightings(sample.points, target_m)[0] <= views[node].safe_range_m
+                device = devices[plan.by_id[node].device]
+                distances_m, _ = views[node].sightings(sample.points, site.target_height_m(device))
+                sees[node] = distances_m <= (device.sense_m or 0)
             none_to_spare = sum(sees.values()) <= sample.k
             for node in own:
                 needed[node].append(
                     bearing_deg(sample.points[sees[node] & none_to_spare] - plan.by_id[node].xy)
                 )
     return {node: np.concatenate(parts) for node, parts in needed.items()}
+
+
+def _planned_view(world: World, node: Node) -> View | None:
+    device = world.site.devices[node.device]
+    if not device.line_of_sight:
+        return None
+    px_per_rad, height_m = world.conditions.px_per_rad(device), world.site.height_m(node)
+    return view_from(world.ground, node.xy, device, px_per_rad, node.heading_deg or 0.0, height_m)
 
 
 def screen_off(

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import combinations, islice
 from typing import TypeVar
 
 import numpy as np
 
 from meshproof.testbed.devices.battery import as_powered, rated_joules
+from meshproof.testbed.devices.defects import Defects
 from meshproof.testbed.devices.pi import MountedPi
 from meshproof.testbed.faults import places, radios
 from meshproof.testbed.faults.kinds import Fault
@@ -23,13 +25,16 @@ from planner.radio.traffic import routes_by_slot
 Item = TypeVar("Item")
 
 DIES_AFTER_S = 6.0  # long enough to have said hello
-OF_NO_ONE_NODE = ("no-walk", "weak-radios")
 NEEDS = {
     "misplaced": "a node that is not on the map already, with room on the site to put it that far off",
     "wrong-height": "a new node on a [[mount]]",
     "dead-node": "a node other than the gateway",
     "dead-camera": "a node with a camera",
     "blocked-view": "a camera that the coverage depends on",
+    "short-sighted": "a camera that the coverage depends on",
+    "weak-cameras": "a node with a camera",
+    "mirrored": "a node with a camera",
+    "lost-links": "a node that needs spare routes; set faults = 1 in [network]",
     "short-radio": "a node with a link, other than the gateway",
     "clock-drift": "a node other than the gateway",
     "overslept": "a node that sleeps and wakes; lower `awake` in [schedule], or set connected = false",
@@ -49,23 +54,19 @@ class Saboteur:
         self._plan = plan
         self._faults = faults
         self._victims: list[tuple[Fault, Node]] = []
-        self.crate_loss_db = 0.0  # what every radio falls short by, the spares too
-        for fault in faults:
-            if fault.kind not in OF_NO_ONE_NODE:
-                self._victims.append((fault, self._choose(fault)))
-            elif fault.kind == "weak-radios" and len(plan.nodes) < 2:
-                raise _cannot_show(fault)
+        self._taken: set[str] = set()
+        self._struck = [self._choose(fault) for fault in faults]
+        for fault, nodes in zip(faults, self._struck, strict=True):
+            self._victims += [(fault, node) for node in nodes]
 
     def to_json(self) -> list[dict[str, object]]:
-        victims = ([node.id] for _, node in self._victims)
-        others = {"no-walk": [], "weak-radios": list(self._plan.by_id)}
         return [
             {
                 "kind": fault.kind,
-                "nodes": others[fault.kind] if fault.kind in OF_NO_ONE_NODE else next(victims),
+                "nodes": [node.id for node in nodes],
                 "size": fault.size if math.isfinite(fault.size) else None,
             }
-            for fault in self._faults
+            for fault, nodes in zip(self._faults, self._struck, strict=True)
         ]
 
     def disturb_places(self, fixes: dict[str, Fix]) -> None:
@@ -78,16 +79,24 @@ class Saboteur:
         for fault, node in self._struck_by("blocked-view"):
             places.screen_off(self._world, fixes[node.id].true, fault.size, self._needed_deg[node.id], fixes)
 
-    def damage(self, mounted: Mapping[str, MountedPi]) -> None:
-        """Before the Pis are switched on."""
+    def damage(self, mounted: Mapping[str, MountedPi], spares: Defects) -> None:
+        """Before the Pis are switched on. `spares` is what is wrong with those still in the crate."""
         if lost_share := self._size_of("weak-radios"):
-            self.crate_loss_db = radios.loss_that_splits_db(self._world, list(mounted.values()), lost_share)
-            for each in mounted.values():
-                each.weaken_radio(self.crate_loss_db)
+            links = [[mounted[end] for end in link] for link in self._links]
+            spares.radio_loss_db = radios.loss_that_spoils_db(self._world, links, lost_share)
 
         for fault, node in self._victims:
             defects = mounted[node.id].pi.defects
             match fault.kind:
+                case "short-sighted":
+                    defects.sharpness *= self._sharpness(mounted[node.id], fault)
+                case "weak-cameras":
+                    defects.sharpness *= self._sharpness(mounted[node.id], fault)
+                    spares.sharpness = defects.sharpness
+                case "mirrored":
+                    defects.is_mirrored = True
+                case "weak-radios":
+                    mounted[node.id].weaken_radio(spares.radio_loss_db)
                 case "short-radio":
                     ends = [mounted[each] for each in (node.id, *self._linked_to(node))]
                     ends[0].weaken_radio(fault.size * radios.loss_that_cuts_off_db(self._world, ends))
@@ -105,7 +114,12 @@ class Saboteur:
                 case "weak-battery":
                     defects.battery_share = 1 - fault.size
 
-    def time_deaths(self, mounted: Mapping[str, MountedPi], verdict_s: float) -> None:
+    def time_deaths(self, mounted: Mapping[str, MountedPi], verdict_s: float, run_s: float) -> None:
+        """The run is the last `run_s` before the verdict."""
+        for fault, node in self._struck_by("lost-links"):
+            pis = sorted(mounted.values(), key=lambda pi: pi is not mounted[node.id])
+            cut = partial(radios.leave_one_link, self._world, pis)
+            self._world.timeline.at(verdict_s - fault.size * run_s, cut)
         for fault, node in self._struck_by("dead-node"):
             mounted[node.id].pi.defects.dies_at_s = self._death_s(fault, verdict_s)
         for fault, node in self._struck_by("dead-camera"):
@@ -128,16 +142,32 @@ class Saboteur:
     def _death_s(self, fault: Fault, verdict_s: float) -> float:
         return max(self._world.now_s + DIES_AFTER_S, verdict_s - fault.size)
 
-    def _choose(self, fault: Fault) -> Node:
+    def _sharpness(self, pi: MountedPi, fault: Fault) -> float:
+        planned_m = self._world.site.devices[pi.node.device].sense_m or 0
+        return min(1.0, (1 - fault.size) * planned_m / pi.camera.view.range_m) if pi.camera else 1.0
+
+    def _choose(self, fault: Fault) -> list[Node]:
         nodes = self._plan.nodes
-        taken = {node.id for _, node in self._victims}
         shuffled: list[Node] = [
             nodes[index] for index in self._world.random(fault.kind).permutation(len(nodes))
         ]
-        for node in sorted(shuffled, key=lambda node: (node.gateway, node.id in taken)):
-            if self._can_show(fault, node):
-                return node
-        raise _cannot_show(fault)
+        in_turn = sorted(shuffled, key=lambda node: (node.gateway, node.id in self._taken))
+        fit = (node for node in in_turn if self._can_show(fault, node))
+        match fault.kind:
+            case "no-walk":
+                return []
+            case "weak-radios" | "weak-cameras":
+                chosen = sorted(fit, key=nodes.index)
+            case "mirrored":
+                cameras = list(fit)
+                chosen = cameras[: math.ceil(fault.size * len(cameras))]
+            case _:
+                chosen = list(islice(fit, 1))
+                self._taken.update(node.id for node in chosen)
+
+        if not chosen:
+            raise _cannot_show(fault)
+        return chosen
 
     def _can_show(self, fault: Fault, node: Node) -> bool:
         device = as_powered(self._world.site, node)
@@ -147,9 +177,17 @@ class Saboteur:
                 return not node.given and bool(self._misplaced(Fix(node.xy, node.xy, 0, "tape"), node, fault))
             case "wrong-height":
                 return not node.given and node.mount is not None
-            case "dead-camera":
+            case "weak-radios":
+                return bool(self._links)
+            case "lost-links":
+                return (
+                    self._world.site.settings.network.faults > 0
+                    and not node.gateway
+                    and bool(device.sense_m or node.given)
+                )
+            case "dead-camera" | "weak-cameras" | "mirrored":
                 return device.sense_m is not None
-            case "blocked-view":
+            case "blocked-view" | "short-sighted":
                 needs = {name: len(bearings) for name, bearings in self._needed_deg.items()}
                 return node.id in needs and needs[node.id] >= max(np.median(list(needs.values())), 1)
             case "short-radio":
@@ -175,10 +213,16 @@ class Saboteur:
     def _misplaced(self, fix: Fix, node: Node, fault: Fault) -> Fix | None:
         return places.misplace(self._world, fix, node.tolerance_m + fault.size, self._world.random(node.id))
 
+    @cached_property
+    def _links(self) -> Sequence[tuple[str, str]]:
+        """A plan drawn by hand may list no links, and then relies on any in range."""
+        site, pairs = self._world.site, combinations(self._plan.nodes, 2)
+        return self._plan.links or [
+            (a.id, b.id) for a, b in pairs if math.dist(a.xy, b.xy) <= min(map(site.radio_m, (a, b)))
+        ]
+
     def _linked_to(self, node: Node) -> list[str]:
-        """A plan drawn by hand may list no links, and then relies on any."""
-        links = self._plan.links or [(node.id, other) for other in self._plan.by_id]
-        return [other for link in links if node.id in link for other in link if other != node.id]
+        return [other for link in self._links if node.id in link for other in link if other != node.id]
 
     def _delay_to_foreign_slot_s(self, node: Node) -> float | None:
         """The shortest delay that takes each of the node's slots to one that is not its own."""

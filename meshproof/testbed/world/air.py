@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
 from meshproof.testbed.world import propagation
+from meshproof.testbed.world.conditions import Transceiver
 from meshproof.testbed.world.ground import Floats, Ground, Point
 
 AIRTIME_S = 0.0003
 CARRIER_SENSE_DBM = -85.0
 CAPTURE_DB = 6.0  # the stronger of two overlapping packets survives if it leads by this much
-AUDIBLE_DBM = -97.0
+AUDIBLE_DBM = -99.0
 MEAN_LATENCY_S = 0.0002  # from the sender's program to the air
 INBOX_PACKETS = 8192
 MESH_DELIVERY = 0.5  # with retries, the mesh carries a connection over a link this good
@@ -35,14 +36,14 @@ class Arrival(NamedTuple):
 @dataclass(eq=False)
 class Antenna:
     spot: int
-    safe_range_m: float
+    radio: Transceiver
     loss_db: float = 0.0  # on sending and on receiving
     wired: bool = False  # the controller's laptop is plugged in here
     inbox: deque[Arrival] = field(default_factory=lambda: deque(maxlen=INBOX_PACKETS))
 
 
 @dataclass
-class _Burst:
+class _Packet:
     sender: int
     payload: bytes
     start_s: float
@@ -51,10 +52,11 @@ class _Burst:
 
 
 class Air:
-    def __init__(self, ground: Ground, rng: np.random.Generator) -> None:
+    def __init__(self, ground: Ground, rng: np.random.Generator, frequency_mhz: float) -> None:
         self.laptop_is_everywhere = False  # someone carries it past every radio that is on
         self._ground = ground
         self._rng = rng
+        self._frequency_mhz = frequency_mhz
         self._spots: dict[tuple[float, float, float], int] = {}  # by place and height
         self._excess_db: list[Floats] = []  # from each spot to those before it
         self._rows: dict[Antenna, int] = {}
@@ -63,7 +65,8 @@ class Air:
         self._levels_dbm: Floats | None = None
         self._linked: NDArray[np.int32] | None = None  # each radio's next hop on a shortest path
         self._free_from_s = np.zeros(0)  # the channel, at each radio
-        self._bursts: list[_Burst] = []
+        self._packets: list[_Packet] = []  # on the air
+        self._spells: dict[int, tuple[float, Floats]] = {}  # by sender: until when, and each link's loss
 
     def spot_at(self, point: Point, height_m: float = 0.0) -> int:
         """Shadowing belongs to the two places, so a second radio on the same spot meets the same."""
@@ -82,10 +85,18 @@ class Air:
         self._on = np.append(self._on, False)
         self._free_from_s = np.append(self._free_from_s, 0.0)
         self._levels_dbm = self._linked = None
+        self._spells.clear()
 
     def weaken(self, antenna: Antenna, loss_db: float) -> None:
         antenna.loss_db += loss_db
         self._levels_dbm = self._linked = None
+
+    def cut(self, one: Antenna, other: Antenna) -> None:
+        """Something comes between their two places, for good."""
+        if one.spot != other.spot:
+            earlier, later = sorted((one.spot, other.spot))
+            self._excess_db[later][earlier] += propagation.BARRED_DB
+            self._levels_dbm = self._linked = None
 
     def switch(self, antenna: Antenna, on: bool) -> None:
         if self.is_on(antenna) != on:
@@ -142,43 +153,51 @@ class Air:
             return
 
         receivers = np.flatnonzero((levels[sender] > AUDIBLE_DBM) & self._on)
-        rssi_dbm = propagation.receive(levels[sender, receivers], self._rng)
+        losses = self._spell_losses(sender, now_s)[receivers]
+        rssi_dbm = propagation.receive(levels[sender, receivers], losses, self._rng)
         start_s = self._when_clear(sender, now_s + self._rng.exponential(MEAN_LATENCY_S))
-        burst = _Burst(sender, payload, start_s, receivers, rssi_dbm)
+        packet = _Packet(sender, payload, start_s, receivers, rssi_dbm)
 
-        for other in self._bursts:
+        for other in self._packets:
             if abs(other.start_s - start_s) < AIRTIME_S:
-                self._interfere(burst, other.sender)
+                self._interfere(packet, other.sender)
                 self._interfere(other, sender)
-        self._bursts.append(burst)
+        self._packets.append(packet)
 
     def deliver(self, now_s: float) -> None:
         """Put the packets that have ended by now in their receivers' inboxes."""
-        ended = [burst for burst in self._bursts if burst.start_s + AIRTIME_S <= now_s]
+        ended = [packet for packet in self._packets if packet.start_s + AIRTIME_S <= now_s]
         if not ended:
             return
 
-        self._bursts = [burst for burst in self._bursts if burst.start_s + AIRTIME_S > now_s]
-        for burst in ended:
-            decoded = np.isfinite(burst.rssi_dbm)
-            readings = np.rint(burst.rssi_dbm[decoded]).tolist()
-            for receiver, rssi_dbm in zip(burst.receivers[decoded].tolist(), readings, strict=True):
-                self._antennas[receiver].inbox.append(
-                    Arrival(burst.payload, burst.start_s + AIRTIME_S, rssi_dbm)
+        self._packets = [packet for packet in self._packets if packet.start_s + AIRTIME_S > now_s]
+        for packet in ended:
+            decoded = np.isfinite(packet.rssi_dbm)
+            readings = np.rint(packet.rssi_dbm[decoded]).tolist()
+            for receiver, rssi_dbm in zip(packet.receivers[decoded].tolist(), readings, strict=True):
+                antenna = self._antennas[receiver]
+                antenna.inbox.append(
+                    Arrival(packet.payload, packet.start_s + AIRTIME_S, rssi_dbm - antenna.radio.keener_db)
                 )
+
+    def _spell_losses(self, sender: int, now_s: float) -> Floats:
+        if sender not in self._spells or now_s >= self._spells[sender][0]:
+            losses = propagation.spell_losses(self._levels()[sender], self._rng)
+            self._spells[sender] = now_s + propagation.BURST_S, losses
+        return self._spells[sender][1]
 
     def _when_clear(self, sender: int, start_s: float) -> float:
         """A sender waits for the packets that it can hear, so only hidden senders collide."""
         levels = self._levels()
-        for other in sorted(self._bursts, key=lambda burst: burst.start_s):
+        for other in sorted(self._packets, key=lambda packet: packet.start_s):
             audible = other.sender == sender or levels[other.sender, sender] > CARRIER_SENSE_DBM
             if audible and abs(other.start_s - start_s) < AIRTIME_S:
                 start_s = other.start_s + AIRTIME_S * self._rng.uniform(1.1, 1.5)
         return start_s
 
-    def _interfere(self, burst: _Burst, interferer: int) -> None:
-        too_weak = burst.rssi_dbm < self._levels()[interferer, burst.receivers] + CAPTURE_DB
-        burst.rssi_dbm[too_weak | (burst.receivers == interferer)] = -np.inf
+    def _interfere(self, packet: _Packet, interferer: int) -> None:
+        too_weak = packet.rssi_dbm < self._levels()[interferer, packet.receivers] + CAPTURE_DB
+        packet.rssi_dbm[too_weak | (packet.receivers == interferer)] = -np.inf
 
     def _levels(self) -> Floats:
         if self._levels_dbm is None:
@@ -191,12 +210,11 @@ class Air:
             excess_db[spot, :spot] = excess_db[:spot, spot] = row
 
         spots = [antenna.spot for antenna in self._antennas]
-        xy = np.array(list(self._spots))[spots]
-        ranges_m = np.array([[antenna.safe_range_m] for antenna in self._antennas])
+        places = np.array(list(self._spots))[spots, :2]
+        radios = [antenna.radio for antenna in self._antennas]
         own_db = np.array([[antenna.loss_db] for antenna in self._antennas])
 
-        distances_m = np.linalg.norm(xy[:, None] - xy, axis=2)
-        levels: Floats = propagation.open_level_dbm(distances_m, ranges_m, self._ground.has_walls)
+        levels = propagation.open_levels_dbm(places, radios, self._frequency_mhz)
         levels -= excess_db[np.ix_(spots, spots)] + own_db + own_db.T
         np.fill_diagonal(levels, -np.inf)
         return levels

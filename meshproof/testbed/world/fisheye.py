@@ -5,7 +5,6 @@ of those, with a dark patch for each person. `RenderingEye` shows the frames to 
 """
 
 import math
-from functools import cache
 
 import cv2
 import numpy as np
@@ -18,35 +17,37 @@ from meshproof.testbed.world.people import HEIGHT_M, WIDTH_M
 Frame = NDArray[np.uint8]
 
 WALL_HEIGHT_M = 8.0
-RIM_DEG = 100.0  # from straight down; a pixel's distance from the centre is in proportion to this angle
+RIM_DEG = 95.0  # from straight down; a pixel's distance from the centre is in proportion to this angle
 
-# The lens is as sharp as it must be for the device's sensing range to be a safe one, and no sharper.
-RADIUS_PX_PER_M = 3.5
-LEAST_RADIUS_PX = 48
-LEAST_PERSON_PX = 2.5  # tall; the detector finds nobody smaller
+SCENERY_RADIUS_PX = 128  # it is painted coarsely, and enlarged
 
 GROUND_GREY, WALL_GREY, SKY_GREY = 145.0, 175.0, 215.0
 TEXTURE_GREY = 14.0
 SENSOR_NOISE_GREY = 2.0
 NOISE_PATTERNS = 5
-PERSON_GREYS = (20.0, 55.0)  # as the light falls on them from frame to frame
+
+# These two are set so that the detector's range is what it has on real video; a test holds them to that.
+PERSON_GREYS = (90.0, 125.0)  # as the light falls on them from frame to frame
+BLUR_PX = 1.2
 
 
-def radius_px_for(safe_range_m: float) -> int:
-    return max(LEAST_RADIUS_PX, round(RADIUS_PX_PER_M * safe_range_m))
+def radius_px_for(px_per_rad: float) -> int:
+    return round(px_per_rad * math.radians(RIM_DEG))
 
 
 class Fisheye:
     def __init__(self, view: View, rng: np.random.Generator) -> None:
-        self.radius_px = radius_px_for(view.safe_range_m)
-        self.farthest_m = HEIGHT_M * self.radius_px / math.radians(RIM_DEG) / LEAST_PERSON_PX
+        self.radius_px = radius_px_for(view.px_per_rad)
         self._rng = rng
         self._mast_m = view.height_m
-        self._radii_px, self._bearings_deg = _polar(self.radius_px)
 
-        scenery = self._paint_scenery(view)
-        noise = rng.normal(0, SENSOR_NOISE_GREY, (NOISE_PATTERNS, *scenery.shape))
-        self._empty_frames = np.clip(scenery + noise, 0, 255).astype(np.uint8)
+        side_px = 2 * self.radius_px + 1
+        scenery = cv2.resize(self._paint_scenery(view).astype(np.float32), (side_px, side_px))
+        noise = SENSOR_NOISE_GREY * rng.standard_normal(scenery.shape, np.float32)
+        self._empty_frames = [
+            np.clip(scenery + np.roll(noise, 7 * shift, axis=0), 0, 255).astype(np.uint8)
+            for shift in range(NOISE_PATTERNS)
+        ]
 
     def render(self, distances_m: Floats, bearings_deg: Floats) -> Frame:
         """The view with a person at each of these places, the bearings being from the top of the frame."""
@@ -56,16 +57,18 @@ class Fisheye:
         return frame
 
     def _paint_scenery(self, view: View) -> Floats:
-        free_m = view.horizon.free_m
-        rays = np.rint((self._bearings_deg + view.heading_deg) * len(free_m) / 360).astype(int) % len(free_m)
+        across_px = np.linspace(-self.radius_px, self.radius_px, 2 * SCENERY_RADIUS_PX + 1)
+        radii_px, bearings_deg = _polar(across_px, across_px)
+        free_m, compass_deg = view.horizon.free_m, view.handedness * bearings_deg + view.heading_deg
+        rays = np.rint(compass_deg * len(free_m) / 360).astype(int) % len(free_m)
         wall_m = np.where(free_m < view.horizon.limit_m, free_m, np.inf)[rays]
 
-        on_ground = self._radii_px < self._radius_px_of(wall_m, 0.0)
-        on_wall = self._radii_px < self._radius_px_of(wall_m, WALL_HEIGHT_M)
+        on_ground = radii_px < self._radius_px_of(wall_m, 0.0)
+        on_wall = radii_px < self._radius_px_of(wall_m, WALL_HEIGHT_M)
         grey = np.where(on_ground, GROUND_GREY, np.where(on_wall, WALL_GREY, SKY_GREY))
 
         texture = cv2.resize(self._rng.normal(0, TEXTURE_GREY, (32, 32)), grey.shape)
-        return np.where(self._radii_px <= self.radius_px, grey + texture, 0.0)
+        return np.where(radii_px <= self.radius_px, grey + texture, 0.0)
 
     def _draw_person(self, frame: Frame, distance_m: float, bearing_deg: float) -> None:
         """Each pixel darkens by the share of it that the person fills, so a far one fades out."""
@@ -74,15 +77,17 @@ class Fisheye:
         tall_px = max(head_px - feet_px, 1.0)
         wide_rad = 2 * math.atan2(WIDTH_M / 2, distance_m)
 
-        reach_px = math.hypot(tall_px, wide_rad * head_px) / 2 + 2
+        reach_px = math.hypot(tall_px, wide_rad * head_px) / 2 + 4 * BLUR_PX
         column = self.radius_px + middle_px * math.sin(math.radians(bearing_deg))
         row = self.radius_px - middle_px * math.cos(math.radians(bearing_deg))
         patch = tuple(slice(max(0, int(at - reach_px)), int(at + reach_px) + 1) for at in (row, column))
 
-        radii_px = self._radii_px[patch]
-        aside_px = np.radians((self._bearings_deg[patch] - bearing_deg + 180) % 360 - 180) * radii_px
+        pixels = np.arange(len(frame), dtype=float) - self.radius_px
+        radii_px, bearings_deg = _polar(pixels[patch[0]], pixels[patch[1]])
+        aside_px = np.radians((bearings_deg - bearing_deg + 180) % 360 - 180) * radii_px
         filled = _overlap(radii_px - middle_px, tall_px) * _overlap(aside_px, wide_rad * radii_px)
-        frame[patch] = frame[patch] + filled * (self._rng.uniform(*PERSON_GREYS) - frame[patch])
+        blurred = cv2.GaussianBlur(filled, (0, 0), BLUR_PX)
+        frame[patch] = frame[patch] + blurred * (self._rng.uniform(*PERSON_GREYS) - frame[patch])
 
     def _radius_px_of(self, distance_m: Floats | float, height_m: float) -> Floats:
         radius_px: Floats = (
@@ -96,7 +101,7 @@ def _overlap(offset_px: Floats, width_px: Floats | float) -> Floats:
     return np.clip(width_px / 2 + 0.5 - np.abs(offset_px), 0, np.minimum(width_px, 1))
 
 
-@cache
-def _polar(radius_px: int) -> tuple[Floats, Floats]:
-    down, right = np.mgrid[-radius_px : radius_px + 1, -radius_px : radius_px + 1].astype(float)
+def _polar(rows_px: Floats, columns_px: Floats) -> tuple[Floats, Floats]:
+    """For pixels that lie this far down and right of the centre."""
+    down, right = rows_px[:, None], columns_px
     return np.hypot(down, right), np.degrees(np.arctan2(right, -down)) % 360

@@ -53,13 +53,12 @@ class Ground:
         self._buildings = shapely.union_all([shapely.Polygon(), *site.obstacles, *found])
         self._no_link = site.no_link
         self._segments = segments_of([*shapely.get_rings(shapely.get_parts(self._buildings)), *site.walls])
-        self._index = shapely.STRtree(shapely.linestrings(self._segments))
+        self._index = self._footings = shapely.STRtree(shapely.linestrings(self._segments))
         shapely.prepare([self._buildings, self._no_link])
         self.relief = Relief(site) if site.mounts else None
-        self.has_walls = len(self._segments) > 0 or bool(self.relief and self.relief.has_obstructions)
 
     def put_up(self, wall: shapely.Geometry) -> None:
-        """Add a wall that the map does not have."""
+        """Add a screen that the map does not have. It stops light and radio, and people duck under it."""
         self._segments = np.concatenate([self._segments, segments_of([wall])])
         self._index = shapely.STRtree(shapely.linestrings(self._segments))
         if self.relief:
@@ -75,7 +74,23 @@ class Ground:
 
     def can_step(self, start: Point, end: Point) -> bool:
         """Whether a person gets from `start` to `end` in a straight line."""
-        return self.is_open(end) and not self.walls_between(start, np.array([end]))[0]
+        return self.is_open(end) and not self.blocks_steps(np.array([start, end]))[0]
+
+    def blocks_steps(self, places: Floats) -> NDArray[np.bool_]:
+        """Whether a wall stands between each place and the next."""
+        steps = shapely.linestrings(np.stack([places[:-1], places[1:]], axis=1))
+        crossing, _ = self._footings.query(steps, predicate="intersects")
+        return np.bincount(crossing, minlength=len(places) - 1) > 0
+
+    def room_m(self, places: Floats) -> Floats:
+        """The distance from each to the nearest wall."""
+        room_m = np.full(len(places), np.inf)
+        (rows, _), distances_m = self._footings.query_nearest(shapely.points(places), return_distance=True)
+        room_m[rows] = distances_m
+        return room_m
+
+    def free_to_walk_m(self, origin: Point, limit_m: float, rays: int) -> Floats:
+        return self._cast(self._footings, origin, limit_m, rays)
 
     def is_open(self, point: Point) -> bool:
         if self.relief and not self.relief.is_clear(point):
@@ -83,9 +98,15 @@ class Ground:
         return not shapely.intersects_xy(self._buildings, *point)
 
     def horizon(self, origin: Point, limit_m: float, rays: int = RAYS) -> Horizon:
-        """By ray casting: every ray is intersected with every wall segment nearby."""
+        return Horizon(origin, self._cast(self._index, origin, limit_m, rays), limit_m)
+
+    def _cast(self, walls: shapely.STRtree, origin: Point, limit_m: float, rays: int) -> Floats:
+        """Every ray is intersected with every wall segment nearby."""
         x_m, y_m = origin
-        near = self._index.query(shapely.box(x_m - limit_m, y_m - limit_m, x_m + limit_m, y_m + limit_m))
+        near = walls.query(shapely.box(x_m - limit_m, y_m - limit_m, x_m + limit_m, y_m + limit_m))
+        if not len(near):
+            return np.full(rays, limit_m, float)
+
         starts = self._segments[near, 0] - origin
         spans = self._segments[near, 1] - self._segments[near, 0]
         fan = directions(np.arange(rays) * 360 / rays)[:, None]
@@ -96,8 +117,7 @@ class Ground:
             along_wall = _cross(starts, fan) / turn
 
         hits = (along_ray_m > 0) & (along_wall >= 0) & (along_wall <= 1)
-        free_m = np.where(hits, along_ray_m, limit_m).min(axis=1, initial=limit_m)
-        return Horizon(origin, free_m, limit_m)
+        return np.asarray(np.where(hits, along_ray_m, limit_m).min(axis=1, initial=limit_m))
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Who is out on the site: the walkers at their checkpoints, and passers-by."""
+"""Who is out on the site: the walkers, and passers-by."""
 
 import itertools
 import math
@@ -8,83 +8,109 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from meshproof.testbed.world import fitted
 from meshproof.testbed.world.ground import Floats, Ground, Point, directions
 from meshproof.testbed.world.timeline import Timeline
 
 HEIGHT_M = 1.75
 WIDTH_M = 0.5
 
-WALKING_M_S = 1.3
 LONGEST_STROLL_M = 60.0
-PASSERS_BY_PER_HECTARE = 0.3  # at any one time, on average
+SLOWEST_M_S = 0.5
 
-# A walker at a checkpoint moves about, as the phone asks, round a small circle.
-PACING_RADIUS_M = 0.7
-PACING_DEG_S = 100.0
+# A walker comes up to a checkpoint, and then moves about there, as the phone asks, round a small circle.
+WALKING_M_S = 1.3
+LAST_STEPS_S = 3.0
+PACING_RADIUS_M = 0.9
+PACING_DEG_S = 85.0
+PACING_STEP_S = 0.25
 
 REMEMBERED_S = 3600.0
 
-_X, _Y, _EAST_M_S, _NORTH_M_S, _RADIUS, _START, _END, _NUMBER = range(8)  # the columns of a track
+
+class Course(NamedTuple):
+    """Someone goes straight from each place to the next, and is nowhere before or after."""
+
+    times_s: Floats
+    places: Floats
+
+    def at(self, times_s: Floats) -> Floats:
+        return np.column_stack([np.interp(times_s, self.times_s, axis) for axis in self.places.T])
 
 
 class Whereabouts(NamedTuple):
-    """A row for each person at each time."""
+    """A row for each person at each time, person by person."""
 
     moments: NDArray[np.intp]  # indices of the times
     places: Floats
     people: NDArray[np.intp]  # numbers, from 1
-    is_at_checkpoint: NDArray[np.bool_]
 
 
 class Crowd:
-    def __init__(self, ground: Ground, timeline: Timeline, rng: np.random.Generator) -> None:
+    def __init__(self, ground: Ground, timeline: Timeline, rng: np.random.Generator, per_ha: float) -> None:
         self._ground = ground
         self._timeline = timeline
         self._rng = rng
-        self._tracks = np.empty((0, 8))
+        self._courses: dict[int, Course] = {}  # by person
+        self._spans = np.empty((0, 3))  # each person's number, and first and last time
         self._numbers = itertools.count(1)
 
         # Strolls start all over the bounding box, and those off the site are dropped.
-        present = PASSERS_BY_PER_HECTARE * shapely.envelope(ground.area).area / 10_000
-        self._mean_gap_s = LONGEST_STROLL_M / WALKING_M_S / present
+        self._present = per_ha * shapely.envelope(ground.area).area / 10_000
+
+    def add(self, course: Course) -> None:
+        is_forgotten = self._spans[:, 2] < self._timeline.now_s - REMEMBERED_S
+        for person in self._spans[is_forgotten, 0].tolist():
+            del self._courses[int(person)]
+
+        person = next(self._numbers)
+        self._courses[person] = course
+        self._spans = np.vstack([self._spans[~is_forgotten], [person, *course.times_s[[0, -1]]]])
 
     def let_passers_by_in(self, duration_s: float) -> None:
         """They arrive as a Poisson process, from now on."""
-        end_s = self._timeline.now_s + duration_s
-        time_s = self._timeline.now_s
-        while (time_s := time_s + self._rng.exponential(self._mean_gap_s)) < end_s:
-            self._timeline.at(time_s, self._pass_by)
+        arrivals = self._rng.poisson(self._present * duration_s * fitted.STROLL_M_S / LONGEST_STROLL_M)
+        for wait_s in self._rng.uniform(0, duration_s, arrivals).tolist():
+            self._timeline.at(self._timeline.now_s + wait_s, self._pass_by)
 
-    def pace(self, point: Point, duration_s: float) -> None:
-        """Have a walker move about at `point`, from now on."""
-        room_m = float(self._ground.horizon(point, 2 * PACING_RADIUS_M, rays=16).free_m.min())
-        self._add(point, (0.0, 0.0), max(room_m / 2, PACING_RADIUS_M / 2), duration_s)
+    def visit(self, point: Point, stay_s: float) -> None:
+        """Have a walker come up to `point` for `LAST_STEPS_S` from now, and then move about there."""
+        free_m = self._ground.free_to_walk_m(point, WALKING_M_S * LAST_STEPS_S, rays=16)
+        radius_m = min(max(free_m.min() / 2, PACING_RADIUS_M / 2), PACING_RADIUS_M)
+        ray = self._rng.choice(np.flatnonzero(free_m == free_m.max()))
+        from_deg = ray * 360 / len(free_m)
+
+        elapsed_s = np.linspace(0, stay_s, 1 + math.ceil(stay_s / PACING_STEP_S))
+        offsets_m = radius_m * directions(from_deg + PACING_DEG_S * elapsed_s)
+        offsets_m = np.vstack([0.9 * free_m[ray] * directions(np.array([from_deg])), offsets_m])
+        self.add(Course(self._timeline.now_s + np.append(0, LAST_STEPS_S + elapsed_s), point + offsets_m))
 
     def positions(self, times_s: Floats) -> Whereabouts:
-        """Where everyone was at these rising past times."""
-        tracks = self._tracks[(self._tracks[:, _END] > times_s[0]) & (self._tracks[:, _START] <= times_s[-1])]
-        present = (tracks[:, _START] <= times_s[:, None]) & (times_s[:, None] < tracks[:, _END])
-        moments, people = np.nonzero(present)
-
-        tracks = tracks[people]
-        elapsed_s = times_s[moments] - tracks[:, _START]
-        walked_m = tracks[:, [_EAST_M_S, _NORTH_M_S]] * elapsed_s[:, None]
-        paced_m = tracks[:, [_RADIUS]] * directions(PACING_DEG_S * elapsed_s)
-        places = tracks[:, [_X, _Y]] + walked_m + paced_m
-        return Whereabouts(moments, places, tracks[:, _NUMBER].astype(np.intp), tracks[:, _RADIUS] > 0)
-
-    def _add(self, start: Point, velocity_m_s: Point, radius_m: float, duration_s: float) -> None:
-        now_s = self._timeline.now_s
-        track = [*start, *velocity_m_s, radius_m, now_s, now_s + duration_s, next(self._numbers)]
-        self._tracks = np.vstack([self._tracks[self._tracks[:, _END] > now_s - REMEMBERED_S], track])
+        """Where everyone was at these rising times."""
+        firsts, ends = np.searchsorted(times_s, self._spans[:, 1:].T)
+        moments, places, people = [np.empty(0, np.intp)], [np.empty((0, 2))], [np.empty(0, np.intp)]
+        for row in np.flatnonzero(firsts < ends):
+            person, present = int(self._spans[row, 0]), np.arange(firsts[row], ends[row])
+            moments.append(present)
+            places.append(self._courses[person].at(times_s[present]))
+            people.append(np.full(len(present), person))
+        return Whereabouts(np.concatenate(moments), np.concatenate(places), np.concatenate(people))
 
     def _pass_by(self) -> None:
-        west, south, east, north = self._ground.area.bounds
-        start = self._rng.uniform(west, east), self._rng.uniform(south, north)
-        if not (shapely.intersects_xy(self._ground.area, *start) and self._ground.is_open(start)):
+        """Anyone who meets a wall turns, so that each stays for as long as the next."""
+        rng, (west, south, east, north) = self._rng, self._ground.area.bounds
+        place = rng.uniform(west, east), rng.uniform(south, north)
+        if not (shapely.intersects_xy(self._ground.area, *place) and self._ground.is_open(place)):
             return
 
-        free_m = self._ground.horizon(start, LONGEST_STROLL_M, rays=36).free_m
-        ray = self._rng.choice(len(free_m), p=free_m / math.fsum(free_m))
-        velocity = WALKING_M_S * directions(np.array([ray * 360 / len(free_m)]))[0]
-        self._add(start, (velocity[0], velocity[1]), 0.0, free_m[ray] / WALKING_M_S)
+        places, walked_m = [place], [0.0]
+        while (left_m := LONGEST_STROLL_M - walked_m[-1]) > 1:
+            free_m = self._ground.free_to_walk_m(places[-1], left_m, rays=36)
+            ray = rng.choice(len(free_m), p=free_m / math.fsum(free_m))
+            stretch_m = free_m[ray] if free_m[ray] == left_m else 0.9 * free_m[ray]
+            x_m, y_m = places[-1] + stretch_m * directions(np.array([ray * 360 / len(free_m)]))[0]
+            places.append((x_m, y_m))
+            walked_m.append(walked_m[-1] + max(stretch_m, 1.0))
+
+        speed_m_s = max(rng.normal(fitted.STROLL_M_S, fitted.STROLL_SPREAD_M_S), SLOWEST_M_S)
+        self.add(Course(self._timeline.now_s + np.array(walked_m) / speed_m_s, np.array(places)))

@@ -1,56 +1,68 @@
-"""The channel model: dual-slope log-distance path loss, with wall loss and log-normal shadowing and fading.
+"""The channel model: log-distance path loss with wall loss, log-normal shadowing and fading, and bursts.
 
 Shadowing is drawn once for each pair of places, and fading for each packet. A packet is decoded if it beats
-the receiver's noisy threshold and escapes a small stray loss. Levels are anchored so that a device's
-`radio_m` is a safe range. `Air` calls it for packets, and `truth.py` and the radio faults for delivery.
+the receiver's threshold and escapes the other losses, which come in bursts. `Air` calls it for packets, and
+`truth.py` and the radio faults for delivery.
 """
 
 import math
-from statistics import NormalDist
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from meshproof.testbed.world.ground import Floats, Ground, Point
+from meshproof.testbed.world import fitted
+from meshproof.testbed.world.conditions import Transceiver
+from meshproof.testbed.world.ground import Floats, Ground, Point, bearing_deg
 from meshproof.testbed.world.relief import Relief
 
-# Near the ground, a signal falls off as in free space at first, and then as the fourth power of distance.
-NEAR_EXPONENT = 2.2
-FAR_EXPONENT = 4.0
-BREAKPOINT_OF_RANGE = 0.3
+# The survey gives neither, so these are those of a Pi's own radio.
+SURVEY_TX_DBM = 15.0
+SURVEY_MHZ = 2440.0
+FREE_FIRST_METRE_DB = 40.2  # at that frequency
+OFF_BEAM_DB = 25.0
 
-SHADOWING_DB = 3.5  # the spread between links of one length, the same in both directions
 WALL_DB = 3.0
 MOST_WALL_DB = 9.0  # beyond three walls, the path round them is the stronger
 BARRED_DB = 80.0
 GRAZING_DB, HILL_DB_PER_M, MOST_HILL_DB = 6.0, 3.0, 25.0  # of a crest, by how far it rises above the path
 
-FADING_DB = 2.5  # the spread between packets of one link
-SENSITIVITY_DBM = -88.0
-NOISE_DB = 1.5  # the spread of the receiver's threshold between packets
-STRAY_LOSS = 0.015  # to other people's radios, however strong the link
-
-# What makes a range safe: this share of links that long, behind the most walls, are at least this strong.
-SAFE_SHARE = 0.95
-SAFE_DBM = -80.0
+BURST_S = 10.0  # as long as a trial of the trace, which can show nothing shorter
+BURST_SHARE_AT_DBM = -80.0  # weaker links lose more to fading, and no more to bursts
 
 # What a link carries, in Mbit/s: 802.11n's single-stream rates by their sensitivities, less 40% of overhead.
 RATE_LEVELS_DBM = (-88.0, -82.0, -79.0, -77.0, -74.0, -70.0, -66.0, -64.0)
 NET_MBPS = (0.6, 3.9, 7.8, 11.7, 15.6, 23.4, 31.2, 39.0)
 
-_PACKET_DB = math.hypot(FADING_DB, NOISE_DB)
+
+def open_levels_dbm(places: Floats, radios: Sequence[Transceiver], frequency_mhz: float) -> Floats:
+    """The median strength in the open, from each radio (rows) at each other (columns).
+
+    A keen receiver's column is raised by its keenness, so that the same thresholds serve for all.
+    """
+    offsets = places - places[:, None]
+    decades = np.log10(np.maximum(np.linalg.norm(offsets, axis=2), 1.0))
+    in_beam: NDArray[np.bool_] = np.array(
+        [_in_beam(radio, row) for radio, row in zip(radios, offsets, strict=True)]
+    )
+    is_directional = np.array([[bool(radio.beams_deg)] for radio in radios])
+    gains_db = np.array([[radio.gain_dbi] for radio in radios]) - OFF_BEAM_DB * (is_directional & ~in_beam)
+
+    # Two beams that face each other take in no clutter from the ground.
+    near_ground_db = SURVEY_TX_DBM - fitted.FIRST_METRE_DBM + 10 * fitted.EXPONENT * decades
+    loss_db = np.where(in_beam & in_beam.T, FREE_FIRST_METRE_DB + 20 * decades, near_ground_db)
+    loss_db += 20 * math.log10(frequency_mhz / SURVEY_MHZ)
+
+    sent_dbm = np.array([[radio.tx_dbm] for radio in radios])
+    levels_dbm: Floats = sent_dbm + gains_db + gains_db.T - loss_db + [radio.keener_db for radio in radios]
+    return levels_dbm
 
 
-def open_level_dbm(distance_m: Floats, safe_range_m: Floats, has_walls: bool) -> Floats:
-    """The median strength in the open, from a radio for which `safe_range_m` is a safe range."""
-    walls_db = MOST_WALL_DB if has_walls else 0.0
-    at_range_dbm = SAFE_DBM + NormalDist().inv_cdf(SAFE_SHARE) * SHADOWING_DB + walls_db
-    share = np.maximum(distance_m, 0.5) / safe_range_m
-    far_db = 10 * FAR_EXPONENT * np.log10(np.maximum(share, BREAKPOINT_OF_RANGE))
-    near_db = 10 * NEAR_EXPONENT * np.log10(np.minimum(share / BREAKPOINT_OF_RANGE, 1))
-    level_dbm: Floats = at_range_dbm - far_db - near_db
-    return level_dbm
+def _in_beam(radio: Transceiver, offsets: Floats) -> NDArray[np.bool_]:
+    turns_deg = (bearing_deg(offsets)[:, None] - np.array(radio.beams_deg) + 180) % 360 - 180
+    return np.asarray((np.abs(turns_deg) <= radio.beam_deg / 2).any(axis=1))
 
 
 def excess_loss_db(
@@ -66,7 +78,7 @@ def excess_loss_db(
     else:
         blocked_db = np.minimum(WALL_DB * ground.walls_between(origin, others), MOST_WALL_DB)
     barred_db = BARRED_DB * ground.radio_barred(origin, others)
-    loss_db: Floats = blocked_db + barred_db + rng.normal(0, SHADOWING_DB, len(others))
+    loss_db: Floats = blocked_db + barred_db + rng.normal(0, fitted.SHADOWING_DB, len(others))
     return loss_db
 
 
@@ -78,9 +90,22 @@ def _blocked_db(relief: Relief, start: Floats, ends: Floats) -> Floats:
     return np.asarray(np.minimum(WALL_DB * walls, MOST_WALL_DB) + np.minimum(hill_db, MOST_HILL_DB))
 
 
+def burst_share(level_dbm: Floats) -> Floats:
+    """The share of the time that links of these mean strengths spend in bursts of loss."""
+    stronger_db = np.maximum(level_dbm - BURST_SHARE_AT_DBM, 0)
+    return np.asarray(fitted.BURST_SHARE * np.exp(-stronger_db / fitted.BURST_FALLS_DB))
+
+
+def spell_losses(level_dbm: Floats, rng: np.random.Generator) -> Floats:
+    """The share of packets that each link loses for the next `BURST_S`, besides those that fade."""
+    in_burst = rng.random(len(level_dbm)) < burst_share(level_dbm)
+    return np.where(in_burst, fitted.BURST_LOSS, fitted.STRAY_LOSS)
+
+
 def delivery(level_dbm: Floats) -> Floats:
     """The share of packets that arrive over links of these mean strengths, collisions aside."""
-    share: Floats = (1 - STRAY_LOSS) * ndtr((level_dbm - SENSITIVITY_DBM) / _PACKET_DB)
+    lost = fitted.STRAY_LOSS + burst_share(level_dbm) * (fitted.BURST_LOSS - fitted.STRAY_LOSS)
+    share: Floats = (1 - lost) * ndtr((level_dbm - fitted.SENSITIVITY_DBM) / fitted.FADING_DB)
     return share
 
 
@@ -90,13 +115,12 @@ def throughput_kbps(level_dbm: float) -> float:
 
 def level_for_dbm(share: float) -> float:
     """The mean strength at which `share` of the packets arrive."""
-    within_reach = min(max(share / (1 - STRAY_LOSS), 1e-6), 1 - 1e-6)
-    return SENSITIVITY_DBM + _PACKET_DB * NormalDist().inv_cdf(within_reach)
+    within_reach = min(max(share, 1e-6), 1 - 2 * fitted.STRAY_LOSS)
+    return float(brentq(lambda level_dbm: delivery(np.array(level_dbm)) - within_reach, -150, 0))
 
 
-def receive(level_dbm: Floats, rng: np.random.Generator) -> Floats:
+def receive(level_dbm: Floats, losses: Floats, rng: np.random.Generator) -> Floats:
     """One packet's strength at each receiver, or minus infinity where it is lost."""
-    fading, noise = rng.standard_normal((2, len(level_dbm)))
-    rssi_dbm = level_dbm + FADING_DB * fading
-    decoded = (rssi_dbm > SENSITIVITY_DBM + NOISE_DB * noise) & (rng.random(len(level_dbm)) > STRAY_LOSS)
+    rssi_dbm = level_dbm + fitted.FADING_DB * rng.standard_normal(len(level_dbm))
+    decoded = (rssi_dbm > fitted.SENSITIVITY_DBM) & (rng.random(len(level_dbm)) > losses)
     return np.where(decoded, rssi_dbm, -np.inf)

@@ -37,7 +37,6 @@ class Relief:
             *(self._walls_of(shapely.Polygon(ring)) for ring in found),
         ]
         self._keep(np.vstack([np.empty((0, 6)), *walls]))
-        self.has_obstructions = bool(walls) or not self._is_level
 
     def put_up(self, wall: shapely.Geometry) -> None:
         self._keep(np.vstack([self._walls, self._walls_of(wall)]))

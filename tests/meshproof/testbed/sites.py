@@ -12,6 +12,7 @@ from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.in_process import in_process
 from meshproof.testbed.preparation import copy_site, new_plan, with_timetable
 from meshproof.testbed.rehearsal import rehearsal_of
+from meshproof.testbed.world.conditions import Conditions
 from planner.core.progress import quiet
 from planner.formats.site.load import load_site
 
@@ -55,11 +56,12 @@ def hall_plan(gateway=True, more=""):
 
 
 @contextmanager
-def rehearsing(folder, *faults, seed=0, gateway=True, more=""):
+def rehearsing(folder, *faults, seed=0, gateway=True, more="", **world):
     site = write_site(folder, gateway=gateway, more=more)
     faults = [Fault.parse(text) for text in faults]
     (folder / "copy").mkdir()
     copy = copy_site(site, folder / "copy", {fault.kind for fault in faults}, quiet)
     plan = with_timetable(hall_plan(gateway, more), site, copy, seed)
-    with rehearsal_of(copy, plan, in_process, faults=faults, seed=seed, source="direct") as rehearsal:
+    options = {"faults": faults, "seed": seed, "source": "direct", "conditions": Conditions(**world)}
+    with rehearsal_of(copy, plan, in_process, **options) as rehearsal:
         yield rehearsal

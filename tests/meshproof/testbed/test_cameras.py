@@ -18,7 +18,7 @@ def test_a_mask_silences_a_camera_and_one_picture_comes_when_asked(tmp_path):
         fleet.go_round(lambda each: each is not pi or bool(pi.agent.config.masks), 120)
         masked_s = rehearsal.world.now_s
         for step_m in (-1.5, 1.5):
-            rehearsal.world.crowd.pace((pi.place[0] + step_m, pi.place[1]), 10)
+            rehearsal.world.crowd.visit((pi.place[0] + step_m, pi.place[1]), 10)
         fleet.run_for(40)
 
         assert operator.get("/nodes/n1")["camera"]["picture"]["state"] == "here"

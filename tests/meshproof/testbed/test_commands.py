@@ -71,7 +71,7 @@ def test_a_repair_leaves_both_reports_and_the_truth_and_touches_nothing_of_the_s
     failed = [check["nodes"] for check in first["checks"] if check["verdict"] == "fail"]
     assert failed == [fault["nodes"] for fault in truth["faults"]]
     assert (last["verdict"], last["revision"], last["simulated"]) == ("pass", 2, True)
-    assert last["detection_sources"] == ["frames"]
+    assert last["detection_sources"] == ["direct", "frames"]
     assert "For wrong-slot, the copy has a TDMA frame." in done.stderr
     assert {path: path.read_bytes() for path in site.folder.iterdir()} == before
 
@@ -115,6 +115,8 @@ def test_bad_input_leaves_the_last_results_alone(site, tmp_path):
     copy = write_site(tmp_path / "simulated-site")
     for words, says in [
         (["rehearse", site.path, "--out", out, "--fault", "dead-nod"], "did you mean"),
+        (["rehearse", site.path, "--out", out, "--world", "pixel=600"], 'did you mean "pixels"'),
+        (["rehearse", site.path, "--out", out, "--world", "wind=1,gps_m=nan"], "from 0.01 to 50"),
         (["rehearse", tmp_path / "none.toml", "--out", out], "none.toml"),
         (["rehearse", copy.path, "--out", tmp_path], "would replace it"),
         (["demo", "--map", tmp_path / "none.osm", "--out", out], "none.osm"),

@@ -44,7 +44,7 @@ def rehearsing_on(site, folder, *faults):
     ],
 )
 def test_a_camera_sees_by_heights(hilly, eye, height_m, person, is_seen):
-    view = view_from(World(hilly, 0, 0).ground, eye, hilly.devices["camera"], 0, height_m)
+    view = view_from(World(hilly, 0, 0).ground, eye, hilly.devices["camera"], 300, 0, height_m)
     assert np.isfinite(view.sightings(np.array([person], float))[0][0]) == is_seen
 
 

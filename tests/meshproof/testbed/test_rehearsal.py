@@ -7,7 +7,8 @@ import pytest
 
 from controller.verification.walk.checkpoints import choose_checkpoints
 from meshproof.testbed.crew.installers import Crew
-from meshproof.testbed.faults.kinds import FLAT_KINDS, KINDS
+from meshproof.testbed.faults.kinds import KINDS, PLAIN_KINDS
+from meshproof.testbed.rehearsal import MOST_REPAIRS
 from planner.core.errors import InputError
 from tests.meshproof.testbed.sites import rehearsing
 
@@ -17,6 +18,13 @@ BATTERY = '[device.energy]\npreset = "pi-4"\nbattery_wh = 50\n'
 
 def not_passed(done):
     return {check.name: check.reason for check in done.verification.checks if check.verdict != "pass"}
+
+
+def repaired(rehearsal):
+    while rehearsal.rounds[-1].verification.verdict != "pass" and len(rehearsal.rounds) <= MOST_REPAIRS:
+        rehearsal.replan()
+        rehearsal.deploy()
+    return rehearsal.rounds[-1]
 
 
 @pytest.mark.parametrize(
@@ -36,7 +44,7 @@ def test_a_healthy_deployment_passes_and_breaks_nothing(tmp_path, gateway, more,
     assert done.evidence.simulated
 
 
-@pytest.mark.parametrize("kind", [kind for kind in FLAT_KINDS if kind != "no-walk"])
+@pytest.mark.parametrize("kind", [kind for kind in PLAIN_KINDS if kind != "no-walk"])
 def test_each_fault_trips_its_check_on_its_node_and_is_repaired(tmp_path, kind):
     with rehearsing(tmp_path, kind) as rehearsal:
         first = rehearsal.deploy()
@@ -48,14 +56,19 @@ def test_each_fault_trips_its_check_on_its_node_and_is_repaired(tmp_path, kind):
         if check.name not in ("links", "coverage"):
             assert check.name in {breach.check for breach in first.breaches}
 
-        for _ in range(2):
-            if rehearsal.rounds[-1].verification.verdict != "pass":
-                rehearsal.replan()
-                rehearsal.deploy()
+        last = repaired(rehearsal)
 
-    last = rehearsal.rounds[-1]
     assert (not_passed(last), last.breaches) == ({}, [])
     assert last.plan.revision > 1
+
+
+@pytest.mark.parametrize(("check", "world"), [("links", {"tx_dbm": -22}), ("coverage", {"pixels": 120})])
+def test_ranges_that_the_hardware_cannot_reach_fail_and_are_repaired(tmp_path, check, world):
+    with rehearsing(tmp_path, **world) as rehearsal:
+        first, last = rehearsal.deploy(), repaired(rehearsal)
+
+    assert first.verification.by_name[check].verdict == "fail"
+    assert (not_passed(last), last.breaches) == ({}, [])
 
 
 def test_no_walk_leaves_coverage_untested_until_someone_walks(tmp_path):
@@ -87,7 +100,7 @@ def test_the_installers_go_back_to_what_the_walk_has_left_open(tmp_path):
 def test_a_cut_off_node_reports_only_when_the_laptop_comes_round(tmp_path):
     with rehearsing(tmp_path, "short-radio") as rehearsal:
         (node,) = rehearsal.saboteur.to_json()[0]["nodes"]
-        rehearsal.saboteur.damage = lambda mounted: mounted[node].weaken_radio(80)
+        rehearsal.saboteur.damage = lambda mounted, _: mounted[node].weaken_radio(80)
         done = rehearsal.deploy()
 
     def longest_wait_s(of_victim):
@@ -125,6 +138,7 @@ def test_several_faults_strike_different_nodes_and_spare_the_gateway(tmp_path):
         ("weak-battery", "[device.energy]\nmains = true\n", "on a battery"),
         ("misplaced=500", "", "room"),
         ("wrong-height", "", "mount"),
+        ("lost-links", "", "faults = 1"),
     ],
 )
 def test_a_fault_that_cannot_be_shown_is_refused(tmp_path, fault, more, says):
