@@ -6,10 +6,13 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from meshproof.testbed.crew.checkpoints import CheckpointWalk
 from meshproof.testbed.faults.kinds import KINDS, Fault
 from meshproof.testbed.in_process import in_process
-from meshproof.testbed.preparation import EFFORT, copy_site, new_plan, with_timetable
-from meshproof.testbed.rehearsal import rehearsal_of
+from meshproof.testbed.preparation import EFFORT, conditions_from, copy_site, new_plan, with_timetable
+from meshproof.testbed.rehearsal import MOST_REPAIRS, rehearsal_of
+from meshproof.testbed.world.conditions import KEYS
+from meshproof.testbed.world.people import WALKING_M_S
 from planner import planning
 from planner.core.errors import CannotBeMetError
 from planner.core.progress import quiet
@@ -20,21 +23,34 @@ SITES = {
     "yard": PROJECT.parent / "shared/bench/yard.toml",
     "campus": PROJECT / "examples/campus/site.toml",
     "office": PROJECT / "examples/office/site.toml",
+    "spare": PROJECT / "benchmarks/rehearsal_spare_routes.toml",
 }
 PLANS_A_SITE = 3
-REPAIRS = 2
 
 
 @dataclass(frozen=True)
 class Run:
     site: str
     seed: int
-    faults: tuple[Fault, ...] = ()
-    repair: bool = False
+    case: str = ""  # words: FAULT[=SIZE], KEY=VALUE as for --world, `repair` and `checkpoints`
 
     def __str__(self):
-        faults = "".join(f" {fault.kind}={fault.size:g}" for fault in self.faults)
-        return f"{self.site} {self.seed}{faults}{' repair' * self.repair}"
+        return f"{self.site} {self.seed} {self.case}".strip()
+
+    @property
+    def faults(self):
+        return [Fault.parse(word) for word in self.case.split() if not _is_option(word)]
+
+    @property
+    def conditions(self):
+        return conditions_from(word for word in self.case.split() if word.partition("=")[0] in KEYS)
+
+    def says(self, word):
+        return word in self.case.split()
+
+
+def _is_option(word):
+    return word.partition("=")[0] in {*KEYS, "repair", "checkpoints"}
 
 
 @dataclass(frozen=True)
@@ -47,12 +63,16 @@ class Catch:
 @dataclass(frozen=True)
 class Outcome:
     run: Run
-    verdicts: tuple[str, ...]  # of each round
-    troubles: tuple[str, ...]  # the first round's checks that did not pass
-    catches: tuple[Catch, ...]
-    breached_rounds: int
-    false_passes: tuple[str, ...]  # a check passed, though the truth clearly breaks its requirement
-    falsely_accepted: int  # rounds whose whole verdict did
+    verdicts: tuple[str, ...] = ("crashed",)  # of each round
+    troubles: tuple[str, ...] = ()  # the first round's checks that did not pass
+    breaches: tuple[str, ...] = ()  # what the truth clearly broke in that round
+    catches: tuple[Catch, ...] = ()
+    first_walk_s: float = 0.0  # for one walker
+    further_walks: int = 0
+    needed_checkpoints: bool = False  # after legs
+    breached_rounds: int = 0
+    false_passes: tuple[str, ...] = ()  # a check passed, though the truth clearly breaks its requirement
+    falsely_accepted: int = 0  # rounds whose whole verdict did
     changes: int = 0
     changes_afresh: int | None = None
 
@@ -62,10 +82,10 @@ def rehearse(run):
     with TemporaryDirectory() as folder:
         copy = copy_site(site, Path(folder), {fault.kind for fault in run.faults}, quiet)
         plan = with_timetable(plan, site, copy, run.seed)
-        options = {"faults": run.faults, "seed": run.seed, "source": "direct"}
-        with rehearsal_of(copy, plan, in_process, **options) as rehearsal:
+        options = {"faults": run.faults, "seed": run.seed, "source": "direct", "conditions": run.conditions}
+        with rehearsal_of(copy, plan, in_process, by_checkpoints=run.says("checkpoints"), **options) as rehearsal:
             rehearsal.deploy()
-            if run.repair:
+            if run.says("repair"):
                 _repair(rehearsal)
             return _outcome(run, rehearsal)
 
@@ -77,7 +97,7 @@ def _planned(name, seed):
 
 
 def _repair(rehearsal):
-    while rehearsal.rounds[-1].verification.verdict != "pass" and len(rehearsal.rounds) <= REPAIRS:
+    while rehearsal.rounds[-1].verification.verdict != "pass" and len(rehearsal.rounds) <= MOST_REPAIRS:
         try:
             rehearsal.replan()
         except CannotBeMetError:
@@ -89,10 +109,15 @@ def _outcome(run, rehearsal):
     rounds, first = rehearsal.rounds, rehearsal.rounds[0].verification
     struck = [set(fault["nodes"]) for fault in rehearsal.saboteur.to_json()]
     breached = [each for each in rounds if each.breaches]
+    first_walk, *further_walks = rounds[0].walks
     outcome = Outcome(
         run,
         verdicts=tuple(each.verification.verdict for each in rounds),
         troubles=tuple(f"{check.name}: {check.reason}" for check in first.checks if check.verdict != "pass"),
+        breaches=tuple(breach.what for breach in rounds[0].breaches),
+        first_walk_s=first_walk.length_m / WALKING_M_S,
+        further_walks=len(further_walks),
+        needed_checkpoints=any(isinstance(walk, CheckpointWalk) for walk in further_walks),
         catches=tuple(
             _catch(*pair, set().union(*struck), first) for pair in zip(run.faults, struck, strict=True)
         ),
@@ -105,7 +130,7 @@ def _outcome(run, rehearsal):
         ),
         falsely_accepted=sum(each.verification.verdict == "pass" for each in breached),
     )
-    if not run.repair:
+    if not run.says("repair"):
         return outcome
 
     orders = {each.plan.revision: len(each.plan.work_order) for each in rounds}

@@ -46,11 +46,12 @@ class TakesSeveralFaults(click.Command):
     "world_texts",
     multiple=True,
     metavar="KEY=VALUE",
-    help="The real hardware, or the day's weather.",
+    help="The real hardware, or the day's conditions.",
 )
 @click.option("--plan", "plan_path", type=PATH, metavar="FILE", help="Rehearse exactly this plan, or stop.")
 @seed_option
 @click.option("--repair", is_flag=True, help="Then replan, carry out the work order and verify again.")
+@click.option("--checkpoints", is_flag=True, help="Stand at checkpoints, in place of one continuous walk.")
 @click.option(
     "--cameras",
     type=click.Choice(get_args(Source)),
@@ -64,6 +65,7 @@ def command(
     world_texts: tuple[str, ...],
     seed: int,
     repair: bool,
+    checkpoints: bool,
     cameras: Source | None,
 ) -> None:
     """Plan, install, survey, run and verify a copy of SITE on simulated devices.
@@ -88,7 +90,9 @@ def command(
             plan, notice = exactly(given, plan_path, site, copy)
         else:
             plan, notice = plan_to_rehearse(site, copy, lambda: own_plan(site), seed, progress)
-        with staged(workspace, copy, plan, faults, seed, progress, cameras, notice, conditions) as story:
+        with staged(
+            workspace, copy, plan, faults, seed, progress, cameras, notice, conditions, checkpoints
+        ) as story:
             verdict = story.tell(repair)
 
     list_results(out)

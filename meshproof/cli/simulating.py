@@ -68,6 +68,7 @@ def staged(
     source: Source | None = None,
     notice: str = "",
     conditions: Conditions = USUAL_CONDITIONS,
+    by_checkpoints: bool = False,
 ) -> Iterator[Story]:
     """Start a real controller and broker for the simulated Pis, and yield the story to run on them."""
     source = source or source_for(site, plan, conditions)
@@ -75,7 +76,15 @@ def staged(
     progress(f"Starting the controller and its broker for {pis}; {CAMERAS[source]}.")
     cv2.setNumThreads(1)  # the frames are too small to share out
     with rehearsal_of(
-        site, plan, serve, faults=faults, seed=seed, source=source, conditions=conditions, progress=progress
+        site,
+        plan,
+        serve,
+        faults=faults,
+        seed=seed,
+        source=source,
+        conditions=conditions,
+        by_checkpoints=by_checkpoints,
+        progress=progress,
     ) as rehearsal:
         yield Story(rehearsal, workspace, progress, partial(_show, notice), notice)
 

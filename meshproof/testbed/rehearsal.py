@@ -12,8 +12,10 @@ from controller.replanning import replan
 from controller.service.judging import judge_now
 from controller.store import Store
 from controller.verification import Verification
+from meshproof.testbed.crew.checkpoints import CheckpointWalk
 from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
-from meshproof.testbed.crew.field import Field
+from meshproof.testbed.crew.field import Field, Walk
+from meshproof.testbed.crew.legs import LegWalk
 from meshproof.testbed.devices.camera import Source
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.faults.saboteur import Saboteur
@@ -46,45 +48,55 @@ class Round:
     verification: Verification
     summary: dict[str, Any]  # as the record has kept it
     breaches: list[Breach]  # the simulated truth
+    walks: tuple[Walk, ...]  # the first, and those that went back to what it left open
 
 
 class Rehearsal(Generic[Opened]):
-    def __init__(self, site: Site, station: Opened, world: World, field: Field, saboteur: Saboteur) -> None:
+    def __init__(
+        self, site: Site, station: Opened, world: World, field: Field, saboteur: Saboteur, way: type[Walk]
+    ) -> None:
         self.site = site
         self.station = station
         self.world = world
         self.field = field
         self.saboteur = saboteur
+        self._way = way
         self.rounds: list[Round] = []
 
     def deploy(self) -> Round:
         """Carry out the plan in the site's folder. Only the first deployment suffers the faults.
 
-        Where nothing fails but the walk has left places open, the installers go back to those.
+        Where nothing fails but the walk has left places open, the installers go back to those: along legs
+        while there are any, and then to checkpoints.
         """
         is_first = not self.rounds
-        done = self._measure(self.saboteur if is_first else None)
-        further_walks = 0 if is_first and self.saboteur.sends_walker_home else MOST_FURTHER_WALKS
-        for _ in range(further_walks):
-            if done.verification.verdict != "not_tested" or not done.verification.revisit:
-                break
-            self.field.progress("The walk has left some places open, so the phones ask for another visit.")
-            done = self._measure(None)
+        done = self._measure(self._way, self.saboteur if is_first else None)
+        further = 0 if is_first and self.saboteur.sends_walker_home else MOST_FURTHER_WALKS
+        for way in dict.fromkeys([self._way, CheckpointWalk]):
+            for _ in range(further):
+                if not self._leaves_open(done.verification, way):
+                    break
+                self.field.progress("The walk has left some places open, so the phones ask for another.")
+                done = self._measure(way, None, done.walks)
 
         self.rounds.append(done)
         return done
 
-    def _measure(self, saboteur: Saboteur | None) -> Round:
+    def _leaves_open(self, verification: Verification, way: type[Walk]) -> bool:
+        if verification.verdict != "not_tested":
+            return False
+        return self.field.has_legs_to_walk if way is LegWalk else bool(verification.revisit)
+
+    def _measure(self, way: type[Walk], saboteur: Saboteur | None, before: Sequence[Walk] = ()) -> Round:
         with Store(self.site.folder, lambda: self.world.now_s) as store:
             revision = store.adopt(self.site)
             plan = revision.plan
-            self.field.carry_out(plan, saboteur or Saboteur(self.world, plan, ()))
+            walk = self.field.carry_out(plan, saboteur or Saboteur(self.world, plan, ()), way)
             judged = judge_now(store, revision)  # which also gives the phones their further list
 
-        truth = breaches(self.world, plan, self.field.fleet.mounted)
-        return Round(
-            plan, judged.verification.deployment.evidence, judged.verification, judged.summary, truth
-        )
+        verification, truth = judged.verification, breaches(self.world, plan, self.field.fleet.mounted)
+        evidence = verification.deployment.evidence
+        return Round(plan, evidence, verification, judged.summary, truth, (*before, walk))
 
     def replan(self, progress: Progress = quiet) -> Plan:
         """Write the next revision, unless the last one needs no change."""
@@ -109,6 +121,7 @@ def rehearsal_of(
     seed: int = 0,
     source: Source | None = None,
     conditions: Conditions = USUAL_CONDITIONS,
+    by_checkpoints: bool = False,
     progress: Progress = quiet,
 ) -> Iterator[Rehearsal[Opened]]:
     """`site` must be a copy, since its folder gets `plan`, keys and a record."""
@@ -121,7 +134,9 @@ def rehearsal_of(
     with open_station(site, world.now_s) as station:
         field = Field(world, station, crate, source or source_for(site, plan, conditions), progress)
         with closing(field.fleet):
-            yield Rehearsal(site, station, world, field, saboteur)
+            yield Rehearsal(
+                site, station, world, field, saboteur, CheckpointWalk if by_checkpoints else LegWalk
+            )
 
 
 def source_for(site: Site, plan: Plan, conditions: Conditions) -> Source:

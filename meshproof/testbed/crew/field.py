@@ -7,8 +7,10 @@ from dataclasses import replace
 
 from agent.protocol import Mode
 from meshproof.testbed.api import Json
+from meshproof.testbed.crew.checkpoints import CheckpointWalk
 from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
-from meshproof.testbed.crew.installers import Crew, in_waves
+from meshproof.testbed.crew.installers import Crew
+from meshproof.testbed.crew.legs import LegWalk, legs_to_walk
 from meshproof.testbed.crew.pacing import Pace, epoch_s, run_pace, survey_pace
 from meshproof.testbed.devices.camera import Source
 from meshproof.testbed.devices.pi import MountedPi, Pi
@@ -17,19 +19,18 @@ from meshproof.testbed.fleet import Fleet
 from meshproof.testbed.station import Station
 from meshproof.testbed.world import World
 from meshproof.testbed.world.air import Antenna
-from meshproof.testbed.world.people import LAST_STEPS_S
-from meshproof.testbed.world.positioning import TAPE_ACCURACY_M, Fix
+from meshproof.testbed.world.positioning import Fix
 from planner.core.progress import Progress
 from planner.core.wording import counted
 from planner.model.plan import Plan
 
 STOPS_AN_INSTALLER = 8
 RENDERING_WHEN_MIXED = 3
-WAYS = {"gps": "by GPS", "tape": "by tape", "tap": "by pacing"}
-WALKERS_APART_OF_RANGE = 2.0
+WAYS = {"gps": "by GPS", "tape": "by tape", "tap": "by eye"}
 ROUND_S = 20.0  # at most, besides an epoch where radios sleep
 RUN_LEAD_S = 10.0
-WAVES_A_MESSAGE = 10
+
+Walk = LegWalk | CheckpointWalk
 
 
 class Field:
@@ -47,7 +48,11 @@ class Field:
         self._laptop: Antenna | None = None
         self._plan = Plan(())
 
-    def carry_out(self, plan: Plan, saboteur: Saboteur) -> None:
+    @property
+    def has_legs_to_walk(self) -> bool:
+        return bool(legs_to_walk(self._crew.walk()))
+
+    def carry_out(self, plan: Plan, saboteur: Saboteur, way: type[Walk]) -> Walk:
         """Leaves the network running under `plan`, with its evidence in the record."""
         allow_open_files(len(plan.nodes) + len(self.fleet.mounted))
         self._await_survey()
@@ -55,16 +60,19 @@ class Field:
         self._world.air.laptop_is_everywhere = False
         fresh = self._install(saboteur)
 
-        walk = self._crew.walk_test()
-        waves = list(in_waves(saboteur.thin_walk(walk["checkpoints"]), self._walkers_apart_m()))
-        survey = survey_pace(len(waves) * (LAST_STEPS_S + walk["stay_s"]))
-        run = run_pace(self._world.site, plan)
-        verdict_s = self._world.now_s + survey.duration_s + RUN_LEAD_S + run.duration_s
-        saboteur.time_deaths(self.fleet.mounted, verdict_s, run.duration_s)
+        walk = way(self._world, self._crew, saboteur.thin_walk)
+        survey, run = survey_pace(walk.expected_s), run_pace(self._world.site, plan)
+        after_survey_s = RUN_LEAD_S + run.duration_s
+        saboteur.time_deaths(self.fleet.mounted, self._world.now_s + survey.duration_s + after_survey_s)
 
         self._start("survey", survey, switch_on=fresh)
-        self._survey(survey, waves, walk)
+        self._survey(survey, walk)
+
+        # Only now is it known how long the walk took.
+        saboteur.time_deaths(self.fleet.mounted, self._world.now_s + after_survey_s)
+        saboteur.time_cuts(self.fleet.mounted, self._world.now_s + after_survey_s, run.duration_s)
         self._run(run)
+        return walk
 
     def _await_survey(self) -> None:
         """Waking the whole network takes an epoch where radios sleep. A new revision has asked already."""
@@ -113,11 +121,7 @@ class Field:
         """What already stands is not measured again."""
         if stop["action"] == "replace" and stop["node"] in self._fixes:
             return self._fixes[stop["node"]]
-        if stop["given"]:
-            place = self._plan.by_id[stop["node"]].xy
-            fix = Fix(place, place, TAPE_ACCURACY_M, "tape")
-        else:
-            fix = self._crew.put_up(installer, stop)
+        fix = self._crew.put_up(installer, stop)
         return replace(fix, height_m=stop["mast_m"]) if self._world.site.mounts else fix
 
     def _pi_for(self, stop: Json) -> Pi:
@@ -162,28 +166,15 @@ class Field:
         self.fleet.fetch_configs(phase["config_id"])
         self.fleet.go_round(lambda pi: pi.has_config(phase["config_id"]), limit_s)
 
-    def _survey(self, pace: Pace, waves: Sequence[list[Json]], walk: Json) -> None:
+    def _survey(self, pace: Pace, walk: Walk) -> None:
+        def wait(duration_s: float) -> None:
+            self._world.crowd.let_passers_by_in(max(duration_s, 0))
+            self.fleet.run_for(duration_s)
+
         end_s = self._world.now_s + pace.duration_s
-        self._world.crowd.let_passers_by_in(pace.duration_s)
-        self.progress(
-            f"Surveying the links, and walking to {counted(sum(map(len, waves)), 'checkpoint')} "
-            f"({pace.duration_s / 60:.1f} simulated minutes)."
-        )
-        for number, wave in enumerate(waves):
-            if number and number % WAVES_A_MESSAGE == 0:
-                self.progress(f"  {sum(map(len, waves[:number]))} checkpoints walked.")
-            self._visit(wave, walk["stay_s"], walk["accuracy_needed_m"])
-        self.fleet.run_for(end_s - self._world.now_s)
-
-    def _visit(self, wave: Sequence[Json], stay_s: float, within_m: float) -> None:
-        start_s = self._world.now_s + LAST_STEPS_S
-        fixes = [self._crew.go_to(walker, checkpoint, within_m) for walker, checkpoint in enumerate(wave)]
-        for fix in fixes:
-            self._world.crowd.visit(fix.true, stay_s)
-
-        self.fleet.run_for(LAST_STEPS_S + stay_s)
-        for walker, (checkpoint, fix) in enumerate(zip(wave, fixes, strict=True)):
-            self._crew.report_visit(walker, checkpoint, fix, start_s)
+        self.progress(f"Surveying the links, and {walk} ({pace.duration_s / 60:.1f} simulated minutes).")
+        walk.carry_out(wait, self.progress)
+        wait(end_s - self._world.now_s)
 
     def _run(self, pace: Pace) -> None:
         plan = self._plan
@@ -198,8 +189,3 @@ class Field:
 
         cut_off = {pi for pi in self.fleet.running if pi.uplink.is_cut_off}
         self.fleet.go_round(lambda pi: pi not in cut_off or pi.has_delivered, ROUND_S + epoch_s(plan))
-
-    def _walkers_apart_m(self) -> float:
-        return WALKERS_APART_OF_RANGE * max(
-            device.sense_m or 0 for device in self._world.site.devices.values()
-        )

@@ -23,7 +23,7 @@ from meshproof.testbed.world.optics import View
 Source = Literal["frames", "mixed", "direct"]
 
 STARTING_S = (0.8, 1.4)
-STRETCH_LOOKS = (14, 30)
+RENDERED_LOOKS, LEAST_PLAIN_LOOKS = 24, 14
 PLAIN_OF_RANGE = 0.6
 
 
@@ -129,12 +129,21 @@ class SimulatedCamera(SwitchedPart):
         people = InView.of(self.view, crowd)
         if self.source == "frames":
             return self._rendering_eye.detect(stamps_s, people)
-        if self._owes_frames and self._is_worth_rendering(people):
-            self._owes_frames, self._has_rendered = False, True
-            return RenderingEye(self.view, self._board.rng).detect(stamps_s, people)
-        return self._direct_eye.detect(stamps_s, people)
+        first = self._stretch_to_render(people) if self._owes_frames else None
+        if first is None:
+            return self._direct_eye.detect(stamps_s, people)
 
-    def _is_worth_rendering(self, people: InView) -> bool:
-        plain_frames = people.frames[people.distances_m < PLAIN_OF_RANGE * self.view.range_m]
-        fewest, most = STRETCH_LOOKS
-        return len(np.unique(plain_frames)) >= fewest and len(np.unique(people.frames)) <= most
+        self._owes_frames, self._has_rendered = False, True
+        is_rendered = (first <= people.frames) & (people.frames < first + RENDERED_LOOKS)
+        return [
+            *RenderingEye(self.view, self._board.rng).detect(stamps_s, people.where(is_rendered)),
+            *self._direct_eye.detect(stamps_s, people.where(~is_rendered)),
+        ]
+
+    def _stretch_to_render(self, people: InView) -> int | None:
+        """Its first frame."""
+        plain = np.unique(people.frames[people.distances_m < PLAIN_OF_RANGE * self.view.range_m])
+        is_enough = (
+            len(plain) >= LEAST_PLAIN_LOOKS and plain[LEAST_PLAIN_LOOKS - 1] < plain[0] + RENDERED_LOOKS
+        )
+        return int(plain[0]) if is_enough else None

@@ -49,6 +49,9 @@ class InView(NamedTuple):
         in_order = visible[np.lexsort([distances_m[visible], crowd.moments[visible]])]
         return cls._make(each[in_order] for each in (crowd.moments, distances_m, bearings_deg, crowd.people))
 
+    def where(self, kept: NDArray[np.bool_]) -> "InView":
+        return self._make(column[kept] for column in self)
+
 
 class _Step(NamedTuple):
     detection: Detection

@@ -17,6 +17,7 @@ class Kind(NamedTuple):
 
 KINDS = {
     "misplaced": Kind("placement", "metres beyond the node's tolerance", 8.0, 1000.0),
+    "misrecorded": Kind("placement", "the same, where the installer records the planned place", 8.0, 1000.0),
     "wrong-height": Kind("placement", "the share of the mount's height that is missing", 0.5, 0.9),
     "dead-node": Kind("presence", "seconds before the verdict at which it dies", math.inf, math.inf),
     "dead-camera": Kind("camera", "seconds before the verdict at which it dies", math.inf, math.inf),

@@ -27,6 +27,7 @@ Item = TypeVar("Item")
 DIES_AFTER_S = 6.0  # long enough to have said hello
 NEEDS = {
     "misplaced": "a node that is not on the map already, with room on the site to put it that far off",
+    "misrecorded": "a camera that is not on the map already, with room on the site to put it that far off",
     "wrong-height": "a new node on a [[mount]]",
     "dead-node": "a node other than the gateway",
     "dead-camera": "a node with a camera",
@@ -73,6 +74,9 @@ class Saboteur:
         """Before the Pis are mounted."""
         for fault, node in self._struck_by("misplaced"):
             fixes[node.id] = self._misplaced(fixes[node.id], node, fault) or fixes[node.id]
+        for fault, node in self._struck_by("misrecorded"):
+            moved = self._misplaced(fixes[node.id], node, fault) or fixes[node.id]
+            fixes[node.id] = replace(fixes[node.id], true=moved.true)
         for fault, node in self._struck_by("wrong-height"):
             height_m = round((1 - fault.size) * self._world.site.height_m(node), 2)
             fixes[node.id] = replace(fixes[node.id], height_m=height_m)
@@ -114,24 +118,29 @@ class Saboteur:
                 case "weak-battery":
                     defects.battery_share = 1 - fault.size
 
-    def time_deaths(self, mounted: Mapping[str, MountedPi], verdict_s: float, run_s: float) -> None:
+    def time_deaths(self, mounted: Mapping[str, MountedPi], verdict_s: float) -> None:
+        """May be called again, with a better guess. What has died stays dead."""
+        for fault, node in self._struck_by("dead-node"):
+            defects = mounted[node.id].pi.defects
+            defects.dies_at_s = self._death_s(fault, verdict_s, defects.dies_at_s)
+        for fault, node in self._struck_by("dead-camera"):
+            defects = mounted[node.id].pi.defects
+            defects.camera_dies_at_s = self._death_s(fault, verdict_s, defects.camera_dies_at_s)
+
+    def time_cuts(self, mounted: Mapping[str, MountedPi], verdict_s: float, run_s: float) -> None:
         """The run is the last `run_s` before the verdict."""
         for fault, node in self._struck_by("lost-links"):
             pis = sorted(mounted.values(), key=lambda pi: pi is not mounted[node.id])
             cut = partial(radios.leave_one_link, self._world, pis)
             self._world.timeline.at(verdict_s - fault.size * run_s, cut)
-        for fault, node in self._struck_by("dead-node"):
-            mounted[node.id].pi.defects.dies_at_s = self._death_s(fault, verdict_s)
-        for fault, node in self._struck_by("dead-camera"):
-            mounted[node.id].pi.defects.camera_dies_at_s = self._death_s(fault, verdict_s)
 
     @property
     def sends_walker_home(self) -> bool:
         return self._size_of("no-walk") > 0
 
-    def thin_walk(self, checkpoints: Sequence[Item]) -> Sequence[Item]:
-        """The walker goes home early."""
-        return checkpoints[: math.floor(len(checkpoints) * (1 - self._size_of("no-walk")))]
+    def thin_walk(self, parts: Sequence[Item]) -> Sequence[Item]:
+        """Of its legs or checkpoints, those before the walker goes home."""
+        return parts[: math.floor(len(parts) * (1 - self._size_of("no-walk")))]
 
     def _size_of(self, kind: str) -> float:
         return max((fault.size for fault in self._faults if fault.kind == kind), default=0.0)
@@ -139,8 +148,9 @@ class Saboteur:
     def _struck_by(self, kind: str) -> list[tuple[Fault, Node]]:
         return [(fault, node) for fault, node in self._victims if fault.kind == kind]
 
-    def _death_s(self, fault: Fault, verdict_s: float) -> float:
-        return max(self._world.now_s + DIES_AFTER_S, verdict_s - fault.size)
+    def _death_s(self, fault: Fault, verdict_s: float, due_s: float) -> float:
+        now_s = self._world.now_s
+        return due_s if due_s <= now_s else max(now_s + DIES_AFTER_S, verdict_s - fault.size)
 
     def _sharpness(self, pi: MountedPi, fault: Fault) -> float:
         planned_m = self._world.site.devices[pi.node.device].sense_m or 0
@@ -173,7 +183,9 @@ class Saboteur:
         device = as_powered(self._world.site, node)
         schedule = self._plan.schedule
         match fault.kind:
-            case "misplaced":
+            case "misplaced" | "misrecorded":
+                if fault.kind == "misrecorded" and device.sense_m is None:
+                    return False
                 return not node.given and bool(self._misplaced(Fix(node.xy, node.xy, 0, "tape"), node, fault))
             case "wrong-height":
                 return not node.given and node.mount is not None

@@ -35,6 +35,7 @@ KEYS = {
     "pixels": Key("the width of every camera's image", 120, MOST_PIXELS),
     "gps_m": Key("the radius that holds 95% of a phone's fixes in the open", 0.01, 50),
     "gps_claim": Key("the share of that error which the phone admits to", 0.1, 10),
+    "tape_m": Key("the length of the installers' tape, which must reach a wall", 0, 100),
     "people_per_ha": Key("the number of passers-by on a hectare, during a survey", 0, 200),
     "wind": Key("the number of false tracks an hour at each camera", 0, 3600),
 }
@@ -56,6 +57,7 @@ class Conditions:
     pixels: float | None = None
     gps_m: float = round(fitted.GPS_SLOW_M * RADIUS_95_IN_SIGMAS, 1)
     gps_claim: float = 1.0
+    tape_m: float = 30.0
     people_per_ha: float = 0.3
     wind: float = 10.0
 

@@ -58,14 +58,21 @@ class Crowd:
         # Strolls start all over the bounding box, and those off the site are dropped.
         self._present = per_ha * shapely.envelope(ground.area).area / 10_000
 
-    def add(self, course: Course) -> None:
+    def add(self, course: Course, person: int | None = None) -> int:
+        """Returns the person's number. With one, they go on from where their last course ended."""
         is_forgotten = self._spans[:, 2] < self._timeline.now_s - REMEMBERED_S
-        for person in self._spans[is_forgotten, 0].tolist():
-            del self._courses[int(person)]
+        for each in self._spans[is_forgotten, 0].tolist():
+            del self._courses[int(each)]
 
-        person = next(self._numbers)
+        person = person or next(self._numbers)
+        if before := self._courses.get(person):
+            course = Course(
+                np.append(before.times_s, course.times_s), np.vstack([before.places, course.places])
+            )
         self._courses[person] = course
-        self._spans = np.vstack([self._spans[~is_forgotten], [person, *course.times_s[[0, -1]]]])
+        kept = self._spans[~is_forgotten & (self._spans[:, 0] != person)]
+        self._spans = np.vstack([kept, [person, *course.times_s[[0, -1]]]])
+        return person
 
     def let_passers_by_in(self, duration_s: float) -> None:
         """They arrive as a Poisson process, from now on."""

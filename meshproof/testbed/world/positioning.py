@@ -1,4 +1,4 @@
-"""How well an installer knows where they stand: by a phone's GPS, by tape, or by pacing it out.
+"""How well an installer knows where they stand: by a phone's GPS, by tape, or by eye.
 
 GPS error is a first-order Gauss–Markov process plus white noise, and grows with the walls nearby. The other
 errors are normal. `Crew` has a `Locator` for each installer.
@@ -19,9 +19,9 @@ from meshproof.testbed.world.timeline import Timeline
 SKY_RADIUS_M = 12.0  # walls nearer than this hide satellites and reflect the rest
 WALL_FACTOR = 2.7  # of the error against a long wall, which hides half the sky
 
-TAPE_M = 30.0
-TAPE_ACCURACY_M = 0.3
-PACED_ACCURACY = 0.05  # of the distance from the nearest wall
+# Each is the least error, or a share of the distance from the nearest wall: the right angle is made by eye.
+TAPE_ACCURACY_M, TAPE_SHARE = 0.3, 0.03
+EYE_ACCURACY_M, EYE_SHARE = 0.75, 0.08
 
 Source = Literal["gps", "tape", "tap"]
 
@@ -52,6 +52,9 @@ class Drift:
         self._at_s = time_s
         return self._value
 
+    def skip(self, duration_s: float) -> None:
+        self._at_s -= duration_s
+
 
 class Locator:
     """One installer's phone and tape."""
@@ -74,13 +77,10 @@ class Locator:
     def go_to(self, goal: Point, within_m: float, leeway: Floats | None = None) -> Fix:
         """Walk until the reading says `goal`. A tape serves where GPS is rougher than `within_m`, if it can.
 
-        Where even a tape is too coarse, the place is found from the walls, and only the reading is off.
         `leeway` is the one way in which they can be off: a unit step along a wall, or none at a pole.
         """
         source, error_m, accuracy_m = self._reading(goal, within_m)
-        offset_m = -error_m * (min(1.0, within_m / accuracy_m) if source == "tape" else 1.0)
-        if leeway is not None:
-            offset_m = leeway * np.clip(offset_m @ leeway, -within_m, within_m)
+        offset_m = -error_m if leeway is None else leeway * (-error_m @ leeway)
 
         # Whoever meets a wall first stops short of it, and their reading then differs from the goal.
         for share in (1.0, 0.5, 0.25, 0.0):
@@ -88,6 +88,13 @@ class Locator:
             if self.ground.can_step(goal, true):
                 break
         return Fix(true, _moved(true, error_m), accuracy_m, source)
+
+    def spend(self, duration_s: float) -> None:
+        """The phone's error moves on, though the simulation's time does not."""
+        self._drift.skip(duration_s)
+
+    def eye_accuracy_m(self, places: Floats) -> Floats:
+        return np.maximum(EYE_ACCURACY_M, EYE_SHARE * self._wall_m(places))
 
     def wall_factor(self, point: Point) -> float:
         """How many times worse GPS is here than in the open."""
@@ -109,18 +116,25 @@ class Locator:
 
     def _reading(self, point: Point, within_m: float) -> tuple[Source, Floats, float]:
         """Its error and stated accuracy. Standing still averages the quick part of GPS error away."""
-        wall_m = float(self.ground.room_m(np.array([point]))[0])
+        place = np.array([point])
+        wall_m = float(self._wall_m(place)[0])
+        can_tape = wall_m < self._conditions.tape_m
         if self.has_sky:
             factor = self.wall_factor(point)
-            if factor * self.stated_accuracy_m <= within_m or wall_m > TAPE_M:
+            if factor * self.stated_accuracy_m <= within_m or not can_tape:
                 error_m = factor * self.slow_error_m(self._timeline.now_s)
                 return "gps", error_m, factor * self.stated_accuracy_m
-        else:  # the edge of a floor plan is a wall
-            wall_m = min(wall_m, self.ground.area.boundary.distance(shapely.Point(point)))
 
-        accuracy_m = TAPE_ACCURACY_M if wall_m <= TAPE_M else PACED_ACCURACY * wall_m
+        accuracy_m = max(TAPE_ACCURACY_M, TAPE_SHARE * wall_m) if can_tape else self.eye_accuracy_m(place)[0]
         error_m = self.rng.normal(0, accuracy_m / RADIUS_95_IN_SIGMAS, 2)
-        return "tape" if wall_m <= TAPE_M else "tap", error_m, accuracy_m
+        return "tape" if can_tape else "tap", error_m, float(accuracy_m)
+
+    def _wall_m(self, places: Floats) -> Floats:
+        """The edge of a floor plan is a wall."""
+        wall_m = self.ground.room_m(places)
+        if self.has_sky:
+            return wall_m
+        return np.asarray(np.minimum(wall_m, self.ground.area.boundary.distance(shapely.points(places))))
 
 
 def _moved(point: Point, offset_m: Floats) -> Point:
