@@ -83,7 +83,9 @@ def rehearse(run):
         copy = copy_site(site, Path(folder), {fault.kind for fault in run.faults}, quiet)
         plan = with_timetable(plan, site, copy, run.seed)
         options = {"faults": run.faults, "seed": run.seed, "source": "direct", "conditions": run.conditions}
-        with rehearsal_of(copy, plan, in_process, by_checkpoints=run.says("checkpoints"), **options) as rehearsal:
+        with rehearsal_of(
+            copy, plan, in_process, by_checkpoints=run.says("checkpoints"), **options
+        ) as rehearsal:
             rehearsal.deploy()
             if run.says("repair"):
                 _repair(rehearsal)

@@ -94,7 +94,9 @@ class Locator:
         self._drift.skip(duration_s)
 
     def eye_accuracy_m(self, places: Floats) -> Floats:
-        return np.maximum(EYE_ACCURACY_M, EYE_SHARE * self._wall_m(places))
+        """Far out in the open, a place is no worse than two GPS readings: there, and at a known point."""
+        roughest_m = math.sqrt(2) * self._conditions.gps_m
+        return np.maximum(EYE_ACCURACY_M, np.minimum(EYE_SHARE * self._wall_m(places), roughest_m))
 
     def wall_factor(self, point: Point) -> float:
         """How many times worse GPS is here than in the open."""

@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
@@ -22,7 +22,7 @@ from meshproof.testbed.world.relief import Relief
 SURVEY_TX_DBM = 15.0
 SURVEY_MHZ = 2440.0
 FREE_FIRST_METRE_DB = 40.2  # at that frequency
-OFF_BEAM_DB = 25.0
+MAIN_LOBE_DB, OFF_BEAM_DB = 12.0, 25.0
 
 WALL_DB = 3.0
 MOST_WALL_DB = 9.0  # beyond three walls, the path round them is the stronger
@@ -44,11 +44,9 @@ def open_levels_dbm(places: Floats, radios: Sequence[Transceiver], frequency_mhz
     """
     offsets = places - places[:, None]
     decades = np.log10(np.maximum(np.linalg.norm(offsets, axis=2), 1.0))
-    in_beam: NDArray[np.bool_] = np.array(
-        [_in_beam(radio, row) for radio, row in zip(radios, offsets, strict=True)]
-    )
-    is_directional = np.array([[bool(radio.beams_deg)] for radio in radios])
-    gains_db = np.array([[radio.gain_dbi] for radio in radios]) - OFF_BEAM_DB * (is_directional & ~in_beam)
+    aside_db = np.array([_off_beam_db(radio, row) for radio, row in zip(radios, offsets, strict=True)])
+    gains_db = np.array([[radio.gain_dbi] for radio in radios]) - aside_db
+    in_beam = np.array([[bool(radio.beams_deg)] for radio in radios]) & (aside_db < MAIN_LOBE_DB)
 
     # Two beams that face each other take in no clutter from the ground.
     near_ground_db = SURVEY_TX_DBM - fitted.FIRST_METRE_DBM + 10 * fitted.EXPONENT * decades
@@ -60,9 +58,12 @@ def open_levels_dbm(places: Floats, radios: Sequence[Transceiver], frequency_mhz
     return levels_dbm
 
 
-def _in_beam(radio: Transceiver, offsets: Floats) -> NDArray[np.bool_]:
+def _off_beam_db(radio: Transceiver, offsets: Floats) -> Floats:
+    """The usual parabolic pattern, which is 3 dB down at the edges of the stated beam."""
+    if not radio.beams_deg:
+        return np.zeros(len(offsets))
     turns_deg = (bearing_deg(offsets)[:, None] - np.array(radio.beams_deg) + 180) % 360 - 180
-    return np.asarray((np.abs(turns_deg) <= radio.beam_deg / 2).any(axis=1))
+    return np.asarray(np.minimum(12 * (turns_deg / radio.beam_deg) ** 2, OFF_BEAM_DB).min(axis=1))
 
 
 def excess_loss_db(

@@ -62,6 +62,8 @@ def test_a_level_follows_the_survey_and_the_hardware():
     north, south = (Transceiver(15, 12, beams_deg=(bearing,), beam_deg=60) for bearing in (0, 180))
     assert open_level_dbm(100, north, south) == pytest.approx(15 + 24 - 80.2)
     assert open_level_dbm(100, north, north) == pytest.approx(-80.6 + 24 - 25)
+    askew = Transceiver(15, 12, beams_deg=(90, 210), beam_deg=60)
+    assert open_level_dbm(100, north, askew) == pytest.approx(15 + 24 - 80.2 - 3)
 
 
 def test_hardware_is_as_stated_or_else_as_described_and_never_follows_a_range():
