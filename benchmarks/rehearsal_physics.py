@@ -2,7 +2,7 @@
 
     python -m benchmarks.rehearsal_physics
 
-It takes about half a minute, nearly all of it for the video. docs/rehearsal.md credits the data.
+It takes some seconds, nearly all of it for the video. docs/rehearsal.md credits the data.
 """
 
 import csv
@@ -188,8 +188,9 @@ def _breaks(courses):
     """
     missed = lapses = found = changes = 0
     for tracks in (course[:, 1] for course in courses):
-        missed += np.sum(tracks[1:] == 0)
-        lapses += np.sum((tracks[1:] == 0) & (tracks[:-1] > 0))
+        # Lapses are counted as they end, since many a course starts in one, just after a meeting.
+        missed += np.sum(tracks[:-1] == 0)
+        lapses += np.sum((tracks[:-1] == 0) & (tracks[1:] > 0))
         found += np.sum(tracks[1:] > 0)
         changes += sum(before != after for before, after in pairwise(tracks[tracks > 0]))
     return {"LAPSE_S": LOOK_S * missed / lapses, "TRACK_S": LOOK_S * found / changes}

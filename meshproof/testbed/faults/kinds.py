@@ -36,7 +36,6 @@ KINDS = {
     "weak-battery": Kind("lifetime", "the share of its capacity that is missing", 0.5, 0.99),
     "weak-radios": Kind("links", "the share of probes lost on the weakest third of the planned links", 0.5),
 }
-PLAIN_KINDS = [kind for kind in KINDS if kind not in ("wrong-height", "lost-links")]  # any site can show them
 
 
 @dataclass(frozen=True)

@@ -31,12 +31,12 @@ tolerance_m = 0.5
 
 [[device]]
 name = "camera"
-sense_m = 12
+sense_m = {sense_m}
 radio_m = 20
 """
 
 
-def write_site(folder, *, gateway=True, more=""):
+def write_site(folder, *, gateway=True, more="", sense_m=12):
     shapes = {"area": shapely.box(0, 0, 40, 20), "obstacle": shapely.box(16, 7, 24, 13)}
     shapes |= {"gateway": shapely.Point(8, 10)} if gateway else {}
     features = [
@@ -45,23 +45,24 @@ def write_site(folder, *, gateway=True, more=""):
     ]
     folder.mkdir(exist_ok=True)
     (folder / "hall.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-    (folder / "site.toml").write_text(SITE_FILE + more)
+    (folder / "site.toml").write_text(SITE_FILE.format(sense_m=sense_m) + more)
     return load_site(folder / "site.toml")
 
 
 @cache
-def hall_plan(gateway=True, more=""):
+def hall_plan(**site):
     with TemporaryDirectory() as folder:
-        return new_plan(write_site(Path(folder), gateway=gateway, more=more), 0, quiet)
+        return new_plan(write_site(Path(folder), **site), 0, quiet)
 
 
 @contextmanager
-def rehearsing(folder, *faults, seed=0, gateway=True, more="", **world):
-    site = write_site(folder, gateway=gateway, more=more)
+def rehearsing(folder, *faults, seed=0, world=None, by_checkpoints=False, **tables):
+    """`tables` are as for `write_site`."""
+    site = write_site(folder, **tables)
     faults = [Fault.parse(text) for text in faults]
     (folder / "copy").mkdir()
     copy = copy_site(site, folder / "copy", {fault.kind for fault in faults}, quiet)
-    plan = with_timetable(hall_plan(gateway, more), site, copy, seed)
-    options = {"faults": faults, "seed": seed, "source": "direct", "conditions": Conditions(**world)}
-    with rehearsal_of(copy, plan, in_process, **options) as rehearsal:
+    plan = with_timetable(hall_plan(**tables), site, copy, seed)
+    options = {"faults": faults, "seed": seed, "source": "direct", "conditions": Conditions(**world or {})}
+    with rehearsal_of(copy, plan, in_process, by_checkpoints=by_checkpoints, **options) as rehearsal:
         yield rehearsal

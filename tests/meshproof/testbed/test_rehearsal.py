@@ -6,8 +6,9 @@ from dataclasses import replace
 import pytest
 
 from controller.verification.walk.checkpoints import choose_checkpoints
+from meshproof.testbed.crew import legs
 from meshproof.testbed.crew.installers import Crew
-from meshproof.testbed.faults.kinds import KINDS, PLAIN_KINDS
+from meshproof.testbed.faults.kinds import KINDS
 from meshproof.testbed.rehearsal import MOST_REPAIRS
 from planner.core.errors import InputError
 from tests.meshproof.testbed.sites import rehearsing
@@ -44,30 +45,62 @@ def test_a_healthy_deployment_passes_and_breaks_nothing(tmp_path, gateway, more,
     assert done.evidence.simulated
 
 
-@pytest.mark.parametrize("kind", [kind for kind in PLAIN_KINDS if kind != "no-walk"])
-def test_each_fault_trips_its_check_on_its_node_and_is_repaired(tmp_path, kind):
-    with rehearsing(tmp_path, kind) as rehearsal:
-        first = rehearsal.deploy()
-        (truth,) = rehearsal.saboteur.to_json()
-        check = first.verification.by_name[KINDS[kind].check]
-        assert check.verdict == "fail"
+# Those on one line share a rehearsal, each on a node of its own.
+TOGETHER = [
+    ("dead-camera", "clock-drift", "weak-battery"),
+    ("overslept", "wrong-slot", "lossy-uplink"),
+    ("dead-node",),
+    ("misplaced", "wrong-route"),
+    ("misrecorded",),
+    ("short-radio",),
+    ("weak-radios",),
+    ("blocked-view",),
+    ("short-sighted",),
+    ("weak-cameras",),
+    ("mirrored",),
+]
+
+
+def test_every_kind_of_fault_is_rehearsed_here():
+    assert {"no-walk", "wrong-height", "lost-links", *itertools.chain(*TOGETHER)} == KINDS.keys()
+
+
+@pytest.mark.parametrize("kinds", TOGETHER, ids=" ".join)
+def test_each_fault_trips_its_check_on_its_node_and_is_repaired(tmp_path, kinds):
+    with rehearsing(tmp_path, *kinds) as rehearsal:
+        first, last = rehearsal.deploy(), repaired(rehearsal)
+
+    for truth in rehearsal.saboteur.to_json():
+        check = first.verification.by_name[KINDS[truth["kind"]].check]
+        assert check.verdict == "fail", truth
         assert set(truth["nodes"]) & set(check.nodes)
         # A network may hold without a planned link, and other cameras may see beyond their safe range.
         if check.name not in ("links", "coverage"):
             assert check.name in {breach.check for breach in first.breaches}
 
-        last = repaired(rehearsal)
-
     assert (not_passed(last), last.breaches) == ({}, [])
     assert last.plan.revision > 1
 
 
-@pytest.mark.parametrize(("check", "world"), [("links", {"tx_dbm": -22}), ("coverage", {"pixels": 120})])
-def test_ranges_that_the_hardware_cannot_reach_fail_and_are_repaired(tmp_path, check, world):
-    with rehearsing(tmp_path, **world) as rehearsal:
+def test_links_that_die_in_the_run_leave_no_spare_route(tmp_path):
+    with rehearsing(tmp_path, "lost-links", more="[network]\nfaults = 1\n") as rehearsal:
+        done = rehearsal.deploy()
+
+    check = done.verification.by_name["connectivity"]
+    assert (check.verdict, {breach.check for breach in done.breaches}) == ("fail", {"connectivity"})
+    assert set(rehearsal.saboteur.to_json()[0]["nodes"]) <= set(check.nodes)
+
+
+@pytest.mark.parametrize(
+    ("check", "hopeful"),
+    [("links", {"world": {"tx_dbm": -22}}), ("coverage", {"sense_m": 25, "world": {"pixels": 140}})],
+)
+def test_ranges_that_the_hardware_cannot_reach_fail_and_are_repaired(tmp_path, check, hopeful):
+    with rehearsing(tmp_path, **hopeful) as rehearsal:
         first, last = rehearsal.deploy(), repaired(rehearsal)
 
     assert first.verification.by_name[check].verdict == "fail"
+    assert len(last.plan.nodes) > len(first.plan.nodes)
     assert (not_passed(last), last.breaches) == ({}, [])
 
 
@@ -81,8 +114,21 @@ def test_no_walk_leaves_coverage_untested_until_someone_walks(tmp_path):
     assert second.verification.verdict == "pass"
 
 
-def test_the_installers_go_back_to_what_the_walk_has_left_open(tmp_path):
+def test_walkers_share_the_legs_and_go_back_to_what_they_have_left_open(tmp_path, monkeypatch):
+    monkeypatch.setattr(legs, "LONGEST_SHARE_S", 10)
     with rehearsing(tmp_path) as rehearsal:
+        rehearsal.saboteur.thin_walk = lambda offered: offered[:-1]
+        done = rehearsal.deploy()
+
+    walked = [walk.leg for walk in done.evidence.walks]
+    assert (done.verification.verdict, done.evidence.visits) == ("pass", ())
+    assert len(done.walks) > 1
+    assert len(set(walked)) == len(walked)
+    assert len({walk.installer for walk in done.evidence.walks}) > 1
+
+
+def test_installers_at_checkpoints_go_back_to_what_they_have_left_open(tmp_path):
+    with rehearsing(tmp_path, by_checkpoints=True) as rehearsal:
         crew, report_visit, visits = rehearsal.field._crew, Crew.report_visit, itertools.count()
 
         def with_poor_fixes_at_first(installer, checkpoint, fix, start_s):
