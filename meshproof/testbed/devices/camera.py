@@ -45,8 +45,7 @@ class SimulatedCamera(SwitchedPart):
 
     @property
     def view(self) -> View:
-        defects = self._board.defects
-        return self._sound_view.flawed(defects.sharpness, defects.is_mirrored)
+        return self._sound_view.blurred(self._board.defects.sharpness)
 
     @property
     def is_dead(self) -> bool:

@@ -9,7 +9,6 @@ class Defects:
     dies_at_s: float = math.inf
     camera_dies_at_s: float = math.inf
     sharpness: float = 1.0  # the share of its pixels that the camera resolves
-    is_mirrored: bool = False
     radio_loss_db: float = 0.0
     clock_error_s: float = 0.0
     wakes_late_s: float = 0.0

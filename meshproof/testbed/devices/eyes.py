@@ -50,7 +50,7 @@ class InView(NamedTuple):
         return cls._make(each[in_order] for each in (crowd.moments, distances_m, bearings_deg, crowd.people))
 
     def where(self, kept: NDArray[np.bool_]) -> "InView":
-        return self._make(column[kept] for column in self)
+        return InView._make(column[kept] for column in self)
 
 
 class _Step(NamedTuple):

@@ -60,6 +60,8 @@ class MountedPi:
         heading_deg = rng.normal(node.heading_deg or 0, AIMING_SIGMA_DEG) if aimed else rng.uniform(0, 360)
         px_per_rad = world.conditions.px_per_rad(device)
         view = view_from(world.ground, self.place, device, px_per_rad, heading_deg, self.height_m)
+        if view and world.random(f"{pi.identity.device} lens").random() < world.conditions.mirrored:
+            view = view.mirrored()
         self.camera = SimulatedCamera(board, view, source) if view else None
 
         self.mesh = SimulatedMesh(board, pi.identity.device, antenna)

@@ -24,7 +24,6 @@ KINDS = {
     "blocked-view": Kind("coverage", "degrees of the view that a screen hides", 180.0, 360.0),
     "short-sighted": Kind("coverage", "the share of its planned range that a camera lacks", 0.6, 0.99),
     "weak-cameras": Kind("coverage", "the share of their planned range that all cameras lack", 0.3, 0.99),
-    "mirrored": Kind("coverage", "the share of the cameras whose bearings run backwards", 0.25),
     "no-walk": Kind("coverage", "the share of the walk left out", 1.0),
     "short-radio": Kind("links", "the share of the loss in dB that cuts all its planned links", 1.0),
     "lost-links": Kind("connectivity", "the share of the run for which a node has one link left", 1.0),

@@ -7,15 +7,12 @@ from functools import cached_property, partial
 from itertools import combinations, islice
 from typing import TypeVar
 
-import numpy as np
-
 from meshproof.testbed.devices.battery import as_powered, rated_joules
 from meshproof.testbed.devices.defects import Defects
 from meshproof.testbed.devices.pi import MountedPi
-from meshproof.testbed.faults import places, radios
+from meshproof.testbed.faults import places, radios, reliance
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.world import World
-from meshproof.testbed.world.ground import Floats
 from meshproof.testbed.world.positioning import Fix
 from planner.core.errors import InputError
 from planner.model.node import Node
@@ -25,6 +22,7 @@ from planner.radio.traffic import routes_by_slot
 Item = TypeVar("Item")
 
 DIES_AFTER_S = 6.0  # long enough to have said hello
+STRIKE_ALL = ("weak-radios", "weak-cameras")
 NEEDS = {
     "misplaced": "a node that is not on the map already, with room on the site to put it that far off",
     "misrecorded": "a camera that is not on the map already, with room on the site to put it that far off",
@@ -34,7 +32,6 @@ NEEDS = {
     "blocked-view": "a camera that the coverage depends on",
     "short-sighted": "a camera that the coverage depends on",
     "weak-cameras": "a node with a camera",
-    "mirrored": "a node with a camera",
     "lost-links": "a node that needs spare routes; set faults = 1 in [network]",
     "short-radio": "a node with a link, other than the gateway",
     "clock-drift": "a node other than the gateway",
@@ -56,6 +53,7 @@ class Saboteur:
         self._faults = faults
         self._victims: list[tuple[Fault, Node]] = []
         self._taken: set[str] = set()
+        self._screens_deg: dict[str, float] = {}  # where each starts, by camera
         self._struck = [self._choose(fault) for fault in faults]
         for fault, nodes in zip(faults, self._struck, strict=True):
             self._victims += [(fault, node) for node in nodes]
@@ -81,7 +79,7 @@ class Saboteur:
             height_m = round((1 - fault.size) * self._world.site.height_m(node), 2)
             fixes[node.id] = replace(fixes[node.id], height_m=height_m)
         for fault, node in self._struck_by("blocked-view"):
-            places.screen_off(self._world, fixes[node.id].true, fault.size, self._needed_deg[node.id], fixes)
+            places.screen_off(self._world, fixes[node.id].true, self._screens_deg[node.id], fault.size, fixes)
 
     def damage(self, mounted: Mapping[str, MountedPi], spares: Defects) -> None:
         """Before the Pis are switched on. `spares` is what is wrong with those still in the crate."""
@@ -97,8 +95,6 @@ class Saboteur:
                 case "weak-cameras":
                     defects.sharpness *= self._sharpness(mounted[node.id], fault)
                     spares.sharpness = defects.sharpness
-                case "mirrored":
-                    defects.is_mirrored = True
                 case "weak-radios":
                     mounted[node.id].weaken_radio(spares.radio_loss_db)
                 case "short-radio":
@@ -166,18 +162,29 @@ class Saboteur:
         match fault.kind:
             case "no-walk":
                 return []
-            case "weak-radios" | "weak-cameras":
+            case kind if kind in STRIKE_ALL:
                 chosen = sorted(fit, key=nodes.index)
-            case "mirrored":
+            case "blocked-view" | "short-sighted":
                 cameras = list(fit)
-                chosen = cameras[: math.ceil(fault.size * len(cameras))]
+                free = [node for node in cameras if node.id not in self._taken and not node.gateway]
+                chosen = self._relied_on(fault, free) or self._relied_on(fault, cameras)
             case _:
                 chosen = list(islice(fit, 1))
-                self._taken.update(node.id for node in chosen)
 
         if not chosen:
             raise _cannot_show(fault)
+        if fault.kind not in STRIKE_ALL:
+            self._taken.update(node.id for node in chosen)
         return chosen
+
+    def _relied_on(self, fault: Fault, cameras: Sequence[Node]) -> list[Node]:
+        if fault.kind == "short-sighted":
+            node = reliance.needed_far_out(self._world, self._plan, cameras, 1 - fault.size)
+            return [self._plan.by_id[node]] if node else []
+
+        screens_deg = reliance.screens(self._world, self._plan, cameras, fault.size)
+        self._screens_deg |= screens_deg
+        return [self._plan.by_id[node] for node in screens_deg]
 
     def _can_show(self, fault: Fault, node: Node) -> bool:
         device = as_powered(self._world.site, node)
@@ -197,11 +204,8 @@ class Saboteur:
                     and not node.gateway
                     and bool(device.sense_m or node.given)
                 )
-            case "dead-camera" | "weak-cameras" | "mirrored":
+            case "dead-camera" | "weak-cameras" | "blocked-view" | "short-sighted":
                 return device.sense_m is not None
-            case "blocked-view" | "short-sighted":
-                needs = {name: len(bearings) for name, bearings in self._needed_deg.items()}
-                return node.id in needs and needs[node.id] >= max(np.median(list(needs.values())), 1)
             case "short-radio":
                 return not node.gateway and bool(self._linked_to(node))
             case "overslept":
@@ -217,10 +221,6 @@ class Saboteur:
             case "weak-battery":
                 return rated_joules(device, node) is not None
         return not node.gateway
-
-    @cached_property
-    def _needed_deg(self) -> dict[str, Floats]:
-        return places.needed_bearings(self._world, self._plan)
 
     def _misplaced(self, fix: Fix, node: Node, fault: Fault) -> Fix | None:
         return places.misplace(self._world, fix, node.tolerance_m + fault.size, self._world.random(node.id))

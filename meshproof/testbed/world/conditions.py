@@ -33,6 +33,7 @@ KEYS = {
     "tx_dbm": Key("every radio's transmit power", -60, 60),
     "gain_dbi": Key("every antenna's gain", -50, 60),
     "pixels": Key("the width of every camera's image", 120, MOST_PIXELS),
+    "mirrored": Key("the share of the cameras whose bearings run backwards", 0, 1),
     "gps_m": Key("the radius that holds 95% of a phone's fixes in the open", 0.01, 50),
     "gps_claim": Key("the share of that error which the phone admits to", 0.1, 10),
     "tape_m": Key("the length of the installers' tape, which must reach a wall", 0, 100),
@@ -55,6 +56,7 @@ class Conditions:
     tx_dbm: float | None = None
     gain_dbi: float | None = None
     pixels: float | None = None
+    mirrored: float = 0.0
     gps_m: float = round(fitted.GPS_SLOW_M * RADIUS_95_IN_SIGMAS, 1)
     gps_claim: float = 1.0
     tape_m: float = 30.0

@@ -31,11 +31,12 @@ class View:
         """Where it finds a walker in half as many looks as close up."""
         return HEIGHT_M * self.px_per_rad / fitted.HALF_RECALL_PX
 
-    def flawed(self, sharpness: float, is_mirrored: bool) -> "View":
+    def blurred(self, sharpness: float) -> "View":
         """A lens that is dirty or out of focus resolves only a share of its pixels."""
-        if sharpness == 1 and not is_mirrored:
-            return self
-        return replace(self, px_per_rad=sharpness * self.px_per_rad, handedness=-1 if is_mirrored else 1)
+        return self if sharpness == 1 else replace(self, px_per_rad=sharpness * self.px_per_rad)
+
+    def mirrored(self) -> "View":
+        return replace(self, handedness=-self.handedness)
 
     def sightings(self, points: Floats, above_m: float = SHOULDERS_M) -> tuple[Floats, Floats]:
         """The distance of each point, infinite where it is out of view, and its bearing from the zero."""

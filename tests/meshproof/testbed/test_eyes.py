@@ -17,7 +17,7 @@ def seen(eye_type, courses, duration_s, is_mirrored=False):
     """By a camera at the origin, whose zero looks north-east."""
     world = world_with(width_m=1)
     view = view_from(world.ground, (0, 0), world.site.devices["camera"], PX_PER_RAD, heading_deg=45)
-    view = view.flawed(1, is_mirrored)
+    view = view.mirrored() if is_mirrored else view
     times_s = np.arange(0, duration_s, 0.5)
     for course in courses:
         world.crowd.add(Course(1000 + times_s, course(times_s)))

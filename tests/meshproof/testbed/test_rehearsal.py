@@ -51,18 +51,18 @@ TOGETHER = [
     ("overslept", "wrong-slot", "lossy-uplink"),
     ("dead-node",),
     ("misplaced", "wrong-route"),
-    ("misrecorded",),
+    ("misrecorded=4",),
     ("short-radio",),
     ("weak-radios",),
     ("blocked-view",),
     ("short-sighted",),
     ("weak-cameras",),
-    ("mirrored",),
 ]
 
 
 def test_every_kind_of_fault_is_rehearsed_here():
-    assert {"no-walk", "wrong-height", "lost-links", *itertools.chain(*TOGETHER)} == KINDS.keys()
+    kinds = {text.partition("=")[0] for text in itertools.chain(*TOGETHER)}
+    assert {"no-walk", "wrong-height", "lost-links", *kinds} == KINDS.keys()
 
 
 @pytest.mark.parametrize("kinds", TOGETHER, ids=" ".join)
