@@ -4,8 +4,11 @@ A pass needs proof that a node is within its tolerance and a small slack, and a 
 tolerance.
 """
 
+import math
+
 from scipy.special import ndtri
 
+from controller.evidence import Position
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.positions import (
     allowed_height_error_m,
@@ -25,6 +28,7 @@ from planner.core.wording import counted
 from planner.model.node import Node
 
 NO_HEIGHT = "has no recorded height"
+MANY_DETECTIONS = 60  # during the walk
 
 
 def check_placement(deployment: Deployment, fit: WalkFit) -> Check:
@@ -77,16 +81,27 @@ def _judge_place(deployment: Deployment, node: Node, fit: WalkFit, standing: Sta
     is_measured = fix is not None and fix.source != "gps"
     if standing is None:
         # The walk should have found it there, and a phone may claim more than it knows.
-        was_sought = node.id in fit.watchers and fit.watchers[node.id].in_view.any()
-        if was_sought and not (is_measured or node.given or deployment.evidence.visits):
+        # A tape is believed, unless the camera followed people often and none of them as the walker.
+        watcher = fit.watchers.get(node.id)
+        was_sought = watcher is not None and watcher.in_view.any()
+        saw_much = watcher is not None and len(watcher.tracks.time_s) >= MANY_DETECTIONS
+        is_believed = is_measured and (by_fix.verdict == "fail" or not saw_much)
+        if was_sought and not (is_believed or node.given or deployment.evidence.visits):
             return Finding("not_tested", "has not been placed by the walk", by_fix.figures)
         return by_fix
 
     by_walk = _judge_fitted(deployment, node, standing)
+    if fix and by_walk.verdict == "pass" and _contradicts(standing.pose.position, fix):
+        return by_walk  # the fix was recorded wrongly
+
     is_plausible = standing.own.beyond_m() <= slack_m(deployment, node)
     if is_measured and (by_fix.verdict == "fail" or (by_walk.verdict == "not_tested" and is_plausible)):
         return by_fix
     return by_walk
+
+
+def _contradicts(one: Position, other: Position) -> bool:
+    return math.dist((one.x_m, one.y_m), (other.x_m, other.y_m)) > one.accuracy_m + other.accuracy_m
 
 
 def _judge_fitted(deployment: Deployment, node: Node, standing: Standing) -> Finding:

@@ -15,6 +15,7 @@ from tests.meshproof.testbed.sites import rehearsing
 
 SCHEDULE = "[schedule]\nslots = 3\nawake = 2\nslot_s = 20\n"
 BATTERY = '[device.energy]\npreset = "pi-4"\nbattery_wh = 50\n'
+LITTLE_TO_SPARE = {"pixels": 140}  # the cameras' range is 13 m, where 12 m is planned
 
 
 def not_passed(done):
@@ -48,8 +49,8 @@ def test_a_healthy_deployment_passes_and_breaks_nothing(tmp_path, gateway, more,
 # Those on one line share a rehearsal, each on a node of its own.
 TOGETHER = [
     ("dead-camera", "clock-drift", "weak-battery"),
-    ("overslept", "wrong-slot", "lossy-uplink"),
-    ("dead-node",),
+    ("overslept", "wrong-slot"),
+    ("dead-node", "lossy-uplink"),
     ("misplaced", "wrong-route"),
     ("misrecorded=4",),
     ("short-radio",),
@@ -67,7 +68,9 @@ def test_every_kind_of_fault_is_rehearsed_here():
 
 @pytest.mark.parametrize("kinds", TOGETHER, ids=" ".join)
 def test_each_fault_trips_its_check_on_its_node_and_is_repaired(tmp_path, kinds):
-    with rehearsing(tmp_path, *kinds) as rehearsal:
+    with rehearsing(
+        tmp_path, *kinds, world=LITTLE_TO_SPARE if "short-sighted" in kinds else None
+    ) as rehearsal:
         first, last = rehearsal.deploy(), repaired(rehearsal)
 
     for truth in rehearsal.saboteur.to_json():
@@ -80,6 +83,15 @@ def test_each_fault_trips_its_check_on_its_node_and_is_repaired(tmp_path, kinds)
 
     assert (not_passed(last), last.breaches) == ({}, [])
     assert last.plan.revision > 1
+
+
+def test_a_camera_too_far_off_for_the_walk_to_find_does_not_pass_by_its_tape(tmp_path):
+    with rehearsing(tmp_path, "misrecorded=8") as rehearsal:
+        done = rehearsal.deploy()
+
+    (node,) = rehearsal.saboteur.to_json()[0]["nodes"]
+    assert node not in done.verification.walk.fit.poses
+    assert done.verification.by_name["placement"].findings[node].verdict == "not_tested"
 
 
 def test_links_that_die_in_the_run_leave_no_spare_route(tmp_path):
