@@ -1,3 +1,5 @@
+import os
+
 from hypothesis import HealthCheck, settings
 
 from tests import forked
@@ -10,6 +12,8 @@ LONGEST_FIRST = [
     "tests/meshproof/remote/",
 ]
 
+# As the commands do, before numpy loads. Threads that spin for a busy core can double a test's cost.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 forked.allow()
 
 pytest_plugins = ["tests.controller.accepted_site"]

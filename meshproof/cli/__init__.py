@@ -5,6 +5,7 @@ A command's module is imported only when it runs, so that `--help` is instant.
 
 import gc
 import importlib
+import os
 import sys
 import time
 from types import ModuleType
@@ -62,6 +63,8 @@ class LazyGroup(click.Group):
             return None
         if cmd_name not in PLANNER_ONLY:
             _stop_if_hidden("agent", "controller")
+            # Before numpy loads. The fits are small, and threads that spin for a busy core slow them greatly.
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         command: click.Command = _imported(f"meshproof.cli.{cmd_name}").command
         return command
 
