@@ -16,7 +16,7 @@ import shapely
 from agent.protocol import Report
 from benchmarks.stopwatch import timed
 from controller.verification import verify
-from controller.verification.walk.bearings import turn_deg
+from controller.verification.walk.bearings import steps_along, turn_deg
 from controller.verification.walk.route import SPEED_M_S, first_walk
 from tests.controller.depot import Depot, Phone, depot, large_depot
 
@@ -24,6 +24,7 @@ FIRST_SEED = 1000  # thresholds were set on seeds under 100
 HEALTHY_SHARE, BROKEN_SHARE = 0.98, 0.96  # the site asks for the first
 REACHES = (1.0, 1.25)  # of the planned range: where a healthy camera finds a walker half as often
 MOST_DRAWS = 300
+POOR_PHONE = Phone(open_m=8.3, by_wall_m=8.3)  # 4 m off in the median
 CAMERAS = [node.id for node in depot()[1].nodes if not node.given]
 
 World = Callable[[np.random.Generator], dict]
@@ -55,6 +56,8 @@ HEALTHY: dict[str, World] = {
     "vans": lambda rng: {"unmapped": _vans(rng, 3)},
     "glare": lambda rng: {"glare": _sectors(rng, 4, (30, 60), 0.75)},
     "boastful": lambda rng: {"phone": Phone(claims=0.5)},
+    "real-gps": lambda rng: {"phone": Phone(open_m=3.8, by_wall_m=10.3, lasts_s=74)},
+    "poor-gps": lambda rng: {"phone": POOR_PHONE},
     "mirrored": lambda rng: {"mirrored": (_one(rng),)},
     "old-agents": lambda rng: {"gives_tracks": False, "people_a_hectare": 4},
     "taps": lambda rng: {"taps": True},
@@ -70,6 +73,7 @@ SHORT_OF_COVERAGE: dict[str, World] = {
 MISPLACED: dict[str, World] = {
     "7-m-off": lambda rng: {"moved_m": {_one(rng): 7}},
     "lazy": lambda rng: {"moved_m": {_one(rng): rng.uniform(7, 20)}, "honest_installer": False},
+    "all-shifted": lambda rng: {"shifted_m": tuple(steps_along(rng.uniform(0, 360), 7).ravel())},
     "swapped": lambda rng: {"swapped": tuple(map(str, rng.choice(CAMERAS, 2, replace=False)))},
 }
 HARDSHIPS = ({}, {"people_a_hectare": 20}, {"phone": Phone(claims=0.5)})  # broken worlds take them in turn
@@ -125,7 +129,7 @@ def poses(seeds: Iterable[int], names: list[str]) -> None:
         phone_m, rows, cameras = [], [], 0
         for seed in seeds:
             conditions = HEALTHY[name](np.random.default_rng(seed)) | {"mirrored": CAMERAS[seed % 2 :: 2]}
-            field = Depot(*depot(), seed, phone=Phone(open_m=8.3, by_wall_m=8.3), **conditions)
+            field = Depot(*depot(), seed, phone=POOR_PHONE, **conditions)
             fitted = field.accept(further_walks=0).walk.fit.poses
             phone_m += field.phone_errors_m
             cameras += len(field.place)

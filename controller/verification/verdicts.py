@@ -94,14 +94,11 @@ class Verification:
         return legs_through(self.walk, goals)
 
     def _to_place(self) -> set[str]:
-        """No walk gives a height. A shift that cameras share may be the phone's: that needs a longer walk."""
-        nodes = set()
-        for node, finding in self.by_name["placement"].findings.items():
-            if finding.figures.get("fits_its_neighbours"):
-                nodes.update(with_neighbours(self.walk, node))
-            elif finding.verdict == "not_tested" and finding.reason != NO_HEIGHT:
-                nodes.add(node)
-        return nodes
+        """No walk gives a height."""
+        findings = self.by_name["placement"].findings
+        unsure = (node for node, each in findings.items() if each.verdict == "not_tested")
+        unplaced = (node for node in unsure if findings[node].reason != NO_HEIGHT)
+        return {each for node in unplaced for each in with_neighbours(self.walk, node)}
 
     def found_at(self, node: Node) -> Position | None:
         """By the walk, unless its fix is the more accurate and does not contradict that."""

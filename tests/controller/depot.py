@@ -110,6 +110,7 @@ class Conditions:
     screens_deg: dict = field(default_factory=dict)  # start and width
     glare: dict = field(default_factory=dict)  # start, width, and the share of looks left
     mirrored: tuple = ()
+    shifted_m: tuple = (0, 0)  # of every node, east and north
     swapped: tuple = ()  # two nodes whose Pis stand at each other's places
     unmapped: tuple = ()  # shapes that hide what is behind them
     honest_installer: bool = True
@@ -168,9 +169,10 @@ class Depot(Field):
             off_m = self.conditions.moved_m.get(node.id, node.tolerance_m * math.sqrt(self.rng.random()))
             angle = self.rng.uniform(0, 2 * math.pi)
             place = np.add(node.xy, (off_m * math.sin(angle), off_m * math.cos(angle)))
+            place += self.conditions.shifted_m
             if not shapely.intersects_xy(self.blockers, *place):
                 return place
-        raise AssertionError(f"{node.id} has nowhere to stand")
+        return np.array(node.xy)  # there is no room anywhere else
 
     def walk_legs(self, legs):
         self.phases.append(Phase(f"walk-{len(self.phases)}", "survey", self.plan.revision, self.now_s))
@@ -335,7 +337,7 @@ class Depot(Field):
         """The share of the ground on which k cameras find a walker in half as many looks as close up."""
         west, south, east, north = self.site.area.bounds
         grid = np.stack(np.meshgrid(np.arange(west + 0.5, east), np.arange(south + 0.5, north)), -1)
-        grid = grid[~shapely.intersects_xy(self.blockers, grid[..., 0], grid[..., 1])]
+        grid = grid[~shapely.intersects_xy(self.site.solids, grid[..., 0], grid[..., 1])]
         cameras = sum(self._share_found(node, grid)[0] >= 0.5 for node in self._alive())
         return float(np.mean(cameras >= self.site.settings.coverage[0].k))
 

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from controller.evidence import Position
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.positions import (
+    RADIUS_95,
     allowed_height_error_m,
     allowed_offset_m,
     bracket_m,
@@ -119,16 +120,27 @@ def _judge_fitted(deployment: Deployment, node: Node, standing: Standing) -> Fin
 
     shown_m = max(own.length_m, whole.length_m)
     stands = f"stands {shown_m:.1f} m from its planned place, by the walk"
-    is_near = whole.beyond_m() <= slack and to_pass * whole.deviation_m <= allowed_m
-    fits_its_neighbours = own.beyond_m(to_pass) <= slack
-    if is_near and fits_its_neighbours:
-        return Finding("pass", f"{stands} ({allowed_m:.1f} m allowed)", figures)
+    if own.beyond_m(to_pass) <= slack and _shares_no_shift(standing, slack, to_pass):
+        reason = f"stands {own.length_m:.1f} m from its planned place, by the walk and its neighbours"
+        return Finding("pass", f"{reason} ({allowed_m:.1f} m allowed)", figures)
     if own.beyond_m(-to_fail) > (slack if node.given else 0) or whole.beyond_m(-to_fail) > slack:
         return Finding("fail", f"{stands} (its tolerance is {node.tolerance_m:g} m)", figures)
     if node.given:
         return Finding("pass", "stood on the map before the plan", figures)
     reason = f"may stand too far from its planned place: {shown_m:.1f} ±{accuracy_m:.1f} m, by the walk"
-    return Finding("not_tested", reason, {**figures, "fits_its_neighbours": fits_its_neighbours})
+    return Finding("not_tested", reason, figures)
+
+
+def _shares_no_shift(standing: Standing, slack: float, deviations: float) -> bool:
+    """None that matters, or none but what the error of a good enough phone explains."""
+    whole = standing.whole
+    if whole.beyond_m(deviations) <= slack:
+        return True
+
+    allowed_m = whole.room_m + slack
+    explained_m = min(max(RADIUS_95 * whole.deviation_m, slack), allowed_m)
+    is_good_enough = deviations * whole.deviation_m <= allowed_m
+    return is_good_enough and standing.shared_m <= explained_m and whole.beyond_m(-deviations) <= slack
 
 
 def _judge_fix(deployment: Deployment, node: Node) -> Finding:

@@ -189,14 +189,14 @@ class WalkResult:
             if node in self.fit.poses or (node in self.fit.watchers and node not in self.doubts.misplaced)
         }
         first = self._swept(looks, {})
-        return self._swept(looks, {node: sweep.missed for node, sweep in first.items()})
+        return self._swept(looks, {node: sweep.screened for node, sweep in first.items()})
 
-    def _swept(self, looks: Mapping[str, Looks], missed: Mapping[str, Mask]) -> dict[str, Sweep]:
+    def _swept(self, looks: Mapping[str, Looks], screened: Mapping[str, Mask]) -> dict[str, Sweep]:
         sights = self.samples.sights
         ranges: dict[str, Range] = {}
         for name, device in self.deployment.site.devices.items():
             of_its_kind = (node for node in self.fit.poses if sights[node].node.device == name)
-            trials = {node: range_trials(looks[node], missed.get(node)) for node in of_its_kind}
+            trials = {node: range_trials(looks[node], screened.get(node)) for node in of_its_kind}
             ranges |= fit_ranges(trials, device.sense_m or 0.0)
 
         return {

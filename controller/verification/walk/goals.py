@@ -12,6 +12,7 @@ import numpy as np
 
 from controller.verification.measurements.spans import Floats
 from controller.verification.walk.bearings import Mask, Rows, distance_to_rays_m, steps_along
+from controller.verification.walk.blind import within
 from controller.verification.walk.cameras import CameraWalk, WalkResult
 from controller.verification.walk.room import AIMED
 from controller.verification.walk.sweep import bin_of
@@ -21,7 +22,7 @@ CLOSE = 0.35  # of a camera's range: a bearing from this near places it well
 CLOSER = 0.2  # likewise, for a camera whose place is still in doubt
 FAR = 0.95  # of the farthest that it is wanted
 SIDES, MORE_SIDES = 3, 5
-NEIGHBOURS = 6  # a walk round so many cameras outlasts the phone's error a few times
+NEIGHBOURS = 4  # a walk round so many cameras outlasts the phone's error a few times
 THERE = 0.25  # of the reach: how near a walker goes to a place in doubt
 
 
@@ -50,18 +51,24 @@ def goals_to_place(walk: WalkResult, nodes: Collection[str]) -> Iterator[Rows]:
 
 
 def with_neighbours(walk: WalkResult, node: str) -> list[str]:
-    """This camera, and the nearest of those that have a pose."""
+    """A fitted place gets better only with those round it, since they share the phone's error."""
+    if node not in walk.fit.poses:
+        return [node]
     planned = walk.deployment.plan.by_id
     by_distance = sorted(walk.fit.poses, key=lambda other: math.dist(planned[other].xy, planned[node].xy))
     return by_distance[: 1 + NEIGHBOURS]
 
 
 def goals_to_retry(walk: WalkResult, nodes: Collection[str]) -> Iterator[Rows]:
-    """Where these cameras missed the walker, for when their views have been cleared."""
-    for node in nodes:
-        camera = walk.cameras[node]
-        if camera.trying.spots.any():
-            yield from _as_rows(camera, _nearest_to(camera, *_edge(*camera.proofs)))
+    """Across each blind sector of these cameras, behind the misses, for when their views have been cleared."""
+    for camera in (walk.cameras[node] for node in nodes if walk.cameras[node].trying.spots.any()):
+        for sector in camera.blind:
+            missed_m = camera.proofs[1][within(sector, *camera.proofs)]
+            out_m = missed_m.max(initial=CLOSE * camera.sight.sense_m)
+            overshoot_deg = math.degrees(2 * THERE * camera.trying.reach_m / out_m)
+            turns_deg = np.arange(-overshoot_deg, sector.width_deg + overshoot_deg, EDGE_STEP_DEG)
+            across = sector.start_deg + turns_deg, np.full(len(turns_deg), out_m)
+            yield from _as_rows(camera, _nearest_to(camera, *across))
 
 
 def _relied_on(walk: WalkResult) -> dict[str, Mask]:

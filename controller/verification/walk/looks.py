@@ -17,6 +17,7 @@ from controller.verification.walk.walker import PlainSight
 MARGIN_M = 0.3
 MARGIN_DEVIATIONS = 1.5
 NEAREST_M = 1.0  # a camera does not see straight down
+NEAREST_MARGINS = 3  # nearer than this, the walker's bearing is too unsure to seek them on it
 PLAUSIBLE = 9.0  # squared deviations: a piece within this may be the walker, though it was not matched
 
 
@@ -54,7 +55,7 @@ def looks_of(
         odds[at] = watcher.matched.odds[pieces.detection_piece[kept]]
 
     margin_m = MARGIN_M + MARGIN_DEVIATIONS * np.hypot(estimate.deviation_m[rows], sight.node.tolerance_m)
-    tried = watcher.watching[rows] & (distance_m > np.maximum(margin_m, NEAREST_M))
+    tried = watcher.watching[rows] & (distance_m > np.maximum(NEAREST_MARGINS * margin_m, NEAREST_M))
     own_deg = eye.hand * (bearing_deg - eye.heading_deg) % 360 if eye else None
     tried &= ~hides(installation, estimate.path.time_s[rows], own_deg)
     if fov_deg < 360:

@@ -49,6 +49,10 @@ class Standing:
     whole: Offset
     own: Offset
 
+    @property
+    def shared_m(self) -> float:
+        return math.dist(self.whole.step_m, self.own.step_m)
+
 
 def standings(deployment: Deployment, fit: WalkFit) -> dict[str, Standing]:
     nodes = [deployment.plan.by_id[name] for name in fit.poses]

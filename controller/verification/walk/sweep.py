@@ -29,6 +29,7 @@ SEEN = 0.5  # of the share of looks close up
 EXPECTED = 0.65  # likewise: where the range has fallen below this, a miss says nothing of what is in the way
 MISSED = 0.45  # of the looks expected
 LEAST_MISS_S, SURE_MISS_S = 4, 14  # a detector's lapses last seconds, and a new track is held back at first
+LAPSE_S = 3
 LEAST_LOOKS_MISSED = 5
 SURE_ODDS = 4.0  # the logarithm. A sighting with less may have been a passer-by
 AS_FAR = 0.9  # of a miss's distance: a sighting this far out speaks for the same ground
@@ -51,8 +52,9 @@ class Rays(NamedTuple):
 class Sweep:
     looks: Looks
     range: Range | None
-    seen: Mask  # by row of `looks`, like the next
+    seen: Mask  # by row of `looks`, like the next two
     missed: Mask
+    screened: Mask  # in a miss, or behind a sure one before that was put right
     reach_m: float  # how far from a clear line of sight ground is inferred
     clear_m: Floats  # by bin, like the next two: the farthest sighting
     missed_m: Floats  # the nearest miss that stands, or infinity
@@ -152,18 +154,21 @@ def sweep_of(
     is_sure = looks.odds >= SURE_ODDS
     for number, rows in enumerate(misses):
         run[rows] = number
-        is_sure[rows] = (~looks.unclear[rows]).sum() >= SURE_MISS_S
+        is_sure[rows] = _surely_missed(~looks.unclear[rows])
     sightings = _with_visits(_rays(looks, seen, is_sure, run), visits)
-    standing = _standing(_rays(looks, run >= 0, is_sure, run), sightings)
+    missed_rays = _rays(looks, run >= 0, is_sure, run)
+    standing = _standing(missed_rays, sightings)
 
     missed_m = _nearest(standing)
     in_front = sightings.distance_m < missed_m[sightings.bin]
     clear_m = np.zeros(BINS)
     np.maximum.at(clear_m, sightings.bin[in_front], sightings.distance_m[in_front])
-    missed = (run >= 0) & (looks.distance_m >= missed_m[bin_of(looks.bearing_deg)])
-    return Sweep(
-        looks, fitted, seen, missed, reach_m, clear_m, missed_m, _nearest(standing.where(standing.is_sure))
-    )
+    bins = bin_of(looks.bearing_deg)
+    missed = (run >= 0) & (looks.distance_m >= missed_m[bins])
+    blocked_m = _nearest(standing.where(standing.is_sure))
+    screened = missed | (looks.distance_m >= blocked_m[bins])
+    screened |= _were_behind(missed_rays.where(missed_rays.is_sure), looks, sightings)
+    return Sweep(looks, fitted, seen, missed, screened, reach_m, clear_m, missed_m, blocked_m)
 
 
 def _seen(looks: Looks, close_up: float) -> Mask:
@@ -190,6 +195,13 @@ def _misses(looks: Looks, seen: Mask, expected: Floats, close_up: float) -> list
         if is_long and looks.found[rows].sum() <= MISSED * due:
             misses.append(rows)
     return misses
+
+
+def _surely_missed(is_clear: Mask) -> Mask:
+    """The seconds of a long miss, but for those at either end, which a lapse may have added."""
+    count = is_clear.cumsum()
+    is_inside = (count > LAPSE_S) & (count <= count[-1] - LAPSE_S)
+    return np.asarray(is_clear & is_inside & (count[-1] >= SURE_MISS_S))
 
 
 def _rays(looks: Looks, chosen: Mask, is_sure: Mask, run: Rows) -> Rays:
@@ -223,16 +235,28 @@ def _standing(misses: Rays, sightings: Rays) -> Rays:
 
     A sighting undoes a miss that may be chance. Only a sure sighting, made later, undoes a sure miss.
     """
-    same_ground = (misses.bin[:, None] == sightings.bin) & (
-        sightings.distance_m >= AS_FAR * misses.distance_m[:, None]
-    )
-    is_later = sightings.time_s > misses.time_s[:, None]
-    kept = ~(same_ground & is_later & sightings.is_sure).any(axis=1)
-    misses, same_ground = misses.where(kept), same_ground[kept]
-
+    misses = misses.where(np.isinf(_put_right_s(misses, sightings)))
     backs = (misses.bin[:, None] == misses.bin) & (misses.run[:, None] != misses.run)
     misses = misses._replace(is_sure=misses.is_sure | backs.any(axis=1))
-    return misses.where(misses.is_sure | ~same_ground.any(axis=1))
+    return misses.where(misses.is_sure | ~_same_ground(misses, sightings).any(axis=1))
+
+
+def _were_behind(misses: Rays, looks: Looks, sightings: Rays) -> Mask:
+    bins, until_s = bin_of(looks.bearing_deg), np.full(BINS, -np.inf)
+    np.maximum.at(until_s, misses.bin, _put_right_s(misses, sightings))
+    return np.asarray((looks.distance_m >= _nearest(misses)[bins]) & (looks.time_s < until_s[bins]))
+
+
+def _put_right_s(misses: Rays, sightings: Rays) -> Floats:
+    """When a sure sighting first undid each miss, or infinity."""
+    undoes = _same_ground(misses, sightings) & sightings.is_sure
+    undoes &= sightings.time_s > misses.time_s[:, None]
+    return np.asarray(np.where(undoes, sightings.time_s, np.inf).min(axis=1, initial=np.inf))
+
+
+def _same_ground(misses: Rays, sightings: Rays) -> Mask:
+    is_as_far = sightings.distance_m >= AS_FAR * misses.distance_m[:, None]
+    return np.asarray((misses.bin[:, None] == sightings.bin) & is_as_far)
 
 
 def _nearest(rays: Rays) -> Floats:
