@@ -117,13 +117,17 @@ def _along_the_edge(camera: CameraWalk, wanted: Mask) -> Iterator[Mask]:
 
 
 def _at_the_doubts(camera: CameraWalk, wanted: Mask) -> Iterator[Mask]:
-    """Something that surely blocks a view may stand anywhere short of the miss, so halve the distance."""
+    """What blocks a view may stand anywhere short of the miss, so go part of the way there too."""
     assert camera.sweep is not None
     bearing_deg, distance_m = _edge(camera.sight.bearing_deg[wanted], camera.sight.distance_m[wanted])
     bins = bin_of(bearing_deg)
-    is_blocked = np.isfinite(camera.sweep.blocked_m[bins])
-    halfway_m = (camera.sweep.clear_m[bins] + distance_m) / 2
-    return _nearest_to(camera, bearing_deg, np.where(is_blocked, halfway_m, distance_m))
+    is_open = np.isinf(camera.sweep.blocked_m[bins])
+    yield from _nearest_to(camera, bearing_deg[is_open], distance_m[is_open])
+
+    clear_m, missed_m = camera.sweep.clear_m[bins], np.minimum(camera.sweep.missed_m[bins], distance_m)
+    for share, chosen in (1 / 3, np.isfinite(camera.sweep.missed_m[bins])), (2 / 3, ~is_open):
+        between_m = clear_m + share * (missed_m - clear_m)
+        yield from _nearest_to(camera, bearing_deg[chosen], between_m[chosen])
 
 
 def _nearest_to(camera: CameraWalk, bearing_deg: Floats, distance_m: Floats) -> Iterator[Mask]:
