@@ -30,6 +30,8 @@ EXPECTED = 0.65  # likewise: where the range has fallen below this, a miss says 
 MISSED = 0.45  # of the looks expected
 LEAST_MISS_S, SURE_MISS_S = 4, 14  # a detector's lapses last seconds, and a new track is held back at first
 LAPSE_S = 3
+USUAL_CLOSE_UP = 0.87  # the share of looks in which the agent's detector finds a recorded walker
+CLEAR, SURELY_CLEAR = 0.6, 0.8  # of a miss's seconds, in which the camera saw nothing like the walker
 LEAST_LOOKS_MISSED = 5
 SURE_ODDS = 4.0  # the logarithm. A sighting with less may have been a passer-by
 AS_FAR = 0.9  # of a miss's distance: a sighting this far out speaks for the same ground
@@ -184,15 +186,15 @@ def _seen(looks: Looks, close_up: float) -> Mask:
 
 
 def _misses(looks: Looks, seen: Mask, expected: Floats, close_up: float) -> list[slice]:
+    # A camera that often misses someone close up must miss for longer before that means anything.
+    least_s = LEAST_MISS_S * math.log(1 - USUAL_CLOSE_UP) / math.log(1 - np.clip(close_up, 0.6, USUAL_CLOSE_UP))
+
     misses = []
     for rows in runs_of(looks.tried & ~seen & (expected >= EXPECTED), looks.passing):
         is_clear = ~looks.unclear[rows]
         due = close_up * expected[rows][is_clear].sum()
-        is_long = (
-            is_clear.sum() >= max(LEAST_MISS_S, len(is_clear) / 2)
-            and due >= LEAST_LOOKS_MISSED * looks.look_s
-        )
-        if is_long and looks.found[rows].sum() <= MISSED * due:
+        is_long = is_clear.sum() >= round(least_s) and due >= LEAST_LOOKS_MISSED * looks.look_s
+        if is_long and is_clear.mean() >= CLEAR and looks.found[rows].sum() <= MISSED * due:
             misses.append(rows)
     return misses
 
@@ -201,7 +203,8 @@ def _surely_missed(is_clear: Mask) -> Mask:
     """The seconds of a long miss, but for those at either end, which a lapse may have added."""
     count = is_clear.cumsum()
     is_inside = (count > LAPSE_S) & (count <= count[-1] - LAPSE_S)
-    return np.asarray(is_clear & is_inside & (count[-1] >= SURE_MISS_S))
+    is_sure = count[-1] >= SURE_MISS_S and is_clear.mean() >= SURELY_CLEAR
+    return np.asarray(is_clear & is_inside & is_sure)
 
 
 def _rays(looks: Looks, chosen: Mask, is_sure: Mask, run: Rows) -> Rays:
