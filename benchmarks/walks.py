@@ -17,7 +17,8 @@ from agent.protocol import Report
 from benchmarks.stopwatch import timed
 from controller.verification import verify
 from controller.verification.walk.bearings import steps_along, turn_deg
-from controller.verification.walk.route import SPEED_M_S, first_walk
+from controller.verification.walk.route import first_walk
+from controller.verification.walk.walker import SPEED_M_S
 from tests.controller.depot import Depot, Phone, depot, large_depot
 
 FIRST_SEED = 1000  # thresholds were set on seeds under 100

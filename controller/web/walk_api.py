@@ -10,7 +10,7 @@ from controller.field.progress import Progress
 from controller.field.situation import Situation
 from controller.field.walk_test import WalkTest, Witnesses, walk_test_now, witnesses
 from controller.verification.walk.checkpoints import DWELL_S
-from controller.verification.walk.route import SPEED_M_S
+from controller.verification.walk.walker import SPEED_M_S
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, situation
 from controller.web.shapes import Json

@@ -17,6 +17,7 @@ from controller.verification.measurements.positions import (
     bracket_m,
     deviation_of_m,
     deviations_to_fail,
+    farthest_m,
     found_at,
     offset_of_m,
     room_m,
@@ -108,7 +109,7 @@ def _contradicts(one: Position, other: Position) -> bool:
 def _judge_fitted(deployment: Deployment, node: Node, standing: Standing) -> Finding:
     """Its own offset must be proven small. What all the cameras share is judged as well as the phone can."""
     own, whole, slack = standing.own, standing.whole, slack_m(deployment, node)
-    to_pass, to_fail = float(ndtri(deployment.rules.confidence)), deviations_to_fail(deployment)
+    confidence, to_fail = deployment.rules.confidence, deviations_to_fail(deployment)
     allowed_m = whole.room_m + slack
     accuracy_m = standing.pose.position.accuracy_m
     figures = {
@@ -120,7 +121,7 @@ def _judge_fitted(deployment: Deployment, node: Node, standing: Standing) -> Fin
 
     shown_m = max(own.length_m, whole.length_m)
     stands = f"stands {shown_m:.1f} m from its planned place, by the walk"
-    if own.beyond_m(to_pass) <= slack and _shares_no_shift(standing, slack, to_pass):
+    if own.at_most_beyond_m(confidence) <= slack and _shares_no_shift(standing, slack, confidence):
         reason = f"stands {own.length_m:.1f} m from its planned place, by the walk and its neighbours"
         return Finding("pass", f"{reason} ({allowed_m:.1f} m allowed)", figures)
     if own.beyond_m(-to_fail) > (slack if node.given else 0) or whole.beyond_m(-to_fail) > slack:
@@ -131,13 +132,13 @@ def _judge_fitted(deployment: Deployment, node: Node, standing: Standing) -> Fin
     return Finding("not_tested", reason, figures)
 
 
-def _shares_no_shift(standing: Standing, slack: float, deviations: float) -> bool:
+def _shares_no_shift(standing: Standing, slack: float, confidence: float) -> bool:
     """None that matters, or none but what the error of a good enough phone explains."""
     whole = standing.whole
-    if whole.beyond_m(deviations) <= slack:
+    if whole.at_most_beyond_m(confidence) <= slack:
         return True
 
-    allowed_m = whole.room_m + slack
+    allowed_m, deviations = whole.room_m + slack, float(ndtri(confidence))
     explained_m = min(max(RADIUS_95 * whole.deviation_m, slack), allowed_m)
     is_good_enough = deviations * whole.deviation_m <= allowed_m
     return is_good_enough and standing.shared_m <= explained_m and whole.beyond_m(-deviations) <= slack
@@ -163,7 +164,7 @@ def _judge_fix(deployment: Deployment, node: Node) -> Finding:
         return Finding("fail", reason, figures)
 
     step_m = fix.x_m - node.x_m, fix.y_m - node.y_m
-    proven_m = offset_m + ndtri(deployment.rules.confidence) * deviation_of_m(fix)
+    proven_m = farthest_m(offset_m, deviation_of_m(fix), deployment.rules.confidence)
     most_m = room_m(deployment, node, step_m, bracket_m(deployment, node)) + slack_m(deployment, node)
     if proven_m > most_m and not node.given:
         reason = f"may stand too far from its planned place: {offset_m:.1f} ±{fix.accuracy_m:.1f} m"

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+from scipy.special import ndtri
+
 from agent.protocol import Status
 from controller.evidence import Position
 from controller.verification.measurements.deployment import Deployment
@@ -57,6 +59,13 @@ def error_of_m(deployment: Deployment, node: Node, fix: Position) -> float:
 
 def deviation_of_m(fix: Position) -> float:
     return max(fix.accuracy_m, LEAST_ACCURACY_M) / RADIUS_95
+
+
+def farthest_m(offset_m: float, deviation_m: float, confidence: float) -> float:
+    """How far off a place may be that was measured so far off: Rice's quantile, exact at both ends."""
+    along = float(ndtri(confidence))
+    across = math.sqrt(-2 * math.log(1 - confidence) - along**2)
+    return math.hypot(offset_m + along * deviation_m, across * deviation_m)
 
 
 def deviations_to_fail(deployment: Deployment) -> float:

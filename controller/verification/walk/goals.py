@@ -60,7 +60,7 @@ def with_neighbours(walk: WalkResult, node: str) -> list[str]:
 
 
 def goals_to_retry(walk: WalkResult, nodes: Collection[str]) -> Iterator[Rows]:
-    """Across each blind sector of these cameras, behind the misses, for when their views have been cleared."""
+    """Across these cameras' blind sectors, behind the misses, for when their views have been cleared."""
     for camera in (walk.cameras[node] for node in nodes if walk.cameras[node].trying.spots.any()):
         for sector in camera.blind:
             missed_m = camera.proofs[1][within(sector, *camera.proofs)]

@@ -25,7 +25,6 @@ from controller.verification.walk.walkways import Walkways
 from planner.model.plan import Plan
 from planner.model.site import Site
 
-SPEED_M_S = 1.3
 LEG_RANGES = 5.0  # a leg's length, in cameras' ranges
 LEAST_LEG_M, MOST_LEG_M = 40.0, 300.0
 OFF_WALLS, MOST_OFF_WALLS_M = 0.04, 2.0  # of a camera's range. GPS is at its worst beside a wall

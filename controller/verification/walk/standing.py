@@ -14,7 +14,7 @@ import shapely
 from scipy.special import ndtri
 
 from controller.verification.measurements.deployment import Deployment
-from controller.verification.measurements.positions import bracket_m, room_m
+from controller.verification.measurements.positions import bracket_m, farthest_m, room_m
 from controller.verification.measurements.spans import Floats
 from controller.verification.walk.fitting.fit import Pose, WalkFit
 from controller.verification.walk.samples import Stance
@@ -41,6 +41,9 @@ class Offset:
     def beyond_m(self, deviations: float = 0.0) -> float:
         """How far outside its tolerance it would be, were it this many deviations longer."""
         return self.length_m + deviations * self.deviation_m - self.room_m
+
+    def at_most_beyond_m(self, confidence: float) -> float:
+        return farthest_m(self.length_m, self.deviation_m, confidence) - self.room_m
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,7 @@ MISSED = 0.45  # of the looks expected
 LEAST_MISS_S, SURE_MISS_S = 4, 14  # a detector's lapses last seconds, and a new track is held back at first
 LAPSE_S = 3
 USUAL_CLOSE_UP = 0.87  # the share of looks in which the agent's detector finds a recorded walker
+LEAST_CLOSE_UP = 0.6
 CLEAR, SURELY_CLEAR = 0.6, 0.8  # of a miss's seconds, in which the camera saw nothing like the walker
 LEAST_LOOKS_MISSED = 5
 SURE_ODDS = 4.0  # the logarithm. A sighting with less may have been a passer-by
@@ -187,7 +188,8 @@ def _seen(looks: Looks, close_up: float) -> Mask:
 
 def _misses(looks: Looks, seen: Mask, expected: Floats, close_up: float) -> list[slice]:
     # A camera that often misses someone close up must miss for longer before that means anything.
-    least_s = LEAST_MISS_S * math.log(1 - USUAL_CLOSE_UP) / math.log(1 - np.clip(close_up, 0.6, USUAL_CLOSE_UP))
+    misses_close_up = 1 - np.clip(close_up, LEAST_CLOSE_UP, USUAL_CLOSE_UP)
+    least_s = LEAST_MISS_S * math.log(1 - USUAL_CLOSE_UP) / math.log(misses_close_up)
 
     misses = []
     for rows in runs_of(looks.tried & ~seen & (expected >= EXPECTED), looks.passing):

@@ -14,6 +14,7 @@ from planner.model.node import Node
 from planner.model.scenery import NOT_WATCHED, ground_of
 from planner.model.site import WALL_THICKNESS_M, Site
 
+SPEED_M_S = 1.3
 CHEST_M = 1.2  # a walker who is hidden higher up than this may well be missed
 ELBOW_ROOM_M = 0.3
 

@@ -34,6 +34,7 @@ BEYOND = 1.5  # times a camera's range: as far as its tracks are matched
 CLOCK_SLACK_S = 0.5  # a walker goes two thirds of a metre in this
 MARGIN_S = 30.0  # round each stretch, to see which tracks began before it
 LEAST_ODDS = 10.0  # the logarithm, summed over a camera's matched tracks
+LEAST_ODDS_IF_PLAIN, PLAIN_VOTE = 4.0, 2 * voting.LEAST_SCORE  # a small room has time for no more
 LEAST_SPAN_DEG = 30  # of the bearings at which it matched the walker
 POORLY_MATCHED = 0.5  # of the time in view: the first pose may have been wrong, so vote again
 LEAST_PLACE_ERROR = 0.006  # of a camera's range, as a deviation: a lens is never quite centred or level
@@ -65,6 +66,7 @@ class Watcher:
     passes: list[slice] = field(default_factory=list)
     in_view: Mask = field(default_factory=lambda: np.zeros(0, bool))  # by row of the path
     matched: Matched | None = None
+    vote_score: float = 0.0
     pieces: Pieces = field(init=False)
 
     def seek_at(self, centre: Floats, path: Path, plain_sight: PlainSight) -> None:
@@ -78,7 +80,7 @@ class Watcher:
         self.in_view[near] = plain_sight.of(eye, path.xy[near])
 
     def vote(self, estimate: Estimate) -> voting.Vote | None:
-        pieces = pieces_of(self.tracks, estimate.path, self.passes, voting.WINDOW_S)
+        pieces = pieces_of(self.tracks, estimate.path, self.passes, voting.window_s(self.range_m))
         return voting.first_pose(pieces, estimate, self.in_view, self.centre, self.range_m)
 
     def bearings(self, half: int | None = None) -> Bearings:
@@ -101,7 +103,9 @@ class Watcher:
         if self.matched is None:
             return False
         span_deg = 10 * len(np.unique(self.bearings().own_deg // 10))
-        return bool(np.unique(self.matched.odds).sum() >= LEAST_ODDS and span_deg > LEAST_SPAN_DEG)
+        is_plain = self.vote_score >= PLAIN_VOTE and self.share_matched >= POORLY_MATCHED
+        least_odds = LEAST_ODDS_IF_PLAIN if is_plain else LEAST_ODDS
+        return bool(np.unique(self.matched.odds).sum() >= least_odds and span_deg > LEAST_SPAN_DEG)
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,7 +229,7 @@ class _Fitting:
         vote, place = best
         if place is not watcher.centre:
             watcher.seek_at(place, self._path, self._plain_sight)
-        self._eyes[watcher.node.id] = vote.eye
+        self._eyes[watcher.node.id], watcher.vote_score = vote.eye, vote.score
         watcher.matched = walkers_pieces(watcher.pieces, agreement(watcher.pieces, estimate, vote.eye))
 
     def _adjust(self, steps: int, half: int | None = None) -> Adjusted:

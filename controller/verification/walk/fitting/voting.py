@@ -14,8 +14,10 @@ from controller.verification.measurements.spans import Floats
 from controller.verification.walk.bearings import Mask, steps_along, turn_deg
 from controller.verification.walk.fitting.estimate import Estimate, Eye, expected
 from controller.verification.walk.fitting.tracks import Pieces
+from controller.verification.walk.walker import SPEED_M_S
 
-WINDOW_S = 10
+LEAST_WINDOW_S, MOST_WINDOW_S = 3, 10
+WINDOW_RANGES = 0.3  # how far a walker goes in a window, in the camera's ranges
 STEP_DEG = 4.0
 HEADINGS_DEG = np.arange(0.0, 360.0, STEP_DEG)
 HANDS = (1, -1)
@@ -30,6 +32,11 @@ LEAST_LEAD = 6.0  # over the best pose of the other hand
 class Vote(NamedTuple):
     eye: Eye
     score: float
+
+
+def window_s(range_m: float) -> int:
+    """A walker is soon through a small view, and turns often in it."""
+    return min(max(round(WINDOW_RANGES * range_m / SPEED_M_S), LEAST_WINDOW_S), MOST_WINDOW_S)
 
 
 def first_pose(

@@ -15,9 +15,11 @@ from controller.replanning import replan
 from controller.report import write_report
 from controller.verification import verify
 from controller.verification.walk.bearings import turn_deg
-from controller.verification.walk.route import SPEED_M_S, first_walk
+from controller.verification.walk.route import first_walk
+from controller.verification.walk.walker import SPEED_M_S
 from planner.check import check
-from tests.controller.depot import Depot, Phone, depot, first_legs, planned
+from planner.model.node import Node
+from tests.controller.depot import TABLES, Depot, Phone, depot, first_legs, planned
 from tests.controller.evidence_maker import Field, lattice, verdicts
 from tests.support import small_site
 
@@ -31,7 +33,7 @@ def walked(further_walks=3, seed=1, **conditions):
 
 @cache
 def healthy():
-    return walked(mirrored=("n3",), phone=Phone(open_m=8.3, by_wall_m=8.3))
+    return walked(seed=3, mirrored=("n3",), phone=Phone(open_m=8.3, by_wall_m=8.3))
 
 
 def walk_again(field, legs):
@@ -99,6 +101,19 @@ def test_hardships_do_not_stop_an_acceptance(conditions):
     field, verification = walked(**conditions)
     assert field.true_coverage() >= 0.98
     assert verdicts(verification) == {}
+
+
+def test_one_walk_by_taps_places_the_cameras_of_small_rooms():
+    tables = TABLES | {"coverage": [{"k": 1, "fraction": 0.95}], "placement": {"tolerance_m": 0.3}}
+    tables["device"] = [{"name": "camera", "sense_m": 8, "radio_m": 30}]
+    walls = (shapely.box(9.9, 0, 10.1, 9), shapely.box(19.9, 3, 20.1, 12))
+    base = Node("base", 5, 6, "camera", gateway=True, given=True)
+    site = small_site(30, 12, settings=tables, obstacles=walls, nodes=(base,))
+    field = Depot(*planned(site, [(15, 6), (25, 6)]), taps=True, phone=Phone(0.3, 0.3), people_a_hectare=30)
+
+    poses = field.accept(further_walks=0).walk.fit.poses
+    assert poses.keys() == field.place.keys()
+    assert all(math.dist(pose.eye.xy, field.place[node]) < 0.5 for node, pose in poses.items())
 
 
 def test_half_a_walk_is_not_tested_and_a_shorter_one_settles_it():
