@@ -331,6 +331,8 @@ class Agent:
         hardware = self._hardware
         pending = self._configs.pending
         power = hardware.power.state()
+        if self._updates:
+            self._updates.note_camera(sight.state, self.config)
         problems = (self._outbox.problem, self._routes and self._routes.problem, *hardware.problems())
         return Status(
             camera=sight.state,

@@ -16,7 +16,9 @@ from agent.files import replace_text
 from agent.hardware import Clock
 from agent.protocol import (
     LARGEST_PIECE_BYTES,
+    CameraState,
     Card,
+    Config,
     Part,
     PieceRequest,
     UpdateOffer,
@@ -60,7 +62,7 @@ class Updates:
         self._journal = self._read_journal()
         # Only an agent that starts during a trial is the one on trial.
         self._on_trial = self._journal.order if self._journal.stage == "trying" else None
-        self._is_answered = False
+        self._is_answered = self._has_tried_camera = False
 
         self._offer: UpdateOffer | None = None
         self._order: UpdateOrder | None = None
@@ -86,7 +88,7 @@ class Updates:
         if self._journal.stage != "trying" or self._on_trial != self._offer.id:
             return "installing"
         has_lasted = self._clock.monotonic_s() - self._started_s >= self._order.watch_s
-        return "steady" if has_lasted and self._is_answered else "trying"
+        return "steady" if has_lasted and self._is_answered and self._has_tried_camera else "trying"
 
     def state(self) -> UpdateState | None:
         if not (self._offer and self._order and (stage := self.stage)):
@@ -104,6 +106,12 @@ class Updates:
 
     def note_ack(self) -> None:
         self._is_answered = True
+
+    def note_camera(self, state: CameraState, config: Config) -> None:
+        """One that is still asleep or starting does not show whether the update has broken it."""
+        never_wakes = config.epoch is not None and not config.epoch.camera_slots
+        if never_wakes or state not in ("asleep", "starting"):
+            self._has_tried_camera = True
 
     def take(self, offer: UpdateOffer | None) -> None:
         """The offer in the controller's latest config."""
