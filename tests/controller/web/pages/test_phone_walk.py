@@ -2,15 +2,18 @@
 
 import math
 import re
+import shutil
 import time
+from contextlib import closing
 
 import pytest
 import shapely
 from playwright.sync_api import expect
 
 from tests.controller.serving import wait_for
-from tests.controller.sites import PLACES, put_plan, write_site
+from tests.controller.sites import PLACES, Bench, put_plan, write_site
 from tests.controller.web.pages.browsing import evidence_of
+from tests.controller.web.yard import Yard
 
 OFFLINE = ["net::ERR_INTERNET_DISCONNECTED", "net::ERR_FAILED"]
 STRIDE_M, STRIDE_S = 6, 0.55  # as fast as the page will follow, so that the test is short
@@ -18,6 +21,13 @@ ACCURACY_M = 2.0
 SET_HIDDEN = """(hidden) => {
     Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
     document.dispatchEvent(new Event("visibilitychange"));
+}"""
+GREEN_SHARE = """() => {
+    const map = document.getElementById("leg-map");
+    const { data } = map.getContext("2d").getImageData(0, 0, map.width, map.height);
+    let green = 0;
+    for (let at = 0; at < data.length; at += 4) green += data[at + 1] > Math.max(data[at], data[at + 2]) + 20;
+    return (4 * green) / data.length;
 }"""
 HELD_FIXES = "import('/static/phone/session.js').then(({ session }) => session.track?.fixes.length)"
 
@@ -186,3 +196,17 @@ def test_indoors_the_walker_taps_at_each_corner(serve, phone, tmp_path):
     fixes = fixes_of(served)
     assert [[fix.x_m, fix.y_m] for fix in fixes] == [leg["path"][0], *leg["path"]]
     assert {fix.source for fix in fixes} == {"tap"}
+
+
+def test_the_ground_that_cameras_confirmed_is_green(serve, phone, keys, tmp_path):
+    site = write_site(tmp_path)
+    plan = put_plan(site)
+    shutil.copytree(keys.keyring.folder, tmp_path / "keys")
+    with closing(Bench(site, now_s=time.time() - 600)) as bench:
+        Yard(bench, plan).walk(bench.get("/walk")["legs"][:1])
+    shutil.rmtree(tmp_path / "keys")
+
+    tab = phone(serve(site))
+    start_walk(tab)
+    wait_for(lambda: 0.02 < tab.page.evaluate(GREEN_SHARE) < 0.9)
+    tab.audit("leg-green")
