@@ -111,17 +111,22 @@ def broken(seeds: Iterable[int], names: list[str]) -> None:
 
 
 def _tally(name: str, fields: Iterable[Depot]) -> None:
-    verdicts, walks, minutes = Counter(), [], []
+    verdicts, walks, minutes, unaccepted = Counter(), [], [], []
     for field in fields:
         try:
-            verdicts[field.accept().verdict] += 1
+            verdict = field.accept().verdict
         except Exception:
             traceback.print_exc()
-            verdicts["crashed"] += 1
+            verdict = "crashed"
+        verdicts[verdict] += 1
         walks.append(len(field.walked_s))
         minutes.append(sum(field.walked_s) / 60)
+        if verdict != "pass" and name in HEALTHY:
+            unaccepted.append(f"{field.true_coverage():.1%}")
+
     counts = "".join(f"{verdicts[each]:4} {each}" for each in ("pass", "not_tested", "fail", "crashed"))
-    print(f"{name:<11}{counts}  {np.mean(walks):.1f} walks, {np.mean(minutes):.0f} min", flush=True)
+    truths = f"; not accepted at a true {', '.join(sorted(unaccepted))}" if unaccepted else ""
+    print(f"{name:<12}{counts}  {np.mean(walks):.1f} walks, {np.mean(minutes):.0f} min{truths}", flush=True)
 
 
 def poses(seeds: Iterable[int], names: list[str]) -> None:
@@ -174,5 +179,5 @@ if __name__ == "__main__":
     if part == "speed":
         speed()
     else:
-        first, count = map(int, rest[:2]) if rest else (FIRST_SEED, 20)
+        first, count = map(int, rest[:2]) if rest else (FIRST_SEED, 30)
         {"healthy": healthy, "broken": broken, "poses": poses}[part](range(first, first + count), rest[2:])

@@ -113,7 +113,7 @@ def _largest_gaps(coverage: Coverage) -> Iterator[Gap]:
         shares = np.bincount(gaps, samples.shares[sight.rows[needed]], len(edges_deg))
         widths_deg = np.diff(edges_deg, append=edges_deg[0] + 360)
         gap = int(shares.argmax())
-        yield Gap(round(float(shares[gap]), 4), node, round(edges_deg[gap]), round(widths_deg[gap]))
+        yield Gap(round(float(shares[gap]), 4), node, round(edges_deg[gap]) % 360, round(widths_deg[gap]))
 
 
 def _between(window: Window) -> str:

@@ -68,7 +68,7 @@ class Coverage:
             "inferred": self.proven & ~self.seen,
             "untested": self.possible & ~self.proven,
             "lost": self.planned & ~self.possible,
-            "unplanned": ~self.planned,
+            "unplanned": ~self.planned & ~self.possible,
         }
         return {name: float(kind[required].sum() / max(required.sum(), 1)) for name, kind in kinds.items()}
 
@@ -181,7 +181,8 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
     if is_unproven or not any(each.followed or each.visited.proven for each in walk.cameras.values()):
         unsure = {node: finding for node, finding in findings.items() if finding.verdict == "not_tested"}
         untested = max(each.shares()["untested"] for each in coverage.judged)
-        reason = f"{untested:.1%} of what must be seen is untested. {summary(unsure)}"
+        reason = f"{untested:.1%} of what must be seen is untested."
+        reason += f" {summary(unsure)}" if unsure else " A longer range than planned may yet cover it."
         if not (walk.deployment.evidence.visits or walk.deployment.evidence.walks):
             reason = "Nobody has done the walk test."
         advice = "In survey mode, walk the legs that the phones show, or visit their checkpoints."

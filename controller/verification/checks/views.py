@@ -27,9 +27,10 @@ def camera_finding(
     if any(node in crew and (taken & samples[camera.sight.rows]).any() for samples, crew in lost):
         return Finding("fail", _loss(camera), figures)
 
-    is_wanted = is_unproven and walk.wanted[node].any()
-    if camera.followed and is_wanted:
-        return Finding("not_tested", _doubt_of_a_walk(camera, walk.wanted[node]), figures)
+    # It may yet make up for others from farther off, but it owes only its planned range.
+    owed = walk.wanted[node] & camera.sight.in_planned_range
+    if camera.followed and is_unproven and owed.any():
+        return Finding("not_tested", _doubt_of_a_walk(camera, owed), figures)
     if camera.followed or camera.visited.settled:
         reason = f"{_loss(camera)}, but others cover it" if camera.blind else "saw the walker"
         return Finding("pass", reason, figures)

@@ -57,7 +57,7 @@ class Sweep:
     range: Range | None
     seen: Mask  # by row of `looks`, like the next two
     missed: Mask
-    screened: Mask  # in a miss, or behind a sure one before that was put right
+    screened: Mask  # behind a miss that stands, or a sure one that had yet to be put right
     reach_m: float  # how far from a clear line of sight ground is inferred
     clear_m: Floats  # by bin, like the next two: the farthest sighting
     missed_m: Floats  # the nearest miss that stands, or infinity
@@ -169,7 +169,7 @@ def sweep_of(
     bins = bin_of(looks.bearing_deg)
     missed = (run >= 0) & (looks.distance_m >= missed_m[bins])
     blocked_m = _nearest(standing.where(standing.is_sure))
-    screened = missed | (looks.distance_m >= blocked_m[bins])
+    screened = looks.distance_m >= missed_m[bins]
     screened |= _were_behind(missed_rays.where(missed_rays.is_sure), looks, sightings)
     return Sweep(looks, fitted, seen, missed, screened, reach_m, clear_m, missed_m, blocked_m)
 

@@ -30,7 +30,7 @@ export class LegMap extends PhoneMap {
     }
 
     const [wideM, highM] = [0, 1].map((axis) => Math.max(CLOSEST_M, Math.abs(target[axis] - from[axis])));
-    const scale = Math.min((width - 3 * MARGIN_PX) / wideM, Math.max(MARGIN_PX, height - MARGIN_PX) / highM);
+    const scale = Math.min((width - 3 * MARGIN_PX) / wideM, Math.max(MARGIN_PX, height - 2 * MARGIN_PX) / highM);
     const middle = [0, 1].map((axis) => (target[axis] + from[axis]) / 2);
     return View.round(this.zoom > 1 ? target : middle, scale * this.zoom, width, height);
   }

@@ -33,7 +33,7 @@ def walked(further_walks=3, seed=1, **conditions):
 
 @cache
 def healthy():
-    return walked(seed=3, mirrored=("n3",), phone=Phone(open_m=8.3, by_wall_m=8.3))
+    return walked(mirrored=("n3",))
 
 
 def walk_again(field, legs):
@@ -62,10 +62,13 @@ def test_a_route_breaks_where_the_map_has_no_way_through():
     assert {leg.path[0][0] < 30 for leg in legs} == {True, False}
 
 
-def test_a_healthy_site_is_accepted_with_each_pose_and_range():
-    field, verification = healthy()
+def test_a_healthy_site_is_accepted_and_needs_no_more_walking():
+    _, verification = healthy()
     assert (verdicts(verification), verification.further_walk) == ({}, ())
 
+
+def test_one_walk_with_a_poor_phone_gives_each_pose_and_range():
+    field, verification = walked(0, seed=3, mirrored=("n3",), phone=Phone(open_m=8.3, by_wall_m=8.3))
     poses = verification.to_json()["poses"]
     off_m = [math.dist((pose["x_m"], pose["y_m"]), field.place[pose["node"]]) for pose in poses]
     assert len(poses) == len(field.place)
@@ -161,6 +164,7 @@ def test_a_blocked_view_fails_until_it_is_cleared_and_walked_again():
     field, verification = walked(usual_reach=1.05, screens_deg=SCREEN)
     assert field.true_coverage() < 0.96
     assert verdicts(verification) == {"coverage": {"n1"}}
+    assert sum(verification.coverage.shares().values()) == pytest.approx(1)
     assert "missed the walker to its" in verification.by_name["coverage"].reason
 
     field.conditions.screens_deg = {}
