@@ -146,7 +146,10 @@ def _field_side(
 
         link = Link(address, credentials)
         clock_trouble = steady.trouble if clock is steady else str
-        controller = Controller(site, store, credentials, clock, link.publish, link.trouble, clock_trouble)
+        controller = Controller(
+            site, store, credentials, clock, link.publish, link.trouble, clock_trouble, options.command
+        )
+        stack.callback(controller.housekeeper.close)
         inbox = Inbox(controller.ingest.take)
         stack.callback(link.close)
         link.open(partial(_sort_message, controller, link, inbox), controller.send_configs, inbox.work)
@@ -162,6 +165,7 @@ def _field_side(
                     controller.tend_keys,
                     controller.tend_updates,
                     controller.note_listening,
+                    lambda: controller.housekeeper.tend(controller.situation.layout.site),
                 ]
             )
         )

@@ -11,6 +11,9 @@ from meshproof.hidden_packages import refuse_if_hidden
 
 if TYPE_CHECKING:
     from controller.store.runs import Run
+    from meshproof.recorded.calibrating import calibrate_site
+    from meshproof.recorded.exporting import export_measurements
+    from meshproof.recorded.verifying import verify
     from meshproof.remote.experiments import run, runs, survey
     from planner.calibration.calibrate import calibrate
     from planner.check import CheckResult, check
@@ -34,8 +37,10 @@ __all__ = [
     "Selection",
     "Site",
     "calibrate",
+    "calibrate_site",
     "check",
     "draw_plan",
+    "export_measurements",
     "load_site",
     "plan",
     "read_plan",
@@ -44,6 +49,7 @@ __all__ = [
     "schedule",
     "select",
     "survey",
+    "verify",
     "write_plan",
 ]
 
@@ -58,8 +64,10 @@ _SOURCES = {
     "Selection": "planner.selection:Selection",
     "Site": "planner.model.site:Site",
     "calibrate": "planner.calibration.calibrate:calibrate",
+    "calibrate_site": "meshproof.recorded.calibrating:calibrate_site",
     "check": "planner.check:check",
     "draw_plan": "planner.picture:draw_plan",
+    "export_measurements": "meshproof.recorded.exporting:export_measurements",
     "load_site": "planner.formats.site.load:load_site",
     "plan": "planner.planning:plan",
     "read_plan": "planner.formats.plan.plan_file:read_plan",
@@ -68,6 +76,7 @@ _SOURCES = {
     "schedule": "planner.planning:schedule",
     "select": "planner.selection:select",
     "survey": "meshproof.remote.experiments:survey",
+    "verify": "meshproof.recorded.verifying:verify",
     "write_plan": "planner.formats.plan.plan_file:write_plan",
 }
 

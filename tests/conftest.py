@@ -16,7 +16,7 @@ LONGEST_FIRST = [
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 forked.allow()
 
-pytest_plugins = ["tests.controller.accepted_site"]
+pytest_plugins = ["tests.controller.accepted_site", "tests.controller.long_field"]
 
 settings.register_profile(
     "seeded",

@@ -67,13 +67,14 @@ def calibrate_site(
     evidence: Evidence,
     min_rssi_dbm: float | None = None,
     confidence: float | None = None,
+    since_s: float | None = None,
 ) -> SiteCalibration:
     """With no plan, or no survey of it yet, Pis walked apart stand for the site file's first device."""
     check_goal(min_rssi_dbm, confidence)
     goal = {"min_rssi_dbm": min_rssi_dbm, "confidence": confidence}
     rules = rules_of(site).model_copy(update={key: value for key, value in goal.items() if value})
 
-    surveyed = calibration_from(verify(site, plan, evidence), rules) if plan and plan.nodes else None
+    surveyed = calibration_from(verify(site, plan, evidence, since_s), rules) if plan and plan.nodes else None
     radios = surveyed.radios if surveyed else {}
     if not radios and (steps := walked_links(evidence)):
         device = site.settings.devices[0]

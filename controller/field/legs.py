@@ -39,4 +39,4 @@ def _first_walk(situation: Situation, clock: Clock) -> Sequence[Leg]:
         return first_walk(site, plan) if plan.nodes else ()
 
     with Store(site.folder, clock) as store:  # a connection of its own, so that ingest need not wait
-        return first_walk(site, plan, store.evidence(situation.layout.revision))
+        return first_walk(site, plan, store.evidence_of_walks(situation.layout.revision))

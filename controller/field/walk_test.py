@@ -64,7 +64,7 @@ def _first_checkpoints(situation: Situation, clock: Clock) -> Sequence[Checkpoin
         return choose_checkpoints(site, plan) if plan.nodes else ()
 
     with Store(site.folder, clock) as store:  # a connection of its own, so that ingest need not wait
-        return choose_checkpoints(site, plan, store.evidence(situation.layout.revision))
+        return choose_checkpoints(site, plan, store.evidence_of_walks(situation.layout.revision))
 
 
 def witnesses(

@@ -3,6 +3,6 @@
 Start at `page.py`.
 """
 
-from controller.report.page import WORDS, write_report
+from controller.report.page import WORDS, headline, write_report
 
-__all__ = ["WORDS", "write_report"]
+__all__ = ["WORDS", "headline", "write_report"]

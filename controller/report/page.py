@@ -19,6 +19,7 @@ from controller.verification.scope import moment
 from planner.picture.sheet import rendered
 
 WORDS = {"pass": "Accepted", "fail": "Not accepted", "not_tested": "Not yet proven"}
+WORDS_OF_A_STRETCH = {"pass": "Passed", "fail": "Failed", "not_tested": "Not proven"}
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("controller.report"),
@@ -62,7 +63,7 @@ def write_report(
         evidence=evidence,
         verification=verification,
         calibration=calibration,
-        headline=WORDS[verification.verdict],
+        headline=headline(verification, report),
         as_of=as_of_s and moment(as_of_s),
         pictures=_pictures(verification, calibration),
         scope=list(verification.scope.sentences()),
@@ -73,6 +74,11 @@ def write_report(
         tasks=tasks,
     )
     return save_report(report, page, folder, name)
+
+
+def headline(verification: Verification, summary: Mapping[str, Any]) -> str:
+    """One run, or another stretch of the past, is never an acceptance."""
+    return (WORDS_OF_A_STRETCH if "until_s" in summary else WORDS)[verification.verdict]
 
 
 def _pictures(verification: Verification, calibration: SiteCalibration) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
@@ -21,6 +21,7 @@ from controller.ingest.commit import Answer, Ingest
 from controller.ingest.live import Live
 from controller.service.camera_orders import redirected, with_camera_orders
 from controller.service.configs import Configs
+from controller.service.housekeeping import Housekeeper
 from controller.service.jobs import OF_ONE_NODE, Job
 from controller.service.reuse import is_of_site, site_tag, tagged
 from controller.service.rollout import Rollouts
@@ -68,6 +69,7 @@ class Controller:
         publish: Publish,
         link_trouble: Callable[[], str] = str,
         clock_trouble: Callable[[], str] = str,
+        command: Sequence[str] = (),
     ) -> None:
         self.store = store
         self.credentials = credentials
@@ -86,6 +88,7 @@ class Controller:
         self._clock_trouble = clock_trouble
         # Reading the files can take seconds. Ingest needs only the second lock, and so never waits for that.
         self._loading, self._changing = threading.RLock(), threading.RLock()
+        self.housekeeper = Housekeeper(store, command)
         self._listened_s: float | None = None
         self._verdicts: tuple[int, VerdictsSeen] | None = None  # with its row
         self._said_keys_trouble = ""
@@ -299,6 +302,7 @@ class Controller:
         """What the operator should know, in sentences."""
         record = self.store.connection.trouble() or self.ingest.trouble
         own = [self._link_trouble(), record, self._keys_trouble(), self._clock_trouble()]
+        own += self.housekeeper.troubles()
         return list(filter(None, [*own, *self.ingest.clone_troubles(), *self.files.troubles()]))
 
     def send_configs(self) -> None:

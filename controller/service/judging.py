@@ -1,12 +1,15 @@
 """Verifying a revision on the record's evidence, and keeping the outcome there."""
 
+import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from controller.store import Store
 from controller.store.extent import Extent
 from controller.store.revisions import Revision
+from controller.store.stretch import Stretch
 from controller.store.verifications import Scope, program_version
 from controller.verification import Verification, verify
 from controller.verification.since_acceptance import since_acceptance
@@ -26,6 +29,18 @@ def judge_now(store: Store, revision: Revision, since_s: float | None = None) ->
 
 def judge_as_it_stood(store: Store, revision: Revision, extent: Extent) -> Judgement:
     return _judge(store, revision, extent, "past")
+
+
+def judge_stretch(store: Store, revision: Revision, stretch: Stretch, notice: str) -> Judgement:
+    """As the record stood at its end. What shows that the network works must be from within it."""
+    extent = stretch.extent()
+    verification = verify(revision.site, revision.plan, stretch.evidence(revision, extent), stretch.since_s)
+    details = {
+        "run": stretch.run.name if stretch.run else None,
+        "until_s": stretch.end_s if stretch.end_s < math.inf else None,
+        "notice": notice,
+    }
+    return _kept(store, verification, extent, "stretch", details)
 
 
 def settled_extent(store: Store, number: int) -> Extent | None:
@@ -56,16 +71,27 @@ def oldest_fresh_s(store: Store, max_age_s: float) -> float:
 def _judge(
     store: Store, revision: Revision, extent: Extent, scope: Scope, since_s: float | None = None
 ) -> Judgement:
-    verification = verify(revision.site, revision.plan, store.evidence(revision, extent), since_s)
+    acceptance = None if since_s is None else store.verifications.acceptance(revision.number)
+    accepted = store.verifications.report_of(acceptance) if acceptance else None
+    cuts_s = [each for each in (since_s, accepted["as_of_s"] if accepted else None) if each is not None]
+
+    verification = verify(
+        revision.site, revision.plan, store.evidence(revision, extent, cuts_s=cuts_s), since_s
+    )
+    details = {}
+    if since_s is not None:
+        details["since_acceptance"] = since_acceptance(verification, accepted) if accepted else None
+    return _kept(store, verification, extent, scope, details)
+
+
+def _kept(
+    store: Store, verification: Verification, extent: Extent, scope: Scope, details: Mapping[str, object]
+) -> Judgement:
     summary = {
         **verification.to_json(),
         "version": program_version(),
-        "evidence_sha256": store.verifications.evidence_hash(revision.number, extent),
+        "evidence_sha256": store.verifications.evidence_hash(verification.deployment.plan.revision, extent),
+        **details,
     }
-    if since_s is not None:
-        acceptance = store.verifications.acceptance(revision.number)
-        accepted = store.verifications.report_of(acceptance) if acceptance else None
-        summary["since_acceptance"] = since_acceptance(verification, accepted) if accepted else None
-
     store.verifications.add(summary, store.now_s(), scope, extent)
     return Judgement(verification, summary)

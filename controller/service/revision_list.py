@@ -29,7 +29,8 @@ def list_revisions(store: Store) -> list[Listed]:
     for summary in summaries.values():
         number = summary.number
         kept, acceptance = store.verifications.of(number), store.verifications.acceptance(number)
-        of_its_day = [each for each in kept if each.scope != "past"] or kept
+        of_its_day = [each for each in kept if each.scope in ("all", "fresh")]
+        of_its_day = of_its_day or [each for each in kept if each.scope == "past"]
         rows.append(
             Listed(
                 revision=number,
@@ -38,7 +39,7 @@ def list_revisions(store: Store) -> list[Listed]:
                 change=_change(summary),
                 nodes=summary.nodes,
                 paired=len(paired & store.revisions.spot_keys(number)),
-                verdict=of_its_day[-1].verdict if kept else None,
+                verdict=of_its_day[-1].verdict if of_its_day else None,
                 accepted_s=acceptance.made_s if acceptance else None,
                 verifications=len(kept),
                 snapshot_taken_s=summary.site_taken_s,

@@ -1,11 +1,11 @@
 """The record: one SQLite file beside the site file, of evidence that is only ever added to.
 
 Start at `Store`, below. `revisions.py` says what a revision is, and `schema.py` has the tables.
+`compaction.py` packs older reports, and `hours.py` has their summaries.
 """
 
 import json
 import logging
-import math
 import shutil
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -20,6 +20,8 @@ from controller.evidence import Evidence, Installation
 from controller.store.database import Connection
 from controller.store.detections import Detections
 from controller.store.extent import Extent, extent_now
+from controller.store.filing import Filing
+from controller.store.hours import Hours
 from controller.store.ledger import AsBuilt, Ledger
 from controller.store.phases import Phases
 from controller.store.poses import Poses
@@ -30,6 +32,7 @@ from controller.store.runs import Runs
 from controller.store.site_time import SiteTime
 from controller.store.spots import Spot
 from controller.store.verifications import Verifications
+from controller.store.whole_reports import whole_reports
 from planner.core.wording import listed
 from planner.formats.plan.plan_file import write_plan
 from planner.formats.site.corrections import read_corrections, write_corrections
@@ -51,6 +54,8 @@ class Store:
         self.connection = Connection(site_folder / FILE_NAME)
         self.revisions = Revisions(self.connection)
         self.reports = Reports(self.connection)
+        self.filing = Filing(self.connection)
+        self.hours = Hours(self.connection, self.filing, self.revisions)
         self.detections = Detections(self.connection)
         self.ledger = Ledger(self.connection)
         self.phases = Phases(self.connection)
@@ -131,24 +136,24 @@ class Store:
         return extent_now(self.connection)
 
     def evidence(
-        self,
-        revision: Revision,
-        extent: Extent | None = None,
-        *,
-        cuts_s: Iterable[float] = (),
-        until_s: float = math.inf,
+        self, revision: Revision, extent: Extent | None = None, *, cuts_s: Iterable[float] = ()
     ) -> Evidence:
         """All that bears on a revision: so far, or as of an earlier `extent`.
 
         `cuts_s` are the times from which the caller will count, as `verify` does from its `since_s`.
-        Reports made after `until_s` are left out.
         """
+        extent = extent or self.extent()
+        summaries = self.hours.summaries(extent, cuts_s)
+        return replace(self.evidence_of_walks(revision, extent), summaries=summaries)
+
+    def evidence_of_walks(self, revision: Revision, extent: Extent | None = None) -> Evidence:
+        """Likewise, but with no summaries. It takes no longer after a week than after the last walk."""
         with self.connection.snapshot():
             extent = extent or self.extent()
             as_built = AsBuilt(self.ledger.entries(revision.site.frame, extent))
             phases = [order.phase for order in self.phases.orders(extent)]
             spots = self.revisions.spots(revision).by_node
-            return Evidence(
+            evidence = Evidence(
                 now_s=self.now_s(),
                 installations=installations_that_count(as_built, spots),
                 visits=tuple(as_built.visits.values()),
@@ -159,11 +164,6 @@ class Store:
                     else phase
                     for phase in phases
                 ),
-                reports=tuple(
-                    each
-                    for each in self.reports.all(extent)
-                    if min(each.report.time_s, each.received_s) <= until_s
-                ),
                 simulated="simulated" in extent.counts,
                 listening=self.time.listening(extent),
                 cloned=self.reports.cloned(extent),
@@ -173,6 +173,8 @@ class Store:
                     node for node in revision.plan.by_id if spots[node].key in as_built.blocked
                 ),
             )
+
+        return replace(evidence, reports=whole_reports(self.filing, extent, evidence.near_walks()))
 
     def take_in_older_record(self, site: Site) -> None:
         """Schema 3 kept no site and no verification, so the files beside it stand in for both."""
@@ -190,9 +192,7 @@ class Store:
         """Unless it is of another record, as a rehearsal's is."""
         try:
             report = json.loads(path.read_bytes())
-            heard = self.connection.rows(
-                "select 1 from reports where received_s = ? limit 1", report["as_of_s"]
-            )
+            heard = self._has_arrival(report["as_of_s"])
             is_ours = heard and report["revision"] in revisions and report["simulated"] == self.simulated
         except (OSError, ValueError, KeyError, TypeError):
             return
@@ -204,6 +204,11 @@ class Store:
         if report["revision"] == self.revisions.in_force() and self.time.latest_evidence_s() == as_of_s:
             extent = self.extent().model_copy(update={"listened_until_s": as_of_s})
         self.verifications.add(report, as_of_s, "all", extent)
+
+    def _has_arrival(self, time_s: float) -> bool:
+        packed = self.filing.packs.arrivals_s("? between first_received_s and last_received_s", time_s)
+        plain = self.connection.rows("select 1 from reports where received_s = ? limit 1", time_s)
+        return bool(plain) or any(each_s == time_s for _, each_s in packed)
 
 
 @contextmanager

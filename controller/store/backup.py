@@ -52,7 +52,10 @@ def _copy(record: Path, draft: Path) -> int:
             raise _damaged(record, error) from error
         if finding != "ok":
             raise _damaged(record, " ".join(finding.split()))
-        return int(copy.execute("select count(*) from reports").fetchone()[0])
+        (reports,) = copy.execute("select count(*) from reports").fetchone()
+        if copy.execute("select 1 from sqlite_master where name = 'packs'").fetchone():
+            reports += copy.execute("select total(reports) from packs where not is_dropped").fetchone()[0]
+        return int(reports)
 
 
 def _damaged(record: Path, finding: object) -> InputError:

@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import shutil
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
@@ -20,6 +21,8 @@ APPLICATION_ID = 0x4D505246  # "MPRF"
 BUSY_S = 30  # how long another process may keep the record locked
 CACHED_PAGES = 5_000
 CHECKPOINT_PAGES = 10_000
+SLOW_TO_MIGRATE_BYTES = 2**28
+WORTH_SHRINKING_BYTES = 2**22
 READ, WRITE = "begin", "begin immediate"
 
 log = logging.getLogger(__name__)
@@ -92,6 +95,22 @@ class Connection:
         """Copy what it can of the journal into the record itself, without waiting for readers."""
         with self._lock:
             self.rows("pragma wal_checkpoint(passive)")
+
+    def free_bytes(self) -> int:
+        """The room within the file, which packed reports have left and new ones take."""
+        return int(
+            self.rows("select freelist_count * page_size from pragma_freelist_count, pragma_page_size")[0][0]
+        )
+
+    def shrink(self) -> None:
+        """Give that room back, if it is much. No other process can write meanwhile."""
+        free_bytes = self.free_bytes()
+        used_bytes = self.path.stat().st_size - free_bytes
+        has_room = shutil.disk_usage(self.path.parent).free > 2 * used_bytes  # for a copy, and its journal
+        if free_bytes > max(WORTH_SHRINKING_BYTES, used_bytes / 4) and has_room:
+            with self._lock:
+                self.rows("vacuum")
+                self.rows("pragma wal_checkpoint(truncate)")
 
     def rows(self, sql: str, *parameters: object) -> list[Any]:
         with self._reading() as connection, self._explained():
@@ -186,6 +205,8 @@ class Connection:
 
     def _prepare(self) -> None:
         if self._version() < len(MIGRATIONS):
+            if self.path.stat().st_size > SLOW_TO_MIGRATE_BYTES:
+                log.warning("%s is being brought up to date, once. Stopping that loses nothing.", self.path)
             self.rows("pragma journal_mode = wal")
             with self.writing() as db:
                 for migrate in MIGRATIONS[self._version() :]:

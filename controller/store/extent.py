@@ -28,6 +28,17 @@ class Extent(BaseModel, frozen=True):
     resets: tuple[ClockReset, ...] = ()
     counts: dict[str, int] = {}
 
+    @property
+    def last_report(self) -> int:
+        return self.last_rows["reports"]
+
+    def received_s(self, report: int, time_s: float) -> float:
+        """As `time` does in SQL, for the report of that row."""
+        for reset in self.resets:
+            if report <= reset.last_rows["reports"] and time_s > reset.at_s:
+                return reset.ahead_since_s
+        return time_s
+
     def holds(self, table: Table) -> str:
         """SQL: whether a row of the table is within it."""
         return f"{table}.rowid <= {self.last_rows[table]:d}"

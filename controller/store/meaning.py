@@ -32,6 +32,7 @@ _SETTINGS_OF_NO_MEANING: dict[str, Any] = {
     "map": True,
     "parts": True,
     "methods": True,
+    "record": True,
     "radio": {"measurements"},
 }
 _SCHEDULE_REMARKS = {"notes", "method", "optimal", "longest_unseen_s"}

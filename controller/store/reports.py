@@ -1,13 +1,15 @@
 """Agents' reports, each kept exactly once, and the messages that were set aside."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from agent.protocol import Picture, Report
-from controller.evidence import Received, collector_paused
+from controller.evidence import Received, collector_paused, is_timed
 from controller.store.database import Connection
 from controller.store.detection_span import detection_span
 from controller.store.extent import Extent, extent_now
+from controller.store.filing import Filing, parsed
 
 Reason = Literal["malformed", "oversized", "stranger", "conflicting", "replayed", "earlier_site"]
 Outcome = Literal["new", "replayed", "conflicting"]
@@ -19,6 +21,7 @@ KEPT_MESSAGES = 5_000  # past this they are only counted, so that a flood cannot
 class Reports:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+        self._filing = Filing(connection)
 
     def add(
         self,
@@ -33,16 +36,36 @@ class Reports:
         `texts` are the reports as JSON, where the caller has that already.
         """
         outcomes: list[Outcome] = []
+        minutes: dict[int, list[int | None]] = {}
         with self._connection.writing() as db:
+            packed = self._packed(device, stream, reports)
             for report, text in zip(reports, texts or map(Report.model_dump_json, reports), strict=True):
                 key = device, stream, report.sequence
+                if report.sequence in packed:
+                    outcomes.append(_compare(packed[report.sequence], report))
+                    continue
+
+                timed = is_timed(report, received_s) and report.time_s >= 0
                 added = db.conn.execute(
-                    "insert or ignore into reports values (null, ?, ?, ?, ?, ?, ?, ?)",
-                    (*key, report.body.kind, report.time_s, received_s, text),
+                    "insert or ignore into reports values (null, ?, ?, ?, ?, ?, ?, ?, ?)",
+                    (*key, report.body.kind, report.time_s, received_s, text, timed),
                 )
-                if added.rowcount and (span := detection_span(report, received_s)):
+                if not added.rowcount:
+                    (stored,) = self._filing.plain("device = ? and stream = ? and sequence = ?", *key)
+                    outcomes.append(_compare(stored.text, report))
+                    continue
+
+                outcomes.append("new")
+                for time_s in (report.time_s if timed else received_s, received_s):
+                    minutes.setdefault(int(time_s // 60), []).append(added.lastrowid)
+                if span := detection_span(report, received_s):
                     db.conn.execute("insert into detection_spans values (?, ?, ?)", (added.lastrowid, *span))
-                outcomes.append("new" if added.rowcount else self._compare(key, report))
+
+            # These tell which hours' summaries the reports have outdated.
+            db.conn.executemany(
+                "insert into minutes values (?, ?, ?) on conflict do update set last_id = excluded.last_id",
+                [(minute, rows[0], rows[-1]) for minute, rows in minutes.items()],
+            )
         return outcomes
 
     def set_aside(self, reason: Reason, topic: str, detail: str, payload: bytes, received_s: float) -> None:
@@ -72,25 +95,37 @@ class Reports:
     def total(self) -> int:
         return int(self._connection.rows("select coalesce(max(id), 0) from reports")[0][0])
 
+    def plain_count(self) -> int:
+        """How many are not packed."""
+        return int(self._connection.rows("select count(*) from reports")[0][0])
+
+    def has_plain(self, count: int) -> bool:
+        return bool(self._connection.rows("select 1 from reports indexed by filing limit 1 offset ?", count))
+
+    @collector_paused()
     def all(self, extent: Extent) -> tuple[Received, ...]:
-        """In the order of their arrival."""
-        with collector_paused():
-            return self._where(f"{extent.holds('reports')} order by id", extent=extent)
+        """In the order of their arrival. A long run's do not fit in memory."""
+        each = (
+            self._filing.between(device, -math.inf, math.inf, extent) for device in self._filing.devices()
+        )
+        return tuple(parsed(sorted(row for rows in each for row in rows), extent))
 
     def latest(self, count: int) -> tuple[Received, ...]:
+        """Of those that are not packed, as the last few thousand never are."""
         return self._where("id > ? order by id", self.total() - count)
 
     def last_statuses(self, devices: Iterable[str]) -> list[Received]:
         """Of each device that has sent one, however long ago."""
-        extent, where = (
-            extent_now(self._connection),
-            "device = ? and kind = 'status' order by time_s desc limit 1",
+        extent = extent_now(self._connection)
+        return parsed(
+            filter(None, (self._filing.last(device, "status", extent) for device in devices)), extent
         )
-        return [found for device in devices for found in self._where(where, device, extent=extent)]
 
     def between(self, device: str, start_s: float, end_s: float, kind: str) -> tuple[Received, ...]:
-        where = "device = ? and time_s between ? and ? and kind = ? order by time_s"
-        return self._where(where, device, start_s, end_s, kind)
+        """In order of time, with both ends. One from a doubtful clock counts as made when it arrived."""
+        extent = extent_now(self._connection)
+        rows = self._filing.between(device, start_s, math.nextafter(end_s, math.inf), extent, [kind])
+        return tuple(parsed(sorted(rows, key=lambda row: row.filed_s), extent))
 
     def answer_to(self, request: str, device: str) -> tuple[Picture, float] | None:
         """The first answer to a request for a picture, and when it arrived."""
@@ -100,21 +135,15 @@ class Reports:
             return found.report.body, found.received_s
         return None
 
-    def _compare(self, key: tuple[str, str, int], report: Report) -> Outcome:
-        where = "device = ? and stream = ? and sequence = ?"
-        ((stored,),) = self._connection.rows(f"select report from reports where {where}", *key)
-        return "replayed" if Report.model_validate_json(stored) == report else "conflicting"
+    def _packed(self, device: str, stream: str, reports: Sequence[Report]) -> dict[int, bytes | None]:
+        highest = self._filing.packs.highest_sequence(device, stream)
+        earlier = [report.sequence for report in reports if report.sequence <= highest]
+        return self._filing.packs.numbered(device, stream, earlier) if earlier else {}
 
-    def _where(
-        self, condition: str, *parameters: object, extent: Extent | None = None
-    ) -> tuple[Received, ...]:
-        received_s = (extent or extent_now(self._connection)).time("reports", "received_s")
-        select = f"select device, stream, {received_s}, report from reports where {condition}"
-        return _parsed(self._connection.rows(select, *parameters))
+    def _where(self, condition: str, *parameters: object) -> tuple[Received, ...]:
+        return tuple(parsed(self._filing.plain(condition, *parameters), extent_now(self._connection)))
 
 
-def _parsed(rows: Iterable[tuple[str, str, float, str]]) -> tuple[Received, ...]:
-    parse = Report.__pydantic_validator__.validate_json
-    return tuple(
-        Received(device, stream, received_s, parse(text)) for device, stream, received_s, text in rows
-    )
+def _compare(stored: bytes | None, report: Report) -> Outcome:
+    """One that has been dropped cannot be told from another of its number."""
+    return "replayed" if stored is None or Report.model_validate_json(stored) == report else "conflicting"

@@ -24,6 +24,8 @@ from planner.formats.site.own_files import source_files
 from planner.formats.site.snapshot import site_from_snapshot, snapshot_of
 from planner.model.plan import Plan, Task
 from planner.model.site import Site
+from planner.model.timetable import Schedule, TdmaFrame
+from planner.settings.verify import VerifySettings
 
 NO_PLAN = Plan(nodes=(), revision=0)
 SITE_FILE = ""  # its name among a revision's files, since it may be renamed
@@ -67,6 +69,8 @@ class Revisions:
         self._connection = connection
         self.contents = Contents(connection)
         self._epochs_s: dict[int, float] = {}
+        self._times: dict[int, tuple[Schedule | None, TdmaFrame | None]] = {}
+        self._quiet_s: dict[str, float] = {}  # by the digest of a site
 
     def summaries(self) -> dict[int, Summary]:
         rows = self._connection.rows(
@@ -137,6 +141,36 @@ class Revisions:
             number,
         )
         return self._epochs_s.setdefault(number, float(rows[0][0] or 0)) if rows else 0.0
+
+    def times_of(self, number: int) -> tuple[Schedule | None, TdmaFrame | None]:
+        """Its schedule and its frame, which need no site to be read."""
+        if number not in self._times:
+            select = "select json_extract(plan, '$.meshproof') from revisions where revision = ?"
+            rows = self._connection.rows(select, number)
+            member = json.loads(rows[0][0]) if rows else {}
+            schedule, frame = member.get("schedule"), member.get("tdma")
+            self._times[number] = (
+                Schedule.model_validate(schedule) if schedule else None,
+                TdmaFrame.model_validate(frame) if frame else None,
+            )
+        return self._times[number]
+
+    def longest_quiet_s(self, number: int) -> float:
+        """Between two reports in a run of that plan, under any site that it has had."""
+        digests = self._connection.rows(
+            "select site from revision_sites where planned_in = "
+            "(select planned_in from revision_sites where revision = ?)",
+            number,
+        )
+        for (digest,) in digests:
+            if digest not in self._quiet_s:
+                rules = json.loads(self.contents.get(digest))["settings"].get("verify", {})
+                self._quiet_s[digest] = VerifySettings.model_validate(rules).quiet_interval_s()
+        return max((self._quiet_s[digest] for (digest,) in digests), default=0.0)
+
+    def terms(self) -> list[tuple[int, float]]:
+        """Each revision that came into force, and when; oldest first."""
+        return self._connection.rows("select revision, since_s from terms order by id")
 
     def adopt(self, site: Site, now_s: float, site_is_current: Callable[[], bool] = lambda: True) -> Revision:
         """Put in force the revision that `site` and its plan file mean. With no file, the plan stays.
@@ -307,7 +341,7 @@ def _name_of(path: Path, site: Site) -> str:
 
 def _with_looks_of(today: Site, revision: Revision) -> Revision:
     """With what has no meaning, and so may have changed: the name, what is only shown, the files."""
-    settings = revision.site.settings.model_copy(update={"name": today.name})
+    settings = revision.site.settings.model_copy(update={"name": today.name, "record": today.settings.record})
     site = replace(
         revision.site,
         settings=settings,

@@ -157,5 +157,57 @@ def _runs(db: Database) -> None:
     db.execute("alter table phases add column tx_dbm float")
 
 
+def _packs(db: Database) -> None:
+    """Reports can move into packs, and hours have summaries. `compaction.py` does both later."""
+    db.execute("drop trigger reports_no_update")
+    db.execute("alter table reports add column is_timed integer not null default 1")
+    db.execute(
+        "update reports set is_timed = 0 "
+        "where not (json_extract(report, '$.clock.synced') and time_s between 0 and received_s + 1)"
+    )
+    db.execute("alter table reports add column filed_s float as (iif(is_timed, time_s, received_s))")
+    db.execute("drop index idx_reports_device_time_s")
+    db.execute("create index filing on reports (device, filed_s)")
+    db.execute("create index late_reports on reports (device, received_s) where received_s - filed_s > 60")
+
+    db.create_table("minutes", {"minute": int, "first_id": int, "last_id": int}, pk="minute")
+    for column in ("filed_s", "received_s"):
+        db.execute(
+            f"insert into minutes select cast({column} / 60 as integer), id, id from reports where true "
+            "on conflict do update set first_id = min(first_id, excluded.first_id), "
+            "last_id = max(last_id, excluded.last_id)"
+        )
+
+    columns = {
+        "id": int, "device": str, "hour": int, "stream": str, "kind": str, "reports": int, "timed": int,
+        "first_id": int, "last_id": int, "lowest": int, "highest": int, "first_received_s": float,
+        "last_received_s": float, "first_s": float, "last_s": float, "sha256": bytes, "is_dropped": int,
+    }  # fmt: skip
+    db.create_table("packs", columns, pk="id", defaults={"is_dropped": 0})
+    db.create_table("pack_contents", {"pack": int, "listing": bytes, "texts": bytes}, pk="pack")
+    for index in ("device hour", "device stream highest", "device last_received_s", "hour", "last_s"):
+        db.table("packs").create_index(index.split())
+    columns = {"hour": int, "last_id": int, "key": str, "is_final": int, "crc": int, "summaries": bytes}
+    db.create_table("hours", columns, pk=("hour", "last_id"))
+
+    is_packed = (
+        "exists (select 1 from packs where device = old.device and kind = old.kind "
+        "and hour = cast(old.filed_s / 3600 as integer) and +stream = old.stream "
+        "and old.id between first_id and last_id)"
+    )
+    db.execute("drop trigger reports_no_delete")
+    for table, change, condition in (
+        ("reports", "update", "true"),
+        ("reports", "delete", f"not {is_packed}"),
+        ("packs", "delete", "true"),
+        ("pack_contents", "delete", "true"),
+        ("hours", "delete", "old.is_final"),
+    ):
+        db.execute(
+            f"create trigger {table}_no_{change} before {change} on {table} when {condition} "
+            "begin select raise(abort, 'evidence is only ever added to'); end"
+        )
+
+
 # A file's `user_version` says how many of these it has had. Add to the end; never edit one.
-MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions, _crew, _detections, _poses, _runs)
+MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions, _crew, _detections, _poses, _runs, _packs)

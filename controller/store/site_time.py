@@ -5,6 +5,7 @@ import math
 from agent.protocol import Interval
 from controller.store.database import Connection
 from controller.store.extent import ClockReset, Extent, Table, extent_now
+from controller.store.packs import Packs
 
 _FIELD_TIMES: dict[Table, str] = {"reports": "received_s", "actions": "received_s"}
 _ALL_TIMES: dict[Table, str] = {**_FIELD_TIMES, "phases": "made_s", "listening": "until_s"}
@@ -27,6 +28,9 @@ class SiteTime:
         with self._connection.writing():
             extent = extent_now(self._connection)
             good_s = [self._last_before(extent, table, column, now_s) for table, column in _ALL_TIMES.items()]
+            nearest = "first_received_s <= ? order by min(last_received_s, ?) desc limit 1", now_s, now_s
+            arrivals_s = (extent.received_s(*each) for each in Packs(self._connection).arrivals_s(*nearest))
+            good_s += [time_s for time_s in arrivals_s if time_s <= now_s]
             reset = ClockReset(
                 at_s=now_s,
                 ahead_since_s=max((each for each in good_s if each is not None), default=now_s),
@@ -35,9 +39,9 @@ class SiteTime:
             self._connection.add("clock_resets", [{"reset": reset.model_dump_json()}])
 
             received_s = extent.time("reports", "received_s")
-            return int(
-                self._connection.rows(f"select count(*) from reports where {received_s} > ?", now_s)[0][0]
-            )
+            ((plain,),) = self._connection.rows(f"select count(*) from reports where {received_s} > ?", now_s)
+            packed = Packs(self._connection).arrivals_s("last_received_s > ?", now_s)
+            return int(plain) + sum(extent.received_s(row, time_s) > now_s for row, time_s in packed)
 
     def note_listening(self, now_s: float, *, without_a_break: bool) -> None:
         """The controller is there to hear, so silence up to now is the network's own."""

@@ -8,14 +8,15 @@ from typing import Any, Literal, NamedTuple
 
 from controller.store.database import Connection
 from controller.store.extent import Extent, Table
+from controller.store.filing import Filing
 from controller.store.poses import Poses
 
-# What was judged: all the evidence so far; only the fresh part of it; or a revision as it once stood.
-Scope = Literal["all", "fresh", "past"]
+# What was judged: all the evidence so far; only the fresh part of it; a revision as it once stood; or one run
+# or other stretch of the past.
+Scope = Literal["all", "fresh", "past", "stretch"]
 
 _COLUMNS = "id, revision, made_s, verdict, scope, version, evidence_sha256, extent"
 _HASHED_COLUMNS: dict[Table, str] = {
-    "reports": "device, stream, received_s, report",
     "actions": "time_s, revision, spot, device, action",
     "phases": "config_id, mode, revision, start_s, made_s",
     "clones": "device, noticed_s",
@@ -59,13 +60,13 @@ class Verifications:
 
     def acceptance(self, revision: int) -> KeptVerification | None:
         """Its first pass on the whole of its evidence. One whose extent is known is preferred."""
-        passed = "revision = ? and verdict = 'pass' and scope != 'fresh'"
+        passed = "revision = ? and verdict = 'pass' and scope in ('all', 'past')"
         return next(iter(self._where(f"{passed} order by extent is null, id limit 1", revision)), None)
 
     def latest(self, preferred_revision: int) -> KeptVerification | None:
         """That revision's if it has one. A look back at the past says nothing of how things stand."""
         order = "order by revision = ? desc, id desc limit 1"
-        return next(iter(self._where(f"scope != 'past' {order}", preferred_revision)), None)
+        return next(iter(self._where(f"scope in ('all', 'fresh') {order}", preferred_revision)), None)
 
     def has_masks_after(self, kept: KeptVerification) -> bool:
         """Whether a mask has been set or lifted since, which changes what is covered."""
@@ -88,7 +89,7 @@ class Verifications:
             f"select {columns} from {table} where {extent.holds(table)} order by rowid"
             for table, columns in _HASHED_COLUMNS.items()
         ]
-        digest = hashlib.sha256(extent.model_dump_json().encode())
+        digest = hashlib.sha256(extent.model_dump_json().encode() + Filing(self._connection).digest(extent))
         for query in (revision_row, *queries):
             for row in self._connection.each_row(query):
                 digest.update("\x1f".join(map(str, row)).encode() + b"\x1e")

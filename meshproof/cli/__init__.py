@@ -37,6 +37,7 @@ COMMANDS = {
     "update": "Send a new agent, or new card options, to the Pis.",
     "kit": "Use the Pis of an earlier site, with no flashing.",
     "backup": "Copy the record, and the keys if asked.",
+    "compact": "Compress the record, and archive old reports if the site asks.",
     "revoke": "Shut out a Pi, or replace a token.",
     "verify": "Judge the deployment on its evidence, and write the report.",
     "calibrate": "Fit models and safe ranges to measurements.",

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import click
 
+from controller.core.asked import Asked
 from meshproof.cli.common import EXIT_STATUS, PATH, json_option, pairs, print_json, warn
 from meshproof.cli.reading_options import numbers_in
+from meshproof.cli.stretch_options import FLAGS, stretch_options
 from planner.calibration.calibrate import USUAL_MIN_RSSI_DBM, calibrate
 from planner.calibration.survey_table import Place
 from planner.formats.site.own_files import not_own
@@ -45,9 +47,15 @@ def _place(context: click.Context, option: click.Parameter, text: str | None) ->
     callback=_place,
     help="Where the other radio stood, for a CSV of positions (X,Y for one of x and y).",
 )
+@stretch_options(
+    "For a site: the evidence as it stood when this revision was last in force.",
+    "For a site: no probe from before this time.",
+    "For a site: the evidence as it stood at this time.",
+)
 @json_option
 def command(
     source: Path,
+    asked: Asked,
     min_rssi_dbm: float | None,
     confidence: float | None,
     picture: Path | None,
@@ -57,6 +65,8 @@ def command(
 ) -> None:
     """Fit models and safe ranges to a site's evidence, or to a CSV of distance_m, rssi_dbm and link."""
     is_site = source.suffix.lower() == ".toml" or not (source.suffix or source.is_file())
+    if not is_site and asked:
+        raise click.UsageError(f"{FLAGS} are for a site; leave them out for a CSV.")
     if not is_site:
         _survey(source, min_rssi_dbm, confidence, picture, as_json, columns, fixed_end)
     elif columns or fixed_end:
@@ -64,7 +74,7 @@ def command(
             f"{'--column' if columns else '--fixed-end'} is for a CSV; leave it out for a site."
         )
     else:
-        _site(source, min_rssi_dbm, confidence, picture, as_json)
+        _site(source, asked, min_rssi_dbm, confidence, picture, as_json)
 
 
 def _survey(
@@ -93,22 +103,21 @@ def _survey(
 
 
 def _site(
-    path: Path, min_rssi_dbm: float | None, confidence: float | None, picture: Path | None, as_json: bool
+    path: Path,
+    asked: Asked,
+    min_rssi_dbm: float | None,
+    confidence: float | None,
+    picture: Path | None,
+    as_json: bool,
 ) -> None:
     # A survey file needs none of these.
-    from controller.calibration import calibrate_site
     from controller.calibration.plots import site_figure
-    from controller.store import opened_even_if_read_only
-    from controller.store.revisions import plan_file_trouble
+    from meshproof.recorded.calibrating import calibrate_stretch
     from planner.formats.site.load import load_site
     from planner.picture.sheet import save
 
     site = load_site(path)
-    with opened_even_if_read_only(site.folder, warn) as store:
-        revision = store.adopt_if_planned(site)
-        warn(plan_file_trouble(revision))
-        plan = revision.plan if revision.number else None
-        result = calibrate_site(revision.site, plan, store.evidence(revision), min_rssi_dbm, confidence)
+    result = calibrate_stretch(site, asked, min_rssi_dbm, confidence, warn)
 
     if figure := site_figure(result):
         picture = not_own(picture or site.folder / "calibration.png", site)

@@ -8,7 +8,8 @@ from controller.service.revision_list import list_revisions
 from controller.store import Store
 from controller.store.revert import revert
 from meshproof.cli.common import json_option, print_json, site_argument, warn
-from meshproof.cli.site_keys import adopt_if_readable, site_file_at
+from meshproof.cli.site_keys import site_file_at
+from meshproof.recorded.opening import adopt_if_readable
 from planner.core.wording import counted, listed
 
 
@@ -26,9 +27,9 @@ def command(site_path: Path, number: int, as_json: bool) -> None:
     """
     site_file = site_file_at(site_path)
     with Store(site_file.parent, warn=warn) as store:
-        adopt_if_readable(store, site_file)  # so that what is about to be replaced is a revision too
+        adopt_if_readable(store, site_file, warn)  # so that what is about to be replaced is a revision too
         written, earlier_files = revert(store, site_file, number)
-        adopt_if_readable(store, site_file)
+        adopt_if_readable(store, site_file, warn)
         in_force = next(each for each in list_revisions(store) if each.in_force)
 
     if in_force.revision != number:

@@ -8,8 +8,9 @@ from controller.service.revision_list import Listed, list_revisions
 from controller.store import opened_even_if_read_only
 from controller.verification.scope import moment
 from meshproof.cli.common import json_option, print_json, site_argument, warn
-from meshproof.cli.site_keys import adopt_if_readable, site_file_at
+from meshproof.cli.site_keys import site_file_at
 from meshproof.cli.tables import print_table
+from meshproof.recorded.opening import adopt_if_readable
 
 
 @click.command("revisions")
@@ -19,7 +20,7 @@ def command(site_path: Path, as_json: bool) -> None:
     """List the revisions in SITE's record. `meshproof revert` brings one back."""
     site_file = site_file_at(site_path)
     with opened_even_if_read_only(site_file.parent, warn) as store:
-        adopt_if_readable(store, site_file)
+        adopt_if_readable(store, site_file, warn)
         revisions, simulated = list_revisions(store), store.simulated
 
     if as_json:

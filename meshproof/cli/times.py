@@ -2,14 +2,15 @@
 
 import math
 import re
-from datetime import datetime
 from typing import Any
 
 import click
 
+from controller.core.asked import seconds_of
+from planner.core.errors import InputError
+
 UNITS_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 PART = r"(\d+(?:\.\d+)?)\s*(min|[smhdw])\s*"
-YEARS_2001_TO_2286_S = (1e9, 1e10)  # so that a bare number such as 2026 or 20261225 is not taken for seconds
 
 
 class Duration(click.ParamType[float]):
@@ -34,16 +35,7 @@ class Moment(click.ParamType[float]):
     name = "time"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        text = str(value).strip()
-        earliest_s, latest_s = YEARS_2001_TO_2286_S
-        if re.fullmatch(r"\d+(\.\d+)?", text) and earliest_s <= float(text) < latest_s:
-            return float(text)
         try:
-            return datetime.fromisoformat(re.sub(r"\s*UTC$", "Z", text)).timestamp()
-        except (ValueError, OverflowError, OSError):
-            self.fail(
-                f"{value!r} is not a time; give one such as 2026-06-01, 2026-06-01T14:30 or "
-                "2026-06-01T12:30Z.",
-                param,
-                ctx,
-            )
+            return seconds_of(str(value))
+        except InputError as error:
+            self.fail(str(error), param, ctx)

@@ -1,7 +1,7 @@
 """What the cameras saw, as CSV."""
 
 import itertools
-import math
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
 from controller.field.sighted import FIELDS, Sighted
@@ -9,20 +9,25 @@ from controller.field.verdicts_seen import VerdictsSeen
 from controller.store import Store
 from controller.store.ledger import AsBuilt
 from controller.store.revisions import Revision
+from controller.verification.measurements.spans import Spans
 from meshproof.export.spreadsheets import MARK, csv_text
 
 EPOCH = datetime.fromtimestamp(0, UTC)
+ROWS_AT_ONCE = 10_000
 
 
-def detections_csv(store: Store, revision: Revision, since_s: float | None, until_s: float | None) -> str:
+def detections_csv(store: Store, revision: Revision, spans: Spans) -> Iterator[str]:
+    """In parts, of which the first is the heading."""
     kept = store.verifications.latest(revision.number)
     verdicts = VerdictsSeen.model_validate(store.verifications.report_of(kept)) if kept else None
     sighted = Sighted(AsBuilt(store.ledger.entries(revision.site.frame)), revision.plan, verdicts)
-    seen = store.detections.between(since_s or -math.inf, math.inf if until_s is None else until_s)
+    seen = itertools.chain.from_iterable(itertools.starmap(store.detections.between, spans.rows.tolist()))
 
     simulated = store.simulated
     rows = ([_in_utc(row["time_s"]), *row.values(), simulated] for row in sighted.rows(seen))
-    return MARK + csv_text(itertools.chain([["time", *FIELDS, "simulated"]], rows))
+    yield MARK + csv_text([["time", *FIELDS, "simulated"]])
+    while part := csv_text(itertools.islice(rows, ROWS_AT_ONCE)):
+        yield part
 
 
 def _in_utc(time_s: float) -> str:

@@ -69,7 +69,7 @@ def k7(verification: Verification, channel: int) -> str:
     """A line of JSON and then CSV. Simulators want nodes numbered from 0, so the header lists their ids."""
     deployment = verification.deployment
     numbers = {node.id: number for number, node in enumerate(deployment.plan.nodes)}
-    surveys = deployment.windows("survey")
+    surveys = deployment.probing_windows() or deployment.runs()
     start = _date(surveys[0].start_s)
     header = {
         "location": deployment.site.name,

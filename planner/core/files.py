@@ -4,7 +4,7 @@ import os
 import secrets
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
@@ -17,14 +17,16 @@ Result = TypeVar("Result")
 IN_USE_FOR_S = 2.0 if sys.platform == "win32" else 0.0
 
 
-def replace_file(path: Path, content: str | bytes, *, private: bool = False) -> None:
+def replace_file(path: Path, content: str | bytes | Iterable[bytes], *, private: bool = False) -> None:
     """Write `content` to `path` atomically. Only its owner can read a `private` one."""
     data = content.encode() if isinstance(content, str) else content
+    parts = [data] if isinstance(data, bytes) else data
     try:
         if path.exists() and not path.is_file():  # a pipe or a device must stay what it is
-            path.write_bytes(data)
+            with path.open("wb") as file:
+                file.writelines(parts)
         else:
-            _swap_in(path, data, private)
+            _swap_in(path, parts, private)
     except OSError as error:
         advice = "check its folder exists, is yours and has room"
         if IN_USE_FOR_S and isinstance(error, PermissionError):
@@ -42,13 +44,13 @@ def patiently(use_file: Callable[[], Result]) -> Result:
     return use_file()
 
 
-def _swap_in(path: Path, data: bytes, private: bool) -> None:
+def _swap_in(path: Path, parts: Iterable[bytes], private: bool) -> None:
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         if private:
             new_private_file(draft)
         with draft.open("r+b" if private else "xb") as file:
-            file.write(data)
+            file.writelines(parts)
             file.flush()
             os.fsync(file.fileno())
         patiently(lambda: draft.replace(path))

@@ -19,6 +19,7 @@ from planner.settings.methods import MethodSettings
 from planner.settings.mounts import Mount
 from planner.settings.optics import WIDEST_FLAT_DEG, OpticsSettings
 from planner.settings.radio import RadioSettings
+from planner.settings.record import RecordSettings
 from planner.settings.schedule import EnergySettings, ScheduleSettings, TdmaSettings
 from planner.settings.section import Section
 from planner.settings.verify import VerifySettings
@@ -122,6 +123,7 @@ class Settings(Section):
     schedule: ScheduleSettings | None = None
     tdma: TdmaSettings | None = None
     verify: VerifySettings = VerifySettings()
+    record: RecordSettings = RecordSettings()
     methods: MethodSettings = MethodSettings()
     routes: tuple[RouteSettings, ...] = Field((), alias="route")
     traffic: TrafficSettings = TrafficSettings()

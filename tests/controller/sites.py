@@ -69,7 +69,13 @@ def put_plan(site, places=PLACES, *, standing=(), **fields):
 
 
 def evidence_in(store, site):
-    return store.evidence(store.adopt_if_planned(site))
+    return with_every_report(store, store.adopt_if_planned(site))
+
+
+def with_every_report(store, revision):
+    """Verdicts need only a few of them whole."""
+    extent = store.extent()
+    return replace(store.evidence(revision, extent), reports=store.reports.all(extent))
 
 
 def report(sequence, body=None, time_s=1000.0, config_id=None):
@@ -165,4 +171,4 @@ class Bench:
         return protocol.Config.model_validate_json([text for to, text in self.published if to == topic][-1])
 
     def evidence(self):
-        return self.store.evidence(self.controller.refresh().layout.revision)
+        return with_every_report(self.store, self.controller.refresh().layout.revision)

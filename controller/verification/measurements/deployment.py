@@ -80,7 +80,7 @@ class Deployment:
 
     @cached_property
     def logs(self) -> dict[str, Log]:
-        """Whole statuses, and the detections near walks and each Pi's last. All else is in `histories`."""
+        """Whole statuses, of which the record gives few, and detections near walks. See also `histories`."""
         near_walks = Spans(self.evidence.near_walks())
         last = {each.device: each for each in self.evidence.reports if each.report.body.kind == "detections"}
 

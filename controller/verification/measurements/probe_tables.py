@@ -76,7 +76,7 @@ class ProbeTables:
         if device not in self._probers:
             return
 
-        yield from self._links(device)
+        yield from ((tables.Links, rows) for rows in self.links(device))
         yield from self._lags(device)
         yield from self._own_times(device)
 
@@ -98,13 +98,14 @@ class ProbeTables:
                 if timetable.start_s <= start_s < timetable.end_s:
                     yield timetable, start_s, end_s
 
-    def _links(self, device: str) -> Rows:
+    def links(self, device: str) -> Iterator[Floats]:
+        """Rows of `Links`, for each place at which it stood."""
         sent, moves_s = self._probers[device].sent, self._period.installed_s.get(device, ())
         counted = sent.timed & self._period.holds(sent.times_s)
         for from_s, to_s in zip((-math.inf, *moves_s), (*moves_s, math.inf), strict=True):
             due = counted & (sent.times_s >= from_s) & (sent.times_s < to_s)
             if due.any():
-                yield tables.Links, self._listeners.count(device, sent, due, self._hearings[device], from_s)
+                yield self._listeners.count(device, sent, due, self._hearings[device], from_s)
 
     def _lags(self, device: str) -> Rows:
         """From all the reports at hand, since the times of a wrong clock may lie in any period."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from controller.verification.measurements.log import Log
 from controller.verification.measurements.period import Period
 from controller.verification.measurements.probe_tables import Prober, ProbeTables
 from controller.verification.measurements.report_tables import ReportTables
+from controller.verification.measurements.spans import Floats
 from controller.verification.measurements.tables import floats, packed_table
 
 
@@ -48,6 +49,16 @@ def summarise(devices: Iterable[DeviceReports], period: Period) -> list[Summary]
         summary = summaries.get(device) or Summary(device, -math.inf, -math.inf, (), {})
         summaries[device] = replace(summary, tables={**summary.tables, **_packed(of_probes.of(device))})
     return [summary for _, summary in sorted(summaries.items()) if summary.tables]
+
+
+def count_links(devices: Iterable[DeviceReports], period: Period) -> Iterator[tuple[str, Floats]]:
+    """Only each sender's rows of `Links`, for a period that is cut into many short spells."""
+    with collector_paused():
+        logs = (Log(device, -math.inf, [*own, *context]) for device, own, context in devices)
+        probers = {log.device: Prober(log.sent, log.heard, log.listening, log.claims) for log in logs}
+
+    of_probes = ProbeTables(probers, period)
+    return ((device, rows) for device in probers for rows in of_probes.links(device))
 
 
 def _last_order_s(log: Log, period: Period) -> float:

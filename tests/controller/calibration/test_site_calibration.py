@@ -5,12 +5,15 @@ import numpy as np
 import pytest
 import shapely
 
+import meshproof
 from agent.protocol import ClockState, GpsFix, Heard, Probes, Report, Status
 from controller.calibration import calibrate_site
 from controller.evidence import Evidence, Received
+from controller.store import Store
 from planner.model.frame import Frame
 from planner.radio.walls import walls_crossed
 from tests.controller.evidence_maker import Field, lattice
+from tests.controller.sites import write_site
 from tests.support import small_site
 
 # In the textbook world, 12 dB down: links deliver to about -86 dBm, and 95% are within 1.645 σ of the mean.
@@ -92,6 +95,17 @@ def test_two_pis_walked_apart_need_no_plan():
     assert signal.exponent == pytest.approx(2.7, abs=0.4)
     assert signal.safe_range_m == pytest.approx(10 ** ((45 - 1.645 * 3) / 27), rel=0.2)
     assert not signal.levels.heard.all()
+
+
+def test_they_are_found_in_a_record_too(tmp_path):
+    site, evidence = write_site(tmp_path), walked_apart()
+    with Store(tmp_path) as store, store.connection.writing():
+        for device, stream, received_s, report in evidence.reports:
+            store.reports.add(device, stream, [report], received_s)
+
+    expected = calibrate_site(site, None, evidence).to_json()
+    assert expected["safe_range_m"]
+    assert meshproof.calibrate_site(site).to_json() == expected
 
 
 def test_no_evidence_gives_no_figures_and_says_what_to_do():

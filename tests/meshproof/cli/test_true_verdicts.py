@@ -151,7 +151,7 @@ def test_uptime_counts_a_nodes_silence_since_the_acceptance(accepted):
         (["--max-age", "soon"], "give one such as 90s"),
         (["--max-age", "0h"], "give one such as 90s"),
         (["--since", "2026"], "give one such as 2026-06-01"),
-        (["--since", "2026-06-01", "--revision", "1"], "Give only one of"),
+        (["--max-age", "2h", "--revision", "1"], "give it with none of"),
     ],
 )
 def test_a_time_that_cannot_be_meant_is_refused(words, says):

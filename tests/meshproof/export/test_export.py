@@ -188,7 +188,7 @@ def test_k7(surveyed, site, monkeypatch):
     local = load_site(write_site(folder, *shapes))
     write_plan(surveyed.plan, local, local.plan_path)
     Store(folder).close()
-    monkeypatch.setattr(Store, "evidence", lambda *_: surveyed.evidence())
+    monkeypatch.setattr(Store, "evidence", lambda *_, **__: surveyed.evidence())
 
     with gzip.open(exported(local, "k7", "survey.k7.gz", "--channel", 11), "rt") as file:
         header, rows = json.loads(file.readline()), pd.read_csv(file, parse_dates=["datetime"])

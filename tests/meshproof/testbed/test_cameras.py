@@ -7,7 +7,9 @@ from tests.meshproof.testbed.sites import rehearsing
 
 def test_a_mask_silences_a_camera_and_one_picture_comes_when_asked(tmp_path):
     with rehearsing(tmp_path) as rehearsal:
-        before = rehearsal.deploy().evidence.reports
+        rehearsal.deploy()
+        with Store(rehearsal.site.folder) as store:
+            before = store.reports.all(store.extent())
         operator, fleet = rehearsal.station.operator, rehearsal.field.fleet
         pi = fleet.mounted["n1"]
         assert not any(each.report.body.kind == "picture" for each in before)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from controller.store import Store
 from controller.verification.walk.checkpoints import choose_checkpoints
 from meshproof.testbed.crew import legs
 from meshproof.testbed.crew.installers import Crew
@@ -160,10 +161,12 @@ def test_a_cut_off_node_reports_only_when_the_laptop_comes_round(tmp_path):
         (node,) = rehearsal.saboteur.to_json()[0]["nodes"]
         rehearsal.saboteur.damage = lambda mounted, _: mounted[node].weaken_radio(80)
         done = rehearsal.deploy()
+    with Store(rehearsal.site.folder) as store:
+        reports = store.reports.all(store.extent())
 
     def longest_wait_s(of_victim):
         device = next(each.device for each in done.evidence.installations if each.node == node)
-        timed = (each for each in done.evidence.reports if each.report.clock.synced)
+        timed = (each for each in reports if each.report.clock.synced)
         return max(
             each.received_s - each.report.time_s for each in timed if (each.device == device) == of_victim
         )

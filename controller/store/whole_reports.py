@@ -1,0 +1,42 @@
+"""The reports that verdicts need whole, beside the summaries: detections near walks, and each Pi's last."""
+
+from collections.abc import Iterator, Sequence
+
+from agent.protocol import Interval
+from controller.evidence import Received, collector_paused
+from controller.store.extent import Extent
+from controller.store.filing import Filing, parsed
+from controller.store.packs import Stored
+from controller.verification.measurements.spans import Spans
+
+SEEN = ("detections",)
+UNTIMED_FOR_S = 6 * 3600.0  # how long after a walk a Pi whose clock was not set may still deliver what it saw
+
+
+@collector_paused()
+def whole_reports(filing: Filing, extent: Extent, near_walks: Sequence[Interval]) -> tuple[Received, ...]:
+    """In the order of their arrival."""
+    walks = Spans(near_walks).rows.tolist()
+    after_walks = Spans([(start_s, end_s + UNTIMED_FOR_S) for start_s, end_s in walks]).rows.tolist()
+
+    reports: dict[int, Received] = {}
+    for device in filing.devices():
+        rows = [row for kind in ("status", *SEEN) if (row := filing.last(device, kind, extent))]
+        for start_s, end_s in walks:
+            rows += filing.between(device, start_s, end_s, extent, SEEN)
+        for start_s, end_s in after_walks:
+            untimed = filing.between(device, start_s, end_s, extent, SEEN, only_untimed=True)
+            rows += [*untimed, *_anchors(filing, untimed, extent)]
+        reports.update(zip((row.id for row in rows), parsed(rows, extent), strict=True))
+    return tuple(reports[row] for row in sorted(reports))
+
+
+def _anchors(filing: Filing, untimed: Sequence[Stored], extent: Extent) -> Iterator[Stored]:
+    """The first status after a clock was set says when the reports before it were made."""
+    anchored_to: dict[str, float] = {}  # by stream, a sequence number
+    for row in sorted(untimed, key=lambda row: row.sequence):
+        if row.sequence > anchored_to.get(row.stream, -1):
+            anchor = filing.next_timed(row, extent, ["status"])
+            anchored_to[row.stream] = anchor.sequence if anchor else float("inf")
+            if anchor:
+                yield anchor
