@@ -12,6 +12,7 @@ from meshproof.hidden_packages import refuse_if_hidden
 if TYPE_CHECKING:
     from controller.store.runs import Run
     from meshproof.recorded.calibrating import calibrate_site
+    from meshproof.recorded.comparison.comparing import compare
     from meshproof.recorded.exporting import export_measurements
     from meshproof.recorded.verifying import verify
     from meshproof.remote.experiments import run, runs, survey
@@ -39,6 +40,7 @@ __all__ = [
     "calibrate",
     "calibrate_site",
     "check",
+    "compare",
     "draw_plan",
     "export_measurements",
     "load_site",
@@ -66,6 +68,7 @@ _SOURCES = {
     "calibrate": "planner.calibration.calibrate:calibrate",
     "calibrate_site": "meshproof.recorded.calibrating:calibrate_site",
     "check": "planner.check:check",
+    "compare": "meshproof.recorded.comparison.comparing:compare",
     "draw_plan": "planner.picture:draw_plan",
     "export_measurements": "meshproof.recorded.exporting:export_measurements",
     "load_site": "planner.formats.site.load:load_site",

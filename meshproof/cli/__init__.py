@@ -40,6 +40,7 @@ COMMANDS = {
     "compact": "Compress the record, and archive old reports if the site asks.",
     "revoke": "Shut out a Pi, or replace a token.",
     "verify": "Judge the deployment on its evidence, and write the report.",
+    "compare": "Show what changed between two runs, beyond chance.",
     "calibrate": "Fit models and safe ranges to measurements.",
     "replan": "Make the next plan revision and its work order.",
     "revisions": "List the plan revisions that the record holds.",
