@@ -4,17 +4,18 @@ import time
 
 from playwright.sync_api import expect
 
-from agent.protocol import Status
+from agent.protocol import Status, UpdateOffer, UpdateOrder, UpdateState
 from tests.controller.serving import wait_for
 from tests.controller.sites import batch, put_plan, report, write_site
 from tests.controller.web.pages.browsing import MARKUP
 
 
 def test_a_survey_is_started_followed_and_listed_beside_each_pis_version(yard, dashboard, stack):
-    for node, entry, version in zip(["n1", "n2", "n3"], yard.pis, ["1.2+abc", MARKUP, None], strict=False):
-        yard.post("/actions", {"id": node, "kind": "install", "node": node, "code": entry.code})
+    pis = [stack.enter_context(yard.pi(entry)) for entry in yard.pis[:3]]
+    for node, pi, version in zip(["n1", "n2", "n3"], pis, ["1.2+abc", MARKUP, None], strict=True):
+        yard.post("/actions", {"id": node, "kind": "install", "node": node, "code": pi.device})
         status = report(1, Status(camera="ok", version=version), time.time())
-        stack.enter_context(yard.pi(entry)).deliver(batch(entry.device, status))
+        pi.deliver(batch(pi.device, status))
     tab = dashboard(yard).open()
     for words in ("1.2+abc on 1 Pi: n1", f"{MARKUP} on 1 Pi: n2", "No version reported on 1 Pi: n3"):
         expect(tab["versions"]).to_contain_text(words)
@@ -33,6 +34,17 @@ def test_a_survey_is_started_followed_and_listed_beside_each_pis_version(yard, d
     yard.post("/runs", {"name": "b", "mode": "survey", "duration_s": 1, "lead_s": 0, "wait_s": 0})
     tab.shows("b, incomplete")
     tab.shows("pi-0001: No report of its taking part")
+
+    orders = [
+        UpdateOrder(device=pi.device, serial=1, parts=[], watch_s=1, trial_s=600) for pi in yard.pis[:2]
+    ]
+    offers = [UpdateOffer(order=order.model_dump_json(), signature="") for order in orders]
+    yard.post("/updates", {"offers": [offer.model_dump() for offer in offers]})
+    tab.shows("Update, pi-0001, pi-0002: waiting.")
+    undone = Status(camera="ok", update=UpdateState(order=offers[0].id, stage="undone", problem=MARKUP))
+    pis[0].deliver(batch(pis[0].device, report(2, undone, time.time())))
+    tab.shows(f"Last update, pi-0001: went back. {MARKUP}")
+    tab.shows("Last update, pi-0002: left as it was.")
     tab["fleet-section"].scroll_into_view_if_needed()
     tab.audit("experiments")
 
