@@ -6,8 +6,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from controller.evidence import MOST_FIXES
-from controller.verification.walk.route import SPEED_M_S, first_walk
+from controller.verification.walk.route import first_walk
 
+SPEED_M_S = 1.3
 LONGEST_S = 3400
 LOOKS_A_S = 2
 SEEN_M = 52
