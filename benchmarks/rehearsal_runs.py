@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from controller.verification.walk.bearings import turn_deg
 from meshproof.testbed.crew.checkpoints import CheckpointWalk
 from meshproof.testbed.faults.kinds import KINDS, Fault
 from meshproof.testbed.in_process import in_process
@@ -17,12 +18,14 @@ from planner import planning
 from planner.core.errors import CannotBeMetError
 from planner.core.progress import quiet
 from planner.formats.site.load import load_site
+from tests.mounted_sites import write_yard
 
 PROJECT = Path(__file__).parent.parent
 SITES = {
     "yard": PROJECT.parent / "shared/bench/yard.toml",
     "campus": PROJECT / "examples/campus/site.toml",
     "office": PROJECT / "examples/office/site.toml",
+    "hill": None,  # the tests' yard on mounts, with terrain and a surface model
     "spare": PROJECT / "benchmarks/rehearsal_spare_routes.toml",
 }
 PLANS_A_SITE = 3
@@ -61,12 +64,21 @@ class Catch:
 
 
 @dataclass(frozen=True)
+class PoseError:
+    place_m: float
+    heading_deg: float
+    has_wrong_hand: bool
+
+
+@dataclass(frozen=True)
 class Outcome:
     run: Run
     verdicts: tuple[str, ...] = ("crashed",)  # of each round
     troubles: tuple[str, ...] = ()  # the first round's checks that did not pass
     breaches: tuple[str, ...] = ()  # what the truth clearly broke in that round
     catches: tuple[Catch, ...] = ()
+    poses: tuple[PoseError, ...] = ()  # of the last round
+    most_astray_m: float = 0.0  # how far the worst node really stands beyond its tolerance
     first_walk_s: float = 0.0  # for one walker
     further_walks: int = 0
     needed_checkpoints: bool = False  # after legs
@@ -78,8 +90,8 @@ class Outcome:
 
 
 def rehearse(run):
-    site, plan = _planned(run.site, run.seed % PLANS_A_SITE)
     with TemporaryDirectory() as folder:
+        site, plan = _site(run.site, Path(folder)), _planned(run.site, run.seed % PLANS_A_SITE)
         copy = copy_site(site, Path(folder), {fault.kind for fault in run.faults}, quiet)
         plan = with_timetable(plan, site, copy, run.seed)
         options = {"faults": run.faults, "seed": run.seed, "source": "direct", "conditions": run.conditions}
@@ -92,14 +104,18 @@ def rehearse(run):
             return _outcome(run, rehearsal)
 
 
+def _site(name, folder):
+    return load_site(SITES[name]) if SITES[name] else write_yard(folder / "original", hilly=True)
+
+
 @cache
 def _planned(name, seed):
-    site = load_site(SITES[name])
-    return site, new_plan(site, seed, quiet)
+    with TemporaryDirectory() as folder:
+        return new_plan(_site(name, Path(folder)), seed, quiet)
 
 
 def _repair(rehearsal):
-    while rehearsal.rounds[-1].verification.verdict != "pass" and len(rehearsal.rounds) <= MOST_REPAIRS:
+    while not rehearsal.needs_no_repair and len(rehearsal.rounds) <= MOST_REPAIRS:
         try:
             rehearsal.replan()
         except CannotBeMetError:
@@ -117,6 +133,11 @@ def _outcome(run, rehearsal):
         verdicts=tuple(each.verification.verdict for each in rounds),
         troubles=tuple(f"{check.name}: {check.reason}" for check in first.checks if check.verdict != "pass"),
         breaches=tuple(breach.what for breach in rounds[0].breaches),
+        poses=tuple(_pose_errors(rehearsal)),
+        most_astray_m=max(
+            math.dist(pi.place, pi.node.xy) - pi.node.tolerance_m
+            for pi in rehearsal.field.fleet.mounted.values()
+        ),
         first_walk_s=first_walk.length_m / WALKING_M_S,
         further_walks=len(further_walks),
         needed_checkpoints=any(isinstance(walk, CheckpointWalk) for walk in further_walks),
@@ -137,6 +158,13 @@ def _outcome(run, rehearsal):
 
     orders = {each.plan.revision: len(each.plan.work_order) for each in rounds}
     return replace(outcome, changes=sum(orders.values()), changes_afresh=_changes_afresh(rehearsal))
+
+
+def _pose_errors(rehearsal):
+    for node, pose in rehearsal.rounds[-1].verification.walk.fit.poses.items():
+        eye, view = pose.eye, rehearsal.field.fleet.mounted[node].camera.view
+        turned_deg = abs(float(turn_deg(eye.heading_deg, view.heading_deg)))
+        yield PoseError(math.dist(eye.xy, view.horizon.origin), turned_deg, eye.hand != view.handedness)
 
 
 def _catch(fault, nodes, all_struck, verification):

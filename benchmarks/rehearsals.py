@@ -1,68 +1,81 @@
-"""Whether verdicts can be trusted, over many rehearsals of four sites. docs/rehearsal.md has the method.
+"""Whether verdicts can be trusted, over many rehearsals of five sites. docs/rehearsal.md has the method.
 
-python -m benchmarks.rehearsals [--seeds N] [PART...]    parts: healthy broken faults smaller repair speed
+python -m benchmarks.rehearsals [--scale X] [PART...]    parts: healthy broken faults smaller repair speed
 python -m benchmarks.rehearsals --one SITE SEED [FAULT=SIZE...] [KEY=VALUE...] [repair] [checkpoints]
 """
 
 import argparse
+import math
+import os
 import subprocess
 import sys
 import traceback
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pprint import pprint
 from statistics import fmean, median
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from benchmarks.rehearsal_runs import SITES, Outcome, Run, rehearse
-from benchmarks.stopwatch import timed
 
 VERDICTS = ("pass", "not_tested", "fail", "crashed")
 
+FIRST_SEED = 1000  # thresholds were set on seeds under 100
+SHORT_LENS = "pixels=520"  # a range of 49 m where 45 m is planned, so that a weak camera costs ground
+
+
+def on(sites, seeds, *cases):
+    return [(site, case, seeds) for case in cases for site in sites.split()]
+
+
 # Faults on one line share a rehearsal, each on its own node: it is cheaper, and they may mask each other.
 PARTS = {
-    "healthy": {
-        "": ("yard", "campus", "office", "spare"),
-        "people_per_ha=20": ("spare",),
-        "gps_claim=0.5": ("spare",),
-        "checkpoints": ("spare", "office"),
-    },
-    "broken": dict.fromkeys(
-        ["weak-cameras=0.2", "short-sighted=0.4", "lost-links", "misplaced=4.5", "misrecorded=4.5"],
-        ("spare",),
+    "healthy": [
+        *on("yard office hill", 10, ""),
+        *on("campus", 5, ""),
+        *on("spare", 10, f"{SHORT_LENS} mirrored=0.25"),
+        *on("spare", 5, "gps_claim=0.5", "gps_m=8.3", "tape_m=0"),
+        *on("spare", 3, "people_per_ha=20"),
+        *on("yard office", 3, "checkpoints"),
+    ],
+    "broken": [
+        *on("spare", 6, f"weak-cameras=0.2 {SHORT_LENS}", f"short-sighted=0.4 {SHORT_LENS}"),
+        *on("spare", 6, "lost-links", "misplaced=4.5", "misrecorded=4.5"),
+    ],
+    "faults": on(
+        "yard office",
+        4,
+        "misplaced clock-drift weak-battery",
+        "dead-node overslept wrong-slot",
+        "dead-camera short-radio wrong-route",
+        "blocked-view lossy-uplink",
+        "no-walk",
     ),
-    "faults": dict.fromkeys(
-        [
-            "misplaced clock-drift weak-battery",
-            "dead-node overslept wrong-slot",
-            "dead-camera short-radio wrong-route",
-            "blocked-view lossy-uplink",
-            "no-walk",
-        ],
-        ("yard", "office"),
+    "smaller": on(
+        "yard office",
+        2,
+        "misplaced=2 clock-drift=0.02 weak-battery=0.25",
+        "dead-node=75 overslept=0.15 wrong-slot=0.25",
+        "dead-camera=45 short-radio=0.6 wrong-route=0.5",
+        "blocked-view=45 lossy-uplink=0.5",
     ),
-    "smaller": dict.fromkeys(
-        [
-            "misplaced=2 clock-drift=0.02 weak-battery=0.25",
-            "dead-node=75 overslept=0.15 wrong-slot=0.25",
-            "dead-camera=45 short-radio=0.6 wrong-route=0.5",
-            "blocked-view=45 lossy-uplink=0.5",
-        ],
-        ("yard", "office"),
-    ),
-    "repair": dict.fromkeys(["pixels=384 repair", "tx_dbm=0 repair", "blocked-view repair"], ("spare",)),
+    "repair": [
+        *on("spare", 2, "pixels=384 repair", "tx_dbm=0 repair"),
+        *on("yard", 2, "blocked-view repair", "misrecorded repair"),
+        *on("campus", 2, "weak-radios dead-camera repair"),
+    ],
 }
 
 
-def runs_of(part, seeds, first_seed):
+def runs_of(part, scale, first_seed):
     """No two parts share a seed."""
     start = first_seed + 1000 * list(PARTS).index(part)
     return [
         Run(site, seed, case)
-        for case, sites in PARTS[part].items()
-        for site in sites
-        for seed in range(start, start + seeds)
+        for site, case, seeds in PARTS[part]
+        for seed in range(start, start + math.ceil(scale * seeds))
     ]
 
 
@@ -81,7 +94,7 @@ def counts(verdicts):
 def show_verdicts(outcomes, expected):
     for case, group in by_case(outcomes):
         print(
-            f"  {case:26}{counts(each.verdicts[0] for each in group)}; "
+            f"  {case:36}{counts(each.verdicts[0] for each in group)}; "
             f"truth broken in {sum(bool(each.breaches) for each in group)}; "
             f"first walk {median(each.first_walk_s for each in group) / 60:.1f} min, "
             f"{fmean(each.further_walks for each in group):.1f} further, "
@@ -90,6 +103,19 @@ def show_verdicts(outcomes, expected):
     for each in outcomes:
         if each.verdicts[0] != expected:
             print(f"  {each.run} ({each.verdicts[0]}): {' '.join(each.troubles)} Truth: {each.breaches}")
+            print(f"    Its worst node stands {each.most_astray_m:+.1f} m beyond its tolerance.")
+
+
+def show_poses(outcomes):
+    print("  errors of the fitted poses: median and 95th percentile")
+    for case, group in by_case(outcomes):
+        if poses := [pose for each in group for pose in each.poses]:
+            places_m, headings_deg = np.quantile(
+                [(each.place_m, each.heading_deg) for each in poses], [0.5, 0.95], axis=0
+            ).T
+            wrong = sum(each.has_wrong_hand for each in poses)
+            hands = f"wrong hand in {wrong} of {len(poses)}"
+            print(f"  {case:36}{places_m.round(2)} m, {headings_deg.round(1)}°; {hands}")
 
 
 def show_catches(outcomes):
@@ -111,7 +137,7 @@ def show_repairs(outcomes):
     for case, group in by_case(outcomes):
         passed = [each for each in group if each.verdicts[-1] == "pass"]
         changes = [(each.changes, each.changes_afresh) for each in passed]
-        print(f"  {case:26}{counts(each.verdicts[-1] for each in group)}; changes, and afresh: {changes}")
+        print(f"  {case:36}{counts(each.verdicts[-1] for each in group)}; changes, and afresh: {changes}")
     for each in outcomes:
         print(f"  {each.run}: {' '.join(each.verdicts)}")
 
@@ -134,11 +160,11 @@ def show_speed():
     for name, words in commands.items():
         with TemporaryDirectory() as out:
             command = [sys.executable, "-m", "meshproof", *words, "--out", out]
-            done, elapsed_s = timed(partial(subprocess.run, command, capture_output=True))
-        seconds.append(elapsed_s)
-        print(
-            f"{name:14}{elapsed_s:6.1f} s, {elapsed_s / seconds[0]:.1f} times; exit status {done.returncode}"
-        )
+            before = os.times()
+            done = subprocess.run(command, capture_output=True)
+        seconds.append(sum(os.times()[2:4]) - sum(before[2:4]))
+        ratio = seconds[-1] / seconds[0]
+        print(f"{name:14}{seconds[-1]:6.1f} CPU s, {ratio:.1f} times; exit status {done.returncode}")
 
 
 def attempt(run):
@@ -150,14 +176,16 @@ def attempt(run):
         return Outcome(run)
 
 
-def measure(parts, seeds, first_seed, jobs):
+def measure(parts, scale, first_seed, jobs):
     print("Simulated, with direct detections, and the controller in the same process.")
     with ProcessPoolExecutor(jobs) as pool:
         for part in parts:
-            outcomes = list(pool.map(attempt, runs_of(part, seeds, first_seed)))
+            outcomes = list(pool.map(attempt, runs_of(part, scale, first_seed)))
             print(f"\n{part}: {len(outcomes)} rehearsals, {counts(each.verdicts[-1] for each in outcomes)}")
             if part in ("healthy", "broken"):
                 show_verdicts(outcomes, "pass" if part == "healthy" else "fail")
+            if part == "healthy":
+                show_poses(outcomes)
             if part == "repair":
                 show_repairs(outcomes)
             elif part != "healthy":
@@ -171,8 +199,8 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="*", default=[*PARTS, "speed"])
-    parser.add_argument("--seeds", type=int, default=10, help="for each case on each site")
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--scale", type=float, default=1, help="times as many seeds")
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--jobs", type=int, help="processes; by default one for each core")
     parser.add_argument("--one", nargs="+", help="repeat one rehearsal, as a line of the output names it")
     options = parser.parse_args()
@@ -185,7 +213,7 @@ def main():
     if "speed" in options.parts:
         show_speed()
     if parts := [part for part in options.parts if part != "speed"]:
-        measure(parts, options.seeds, options.first_seed, options.jobs)
+        measure(parts, options.scale, options.first_seed, options.jobs)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from planner.core.wording import counted
 from planner.formats.site.load import load_site
 from planner.model.plan import Plan
 
-WEAK_RADIOS = Fault.parse("weak-radios")
+FAULTS = (Fault.parse("weak-radios"), Fault.parse("dead-camera"))
 
 
 @click.command("demo")
@@ -36,8 +36,8 @@ WEAK_RADIOS = Fault.parse("weak-radios")
 def command(map_path: Path | None, crs: str | None, out: Path, exit_when_done: bool, seed: int) -> None:
     """Run the whole loop on simulated devices.
 
-    It plans a site, installs it and measures it. The radios turn out weaker than their data sheet, so it
-    calibrates, replans, carries out the work order and verifies again.
+    It plans a site, installs it and measures it. The radios turn out weaker than their data sheet and one
+    camera is dead, so it calibrates, replans, carries out the work order and verifies again.
     """
     progress = timed_progress()
     write_site = site_writer(map_path, crs)
@@ -48,7 +48,7 @@ def command(map_path: Path | None, crs: str | None, out: Path, exit_when_done: b
         plan = new_plan(site, seed, progress)
         progress(f"The plan passes its check: {_sizes(plan)}.")
 
-        faults = [WEAK_RADIOS] if len(plan.nodes) > 1 else []
+        faults = FAULTS if len(plan.nodes) > 1 else ()
         with staged(workspace, site, plan, faults, seed, progress) as story:
             verdict = story.tell(repair=True)
             list_results(out)

@@ -12,6 +12,7 @@ from controller.replanning import replan
 from controller.service.judging import judge_now
 from controller.store import Store
 from controller.verification import Verification
+from controller.verification.checks.unmeasured import unmeasurable_checks
 from meshproof.testbed.crew.checkpoints import CheckpointWalk
 from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
 from meshproof.testbed.crew.field import Field, Walk
@@ -62,6 +63,13 @@ class Rehearsal(Generic[Opened]):
         self.saboteur = saboteur
         self._way = way
         self.rounds: list[Round] = []
+
+    @property
+    def needs_no_repair(self) -> bool:
+        """Whether all has passed that the field can measure."""
+        unmeasurable = {check.name for check in unmeasurable_checks(self.site)}
+        checks = self.rounds[-1].verification.checks
+        return all(each.verdict == "pass" or each.name in unmeasurable for each in checks)
 
     def deploy(self) -> Round:
         """Carry out the plan in the site's folder. Only the first deployment suffers the faults.

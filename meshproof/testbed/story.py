@@ -39,11 +39,7 @@ class Story:
 
         self._keep_first_report()
         for _ in range(MOST_REPAIRS):
-            checks = self.rehearsal.rounds[-1].verification.checks
-            if (
-                all(each.verdict == "pass" or each.name in unmeasurable for each in checks)
-                or not self._replan()
-            ):
+            if self.rehearsal.needs_no_repair or not self._replan():
                 break
             verdict = self._deploy()
         return verdict

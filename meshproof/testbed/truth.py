@@ -27,7 +27,8 @@ SAMPLE_POINTS = 20_000
 COVERAGE_MARGIN = 0.02
 STRETCH_MARGIN = 0.1
 LINK_DELIVERY = 0.5
-PLACEMENT_MARGIN_M = 3.0
+PLACEMENT_MARGIN_M, RELAY_MARGIN_M = 3.0, 6.0
+BEYOND_STATED_M = 1.0  # where `[verify]` says how far beyond its tolerance a node may be
 HEIGHT_MARGIN_M, HEIGHT_MARGIN_SHARE = 0.6, 0.2
 LATE_SHARE = 0.2
 UPLINK_LOSS = 0.5
@@ -79,7 +80,13 @@ def _flaws(world: World, plan: Plan, pi: MountedPi) -> Iterator[tuple[str, str]]
     sleeps = plan.schedule and not all(map(node.senses_in, range(plan.schedule.slots)))
     late_limit_s = rules.max_late * plan.schedule.slot_s if plan.schedule and sleeps else math.inf
 
-    if offset_m > node.tolerance_m + PLACEMENT_MARGIN_M:
+    margin_m = PLACEMENT_MARGIN_M if pi.camera else RELAY_MARGIN_M
+    if rules.max_extra_offset_m:
+        margin_m = rules.max_extra_offset_m + BEYOND_STATED_M
+    # Where the schedule promises no path, a report may take a whole epoch, and can be sent many times in it.
+    is_prompt = plan.schedule is None or plan.schedule.connected
+
+    if offset_m > node.tolerance_m + margin_m:
         yield "placement", f"stands {offset_m:.1f} m from its place"
     planned_m = world.site.height_m(node)
     if abs(pi.height_m - planned_m) > max(HEIGHT_MARGIN_M, HEIGHT_MARGIN_SHARE * planned_m):
@@ -94,7 +101,7 @@ def _flaws(world: World, plan: Plan, pi: MountedPi) -> Iterator[tuple[str, str]]
         yield "tdma", f"sends {defects.late_share:.0%} of its probes late"
     if defects.routes_refused == 1:
         yield "routes", "takes none of its routes"
-    if defects.uplink_loss > UPLINK_LOSS:
+    if is_prompt and defects.uplink_loss > UPLINK_LOSS:
         yield "delivery", f"loses {defects.uplink_loss:.0%} of its batches"
     if 1 / defects.battery_share > 1 + LIMIT_FACTOR * rules.max_extra_drain:
         yield "lifetime", f"has {defects.battery_share:.0%} of its rated battery"

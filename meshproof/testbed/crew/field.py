@@ -172,7 +172,8 @@ class Field:
             self.fleet.run_for(duration_s)
 
         end_s = self._world.now_s + pace.duration_s
-        self.progress(f"Surveying the links, and {walk} ({pace.duration_s / 60:.1f} simulated minutes).")
+        walking = f", and {walk}" if walk.expected_s else ""
+        self.progress(f"Surveying the links{walking} ({pace.duration_s / 60:.1f} simulated minutes).")
         walk.carry_out(wait, self.progress)
         wait(end_s - self._world.now_s)
 

@@ -14,6 +14,7 @@ EPOCHS = 2
 LEAST_RUN_S = 40.0
 OVERRUN_S = 6.0  # so that the end of the last epoch has been reported
 RUN_PROBES = 25  # from the node that is awake the least
+RUN_PROBES_FOR_SPARES = 60  # a spare route carries no reports, so only a long silence shows that it is lost
 PROBES_A_SLOT = 6
 GAUGE_STEPS = 30
 LONGEST_DRAIN_S = 6 * 3600.0
@@ -47,7 +48,8 @@ def run_pace(site: Site, plan: Plan) -> Pace:
     loaded_s = max((load.after_s + APART_S + quiet_s for load in link_loads(site, plan)), default=0.0)
     duration_s = max(EPOCHS * epoch_s(plan), LEAST_RUN_S, drain_s, loaded_s) + OVERRUN_S
 
-    interval_s = duration_s * min(awake.values()) / RUN_PROBES
+    probes = RUN_PROBES_FOR_SPARES if site.settings.network.faults else RUN_PROBES
+    interval_s = duration_s * min(awake.values()) / probes
     if plan.schedule:
         interval_s = min(interval_s, plan.schedule.slot_s / PROBES_A_SLOT)
     return Pace(duration_s, interval_s)

@@ -54,7 +54,7 @@ class MountedPi:
         loss_db = pi.defects.radio_loss_db + world.random(pi.identity.device).normal(0, RADIO_SPREAD_DB)
         spot = world.air.spot_at(self.place, self.height_m)
         antenna = Antenna(spot, world.conditions.transceiver(device, node), loss_db, wired=node.gateway)
-        self.radio = SimulatedRadio(board, antenna)
+        self.radio = SimulatedRadio(board, antenna, device.tx_dbm_at(node.level))
 
         aimed = node.heading_deg is not None and device.fov_deg < 360
         heading_deg = rng.normal(node.heading_deg or 0, AIMING_SIGMA_DEG) if aimed else rng.uniform(0, 360)

@@ -12,18 +12,20 @@ BROADCAST_S = 0.003  # at 1 Mbit/s: a probe, and as much of Babel's as goes with
 
 
 class SimulatedRadio(SwitchedPart):
-    def __init__(self, board: Board, antenna: Antenna) -> None:
+    def __init__(self, board: Board, antenna: Antenna, planned_dbm: float | None = None) -> None:
+        """The antenna's own power is what it sends with when it is set to `planned_dbm`."""
         super().__init__(board, "radio", STARTING_S)
         self.antenna = antenna
         self.in_frame = False  # it is meant to keep to TDMA slots
         self._tx_dbm = MOST_DBM
+        self._planned_dbm = _within_reach(planned_dbm)
         self._has_slept = False
         self._world = board.world
         self._world.air.mount(antenna)
 
     def set_power(self, tx_dbm: float | None) -> None:
-        """Only for the reports. It sends at its planned level from the start."""
-        self._tx_dbm = MOST_DBM if tx_dbm is None else min(tx_dbm, MOST_DBM)
+        self._tx_dbm = _within_reach(tx_dbm)
+        self._world.air.turn_down(self.antenna, 0.0 if tx_dbm is None else self._planned_dbm - self._tx_dbm)
 
     def tx_dbm(self) -> float | None:
         return self._tx_dbm
@@ -63,3 +65,7 @@ class SimulatedRadio(SwitchedPart):
         if on and self._has_slept:
             self._world.mesh.note_wake(self.antenna)
         self._has_slept |= not on
+
+
+def _within_reach(tx_dbm: float | None) -> float:
+    return MOST_DBM if tx_dbm is None else min(tx_dbm, MOST_DBM)

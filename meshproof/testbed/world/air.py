@@ -39,6 +39,7 @@ class Antenna:
     radio: Transceiver
     loss_db: float = 0.0  # on sending and on receiving
     wired: bool = False  # the controller's laptop is plugged in here
+    turned_down_db: float = 0.0  # on sending alone
     inbox: deque[Arrival] = field(default_factory=lambda: deque(maxlen=INBOX_PACKETS))
 
 
@@ -90,6 +91,11 @@ class Air:
     def weaken(self, antenna: Antenna, loss_db: float) -> None:
         antenna.loss_db += loss_db
         self._levels_dbm = self._linked = None
+
+    def turn_down(self, antenna: Antenna, by_db: float) -> None:
+        if by_db != antenna.turned_down_db:
+            antenna.turned_down_db = by_db
+            self._levels_dbm = self._linked = None
 
     def cut(self, one: Antenna, other: Antenna) -> None:
         """Something comes between their two places, for good."""
@@ -216,6 +222,7 @@ class Air:
 
         levels = propagation.open_levels_dbm(places, radios, self._frequency_mhz)
         levels -= excess_db[np.ix_(spots, spots)] + own_db + own_db.T
+        levels -= [[antenna.turned_down_db] for antenna in self._antennas]
         np.fill_diagonal(levels, -np.inf)
         return levels
 

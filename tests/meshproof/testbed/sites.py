@@ -5,9 +5,11 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import shapely
 
+from controller.verification.walk import route
 from meshproof.testbed.faults.kinds import Fault
 from meshproof.testbed.in_process import in_process
 from meshproof.testbed.preparation import copy_site, new_plan, with_timetable
@@ -56,6 +58,16 @@ def hall_plan(**site):
 
 
 @contextmanager
+def quick_rehearsal_of(site, plan, **options):
+    """With one try at each route. The others only shorten it, and would take half of the test's time."""
+    with (
+        patch.object(route, "MOST_TRIES", 1),
+        rehearsal_of(site, plan, in_process, source="direct", **options) as rehearsal,
+    ):
+        yield rehearsal
+
+
+@contextmanager
 def rehearsing(folder, *faults, seed=0, world=None, by_checkpoints=False, **tables):
     """`tables` are as for `write_site`."""
     site = write_site(folder, **tables)
@@ -63,6 +75,6 @@ def rehearsing(folder, *faults, seed=0, world=None, by_checkpoints=False, **tabl
     (folder / "copy").mkdir()
     copy = copy_site(site, folder / "copy", {fault.kind for fault in faults}, quiet)
     plan = with_timetable(hall_plan(**tables), site, copy, seed)
-    options = {"faults": faults, "seed": seed, "source": "direct", "conditions": Conditions(**world or {})}
-    with rehearsal_of(copy, plan, in_process, by_checkpoints=by_checkpoints, **options) as rehearsal:
+    options = {"faults": faults, "seed": seed, "conditions": Conditions(**world or {})}
+    with quick_rehearsal_of(copy, plan, by_checkpoints=by_checkpoints, **options) as rehearsal:
         yield rehearsal

@@ -9,12 +9,11 @@ from controller.calibration import calibration_from
 from controller.report import write_report
 from meshproof.testbed.devices.battery import as_powered, rated_joules
 from meshproof.testbed.faults.kinds import Fault
-from meshproof.testbed.in_process import in_process
 from meshproof.testbed.preparation import copy_site
-from meshproof.testbed.rehearsal import rehearsal_of
 from meshproof.testbed.world import World, propagation
 from meshproof.testbed.world.optics import view_from
 from planner.core.progress import quiet
+from tests.meshproof.testbed.sites import quick_rehearsal_of
 from tests.meshproof.testbed.test_rehearsal import BATTERY, not_passed
 from tests.mounted_sites import plan_of, write_yard
 
@@ -28,7 +27,7 @@ def hilly(tmp_path_factory):
 def rehearsing_on(site, folder, *faults):
     copy = copy_site(site, folder, (), quiet)
     faults = [Fault.parse(text) for text in faults]
-    with rehearsal_of(copy, plan_of(copy), in_process, faults=faults, source="direct") as rehearsal:
+    with quick_rehearsal_of(copy, plan_of(copy), faults=faults) as rehearsal:
         yield rehearsal
 
 

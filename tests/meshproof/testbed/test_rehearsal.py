@@ -1,11 +1,13 @@
 """Real agents, controller and verification against the simulated world, in one process."""
 
 import itertools
+import math
 from dataclasses import replace
 
 import pytest
 
 from controller.store import Store
+from controller.verification.walk.bearings import turn_deg
 from controller.verification.walk.checkpoints import choose_checkpoints
 from meshproof.testbed.crew import legs
 from meshproof.testbed.crew.installers import Crew
@@ -24,7 +26,7 @@ def not_passed(done):
 
 
 def repaired(rehearsal):
-    while rehearsal.rounds[-1].verification.verdict != "pass" and len(rehearsal.rounds) <= MOST_REPAIRS:
+    while not rehearsal.needs_no_repair and len(rehearsal.rounds) <= MOST_REPAIRS:
         rehearsal.replan()
         rehearsal.deploy()
     return rehearsal.rounds[-1]
@@ -39,12 +41,21 @@ def repaired(rehearsal):
     ],
 )
 def test_a_healthy_deployment_passes_and_breaks_nothing(tmp_path, gateway, more, checks):
-    with rehearsing(tmp_path, gateway=gateway, more=more) as rehearsal:
+    with rehearsing(tmp_path, gateway=gateway, more=more, world={"mirrored": 0.5}) as rehearsal:
         done = rehearsal.deploy()
 
     assert (not_passed(done), done.breaches) == ({}, [])
     assert done.verification.by_name.keys() & {"schedule", "tdma", "lifetime"} == checks
     assert done.evidence.simulated
+    assert done.evidence.visits == ()
+
+    views = {node: pi.camera.view for node, pi in rehearsal.field.fleet.mounted.items()}
+    assert {view.handedness for view in views.values()} == {1, -1}
+    for node, view in views.items():
+        eye = done.verification.walk.fit.poses[node].eye
+        assert eye.hand == view.handedness
+        assert abs(turn_deg(eye.heading_deg, view.heading_deg)) < 5
+        assert math.dist(eye.xy, view.horizon.origin) < 0.7
 
 
 # Those on one line share a rehearsal, each on a node of its own.
@@ -86,7 +97,8 @@ def test_each_fault_trips_its_check_on_its_node_and_is_repaired(tmp_path, kinds)
     assert last.plan.revision > 1
 
 
-def test_a_camera_too_far_off_for_the_walk_to_find_does_not_pass_by_its_tape(tmp_path):
+def test_a_camera_too_far_off_for_the_walk_to_find_does_not_pass_by_its_tape(tmp_path, monkeypatch):
+    monkeypatch.setattr("meshproof.testbed.rehearsal.MOST_FURTHER_WALKS", 0)
     with rehearsing(tmp_path, "misrecorded=8") as rehearsal:
         done = rehearsal.deploy()
 
@@ -174,6 +186,23 @@ def test_a_cut_off_node_reports_only_when_the_laptop_comes_round(tmp_path):
     assert longest_wait_s(of_victim=True) > 60
     assert longest_wait_s(of_victim=False) < 5
     assert [breach.check for breach in done.breaches] == ["connectivity"]
+
+
+def test_a_survey_at_a_lower_power_is_heard_that_much_weaker(tmp_path):
+    with rehearsing(tmp_path, "no-walk") as rehearsal:
+        rehearsal.deploy()
+        air, fleet = rehearsal.world.air, rehearsal.field.fleet
+        antennas = [fleet.mounted[node].radio.antenna for node in ("n1", "n2")]
+        before_dbm = air.levels_dbm(antennas)[0, 1]
+
+        asked = {"name": "low", "mode": "survey", "duration_s": 30, "tx_dbm": 5, "lead_s": 0, "wait_s": 0}
+        rehearsal.station.operator.post("/runs", asked)
+        fleet.fetch_configs(rehearsal.station.installer.get("/status")["phase"]["config_id"])
+        fleet.run_for(15)
+        assert air.levels_dbm(antennas)[0, 1] == pytest.approx(before_dbm - 15)
+
+        fleet.run_for(60)
+        assert air.levels_dbm(antennas)[0, 1] == before_dbm
 
 
 def test_a_seed_repeats_and_another_differs(tmp_path):
