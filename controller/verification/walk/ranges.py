@@ -7,7 +7,7 @@ grid. A trial is a few seconds of the walk. Any trial may find nothing for a rea
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,10 @@ BEYOND_SIGHTINGS = 1.1  # no range is taken as shown for longer than this times 
 class RangeTrials(NamedTuple):
     distance_m: Floats
     found: Floats  # the share of looks
+    worth: Floats  # in independent looks
+
+    def without_glimpses(self) -> "RangeTrials":
+        return RangeTrials._make(column[self.worth >= WORTH] for column in self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +69,17 @@ def range_trials(looks: Looks, left_out: Mask | None = None) -> RangeTrials:
     trial = np.unique(rows // TRIAL_S + looks.passing[rows], return_inverse=True)[1]
     seconds = np.bincount(trial)
     distance_m, found = (np.bincount(trial, each[rows]) / seconds for each in (looks.distance_m, looks.found))
-    long_enough = seconds >= TRIAL_S / 2
-    return RangeTrials(distance_m[long_enough], np.minimum(found[long_enough], 1))
+    return RangeTrials(distance_m, np.minimum(found, 1), np.minimum(seconds, WORTH))
 
 
-def fit_ranges(trials: Mapping[str, RangeTrials], planned_m: float) -> dict[str, Range]:
+def fit_ranges(all_trials: Mapping[str, RangeTrials], planned_m: float) -> dict[str, Range]:
     """For cameras of one kind. One that was hardly tried, or never found the walker, gets none."""
+    trials = {node: own.without_glimpses() for node, own in all_trials.items()}
     trials = {node: own for node, own in trials.items() if (own.found > 0).sum() >= LEAST_TRIALS}
     if not trials:
         return {}
 
-    distance_m, found = np.concatenate([np.array(own) for own in trials.values()], axis=1)
+    distance_m, found, _ = np.concatenate([np.array(own) for own in trials.values()], axis=1)
     is_close = (found > 0) & (distance_m <= np.quantile(distance_m[found > 0], CLOSE))
     close_up = min(float(found[is_close].mean()), 0.97)
 
@@ -84,7 +88,22 @@ def fit_ranges(trials: Mapping[str, RangeTrials], planned_m: float) -> dict[str,
         return float(sum(best) - 2 * np.log(width / USUAL_WIDTH) ** 2)
 
     width = max(WIDTHS, key=fitness)
-    return {node: _range(own, planned_m * RANGES, close_up, width) for node, own in trials.items()}
+    ranges_m = planned_m * RANGES
+    return {
+        node: _with_glimpses(_range(own, ranges_m, close_up, width), all_trials[node], ranges_m)
+        for node, own in trials.items()
+    }
+
+
+def _with_glimpses(fitted: Range, trials: RangeTrials, ranges_m: Floats) -> Range:
+    """Indoors a far walker shows only for a second, in a doorway.
+
+    A tracker may hold back so short a track, so glimpses can show a range to be longer, but not that it ends.
+    """
+    if fitted.ends:
+        return fitted
+    at_least_m = max(fitted.at_least_m, _range(trials, ranges_m, fitted.close_up, fitted.width).at_least_m)
+    return replace(fitted, best_m=at_least_m, at_least_m=at_least_m)
 
 
 def _range(trials: RangeTrials, ranges_m: Floats, close_up: float, width: float) -> Range:
@@ -102,5 +121,5 @@ def _range(trials: RangeTrials, ranges_m: Floats, close_up: float, width: float)
 def _likelihoods(trials: RangeTrials, ranges_m: Floats, close_up: float, width: float) -> Floats:
     """The logarithm, for each range."""
     chance = np.maximum(close_up * ndtr(np.log(ranges_m[:, None] / trials.distance_m) / width), 0.005)
-    in_the_clear = (chance**trials.found * (1 - chance) ** (1 - trials.found)) ** WORTH
+    in_the_clear = (chance**trials.found * (1 - chance) ** (1 - trials.found)) ** trials.worth
     return np.asarray(np.log((1 - BLOCKED) * in_the_clear + BLOCKED * (trials.found == 0)).sum(axis=1))

@@ -6,7 +6,7 @@ The path is then pulled taut, corner by corner, for as long as it still passes e
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, cycle, islice, pairwise
 
 import numpy as np
 import shapely
@@ -30,6 +30,8 @@ LEAST_LEG_M, MOST_LEG_M = 40.0, 300.0
 OFF_WALLS, MOST_OFF_WALLS_M = 0.04, 2.0  # of a camera's range. GPS is at its worst beside a wall
 WORTH_A_DETOUR = 1.5  # times the shortest way, to keep off walls and out of no-place zones
 LEAST_STROLL = 0.5  # of a camera's range: a track must move, to be known for the walker's
+LEAST_PATH_M = 30.0  # and go on for some twenty seconds, to give its camera a pose
+MOST_PASSES = 8
 PULLS = (0.7, 0.35, 0.15)  # of the way from a corner to the line between its neighbours
 ROUNDS = 4
 GOALS_TO_TRY, MOST_TRIES = 2500, 4  # a small site has time for several tries
@@ -84,7 +86,7 @@ def legs_through(walk: WalkResult, goals: Sequence[Rows]) -> tuple[Leg, ...]:
     paths = min(tries, key=lambda paths: sum(map(_length_m, paths)))
     strolls = (ground.lengthened(path, samples, LEAST_STROLL * range_m) for path in paths)
     leg_m = min(max(LEG_RANGES * range_m, LEAST_LEG_M), MOST_LEG_M)
-    return tuple(leg for path in strolls for leg in _cut(path, leg_m))
+    return tuple(leg for path in strolls for leg in _cut(_to_and_fro(path), leg_m))
 
 
 class _Ground:
@@ -187,6 +189,13 @@ def _shortcuts(before: Floats, corner: Floats, after: Floats) -> list[list[Float
     pulled = [[before, corner + pull * (each - corner), after] for pull in PULLS for each in towards]
     most_m = _length_m([before, corner, after]) - LEAST_GAIN_M
     return [[before, after], *sorted((each for each in pulled if _length_m(each) <= most_m), key=_length_m)]
+
+
+def _to_and_fro(path: list[Floats]) -> list[Floats]:
+    """A short path is walked back and forth."""
+    passes = min(math.ceil(LEAST_PATH_M / max(_length_m(path), 1.0)), MOST_PASSES)
+    ways = islice(cycle([path[1:], path[-2::-1]]), passes if len(path) > 1 else 0)
+    return [path[0], *chain.from_iterable(ways)]
 
 
 def _length_m(path: Iterable[Sequence[float] | Floats]) -> float:

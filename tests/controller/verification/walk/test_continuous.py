@@ -62,6 +62,13 @@ def test_a_route_breaks_where_the_map_has_no_way_through():
     assert {leg.path[0][0] < 30 for leg in legs} == {True, False}
 
 
+def test_a_very_short_route_goes_to_and_fro_for_long_enough_to_give_a_pose():
+    legs = first_walk(*planned(small_site(6, 4), [(3, 2)]))
+
+    assert 30 <= sum(leg.length_m for leg in legs) < 45
+    assert all(before != after for leg in legs for before, after in pairwise(leg.path))
+
+
 def test_a_healthy_site_is_accepted_and_needs_no_more_walking():
     _, verification = healthy()
     assert (verdicts(verification), verification.further_walk) == ({}, ())
