@@ -49,7 +49,9 @@ def run_pace(site: Site, plan: Plan) -> Pace:
     duration_s = max(EPOCHS * epoch_s(plan), LEAST_RUN_S, drain_s, loaded_s) + OVERRUN_S
 
     probes = RUN_PROBES_FOR_SPARES if site.settings.network.faults else RUN_PROBES
-    interval_s = duration_s * min(awake.values()) / probes
+    awake_s = duration_s * min(awake.values())
+    unsent_s = min(REPORT_INTERVAL_S[0], awake_s / 2) if plan.schedule else 0.0  # waits for the next wake
+    interval_s = (awake_s - unsent_s) / probes
     if plan.schedule:
         interval_s = min(interval_s, plan.schedule.slot_s / PROBES_A_SLOT)
     return Pace(duration_s, interval_s)

@@ -13,6 +13,7 @@ from dataclasses import replace
 import httpx
 import psutil
 import pytest
+import shapely
 from click.testing import CliRunner
 
 from meshproof.cli import main
@@ -147,9 +148,15 @@ def test_a_controller_that_dies_ends_the_rehearsal_with_one_sentence(site, tmp_p
     assert wait_for(lambda: all(map(is_gone, family)))
 
 
-def test_on_a_terminal_the_demo_keeps_its_pages_alive_until_ctrl_c(site, tmp_path):
+def test_on_a_terminal_the_demo_keeps_its_pages_alive_until_ctrl_c(tmp_path):
+    room = {
+        "type": "Feature",
+        "properties": {"role": "area"},
+        "geometry": shapely.box(0, 0, 18, 12).__geo_interface__,
+    }
+    (tmp_path / "room.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": [room]}))
     ours, theirs = pty.openpty()
-    words = ["demo", "--map", site.folder / "hall.geojson", "--crs", "local"]
+    words = ["demo", "--map", "room.geojson", "--crs", "local"]
 
     def as_from_a_shell():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
