@@ -22,9 +22,11 @@ from controller.verification.walk.fitting.path import between_rows
 from controller.verification.walk.fitting.phone_error import PhoneError
 
 BAND = 3  # two unknowns a knot, each tied to those of the next
-OUTLIER = 3.0  # in deviations: where Cauchy's weight has halved
+OUTLIER = 2.0  # in deviations: where Cauchy's weight has halved
 LASTING_S = 3.0  # how long the lens's error and the phone's jitter stay the same
-LOOSE_M, LOOSE_DEG = 10.0, 30.0  # hold a camera that has nothing else to go by
+MISTAKEN_DEG, MISTAKEN_S = 3.2, 24.0  # likewise the error of a bearing that is really a neighbour's
+LOOSE = (10.0, 10.0, 30.0)  # deviations of a pose from where it starts, for one with nothing else to go by
+HELD = (0.5, 0.5, 1.0)
 LEAST_FIX_M = 0.4  # as a deviation: a fix is of the installer, not of the lens
 FIX_SHARE = 0.5**0.5  # half of the variance of an installer's GPS fix is shared with the others
 LOCAL_VARIANCE = 4.0  # of a pose against the path near it, over that with the path taken as exact
@@ -35,6 +37,7 @@ class Bearings(NamedTuple):
 
     rows: Floats  # of the path
     own_deg: Floats
+    crowding: Floats  # the chance that someone else is on much the same bearing
     noise_deg: float
     look_s: float
 
@@ -62,9 +65,10 @@ def adjust(
     fixes: Mapping[str, Position],
     start: Adjusted | None,
     steps: int,
+    leeway: Sequence[float] = LOOSE,
 ) -> Adjusted:
     """From the poses in `eyes`, and the path of `start`. `fixes` are the installers', by node."""
-    problem = _Problem(phone, eyes, bearings, fixes)
+    problem = _Problem(phone, eyes, bearings, fixes, leeway)
     values = np.zeros(problem.size)
     values[problem.poses] = np.reshape([(*eye.xy, eye.heading_deg) for eye in eyes.values()], (-1, 3))
     if start:
@@ -111,8 +115,9 @@ class _Problem:
         eyes: Mapping[str, Eye],
         bearings: Mapping[str, Bearings],
         fixes: Mapping[str, Position],
+        leeway: Sequence[float],
     ) -> None:
-        self._phone, self._eyes, self._fixes = phone, eyes, fixes
+        self._phone, self._eyes, self._fixes, self._leeway = phone, eyes, fixes, leeway
         self.banded = 2 * len(phone.knots)
         self.poses = self.banded + np.arange(3 * len(eyes)).reshape(-1, 3)
         self.shifts = self.banded + self.poses.size + np.arange(4).reshape(2, 2)
@@ -124,7 +129,9 @@ class _Problem:
         turned = (eye.hand * own.own_deg for eye, own in zip(eyes.values(), each, strict=True))
         self._clockwise_deg = np.concatenate([np.empty(0), *turned])
         self._noise_deg = np.array([own.noise_deg for own in each])[self._camera]
-        self._alike = np.array([max(LASTING_S / own.look_s, 1) for own in each])[self._camera]
+        self._crowding = np.concatenate([np.empty(0), *(own.crowding for own in each)])
+        look_s = np.array([own.look_s for own in each])[self._camera]
+        self._alike = np.maximum((LASTING_S + self._crowding * MISTAKEN_S) / look_s, 1)
 
     def walker_at(self, rows: Floats, values: Floats) -> Floats:
         phone, path = self._phone, self._phone.path
@@ -153,6 +160,7 @@ class _Problem:
 
         # Looks that share an error are worth less than their number.
         lasting = LENS_ERROR_DEG**2 + (phone.path.jitter_m[rows.astype(np.intp)] * degrees_a_metre) ** 2
+        lasting += self._crowding * MISTAKEN_DEG**2
         weight = _cauchy(residual**2 / (self._noise_deg**2 + lasting), outlier)
         weight /= np.sqrt(self._noise_deg**2 + self._alike * lasting)
 
@@ -183,8 +191,8 @@ class _Problem:
         start = np.reshape([(*eye.xy, eye.heading_deg) for eye in self._eyes.values()], (-1, 3))
         columns = np.append(self.poses, self.shifts)
         means = np.append(start, np.zeros(4))
-        loose = np.tile([LOOSE_M, LOOSE_M, LOOSE_DEG], len(self._eyes))
-        weight = 1 / np.append(loose, np.repeat([self._phone.shared_m, 1.0], 2))
+        leeway = np.tile(self._leeway, len(self._eyes))
+        weight = 1 / np.append(leeway, np.repeat([self._phone.shared_m, 1.0], 2))
         return [_Rows(columns[:, None], weight[:, None], (means - values[columns]) * weight)]
 
     def _fix_rows(self, values: Floats, outlier: float) -> list[_Rows]:

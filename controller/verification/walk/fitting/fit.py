@@ -3,10 +3,13 @@
 The walk is cut into blocks of a quarter of a minute, which go to two halves in turn. A track in one half is
 always matched against a fit to the other. So no bearing has helped to make the prediction that it is judged
 by, and a passer-by cannot pull the path towards themselves and then count as the walker.
+
+In the first rounds the poses are held near where they start. Many matches are still wrong then, and would
+bend the whole network to fit them.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -19,7 +22,7 @@ from controller.verification.measurements.positions import RADIUS_95
 from controller.verification.measurements.spans import Floats, Spans
 from controller.verification.walk.bearings import Mask, polar
 from controller.verification.walk.fitting import matching, voting
-from controller.verification.walk.fitting.adjustment import Adjusted, Bearings, adjust
+from controller.verification.walk.fitting.adjustment import HELD, LOOSE, Adjusted, Bearings, adjust
 from controller.verification.walk.fitting.estimate import Estimate, Eye, as_the_phones_have_it
 from controller.verification.walk.fitting.matching import Agreement, Matched, agreement, walkers_pieces
 from controller.verification.walk.fitting.path import Path, path_of
@@ -29,7 +32,8 @@ from controller.verification.walk.walker import PlainSight
 from planner.model.node import Node
 
 BLOCK_S = 4 * matching.WINDOW_S
-ROUNDS = 3
+HELD_ROUNDS, LOOSE_ROUNDS = 2, 2
+SAME_BEARING_DEG = 12  # wide
 BEYOND = 1.5  # times a camera's range: as far as its tracks are matched
 CLOCK_SLACK_S = 0.5  # a walker goes two thirds of a metre in this
 MARGIN_S = 30.0  # round each stretch, to see which tracks began before it
@@ -90,7 +94,10 @@ class Watcher:
             chosen = chosen & (_half_of(pieces) == half)
         kept = chosen[pieces.detection_piece]
         own_deg = self.tracks.bearing_deg[pieces.detections[kept]]
-        return Bearings(pieces.detection_rows[kept], own_deg, self.tracks.noise_deg, self.tracks.look_s)
+        others = pieces.company[pieces.detection_piece[kept]] - 1
+        crowding = 1 - np.exp(-others * SAME_BEARING_DEG / 360)
+        rows = pieces.detection_rows[kept]
+        return Bearings(rows, own_deg, crowding, self.tracks.noise_deg, self.tracks.look_s)
 
     @property
     def share_matched(self) -> float:
@@ -134,7 +141,8 @@ def fit_walk(deployment: Deployment, doubts: Doubts) -> WalkFit:
 
     fitting = _Fitting(deployment, doubts, path)
     fitting.start()
-    for round_number in range(ROUNDS):
+    for round_number, leeway in enumerate([HELD] * HELD_ROUNDS + [LOOSE] * LOOSE_ROUNDS):
+        fitting.leeway = leeway
         fitting.match_each_half_against_the_other()
         if round_number == 0:
             fitting.vote_again()
@@ -152,6 +160,7 @@ class _Fitting:
         }
         self._eyes: dict[str, Eye] = {}
         self._adjusted: Adjusted | None = None
+        self.leeway: Sequence[float] = HELD
 
         working = deployment.logs.keys() - doubts.absent - doubts.sightless
         self._watchers = {
@@ -234,7 +243,7 @@ class _Fitting:
 
     def _adjust(self, steps: int, half: int | None = None) -> Adjusted:
         bearings = {node: self._watchers[node].bearings(half) for node in self._eyes}
-        return adjust(self._phone, self._eyes, bearings, self._fixes, self._adjusted, steps)
+        return adjust(self._phone, self._eyes, bearings, self._fixes, self._adjusted, steps, self.leeway)
 
 
 def _half_of(pieces: Pieces) -> Floats:
