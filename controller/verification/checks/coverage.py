@@ -222,7 +222,9 @@ def _shortfall(failed: Sequence[Coverage]) -> str:
         return f"{math.ceil(unseen_m):,} m of trail goes unseen{when}, where {math.ceil(most_m):,} m may. "
     share = math.floor(1000 * coverage.possible[part.rows].mean()) / 1000
     targets = "target lines" if part.requirement.trails else "target points"
-    return (
-        f"As little as {share:.1%} of the {'area' if part.is_area else targets} may be covered{when}, "
-        f"where {coverage.goal(part):.1%} is required. "
-    )
+    what = f"{share:.1%} of the {'area' if part.is_area else targets}"
+
+    # A miss at a checkpoint is taken at its worst, and one on a walk at its best.
+    evidence = coverage.walk.deployment.evidence
+    bound = "At most" if evidence.walks and not evidence.visits else "As little as"
+    return f"{bound} {what} may be covered{when}, where {coverage.goal(part):.1%} is required. "

@@ -88,7 +88,7 @@ def _judge_place(deployment: Deployment, node: Node, fit: WalkFit, standing: Sta
         was_sought = watcher is not None and watcher.in_view.any()
         saw_much = watcher is not None and len(watcher.tracks.time_s) >= MANY_DETECTIONS
         is_believed = is_measured and (by_fix.verdict == "fail" or not saw_much)
-        if was_sought and not (is_believed or node.given or deployment.evidence.visits):
+        if was_sought and not (is_believed or node.given or _was_visited(deployment, node)):
             return Finding("not_tested", "has not been placed by the walk", by_fix.figures)
         return by_fix
 
@@ -100,6 +100,12 @@ def _judge_place(deployment: Deployment, node: Node, fit: WalkFit, standing: Sta
     if is_measured and (by_fix.verdict == "fail" or (by_walk.verdict == "not_tested" and is_plausible)):
         return by_fix
     return by_walk
+
+
+def _was_visited(deployment: Deployment, node: Node) -> bool:
+    """Checkpoints place no camera, so where the crew has turned to them a fix must do."""
+    sense_m = deployment.site.devices[node.device].sense_m or 0.0
+    return any(offset_of_m(node, visit.position) <= sense_m for visit in deployment.evidence.visits)
 
 
 def _contradicts(one: Position, other: Position) -> bool:
