@@ -22,7 +22,7 @@ from benchmarks.rehearsal_runs import SITES, Outcome, Run, rehearse
 
 VERDICTS = ("pass", "not_tested", "fail", "crashed")
 
-FIRST_SEED = 1000  # thresholds were set on seeds under 100
+FIRST_SEED = 10_000  # thresholds were set on lower seeds
 SHORT_LENS = "pixels=520"  # a range of 49 m where 45 m is planned, so that a weak camera costs ground
 
 

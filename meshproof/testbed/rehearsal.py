@@ -75,7 +75,8 @@ class Rehearsal(Generic[Opened]):
         """Carry out the plan in the site's folder. Only the first deployment suffers the faults.
 
         Where nothing fails but the walk has left places open, the installers go back to those: along legs
-        while there are any, and then to checkpoints.
+        while there are any, and then to checkpoints. A fault in a view often takes a second walk to prove,
+        so with one they go back whatever else has failed.
         """
         is_first = not self.rounds
         done = self._measure(self._way, self.saboteur if is_first else None)
@@ -91,7 +92,10 @@ class Rehearsal(Generic[Opened]):
         return done
 
     def _leaves_open(self, verification: Verification, way: type[Walk]) -> bool:
-        if verification.verdict != "not_tested":
+        is_open = verification.verdict == "not_tested"
+        if not self.rounds and self.saboteur.spoils_a_view:
+            is_open = is_open or verification.by_name["coverage"].verdict == "not_tested"
+        if not is_open:
             return False
         return self.field.has_legs_to_walk if way is LegWalk else bool(verification.revisit)
 

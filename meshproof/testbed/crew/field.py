@@ -50,7 +50,8 @@ class Field:
 
     @property
     def has_legs_to_walk(self) -> bool:
-        return bool(legs_to_walk(self._crew.walk()))
+        walk = self._crew.walk()
+        return bool(legs_to_walk(walk) or walk["again"])
 
     def carry_out(self, plan: Plan, saboteur: Saboteur, way: type[Walk]) -> Walk:
         """Leaves the network running under `plan`, with its evidence in the record."""

@@ -134,6 +134,10 @@ class Saboteur:
     def sends_walker_home(self) -> bool:
         return self._size_of("no-walk") > 0
 
+    @property
+    def spoils_a_view(self) -> bool:
+        return bool(self._struck_by("blocked-view") or self._struck_by("short-sighted"))
+
     def thin_walk(self, parts: Sequence[Item]) -> Sequence[Item]:
         """Of its legs or checkpoints, those before the walker goes home."""
         return parts[: math.floor(len(parts) * (1 - self._size_of("no-walk")))]

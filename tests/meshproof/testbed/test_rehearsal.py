@@ -60,14 +60,14 @@ def test_a_healthy_deployment_passes_and_breaks_nothing(tmp_path, gateway, more,
 
 # Those on one line share a rehearsal, each on a node of its own.
 TOGETHER = [
-    ("dead-camera", "clock-drift", "weak-battery"),
+    ("dead-camera", "weak-battery"),
     ("overslept", "wrong-slot"),
     ("dead-node", "lossy-uplink"),
     ("misplaced", "wrong-route"),
     ("misrecorded=4",),
     ("short-radio",),
     ("weak-radios",),
-    ("blocked-view",),
+    ("blocked-view", "clock-drift=0.2"),
     ("short-sighted",),
     ("weak-cameras",),
 ]
