@@ -5,6 +5,9 @@ from dataclasses import replace
 import pytest
 
 from agent.protocol import Load, MeshStatus, RouteUse, Status, mesh_address
+from controller.replanning import replan
+from planner.check import check as check_plan
+from planner.model.patterns import always_on
 from planner.radio.traffic import routes_by_slot
 from tests.controller.evidence_maker import Field, lattice
 
@@ -16,9 +19,9 @@ class RoutedField(Field):
         super().__init__(site, plan, **knobs)
         self.told, self.released, self.routes = told or {}, released, routes_by_slot(plan)
 
-    def verified(self):
+    def verified(self, survey_s=40):
         self.install()
-        self.survey(40)
+        self.survey(survey_s)
         self._phase("run", 120)
         return self.verify().by_name
 
@@ -58,15 +61,15 @@ def by_babel(field):
 
 
 def other_way(field):
-    other = next(
-        node for node in PLAN.by_id if (node, "base") in PLAN.routes and node != RELAY and _near(node)
-    )
-    return {"used": [field.use(other, "base")]}
+    return {"used": [field.use(OTHER, "base")]}
 
 
 def _near(node):
     (x_m, y_m), (far_x_m, far_y_m) = PLAN.by_id[node].xy, PLAN.by_id[FAR].xy
     return (x_m - far_x_m) ** 2 + (y_m - far_y_m) ** 2 < 45**2
+
+
+OTHER = next(node for node in PLAN.by_id if (node, "base") in PLAN.routes and node != RELAY and _near(node))
 
 
 def test_routes_pass_on_the_next_hops_that_were_used():
@@ -85,6 +88,62 @@ def test_a_node_that_leaves_sound_routes_fails(told):
 def test_a_detour_round_a_poor_link_passes():
     check = RoutedField(SITE, PLAN, {FAR: other_way}, delivery={(FAR, RELAY): 0.3}).verified()["routes"]
     assert (check.verdict, f"bypassed by {FAR}" in check.reason) == ("pass", True)
+
+
+def at_times(batches, usual=lambda field: {"used": [field.use(RELAY, "base")]}):
+    """One of so many batches goes by Babel's route."""
+
+    def told(field):
+        (use,) = usual(field)["used"]
+        return {"used": [use.model_copy(update={"batches": batches - 1}), *by_babel(field)["used"]]}
+
+    return told
+
+
+@pytest.mark.parametrize(
+    ("told", "delivery"),
+    [(at_times(4, other_way), 0.76), (by_babel, 0.76), (at_times(9), 0.92)],
+    ids=["beside a detour", "with no detour", "over a good link that loses some"],
+)
+def test_a_link_that_drives_a_node_off_its_routes_is_planned_away(told, delivery):
+    field = RoutedField(SITE, PLAN, {FAR: told}, delivery={(FAR, RELAY): delivery})
+    checks = field.verified(survey_s=80)
+    assert (checks["links"].verdict, checks["routes"].verdict) == ("pass", "not_tested")
+    assert "meshproof replan" in checks["routes"].advice
+
+    plan = replan(SITE, PLAN, field.evidence(), effort=1)
+    assert (plan.revision, plan.work_order, check_plan(SITE, plan).holds) == (2, (), True)
+    assert {FAR, RELAY} not in map(set, plan.links)
+
+    field.plan, field.routes, field.told = plan, routes_by_slot(plan), {}
+    assert field.verified(survey_s=10)["routes"].verdict == "pass"
+
+
+def test_a_node_that_leaves_steady_routes_at_times_is_judged_once_there_are_enough_batches():
+    early, late = (RoutedField(SITE, PLAN, {FAR: at_times(each)}).verified()["routes"] for each in (4, 9))
+
+    assert (early.verdict, early.advice.startswith("Leave it running")) == ("not_tested", True)
+    assert (late.verdict, late.nodes) == ("fail", (FAR,))
+
+
+def test_a_poor_spare_is_no_excuse_for_leaving_a_sound_route():
+    plan = replace(PLAN, routes=(*PLAN.routes, (FAR, OTHER, "base")))
+    check = RoutedField(SITE, plan, {FAR: by_babel}, delivery={(FAR, OTHER): 0.3}).verified()["routes"]
+    assert (check.verdict, check.nodes) == ("fail", (FAR,))
+
+
+def test_a_pi_is_not_blamed_for_the_slots_in_which_its_only_route_is_poor():
+    site, plan = lattice(4, 2, scheduled=True)
+    by_slot = [[(FAR, hop, "base")] for hop in (OTHER, RELAY, RELAY)]
+    schedule = plan.schedule.model_copy(update={"routes": by_slot})
+    plan = replace(plan, nodes=always_on(plan.nodes), routes=(), schedule=schedule)
+
+    def told(field):
+        slot, _ = field._slot(field.phases[-1], field.now_s - 1)
+        return by_babel(field) if slot else {}
+
+    check = RoutedField(site, plan, {FAR: told}, delivery={(FAR, RELAY): 0.3}).verified()["routes"]
+    assert (check.verdict, "meshproof replan" in check.advice) == ("not_tested", True)
 
 
 def test_nobody_is_blamed_for_a_relay_that_is_dead_or_strays():
