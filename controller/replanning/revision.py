@@ -1,8 +1,8 @@
 """Replanning: the planner again, with measurements in place of the models and the installed nodes as a start.
 
-Where other Pis on the same spots would mend everything, nothing is planned. Otherwise it plans with the most
-cautious assumptions first, and relaxes them until a plan is complete. Misplaced nodes are tried both where
-they stand and put back, and the shorter work order wins. `meshproof replan` and rehearsals call `replan`.
+Where other Pis on the same spots would mend everything, nothing is planned. Otherwise it plans with the
+radios' safe range, and if that fails or takes much work, with the longer ranges of `odds.py`. Misplaced nodes
+are tried both where they stand and put back. `meshproof replan` and rehearsals call `replan`.
 """
 
 import itertools
@@ -18,6 +18,7 @@ from controller.replanning.changes import forgetting, with_nodes
 from controller.replanning.diagnosis import Diagnosis
 from controller.replanning.keep_out import NARROW, WIDE, behind_obstructions, unmountable
 from controller.replanning.mounts import as_found
+from controller.replanning.odds import Odds
 from controller.replanning.places import barred, is_elsewhere, standing_where_none_may, with_own_nodes_placed
 from controller.replanning.work_order import is_done, work_order
 from controller.verification import Verification, verify
@@ -33,7 +34,6 @@ from planner.model.plan import Plan
 from planner.model.site import Site
 
 LEAST_TIME_S = 1.0
-LOWER_CONFIDENCES = (0.8, 0.5)
 
 
 class _Start(NamedTuple):
@@ -95,28 +95,30 @@ def replan(
         """Putting a node back at its height is one task, as adding another is, and buys nothing."""
         return draft.partial, len(draft.work_order), draft.cost if site.mounts else 0.0
 
-    for measured, radius, notes in _concessions(diagnosis):
+    def repair(measured: Measured, share: float) -> Plan:
+        """The ground kept clear round blocked cameras is narrowed only if it leaves no room."""
         starts = list(_starts(diagnosis, measured, reserved))
-        drafts = [attempt(start, radius, 1 / (len(starts) - done)) for done, start in enumerate(starts)]
-        best = min(drafts, key=work_of)
-        if plan.partial or not best.partial:
-            return replace(best, notes=(*best.notes, *notes))
-    raise CannotBeMetError(f"With what was measured, no repair was found. {' '.join(best.unmet)}")
+        for radius in (WIDE, NARROW) if measured.blind else (WIDE,):
+            drafts = (attempt(each, radius, share / (len(starts) - done)) for done, each in enumerate(starts))
+            draft = min(drafts, key=work_of)
+            if not draft.partial:
+                break
+        return draft
 
+    odds = Odds(diagnosis, site)
+    repairs: dict[float, Plan] = {}
+    for done, (confidence, measured) in enumerate(odds.measured.items()):
+        draft = repair(measured, 1 / (len(odds.measured) - done) if diagnosis.radio_trouble else 1)
+        if not draft.partial:
+            repairs[confidence] = draft
+            if odds.leaves_little_to_save(draft):
+                break
+        elif plan.partial and not repairs:
+            return draft
 
-def _concessions(diagnosis: Diagnosis) -> Iterator[tuple[Measured, float, list[str]]]:
-    """Ever bolder assumptions: the measurements, the radius kept clear round blocked cameras, and notes."""
-    wanted = diagnosis.verification.deployment.rules.confidence
-    measured = diagnosis.measured(wanted)
-    yield measured, WIDE, []
-    if measured.blind:
-        yield measured, NARROW, []
-
-    for confidence in (lower for lower in LOWER_CONFIDENCES if lower < wanted):
-        bolder = diagnosis.measured(confidence)
-        if bolder != measured:
-            measured = bolder
-            yield measured, NARROW, [_caveat(confidence)]
+    if not repairs:
+        raise CannotBeMetError(f"With what was measured, no repair was found. {' '.join(draft.unmet)}")
+    return odds.best_of(repairs)
 
 
 def _site_to_plan(site: Site, deployment: Deployment, measured: Measured, radius: float) -> Site:
@@ -135,13 +137,6 @@ def _site_to_plan(site: Site, deployment: Deployment, measured: Measured, radius
     own = tuple(min(node, deployment.at_its_height(node), key=site.height_m) for node in site.nodes)
     return replace(
         site, settings=settings, measured=measured, no_place=shapely.union_all(keep_out), nodes=own
-    )
-
-
-def _caveat(confidence: float) -> str:
-    return (
-        f"No repair was found at the radios' safe range, so the longest new links have a {confidence:.0%} "
-        "chance of working. Expect another round."
     )
 
 

@@ -1,10 +1,12 @@
 import math
+import re
 from dataclasses import replace
 
 import pytest
 
 from controller.evidence import Position
 from controller.replanning import describe, replan
+from controller.replanning.diagnosis import Diagnosis
 from controller.verification import verify
 from controller.verification.walk.checkpoints import choose_checkpoints
 from planner.check import check
@@ -49,6 +51,30 @@ def test_weak_radios_are_repaired_over_measured_links():
     assert check(field.site, plan).holds
     assert 0 < len(plan.work_order) <= 8
     assert field.follow(plan).verify().verdict == "pass"
+
+
+def test_a_small_repair_is_taken_over_one_that_is_safe_but_far_larger_and_says_so():
+    field = Field(*lattice(3, 2), loss_db=20, sigma_db=6).deploy(walk=False)
+    plan = revised(field)
+    (note,) = (note for note in plan.notes if "Expect another round" in note)
+    safe_tasks, percent = map(int, re.findall(r"\d+", note))
+
+    assert 0 < len(plan.work_order) <= 4 < safe_tasks
+    assert plan.measured.radio_m == Diagnosis(field.verify()).measured(percent / 100).radio_m
+    assert check(field.site, plan).holds
+
+
+def test_where_no_length_is_safe_the_site_files_range_is_not_taken_for_it():
+    field = Field(*lattice(2, 2), loss_db=40, gives_rssi=False).deploy(walk=False)
+    plan = revised(field)
+
+    assert plan.measured.radio_m["camera"] < 20
+    assert any("No repair was found at the radios' safe range" in note for note in plan.notes)
+
+
+def test_a_long_work_order_names_the_links_that_more_probes_may_prove():
+    field = Field(*lattice(3, 2), loss_db=23, sigma_db=6, delivery={("n3", "base"): 0.85}).deploy(walk=False)
+    assert any("base–n3" in note and "longer survey" in note for note in revised(field).notes)
 
 
 def test_a_blocked_view_is_covered_from_elsewhere():
