@@ -1,25 +1,20 @@
 """The continuous walk, in the simulated depot of the tests, which shares no physics with `verify`.
 
 python -m benchmarks.walks healthy|broken|poses [FIRST_SEED SEEDS [WORLD ...]]
-python -m benchmarks.walks speed
 """
 
 import sys
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 import numpy as np
 import shapely
 
-from agent.protocol import Report
-from benchmarks.stopwatch import timed
-from controller.verification import verify
 from controller.verification.walk.bearings import steps_along, turn_deg
 from controller.verification.walk.route import first_walk
 from controller.verification.walk.walker import SPEED_M_S
-from tests.controller.depot import Depot, Phone, depot, large_depot
+from tests.controller.depot import Depot, Phone, depot
 
 FIRST_SEED = 1000  # thresholds were set on seeds under 100
 HEALTHY_SHARE, BROKEN_SHARE = 0.98, 0.96  # the site asks for the first
@@ -155,29 +150,7 @@ def poses(seeds: Iterable[int], names: list[str]) -> None:
         )
 
 
-def speed() -> None:
-    """The peer is pydantic reading the same reports from JSON, which any verifier must do first."""
-    site, plan = large_depot()
-    legs, route_s = timed(first_walk, site, plan)
-    field = Depot(site, plan)
-    field.install()
-    field.walk_legs(legs)
-    field.survey()
-    evidence = field.evidence()
-
-    texts = [each.report.model_dump_json() for each in evidence.reports]
-    _, peer_s = timed(lambda: [Report.model_validate_json(text) for text in texts])
-    verdicts, verify_s = timed(lambda: verify(replace(site), plan, evidence).to_json())
-    print(f"Simulated: {len(plan.nodes)} cameras, a walk of {field.walked_s[0] / 60:.0f} min")
-    for name, seconds in {"parsing": peer_s, "the route": route_s, "verify": verify_s}.items():
-        print(f"  {name:<12}{seconds:6.1f} s {seconds / peer_s:5.1f}×")
-    print("  " + ", ".join(f"{check['name']} {check['verdict']}" for check in verdicts["checks"]))
-
-
 if __name__ == "__main__":
     part, *rest = sys.argv[1:] or ["healthy"]
-    if part == "speed":
-        speed()
-    else:
-        first, count = map(int, rest[:2]) if rest else (FIRST_SEED, 30)
-        {"healthy": healthy, "broken": broken, "poses": poses}[part](range(first, first + count), rest[2:])
+    first, count = map(int, rest[:2]) if rest else (FIRST_SEED, 30)
+    {"healthy": healthy, "broken": broken, "poses": poses}[part](range(first, first + count), rest[2:])

@@ -9,17 +9,15 @@ that of the pages is the same record after two hours. With --keep, a second run 
 
 import argparse
 import json
-import os
 import shutil
 import statistics
-import subprocess
-import sys
 import time
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from benchmarks.verifying import measured
 from benchmarks.week.copies import copy_hour, vouch_for
 from benchmarks.week.field import HOUR_S, START_S, Fleet, installed_site
 from controller.store import FILE_NAME, Store
@@ -31,12 +29,6 @@ from tests.controller.sites import Bench, report
 FIRST_HOUR = START_S // HOUR_S
 PAGES = ("status", "network", "nodes/n50", "feed", "packs", "verdicts", "revisions", "stops", "runs", "walk")
 REPEATS = 5
-
-# Through a small process, since a child's most memory starts from its parent's.
-WAITER = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:]); "
-    "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(sum(used[:2]), used.ru_maxrss)"
-)
 
 
 def build(early, week, hours):
@@ -128,20 +120,6 @@ def judge_from_reports(folder):
         revision = store.adopt(load_site(folder))
         evidence = replace(store.evidence_of_walks(revision), reports=store.reports.all(store.extent()))
     print(json.dumps(verify(revision.site, revision.plan, evidence).to_json()))
-
-
-def measured(name, *arguments):
-    """Runs a module that prints a verification, and shows what that took."""
-    start_s = time.perf_counter()
-    command = [sys.executable, "-c", WAITER, sys.executable, "-m", *map(os.fspath, arguments)]
-    *lines, usage = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()
-    (cpu_s, kilobytes), wall_s = map(float, usage.split()), time.perf_counter() - start_s
-    size = f"{kilobytes * 1024 / 1e6:,.0f} MB"
-    print(f"verify, {name}: {cpu_s:.0f} s of processor time ({wall_s:.0f} s in all), {size}")
-
-    verification = json.loads("".join(lines))
-    print("  " + ", ".join(f"{check['name']} {check['verdict']}" for check in verification["checks"]))
-    return verification
 
 
 def said(verification):

@@ -33,6 +33,7 @@ from controller.store.site_time import SiteTime
 from controller.store.spots import Spot
 from controller.store.verifications import Verifications
 from controller.store.whole_reports import whole_reports
+from controller.verification.measurements.near_walks import near_walks_by_device
 from planner.core.wording import listed
 from planner.formats.plan.plan_file import write_plan
 from planner.formats.site.corrections import read_corrections, write_corrections
@@ -174,7 +175,8 @@ class Store:
                 ),
             )
 
-        return replace(evidence, reports=whole_reports(self.filing, extent, evidence.near_walks()))
+        near_walks = near_walks_by_device(revision.site, revision.plan, evidence)
+        return replace(evidence, reports=whole_reports(self.filing, extent, near_walks))
 
     def take_in_older_record(self, site: Site) -> None:
         """Schema 3 kept no site and no verification, so the files beside it stand in for both."""

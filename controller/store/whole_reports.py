@@ -1,8 +1,7 @@
 """The reports that verdicts need whole, beside the summaries: detections near walks, and each Pi's last."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from agent.protocol import Interval
 from controller.evidence import Received, collector_paused
 from controller.store.extent import Extent
 from controller.store.filing import Filing, parsed
@@ -14,13 +13,13 @@ UNTIMED_FOR_S = 6 * 3600.0  # how long after a walk a Pi whose clock was not set
 
 
 @collector_paused()
-def whole_reports(filing: Filing, extent: Extent, near_walks: Sequence[Interval]) -> tuple[Received, ...]:
-    """In the order of their arrival."""
-    walks = Spans(near_walks).rows.tolist()
-    after_walks = Spans([(start_s, end_s + UNTIMED_FOR_S) for start_s, end_s in walks]).rows.tolist()
-
+def whole_reports(filing: Filing, extent: Extent, near_walks: Mapping[str, Spans]) -> tuple[Received, ...]:
+    """In the order of their arrival. `near_walks` is by device."""
     reports: dict[int, Received] = {}
     for device in filing.devices():
+        walks = near_walks.get(device, Spans()).rows.tolist()
+        after_walks = Spans([(start_s, end_s + UNTIMED_FOR_S) for start_s, end_s in walks]).rows.tolist()
+
         rows = [row for kind in ("status", *SEEN) if (row := filing.last(device, kind, extent))]
         for start_s, end_s in walks:
             rows += filing.between(device, start_s, end_s, extent, SEEN)

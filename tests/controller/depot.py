@@ -79,16 +79,6 @@ def _depots_legs():
     return first_walk(*depot())
 
 
-def large_depot(side=15, step_m=50):
-    """A camera at each crossing of the lanes, with a shed in every third block."""
-    places = [(step_m * (x + 0.5), step_m * (y + 0.5)) for x in range(side) for y in range(side)]
-    sheds = tuple(shapely.box(x + 17, y + 19, x + 33, y + 31) for x, y in places[:-side:3])
-    base = Node("base", *places[0], "camera", gateway=True, given=True)
-    tables = TABLES | {"coverage": [{"k": 2, "fraction": 0.95}]}
-    site = small_site(side * step_m, side * step_m, settings=tables, obstacles=sheds, nodes=(base,))
-    return planned(site, places[1:])
-
-
 @dataclass
 class Phone:
     open_m: float = 3.0  # the radius that holds 95% of its fixes
@@ -297,8 +287,7 @@ class Depot(Field):
         """Rows of time, own bearing and track, in order of time. The walker is the first of `people`."""
         conditions, looks = self.conditions, self.conditions.looks_a_s
         is_near = np.abs(people[:, :: 10 * looks] - self.place[node]).max(axis=2) < 2 * self.sense_m
-        if not is_near[0].any():
-            return np.empty((0, 3))  # keeps a large site's evidence small
+        is_near[0] = True
         share, bearing_deg, distance_m = self._share_found(node, people[is_near.any(axis=1)])
 
         # Misses come in bursts, and someone just in front hides the walker.

@@ -15,6 +15,7 @@ from agent.protocol import Mode
 from controller.evidence import Evidence, Installation, Received, Summary, is_timed
 from controller.verification.measurements.history import History
 from controller.verification.measurements.log import Log, by_device
+from controller.verification.measurements.near_walks import near_walks_by_device
 from controller.verification.measurements.period import Period, PlanTimes
 from controller.verification.measurements.spans import Floats, Spans
 from controller.verification.measurements.summarising import DeviceReports, summarise
@@ -81,14 +82,15 @@ class Deployment:
     @cached_property
     def logs(self) -> dict[str, Log]:
         """Whole statuses, of which the record gives few, and detections near walks. See also `histories`."""
-        near_walks = Spans(self.evidence.near_walks())
+        near_walks = near_walks_by_device(self.site, self.plan, self.evidence)
         last = {each.device: each for each in self.evidence.reports if each.report.body.kind == "detections"}
 
         def is_wanted(each: Received) -> bool:
             device, _, received_s, report = each
             if report.body.kind != "detections":
                 return report.body.kind == "status"
-            return each is last[device] or not is_timed(report, received_s) or near_walks.holds(report.time_s)
+            is_near = device in near_walks and near_walks[device].holds(report.time_s)
+            return is_near or each is last[device] or not is_timed(report, received_s)
 
         reports = by_device(filter(is_wanted, self.evidence.reports))
         return {
