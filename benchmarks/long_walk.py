@@ -66,7 +66,8 @@ def store_reports(bench, field):
 
 def main(folder, people_a_hectare):
     site, plan = large_depot(folder)
-    bench, field = Bench(site, now_s=START_S - 300), Depot(site, plan, people_a_hectare=people_a_hectare)
+    bench = Bench(site, now_s=START_S - 300)
+    field = Depot(site, plan, people_a_hectare=people_a_hectare, all_report=True)
     bench.store.mark_simulated()
     install(bench, field)
 

@@ -107,6 +107,7 @@ class Conditions:
     gives_tracks: bool = True
     taps: bool = False
     walked_share: float = 1.0
+    all_report: bool = False  # even cameras that are far from the leg, which takes longer
 
 
 class Depot(Field):
@@ -287,7 +288,9 @@ class Depot(Field):
         """Rows of time, own bearing and track, in order of time. The walker is the first of `people`."""
         conditions, looks = self.conditions, self.conditions.looks_a_s
         is_near = np.abs(people[:, :: 10 * looks] - self.place[node]).max(axis=2) < 2 * self.sense_m
-        is_near[0] = True
+        is_near[0] |= conditions.all_report
+        if not is_near[0].any():
+            return np.empty((0, 3))
         share, bearing_deg, distance_m = self._share_found(node, people[is_near.any(axis=1)])
 
         # Misses come in bursts, and someone just in front hides the walker.
