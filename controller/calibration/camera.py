@@ -52,7 +52,7 @@ def camera_range(walk: WalkResult, device: Device, confidence: float) -> CameraR
 
         # One that walls kept from showing its range says nothing against the others.
         shown_m = [each.at_least_m for each in by_node.values() if each.ends]
-        shown_m = shown_m or [max(each.at_least_m for each in by_node.values())]
+        shown_m = shown_m or [float(np.median([each.at_least_m for each in by_node.values()]))]
         return CameraRange(device.sense_m, detection, float(np.quantile(shown_m, 1 - confidence)), by_node)
 
     reach = walk.visits.reach.get(device.name)

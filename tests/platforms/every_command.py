@@ -50,6 +50,8 @@ STEPS = [
     ["revert", REHEARSED, "--revision", "1"],
     ["backup", REHEARSED, "-o", "copy.db", "--keys", "keys-copy"],
     ["runs", REHEARSED],
+    ["compare", REHEARSED, "1", "1"],
+    ["compact", REHEARSED],
     ["survey", REHEARSED, "--for", "1m", "--name", "a"],
     ["run", REHEARSED, "--for", "1m", "--name", "b"],
     ["update", REHEARSED],
