@@ -77,10 +77,11 @@ def round_of_checkpoints(site: Site, plan: Plan, checkpoints: Mapping[str, Check
 
 def _barriers(site: Site) -> shapely.Geometry:
     """On a floor plan the area's edge is the outer wall. Outdoors one may step over it."""
+    solids = site.solids.union(site.covered_ground) if site.mounts else site.solids
     if not site.frame.is_local:
-        return site.solids
+        return solids
     inside = site.area.buffer(WALL_THICKNESS_M / 4, join_style="mitre")
-    return site.solids.union(inside.envelope.buffer(1, join_style="mitre").difference(inside))
+    return solids.union(inside.envelope.buffer(1, join_style="mitre").difference(inside))
 
 
 def _neighbours(site: Site, plan: Plan, stops: Mapping[str, Stop]) -> dict[str, set[str]]:

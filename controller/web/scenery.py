@@ -38,10 +38,9 @@ def scenery_json(site: Site) -> Json:
 
 
 def _covered(site: Site) -> list[list[Line]]:
-    """What a surface model has standing on the ground."""
     if site.heights is None:
         return []
-    return smoothed(site.lattice.outline(~site.scene.is_open), site.lattice.cell_m)
+    return smoothed(site.covered_ground, site.lattice.cell_m)
 
 
 def _contours(site: Site) -> list[Json]:

@@ -251,9 +251,13 @@ class Site:
             ),
             *((each.x_m, each.y_m, np.inf) for each in self.candidates),
         ]
-        covered = self.lattice.outline(~self.scene.is_open) if self.heights else NOTHING
-        off_limits = shapely.union(ground_of(self.scenery, *NO_TRIPOD), covered)
+        off_limits = shapely.union(ground_of(self.scenery, *NO_TRIPOD), self.covered_ground)
         return Supports(walls, np.reshape(poles, (-1, 3)), off_limits, self.settings.placement.tolerance_m)
+
+    @cached_property
+    def covered_ground(self) -> shapely.Geometry:
+        """What a surface model has standing on the ground. It cannot tell a tree from a building."""
+        return self.lattice.outline(~self.scene.is_open) if self.heights else NOTHING
 
     @property
     def solids_with_fabrics(self) -> list[tuple[shapely.Geometry, Fabric]]:

@@ -29,12 +29,11 @@ def can_stand_at(site: Site, xy: Floats) -> NDArray[np.bool_]:
 
 
 def barriers_to_a_walker(site: Site) -> shapely.Geometry:
-    """What a route may not cross: solids, all outside the area, and with mounts water and woods."""
+    """What a route may not cross: solids, all outside the area, and with mounts whatever fills the rest."""
     within = site.area.buffer(WALL_THICKNESS_M / 4, join_style="mitre")
     outside = within.envelope.buffer(1, join_style="mitre").difference(within)
-    return shapely.union_all(
-        [site.solids, outside, ground_of(site.scenery if site.mounts else (), *NOT_WATCHED)]
-    )
+    filled = [site.covered_ground, ground_of(site.scenery, *NOT_WATCHED)] if site.mounts else []
+    return shapely.union_all([site.solids, outside, *filled])
 
 
 def is_last_resort(site: Site, xy: Floats) -> NDArray[np.bool_]:

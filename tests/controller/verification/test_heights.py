@@ -12,8 +12,9 @@ from controller.verification import verify
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.paths import faces_crossed, raised
 from controller.verification.walk.checkpoints import choose_checkpoints
+from controller.verification.walk.route import first_walk
 from controller.verification.walk.samples import CoverageSamples
-from controller.verification.walk.walker import PlainSight, views_of_a_walker
+from controller.verification.walk.walker import PlainSight, barriers_to_a_walker, views_of_a_walker
 from planner.check import check
 from planner.check.sight import view_of
 from planner.model.node import Node
@@ -138,3 +139,13 @@ def test_views_must_cross_on_a_flat_site_too(third, covered, needed):
     assert verification.coverage.planned[0] == covered
     assert verification.by_name["coverage"].verdict == ("not_tested" if covered else "fail")
     assert "".join(name for name, rows in verification.walk.samples.needed.items() if rows.any()) == needed
+
+
+def test_a_route_goes_round_what_only_the_surface_model_has(yard):
+    site, plan = yard
+    lines = shapely.MultiLineString([leg.path for leg in first_walk(site, plan)])
+    shed = site.covered_ground.difference(site.solids.buffer(1))
+
+    assert shed.area > 10
+    assert barriers_to_a_walker(site).covers(shed)
+    assert site.scene.has_room_at(shapely.get_coordinates(lines.segmentize(0.3))).all()
