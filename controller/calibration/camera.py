@@ -25,10 +25,8 @@ class CameraRange:
         if not ended:
             return ["  No camera was tried beyond its range, which may be longer."] if self.by_node else []
         (least_m, worst), (most_m, best) = ended[0], ended[-1]
-        return [
-            f"  {counted(len(ended), 'camera')} found the walker half as often as close up at "
-            f"{least_m:,.1f} m ({worst}) to {most_m:,.1f} m ({best})."
-        ]
+        ranges = f"{least_m:,.1f} m ({worst})" + (f" to {most_m:,.1f} m ({best})" if ended[1:] else "")
+        return [f"  {counted(len(ended), 'camera')} found the walker half as often as close up at {ranges}."]
 
     def to_json(self) -> dict[str, object]:
         return {
