@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from controller.core.clock import Clock
 from controller.evidence import Leg
+from controller.field.first_round import first_round
 from controller.field.rounds import Round
 from controller.field.situation import Situation
 from controller.field.verdicts_seen import VerdictsSeen
-from controller.store import Store
 from controller.verification.walk.route import first_walk
 
 
@@ -30,13 +30,4 @@ def legs_now(situation: Situation, verdicts: VerdictsSeen | None, clock: Clock) 
             return Legs((), "")
         if verdicts.further_walk is not None and situation.was_walked(as_of_s):
             return Legs(verdicts.further_walk, f"{revision}+{as_of_s:.0f}", verdicts.verdict == "fail")
-    return layout.once("first walk", lambda: Legs(_first_walk(situation, clock), str(revision)))
-
-
-def _first_walk(situation: Situation, clock: Clock) -> Sequence[Leg]:
-    site, plan = situation.layout.site, situation.layout.plan
-    if not situation.was_walked_under_an_earlier_plan:
-        return first_walk(site, plan) if plan.nodes else ()
-
-    with Store(site.folder, clock) as store:  # a connection of its own, so that ingest need not wait
-        return first_walk(site, plan, store.evidence_of_walks(situation.layout.revision))
+    return layout.once("first walk", lambda: Legs(first_round(first_walk, situation, clock), str(revision)))

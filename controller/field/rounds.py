@@ -10,9 +10,10 @@ import shapely
 from controller.evidence import Checkpoint
 from controller.field.stops import Stop
 from controller.verification.walk.ordering import short_order
+from controller.verification.walk.walker import outside_of
 from controller.verification.walk.walkways import Walkways
 from planner.model.plan import Plan
-from planner.model.site import WALL_THICKNESS_M, Site
+from planner.model.site import Site
 from planner.radio.links import usable_links
 
 
@@ -78,10 +79,7 @@ def round_of_checkpoints(site: Site, plan: Plan, checkpoints: Mapping[str, Check
 def _barriers(site: Site) -> shapely.Geometry:
     """On a floor plan the area's edge is the outer wall. Outdoors one may step over it."""
     solids = site.solids.union(site.covered_ground) if site.mounts else site.solids
-    if not site.frame.is_local:
-        return solids
-    inside = site.area.buffer(WALL_THICKNESS_M / 4, join_style="mitre")
-    return solids.union(inside.envelope.buffer(1, join_style="mitre").difference(inside))
+    return solids.union(outside_of(site)) if site.frame.is_local else solids
 
 
 def _neighbours(site: Site, plan: Plan, stops: Mapping[str, Stop]) -> dict[str, set[str]]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from controller.core.clock import Clock
 from controller.evidence import Checkpoint, Evidence, Visit
+from controller.field.first_round import first_round
 from controller.field.rounds import round_of_checkpoints
 from controller.field.situation import Layout, Situation
 from controller.field.verdicts_seen import VerdictsSeen
@@ -47,7 +48,9 @@ class WalkTest:
 def walk_test_now(situation: Situation, verdicts: VerdictsSeen | None, clock: Clock) -> WalkTest:
     """The revision's own checkpoints; or, once a walk has been verified, what that has left open."""
     layout = situation.layout
-    first = layout.once("walk test", lambda: WalkTest(layout, _first_checkpoints(situation, clock)))
+    first = layout.once(
+        "walk test", lambda: WalkTest(layout, first_round(choose_checkpoints, situation, clock))
+    )
     if verdicts is None or verdicts.revision != first.revision or not verdicts.revisit:
         return first
 
@@ -56,15 +59,6 @@ def walk_test_now(situation: Situation, verdicts: VerdictsSeen | None, clock: Cl
     if not (has_walked or first.checkpoints.keys() <= first.visited(situation, as_of_s)):
         return first
     return layout.once(f"walk after {as_of_s}", lambda: WalkTest(layout, verdicts.revisit, as_of_s))
-
-
-def _first_checkpoints(situation: Situation, clock: Clock) -> Sequence[Checkpoint]:
-    site, plan = situation.layout.site, situation.layout.plan
-    if not situation.was_walked_under_an_earlier_plan:
-        return choose_checkpoints(site, plan) if plan.nodes else ()
-
-    with Store(site.folder, clock) as store:  # a connection of its own, so that ingest need not wait
-        return choose_checkpoints(site, plan, store.evidence_of_walks(situation.layout.revision))
 
 
 def witnesses(

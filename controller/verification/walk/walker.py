@@ -30,10 +30,14 @@ def can_stand_at(site: Site, xy: Floats) -> NDArray[np.bool_]:
 
 def barriers_to_a_walker(site: Site) -> shapely.Geometry:
     """What a route may not cross: solids, all outside the area, and with mounts whatever fills the rest."""
-    within = site.area.buffer(WALL_THICKNESS_M / 4, join_style="mitre")
-    outside = within.envelope.buffer(1, join_style="mitre").difference(within)
     filled = [site.covered_ground, ground_of(site.scenery, *NOT_WATCHED)] if site.mounts else []
-    return shapely.union_all([site.solids, outside, *filled])
+    return shapely.union_all([site.solids, outside_of(site), *filled])
+
+
+def outside_of(site: Site) -> shapely.Geometry:
+    """A frame round the area, as a barrier."""
+    within = site.area.buffer(WALL_THICKNESS_M / 4, join_style="mitre")
+    return within.envelope.buffer(1, join_style="mitre").difference(within)
 
 
 def is_last_resort(site: Site, xy: Floats) -> NDArray[np.bool_]:
