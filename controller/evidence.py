@@ -19,7 +19,6 @@ from agent.protocol import Interval, Mode, Report
 from planner.model.frame import Frame
 
 ARRIVAL_SLACK_S = 1.0  # a report may seem to arrive this long before it was made
-NEAR_WALK_S = 360.0  # five minutes, and one for a camera to report
 
 
 @dataclass(frozen=True)
@@ -160,11 +159,6 @@ class Evidence:
     set_aside: tuple[tuple[str, int], ...] = ()  # a reason, and how many messages or reports it kept out
     walks: tuple[Walk, ...] = ()
     summaries: tuple[Summary, ...] | None = None
-
-    def near_walks(self) -> list[Interval]:
-        """When reports were made that may tell of a visit or a walk, or of the usual goings-on around it."""
-        both: list[Visit | Walk] = [*self.visits, *self.walks]
-        return [(each.start_s - NEAR_WALK_S, each.end_s + NEAR_WALK_S) for each in both]
 
 
 def is_timed(report: Report, received_s: float) -> bool:

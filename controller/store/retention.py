@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import msgspec
 
-from controller.evidence import Evidence
+from controller.evidence import Visit, Walk
 from controller.store import Store
 from controller.store.extent import Extent
 from controller.store.hours import Hour
 from controller.store.ledger import AsBuilt
 from controller.store.whole_reports import UNTIMED_FOR_S
+from controller.verification.measurements.near_walks import NEAR_WALK_S
 from controller.verification.measurements.spans import Spans
 from controller.verification.scope import moment
 from planner.core.errors import InputError
@@ -64,8 +65,10 @@ class _Needed:
         self._until_s = max((each.made_s for each in acceptances if not each.extent), default=-math.inf)
 
         as_built = AsBuilt(store.ledger.entries(frame))
-        walked = Evidence(0, visits=tuple(as_built.visits.values()), walks=tuple(as_built.walks.values()))
-        self._walks = Spans([(start_s, end_s + UNTIMED_FOR_S) for start_s, end_s in walked.near_walks()])
+        walked: list[Visit | Walk] = [*as_built.visits.values(), *as_built.walks.values()]
+        self._walks = Spans(
+            [(each.start_s - NEAR_WALK_S, each.end_s + NEAR_WALK_S + UNTIMED_FOR_S) for each in walked]
+        )
 
     def holds(self, hour: Hour) -> bool:
         accepted = self._store.connection.rows(

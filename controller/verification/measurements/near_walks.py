@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from controller.evidence import NEAR_WALK_S, Evidence
+from controller.evidence import Evidence
 from controller.verification.measurements.spans import Spans
 from planner.model.plan import Plan
 from planner.model.site import Site
 
+NEAR_WALK_S = 360.0  # five minutes of the usual goings-on, and one for a camera to report
 RANGES = 2.0  # as far as tracks are matched, from as far off as a camera is sought
 NEIGHBOURS = 12  # its Pi may have been swapped with any of so many
 BEFORE_S, AFTER_S = 60.0, 120.0  # for a track that began earlier, and for the camera to report
