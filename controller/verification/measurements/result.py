@@ -1,7 +1,7 @@
 """Verdicts: about one node or link, and about a whole check."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from planner.core.wording import listed
@@ -19,9 +19,11 @@ class Finding:
     verdict: Verdict
     reason: str
     figures: Figures = field(default_factory=dict)
+    remark: str = ""  # a sentence on why a figure that looks short of its requirement passes
 
     def to_json(self) -> dict[str, object]:
-        return {"verdict": self.verdict, "reason": self.reason, **_rounded(self.figures)}
+        remark = {"remark": self.remark} if self.remark else {}
+        return {"verdict": self.verdict, "reason": self.reason, **remark, **_rounded(self.figures)}
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,13 @@ class Check:
     advice: str = ""
     findings: Mapping[str, Finding] = field(default_factory=dict)  # by node, or by link
     figures: Figures = field(default_factory=dict)
+    required: str = ""  # what the site asks for, with its figures, whatever the verdict
+    measured: str = ""  # what the evidence shows, in the same units; `reason` stands in where it is empty
+    remark: str = ""  # why a measured figure that looks short of the required one passes
+
+    def stating(self, required: str, measured: str = "", remark: str = "") -> "Check":
+        """With the sentences that the report's first page sets side by side."""
+        return replace(self, required=required, measured=measured, remark=remark)
 
     def subjects(self, verdict: Verdict) -> list[str]:
         return [subject for subject, finding in self.findings.items() if finding.verdict == verdict]
@@ -44,6 +53,9 @@ class Check:
             "reason": self.reason,
             "nodes": list(self.nodes),
             "advice": self.advice,
+            "required": self.required,
+            "measured": self.measured or self.reason,
+            "remark": self.remark,
             "figures": _rounded(self.figures),
             "findings": {subject: finding.to_json() for subject, finding in self.findings.items()},
         }
