@@ -313,18 +313,31 @@ CONFLICTS = (
         (*GHOSH_METHODS, "spectral"), "[network] max_hops", lambda asked: asked.settings.network.max_hops
     ),
     _cannot_plan(("smc",), "the map's candidate points", lambda asked: asked.has_candidates),
-    # The other commands.
+    # The published schedule method.
+    _method(
+        ("palopoli",),
+        lambda asked: not asked.settings.schedule,
+        'the method "palopoli" chooses who sleeps when, and the site has no [schedule]; '
+        "add one with connected = false, or use --method auto.",
+    ),
+    _method(
+        ("palopoli",),
+        lambda asked: asked.has_wake_table,
+        'the method "palopoli" has nothing to choose beside [schedule] file; '
+        "remove that, or use --method auto.",
+    ),
     Conflict(
-        ("schedule",),
+        ("plan", "schedule"),
         lambda asked: asked.method == "palopoli" and _needs_one_piece(asked.settings),
         'the method "palopoli" needs [schedule] goal = "coverage" and connected = false, '
-        'since its parts are solved apart; use "auto" or "exact".',
+        "since its parts are solved apart; use --method auto.",
     ),
     Conflict(
-        ("schedule",),
+        ("plan", "schedule"),
         lambda asked: asked.method == "palopoli" and (asked.every_slot or _has_hours(asked.settings)),
-        'the method "palopoli" does not schedule for every_slot or hours; use "auto" or "exact".',
+        'the method "palopoli" does not schedule for every_slot or hours; use --method auto.',
     ),
+    # The other commands.
     Conflict(
         ("trade-off",),
         lambda asked: asked.settings.placement.budget,

@@ -35,7 +35,7 @@ from planner.routing.routes import find_routes
 from planner.schedule.as_given import for_placing
 from planner.schedule.mission import with_duty_chosen
 from planner.schedule.scheduling import add_schedule
-from planner.settings.methods import DESIGN_METHODS, METHODS
+from planner.settings.methods import DESIGN_METHODS, METHODS, SCHEDULE_METHODS
 from planner.size import loads_of, loads_of_nodes, within_memory
 from planner.time_shares import StageLimits, for_schedule_alone, share_time
 
@@ -63,7 +63,8 @@ def plan(
         time_limit: Seconds for all the stages. A first plan is finished and checked even if that takes
             longer. Ctrl-C ends the search early and keeps its result.
         seed: Of the random numbers.
-        method: "auto", "greedy", or a published method, by the names that `--method` takes.
+        method: "auto", "greedy", or a published method, by the names that `--method` takes. With
+            "palopoli", "auto" places the nodes and that method schedules them.
         jobs: How many local processes to search on. By default there is one for each core.
         effort: Sweeps of the site, in place of `time_limit`. A seed then always gives the same plan.
         installed: Nodes that stand already. They stay, unless moving them pays.
@@ -81,8 +82,10 @@ def plan(
     request = _Request(method, seed, jobs, workers, installed, reserved_ids, progress)
     _refuse_bad_request(site, request, time_limit, effort)
     refuse_conflicts("plan", site, method)
-    is_designed = needs_design(site, method, is_replan=bool(installed))
-    loads = loads_of(site, method, installed)
+    if method in SCHEDULE_METHODS:
+        request = replace(request, method="auto", schedule_method=method)
+    is_designed = needs_design(site, request.method, is_replan=bool(installed))
+    loads = loads_of(site, request.method, installed)
 
     with within_memory(site, loads), saying_if_compiling(progress) as compiling:
         limits = share_time(site, Limit.of(time_limit, effort), is_designed, compiling)
@@ -168,6 +171,7 @@ class _Request:
     installed: Sequence[Node]
     reserved_ids: Collection[str]
     progress: Progress
+    schedule_method: str = "auto"
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -283,6 +287,8 @@ def _design_network(site: Site, sensors: Plan, request: _Request, limits: StageL
 def _add_schedule(site: Site, draft: Plan, request: _Request, limits: StageLimits) -> Plan:
     """Give it the schedule and frame that the site calls for. After Ctrl-C, the first valid ones will do."""
     limit = limits.for_schedule(len(draft.nodes))
+    if request.schedule_method != "auto":
+        draft = replace(draft, method=request.schedule_method)
     try:
         if not draft.unmet:
             draft = _scheduled_in_any_case(site, draft, limit, request)
@@ -295,9 +301,14 @@ def _add_schedule(site: Site, draft: Plan, request: _Request, limits: StageLimit
 
 
 def _scheduled_in_any_case(site: Site, draft: Plan, limit: Limit, request: _Request) -> Plan:
+    def within(limit: Limit) -> Plan:
+        return add_schedule(
+            site, draft, limit, seed=request.seed, method=request.schedule_method, progress=request.progress
+        )
+
     with limit.catching_ctrl_c():
-        return add_schedule(site, draft, limit, seed=request.seed, progress=request.progress)
-    return add_schedule(site, draft, Limit.of(0), seed=request.seed, progress=request.progress)
+        return within(limit)
+    return within(Limit.of(0))
 
 
 def _checked(site: Site, draft: Plan, progress: Progress) -> Plan:

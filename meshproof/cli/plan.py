@@ -27,7 +27,7 @@ from meshproof.cli.common import (
 from meshproof.cluster import cluster_workers
 from planner.core.progress import Progress
 from planner.placement.workers import Workers, collect_garbage_seldom, local_workers
-from planner.settings.methods import METHODS
+from planner.settings.methods import METHODS, SCHEDULE_METHODS
 
 _WRITING_S, _WRITING_S_PER_KM2 = 0.2, 0.5  # the plan file and its picture
 _WORTH_AN_EARLY_START_S = 6.0
@@ -82,7 +82,8 @@ def command(
 
     with ExitStack() as stack:
         workers: Workers | None = None
-        if method == "auto" and not (cluster or effort) and time_limit >= _WORTH_AN_EARLY_START_S:
+        searches = method in ("auto", *SCHEDULE_METHODS)
+        if searches and not (cluster or effort) and time_limit >= _WORTH_AN_EARLY_START_S:
             workers = stack.enter_context(local_workers(jobs))
 
         # These take a second or two, in which the workers start on the other cores.

@@ -8,7 +8,8 @@ from planner.settings.section import Section
 OWN_METHODS = ("auto", "greedy")  # both are `planner.placement`
 GHOSH_METHODS, RAMSDEN_METHODS = ("milp", "smc"), ("exact", "spectral")  # see `planner.methods.table`
 DESIGN_METHODS = ("yen", "flow", "pb-sat")  # which run in the design stage
-METHODS = (*OWN_METHODS, *GHOSH_METHODS, *RAMSDEN_METHODS, *DESIGN_METHODS)
+SCHEDULE_METHODS = ("palopoli",)  # which run in the schedule stage, on the nodes that `auto` places
+METHODS = (*OWN_METHODS, *GHOSH_METHODS, *RAMSDEN_METHODS, *DESIGN_METHODS, *SCHEDULE_METHODS)
 
 
 class MethodSettings(Section):

@@ -114,7 +114,7 @@ def duty_problem(roster: Roster) -> DutyProblem:
 
 
 def _notes(fields: Fields, problem: DutyProblem, duty: Duty) -> list[str]:
-    notes = []
+    notes = list(duty.notes)
     if fields.need.max() > 1:
         in_full = fields.weight @ (fields.seen_by @ duty.sensing.T >= fields.need[:, None]).mean(axis=1)
         notes.append(

@@ -7,6 +7,7 @@ slots then improve the whole. `solve.py` calls it for the method `palopoli`.
 
 import heapq
 from dataclasses import replace
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import sparse
 
 from planner.core.compiled import Bools, Ints
 from planner.core.limit import Limit
+from planner.core.wording import counted
 from planner.schedule.duty.exact import solve_exactly
 from planner.schedule.duty.problem import Duty, DutyProblem
 from planner.schedule.fields import Fields
@@ -21,19 +23,44 @@ from planner.schedule.fields import Fields
 LARGEST_PART = 16  # as in the paper's runs: 1,000 nodes in 64 parts
 SHARE_FOR_PARTS = 0.8  # of the time
 LEAST_GAIN = 1e-12
+SOLVED_WITHIN = 1e-6  # of the average
+
+
+class _Part(NamedTuple):
+    lost: float  # how far below perfect turns its own fields are proven to stay
+    is_solved: bool
 
 
 def partition_and_swap(problem: DutyProblem, limit: Limit, seed: int) -> Duty:
-    fields = problem.fields.contested(problem.always_sensing)
-    overlaps = sparse.triu(fields.by_node @ sparse.diags_array(fields.weight) @ fields.seen_by, 1)
-    graph = nx.from_scipy_sparse_array(overlaps)
+    return with_swaps(problem, in_parts(problem, limit.part(SHARE_FOR_PARTS), seed), limit)
 
+
+def in_parts(problem: DutyProblem, limit: Limit, seed: int) -> Duty:
+    """Solved in parts and re-phased. The paper gives its bounds at this point."""
+    fields, graph = _overlaps(problem)
     sensing = problem.in_step().sensing
-    sleepers = np.flatnonzero(problem.sleeper)
-    lost = _solve(problem, fields, graph, sleepers, sensing, limit.part(SHARE_FOR_PARTS), seed)
+    parts = _solve(problem, fields, graph, np.flatnonzero(problem.sleeper), sensing, limit, seed)
+    duty = problem.duty(sensing, bound=problem.bound - sum(part.lost for part in parts))
+
+    note = f"Palopoli's method made this schedule, in {counted(len(parts), 'part')}."
+    if unsolved := sum(not part.is_solved for part in parts):
+        note += f" Time ran out with {unsolved:,} of them unsolved; a longer limit would see more."
+    return replace(duty, notes=(note,))
+
+
+def with_swaps(problem: DutyProblem, start: Duty, limit: Limit) -> Duty:
+    fields, graph = _overlaps(problem)
+    sensing = start.sensing.copy()
     while not limit.reached and _swap_pass(fields, graph, sensing, limit):
         pass
-    return problem.duty(sensing, bound=problem.bound - lost)
+    return replace(problem.duty(sensing, bound=start.bound), notes=start.notes)
+
+
+def _overlaps(problem: DutyProblem) -> tuple[Fields, nx.Graph]:
+    """The fields that several sensors see, and the graph of sensors weighted by what each two share."""
+    fields = problem.fields.contested(problem.always_sensing)
+    shared = sparse.triu(fields.by_node @ sparse.diags_array(fields.weight) @ fields.seen_by, 1)
+    return fields, nx.from_scipy_sparse_array(shared)
 
 
 def _solve(
@@ -44,8 +71,8 @@ def _solve(
     sensing: Bools,
     limit: Limit,
     seed: int,
-) -> float:
-    """Schedule `part` in `sensing`. Returns how far below perfect turns its own fields are proven to stay.
+) -> list[_Part]:
+    """Schedule `part` in `sensing`, and return the parts that it was solved in.
 
     Counting perfect turns for the fields that parts share then gives the paper's bound.
     """
@@ -59,14 +86,14 @@ def _solve(
         )
         best = solve_exactly(alone, limit, alone.in_step())
         sensing[:, part] = best.sensing
-        return alone.bound - best.bound
+        return [_Part(alone.bound - best.bound, best.average >= best.bound - SOLVED_WITHIN)]
 
     halves = nx.community.kernighan_lin_bisection(graph.subgraph(part.tolist()).copy(), seed=seed)
     first, second = (np.array(sorted(half)) for half in halves)
-    lost = _solve(problem, inside, graph, first, sensing, limit.part(0.5), seed)
-    lost += _solve(problem, inside, graph, second, sensing, limit, seed)
+    parts = _solve(problem, inside, graph, first, sensing, limit.part(0.5), seed)
+    parts += _solve(problem, inside, graph, second, sensing, limit, seed)
     _rephase(inside, sensing, first, second)
-    return lost
+    return parts
 
 
 def _rephase(fields: Fields, sensing: Bools, first: Ints, second: Ints) -> None:

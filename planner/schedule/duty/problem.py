@@ -16,6 +16,7 @@ class Duty:
     radio: Bools
     average: float
     bound: float
+    notes: tuple[str, ...] = ()  # the method's own
 
     @property
     def optimal(self) -> bool:

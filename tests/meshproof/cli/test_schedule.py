@@ -145,3 +145,13 @@ def test_a_refusal_says_why_and_writes_nothing(tmp_path, schedule, features, arg
 
     assert (result.exit_code, words in result.stderr) == (status, True)
     assert not (tmp_path / "plan.geojson").exists()
+
+
+def test_plan_takes_the_method_palopoli_and_says_so(tmp_path):
+    write_site(tmp_path, DUTY)
+    result = run("plan", "--method", "palopoli", "--effort", 1)
+    summary = json.loads((tmp_path / "plan.geojson").read_text())["meshproof"]
+
+    assert (result.exit_code, "Palopoli's method made this schedule" in result.stdout) == (0, True)
+    assert summary["method"] == summary["schedule"]["method"] == "palopoli"
+    assert run("check").exit_code == 0

@@ -16,6 +16,7 @@ from planner.model.plan import Plan
 from planner.model.requirement import Target
 from planner.model.terrain import Fabric
 from planner.schedule.scheduling import add_schedule
+from tests.planner.placement.sites import quick_plan
 from tests.planner.schedule.layouts import (
     awake_in,
     delivers,
@@ -112,6 +113,41 @@ def test_palopoli_and_its_bound_lie_either_side_of_the_optimum():
     assert best.optimal
     assert 0.98 * best.average_coverage < paper.average_coverage <= best.average_coverage + 1e-9
     assert paper.average_bound >= best.average_coverage - 1e-9
+
+
+def test_plan_places_as_auto_does_and_schedules_by_palopoli():
+    site = small_site(160, 100, settings={"coverage": [{"k": 2}], "schedule": {"slots": 2, **APART}})
+    plan, usual = quick_plan(site, method="palopoli"), quick_plan(site)
+
+    assert check(site, plan).holds
+    assert (plan.method, plan.schedule.method, usual.schedule.method) == ("palopoli", "palopoli", "auto")
+    assert [node.xy for node in plan.nodes] == [node.xy for node in usual.nodes]
+    assert plan.schedule.notes[0] == "Palopoli's method made this schedule, in 2 parts."
+    assert plan.schedule.average_coverage > 0.97 * usual.schedule.average_coverage
+
+
+def test_palopoli_says_when_it_ran_out_of_time():
+    site = scattered(40, 1, {"slots": 3, **APART}, side_m=260)
+    plan = add_schedule(site, Plan(site.nodes), Limit.of(0), method="palopoli")
+    assert "Time ran out" in plan.schedule.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("schedule", "words"),
+    [
+        (None, r"no \[schedule\]"),
+        ({"connected": True}, "connected = false"),
+        ({"goal": "lifetime", **APART}, 'goal = "coverage"'),
+        ({"every_slot": True, **APART}, "every_slot"),
+        ({"hours": 5, **APART}, "hours"),
+        ({"file": "wake.csv", **APART}, r"\[schedule\] file"),
+    ],
+)
+def test_plan_refuses_what_palopoli_cannot_do_before_it_places_a_node(schedule, words):
+    said = []
+    with pytest.raises(InputError, match=f"palopoli.*{words}"):
+        quick_plan(small_site(settings={"schedule": schedule}), method="palopoli", progress=said.append)
+    assert said == []
 
 
 @pytest.mark.parametrize("schedule", [{"connected": True}, {"goal": "lifetime", **APART}])
