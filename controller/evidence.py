@@ -114,8 +114,8 @@ class Walk:
 
 
 @dataclass(frozen=True)
-class Phase:
-    """The network was told to be in `mode`, under plan `revision`, from `start_s` until the next phase."""
+class ModeChange:
+    """The network was told to be in `mode`, under plan `revision`, from `start_s` until the next change."""
 
     config_id: str
     mode: Mode
@@ -149,7 +149,7 @@ class Evidence:
     now_s: float
     installations: tuple[Installation, ...] = ()
     visits: tuple[Visit, ...] = ()
-    phases: tuple[Phase, ...] = ()
+    mode_changes: tuple[ModeChange, ...] = ()
     reports: tuple[Received, ...] = ()
     simulated: bool = False  # any of it came from simulated hardware
     blocked: tuple[Position, ...] = ()  # where nothing can be mounted, within `accuracy_m`

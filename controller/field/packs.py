@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from controller.evidence import Note, Phase
+from controller.evidence import ModeChange, Note
 from controller.field.situation import Layout, Situation
 from planner.model.power import powers_of
 
@@ -22,10 +22,10 @@ class Pack:
 
 
 def packs_of(
-    now: Situation, phases: Sequence[Phase], gauges: Mapping[str, float], now_s: float
+    now: Situation, mode_changes: Sequence[ModeChange], gauges: Mapping[str, float], now_s: float
 ) -> list[Pack]:
     """The soonest to run out first. `gauges` has the latest charge, by device, of the Pis that report one."""
-    is_running = _running_s(phases, now_s - 1, now_s) > 0
+    is_running = _running_s(mode_changes, now_s - 1, now_s) > 0
     packs = []
     for node, (planned_h, awake_h) in lives_h(now.layout).items():
         spot = now.layout.spots.by_node[node].key
@@ -38,7 +38,7 @@ def packs_of(
             each.time_s for each in history if isinstance(each.action, Note) and each.action.pack_swapped
         ]
         full_s = max([paired.time_s, *swaps_s])
-        running_s = _running_s(phases, full_s, now_s)
+        running_s = _running_s(mode_changes, full_s, now_s)
         used = (running_s / planned_h + (now_s - full_s - running_s) / awake_h) / 3600
 
         charge = min(max(gauges.get(paired.device, 1 - used), 0.0), 1.0)
@@ -64,12 +64,12 @@ def lives_h(layout: Layout) -> dict[str, tuple[float, float]]:
     return layout.once("lives", work_out)
 
 
-def _running_s(phases: Sequence[Phase], start_s: float, end_s: float) -> float:
+def _running_s(mode_changes: Sequence[ModeChange], start_s: float, end_s: float) -> float:
     """How much of this span the network spent in run mode."""
-    ends_s = [*(phase.start_s for phase in phases[1:]), math.inf]
+    ends_s = [*(change.start_s for change in mode_changes[1:]), math.inf]
     spans = (
-        (phase.start_s, until_s)
-        for phase, until_s in zip(phases, ends_s, strict=False)
-        if phase.mode == "run"
+        (change.start_s, until_s)
+        for change, until_s in zip(mode_changes, ends_s, strict=False)
+        if change.mode == "run"
     )
     return sum(max(min(until_s, end_s) - max(since_s, start_s), 0.0) for since_s, until_s in spans)

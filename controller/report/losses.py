@@ -36,4 +36,4 @@ def _missing(outbox: Outboxes, is_used: bool) -> int:
 
 def _has_a_used_kit(evidence: Evidence) -> bool:
     """Its outboxes go on numbering from an earlier site. Such a site's config ids have a fourth part."""
-    return any(phase.config_id.count("-") == 3 for phase in evidence.phases[:1])
+    return any(change.config_id.count("-") == 3 for change in evidence.mode_changes[:1])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from agent.protocol import Config, Epoch, Frame, LoadTest, Routing
-from controller.store.phases import Order
+from controller.store.orders import Order
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site

@@ -30,7 +30,7 @@ from controller.service.site_watch import SiteWatch
 from controller.store import Store
 from controller.store.leases import Leases
 from controller.store.ledger import Entry
-from controller.store.phases import Order, new_config_id
+from controller.store.orders import Order, new_config_id
 from controller.store.revert import Reverted, revert
 from planner.core.errors import InputError
 from planner.core.files import replace_file
@@ -93,7 +93,7 @@ class Controller:
         self._verdicts: tuple[int, VerdictsSeen] | None = None  # with its row
         self._said_keys_trouble = ""
         self._sent_s: dict[str, float] = {}
-        self._orders = store.phases.orders()
+        self._orders = store.orders.all()
         self._routes: list[Routes] = []
         self._routings: dict[str, protocol.Routing] = {}
         self._not_routing: set[str] = set()  # devices whose agents take no routes, as the first release's
@@ -215,7 +215,7 @@ class Controller:
             return entry
 
     def set_mode(self, mode: Mode, lead_s: float | None = None, **pace: float) -> Order:
-        """Start a phase. The intervals of `pace` last until they are set again."""
+        """Start a survey or a run. The intervals of `pace` last until they are set again."""
         with self._changing:
             return self.give_order(self.draft_order(mode, lead_s, **pace))
 
@@ -231,8 +231,8 @@ class Controller:
 
     def give_order(self, order: Order) -> Order:
         with self._changing:
-            self.store.phases.add(order, self.clock())
-            self._orders = self.store.phases.orders()
+            self.store.orders.add(order, self.clock())
+            self._orders = self.store.orders.all()
             self._direct()
             return order
 

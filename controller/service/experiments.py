@@ -12,7 +12,7 @@ from agent.protocol import Mode
 from controller.field.validation import ConflictError
 from controller.service.controller import USUAL_PACE, Controller
 from controller.service.participation import has_delivered, note_mute_radios, participation
-from controller.store.phases import Order
+from controller.store.orders import Order
 from controller.store.runs import Ending, Run
 
 LEAST_LEAD_S = 3.0  # for the radios that are awake to hear of it

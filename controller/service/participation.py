@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from agent.protocol import Probes, Report, Status
 from controller.ingest.live import DeviceNews
-from controller.store.phases import Order
+from controller.store.orders import Order
 from controller.store.reports import Reports
 from controller.store.runs import Run
 

@@ -13,7 +13,7 @@ from controller.core.clock import Clock
 from controller.credentials import Credentials
 from controller.credentials.tokens import ROLES, Tokens
 from controller.store import Store
-from controller.store.phases import new_config_id
+from controller.store.orders import new_config_id
 
 TAGGED = re.compile(r"(?:survey|run)-\d+-[0-9a-f]+-([0-9a-f]{8})")
 
@@ -37,9 +37,9 @@ def site_tag(store: Store, credentials: Credentials, clock: Clock) -> str:
 def begin_with_kit(store: Store, credentials: Credentials, clock: Clock) -> None:
     """For a site that has just taken a kit's keys. It may have been served already, with keys of its own."""
     tag = _new_tag(credentials, clock)
-    for last in store.phases.orders()[-1:]:
+    for last in store.orders.all()[-1:]:
         config_id, now_s = tagged(new_config_id("survey", last.revision), tag), clock()
-        store.phases.add(replace(last, config_id=config_id, mode="survey", start_s=now_s), now_s)
+        store.orders.add(replace(last, config_id=config_id, mode="survey", start_s=now_s), now_s)
 
 
 def _new_tag(credentials: Credentials, clock: Clock) -> str:

@@ -9,7 +9,7 @@ from agent.protocol import MOST_ROUTES, Leg, LoadTest, RouteTable, Routing
 from controller.evidence import Evidence
 from controller.field.situation import Situation
 from controller.store import Store
-from controller.store.phases import Order
+from controller.store.orders import Order
 from controller.verification.measurements import load_tests
 from controller.verification.measurements.deployment import Deployment, Doubts
 from controller.verification.measurements.detours import Detours
@@ -28,8 +28,10 @@ def routes_after_survey(store: Store, situation: Situation, orders: Sequence[Ord
         for device in situation.nodes_by_device
         for received in store.reports.between(device, start_s, end_s, "probes")
     )
-    phases = tuple(order.phase for order in orders)
-    evidence = Evidence(orders[-1].start_s, situation.installations, phases=phases, reports=reports)
+    mode_changes = tuple(order.mode_change for order in orders)
+    evidence = Evidence(
+        orders[-1].start_s, situation.installations, mode_changes=mode_changes, reports=reports
+    )
 
     deployment = Deployment(layout.site, layout.plan, evidence)
     links = measure_links(deployment, Doubts()) if reports else {}

@@ -23,7 +23,7 @@ from controller.store.extent import Extent, extent_now
 from controller.store.filing import Filing
 from controller.store.hours import Hours
 from controller.store.ledger import AsBuilt, Ledger
-from controller.store.phases import Phases
+from controller.store.orders import Orders
 from controller.store.poses import Poses
 from controller.store.record_files import RecordError, is_read_only, journal_of, refuse_if_parted
 from controller.store.reports import Reason, Reports
@@ -59,7 +59,7 @@ class Store:
         self.hours = Hours(self.connection, self.filing, self.revisions)
         self.detections = Detections(self.connection)
         self.ledger = Ledger(self.connection)
-        self.phases = Phases(self.connection)
+        self.orders = Orders(self.connection)
         self.runs = Runs(self.connection)
         self.verifications = Verifications(self.connection)
         self.poses = Poses(self.connection)
@@ -152,18 +152,18 @@ class Store:
         with self.connection.snapshot():
             extent = extent or self.extent()
             as_built = AsBuilt(self.ledger.entries(revision.site.frame, extent))
-            phases = [order.phase for order in self.phases.orders(extent)]
+            mode_changes = [order.mode_change for order in self.orders.all(extent)]
             spots = self.revisions.spots(revision).by_node
             evidence = Evidence(
                 now_s=self.now_s(),
                 installations=installations_that_count(as_built, spots),
                 visits=tuple(as_built.visits.values()),
                 walks=tuple(as_built.walks.values()),
-                phases=tuple(
-                    replace(phase, revision=revision.number)
-                    if revision.has_plan_of(phase.revision)
-                    else phase
-                    for phase in phases
+                mode_changes=tuple(
+                    replace(change, revision=revision.number)
+                    if revision.has_plan_of(change.revision)
+                    else change
+                    for change in mode_changes
                 ),
                 simulated="simulated" in extent.counts,
                 listening=self.time.listening(extent),

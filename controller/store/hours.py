@@ -20,7 +20,7 @@ from controller.store.database import Connection
 from controller.store.extent import Extent
 from controller.store.filing import Filing, parsed
 from controller.store.ledger import AsBuilt, Ledger
-from controller.store.phases import Order, Phases
+from controller.store.orders import Order, Orders
 from controller.store.record_files import RecordError
 from controller.store.revisions import Revisions
 from controller.verification.measurements.period import HOUR_S, Period
@@ -60,10 +60,12 @@ class Hours:
         minute, first_ids, last_ids = np.array(minutes, np.int64).reshape(-1, 3).T
         finals = dict(self._connection.rows("select hour, max(last_id) from hours where is_final group by 1"))
 
-        orders = Phases(self._connection).orders(extent)
+        orders = Orders(self._connection).all(extent)
         installations = AsBuilt(Ledger(self._connection).entries(Frame(), extent)).installations()
         all_time = Period.of_all_time(
-            [order.phase for order in orders], (each for _, each in installations), self._revisions.times_of
+            [order.mode_change for order in orders],
+            (each for _, each in installations),
+            self._revisions.times_of,
         )
         reaches_s = self._reaches_s(orders)
 
@@ -181,7 +183,7 @@ class Hours:
             yield msgspec.msgpack.decode(content, type=list[Summary])
 
     def _reaches_s(self, orders: Sequence[Order]) -> dict[float, list[tuple[float, float]]]:
-        """By the longest time between two reports: the phases that had it."""
+        """By the longest time between two reports: the spans that had it."""
         ends_s = [*(order.start_s for order in orders[1:]), math.inf]
         reaches_s = defaultdict(list)
         for order, end_s in zip(orders, ends_s, strict=False):
@@ -193,8 +195,8 @@ class Hours:
 def _margin_s(reaches_s: dict[float, list[tuple[float, float]]], start_s: float, end_s: float) -> int:
     own_s = (
         reach_s
-        for reach_s, phases in reaches_s.items()
-        if any(first_s < end_s and last_s > start_s for first_s, last_s in phases)
+        for reach_s, spans in reaches_s.items()
+        if any(first_s < end_s and last_s > start_s for first_s, last_s in spans)
     )
     margin_s = min(max(LEAST_MARGIN_S, 2 * max(own_s, default=0)), HOUR_S)
     return MINUTE_S * math.ceil(margin_s / MINUTE_S)

@@ -57,7 +57,7 @@ class Stretch:
     @property
     def tx_dbm(self) -> float | None:
         """The power that its run set in place of the plan's."""
-        orders = self._store.phases.orders() if self.run else []
+        orders = self._store.orders.all() if self.run else []
         return next(
             (each.tx_dbm for each in orders if self.run and each.config_id == self.run.config_id), None
         )
@@ -87,15 +87,15 @@ class Stretch:
         evidence = self._store.evidence(revision, extent, cuts_s=cuts_s)
 
         own = self.run.config_id if self.run else None
-        during = [each for each in evidence.phases if each.start_s < self.end_s]
-        after = [each for each in evidence.phases if each.start_s >= self.end_s]
+        during = [each for each in evidence.mode_changes if each.start_s < self.end_s]
+        after = [each for each in evidence.mode_changes if each.start_s >= self.end_s]
         if during and (extent.listened_until_s or 0) > self.end_s:
             after.insert(0, replace(during[-1], start_s=self.end_s))
-        phases = (
+        mode_changes = (
             *(replace(each, tx_dbm=None) if each.config_id == own else each for each in during),
             *(replace(each, tx_dbm=NOT_COUNTED_DBM) for each in after),
         )
-        return replace(evidence, phases=phases)
+        return replace(evidence, mode_changes=mode_changes)
 
     def measurements(self, revision: Revision) -> Evidence:
         return self.evidence(revision, self.extent(with_last_probes=True))

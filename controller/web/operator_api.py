@@ -108,8 +108,8 @@ def packs() -> Json:
         for device, news in list(controller().live.devices.items())
         if news.status and news.status.battery_fraction is not None and presence.of(device) != "silent"
     }
-    phases = [order.phase for order in controller().store.phases.orders()]
-    return {"packs": [vars(pack) for pack in packs_of(now, phases, gauges, presence.now_s)]}
+    mode_changes = [order.mode_change for order in controller().store.orders.all()]
+    return {"packs": [vars(pack) for pack in packs_of(now, mode_changes, gauges, presence.now_s)]}
 
 
 @routes.post("/stops/release")

@@ -38,7 +38,7 @@ def test_the_record_opens_whole_and_is_verified_and_served(folder):
 
     assert [each.report.body.kind for each in evidence.reports] == ["status", "probes", "detections", "wake"]
     assert [each.device for each in evidence.installations] == ["pi-0001", "pi-0002", "pi-0003"]
-    assert [each.mode for each in evidence.phases] == ["survey", "run"]
+    assert [each.mode for each in evidence.mode_changes] == ["survey", "run"]
     assert (plan.revision, len(evidence.visits), len(evidence.blocked)) == (1, 1, 1)
     assert (evidence.installations[0].note, evidence.set_aside) == ("On the fence post.", (("malformed", 1),))
     assert verify(site, plan, evidence).verdict != "pass"

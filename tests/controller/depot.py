@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 from scipy.special import expit, ndtr
 
 from agent.protocol import Detection, Detections
-from controller.evidence import Fix, Installation, Phase, Position, Walk
+from controller.evidence import Fix, Installation, ModeChange, Position, Walk
 from controller.verification import verify
 from controller.verification.walk.route import first_walk
 from planner.model.node import Node
@@ -166,7 +166,7 @@ class Depot(Field):
         return np.array(node.xy)  # there is no room anywhere else
 
     def walk_legs(self, legs):
-        self.phases.append(Phase(f"walk-{len(self.phases)}", "survey", self.plan.revision, self.now_s))
+        self.phases.append(ModeChange(f"walk-{len(self.phases)}", "survey", self.plan.revision, self.now_s))
         legs = legs[: math.ceil(self.conditions.walked_share * len(legs))]
         start_s = self.now_s
         for number, leg in enumerate(legs):

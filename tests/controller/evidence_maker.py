@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from agent.protocol import ClockState, Detection, Detections, Heard, Probes, Report, Status, Wake
-from controller.evidence import Evidence, Installation, Phase, Position, Received, Visit
+from controller.evidence import Evidence, Installation, ModeChange, Position, Received, Visit
 from controller.verification import verify
 from controller.verification.walk.checkpoints import choose_checkpoints
 from planner.core.limit import Limit
@@ -148,7 +148,7 @@ class Field:
         return Detections(source="direct", watched=[(start_s, start_s + 8)], detections=detections)
 
     def _phase(self, mode, seconds):
-        phase = Phase(f"{mode}-{len(self.phases)}", mode, self.plan.revision, self.now_s)
+        phase = ModeChange(f"{mode}-{len(self.phases)}", mode, self.plan.revision, self.now_s)
         self.phases.append(phase)
         levels = {node: self._levels_dbm(node) for node in self.device}
 

@@ -54,7 +54,8 @@ class _Arrivals:
         # Reports from before this revision's last node stood had no finished network to cross.
         revision = deployment.plan.revision
         began_s = min(
-            (each.start_s for each in deployment.evidence.phases if each.revision == revision), default=0
+            (each.start_s for each in deployment.evidence.mode_changes if each.revision == revision),
+            default=0,
         )
         built_s = max((each.since_s for each in deployment.installations.values()), default=0)
         self.window = Window(max(began_s, built_s, deployment.since_s or 0), deployment.as_of_s or 0)

@@ -111,7 +111,7 @@ class Deployment:
         def times_of(revision: int) -> PlanTimes:
             return (self.plan.schedule, self.plan.tdma) if revision == self.plan.revision else (None, None)
 
-        period = Period.of_all_time(self.evidence.phases, self.evidence.installations, times_of)
+        period = Period.of_all_time(self.evidence.mode_changes, self.evidence.installations, times_of)
         devices = (DeviceReports(*each) for each in by_device(self.evidence.reports).items())
         return summarise(devices, period if self.since_s is None else period.cut_at([self.since_s]))
 
@@ -144,8 +144,8 @@ class Deployment:
 
     def made_in(self, run: Window, configs: Floats) -> NDArray[np.bool_]:
         """Which of these codes are of the config of this run."""
-        phases = (phase for phase in self.evidence.phases if phase.start_s == run.start_s)
-        return np.isin(configs, [code(phase.config_id) for phase in phases])
+        mode_changes = (change for change in self.evidence.mode_changes if change.start_s == run.start_s)
+        return np.isin(configs, [code(change.config_id) for change in mode_changes])
 
     @cached_property
     def recent_lags_s(self) -> dict[tuple[str, str], list[float]]:
@@ -231,15 +231,15 @@ class Deployment:
 
     def windows(self, mode: Mode, revision: int | None = None) -> list[Window]:
         """When the network was in this mode, in order, up to the last report."""
-        phases = sorted(self.evidence.phases, key=lambda phase: phase.start_s)
+        mode_changes = sorted(self.evidence.mode_changes, key=lambda change: change.start_s)
         last_s = self.as_of_s or -math.inf
-        ends_s = [*(phase.start_s for phase in phases[1:]), last_s]
+        ends_s = [*(change.start_s for change in mode_changes[1:]), last_s]
         return [
-            Window(phase.start_s, min(end_s, last_s))
-            for phase, end_s in zip(phases, ends_s, strict=False)
-            if phase.mode == mode
-            and revision in (None, phase.revision)
-            and phase.start_s < last_s
+            Window(change.start_s, min(end_s, last_s))
+            for change, end_s in zip(mode_changes, ends_s, strict=False)
+            if change.mode == mode
+            and revision in (None, change.revision)
+            and change.start_s < last_s
             and end_s > self._oldest_s
         ]
 
@@ -254,7 +254,7 @@ class Deployment:
 
     def _at_planned_power(self, windows: Sequence[Window]) -> list[Window]:
         """An experiment at another power says nothing of the plan's links."""
-        others_s = {phase.start_s for phase in self.evidence.phases if phase.tx_dbm is not None}
+        others_s = {change.start_s for change in self.evidence.mode_changes if change.tx_dbm is not None}
         return [
             Window(max(start_s, self._oldest_s), end_s)
             for start_s, end_s in windows

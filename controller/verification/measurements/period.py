@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.evidence import Installation, Phase
+from controller.evidence import Installation, ModeChange
 from controller.verification.measurements.spans import Floats
 from planner.model.timetable import Schedule, TdmaFrame
 
@@ -46,24 +46,26 @@ class Period:
     @classmethod
     def of_all_time(
         cls,
-        phases: Sequence[Phase],
+        mode_changes: Sequence[ModeChange],
         installations: Iterable[Installation],
         times_of: Callable[[int], PlanTimes],
     ) -> Self:
         """`times_of` gives a revision's schedule and frame."""
-        phases = sorted(phases, key=lambda phase: phase.start_s)
-        ends_s = [*(phase.start_s for phase in phases[1:]), math.inf]
+        mode_changes = sorted(mode_changes, key=lambda change: change.start_s)
+        ends_s = [*(change.start_s for change in mode_changes[1:]), math.inf]
         timetables = tuple(
-            _timetable(phase.start_s, end_s, *times_of(phase.revision))
-            for phase, end_s in zip(phases, ends_s, strict=False)
-            if phase.mode == "run"
+            _timetable(change.start_s, end_s, *times_of(change.revision))
+            for change, end_s in zip(mode_changes, ends_s, strict=False)
+            if change.mode == "run"
         )
 
         installed_s = defaultdict(set)
         for each in installations:
             installed_s[each.device].add(each.since_s)
         by_device = {device: tuple(sorted(times_s)) for device, times_s in sorted(installed_s.items())}
-        return cls(-math.inf, math.inf, tuple(phase.start_s for phase in phases), by_device, timetables)
+        return cls(
+            -math.inf, math.inf, tuple(change.start_s for change in mode_changes), by_device, timetables
+        )
 
     def cut_at(self, times_s: Iterable[float]) -> Self:
         return replace(self, cuts_s=tuple(sorted({*self.cuts_s, *times_s})))

@@ -156,7 +156,7 @@ def test_a_new_revision_ends_the_run_after_every_sleeper_has_woken(scheduled):
     scheduled.post("/mode", {"mode": "run"})
     scheduled.now_s += 100
     put_plan(scheduled.site, {**PLACES, "n4": (0, -20)})
-    last = scheduled.evidence().phases[-1]
+    last = scheduled.evidence().mode_changes[-1]
     assert (last.mode, last.revision, last.start_s) == ("survey", 3, scheduled.now_s + 80 + 10)
     assert scheduled.get("/status")["mode"] == "run"
 
@@ -165,7 +165,7 @@ def test_a_phase_that_never_began_is_no_evidence(bench):
     bench.post("/mode", {"mode": "run"})
     bench.now_s += 1
     bench.post("/mode", {"mode": "survey"})
-    assert [phase.mode for phase in bench.evidence().phases] == ["survey", "survey"]
+    assert [phase.mode for phase in bench.evidence().mode_changes] == ["survey", "survey"]
 
 
 def test_a_device_that_is_behind_is_told_again_but_not_flooded(bench):

@@ -162,7 +162,7 @@ def test_one_whose_order_could_not_be_stored_does_not_block_the_next(lab, monkey
         raise RecordError("The disk is full.")
 
     with monkeypatch.context() as patch:
-        patch.setattr(lab.bench.store.phases, "add", refuse)
+        patch.setattr(lab.bench.store.orders, "add", refuse)
         lab.start(expect=(503,))
     lab.start("next")
     assert [run["ending"] for run in lab.bench.get("/runs")["runs"]] == ["interrupted", None]

@@ -11,7 +11,7 @@ from agent.protocol import Frame
 from controller.evidence import Position
 from controller.replanning.changes import added, retired
 from controller.service.configs import Configs
-from controller.store.phases import Order
+from controller.store.orders import Order
 from meshproof import check, load_site, plan, read_plan, schedule
 from meshproof.cli import main
 from meshproof.testbed.faults.kinds import Fault

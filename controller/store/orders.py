@@ -4,14 +4,14 @@ import secrets
 from dataclasses import asdict, dataclass
 
 from agent.protocol import Mode
-from controller.evidence import Phase
+from controller.evidence import ModeChange
 from controller.store.database import Connection
 from controller.store.extent import Extent, extent_now
 
 
 @dataclass(frozen=True)
 class Order:
-    """A phase, with the pace at which agents work in it."""
+    """A change of mode, with the pace at which agents work in it."""
 
     config_id: str
     mode: Mode
@@ -22,8 +22,8 @@ class Order:
     tx_dbm: float | None = None
 
     @property
-    def phase(self) -> Phase:
-        return Phase(self.config_id, self.mode, self.revision, self.start_s, self.tx_dbm)
+    def mode_change(self) -> ModeChange:
+        return ModeChange(self.config_id, self.mode, self.revision, self.start_s, self.tx_dbm)
 
 
 def new_config_id(mode: Mode, revision: int) -> str:
@@ -31,14 +31,16 @@ def new_config_id(mode: Mode, revision: int) -> str:
     return f"{mode}-{revision}-{secrets.token_hex(3)}"
 
 
-class Phases:
+class Orders:
+    """Their table is called `phases`, as the first release had it. Phases of the work are in `phasings`."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
     def add(self, order: Order, now_s: float) -> None:
         self._connection.add("phases", [{**asdict(order), "made_s": now_s}])
 
-    def orders(self, extent: Extent | None = None) -> list[Order]:
+    def all(self, extent: Extent | None = None) -> list[Order]:
         """Oldest first, without those that were replaced before they began."""
         extent = extent or extent_now(self._connection)
         rows = self._connection.rows(
