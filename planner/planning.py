@@ -250,7 +250,8 @@ def _connect(site: Site, placement: Placement, request: _Request, limits: StageL
         optimal=certified.optimal,
         unmet=tuple(placement.unmet),
         notes=tuple(placement.notes),
-        method=request.method,
+        method=placement.method or request.method,
+        repaired=placement.repaired,
         seed=request.seed,
         measured=site.measured,
     )
@@ -281,7 +282,8 @@ def _design_network(site: Site, sensors: Plan, request: _Request, limits: StageL
             site, request.method, limits.for_design(), reserved, request.rng, request.progress
         )
         draft = designer.build_on(sensors)
-    return replace(draft, method=request.method, seed=request.seed, measured=site.measured)
+    method = sensors.method if request.method in PUBLISHED_METHODS else request.method
+    return replace(draft, method=method, repaired=sensors.repaired, seed=request.seed, measured=site.measured)
 
 
 def _add_schedule(site: Site, draft: Plan, request: _Request, limits: StageLimits) -> Plan:

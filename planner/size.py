@@ -243,7 +243,7 @@ class _Estimate:
         cells = _Places(self.area_m2 / cell_m2, self.area_m2)
         if self.method in ("exact", "spectral"):
             pairs = cells.links(_ranges_m(self.for_sale))
-        elif self.method == "milp" and (methods.hierarchy is False or methods.sub_area_cells):
+        elif self.method in ("milp", "ghosh") and (methods.hierarchy is False or methods.sub_area_cells):
             at_once = cells.count
             if methods.hierarchy is not False and methods.sub_area_cells:
                 at_once = min(at_once, methods.sub_area_cells**2)

@@ -60,6 +60,8 @@ def summary_json(plan: Plan, output: Path, picture: Path) -> dict[str, object]:
         "optimal": plan.optimal,
         "longest_unseen_m": plan.longest_unseen_m,
         "longest_unseen_s": plan.schedule and plan.schedule.longest_unseen_s,
+        "method": plan.method,
+        "repaired": plan.repaired,
         "unmet": plan.unmet,
         "notes": plan.notes,
         "plan": str(output),

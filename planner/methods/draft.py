@@ -28,6 +28,7 @@ class Draft:
     bound: float | None = None
     basis: str = ""
     optimal: bool = False
+    method: str | None = None  # the one that made it, where that is not the one that was asked for
 
 
 def limit_before_repair(placer: Placer) -> Limit:
@@ -42,7 +43,7 @@ def limit_before_repair(placer: Placer) -> Limit:
 
 
 def repaired(placer: Placer, problem: PlacementProblem, draft: Draft, method: str | None) -> Placement:
-    """Holes are closed and pieces joined greedily. Nothing is searched. `method` is named in the counts."""
+    """Holes are closed and pieces joined greedily. Nothing is searched. With a `method`, they are counted."""
     layout = draft.layout
     if _falls_short(problem, layout) or not mesh.network_holds(problem, layout):
         placer.progress(f"Repairing {counted(len(layout), 'node')} on the true polygons")
@@ -60,11 +61,11 @@ def repaired(placer: Placer, problem: PlacementProblem, draft: Draft, method: st
     if not (unmet or falls_short):
         certified = Certified(layout, draft.bound, draft.basis, draft.optimal and len(lost) + len(added) == 0)
 
-    notes = list(draft.notes)
-    if method is not None:
-        counts = f"{method}: {counted(len(draft.layout), 'node')} before repair, {len(layout):,} after."
-        notes.insert(0, counts)
-    return Placement(problem, certified, falls_short, unmet, notes)
+    if method is None:
+        return Placement(problem, certified, falls_short, unmet, draft.notes)
+    method = draft.method or method
+    counts = f"{method}: {counted(len(draft.layout), 'node')} before repair, {len(layout):,} after."
+    return Placement(problem, certified, falls_short, unmet, [counts, *draft.notes], method, len(added))
 
 
 def _falls_short(problem: PlacementProblem, layout: Spots) -> bool:

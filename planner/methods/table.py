@@ -13,6 +13,7 @@ from planner.placement.solve import Placement, Placer
 PUBLISHED_METHODS = {
     "milp": "planner.methods.ghosh.milp:milp_draft",
     "smc": "planner.methods.ghosh.smc.steps:smc_draft",
+    "ghosh": "planner.methods.ghosh.choice:chosen_draft",
     "exact": "planner.methods.ramsden.over_candidates:exact_draft",
     "spectral": "planner.methods.ramsden.over_candidates:spectral_draft",
 }
@@ -20,7 +21,7 @@ UNIQUE_COVERAGE = "planner.methods.unique:unique_draft"
 
 
 def place_by(solver: str, placer: Placer, installed: Sequence[Node], name: str | None = None) -> Placement:
-    """Run one of the functions above, and repair its draft. With a `name`, a note counts the repair."""
+    """Run one of the functions above, and repair its draft. With a `name`, the repair is counted."""
     problem = problem_of(placer.site, (*placer.site.nodes, *installed))
     start = aimed_standing(problem, placer.rng)
 

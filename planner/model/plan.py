@@ -54,6 +54,7 @@ class Plan:
         work_order: The steps from the revision before, each with an `action`, a `node` and a `reason`.
         candidate_bound: No plan on the candidates that `bound_basis` names costs less. One elsewhere may.
         longest_unseen_m: The longest unseen stretch of the line targets, with all awake. None without any.
+        repaired: How many nodes the shared repair added to a published placement method's. Otherwise None.
     """
 
     nodes: tuple[Node, ...]
@@ -75,6 +76,7 @@ class Plan:
     work_order: tuple[Task, ...] = ()
     candidate_bound: float | None = None
     longest_unseen_m: float | None = None
+    repaired: int | None = None
 
     @cached_property
     def by_id(self) -> dict[str, Node]:

@@ -64,6 +64,8 @@ class Placement:
     falls_short: bool = False  # of coverage that no node could give
     unmet: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    method: str | None = None  # the published method that ran, if one did
+    repaired: int | None = None  # how many nodes the shared repair added to that method's
 
 
 @dataclass

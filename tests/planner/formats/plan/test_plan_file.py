@@ -41,6 +41,7 @@ FULL = Plan(
     longest_unseen_m=80.5,
     optimal=True,
     method="search",
+    repaired=2,
     seed=7,
     schedule=Schedule(goal="lifetime", slots=3, shifts=(Shift(nodes=("n2",), duration=0.5),)),
     tdma=TdmaFrame(
