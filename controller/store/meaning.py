@@ -33,6 +33,8 @@ _SETTINGS_OF_NO_MEANING: dict[str, Any] = {
     "parts": True,
     "methods": True,
     "record": True,
+    "report": True,
+    "bill": True,
     "radio": {"measurements"},
 }
 _SCHEDULE_REMARKS = {"notes", "method", "optimal", "longest_unseen_s"}

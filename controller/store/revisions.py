@@ -190,7 +190,7 @@ class Revisions:
                     continue
                 number = known if known is not None else self._add(site, plan, sharing, stored or {}, now_s)
                 self.put_in_force(number, now_s)
-            return _with_looks_of(site, self.get(number, site.path))
+            return with_looks_of(site, self.get(number, site.path))
 
     def put_in_force(self, number: int, now_s: float) -> None:
         with self._connection.writing():
@@ -339,9 +339,10 @@ def _name_of(path: Path, site: Site) -> str:
     return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
 
 
-def _with_looks_of(today: Site, revision: Revision) -> Revision:
+def with_looks_of(today: Site, revision: Revision) -> Revision:
     """With what has no meaning, and so may have changed: the name, what is only shown, the files."""
-    settings = revision.site.settings.model_copy(update={"name": today.name, "record": today.settings.record})
+    tables = {key: getattr(today.settings, key) for key in ("name", "record", "report", "bill")}
+    settings = revision.site.settings.model_copy(update=tables)
     site = replace(
         revision.site,
         settings=settings,
@@ -350,6 +351,7 @@ def _with_looks_of(today: Site, revision: Revision) -> Revision:
         map_files=today.map_files,
         node_details=today.node_details,
         part_details=today.part_details,
+        products=today.products,
         scenery=today.scenery if today.frame == revision.site.frame else revision.site.scenery,
     )
     return replace(revision, site=site)

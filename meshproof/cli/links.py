@@ -17,7 +17,7 @@ from planner.core.errors import InputError
 from planner.core.wording import shown, suggestion
 from planner.formats.site.load import load_site
 from planner.formats.site.own_files import not_own
-from planner.model.bill import bill_of_materials, routing_tables
+from planner.model.bill import bill_of_materials, routing_tables, totals_of
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
@@ -34,7 +34,9 @@ TITLES = {
     "routing": "Routing tables",
     "batteries": "Batteries",
     "bill": "Bill of materials",
+    "totals": "Total of the lines that have a price",
 }
+BILL_COLUMNS = ("item", "detail", "quantity", "unit_cost", "cost", "to_order", "total", "currency")
 
 
 @click.command()
@@ -68,6 +70,7 @@ def command(
 
     if not check(site, plan).holds:
         click.echo("Warning: this plan does not hold; `meshproof check` says why.", err=True)
+    bill = bill_of_materials(site, plan)
     tables = {
         "links": _links(site, plan),
         "antennas": _antennas(site, plan),
@@ -75,11 +78,13 @@ def command(
         "batteries": [
             {"node": name, "days": math.floor(days)} for name, days in lifetimes_days(site, plan).items()
         ],
-        "bill": [asdict(line) | {"cost": line.cost} for line in bill_of_materials(site, plan)],
+        "bill": [line.to_json() for line in bill],
+        "totals": [{"currency": currency, "total": total} for currency, total in totals_of(bill).items()],
     }
     if as_json:
         print_json(tables)
     else:
+        tables["bill"] = [{key: row[key] for key in BILL_COLUMNS} for row in tables["bill"]]
         for name, rows in tables.items():
             print_table(TITLES[name], rows)
 

@@ -5,18 +5,20 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 
 from meshproof.export.words import facts_of
-from planner.model.bill import bill_of_materials
+from planner.core.wording import counted
+from planner.model.bill import COLUMNS, BillLine, bill_of_materials, totals_of, unpriced
 from planner.model.plan import Plan
 from planner.model.site import Site
 
 FACTS = ("device", "tolerance_m", "power_level", "heading_deg", "antennas", "awake_slots")
+ORDERING = ("sku", "supplier", "currency", "spares", "kind")  # a parts list's columns that the bill has too
 MOUNT_FACTS = ("mount", "height_m")
 FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
 MARK = "\ufeff"  # without it, Excel reads UTF-8 in a legacy code page
 
 
 def nodes_csv(site: Site, plan: Plan) -> str:
-    columns = [*FACTS, *(MOUNT_FACTS if site.mounts else ()), *_headings(site.node_details)]
+    columns = [*FACTS, *(MOUNT_FACTS if site.mounts else ()), *_headings(site.node_details.values())]
     rows = []
     for node in plan.nodes:
         x, y = site.frame.from_metres(node.xy)[0].tolist()
@@ -30,17 +32,35 @@ def nodes_csv(site: Site, plan: Plan) -> str:
 
 
 def bill_csv(site: Site, plan: Plan) -> str:
-    others = _headings(site.part_details)
-    rows = []
-    for line in bill_of_materials(site, plan):
-        costs = round(line.unit_cost, 6), round(line.cost, 6)
-        details = site.part_details.get(line.item, {})
-        rows.append([line.item, line.detail, line.quantity, *costs, *map(details.get, others)])
-    return MARK + csv_text([["item", "detail", "quantity", "unit_cost", "cost", *others], *rows])
+    return lines_csv(bill_of_materials(site, plan))
 
 
-def _headings(details: Mapping[str, Mapping[str, str]]) -> list[str]:
-    return list(dict.fromkeys(heading for each in details.values() for heading in each))
+def lines_csv(lines: Sequence[BillLine]) -> str:
+    """A row of totals has zeros for the plan's figures, so that those columns still add up as numbers."""
+    others = [each for each in _headings(line.details for line in lines) if each not in ORDERING]
+    rows: list[Sequence[object]] = [
+        [*COLUMNS, *(f"other {each}" if each in COLUMNS else each for each in others)]
+    ]
+    for line in lines:
+        cells = line.to_json() | {"unit_cost": round(line.unit_cost, 6), "cost": round(line.cost, 6)}
+        rows.append([*cells.values(), *map(line.details.get, others)])
+
+    for currency, total in totals_of(lines).items():
+        cells = {"item": "Total", "detail": total_remark(lines, currency), "kind": "total"}
+        cells |= {"quantity": 0, "unit_cost": 0, "cost": 0, "currency": currency, "total": total}
+        rows.append([*map(cells.get, COLUMNS), *[None] * len(others)])
+    return MARK + csv_text(rows)
+
+
+def total_remark(lines: Sequence[BillLine], currency: str) -> str:
+    remark = f"of the prices in {currency or 'no stated currency'}, with spares"
+    if left_out := len(unpriced(lines)):
+        remark += f", without {counted(left_out, 'line')} with no price"
+    return remark
+
+
+def _headings(details: Iterable[Mapping[str, str]]) -> list[str]:
+    return list(dict.fromkeys(heading for each in details for heading in each))
 
 
 def csv_text(rows: Iterable[Sequence[object]], line_end: str = "\r\n") -> str:

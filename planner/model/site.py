@@ -14,6 +14,7 @@ from planner.model.frame import Frame
 from planner.model.lattice import Lattice, cell_for
 from planner.model.measured import Measured
 from planner.model.node import Node
+from planner.model.products import Product
 from planner.model.requirement import Requirement, Target, lines_of, requirement_along, requirement_for
 from planner.model.scene import Scene, Solid, in_whole_cells
 from planner.model.scenery import NO_TRIPOD, NOT_WATCHED, Scenery, ground_of
@@ -77,6 +78,7 @@ class Site:
         measurements_csv: The text of `[radio] measurements`, where a revision kept it. None reads the file.
         node_details: What else the map says of each of its nodes, such as a hostname, by id. Only shown.
         part_details: The same for each row of `[parts]`, such as a supplier, by the device's name.
+        products: What the rows of `[parts]` offer for the bill, accessories among them.
         scenery: Roads, paths, poles, woods and the like, each with its `shape` and `role`.
         heights: The ground and the surface model cell by cell, on a site with mounts and a fine raster.
         wake_table: Who is awake in which slot, where `[schedule] file` gives that.
@@ -113,6 +115,7 @@ class Site:
     heights: Heights | None = None
     wake_table: SlotTable | None = None
     frame_table: SlotTable | None = None
+    products: tuple[Product, ...] = ()
 
     @property
     def name(self) -> str:

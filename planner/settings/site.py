@@ -18,6 +18,7 @@ from planner.settings.map import MapSettings, PartsSettings
 from planner.settings.methods import MethodSettings
 from planner.settings.mounts import Mount
 from planner.settings.optics import WIDEST_FLAT_DEG, OpticsSettings
+from planner.settings.paperwork import BillSettings, ReportSettings
 from planner.settings.radio import RadioSettings
 from planner.settings.record import RecordSettings
 from planner.settings.schedule import EnergySettings, ScheduleSettings, TdmaSettings
@@ -124,6 +125,8 @@ class Settings(Section):
     tdma: TdmaSettings | None = None
     verify: VerifySettings = VerifySettings()
     record: RecordSettings = RecordSettings()
+    report: ReportSettings = ReportSettings()
+    bill: BillSettings = BillSettings()
     methods: MethodSettings = MethodSettings()
     routes: tuple[RouteSettings, ...] = Field((), alias="route")
     traffic: TrafficSettings = TrafficSettings()

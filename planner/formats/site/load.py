@@ -8,6 +8,7 @@ from planner.core.errors import InputError
 from planner.core.text import beside
 from planner.core.wording import capped
 from planner.formats.maps.reading import read_maps
+from planner.formats.site.accessories import products_of
 from planner.formats.site.build import build_site
 from planner.formats.site.consistency import problems_in, problems_with_map
 from planner.formats.site.corrections import read_corrections
@@ -54,7 +55,8 @@ def load_site(path: str | os.PathLike[str] = "site.toml") -> Site:
     problems += [f"{file.at(place)}: {message}" for place, message in problems_with_map(site)]
     if problems:
         raise InputError(*capped(problems))
-    return replace(site, part_details={part.device["name"]: part.details for part in file.parts.values()})
+    details = {part.device["name"]: part.details for part in file.parts.values()}
+    return replace(site, part_details=details, products=products_of(file.part_rows, file.settings))
 
 
 def map_paths(folder: Path, settings: MapSettings) -> list[Path]:

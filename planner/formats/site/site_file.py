@@ -13,7 +13,8 @@ from pydantic_core import ErrorDetails
 from planner.core.errors import InputError
 from planner.core.text import Warn, read_text
 from planner.core.wording import complaint, nearest, shown, suggestion
-from planner.formats.site.parts import Part, read_parts
+from planner.formats.site.accessories import Row, misfits
+from planner.formats.site.parts import Part, read_parts_list
 from planner.formats.site.toml_lines import key_lines, line_of
 from planner.formats.site.toml_nesting import MAX_DEPTH, line_nested_too_deeply
 from planner.settings.map import PartsSettings
@@ -50,11 +51,12 @@ class SiteFile:
         tables = _parse(path, text)
         self._lines = key_lines(text)
         self._refuse_newer(tables.get("format"))
-        self.parts = add_parts(tables, path.parent, warn)
+        self.parts, self.part_rows = _add_parts(tables, path.parent, warn)
 
         self.problems: list[str] = []
         self.faulty_tables: set[str | int] = set()
         self.settings = self._validate(tables)
+        self.problems += misfits(self.part_rows, self.settings)
 
     def at(self, place: Place) -> str:
         """The file and line, to start a message with."""
@@ -90,17 +92,22 @@ class SiteFile:
 
 
 def add_parts(tables: dict[str, Any], folder: Path, warn: Warn) -> dict[int, Part]:
-    """Put the rows of `[parts]` after the site file's own devices, and return them by their places there."""
+    """Put the devices of `[parts]` after the site file's own, and return them by their places there."""
+    return _add_parts(tables, folder, warn)[0]
+
+
+def _add_parts(tables: dict[str, Any], folder: Path, warn: Warn) -> tuple[dict[int, Part], list[Row]]:
     try:
         settings = PartsSettings.model_validate(tables.get("parts"), strict=True)
     except ValidationError:
-        return {}  # there are none, or validating the whole file reports it with its line
+        return {}, []  # there are none, or validating the whole file reports it with its line
     if not isinstance(devices := tables.setdefault("device", []), list):
-        return {}
+        return {}, []
 
-    parts = dict(enumerate(read_parts(settings, folder, warn), start=len(devices)))
-    devices += [part.device for part in parts.values()]
-    return parts
+    listed = read_parts_list(settings, folder, warn, needs_a_device=not devices)
+    parts = dict(enumerate(listed.devices, start=len(devices)))
+    devices += [part.device for part in listed.devices]
+    return parts, listed.rows
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:

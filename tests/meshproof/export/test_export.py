@@ -84,7 +84,7 @@ def test_csv_of_nodes_and_bill(site):
 
     assert list(nodes["id"]) == ["n1", f"'{ODD}"]
     assert_places(site, nodes[["longitude", "latitude"]])
-    assert (list(bill["item"]), list(bill["quantity"]), bill["cost"].sum()) == (["camera"], [2], 2)
+    assert (bill["item"][0], bill["quantity"][0], bill["cost"].sum()) == ("camera", 2, 2)
 
 
 @pytest.mark.parametrize("text", ["=1", "+1", "-1", "@a", " =1", "\t=1", "\r=1", "a;=1", 'a;"=1', "a\n=1"])

@@ -58,8 +58,9 @@ def test_the_bill_counts_mounts_and_batteries_and_adds_up(site):
     bill = bill_of_materials(site, PLAN)
 
     counts = {"camera": 4, "tripod mount": 2, "bracket mount": 1, "lamp mount": 1, "battery": 3}
+    counts |= {"microSD card": 4, "camera module": 4, "power supply": 1}
     assert {line.item: line.quantity for line in bill} == counts
-    assert "90 Wh" in bill[-1].detail
+    assert ["90 Wh" in line.detail for line in bill if line.kind == "pack"] == [True]
     assert sum(line.cost for line in bill) == approx(total_cost(site, NODES)) == 4.7
 
 

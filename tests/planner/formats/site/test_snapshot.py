@@ -23,7 +23,16 @@ from planner.model.terrain import Elevation, Fabric, Heights, Terrain
 from tests.planner.heights import TRIPOD
 from tests.support import PROJECT, small_site
 
-NOT_JUDGED_BY = {"node_details", "part_details", "path", "measured", "warnings", "backdrop", "map_files"}
+NOT_JUDGED_BY = {
+    "node_details",
+    "part_details",
+    "products",
+    "path",
+    "measured",
+    "warnings",
+    "backdrop",
+    "map_files",
+}
 BOX, LINE = shapely.box(1, 1, 5, 5), shapely.LineString([(8, 0), (8, 9)])
 EVERY_LAYER = {
     "frame": Frame((8.0, 47.0)),
