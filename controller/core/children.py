@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from subprocess import DEVNULL
 from typing import IO
@@ -19,16 +19,22 @@ ASK_TO_STOP = getattr(signal, "CTRL_BREAK_EVENT", signal.SIGTERM)
 
 
 class Child:
-    """A Python child writes its output in UTF-8."""
+    """A Python child writes its output in UTF-8. `variables` are added to its environment."""
 
-    def __init__(self, command: Sequence[str], output: IO[bytes], errors: IO[bytes] | None = None) -> None:
+    def __init__(
+        self,
+        command: Sequence[str],
+        output: IO[bytes],
+        errors: IO[bytes] | None = None,
+        variables: Mapping[str, str] | None = None,
+    ) -> None:
         self._stopping = threading.Lock()
         self._tether, watchers_end = _pipe()
         with watchers_end:
             self._watcher = _start([sys.executable, "-P", tether.__file__], stdin=watchers_end)
 
         try:
-            self.process = _start(command, stdout=output, stderr=errors or output)
+            self.process = _start(command, stdout=output, stderr=errors or output, variables=variables)
             self._tether.write(b"%d\n" % self.process.pid)
         except BaseException:
             self._cut_tether()
@@ -61,7 +67,11 @@ def _pipe() -> tuple[IO[bytes], IO[bytes]]:
 
 
 def _start(
-    command: Sequence[str], stdin: Stream = DEVNULL, stdout: Stream = DEVNULL, stderr: Stream | None = None
+    command: Sequence[str],
+    stdin: Stream = DEVNULL,
+    stdout: Stream = DEVNULL,
+    stderr: Stream | None = None,
+    variables: Mapping[str, str] | None = None,
 ) -> subprocess.Popen[bytes]:
     """Out of reach of the terminal's Ctrl-C, so that we stop things in our own order."""
     return subprocess.Popen(
@@ -69,7 +79,7 @@ def _start(
         stdin=stdin,
         stdout=stdout,
         stderr=stderr,
-        env={**os.environ, "PYTHONIOENCODING": "utf-8"},
+        env={**os.environ, **(variables or {}), "PYTHONIOENCODING": "utf-8"},
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )

@@ -34,7 +34,7 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
         app.json.sort_keys = False
 
     tokens = Tokens(controller.credentials.keyring, controller.clock)
-    jobs = Jobs(controller.situation.layout.site, command)
+    jobs = Jobs(controller.situation.layout, controller.credentials.keyring, command)
     app.extensions["meshproof"] = Parts(
         controller, tokens, jobs, Experiments(controller), hosting or Hosting()
     )

@@ -1,30 +1,28 @@
 """Starting, following and accepting jobs. An installer has only those that change one node."""
 
+import time
 from dataclasses import replace
-from typing import Literal
 
-from flask import Blueprint, g
+from flask import Blueprint, Response, g
 from pydantic import Field
 from werkzeug.exceptions import NotFound
 
+from controller.core.drives import boot_partitions
 from controller.evidence import Name, Request
 from controller.field.change_job import ChangeRequest
 from controller.field.validation import ConflictError
-from controller.service.jobs import Job, Kind
+from controller.service.job_kinds import KINDS, JobRequest
+from controller.service.jobs import Job
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, parts, situation
+from controller.web.downloads import download_name, is_page, sent
 from controller.web.drawing import plan_json
 from controller.web.shapes import Json
 from planner.core.errors import InputError
-from planner.core.wording import shown
+from planner.core.wording import shown, suggestion
 from planner.formats.plan.plan_file import read_plan
 
 routes = Blueprint("jobs", __name__)
-
-
-class JobRequest(Request):
-    kind: Literal["plan", "replan", "verify", "check"]
-    time_limit_s: float = Field(30, gt=0, le=3600)
 
 
 class NearbyRequest(Request):
@@ -36,8 +34,37 @@ class NearbyRequest(Request):
 @open_to("operator")
 def start_job() -> tuple[Json, int]:
     asked = body_as(JobRequest)
-    options = [f"--time-limit={asked.time_limit_s}"] if asked.kind in ("plan", "replan") else []
-    return _job_json(parts().jobs.start(asked.kind, situation().layout.version, options)), 202
+    offered = [name for name, row in KINDS.items() if row.is_offered]
+    if asked.kind not in offered:
+        raise InputError(f"There is no kind of job {shown(asked.kind)}; {suggestion(asked.kind, offered)}")
+
+    layout, row = situation().layout, KINDS[asked.kind]
+    if row.needs_plan and not layout.plan.revision:
+        raise ConflictError("There is no plan yet; make one first.")
+    if "drive" in row.takes and asked.drive not in boot_partitions():
+        raise ConflictError(
+            "That SD card is not in this laptop; put it in again, and choose it from the list."
+        )
+    return job_json(parts().jobs.start(asked, layout)), 202
+
+
+@routes.get("/job-kinds")
+@open_to("operator")
+def job_kinds() -> Json:
+    fields = ("group", "button", "about", "lane", "takes", "needs_plan")
+    return {
+        "kinds": [
+            {"kind": name, **{field: getattr(row, field) for field in fields}}
+            for name, row in KINDS.items()
+            if row.is_offered
+        ]
+    }
+
+
+@routes.get("/drives")
+@open_to("operator")
+def drives() -> Json:
+    return {"drives": boot_partitions()}
 
 
 @routes.post("/nearby")
@@ -57,14 +84,16 @@ def draft_change() -> tuple[Json, int]:
 @routes.get("/jobs")
 @open_to("operator")
 def latest_job() -> Json:
-    job = parts().jobs.latest()
-    return {"job": job and _job_json(job)}
+    jobs = parts().jobs
+    job = jobs.latest()
+    by_kind = {kind: job_json(each) for kind, each in jobs.latest_by_kind().items() if each.row.is_offered}
+    return {"job": job and job_json(job), "by_kind": by_kind}
 
 
 @routes.get("/jobs/<job_id>")
 @open_to("installer")
 def follow_job(job_id: str) -> Json:
-    return _job_json(_job(job_id))
+    return job_json(_job(job_id))
 
 
 @routes.get("/jobs/<job_id>/draft")
@@ -81,6 +110,15 @@ def draft(job_id: str) -> Json:
     return plan_json(now.layout.site, replace(plan, work_order=tuple(still_to_do)))
 
 
+@routes.get("/jobs/<job_id>/file")
+@open_to("operator")
+def download(job_id: str) -> Response:
+    job = _job(job_id)
+    if (path := job.download) is None:
+        raise NotFound("This job has no file to offer; start it again.")
+    return sent(path, download_name(path, job.kind, situation().layout.site.name))
+
+
 @routes.post("/jobs/<job_id>/accept")
 @open_to("installer")
 def accept_draft(job_id: str) -> Json:
@@ -93,7 +131,7 @@ def accept_draft(job_id: str) -> Json:
 def cancel_job(job_id: str) -> Json:
     job = _job(job_id)
     job.cancel()
-    return _job_json(job)
+    return job_json(job)
 
 
 def own_job(job_id: str) -> Job | None:
@@ -102,14 +140,14 @@ def own_job(job_id: str) -> Job | None:
     return job if job and (g.role == "operator" or not job.is_operators) else None
 
 
-def _start_change(kind: Kind, asked: ChangeRequest, is_operators: bool) -> tuple[Json, int]:
+def _start_change(kind: str, asked: ChangeRequest, is_operators: bool) -> tuple[Json, int]:
     layout = situation().layout
     if not layout.plan.nodes:
         raise ConflictError("There is no plan to change; make one first.")
     if asked.node is not None and asked.node not in layout.plan.by_id:
         raise InputError(f"The plan has no node {shown(asked.node)}; reload the stops.")
     options = [f"--request={asked.model_dump_json()}"]
-    return _job_json(parts().jobs.start(kind, layout.version, options, is_operators)), 202
+    return job_json(parts().jobs.start(JobRequest(kind=kind), layout, options, is_operators)), 202
 
 
 def _job(job_id: str) -> Job:
@@ -126,15 +164,26 @@ def _with_draft(job_id: str) -> Job:
     return job
 
 
-def _job_json(job: Job) -> Json:
-    state = job.state
-    fits = job.layout_version == controller().situation.layout.version
+def job_json(job: Job) -> Json:
+    state, layout = job.state, controller().situation.layout
+    fits = job.layout_version == layout.version
     return {
         "id": job.id,
         "kind": job.kind,
         "state": state,
         "log": job.log(),
-        "result": job.result if state == "done" and job.kind != "verify" else None,
+        "result": _told(job) if state == "done" else None,
         "draft": job.has_draft and fits,
         "accepted": job.accepted,
+        "current": fits,
+        "age_s": round(time.time() - job.started_s),
+        "file": (path := job.download)
+        and {"name": download_name(path, job.kind, layout.site.name), "is_page": is_page(path)},
     }
+
+
+def _told(job: Job) -> Json | None:
+    keys = job.row.told
+    if keys == () or (result := job.result) is None:
+        return None
+    return result if keys is None else {key: result.get(key) for key in keys}

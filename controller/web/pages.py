@@ -11,12 +11,12 @@ from controller.credentials.tokens import Role
 from controller.report.files import page_of
 from controller.web.access import open_to
 from controller.web.context import controller, parts, situation
+from controller.web.downloads import PAGE_POLICY
 
 routes = Blueprint("pages", __name__)
 
 STATIC = Path(__file__).parent / "static"
 PAGES: dict[Role, str] = {"installer": "/install", "operator": "/"}
-REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
 
 # Windows' registry overrides Python's own table, and a browser runs no script that comes as text/plain.
 FILE_TYPES = {
@@ -71,7 +71,7 @@ def report() -> Response:
         raise NotFound("There is no report yet; press Verify on the dashboard, or run `meshproof verify`.")
 
     response = send_from_directory(page.parent, page.name)
-    response.headers.update({"Content-Security-Policy": REPORT_POLICY, "Cache-Control": "no-store"})
+    response.headers.update({"Content-Security-Policy": PAGE_POLICY, "Cache-Control": "no-store"})
     return response
 
 
