@@ -45,6 +45,7 @@ class Selection:
         lower_bound: No valid choice costs less than this.
         optimal: Whether the cost meets the bound, so that this choice is proved the cheapest.
         notes: Where "milp" or "spectral" ran out of time or found no choice, a sentence that says so.
+        relaxation: For "spectral": "semidefinite" where the thesis's relaxation ran, and else "linear".
     """
 
     chosen: list[int]
@@ -52,6 +53,7 @@ class Selection:
     lower_bound: float
     optimal: bool
     notes: tuple[str, ...] = ()
+    relaxation: str | None = None
 
 
 def select(
@@ -113,11 +115,14 @@ def select(
     at_true_prices = CandidateSet.priced(prices, pairs)
     rng = np.random.default_rng(abs(seed))
 
-    notes: list[str] = []
+    notes: Sequence[str] = ()
+    relaxation = None
     if method in ("milp", "spectral"):
         from planner.methods.selecting import select_by
 
-        best, proven, notes = select_by(method, cover, at_true_prices, network, faults, best, limit)
+        best, proven, notes, relaxation = select_by(
+            method, cover, at_true_prices, network, faults, best, limit
+        )
         bound = max(bound, proven)
 
     if method == "auto" and prices @ best > bound + 1e-9:
@@ -136,7 +141,7 @@ def select(
 
     cost = float(prices @ best)
     return Selection(
-        np.flatnonzero(best).tolist(), cost, min(bound, cost), cost <= bound + 1e-9, tuple(notes)
+        np.flatnonzero(best).tolist(), cost, min(bound, cost), cost <= bound + 1e-9, tuple(notes), relaxation
     )
 
 

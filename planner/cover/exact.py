@@ -48,7 +48,7 @@ class CuttingPlanes:
     def __init__(self, candidate_set: CandidateSet, network: Network | None, faults: int) -> None:
         self._candidate_set, self._network = candidate_set, network
         self._rng = np.random.default_rng(0)
-        self._cuts: list[Cut] = []
+        self.cuts: list[Cut] = []  # they hold whatever the columns cost
 
         # `_crossings` is how many nodes of each separator must be chosen.
         # With gateways only some nodes need several routes, and a separator proves nothing about the rest.
@@ -77,7 +77,7 @@ class CuttingPlanes:
                 break
             if fractional_rounds:
                 fresh = separators.violated_by(solution.values, _TRIES_PER_ROUND)
-                self._cuts += fresh
+                self.cuts += fresh
                 fractional_rounds = fractional_rounds - 1 if fresh else 0
                 continue
 
@@ -86,7 +86,7 @@ class CuttingPlanes:
                 break
             if network is None or not latest.any() or network.holds(latest):
                 return Proof(latest, float(cost @ latest))
-            self._cuts += self._cuts_against(cover, separators, latest)
+            self.cuts += self._cuts_against(cover, separators, latest)
         return Proof(None, bound, latest=latest)
 
     def _solve(
@@ -102,7 +102,7 @@ class CuttingPlanes:
         program.columns(self._candidate_set.cost, lower=self._candidate_set.locked, integer=integer)
         program.rows_of(cover.matrix, least=cover.need)
         add_supply_rules(program, self._candidate_set)
-        add_cuts(program, rules + self._cuts)
+        add_cuts(program, rules + self.cuts)
 
         options: Options = {} if most_nodes is None else {"mip_max_nodes": most_nodes}
         return program.solve(limit, known if integer else None, options)

@@ -1,6 +1,8 @@
 """The published methods that `select` offers beside its own."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,12 @@ from planner.routing.network import Network
 
 _SHARE_FOR_THE_COVER = 0.9  # of the time; the Steiner tree needs the rest
 
-Selected = tuple[Bools, float, list[str]]  # a valid choice, a bound on any valid choice, and notes
+
+class Selected(NamedTuple):
+    chosen: Bools  # a valid choice
+    bound: float  # on any valid choice
+    notes: Sequence[str] = ()
+    relaxation: str | None = None
 
 
 def select_by(
@@ -37,26 +44,28 @@ def _by_milp(problem: ChoiceProblem, greedy: Bools, limit: Limit) -> Selected:
     cost = problem.candidate_set.cost
     found = k_cover(problem.cover, cost, np.ones(len(cost), np.int64), limit.part(_SHARE_FOR_THE_COVER))
     if found.amounts is None:
-        return greedy, 0.0, ["Time ran out with no cover, so this choice is the greedy one."]
+        return Selected(greedy, 0.0, ["Time ran out with no cover, so this choice is the greedy one."])
 
     chosen = found.amounts > 0
     bound = rounded_up(found.bound, cost)
     if problem.candidate_set.links is not None:
         chosen |= steiner_relays(problem.candidate_set.links, chosen, problem.priced.cost)
     if not problem.holds(chosen):
-        return greedy, bound, ["No Steiner tree joins the cover, so this choice is the greedy one."]
+        return Selected(greedy, bound, ["No Steiner tree joins the cover, so this choice is the greedy one."])
     if not found.optimal:
-        return chosen, bound, ["Time ran out before the cover was proved the cheapest."]
-    return chosen, bound, []
+        return Selected(chosen, bound, ["Time ran out before the cover was proved the cheapest."])
+    return Selected(chosen, bound)
 
 
 def _by_spectral(problem: ChoiceProblem, greedy: Bools, limit: Limit) -> Selected:
     outcome = spectral.cheapest(problem, limit)
     bound = 0.0 if problem.faults else outcome.bound  # only with no faults is the condition necessary too
+    relaxation = "semidefinite" if outcome.semidefinite_branches else "linear"
     if outcome.chosen is None:
         reason = "No choice has" if outcome.bound == math.inf else "Time ran out with no choice that has"
-        return greedy, bound, [f"{reason} λ₂ above {problem.faults}, so this choice is the greedy one."]
+        note = f"{reason} λ₂ above {problem.faults}, so this choice is the greedy one."
+        return Selected(greedy, bound, [note], relaxation)
     unproven = (
         f"Time ran out before a proof. No choice under {outcome.bound:g} has λ₂ above {problem.faults}."
     )
-    return outcome.chosen, bound, [] if outcome.proven else [unproven]
+    return Selected(outcome.chosen, bound, [] if outcome.proven else [unproven], relaxation)

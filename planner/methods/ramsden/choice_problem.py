@@ -19,6 +19,8 @@ class Outcome:
     chosen: Bools | None  # the best valid choice that was found
     bound: float  # infinite where there is none
     proven: bool
+    branches: int = 0  # that `spectral` searched
+    semidefinite_branches: int = 0  # those of them that the semidefinite relaxation bounded
 
 
 class ChoiceProblem:

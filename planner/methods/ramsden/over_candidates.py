@@ -32,6 +32,7 @@ def spectral_draft(placer: Placer, problem: PlacementProblem, start: Spots, limi
     pool = _pool(placer, problem, start)
     outcome = spectral.cheapest(pool, limit) if len(pool.spots) else Outcome(None, math.inf, proven=True)
     notes = _shortcomings(pool, outcome, f"has λ₂ above {pool.faults}")
+    notes.append(spectral.relaxation_used(pool, outcome))
 
     if outcome.chosen is not None and outcome.chosen.sum() > 1:
         value = fiedler(pool.candidate_set.link_matrix, np.flatnonzero(outcome.chosen))[0]

@@ -1,8 +1,9 @@
 """The `spectral` method: branch and cut for the cheapest cover that meets the eigenvalue condition.
 
-Each node of the tree is a linear program. Eigenvector cuts stand in for the thesis's semidefinite constraint,
-helped by the separator cuts that it implies. Some relaxations are rounded, to give a choice to beat.
-`over_candidates.spectral_draft` and `select` call it.
+Each branch is first a linear program, with eigenvector cuts and the separator cuts that the condition
+implies. One that this leaves open is bounded by the thesis's semidefinite relaxation over the same rows,
+where the candidates are few and while its share of the time lasts. Some relaxations are rounded, to give a
+choice to beat. `over_candidates.spectral_draft` and `select` call it.
 """
 
 import math
@@ -13,15 +14,20 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from planner.core.compiled import Bools, Floats
+from planner.core.compiled import Bools, Floats, Ints
 from planner.core.limit import Limit
 from planner.core.milp import Program
 from planner.cover.bound import rounded_up
 from planner.cover.cuts import Cut, add_cuts, add_supply_rules, neighbour_rules, piece_cuts, size_rules
 from planner.cover.separators import Separators
+from planner.methods.ramsden import semidefinite
 from planner.methods.ramsden.choice_problem import ChoiceProblem, Outcome
 from planner.methods.ramsden.laplacian import eigenvector_cut, rounded
 
+# Candidates. One solve takes time as their fourth power: see `benchmarks.papers ramsden relaxations`.
+MOST_FOR_SEMIDEFINITE = 64
+_SEMIDEFINITE_SHARE = 0.5  # of the time
+_SEMIDEFINITE_PER_EFFORT = 10
 _NODES_PER_EFFORT = 2000
 _ROOT_ROUNDS = 12
 _TRIES_AT_THE_ROOT = 60
@@ -39,53 +45,76 @@ class _Branch:
     refused: tuple[int, ...] = ()
 
 
-def cheapest(problem: ChoiceProblem, limit: Limit) -> Outcome:
+def cheapest(problem: ChoiceProblem, limit: Limit, *, linear_only: bool = False) -> Outcome:
     """The bound is on choices that meet the condition. A valid choice that does not may cost less."""
-    tree = _Tree(problem, limit)
+    is_small = len(problem.candidate_set) <= MOST_FOR_SEMIDEFINITE
+    tree = _Tree(problem, limit, may_tighten=is_small and not linear_only)
     with limit.catching_ctrl_c():
         tree.search()
 
     cost = problem.cost_of(tree.best)
     bound = min([cost, *(branch.bound for branch in tree.open)])
-    return Outcome(tree.best, bound, bound >= cost - 1e-7)
+    return Outcome(tree.best, bound, bound >= cost - 1e-7, tree.visited, tree.tightened)
+
+
+def relaxation_used(problem: ChoiceProblem, outcome: Outcome) -> str:
+    """A sentence for the plan's notes."""
+    if outcome.semidefinite_branches:
+        share = f"{outcome.semidefinite_branches:,} of {outcome.branches:,}"
+        rest = ", and linear cuts the rest" * (outcome.semidefinite_branches < outcome.branches)
+        return f"The semidefinite relaxation, solved by Clarabel, bounded {share} branches{rest}."
+
+    why = "which was not needed or did not finish"
+    if len(problem.candidate_set) > MOST_FOR_SEMIDEFINITE:
+        why = f"which takes at most {MOST_FOR_SEMIDEFINITE} candidates and nodes in place"
+    return f"Linear cuts stood in for the semidefinite relaxation, {why}."
 
 
 class _Tree:
-    def __init__(self, problem: ChoiceProblem, limit: Limit) -> None:
+    def __init__(self, problem: ChoiceProblem, limit: Limit, may_tighten: bool) -> None:
         self.problem = problem
         self.limit = limit
         self.size = len(problem.candidate_set)
         self.best: Bools | None = None
         self.open = [_Branch(0.0)]
+        self.visited = 0
+        self.tightened = 0
+        self._may_tighten = may_tighten
+        self._tightening_limit = limit.part(_SEMIDEFINITE_SHARE)
         self._crossings = problem.faults + 1
-        self._visited = 0
         self._kept = 0
         self._rows_known = 0
         self._separators = Separators(
             problem.cover, problem.candidate_set, self._crossings, np.random.default_rng(0)
         )
 
+        self._rows = Program()  # a copy of what HiGHS holds, for the semidefinite relaxation
+        self._rows.columns(problem.candidate_set.cost)
         self._program = highspy.Highs()
         self._program.setOptionValue("output_flag", False)
         self._program.addVars(self.size, np.zeros(self.size), np.ones(self.size))
         self._program.changeColsCost(self.size, np.arange(self.size), problem.candidate_set.cost)
         with self._more_rows() as rows:
             add_supply_rules(rows, problem.candidate_set)
-        self._add(neighbour_rules(problem.cover, problem.candidate_set, self._crossings))
+        rules = neighbour_rules(problem.cover, problem.candidate_set, self._crossings)
+        self._needing_neighbours = [rule.if_all[0] for rule in rules]
+        self._add(rules)
         self._add(size_rules(problem.cover, problem.network, self.size))
 
     def search(self) -> None:
         """Depth first, so that each program starts from the basis of one that is nearly the same."""
         most_nodes = self.limit.rounds(_NODES_PER_EFFORT)
-        while self.open and self._visited < most_nodes and not self.limit.reached:
+        while self.open and self.visited < most_nodes and not self.limit.reached:
             self.open[-1:] = self._children(self.open[-1])
-            self._visited += 1
+            self.visited += 1
 
     def _children(self, branch: _Branch) -> list[_Branch]:
         if not self._may_gain(branch.bound):
             return []
         amounts, bound = self._relax(branch)
-        rounding_is_due = self._visited < _FIRST_ROUNDINGS or self._visited % _NODES_PER_ROUNDING == 0
+        if amounts is not None and self._should_tighten(amounts, bound):
+            amounts, bound = self._tighten(branch, amounts, bound)
+        rounding_is_due = self.visited < _FIRST_ROUNDINGS or self.visited % _NODES_PER_ROUNDING == 0
         if amounts is not None and rounding_is_due:
             self._offer(rounded(self.problem, amounts, self.limit))
         if not self._may_gain(bound):
@@ -94,12 +123,12 @@ class _Tree:
         again = [_Branch(bound, branch.taken, branch.refused)]
         if amounts is None:
             return again
-        if self._visited < _ROOT_ROUNDS and (
+        if self.visited < _ROOT_ROUNDS and (
             cuts := self._separators.violated_by(amounts, _TRIES_AT_THE_ROOT)
         ):
             self._add(cuts)
             return again
-        if (fractional := np.flatnonzero(np.abs(amounts - 0.5) < 0.5 - _WHOLE)).size:
+        if (fractional := _fractional(amounts)).size:
             return _split(again[0], int(fractional[amounts[fractional].argmax()]))
         return self._judge(again[0], amounts > 0.5)
 
@@ -134,9 +163,7 @@ class _Tree:
                 rows.rows_of(cover.matrix[self._rows_known :], least=cover.need[self._rows_known :])
             self._rows_known = len(cover.need)
 
-        lower, upper = self.problem.candidate_set.locked.astype(float), np.ones(self.size)
-        lower[list(branch.taken)], upper[list(branch.refused)] = 1, 0
-        self._program.changeColsBounds(self.size, np.arange(self.size), lower, upper)
+        self._program.changeColsBounds(self.size, np.arange(self.size), *self._limits(branch))
         self._program.setOptionValue("time_limit", self._program.getRunTime() + self.limit.seconds_left)
         self._program.run()
 
@@ -144,7 +171,39 @@ class _Tree:
         if status != highspy.HighsModelStatus.kOptimal:
             return None, math.inf if status == highspy.HighsModelStatus.kInfeasible else branch.bound
         bound = rounded_up(self._program.getObjectiveValue(), self.problem.candidate_set.cost)
-        return np.array(self._program.getSolution().col_value), bound
+        return np.array(self._program.getSolution().col_value), max(bound, branch.bound)
+
+    def _should_tighten(self, amounts: Floats, bound: float) -> bool:
+        """Not where the linear rows close the branch, nor, below the root, where `_judge` can settle it."""
+        is_open = self.visited == 0 or _fractional(amounts).size > 0
+        limit = self._tightening_limit
+        has_time = not limit.reached and self.tightened < limit.rounds(_SEMIDEFINITE_PER_EFFORT)
+        return self._may_tighten and has_time and is_open and self._may_gain(bound)
+
+    def _tighten(self, branch: _Branch, amounts: Floats, bound: float) -> tuple[Floats, float]:
+        """The semidefinite relaxation's answer and bound.
+
+        Where it costs no more than the linear answer, that one is kept. An interior point spreads a tie over
+        all the columns in it, and so is the worse one to branch on.
+        """
+        candidate_set = self.problem.candidate_set
+        self._rows.lower, self._rows.upper = self._limits(branch)
+        tighter, least = semidefinite.relax(
+            self._rows,
+            candidate_set.link_matrix,
+            self.problem.faults,
+            self._needing_neighbours,
+            self._tightening_limit,
+        )
+        self.tightened += tighter is not None or least == math.inf
+        if tighter is not None and least > candidate_set.cost @ amounts:
+            amounts = tighter
+        return amounts, max(bound, rounded_up(least, candidate_set.cost))
+
+    def _limits(self, branch: _Branch) -> tuple[Floats, Floats]:
+        lower, upper = self.problem.candidate_set.locked.astype(float), np.ones(self.size)
+        lower[list(branch.taken)], upper[list(branch.refused)] = 1, 0
+        return lower, upper
 
     def _may_gain(self, bound: float) -> bool:
         return bound < self.problem.cost_of(self.best) - 1e-7
@@ -166,6 +225,12 @@ class _Tree:
 
         matrix, least, most = rows.assembled()
         self._program.addRows(len(least), least, most, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        if self._may_tighten:
+            self._rows.rows_of(matrix, least=least, most=most)
+
+
+def _fractional(amounts: Floats) -> Ints:
+    return np.flatnonzero(np.abs(amounts - 0.5) < 0.5 - _WHOLE)
 
 
 def _split(branch: _Branch, column: int) -> list[_Branch]:

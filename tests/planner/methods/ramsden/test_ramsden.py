@@ -9,8 +9,11 @@ from scipy.spatial.distance import cdist
 import meshproof
 from planner.check import check
 from planner.check.network import network_problems
-from planner.cover.problem import CandidateSet, Cover
+from planner.core.limit import Limit
+from planner.core.milp import Program
+from planner.cover.problem import CandidateSet, Cover, neighbours
 from planner.cover.separators import Separators
+from planner.methods.ramsden import semidefinite, spectral
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.requirement import Target
@@ -61,8 +64,55 @@ def test_exact_proves_a_layout_of_the_thesiss_size():
     assert result.cost > meshproof.select(covers, method="exact").cost
 
 
+def relaxed(graph, faults, lower=0, upper=1):
+    program = Program()
+    program.columns(np.ones(len(graph)), lower=lower, upper=upper)
+    return semidefinite.relax(program, neighbours(np.array(graph.edges), len(graph)), faults, [], Limit())
+
+
+@pytest.mark.parametrize("faults", [0, 1, 2])
+def test_for_a_whole_choice_the_semidefinite_constraint_is_the_eigenvalue_condition(faults):
+    graph, verdicts = nx.gnp_random_graph(7, 0.6, seed=2), set()
+    for chosen in subsets(7):
+        value = second_eigenvalue(graph.edges, chosen)
+        if faults and abs(value - faults) < 1e-3:
+            continue  # within the solver's tolerance, where the search judges by the eigenvalue itself
+        is_chosen = np.isin(range(7), chosen)
+        amounts, bound = relaxed(graph, faults, is_chosen, is_chosen)
+
+        assert (amounts is not None) == (value > faults + 1e-6)
+        assert bound == (np.inf if amounts is None else pytest.approx(len(chosen), rel=1e-3))
+        verdicts.add(amounts is None)
+    assert verdicts == {True, False}
+
+
+def test_the_semidefinite_bound_sees_what_no_linear_row_says():
+    """A ring of seven has λ₂ = 0.75, so some of the hub is needed too."""
+    amounts, bound = relaxed(nx.wheel_graph(8), faults=1, lower=np.arange(8) > 0)
+    assert 0.1 < amounts[0] < 1 and 7.1 < bound < 8
+
+
+@pytest.mark.parametrize(("count", "relaxation"), [(20, "semidefinite"), (65, "linear")])
+def test_spectral_says_which_relaxation_it_used(count, relaxation):
+    covers, links = layout(3, sensors=count, targets=10, side=300)
+    assert meshproof.select(covers, links, k=2, faults=1, method="spectral").relaxation == relaxation
+
+    places = np.random.default_rng(0).uniform(0, (100, 60), (count, 2))
+    site = small_site(
+        candidates=tuple(Candidate(*xy) for xy in places),
+        targets=tuple(map(Target, shapely.points([(10, 10), (90, 15), (50, 50)]))),
+        settings={"network": {"faults": 1}, "device": [camera(sense_m=35, radio_m=60)]},
+    )
+    plan = quick_plan(site, method="spectral")
+    words = "solved by Clarabel" if relaxation == "semidefinite" else "at most 64 candidates"
+    assert check(site, plan).holds and any(words in note for note in plan.notes)
+
+
+@pytest.mark.parametrize("relaxation", ["semidefinite", "linear"])
 @pytest.mark.parametrize(("seed", "faults"), list(product(range(6), (0, 1, 2))))
-def test_spectral_equals_brute_force_under_its_condition(seed, faults):
+def test_spectral_equals_brute_force_under_its_condition(seed, faults, relaxation, monkeypatch):
+    if relaxation == "linear":
+        monkeypatch.setattr(spectral, "MOST_FOR_SEMIDEFINITE", 0)
     covers, links = layout(seed, sensors=10, targets=15, side=300, radius=90, radio=190)
 
     def meets(chosen):
@@ -85,17 +135,17 @@ def test_spectral_equals_brute_force_under_its_condition(seed, faults):
     if cheapest is None:
         assert "No choice has" in result.notes[0]
     else:
-        assert (result.cost, result.notes) == (len(cheapest), ())
+        assert (result.cost, result.notes, result.relaxation) == (len(cheapest), (), relaxation)
         assert second_eigenvalue(links, result.chosen) > faults
 
 
 def test_the_eigenvalue_condition_is_sufficient_and_not_necessary():
     covers, ring = [[i] for i in range(7)], list(nx.cycle_graph(7).edges)
     covers, links = [*covers, []], [*ring, *((7, i) for i in range(7))]
-    spectral = meshproof.select(covers, links, faults=1, method="spectral")
+    found = meshproof.select(covers, links, faults=1, method="spectral")
 
     assert meshproof.select(covers, links, faults=1, method="exact").cost == 7
-    assert (spectral.cost, spectral.lower_bound, spectral.optimal) == (8, 7, False)
+    assert (found.cost, found.lower_bound, found.optimal) == (8, 7, False)
     assert "No choice has" in meshproof.select(covers[:7], ring, faults=1, method="spectral").notes[0]
 
 
