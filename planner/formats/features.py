@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import shapely
@@ -37,6 +37,15 @@ class Feature:
     @property
     def where(self) -> str:
         return f"{self.path}, {self.label}"
+
+
+class Group(NamedTuple):
+    """Shapes of one map that `[map.roles]` knows by one name."""
+
+    name: str
+    role: str | None
+    dimension: int
+    shapes: int
 
 
 @dataclass(frozen=True)
@@ -84,6 +93,7 @@ class MapFile:
     relief: HeightSource | None = None
     companions: list[Path] = field(default_factory=list)  # other files that it cannot be read without
     settings_used: set[str] = field(default_factory=set)  # such as "band", "roles.A-WALL" or "columns.id"
+    groups: list[Group] = field(default_factory=list)
 
     @property
     def telling_shapes(self) -> list[shapely.Geometry]:

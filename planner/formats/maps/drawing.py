@@ -12,6 +12,7 @@ from planner.core.errors import InputError
 from planner.core.wording import shown, some_of
 from planner.formats.crossings import crossing_problem
 from planner.formats.features import Feature, MapFile, Rows, Scale
+from planner.formats.maps.groups import counted_groups
 from planner.model.frame import LOCAL, Frame
 from planner.settings.map import UNITS_M, ReadingSettings, how_to_set
 from planner.settings.roles import LINE, POINT, POLYGON, ROLES
@@ -107,6 +108,10 @@ def add_strokes(file: MapFile, strokes: Sequence[tuple[Stroke, str]]) -> None:
         else:
             _join(file, label, role, shapely.union_all(lines))
 
+    # A layer that says both its fill and its stroke is one that a rule has given its role.
+    file.groups += counted_groups(
+        (stroke.layer, role, ROLES[role][0]) for stroke, role in strokes if ", stroke=" not in stroke.layer
+    )
     counts = Counter((stroke.layer, role) for stroke, role in strokes)
     told = [f"{shown(layer)} as {role} ({count:,})" for (layer, role), count in counts.items()]
     file.warnings.append(f"{file.path}: took {some_of(told, 6)}; [map.roles] overrides that.")

@@ -20,12 +20,13 @@ from planner.core.wording import counted, shown, some_of
 from planner.formats.features import MapFile, Scale, require_few_vertices, tidy_properties
 from planner.formats.maps import drawing
 from planner.formats.maps.drawing import Stroke
+from planner.formats.maps.groups import counted_groups
 from planner.formats.maps.left_out import SHOWN_LAYERS
 from planner.formats.maps.role_names import role_from_name
 from planner.formats.maps.role_rules import RoleRules, how_to_give_role
 from planner.model.frame import LOCAL
 from planner.settings.map import UNITS_M, ReadingSettings, how_to_set
-from planner.settings.roles import IGNORE, POINT, ROLES
+from planner.settings.roles import IGNORE, LINE, POINT, ROLES
 
 LINES = ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID", "TRACE", "3DFACE")
 WRITING = ("TEXT", "MTEXT", "ATTDEF", "DIMENSION", "LEADER", "MULTILEADER", "MLEADER", "VIEWPORT")
@@ -49,6 +50,9 @@ def read_dxf(path: Path, settings: ReadingSettings) -> MapFile:
         raise
     except Exception as error:  # a damaged file makes the library fail in every way
         raise InputError(f"{path}: not a readable DXF file ({error}); export it again.") from error
+
+    if file.problems and not strokes:
+        return file
 
     drawing.add_strokes(file, strokes)
     is_survey = (settings.crs or LOCAL).lower() != LOCAL and not (
@@ -139,6 +143,9 @@ class Layers:
         entities = list(self._expanded(space, "0"))
         drawn_layers = dict.fromkeys(layer for each, layer in entities if each.dxftype() not in WRITING)
         roles = self._roles(list(drawn_layers))
+        self._file.groups += counted_groups(
+            (layer, None, LINE) for each, layer in entities if layer not in roles and each.dxftype() in LINES
+        )
 
         found, unread = [], []
         vertices = 0
@@ -219,7 +226,10 @@ class Layers:
         if not any(
             layer in stated or role == "wall" or role_from_name(layer) for layer, role in roles.items()
         ):
-            roles[self._only_layer(unnamed + hidden)] = "wall"
+            if len(unnamed + hidden) != 1:
+                self._file.problems.append(self._no_walls_problem(unnamed + hidden))
+                return {}
+            roles[(unnamed + hidden)[0]] = "wall"
 
         for why, group in (
             ("of another trade", other_trades),
@@ -230,14 +240,12 @@ class Layers:
             self._tell_left_out([layer for layer in group if layer not in roles], why)
         return roles
 
-    def _only_layer(self, layers: list[str]) -> str:
-        if len(layers) == 1:
-            return layers[0]
+    def _no_walls_problem(self, layers: list[str]) -> str:
         names = some_of([shown(_short(layer)) for layer in layers], 40) or "none is left"
         fix = (
             how_to_give_role(_short(layers[0]), "wall") if layers else "export the model space with its walls"
         )
-        raise InputError(f"{self._file.path}: no layer is named as walls ({names}); {fix}.")
+        return f"{self._file.path}: no layer is named as walls ({names}); {fix}."
 
     def _tell_left_out(self, layers: list[str], why: str) -> None:
         if not layers:

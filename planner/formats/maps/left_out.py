@@ -25,7 +25,7 @@ def warn_of_left_out(file: MapFile, items: Sequence[Item]) -> None:
     for reason, alike in by_reason.items():
         first = alike[0]
         role = "obstacle" if first.reason_it_is_no_obstacle else LIKELY_ROLES.get(first.dimension, "obstacle")
-        fix = "draw it back to its start" if _is_unclosed(first) else how_to_give_role(_handle(first), role)
+        fix = "draw it back to its start" if _is_unclosed(first) else how_to_give_role(handle_of(first), role)
         file.warnings.append(
             f"{file.path}: left out {counted(len(alike), 'feature')} {reason} ({_which(alike)}); "
             f"to bring one in, {fix}.{STILL_BLOCKS if is_raised_building(first.properties) else ''}"
@@ -72,7 +72,7 @@ def _which(items: Sequence[Item]) -> str:
     return f"{names}; in {some_of(list(layers), SHOWN_LAYERS)}"
 
 
-def _handle(item: Item) -> str:
+def handle_of(item: Item) -> str:
     """What `[map.roles]` knows it by."""
     name = item.name or str(item.properties.get("id", ""))
     return name if name and "=" not in name else item.label.replace('"', "")

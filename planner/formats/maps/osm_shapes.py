@@ -9,6 +9,7 @@ from planner.core.wording import counted, some_of
 from planner.formats.crossings import crossing_problem
 from planner.formats.features import Feature, MapFile
 from planner.formats.maps.attributes import OUR_KEYS, usual_attributes
+from planner.formats.maps.groups import groups_by_tag
 from planner.formats.maps.items import Item
 from planner.formats.maps.left_out import warn_of_left_out
 from planner.formats.maps.osm_scenery import fills_its_outline, scenery_from_tags
@@ -80,6 +81,7 @@ def add_features(file: MapFile, document: Document, settings: ReadingSettings) -
     for role, shape, label, tags in _scenery(document, rules):
         add(role, shape, label, tags)
 
+    file.groups = groups_by_tag(file)
     warn_of_left_out(file, left_out)
     file.problems += [f"{file.path}, {label}: {problem}" for label, problem in outlines.tangled.items()]
     if outlines.incomplete:

@@ -15,6 +15,7 @@ import shapely
 from planner.core.wording import shown, some_of, suggestion
 from planner.formats.features import Feature, MapFile, own_role
 from planner.formats.maps.attributes import name_in, usual_attributes
+from planner.formats.maps.groups import groups_of_items
 from planner.formats.maps.items import Item
 from planner.formats.maps.left_out import no_roles_problem, warn_of_left_out, warn_of_misfits
 from planner.formats.maps.osm_tags import is_from_osm, off_the_ground, role_from_tags
@@ -46,6 +47,7 @@ class RoleAssigner:
     def __init__(self, file: MapFile, settings: ReadingSettings, items: Sequence[Item]) -> None:
         self._file = file
         self._columns = settings.columns
+        self._ruled = settings.roles
         self._rules = RoleRules(file, settings)
         self._file_name = ""  # set once names are to count
         self._guesses: Counter[tuple[str, str]] = Counter()
@@ -135,6 +137,10 @@ class RoleAssigner:
             told = [f"{source} as {role} ({count:,})" for (source, role), count in self._guesses.items()]
             file.warnings.append(f"{file.path}: took {some_of(told, 6)}; [map.roles] overrides that.")
         warn_of_misfits(file, [(item, role) for item, role in stated if not item.suits(role)])
+
+        as_scenery = {each.number: each.role for each in found}
+        final = [(item, role or as_scenery.get(number)) for number, (item, role) in enumerate(pairs)]
+        file.groups = groups_of_items(file, final, self._ruled)
 
         # A raised building is still named, as no obstacle.
         taken = {each.number for each in found if each.role != "overhead"}

@@ -1,12 +1,14 @@
 """From a site file and its maps to a `Site`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from planner.core.errors import InputError
 from planner.core.text import beside
 from planner.core.wording import capped
+from planner.formats.features import MapFile
 from planner.formats.maps.reading import read_maps
 from planner.formats.site.accessories import products_of
 from planner.formats.site.build import build_site
@@ -33,10 +35,14 @@ def load_site(path: str | os.PathLike[str] = "site.toml") -> Site:
     path = Path(path)
     if os.path.isdir(path):  # noqa: PTH112 (pathlib's raises for an impossible name)
         path /= "site.toml"
+    return site_from(path)
 
+
+def site_from(path: Path, text: str | None = None, maps: Sequence[MapFile] | None = None) -> Site:
+    """As `load_site`. With `text` and `maps` in place of the files, a change is tried before it is saved."""
     warnings: list[str] = []
     try:
-        file = SiteFile(path, warnings.append)
+        file = SiteFile(path, warnings.append, text)
     except InputError as error:
         raise InputError(*warnings, *error.problems) from None  # a wrong encoding may be the cause
 
@@ -46,8 +52,9 @@ def load_site(path: str | os.PathLike[str] = "site.toml") -> Site:
         raise InputError(*capped(problems))
 
     try:
-        scale = read_corrections(path.parent).scale
-        maps = read_maps(map_paths(path.parent, file.settings.map), file.settings.map, scale)
+        if maps is None:
+            scale = read_corrections(path.parent).scale
+            maps = read_maps(map_paths(path.parent, file.settings.map), file.settings.map, scale)
         site = with_slot_tables(build_site(file.settings, maps, path, warnings))
     except InputError as error:
         raise InputError(*capped([*problems, *error.problems])) from None

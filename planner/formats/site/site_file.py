@@ -45,9 +45,10 @@ class SiteFile:
     Faulty keys are left out of `settings`, so that further checks can still run and be reported with them.
     """
 
-    def __init__(self, path: Path, warn: Warn) -> None:
+    def __init__(self, path: Path, warn: Warn, text: str | None = None) -> None:
+        """With `text`, that stands in for the file's."""
         self.path = path
-        text = read_text(path, warn)
+        text = read_text(path, warn) if text is None else text
         tables = _parse(path, text)
         self._lines = key_lines(text)
         self._refuse_newer(tables.get("format"))
