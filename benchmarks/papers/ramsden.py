@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -101,13 +102,8 @@ def relaxations(run: Run) -> None:
         return Limit.of(run.time_limit_s or TIME_LIMIT_S)
 
     def row(sensors: int) -> list[object]:
-        problems = [
-            each.choice(k=2, faults=1) for each in feasible(20 * len(run.seeds), sensors, 10, 400, k=2)
-        ]
-        solvable = (
-            each for each in problems if spectral.cheapest(each, limit(), linear_only=True).bound < np.inf
-        )
-        problems = [next(solvable) for _ in run.seeds]
+        drawn = (each.choice(k=2, faults=1) for each in feasible(100 * len(run.seeds), sensors, 10, 400, k=2))
+        problems = list(islice(filter(_meets_the_condition, drawn), len(run.seeds)))
 
         bounds, solve_s = zip(*(timed(_bound_as_in_the_thesis, each) for each in problems), strict=True)
         found, seconds = zip(*(timed(spectral.cheapest, each, limit()) for each in problems), strict=True)
@@ -134,6 +130,11 @@ def relaxations(run: Run) -> None:
         [*header, "s with linear cuts alone", "`exact`, nodes"],
         map(row, (20,) if run.tiny else (20, 40, 60, 80)),
     )
+
+
+def _meets_the_condition(problem: ChoiceProblem) -> bool:
+    """Among few candidates often no choice does, and the proof of that takes long."""
+    return spectral.cheapest(problem, Limit.of(0.5), linear_only=True).chosen is not None
 
 
 def _bound_as_in_the_thesis(problem: ChoiceProblem) -> float:

@@ -29,7 +29,7 @@ class Stop:
     node: Node | None = None  # None for one that is to be removed
     reason: str = ""
     source: Spot | None = None  # for a move: where the Pi stands now
-    faulty: str | None = None  # for a replacement: the Pi that must go
+    faulty: str | None = None  # the Pi that must go, for a spare or for one that is moved here
     found: Position | None = None  # where the installer said that its Pi was put
     clash: Clash | None = None  # for a stray Pi
 
@@ -44,7 +44,7 @@ class Stop:
     @property
     def seeks_a_pi(self) -> bool:
         """Whether the installer must go to where a Pi stands, and not to where it was planned."""
-        return self.is_open and self.action in ("replace", "remove")
+        return self.is_open and (self.action in ("replace", "remove") or self.faulty is not None)
 
 
 def list_stops(revision: Revision, spots: Spots, deployment: AsBuilt) -> dict[str, Stop]:

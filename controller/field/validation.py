@@ -102,7 +102,7 @@ def _clash(action: Install | Pair, device: str, spot: Spot, situation: Situation
     if stop and there.device == stop.faulty:
         return ""
 
-    is_replacement = stop is not None and stop.action == "replace"
+    is_replacement = stop is not None and (stop.action == "replace" or stop.faulty is not None)
     is_correction = isinstance(action, Pair) and (action.instead_of == there.device or not is_replacement)
     return "" if is_correction else there.action.id
 

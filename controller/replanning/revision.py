@@ -2,31 +2,30 @@
 
 Where other Pis on the same spots would mend everything, nothing is planned. Otherwise it plans with the
 radios' safe range, and if that fails or takes much work, with the longer ranges of `odds.py`. Misplaced nodes
-are tried both where they stand and put back. `meshproof replan` and rehearsals call `replan`.
+are tried both where they stand and put back. Where the repair takes more Pis than there are, nodes are
+given up or rearranged. `meshproof replan` and rehearsals call `replan`.
 """
 
-import itertools
-import time
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import shapely
 
 from controller.evidence import Evidence
-from controller.replanning.changes import forgetting, with_nodes
+from controller.replanning.changes import forgetting, site_for, with_nodes
 from controller.replanning.diagnosis import Diagnosis
 from controller.replanning.keep_out import NARROW, WIDE, behind_obstructions, unmountable
-from controller.replanning.mounts import as_found
 from controller.replanning.odds import Odds
 from controller.replanning.places import barred, is_elsewhere, standing_where_none_may, with_own_nodes_placed
+from controller.replanning.spares import TOO_FEW, Supply, thinned
+from controller.replanning.starts import Start, starts_for
 from controller.replanning.work_order import is_done, work_order
-from controller.verification import Verification, verify
+from controller.verification import verify
 from controller.verification.measurements.deployment import Deployment
-from controller.verification.measurements.positions import error_of_m, is_astray
 from planner import planning
 from planner.check import check
 from planner.core.errors import CannotBeMetError
+from planner.core.limit import Limit
 from planner.core.progress import Progress, quiet
 from planner.model.measured import Measured
 from planner.model.node import Node
@@ -34,11 +33,15 @@ from planner.model.plan import Plan
 from planner.model.site import Site
 
 LEAST_TIME_S = 1.0
+CHEAP_MOVES = (
+    0.3,
+    0.0,
+)  # as `move_cost`: the first makes up to three moves to save a Pi, the second any number
 
-
-class _Start(NamedTuple):
-    nodes: tuple[Node, ...]
-    measured: Measured
+# Shares of the time that is left.
+SHARE_WITHIN_STOCK = 0.6
+SHARE_FOR_THINNING = 0.5
+SHARE_FOR_MOVES = 0.2
 
 
 def replan(
@@ -49,76 +52,200 @@ def replan(
     *,
     seed: int = 0,
     effort: int | None = None,
+    spares: int | None = None,
     reserved_ids: Iterable[str] = (),
     progress: Progress = quiet,
 ) -> Plan:
-    """The next revision, with its work order; or `plan` itself where the evidence calls for no change."""
-    deadline = time.monotonic() + time_limit
+    """The next revision, with its work order; or `plan` itself where the evidence calls for no change.
+
+    `spares` is the number of working Pis in the crate, of each device. By default the stock gives it.
+    """
+    limit = Limit.of(time_limit, effort)
     progress("Judging the evidence")
     diagnosis = Diagnosis(verify(site, plan, evidence))
     deployment = diagnosis.verification.deployment
 
     site, relocated = with_own_nodes_placed(deployment)
-    shifted = {
-        node.id for node in site.nodes if node.id in plan.by_id and is_elsewhere(node, plan.by_id[node.id])
-    }
-
-    if not diagnosis.needs_planning and not barred(deployment):
-        if not shifted and check(site, plan).holds:
-            return (
-                _revised(diagnosis, site, plan, relocated)
-                if diagnosis.swaps or _is_mended(diagnosis)
-                else plan
-            )
-        if shifted and not (draft := with_nodes(site, plan, _own_and_new(site, deployment))).partial:
-            return _revised(diagnosis, site, draft, relocated)
-
+    supply = Supply(deployment, _replacements(diagnosis), spares)
     reserved = {*reserved_ids, *plan.by_id, *(each.node for each in evidence.installations)}
+    repairs = _Repairs(diagnosis, supply, relocated, reserved, seed, progress)
 
-    def attempt(start: _Start, radius: float, share: float) -> Plan:
-        draft = planning.plan(
-            _site_to_plan(site, deployment, forgetting(start.measured, relocated), radius),
-            time_limit=max(share * (deadline - time.monotonic()), LEAST_TIME_S),
-            seed=seed,
-            effort=effort,
-            installed=start.nodes,
-            reserved_ids=reserved.union(node.id for node in start.nodes),
-            progress=progress,
-        )
-        nodes = (
-            deployment.at_its_height(node) if node.given and node.id not in relocated else node
-            for node in draft.nodes
-        )
-        return _revised(diagnosis, site, replace(draft, nodes=tuple(nodes)), relocated)
+    has_stock = any(device.stock for device in site.devices.values())
+    try:
+        usual = repairs.usual(site, limit.part(SHARE_WITHIN_STOCK) if has_stock else limit)
+    except CannotBeMetError:
+        if has_stock and (rearranged := repairs.rearranged(site, limit)):
+            return rearranged
+        raise
+    if usual.partial or not supply.short_for(usual) or (usual is plan and spares is None):
+        return usual
 
-    def work_of(draft: Plan) -> tuple[bool, int, float]:
-        """Putting a node back at its height is one task, as adding another is, and buys nothing."""
-        return draft.partial, len(draft.work_order), draft.cost if site.mounts else 0.0
+    progress(f"{TOO_FEW}, so looking for a node that the plan can do without")
+    fewer = repairs.with_fewer_nodes(site, usual, limit)
+    if not supply.short_for(fewer):
+        return fewer
+    if rearranged := repairs.rearranged(site, limit):
+        return rearranged
+    return fewer if fewer is plan else replace(fewer, notes=(*fewer.notes, *supply.shortage_notes(fewer)))
 
-    def repair(measured: Measured, share: float) -> Plan:
+
+@dataclass(frozen=True, eq=False)
+class _Repairs:
+    """The ways to the next revision. Each gives it checked, and with its work order."""
+
+    diagnosis: Diagnosis
+    supply: Supply
+    relocated: Mapping[str, str]
+    reserved: set[str]
+    seed: int
+    progress: Progress
+
+    @property
+    def deployment(self) -> Deployment:
+        return self.diagnosis.verification.deployment
+
+    def usual(self, site: Site, limit: Limit) -> Plan:
+        """As if each faulty Pi had a spare."""
+        diagnosis, plan = self.diagnosis, self.deployment.plan
+        if not diagnosis.needs_planning and not barred(self.deployment):
+            planned = (node for node in site.nodes if node.id in plan.by_id)
+            is_shifted = any(is_elsewhere(node, plan.by_id[node.id]) for node in planned)
+            if not is_shifted and check(site, plan).holds:
+                same = replace(plan, notes=tuple(note for note in plan.notes if not note.startswith(TOO_FEW)))
+                return self._revised(site, same) if diagnosis.swaps or _is_mended(diagnosis) else plan
+            if (
+                is_shifted
+                and not (draft := with_nodes(site, plan, _own_and_new(site, self.deployment))).partial
+            ):
+                return self._revised(site, draft)
+        return self._planned(site, limit)
+
+    def with_fewer_nodes(self, site: Site, draft: Plan, limit: Limit) -> Plan:
+        """Without nodes that it does not need. The routes round each go by what was measured."""
+        start = draft
+        if draft.measured is None or not self.diagnosis.needs_planning:
+            measured = self.diagnosis.measured(self.deployment.rules.confidence)
+            start = replace(draft, measured=forgetting(measured, self.relocated))
+        fewer = thinned(site, start, self.supply, limit.part(SHARE_FOR_THINNING))
+        return draft if fewer is start else self._revised(site_for(site, fewer.nodes), fewer)
+
+    def rearranged(self, site: Site, limit: Limit) -> Plan | None:
+        """Planned without the faulty nodes and with moves made cheap, if there are Pis enough for that.
+
+        The planner moves nodes only in a layout that fits the stock, so it is told of none.
+        """
+        if all(node.given for node in self.deployment.plan.nodes):
+            return None
+
+        self.progress("Looking for moves that make do with the Pis that there are")
+        for move_cost in CHEAP_MOVES:
+            eased = _free_to_move(site, move_cost)
+            try:
+                draft = self._planned(eased, limit.part(SHARE_FOR_MOVES), given_up=self.supply.faulty)
+            except CannotBeMetError:
+                return None
+            if draft.partial:
+                return None
+
+            draft = self.with_fewer_nodes(eased, draft, limit)
+            note = f"{TOO_FEW}, so this makes do by moving nodes that stand."
+            draft = self._revised(site_for(site, draft.nodes), replace(draft, notes=(note,)))
+            if not (draft.partial or self.supply.short_for(draft)):
+                return draft
+        return None
+
+    def _planned(self, site: Site, limit: Limit, given_up: Collection[str] = ()) -> Plan:
+        """At the radios' safe range, and then at longer ones while those may save much."""
+        odds = Odds(self.diagnosis, site)
+        repairs: dict[float, Plan] = {}
+        for done, (confidence, measured) in enumerate(odds.measured.items()):
+            share = 1 / (len(odds.measured) - done) if self.diagnosis.radio_trouble else 1
+            starts = list(starts_for(self.diagnosis, measured, self.reserved, given_up))
+            draft = self._best_from(starts, site, limit, share)
+            if not draft.partial:
+                repairs[confidence] = draft
+                if odds.leaves_little_to_save(draft):
+                    break
+            elif self.deployment.plan.partial and not repairs:
+                return draft
+
+        if not repairs:
+            raise CannotBeMetError(f"With what was measured, no repair was found. {' '.join(draft.unmet)}")
+        return odds.best_of(repairs)
+
+    def _best_from(self, starts: Sequence[Start], site: Site, limit: Limit, share: float) -> Plan:
         """The ground kept clear round blocked cameras is narrowed only if it leaves no room."""
-        starts = list(_starts(diagnosis, measured, reserved))
-        for radius in (WIDE, NARROW) if measured.blind else (WIDE,):
-            drafts = (attempt(each, radius, share / (len(starts) - done)) for done, each in enumerate(starts))
+
+        def work_of(draft: Plan) -> tuple[bool, int, float]:
+            """Putting a node back at its height is one task, as adding another is, and buys nothing."""
+            return draft.partial, len(draft.work_order), draft.cost if site.mounts else 0.0
+
+        for radius in (WIDE, NARROW) if starts[0].measured.blind else (WIDE,):
+            drafts = (
+                self._attempt(start, site, radius, limit.part(share / (len(starts) - done)))
+                for done, start in enumerate(starts)
+            )
             draft = min(drafts, key=work_of)
             if not draft.partial:
                 break
         return draft
 
-    odds = Odds(diagnosis, site)
-    repairs: dict[float, Plan] = {}
-    for done, (confidence, measured) in enumerate(odds.measured.items()):
-        draft = repair(measured, 1 / (len(odds.measured) - done) if diagnosis.radio_trouble else 1)
-        if not draft.partial:
-            repairs[confidence] = draft
-            if odds.leaves_little_to_save(draft):
-                break
-        elif plan.partial and not repairs:
-            return draft
+    def _attempt(self, start: Start, site: Site, radius: float, limit: Limit) -> Plan:
+        deployment = self.deployment
+        draft = planning.plan(
+            _site_to_plan(site, deployment, forgetting(start.measured, self.relocated), radius),
+            time_limit=max(limit.on_the_clock().seconds_left, LEAST_TIME_S),
+            seed=self.seed,
+            effort=limit.effort,
+            installed=start.nodes,
+            reserved_ids=self.reserved.union(node.id for node in start.nodes),
+            progress=self.progress,
+        )
+        nodes = (
+            deployment.at_its_height(node) if node.given and node.id not in self.relocated else node
+            for node in draft.nodes
+        )
+        return self._revised(site, replace(draft, nodes=tuple(nodes)))
 
-    if not repairs:
-        raise CannotBeMetError(f"With what was measured, no repair was found. {' '.join(draft.unmet)}")
-    return odds.best_of(repairs)
+    def _revised(self, site: Site, draft: Plan) -> Plan:
+        """With its work order. The planner took every node as standing, so it is checked again."""
+        deployment, relocated = self.deployment, self.relocated
+        placement = self.diagnosis.verification.by_name["placement"]
+        misplaced = {node: placement.findings[node].reason for node in placement.nodes}
+
+        def stands(node: Node) -> bool:
+            """One of the map's own is marked only where the map was corrected to it, to keep its spot."""
+            if node.id not in deployment.installations or node.id in relocated:
+                return False
+            return not node.given or is_elsewhere(node, deployment.plan.by_id[node.id])
+
+        measured = draft.measured
+        if measured or self.supply.lost_pis:
+            measured = (measured or Measured()).model_copy(update={"lost_pis": self.supply.lost_pis})
+        revised = replace(
+            draft,
+            nodes=tuple(replace(node, installed=stands(node)) for node in draft.nodes),
+            revision=deployment.plan.revision + 1,
+            measured=measured,
+            work_order=work_order(deployment, draft, self.supply.faulty, misplaced, relocated),
+            notes=tuple(dict.fromkeys([*draft.notes, *standing_where_none_may(deployment)])),
+        )
+        if revised.partial:
+            return revised
+        problems = check(site, revised).problems
+        return replace(revised, unmet=tuple(problem.message for problem in problems))
+
+
+def _free_to_move(site: Site, move_cost: float) -> Site:
+    """With no stock, except that of 0, which marks a device that is only on the map."""
+    settings = site.settings
+    devices = tuple(
+        each.model_copy(update={"stock": None}) if each.stock else each for each in settings.devices
+    )
+    placement = settings.placement.model_copy(
+        update={"move_cost": min(move_cost, settings.placement.move_cost)}
+    )
+    return replace(site, settings=settings.model_copy(update={"devices": devices, "placement": placement}))
 
 
 def _site_to_plan(site: Site, deployment: Deployment, measured: Measured, radius: float) -> Site:
@@ -157,90 +284,12 @@ def _own_and_new(site: Site, deployment: Deployment) -> list[Node]:
     return own + [node for node in planned.values() if not node.given]
 
 
-def _revised(diagnosis: Diagnosis, site: Site, draft: Plan, relocated: Mapping[str, str]) -> Plan:
-    """With its work order. The planner took every node as standing, so it is checked again as things are."""
-    verification = diagnosis.verification
-    deployment = verification.deployment
-    placement = verification.by_name["placement"]
-    misplaced = {node: placement.findings[node].reason for node in placement.nodes}
-
-    def stands(node: Node) -> bool:
-        """One of the map's own is marked only where the map has been corrected to it, to keep its spot."""
-        if node.id not in deployment.installations or node.id in relocated:
-            return False
-        return not node.given or is_elsewhere(node, deployment.plan.by_id[node.id])
-
-    revised = replace(
-        draft,
-        nodes=tuple(replace(node, installed=stands(node)) for node in draft.nodes),
-        revision=deployment.plan.revision + 1,
-        work_order=work_order(deployment, draft, _replacements(diagnosis), misplaced, relocated),
-        notes=tuple(dict.fromkeys([*draft.notes, *standing_where_none_may(deployment)])),
-    )
-    if revised.partial:
-        return revised
-    return replace(revised, unmet=tuple(problem.message for problem in check(site, revised).problems))
-
-
 def _replacements(diagnosis: Diagnosis) -> dict[str, str]:
     """One that is still to do carries over: a fault that showed in a run does not show in the next survey."""
     deployment = diagnosis.verification.deployment
     reasons = {node: f"It {why}." for node, why in diagnosis.swaps.items()}
     if diagnosis.verification.verdict != "pass":
         for task in deployment.plan.work_order:
-            if task.action == "replace" and task.pi and not is_done(task, deployment):
+            if task.pi and not is_done(task, deployment):
                 reasons.setdefault(task.node, task.reason)
     return reasons
-
-
-def _starts(diagnosis: Diagnosis, measured: Measured, reserved: set[str]) -> Iterator[_Start]:
-    """Misplaced nodes left where they were found, and then, if there are any, put back where they belong."""
-    deployment = diagnosis.verification.deployment
-    misplaced = diagnosis.verification.doubts.misplaced
-    must_go = barred(deployment)
-    nodes = [
-        replace(node, installed=True)
-        for node in deployment.plan.nodes
-        if not node.given and node.id not in must_go
-    ]
-    astray = [node.id for node in nodes if node.id in misplaced]
-
-    as_built = [deployment.at_its_height(node) for node in nodes]
-    found = tuple(
-        _where_found(diagnosis.verification, node) if node.id in diagnosis.moved else node
-        for node in as_built
-    )
-    good = diagnosis.verification.network.good
-    unmoved = (pair for pair in measured.good_links if pair in good or misplaced.isdisjoint(pair))
-    yield _Start(found, measured.model_copy(update={"good_links": tuple(unmoved)}))
-
-    if astray:
-        unused = (name for number in itertools.count(1) if (name := f"n{number}") not in reserved)
-        names = dict(zip(astray, unused, strict=False))
-        put_back = tuple(
-            replace(node, id=names[node.id]) if node.id in names else built
-            for node, built in zip(nodes, as_built, strict=True)
-        )
-        yield _Start(put_back, _presuming_links(diagnosis, measured, names))
-
-
-def _where_found(verification: Verification, node: Node) -> Node:
-    deployment, fix = verification.deployment, verification.found_at(node)
-    stance = verification.walk.stances.get(node.id)
-    if fix is None or fix.accuracy_m > deployment.poorest_fix_m(node):
-        return node
-    if not is_astray(deployment, node, fix) and (stance is None or stance.as_planned):
-        return node  # only its height is wrong
-
-    if stance and fix.source == "walk":  # which is never inside a wall
-        fix = replace(fix, x_m=stance.node.x_m, y_m=stance.node.y_m)
-    if deployment.site.mounts:
-        return as_found(deployment.site, node, fix, error_of_m(deployment, node, fix))
-    return replace(node, x_m=fix.x_m, y_m=fix.y_m, tolerance_m=max(node.tolerance_m, fix.accuracy_m))
-
-
-def _presuming_links(diagnosis: Diagnosis, measured: Measured, names: Mapping[str, str]) -> Measured:
-    """A node put back has a new name, and so none of its measurements; the plan's links for it stand."""
-    links = diagnosis.presumed_links
-    renamed = [(names.get(a, a), names.get(b, b)) for a, b in sorted(links) if a in names or b in names]
-    return measured.model_copy(update={"good_links": (*measured.good_links, *renamed)})

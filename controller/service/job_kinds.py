@@ -21,6 +21,7 @@ class JobRequest(Request):
 
     kind: str = Field(max_length=64)
     time_limit_s: float = Field(30, gt=0, le=3600)
+    spares: int | None = Field(None, ge=0, le=10_000)
     count: int | None = Field(None, ge=1, le=10_000)
     country: str | None = Field(None, max_length=64, pattern=ONE_LINE)
     network: Literal["adhoc", "mesh", "wifi", "ethernet"] | None = None
@@ -77,7 +78,7 @@ _ONE_NODE = JobKind("{site} -o {draft}", "planning", CHANGE_JOB, is_offered=Fals
 
 KINDS = {
     "plan": JobKind("plan --json {site} -o {draft}", "planning", takes=("time_limit_s",)),
-    "replan": JobKind("replan --json {site} -o {draft}", "planning", takes=("time_limit_s",)),
+    "replan": JobKind("replan --json {site} -o {draft}", "planning", takes=("time_limit_s", "spares")),
     "verify": JobKind("verify --json {site}", "planning", told=()),
     "check": JobKind("check --json {site} {plan}", "planning"),
     "nearby": _ONE_NODE,

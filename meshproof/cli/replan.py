@@ -32,10 +32,19 @@ from planner.model.site import Site
 @click.option("--time-limit", type=SECONDS, default=30.0, show_default=True, metavar="S")
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N")
 @click.option(
+    "--spares",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Working Pis in the crate, of each device. With too few, a node that the plan can do without is "
+    "moved.  [default: by each device's stock]",
+)
+@click.option(
     "-o", "--output", type=PATH, metavar="FILE", help="Write a draft here, and leave the plan in force."
 )
 @json_option
-def command(site_path: Path, time_limit: float, seed: int, output: Path | None, as_json: bool) -> None:
+def command(
+    site_path: Path, time_limit: float, seed: int, spares: int | None, output: Path | None, as_json: bool
+) -> None:
     """Make the next plan revision, round the nodes that stand, and its work order."""
     progress = timed_progress()
     site = load_site(site_path)
@@ -51,6 +60,7 @@ def command(site_path: Path, time_limit: float, seed: int, output: Path | None, 
             evidence,
             time_limit,
             seed=seed,
+            spares=spares,
             reserved_ids=store.node_ids(),
             progress=progress,
         )
@@ -87,7 +97,7 @@ def _write(plan: Plan, site: Site, path: Path, store: Store) -> None:
         return
 
     write_plan(plan, site, path)
-    if any(is_elsewhere(node, plan.by_id[node.id]) for node in site.nodes):
+    if any(node.id not in plan.by_id or is_elsewhere(node, plan.by_id[node.id]) for node in site.nodes):
         warn(
             f"{path} moves one of the map's own nodes, so it holds only once accepted, or replanned without "
             "-o."

@@ -22,3 +22,4 @@ class Measured(BaseModel):
     bad_links: tuple[tuple[str, str], ...] = ()  # pairs that do not, however near
     blind: dict[str, tuple[BlindSector, ...]] = {}  # by node
     obstacles: tuple[tuple[tuple[float, float], ...], ...] = ()  # outlines the map lacks, in site metres
+    lost_pis: dict[str, tuple[str, ...]] = {}  # by device: those found faulty, which its stock still counts

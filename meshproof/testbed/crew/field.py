@@ -120,7 +120,7 @@ class Field:
 
     def _find(self, stop: Json, installer: int) -> Fix:
         """What already stands is not measured again."""
-        if stop["action"] == "replace" and stop["node"] in self._fixes:
+        if (stop["action"] == "replace" or stop["faulty"]) and stop["node"] in self._fixes:
             return self._fixes[stop["node"]]
         fix = self._crew.put_up(installer, stop)
         return replace(fix, height_m=stop["mast_m"]) if self._world.site.mounts else fix

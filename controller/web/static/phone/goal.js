@@ -59,12 +59,13 @@ export function goalOf(place, fetched) {
   }
   if (place.state === "mounted") {
     const facts = place.paired && `now Pi ${codeOf(place.paired)}`;
+    const swap = place.faulty && place.from && `Swap it for the one from ${place.from.node}.`;
     return {
       ...usual,
       kind: "pair",
-      task: `${place.reason} ${place.mount ? `It is ${perch(place)}.` : ""}`.trim(),
+      task: [place.reason, place.mount && `It is ${perch(place)}.`, swap].filter(Boolean).join(" "),
       facts,
-      button: place.action === "replace" ? "Pair the new Pi" : "Pair its Pi",
+      button: place.action === "replace" || place.faulty ? "Pair the new Pi" : "Pair its Pi",
     };
   }
   return {

@@ -29,7 +29,8 @@ function enterPair() {
   const { stop, position } = session.mounted;
   say("pair-title", `Which Pi is ${stop.node}?`);
   say("pair-place", ...(position ? placeWords(stop, position) : [""]));
-  byId("pair-code").value = stop.from?.paired && position ? codeOf(stop.from.paired) : "";
+  const isCarriedHere = stop.from?.paired && (position || stop.faulty);
+  byId("pair-code").value = isCarriedHere ? codeOf(stop.from.paired) : "";
   clearProblem();
 
   // A height that is checked is never filled in unasked, or it would be no evidence.

@@ -220,3 +220,28 @@ def test_a_shift_whose_answer_is_lost_still_reaches_the_page_and_its_undo_moves_
     assert tab.page.evaluate(mean_of, walking) == pytest.approx(14)
     assert tab.page.evaluate(mean_of, [*walking, 14, 14]) == pytest.approx(14)
     assert tab.page.evaluate(mean_of, [1, -1] * 5) == pytest.approx(0)
+
+
+def test_a_pi_is_fetched_to_take_the_place_of_a_faulty_one(yard, phone):
+    install_all(yard)
+    task = Task("move", "n1", "The Pi at n1 was never heard.", "n2", yard.pis[1].device)
+    kept = {node: PLACES[node] for node in ("n1", "n3")}
+    put_plan(yard.site, kept, standing=list(kept), revision=2, work_order=(task,))
+
+    tab = phone(yard).start()
+    tab.shows("Fetch n2")
+    tab.press("I have it")
+    tab.shows("Swap it for the one from n2")
+    tab.audit("move-to-a-faulty-pi")
+    tab.press("Pair the new Pi")
+    expect(tab["pair-code"]).to_have_value(yard.pis[2].code)
+    tab["pair-go"].click()
+    tab.shows("n1 is paired")
+    tab.shows("All sent")
+
+    assert {node: each.device for node, each in standing(yard).items()} == {
+        "base": yard.pis[0].device,
+        "n1": yard.pis[2].device,
+        "n3": yard.pis[3].device,
+    }
+    assert {stop["state"] for stop in yard.get("/stops")["stops"]} == {"done"}
