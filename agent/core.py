@@ -1,13 +1,14 @@
 """The agent. It never sleeps or reads a real clock, so a Pi's loop and a simulation drive the same code."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from agent.configs import Configs
 from agent.hardware import Hardware, Sight, Tunable
 from agent.probes import Prober
-from agent.protocol import Ack, Body, Config, Detections, Identity, Report, Status, UpdateStage, Wake
+from agent.protocol import Ack, Body, Config, Identity, Report, Status, UpdateStage, Wake
+from agent.sightings import Sightings, detections_in
 from agent.stamps import Stamps
 from agent.switches import Switch
 from agent.timetable import EDGE_S, Awake, Timetable
@@ -17,13 +18,13 @@ from agent.uplink.routes import Routes
 from agent.uplink.sender import Sender
 from agent.uplink.tx_power import TxPower
 from agent.uplink.updates import UpdateFolders, Updates
+from agent.uplink.urgent import UrgentLane
 from agent.version import running_version
 from agent.vision.sight import Directed
 
 SYNC_PATIENCE_S = 900.0
 LONGEST_WAIT_S = 3600.0
 LEAVING_SHARE = 0.1  # of a slot, at most
-DETECTIONS_PER_REPORT = 1000
 DRIFTING = {"gps", "battery_fraction", "temperature_c"}  # never quite the same twice, and so no news
 
 
@@ -52,6 +53,14 @@ class Agent:
 
         self._outbox = Outbox(folder / "outbox.db", durable=durable)
         self._sender = Sender(identity.device, self._outbox, uplink, clock, hardware.simulated)
+        self._urgent = UrgentLane(
+            identity.device,
+            folder / "urgent.db",
+            uplink,
+            clock,
+            simulated=hardware.simulated,
+            durable=durable,
+        )
         self._configs = Configs(folder / "config.json", now_s, durable=durable)
         self._prober = Prober(identity, hardware.radio, clock)
         self._tx_power = TxPower(hardware.radio, clock) if isinstance(hardware.radio, Tunable) else None
@@ -73,7 +82,7 @@ class Agent:
         self._halted_until_s = -math.inf
         self._has_left = False
         self._last_status: Status | None = None
-        self._unreported = Sight("absent")  # what the camera gave in rounds that were put off
+        self._sightings = Sightings(hardware.camera)
         self._direct_camera(self.pending_config or self.config)
 
     @property
@@ -86,11 +95,11 @@ class Agent:
 
     @property
     def awaiting_ack(self) -> bool:
-        return self._sender.awaiting_ack
+        return self._sender.awaiting_ack or self._urgent.awaiting_ack
 
     @property
     def unsent(self) -> int:
-        return len(self._outbox)
+        return len(self._outbox) + len(self._urgent)
 
     def step(self) -> float:
         """Do what is due. Returns the monotonic time by which to call again; sooner does no harm."""
@@ -111,12 +120,13 @@ class Agent:
         held_s = self._routes.held_s if self._routes else 0.0
         update_s = self._step_update(held_s)
 
+        urgent_s = self._step_urgent(held_s) if self._is_online else math.inf
         is_report_due = self._is_active and self._clock.monotonic_s() + EDGE_S >= self._report_due_s
         if self._prober.is_full or (is_report_due and not self._put_off_report()):
             self._report()
         send_s = self._sender.send_if_due(self._timetable, held_s) if self._is_online else math.inf
         self._halt_if_worthwhile(awake)
-        return min(send_s, power_s, update_s, self._next_step_s(awake))
+        return min(urgent_s, send_s, power_s, update_s, self._next_step_s(awake))
 
     def close(self) -> None:
         """Store what has been measured since the last report, and leave."""
@@ -124,6 +134,7 @@ class Agent:
         self._report()
         self._uplink.close()
         self._outbox.close()
+        self._urgent.close()
 
     @property
     def _is_online(self) -> bool:
@@ -155,6 +166,7 @@ class Agent:
         if self._radio.wanted and is_leaving and not self._has_left:
             self._uplink.sleep()
             self._sender.give_up()
+            self._urgent.give_up()
         self._has_left = is_leaving
 
         was_asleep = self._radio.wanted is not None and not self._is_active
@@ -191,6 +203,7 @@ class Agent:
                     self._tx_power.note_ack()
                 if self._updates:
                     self._updates.note_ack()
+                self._urgent.settle(message)
                 if self.config.id in self._sender.settle(message):
                     self._configs.confirm()
             else:
@@ -199,10 +212,21 @@ class Agent:
     def _take_config(self, config: Config) -> None:
         if self._updates:
             self._updates.take(config.update)
-        # An update is no part of the schedule, whose trial it must not start again.
-        if self._configs.offer(config.model_copy(update={"update": None})):
+        self._urgent.interval_s = config.urgent_interval_s
+        # These two are no part of the schedule, whose trial they must not start again.
+        if self._configs.offer(config.model_copy(update={"update": None, "urgent_interval_s": None})):
             self._report_due_s = -math.inf  # tell the controller that it arrived
             self._direct_camera(config)
+
+    def _step_urgent(self, held_s: float) -> float:
+        is_watching = self._camera is not None and self._camera.is_on
+        if is_watching and self._urgent.takes_a_look():
+            sight = self._sightings.take_if_anyone_was_seen()
+            if sight.detections:
+                stamps = self._stamps()
+                self._urgent.add(self._reports(detections_in(sight, stamps), stamps))
+        send_s = self._urgent.send_if_due(self._timetable, held_s)
+        return min(send_s, self._urgent.next_look_s) if is_watching else send_s
 
     def _step_power(self) -> float:
         if not self._tx_power:
@@ -269,46 +293,38 @@ class Agent:
         if self._report_due_s == -math.inf or now_s + EDGE_S >= latest_s:
             return False
 
-        sight = self._unreported = self._look()
+        sight = self._sightings.look()
         if sight.detections or sight.pictures or _is_news(self._status(sight), self._last_status):
             return False
         self._report_due_s = min(now_s + self.config.report_interval_s, latest_s)
         return True
 
-    def _look(self) -> Sight:
-        """All that the camera has given since the last report."""
-        camera, before = self._hardware.camera, self._unreported
-        sight = camera.collect() if camera else Sight("absent")
-        return sight._replace(
-            watched=[*before.watched, *sight.watched],
-            detections=[*before.detections, *sight.detections],
-            pictures=[*before.pictures, *sight.pictures],
-        )
-
     def _report(self) -> None:
-        clock = self._clock
-        time_s, now_s = clock.time_s(), clock.monotonic_s()
-        state = clock.state()
-        bodies = self._measure(now_s, Stamps(time_s, now_s))
-        self._outbox.add(
-            [
-                Report(
-                    sequence=1,  # the outbox gives the real one
-                    boot=clock.boot,
-                    time_s=time_s,
-                    monotonic_s=now_s,
-                    clock=state,
-                    config_id=self.config.id or None,
-                    body=body,
-                )
-                for body in bodies
-            ]
-        )
-        self._reported_s = now_s
-        self._report_due_s = now_s + self.config.report_interval_s
+        stamps = self._stamps()
+        self._outbox.add(self._reports(self._measure(stamps.monotonic_s, stamps), stamps))
+        self._reported_s = stamps.monotonic_s
+        self._report_due_s = stamps.monotonic_s + self.config.report_interval_s
+
+    def _stamps(self) -> Stamps:
+        return Stamps(self._clock.time_s(), self._clock.monotonic_s())
+
+    def _reports(self, bodies: Iterable[Body], stamps: Stamps) -> list[Report]:
+        state = self._clock.state()
+        return [
+            Report(
+                sequence=1,  # the outbox gives the real one
+                boot=self._clock.boot,
+                time_s=stamps.time_s,
+                monotonic_s=stamps.monotonic_s,
+                clock=state,
+                config_id=self.config.id or None,
+                body=body,
+            )
+            for body in bodies
+        ]
 
     def _measure(self, now_s: float, stamps: Stamps) -> list[Body]:
-        sight, self._unreported = self._look(), Sight("absent")
+        sight = self._sightings.take_all()
         status = self._last_status = self._status(sight)
         if self._routes:
             status = status.model_copy(update={"mesh": self._routes.collect(stamps)})
@@ -321,7 +337,7 @@ class Agent:
         bodies: list[Body | None] = [
             status,
             self._prober.collect(radio_on, stamps),
-            *_detections(sight, stamps),
+            *detections_in(sight, stamps),
             *sight.pictures,
             wake if now_s > self._reported_s else None,
         ]
@@ -353,13 +369,3 @@ class Agent:
 
 def _is_news(status: Status, before: Status | None) -> bool:
     return before is None or status.model_dump(exclude=DRIFTING) != before.model_dump(exclude=DRIFTING)
-
-
-def _detections(sight: Sight, stamps: Stamps) -> Iterator[Detections]:
-    """A crowd is split over several reports, so that each fits a message."""
-    watched = stamps.spans(sight.watched)
-    stamped = [each.model_copy(update={"time_s": stamps.at(each.time_s)}) for each in sight.detections]
-    while watched or stamped:
-        yield Detections(source=sight.source, watched=watched, detections=stamped[:DETECTIONS_PER_REPORT])
-        watched = []  # only the first report carries it
-        stamped = stamped[DETECTIONS_PER_REPORT:]

@@ -14,6 +14,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import BaseModel, ConfigDict, Field
 
 ROOT = "meshproof/v1"
+ALERTS_TOPIC = f"{ROOT}/alerts"  # each new alert, for other programs; no agent reads it
+WAITING_ALERTS_TOPIC = f"{ALERTS_TOPIC}/waiting"  # retained
 PROBE_PORT = 47610  # UDP, between neighbours
 LOCATOR_PORT = 47611  # UDP, on the controller: see `locator_reply`
 LOAD_PORT = 47612  # UDP, between neighbours: see `LoadTest`
@@ -25,6 +27,7 @@ CONTROLLER_ADDRESS = "100.96.255.254"  # held by each Pi that has the controller
 CONTROLLER_PORT = 8883
 MOST_ROUTES = 16  # from one device
 NUMBERED_DEVICES = 2**15
+URGENT = "urgent-"  # begins the stream of a device's second outbox, whose reports overtake the others
 
 DeviceId = Annotated[str, Field(pattern=r"^[A-Za-z0-9_-]{1,64}$")]
 Interval = tuple[float, float]
@@ -423,6 +426,7 @@ class Config(Message):
     update: UpdateOffer | None = None
     tx_until_s: float | None = None  # when `tx_dbm` gives way to `tx_after_dbm`, with no word needed
     tx_after_dbm: float | None = None
+    urgent_interval_s: float | None = Field(None, gt=0)  # for the urgent lane; None closes it
 
 
 SIGNATURE_BYTES = 16

@@ -9,6 +9,7 @@ class Stamps:
     """Turns monotonic stamps into Unix time, by the clock as it stands now."""
 
     def __init__(self, time_s: float, monotonic_s: float) -> None:
+        self.time_s, self.monotonic_s = time_s, monotonic_s
         self._offset_s = time_s - monotonic_s
 
     def at(self, monotonic_s: float) -> float:

@@ -13,6 +13,7 @@ from agent.hardware import Clock
 from agent.protocol import (
     CONTROLLER_ADDRESS,
     CONTROLLER_PORT,
+    URGENT,
     Ack,
     Batch,
     Config,
@@ -148,7 +149,9 @@ class MqttUplink:
 
     def send(self, batch: Batch) -> None:
         if self._connection:
-            self._connection.publish(reports_topic(batch.device), batch, compress=self._compress)
+            # The controller knows an urgent batch by its first bytes.
+            compress = self._compress and not batch.stream.startswith(URGENT)
+            self._connection.publish(reports_topic(batch.device), batch, compress=compress)
 
     def fetch(self, request: PieceRequest) -> None:
         if self._connection:

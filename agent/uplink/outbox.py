@@ -22,7 +22,7 @@ SCHEMA = f"""
     BEGIN;
     CREATE TABLE reports (sequence INTEGER PRIMARY KEY, json TEXT NOT NULL);
     CREATE TABLE stream (name TEXT NOT NULL, last_sequence INTEGER NOT NULL, dropped INTEGER NOT NULL);
-    INSERT INTO stream VALUES (lower(hex(randomblob(8))), 0, 0);
+    INSERT INTO stream VALUES ('{{prefix}}' || lower(hex(randomblob(8))), 0, 0);
     PRAGMA user_version = {FORMAT};
     COMMIT;
 """
@@ -44,8 +44,11 @@ class Outbox:
     problem: str | None
     _count: int
 
-    def __init__(self, path: Path, *, limit_bytes: int = LIMIT_BYTES, durable: bool = True) -> None:
+    def __init__(
+        self, path: Path, *, limit_bytes: int = LIMIT_BYTES, durable: bool = True, stream_prefix: str = ""
+    ) -> None:
         self._path = path
+        self._stream_prefix = stream_prefix
         self._limit_bytes = limit_bytes
         self._durable = durable
         self._open_on_card()
@@ -105,7 +108,7 @@ class Outbox:
 
         (version,) = db.execute("PRAGMA user_version").fetchone()
         if version == 0:
-            db.executescript(SCHEMA)
+            db.executescript(SCHEMA.format(prefix=self._stream_prefix))
         elif version != FORMAT or db.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
             raise CorruptError("damaged, or written by a newer agent")
 

@@ -16,6 +16,7 @@ from agent.uplink.mqtt import Uplink
 from agent.uplink.outbox import Outbox
 
 RESEND_AFTER_S = 10.0
+URGENT_RESEND_AFTER_S = 2.0
 BATCH_BYTES = 200_000
 FIRST_BATCH_BYTES = 25_000  # a whole site that returns at once must not swamp the controller
 PROMPT_S = 1.0
@@ -28,7 +29,18 @@ class InFlight(NamedTuple):
 
 
 class Sender:
-    def __init__(self, device: str, outbox: Outbox, uplink: Uplink, clock: Clock, simulated: bool) -> None:
+    """One that `is_urgent` never waits for an `Ack` before it sends what is new, and sends again sooner."""
+
+    def __init__(
+        self,
+        device: str,
+        outbox: Outbox,
+        uplink: Uplink,
+        clock: Clock,
+        simulated: bool,
+        is_urgent: bool = False,
+    ) -> None:
+        self._is_urgent = is_urgent
         self._device = device
         self._outbox = outbox
         self._uplink = uplink
@@ -64,7 +76,9 @@ class Sender:
         now_s = self._clock.monotonic_s()
         if not self._uplink.connected or now_s + EDGE_S >= self._resend_s:
             self.give_up()
-        may_go_ahead = held_s > 0 and len(self._in_flight) < len(self._outbox) <= MOST_AHEAD
+        may_go_ahead = (self._is_urgent or held_s > 0) and len(self._in_flight) < len(
+            self._outbox
+        ) <= MOST_AHEAD
         if self._in_flight and not may_go_ahead:
             return self._resend_s
         if not (self._uplink.connected and len(self._outbox)):
@@ -77,7 +91,8 @@ class Sender:
             return min(self._resend_s, now_s + timetable.next_window_s(time_s, timetable.send_slots) - time_s)
 
         self._sent_s, self._held_s = now_s, held_s
-        self._send(int(min(self._batch_bytes, left_s * AIR_BYTES_PER_S)), now_s + RESEND_AFTER_S + held_s)
+        patience_s = URGENT_RESEND_AFTER_S if self._is_urgent else RESEND_AFTER_S
+        self._send(int(min(self._batch_bytes, left_s * AIR_BYTES_PER_S)), now_s + patience_s + held_s)
         return self._resend_s
 
     @property

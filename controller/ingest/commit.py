@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from agent.protocol import Ack, Batch, Report
+from agent.protocol import URGENT, Ack, Batch, Report
 from controller.core.clock import Clock
 from controller.credentials import Credentials
 from controller.ingest.clones import Clones, explain_clone
@@ -86,6 +86,8 @@ class Ingest:
             self._live.note_online(reading.device, reading.online, now_s)
 
         new = self._add(reading.batch, reading, now_s) if reading.batch else []
+        if reading.batch and reading.batch.stream.startswith(URGENT):
+            new = []  # they say nothing of how far the Pi has got with its other reports
         for report in new:
             self._live.note_report(reading.device, report, now_s)
         greeted = reading.online is not None and reading.online.online
@@ -119,7 +121,11 @@ class Ingest:
                 content = report.model_dump_json().encode()
                 reports.set_aside("conflicting", reading.topic, detail, content, now_s)
 
-        if (new and self._clones.is_proof(batch.device, batch.stream, new[-1])) or "conflicting" in outcomes:
+        # A Pi's two outboxes take turns as two Pis would.
+        is_in_turn = bool(new) and not batch.stream.startswith(URGENT)
+        if (
+            is_in_turn and self._clones.is_proof(batch.device, batch.stream, new[-1])
+        ) or "conflicting" in outcomes:
             self._note_clone(batch.device, now_s)
         return new
 

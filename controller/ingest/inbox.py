@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable
 
+from agent.protocol import URGENT
 from controller.ingest.commit import Message
 from planner.core.errors import InputError
 
@@ -13,9 +14,26 @@ WAITING_BYTES = 2**26
 TOPIC_BYTES = 2**22  # so that one Pi gone wild cannot crowd out the others
 COMMIT_BYTES = 2**19
 OVERHEAD_BYTES = 256  # so that a flood of empty messages is bounded too
+URGENT_MARK = f'"{URGENT}'.encode()
+HEAD_BYTES = 128  # of a batch: they hold its version, its device and the start of its stream
 
 
 class Inbox:
+    """Urgent batches have a queue of their own, and a commit of their own before each of the others'."""
+
+    def __init__(self, take: Callable[[list[Message]], None]) -> None:
+        self._urgent, self._usual = _Queue(take), _Queue(take)
+
+    def put(self, topic: str, payload: bytes) -> None:
+        queue = self._urgent if URGENT_MARK in payload[:HEAD_BYTES] else self._usual
+        queue.put(topic, payload)
+
+    def work(self) -> bool:
+        """Returns whether more is waiting."""
+        return self._urgent.work() | self._usual.work()
+
+
+class _Queue:
     """What does not fit is skipped. It gets no acknowledgement, and so comes again."""
 
     def __init__(self, take: Callable[[list[Message]], None]) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agent.protocol import URGENT
 from controller.evidence import Received, Summary, collector_paused
 from controller.verification.measurements.log import Log
 from controller.verification.measurements.period import Period
@@ -29,7 +30,9 @@ def summarise(devices: Iterable[DeviceReports], period: Period) -> list[Summary]
     """Only one device's reports are in memory at a time."""
     summaries: dict[str, Summary] = {}
     probers: dict[str, Prober] = {}
-    for device, own, context in devices:
+    for device, reports, context in devices:
+        # Urgent reports hold only detections. Counted, they would hide how many of the others are late.
+        own = [each for each in reports if not each.stream.startswith(URGENT)]
         log = Log(device, -math.inf, [*own, *context])
         probers[device] = Prober(log.sent, log.heard, log.listening, log.claims)
 
