@@ -17,7 +17,7 @@ from agent import protocol
 from controller.broker.reloading import Reloader
 from controller.core.children import Child
 from controller.core.ports import is_loopback, listen, own_address, with_port
-from controller.credentials import CONTROLLER_USER, Credentials, DeviceCredentials
+from controller.credentials import CONTROLLER_USER, Credentials, DeviceCredentials, alert_reader
 from planner.core.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class EmbeddedBroker:
         self._certificate = credentials.broker_certificate(names)
         self._store = credentials.keyring.folder / "broker-store"
         self._log = credentials.keyring.folder / "broker.log"
-        self._admitted = credentials.devices()
+        self._admitted = credentials.devices(), credentials.alert_reader.password
         self._reloader = Reloader()
         self._start()
         self._wait_until_listening()
@@ -53,17 +53,17 @@ class EmbeddedBroker:
         return self._child.process.pid
 
     def tend(self) -> None:
-        devices = self._credentials.devices()
+        logins = self._credentials.devices(), self._credentials.alert_reader.password
         if self._child.running and self._store_has_failed():
             self._child.stop()
         if not self._child.running:
             if time.monotonic() > self._started + RESTART_EVERY_S:
                 log.warning("The broker stopped (%s); starting it again.", self._last_words())
                 self._child.stop()
-                self._admitted = devices
+                self._admitted = logins
                 self._start()
-        elif devices != self._admitted and self._listening():
-            self._admitted = devices
+        elif logins != self._admitted and self._listening():
+            self._admitted = logins
             self._reload()
 
     def addresses_in_use(self) -> set[str]:
@@ -101,13 +101,15 @@ class EmbeddedBroker:
 
     def _write_settings(self) -> Path:
         controller = {"user": CONTROLLER_USER, "password": self._credentials.controller_password}
+        devices, readers_password = self._admitted
+        users = [controller, *map(_user, devices), *([_reader(readers_password)] if readers_password else [])]
         certificate, key = self._certificate
         settings = {
             "server_name": "meshproof",
             "listen": "127.0.0.1:-1",  # the native protocol cannot be turned off; no device may use it
             "max_payload": 2 * MAX_MESSAGE_BYTES,  # so that ingest can count one that is somewhat too large
             "jetstream": {"store_dir": str(self._store), "max_file_store": 2**28, "max_memory_store": 2**26},
-            "authorization": {"timeout": 30, "users": [controller, *map(_user, self._admitted)]},
+            "authorization": {"timeout": 30, "users": users},
             "mqtt": {
                 "listen": with_port(self.host, self.port),
                 "tls": {"cert_file": str(certificate), "key_file": str(key), "timeout": 30},
@@ -169,6 +171,16 @@ def _user(entry: DeviceCredentials) -> dict[str, object]:
             "publish": subjects(protocol.reports_topic, protocol.online_topic, protocol.fetch_topic),
             "subscribe": subjects(protocol.ack_topic, protocol.config_topic, protocol.piece_topic),
         },
+    }
+
+
+def _reader(password: str) -> dict[str, object]:
+    alerts = protocol.ALERTS_TOPIC.replace("/", ".")
+    return {
+        "user": alert_reader.USER,
+        "password": password,
+        "allowed_connection_types": ["MQTT"],
+        "permissions": {"publish": {"deny": [">"]}, "subscribe": {"allow": [alerts, f"{alerts}.>"]}},
     }
 
 

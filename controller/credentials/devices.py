@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from agent.protocol import DeviceId, Identity
 from controller.core.file_watch import FileWatch
+from controller.credentials.alert_reader import AlertReader
 from controller.credentials.authority import BROKER_NAME, Authority
 from controller.credentials.keyring import Keyring
 from planner.core.errors import InputError
@@ -65,6 +66,7 @@ class Credentials:
         self.controller_password = shared.controller_password
         self.ca_path = self.authority.path
         self.ca_pem = self.ca_path.read_text(encoding="utf-8")
+        self.alert_reader = AlertReader(self.keyring)
         self._issued = FileWatch(self.keyring.folder / "devices.json", self._read_devices)
 
     def devices(self) -> list[DeviceCredentials]:

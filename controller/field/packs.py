@@ -19,6 +19,7 @@ class Pack:
     planned_hours: float  # of a full one
     hours_left: float | None  # None until a Pi stands there
     by_gauge: bool = False
+    charge: float | None = None  # the share that is left
 
 
 def packs_of(
@@ -43,7 +44,7 @@ def packs_of(
 
         charge = min(max(gauges.get(paired.device, 1 - used), 0.0), 1.0)
         hours_left = charge * (planned_h if is_running else awake_h)
-        packs.append(Pack(node, planned_h, hours_left, paired.device in gauges))
+        packs.append(Pack(node, planned_h, hours_left, paired.device in gauges, charge))
     return sorted(packs, key=lambda pack: math.inf if pack.hours_left is None else pack.hours_left)
 
 

@@ -33,14 +33,14 @@ class Sighted:
         """Of the camera's zero: by the latest walk, else by the installer's compass, else as planned."""
         node = self._plan.by_id.get(installation.node) if installation.until_s is None else None
         planned_deg = node.heading_deg if node else None
-        headings_deg = self._walked(installation).heading_deg, installation.heading_deg, planned_deg
+        headings_deg = self.walked(installation).heading_deg, installation.heading_deg, planned_deg
         return next((each for each in headings_deg if each is not None), None)
 
     def is_mirrored(self, installation: Installation) -> bool:
         """Whether a walk has shown its bearings to run anticlockwise."""
-        return bool(self._walked(installation).mirrored)
+        return bool(self.walked(installation).mirrored)
 
-    def _walked(self, installation: Installation) -> FindingSeen:
+    def walked(self, installation: Installation) -> FindingSeen:
         verdicts = self._verdicts
         if (
             verdicts
@@ -52,7 +52,7 @@ class Sighted:
 
     def rows(self, detections: Iterable[Seen]) -> Iterator[Row]:
         """With the keys of `FIELDS`. What lay in a mask is left out, since an older agent knows of none."""
-        for time_s, is_timed, device, boot, detection in detections:
+        for time_s, is_timed, device, boot, detection, _ in detections:
             stood = self._stood(device, time_s)
             if stood and is_masked(detection.bearing_deg, stood.masks_at(time_s)):
                 continue

@@ -36,7 +36,7 @@ class Wedge(NamedTuple):
     width_deg: float
     reach_m: float
     likely_m: float | None  # the distance, going by the figure's width
-    track: int  # the camera's own; 0 where it gives none
+    track: int  # the same for as long as that camera follows them
     alone_s: float  # for how long that track has not been located
 
 

@@ -2,7 +2,7 @@
 
 Two rays that cross make a group, which then takes on the best fitting ray of each other camera. The odds are
 a Bayes factor, against each ray's being of someone or something that no other camera sees. They reward rays
-that agree in bearing and in rate of turn, and count against a group the cameras that should see it and do not.
+that agree in bearing and in rate of turn, and lessen for each camera that should see a group and does not.
 """
 
 import math
@@ -31,6 +31,7 @@ WORST_WIDTH_ODDS = -2.0
 
 LEAST_ANGLE_DEG = 5.0  # flatter crossings say too little of the distance
 GATE = 3.0  # in deviations
+CURVED_FROM = 0.08  # of the distance: within less, a bearing is as good as linear in the position
 VAGUE_M = 30.0  # keeps the fit of rays that are nearly in line from running away
 
 
@@ -82,7 +83,9 @@ class Scene:
 
         lone_rate = 1 / (np.pi * LONE_RATE_DEG_S * (1 + (rays.rate_deg_s / LONE_RATE_DEG_S) ** 2))
         exact_fit = np.linalg.det(self._whiteners) / (2 * np.pi)
-        self._ray_odds = np.log(exact_fit / LONE_RAYS_A_DEGREE / lone_rate) + OVERDUE_ODDS_A_S * rays.overdue_s
+        self._ray_odds = (
+            np.log(exact_fit / LONE_RAYS_A_DEGREE / lone_rate) + OVERDUE_ODDS_A_S * rays.overdue_s
+        )
 
     def crossings(self, is_wanted: Mask) -> Groups:
         """Each wanted ray with each other ray that it meets, where both cameras may see."""
@@ -107,8 +110,11 @@ class Scene:
         return self.fitted(members, np.hstack([places, np.zeros_like(places)]))
 
     def fitting_rays(self, groups: Groups) -> tuple[Members, Floats]:
-        """For each group, the rays of other cameras that pass near it, and what each would add to its odds."""
-        is_near = cdist(groups.states[:, :2], self.cameras.xy[self._watching]) < self.cameras.reach_m[self._watching]
+        """For each group, other cameras' rays that pass near it, and what each would add to its odds."""
+        is_near = (
+            cdist(groups.states[:, :2], self.cameras.xy[self._watching])
+            < self.cameras.reach_m[self._watching]
+        )
         is_near[groups.members.group, self._watcher_of[groups.members.ray]] = False
         group, ray = np.nonzero(is_near[:, self._watcher_of])
 
@@ -153,8 +159,18 @@ class Scene:
         states = starts + change
         return Groups(members, states, covariances, odds + MISS_ODDS * self._misses(members, states))
 
-    def refined(self, rays: Rows, start: Floats) -> Floats:
-        """The state that best fits these rays, by Levenberg-Marquardt."""
+    def refined(self, groups: Groups) -> Floats:
+        """Their states, fitted to the end where the error is large beside the distance from a camera."""
+        group, ray = groups.members
+        error_m = np.sqrt(np.trace(groups.covariances[:, :2, :2], axis1=1, axis2=2))
+        is_curved = error_m[group] > CURVED_FROM * polar(self.eyes[ray], groups.states[group, :2])[1]
+        states, rays_of = groups.states.copy(), groups.rays_of_each()
+        for row in np.unique(group[is_curved]).tolist():
+            states[row] = self._best_state(rays_of[row], states[row])
+        return states
+
+    def _best_state(self, rays: Rows, start: Floats) -> Floats:
+        """By Levenberg-Marquardt."""
         eyes, whiteners = self.eyes[rays], self._whiteners[rays]
         measured = np.column_stack([self.rays.bearing_deg[rays], self.rays.rate_deg_s[rays]])
         prior = np.diag(1 / np.array([VAGUE_M, VAGUE_M, WALKING_M_S, WALKING_M_S]))
@@ -163,7 +179,9 @@ class Scene:
 
         def residuals(state: Floats) -> Floats:
             east_m, north_m = (state[:2] - eyes).T
-            turning = (state[2] * north_m - state[3] * east_m) / np.maximum(east_m**2 + north_m**2, NEAREST_M**2)
+            turning = (state[2] * north_m - state[3] * east_m) / np.maximum(
+                east_m**2 + north_m**2, NEAREST_M**2
+            )
             off = measured - np.degrees([np.arctan2(east_m, north_m), turning]).T
             off[:, 0] = (off[:, 0] + 180) % 360 - 180
             return np.append(whiteners @ off[:, :, None], prior @ (start * (1, 1, 0, 0) - state))
@@ -186,7 +204,7 @@ class Scene:
         misfit = np.nan_to_num(np.log(self.rays.likely_m[ray] / np.maximum(distance_m, 0.1)) / WIDTH_SCATTER)
         return np.asarray(np.maximum(-(misfit**2) / 2, WORST_WIDTH_ODDS))
 
-    def _misses(self, members: Members, states: Floats) -> Floats:
+    def _misses(self, members: Members, states: Floats) -> Rows:
         """Only a camera that reports someone is known to have looked: a silent one may be asleep, or late."""
         eyes = self.cameras.xy[self._watching]
         is_owed = cdist(states[:, :2], eyes) < self.cameras.range_m[self._watching]
@@ -194,7 +212,7 @@ class Scene:
 
         group, watcher = np.nonzero(is_owed)
         should = self.cameras.should_see(self._watching[watcher], *polar(eyes[watcher], states[group, :2]))
-        return np.bincount(group, should, len(states))
+        return np.bincount(group[should], minlength=len(states))
 
 
 def _cross(first: Floats, second: Floats) -> Floats:

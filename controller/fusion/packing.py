@@ -1,7 +1,7 @@
 """Which groups of rays are people. Two people's bearings cross in four places, and each ray counts once.
 
-It is weighted set packing. Belief propagation gives each group its chance of being in the best packing, and the
-likeliest are taken first. Each camera's rays that are left over are then assigned among those.
+It is weighted set packing. Belief propagation gives each group its chance of being in the best packing, and
+the likeliest are taken first. Each camera's rays that are left over are then assigned among those.
 """
 
 from dataclasses import replace

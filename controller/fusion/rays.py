@@ -28,6 +28,7 @@ RECEDING_ERROR_M_S = 0.3
 SWERVE = 3.0  # in deviations: a bearing this far off is of a sharp turn, or of someone else
 BODY_M = 0.15  # the deviation of a figure's middle from where the person stands
 WIDTH_M = 0.55
+NARROWEST_DEG = 0.01
 NEAREST_M = 1.5
 
 USUAL_NOISE_DEG = 3.0  # until a camera's tracks have shown its own
@@ -59,7 +60,6 @@ class Rays:
     rate_deg_s: Floats
     likely_m: Floats  # the distance, going by the figure's width; NaN where unknown
     covariance: Floats  # of the bearing and the rate
-    bias_variance: Floats  # the part of the bearing's variance that the camera's pose adds
 
     def __len__(self) -> int:
         return len(self.track)
@@ -151,7 +151,7 @@ class RayFilter:
         number, camera_of, looks = table[:3].astype(np.intp)
         overdue, likely_m, bias, bearing_deg, rate_deg_s, own_variance, both, rate = table[3:]
         covariance = np.array([[own_variance + bias, both], [both, rate]]).transpose(2, 0, 1)
-        return Rays(number, camera_of, looks, overdue, bearing_deg % 360, rate_deg_s, likely_m, covariance, bias)
+        return Rays(number, camera_of, looks, overdue, bearing_deg % 360, rate_deg_s, likely_m, covariance)
 
     def note_crossed(self, rows: Rows, distances_m: Floats, receding_m_s: Floats) -> None:
         """Of the last rays. How a bearing can turn depends on how far off the person is."""
@@ -173,13 +173,15 @@ class RayFilter:
                 track.extend(bearing, self._noise_variance(camera))
             track.heard_s, track.recent = now_s, [*track.recent[-1:], bearing]
             if bearing.size_deg and bearing.size_deg > 0:
-                track.log_sizes.append(math.log(min(max(bearing.size_deg, 0.01), 360)))
+                track.log_sizes.append(math.log(min(max(bearing.size_deg, NARROWEST_DEG), 360)))
 
     def _joined(self, camera: int, bearings: Sequence[Bearing]) -> Iterable[tuple[Hashable, Bearing]]:
         """Look by look, by the assignment that fits the tracks best."""
         for _, look in itertools.groupby(bearings, lambda each: each.time_s // SAME_LOOK_S):
             own, tracks = list(look), list(self._tracks[camera].items())
-            costs = np.reshape([[self._joining_cost(track, each) for _, track in tracks] for each in own], (len(own), -1))
+            costs = np.reshape(
+                [[self._joining_cost(track, each) for _, track in tracks] for each in own], (len(own), -1)
+            )
             pairs = zip(*linear_sum_assignment(np.minimum(costs, JOINING_COST)), strict=True)
             keys = {row: tracks[column][0] for row, column in pairs if costs[row, column] < JOINING_COST}
             yield from ((keys.get(row, object()), each) for row, each in enumerate(own))
@@ -192,7 +194,7 @@ class RayFilter:
 
     def _new_track(self, bearing: Bearing) -> _Track:
         range_m = self._cameras.each[bearing.camera].range_m
-        by_width_m = WIDTH_M / math.radians(bearing.size_deg) if (bearing.size_deg or 0) > 0.01 else math.inf
+        by_width_m = WIDTH_M / math.radians(max(bearing.size_deg or 0.0, NARROWEST_DEG))
         distance_m = max(min(by_width_m, range_m / 3), NEAREST_M)
         covariance = self._noise_variance(bearing.camera), 0.0, math.degrees(WALKING_M_S / distance_m) ** 2
         return _Track(next(self._numbers), distance_m, bearing.time_s, bearing.bearing_deg, covariance)
@@ -201,19 +203,23 @@ class RayFilter:
         return max(self._noise_variances[camera], LEAST_NOISE_DEG**2)
 
     def _note_bend(self, before: Sequence[Bearing], last: Bearing) -> None:
-        """A camera's noise shows in second differences along its tracks, which have six times its variance."""
+        """A camera's noise shows in its tracks' second differences, which have six times its variance."""
         if len(before) < 2 or last.track is None:
             return
         first, middle = before
         if abs(first.time_s - 2 * middle.time_s + last.time_s) < 0.1 * (last.time_s - first.time_s):
             bend_deg = _turn_deg(2 * middle.bearing_deg, first.bearing_deg + last.bearing_deg)
             known = self._noise_variance(last.camera)
-            self._noise_variances[last.camera] = known + (min(bend_deg**2 / 6, 7 * known) - known) / NOISE_MEMORY
+            self._noise_variances[last.camera] = (
+                known + (min(bend_deg**2 / 6, 7 * known) - known) / NOISE_MEMORY
+            )
 
     def _bias_variance(self, number: int, track: _Track) -> float:
         camera = self._cameras.each[number]
         across_deg = math.degrees(math.hypot(camera.place_error_m, BODY_M) / track.distance_m)
-        return camera.heading_error_deg**2 + across_deg**2
+        # Bearings that were joined here are often of two people in turn, which averaging does not mend.
+        mixed = self._noise_variance(number) if track.recent[-1].track is None else 0.0
+        return camera.heading_error_deg**2 + across_deg**2 + mixed
 
     def _cadence_s(self, camera: int) -> float:
         """The time from one of its reports to the next, which a slow camera or a TDMA frame lengthens."""

@@ -17,6 +17,7 @@ from controller.fusion.groups import Groups, Members, Scene
 from controller.fusion.identities import Identities, Identity
 from controller.fusion.packing import people_among
 from controller.fusion.rays import Bearing, RayFilter, Rays
+from controller.verification.measurements.spans import Floats
 from controller.verification.walk.bearings import Mask, Rows, polar, steps_along
 
 STEP_S = 0.5
@@ -54,7 +55,7 @@ class Tracker:
             scene = Scene(rays, self.cameras)
             groups = self._group(scene, now_s)
             rays_of = groups.rays_of_each()
-            states = np.reshape(list(map(scene.refined, rays_of, groups.states)), (-1, 4))
+            states = scene.refined(groups)
             tracks = [frozenset(rays.track[own].tolist()) for own in rays_of]
             identities = self._identities.follow(now_s, states, tracks)
             for row, (own, identity) in enumerate(zip(rays_of, identities, strict=True)):
@@ -69,7 +70,9 @@ class Tracker:
         staying = self._groups_of_last_step(scene, now_s)
         sizes = np.bincount(staying.members.group, minlength=len(staying))
         is_settled = (sizes >= SETTLED_RAYS) & (staying.odds >= SETTLED_ODDS_A_RAY * sizes)
-        is_settled &= round(now_s / STEP_S) % DOUBTED_EVERY != staying.states[:, 0] // DOUBTED_STRIP_M % DOUBTED_EVERY
+        is_settled &= (
+            round(now_s / STEP_S) % DOUBTED_EVERY != staying.states[:, 0] // DOUBTED_STRIP_M % DOUBTED_EVERY
+        )
         is_wanted = ~np.isin(np.arange(len(scene.rays)), staying.where(is_settled).members.ray)
 
         groups = people_among(scene, staying, is_wanted)
@@ -82,7 +85,8 @@ class Tracker:
 
     def _groups_of_last_step(self, scene: Scene, now_s: float) -> Groups:
         row_of = {track: row for row, track in enumerate(scene.rays.track.tolist())}
-        members, starts = [], []
+        members: list[tuple[int, int]] = []
+        starts: list[Floats] = []
         for identity in self._identities.located_at(self._time_s):
             rows = sorted(row_of[track] for track in identity.tracks if track in row_of)
             if len(rows) >= 2:
@@ -106,11 +110,17 @@ class Tracker:
 
     def _wedges(self, rays: Rays, is_alone: Mask) -> list[Wedge]:
         since_s = self._alone_since_s
-        self._alone_since_s = {each: since_s.get(each, self._time_s) for each in rays.track[is_alone].tolist()}
+        self._alone_since_s = {
+            each: since_s.get(each, self._time_s) for each in rays.track[is_alone].tolist()
+        }
 
         wedges = []
         for row in np.flatnonzero(is_alone & (rays.overdue_s <= MOST_OVERDUE_S)).tolist():
-            number, track, bearing_deg = int(rays.camera[row]), int(rays.track[row]), float(rays.bearing_deg[row])
+            number, track, bearing_deg = (
+                int(rays.camera[row]),
+                int(rays.track[row]),
+                float(rays.bearing_deg[row]),
+            )
             camera, likely_m = self.cameras.each[number], float(rays.likely_m[row])
             wedge = Wedge(
                 camera.node,

@@ -46,6 +46,7 @@ log = logging.getLogger(__name__)
 LEAD_S = 10.0  # for a config to reach every agent that is awake
 RESEND_EVERY_S = 10.0
 HEARTBEAT_S = 5.0
+URGENT_INTERVAL_S = 0.5
 LONGEST_PAUSE_S = 60.0  # between two heartbeats; a longer one is a laptop that was suspended
 REPORTS_RECALLED = 5_000
 USUAL_PACE = {
@@ -97,6 +98,7 @@ class Controller:
         self._routes: list[Routes] = []
         self._routings: dict[str, protocol.Routing] = {}
         self._not_routing: set[str] = set()  # devices whose agents take no routes, as the first release's
+        self._hurried: frozenset[str] = frozenset()  # devices whose detections take the urgent lane
         self._lay_out(self.files.layout())
         self.tend_keys()
         # A Pi that died long ago has nothing among the latest reports.
@@ -278,7 +280,7 @@ class Controller:
 
     def note_listening(self) -> None:
         now_s, before_s = self.clock(), self._listened_s
-        if self._link_trouble() or self.ingest.trouble:
+        if not self.is_listening:
             self._listened_s = None
         elif before_s is None or abs(now_s - before_s) >= HEARTBEAT_S:
             # Simulated time leaps ahead while the controller runs on.
@@ -304,6 +306,20 @@ class Controller:
         own = [self._link_trouble(), record, self._keys_trouble(), self._clock_trouble()]
         own += self.housekeeper.troubles()
         return list(filter(None, [*own, *self.ingest.clone_troubles(), *self.files.troubles()]))
+
+    def hurry(self, devices: frozenset[str]) -> None:
+        before, self._hurried = self._hurried, devices
+        for device in before ^ devices:
+            self.send_config(device)
+
+    def announce(self, topic: str, payload: str, retain: bool = False) -> bool:
+        """Returns whether there was a connection to send it on."""
+        self._publish(topic, payload, retain)
+        return not self._link_trouble()
+
+    @property
+    def is_listening(self) -> bool:
+        return not (self._link_trouble() or self.ingest.trouble)
 
     def send_configs(self) -> None:
         for entry in self.credentials.devices():
@@ -367,7 +383,10 @@ class Controller:
         with self._changing:
             config = self._configs.for_node(self.situation.node_of(device))
             config = with_camera_orders(config, device, self.situation, self.store.reports, self.clock())
-            config = config.model_copy(update={"update": self.rollouts.offer_to(device)})
+            urgent_s = URGENT_INTERVAL_S if device in self._hurried else None
+            config = config.model_copy(
+                update={"update": self.rollouts.offer_to(device), "urgent_interval_s": urgent_s}
+            )
             self._sent_s[device] = self.clock()
             self._publish(protocol.config_topic(device), config.model_dump_json(), retain=True)
 

@@ -63,7 +63,10 @@ class Housekeeper:
         self._work = None
 
     def _has_work(self, site: Site) -> bool:
-        return bool(site.settings.record.keep_days) or self._store.reports.has_plain(WORTH_COMPACTING)
+        rules = site.settings.record
+        return bool(rules.keep_days or rules.keep_people_days) or self._store.reports.has_plain(
+            WORTH_COMPACTING
+        )
 
     def _start(self, site_path: Path) -> None:
         output = TemporaryFile()  # noqa: SIM115 (it lasts as long as the child)

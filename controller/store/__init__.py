@@ -17,6 +17,7 @@ from typing import Self, get_args
 
 from controller.core.clock import Clock
 from controller.evidence import Evidence, Installation
+from controller.store.alerts import Alerts, Zones
 from controller.store.database import Connection
 from controller.store.detections import Detections
 from controller.store.extent import Extent, extent_now
@@ -63,6 +64,8 @@ class Store:
         self.runs = Runs(self.connection)
         self.verifications = Verifications(self.connection)
         self.poses = Poses(self.connection)
+        self.zones = Zones(self.connection)
+        self.alerts = Alerts(self.connection)
         self.time = SiteTime(self.connection)
         self._clock = clock
         self._warn = warn

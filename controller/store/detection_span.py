@@ -1,4 +1,4 @@
-"""What the table `detection_spans` holds of a report."""
+"""What the table `detection_spans` holds of a report, and what is left of one whose people are forgotten."""
 
 import math
 
@@ -14,3 +14,11 @@ def detection_span(report: Report, received_s: float) -> tuple[float, float] | N
         return -math.inf, received_s
     times_s = [each.time_s for each in report.body.detections]
     return min(times_s), max(times_s)
+
+
+def without_people(report: Report) -> Report:
+    if not isinstance(report.body, Detections):
+        return report
+    return report.model_copy(
+        update={"body": Detections(source=report.body.source, watched=[], detections=[])}
+    )

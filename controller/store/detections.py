@@ -1,8 +1,9 @@
 """Detections by time, on the controller's clock, without reading the reports that have none."""
 
 import heapq
+import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,16 @@ class Seen(NamedTuple):
     device: str
     boot: str
     detection: Detection
+    clock_error_s: float = 0.0  # by the Pi's own account
+
+
+class Arrival(NamedTuple):
+    """A report that has detections, with when they were."""
+
+    row: int
+    device: str
+    first_s: float
+    last_s: float
 
 
 class Detections:
@@ -55,6 +66,30 @@ class Detections:
         boots = _Boots(self._filing, extent_now(self._connection))
         found = (seen for row in rows[:reports] for seen in _seen_in(row, boots))
         return sorted(found, key=lambda seen: seen.time_s)
+
+    def arrivals_after(self, row: int) -> list[Arrival]:
+        select = (
+            "select id, device, first_s, last_s from detection_spans as spans "
+            "join reports on id = spans.report where spans.report > ? order by spans.report"
+        )
+        return list(map(Arrival._make, self._connection.rows(select, row)))
+
+    def of_arrivals(self, arrivals: Sequence[Arrival]) -> list[Seen]:
+        listed = json.dumps([each.row for each in arrivals])
+        rows = (
+            self._filing.plain("id in (select value from json_each(?)) and is_timed", listed)
+            if arrivals
+            else []
+        )
+        return [seen for row in rows for seen in _seen_in(row, None)]
+
+    def next_s(self, time_s: float) -> float | None:
+        """When the first from then on was."""
+        return next((seen.time_s for seen in self.between(time_s)), None)
+
+    def last_s(self) -> float | None:
+        sources = self._sources("last_s not null order by last_s desc limit 1")
+        return max((source.last_s for source in sources), default=None)
 
     def version(self) -> int:
         """It changes when any is added."""
@@ -113,17 +148,19 @@ class _Boots:
         return self._known[row.device, boot]
 
 
-def _seen_in(row: Stored, boots: _Boots) -> list[Seen]:
+def _seen_in(row: Stored, boots: _Boots | None) -> list[Seen]:
     report, received_s = Report.model_validate_json(row.text), row.received_s
     assert isinstance(report.body, protocol.Detections)
 
     shift_s, timed = 0.0, True
+    error_s = math.inf if report.clock.error_s is None else report.clock.error_s
     if not is_timed(report, received_s):
-        booted_s = boots.time_s(row, report.boot)
+        booted_s = boots.time_s(row, report.boot) if boots else None
         timed = booted_s is not None
+        error_s = 0.0 if timed else math.inf
         made_s = received_s if booted_s is None else min(booted_s + report.monotonic_s, received_s)
         shift_s = made_s - report.time_s
     return [
-        Seen(round(each.time_s + shift_s, 3), timed, row.device, report.boot, each)
+        Seen(round(each.time_s + shift_s, 3), timed, row.device, report.boot, each, error_s)
         for each in report.body.detections
     ]

@@ -53,6 +53,7 @@ class Index(NamedTuple):
     has_detections: NDArray[np.bool_]
 
 
+Span = tuple[int, float, float]  # a row, and when its first and last detections were
 Choice = Callable[[Index], NDArray[np.bool_]]
 
 _GROUP = "device = ? and hour = ? and stream = ? and kind = ? and not is_dropped"
@@ -137,7 +138,20 @@ class Packs:
             index = _index_in(listing)
             seeing.update(index.id[index.has_detections].tolist())
             spans.append((0, first_s, last_s))
+        return self._prepared(group, rows, seeing, spans, last_id_to_beat=rows[-1].id)
 
+    def rewrite(self, group: Group, rows: Sequence[Stored], spans: Sequence[Span]) -> None:
+        """With other texts than it had. `spans` are of those rows that still have detections."""
+        self._prepared(group, rows, {row for row, _, _ in spans}, spans, last_id_to_beat=rows[-1].id + 1)()
+
+    def _prepared(
+        self,
+        group: Group,
+        rows: Sequence[Stored],
+        seeing: set[int],
+        spans: Sequence[Span],
+        last_id_to_beat: int,
+    ) -> Callable[[], None]:
         facts = {
             **group._asdict(),
             "reports": len(rows),
@@ -153,10 +167,15 @@ class Packs:
             "sha256": digest_of(rows),
         }
         contents = {"listing": _listing_of(rows, seeing), "texts": pack_texts([row.text for row in rows])}
-        return lambda: self._put(group, facts, contents, [row.id for row in rows])
+        return lambda: self._put(group, facts, contents, [row.id for row in rows], last_id_to_beat)
 
     def _put(
-        self, group: Group, facts: dict[str, object], contents: dict[str, bytes], ids: list[int]
+        self,
+        group: Group,
+        facts: dict[str, object],
+        contents: dict[str, bytes],
+        ids: list[int],
+        last_id_to_beat: int,
     ) -> None:
         """A pack that another process has made meanwhile, of as many reports or more, stays."""
         with self._connection.writing() as db:
@@ -165,7 +184,9 @@ class Packs:
                 "and kind = ?",
                 *group,
             )
-            if any(last_id >= ids[0 if is_dropped else -1] for _, last_id, is_dropped in known):
+            if any(
+                last_id >= (ids[0] if is_dropped else last_id_to_beat) for _, last_id, is_dropped in known
+            ):
                 return
 
             pack = next((pack for pack, _, is_dropped in known if not is_dropped), None)

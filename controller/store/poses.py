@@ -32,6 +32,16 @@ class Poses:
         if rows:
             self._connection.add("poses", rows)
 
+    def latest(self, node: str, device: str, since_s: float, until_s: float) -> tuple[KeptPose, int] | None:
+        """With its revision, from those verifications of that time which did not look back."""
+        rows = self._connection.rows(
+            f"select {', '.join(KeptPose._fields)}, revision from verifications cross join poses "
+            "on verification = id and node = ? and device = ? where scope not in ('past', 'stretch') "
+            "and made_s >= ? and made_s <= ? order by id desc limit 1",
+            *(node, device, since_s, until_s),
+        )
+        return next(((KeptPose._make(row[:-1]), row[-1]) for row in rows), None)
+
     def of(self, verification: int) -> dict[str, KeptPose]:
         """By node."""
         query = f"select {', '.join(KeptPose._fields)} from poses where verification = ?"

@@ -7,7 +7,7 @@ from typing import Literal
 from agent.protocol import Picture, Report
 from controller.evidence import Received, collector_paused, is_timed
 from controller.store.database import Connection
-from controller.store.detection_span import detection_span
+from controller.store.detection_span import detection_span, without_people
 from controller.store.extent import Extent, extent_now
 from controller.store.filing import Filing, parsed
 
@@ -146,4 +146,5 @@ class Reports:
 
 def _compare(stored: bytes | None, report: Report) -> Outcome:
     """One that has been dropped cannot be told from another of its number."""
-    return "replayed" if stored is None or Report.model_validate_json(stored) == report else "conflicting"
+    is_same = stored is None or Report.model_validate_json(stored) in (report, without_people(report))
+    return "replayed" if is_same else "conflicting"

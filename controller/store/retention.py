@@ -54,6 +54,13 @@ def retire(store: Store, keep_days: float, archive: Path | None, frame: Frame) -
     return Retired(reports, archives)
 
 
+def walked_spans(store: Store, frame: Frame, after_s: float = 0.0) -> Spans:
+    """The times whose detections verdicts may read, each with `after_s` more."""
+    as_built = AsBuilt(store.ledger.entries(frame))
+    walked: list[Visit | Walk] = [*as_built.visits.values(), *as_built.walks.values()]
+    return Spans([(each.start_s - NEAR_WALK_S, each.end_s + NEAR_WALK_S + after_s) for each in walked])
+
+
 class _Needed:
     """The reports behind an acceptance, and those of walks, which verdicts read whole."""
 
@@ -63,12 +70,7 @@ class _Needed:
         acceptances = list(filter(None, map(store.verifications.acceptance, store.revisions.summaries())))
         self._last_id = max((each.extent.last_report for each in acceptances if each.extent), default=0)
         self._until_s = max((each.made_s for each in acceptances if not each.extent), default=-math.inf)
-
-        as_built = AsBuilt(store.ledger.entries(frame))
-        walked: list[Visit | Walk] = [*as_built.visits.values(), *as_built.walks.values()]
-        self._walks = Spans(
-            [(each.start_s - NEAR_WALK_S, each.end_s + NEAR_WALK_S + UNTIMED_FOR_S) for each in walked]
-        )
+        self._walks = walked_spans(store, frame, UNTIMED_FOR_S)
 
     def holds(self, hour: Hour) -> bool:
         accepted = self._store.connection.rows(

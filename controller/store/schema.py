@@ -209,5 +209,32 @@ def _packs(db: Database) -> None:
         )
 
 
+def _alerts(db: Database) -> None:
+    """Zones and alerts are no evidence, so they may change. Their ids are never used twice."""
+    db.execute(
+        "create table zones (id integer primary key autoincrement, name text, kind text, points text, "
+        "is_local integer, one_camera integer, made_s float)"
+    )
+    db.execute(
+        "create table alerts (id integer primary key autoincrement, kind text, text text, time_s float, "
+        "raised_s float, zone integer, node text, x float, y float, is_local integer, accuracy_m float, "
+        "ended_s float, acknowledged_s float, acknowledged_by text)"
+    )
+    db.table("alerts").create_index(["zone", "time_s"])
+    db.execute("create index waiting_alerts on alerts (id) where acknowledged_s is null")
+    db.execute("create index lasting_alerts on alerts (id) where zone is null and ended_s is null")
+
+
 # A file's `user_version` says how many of these it has had. Add to the end; never edit one.
-MIGRATIONS = (_first_schema, _heartbeat, _clones, _whole_revisions, _crew, _detections, _poses, _runs, _packs)
+MIGRATIONS = (
+    _first_schema,
+    _heartbeat,
+    _clones,
+    _whole_revisions,
+    _crew,
+    _detections,
+    _poses,
+    _runs,
+    _packs,
+    _alerts,
+)

@@ -37,6 +37,13 @@ class KeptVerification(NamedTuple):
     extent: Extent | None
 
 
+class WrongClock(NamedTuple):
+    node: str
+    offset_s: float
+    since_s: float
+    until_s: float
+
+
 def program_version() -> str:
     return metadata.version("meshproof")
 
@@ -68,12 +75,28 @@ class Verifications:
         order = "order by revision = ? desc, id desc limit 1"
         return next(iter(self._where(f"scope in ('all', 'fresh') {order}", preferred_revision)), None)
 
+    def last_id(self) -> int:
+        return int(self._connection.rows("select coalesce(max(id), 0) from verifications")[0][0])
+
     def has_masks_after(self, kept: KeptVerification) -> bool:
         """Whether a mask has been set or lifted since, which changes what is covered."""
         is_later = f"not ({kept.extent.holds('actions')})" if kept.extent else "true"
         return bool(
             self._connection.rows(f"select 1 from actions where {is_later} and kind = 'mask' limit 1")
         )
+
+    def wrong_clocks(self) -> list[WrongClock]:
+        """Each is doubted from the verification before the one that found it until the one after."""
+        rows = self._connection.rows(
+            "with made as (select id, lag(made_s, 1, -9e999) over (order by id) as since_s, "
+            "lead(made_s, 1, 9e999) over (order by id) as until_s from verifications "
+            "where scope not in ('past', 'stretch')) "
+            "select finding.key, ifnull(json_extract(finding.value, '$.offset_s'), 9e999), since_s, until_s "
+            "from made join verifications using (id), json_each(report, '$.checks') as checked, "
+            "json_each(checked.value, '$.findings') as finding where instr(report, '\"contradicted\": true') "
+            "and json_extract(finding.value, '$.contradicted')"
+        )
+        return list(map(WrongClock._make, rows))
 
     def report_of(self, kept: KeptVerification) -> dict[str, Any]:
         ((text,),) = self._connection.rows("select report from verifications where id = ?", kept.id)

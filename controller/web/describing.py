@@ -10,7 +10,7 @@ from controller.field.situation import Layout, Situation
 from controller.field.stops import Stop
 from controller.ingest.live import DeviceNews, Live
 from controller.replanning.rigging import support_of
-from controller.service.controller import Controller
+from controller.service.attendance import Attendance
 from controller.store.ledger import Entry
 from controller.store.spots import Spot
 from controller.verification.measurements.deployment import Deployment
@@ -21,8 +21,6 @@ from planner.model.node import Node
 from planner.model.site import Site
 from planner.model.supports import ON_POLE_M
 
-SILENT_AFTER_REPORTS = 3
-LEAST_SILENCE_S = 30.0
 CONTRADICTION = 1.5  # times the 95% radius of the difference between two fixes
 
 
@@ -147,40 +145,8 @@ def entry_json(entry: Entry, situation: Situation) -> Json:
     }
 
 
-class Presence:
-    """Whether devices are heard, as of one moment. One that sleeps by its schedule is not missing."""
-
-    def __init__(self, controller: Controller, situation: Situation) -> None:
-        self.now_s = controller.clock()
-        self._live = controller.live
-        self._situation = situation
-        self._order = controller.order_in_force()
-        self._usual_s = max(LEAST_SILENCE_S, SILENT_AFTER_REPORTS * self._order.report_interval_s)
-        if self._order.mode == "run":  # in which a node that has nothing to say reports less often
-            quiet_s = situation.layout.site.settings.verify.quiet_interval_s(self._order.report_interval_s)
-            self._usual_s = max(self._usual_s, quiet_s + self._order.report_interval_s)
-        self._recent_s = self._usual_s + controller.longest_sleep_s(self._usual_s)
-
-        plan = situation.layout.plan
-        self.slot: int | None = None
-        if (
-            self._order.mode == "run"
-            and plan.schedule
-            and situation.layout.revision.has_plan_of(self._order.revision)
-        ):
-            self.slot = int((self.now_s - self._order.start_s) // plan.schedule.slot_s) % plan.schedule.slots
-
-    def of(self, device: str) -> str:
-        news = self._live.devices.get(device)
-        if news is None:
-            return "unheard"
-        if self.now_s - news.seen_s > self._recent_s or not (news.online or news.asleep):
-            return "silent"
-        node = self._situation.node_of(device)
-        due_asleep = node is not None and self.slot is not None and not node.radio_on_in(self.slot)
-        if self.slot is None:  # the schedule that it keeps is of the revision before
-            due_asleep = self.now_s - news.seen_s > self._usual_s
-        return "asleep" if due_asleep or news.asleep else "awake"
+class Presence(Attendance):
+    """The same, as the pages take it."""
 
     def heard_by(self, device: str) -> list[Json]:
         """Those who heard its probes lately, the strongest first."""
@@ -189,7 +155,7 @@ class Presence:
             {"device": other, "node": node and node.id, "rssi_dbm": link.rssi_dbm, "delivery": link.delivery}
             for other, link in links
             for node in [self._situation.node_of(other)]
-            if self.now_s - link.heard_s <= self._recent_s
+            if self.now_s - link.heard_s <= self.recent_s
         ]
 
     def device_json(self, device: str) -> Json:

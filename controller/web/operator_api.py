@@ -8,7 +8,6 @@ from werkzeug.exceptions import NotFound
 from agent.protocol import Mode, Status
 from controller.credentials.tokens import ROLES
 from controller.evidence import Installation, Name, Request
-from controller.field.packs import packs_of
 from controller.field.situation import Situation
 from controller.service.revision_list import list_revisions
 from controller.web.access import open_to
@@ -101,15 +100,7 @@ def network() -> Json:
 @routes.get("/packs")
 @open_to("operator")
 def packs() -> Json:
-    now = situation()
-    presence = Presence(controller(), now)
-    gauges = {
-        device: news.status.battery_fraction
-        for device, news in list(controller().live.devices.items())
-        if news.status and news.status.battery_fraction is not None and presence.of(device) != "silent"
-    }
-    mode_changes = [order.mode_change for order in controller().store.orders.all()]
-    return {"packs": [vars(pack) for pack in packs_of(now, mode_changes, gauges, presence.now_s)]}
+    return {"packs": [vars(pack) for pack in Presence(controller(), situation()).packs()]}
 
 
 @routes.post("/stops/release")

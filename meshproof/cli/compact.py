@@ -7,6 +7,7 @@ import click
 from controller.store import FILE_NAME as RECORD
 from controller.store import Store
 from controller.store.compaction import compact
+from controller.store.forgetting import Forgotten, forget_people
 from controller.store.retention import Retired, retire
 from controller.store.room import disk_trouble
 from meshproof.cli.common import json_option, print_json, site_argument, timed_progress, warn
@@ -35,6 +36,9 @@ def command(site_path: Path, as_json: bool) -> None:
         compacted = compact(store, timed_progress(), is_at_rest=not is_served(site_file.parent))
         site, retired = load_site(site_file), Retired(0, [])
         rules = site.settings.record
+        forgotten = Forgotten(0, 0)
+        if rules.keep_people_days:  # first, so that no archive gets them
+            forgotten = forget_people(store, rules.people_kept_since_s(store.now_s()), site.frame)
         if rules.keep_days:
             archive = beside(site.folder, rules.archive) if rules.archive else None
             retired = retire(store, rules.keep_days, archive, site.frame)
@@ -47,6 +51,8 @@ def command(site_path: Path, as_json: bool) -> None:
         "hours_summarised": compacted.hours,
         "reports_packed": compacted.reports,
         "reports_dropped": retired.reports,
+        "reports_forgotten": forgotten.reports,
+        "alerts_forgotten": forgotten.alerts,
         "archives": list(map(str, retired.archives)),
         "reports": reports,
         "bytes": record.stat().st_size,
@@ -58,6 +64,9 @@ def command(site_path: Path, as_json: bool) -> None:
     click.echo(
         f"Summarised {counted(compacted.hours, 'hour')}, and packed {counted(compacted.reports, 'report')}."
     )
+    if any(forgotten):
+        counts = counted(forgotten.reports, "old report"), counted(forgotten.alerts, "alert")
+        click.echo("Forgot the people in {} and {}.".format(*counts))
     if retired.reports:
         gone = counted(retired.reports, "old report")
         click.echo(

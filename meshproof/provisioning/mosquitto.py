@@ -4,7 +4,7 @@ import base64
 import hashlib
 import secrets
 
-from controller.credentials import CONTROLLER_USER, Credentials
+from controller.credentials import CONTROLLER_USER, Credentials, alert_reader
 from meshproof.provisioning.card import DEPLOY
 from meshproof.provisioning.folders import read_folder
 from meshproof.provisioning.options import Options
@@ -17,7 +17,10 @@ def mosquitto_files(credentials: Credentials, options: Options) -> dict[str, byt
     files["mosquitto.conf"] = files["mosquitto.conf"].replace(b"listener 8883", b"listener %d" % options.port)
 
     certificate, key = credentials.broker_certificate(options.hosts)
-    passwords = {CONTROLLER_USER: credentials.controller_password}
+    passwords = {
+        CONTROLLER_USER: credentials.controller_password,
+        alert_reader.USER: credentials.alert_reader.issue(),
+    }
     passwords |= {entry.device: entry.password for entry in credentials.devices()}
     return files | {
         "broker.pem": certificate.read_bytes(),

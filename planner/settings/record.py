@@ -1,5 +1,6 @@
 """The site file's table of how long the record keeps each report."""
 
+import math
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -12,6 +13,10 @@ class RecordSettings(Section):
 
     keep_days: float | None = Field(None, ge=0.01)
     archive: str | None = Field(None, min_length=1)  # a folder for older ones, which are otherwise dropped
+    keep_people_days: float | None = Field(None, ge=0.01)  # for what the cameras saw, and alerts' places
+
+    def people_kept_since_s(self, now_s: float) -> float:
+        return -math.inf if self.keep_people_days is None else now_s - 86_400 * self.keep_people_days
 
     @model_validator(mode="after")
     def _archives_after_a_time(self) -> Self:

@@ -1,4 +1,4 @@
-"""People on known courses, simulated cameras' bearings of them, and a score for what the tracker makes of those."""
+"""People on known courses, simulated cameras' bearings of them, and a score for the tracker."""
 
 import math
 from typing import NamedTuple
@@ -77,8 +77,12 @@ def bearings_of(courses, cameras, rng, noise_deg=3.0, missed=0.2, tracks=True, w
             seen_deg = np.degrees(np.arctan2(east_m, north_m)) + rng.normal(0, noise_deg, len(times_s))
             size_deg = np.degrees(2 * np.arctan2(0.25, distance_m)) * rng.lognormal(0, 0.3, len(times_s))
             bearings += [
-                Bearing(time_s, number, bearing_deg % 360, size if widths else None, person if tracks else None)
-                for time_s, bearing_deg, size in np.column_stack([times_s, seen_deg, size_deg])[is_seen].tolist()
+                Bearing(
+                    time_s, number, bearing_deg % 360, size if widths else None, person if tracks else None
+                )
+                for time_s, bearing_deg, size in np.column_stack([times_s, seen_deg, size_deg])[
+                    is_seen
+                ].tolist()
             ]
     return sorted(bearings, key=lambda each: each.time_s)
 
