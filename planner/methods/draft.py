@@ -29,6 +29,7 @@ class Draft:
     basis: str = ""
     optimal: bool = False
     method: str | None = None  # the one that made it, where that is not the one that was asked for
+    greedy_nodes: int = 0  # those of `layout` that it added greedily itself, which count as repair
 
 
 def limit_before_repair(placer: Placer) -> Limit:
@@ -64,8 +65,10 @@ def repaired(placer: Placer, problem: PlacementProblem, draft: Draft, method: st
     if method is None:
         return Placement(problem, certified, falls_short, unmet, draft.notes)
     method = draft.method or method
-    counts = f"{method}: {counted(len(draft.layout), 'node')} before repair, {len(layout):,} after."
-    return Placement(problem, certified, falls_short, unmet, [counts, *draft.notes], method, len(added))
+    own = len(draft.layout) - draft.greedy_nodes
+    counts = f"{method}: {counted(own, 'node')} before repair, {len(layout):,} after."
+    by_repair = len(added) + draft.greedy_nodes
+    return Placement(problem, certified, falls_short, unmet, [counts, *draft.notes], method, by_repair)
 
 
 def _falls_short(problem: PlacementProblem, layout: Spots) -> bool:

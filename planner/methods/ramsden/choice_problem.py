@@ -19,6 +19,7 @@ class Outcome:
     chosen: Bools | None  # the best valid choice that was found
     bound: float  # infinite where there is none
     proven: bool
+    greedy_nodes: int = 0  # those of `chosen` that completed an answer of `exact` that was not yet valid
     branches: int = 0  # that `spectral` searched
     semidefinite_branches: int = 0  # those of them that the semidefinite relaxation bounded
 

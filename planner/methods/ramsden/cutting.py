@@ -6,6 +6,7 @@ an answer breaks none. `over_candidates.exact_draft` and `methods.unique` call i
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def cheapest(problem: ChoiceProblem, limit: Limit, known: Bools | None = None) -
     """
     clock = limit.on_the_clock()
     planes = CuttingPlanes(problem.candidate_set, problem.network, problem.faults)
-    best = known
+    best = Outcome(known, 0.0, proven=False)
     bound = 0.0
     solve_s = clock.seconds_left if limit.effort else _FIRST_SHARE * clock.seconds_left
     most_nodes = limit.effort * _NODES_PER_EFFORT if limit.effort else None
@@ -37,7 +38,7 @@ def cheapest(problem: ChoiceProblem, limit: Limit, known: Bools | None = None) -
         bound = problem.cover_bound(clock.part(_FIRST_SHARE))
         for _ in rounds:
             rows = len(problem.cover.need)
-            proof = planes.prove(problem.cover, best, clock.part(1, at_most_s=solve_s), most_nodes)
+            proof = planes.prove(problem.cover, best.chosen, clock.part(1, at_most_s=solve_s), most_nodes)
             bound = max(bound, proof.bound)
             if proof.chosen is not None and not problem.learn(proof.chosen):
                 return Outcome(
@@ -48,15 +49,19 @@ def cheapest(problem: ChoiceProblem, limit: Limit, known: Bools | None = None) -
             if answer is not None:
                 best = _better(problem, best, answer)
             if bound == math.inf or clock.reached:
-                return Outcome(best, bound, proven=problem.cost_of(best) <= bound + 1e-7)
+                if problem.cost_of(best.chosen) <= bound + 1e-7:
+                    return Outcome(best.chosen, bound, proven=True)
+                break
             if len(problem.cover.need) == rows:
                 solve_s *= 4  # no row was learnt, so only a longer solve can help
-    return Outcome(best, bound, proven=False)
+    return replace(best, bound=bound)
 
 
-def _better(problem: ChoiceProblem, best: Bools | None, answer: Bools) -> Bools | None:
+def _better(problem: ChoiceProblem, best: Outcome, answer: Bools) -> Outcome:
     mended = problem.mended(answer)
-    return mended if problem.cost_of(mended) < problem.cost_of(best) and problem.holds(mended) else best
+    if problem.cost_of(mended) < problem.cost_of(best.chosen) and problem.holds(mended):
+        return replace(best, chosen=mended, greedy_nodes=int((mended & ~answer).sum()))
+    return best
 
 
 def _without_spares(problem: ChoiceProblem, chosen: Bools) -> Bools:

@@ -1,6 +1,7 @@
 """Ramsden's two methods on a site: fix the candidates, solve, and note what was proved."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,10 +23,10 @@ def exact_draft(placer: Placer, problem: PlacementProblem, start: Spots, limit: 
     pool = _pool(placer, problem, start)
     outcome = cutting.cheapest(pool, limit)
     notes = _shortcomings(pool, outcome, "covers the site and stays connected")
-    layout = _layout(pool, outcome, start)
+    draft = _draft(pool, outcome, start, notes)
     if outcome.bound == math.inf or not pool.is_enough:
-        return Draft(layout, notes)
-    return Draft(layout, notes, outcome.bound, basis_of(pool), outcome.proven)
+        return draft
+    return replace(draft, bound=outcome.bound, basis=basis_of(pool), optimal=outcome.proven)
 
 
 def spectral_draft(placer: Placer, problem: PlacementProblem, start: Spots, limit: Limit) -> Draft:
@@ -45,7 +46,7 @@ def spectral_draft(placer: Placer, problem: PlacementProblem, start: Spots, limi
         notes.append(
             "The condition on λ₂ is sufficient and not necessary, so `exact` may find a cheaper plan."
         )
-    return Draft(_layout(pool, outcome, start), notes)
+    return _draft(pool, outcome, start, notes)
 
 
 def basis_of(pool: Pool) -> str:
@@ -63,11 +64,12 @@ def _pool(placer: Placer, problem: PlacementProblem, start: Spots) -> Pool:
     )
 
 
-def _layout(pool: Pool, outcome: Outcome, start: Spots) -> Spots:
+def _draft(pool: Pool, outcome: Outcome, start: Spots, notes: list[str]) -> Draft:
     """Where nothing was found, greedy choices tell apart what they can: the shared repair would not."""
     if outcome.chosen is None:
-        return pool.spots[pool.mended(pool.candidate_set.locked)] if pool.signatures else start
-    return pool.spots[outcome.chosen]
+        layout = pool.spots[pool.mended(pool.candidate_set.locked)] if pool.signatures else start
+        return Draft(layout, notes, greedy_nodes=int((~layout["locked"]).sum()))
+    return Draft(pool.spots[outcome.chosen], notes, greedy_nodes=outcome.greedy_nodes)
 
 
 def _shortcomings(pool: Pool, outcome: Outcome, aim: str) -> list[str]:

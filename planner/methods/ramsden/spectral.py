@@ -54,7 +54,9 @@ def cheapest(problem: ChoiceProblem, limit: Limit, *, linear_only: bool = False)
 
     cost = problem.cost_of(tree.best)
     bound = min([cost, *(branch.bound for branch in tree.open)])
-    return Outcome(tree.best, bound, bound >= cost - 1e-7, tree.visited, tree.tightened)
+    return Outcome(
+        tree.best, bound, bound >= cost - 1e-7, branches=tree.visited, semidefinite_branches=tree.tightened
+    )
 
 
 def relaxation_used(problem: ChoiceProblem, outcome: Outcome) -> str:

@@ -201,3 +201,9 @@ def test_open_ground_is_covered_on_the_true_polygons_with_no_repair(method, faul
     assert check(site, plan).holds
     assert f"{len(plan.nodes)} nodes before repair" in plan.notes[0]
     assert plan.optimal if method == "exact" else "sufficient and not necessary" in plan.notes[-1]
+
+
+def test_nodes_that_exact_adds_greedily_when_time_runs_out_count_as_repair():
+    plan = quick_plan(small_site(obstacles=(HOUSE,)), method="exact", effort=None, time_limit=1e-6)
+    assert plan.repaired == len(plan.nodes) > 0
+    assert "0 nodes before repair" in plan.notes[0]
