@@ -86,7 +86,9 @@ def replan(
         return fewer
     if rearranged := repairs.rearranged(site, limit):
         return rearranged
-    return fewer if fewer is plan else replace(fewer, notes=(*fewer.notes, *supply.shortage_notes(fewer)))
+    if fewer is plan:
+        raise CannotBeMetError(" ".join(supply.shortage_notes(plan)))
+    return replace(fewer, notes=(*fewer.notes, *supply.shortage_notes(fewer)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from controller.replanning import describe, replan
 from controller.replanning.changes import site_for
 from planner import planning
 from planner.check import check
+from planner.core.errors import CannotBeMetError
 from planner.formats.site.load import load_site
 from planner.model.node import Node
 from planner.model.plan import Plan
@@ -86,6 +87,11 @@ def test_where_no_node_can_be_spared_the_order_says_how_many_pis_are_missing_unt
 
     field.site = strip(THIRDS, 4)[0]
     assert revised(field).notes == ()
+
+
+def test_a_plan_that_needs_no_change_but_more_pis_than_there_are_is_not_called_sound():
+    with pytest.raises(CannotBeMetError, match="takes 2 more of the device camera"):
+        revised(Field(*strip(THIRDS)), spares=1)
 
 
 def test_a_relay_that_the_links_need_is_not_taken_though_its_view_is_spare():
