@@ -17,7 +17,7 @@ from controller.replanning.diagnosis import Diagnosis
 from controller.replanning.keep_out import NARROW, WIDE, behind_obstructions, unmountable
 from controller.replanning.odds import Odds
 from controller.replanning.places import barred, is_elsewhere, standing_where_none_may, with_own_nodes_placed
-from controller.replanning.spares import TOO_FEW, Supply, thinned
+from controller.replanning.spares import TOO_FEW, Supply, noting, thinned
 from controller.replanning.starts import Start, starts_for
 from controller.replanning.work_order import is_done, work_order
 from controller.verification import verify
@@ -33,10 +33,8 @@ from planner.model.plan import Plan
 from planner.model.site import Site
 
 LEAST_TIME_S = 1.0
-CHEAP_MOVES = (
-    0.3,
-    0.0,
-)  # as `move_cost`: the first makes up to three moves to save a Pi, the second any number
+# As `move_cost`. The first makes up to three moves to save a Pi, and the second any number.
+CHEAP_MOVES = (0.3, 0.0)
 
 # Shares of the time that is left.
 SHARE_WITHIN_STOCK = 0.6
@@ -82,9 +80,10 @@ def replan(
 
     progress(f"{TOO_FEW}, so looking for a node that the plan can do without")
     fewer = repairs.with_fewer_nodes(site, usual, limit)
-    if not supply.short_for(fewer):
+    if not (short := supply.short_for(fewer)):
         return fewer
-    if rearranged := repairs.rearranged(site, limit):
+    may_move = any(node.device in short and not node.given for node in plan.nodes)
+    if may_move and (rearranged := repairs.rearranged(site, limit)):
         return rearranged
     if fewer is plan:
         raise CannotBeMetError(" ".join(supply.shortage_notes(plan)))
@@ -113,13 +112,11 @@ class _Repairs:
             planned = (node for node in site.nodes if node.id in plan.by_id)
             is_shifted = any(is_elsewhere(node, plan.by_id[node.id]) for node in planned)
             if not is_shifted and check(site, plan).holds:
-                same = replace(plan, notes=tuple(note for note in plan.notes if not note.startswith(TOO_FEW)))
-                return self._revised(site, same) if diagnosis.swaps or _is_mended(diagnosis) else plan
-            if (
-                is_shifted
-                and not (draft := with_nodes(site, plan, _own_and_new(site, self.deployment))).partial
-            ):
-                return self._revised(site, draft)
+                return self._revised(site, noting(plan)) if diagnosis.swaps or _is_mended(diagnosis) else plan
+            if is_shifted:
+                draft = with_nodes(site, plan, _own_and_new(site, self.deployment))
+                if not draft.partial:
+                    return self._revised(site, draft)
         return self._planned(site, limit)
 
     def with_fewer_nodes(self, site: Site, draft: Plan, limit: Limit) -> Plan:
@@ -136,9 +133,6 @@ class _Repairs:
 
         The planner moves nodes only in a layout that fits the stock, so it is told of none.
         """
-        if all(node.given for node in self.deployment.plan.nodes):
-            return None
-
         self.progress("Looking for moves that make do with the Pis that there are")
         for move_cost in CHEAP_MOVES:
             eased = _free_to_move(site, move_cost)
@@ -151,7 +145,7 @@ class _Repairs:
 
             draft = self.with_fewer_nodes(eased, draft, limit)
             note = f"{TOO_FEW}, so this makes do by moving nodes that stand."
-            draft = self._revised(site_for(site, draft.nodes), replace(draft, notes=(note,)))
+            draft = self._revised(site_for(site, draft.nodes), noting(draft, note))
             if not (draft.partial or self.supply.short_for(draft)):
                 return draft
         return None

@@ -94,7 +94,12 @@ def thinned(site: Site, plan: Plan, supply: Supply, limit: Limit) -> Plan:
 
     given_up = listed([node.id for node in plan.nodes if node.id not in smaller.by_id])
     note = f"{TOO_FEW}, so this gives up {given_up}, which the plan holds without."
-    return replace(smaller, notes=(" ".join([note, *_loss_to_the_schedule(plan, smaller)]),))
+    return noting(replace(smaller, notes=plan.notes), " ".join([note, *_loss_to_the_schedule(plan, smaller)]))
+
+
+def noting(plan: Plan, *notes: str) -> Plan:
+    """With these notes on spares, in place of any that it had."""
+    return replace(plan, notes=(*(each for each in plan.notes if not each.startswith(TOO_FEW)), *notes))
 
 
 def _with_one_fewer(site: Site, plan: Plan, supply: Supply, limit: Limit) -> Plan | None:

@@ -111,6 +111,18 @@ def test_where_no_one_node_is_redundant_several_are_rearranged():
     assert "b" not in {task.from_node for task in plan.work_order}
 
 
+def test_a_repair_that_makes_do_keeps_the_notes_of_its_plan():
+    site, plan = strip(THIRDS | TWIN, 4)
+    notes = revised(surveyed(site, replace(plan, notes=("Expect another round.",)), "west")).notes
+    assert notes[0] == "Expect another round." and "gives up twin" in notes[1]
+
+
+def test_a_blocked_view_is_covered_by_a_redundant_sensor_where_the_stock_is_used_up():
+    field = Field(*strip(THIRDS | TWIN, 4), blocked_deg={"west": (225, 90)}).deploy()
+    ((action, _, source),) = tasks(revised(field))
+    assert (action, source in ("east", "twin")) == ("move", True)
+
+
 def test_a_move_that_is_not_yet_made_outlasts_the_next_replan():
     field = surveyed(*strip(THIRDS | TWIN), "west")
     field.plan = first = revised(field, spares=0)
