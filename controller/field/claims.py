@@ -16,6 +16,7 @@ LEASE_S = 3600  # long enough to work through a few stops out of range
 class ClaimRequest(Request):
     installer: Name = Field(min_length=1)
     phone: Name = ""  # by default the installer's name, which may then not change
+    crew: Name = ""  # where the work is in phases
     count: int = Field(1, ge=0, le=20)
     want: list[Name] = Field([], max_length=20)  # these come first, if they are free
     take_over: list[Name] = Field([], max_length=20)  # and these even if they are not
@@ -44,8 +45,19 @@ class Claims:
     def _current(self, now_s: float) -> dict[str, Lease]:
         return {key: lease for key, lease in self._leases.by_key.items() if lease.until_s > now_s}
 
-    def take(self, asked: ClaimRequest, walk: Round, waiting: Collection[str], now_s: float) -> list[str]:
-        """A run of the `waiting` places, in place of any that the phone held. Others keep a share."""
+    def take(
+        self,
+        asked: ClaimRequest,
+        walk: Round,
+        waiting: Collection[str],
+        now_s: float,
+        offered: Collection[str] | None = None,
+    ) -> list[str]:
+        """A run of the `waiting` places, in place of any that the phone held. Others keep a share.
+
+        One that is not among the `offered` is given only if it is asked for by its key.
+        """
+        offered = waiting if offered is None else offered
         phone = asked.phone or asked.installer
         with self._lock:
             others = {
@@ -61,7 +73,8 @@ class Claims:
             run = [key for key in dict.fromkeys([*asked.take_over, *asked.want]) if key in free][
                 : asked.count
             ]
-            crew = len({lease.phone for lease in others.values()})
+            free = [key for key in free if key in offered or key in run]
+            crew = len({lease.phone for key, lease in others.items() if key in offered})
             share = min(asked.count, max(1, len(free) // (crew + 2)))
             while len(run) < share and (left := [key for key in free if key not in run]):
                 after = run[-1] if run else self._last.get(phone)

@@ -89,9 +89,10 @@ def _neighbours(site: Site, plan: Plan, stops: Mapping[str, Stop]) -> dict[str, 
         return neighbours
 
     for first, second in usable_links(site.with_measured(plan.measured), plan.nodes).tolist():
-        a, b = keys[plan.nodes[first].id], keys[plan.nodes[second].id]
-        neighbours[a].add(b)
-        neighbours[b].add(a)
+        a, b = keys.get(plan.nodes[first].id), keys.get(plan.nodes[second].id)
+        if a and b:  # a crew's round has only some of the nodes
+            neighbours[a].add(b)
+            neighbours[b].add(a)
     return neighbours
 
 

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from typing import Any, TypeVar
 
 from controller.evidence import Installation, Visit, Walk
@@ -78,10 +79,16 @@ class Situation:
         nodes = self.layout.nodes_by_spot
         return {device: nodes[spot] for device, spot in self.deployment.spot_of.items() if spot in nodes}
 
-    def was_walked(self, until_s: float) -> bool:
-        """Whether this revision had had a walk or a visit by then."""
+    def was_walked(self, since_s: float, until_s: float) -> bool:
+        """Whether this revision had a walk or a visit between these times."""
         revision = self.layout.plan.revision
-        return any(each.revision == revision and each.start_s <= until_s for each in self._walks_and_visits)
+        own = (each for each in self._walks_and_visits if each.revision == revision)
+        return any(since_s < each.end_s and each.start_s <= until_s for each in own)
+
+    def walked_until_s(self, actions: int) -> float:
+        """The end of the last walk or visit among the record's first so many actions, or 0."""
+        walked: dict[str, Walk | Visit] = {**self.deployment.walks, **self.deployment.visits}
+        return max((walked[key].end_s for key in islice(self.entries, actions) if key in walked), default=0.0)
 
     @property
     def was_walked_under_an_earlier_plan(self) -> bool:

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 from controller.core.clock import Clock
 from controller.evidence import Checkpoint, Evidence, Visit
-from controller.field.first_round import first_round
+from controller.field.first_round import earlier_walks_end_s, shown_before
+from controller.field.phases.board import Board
 from controller.field.rounds import round_of_checkpoints
 from controller.field.situation import Layout, Situation
 from controller.field.verdicts_seen import VerdictsSeen
 from controller.store import Store
 from controller.verification.measurements.deployment import Deployment, Doubts
-from controller.verification.walk.checkpoints import choose_checkpoints
+from controller.verification.walk.checkpoints import remaining_checkpoints
 from controller.verification.walk.trials import Trials
 from controller.verification.walk.walker import views_of_a_walker
 from planner.model.node import Node
@@ -45,20 +46,27 @@ class WalkTest:
         }
 
 
-def walk_test_now(situation: Situation, verdicts: VerdictsSeen | None, clock: Clock) -> WalkTest:
-    """The revision's own checkpoints; or, once a walk has been verified, what that has left open."""
-    layout = situation.layout
-    first = layout.once(
-        "walk test", lambda: WalkTest(layout, first_round(choose_checkpoints, situation, clock))
-    )
+def walk_test_now(
+    situation: Situation, board: Board, verdicts: VerdictsSeen | None, clock: Clock
+) -> WalkTest:
+    """The checkpoints of the revision or phase; or, once a walk is verified, what that has left open."""
+    layout, since_s = situation.layout, earlier_walks_end_s(situation, board)
+    verdicts = board.verdicts if board.under_way else verdicts
+
+    def first_checkpoints() -> Sequence[Checkpoint]:
+        return remaining_checkpoints(shown_before(situation, board, clock)) if layout.plan.nodes else ()
+
+    first = layout.once(f"walk test {board.version}", lambda: WalkTest(layout, first_checkpoints(), since_s))
     if verdicts is None or verdicts.revision != first.revision or not verdicts.revisit:
         return first
 
     as_of_s = verdicts.as_of_s or 0.0
-    has_walked = any(each.end_s <= as_of_s for each in situation.deployment.walks.values())
-    if not (has_walked or first.checkpoints.keys() <= first.visited(situation, as_of_s)):
+    has_walked = any(since_s < each.end_s <= as_of_s for each in situation.deployment.walks.values())
+    if as_of_s < since_s or not (has_walked or first.checkpoints.keys() <= first.visited(situation, as_of_s)):
         return first
-    return layout.once(f"walk after {as_of_s}", lambda: WalkTest(layout, verdicts.revisit, as_of_s))
+    return layout.once(
+        f"walk {board.version} after {as_of_s}", lambda: WalkTest(layout, verdicts.revisit, as_of_s)
+    )
 
 
 def witnesses(

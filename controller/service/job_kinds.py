@@ -28,11 +28,17 @@ class JobRequest(Request):
     wifi: str | None = Field(None, max_length=64, pattern=ONE_LINE)
     wifi_password: str | None = Field(None, max_length=64, pattern=ONE_LINE, repr=False)
     drive: str | None = Field(None, max_length=1000, pattern=ONE_LINE)
+    phase: int | None = Field(None, ge=1, le=1_000_000)
+    crew: str | None = Field(None, max_length=200, pattern=ONE_LINE)
 
 
 FLAGS = {"time_limit_s": "--time-limit", "drive": "--card"}  # any other option is a flag of its own name
 VARIABLES = {"wifi_password": "MESHPROOF_WIFI_PASSWORD"}  # since other users can read a command line
 CARD_OPTIONS = ("count", "country", "network", "wifi", "wifi_password")
+OF_A_PHASE = {  # the exports that can be of one phase, and then maybe of one crew
+    **dict.fromkeys(("sheets", "bom", "csv", "gpx", "kml"), ("phase", "crew")),
+    **dict.fromkeys(("pdf", "handover"), ("phase",)),
+}
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,7 @@ class JobKind:
 def _export(to: str, file: str, button: str, about: str, group: Group = "export") -> JobKind:
     return JobKind(
         f"export {{site}} --to {to} -o {{download}}",
+        takes=OF_A_PHASE.get(to, ()),
         needs_plan=True,
         download=f"{{out}}/{file}",
         group=group,
@@ -79,7 +86,7 @@ _ONE_NODE = JobKind("{site} -o {draft}", "planning", CHANGE_JOB, is_offered=Fals
 KINDS = {
     "plan": JobKind("plan --json {site} -o {draft}", "planning", takes=("time_limit_s",)),
     "replan": JobKind("replan --json {site} -o {draft}", "planning", takes=("time_limit_s", "spares")),
-    "verify": JobKind("verify --json {site}", "planning", told=()),
+    "verify": JobKind("verify --json {site}", "planning", takes=("phase",), told=()),
     "check": JobKind("check --json {site} {plan}", "planning"),
     "nearby": _ONE_NODE,
     "change": _ONE_NODE,

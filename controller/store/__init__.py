@@ -25,6 +25,7 @@ from controller.store.filing import Filing
 from controller.store.hours import Hours
 from controller.store.ledger import AsBuilt, Ledger
 from controller.store.orders import Orders
+from controller.store.phasings import Phasings
 from controller.store.poses import Poses
 from controller.store.record_files import RecordError, is_read_only, journal_of, refuse_if_parted
 from controller.store.reports import Reason, Reports
@@ -61,6 +62,7 @@ class Store:
         self.detections = Detections(self.connection)
         self.ledger = Ledger(self.connection)
         self.orders = Orders(self.connection)
+        self.phasings = Phasings(self.connection)
         self.runs = Runs(self.connection)
         self.verifications = Verifications(self.connection)
         self.poses = Poses(self.connection)

@@ -68,6 +68,7 @@ class _Needed:
         self._store = store
         self._state = self._state_now()
         acceptances = list(filter(None, map(store.verifications.acceptance, store.revisions.summaries())))
+        acceptances += store.verifications.acceptances_of_phases()
         self._last_id = max((each.extent.last_report for each in acceptances if each.extent), default=0)
         self._until_s = max((each.made_s for each in acceptances if not each.extent), default=-math.inf)
         self._walks = walked_spans(store, frame, UNTIMED_FOR_S)

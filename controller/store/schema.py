@@ -225,6 +225,16 @@ def _alerts(db: Database) -> None:
     db.execute("create index lasting_alerts on alerts (id) where zone is null and ended_s is null")
 
 
+def _phasings(db: Database) -> None:
+    """The installation can be split into phases, and a verification may be of one of them."""
+    columns = {"id": int, "revision": int, "made_s": float, "phasing": str, "extent": str}
+    db.create_table("phasings", columns, pk="id")
+    _forbid_changes(db, "phasings")
+    db.execute("alter table verifications add column phase integer")
+    db.execute("alter table verifications add column phase_key text")
+    db.execute("create index of_phases on verifications (phase) where phase is not null")
+
+
 # A file's `user_version` says how many of these it has had. Add to the end; never edit one.
 MIGRATIONS = (
     _first_schema,
@@ -237,4 +247,5 @@ MIGRATIONS = (
     _runs,
     _packs,
     _alerts,
+    _phasings,
 )

@@ -10,12 +10,13 @@ from controller.store.database import Connection
 from controller.store.extent import Extent, Table
 from controller.store.filing import Filing
 from controller.store.poses import Poses
+from controller.verification.measurements.work_phase import WorkPhase
 
-# What was judged: all the evidence so far; only the fresh part of it; a revision as it once stood; or one run
-# or other stretch of the past.
-Scope = Literal["all", "fresh", "past", "stretch"]
+# What was judged: all the evidence so far; only the fresh part of it; a revision as it once stood; one run
+# or other stretch of the past; or one phase of the work, which says nothing of the whole site.
+Scope = Literal["all", "fresh", "past", "stretch", "phase"]
 
-_COLUMNS = "id, revision, made_s, verdict, scope, version, evidence_sha256, extent"
+_COLUMNS = "id, revision, made_s, verdict, scope, version, evidence_sha256, phase_key, extent"
 _HASHED_COLUMNS: dict[Table, str] = {
     "actions": "time_s, revision, spot, device, action",
     "phases": "config_id, mode, revision, start_s, made_s",
@@ -34,6 +35,7 @@ class KeptVerification(NamedTuple):
     scope: Scope
     version: str | None
     evidence_sha256: str | None
+    phase_key: str | None  # stands for the spots of a phase, and of those before it
     extent: Extent | None
 
 
@@ -52,9 +54,21 @@ class Verifications:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
 
-    def add(self, report: Mapping[str, Any], made_s: float, scope: Scope, extent: Extent | None) -> None:
+    def add(
+        self,
+        report: Mapping[str, Any],
+        made_s: float,
+        scope: Scope,
+        extent: Extent | None,
+        phase_key: str | None = None,
+    ) -> None:
         """`report` is what report.json holds."""
+        phase = report["phase"]["number"] if "phase" in report else None
+        if phase and scope not in ("phase", "stretch"):
+            raise ValueError("A phase's verdict must not be kept as the whole site's.")
+
         row = {name: report.get(name) for name in ("revision", "verdict", "version", "evidence_sha256")}
+        row |= {"phase": phase, "phase_key": phase_key}
         details = {"made_s": made_s, "scope": scope, "extent": extent.model_dump_json() if extent else None}
         with self._connection.writing():
             self._connection.add("verifications", [{**row, **details, "report": json.dumps(report)}])
@@ -62,8 +76,20 @@ class Verifications:
             Poses(self._connection).add(added, report.get("poses", ()))
 
     def of(self, revision: int) -> list[KeptVerification]:
-        """Oldest first."""
-        return self._where("revision = ? order by id", revision)
+        """Of the whole site, oldest first."""
+        return self._where("revision = ? and phase is null order by id", revision)
+
+    def of_phase(self, number: int) -> list[KeptVerification]:
+        """Under any revision and any split, oldest first."""
+        return self._where("phase = ? and scope = 'phase' order by id", number)
+
+    def acceptances_of_phases(self) -> list[KeptVerification]:
+        """The first pass of each, under each revision."""
+        passes = "from verifications where scope = 'phase' and verdict = 'pass'"
+        return self._where(f"id in (select min(id) {passes} group by revision, phase_key)")
+
+    def last_id(self) -> int:
+        return int(self._connection.rows("select coalesce(max(id), 0) from verifications")[0][0])
 
     def acceptance(self, revision: int) -> KeptVerification | None:
         """Its first pass on the whole of its evidence. One whose extent is known is preferred."""
@@ -102,8 +128,8 @@ class Verifications:
         ((text,),) = self._connection.rows("select report from verifications where id = ?", kept.id)
         return dict(json.loads(text))
 
-    def evidence_hash(self, revision: int, extent: Extent) -> str:
-        """The SHA-256 of all that a verdict rests on: the plan, the site and each row of evidence."""
+    def evidence_hash(self, revision: int, extent: Extent, phase: WorkPhase | None = None) -> str:
+        """The SHA-256 of all that a verdict rests on: plan, site, any phase, and each row of evidence."""
         revision_row = (
             "select plan, site from revisions join revision_sites using (revision) where revision = "
             f"{revision:d}"
@@ -113,6 +139,8 @@ class Verifications:
             for table, columns in _HASHED_COLUMNS.items()
         ]
         digest = hashlib.sha256(extent.model_dump_json().encode() + Filing(self._connection).digest(extent))
+        if phase:
+            digest.update(phase.model_dump_json().encode())
         for query in (revision_row, *queries):
             for row in self._connection.each_row(query):
                 digest.update("\x1f".join(map(str, row)).encode() + b"\x1e")

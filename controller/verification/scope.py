@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 from controller.verification.checks.coverage import Coverage
 from controller.verification.measurements.deployment import Deployment, Window
 from controller.verification.measurements.result import Check
+from controller.verification.measurements.work_phase import WorkPhase
 from planner.core.wording import counted
 
 
@@ -33,8 +34,14 @@ class Scope:
     largest_gap: Gap | None
     since_s: float | None  # where only fresh reports were counted
     walked_s: int = 0  # of continuous walks
+    phase: WorkPhase | None = None
+    not_yet_due: tuple[str, ...] = ()  # in that phase
 
     def sentences(self) -> Iterator[str]:
+        if self.phase:
+            before = f" and the {len(self.phase.earlier):,} before them" if self.phase.earlier else ""
+            yield f"{self.phase.title} is judged on its {counted(len(self.phase.nodes), 'node')}{before}."
+        yield from self.not_yet_due
         if self.since_s is not None:
             yield f"Signs of life, links, clocks and the schedule count only from {moment(self.since_s)}."
         if self.alive_s is not None:
@@ -50,18 +57,21 @@ class Scope:
             yield f"Views were tried in {' and '.join(ways)} {_between(self.walk)}."
         if gap := self.largest_gap:
             end_deg = (gap.start_deg + gap.width_deg) % 360
+            whole = "the finished site must see" if self.phase else "must be seen"
             yield (
                 "Ground between and beyond the places tried is inferred. An obstruction that fits between "
-                f"two sightings would go unnoticed, and could hide up to {gap.share:.1%} of what must be "
-                f"seen (from {gap.node}, between bearings {gap.start_deg:.0f}° and {end_deg:.0f}°)."
+                f"two sightings would go unnoticed, and could hide up to {gap.share:.1%} of what {whole} "
+                f"(from {gap.node}, between bearings {gap.start_deg:.0f}° and {end_deg:.0f}°)."
             )
         if self.run:
             yield f"The network ran {_between(self.run)}."
 
     def to_json(self) -> dict[str, object]:
+        """A phase has a member of its own in the report."""
         return {
             name: value._asdict() if isinstance(value, Window | Gap) else value
-            for name, value in asdict(self).items()
+            for name, value in vars(self).items()
+            if name not in ("phase", "not_yet_due")
         }
 
 
@@ -69,7 +79,9 @@ def moment(time_s: float) -> str:
     return datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
 
 
-def scope_of(checks: Mapping[str, Check], deployment: Deployment, coverage: Coverage) -> Scope:
+def scope_of(
+    checks: Mapping[str, Check], deployment: Deployment, coverage: Coverage, not_yet_due: tuple[str, ...]
+) -> Scope:
     surveys = deployment.probing_windows() if "links" in checks else []
     visits = {trial.visit for camera in coverage.walk.cameras.values() for trial in camera.visited.trials}
     walked_s = coverage.walk.fit.estimate.path.time_s
@@ -83,6 +95,8 @@ def scope_of(checks: Mapping[str, Check], deployment: Deployment, coverage: Cove
         since_s=deployment.since_s,
         visits=len(visits),
         walked_s=len(walked_s),
+        phase=deployment.phase,
+        not_yet_due=not_yet_due,
         largest_gap=max((gap for gap in _largest_gaps(coverage) if gap.share), default=None),
     )
 

@@ -15,6 +15,7 @@ from controller.verification.checks.coverage import Coverage, check_coverage
 from controller.verification.checks.delivery import check_delivery
 from controller.verification.checks.lifetime import check_lifetime, planned_hours
 from controller.verification.checks.links import check_links
+from controller.verification.checks.phase_network import PhaseNetwork
 from controller.verification.checks.placement import NO_HEIGHT, check_placement
 from controller.verification.checks.presence import check_presence, present
 from controller.verification.checks.routes import check_routes, on_first_routes
@@ -31,7 +32,9 @@ from controller.verification.measurements.radio_model import (
     weak_radios,
 )
 from controller.verification.measurements.result import Check, Verdict, worst
+from controller.verification.measurements.work_phase import WorkPhase
 from controller.verification.scope import Scope, scope_of
+from controller.verification.unfinished import as_of_a_phase, untried_cameras, with_what_is_known
 from controller.verification.walk.cameras import WalkResult
 from controller.verification.walk.checkpoints import remaining_checkpoints
 from controller.verification.walk.fitting.fit import Pose, fit_walk
@@ -53,6 +56,12 @@ class Verification:
     network: Network
     link_tables: Mapping[str, LinkTable]
     coverage: Coverage
+    not_yet_due: tuple[str, ...] = ()  # of a phase, in sentences
+
+    @property
+    def phase(self) -> WorkPhase | None:
+        """None where the whole site was judged."""
+        return self.deployment.phase
 
     @property
     def verdict(self) -> Verdict:
@@ -85,7 +94,7 @@ class Verification:
     @cached_property
     def further_walk(self) -> tuple[Leg, ...]:
         """What would settle `coverage` and `placement`. After a fail, also where a view was blocked."""
-        goals = list(goals_to_place(self.walk, self._to_place()))
+        goals = list(goals_to_place(self.walk, self._to_place().union(untried_cameras(self.walk))))
         coverage = self.by_name.get("coverage")
         if coverage and coverage.verdict == "not_tested":
             goals += goals_to_prove(self.walk)
@@ -113,7 +122,7 @@ class Verification:
 
     @cached_property
     def scope(self) -> Scope:
-        return scope_of(self.by_name, self.deployment, self.coverage)
+        return scope_of(self.by_name, self.deployment, self.coverage, self.not_yet_due)
 
     def to_json(self) -> dict[str, object]:
         deployment = self.deployment
@@ -121,6 +130,7 @@ class Verification:
             "format": FORMAT,
             "site": deployment.site.name,
             "revision": deployment.plan.revision,
+            **({"phase": self._phase_json(self.phase)} if self.phase else {}),
             "verdict": self.verdict,
             "simulated": deployment.evidence.simulated,
             "detection_sources": self.detection_sources,
@@ -131,6 +141,13 @@ class Verification:
             "revisit": [asdict(checkpoint) for checkpoint in self.revisit],
             "further_walk": [asdict(leg) for leg in self.further_walk],
             "poses": [self._pose_json(node, pose) for node, pose in self.walk.fit.poses.items()],
+        }
+
+    def _phase_json(self, phase: WorkPhase) -> dict[str, object]:
+        routes = self.network.routes_not_due if isinstance(self.network, PhaseNetwork) else []
+        return phase.model_dump(mode="json") | {
+            "not_yet_due": list(self.not_yet_due),
+            "routes_not_yet_due": [list(route) for route in routes],
         }
 
     def _pose_json(self, node: str, pose: Pose) -> dict[str, object]:
@@ -149,17 +166,21 @@ class Verification:
 
 
 @collector_paused()
-def verify(site: Site, plan: Plan, evidence: Evidence, since_s: float | None = None) -> Verification:
+def verify(
+    site: Site, plan: Plan, evidence: Evidence, since_s: float | None = None, phase: WorkPhase | None = None
+) -> Verification:
     """Judge a plan's deployment. A pure function: the same evidence always gives the same verdicts.
 
     With `since_s` it asks whether the network works now, and counts no report from before then. Places, the
     walk, capacity and the batteries' drain are still judged on all the evidence.
+
+    With a `phase` it judges only the part of `plan` that stands at the end of that phase.
     """
     if not plan.nodes:
         raise InputError(f"{site.plan_path}: has no nodes to verify; run `meshproof plan {site.path}`.")
 
-    whole = Deployment(site, plan, evidence)
-    deployment = whole if since_s is None else Deployment(site, plan, evidence, since_s)
+    whole = Deployment(site, plan, evidence, phase=phase)
+    deployment = whole if since_s is None else Deployment(site, plan, evidence, since_s, phase)
     checks, doubts = _check_each_node(deployment)
     fit = fit_walk(whole, doubts)
     checks.insert(0, check_placement(whole, fit))
@@ -173,19 +194,25 @@ def verify(site: Site, plan: Plan, evidence: Evidence, since_s: float | None = N
     tables = link_tables(
         deployment, [link for pair, link in links.items() if doubts.misplaced.isdisjoint(pair)]
     )
-    network = Network(deployment, doubts, links, weak_radios(deployment, tables))
+    network = (PhaseNetwork if phase else Network)(deployment, doubts, links, weak_radios(deployment, tables))
     if deployment.planned_links:
         checks.append(check_links(network, doubts, predicted_dbm(tables)))
-    if len(plan.nodes) > 1:
+    if len(deployment.plan.nodes) > 1:
         checks.append(check_connectivity(network))
 
     checks += _check_the_run(deployment, doubts, network)
-    if capacity_kbps := site.settings.network.capacity_kbps:
+    is_linked = phase is None or bool(deployment.planned_links)  # a first phase may be the gateway alone
+    if is_linked and (capacity_kbps := site.settings.network.capacity_kbps):
         checks.append(check_capacity(whole, capacity_kbps))
     if hours := planned_hours(deployment):
         checks.append(check_lifetime(whole, hours, doubts.absent))
     checks += unmeasured_checks(site, plan)
-    return Verification(tuple(checks), deployment, doubts, network, tables, coverage)
+
+    checks = with_what_is_known(checks, coverage, network)
+    not_yet_due: tuple[str, ...] = ()
+    if phase and isinstance(network, PhaseNetwork):
+        checks, not_yet_due = as_of_a_phase(checks, phase, coverage, network)
+    return Verification(tuple(checks), deployment, doubts, network, tables, coverage, not_yet_due)
 
 
 def _check_the_run(deployment: Deployment, doubts: Doubts, network: Network) -> list[Check]:

@@ -14,7 +14,16 @@ from controller.service.controller import Controller
 from controller.service.experiments import Experiments
 from controller.service.jobs import Jobs
 from controller.store.record_files import RecordError
-from controller.web import camera_api, installer_api, jobs_api, lab_api, operator_api, pages, walk_api
+from controller.web import (
+    camera_api,
+    installer_api,
+    jobs_api,
+    lab_api,
+    operator_api,
+    pages,
+    phases_api,
+    walk_api,
+)
 from controller.web.access import RateLimit, add_safety_headers, check_access
 from controller.web.context import Parts
 from controller.web.hosting import Hosting
@@ -47,7 +56,7 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
     app.register_error_handler(HTTPException, _explain_refusal)
 
     app.register_blueprint(pages.routes)
-    for module in (installer_api, walk_api, operator_api, camera_api, jobs_api, lab_api):
+    for module in (installer_api, phases_api, walk_api, operator_api, camera_api, jobs_api, lab_api):
         app.register_blueprint(module.routes, url_prefix=API)
     return app
 

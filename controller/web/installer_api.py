@@ -9,8 +9,10 @@ from werkzeug.exceptions import NotFound
 from controller.evidence import CREW_ACTION, Blocked, Change
 from controller.field.claims import ClaimRequest
 from controller.field.labels import read_label
-from controller.field.rounds import Round, round_of_stops
+from controller.field.phases.board import Board, board_of
+from controller.field.phases.offering import crews_today, keys_in_order, round_for, stops_for, turn_of
 from controller.field.situation import Situation
+from controller.field.stops import Stop
 from controller.web.access import cookie_name, open_to
 from controller.web.context import body_as, controller, parts, situation
 from controller.web.describing import Presence, entry_json, stop_json
@@ -38,6 +40,7 @@ def start_session() -> Response:
 def status() -> Json:
     now, core = situation(), controller()
     claims = core.stop_claims, core.checkpoint_claims, core.leg_claims
+    board = board_of(core.store, now)
     states = Counter(stop.state for stop in now.stops.values())
     return {
         "site": now.layout.site.name,
@@ -51,6 +54,8 @@ def status() -> Json:
         "claims": "-".join(str(each.version(core.clock())) for each in claims),
         "verified": f"{core.verdicts()[0]}-{now.layout.plan.revision}",
         "phase": vars(core.order),
+        "phases": f"{board.version}-{core.store.verifications.last_id()}" if board.version else "",
+        "work_phase": _work_phase_json(board),
         "runs": parts().experiments.version,
         "mode": core.order_in_force().mode,
         "stops": {
@@ -86,13 +91,13 @@ def backdrop() -> Response:
 def stops() -> Json:
     now = situation()
     holders = controller().stop_claims.holders(controller().clock())
-    in_order = [now.stops[key] for key in dict.fromkeys([*_round(now).order, *now.stops]) if key in now.stops]
+    board = board_of(controller().store, now)
+    in_order = [now.stops[key] for key in keys_in_order(board, now)]
     return {
         "revision": now.layout.plan.revision,
         "version": now.version,
         "stops": [
-            stop_json(stop, now, controller().live)
-            | {"claimed_by": holders.get(stop.key) if stop.is_open else None}
+            _stop_json(stop, now, board) | {"claimed_by": holders.get(stop.key) if stop.is_open else None}
             for stop in in_order
         ],
     }
@@ -102,12 +107,13 @@ def stops() -> Json:
 @open_to("installer")
 def claim_stops() -> Json:
     asked, now = body_as(ClaimRequest), situation()
-    walk = _round(now)
+    board = board_of(controller().store, now)
+    walk, offered = round_for(board, now, asked.crew), stops_for(board, now, asked.crew)
     waiting = {key: stop for key, stop in now.stops.items() if stop.is_open}
-    run = controller().stop_claims.take(asked, walk, waiting, controller().clock())
+    run = controller().stop_claims.take(asked, walk, waiting, controller().clock(), offered)
     paths = walk.paths(run)
     return {
-        "stops": [stop_json(waiting[key], now, controller().live) | {"path": paths[key]} for key in run],
+        "stops": [_stop_json(waiting[key], now, board) | {"path": paths[key]} for key in run],
         "left": len(waiting),
     }
 
@@ -158,5 +164,18 @@ def read_photo_of_label() -> Json:
     return {"device": found.device, "code": found.code}
 
 
-def _round(now: Situation) -> Round:
-    return now.layout.once("stops", lambda: round_of_stops(now.layout.site, now.layout.plan, now.stops))
+def _stop_json(stop: Stop, now: Situation, board: Board) -> Json:
+    turn = turn_of(board, stop)
+    return stop_json(stop, now, controller().live) | (turn._asdict() if turn else {})
+
+
+def _work_phase_json(board: Board) -> Json | None:
+    phase = board.under_way
+    if phase is None:
+        return None
+    return {
+        "number": phase.number,
+        "count": phase.count,
+        "crews": crews_today(board),
+        "per_day": board.phasing.per_day,
+    }

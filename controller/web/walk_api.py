@@ -6,6 +6,8 @@ from werkzeug.exceptions import NotFound
 
 from controller.field.claims import ClaimRequest
 from controller.field.legs import Legs, legs_now
+from controller.field.phases.board import board_of
+from controller.field.phases.offering import legs_for
 from controller.field.progress import Progress
 from controller.field.situation import Situation
 from controller.field.walk_test import WalkTest, Witnesses, walk_test_now, witnesses
@@ -43,8 +45,9 @@ def walk_legs() -> Json:
 def claim_legs() -> Json:
     asked, now = body_as(ClaimRequest), situation()
     legs = _legs(now)
-    waiting = [key for key in legs.by_key if key not in now.deployment.legs_done]
-    run = controller().leg_claims.take(asked, legs.round, waiting, controller().clock())
+    waiting = {key: leg for key, leg in legs.by_key.items() if key not in now.deployment.legs_done}
+    offered = legs_for(board_of(controller().store, now), now, asked.crew, waiting)
+    run = controller().leg_claims.take(asked, legs.round, waiting, controller().clock(), offered)
     return {"legs": [_leg_json(key, legs) for key in run], "left": len(waiting)}
 
 
@@ -117,7 +120,7 @@ def _leg_json(key: str, legs: Legs) -> Json:
 
 
 def _legs(now: Situation) -> Legs:
-    return legs_now(now, controller().verdicts()[1], controller().clock)
+    return legs_now(now, board_of(controller().store, now), controller().verdicts()[1], controller().clock)
 
 
 def _checkpoint_json(key: str, walk: WalkTest) -> Json:
@@ -125,4 +128,6 @@ def _checkpoint_json(key: str, walk: WalkTest) -> Json:
 
 
 def _walk_test(now: Situation) -> WalkTest:
-    return walk_test_now(now, controller().verdicts()[1], controller().clock)
+    return walk_test_now(
+        now, board_of(controller().store, now), controller().verdicts()[1], controller().clock
+    )

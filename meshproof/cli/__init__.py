@@ -29,6 +29,7 @@ COMMANDS = {
     "links": "List a plan's links, antennas, routing tables and parts.",
     "tradeoff": "Plot cost against energy, or against DSOD.",
     "rehearse": "Plan, install, survey, run and verify a site on simulated devices.",
+    "phases": "Split the installation by crew and day, and list the phases.",
     "provision": "Write each Pi's card files and label.",
     "serve": "Run the controller: pages, API, broker and ingest.",
     "survey": "Have every Pi probe for a time, and store that under a name.",

@@ -17,6 +17,7 @@ from planner.core.errors import InputError
 from planner.core.files import replace_file
 from planner.formats.site.load import load_site
 from planner.formats.site.own_files import not_own
+from planner.model.bill import bill_for
 from planner.model.plan import Plan
 from planner.model.site import Site
 
@@ -27,6 +28,7 @@ TEXT_FORMATS = {
     "bom": spreadsheets.bill_csv,
 }
 MEASURED_FORMATS = ("rssi", "netjson", "k7", "detections")
+OF_A_PHASE = (*TEXT_FORMATS, "sheets")
 FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *MEASURED_FORMATS)
 
 
@@ -43,6 +45,8 @@ FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *MEASURED_FORMATS)
 )
 @click.option("-o", "--output", metavar="FILE", type=PATH, required=True, help="The file to write.")
 @click.option("--plan", "plan_path", metavar="PLAN", type=PATH, help="Another plan than the site's own.")
+@click.option("--phase", type=click.IntRange(min=1), help="Only this phase of the work.")
+@click.option("--crew", metavar="NAME", help="With --phase: only this crew's nodes.")
 @click.option(
     "--channel",
     type=click.IntRange(min=0),
@@ -63,6 +67,8 @@ def command(
     kind: str,
     output: Path,
     plan_path: Path | None,
+    phase: int | None,
+    crew: str | None,
     channel: int,
     every_s: float | None,
     asked: Asked,
@@ -74,6 +80,10 @@ def command(
         raise click.UsageError(f"--every is for --to rssi; leave it out of --to {kind}.")
     if plan_path and kind in MEASURED_FORMATS:
         raise click.UsageError(f"--to {kind} is of the plan that was installed; leave out --plan.")
+    if crew is not None and not phase:
+        raise click.UsageError("--crew is for one day's work; give --phase too.")
+    if phase and (plan_path or kind not in OF_A_PHASE):
+        raise click.UsageError(f"--phase is for --to {', '.join(OF_A_PHASE)}, and of the site's own plan.")
 
     site = load_site(site_path)
     plan_path = plan_path or site.plan_path
@@ -86,7 +96,9 @@ def command(
     else:
         plan = chosen_plan(site, plan_path)
         problems = [problem.message for problem in check(site, plan).problems]
-        content = _planned(site, plan, kind, problems)
+        content = (
+            _of_a_phase(site, kind, phase, crew, problems) if phase else _planned(site, plan, kind, problems)
+        )
         replace_file(output, content.encode(errors="replace") if isinstance(content, str) else content)
         if problems:
             click.echo(
@@ -107,6 +119,18 @@ def _planned(site: Site, plan: Plan, kind: str, problems: Sequence[str]) -> str 
     if kind == "sheets":
         return install_sheets(site, plan, problems)
     return rendered(plan_figure(site, plan), kind)
+
+
+def _of_a_phase(site: Site, kind: str, phase: int, crew: str | None, problems: Sequence[str]) -> str:
+    from meshproof.export.sheets import install_sheets  # slow to import, like the next
+    from meshproof.recorded.phasing import day_of_work, only_the_day
+
+    plan, day = day_of_work(site, phase, crew, warn)
+    if kind == "sheets":
+        return install_sheets(site, plan, problems, day)
+    if kind == "bom":
+        return spreadsheets.lines_csv(bill_for(site, only_the_day(plan, day).nodes))
+    return TEXT_FORMATS[kind](site, only_the_day(plan, day))
 
 
 def _require_writable(output: Path, kind: str, site: Site, plan_path: Path) -> None:

@@ -44,8 +44,13 @@ WIDTH = 110
     "Judge the record as it stood at this time.",
 )
 @click.option("--max-age", "max_age_s", type=Duration(), help="As --since, from so long ago, such as 2h.")
+@click.option(
+    "--phase", type=click.IntRange(min=1), help="Judge only this phase of the work, as report-phase-N."
+)
 @click.option("--out", type=PATH, metavar="DIR", help="Write the report here, and not beside SITE.")
-def command(site_path: Path, as_json: bool, asked: Asked, max_age_s: float | None, out: Path | None) -> None:
+def command(
+    site_path: Path, as_json: bool, asked: Asked, max_age_s: float | None, phase: int | None, out: Path | None
+) -> None:
     """Judge the deployment on its evidence, and write report.html and report.json beside SITE."""
     if max_age_s and asked:
         raise click.UsageError(f"--max-age asks how things are now; give it with none of {FLAGS}.")
@@ -60,7 +65,7 @@ def command(site_path: Path, as_json: bool, asked: Asked, max_age_s: float | Non
             warnings.append(message)
         warn(message)
 
-    judgement, name = judge(site_file, asked, max_age_s, note, timed_progress())
+    judgement, name = judge(site_file, asked, max_age_s, note, timed_progress(), phase)
     page = None
     if out is None and is_read_only(site_file.parent):
         note(f"{site_file.parent} is read-only, so no report was written. --out DIR writes it elsewhere.")

@@ -3,23 +3,28 @@
 import base64
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
+from matplotlib.figure import Figure
 
+from controller.field.phases.needs import needs_of
 from controller.field.rounds import round_of_stops
 from controller.field.stops import Stop
 from controller.replanning.rigging import support_of
 from controller.store.spots import Spot
+from controller.verification.measurements.work_phase import WorkPhase
 from meshproof.export.sketches import Sketch, Sketcher
 from meshproof.export.tapes import LONGEST_TAPE_M, Corners, Tape
 from meshproof.export.words import facts_of, title_of
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
+from planner.picture.phases import crew_figure
 from planner.picture.pictures import plan_figure
 from planner.picture.sheet import rendered
 
@@ -40,18 +45,31 @@ class Card:
     sketch: Sketch
 
 
-def install_sheets(site: Site, plan: Plan, problems: Sequence[str] = ()) -> str:
+class DayOfWork(NamedTuple):
+    phase: WorkPhase
+    by_crew: Mapping[str, Sequence[str]]  # the ids of the nodes of each crew that gets sheets
+
+
+class Bundle(NamedTuple):
+    """The sheets that one crew takes along."""
+
+    crew: str  # empty where the work is not split
+    overview: str  # a PNG, in base 64
+    cards: list[Card]
+    waits_for: Sequence[str] = ()  # other crews' nodes of the same day, through which its own report
+
+
+def install_sheets(site: Site, plan: Plan, problems: Sequence[str] = (), day: DayOfWork | None = None) -> str:
     """`problems` are those that the check found with the plan."""
     site = site.with_measured(plan.measured)
-    surroundings = Surroundings(site, plan)
     source = Path(__file__).with_name("sheets.html.jinja").read_text(encoding="utf-8")
     page = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
 
     return page.from_string(source).render(
         title=title_of(site, plan),
         problems=[*plan.unmet, *problems][:5],
-        overview=base64.b64encode(rendered(plan_figure(site, plan, timeline=False), "png")).decode(),
-        cards=[surroundings.card(node) for node in _in_walking_order(site, plan)],
+        phase=day.phase if day else None,
+        bundles=list(_bundles_of(site, plan, day)) if day else [_whole_bundle(site, plan)],
         tasks={task.node: task for task in plan.work_order if task.action != "remove"},
         removals=[task for task in plan.work_order if task.action == "remove"],
         up="the top of the plan" if site.frame.is_local else "true north",
@@ -62,17 +80,38 @@ def install_sheets(site: Site, plan: Plan, problems: Sequence[str] = ()) -> str:
     )
 
 
-def _in_walking_order(site: Site, plan: Plan) -> list[Node]:
+def _whole_bundle(site: Site, plan: Plan) -> Bundle:
+    cards = list(map(Surroundings(site, plan).card, _in_walking_order(site, plan, plan.by_id)))
+    return Bundle("", _as_png(plan_figure(site, plan, timeline=False)), cards)
+
+
+def _bundles_of(site: Site, plan: Plan, day: DayOfWork) -> Iterator[Bundle]:
+    """They name only the neighbours that stand by the end of the phase."""
+    phase, so_far, needs = day.phase, day.phase.part_of(plan), needs_of(site, plan)
+    surroundings = Surroundings(site, so_far)
+    for crew, own in day.by_crew.items():
+        nodes = _in_walking_order(site, so_far, own, phase.earlier)
+        others = [node for node in phase.nodes if node not in own]
+        figure = crew_figure(site, so_far, phase.title, [node.id for node in nodes], others)
+        waits_for = [other for other in others if any(other in needs[node] for node in own)]
+        yield Bundle(crew, _as_png(figure), list(map(surroundings.card, nodes)), waits_for)
+
+
+def _as_png(figure: Figure) -> str:
+    return base64.b64encode(rendered(figure, "png")).decode()
+
+
+def _in_walking_order(
+    site: Site, plan: Plan, nodes: Collection[str], standing: Collection[str] = ()
+) -> list[Node]:
     def stop(node: Node) -> Stop:
         place = Spot(
             key=node.id, revision=plan.revision, node=node.id, device=node.device, x_m=node.x_m, y_m=node.y_m
         )
-        return Stop(place, "add", "todo", node)
+        return Stop(place, "add", "todo" if node.id in nodes else "done", node)
 
-    return [
-        plan.by_id[key]
-        for key in round_of_stops(site, plan, {node.id: stop(node) for node in plan.nodes}).order
-    ]
+    stops = {node: stop(plan.by_id[node]) for node in (*standing, *nodes)}
+    return [plan.by_id[key] for key in round_of_stops(site, plan, stops).order if key in nodes]
 
 
 class Surroundings:

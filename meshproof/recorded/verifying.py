@@ -12,6 +12,8 @@ from controller.service.judging import (
     age_s,
     judge_as_it_stood,
     judge_now,
+    judge_phase,
+    judge_phase_as_accepted,
     judge_stretch,
     oldest_fresh_s,
     settled_extent,
@@ -19,7 +21,7 @@ from controller.service.judging import (
 from controller.store import Store, Warn, opened_even_if_read_only
 from controller.store.compaction import compact, is_far_behind
 from controller.store.record_files import RecordError
-from controller.store.revisions import plan_file_trouble
+from controller.store.revisions import Revision, plan_file_trouble
 from controller.store.stretch import Stretch
 from meshproof.recorded.opening import (
     SiteOrPath,
@@ -48,6 +50,7 @@ def verify(
     since: Time = None,
     until: Time = None,
     out: str | os.PathLike[str] | None = None,
+    phase: int | None = None,
 ) -> dict[str, Any]:
     """Judge a deployment on its evidence, as `meshproof verify` does. The record keeps the outcome.
 
@@ -58,16 +61,19 @@ def verify(
         since: Count no report from before this time: a `datetime`, Unix seconds or ISO 8601 text.
         until: Judge the record as it stood at this time.
         out: A folder to write the report to. By default none is written.
+        phase: Judge only this phase of the work; with `revision`, as it was accepted.
 
     Returns:
         What `--json` prints, with `verdict` and `checks`. Its `warnings` are not raised as Python's.
 
     Raises:
-        InputError: The site or its record cannot be read, or has no such run or revision.
+        InputError: The site or its record cannot be read, or has no such run, revision or phase.
     """
     site_file = site_file_at(site.path if isinstance(site, Site) else Path(site))
     warnings: list[str] = []
-    judgement, name = judge(site_file, asked_for(run, revision, since, until), None, warnings.append)
+    judgement, name = judge(
+        site_file, asked_for(run, revision, since, until), None, warnings.append, phase=phase
+    )
     if out is not None:
         from controller.report import write_report  # slow to import
 
@@ -76,14 +82,24 @@ def verify(
 
 
 def judge(
-    site_file: Path, asked: Asked, max_age_s: float | None, note: Warn, say: Progress = quiet
+    site_file: Path,
+    asked: Asked,
+    max_age_s: float | None,
+    note: Warn,
+    say: Progress = quiet,
+    phase: int | None = None,
 ) -> tuple[Judgement, str]:
     """And the name of its report."""
+    if phase is not None and (max_age_s or replace(asked, revision=None)):
+        raise InputError("A phase is judged on all its evidence; give --phase alone, or with --revision.")
+
     with opened_even_if_read_only(site_file.parent, note) as store:
         if is_far_behind(store) and not is_served(site_file.parent):
             compact(store, say, is_at_rest=True)
             store.connection.shrink()
 
+        if phase is not None:
+            return _of_phase(store, site_file, phase, asked.revision, note)
         if not replace(asked, since_s=None):
             since_s = oldest_fresh_s(store, max_age_s) if max_age_s else asked.since_s
             return _of_today(store, site_file, since_s, note), "report"
@@ -105,7 +121,21 @@ def _of_stretch(store: Store, site_file: Path, asked: Asked, note: Warn) -> tupl
     return judgement, "report-run-" + re.sub(r"[^\w+-]", "_", asked.run) if asked.run else "report-period"
 
 
-def _of_today(store: Store, site_file: Path, since_s: float | None, note: Warn) -> Judgement:
+def _of_phase(
+    store: Store, site_file: Path, phase: int, number: int | None, note: Warn
+) -> tuple[Judgement, str]:
+    """Its report has a name of its own, so that it never takes the place of the whole site's."""
+    if number:
+        adopt_if_readable(store, site_file, note)
+        judgement = judge_phase_as_accepted(store, store.revisions.get(number, site_file), phase)
+        return judgement, f"report-phase-{phase}-revision-{number}"
+
+    judgement = judge_phase(store, _in_force(store, site_file, note), phase)
+    note(_old_evidence(store, judgement))
+    return judgement, f"report-phase-{phase}"
+
+
+def _in_force(store: Store, site_file: Path, note: Warn) -> Revision:
     try:
         revision = store.adopt(load_site(site_file))
     except InputError as error:
@@ -119,7 +149,13 @@ def _of_today(store: Store, site_file: Path, since_s: float | None, note: Warn) 
         ) from error
 
     note(plan_file_trouble(revision))
+    return revision
+
+
+def _of_today(store: Store, site_file: Path, since_s: float | None, note: Warn) -> Judgement:
+    revision = _in_force(store, site_file, note)
     judgement = judge_now(store, revision, since_s)
+    note(judgement.summary.get("notice", ""))
     if since_s is None:
         note(_old_evidence(store, judgement))
     if judgement.verification.verdict != "pass":

@@ -65,9 +65,11 @@ def _scan_to_show(backdrop: Backdrop) -> shapely.Geometry:
     return shapely.transform(part, lambda shares: top_left + shares @ sides)
 
 
-def set_up_map(axes: Axes, site: Site, nodes: Sequence[Node] = (), whole_scan: bool = False) -> None:
+def set_up_map(
+    axes: Axes, site: Site, nodes: Sequence[Node] = (), whole_scan: bool = False, bounds: Bounds | None = None
+) -> None:
     """Make `axes` a map of the site: true to scale, with a scale bar, and north marked on the globe."""
-    west, south, east, north = bounds_of(site, nodes, whole_scan)
+    west, south, east, north = bounds or bounds_of(site, nodes, whole_scan)
     axes.set_xlim(west, east)
     axes.set_ylim(south, north)
     axes.set_aspect("equal")

@@ -39,6 +39,7 @@ STEPS = [
     ["tradeoff", "anchors.toml", "--points", "2", "--effort", "1"],
     ["check", SITE],
     ["links", SITE],
+    ["phases", SITE, "--crews", "2", "--per-day", "1", "--map", "phases.png"],
     ["export", SITE, "--to", "sheets", "-o", "sheets.html"],
     ["provision", SITE, "--out", "cards", "--count", "2", "--card", "bootfs", "--mosquitto"],
     ["revoke", SITE, "--device", "pi-0002", "--token", "installer"],

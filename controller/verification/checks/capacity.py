@@ -13,10 +13,12 @@ FIX = (
 
 
 def check_capacity(deployment: Deployment, capacity_kbps: float) -> Check:
-    loads = link_loads(deployment.site, deployment.plan)
+    loads = link_loads(deployment.site, deployment.whole_plan)
     wait_s = max((load.after_s for load in loads), default=0.0) + 60
     retry = f"With every node present, switch to run mode afresh, and wait for {wait_s:,.0f} s."
-    links = routed_links(deployment.plan)
+    links = [
+        link for link in routed_links(deployment.whole_plan) if deployment.plan.by_id.keys() >= set(link)
+    ]
     if not links:
         reason = "The plan lists no route whose links could be loaded."
         return Check("capacity", "not_tested", reason, advice="Run `meshproof replan`, which lists them.")

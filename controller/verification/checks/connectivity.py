@@ -1,6 +1,6 @@
 """`connectivity`: routes, hops and fault tolerance on the measured graph."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import networkx as nx
@@ -13,6 +13,7 @@ from planner.check.result import Problem
 from planner.check.schedule.every_slot import slot_network_problems
 from planner.core.wording import counted
 from planner.model.measured import Measured
+from planner.model.site import Site
 from planner.model.slots import holds_in_every_slot
 
 NO_RANGE_M = 1e-6
@@ -74,15 +75,21 @@ class Network:
         return {pair for pair, link in self.links.items() if link.promised and self.weak.keys() & pair}
 
     def _problems(self, pairs: Iterable[Pair]) -> list[Problem]:
+        links = sorted(pairs)
+        return [
+            *self._against_the_rules(self.deployment.site, links),
+            *self._slot_problems(self._graph(links)),
+        ]
+
+    def _against_the_rules(self, site: Site, pairs: Sequence[Pair]) -> list[Problem]:
         """By the same rules as `meshproof check`, with these links in place of the radio model."""
-        site, plan = self.deployment.site, self.deployment.plan
-        graph = Measured(radio_m=dict.fromkeys(site.devices, NO_RANGE_M), good_links=tuple(sorted(pairs)))
+        plan = self.deployment.plan
+        graph = Measured(radio_m=dict.fromkeys(site.devices, NO_RANGE_M), good_links=tuple(pairs))
         site = site.with_measured(graph)
         found = [] if self.deployment.as_it_stands else list(network_problems(site, plan))
         if holds_in_every_slot(site):
             found += slot_network_problems(site, plan)
-        problems = [each for each in found if each.check not in ("links", "routes")]  # a detour will do
-        return [*problems, *self._slot_problems(self._graph(graph.good_links))]
+        return [each for each in found if each.check not in ("links", "routes")]  # a detour will do
 
     def stranded(self) -> frozenset[str]:
         """The nodes that a poor link or an absent node may have left with no way out."""

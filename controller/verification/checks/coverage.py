@@ -99,7 +99,7 @@ class Coverage:
         if part.requirement.max_unseen_m is None:
             return math.inf
         if deployment.site.settings.placement.budget is not None or deployment.as_it_stands:
-            return max(_unseen_m(part, self.planned), part.requirement.max_unseen_m)
+            return max(part.unseen_m(self.planned), part.requirement.max_unseen_m)
         return part.requirement.max_unseen_m
 
     @cached_property
@@ -121,9 +121,9 @@ class Coverage:
         """The parts that miss their goal if only these samples are covered."""
         return [
             part
-            for part in self.walk.samples.parts
+            for part in self.walk.samples.judged_parts
             if covered[part.rows].mean() < self.goal(part) - 1e-9
-            or _unseen_m(part, covered) > self.most_unseen_m(part) + 1e-6
+            or part.unseen_m(covered) > self.most_unseen_m(part) + 1e-6
         ]
 
     def _enough(self, seen: dict[str, SampleMask]) -> SampleMask:
@@ -154,7 +154,7 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
     }
     if trails := [part for part in walk.samples.parts if part.requirement.trails]:
         figures["longest_unseen_m"] = max(
-            _unseen_m(part, each.proven) for part in trails for each in coverage.judged
+            part.unseen_m(each.proven) for part in trails for each in coverage.judged
         )
 
     if failed:
@@ -207,22 +207,17 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
     return Check("coverage", "pass", reason, findings=findings, figures=figures)
 
 
-def _unseen_m(part: Part, covered: SampleMask) -> float:
-    trails = part.requirement.trails
-    return trails.longest_m(~covered[part.rows]) if trails else 0.0
-
-
 def _shortfall(failed: Sequence[Coverage]) -> str:
     """Of the part and slot that are worst."""
     short = [(each, part) for each in failed for part in each.short_parts(each.possible)]
     coverage, part = min(short, key=lambda pair: pair[0].possible[pair[1].rows].mean())
     when = "" if coverage.slot is None else f" in slot {coverage.slot}"
 
-    if (unseen_m := _unseen_m(part, coverage.possible)) > (most_m := coverage.most_unseen_m(part)):
+    if (unseen_m := part.unseen_m(coverage.possible)) > (most_m := coverage.most_unseen_m(part)):
         return f"{math.ceil(unseen_m):,} m of trail goes unseen{when}, where {math.ceil(most_m):,} m may. "
     share = math.floor(1000 * coverage.possible[part.rows].mean()) / 1000
     targets = "target lines" if part.requirement.trails else "target points"
-    what = f"{share:.1%} of the {'area' if part.is_area else targets}"
+    what = f"{share:.1%} of the {'area' if part.is_area else targets}{part.which}"
 
     # A miss at a checkpoint is taken at its worst, and one on a walk at its best.
     evidence = coverage.walk.deployment.evidence

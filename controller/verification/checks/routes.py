@@ -22,7 +22,7 @@ from controller.verification.measurements.report_tables import way_named
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
 from controller.verification.measurements.tables import Uses, rows_of
 from planner.core.wording import counted, listed
-from planner.radio.traffic import Route, routes_by_slot
+from planner.radio.traffic import Route
 
 Way = Literal["by_first", "by_spare", "by_detour", "off_plan"]
 
@@ -128,7 +128,7 @@ class _Uses:
             mesh_address(device): node for device, node in self._node_of.items()
         }
 
-        self._by_slot = routes_by_slot(deployment.plan)
+        self._by_slot = deployment.routes_by_slot
         self._firsts = {routes[0] for slot in self._by_slot for routes in slot.values()}
         self.planned: dict[str, set[Route]] = {}
         for slot in self._by_slot:

@@ -114,7 +114,12 @@ class _Slots:
         if node.id not in self.timed:
             return Finding("not_tested", "has a clock too doubtful to time its waking")
 
-        own, heard = self._own_account(node), self._as_heard(node)
+        # A node that went up during the run, or after it, owes nothing for the slots before.
+        stood = self.starts_s >= self.deployment.installations[node.id].since_s
+        if not stood.any():
+            return Finding("not_tested", "was put up after the latest run")
+
+        own, heard = self._own_account(node), self._as_heard(node, stood)
         figures = {
             "late_s": float(own.late_s.max()),
             "unheard_s": float(heard.late_s.max()),
@@ -123,12 +128,13 @@ class _Slots:
             "slots_witnessed": int(heard.judged.sum()),
         }
 
-        if self._often(own.late_s > self.allowed_s):
+        if self._often(own.late_s[stood] > self.allowed_s):
             return Finding("fail", f"slept up to {figures['late_s']:.0f} s of a slot due awake", figures)
-        if self._often(heard.late_s > self.allowed_s + self.unheard_s):
+        if self._often(heard.late_s[stood] > self.allowed_s + self.unheard_s):
             reason = f"went unheard for up to {figures['unheard_s']:.0f} s after it was due awake"
             return Finding("fail", reason, figures)
-        if self._often(np.maximum(own.overrun_s, heard.overrun_s) > OVERRUN_SHARE * self.schedule.slot_s):
+        overrun_s = np.maximum(own.overrun_s, heard.overrun_s)
+        if self._often(overrun_s[stood] > OVERRUN_SHARE * self.schedule.slot_s):
             return Finding("fail", f"stayed on for {figures['overrun_s']:.0f} s of a slot of sleep", figures)
 
         accounted = set((np.flatnonzero(own.judged) % self.schedule.slots).tolist())
@@ -162,7 +168,7 @@ class _Slots:
             overrun_s = np.maximum(overrun_s, on_s * ~due)
         return _Slips(late_s, overrun_s, known_s >= self.schedule.slot_s - self.allowed_s)
 
-    def _as_heard(self, node: Node) -> _Slips:
+    def _as_heard(self, node: Node, stood: NDArray[np.bool_]) -> _Slips:
         arrivals = self.deployment.histories[node.id].table(Arrivals)
         is_timed = np.isin(arrivals.receiver, self.timed_receivers)
         times_s = [np.array([-math.inf, math.inf]), arrivals.first_s[is_timed], arrivals.last_s[is_timed]]
@@ -173,7 +179,7 @@ class _Slots:
         watching = [self.listening_from_s[other] for other in self.witnesses[node.id]]
         from_s = np.min([self.ends_s, *watching], axis=0)
         due = self._radio_due(node)
-        judged = due & (from_s < self.ends_s)
+        judged = stood & due & (from_s < self.ends_s)
 
         overrun_s = np.maximum(last_s - first_s, 0) * ~due
         never_heard = bool(judged.any() and (first_s == self.ends_s)[judged].all())

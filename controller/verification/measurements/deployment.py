@@ -20,10 +20,12 @@ from controller.verification.measurements.period import Period, PlanTimes
 from controller.verification.measurements.spans import Floats, Spans
 from controller.verification.measurements.summarising import DeviceReports, summarise
 from controller.verification.measurements.tables import Lags, Statuses, as_kept, code
+from controller.verification.measurements.work_phase import WorkPhase
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
 from planner.radio.links import usable_links
+from planner.radio.traffic import Routes, routes_by_slot
 from planner.settings.verify import VerifySettings
 
 FIX_SHARE = 0.15  # of a device's shortest range: the poorest fix that still says something
@@ -54,13 +56,25 @@ def rules_of(site: Site) -> VerifySettings:
 
 
 class Deployment:
-    """With `since_s`, it knows only of what the Pis have reported from then on."""
+    """With `since_s`, it knows only of what the Pis have reported from then on.
 
-    def __init__(self, site: Site, plan: Plan, evidence: Evidence, since_s: float | None = None) -> None:
+    With a `phase`, its `plan` is only the part that stands at the end of that phase.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        plan: Plan,
+        evidence: Evidence,
+        since_s: float | None = None,
+        phase: WorkPhase | None = None,
+    ) -> None:
         self.since_s = since_s
         self._oldest_s = -math.inf if since_s is None else since_s
         self.site = site.with_measured(plan.measured)
-        self.plan = plan
+        self.phase = phase
+        self.whole_plan = plan
+        self.plan = phase.part_of(plan) if phase else plan
         self.evidence = evidence
         self.rules = rules_of(site)
         self._sleep: dict[str, Spans] = {}
@@ -82,7 +96,7 @@ class Deployment:
     @cached_property
     def logs(self) -> dict[str, Log]:
         """Whole statuses, of which the record gives few, and detections near walks. See also `histories`."""
-        near_walks = near_walks_by_device(self.site, self.plan, self.evidence)
+        near_walks = near_walks_by_device(self.site, self.whole_plan, self.evidence)
         last = {each.device: each for each in self.evidence.reports if each.report.body.kind == "detections"}
 
         def is_wanted(each: Received) -> bool:
@@ -178,11 +192,30 @@ class Deployment:
         links = self.plan.links or [(nodes[a].id, nodes[b].id) for a, b in usable_links(self.site, nodes)]
         return {ordered(a, b) for a, b in links}
 
+    @cached_property
+    def routes_by_slot(self) -> list[Routes]:
+        """In a phase, a node's Pi takes those of the whole plan on which every node stands, due or not."""
+        by_slot = routes_by_slot(self.whole_plan)
+        if self.phase is None:
+            return by_slot
+
+        due = self.phase.due
+        there = due.union(each.node for each in self.evidence.installations if each.until_s is None)
+        return [
+            {
+                node: own
+                for node in slot
+                if node in due
+                if (own := tuple(filter(there.issuperset, slot[node])))
+            }
+            for slot in by_slot
+        ]
+
     @property
     def as_it_stands(self) -> bool:
         """Whether the plan only schedules the map's own nodes, and promises nothing about their placement."""
         schedule = self.plan.schedule
-        return schedule is not None and schedule.alone and all(node.given for node in self.plan.nodes)
+        return schedule is not None and schedule.alone and all(node.given for node in self.whole_plan.nodes)
 
     @cached_property
     def other_heights_m(self) -> dict[str, float]:

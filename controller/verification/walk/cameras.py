@@ -150,7 +150,8 @@ class WalkResult:
         wanted = {node: np.zeros(len(each.sight.rows), bool) for node, each in cameras.items()}
         for crew in samples.crews.values():
             possible = samples.covered({node: cameras[node].unblocked for node in crew})
-            is_open = possible & ~samples.covered({node: cameras[node].shown for node in crew})
+            proven = samples.covered({node: cameras[node].shown for node in crew})
+            is_open = possible & ~proven & samples.worth_a_walk(proven)
             for node in crew:
                 camera = cameras[node]
                 may_show = camera.sight.counts & camera.unblocked & ~camera.shown

@@ -44,7 +44,11 @@ def first_walk(site: Site, plan: Plan, evidence: Evidence | None = None) -> tupl
 
     This revision's own walk is ignored, so that the legs hold still while they are walked.
     """
-    walk = walked_before(site, plan, evidence)
+    return legs_to_start_with(walked_before(site, plan, evidence))
+
+
+def legs_to_start_with(walk: WalkResult) -> tuple[Leg, ...]:
+    """To place each camera that has not been tried, and to prove what `walk` has not."""
     untried = [node for node, each in walk.cameras.items() if not (each.pose or each.visited.proven)]
     goals = list(goals_to_place(walk, untried))
     if goals or not _shows_enough(walk):
@@ -58,7 +62,7 @@ def _shows_enough(walk: WalkResult) -> bool:
     return all(
         covered[part.rows].mean() >= part.requirement.fraction
         for covered in map(samples.covered, samples.by_crew(shown).values())
-        for part in samples.parts
+        for part in samples.judged_parts
     )
 
 

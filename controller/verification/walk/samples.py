@@ -1,8 +1,8 @@
 """Sample points of what must be seen, and which cameras the plan says see them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,8 +11,10 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
+from controller.evidence import Evidence
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.spans import Floats
+from controller.verification.measurements.work_phase import WorkPhase
 from controller.verification.walk.bearings import Mask, Rows, polar
 from controller.verification.walk.crossing import Crossing
 from controller.verification.walk.walker import can_stand_at, targets_are_above_a_walker, views_of_a_walker
@@ -41,10 +43,22 @@ class Part:
     requirement: Requirement
     rows: Rows
     is_area: bool
+    all_rows: Rows  # of the finished site, where `rows` are only those that a phase must cover
+    never_seen: Mask | bool = False  # of those, what even the finished plan leaves out
+    which: str = ""  # to follow "the area" in a sentence
+
+    def unseen_m(self, covered: Mask) -> float:
+        """The longest stretch of its trails that is unseen if only these samples are covered."""
+        trails = self.requirement.trails
+        return trails.longest_m(~covered[self.all_rows] | self.never_seen) if trails else 0.0
+
+    def is_met_by(self, covered: Mask) -> bool:
+        most_m = self.requirement.max_unseen_m or math.inf
+        return covered[self.rows].mean() >= self.requirement.fraction and self.unseen_m(covered) <= most_m
 
     def strips(self, xy: Floats) -> NDArray[np.object_]:
         """The squares that these samples of an area stand for, with neighbours in a row as one box."""
-        half_m = OVERLAP * math.sqrt(self.requirement.area_m2 / len(self.rows)) / 2
+        half_m = OVERLAP * math.sqrt(self.requirement.area_m2 / len(self.all_rows)) / 2
         steps = np.diff(xy, axis=0, prepend=np.full((1, 2), np.inf))
         opens = (steps[:, 1] != 0) | (np.abs(steps[:, 0]) > 3 * half_m)
         return np.asarray(shapely.box(*(xy[opens] - half_m).T, *(xy[np.roll(opens, -1)] + half_m).T))
@@ -90,21 +104,26 @@ class _View(NamedTuple):
 
 
 class CoverageSamples:
-    """A grid over each required area, and the target points. Arrays have one row for each sample."""
+    """A grid over each required area, and the target points. Arrays have one row for each sample.
+
+    In a phase, the grid is the same, but only what the plan covers with the nodes so far is required.
+    """
 
     def __init__(self, deployment: Deployment, stances: Mapping[str, Stance] | None = None) -> None:
         site, cameras = deployment.site, deployment.cameras
-        grid_points = max(LEAST_SAMPLES, SAMPLES_PER_CAMERA * len(cameras))
+        all_cameras = sum(bool(site.devices[node.device].sense_m) for node in deployment.whole_plan.nodes)
+        grid_points = max(LEAST_SAMPLES, SAMPLES_PER_CAMERA * all_cameras)
 
         self.parts: list[Part] = []
         self.xy = np.empty((0, 2))
         self.k = np.empty(0, np.int64)  # the cameras that each needs
         for requirement in site.requirements:
             for is_area, xy, k in _samples_of(requirement, grid_points):
-                self.parts.append(Part(requirement, self._add(xy, k), is_area))
+                rows = self._add(xy, k)
+                self.parts.append(Part(requirement, rows, is_area, rows))
 
         # With only a few targets to see, a camera still needs other places from which to learn its heading.
-        if cameras and sum(each.area_m2 for each in site.requirements) < site.open_ground.area / 2:
+        if all_cameras and sum(each.area_m2 for each in site.requirements) < site.open_ground.area / 2:
             self._add(_grid_in(site.open_ground, math.sqrt(site.open_ground.area / grid_points)), 0)
 
         self.shares = np.zeros(len(self.xy))  # of its part, that each sample stands for
@@ -123,10 +142,53 @@ class CoverageSamples:
             for node in cameras
         }
 
+        self.own_parts: list[Part] = []  # of `parts`, what the phase adds to the earlier ones
+        self.share_due = 1.0  # of all that the finished site must see
+        self._is_own = np.ones(len(self.xy), bool)
+        if deployment.phase:
+            self._keep_to(deployment.phase, Deployment(site, deployment.whole_plan, Evidence(0.0)))
+
         self.as_planned = {node: sight.counts & sight.planned for node, sight in self.sights.items()}
         self.crews = _crews(deployment)
         self.planned = np.min([self.count(each) for each in self.by_crew(self.as_planned).values()], axis=0)
         self.needed = self.relying_on_each(self.as_planned, np.less_equal)
+
+    @property
+    def judged_parts(self) -> list[Part]:
+        """A phase's own ground must meet the goal too, or much earlier ground could hide that it does not."""
+        return [*self.parts, *self.own_parts]
+
+    def worth_a_walk(self, proven: Mask) -> Mask:
+        """Which samples: in a phase only its own, as long as the ground of the earlier ones holds."""
+        earlier = (replace(part, rows=part.rows[~self._is_own[part.rows]]) for part in self.parts)
+        holds = all(part.is_met_by(proven | self._is_own) for part in earlier if len(part.rows))
+        return self._is_own if holds else np.ones(len(self.xy), bool)
+
+    def planned_with(self, nodes: Collection[str]) -> Mask:
+        """Which samples these nodes alone are planned to cover; under `every_slot`, in each slot."""
+        views = {node: mask for node, mask in self.as_planned.items() if node in nodes}
+        return np.asarray(np.all([self.covered(each) for each in self.by_crew(views).values()], axis=0))
+
+    def _keep_to(self, phase: WorkPhase, finished: Deployment) -> None:
+        """By the plan alone, so that nothing which goes wrong in the field can shrink what is asked."""
+        whole = CoverageSamples(finished)
+        is_required = self.k > 0
+        is_due = is_required & whole.planned_with(phase.due)
+        never_seen = ~whole.covered(whole.as_planned)
+
+        self._is_own = is_due & ~whole.planned_with(set(phase.earlier))
+        self.share_due = float(is_due.sum() / max(is_required.sum(), 1))
+        self.k[~is_due] = self._angles_deg[~is_due] = 0
+        self.parts = [
+            replace(part, rows=part.rows[is_due[part.rows]], never_seen=never_seen[part.rows])
+            for part in self.parts
+            if is_due[part.rows].any()
+        ]
+        self.own_parts = [
+            replace(part, rows=part.rows[self._is_own[part.rows]], which=" that this phase adds")
+            for part in self.parts
+            if phase.earlier and self._is_own[part.rows].any()
+        ]
 
     def by_crew(self, seen: Seen) -> dict[int | None, Seen]:
         """What each set of cameras that must cover on its own sees, by the first slot in which it does."""

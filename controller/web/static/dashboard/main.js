@@ -13,6 +13,7 @@ import { renderMap } from "./map.js";
 import { renderNode } from "./node.js";
 import { renderOverview } from "./overview.js";
 import { renderPacks } from "./packs.js";
+import "./phases.js";
 import { renderRevisions } from "./revisions.js";
 import { renderRuns } from "./runs.js";
 import { change, onChange, start, state } from "./state.js";

@@ -3,6 +3,7 @@
 import { ignoreApiError } from "../shared/api.js";
 import { byId, counted, element, fill, say } from "../shared/dom.js";
 import { confirmed } from "./confirmed.js";
+import { dayTitle, isDue, isOurs } from "./crew.js";
 import { codeOf, isCheckpoint, isLeg, titleOf } from "./goal.js";
 import { LegMap } from "./leg-map.js";
 import * as outbox from "./outbox.js";
@@ -16,9 +17,11 @@ import {
   isTaken,
   nextPlace,
   places,
+  placesToday,
   session,
   switchRound,
   undo,
+  workPhase,
 } from "./session.js";
 import { settings } from "./storage.js";
 import { setRecording } from "./track.js";
@@ -26,6 +29,7 @@ import { length } from "./units.js";
 
 const ROWS = 60;
 let listedClaims;
+let showsAll = false; // and not only the crew's stops for the day
 const TITLES = { stops: "Stops", walk: "Legs", checkpoints: "Checkpoints" };
 const finishedMap = new LegMap(byId("finished-map"));
 const walking = () => settings.round !== "stops";
@@ -35,7 +39,7 @@ screen("activity", { render: renderActivity });
 screen("finished", { render: renderFinished });
 
 export function renderBar() {
-  const all = places();
+  const all = placesToday();
   const done = all.filter((place) => place.state === "done").length;
   const [unsent, refused] = ["unsent", "refused"].map((state) => outbox.inState(state).length);
   const away = session.reach === "offline" ? "Out of range" : "";
@@ -59,10 +63,15 @@ function refreshClaims() {
 function renderList() {
   refreshClaims();
   const wanted = byId("list-filter").value.trim().toLowerCase();
-  const matching = places().filter((place) => titleOf(place).toLowerCase().includes(wanted));
+  const phase = workPhase();
+  const listed = showsAll || wanted ? places() : placesToday();
+  const matching = listed.filter((place) => titleOf(place).toLowerCase().includes(wanted));
   const rows = [...matching.filter(isOpen), ...matching.filter((place) => !isOpen(place))];
 
   say("list-title", TITLES[settings.round]);
+  say("list-day", phase && dayTitle(phase));
+  say("list-all", phase && !walking() && (showsAll ? "Show only ours for today" : "Show all crews and days"));
+  say("list-settings", phase ? "Name, crew and units" : "Name and units");
   say("list-method", settings.round === "checkpoints" ? "Walk the legs" : "Checkpoints");
   say("list-switch", walking() ? "Back to the stops" : "Walk test");
   fill("list-items", rows.slice(0, ROWS).map(placeRow));
@@ -88,6 +97,8 @@ function placeRow(place) {
     const takeOver = rowButton("Take over", title, () => confirm(question) && goThere(true));
     return row("info", `${place.claimed_by} is on the way`, null, takeOver);
   }
+  if (isOpen(place) && !isOurs(place, workPhase()))
+    return row("info", `Phase ${place.phase}, ${place.crew}: tap to go there now`, () => goThere(false));
   if (isOpen(place)) return row("wait", "To do: tap to go there", () => goThere(false));
   if (isCheckpoint(place) || !place.paired) return row("good", "Done");
 
@@ -132,7 +143,7 @@ function recordRow(record) {
 function renderFinished() {
   if (nextPlace()) return show("guide");
 
-  const all = places();
+  const all = placesToday();
   const [open, blocked] = [all.filter(isOpen).length, all.filter(({ state }) => state === "blocked").length];
   const [title, text] = finishedWords(open, blocked);
   say("finished-title", title);
@@ -161,7 +172,7 @@ function finishedWords(open, blocked) {
       ? ["Out of range", "Come back into range to fetch the list."]
       : ["One moment…", ""];
   }
-  if (places().some((place) => isOpen(place) && session.handedBack.includes(place.key)))
+  if (placesToday().some((place) => isOpen(place) && session.handedBack.includes(place.key)))
     return ["Nothing is free", "What you have handed back is still in the list, at the top left."];
   if (open) return ["Nothing is free", `Other installers hold the last ${open === 1 ? "one" : open}.`];
   if (blocked)
@@ -181,7 +192,19 @@ function finishedWords(open, blocked) {
       "The walk is done",
       `The operator can now verify. If that leaves anything open, new ${TITLES[settings.round].toLowerCase()} appear here.`,
     ];
+  if (workPhase()) return wordsForTheDay(workPhase());
   return ["Every stop is done", "Next comes the walk test, which shows what the cameras really see."];
+}
+
+function wordsForTheDay(phase) {
+  const left = places().filter((stop) => isOpen(stop) && isDue(stop, phase)).length;
+  if (!left)
+    return [`Phase ${phase.number} stands`, "Next comes its walk test, and then the operator verifies it."];
+  return [
+    "Your crew's stops are done",
+    `Other crews have ${counted(left, "stop")} left in phase ${phase.number}, which the list can show. ` +
+      "The walk test comes once all of them stand.",
+  ];
 }
 
 const switchOver = () => goOverTo(walking() ? "stops" : "walk");
@@ -199,6 +222,10 @@ const goBack = () => show(session.mounted ? "pair" : "guide");
 byId("list-filter").addEventListener("input", render);
 onTap("open-list", () => show("list"));
 onTap("open-activity", () => show("activity"));
+onTap("list-all", () => {
+  showsAll = !showsAll;
+  render();
+});
 onTap("list-settings", () => show("start"));
 onTap("list-change", () => show("change"));
 onTap("list-stop", async () => {

@@ -1,11 +1,12 @@
 // The installer's page: getting in, and starting.
 
 import { takeToken } from "../shared/api.js";
-import { byId, counted, say } from "../shared/dom.js";
+import { byId, counted, element, fill, say } from "../shared/dom.js";
 import "./blocked.js";
 import "./change.js";
 import { renderClash } from "./clash.js";
 import { followConfirmations } from "./confirmed.js";
+import { crewIn } from "./crew.js";
 import "./guide.js";
 import "./leg.js";
 import { renderBar } from "./lists.js";
@@ -13,7 +14,7 @@ import "./note.js";
 import "./pair.js";
 import { current, holdBackButton, onTap, render, screen, show } from "./screens.js";
 import { startSensors } from "./sensors.js";
-import { isOpen, onChange, open, places, session, sync } from "./session.js";
+import { isOpen, onChange, open, placesToday, session, sync, workPhase } from "./session.js";
 import { changeSettings, settings } from "./storage.js";
 import { startTracking } from "./track.js";
 import "./visit.js";
@@ -35,13 +36,28 @@ screen("start", {
     for (const choice of unitChoices) choice.checked = choice.value === settings.units;
   },
   render() {
-    const left = places("stops").filter(isOpen).length;
+    const [left, phase] = [placesToday("stops").filter(isOpen).length, workPhase()];
+    renderCrews(phase);
     say("start-site", session.site.name);
+    const when = phase ? ` in phase ${phase.number} of ${phase.count}` : "";
     say(
       "start-summary",
-      `${counted(left, "stop")} to do. ${session.site.projection ? "The phone will ask to use your location." : "Bring a tape measure."}`,
+      `${counted(left, "stop")} to do${when}. ${session.site.projection ? "The phone will ask to use your location." : "Bring a tape measure."}`,
     );
   },
+});
+
+function renderCrews(phase) {
+  const crews = phase?.crews ?? [];
+  byId("start-crew-field").hidden = crews.length < 2;
+  const options = crews.map((crew) => element("option", { value: crew }, crew));
+  fill("start-crew", [element("option", { value: "" }, "None: any stop of the day"), ...options]);
+  if (byId("start-crew").value !== crewIn(phase)) byId("start-crew").value = crewIn(phase);
+}
+
+byId("start-crew").addEventListener("change", ({ target }) => {
+  changeSettings({ crew: target.value });
+  render();
 });
 
 onTap("start-go", () => {

@@ -1,6 +1,7 @@
 // The phone's copy of the site and its work, kept in step with the controller whenever that is in range.
 
 import { get, ignoreApiError, post, repeat, withPicture } from "../shared/api.js";
+import { crewIn, isDue, isOurs } from "./crew.js";
 import * as outbox from "./outbox.js";
 import { changeSettings, installer, isMe, settings, shelf } from "./storage.js";
 
@@ -99,6 +100,16 @@ export function places(round = settings.round) {
   return list.items.map((item) => (changes.has(item.key) ? { ...item, ...changes.get(item.key) } : item));
 }
 
+/** The phase that is under way: {number, count, crews}, or null. */
+export const workPhase = () => session.status?.work_phase ?? null;
+
+/** The same, but of the stops only those that this phone's crew has today. */
+export function placesToday(round = settings.round) {
+  const phase = workPhase();
+  const isOver = (place) => phase && place.phase < phase.number && place.state === "done";
+  return places(round).filter((place) => isOurs(place, phase) && !isOver(place));
+}
+
 export const isOpen = (place) => ["todo", "mounted"].includes(place.state);
 export const isTaken = (place) => Boolean(place.claimed_by) && !isMe(place.claimed_by);
 export const isFree = (place) => isOpen(place) && !isTaken(place) && !session.handedBack.includes(place.key);
@@ -112,7 +123,7 @@ export function nextPlace() {
   );
   const held = session.held.find(({ key }) => open.has(key));
   if (held) return { ...open.get(held.key), path: held.path, reserved: held.reserved };
-  return session.reach === "offline" ? [...open.values()].find(isFree) : undefined;
+  return session.reach === "offline" ? placesToday().find(isFree) : undefined;
 }
 
 /** Go there next. With `takeOver`, even if another installer holds it. */
@@ -156,7 +167,7 @@ async function changeRound(changes) {
 /** A new work order interrupts the walk, which takes up again once no stop is left for anyone to do. */
 async function followWorkOrder() {
   const { revision } = session.stops;
-  const open = places("stops").filter(isOpen);
+  const open = places("stops").filter((stop) => isOpen(stop) && isDue(stop, workPhase()));
   if (settings.round !== "stops" && settings.revision !== revision && open.length)
     await changeRound({ round: "stops", resumesWalk: settings.round });
   else if (settings.resumesWalk && !open.length && !outbox.inState("unsent").length)
@@ -167,13 +178,22 @@ async function followWorkOrder() {
   if (settings.revision !== revision) changeSettings({ revision });
 }
 
+/** A new phase, split or crew ends what was reserved. If it has stops for us, they come before any walk. */
+async function followPhase() {
+  const phase = workPhase();
+  const day = JSON.stringify(phase && [phase.number, phase.crews, phase.per_day, crewIn(phase)]);
+  if (day === settings.day) return;
+  const hasStops = placesToday("stops").some(isOpen);
+  await changeRound({ day, round: hasStops ? "stops" : settings.round, resumesWalk: false });
+}
+
 /** Hand back what we hold. Out of range, the reservation simply runs out. */
 async function release() {
   if (session.reach !== "online") return;
   await post(`/${settings.round}/claim`, { ...who(), count: 0 }).catch(ignoreApiError);
 }
 
-const who = () => ({ installer: installer(), phone: settings.tag });
+const who = () => ({ installer: installer(), phone: settings.tag, crew: crewIn(workPhase()) });
 
 /** Queue an action about a stop, leg or checkpoint. `after` is how it leaves that place. */
 export async function act(place, title, action, after, earlier) {
@@ -232,7 +252,7 @@ async function fetchStatus() {
 }
 
 /** A report can bring new legs or checkpoints. */
-const listVersion = () => `${session.status.version} ${session.status.verified}`;
+const listVersion = () => `${session.status.version} ${session.status.verified} ${session.status.phases}`;
 
 async function fetchWhatChanged() {
   const { layout, devices } = session.status;
@@ -240,6 +260,7 @@ async function fetchWhatChanged() {
   if (session.devices.length !== devices) await keep("devices", (await get("/devices")).devices);
 
   if (session.stops?.version !== listVersion()) await fetchList("stops");
+  await followPhase();
   await followWorkOrder();
   if (session[settings.round]?.version !== listVersion()) await fetchList(settings.round);
 
@@ -271,7 +292,7 @@ async function claim() {
   );
   const want = heldBefore.map(({ key }) => key).filter((key) => open.has(key));
   const { claimed, status } = session;
-  const version = `${status.version} ${status.claims}`;
+  const version = `${status.version} ${status.claims} ${status.phases}`;
   const settled = want.length && claimed?.held === heldBefore && claimed.version === version;
   if (settled && Date.now() - claimed.ms < CLAIM_EVERY_MS) return;
 

@@ -32,6 +32,8 @@ const settingsKey = `meshproof-${siteId}-settings`;
 export const settings = {
   tag: crypto.getRandomValues(new Uint16Array(1))[0].toString(36), // tells two of the same name apart
   name: "",
+  crew: "", // where the work is in phases
+  day: "null", // the phase and crew that this phone last worked for
   units: navigator.language === "en-US" ? "feet" : "metres",
   round: "stops", // or walk, or checkpoints
   revision: 0, // the last that this phone has seen
