@@ -28,9 +28,7 @@ class Judgement:
 
 def judge_now(store: Store, revision: Revision, since_s: float | None = None) -> Judgement:
     """On all the evidence so far. With `since_s`, what shows that the network works must be no older."""
-    situation = situation_of(store, revision)
-    notice = pointer_to_phases(board_of(store, situation), situation)
-    return _judge(store, revision, store.extent(), "all" if since_s is None else "fresh", since_s, notice)
+    return _judge(store, revision, store.extent(), "all" if since_s is None else "fresh", since_s)
 
 
 def judge_phase(store: Store, revision: Revision, number: int) -> Judgement:
@@ -121,7 +119,6 @@ def _judge(
     extent: Extent,
     scope: Scope,
     since_s: float | None = None,
-    notice: str = "",
 ) -> Judgement:
     acceptance = None if since_s is None else store.verifications.acceptance(revision.number)
     accepted = store.verifications.report_of(acceptance) if acceptance else None
@@ -130,7 +127,11 @@ def _judge(
     verification = verify(
         revision.site, revision.plan, store.evidence(revision, extent, cuts_s=cuts_s), since_s
     )
-    details: dict[str, object] = {"notice": notice} if notice else {}
+    details: dict[str, object] = {}
+    if scope != "past" and 0 < len(verification.deployment.installations) < len(revision.plan.nodes):
+        situation = situation_of(store, revision)
+        if notice := pointer_to_phases(board_of(store, situation), situation):
+            details["notice"] = notice
     if since_s is not None:
         details["since_acceptance"] = since_acceptance(verification, accepted) if accepted else None
     return _kept(store, verification, extent, scope, details)

@@ -88,9 +88,6 @@ class Verifications:
         passes = "from verifications where scope = 'phase' and verdict = 'pass'"
         return self._where(f"id in (select min(id) {passes} group by revision, phase_key)")
 
-    def last_id(self) -> int:
-        return int(self._connection.rows("select coalesce(max(id), 0) from verifications")[0][0])
-
     def acceptance(self, revision: int) -> KeptVerification | None:
         """Its first pass on the whole of its evidence. One whose extent is known is preferred."""
         passed = "revision = ? and verdict = 'pass' and scope in ('all', 'past')"

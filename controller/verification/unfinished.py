@@ -14,6 +14,10 @@ from controller.verification.walk.cameras import WalkResult
 from planner.core.wording import counted, listed
 
 OF_THE_WHOLE_SITE = ("unique", "localization")  # a later node changes what they find at any place
+MENDED_BY_MORE_NODES = ("coverage", "links", "connectivity")
+OR_GO_ON = (
+    "If replanning changes nothing, later nodes may make up for this: start the next phase, and verify that."
+)
 WALK_PAST = "In survey mode, walk the legs that the phones show, or visit their checkpoints."
 CLEAR_THE_VIEW = "Clear each view and walk there again, or replace the Pi."
 
@@ -31,6 +35,14 @@ def as_of_a_phase(
             kept.append(_without_later_spares(check, network))
         elif check.name not in waiting:
             kept.append(check)
+
+    if phase.number < phase.count:
+        kept = [
+            replace(check, advice=f"{check.advice} {OR_GO_ON}")
+            if check.verdict == "fail" and check.name in MENDED_BY_MORE_NODES
+            else check
+            for check in kept
+        ]
     return kept, tuple(_not_yet_due(coverage, network, waiting))
 
 

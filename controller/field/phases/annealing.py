@@ -1,8 +1,8 @@
 """Making the crews' patches more compact, by threshold accepting: a plain form of simulated annealing.
 
-The cost is that of k-means, the sum of squared distances from the nodes to the middles of their patches. A step
-moves a node to a neighbour's patch, or swaps it with a node there, and never puts it before one that it needs.
-The seed and the number of steps are fixed, so the same patches always give the same result.
+The cost is that of k-means, the sum of squared distances from the nodes to the middles of their patches.
+A step moves a node to a neighbour's patch, or swaps it with a node there, and never puts it before one that
+it needs. The seed and the number of steps are fixed, so the same patches always give the same result.
 """
 
 import math
@@ -47,7 +47,7 @@ def annealed(
 
 
 def _without_implied(needs: Sequence[Collection[int]]) -> list[list[int]]:
-    """A route is mostly that of its next hop, so few are left. Only one with fewer needs stands in for any."""
+    """A route is mostly that of its next hop, so few are left. Only one with fewer needs implies any."""
     fewer = []
     for own in needs:
         kept: list[int] = []

@@ -129,8 +129,8 @@ def test_what_stands_already_is_the_first_phase_unless_it_needs_what_does_not():
 
 
 def test_crews_may_have_names_in_any_script():
-    names = ["  北组 ", "گروه\u200cها", "e\u0301quipe <b>"]
-    assert crew_names(4, names) == ("北组", "گروه\u200cها", "équipe <b>", "Crew 4")
+    names = ["  北组 ", "گروه\u200cیک", "e\u0301quipe <b>"]
+    assert crew_names(4, names) == ("北组", "گروه\u200cیک", "équipe <b>", "Crew 4")
 
 
 @pytest.mark.parametrize(
