@@ -88,7 +88,7 @@ def _with_each_camera_tried(check: Check, walk: WalkResult) -> Check:
 
 def _of_its_ground(check: Check, coverage: Coverage) -> Check:
     samples = coverage.walk.samples
-    reason = f"On the ground due so far, {samples.share_due:.1%} of the site's: {check.reason}"
+    reason = f"{samples.share_due:.1%} of the site's ground is due so far. Of that: {check.reason}"
     figures = {**check.figures, "share_due": samples.share_due}
     if samples.own_parts:
         own_share = min(

@@ -1,11 +1,13 @@
 // Each crew's ground for each day, over the map. A label says the same as the colour.
 
 import { label, paint, pathOf } from "../shared/canvas.js";
-import { map } from "./map.js";
+import { map, standing } from "./map.js";
+import { drawMarks } from "./marks.js";
 import { Sheet } from "./sheet.js";
 
 const COLOURS = ["#1f77b4", "#e06c00", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#d055a8", "#17a0af"];
 const MARGIN_PX = 14;
+const LONGEST_NAME = 12;
 let shown = { phases: [], chosen: null };
 
 const sheet = new Sheet(draw).addTo(map);
@@ -27,15 +29,24 @@ function draw(context, view) {
     paint(context, outline, look);
   }
 
+  const atFault = shown.phases[shown.chosen - 1]?.open_checks.flatMap((check) => check.nodes) ?? [];
+  const pixels = atFault.map(standing).flatMap((place) => (place ? [view.pixel([place.x_m, place.y_m])] : []));
+  drawMarks(context, "faulty", pixels, 6.5);
+
   // The chosen phase's come last, so that no other label covers them.
   const isChosen = ({ phase }) => Number(phase.number === shown.chosen);
   for (const patch of patches.toSorted((a, b) => isChosen(a) - isChosen(b))) {
     const { phase, crew } = patch;
-    const name = isChosen(patch) ? ` · ${crew.name}` : "";
+    const name = isChosen(patch) ? ` · ${shortened(crew.name)}` : "";
     const text = `${phase.number}${phase.state === "accepted" ? " ✓" : ""}${name}`;
     const [x, y] = view.pixel(crew.middle);
     label(context, text, [x, y - (crew.nodes.length < 3 ? 2 * MARGIN_PX : 0)], { size: 15, align: "center" });
   }
+}
+
+function shortened(name) {
+  const letters = Array.from(new Intl.Segmenter().segment(name), ({ segment }) => segment);
+  return letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}…` : name;
 }
 
 /** A convex outline that runs anticlockwise, as a closed line of pixels that keeps clear of its corners. */

@@ -71,6 +71,7 @@ function nextStep() {
   if (!phase) return "No phase is left. Verify the whole site, since no phase stands in for that.";
 
   const title = `Phase ${phase.number} of ${listing.phases.length}`;
+  if (phase.verdict === "fail") return `${title} has failed. Mend it or replan, and verify it again.`;
   if (phase.done < phase.nodes) {
     const wake = state.status.phase.mode === "run" ? " Switch to Survey, so that new Pis are heard." : "";
     return `${title} is under way, with ${counted(phase.nodes - phase.done, "stop")} to go.${wake}`;
@@ -120,7 +121,7 @@ function renderChosen(phase) {
 function verdictOf({ state: words, verdict, accepted_s }) {
   const sentence = words[0].toUpperCase() + words.slice(1);
   const since = accepted_s ? `${sentence} on ${moment(accepted_s)}.` : `${sentence}.`;
-  if (!verdict) return [`${since} It has not been verified under this revision.`, "info"];
+  if (!verdict) return [`${since} Not verified${accepted_s ? " under this revision" : " yet"}.`, "info"];
   if (verdict === "pass") return [`${since} That holds for this phase, and not for the whole site.`, "good"];
 
   const [tone, word] = VERDICTS[verdict];
