@@ -93,8 +93,9 @@ export const mayDropPreview = () =>
   !state.draft || confirm("The preview has not been accepted. Discard it, and go on?");
 
 export async function startJob(kind) {
+  const spares = kind === "replan" && byId("no-spares").checked ? 0 : undefined;
   if (mayDropPreview())
-    await follow("/jobs", { kind, time_limit_s: Number(byId("time-limit").value) || undefined });
+    await follow("/jobs", { kind, spares, time_limit_s: Number(byId("time-limit").value) || undefined });
 }
 
 export async function follow(path, request) {

@@ -148,3 +148,14 @@ def test_a_labs_nodes_are_placed_and_their_labels_do_not_overlap(serve, dashboar
     tab.press("Accept")
     tab.shows("Revision 1 ·")
     assert {stop["node"] for stop in served.get("/stops")["stops"] if stop["given"]} >= {"given1", "given2"}
+
+
+def test_replan_is_told_when_no_spare_is_at_hand(yard, dashboard):
+    tab = dashboard(yard).open()
+    tab["time-limit"].fill("1")
+    tab["no-spares"].check()
+    with tab.page.expect_request(lambda each: each.method == "POST" and each.url.endswith("/jobs")) as sent:
+        tab.press("Replan")
+    assert sent.value.post_data_json["spares"] == 0
+    tab.shows("There are too few spare Pis")
+    tab.audit("no-spares")
