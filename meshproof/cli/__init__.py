@@ -21,6 +21,7 @@ STARTED = time.monotonic()  # time limits count the imports too
 COMMANDS = {
     "demo": "Run the whole loop on simulated devices.",
     "init": "Start a site from a map.",
+    "setup": "Apply a change from the dashboard's set-up page.",
     "inspect": "Show what was read from a site's map.",
     "plan": "Place the nodes, and give them routes and a schedule.",
     "schedule": "Make a schedule for nodes that are already chosen.",
@@ -50,7 +51,7 @@ COMMANDS = {
 }
 
 # These run beside a user's own agent.py or controller.py, since they import neither of ours.
-PLANNER_ONLY = ("init", "inspect", "plan", "schedule", "check", "links", "tradeoff", "generate")
+PLANNER_ONLY = ("init", "setup", "inspect", "plan", "schedule", "check", "links", "tradeoff", "generate")
 
 
 class LazyGroup(click.Group):

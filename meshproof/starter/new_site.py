@@ -4,17 +4,24 @@ import json
 import math
 import os
 import tomllib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import shapely
 
 from meshproof.data import data_folder
 from meshproof.starter.open_ground import enclosed_share, open_centre
-from meshproof.starter.template import INDOORS, MOUNTS, OUTDOORS, Choices, site_text
+from meshproof.starter.purposes import (
+    NO_TRAILS,
+    Purpose,
+    has_only_its_own_nodes,
+    has_trails,
+    rules_for_trails,
+)
+from meshproof.starter.template import INDOORS, MOUNTS, OUTDOORS, TRAILS, Choices, site_text
 from planner.core.errors import InputError
 from planner.core.files import replace_file
 from planner.core.wording import capped
@@ -42,12 +49,24 @@ AMONG_COURTYARDS = 0.97  # of the rest of the ground, since such a town has many
 OUR_FILES = ("site.toml", "plan.geojson", "report.json", "corrections.json")
 
 
+class PartsList(NamedTuple):
+    name: str  # as the site file gives it
+    devices: list[Part]
+
+    @classmethod
+    def read(cls, path: Path) -> "PartsList":
+        rows = read_parts(PartsSettings(file=str(path)), Path(), warn=lambda _: None)
+        return cls(path.name, [row.device for row in rows])
+
+
 @dataclass(frozen=True)
 class NewSite:
     """The files of a site that is about to be written, by name."""
 
     folder: Path
-    files: dict[str, bytes]
+    files: dict[str, bytes] = field(default_factory=dict)
+    maps: dict[str, MapFile] = field(default_factory=dict)  # as read, by the names that the site file lists
+    spare: tuple[str, ...] = ()  # files of our own making, which may be replaced
 
     def add(self, name: str, content: bytes) -> str:
         """The name under which `content` will be: its own, unless another file has that."""
@@ -57,24 +76,31 @@ class NewSite:
                 break
             if free.lower() in OUR_FILES or free in self.files:
                 continue
-            if not os.path.lexists(path):
+            if free in self.spare or not os.path.lexists(path):
                 self.files[free] = content
                 break
             if path.is_file() and path.read_bytes() == content:
                 break
         return free
 
-    def add_map(self, file: MapFile) -> str:
+    def add_map(self, file: MapFile) -> None:
         """A map of several files finds them by name, so none of those can take another."""
         if not file.companions:
-            return self.add(file.path.name, file.path.read_bytes())
+            self.maps[self.add(file.path.name, file.path.read_bytes())] = file
+            return
 
         for path in (file.path, *file.companions):
             if self.add(path.name, path.read_bytes()) != path.name:
                 raise InputError(
                     f"{self.folder / path.name}: is another file than {path}; name another folder."
                 )
-        return file.path.name
+        self.maps[file.path.name] = file
+
+    def add_shape(self, site: Site, role: str, shape: shapely.Geometry, **properties: str) -> None:
+        """As a small map of its own. `shape` is in degrees, or in metres on a local site."""
+        name = self.add(f"{role}.geojson", _map_of(site, shape, {"role": role, **properties}))
+        feature = Feature(role, shape, self.folder / name, "feature 1", properties)
+        self.maps[name] = MapFile(feature.path, [feature], crs=None if site.frame.is_local else WGS84)
 
     def write(self, text: str) -> Path:
         try:
@@ -101,64 +127,97 @@ def start_site(
     reading: ReadingSettings | None = None,
     parts: str | os.PathLike[str] | None = None,
     area: tuple[Place, Place] | None = None,
+    purpose: Purpose | None = None,
 ) -> Path:
     """Write a commented site.toml and copies of `maps` into `folder`, and return the site file's path.
 
     A `gateway` of "centre" puts one on open ground, unless the map has its own. Without `choices`, the
-    figures suit a floor or a campus, by the size of the map. Maps with problems leave nothing written.
+    figures suit the `purpose`, or else a floor or a campus by the size of the map. Maps with problems leave
+    nothing written.
     `reading` becomes keys of `[map]`, `parts` names a CSV of devices, and `area` is two opposite corners
     of the boundary, for maps that have none.
     """
     new = _new_site(Path(folder))
     reading = reading or ReadingSettings()
     reading = reading.model_copy(update={"crs": _known_crs(crs or reading.crs)})
-    files = read_maps(dict.fromkeys(Path(path) for path in maps), reading)
-    names = [new.add_map(file) for file in files]
-    name = name or Path(folder).resolve().name or "site"
+    paths = dict.fromkeys(Path(path) for path in maps)
+    files = read_maps(paths, reading)
+    if purpose == "trails" and (rules := rules_for_trails(files)):
+        reading = reading.model_copy(update={"roles": rules | reading.roles})
+        files = read_maps(paths, reading)
+    for file in files:
+        new.add_map(file)
 
-    rows = read_parts(PartsSettings(file=str(parts)), Path(), warn=lambda _: None) if parts else []
-    listed = [row.device for row in rows]
-    parts_name = new.add(Path(parts).name, Path(parts).read_bytes()) if parts else None
+    listed = PartsList.read(Path(parts)) if parts else None
+    if parts and listed:
+        listed = listed._replace(name=new.add(listed.name, Path(parts).read_bytes()))
+    name = name or Path(folder).resolve().name or "site"
+    return new.write(first_text(new, name, reading, gateway, purpose, listed, choices, area))
+
+
+def first_text(
+    new: NewSite,
+    name: str,
+    reading: ReadingSettings,
+    gateway: Gateway | None,
+    purpose: Purpose | None,
+    parts: PartsList | None = None,
+    choices: Choices | None = None,
+    area: tuple[Place, Place] | None = None,
+) -> str:
+    """The site file for the maps of `new`, which gains a map each for `area` and `gateway`."""
+    files = new.maps.values()
+    listed = parts.devices if parts else []
     has_heights = any(
         file.relief or any(each.role == "elevation" for each in file.features) for file in files
     )
 
     def text(figures: Choices) -> str:
         figures = replace(figures, terrain=True) if has_heights else figures
-        return site_text(name, names, reading, figures, *_named_in(files, listed), parts_name)
+        named = _named_in(list(files), listed)
+        return site_text(name, list(new.maps), reading, figures, *named, parts.name if parts else None)
 
-    site = _trial_site(text(choices or OUTDOORS), files, listed, new.folder)
+    site = _trial_site(text(choices or OUTDOORS), list(files), listed, new.folder)
+    if purpose == "trails" and not has_trails(files):
+        raise InputError(NO_TRAILS)
     if area:
-        boundary = Feature("area", _box_near(site, area, files), new.folder / "area.geojson", "feature 1")
-        names.append(new.add(boundary.path.name, _map_of(site, boundary.shape, {"role": "area"})))
-        files.append(MapFile(boundary.path, [boundary], crs=None if site.frame.is_local else WGS84))
-        site = _trial_site(text(choices or OUTDOORS), files, listed, new.folder)
+        new.add_shape(site, "area", _box_near(site, area, list(files)))
+        site = _trial_site(text(choices or OUTDOORS), list(files), listed, new.folder)
 
+    on_a_floor = is_floor(site, files) and purpose in (None, "lab")
     gateways = [shapely.Point(node.xy) for node in site.nodes if node.gateway]
     if gateway and not (gateway == "centre" and gateways):
-        point = _gateway_point(site, gateway, files)
+        point = _gateway_point(site, gateway, on_a_floor)
         gateways.append(site.frame.shape_to_metres(point))
         name_of_it = {} if any(node.id == "base" for node in site.nodes) else {"id": "base"}
-        names.append(new.add("gateway.geojson", _map_of(site, point, {"role": "gateway", **name_of_it})))
+        new.add_shape(site, "gateway", point, **name_of_it)
 
-    return new.write(text(choices or _suited_to(site, files, gateways, has_parts=bool(listed))))
+    if choices is None:
+        choices = _with_mounts(site, _figures(site, purpose, on_a_floor), on_a_floor, gateways, bool(listed))
+    return text(choices)
 
 
-def _is_floor(site: Site, files: Sequence[MapFile]) -> bool:
+def is_floor(site: Site, files: Iterable[MapFile]) -> bool:
     is_drawn = any(file.scale for file in files) and site.area.area <= LARGEST_DRAWN_FLOOR_M2
     return is_drawn or (site.frame.is_local and site.area.area <= LARGEST_FLOOR_M2)
 
 
-def _suited_to(
-    site: Site, files: Sequence[MapFile], gateways: list[shapely.Point], has_parts: bool
+def _figures(site: Site, purpose: Purpose | None, on_a_floor: bool) -> Choices:
+    if purpose == "trails":
+        return TRAILS
+    if purpose == "lab":
+        return replace(INDOORS if on_a_floor else OUTDOORS, k=1, watches=not has_only_its_own_nodes(site))
+    return INDOORS if on_a_floor else replace(OUTDOORS, min_angle_deg=LEAST_ANGLE_DEG)
+
+
+def _with_mounts(
+    site: Site, choices: Choices, on_a_floor: bool, gateways: list[shapely.Point], has_parts: bool
 ) -> Choices:
-    """Figures for a floor or for open air, with the mounts that the map has a use for."""
-    is_floor = _is_floor(site, files)
-    choices = INDOORS if is_floor else replace(OUTDOORS, min_angle_deg=LEAST_ANGLE_DEG)
+    """Those that the map has a use for, and the radio model that goes with them."""
     if site.settings.design_rules:  # such as a part that forwards nothing, which mounts do not combine with
         return choices
 
-    if is_floor:
+    if on_a_floor:
         materials = {fabric.material for _, fabric in site.solids_with_fabrics} - {None}
         counts_walls = not has_parts and materials <= site.settings.radio.wall_losses_db.keys()
         return replace(choices, mounts=("ceiling",), counts_walls=counts_walls)
@@ -202,7 +261,7 @@ def _names_like(name: str) -> Iterator[str]:
 def _new_site(folder: Path) -> NewSite:
     if os.path.lexists(folder / "site.toml"):
         raise InputError(f"{folder / 'site.toml'}: already exists; edit it, or name another folder.")
-    return NewSite(folder, {})
+    return NewSite(folder)
 
 
 def _known_crs(crs: str | None) -> str | None:
@@ -246,14 +305,14 @@ def _trial_site(text: str, files: Sequence[MapFile], listed: Sequence[Part], fol
         raise InputError(*capped(error.problems)) from None
 
 
-def _gateway_point(site: Site, gateway: Gateway, files: Sequence[MapFile]) -> shapely.Point:
+def _gateway_point(site: Site, gateway: Gateway, on_a_floor: bool) -> shapely.Point:
     """In the map's own coordinates."""
     if gateway != "centre":
         point = shapely.Point(_x_first(site, gateway))
         _require_near(site, point, f"--gateway {gateway[0]:g},{gateway[1]:g}")
         return point
 
-    if (centre := open_centre(site, is_outdoors=not _is_floor(site, files))) is None:
+    if (centre := open_centre(site, is_outdoors=not on_a_floor)) is None:
         raise InputError(
             "--gateway centre: the map has no open ground; give the gateway's coordinates instead."
         )

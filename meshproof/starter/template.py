@@ -1,4 +1,4 @@
-"""The commented site.toml that `init` writes."""
+"""The commented site.toml that `init` and the dashboard's set-up write."""
 
 import json
 import math
@@ -24,6 +24,8 @@ class Choices:
 
     k: int = 2
     fraction: float = 0.99
+    max_unseen_m: float | None = None  # of trails, in place of `fraction`
+    watches: bool = True  # or the map's nodes are only linked
     tolerance_m: float = 2.0
     min_gap_m: float = 1.0
     sense_m: float = 45.0
@@ -39,6 +41,7 @@ class Choices:
 
 OUTDOORS = Choices()
 INDOORS = Choices(k=1, tolerance_m=0.2, min_gap_m=0.5, sense_m=9.0, radio_m=15.0)
+TRAILS = Choices(k=1, max_unseen_m=150.0, tolerance_m=5.0)
 
 
 def site_text(
@@ -62,7 +65,7 @@ def site_text(
     if sensors:
         tables += [_coverage(sensor, choices) for sensor in sensors]
     else:
-        tables.append(_coverage(None, choices))
+        tables.append(_switched(choices.watches, _coverage(None, choices)))
 
     tables.append(_placement(choices))
     tables += [_mount(name) for name in choices.mounts]
@@ -84,6 +87,7 @@ def site_text(
 MAST = ("mast_m = 5", "the antenna's height above the ground; a low one loses its links on slopes")
 OWN_HEIGHT = ("mast_m = 4", "the height of the map's own nodes, where it gives none")
 NOT_OVER_ROOFS = ("over_roofs = false", "and go round each building, however low")
+LAST_PERCENT = "of the area or the targets; the last 1% is by far the dearest"
 CROSSING = "two views of each point cross at this angle, to locate a person; needs k of 2 or more"
 MULTI_WALL = [
     ("[radio]", ""),
@@ -146,10 +150,13 @@ def _map_subtables(said: Mapping[str, Any]) -> Iterator[list[Line]]:
 
 def _coverage(sensor: str | None, choices: Choices) -> list[Line]:
     lines = [("[[coverage]]", ""), (f"sensor = {_quoted(sensor)}", "")] if sensor else [("[coverage]", "")]
-    lines += [
-        (f"k = {choices.k}", "sensors that must see each point"),
-        (f"fraction = {choices.fraction}", "of the area or the targets; the last 1% is by far the dearest"),
-    ]
+    lines.append((f"k = {choices.k}", "sensors that must see each point"))
+    if choices.max_unseen_m:
+        lines.append(
+            (f"max_unseen_m = {choices.max_unseen_m:g}", "the longest stretch of trail to go unseen")
+        )
+    else:
+        lines.append((f"fraction = {choices.fraction}", LAST_PERCENT))
     if choices.enclosed_share:
         lines.append(
             (
@@ -196,17 +203,18 @@ def _device(name: str, levels: Sequence[str], choices: Choices) -> list[Line]:
     return lines
 
 
+def pixels_to_reach(sense_m: float, optics: OpticsSettings | None = None, fov_deg: float = 360) -> int:
+    """Never fewer than the optics have."""
+    optics = optics or OpticsSettings()
+    needed = PIXEL_STEP * math.ceil(optics.pixels_for(sense_m, fov_deg) / PIXEL_STEP)
+    return min(max(optics.pixels, needed), MOST_PIXELS)
+
+
 def _optics(sense_m: float) -> list[Line]:
-    usual = OpticsSettings()
-    pixels = max(usual.pixels, PIXEL_STEP * math.ceil(usual.pixels_for(sense_m, 360) / PIXEL_STEP))
-    optics = OpticsSettings(pixels=min(pixels, MOST_PIXELS))
     return [
         ("[device.optics]", "the Pis are told to use this"),
         ('lens = "fisheye"', 'or "flat", with fov_deg above'),
-        (
-            f"pixels = {optics.pixels}",
-            f"across the image circle, which finds a person at {optics.range_m(360):g} m",
-        ),
+        (f"pixels = {pixels_to_reach(sense_m)}", "across the image circle; more find a person farther off"),
     ]
 
 

@@ -33,6 +33,7 @@ FILES = {
 STEPS = [
     ["generate", "generated", "--cells", "10"],
     ["init", "hall é", "--map", "hall.geojson", "--crs", "local", "--gateway", "centre"],
+    ["setup", SITE, "--change", '{"answers": {"customer": "é"}}'],
     ["inspect", SITE],
     ["plan", SITE, "--effort", "1"],
     ["schedule", "sleeping.toml", "hall é/plan.geojson", "--effort", "1", "-o", "scheduled.geojson"],

@@ -10,6 +10,12 @@ from planner.model.site import Site
 
 RECORD_NAME = "meshproof.db"
 HISTORY = "history"  # the folder for reports that passed, and for files that `revert` replaced
+SETUP_FOLDER = ".meshproof-setup"  # what the dashboard's set-up keeps between its steps
+
+
+def uploads_folder(site_folder: Path) -> Path:
+    """Where a file that was dropped on the dashboard waits until the site can be read with it."""
+    return site_folder / SETUP_FOLDER / "uploads"
 
 
 def not_own(output: Path, site: Site, *others: Path) -> Path:
