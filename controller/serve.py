@@ -79,6 +79,7 @@ class Ready:
     broker_port: int
     broker_pid: int | None
     pid: int
+    has_site: bool = True  # or it is yet to be set up on the dashboard
 
 
 def serve(
@@ -301,4 +302,5 @@ def _ready(parts: Parts, options: Options, port: int, broker: EmbeddedBroker | B
         broker_port=broker.port,
         broker_pid=broker.pid if isinstance(broker, EmbeddedBroker) else None,
         pid=os.getpid(),
+        has_site=parts.controller.files.has_site,
     )

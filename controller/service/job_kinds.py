@@ -46,7 +46,8 @@ class JobKind:
     """In `words`, `download` and `answer`, these stand for paths:
 
     `{site}` and `{plan}` are the site's files, and `{cards}` is its folder of cards. `{out}` is an empty
-    folder of the job's own, `{draft}` a plan to preview, and `{download}` the file that the job offers.
+    folder of the job's own, `{draft}` a plan to preview, `{download}` the file that the job offers, and
+    `{printed}` its standard output.
     """
 
     words: str  # after `meshproof`, or after `program`
@@ -56,7 +57,7 @@ class JobKind:
     is_offered: bool = True  # by `POST /jobs`; any other has a route of its own
     needs_plan: bool = False
     download: str = ""  # a folder is sent as a zip file
-    answer: str = ""  # the JSON file that holds its result, where it does not print that
+    answer: str = ""  # the JSON file that holds its result, where it has no --json
     told: tuple[str, ...] | None = None  # the keys of its result that the API gives; by default all
     remembered: int = 10  # how many of the latest are kept
     group: Group | None = None
@@ -90,6 +91,14 @@ KINDS = {
     "check": JobKind("check --json {site} {plan}", "planning"),
     "nearby": _ONE_NODE,
     "change": _ONE_NODE,
+    "setup": JobKind("setup {site}", "setup", is_offered=False, answer="{printed}", remembered=3),
+    "prices": JobKind(
+        "setup {site} --prices {out}/prices.json",
+        "prices",
+        is_offered=False,
+        answer="{out}/prices.json",
+        remembered=1,
+    ),
     "rehearse": JobKind(
         "rehearse {site} --plan {plan} --out {out}",
         "rehearsal",

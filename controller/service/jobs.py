@@ -102,7 +102,7 @@ class Job:
     @property
     def result(self) -> dict[str, Any] | None:
         """What a command prints once it has run to its end, whether its answer is yes or no."""
-        path = Path(self.row.answer.format(out=self.out)) if self.row.answer else self.folder / "output"
+        path = Path((self.row.answer or "{printed}").format(out=self.out, printed=self.folder / "output"))
         try:
             printed = json.loads(path.read_bytes())
         except (OSError, ValueError):

@@ -4,6 +4,9 @@ import copy
 import logging
 import threading
 from contextlib import suppress
+from pathlib import Path
+
+import shapely
 
 from controller.core.file_watch import Stamp, stamp_of
 from controller.field.situation import Layout
@@ -18,10 +21,19 @@ from planner.formats.site.load import load_site
 from planner.formats.site.own_files import source_files
 from planner.model.frame import Frame
 from planner.model.site import Site
+from planner.settings.site import Settings
 
 log = logging.getLogger(__name__)
 
 CHECK_AWAITED_S = 2.0  # a large site's check goes on in the background
+
+
+def no_site(path: Path) -> Site:
+    """Stands in for a site that is yet to be set up at `path`, as `NO_PLAN` does for its plan."""
+    settings = Settings.model_validate(
+        {"name": "New site", "map": {"file": []}, "device": [{"name": "none"}]}
+    )
+    return Site(settings, shapely.box(0, 0, 1, 1), path)
 
 
 class SiteWatch:
@@ -34,6 +46,10 @@ class SiteWatch:
         self._site_stamps = self._stamp_site()
         self._adopted: tuple[Stamp, int] | None = None  # the plan file, and the revision then in force
         self._check: PlanCheck | None = None
+
+    @property
+    def has_site(self) -> bool:
+        return bool(self._site.settings.map.file)
 
     def troubles(self) -> list[str]:
         return [*self._troubles.copy().values(), self._check.trouble if self._check else ""]
@@ -71,18 +87,22 @@ class SiteWatch:
             self._site_stamps = self._stamp_site()
 
     def _load_site(self) -> None:
-        stamps = self._stamp_site()
-        if stamps == self._site_stamps:
-            return
-
-        self._site_stamps = stamps
-        try:
-            self._site = load_site(self._site.path)
-            self._note("site", "")
-        except InputError as error:
-            self._note("site", f"The site as last read stays in force. {error}")
+        """Twice where it names other maps than before, since those were not stamped before they were read."""
+        path = self._site.path
+        while (stamps := self._stamp_site()) != self._site_stamps:
+            self._site_stamps = stamps
+            is_blank = not (
+                path.exists() or self._site.plan_path.exists() or self._store.revisions.in_force()
+            )
+            try:
+                self._site = no_site(path) if is_blank else load_site(path)
+                self._note("site", "")
+            except InputError as error:
+                self._note("site", f"The site as last read stays in force. {error}")
 
     def _revision(self) -> Revision:
+        if not self.has_site:
+            return Revision(self._site, NO_PLAN)
         try:
             revision = self._store.adopt_if_planned(self._site, self._site_is_current)
             self._note("plan", plan_file_trouble(revision))

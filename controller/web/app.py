@@ -22,6 +22,7 @@ from controller.web import (
     operator_api,
     pages,
     phases_api,
+    setup,
     walk_api,
 )
 from controller.web.access import RateLimit, add_safety_headers, check_access
@@ -56,7 +57,7 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
     app.register_error_handler(HTTPException, _explain_refusal)
 
     app.register_blueprint(pages.routes)
-    for module in (installer_api, phases_api, walk_api, operator_api, camera_api, jobs_api, lab_api):
+    for module in (installer_api, phases_api, walk_api, operator_api, camera_api, jobs_api, lab_api, setup):
         app.register_blueprint(module.routes, url_prefix=API)
     return app
 
@@ -64,8 +65,11 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
 def body_limit(tokens: Tokens, authorization: str) -> int:
     """The most that any route takes from such a caller, so that a stranger cannot fill the memory."""
     with suppress(InputError):  # the route will say what is wrong with the tokens' file
-        if tokens.role_of(authorization.partition(" ")[2]):
-            return max(installer_api.PHOTO_BODY_BYTES, operator_api.CORRECTIONS_BYTES, lab_api.UPDATE_BYTES)
+        role = tokens.role_of(authorization.partition(" ")[2])
+        if role == "operator":
+            return max(setup.MAP_BYTES, operator_api.CORRECTIONS_BYTES, lab_api.UPDATE_BYTES)
+        if role == "installer":
+            return installer_api.PHOTO_BODY_BYTES
     return USUAL_BODY_BYTES
 
 

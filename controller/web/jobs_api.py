@@ -24,6 +24,8 @@ from planner.formats.plan.plan_file import read_plan
 
 routes = Blueprint("jobs", __name__)
 
+NO_SITE_YET = "There is no site yet; add a map on the dashboard first."
+
 
 class NearbyRequest(Request):
     node: Name
@@ -39,12 +41,16 @@ def start_job() -> tuple[Json, int]:
         raise InputError(f"There is no kind of job {shown(asked.kind)}; {suggestion(asked.kind, offered)}")
 
     layout, row = situation().layout, KINDS[asked.kind]
+    if not controller().files.has_site:
+        raise ConflictError(NO_SITE_YET)
     if row.needs_plan and not layout.plan.revision:
         raise ConflictError("There is no plan yet; make one first.")
     if "drive" in row.takes and asked.drive not in boot_partitions():
         raise ConflictError(
             "That SD card is not in this laptop; put it in again, and choose it from the list."
         )
+
+    stop_pricing()
     return job_json(parts().jobs.start(asked, layout)), 202
 
 
@@ -132,6 +138,12 @@ def cancel_job(job_id: str) -> Json:
     job = _job(job_id)
     job.cancel()
     return job_json(job)
+
+
+def stop_pricing() -> None:
+    """Estimates give way to any other work, since a search that goes by the clock needs the cores."""
+    if job := parts().jobs.latest("prices"):
+        job.cancel()
 
 
 def own_job(job_id: str) -> Job | None:

@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import os
 import signal
 import sys
 from dataclasses import asdict
@@ -13,9 +14,13 @@ import segno
 
 from controller.broker.address import BrokerAddress
 from controller.serve import Options, Ready, serve
+from controller.service.site_watch import no_site
+from controller.store import FILE_NAME as RECORD
+from controller.store import Store
 from meshproof.cli.common import PATH, site_argument
 from planner.core.errors import InputError
 from planner.formats.site.load import load_site
+from planner.model.site import PLAN_NAME, Site
 
 PORT = click.IntRange(0, 65535)
 WHITE_ON_BLACK = "\x1b[97;40m"  # so that the code scans on a light terminal too
@@ -61,7 +66,10 @@ def command(
     as_json: bool,
     simulated_clock: Path | None,
 ) -> None:
-    """Run the controller: pages, API, broker and ingest. Ctrl-C stops it."""
+    """Run the controller: pages, API, broker and ingest. Ctrl-C stops it.
+
+    Where SITE is a folder with no site.toml, or a new one, the dashboard sets a site up in it.
+    """
     if bool(certificate) != bool(key):
         raise InputError("--certificate and --key go together; give both, or neither to use the site's own.")
 
@@ -79,10 +87,40 @@ def command(
     )
     logging.basicConfig(format="%(asctime)s  %(message)s", datefmt="%H:%M:%S")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # until the web server takes over
+    site = _site_at(site_path)
     if as_json:
-        serve(load_site(site_path), options, _print_json)
+        serve(site, options, _print_json)
     else:
-        serve(load_site(site_path), options, _welcome, _welcome_again)
+        serve(site, options, _welcome, _welcome_again)
+
+
+def _site_at(path: Path) -> Site:
+    """A name that ends in .toml is a site file's, and a slip in it must not start a new site."""
+    is_folder = os.path.isdir(path)  # noqa: PTH112 (pathlib's raises for an impossible name)
+    if not os.path.lexists(path) and path.suffix.lower() == ".toml":
+        raise InputError(f"{path}: no such file; check its name, or start a site with `meshproof serve DIR`.")
+    if os.path.lexists(path / "site.toml" if is_folder else path):
+        return load_site(path)
+
+    if is_folder and _has_been_planned(path):
+        raise InputError(
+            f"{path / 'site.toml'}: no such file, though the folder has a plan; name its site file, or give "
+            "another folder for a new site."
+        )
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made ({error.strerror}); name another folder.") from error
+    return no_site(path / "site.toml")
+
+
+def _has_been_planned(folder: Path) -> bool:
+    if (folder / PLAN_NAME).exists():
+        return True
+    if not (folder / RECORD).exists():
+        return False
+    with Store(folder) as store:
+        return bool(store.revisions.in_force())
 
 
 def _print_json(ready: Ready) -> None:
@@ -95,6 +133,12 @@ def _welcome_again(ready: Ready) -> None:
 
 
 def _welcome(ready: Ready) -> None:
+    if not ready.has_site:
+        click.echo("There is no site here yet. Open the dashboard in a browser, and drop a map on it.")
+        click.echo(f"{click.style('Dashboard   ', bold=True)}{ready.dashboard_url}")
+        click.echo("Leave this running. Ctrl-C stops the controller.")
+        return
+
     if sys.stdout.encoding.lower().startswith("utf"):
         picture = io.StringIO()
         segno.make(ready.installer_url, error="l").terminal(picture, compact=True, border=2)

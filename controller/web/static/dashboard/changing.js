@@ -2,6 +2,7 @@
 
 import { byId, element, fill, say } from "../shared/dom.js";
 import { chosenMount, offerMounts } from "../shared/mounts.js";
+import { BY_KEYBOARD } from "./crosshair.js";
 import { follow, mayDropPreview } from "./jobs.js";
 import { map } from "./map.js";
 import { fromLatLng } from "./sheet.js";
@@ -15,7 +16,7 @@ export function renderPlacing() {
   byId("map").classList.toggle("placing", Boolean(placing));
   if (!placing) return;
 
-  say("placing-hint", `Click the map where ${placing.node ?? "the new node"} is to stand.`);
+  say("placing-hint", `Click the map where ${placing.node ?? "the new node"} is to stand. ${BY_KEYBOARD}`);
   byId("placing-device-field").hidden = placing.action !== "add" || site.devices.length < 2;
   offerMounts("placing-mount", site);
   fill(

@@ -4,12 +4,14 @@ import { call, get } from "../shared/api.js";
 import { byId, counted, element, say } from "../shared/dom.js";
 import { COLOURS, pathOf } from "../shared/canvas.js";
 import { merged, same } from "./corrections.js";
+import { BY_KEYBOARD, focusMap } from "./crosshair.js";
 import { follow, mayDropPreview } from "./jobs.js";
 import { map } from "./map.js";
 import { fromLatLng, toLatLng } from "./sheet.js";
-import { change, onPress, state } from "./state.js";
+import { attempt, change, onPress, refresh, state } from "./state.js";
 
 const CORNERS = "Click each corner, then finish the shape.";
+const SHAPE_KEYS = "Backspace takes a corner back, and Shift+Enter finishes the shape.";
 const HINTS = {
   none: "Choose a tool. Drag a corner to move it, or right-click it to delete it.",
   area: `The new area replaces the old. ${CORNERS}`,
@@ -36,8 +38,21 @@ let saved; // the corrections as they were when editing began
 let drawn; // and as they are now, in the site's present metres
 let tool = "none";
 let clicks = [];
+let opener; // the button that gets the focus back
 
-onPress("edit", async () => {
+onPress("edit", () => open(byId("edit")));
+
+/** Open the tools, with one of them in hand. */
+export const startEditing = (button, chosen, byKeyboard) =>
+  attempt(async () => {
+    await open(button);
+    choose(chosen);
+    if (byKeyboard) focusMap();
+    else byId("map").scrollIntoView({ block: "nearest" });
+  });
+
+async function open(button) {
+  opener = button;
   saved = await get("/corrections");
   drawn = structuredClone(saved);
   change({ placing: null });
@@ -46,14 +61,17 @@ onPress("edit", async () => {
   );
   tools.at(-1).hidden = Boolean(state.site.projection); // a map of the globe has its scale
   setEditing(true);
-});
+  byId("side").scrollTo(0, 0);
+  tools[0].focus({ preventScroll: true });
+}
 
 function setEditing(on) {
-  byId("editing").hidden = !on;
-  byId("overview").hidden = byId("edit").disabled = on;
+  change({ editing: on });
   map.doubleClickZoom[on ? "disable" : "enable"]();
   choose("none");
-  if (!on) layers.clearLayers();
+  if (on) return;
+  layers.clearLayers();
+  opener.focus();
 }
 
 function choose(chosen) {
@@ -66,6 +84,7 @@ function choose(chosen) {
 
 function redraw() {
   say("tool-hint", HINTS[tool]);
+  say("tool-keys", tool !== "none" && `${BY_KEYBOARD} ${tool in SHAPES ? SHAPE_KEYS : ""}`);
   byId("shape-finish").hidden = !(tool in SHAPES);
   byId("shape-finish").disabled = clicks.length < fewestCorners(tool);
   byId("scale-form").hidden = tool !== "scale" || clicks.length < 2;
@@ -177,6 +196,7 @@ function finishShape() {
   if (tool === "area") drawn.area = clicks;
   else drawn[tool].push(clicks);
   choose("none");
+  byId("edit-save").focus();
 }
 
 function setScale() {
@@ -226,6 +246,7 @@ async function save() {
   if (!mayDropPreview()) return;
 
   await call("PUT", "/corrections", corrections);
+  await refresh();
   setEditing(false);
   const { job } = await get("/jobs");
   if (job?.state === "running")
@@ -239,11 +260,12 @@ async function save() {
 
 const hasUnsaved = () => !byId("editing").hidden && (clicks.length > 0 || !same(drawn, saved));
 
-map.on("click", ({ latlng }) => {
+map.on("click", ({ latlng, originalEvent: byMouse }) => {
   const point = fromLatLng(latlng);
   if (tool === "none") return;
   if (tool === "gateway") drawn.gateway = point;
   if (tool === "adjust") adjust(point);
+  if (tool === "gateway" && !byMouse) byId("edit-save").focus();
   if (tool === "gateway" || tool === "adjust") return choose("none");
 
   if (tool === "nodes") placeNode(point);
@@ -252,11 +274,20 @@ map.on("click", ({ latlng }) => {
 });
 
 for (const button of tools) {
-  button.addEventListener("click", () => {
+  button.addEventListener("click", ({ detail: byMouse }) => {
     const chosen = button.dataset.tool === tool ? "none" : button.dataset.tool;
     if (settleWhatWasBegun()) choose(chosen);
+    if (!byMouse && tool !== "none") focusMap();
   });
 }
+
+byId("map").addEventListener("keydown", (event) => {
+  if (event.key === "Backspace") clicks.pop();
+  else if (event.key !== "Enter" || !event.shiftKey || !(tool in SHAPES)) return;
+  else if (clicks.length >= fewestCorners(tool)) finishShape();
+  event.preventDefault();
+  if (state.editing) redraw();
+});
 
 byId("shape-finish").addEventListener("click", finishShape);
 addEventListener("beforeunload", (event) => hasUnsaved() && event.preventDefault());

@@ -13,6 +13,9 @@ const RUNNING = {
   change: "Checking the change…",
 };
 const LINES = 200;
+const BYGONE_S = 3600;
+
+export const planWords = () => (state.plan.revision ? "Plan afresh" : "Make a plan");
 
 export function renderJob() {
   const { job, plan } = state;
@@ -20,14 +23,15 @@ export function renderJob() {
   for (const id of ["add-node", "node-move", "node-retire"]) byId(id).disabled = running || !plan.revision;
   for (const kind of ["plan", "replan", "verify"])
     byId(`start-${kind}`).disabled = running || (kind !== "plan" && !plan.revision);
-  say("start-plan", plan.revision ? "Plan afresh" : "Make a plan");
-  byId("start-plan").classList.toggle("primary", !plan.revision);
+  say("start-plan", byId("setup").hidden && planWords());
+  byId("start-plan").classList.toggle("primary", !plan.revision && !state.draft);
 
-  const told = job && job.id !== state.closedJob && !job.accepted && account(job);
+  const told = job && job.id !== state.closedJob && !job.accepted && !isBygone(job) && account(job);
   byId("job").hidden = !told;
   if (!told) return;
 
   say("job-title", told.title);
+  byId("job-progress").hidden = !running;
   say("job-summary", told.summary, told.tone);
   fill(
     "job-lines",
@@ -36,6 +40,9 @@ export function renderJob() {
   byId("job-accept").hidden = !state.draft;
   say("job-close", running ? "Cancel" : state.draft ? "Discard" : "Close");
 }
+
+/** Jobs outlast a restart, and one that was about another plan or map long ago is no news. */
+const isBygone = (job) => !job.current && job.state !== "running" && job.age_s > BYGONE_S;
 
 /** What there is to tell about a job: {title, tone, summary, lines}, or nothing. */
 function account({ kind, state: progress, log, result }) {
@@ -79,7 +86,7 @@ function preview(kind, draft) {
     title: "Preview of the next revision",
     tone,
     summary: summary.filter(Boolean).join(" "),
-    lines: [...draft.unmet, ...(kind === "replan" ? draft.notes : []), ...tasks],
+    lines: [...draft.unmet, ...draft.notes, ...tasks],
   };
 }
 
@@ -107,6 +114,7 @@ for (const kind of ["plan", "replan", "verify"]) onPress(`start-${kind}`, () => 
 onPress("job-accept", async () => {
   await post(`/jobs/${state.job.id}/accept`);
   await refresh(); // so that the button has gone before it takes another click
+  byId("next-show").focus();
 });
 onPress("job-close", async () => {
   const { id } = state.job;

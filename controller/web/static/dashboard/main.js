@@ -4,18 +4,22 @@ import { ignoreApiError, post, takeToken } from "../shared/api.js";
 import { byId, fillWithLines } from "../shared/dom.js";
 import { renderCamera } from "./camera.js";
 import { renderPlacing } from "./changing.js";
+import "./crosshair.js";
 import "./editing.js";
 import { renderFeed } from "./feed.js";
 import { renderFleet } from "./fleet.js";
 import "./invitation.js";
 import { renderJob } from "./jobs.js";
 import { renderMap } from "./map.js";
+import { renderNext } from "./next.js";
 import { renderNode } from "./node.js";
 import { renderOverview } from "./overview.js";
 import { renderPacks } from "./packs.js";
 import "./phases.js";
+import { renderPaperwork } from "./paperwork.js";
 import { renderRevisions } from "./revisions.js";
 import { renderRuns } from "./runs.js";
+import { isSettingUp, renderSetup } from "./setup/panel.js";
 import { change, onChange, start, state } from "./state.js";
 import { renderVerdicts } from "./verdicts.js";
 import { renderWork } from "./work.js";
@@ -30,7 +34,9 @@ function render() {
   if (!status) return;
 
   byId("simulated").hidden = !status.simulated;
-  byId("controls").hidden = byId("workspace").hidden = false;
+  choosePanel();
+  renderSetup();
+  renderPaperwork();
   renderOverview();
   renderWork();
   renderPacks();
@@ -44,6 +50,24 @@ function render() {
   renderCamera();
   renderMap();
   renderFeed();
+  renderNext();
+}
+
+/** The side shows the map's tools, the set-up, or the overview. With no site, the set-up is all there is. */
+function choosePanel() {
+  const { editing, setup, plan } = state;
+  const settingUp = isSettingUp();
+  byId("workspace").hidden = byId("next").hidden = false;
+  byId("workspace").classList.toggle("blank", !setup.has_site);
+  byId("workspace").classList.toggle("setting-up", setup.has_site && settingUp);
+  byId("controls").hidden = byId("map-frame").hidden = !setup.has_site;
+  for (const id of ["phase", "modes", "invite"]) byId(id).classList.toggle("early", setup.is_new && !plan.revision);
+
+  byId("editing").hidden = !editing;
+  byId("setup").hidden = editing || !settingUp;
+  byId("overview").hidden = editing || settingUp;
+  byId("edit").disabled = editing;
+  byId("open-setup").disabled = editing || settingUp;
 }
 
 onChange(render);

@@ -69,7 +69,6 @@ function renderProgress() {
         { tone: "info" },
         `Heard, but on no node: ${someOf(network.spares)}. Add a node to use one.`,
       ),
-    !status.devices && element("li", { tone: "info" }, "No Pi has credentials yet: run meshproof provision."),
   ];
   fill("requests", lines.filter(Boolean));
 

@@ -4,9 +4,10 @@ import { get, ignoreApiError, repeat, withPicture } from "../shared/api.js";
 import { byId, say } from "../shared/dom.js";
 
 const POLL_MS = 2000;
+const WHILE_WORKING_MS = 700;
 const FLEET_EVERY_S = 6;
 const listeners = [];
-let pollNow;
+let pollNow, soon;
 
 export const state = {
   trouble: "", // why the controller gives no answer
@@ -25,6 +26,11 @@ export const state = {
   packs: [],
   devices: [],
   placing: null, // {action, node} while a click on the map is awaited
+  editing: false,
+  setup: null,
+  setupWanted: null, // true once the operator has asked for it; a new site opens with it anyway
+  kinds: [], // of job
+  jobsByKind: {}, // the latest of each
   job: null,
   draft: null, // the job's plan, while it is previewed
   closedJob: sessionStorage.getItem("closed-job"),
@@ -69,13 +75,21 @@ export function onPress(id, work) {
   });
 }
 
+function lookAgainSoon() {
+  clearTimeout(soon);
+  soon = setTimeout(refresh, WHILE_WORKING_MS);
+}
+
 async function poll() {
   if (document.hidden && state.status) return;
   try {
-    const [status, network, { job }] = await Promise.all(
-      ["/status", "/network", "/jobs"].map((path) => get(path)),
+    const [status, network, { job, by_kind }, setup] = await Promise.all(
+      ["/status", "/network", "/jobs", "/setup"].map((path) => get(path)),
     );
-    change({ status, network, job, trouble: "", ...(await whatChanged(status, job)) });
+    const fresh = await whatChanged(status, job);
+    change({ status, network, job, jobsByKind: by_kind, setup, trouble: "", ...fresh });
+    const jobs = [...Object.values(by_kind), setup.prices];
+    if (jobs.some((each) => each?.state === "running")) lookAgainSoon();
 
     const node = state.selected;
     const history = node && (await get(`/nodes/${encodeURIComponent(node)}`));
@@ -88,7 +102,7 @@ async function poll() {
 }
 
 async function whatChanged(status, job) {
-  const fresh = {};
+  const fresh = state.kinds.length ? {} : await get("/job-kinds");
   if (status.layout !== state.site?.layout) {
     Object.assign(fresh, {
       site: await get("/site").then(withPicture),
