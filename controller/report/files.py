@@ -50,6 +50,8 @@ def _keep_if_passing(json_path: Path, page_path: Path) -> None:
 
     revision = report.get("revision")
     stem = f"accepted-revision-{revision}" if isinstance(revision, int) else "accepted"
+    if isinstance(phase := report.get("phase"), dict) and isinstance(phase.get("number"), int):
+        stem = stem.replace("accepted", f"accepted-phase-{phase['number']}")  # no acceptance of the revision
     copy = json_path.parent / HISTORY / f"{stem}-{hashlib.sha256(text or page).hexdigest()[:8]}"
     try:
         copy.parent.mkdir(exist_ok=True)

@@ -1,6 +1,7 @@
-"""Maps of what was planned beside what was measured."""
+"""Maps of what was planned beside what was measured, and of what stands."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -72,6 +73,48 @@ def links_map(verification: Verification) -> Figure | None:
     return _finished(figure, verification, legend, ("links", "connectivity", "presence"))
 
 
+def as_built_map(verification: Verification) -> Figure:
+    """Each node that is installed, where it was found, or else where it was planned."""
+    deployment = verification.deployment
+    site, plan = deployment.site, deployment.plan
+    nodes = []
+    for node in plan.nodes:
+        if node.id in deployment.installations:
+            fix = verification.found_at(node)
+            x_m, y_m = (fix.x_m, fix.y_m) if fix else node.xy
+            nodes.append(replace(node, x_m=x_m, y_m=y_m, given=False, installed=False))
+
+    west, south, east, north = bounds_of(site, [*plan.nodes, *nodes])
+    height_in = min(WIDTH_IN * (north - south) / (east - west), TALLEST_IN) + LEGEND_IN + 0.3
+    figure = Figure(figsize=(WIDTH_IN, height_in))
+    axes = figure.add_axes((0.015, LEGEND_IN / height_in, 0.97, 1 - (LEGEND_IN + 0.3) / height_in))
+    simulated = " (simulated)" if deployment.evidence.simulated else ""
+    axes.set_title(
+        f"As built, revision {plan.revision}{simulated}", size=11, weight="bold", color=style.INK, pad=2
+    )
+    set_up_map(axes, site, [*plan.nodes, *nodes])
+    draw_ground(axes, site)
+
+    places = {node.id: node.xy for node in nodes}
+    good = [link for link in verification.links.values() if link.planned and link.state == "good"]
+    ends = np.reshape(
+        [[places[end] for end in link.pair] for link in good if places.keys() >= {*link.pair}], (-1, 2, 2)
+    )
+    lacking = [node.xy for node in plan.nodes if node.id not in places]
+    legend = [
+        *draw_nodes(axes, site, nodes),
+        *stroke(
+            axes,
+            shapely.linestrings(ends),
+            "planned link, shown to be good",
+            style.GREEN,
+            zorder=style.Z_LINKS,
+        ),
+        *mark(axes, lacking, "not installed", marker="x", color=style.RED, zorder=style.Z_NODES),
+    ]
+    return _with_legend(figure, legend)
+
+
 def _two_maps(verification: Verification) -> tuple[Figure, Sequence[Axes]]:
     """Side by side, or one above the other where the site is wide."""
     site, nodes = verification.deployment.site, verification.deployment.plan.nodes
@@ -102,7 +145,10 @@ def _finished(figure: Figure, verification: Verification, legend: Legend, checks
     legend += mark(
         measured, [plan.by_id[node].xy for node in at_fault], "at fault", 11, zorder=style.Z_NODES, **ring
     )
+    return _with_legend(figure, legend)
 
+
+def _with_legend(figure: Figure, legend: Legend) -> Figure:
     box = figure.legend(legend, [""] * len(legend), loc="lower center", ncols=5, fontsize=9, frameon=False)
     for text, entry in zip(box.get_texts(), legend, strict=True):
         text.set(text=entry.get_label(), **style.LITERAL)

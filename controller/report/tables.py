@@ -6,9 +6,10 @@ from agent.protocol import Status
 from controller.replanning.rigging import support_of
 from controller.verification import Finding, Verification
 from controller.verification.measurements.deployment import Deployment
+from controller.verification.measurements.result import Verdict
 from planner.model.node import Node
 
-VERDICT_ORDER = ("fail", "not_tested", "pass")
+VERDICT_ORDER: tuple[Verdict, ...] = ("fail", "not_tested", "pass")
 
 
 def as_built(verification: Verification) -> list[dict[str, object]]:

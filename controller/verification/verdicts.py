@@ -34,6 +34,7 @@ from controller.verification.measurements.radio_model import (
 from controller.verification.measurements.result import Check, Verdict, worst
 from controller.verification.measurements.work_phase import WorkPhase
 from controller.verification.scope import Scope, scope_of
+from controller.verification.statements import stated
 from controller.verification.unfinished import as_of_a_phase, untried_cameras, with_what_is_known
 from controller.verification.walk.cameras import WalkResult
 from controller.verification.walk.checkpoints import remaining_checkpoints
@@ -212,6 +213,7 @@ def verify(
     not_yet_due: tuple[str, ...] = ()
     if phase and isinstance(network, PhaseNetwork):
         checks, not_yet_due = as_of_a_phase(checks, phase, coverage, network)
+    checks = [stated(check, deployment, coverage) for check in checks]
     return Verification(tuple(checks), deployment, doubts, network, tables, coverage, not_yet_due)
 
 

@@ -88,8 +88,9 @@ def bill_for(site: Site, nodes: Sequence[Node]) -> list[BillLine]:
     for node, power, cost in zip(nodes, powers_of(site, nodes), place_cost, strict=True):
         for need, product in _filled(site, node, list(_needs(site, node, power, cost))):
             count = need.quantity * (1 if product is None else site.products[product].count)
-            counts[need, product] += count
-            in_place[need, product] += count * (_is_in_place(site, node) and need.kind != "antenna")
+            key = need._replace(quantity=1), product
+            counts[key] += count
+            in_place[key] += count * (_is_in_place(site, node) and need.kind != "antenna")
 
     has_gateway = any(node.gateway for node in nodes)
     if has_gateway or not any(node.gateway for node in site.nodes):

@@ -16,6 +16,7 @@ from matplotlib.transforms import Bbox, ScaledTranslation
 from planner.core.errors import InputError
 from planner.core.files import replace_file
 from planner.picture import style
+from planner.picture.fonts import fall_back_where_needed
 from planner.picture.ground import Bounds
 from planner.picture.shapes import Legend
 
@@ -126,8 +127,9 @@ def format_of(path: Path) -> str:
 def rendered(figure: Figure, kind: str) -> bytes:
     """The bytes of a "png" or "svg" file."""
     buffer = io.BytesIO()
+    fall_back_where_needed(figure)
     with warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, which is no reason to alarm anyone.
+        # A name in a script that our fonts lack is drawn as boxes, which is no reason to alarm anyone.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
         figure.savefig(buffer, format=kind, dpi=DOTS_PER_INCH, **options)

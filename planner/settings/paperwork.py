@@ -10,7 +10,7 @@ CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR"}
 
 
 def currency_named(text: str) -> str:
-    return CURRENCY_SIGNS.get(text.strip(), text.strip().upper())
+    return CURRENCY_SIGNS.get(text.strip(), text.strip().upper().rstrip("."))
 
 
 class ReportSettings(Section):

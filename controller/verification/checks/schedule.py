@@ -62,6 +62,10 @@ def check_schedule(
     )
 
 
+def allowed_late_s(deployment: Deployment, schedule: Schedule) -> float:
+    return max(deployment.rules.max_late * schedule.slot_s, min(CAMERA_START_S, schedule.slot_s / 2))
+
+
 def awake_spans(deployment: Deployment, node: str) -> tuple[Spans, Spans, Spans]:
     """By the node's own account: when its camera was on, when its radio was, and what it accounts for."""
     history = deployment.histories[node]
@@ -93,7 +97,7 @@ class _Slots:
         slot_s = schedule.slot_s
         self.starts_s = run.start_s + slot_s * np.arange((run.end_s - run.start_s) // slot_s)
         self.ends_s = self.starts_s + slot_s
-        self.allowed_s = max(deployment.rules.max_late * slot_s, min(CAMERA_START_S, slot_s / 2))
+        self.allowed_s = allowed_late_s(deployment, schedule)
 
         self.timed = {
             node

@@ -169,6 +169,10 @@ def _details(table: Table, line: int, cells: dict[str, str]) -> dict[str, str]:
 def _product(table: Table, cells: dict[str, str], details: dict[str, str]) -> Product:
     if "name" not in cells:
         raise ValueError("name is missing; add it.")
+    if len(cells) == 1 and not details:  # a note under the table, more likely than a part
+        raise ValueError(
+            f"{shown(cells['name'])} has nothing but a name; give it a price or a kind, or remove it."
+        )
     given = {name: cell for name, cell in cells.items() if name in TEXTS or cell.lower() not in NO_VALUE}
 
     def whole(name: str, least: int) -> int | None:

@@ -10,7 +10,7 @@ from meshproof.export.spreadsheets import bill_csv
 from planner.core.errors import InputError
 from planner.model.bill import bill_for, bill_of_materials, totals_of
 from planner.model.cost import total_cost
-from planner.model.node import Node
+from planner.model.node import Antenna, Node
 from planner.model.plan import Plan
 from tests.support import PROJECT
 
@@ -123,6 +123,15 @@ def test_devices_and_accessories_share_a_list(tmp_path):
     assert totals_of(lines) == {"EUR": 60}
 
 
+def test_one_thing_has_one_line_however_many_each_node_has(tmp_path):
+    site, _ = planned(tmp_path, camera="antenna = { beam_deg = 60, most = 3, cost = 50 }\ntx_dbm = 9")
+    nodes = [Node(f"n{count}", count, 1, "camera", antennas=(Antenna(0),) * count) for count in (1, 2)]
+
+    assert [(line.quantity, line.cost) for line in bill_for(site, nodes) if line.kind == "antenna"] == [
+        (3, 150)
+    ]
+
+
 def test_the_maps_own_nodes_are_listed_and_not_ordered(tmp_path):
     site, plan = planned(tmp_path, tables="[bill]\nspares = 0\n", places="node,old,relay,POINT (9 90)\n")
     lines = bill_of_materials(site, plan)
@@ -157,6 +166,7 @@ def test_a_currency_is_read_wherever_it_stands(tmp_path, heading, price, column,
         ("Box,-4,,,", "0 or more"),
         ("Box,4,,camra,", 'did you mean "camera"'),
         ("Box,4,,,1.5", "count must be a whole number"),
+        ("Prices as of May", "nothing but a name"),
         (",4,,,", "name is missing"),
     ],
 )
