@@ -16,6 +16,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from agent.protocol import Interval, Mode, Report
+from controller.matches import Matches
 from planner.model.frame import Frame
 
 ARRIVAL_SLACK_S = 1.0  # a report may seem to arrive this long before it was made
@@ -159,6 +160,7 @@ class Evidence:
     set_aside: tuple[tuple[str, int], ...] = ()  # a reason, and how many messages or reports it kept out
     walks: tuple[Walk, ...] = ()
     summaries: tuple[Summary, ...] | None = None
+    matches: Matches | None = None  # in place of all detections, in evidence that was handed over
 
 
 def is_timed(report: Report, received_s: float) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from controller.core.asked import Asked
-from meshproof.cli.common import PATH, site_argument, warn
+from meshproof.cli.common import PATH, in_a_folder, site_argument, timed_progress, warn
 from meshproof.cli.recorded import chosen_plan
 from meshproof.cli.stretch_options import FLAGS, stretch_options
 from meshproof.cli.times import Duration
@@ -28,8 +28,9 @@ TEXT_FORMATS = {
     "bom": spreadsheets.bill_csv,
 }
 MEASURED_FORMATS = ("rssi", "netjson", "k7", "detections")
-OF_A_PHASE = (*TEXT_FORMATS, "sheets")
-FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *MEASURED_FORMATS)
+PAPERS = ("pdf", "handover")
+OF_A_PHASE = (*TEXT_FORMATS, "sheets", *PAPERS)
+FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *PAPERS, *MEASURED_FORMATS)
 
 
 @click.command("export")
@@ -40,6 +41,7 @@ FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *MEASURED_FORMATS)
     type=click.Choice(FORMATS, case_sensitive=False),
     required=True,
     help="csv is the nodes, bom the bill of materials, and sheets a page of HTML to print. "
+    "pdf is the report to sign, and handover a ZIP of it with the as-built map, the bill and the evidence. "
     "rssi is each link over time, as CSV; netjson and k7 are the measured links; detections is what the "
     "cameras saw, as CSV.",
 )
@@ -73,15 +75,18 @@ def command(
     every_s: float | None,
     asked: Asked,
 ) -> None:
-    """Write SITE's plan, its measured links or its detections for other tools."""
-    if asked and kind not in MEASURED_FORMATS:
+    """Write SITE's plan, its report, its measured links or its detections."""
+    is_of_the_record = kind in (*MEASURED_FORMATS, *PAPERS)
+    if asked and not is_of_the_record:
         raise click.UsageError(f"{FLAGS} are for measurements; leave them out of --to {kind}.")
     if every_s and kind != "rssi":
         raise click.UsageError(f"--every is for --to rssi; leave it out of --to {kind}.")
-    if plan_path and kind in MEASURED_FORMATS:
+    if plan_path and is_of_the_record:
         raise click.UsageError(f"--to {kind} is of the plan that was installed; leave out --plan.")
     if crew is not None and not phase:
         raise click.UsageError("--crew is for one day's work; give --phase too.")
+    if crew is not None and kind in PAPERS:
+        raise click.UsageError(f"--to {kind} is of a whole phase; leave out --crew.")
     if phase and (plan_path or kind not in OF_A_PHASE):
         raise click.UsageError(f"--phase is for --to {', '.join(OF_A_PHASE)}, and of the site's own plan.")
 
@@ -89,7 +94,9 @@ def command(
     plan_path = plan_path or site.plan_path
     _require_writable(output, kind, site, plan_path)
 
-    if kind in MEASURED_FORMATS:
+    if kind in PAPERS:
+        _write_paper(site, kind, in_a_folder(output), asked, phase)
+    elif kind in MEASURED_FORMATS:
         from meshproof.recorded.exporting import write_measurements  # slow to import
 
         write_measurements(site, kind, output, asked, every_s or 10.0, channel, warn)
@@ -105,6 +112,15 @@ def command(
                 f"Warning: this plan does not hold; `meshproof check` says more. {problems[0]}", err=True
             )
     click.echo(f"Wrote {output}.")
+
+
+def _write_paper(site: Site, kind: str, output: Path, asked: Asked, phase: int | None) -> None:
+    from meshproof.cli.verify import show_outcome, show_proofs  # slow to import, like the next
+    from meshproof.recorded.papers import write_paper
+
+    judgement = write_paper(site.path, kind, output, asked, phase, warn, timed_progress())
+    show_outcome(judgement.verification, judgement.summary)
+    show_proofs(judgement.summary)
 
 
 def _planned(site: Site, plan: Plan, kind: str, problems: Sequence[str]) -> str | bytes:
@@ -137,7 +153,7 @@ def _require_writable(output: Path, kind: str, site: Site, plan_path: Path) -> N
     not_own(output, site, site.plan_path, plan_path)
     if os.path.isdir(output):  # noqa: PTH112 (pathlib's raises for an impossible name)
         raise InputError(f"{output}: is a folder; give a file's name with -o.")
-    if output.suffix.lower() == ".pdf":
+    if output.suffix.lower() == ".pdf" and kind != "pdf":
         raise InputError(
-            f"{output}: --to {kind} writes no PDF; export sheets as .html and print that to one."
+            f"{output}: --to {kind} writes no PDF; --to pdf writes the report, and sheets are .html to print."
         )

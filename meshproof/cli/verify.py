@@ -10,6 +10,7 @@ import click
 
 from controller.core.asked import Asked
 from controller.report import headline, write_report
+from controller.report.cover import PROOFS
 from controller.service.judging import Judgement
 from controller.store.record_files import is_read_only
 from controller.verification import Verification
@@ -27,7 +28,8 @@ from meshproof.cli.site_keys import site_file_at
 from meshproof.cli.stretch_options import FLAGS, stretch_options
 from meshproof.cli.tables import print_table
 from meshproof.cli.times import Duration
-from meshproof.recorded.verifying import judge
+from meshproof.handover.sealing import is_archive
+from meshproof.recorded.verifying import judge, judge_handover
 from planner.core.errors import InputError
 
 COLOURS = {"pass": "green", "fail": "red", "not_tested": "yellow"}
@@ -48,13 +50,30 @@ WIDTH = 110
     "--phase", type=click.IntRange(min=1), help="Judge only this phase of the work, as report-phase-N."
 )
 @click.option("--out", type=PATH, metavar="DIR", help="Write the report here, and not beside SITE.")
+@click.option(
+    "--signer", metavar="FINGERPRINT", help="For an archive: refuse it unless it has the paper's fingerprint."
+)
 def command(
-    site_path: Path, as_json: bool, asked: Asked, max_age_s: float | None, phase: int | None, out: Path | None
+    site_path: Path,
+    as_json: bool,
+    asked: Asked,
+    max_age_s: float | None,
+    phase: int | None,
+    out: Path | None,
+    signer: str | None,
 ) -> None:
-    """Judge the deployment on its evidence, and write report.html and report.json beside SITE."""
+    """Judge the deployment on its evidence, and write report.html and report.json beside SITE.
+
+    SITE may be a handover archive. That is checked for changes and judged by itself, with no report unless
+    --out asks for one.
+    """
     if max_age_s and asked:
         raise click.UsageError(f"--max-age asks how things are now; give it with none of {FLAGS}.")
-    site_file = site_file_at(site_path)
+    site_file = None if is_archive(site_path) else site_file_at(site_path)
+    if site_file is None and max_age_s:
+        raise click.UsageError("An archive says how things were; leave out --max-age.")
+    if site_file is not None and signer is not None:
+        raise click.UsageError("--signer is for a handover archive.")
     if out and not out.is_dir():
         raise InputError(f"{out}: there is no such folder. Make it, or give --out another.")
 
@@ -65,12 +84,15 @@ def command(
             warnings.append(message)
         warn(message)
 
-    judgement, name = judge(site_file, asked, max_age_s, note, timed_progress(), phase)
-    page = None
-    if out is None and is_read_only(site_file.parent):
-        note(f"{site_file.parent} is read-only, so no report was written. --out DIR writes it elsewhere.")
+    if site_file is None:
+        judgement, name = judge_handover(site_path, asked, phase, signer, note), "report"
     else:
-        page = write_report(judgement.verification, out or site_file.parent, name, judgement.summary)
+        judgement, name = judge(site_file, asked, max_age_s, note, timed_progress(), phase)
+        if out is None and is_read_only(site_file.parent):
+            note(f"{site_file.parent} is read-only, so no report was written. --out DIR writes it elsewhere.")
+        else:
+            out = out or site_file.parent
+    page = write_report(judgement.verification, out, name, judgement.summary) if out else None
 
     if as_json:
         print_json({**judgement.summary, "warnings": warnings})
@@ -83,8 +105,23 @@ def _show(judgement: Judgement, page: Path | None) -> None:
     if "since_acceptance" in judgement.summary:
         _show_since_acceptance(judgement.summary["since_acceptance"])
     show_verdicts(judgement.verification, judgement.summary)
+    if "archive" in judgement.summary:
+        _show_seal(judgement.summary)
     if page:
         click.echo(f"Report: {page}")
+
+
+def _show_seal(summary: Mapping[str, Any]) -> None:
+    same = "the same as" if summary["archive"]["same_verdicts"] else "NOT the same as"
+    click.echo(f"\nThe archive's files are as they were signed. These verdicts are {same} its report's.")
+    click.echo("Anyone can sign an archive, so compare these with page one of the signed paper:")
+    show_proofs(summary)
+
+
+def show_proofs(summary: Mapping[str, Any]) -> None:
+    for key, label in PROOFS.items():
+        if key in summary:
+            click.echo(f"  {label:<22}{summary[key]}")
 
 
 def _show_since_acceptance(since: Mapping[str, Any] | None) -> None:
@@ -127,6 +164,11 @@ def show_verdicts(verification: Verification, summary: Mapping[str, Any] | None 
 
     if scope := " ".join(verification.scope.sentences()):
         click.echo("\n" + textwrap.fill(scope, WIDTH))
+    click.echo()
+    show_outcome(verification, summary or {})
+
+
+def show_outcome(verification: Verification, summary: Mapping[str, Any]) -> None:
     basis = ", on simulated evidence" if verification.deployment.evidence.simulated else ""
-    outcome = headline(verification, summary or {}).lower()
-    click.echo(f"\nRevision {verification.deployment.plan.revision}: {outcome}{basis}.")
+    outcome = headline(verification, summary).lower()
+    click.echo(f"Revision {verification.deployment.plan.revision}: {outcome}{basis}.")

@@ -82,11 +82,14 @@ def site_file_at(site_path: Path) -> Path:
     return site_file
 
 
-def adopt_if_readable(store: Store, site_file: Path, say: Warn) -> None:
-    """Bring the record up to date with the files. If they are broken, it is used as it is."""
+def adopt_if_readable(store: Store, site_file: Path, say: Warn) -> Site | None:
+    """Bring the record up to date with the files, and return their site. If they are broken, it stays."""
     try:
-        say(plan_file_trouble(store.adopt_if_planned(load_site(site_file))))
+        site = load_site(site_file)
+        say(plan_file_trouble(store.adopt_if_planned(site)))
     except RecordError:
         raise
     except InputError as error:
         say(f"The site's files cannot be read today, so only the record is used. {error.problems[0]}")
+        return None
+    return site

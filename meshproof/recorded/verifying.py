@@ -23,6 +23,8 @@ from controller.store.compaction import compact, is_far_behind
 from controller.store.record_files import RecordError
 from controller.store.revisions import Revision, plan_file_trouble
 from controller.store.stretch import Stretch
+from meshproof.handover.reading import judge_archive
+from meshproof.handover.sealing import is_archive
 from meshproof.recorded.opening import (
     SiteOrPath,
     Time,
@@ -51,34 +53,49 @@ def verify(
     until: Time = None,
     out: str | os.PathLike[str] | None = None,
     phase: int | None = None,
+    signer: str | None = None,
 ) -> dict[str, Any]:
     """Judge a deployment on its evidence, as `meshproof verify` does. The record keeps the outcome.
 
     Args:
-        site: A site, or the path of its file. It is judged by its files, as they are now.
+        site: A site, or the path of its file. It is judged by its files, as they are now. Or the path
+            of a handover archive, which is judged by itself.
         run: Judge this named survey or run, as the record stood at its end.
         revision: Judge this revision as it was accepted, or else as it last stood.
         since: Count no report from before this time: a `datetime`, Unix seconds or ISO 8601 text.
         until: Judge the record as it stood at this time.
         out: A folder to write the report to. By default none is written.
         phase: Judge only this phase of the work; with `revision`, as it was accepted.
+        signer: For an archive, the fingerprint that its signer must have.
 
     Returns:
         What `--json` prints, with `verdict` and `checks`. Its `warnings` are not raised as Python's.
 
     Raises:
-        InputError: The site or its record cannot be read, or has no such run, revision or phase.
+        InputError: The site or its record cannot be read, or has no such run, revision or phase; or the
+            archive is broken or was changed.
     """
-    site_file = site_file_at(site.path if isinstance(site, Site) else Path(site))
+    path = site.path if isinstance(site, Site) else Path(site)
+    asked = asked_for(run, revision, since, until)
     warnings: list[str] = []
-    judgement, name = judge(
-        site_file, asked_for(run, revision, since, until), None, warnings.append, phase=phase
-    )
+    if is_archive(path):
+        judgement, name = judge_handover(path, asked, phase, signer, warnings.append), "report"
+    elif signer is not None:
+        raise InputError(f"{path}: is no handover archive, so it has no signer to compare.")
+    else:
+        judgement, name = judge(site_file_at(path), asked, None, warnings.append, phase=phase)
+
     if out is not None:
         from controller.report import write_report  # slow to import
 
         write_report(judgement.verification, Path(out), name, judgement.summary)
     return {**judgement.summary, "warnings": list(filter(None, warnings))}
+
+
+def judge_handover(path: Path, asked: Asked, phase: int | None, signer: str | None, note: Warn) -> Judgement:
+    if asked or phase:
+        raise InputError(f"{path}: an archive holds one verification; ask for no other time or phase.")
+    return Judgement(*judge_archive(path, signer, note))
 
 
 def judge(
@@ -109,7 +126,7 @@ def judge(
 
 
 def _of_stretch(store: Store, site_file: Path, asked: Asked, note: Warn) -> tuple[Judgement, str]:
-    adopt_if_readable(store, site_file, note)
+    today = adopt_if_readable(store, site_file, note)
     stretch = Stretch(store, asked)
     if not stretch.number:
         raise InputError(f"{site_file}: has no plan to verify; run `meshproof plan {site_file}`.")
@@ -117,7 +134,8 @@ def _of_stretch(store: Store, site_file: Path, asked: Asked, note: Warn) -> tupl
     notices = "This judges only a part of the record, and is no acceptance.", other_power(stretch)
     notice = " ".join(filter(None, [*notices, run_trouble(stretch)]))
     note(notice)
-    judgement = judge_stretch(store, stretch.stored_revision(site_file), stretch, notice)
+    revision = _with_paperwork_of(today, stretch.stored_revision(site_file))
+    judgement = judge_stretch(store, revision, stretch, notice)
     return judgement, "report-run-" + re.sub(r"[^\w+-]", "_", asked.run) if asked.run else "report-period"
 
 
@@ -126,8 +144,9 @@ def _of_phase(
 ) -> tuple[Judgement, str]:
     """Its report has a name of its own, so that it never takes the place of the whole site's."""
     if number:
-        adopt_if_readable(store, site_file, note)
-        judgement = judge_phase_as_accepted(store, store.revisions.get(number, site_file), phase)
+        today = adopt_if_readable(store, site_file, note)
+        revision = _with_paperwork_of(today, store.revisions.get(number, site_file))
+        judgement = judge_phase_as_accepted(store, revision, phase)
         return judgement, f"report-phase-{phase}-revision-{number}"
 
     judgement = judge_phase(store, _in_force(store, site_file, note), phase)
@@ -165,8 +184,9 @@ def _of_today(store: Store, site_file: Path, since_s: float | None, note: Warn) 
 
 def _of_revision(store: Store, site_file: Path, number: int, note: Warn) -> tuple[Judgement, str]:
     """And the name of its report, which is the usual one only if that is also how it stands today."""
-    adopt_if_readable(store, site_file, note)
-    revision, extent = store.revisions.get(number, site_file), settled_extent(store, number)
+    today = adopt_if_readable(store, site_file, note)
+    revision = _with_paperwork_of(today, store.revisions.get(number, site_file))
+    extent = settled_extent(store, number)
     is_in_force = number == store.revisions.in_force()
     if extent is None or (is_in_force and extent == store.extent()):
         judgement = judge_now(store, revision)
@@ -179,6 +199,15 @@ def _of_revision(store: Store, site_file: Path, number: int, note: Warn) -> tupl
             "since, too."
         )
     return judge_as_it_stood(store, revision, extent), f"report-revision-{number}"
+
+
+def _with_paperwork_of(today: Site | None, revision: Revision) -> Revision:
+    """The parties and the prices are today's, whichever revision is judged."""
+    if today is None:
+        return revision
+    tables = {"report": today.settings.report, "bill": today.settings.bill}
+    settings = revision.site.settings.model_copy(update=tables)
+    return replace(revision, site=replace(revision.site, settings=settings, products=today.products))
 
 
 def _old_evidence(store: Store, judgement: Judgement) -> str:

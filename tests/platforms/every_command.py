@@ -46,6 +46,8 @@ STEPS = [
     ["revoke", SITE, "--device", "pi-0002", "--token", "installer"],
     ["rehearse", SITE, "--out", "rehearsal", "--cameras", "direct"],
     ["verify", REHEARSED],
+    ["export", REHEARSED, "--to", "handover", "-o", "handover é.zip"],
+    ["verify", "handover é.zip"],
     ["calibrate", REHEARSED],
     ["replan", REHEARSED, "--time-limit", "1"],
     ["revisions", REHEARSED],

@@ -86,7 +86,7 @@ def _judge_place(deployment: Deployment, node: Node, fit: WalkFit, standing: Sta
         # A tape is believed, unless the camera followed people often and none of them as the walker.
         watcher = fit.watchers.get(node.id)
         was_sought = watcher is not None and watcher.in_view.any()
-        saw_much = watcher is not None and len(watcher.tracks.time_s) >= MANY_DETECTIONS
+        saw_much = watcher is not None and watcher.detection_count >= MANY_DETECTIONS
         is_believed = is_measured and (by_fix.verdict == "fail" or not saw_much)
         if was_sought and not (is_believed or node.given or _was_visited(deployment, node)):
             return Finding("not_tested", "has not been placed by the walk", by_fix.figures)

@@ -83,6 +83,9 @@ def _surely_in_sight(sight: Sight, plain_sight: PlainSight, xy: Floats, margin_m
 
 def _may_have_seen(watcher: Watcher, estimate: Estimate, sight: Sight) -> Mask:
     """By row of the path. With no heading, only a track's rate of turn can rule it out."""
+    if watcher.kept:
+        return np.isin(np.arange(len(estimate.path)), watcher.kept.unclear_rows)
+
     pieces, eye = watcher.pieces, estimate.eyes.get(sight.node.id)
     if eye:
         walker = expected(pieces, estimate, eye.xy, eye.variance_m2)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import shapely
 from scipy.special import ndtr
 
+from controller.matches import Tried
 from controller.verification.measurements.deployment import Deployment, Doubts, Window
 from controller.verification.measurements.log import Log
 from controller.verification.measurements.positions import RADIUS_95, found_at
@@ -49,6 +51,9 @@ class Trials:
         mounted_deg = node.heading_deg if installation.heading_deg is None else installation.heading_deg
         mounted_deg, hand = (eye.heading_deg, eye.hand) if eye else (mounted_deg, 1)
         trials = list(self._watched(node, view, hand)) if self.visits else []
+        if matches := self.deployment.evidence.matches:
+            return _as_kept(trials, matches.tried[node.id])
+
         stands_out = partial(_stands_out, self.deployment.logs[node.id], trials)
         heading_deg, judged = match(trials, mounted_deg, stands_out)
         return heading_deg, [
@@ -92,6 +97,16 @@ class Trials:
         kept = inside | (beyond & self.plain_sight.of(node, xy))
         columns = (rows, bearing_deg[rows], distance_m[rows], astray)
         return zip(*(column[kept].tolist() for column in columns), strict=True)
+
+
+def _as_kept(trials: Sequence[Trial], tried: Tried) -> tuple[float | None, list[Trial]]:
+    """With the outcomes that `keeping.py` wrote down. Of the detections, only their number is known."""
+    kept = {(each.checkpoint, each.start_s): each for each in tried.visits}
+    return tried.heading_deg, [
+        replace(trial, outcome=own.outcome, crowded=own.crowded, detected_deg=np.full(own.detections, np.nan))
+        for trial in trials
+        if (own := kept.get((trial.visit.checkpoint, trial.visit.start_s)))
+    ]
 
 
 def _stands_out(log: Log, trials: Sequence[Trial], trial: Trial) -> bool:

@@ -17,6 +17,7 @@ import numpy as np
 import shapely
 
 from controller.evidence import Position
+from controller.matches import Followed, Matches
 from controller.verification.measurements.deployment import Deployment, Doubts, Window
 from controller.verification.measurements.positions import RADIUS_95
 from controller.verification.measurements.spans import Floats, Spans
@@ -27,7 +28,14 @@ from controller.verification.walk.fitting.estimate import Estimate, Eye, as_the_
 from controller.verification.walk.fitting.matching import Agreement, Matched, agreement, walkers_pieces
 from controller.verification.walk.fitting.path import Path, path_of
 from controller.verification.walk.fitting.phone_error import FIRST_SCALE, PhoneError
-from controller.verification.walk.fitting.tracks import Pieces, Tracks, passes_by, pieces_of, tracks_of
+from controller.verification.walk.fitting.tracks import (
+    Pieces,
+    Tracks,
+    passes_by,
+    pieces_of,
+    tracks_as_kept,
+    tracks_of,
+)
 from controller.verification.walk.walker import PlainSight
 from planner.model.node import Node
 
@@ -71,7 +79,13 @@ class Watcher:
     in_view: Mask = field(default_factory=lambda: np.zeros(0, bool))  # by row of the path
     matched: Matched | None = None
     vote_score: float = 0.0
+    kept: Followed | None = None  # where its tracks are the walker's alone: what is known of the rest
     pieces: Pieces = field(init=False)
+
+    @property
+    def detection_count(self) -> int:
+        """Of anyone."""
+        return self.kept.detections if self.kept else len(self.tracks.time_s)
 
     def seek_at(self, centre: Floats, path: Path, plain_sight: PlainSight) -> None:
         self.centre, self.matched = centre, None
@@ -138,6 +152,8 @@ def fit_walk(deployment: Deployment, doubts: Doubts) -> WalkFit:
     path = path_of(deployment.evidence.walks, deployment.site.solids)
     if not len(path):
         return WalkFit(as_the_phones_have_it(path, FIRST_SCALE))
+    if deployment.evidence.matches:
+        return _as_kept(deployment, doubts, path, deployment.evidence.matches)
 
     fitting = _Fitting(deployment, doubts, path)
     fitting.start()
@@ -244,6 +260,28 @@ class _Fitting:
     def _adjust(self, steps: int, half: int | None = None) -> Adjusted:
         bearings = {node: self._watchers[node].bearings(half) for node in self._eyes}
         return adjust(self._phone, self._eyes, bearings, self._fixes, self._adjusted, steps, self.leeway)
+
+
+def _as_kept(deployment: Deployment, doubts: Doubts, path: Path, matches: Matches) -> WalkFit:
+    """The fit that `keeping.py` wrote down."""
+    plain_sight = PlainSight(deployment.site)
+    watchers = {}
+    for node in deployment.cameras:
+        if kept := matches.followed.get(node.id):
+            watcher = watchers[node.id] = _watcher(deployment, doubts, node, path)
+            watcher.seek_at(np.array(kept.sought_at), path, plain_sight)
+            watcher.kept, watcher.tracks, watcher.pieces = kept, *tracks_as_kept(kept)
+            watcher.matched = Matched(np.ones(len(kept.odds), bool), np.array(kept.odds))
+
+    eyes = {
+        node: Eye(np.array([at.x_m, at.y_m]), at.heading_deg, at.hand, at.variance_m2, at.heading_variance)
+        for node, at in matches.poses.items()
+    }
+    xy = np.reshape(matches.path_xy, (len(path), 2))
+    estimate = Estimate(path, xy, np.reshape(matches.path_covariance, (len(path), 2, 2)), eyes)
+    covariance = np.reshape(matches.pose_covariance, (2 * len(eyes), 2 * len(eyes)))
+    errors_deg = np.array([pose.heading_error_deg for pose in matches.poses.values()])
+    return WalkFit(estimate, watchers, covariance, errors_deg)
 
 
 def _half_of(pieces: Pieces) -> Floats:

@@ -1,13 +1,15 @@
 """One camera's tracks during the walk, cut into pieces that each have a bearing and a rate of turn."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from agent.protocol import Detections
+from controller.matches import Followed, Numbers
 from controller.verification.measurements.log import Log
 from controller.verification.measurements.spans import Floats, Spans
 from controller.verification.walk.bearings import Mask, Rows, polar, runs_of, turn_deg
@@ -135,6 +137,18 @@ class Pieces:
 
     def __len__(self) -> int:
         return len(self.window)
+
+
+def tracks_as_kept(kept: Followed) -> tuple[Tracks, Pieces]:
+    kinds: dict[str, type] = dict.fromkeys(("detections", "detection_piece", "window", "track"), np.intp)
+    kinds |= dict.fromkeys(("starts_track", "ends_track"), bool)
+
+    def arrays(columns: Mapping[str, Numbers]) -> dict[str, Any]:
+        return {name: np.array(column, kinds.get(name, float)) for name, column in columns.items()}
+
+    tracks = Tracks(**arrays(kept.tracks))
+    vars(tracks).update(look_s=kept.look_s, noise_deg=kept.noise_deg)  # as all its tracks gave them
+    return tracks, Pieces(**arrays(kept.pieces))
 
 
 def passes_by(path: Path, place: ArrayLike, within_m: float) -> list[slice]:
