@@ -30,7 +30,6 @@ class Grid:
     cell_m: float
     inside: Flags  # some of the cell is in the area
     occupied: Flags
-    usable: Flags  # a node may stand anywhere in the cell
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -61,7 +60,13 @@ class Grid:
 
     def part(self, window: Window) -> "Grid":
         origin = self.origin + self.cell_m * np.array([window[0].start, window[1].start])
-        return Grid(origin, self.cell_m, self.inside[window], self.occupied[window], self.usable[window])
+        return Grid(origin, self.cell_m, self.inside[window], self.occupied[window])
+
+    def around(self, window: Window, margin_m: float) -> "Grid":
+        """The part in the window, and that much more on each side."""
+        more = math.ceil(margin_m / self.cell_m)
+        east, north = (slice(max(run.start - more, 0), run.stop + more) for run in window)
+        return self.part((east, north))
 
     def windows(self, side: int) -> list[Window]:
         """Sub-areas of about equal size, with at most `side` cells along each edge."""
@@ -70,6 +75,15 @@ class Grid:
             for count in self.shape
         )
         return [(columns, rows) for columns in east for rows in north]
+
+
+def quarters_of(window: Window) -> list[Window]:
+    """Fewer than four where the window is one cell wide."""
+    halves = []
+    for run in window:
+        middle = (run.start + run.stop) // 2
+        halves.append([slice(run.start, middle), slice(middle, run.stop)] if middle > run.start else [run])
+    return [(east, north) for east in halves[0] for north in halves[1]]
 
 
 def touched(shape: shapely.Geometry, squares: NDArray[np.object_]) -> Flags:
@@ -89,11 +103,9 @@ def grid_of(site: Site) -> Grid:
         )
 
     blank = np.zeros(np.maximum(np.ceil(size_m / cell_m - _TOUCH), 1).astype(int), bool)
-    grid = Grid(np.array([west, south]), cell_m, blank, blank, blank)
+    grid = Grid(np.array([west, south]), cell_m, blank, blank)
     squares = grid.squares()
-    inside, occupied = touched(site.area, squares), touched(site.solids, squares)
-    usable = inside & ~occupied & ~touched(site.no_place, squares) & ~touched(site.area.boundary, squares)
-    return replace(grid, inside=inside, occupied=occupied, usable=usable)
+    return replace(grid, inside=touched(site.area, squares), occupied=touched(site.solids, squares))
 
 
 def _usual_cell_m(site: Site, size_m: NDArray[np.float64]) -> float:

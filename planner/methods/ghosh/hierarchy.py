@@ -1,14 +1,15 @@
 """Ghosh's hierarchy (§6): cover each sub-area once, fill what is still missing, then connect the whole.
 
 The grid is split into sub-areas, which the workers solve independently. A second pass, the paper's
-incremental repair, asks only for what each cell still lacks once its neighbours' sensors are counted. `milp`
-and `smc` are each `synthesise` with a `Synthesis` of their own.
+incremental repair, asks only for what each cell still lacks once its neighbours' sensors are counted. A
+sub-area that is left short even then is tried again in quarters. `milp` and `smc` are each `synthesise` with
+a `Synthesis` of their own.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from planner.core.limit import Limit
 from planner.core.wording import counted
 from planner.geometry.outline import in_box, padded
 from planner.methods.draft import Draft
-from planner.methods.ghosh.grid import Grid, Window, grid_of, touched
+from planner.methods.ghosh.grid import Grid, Window, grid_of, quarters_of, touched
 from planner.methods.spacing import with_room
 from planner.placement.demand import CoverageDemand
 from planner.placement.improve import next_done
@@ -28,7 +29,11 @@ from planner.placement.spots import Spots, joined
 from planner.placement.workers import IN_THIS_PROCESS
 
 _SHARE_FOR_CONNECTING = 0.12
-_MOST_SHARES = 2  # of time, for a sub-area that has no answer after its own
+_SHARE_FOR_RETRIES = 0.12
+_MOST_RETRIES = 3
+# A sub-area with no answer after its own share of time goes on for the longer of these. When time is short,
+# it is better to finish some of them than to start them all.
+_MOST_SHARES, _ENOUGH_FOR_AN_ANSWER_S = 2, 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +42,28 @@ class SubArea:
 
     problem: PlacementProblem
     grid: Grid
-    need: Ints  # how many more sensors must see each cell
-    counts: Bools  # for each kind, whether it helps
-    placed: Spots  # the nodes that are there already
+    surroundings: Grid  # the window, and as far round it as a sensor sees
+    demands: tuple[CoverageDemand, ...]  # of one `[coverage]` table, within the window
+    depth: int  # no place needs more sensors than this in this pass, whatever its k
+    placed: Spots  # the nodes that stand in the surroundings already
+    is_retry: bool
     connects: bool  # whether its nodes must be one network too
     seconds: float  # its fair share
     most_seconds: float  # for a solver that has no answer at all by then
     effort: int | None
     seed: int
 
+    @property
+    def counts(self) -> Bools:
+        """For each kind, whether it helps."""
+        return self.demands[0].counts
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:
     spots: Spots  # the new nodes
     in_time: bool = True  # false where the solver was stopped before it had done
+    is_whole: bool = True  # false where it left short some of what it was asked to cover
 
 
 @dataclass(frozen=True)
@@ -59,8 +72,6 @@ class Synthesis:
 
     cover: Callable[[SubArea], Answer]
     connect: Callable[[PlacementProblem, Grid, Spots, Limit, np.random.Generator], Answer]
-    # For each cell, how many of the spots see it.
-    viewers: Callable[[PlacementProblem, Grid, Spots, CoverageDemand], Ints]
     sub_area_cells: int
     most_cells_unsplit: int
 
@@ -73,6 +84,31 @@ def synthesise(
         run.cover(limit.part(1 - _SHARE_FOR_CONNECTING))
         run.connect(limit)
     return Draft(run.layout, run.notes())
+
+
+def tables_of(problem: PlacementProblem) -> list[tuple[CoverageDemand, ...]]:
+    """The demands of each `[coverage]` table."""
+    numbers = dict.fromkeys(demand.requirement for demand in problem.demands)
+    return [tuple(each for each in problem.demands if each.requirement == number) for number in numbers]
+
+
+def k_of_cells(demands: Sequence[CoverageDemand], grid: Grid) -> Ints:
+    """For each cell, the highest k that is asked anywhere in it."""
+    k = np.zeros(grid.shape, np.int64)
+    squares = grid.squares()
+    for demand in demands:
+        np.maximum(k, demand.k * touched(demand.region.shape, squares), out=k)
+        np.maximum.at(k, tuple(grid.cells_of(demand.points).T), demand.point_k)
+    return k
+
+
+@dataclass(frozen=True, eq=False)
+class _Pass:
+    demands: tuple[CoverageDemand, ...]
+    k: Ints  # of each cell
+    depth: int
+    windows: Sequence[Window]
+    is_retry: bool = False
 
 
 class _Hierarchy:
@@ -103,17 +139,15 @@ class _Hierarchy:
         """Each `[coverage]` table is a problem of its own, which gains from the sensors before it."""
         covers_once_first = len(self.windows) > 1 and self.settings.incremental_repair
         passes = []
-        for demand, need in self._needs():
-            if covers_once_first:
-                passes.append((demand, np.minimum(need, 1)))
-            if not covers_once_first or need.max() > 1:
-                passes.append((demand, need))
+        for demands in tables_of(self.problem):
+            k = k_of_cells(demands, self.grid)
+            depths = {1, int(k.max())} if covers_once_first else {int(k.max())}
+            passes += [_Pass(demands, k, depth, self.windows) for depth in sorted(depths)]
 
-        sizes = [1 + int(need.max()) for _, need in passes]
-        for number, (demand, need) in enumerate(passes):
-            viewers = self.synthesis.viewers(self.problem, self.grid, self.layout, demand)
-            missing = np.maximum(need - viewers, 0)
-            self._cover_all(demand, missing, limit.part(sizes[number] / sum(sizes[number:])))
+        left_short = self._run(passes, limit.part(1 - _SHARE_FOR_RETRIES))
+        for _ in range(_MOST_RETRIES):
+            if not limit.reached:
+                left_short = self._run([each for each in left_short if each.depth == each.k.max()], limit)
 
     def connect(self, limit: Limit) -> None:
         self.placer.progress(f"Connecting {counted(len(self.layout), 'node')}")
@@ -131,70 +165,74 @@ class _Hierarchy:
         ]
         if late := self.steps - self.steps_in_time:
             notes.append(
-                f"The solver ran out of time or effort in {late} of {counted(self.steps, 'step')}. "
-                "Its best so far was kept, and the repair did the rest."
+                f"The solver ran out of time or effort in {late} of {counted(self.steps, 'step')}, "
+                "and its best so far was kept."
             )
         if any(demand.is_soft for demand in self.problem.demands):
             notes.append("The method aims to cover every open cell; only the repair stops at `fraction`.")
         return notes
 
-    def _needs(self) -> list[tuple[CoverageDemand, Ints]]:
-        """For each table, one of its demands and the k of each cell. Occupied cells are the repair's."""
-        tables: dict[int, tuple[CoverageDemand, Ints]] = {}
-        squares = self.grid.squares()
-        for demand in self.problem.demands:
-            _, need = tables.setdefault(demand.requirement, (demand, np.zeros(self.grid.shape, np.int64)))
-            np.maximum(need, demand.k * touched(demand.region.shape, squares), out=need)
-            np.maximum.at(need, tuple(self.grid.cells_of(demand.points).T), demand.point_k)
-            need *= self.grid.open
-        return list(tables.values())
+    def _run(self, passes: Sequence[_Pass], limit: Limit) -> list[_Pass]:
+        """Those that left windows short come back, with those windows alone."""
+        sizes = [(1 + each.depth) * len(each.windows) for each in passes]
+        left_short = []
+        for number, each in enumerate(passes):
+            if windows := self._cover_all(each, limit.part(sizes[number] / sum(sizes[number:]))):
+                left_short.append(replace(each, windows=windows, is_retry=True))
+        return left_short
 
-    def _cover_all(self, demand: CoverageDemand, need: Ints, limit: Limit) -> None:
-        waiting = [window for window in self.windows if need[window].any()]
-        seeds = self.placer.rng.integers(1 << 31, size=len(waiting)).tolist()
-        self.placer.progress(f"Covering {counted(len(waiting), 'sub-area')}, up to {need.max()} deep")
-        self.steps += len(waiting)
-        placed = self.layout
-        running: list[Future[Answer]] = []
+    def _cover_all(self, this: _Pass, limit: Limit) -> list[Window]:
+        """Solve each window against the same layout. What is still to do comes back, as windows."""
+        windows = [window for window in this.windows if this.k[window].any()]
+        seeds = self.placer.rng.integers(1 << 31, size=len(windows)).tolist()
+        self.placer.progress(f"Covering {counted(len(windows), 'sub-area')}, up to {this.depth} deep")
+        self.steps += len(windows)
+        waiting = list(range(len(windows)))
+        running: dict[Future[Answer], int] = {}
+        answers: dict[int, Answer] = {}
 
         try:
             while running or (waiting and not limit.reached):
                 while waiting and len(running) < self.workers.count and not limit.reached:
                     seconds = limit.seconds_left / math.ceil(len(waiting) / self.workers.count)
-                    job = self._sub_area(waiting.pop(), demand, need, placed, seconds, limit, seeds.pop())
-                    running.append(self.workers.executor.submit(self.synthesis.cover, job))
-                if (done := next_done(running, limit)) is None:
+                    number = waiting.pop()
+                    job = self._sub_area(this, windows[number], seconds, limit, seeds[number])
+                    running[self.workers.executor.submit(self.synthesis.cover, job)] = number
+                if (done := next_done(list(running), limit)) is None:
                     break
-                running.remove(done)
-                self._keep(done.result())
+                answers[running.pop(done)] = done.result()
         except BrokenExecutor:
             self.workers = IN_THIS_PROCESS
         finally:
             for future in running:
                 future.cancel()
+            for number in sorted(answers):
+                self._keep(answers[number])
 
-    def _sub_area(
-        self,
-        window: Window,
-        demand: CoverageDemand,
-        need: Ints,
-        placed: Spots,
-        seconds: float,
-        limit: Limit,
-        seed: int,
-    ) -> SubArea:
+        # One level deeper in the hierarchy is what the paper does on obstructed sites (§7.2).
+        to_do = [window for number, window in enumerate(windows) if number not in answers]
+        for number in sorted(number for number, answer in answers.items() if not answer.is_whole):
+            to_do += [windows[number]] if self.settings.hierarchy is False else quarters_of(windows[number])
+        return to_do
+
+    def _sub_area(self, this: _Pass, window: Window, seconds: float, limit: Limit, seed: int) -> SubArea:
         grid = self.grid.part(window)
-        is_whole = len(self.windows) == 1
-        problem = self.problem if is_whole else self.problem.within(grid.box, padded(grid.box, grid.cell_m))
+        surroundings = self.grid.around(window, self.problem.sense_m)
+        connects = self.settings.connect_sub_areas or self.settings.hierarchy is False
+        problem = self.problem
+        if grid.shape != self.grid.shape:
+            problem = problem.within(grid.box, padded(grid.box, problem.sense_m))
         return SubArea(
             problem=problem,
             grid=grid,
-            need=need[window],
-            counts=demand.counts,
-            placed=placed[in_box(placed["xy"], grid.box)],
-            connects=is_whole or self.settings.connect_sub_areas,
+            surroundings=surroundings,
+            demands=tuple(problem.demands[demand.index] for demand in this.demands),
+            depth=this.depth,
+            placed=self.layout[in_box(self.layout["xy"], padded(grid.box, self.problem.sense_m))],
+            is_retry=this.is_retry,
+            connects=connects and not this.is_retry,
             seconds=seconds,
-            most_seconds=min(_MOST_SHARES * seconds, limit.seconds_left),
+            most_seconds=min(max(_MOST_SHARES * seconds, _ENOUGH_FOR_AN_ANSWER_S), limit.seconds_left),
             effort=limit.effort,
             seed=seed,
         )

@@ -15,10 +15,9 @@ from planner.core.limit import Limit
 from planner.cover.problem import Cover, chained, pieces_of
 from planner.geometry.outline import in_box
 from planner.methods.ghosh.grid import MOST_CELLS_UNSPLIT, Grid
-from planner.methods.ghosh.hierarchy import Answer, SubArea, Synthesis, synthesise
+from planner.methods.ghosh.hierarchy import Answer, SubArea, Synthesis, k_of_cells, synthesise
 from planner.methods.ghosh.k_cover import k_cover, steiner_relays
 from planner.placement import candidates, mesh
-from planner.placement.demand import CoverageDemand
 from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots, joined, no_spots
 
@@ -29,40 +28,47 @@ def cover(sub_area: SubArea) -> Answer:
     rng = np.random.default_rng(sub_area.seed)
     limit = Limit.of(sub_area.seconds, sub_area.effort).on_the_clock()
     kinds = [kind for kind in problem.for_sale if sub_area.counts[kind]]
-    places = joined(*(_places(problem, grid, kind, rng) for kind in _cheapest_levels(problem, kinds)))
+    places = joined(*(places_for(problem, grid, kind, rng) for kind in _cheapest_levels(problem, kinds)))
     sees = visibility(problem, grid, places)
 
-    most = np.full(len(places), sub_area.need.max() if problem.poles is None else 1)
-    need = np.minimum(sub_area.need.ravel(), sees @ most)
+    lacking = _lacking(sub_area)
+    most = np.full(len(places), lacking.max() if problem.poles is None else 1)
+    need = np.minimum(lacking, sees @ most)
     if not need.any():
         return Answer(no_spots())
     found = k_cover(Cover(sees, need).rows(need > 0), places["cost"], most, limit)
     if found.amounts is None:
-        return Answer(no_spots(), in_time=False)
+        return Answer(no_spots(), in_time=False, is_whole=False)
 
     spots = np.repeat(places, found.amounts)
     spots["uid"] = problem.new_spots(spots["xy"], spots["kind"], rng)["uid"]
     if sub_area.connects and problem.site.settings.methods.connect_sub_areas:
-        spots = joined(spots, connect(problem, grid, joined(sub_area.placed, spots), Limit(), rng).spots)
+        own = sub_area.placed[in_box(sub_area.placed["xy"], grid.box)]
+        spots = joined(spots, connect(problem, grid, joined(own, spots), Limit(), rng).spots)
     return Answer(spots, found.optimal)
 
 
 def connect(
     problem: PlacementProblem, grid: Grid, layout: Spots, limit: Limit, rng: np.random.Generator
 ) -> Answer:
-    if not pieces_of(_links(problem, grid, layout), len(layout)).any():
+    if not pieces_of(cell_links(problem, grid, layout), len(layout)).any():
         return Answer(no_spots())
     if limit.reached:
         return Answer(no_spots(), in_time=False)
 
-    pool = joined(layout, *(_places(problem, grid, kind, rng) for kind in mesh.relay_kinds(problem)))
+    pool = joined(layout, *(places_for(problem, grid, kind, rng) for kind in mesh.relay_kinds(problem)))
     chosen = np.arange(len(pool)) < len(layout)
-    return Answer(pool[steiner_relays(_links(problem, grid, pool), chosen, pool["cost"])])
+    return Answer(pool[steiner_relays(cell_links(problem, grid, pool), chosen, pool["cost"])])
 
 
-def viewers(problem: PlacementProblem, grid: Grid, spots: Spots, demand: CoverageDemand) -> Ints:
-    counts: Ints = visibility(problem, grid, spots[demand.counts[spots["kind"]]]).sum(axis=1)
-    return counts.reshape(grid.shape)
+def _lacking(sub_area: SubArea) -> Ints:
+    """For each cell, how many more sensors must see it. Occupied cells are left to the repair."""
+    grid, surroundings = sub_area.grid, sub_area.surroundings
+    sensors = sub_area.placed[sub_area.counts[sub_area.placed["kind"]]]
+    viewers = visibility(sub_area.problem, surroundings, sensors).sum(axis=1).reshape(surroundings.shape)
+    own = surroundings.cells_of(grid.centres(np.ones(grid.shape, bool)))
+    k = np.minimum(k_of_cells(sub_area.demands, grid), sub_area.depth) * grid.open
+    return np.asarray(np.maximum(k.ravel() - viewers[tuple(own.T)], 0))
 
 
 def visibility(problem: PlacementProblem, grid: Grid, spots: Spots) -> scipy.sparse.csr_array:
@@ -101,7 +107,7 @@ def _cheapest_levels(problem: PlacementProblem, kinds: list[int]) -> list[int]:
     return sorted({problem.kinds[kind].group: kind for kind in dearest_first}.values())
 
 
-def _places(problem: PlacementProblem, grid: Grid, kind: int, rng: np.random.Generator) -> Spots:
+def places_for(problem: PlacementProblem, grid: Grid, kind: int, rng: np.random.Generator) -> Spots:
     """The middle of each open cell where a node may stand; or the map's candidates."""
     if problem.poles is not None:
         return candidates.at_places(problem, problem.poles[in_box(problem.poles, grid.box)], kind, rng)
@@ -109,7 +115,7 @@ def _places(problem: PlacementProblem, grid: Grid, kind: int, rng: np.random.Gen
     return problem.new_spots(xy[problem.placeable.contains(xy)], kind, rng)
 
 
-def _links(problem: PlacementProblem, grid: Grid, spots: Spots) -> Ints:
+def cell_links(problem: PlacementProblem, grid: Grid, spots: Spots) -> Ints:
     """The connectivity graph: real links that would hold between any two points of their cells."""
     links = problem.links(spots)
     cells = grid.cells_of(spots["xy"])
@@ -118,5 +124,5 @@ def _links(problem: PlacementProblem, grid: Grid, spots: Spots) -> Ints:
     return np.vstack([links[farthest_m <= range_m + 1e-9], chained(np.flatnonzero(problem.gateways(spots)))])
 
 
-SYNTHESIS = Synthesis(cover, connect, viewers, sub_area_cells=25, most_cells_unsplit=MOST_CELLS_UNSPLIT)
+SYNTHESIS = Synthesis(cover, connect, sub_area_cells=25, most_cells_unsplit=MOST_CELLS_UNSPLIT)
 milp_draft = partial(synthesise, SYNTHESIS)

@@ -13,10 +13,8 @@ import z3
 
 from planner.core.compiled import Floats
 from planner.core.limit import Limit
-from planner.methods.ghosh.smc.scene import Convex
+from planner.methods.ghosh.smc.scene import Convex, polygons_round
 
-_SIDES_PER_QUADRANT = 8
-_ROUND_THE_CIRCLE = 1 / np.cos(np.pi / 4 / _SIDES_PER_QUADRANT)  # so that the polygon holds the circle
 _MOST_CONFLICTS = 5000  # in one call: showing that N sensors are too few is a pigeonhole problem
 
 
@@ -42,6 +40,8 @@ class Formula:
         self._shapes: list[shapely.Geometry] = []
         self._box = shapely.box(*box[0], *box[1])
         self._link_range: float | None = None
+        self._pinned: list[int] = []  # the region that each of the first sensors is known to lie in
+        self._possible: list[set[int]] = []  # for each region, the sensors that their pins let lie in it
 
         self._context = z3.Context()
         self._solver = z3.SolverFor("QF_FD", ctx=self._context)
@@ -51,33 +51,57 @@ class Formula:
         self._declare(f"on_{sensor}" for sensor in self.sensors)
 
     def region(self, convex: Convex) -> int:
-        """Its number. Pairs of regions that do not meet are ruled out at once: the paper's far pairs."""
+        """Its number."""
         if convex not in self._numbers:
-            number = len(self.regions)
-            shape = self._shape_of(convex)
-            self._declare(inside(number, sensor) for sensor in self.sensors)
-            disjoint = np.flatnonzero(~shapely.intersects(shape, self._shapes)).tolist()
-            excluded = any_of(["(not on_#)", *(inside(other, "#") for other in disjoint)])
-            self._of_each(f"(=> {inside(number, '#')} (not {'true' if shape.is_empty else excluded}))")
-            if convex.discs and self._link_range is not None:
-                self._rule_out_far_links(number, shape)
-
-            self._numbers[convex] = number
-            self.regions.append(convex)
-            self._shapes.append(shape)
+            self._numbers[convex] = self._new_region(convex, self._shape_of(convex))
         return self._numbers[convex]
 
-    def need(self, region: int, count: int) -> None:
-        """Equation 10: at least `count` sensors lie in the region."""
-        self._assert(f"((_ at-least {count}) {' '.join(inside(region, sensor) for sensor in self.sensors)})")
+    def need(self, convex: Convex, shape: shapely.Geometry, count: int) -> int:
+        """Equation 10: at least `count` sensors lie in a new region, and all of them within `shape`."""
+        number = self._new_region(convex, shape)
+        names = [inside(number, sensor) for sensor in sorted(self._possible[number])]
+        self._assert(f"((_ at-least {count}) {' '.join(names)})" if len(names) >= count else "false")
+        return number
+
+    def pin(self, convex: Convex, shape: shapely.Geometry, count: int) -> int:
+        """Like `need`, for a shape that meets no pinned one, so that it takes sensors of its own.
+
+        The sensors are alike, so these may as well be the next in line. That spares Z3 from trying them in
+        every order.
+        """
+        number = self._new_region(convex, shape)
+        for _ in range(count):
+            self._assert(inside(number, len(self._pinned)))
+            self._pinned.append(number)
+        return number
 
     def one_of(self, regions: Sequence[int], within: int | None) -> None:
         """A sensor that is used, or one `within` a region, lies in one of the regions."""
         condition = "on_#" if within is None else inside(within, "#")
-        self._of_each(f"(=> {condition} {any_of(inside(region, '#') for region in regions)})")
+        self._of_each(
+            f"(=> {condition} {any_of(inside(region, '#') for region in regions)})",
+            self.sensors if within is None else self._possible[within],
+        )
 
-    def forbid_regions(self, regions: Iterable[int]) -> None:
-        self._of_each(any_of(f"(not {inside(region, '#')})" for region in regions))
+    def forbid_regions(self, regions: Sequence[int]) -> None:
+        sensors = set(self.sensors).intersection(*(self._possible[region] for region in regions))
+        self._of_each(any_of(f"(not {inside(region, '#')})" for region in regions), sensors)
+
+    def without_common_ground(self, regions: Sequence[int]) -> list[int]:
+        """A few of the regions whose shapes have no point in common. None where all of them have one."""
+        culprits: list[int] = []
+        ground, suspects = self._box, list(regions)
+        while not ground.is_empty:
+            common = ground
+            for count, region in enumerate(suspects):
+                common = common.intersection(self._shapes[region])
+                if common.is_empty:
+                    culprits.append(region)
+                    ground, suspects = ground.intersection(self._shapes[region]), suspects[:count]
+                    break
+            else:
+                break
+        return culprits
 
     def forbid(self, names: Iterable[str]) -> None:
         self._assert(any_of(f"(not {name})" for name in names))
@@ -131,20 +155,42 @@ class Formula:
 
         return value_of
 
+    def _new_region(self, convex: Convex, shape: shapely.Geometry) -> int:
+        """Pairs of regions whose shapes do not meet are ruled out at once: the paper's far pairs."""
+        number = len(self.regions)
+        shapely.prepare(shape)
+        disjoint = np.flatnonzero(~shapely.intersects(shape, self._shapes)).tolist()
+        elsewhere = set(disjoint)
+        possible = set() if shape.is_empty else set(self.sensors)
+        possible -= {sensor for sensor, region in enumerate(self._pinned) if region in elsewhere}
+
+        self._declare(inside(number, sensor) for sensor in self.sensors)
+        for sensor in self.sensors:
+            excluded = "true"
+            if sensor in possible:
+                others = (inside(other, sensor) for other in disjoint if sensor in self._possible[other])
+                excluded = any_of([f"(not on_{sensor})", *others])
+            self._assert(f"(=> {inside(number, sensor)} (not {excluded}))")
+        if convex.discs and self._link_range is not None:
+            self._rule_out_far_links(number, shape)
+
+        self.regions.append(convex)
+        self._shapes.append(shape)
+        self._possible.append(possible)
+        return number
+
     def _rule_out_far_links(self, number: int, shape: shapely.Geometry) -> None:
         """A sensor in this region has no link to one in a region that is out of range of all of it."""
         far = np.flatnonzero(shapely.distance(shape, self._shapes) > self._link_range).tolist()
         if far:
             self._declare(f"far{number}_{sensor}" for sensor in self.sensors)
-            self._of_each(f"(=> {any_of(inside(other, '#') for other in far)} far{number}_#)")
+            self._of_each(f"(=> {any_of(inside(other, '#') for other in far)} far{number}_#)", self.sensors)
             for a, b in itertools.permutations(self.sensors, 2):
                 self.forbid([inside(number, a), f"far{number}_{b}", link(a, b)])
 
     def _shape_of(self, convex: Convex) -> shapely.Geometry:
         """A polygon that holds all of the region."""
-        parts = [self._box]
-        for x, y, radius in convex.discs:
-            parts.append(shapely.Point(x, y).buffer(radius * _ROUND_THE_CIRCLE, _SIDES_PER_QUADRANT))
+        parts = [self._box, *polygons_round(convex.discs)]
         for a, b, c in convex.planes:
             parts.append(_half_plane(a, b, c, self._box.length + abs(c)))
         return shapely.intersection_all(parts)
@@ -160,9 +206,9 @@ class Formula:
     def _assert(self, term: str) -> None:
         self._text.append(f"(assert {term})")
 
-    def _of_each(self, term: str) -> None:
-        """Assert the term for every sensor, whose number takes the place of each #."""
-        for sensor in self.sensors:
+    def _of_each(self, term: str, sensors: Iterable[int]) -> None:
+        """Assert the term for each of the sensors, whose number takes the place of each #."""
+        for sensor in sorted(sensors):
             self._assert(term.replace("#", str(sensor)))
 
 

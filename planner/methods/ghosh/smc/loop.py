@@ -1,8 +1,7 @@
 """The SMC loop: Z3 proposes who lies in which region, and the convex solver places them or says why not.
 
-A conflict goes back to Z3 as a clause, as in lazy SMT solving. Cells, sight lines and placement rules enter
-the formula only once a proposal breaks them. `fewest` bisects on the number of sensors, and `steps.py` calls
-it for each sub-area and each gap.
+A conflict goes back to Z3 as a clause, as in lazy SMT solving. Patches, sight lines and placement rules enter
+the formula only once a proposal breaks them. `search.py` runs the loop for each number of sensors it tries.
 """
 
 import itertools
@@ -12,21 +11,18 @@ from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
+import shapely
 from scipy.spatial.distance import cdist
 
 from planner.core.compiled import Floats, Ints
 from planner.core.limit import Limit
-from planner.methods.ghosh.smc.convex import Positions, place
+from planner.methods.ghosh.smc.convex import place
 from planner.methods.ghosh.smc.formula import Formula, inside, link
 from planner.methods.ghosh.smc.scene import Convex, Scene
-from planner.methods.spacing import spaced
 
-MOST_SENSORS = 64
-_SHORT_CELLS_PER_NEW_ONE = 20
+_SHORT_PATCHES_PER_NEW_ONE = 20
 _ROUNDS_PER_EFFORT = 150  # for one N
 _ROUNDS_ON_THE_CLOCK = 1500
-_FIRST_PATIENCE = 4  # times as many rounds, until there is a first answer
-_SHARE_PER_BISECTION = 0.4  # of the time that is left
 
 Values = Callable[[str], bool]
 Jobs = dict[int, list[int]]  # for each sensor in use, the regions that it must lie in
@@ -37,70 +33,32 @@ class SmcProblem:
     """What one formula must achieve. Lengths are in cells, as in the scene."""
 
     scene: Scene
-    need: Ints  # for each of the scene's cells
-    taken: Floats  # positions to keep `gap` away from
-    gap: float
+    need: Ints  # for each of the scene's patches
     link_range: float | None = None  # where given, the sensors and the pieces must be one network
     pieces: Sequence[Sequence[Convex]] = ()  # of standing network, as the discs in which each is heard
-
-
-def fewest(
-    problem: SmcProblem,
-    least: int,
-    guess: int,
-    limit: Limit,
-    last_limit: Limit,
-    seed: int,
-    most: int = MOST_SENSORS,
-) -> tuple[Floats, bool]:
-    """The search on N: double `guess` until it will do, then bisect. Also, whether every N got its answer.
-
-    A first answer may take until `last_limit`. Without one, the positions that came nearest are returned.
-    """
-    most = min(most, MOST_SENSORS)
-    guess = min(guess, most)
-    settled = True
-    while True:
-        loop = Loop(problem, guess, seed)
-        best = loop.solve(guess, last_limit, _FIRST_PATIENCE)
-        if best is not None:
-            break
-        if guess == most or last_limit.reached:
-            return loop.nearest, False
-        if not loop.gave_up:
-            least = guess + 1
-        guess = min(2 * guess, most)
-
-    while least < len(best):
-        middle = (least + len(best)) // 2
-        share = 1.0 if middle == len(best) - 1 else _SHARE_PER_BISECTION
-        found = loop.solve(middle, limit.part(share))
-        if loop.gave_up:
-            settled = False
-        if found is None:
-            least = middle + 1
-        else:
-            best = found
-    return best, settled
 
 
 class Loop:
     """One formula, which keeps what it has learnt when it is solved again for fewer sensors."""
 
-    def __init__(self, problem: SmcProblem, sensors: int, seed: int) -> None:
+    def __init__(self, problem: SmcProblem, sensors: int, apart: Sequence[int], seed: int) -> None:
+        """No sensor can see two of the patches that are `apart`."""
         self.problem = problem
         self.scene = problem.scene
+        self.need = problem.need.copy()  # 0 for a patch that turns out to be seen from nowhere
         self.gave_up = False
         self.nearest = np.empty((0, 2))
         self._least_missing = int(problem.need.sum())
         self._box = problem.scene.low, problem.scene.high
         self.formula = Formula(sensors, self._box, seed)
-        self._cell_of: dict[int, int] = {}  # for the regions that stand for cells
+        self._patch_of: dict[int, int] = {}  # for the regions that stand for patches
         self._disjunctions: dict[int | None, list[list[int]]] = {}  # by the region that calls for them
-        self._placed: dict[frozenset[int], Positions] = {}
+        self._placed: dict[frozenset[int], Floats | None] = {}
         self._heard = (
             [] if problem.link_range is None else self.formula.connect(problem.pieces, problem.link_range)
         )
+        for patch in apart:
+            self._require(patch, self.formula.pin)
 
     def solve(self, most_sensors: int, limit: Limit, patience: int = 1) -> Floats | None:
         """Positions of at most that many sensors. Without any, `gave_up` says whether there may be some."""
@@ -128,9 +86,9 @@ class Loop:
     def _coverage_jobs(self, values: Values, sensors: int) -> Jobs:
         """Only as many of the true Booleans as the formula needs, so the convex problem is no harder."""
         jobs: Jobs = {}
-        for region, cell in self._cell_of.items():
+        for region, patch in self._patch_of.items():
             watchers = (sensor for sensor in range(sensors) if values(inside(region, sensor)))
-            for sensor in itertools.islice(watchers, self.problem.need[cell]):
+            for sensor in itertools.islice(watchers, self.need[patch]):
                 jobs.setdefault(sensor, []).append(region)
         return jobs
 
@@ -167,12 +125,23 @@ class Loop:
         found = []
         for regions in map(frozenset, jobs.values()):
             if regions not in self._placed:
-                ordered = np.array(sorted(regions), int)
-                self._placed[regions] = place(1, self._box, [(0, self.formula.regions[i]) for i in ordered])
-                if self._placed[regions].xy is None:
-                    self.formula.forbid_regions(ordered[self._placed[regions].conflict])
-            found.append(self._placed[regions].xy)
+                self._placed[regions] = self._place_one(sorted(regions))
+            found.append(self._placed[regions])
         return None if any(xy is None for xy in found) else np.array(found, float).reshape(-1, 2)
+
+    def _place_one(self, regions: list[int]) -> Floats | None:
+        found = place(1, self._box, [(0, self.formula.regions[region]) for region in regions])
+        if found.xy is None:
+            self.formula.forbid_regions([regions[number] for number in found.conflict])
+            self._forbid_if_hopeless(regions)
+        return found.xy
+
+    def _forbid_if_hopeless(self, regions: list[int]) -> None:
+        """Where no place sees all of a sensor's patches, Z3 need not try them with other sight lines."""
+        if hopeless := self.formula.without_common_ground(
+            [each for each in regions if each in self._patch_of]
+        ):
+            self.formula.forbid_regions(hopeless)
 
     def _place_together(self, jobs: Jobs, links: list[tuple[int, int]]) -> Floats | None:
         if self._place_each(jobs) is None:
@@ -198,31 +167,26 @@ class Loop:
         for options in ways_out:
             self._add_disjunction(options, None)
 
-        spaced_xy = spaced(xy, self.problem.taken, self.problem.gap, self.scene.allows)
-        spaced_xy = np.where(np.isnan(spaced_xy), xy, spaced_xy)
-        legal = spaced_xy[self.scene.allows(spaced_xy)]
-        missing = np.maximum(self.problem.need - sum(map(self.scene.seen_from, legal), 0), 0)
+        legal = xy[self.scene.allows(xy)]
+        missing = np.maximum(self.need - sum(map(self.scene.seen_from, legal), 0), 0)
         if missing.sum() < self._least_missing:
             self.nearest, self._least_missing = legal, int(missing.sum())
         if not missing.any():
-            return None if ways_out else spaced_xy
+            return None if ways_out else xy
 
-        blocked = [
-            (options, region)
-            for point, regions in zip(xy, jobs.values(), strict=True)
-            for region in regions
-            if region in self._cell_of and missing[self._cell_of[region]]
-            for options in self.scene.ways_to_see(self._cell_of[region], point)
-        ]
-        for options, region in blocked:
-            self._add_disjunction(options, region)
+        for point, regions in zip(xy, jobs.values(), strict=True):
+            watched = [region for region in regions if region in self._patch_of]
+            hidden = [each for each in watched if not self.scene.seen_from(point)[self._patch_of[each]]]
+            hidden = [each for each in hidden if missing[self._patch_of[each]]]
+            for region in hidden:
+                for options in self.scene.ways_to_see(self._patch_of[region], point):
+                    self._add_disjunction(options, region)
+            if hidden:
+                self._forbid_if_hopeless(watched)
 
-        # A cell that is in the formula, in sight and still short has lost only a sliver, to the spacing.
-        fresh = np.setdiff1d(np.flatnonzero(missing), list(self._cell_of.values()))
-        if not (ways_out or blocked or len(fresh)):
-            return spaced_xy
-        for _ in range(math.ceil(len(fresh) / _SHORT_CELLS_PER_NEW_ONE)):
-            self._require_farthest(fresh)
+        fresh = np.setdiff1d(np.flatnonzero(missing), list(self._patch_of.values()))
+        for _ in range(math.ceil(len(fresh) / _SHORT_PATCHES_PER_NEW_ONE)):
+            self._require(self._farthest(fresh[self.need[fresh] > 0]), self.formula.need)
         return None
 
     def _add_disjunction(self, options: list[Convex], within: int | None) -> None:
@@ -231,10 +195,15 @@ class Loop:
             self._disjunctions[within].append(regions)
             self.formula.one_of(regions, within)
 
-    def _require_farthest(self, cells: Ints) -> None:
-        """Put into the formula the one of these cells that is farthest from those in it already."""
-        known = self.scene.cells[list(self._cell_of.values())]
-        cell = int(cells[cdist(self.scene.cells[cells], known).min(axis=1, initial=math.inf).argmax()])
-        region = self.formula.region(self.scene.in_range_of(cell))
-        self._cell_of[region] = cell
-        self.formula.need(region, self.problem.need[cell])
+    def _farthest(self, patches: Ints) -> int:
+        """The one of these that is farthest from those in the formula."""
+        known = self.scene.middles[list(self._patch_of.values())]
+        return int(patches[cdist(self.scene.middles[patches], known).min(axis=1, initial=math.inf).argmax()])
+
+    def _require(self, patch: int, add: Callable[[Convex, shapely.Geometry, int], int]) -> None:
+        """Put the patch into the formula, unless it cannot be seen, which would make every N fail."""
+        viewpoints = self.scene.viewpoints(patch)
+        if viewpoints.is_empty:
+            self.need[patch] = 0
+        else:
+            self._patch_of[add(self.scene.in_range_of(patch), viewpoints, int(self.need[patch]))] = patch

@@ -9,49 +9,53 @@ from scipy.spatial import KDTree
 from planner.core.compiled import Bools, Floats, Ints
 from planner.core.limit import Limit
 from planner.cover.problem import pieces_of
-from planner.geometry.outline import in_box, padded
-from planner.geometry.views import who_sees
+from planner.geometry.outline import Box, box_around, in_box, padded
 from planner.methods.ghosh.grid import Grid
 from planner.methods.ghosh.hierarchy import Answer, SubArea, Synthesis, synthesise
-from planner.methods.ghosh.smc.loop import SmcProblem, fewest
-from planner.methods.ghosh.smc.scene import Convex, Scene
-from planner.methods.spacing import gap_m
+from planner.methods.ghosh.smc.loop import SmcProblem
+from planner.methods.ghosh.smc.polygons import convex_parts, in_cells, patches_of, stacked
+from planner.methods.ghosh.smc.scene import Convex, Scene, SightLines
+from planner.methods.ghosh.smc.search import fewest
+from planner.methods.spacing import gap_m, spaced
 from planner.placement import mesh
-from planner.placement.demand import CoverageDemand
 from planner.placement.places import CLEARANCE_M
 from planner.placement.problem import PlacementProblem
 from planner.placement.spots import Spots, joined, no_spots
 
 _SUB_AREA_CELLS = 10
-_NEAREST_PLACES = 20
 _MOST_PIECES_AT_ONCE = 4
 _SECONDS_PER_GAP = 1.0
 _INSET = 1e-3  # cells, taken off each range so that rounding cannot break it
-_CORNERS = 0.499 * np.array([(-1, -1), (1, -1), (-1, 1), (1, 1)])
 
 
 def cover(sub_area: SubArea) -> Answer:
-    problem, grid, placed = sub_area.problem, sub_area.grid, sub_area.placed
+    problem, grid = sub_area.problem, sub_area.grid
     limit = Limit.of(sub_area.seconds, sub_area.effort)
+    last_limit = limit.after(sub_area.most_seconds)
     kinds = [int(kind) for kind in problem.for_sale if sub_area.counts[kind]]
     if not kinds:
         return Answer(no_spots())
 
     # The formula's sensors are all alike: the kind that sees most for its price.
     kind = min(kinds, key=lambda each: (problem.kinds[each].price + 1e-9) / problem.kinds[each].sense_m ** 2)
-    scene = _scene(problem, grid, sub_area.need > 0, kind)
-    need = sub_area.need[sub_area.need > 0] * _can_be_seen(scene, grid)
-    if not need.any():
-        return Answer(no_spots())
+    patches, need = _short_patches(sub_area)
+    # A sliver of ground between a wall and the sub-area's edge has no room of its own for a sensor.
+    room_m = problem.kinds[kind].sense_m if sub_area.is_retry else grid.cell_m
+    scene = _scene(problem, grid, padded(grid.box, room_m), patches, kind) if len(need) else None
+    if scene is None:
+        return Answer(no_spots(), is_whole=len(need) == 0)
 
-    pieces = pieces_of(mesh.joined_links(problem, placed), len(placed)) if sub_area.connects else None
-    least = max(int(need.max()), math.ceil(need.sum() / (math.pi * scene.reach**2)))
-    guess = 2 * least + int(need.max()) * (1 + scene.obstacle_count // 2)
+    smc_problem = SmcProblem(scene, need)
     if sub_area.connects:
-        guess += 2
-    smc_problem = _smc_problem(problem, grid, scene, need, kind, placed, pieces)
-    xy, settled = fewest(smc_problem, least, guess, limit, limit.after(sub_area.most_seconds), sub_area.seed)
-    return Answer(_as_spots(problem, grid, xy, kind, np.random.default_rng(sub_area.seed)), settled)
+        own = sub_area.placed[in_box(sub_area.placed["xy"], grid.box)]
+        pieces = pieces_of(mesh.joined_links(problem, own), len(own))
+        smc_problem = _connecting(problem, grid, smc_problem, kind, own, pieces)
+    found = fewest(smc_problem, limit, last_limit, sub_area.seed)
+
+    xy = _spaced(problem, grid, scene, found.xy, sub_area.placed)
+    is_whole = found.is_answer and bool((sum(map(scene.seen_from, xy), 0) >= need).all())
+    spots = problem.new_spots(grid.origin + grid.cell_m * xy, kind, np.random.default_rng(sub_area.seed))
+    return Answer(spots, found.is_fewest, is_whole)
 
 
 def connect(
@@ -78,13 +82,38 @@ def connect(
     return Answer(layout[before:])
 
 
-def viewers(problem: PlacementProblem, grid: Grid, spots: Spots, demand: CoverageDemand) -> Ints:
-    """A sensor covers a cell if it sees all four corners."""
-    views = problem.views(spots, demand)
-    centres = grid.centres(np.ones(grid.shape, bool))
-    a, b, c, d = (who_sees(views, centres + grid.cell_m * corner) for corner in _CORNERS)
-    counts: Ints = (a * b * c * d).sum(axis=1)
-    return counts.reshape(grid.shape)
+def _short_patches(sub_area: SubArea) -> tuple[Floats, Ints]:
+    """The patches that too few of the placed sensors see whole, and how many more each needs (§6)."""
+    problem, grid = sub_area.problem, sub_area.grid
+    solids = in_cells(problem.solids.shape, grid)
+    polygons, k = patches_of(sub_area.demands, grid, solids)
+    patches, need = stacked(polygons), np.minimum(k, sub_area.depth)
+
+    sensors = sub_area.placed[sub_area.counts[sub_area.placed["kind"]]]
+    if len(sensors) and len(need):
+        lines = SightLines(patches, stacked(convex_parts(solids)), problem.sense_m / grid.cell_m)
+        for sensor in sensors:
+            kind, margin = problem.kinds[sensor["kind"]], sensor["tolerance_m"] / grid.cell_m
+            point, reach = (sensor["xy"] - grid.origin) / grid.cell_m, kind.sense_m / grid.cell_m - margin
+            need -= lines.seen_from(point, reach, margin if kind.device.line_of_sight else None)
+    return patches[need > 0], need[need > 0]
+
+
+def _spaced(problem: PlacementProblem, grid: Grid, scene: Scene, xy: Floats, placed: Spots) -> Floats:
+    """Each sensor in turn is nudged away from the others: if it can be, to where it sees no less."""
+    taken, gap = (placed["xy"] - grid.origin) / grid.cell_m, gap_m(problem) / grid.cell_m + _INSET
+    for point in xy:
+        moved = spaced(point[None], taken, gap, partial(_see_as_much, scene, point))
+        if np.isnan(moved).any():
+            moved = spaced(point[None], taken, gap, scene.allows)
+        if not np.isnan(moved).any():
+            taken = np.vstack([taken, moved])
+    return taken[len(placed) :]
+
+
+def _see_as_much(scene: Scene, point: Floats, others: Floats) -> Bools:
+    seen = scene.seen_from(point)
+    return scene.allows(others) & np.array([scene.seen_from(other)[seen].all() for other in others])
 
 
 def _neighbouring_pairs(xy: Floats, pieces: Ints) -> list[tuple[int, int]]:
@@ -117,42 +146,45 @@ def _bridge(
     """The fewest relays that join the pieces of two nodes, and any others that lie about the gap."""
     xy = layout["xy"][list(ends)]
     range_m = problem.kinds[kind].radio_m - 2 * problem.tolerance_m
-    low, high = grid.cells_of(np.array([xy.min(axis=0) - range_m, xy.max(axis=0) + range_m]))
-    part = grid.part((slice(low[0], high[0] + 1), slice(low[1], high[1] + 1)))
+    box = box_around(xy, range_m)
+    scene = _scene(problem, grid, box, stacked([]), kind)
+    if scene is None:
+        return no_spots()
 
     from_middle_m = np.hypot(*(layout["xy"] - xy.mean(axis=0)).T)
     about = pieces[np.argsort(from_middle_m, kind="stable")[: np.count_nonzero(from_middle_m < range_m)]]
     joining = list(dict.fromkeys([*pieces[list(ends)], *about]))[:_MOST_PIECES_AT_ONCE]
-    near = in_box(layout["xy"], padded(part.box, range_m / 2)) & np.isin(pieces, joining)
+    near = in_box(layout["xy"], padded(box, range_m / 2)) & np.isin(pieces, joining)
 
-    scene = _scene(problem, part, np.zeros(part.shape, bool), kind)
-    smc_problem = _smc_problem(problem, part, scene, np.empty(0, np.int64), kind, layout[near], pieces[near])
+    nothing_to_see = SmcProblem(scene, np.empty(0, np.int64))
+    smc_problem = _connecting(problem, grid, nothing_to_see, kind, layout[near], pieces[near])
     least = max(math.ceil(math.dist(*xy) / range_m) - 1, 1)
-    relays_xy, _ = fewest(smc_problem, least, least + 1, limit, limit, seed=0, most=2 * least + 4)
-    return _as_spots(problem, part, relays_xy, kind, rng)
+    found = fewest(smc_problem, limit, limit, seed=0, least=least, most=2 * least + 4)
+    relays_xy = _spaced(problem, grid, scene, found.xy, layout)
+    return problem.new_spots(grid.origin + grid.cell_m * relays_xy, kind, rng)
 
 
-def _scene(problem: PlacementProblem, grid: Grid, wanted: Bools, kind: int) -> Scene:
+def _scene(problem: PlacementProblem, grid: Grid, box: Box, patches: Floats, kind: int) -> Scene | None:
+    """With sensors anywhere in the box that a node may stand. None where there is no such place."""
+    placeable = in_cells(problem.placeable.within(box).shape, grid)
+    if placeable.area == 0:
+        return None
+
+    obstacles = []
+    if len(patches) and problem.kinds[kind].device.line_of_sight:
+        obstacles = convex_parts(
+            in_cells(problem.solids.within(padded(box, problem.tolerance_m)).shape, grid)
+        )
     reach = (problem.kinds[kind].sense_m - problem.tolerance_m) / grid.cell_m - _INSET
     margin = (problem.tolerance_m + CLEARANCE_M) / grid.cell_m
-    return Scene(grid, wanted, reach, margin, problem.kinds[kind].device.line_of_sight and bool(wanted.any()))
+    return Scene(patches, stacked(obstacles), placeable, reach, margin)
 
 
-def _smc_problem(
-    problem: PlacementProblem,
-    grid: Grid,
-    scene: Scene,
-    need: Ints,
-    kind: int,
-    placed: Spots,
-    pieces: Ints | None,
+def _connecting(
+    problem: PlacementProblem, grid: Grid, covering: SmcProblem, kind: int, placed: Spots, pieces: Ints
 ) -> SmcProblem:
-    """With the `pieces` that the placed nodes are in, connectivity is asked for too."""
+    """The same, with one network asked for too. `pieces` are those that the placed nodes are in."""
     xy = (placed["xy"] - grid.origin) / grid.cell_m
-    gap = gap_m(problem) / grid.cell_m
-    if pieces is None:
-        return SmcProblem(scene, need, xy, gap)
-
     own_m = problem.kinds[kind].radio_m - problem.tolerance_m
     theirs_m = problem.each(placed, [each.radio_m for each in problem.kinds]) - problem.tolerance_m
     radii = (np.minimum(own_m, theirs_m) - placed["tolerance_m"]) / grid.cell_m - _INSET
@@ -162,29 +194,8 @@ def _smc_problem(
         for piece in np.unique(pieces)
     ]
     link_range = (own_m - problem.tolerance_m) / grid.cell_m - _INSET
-    return SmcProblem(scene, need, xy, gap, link_range, heard)
+    return SmcProblem(covering.scene, covering.need, link_range, heard)
 
 
-def _can_be_seen(scene: Scene, grid: Grid) -> Bools:
-    """From the middle of some cell of this sub-area. One that cannot would make every N fail."""
-    places: Floats = np.argwhere(grid.usable).astype(float) + 0.5
-    places = places[scene.allows(places)]
-    seen = np.zeros(len(scene.cells), bool)
-    for cell, corner in enumerate(scene.cells):
-        if seen[cell]:
-            continue
-        for place in np.argsort(np.hypot(*(places - corner - 0.5).T))[:_NEAREST_PLACES]:
-            seen |= scene.seen_from(places[place])
-            if seen[cell]:
-                break
-    return seen
-
-
-def _as_spots(
-    problem: PlacementProblem, grid: Grid, xy: Floats, kind: int, rng: np.random.Generator
-) -> Spots:
-    return problem.new_spots(grid.origin + grid.cell_m * xy, kind, rng)
-
-
-SYNTHESIS = Synthesis(cover, connect, viewers, _SUB_AREA_CELLS, most_cells_unsplit=_SUB_AREA_CELLS**2)
+SYNTHESIS = Synthesis(cover, connect, _SUB_AREA_CELLS, most_cells_unsplit=_SUB_AREA_CELLS**2)
 smc_draft = partial(synthesise, SYNTHESIS)
