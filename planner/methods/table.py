@@ -12,6 +12,7 @@ from planner.placement.solve import Placement, Placer
 # Each takes a `Placer`, a `PlacementProblem`, the nodes that stand and a `Limit`, and gives a `Draft`.
 PUBLISHED_METHODS = {
     "milp": "planner.methods.ghosh.milp:milp_draft",
+    "milp-laplacian": "planner.methods.ghosh.milp_laplacian:laplacian_draft",
     "smc": "planner.methods.ghosh.smc.steps:smc_draft",
     "ghosh": "planner.methods.ghosh.choice:chosen_draft",
     "exact": "planner.methods.ramsden.over_candidates:exact_draft",

@@ -6,7 +6,7 @@ from planner.settings.section import Section
 
 # The names that `--method` takes.
 OWN_METHODS = ("auto", "greedy")  # both are `planner.placement`
-GHOSH_METHODS = ("milp", "smc", "ghosh")  # see `planner.methods.table`
+GHOSH_METHODS = ("milp", "milp-laplacian", "smc", "ghosh")  # see `planner.methods.table`
 RAMSDEN_METHODS = ("exact", "spectral")
 DESIGN_METHODS = ("yen", "flow", "pb-sat")  # which run in the design stage
 SCHEDULE_METHODS = ("palopoli",)  # which run in the schedule stage, on the nodes that `auto` places

@@ -1,9 +1,12 @@
 """The two steps of Ghosh's MILP method that need no geometry: a k-cover, and a Steiner tree to connect it."""
 
+import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import highspy
 import networkx as nx
 import numpy as np
 import pulp
@@ -17,7 +20,7 @@ from planner.cover.problem import Cover, pieces_of
 @dataclass(frozen=True, eq=False)
 class KCover:
     amounts: Ints | None  # of each column; None where no cover was found in time
-    bound: float
+    bound: float  # infinite where it is proved that there is none
     optimal: bool
 
 
@@ -29,21 +32,32 @@ class _Highs(pulp.HiGHS):  # type: ignore[misc]
             raise KeyboardInterrupt
 
 
-def k_cover(cover: Cover, cost: Floats, most: Ints, limit: Limit) -> KCover:
-    """Equations 20 and 21: whole numbers of sensors, up to `most` at each column, at the least cost."""
+def k_cover(
+    cover: Cover,
+    cost: Floats,
+    most: Ints,
+    limit: Limit,
+    add_rows: Callable[[Any, list[Any]], None] = lambda program, amounts: None,
+) -> KCover:
+    """Equations 20 and 21: whole numbers of sensors, up to `most` at each column, at the least cost.
+
+    `add_rows` may constrain PuLP's program further, given its variable for each column.
+    """
     program = pulp.LpProblem("k_cover", pulp.LpMinimize)
     amounts = [program.add_variable(f"n{i}", 0, int(upper), pulp.LpInteger) for i, upper in enumerate(most)]
     program += pulp.LpAffineExpression(zip(amounts, cost.tolist(), strict=True))
-    for viewers, need in zip(
-        np.split(cover.matrix.indices, cover.matrix.indptr[1:-1]), cover.need, strict=True
-    ):
+    for (start, end), need in zip(itertools.pairwise(cover.matrix.indptr), cover.need, strict=True):
+        viewers = cover.matrix.indices[start:end]
         program += pulp.LpAffineExpression((amounts[column], 1) for column in viewers) >= int(need)
+    add_rows(program, amounts)
 
     program.solve(_Highs(msg=False, gapRel=0, timeLimit=max(limit.seconds_left, 0.01)))
-    bound = program.solverModel.getInfo().mip_dual_bound
+    info = program.solverModel.getInfo()
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        return KCover(None, math.inf if program.status == pulp.LpStatusInfeasible else 0.0, optimal=False)
+
+    bound = info.mip_dual_bound
     found = np.array([round(amount.value() or 0) for amount in amounts], np.int64)
-    if (cover.matrix @ found < cover.need).any():
-        return KCover(None, 0.0, optimal=False)
     return KCover(found, bound if math.isfinite(bound) else 0.0, program.sol_status == pulp.LpSolutionOptimal)
 
 

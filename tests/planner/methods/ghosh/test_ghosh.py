@@ -42,15 +42,15 @@ def test_the_method_alone_covers_and_connects_a_site_of_whole_cells(method, radi
     assert ("with 0 relays" in plan.notes[1]) == (radio_m == 60)
 
 
-@both
-def test_repair_finishes_what_the_grid_leaves_and_both_counts_are_given(method):
+def test_repair_finishes_what_milps_grid_leaves_and_its_nodes_are_counted():
     settings = {"placement": {"tolerance_m": 1}, "device": [camera(), RELAY], "methods": {"cell_m": 8}}
     site = small_site(obstacles=random_buildings(3, 12), nodes=(gateway(1, 1),), settings=settings)
-    plan = quick_plan(site, method=method)
+    plan = quick_plan(site, method="milp")
 
     before, after = counts_in(plan)
     assert check(site, plan).holds
     assert 1 < before < after == len(plan.nodes)
+    assert plan.repaired == after - before
 
 
 @both
@@ -107,13 +107,14 @@ def test_a_seed_repeats_whatever_the_workers():
             )
 
 
-@pytest.mark.parametrize("method", ["milp", "smc", "exact", "spectral"])
+@pytest.mark.parametrize("method", ["milp", "milp-laplacian", "smc", "exact", "spectral"])
 def test_with_no_time_the_repair_makes_the_plan_and_says_so(method):
     site = on_the_grid(coverage=[{"k": 2}])
     plan = planning.plan(site, method=method, time_limit=0.01, jobs=1)
 
     assert check(site, plan).holds
     assert any("ran out" in note for note in plan.notes)
+    assert plan.repaired == len(plan.nodes)
 
 
 @both
@@ -178,6 +179,9 @@ def test_a_steiner_tree_takes_the_cheap_way_and_ignores_what_it_cannot_reach():
         ("milp", {"network": {"faults": 1}}, "faults"),
         ("smc", {"network": {"max_hops": 3}}, "max_hops"),
         ("smc", {"coverage": [{"unique": True}]}, "unique"),
+        ("ghosh", {"network": {"faults": 1}}, "faults"),
+        ("milp-laplacian", {"network": {"max_hops": 3}}, "max_hops"),
+        ("milp-laplacian", {"methods": {"cell_m": 1}}, "small sites"),
         ("milp", {"device": [camera(fov_deg=90)]}, "fov_deg"),
         ("exact", {"placement": {"budget": 3}}, "budget"),
         ("exact", {"coverage": [{"fraction": 0.9}]}, "fraction"),
@@ -192,7 +196,7 @@ def test_what_a_method_cannot_carry_is_refused_by_name(method, settings, name):
         quick_plan(small_site(settings=settings, nodes=(gateway(1, 1),)), method=method)
 
 
-@pytest.mark.parametrize("method", ["milp", "smc", "exact", "spectral"])
+@pytest.mark.parametrize("method", ["milp", "milp-laplacian", "smc", "exact", "spectral"])
 def test_a_site_that_cannot_be_met_gives_a_partial_plan_with_the_reason(method):
     plan = quick_plan(small_site(50, 30, settings={"device": [camera(sense_m=15, stock=1)]}), method=method)
     assert "stock" in plan.unmet[0]
