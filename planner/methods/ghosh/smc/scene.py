@@ -51,7 +51,7 @@ class SightLines:
             planes[some] = _separating(*pair, self.rays[some])
 
         # Most lines separate nothing, so only the rest are kept, end to end, and one at least for each pair.
-        kept = planes[..., :2].any(axis=2)
+        kept = np.asarray(planes[..., :2].any(axis=2))
         kept[:, 0] |= ~kept.any(axis=1)
         self._planes = planes[kept]
         self._starts = np.append(0, kept.sum(axis=1).cumsum())
@@ -111,7 +111,7 @@ class Scene:
     def ways_to_see(self, patch: int, point: Floats) -> list[list[Convex]]:
         """For each obstacle that hides some of the patch, the half-planes from which it would not."""
         pairs = np.flatnonzero((self._lines.patch_of == patch) & self._lines.blocked(point, self.margin))
-        return [_alternatives(self._lines.planes_of(pair) - (0, 0, self.margin)) for pair in pairs]
+        return [_alternatives(self._lines.planes_of(pair) - (0, 0, self.margin)) for pair in pairs.tolist()]
 
     def ways_out(self, point: Floats) -> list[list[Convex]]:
         """For each polygon that the point may not be in and is, the half-planes outside it (eq. 15)."""

@@ -108,12 +108,12 @@ def _spaced(problem: PlacementProblem, grid: Grid, scene: Scene, xy: Floats, pla
             moved = spaced(point[None], taken, gap, scene.allows)
         if not np.isnan(moved).any():
             taken = np.vstack([taken, moved])
-    return taken[len(placed) :]
+    return np.asarray(taken[len(placed) :])
 
 
 def _see_as_much(scene: Scene, point: Floats, others: Floats) -> Bools:
     seen = scene.seen_from(point)
-    return scene.allows(others) & np.array([scene.seen_from(other)[seen].all() for other in others])
+    return np.asarray(scene.allows(others) & [scene.seen_from(other)[seen].all() for other in others])
 
 
 def _neighbouring_pairs(xy: Floats, pieces: Ints) -> list[tuple[int, int]]:
