@@ -29,6 +29,7 @@ SETTLED_ODDS_A_RAY = 3.0
 # For a position to be shown:
 LEAST_ODDS = 3.0
 LEAST_LOOKS = 3  # by each of two cameras
+LEAST_STEPS_AND_RAYS = 4  # so a crossing of only two must last two steps
 MOST_OVERDUE_S = 0.6  # for the second of them; the first must be fresh
 LARGEST_ERROR = 0.25  # of its nearest camera's range
 
@@ -101,7 +102,8 @@ class Tracker:
         error = ellipse_of(groups.covariances[row, :2, :2])
         is_current = overdue_s[0] == 0 and overdue_s[1] <= MOST_OVERDUE_S
         is_sharp = error.major_m <= LARGEST_ERROR * max(camera.range_m for camera in cameras)
-        if not (is_current and is_sharp and looks[-2] >= LEAST_LOOKS and groups.odds[row] >= LEAST_ODDS):
+        is_confirmed = looks[-2] >= LEAST_LOOKS and identity.steps + len(own) >= LEAST_STEPS_AND_RAYS
+        if not (is_current and is_sharp and is_confirmed and groups.odds[row] >= LEAST_ODDS):
             return None
 
         x_m, y_m, *velocity = identity.state.tolist()

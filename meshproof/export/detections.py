@@ -24,13 +24,13 @@ def detections_csv(store: Store, revision: Revision, spans: Spans) -> Iterator[s
     seen = itertools.chain.from_iterable(itertools.starmap(store.detections.between, spans.rows.tolist()))
 
     simulated = store.simulated
-    rows = ([_in_utc(row["time_s"]), *row.values(), simulated] for row in sighted.rows(seen))
+    rows = ([in_utc(row["time_s"]), *row.values(), simulated] for row in sighted.rows(seen))
     yield MARK + csv_text([["time", *FIELDS, "simulated"]])
     while part := csv_text(itertools.islice(rows, ROWS_AT_ONCE)):
         yield part
 
 
-def _in_utc(time_s: float) -> str:
+def in_utc(time_s: float) -> str:
     try:
         return (EPOCH + timedelta(seconds=time_s)).isoformat(timespec="milliseconds").replace("+00:00", "Z")
     except OverflowError:

@@ -24,14 +24,14 @@ COLOURS = {  # alpha, blue, green, red; for the line or icon, and for the fill
 
 
 def kml(site: Site, plan: Plan) -> str:
-    _require_globe(site, "KML")
+    require_globe(site, "KML")
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = _add(root, "Document")
-    _add(document, "name", title_of(site, plan))
+    document = add_element(root, "Document")
+    add_element(document, "name", title_of(site, plan))
     for role, (line, fill) in COLOURS.items():
-        style = _add(document, "Style", id=role)
+        style = add_element(document, "Style", id=role)
         for kind, colour in (("IconStyle", line), ("LineStyle", line), ("PolyStyle", fill)):
-            _add(_add(style, kind), "color", colour)
+            add_element(add_element(style, kind), "color", colour)
 
     nodes = _folder(document, "Nodes")
     for node in plan.nodes:
@@ -51,16 +51,18 @@ def kml(site: Site, plan: Plan) -> str:
 
 
 def gpx(site: Site, plan: Plan) -> str:
-    _require_globe(site, "GPX")
+    require_globe(site, "GPX")
     root = Element("gpx", version="1.1", creator="meshproof", xmlns="http://www.topografix.com/GPX/1/1")
-    _add(_add(root, "metadata"), "name", title_of(site, plan))
+    add_element(add_element(root, "metadata"), "name", title_of(site, plan))
     for node in plan.nodes:
         longitude, latitude = site.frame.from_metres(node.xy)[0]
-        waypoint = _add(root, "wpt", lat=f"{latitude:.9f}", lon=f"{longitude:.9f}")
-        _add(waypoint, "name", node.id)
-        _add(waypoint, "desc", ", ".join(f"{key} {value}" for key, value in facts_of(site, node).items()))
-        _add(waypoint, "sym", "Flag, Red" if node.gateway else "Flag, Blue")
-        _add(waypoint, "type", "gateway" if node.gateway else "node")
+        waypoint = add_element(root, "wpt", lat=f"{latitude:.9f}", lon=f"{longitude:.9f}")
+        add_element(waypoint, "name", node.id)
+        add_element(
+            waypoint, "desc", ", ".join(f"{key} {value}" for key, value in facts_of(site, node).items())
+        )
+        add_element(waypoint, "sym", "Flag, Red" if node.gateway else "Flag, Blue")
+        add_element(waypoint, "type", "gateway" if node.gateway else "node")
     return _text_of(root)
 
 
@@ -70,23 +72,23 @@ def _through(site: Site, nodes: Sequence[Node]) -> shapely.Geometry:
     return shapely.Point(places[0]) if len(places) == 1 else shapely.LineString(places)
 
 
-def _require_globe(site: Site, name: str) -> None:
+def require_globe(site: Site, name: str, instead: str = "export csv or sheets") -> None:
     if site.frame.is_local:
         raise InputError(
             f"{site.path}: {name} needs places on the globe, and this site is in local metres; "
-            "tie it to the globe with two [[map.tie]] tables and plan again, or export csv or sheets."
+            f"tie it to the globe with two [[map.tie]] tables and plan again, or {instead}."
         )
 
 
-def _add(parent: Element, tag: str, text: object = None, /, **attributes: str) -> Element:
+def add_element(parent: Element, tag: str, text: object = None, /, **attributes: str) -> Element:
     element = SubElement(parent, tag, attributes)
     element.text = None if text is None else NOT_XML.sub("\ufffd", str(text))
     return element
 
 
 def _folder(document: Element, name: str) -> Element:
-    folder = _add(document, "Folder")
-    _add(folder, "name", name)
+    folder = add_element(document, "Folder")
+    add_element(folder, "name", name)
     return folder
 
 
@@ -98,51 +100,55 @@ def _placemark(
     shape: shapely.Geometry,
     data: Mapping[str, object] = {},
 ) -> None:
-    placemark = _add(folder, "Placemark")
-    _add(placemark, "name", name)
+    placemark = add_element(folder, "Placemark")
+    add_element(placemark, "name", name)
     if data:  # a viewer shows a description as HTML, and without one it would show the data so
         lines = [html.escape(f"{key}: {value}") for key, value in data.items()]
-        _add(placemark, "description", "<br>".join(lines))
-    _add(placemark, "styleUrl", f"#{style}")
+        add_element(placemark, "description", "<br>".join(lines))
+    add_element(placemark, "styleUrl", f"#{style}")
 
     if data:
-        extended = _add(placemark, "ExtendedData")
+        extended = add_element(placemark, "ExtendedData")
         for key, value in data.items():
-            _add(_add(extended, "Data", name=key), "value", value)
+            add_element(add_element(extended, "Data", name=key), "value", value)
 
     if shape.has_z:
         _raised_geometry(placemark, site, shape)
         return
     on_globe = shapely.orient_polygons(site.frame.shape_from_metres(shape))
     parts = shapely.get_parts(shapely.get_parts(on_globe))  # twice, since a collection may hold multi-parts
-    holder = placemark if len(parts) == 1 else _add(placemark, "MultiGeometry")
+    holder = placemark if len(parts) == 1 else add_element(placemark, "MultiGeometry")
     for part in parts:
         _geometry(holder, part)
 
 
 def _raised_geometry(parent: Element, site: Site, shape: shapely.Geometry) -> None:
-    element = _add(parent, shape.geom_type)
+    element = add_element(parent, shape.geom_type)
     if shape.geom_type == "Point":
-        _add(element, "extrude", 1)  # a line down to the ground
-    _add(element, "altitudeMode", "relativeToGround")
+        add_element(element, "extrude", 1)  # a line down to the ground
+    add_element(element, "altitudeMode", "relativeToGround")
 
     places = shapely.get_coordinates(shape, include_z=True)
     on_globe = zip(site.frame.from_metres(places[:, :2]), places[:, 2], strict=True)
-    _add(element, "coordinates", " ".join(f"{x:.9f},{y:.9f},{height_m:g}" for (x, y), height_m in on_globe))
+    add_element(
+        element, "coordinates", " ".join(f"{x:.9f},{y:.9f},{height_m:g}" for (x, y), height_m in on_globe)
+    )
 
 
 def _geometry(parent: Element, shape: shapely.Geometry) -> None:
-    element = _add(parent, shape.geom_type)
+    element = add_element(parent, shape.geom_type)
     if shape.geom_type != "Polygon":
         _coordinates(element, shape.coords)
         return
     for number, ring in enumerate(shapely.get_rings(shape)):
-        side = _add(element, "innerBoundaryIs" if number else "outerBoundaryIs")
-        _coordinates(_add(side, "LinearRing"), ring.coords)
+        side = add_element(element, "innerBoundaryIs" if number else "outerBoundaryIs")
+        _coordinates(add_element(side, "LinearRing"), ring.coords)
 
 
 def _coordinates(parent: Element, points: Iterable[tuple[float, float]]) -> None:
-    _add(parent, "coordinates", " ".join(f"{longitude:.9f},{latitude:.9f}" for longitude, latitude in points))
+    add_element(
+        parent, "coordinates", " ".join(f"{longitude:.9f},{latitude:.9f}" for longitude, latitude in points)
+    )
 
 
 def _text_of(root: Element) -> str:

@@ -7,14 +7,19 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from controller.core.asked import Asked
+from controller.field.known_cameras import KnownCameras
+from controller.fusion.replay import replay
 from controller.store import FILE_NAME, Store, Warn
+from controller.store.ledger import AsBuilt
 from controller.store.link_series import LinkSeries
 from controller.store.revisions import Revision
 from controller.store.stretch import Stretch
 from controller.verification import verify
+from controller.verification.measurements.spans import Spans
 from meshproof.export import measured
 from meshproof.export.detections import detections_csv
 from meshproof.export.rssi import rssi_csv
+from meshproof.export.tracks import Track, tracks_in, writer_for
 from meshproof.recorded.opening import (
     SiteOrPath,
     Time,
@@ -26,11 +31,11 @@ from meshproof.recorded.opening import (
 )
 from planner.core.errors import InputError
 from planner.core.files import replace_file
-from planner.core.wording import shown, suggestion
+from planner.core.wording import listed, shown, suggestion
 from planner.formats.site.own_files import not_own
 from planner.model.site import Site
 
-Kind = Literal["rssi", "netjson", "k7", "detections"]
+Kind = Literal["rssi", "netjson", "k7", "detections", "tracks"]
 
 EVERY_S = (1.0, 3600.0)  # the least and the most
 GZIP_BITS = 31
@@ -53,8 +58,9 @@ def export_measurements(
 
     Args:
         site: A site, or the path of its file.
-        to: "rssi", "netjson", "k7" or "detections".
-        output: The file to write. One that ends in .gz is compressed.
+        to: "rssi", "netjson", "k7", "detections" or "tracks".
+        output: The file to write. One that ends in .gz is compressed. Tracks are written as
+            its ending says: .geojson, .gpx or .csv.
         run: Only this named survey or run.
         revision: Only the time in which this revision was in force.
         since: From this time on: a `datetime`, Unix seconds or ISO 8601 text.
@@ -81,7 +87,8 @@ def write_measurements(
 ) -> None:
     if not EVERY_S[0] <= every_s <= EVERY_S[1]:
         raise InputError(f"A row cannot stand for {every_s:g} s; give --every a time from 1s to 1h.")
-    if kind != "detections" and not (site.folder / FILE_NAME).exists():
+    write_tracks = writer_for(site, output) if kind == "tracks" else None
+    if kind not in ("detections", "tracks") and not (site.folder / FILE_NAME).exists():
         raise InputError(f"{site.folder / FILE_NAME}: {NO_LINK}")
 
     with record_of(site, warn) as store:
@@ -93,7 +100,11 @@ def write_measurements(
         if kind == "rssi":
             parts = _rssi(store, today, stretch, every_s, warn)
         elif kind == "detections":
-            parts = _with_warning_if_empty(detections_csv(store, today, stretch.spans), "detection", warn)
+            spans = _with_people(site, store, stretch)
+            parts = _with_warning_if_empty(detections_csv(store, today, spans), "detection", warn)
+        elif write_tracks:
+            tracks = _tracks(store, today, _with_people(site, store, stretch), warn)
+            parts = write_tracks(today.site, tracks, store.simulated)
         else:
             parts = [_links(store, stretch.revision(today), stretch, bool(asked), kind, channel)]
 
@@ -109,6 +120,31 @@ def _rssi(store: Store, today: Revision, stretch: Stretch, every_s: float, warn:
         warn("The reports of some of that time have been archived or dropped, so its rows stand for an hour.")
     if store.simulated:
         warn("These measurements are simulated.")
+
+
+def _with_people(site: Site, store: Store, stretch: Stretch) -> Spans:
+    """What is older than the site keeps is not given out, even before `compact` has removed it."""
+    kept_s = site.settings.record.people_kept_since_s(store.now_s())
+    return Spans([(max(start_s, kept_s), end_s) for start_s, end_s in stretch.spans.rows if end_s > kept_s])
+
+
+def _tracks(store: Store, today: Revision, spans: Spans, warn: Warn) -> Iterator[Track]:
+    known = KnownCameras(store, today, AsBuilt(store.ledger.entries(today.site.frame)))
+    for reason in dict.fromkeys(known.left_out.values()):
+        nodes = [node for node, own in known.left_out.items() if own == reason]
+        warn(f"Left out of positions: {listed(nodes)}. {'For each,' if len(nodes) > 1 else 'Why:'} {reason}.")
+
+    is_empty = True
+    for start_s, end_s in spans.rows.tolist():
+        for track in tracks_in(
+            replay(known.cameras, known.bearings(store.detections.between(start_s, end_s)))
+        ):
+            is_empty = False
+            yield track
+    if is_empty:
+        warn("No two cameras with known headings saw anyone at once in that time, so the file has no track.")
+    elif store.simulated:
+        warn("These tracks are simulated.")
 
 
 def _links(store: Store, revision: Revision, stretch: Stretch, is_part: bool, kind: str, channel: int) -> str:
