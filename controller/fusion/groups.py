@@ -88,12 +88,10 @@ class Scene:
         )
 
     def crossings(self, is_wanted: Mask) -> Groups:
-        """Each wanted ray with each other ray that it meets, where both cameras may see."""
-        rays, reach_m = self.rays, self.cameras.reach_m[self.rays.camera]
-        wanted = np.flatnonzero(is_wanted)
-        row, second = np.nonzero(cdist(self.eyes[wanted], self.eyes) < np.add.outer(reach_m[wanted], reach_m))
-        both = np.array([wanted[row], second])
-        both = both[:, (both[0] < both[1]) | ~is_wanted[both[1]]]
+        """Each two of the wanted rays that meet where both cameras may see."""
+        rays, wanted = self.rays, np.flatnonzero(is_wanted)
+        eyes, reach_m = self.eyes[wanted], self.cameras.reach_m[rays.camera[wanted]]
+        both = wanted[np.array(np.nonzero(np.triu(cdist(eyes, eyes) < np.add.outer(reach_m, reach_m), 1)))]
 
         along = steps_along(rays.bearing_deg)[both]
         is_steep = np.abs(_cross(*along)) > math.sin(math.radians(LEAST_ANGLE_DEG))
@@ -109,14 +107,20 @@ class Scene:
         members = Members(np.arange(len(places)).repeat(2), both[:, kept].T.ravel())
         return self.fitted(members, np.hstack([places, np.zeros_like(places)]))
 
-    def fitting_rays(self, groups: Groups) -> tuple[Members, Floats]:
-        """For each group, other cameras' rays that pass near it, and what each would add to its odds."""
+    def fitting_rays(self, groups: Groups, may_swap: Mask | None = None) -> tuple[Members, Floats]:
+        """For each group, other cameras' rays that pass near it, and what each would add to its odds.
+
+        For the groups that `may_swap`, also other rays of the cameras that they have.
+        """
         is_near = (
             cdist(groups.states[:, :2], self.cameras.xy[self._watching])
             < self.cameras.reach_m[self._watching]
         )
-        is_near[groups.members.group, self._watcher_of[groups.members.ray]] = False
-        group, ray = np.nonzero(is_near[:, self._watcher_of])
+        own_group, own_ray = groups.members
+        is_near[own_group, self._watcher_of[own_ray]] = False if may_swap is None else may_swap[own_group]
+        is_open = is_near[:, self._watcher_of]
+        is_open[own_group, own_ray] = False
+        group, ray = np.nonzero(is_open)
 
         # A rough gate first, since most rays point elsewhere.
         offsets = groups.states[group, :2] - self.eyes[ray]
@@ -127,10 +131,16 @@ class Scene:
         is_close = (ahead_m > 0) & (aside_m**2 < GATE**2 * (own_m2 + rays_m2))
         group, ray = group[is_close], ray[is_close]
 
+        return self.gains(groups, Members(group, ray), are_own=False)
+
+    def gains(self, groups: Groups, members: Members, *, are_own: bool) -> tuple[Members, Floats]:
+        """Those rays that add to their groups' odds, and how much. A group's own is set against the rest of it."""
+        group, ray = members
         residuals, slopes, bearing_deg, distance_m = self._linearised(ray, groups.states[group])
-        spread = np.eye(2) + slopes @ groups.covariances[group] @ slopes.transpose(0, 2, 1)
+        side = -1 if are_own else 1
+        spread = np.eye(2) + side * slopes @ groups.covariances[group] @ slopes.transpose(0, 2, 1)
         misfit = np.einsum("pi,pij,pj->p", residuals, np.linalg.inv(spread), residuals)
-        gain = self._ray_odds[ray] - (misfit + np.log(np.linalg.det(spread))) / 2
+        gain = self._ray_odds[ray] - (misfit + side * np.linalg.slogdet(spread)[1]) / 2
         gain += self._width_odds(ray, distance_m)
         gain -= MISS_ODDS * self.cameras.should_see(self.rays.camera[ray], bearing_deg, distance_m)
 

@@ -1,7 +1,7 @@
 """Which groups of rays are people. Two people's bearings cross in four places, and each ray counts once.
 
 It is weighted set packing. Belief propagation gives each group its chance of being in the best packing, and
-the likeliest are taken first. Each camera's rays that are left over are then assigned among those.
+the likeliest are taken first. Each camera's rays are then assigned among those.
 """
 
 from dataclasses import replace
@@ -22,7 +22,7 @@ HIGHEST_ODDS = 300.0  # whose exponential a float still holds
 
 
 def people_among(scene: Scene, staying: Groups, is_wanted: Mask) -> Groups:
-    """From the groups of the step before, and each crossing of a wanted ray."""
+    """From the groups of the step before, and each crossing of the wanted rays."""
     crossings = scene.crossings(is_wanted)
     likeliest = np.argsort(-crossings.odds, kind="stable")[:MOST_CROSSINGS]
     seeds = replace(staying, odds=staying.odds + STAYING_ODDS).joined(
@@ -38,8 +38,7 @@ def people_among(scene: Scene, staying: Groups, is_wanted: Mask) -> Groups:
     if (may_take & (owners_size[fitting.ray] > 0)).any():
         taken = Members(fitting.group[may_take], fitting.ray[may_take])
         people = _packed(_with_grown(scene, people, taken, gain[may_take]))
-        fitting, gain = scene.fitting_rays(people)
-    return _completed(scene, people, fitting, gain)
+    return _reassigned(scene, people)
 
 
 def _with_grown(scene: Scene, seeds: Groups, fitting: Members, gain: Floats) -> Groups:
@@ -69,17 +68,26 @@ def _packed(groups: Groups) -> Groups:
     return groups.where(chosen)
 
 
-def _completed(scene: Scene, people: Groups, fitting: Members, gain: Floats) -> Groups:
-    """With the rays that no group took, where those fit."""
-    free = np.flatnonzero(~np.isin(fitting.ray, people.members.ray))
+def _reassigned(scene: Scene, people: Groups) -> Groups:
+    """Each camera's rays shared out afresh. A small group keeps its own, since the rest of it says too little."""
+    group, ray = people.members
+    may_swap = np.bincount(group, minlength=len(people)) > LARGEST_PIECE
+    is_loose = may_swap[group]
+    own, own_gain = scene.gains(people, Members(group[is_loose], ray[is_loose]), are_own=True)
+    other, other_gain = scene.fitting_rays(people, may_swap)
+    fitting, gain = Members(*map(np.append, own, other)), np.append(own_gain, other_gain)
+    free = np.flatnonzero(~np.isin(fitting.ray, ray[~is_loose]))
     free = free[np.argsort(fitting.ray[free], kind="stable")]
 
     chosen = [np.empty(0, np.intp)]
-    for own in runs_of(np.ones(len(free), bool), scene.rays.camera[fitting.ray[free]]):
-        rows = free[own]
+    for of_a_camera in runs_of(np.ones(len(free), bool), scene.rays.camera[fitting.ray[free]]):
+        rows = free[of_a_camera]
         chosen.append(rows[_assigned(fitting.group[rows], fitting.ray[rows], gain[rows])])
     rows = np.concatenate(chosen)
-    return _refitted(scene, _with_more(people, Members(fitting.group[rows], fitting.ray[rows])))
+
+    kept = replace(people, members=Members(group[~is_loose], ray[~is_loose]))
+    people = _with_more(kept, Members(fitting.group[rows], fitting.ray[rows]))
+    return _refitted(scene, people.where(np.bincount(people.members.group, minlength=len(people)) >= 2))
 
 
 def _with_more(groups: Groups, more: Members) -> Groups:
@@ -111,6 +119,9 @@ def _sums_of_others(values: Floats, labels: Rows) -> Floats:
 
 
 def _assigned(group: Rows, ray: Rows, gain: Floats) -> Rows:
+    if len(set(group.tolist())) == len(set(ray.tolist())) == len(gain):
+        return np.arange(len(gain))
+
     rows, columns = np.unique(group, return_inverse=True)[1], ray - ray[0]
     gains = np.zeros((rows.max() + 1, columns.max() + 1))
     pair_at = np.full(gains.shape, -1)

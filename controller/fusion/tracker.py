@@ -71,9 +71,7 @@ class Tracker:
         staying = self._groups_of_last_step(scene, now_s)
         sizes = np.bincount(staying.members.group, minlength=len(staying))
         is_settled = (sizes >= SETTLED_RAYS) & (staying.odds >= SETTLED_ODDS_A_RAY * sizes)
-        is_settled &= (
-            round(now_s / STEP_S) % DOUBTED_EVERY != staying.states[:, 0] // DOUBTED_STRIP_M % DOUBTED_EVERY
-        )
+        is_settled &= ~_is_due_a_doubt(staying.states[:, 0], now_s)
         is_wanted = ~np.isin(np.arange(len(scene.rays)), staying.where(is_settled).members.ray)
 
         groups = people_among(scene, staying, is_wanted)
@@ -136,3 +134,9 @@ class Tracker:
             )
             wedges.append(wedge)
         return wedges
+
+
+def _is_due_a_doubt(x_m: Floats, now_s: float) -> Mask:
+    """Strips of the site take turns, and shift by half their width each round."""
+    rounds, turn = divmod(round(now_s / STEP_S), DOUBTED_EVERY)
+    return np.asarray((x_m / DOUBTED_STRIP_M + rounds / 2) // 1 % DOUBTED_EVERY == turn)

@@ -74,7 +74,7 @@ def test_an_unanswered_lane_fills_no_further_and_outlives_a_reboot(rig):
         rig.run(0.5)
     rig.reboot()
     rig.uplink.batches, rig.uplink.sent_s, rig.uplink.answers = [], [], True
-    rig.run(30)
+    rig.run(25)
 
     assert sorted(is_urgent for _, is_urgent in sightings(rig).values()) == [False] + [True] * MOST_UNSENT
     assert (count_made(rig), rig.agent.unsent) == (MOST_UNSENT + 1, 0)

@@ -66,7 +66,9 @@ def test_one_camera_glimpses_someone_towards_a_zone_once(bearing_deg, likely_m, 
 
 
 def test_how_much_of_a_zone_the_cameras_watch():
-    cameras = Cameras([Camera("a", (-10, 5), 0, 40), Camera("b", (45, 5), 0, 45), Camera("c", (5, 20), 0, 40)])
+    cameras = Cameras(
+        [Camera("a", (-10, 5), 0, 40), Camera("b", (45, 5), 0, 45), Camera("c", (5, 20), 0, 40)]
+    )
     by_one, by_two = watched(YARD, cameras, {0, 1})
 
     assert by_one == 1

@@ -45,7 +45,10 @@ class Yard:
         return start_s
 
     def waiting(self, *fields):
-        return [tuple(map(each.get, fields)) for each in self.bench.get("/alerts", role="installer")["waiting"][::-1]]
+        return [
+            tuple(map(each.get, fields))
+            for each in self.bench.get("/alerts", role="installer")["waiting"][::-1]
+        ]
 
 
 @pytest.fixture
@@ -90,7 +93,9 @@ def test_an_alert_is_raised_once_announced_and_waits_through_a_restart(yard, ben
             again.parts.lookout.catch_up()
         acknowledgement = {"ids": [first["id"]], "installer": "Crew 1"}
         for count in (1, 0):
-            assert again.post("/alerts/acknowledge", acknowledgement, role="installer") == {"acknowledged": count}
+            assert again.post("/alerts/acknowledge", acknowledgement, role="installer") == {
+                "acknowledged": count
+            }
         again.now_s += 1
         again.parts.lookout.tend()
 
@@ -140,7 +145,14 @@ def test_a_verification_gives_poses_and_names_wrong_clocks_until_the_next(yard, 
     def verified(offset_s, heading_error_deg):
         clock = {"n1": {"contradicted": offset_s > 0, "offset_s": offset_s}}
         checks = [{"name": "clock", "verdict": "fail", "reason": "", "nodes": [], "findings": clock}]
-        pose = {"node": "n2", "device": bench.pis[1].device, "x_m": 20, "y_m": 5, "accuracy_m": 1, "range_m": None}
+        pose = {
+            "node": "n2",
+            "device": bench.pis[1].device,
+            "x_m": 20,
+            "y_m": 5,
+            "accuracy_m": 1,
+            "range_m": None,
+        }
         pose |= {"heading_deg": 200, "heading_error_deg": heading_error_deg, "mirrored": False}
         report = {"revision": 1, "verdict": "fail", "simulated": False, "checks": checks, "poses": [pose]}
         bench.store.verifications.add(report, bench.now_s, "all", bench.store.extent())
@@ -265,7 +277,10 @@ def test_people_are_forgotten_after_the_sites_time_but_for_the_walk(tmp_path):
         yard.take(again)
 
         assert {seen.time_s < walked_s + 2 for seen in store.detections.between()} == {True}
-        bodies = [each.report.body for each in store.reports.between(bench.pis[0].device, start_s, 1e9, "detections")]
+        bodies = [
+            each.report.body
+            for each in store.reports.between(bench.pis[0].device, start_s, 1e9, "detections")
+        ]
         assert [(body.watched, body.detections) for body in bodies] == [([], [])] * 26
         assert store.evidence(bench.controller.situation.layout.revision).summaries == before
         assert (yard.waiting("kind", "x_m"), store.reports.cloned()) == ([("crossed", None)], ())
