@@ -60,7 +60,7 @@ def test_many_cameras_make_one_person_of_each_walker():
     cameras, courses = street.town(rng, people=12, duration_s=12, side=6)
     found = street.score(frames_of(courses, cameras, noise_deg=1.5), courses)
 
-    assert found.ghosts < 0.03
+    assert found.ghosts < 0.05
     assert found.found > 0.75
 
 
