@@ -207,7 +207,8 @@ def town():
                 {"name": "the square", "kind": "zone", "points": [[300, 300], [400, 300], [400, 400]]},
             )
             spent_s = {"ingest": 0.0, "positions and alerts": 0.0}
-            for bench.now_s, messages in list(town_messages(bearings, bench.pis, bench.now_s)):
+            for now_s, messages in list(town_messages(bearings, bench.pis, bench.now_s)):
+                bench.now_s = now_s
                 bench.parts.lookout.note_viewer()
                 start_s = time.process_time()
                 bench.controller.ingest.take(messages)

@@ -24,6 +24,7 @@ SLOWEST_CADENCE_S = 2.0
 
 WALKING_M_S = 1.0  # the deviation of a walker's velocity along each axis
 ACCELERATION_M2_S3 = 0.06  # the density of the white noise that changes it
+UNKNOWN_SPEED_M_S = 1.8  # of a new track: wider, since a group of them has the above as its prior too
 RECEDING_ERROR_M_S = 0.3
 SWERVE = 3.0  # in deviations: a bearing this far off is of a sharp turn, or of someone else
 BODY_M = 0.15  # the deviation of a figure's middle from where the person stands
@@ -196,7 +197,11 @@ class RayFilter:
         range_m = self._cameras.each[bearing.camera].range_m
         by_width_m = WIDTH_M / math.radians(max(bearing.size_deg or 0.0, NARROWEST_DEG))
         distance_m = max(min(by_width_m, range_m / 3), NEAREST_M)
-        covariance = self._noise_variance(bearing.camera), 0.0, math.degrees(WALKING_M_S / distance_m) ** 2
+        covariance = (
+            self._noise_variance(bearing.camera),
+            0.0,
+            math.degrees(UNKNOWN_SPEED_M_S / distance_m) ** 2,
+        )
         return _Track(next(self._numbers), distance_m, bearing.time_s, bearing.bearing_deg, covariance)
 
     def _noise_variance(self, camera: int) -> float:

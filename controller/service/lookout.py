@@ -26,6 +26,7 @@ VIEWED_FOR_S = 30.0  # after a page last asked, the cameras go on sending at onc
 LATE_IN_A_ROW = 2  # the first report of a track is always late, since it brings the track's past
 BLOCK_S = 15.0
 SETTLED_AFTER_S = 12.0  # by when an agent with no urgent lane has reported
+OTHERS_FOLLOW_S = 5.0  # one camera's backlog is seldom the only one
 BLOCKS_AT_ONCE = 4
 LONGEST_REPORT_S = 3600.0
 RECHECKED_S = 120.0  # at the start, in case the controller before was stopped between a report and its alert
@@ -69,7 +70,10 @@ class Lookout:
         self._lock, self._blocks_lock = threading.Lock(), threading.Lock()
         self._outlook: Outlook | None = None
         self._versions: tuple[object, object] = None, None  # of its cameras, and of its zones
-        self._blocks = set(_blocks_in(self.frame.time_s - RECHECKED_S, self.frame.time_s))
+        # Those that are to be replayed, each with when a late detection last came for it.
+        self._blocks = dict.fromkeys(
+            _blocks_in(self.frame.time_s - RECHECKED_S, self.frame.time_s), -math.inf
+        )
 
     def outlook(self) -> Outlook:
         situation = self._controller.situation
@@ -121,15 +125,19 @@ class Lookout:
 
     def catch_up(self) -> None:
         """Replay the latest stretch for which detections came late, and raise the alerts that were missed."""
-        last_settled = math.floor((self._controller.clock() - SETTLED_AFTER_S) / BLOCK_S) - 1
+        now_s = self._controller.clock()
         with self._blocks_lock:
-            end = max((block for block in self._blocks if block <= last_settled), default=None)
-            if end is None:
+            ready = {
+                block
+                for block, marked_s in self._blocks.items()
+                if now_s >= max((block + 1) * BLOCK_S + SETTLED_AFTER_S, marked_s + OTHERS_FOLLOW_S)
+            }
+            if not ready:
                 return
-            blocks = list(
-                itertools.takewhile(self._blocks.__contains__, range(end, end - BLOCKS_AT_ONCE, -1))
-            )
-            self._blocks.difference_update(blocks)
+            end = max(ready)
+            blocks = list(itertools.takewhile(ready.__contains__, range(end, end - BLOCKS_AT_ONCE, -1)))
+            for block in blocks:
+                del self._blocks[block]
 
         if self._has_zones():
             outlook, since_s = self.outlook(), blocks[-1] * BLOCK_S
@@ -176,7 +184,9 @@ class Lookout:
             if arrival.device in outlook.zone_devices:
                 first_s = max(arrival.first_s, arrival.last_s - LONGEST_REPORT_S)
                 with self._blocks_lock:
-                    self._blocks.update(_blocks_in(first_s, min(arrival.last_s + STALE_S, now_s)))
+                    self._blocks |= dict.fromkeys(
+                        _blocks_in(first_s, min(arrival.last_s + STALE_S, now_s)), now_s
+                    )
 
     def _has_zones(self) -> bool:
         return self._store.zones.count() > 0

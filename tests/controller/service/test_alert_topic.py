@@ -46,7 +46,7 @@ def test_real_agents_behind_a_backlog_raise_an_alert_that_a_reader_gets(tmp_path
         reader.client.subscribe(login["waiting_topic"], 1)
         wait_for(lambda: reader.next_on(login["waiting_topic"])["count"] == 1)
         served.post("/alerts/login/renew")
-        wait_for(lambda: not reader.client.is_connected())
+        wait_for(lambda: reader.client.socket() is None)
 
     with Store(tmp_path) as store:
         stored = store.reports.all(store.extent())

@@ -84,7 +84,7 @@ def test_an_alert_is_raised_once_announced_and_waits_through_a_restart(yard, ben
 
     (pen, pen_s), (fence, fence_s) = yard.waiting("text", "time_s")
     assert (pen, fence) == ("Someone entered the pen.", "Someone crossed the fence.")
-    assert (pen_s - start_s, fence_s - start_s) == pytest.approx((6.25, 10.5), abs=0.3)
+    assert (pen_s - start_s, fence_s - start_s) == pytest.approx((6.25, 10.75), abs=0.3)
     first, _ = published(bench, ALERTS_TOPIC)
     assert (first["kind"], first["latitude"]) == ("entered", pytest.approx(60 - 14 / 111_400, abs=1e-5))
 
@@ -143,7 +143,7 @@ def test_cameras_with_a_doubtful_heading_or_clock_are_left_out_and_named(bench):
 
 def test_a_verification_gives_poses_and_names_wrong_clocks_until_the_next(yard, bench):
     def verified(offset_s, heading_error_deg):
-        clock = {"n1": {"contradicted": offset_s > 0, "offset_s": offset_s}}
+        clock = {"n3": {"contradicted": offset_s > 0, "offset_s": offset_s}}
         checks = [{"name": "clock", "verdict": "fail", "reason": "", "nodes": [], "findings": clock}]
         pose = {
             "node": "n2",
@@ -160,13 +160,13 @@ def test_a_verification_gives_poses_and_names_wrong_clocks_until_the_next(yard, 
         return bench.get("/people")["left_out"]
 
     assert verified(3.0, 20) == {
-        "n1": "the last verification found its clock wrong",
+        "n3": "the last verification found its clock wrong",
         "n2": "its heading is known only to ±20°; walk round it, and verify",
     }
     start_s = yard.walk(5)
     assert verified(0.0, 1) == {}
     frames = bench.get(f"/people/replay?since_s={start_s}")["frames"]
-    assert {tuple(each["cameras"]) for frame in frames for each in frame["people"]} == {("n2", "n3")}
+    assert {tuple(each["cameras"]) for frame in frames for each in frame["people"]} == {("n1", "n2")}
 
 
 def test_a_silent_node_and_a_low_pack_each_make_one_alert_a_spell(yard, bench):
