@@ -109,7 +109,9 @@ class Tracker:
         return Person(self._identities.number_of(identity), x_m, y_m, error, math.hypot(*velocity), nodes)
 
     def _wedges(self, rays: Rays, is_alone: Mask) -> list[Wedge]:
+        """Someone who was located does not turn into wedges just because a report is late."""
         since_s = self._alone_since_s
+        is_alone = is_alone & ((rays.overdue_s == 0) | np.isin(rays.track, list(since_s)))
         self._alone_since_s = {
             each: since_s.get(each, self._time_s) for each in rays.track[is_alone].tolist()
         }

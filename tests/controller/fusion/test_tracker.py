@@ -43,6 +43,7 @@ def test_two_people_do_not_make_four(cameras, seed):
     assert max(len(frame.people) for frame in frames) == 2
     assert (found.ghosts, found.tracks_a_walker) == (0, 1)
     assert found.found > 0.6
+    assert frames[-2].wedges == frames[-3].wedges == frames[-4].wedges == []
 
 
 @pytest.mark.parametrize("options", [{"tracks": False, "widths": False}, {"look_s": 1.0}, {"look_s": 0.2}])

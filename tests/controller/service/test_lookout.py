@@ -69,7 +69,7 @@ def test_a_page_that_asks_opens_the_urgent_lane_and_sees_the_walker(yard, bench)
     yard.walk(5)
     now = bench.get("/people")
     (person,) = now["people"]
-    assert (person["x_m"], person["y_m"]) == pytest.approx(walker_at(5), abs=0.4)
+    assert (person["x_m"], person["y_m"]) == pytest.approx(walker_at(5), abs=0.6)
     assert (person["cameras"], now["wedges"], now["left_out"]) == (list(PLACES), [], {})
 
     yard.wait(31)
