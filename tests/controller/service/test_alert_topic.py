@@ -1,17 +1,18 @@
 """Alerts over real brokers, to a login that can only read them."""
 
 import json
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
 import pytest
 
 from agent import protocol
-from controller.credentials import Credentials
+from controller.credentials import Credentials, alert_reader
 from controller.store import Store
+from tests.agent.brokers import Desk, free_port, mosquitto, nats
 from tests.controller.service.live_yard import fill_outbox, running
 from tests.controller.service.watched_yard import PEN, installs
-from tests.controller.serving import Served, wait_for
+from tests.controller.serving import Pi, Served, wait_for
 from tests.controller.sites import PLACES, put_plan, write_site
 
 
@@ -56,3 +57,26 @@ def test_real_agents_behind_a_backlog_raise_an_alert_that_a_reader_gets(tmp_path
     ]
     assert len(seen) == len(set(seen)) > 6
     assert any(each.stream.startswith(protocol.URGENT) for each in stored)
+
+
+@pytest.mark.parametrize("broker", [nats, mosquitto])
+def test_the_reader_hears_alerts_and_nothing_else_and_can_say_nothing(tmp_path, broker):
+    credentials, port = Credentials(tmp_path), free_port()
+    (entry,) = credentials.issue(1)
+    login = SimpleNamespace(device=alert_reader.USER, password=credentials.alert_reader.issue())
+    others = [protocol.config_topic(entry.device), protocol.config_topic(login.device), "#"]
+
+    with Desk(broker, credentials, port) as desk, ExitStack() as stack:
+        reader = stack.enter_context(
+            closing(Pi(login, port, credentials.ca_path, [*others, protocol.ALERTS_TOPIC]))
+        )
+        for topic in (protocol.ALERTS_TOPIC, *map(protocol.reports_topic, (entry.device, login.device))):
+            reader.client.publish(topic, "forged", qos=1).wait_for_publish(1)
+        for topic in (*others[:2], protocol.ALERTS_TOPIC):
+            desk.link.publish(topic, "real")
+        pi = stack.enter_context(closing(Pi(entry, port, credentials.ca_path)))
+        pi.client.publish(protocol.reports_topic(entry.device), "real")
+
+        message = reader.inbox.get(timeout=60)
+        assert (message.topic, message.payload) == (protocol.ALERTS_TOPIC, b"real")
+        assert desk.next() == (protocol.reports_topic(entry.device), b"real")
