@@ -34,7 +34,8 @@ from tests.controller.sites import PLACES, Bench, put_plan, report, write_site
 
 ZARA = Path(__file__).parents[2] / "shared/data/people/ucy_zara01.txt"
 SEEDS = range(5)
-SCENES = {  # how many at a time, cameras, their distance from the middle, and whether they give tracks and widths
+# How many at a time, cameras, their distance from the middle, and whether they give tracks and widths.
+SCENES = {
     "four at a time": (4, 3, 13, True),
     "the whole crowd": (None, 3, 13, True),
     "four, cameras 22 m off": (4, 3, 22, True),
@@ -88,7 +89,7 @@ class SlowUplink(MqttUplink):
 
 
 def alert_delays_s(folder, hours, has_lane, trials):
-    """Each time the agents start afresh, and someone appears inside the zone as soon as they have a config."""
+    """Each time the agents start afresh, and someone appears in the zone as soon as they have a config."""
     site = write_site(folder)
     put_plan(site)
     pis, delays_s = Credentials(folder).issue(3), []
@@ -193,9 +194,7 @@ def town():
     bearings = street.bearings_of(courses, cameras, rng)
     found = street.score(replay(Cameras(cameras), bearings), courses)
     print(f"{len(cameras)} cameras, {len(courses)} people, {len(bearings) / TOWN_S:.0f} bearings a second.")
-    print(
-        f"Median error {found.median_m:.2f} m, {found.ghosts:.1%} ghosts, located {found.found:.0%} of the time."
-    )
+    print(f"Median error {found.median_m:.2f} m, {found.ghosts:.1%} ghosts, time located {found.found:.0%}.")
 
     with tempfile.TemporaryDirectory() as folder:
         site = town_site(Path(folder), cameras)
@@ -244,10 +243,10 @@ def town_live(site, bearings):
             people.append(len(now["people"]))
         share = (sum(process.cpu_times()[:2]) - before_s) / TOWN_S
     print(
-        f"Live: {sum(len(each) for _, each in steps) / TOWN_S:.0f} reports a second, all acknowledged, within "
-        f"{statistics.median(waits_s):.2f} s in the median and {max(waits_s):.2f} s at most. The positions of "
-        f"{statistics.median(people):.0f} people were at most {max(ages_s):.1f} s old. It took {share:.0%} of one core."
+        f"Live: {sum(len(each) for _, each in steps) / TOWN_S:.0f} reports a second, on {share:.0%} of one core."
     )
+    print(f"All were acknowledged, in {statistics.median(waits_s):.2f} s; at most {max(waits_s):.2f} s.")
+    print(f"The positions of {statistics.median(people):.0f} people were at most {max(ages_s):.1f} s old.")
 
 
 if __name__ == "__main__":

@@ -42,6 +42,7 @@ from planner.model.site import Site
 log = logging.getLogger(__name__)
 
 TEND_EVERY_S = 0.25
+LOOK_OUT_EVERY_S = 0.05
 LOOK_FOR_PIS_EVERY_S = 3.0
 SURELY_WRONG_S = 3600.0  # less is taken for a clock that has been stepped back, and is lived with
 COLLECT_AFTER_OBJECTS = 50_000
@@ -102,6 +103,9 @@ def serve(
         parts: Parts = app.extensions["meshproof"]
         stack.callback(parts.jobs.close)
         stack.enter_context(_tending([parts.experiments.tend]))
+        stack.enter_context(_tending([parts.lookout.tend], LOOK_OUT_EVERY_S))
+        stack.enter_context(_tending([parts.lookout.catch_up]))
+        parts.hosting.broker = None if isinstance(broker, EmbeddedBroker) else broker.host, broker.port
         for role in ROLES if options.new_tokens else ():
             parts.tokens.renew(role)
 

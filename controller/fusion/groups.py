@@ -134,7 +134,7 @@ class Scene:
         return self.gains(groups, Members(group, ray), are_own=False)
 
     def gains(self, groups: Groups, members: Members, *, are_own: bool) -> tuple[Members, Floats]:
-        """Those rays that add to their groups' odds, and how much. A group's own is set against the rest of it."""
+        """The rays that add to their groups' odds, and how much. A member is set against the others."""
         group, ray = members
         residuals, slopes, bearing_deg, distance_m = self._linearised(ray, groups.states[group])
         side = -1 if are_own else 1

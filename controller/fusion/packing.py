@@ -69,7 +69,7 @@ def _packed(groups: Groups) -> Groups:
 
 
 def _reassigned(scene: Scene, people: Groups) -> Groups:
-    """Each camera's rays shared out afresh. A small group keeps its own, since the rest of it says too little."""
+    """Each camera's rays shared out afresh. A small group says too little, and so keeps its own."""
     group, ray = people.members
     may_swap = np.bincount(group, minlength=len(people)) > LARGEST_PIECE
     is_loose = may_swap[group]

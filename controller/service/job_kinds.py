@@ -139,6 +139,7 @@ KINDS = {
     "netjson": _export("netjson", "links.json", "NetJSON", "The measured links."),
     "k7": _export("k7", "links.k7", "K7", "The measured links, for simulators."),
     "detections": _export("detections", "detections.csv", "Detections", "What the cameras saw, as CSV."),
+    "tracks": _export("tracks", "tracks.geojson", "Tracks", "Where people went, as GeoJSON."),
     "backup": JobKind(
         "backup {site} -o {out}/meshproof.db --keys {out}/keys",
         download="{out}",

@@ -13,6 +13,7 @@ from controller.field.validation import ConflictError
 from controller.service.controller import Controller
 from controller.service.experiments import Experiments
 from controller.service.jobs import Jobs
+from controller.service.lookout import Lookout
 from controller.store.record_files import RecordError
 from controller.web import (
     camera_api,
@@ -21,6 +22,7 @@ from controller.web import (
     lab_api,
     operator_api,
     pages,
+    people_api,
     phases_api,
     setup,
     walk_api,
@@ -46,7 +48,7 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
     tokens = Tokens(controller.credentials.keyring, controller.clock)
     jobs = Jobs(controller.situation.layout, controller.credentials.keyring, command)
     app.extensions["meshproof"] = Parts(
-        controller, tokens, jobs, Experiments(controller), hosting or Hosting()
+        controller, tokens, jobs, Experiments(controller), hosting or Hosting(), Lookout(controller)
     )
 
     app.before_request(RateLimit())
@@ -57,7 +59,17 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
     app.register_error_handler(HTTPException, _explain_refusal)
 
     app.register_blueprint(pages.routes)
-    for module in (installer_api, phases_api, walk_api, operator_api, camera_api, jobs_api, lab_api, setup):
+    for module in (
+        installer_api,
+        phases_api,
+        walk_api,
+        operator_api,
+        camera_api,
+        people_api,
+        jobs_api,
+        lab_api,
+        setup,
+    ):
         app.register_blueprint(module.routes, url_prefix=API)
     return app
 

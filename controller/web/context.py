@@ -14,6 +14,7 @@ from controller.field.situation import Situation
 from controller.service.controller import Controller
 from controller.service.experiments import Experiments
 from controller.service.jobs import Jobs
+from controller.service.lookout import Lookout
 from controller.web.hosting import Hosting
 from planner.core.errors import InputError
 from planner.core.wording import capped, complaint
@@ -28,6 +29,7 @@ class Parts:
     jobs: Jobs
     experiments: Experiments
     hosting: Hosting
+    lookout: Lookout
 
 
 def parts() -> Parts:

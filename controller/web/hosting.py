@@ -13,6 +13,7 @@ class Hosting:
         self, hosts: Sequence[str] = ("localhost",), port: int = 443, own_certificate: bool = False
     ) -> None:
         self.own_certificate = own_certificate
+        self.broker: tuple[str | None, int] | None = None  # with no host where it is on this computer
         self._hosts = list(hosts)
         self._port = port
         self._interfaces = interface_names()
@@ -23,6 +24,10 @@ class Hosting:
         return {
             f"https://{with_port(host, self._port)}": self._interfaces.get(host, "") for host in self._hosts
         }
+
+    @property
+    def broker_address(self) -> tuple[str, int] | None:
+        return (self.broker[0] or self._hosts[0], self.broker[1]) if self.broker else None
 
     def prefer(self, hosts: Collection[str]) -> bool:
         """Put the first of `hosts` that is ours in front. Returns whether that is a change."""

@@ -24,7 +24,9 @@ LISTED_ALERTS, LISTED_ACKNOWLEDGED = 50, 10
 MOST_ZONES = 100
 SHORTEST_M = 0.5
 
-Id = Annotated[int, Field(ge=0, lt=2**63)]
+LARGEST_ID = 2**63 - 1  # SQLite's
+
+Id = Annotated[int, Field(ge=0, le=LARGEST_ID)]
 
 
 class ReplayRequest(Request):
@@ -101,10 +103,10 @@ def add_zone() -> tuple[Json, int]:
     return _zone_json(zone) | {"id": store.zones.add(zone, situation().layout.site.frame)}, 201
 
 
-@routes.delete("/zones/<int(max=999999999999):number>")
+@routes.delete("/zones/<int:number>")
 @open_to("operator")
 def remove_zone(number: int) -> Json:
-    if not controller().store.zones.remove(number):
+    if number > LARGEST_ID or not controller().store.zones.remove(number):
         raise NotFound(f"There is no zone or line {number}.")
     return {"id": number}
 
@@ -152,7 +154,7 @@ def renew_login() -> Json:
 
 def _login_json(password: str) -> Json:
     hosting = parts().hosting
-    host, port = hosting.broker or (None, None)
+    host, port = hosting.broker_address or (None, None)
     topics = {"topic": ALERTS_TOPIC, "waiting_topic": WAITING_ALERTS_TOPIC}
     return {"host": host, "port": port, "user": alert_reader.USER, "password": password, **topics}
 

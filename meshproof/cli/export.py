@@ -27,7 +27,7 @@ TEXT_FORMATS = {
     "csv": spreadsheets.nodes_csv,
     "bom": spreadsheets.bill_csv,
 }
-MEASURED_FORMATS = ("rssi", "netjson", "k7", "detections")
+MEASURED_FORMATS = ("rssi", "netjson", "k7", "detections", "tracks")
 PAPERS = ("pdf", "handover")
 OF_A_PHASE = (*TEXT_FORMATS, "sheets", *PAPERS)
 FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *PAPERS, *MEASURED_FORMATS)
@@ -43,7 +43,7 @@ FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *PAPERS, *MEASURED_FORMATS)
     help="csv is the nodes, bom the bill of materials, and sheets a page of HTML to print. "
     "pdf is the report to sign, and handover a ZIP of it with the as-built map, the bill and the evidence. "
     "rssi is each link over time, as CSV; netjson and k7 are the measured links; detections is what the "
-    "cameras saw, as CSV.",
+    "cameras saw, as CSV; tracks is where people went, as .geojson, .gpx or .csv.",
 )
 @click.option("-o", "--output", metavar="FILE", type=PATH, required=True, help="The file to write.")
 @click.option("--plan", "plan_path", metavar="PLAN", type=PATH, help="Another plan than the site's own.")

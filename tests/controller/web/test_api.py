@@ -28,7 +28,9 @@ def untyped(rule):
 
 def documented(heading):
     section = (PROJECT / "docs/api.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
-    return {(method, f"/api/v1{path}") for method, path in re.findall(r"`(GET|POST|PUT) (/\S+?)`", section)}
+    return {
+        (method, f"/api/v1{path}") for method, path in re.findall(r"`(GET|POST|PUT|DELETE) (/\S+?)`", section)
+    }
 
 
 def test_every_route_is_documented_and_checks_the_role_that_the_docs_give(bench):

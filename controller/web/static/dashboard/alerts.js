@@ -24,7 +24,7 @@ export function startAlerts() {
     alerts = fresh;
     if (isAnyNew) signal(3);
     renderAlerts();
-  }, () => state.status);
+  }, () => state.plan?.revision);
 }
 
 function renderAlerts() {

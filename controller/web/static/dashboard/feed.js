@@ -4,6 +4,7 @@ import { circle, paint } from "../shared/canvas.js";
 import { byId, element, fill, say } from "../shared/dom.js";
 import { goTo, map, standing } from "./map.js";
 import { MARKS, wedge } from "./marks.js";
+import { isFollowedLive } from "./people.js";
 import { Sheet } from "./sheet.js";
 import { state } from "./state.js";
 
@@ -23,8 +24,8 @@ export function renderFeed() {
   if (events === listed) return;
 
   const known = new Set(listed.map((event) => keyOf(event) + event.time_s));
-  for (const event of events)
-    if (!known.has(keyOf(event) + event.time_s) && status.now_s - event.time_s < FRESH_S) flash(event);
+  const isNews = (event) => !known.has(keyOf(event) + event.time_s) && status.now_s - event.time_s < FRESH_S;
+  for (const event of events) if (isNews(event) && !isFollowedLive(event.node)) flash(event);
   listed = events;
   fill("feed", events.map(line));
 }

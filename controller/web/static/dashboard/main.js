@@ -2,6 +2,7 @@
 
 import { ignoreApiError, post, takeToken } from "../shared/api.js";
 import { byId, fillWithLines } from "../shared/dom.js";
+import { startAlerts } from "./alerts.js";
 import { renderCamera } from "./camera.js";
 import { renderPlacing } from "./changing.js";
 import "./crosshair.js";
@@ -17,6 +18,7 @@ import { renderOverview } from "./overview.js";
 import { renderPacks } from "./packs.js";
 import "./phases.js";
 import { renderPaperwork } from "./paperwork.js";
+import { startPeople } from "./people.js";
 import { renderRevisions } from "./revisions.js";
 import { renderRuns } from "./runs.js";
 import { isSettingUp, renderSetup } from "./setup/panel.js";
@@ -80,4 +82,6 @@ if (!isSecureContext) {
 } else {
   await post("/session").catch(ignoreApiError); // its cookie is for the report and the photos
   start();
+  startPeople();
+  startAlerts();
 }

@@ -25,6 +25,10 @@ const USUAL_KEY = [
   "goodLink",
   "weakLink",
   "seen",
+  "person",
+  "oneCamera",
+  "zone",
+  "alert",
 ];
 const DRAFT_KEY = ["planned", "gateway", "added", "removed", "move", "plannedLink"];
 
@@ -243,7 +247,7 @@ export function goTo(id) {
 }
 
 map.on("click", ({ latlng }) => {
-  if (!byId("editing").hidden || state.draft || state.placing) return;
+  if (!byId("editing").hidden || state.draft || state.placing || state.zoning) return;
   const [[x, y], found] = [fromLatLng(latlng), foundAt()];
   const awayPx = (place) => Math.hypot(place.x_m - x, place.y_m - y) * 2 ** map.getZoom();
   const away = (node) => Math.min(awayPx(node), awayPx(found.get(node.id) ?? node));

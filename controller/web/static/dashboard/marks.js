@@ -64,6 +64,11 @@ export const MARKS = {
   uncovered: { name: "Gap in the plan", shape: square(1.3), fill: "#b4231840", stroke: COLOURS.bad },
   fixError: { name: "Error of the fix", shape: ring(1.7), fill: "#0b4fc414", stroke: "#0b4fc466" },
   seen: { name: "Just seen", shape: slice, fill: "#ff8a0099", stroke: "#a34a00", width: 2 },
+  person: { name: "Person", shape: disk, fill: "#b0159b", stroke: "#fff", width: 2 },
+  personError: { fill: "#b0159b24", stroke: "#b0159b99" },
+  oneCamera: { name: "Seen by one camera", shape: slice, fill: "#b0159b24", stroke: "#b0159b66" },
+  zone: { name: "Watched", shape: square(1.3), fill: "#00727d1f", stroke: "#00626c", width: 2 },
+  alert: { name: "Alert", shape: outline([0, 1.3], [1.3, -1], [-1.3, -1]), fill: COLOURS.bad, stroke: "#fff" },
   masked: { name: "Masked", shape: slice, fill: "#101c2630", stroke: COLOURS.soft },
   selected: { shape: ring(2.5), stroke: COLOURS.blue, width: 3 },
 };
@@ -73,6 +78,8 @@ export const LINES = {
   goodLink: { name: "Good link", stroke: "#3f9a63", width: 1.3 },
   weakLink: { name: "Weak link", stroke: COLOURS.warn, width: 1.5, dash: [7, 5] },
   offset: { name: "To its planned place", stroke: COLOURS.ink, width: 1.2 },
+  trail: { stroke: "#b0159b", width: 2 },
+  tripwire: { stroke: "#00626c", width: 3, dash: [8, 5] },
   move: { name: "To move", stroke: COLOURS.blue, width: 2.5, dash: [10, 4, 2, 4] },
 };
 

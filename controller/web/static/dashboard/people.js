@@ -29,11 +29,17 @@ export function startPeople() {
 
 /** Asking is what makes the cameras send at once, so a page that shows nobody does not ask. */
 async function pollLive() {
-  if (!state.status || document.hidden || !byId("show-people").checked) return;
+  if (!state.plan?.revision || document.hidden || !byId("show-people").checked) return;
   live = (await get("/people").catch(ignoreApiError)) ?? null;
   if (live) await followZones(`${live.zones} ${live.cameras}`);
   if (!replay) showFrame(live ?? NOBODY);
 }
+
+/** Whether what its camera sees is on the map already. */
+export const isFollowedLive = (node) =>
+  Boolean(replay) ||
+  (byId("show-people").checked &&
+    frames.some(({ people, wedges }) => people.some((each) => each.cameras.includes(node)) || wedges.some((each) => each.node === node)));
 
 function showFrame(frame) {
   const isRecent = ({ time_s }) => time_s < frame.time_s && time_s >= frame.time_s - TRAIL_S;

@@ -31,6 +31,7 @@ export const state = {
   setupWanted: null, // true once the operator has asked for it; a new site opens with it anyway
   kinds: [], // of job
   jobsByKind: {}, // the latest of each
+  zoning: null, // {kind, points} while a zone or a line is drawn
   job: null,
   draft: null, // the job's plan, while it is previewed
   closedJob: sessionStorage.getItem("closed-job"),

@@ -3,6 +3,7 @@
 import { call, get, ignoreApiError, post } from "../shared/api.js";
 import { label, paint, pathOf } from "../shared/canvas.js";
 import { byId, element, fill, say } from "../shared/dom.js";
+import { BY_KEYBOARD, focusMap } from "./crosshair.js";
 import { map } from "./map.js";
 import { LINES, MARKS, drawMarks } from "./marks.js";
 import { Sheet, fromLatLng } from "./sheet.js";
@@ -68,7 +69,7 @@ function setDrawing(zoning) {
   map.doubleClickZoom[zoning ? "disable" : "enable"]();
   if (zoning) {
     const what = zoning.kind === "zone" ? "corner of the zone" : "point of the line";
-    say("zone-hint", `Click each ${what}; or move the map with the arrow keys, and press Enter for its middle. ${zoning.points.length} so far.`);
+    say("zone-hint", `Click each ${what}: ${zoning.points.length} so far. ${BY_KEYBOARD}`);
     byId("zone-save").disabled = zoning.points.length < FEWEST_POINTS[zoning.kind];
     byId("zone-undo").disabled = !zoning.points.length;
   }
@@ -78,11 +79,11 @@ function setDrawing(zoning) {
 function begin(kind) {
   byId("zone-name").value = `${kind === "zone" ? "Zone" : "Line"} ${zones.length + 1}`;
   setDrawing({ kind, points: [] });
-  byId("map").focus();
+  focusMap();
 }
 
 function addPoint(latlng) {
-  if (state.zoning && byId("editing").hidden)
+  if (state.zoning && !state.editing)
     setDrawing({ ...state.zoning, points: [...state.zoning.points, fromLatLng(latlng)] });
 }
 
@@ -92,9 +93,6 @@ function finish() {
 }
 
 map.on("click", ({ latlng }) => addPoint(latlng));
-map.on("keydown", ({ originalEvent: { key, target } }) => {
-  if (key === "Enter" && target === byId("map")) addPoint(map.getCenter());
-});
 onPress("zone-draw", () => begin("zone"));
 onPress("line-draw", () => begin("line"));
 onPress("zone-undo", () => setDrawing({ ...state.zoning, points: state.zoning.points.slice(0, -1) }));

@@ -1,12 +1,13 @@
 // Leading the installer to the next place: by GPS, or by tape.
 
+import { signal } from "../shared/beep.js";
 import { byId, element, fill, say } from "../shared/dom.js";
 import { arrival } from "./fixes.js";
 import { codeOf, goalOf, isLeg, titleOf } from "./goal.js";
 import { PhoneMap } from "./map.js";
 import { CLOSE_M, renderPointer } from "./pointer.js";
 import { current, onTap, render, screen, settle, show, toast } from "./screens.js";
-import { currentFix, facing, locationDenied, signal } from "./sensors.js";
+import { currentFix, facing, locationDenied } from "./sensors.js";
 import { act, keep, keepFor, nextPlace, places, position, session } from "./session.js";
 import { tapeSketch } from "./tape.js";
 import { bearingDeg, compassPoint, distanceM, length, tapeLength, xyOf } from "./units.js";

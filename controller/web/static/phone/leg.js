@@ -1,5 +1,6 @@
 // Leading the walker along a leg without stopping: by GPS, or by a tap at each corner.
 
+import { signal } from "../shared/beep.js";
 import { byId, say } from "../shared/dom.js";
 import { confirmed } from "./confirmed.js";
 import { STALE_AFTER_MS } from "./fixes.js";
@@ -7,7 +8,7 @@ import { titleOf } from "./goal.js";
 import { LegMap } from "./leg-map.js";
 import { Route } from "./route.js";
 import { current, onTap, render, screen, settle, show, toast } from "./screens.js";
-import { facing, latestFix, locationDenied, mayLock, signal } from "./sensors.js";
+import { facing, latestFix, locationDenied, mayLock } from "./sensors.js";
 import { nowS, places, session } from "./session.js";
 import { changeSettings, settings } from "./storage.js";
 import { tapeSketch } from "./tape.js";

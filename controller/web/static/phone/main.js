@@ -2,6 +2,7 @@
 
 import { takeToken } from "../shared/api.js";
 import { byId, counted, element, fill, say } from "../shared/dom.js";
+import { renderAlert, startAlerts } from "./alerts.js";
 import "./blocked.js";
 import "./change.js";
 import { renderClash } from "./clash.js";
@@ -82,6 +83,7 @@ function follow() {
   else render();
   renderBar();
   renderClash();
+  renderAlert();
 }
 
 function keepForOffline() {
@@ -104,5 +106,6 @@ if (!isSecureContext) {
   open()
     .then(startTracking)
     .then(followConfirmations)
+    .then(startAlerts)
     .catch(() => say("loading-trouble", "This browser will not store anything. Leave private mode.", "bad"));
 }

@@ -6,8 +6,9 @@ import { bearingDeg, compassPoint, distanceM, length } from "./units.js";
 export const CLOSE_M = 10;
 const ARROW_BY = { compass: "By compass", travel: "By direction of travel" };
 
-export function renderPointer(fix, target, facing, state) {
-  const panel = byId("bearing");
+/** `prefix` begins the id of each part, on a screen other than the stop's. */
+export function renderPointer(fix, target, facing, state, prefix = "") {
+  const panel = byId(`${prefix}bearing`);
   panel.hidden = !fix;
   if (!fix) return;
 
@@ -15,19 +16,19 @@ export function renderPointer(fix, target, facing, state) {
   const turnDeg = (bearing - (facing?.degrees ?? 0) + 360) % 360;
   const close = awayM <= CLOSE_M;
   Object.assign(panel.dataset, { state, close });
-  byId("arrow").style.rotate = `${turnDeg.toFixed(0)}deg`;
-  byId("arrow").ariaLabel = `The spot is to the ${compassPoint(bearing)}`;
+  byId(`${prefix}arrow`).style.rotate = `${turnDeg.toFixed(0)}deg`;
+  byId(`${prefix}arrow`).ariaLabel = `The spot is to the ${compassPoint(bearing)}`;
 
   const way = facing ? ARROW_BY[facing.by] : `Head ${compassPoint(bearing)}; north is up`;
   const age =
     state === "stale" ? `, ${ago(fix.ageMs / 1000)}` : close && fix.count > 1 ? `, mean of ${fix.count}` : "";
   // Within the error of a poor fix, a distance or a direction would be noise.
-  say("distance", state === "poor" ? "Near" : length(awayM));
+  say(`${prefix}distance`, state === "poor" ? "Near" : length(awayM));
   say(
-    "direction",
+    `${prefix}direction`,
     ["arrived", "poor", "stale"].includes(state) ? "" : close ? steps(awayM, turnDeg, Boolean(facing)) : way,
   );
-  say("accuracy", `GPS ±${length(fix.accuracyM)}${age}`);
+  say(`${prefix}accuracy`, `GPS ±${length(fix.accuracyM)}${age}`);
 }
 
 /** The last few metres as two moves, which are easier to make than one on a slant. */

@@ -1,5 +1,6 @@
-// The phone's GPS, compass, buzzer and screen lock.
+// The phone's GPS, compass and screen lock.
 
+import { allowSound } from "../shared/beep.js";
 import { TO_95_PERCENT, averaged, project } from "./fixes.js";
 import { session } from "./session.js";
 import { bearingDeg, distanceM } from "./units.js";
@@ -15,7 +16,6 @@ const GPS = { enableHighAccuracy: true, maximumAge: 0 };
 const fixListeners = [];
 let readings = [];
 let compass = null;
-let speaker = null;
 let started = false;
 
 export let locationDenied = false;
@@ -25,8 +25,7 @@ export let mayLock = false; // where the browser will not keep the screen awake
 export function startSensors() {
   if (started) return;
   started = true;
-  if (navigator.audioSession) navigator.audioSession.type = "playback"; // or an iPhone on silent stays so
-  speaker = window.AudioContext ? new AudioContext() : null;
+  allowSound();
   keepAwake();
   document.addEventListener("visibilitychange", keepAwake);
   if (!session.site.projection) return;
@@ -71,17 +70,6 @@ export function facing() {
     (fix) => distanceM(fix.xy, latest.xy) > Math.max(LEAST_TRAVEL_M, latest.accuracyM),
   );
   return from ? { degrees: bearingDeg(from.xy, latest.xy), by: "travel" } : null;
-}
-
-/** Buzz and beep `times` times. iPhones cannot buzz. */
-export function signal(times) {
-  navigator.vibrate?.(Array(2 * times - 1).fill(120));
-  for (let beep = 0; speaker && beep < times; beep++) {
-    const tone = new OscillatorNode(speaker, { frequency: 660 + 220 * beep });
-    tone.connect(new GainNode(speaker, { gain: 0.3 })).connect(speaker.destination);
-    tone.start(speaker.currentTime + 0.2 * beep);
-    tone.stop(speaker.currentTime + 0.2 * beep + 0.12);
-  }
 }
 
 function fixes() {

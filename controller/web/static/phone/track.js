@@ -1,10 +1,11 @@
 // Recording the leg that is being walked. Each fix is stored as it comes, and they leave in pieces by the outbox.
 
+import { signal } from "../shared/beep.js";
 import { titleOf } from "./goal.js";
 import * as outbox from "./outbox.js";
 import { Route } from "./route.js";
 import { toast } from "./screens.js";
-import { onFix, signal } from "./sensors.js";
+import { onFix } from "./sensors.js";
 import { act, choose, keep, nextPlace, nowS, onChange, position, session, undoActions } from "./session.js";
 import { settings } from "./storage.js";
 

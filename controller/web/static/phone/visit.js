@@ -1,11 +1,12 @@
 // The walk test by checkpoints: move about at a checkpoint, then see which cameras saw you.
 
 import { get, ignoreApiError } from "../shared/api.js";
+import { signal } from "../shared/beep.js";
 import { fillWithLines, say, someOf } from "../shared/dom.js";
 import { titleOf } from "./goal.js";
 import * as outbox from "./outbox.js";
 import { onTap, screen, show, toast } from "./screens.js";
-import { currentFix, signal } from "./sensors.js";
+import { currentFix } from "./sensors.js";
 import { act, nowS, session, undo } from "./session.js";
 import { distanceM, xyOf } from "./units.js";
 

@@ -24,6 +24,7 @@ def test_seeing_someone_asking_for_a_picture_and_masking(yard, dashboard, stack)
     install = {"kind": "install", "node": "n1", "code": yard.pis[0].code, "position": position}
     yard.post("/actions", {"id": "up", "heading_deg": 20, **install})
     pi, tab = stack.enter_context(yard.pi(yard.pis[0])), dashboard(yard).open()
+    tab["show-people"].uncheck()  # or the sighting is drawn live, and does not flash
     tab.shows("Nobody has been seen yet.")
 
     pi.deliver(batch(pi.device, seen(1, time.time() - 0.01, track=1, time_s=time.time())))

@@ -70,8 +70,7 @@ def test_a_line_is_drawn_by_keyboard_and_the_login_is_shown(yard, dashboard):
     keys = tab.page.keyboard
     tab["line-draw"].press("Enter")
     keys.press("Enter")
-    keys.press("ArrowUp")
-    expect(tab.page.locator(".leaflet-pan-anim")).to_have_count(0)
+    keys.press("Shift+ArrowUp")
     keys.press("Enter")
     tab["zone-save"].press("Enter")
     tab.shows("Line 1: too few cameras with a known heading see it")
