@@ -242,9 +242,8 @@ def town_live(site, bearings):
             ages_s.append(time.time() - now["time_s"])
             people.append(len(now["people"]))
         share = (sum(process.cpu_times()[:2]) - before_s) / TOWN_S
-    print(
-        f"Live: {sum(len(each) for _, each in steps) / TOWN_S:.0f} reports a second, on {share:.0%} of one core."
-    )
+    rate = sum(len(each) for _, each in steps) / TOWN_S
+    print(f"Live: {rate:.0f} reports a second, on {share:.0%} of one core.")
     print(f"All were acknowledged, in {statistics.median(waits_s):.2f} s; at most {max(waits_s):.2f} s.")
     print(f"The positions of {statistics.median(people):.0f} people were at most {max(ages_s):.1f} s old.")
 

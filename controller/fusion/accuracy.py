@@ -46,10 +46,6 @@ class WalkerError(NamedTuple):
         return {name: None if value is None else round(value, 2) for name, value in self._asdict().items()}
 
 
-def asks_for_positions(verification: Verification) -> bool:
-    return any(table.min_angle_deg for table in verification.deployment.site.settings.coverage)
-
-
 def walker_error(verification: Verification) -> WalkerError | None:
     """None until a walk has placed two cameras."""
     fit = verification.walk.fit

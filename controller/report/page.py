@@ -16,6 +16,7 @@ from controller.report.cover import cover_of, particulars
 from controller.report.document import Document
 from controller.report.files import save_report
 from controller.report.losses import losses
+from controller.report.positions import positions_of, positions_section
 from controller.report.site_sections import closing_sections, opening_sections
 from controller.verification import Verification
 from planner.picture.sheet import rendered
@@ -60,6 +61,7 @@ def report_of(
         **particulars(verification),
         "calibration": calibration.to_json(),
         "as_built": tables.as_built(verification),
+        **positions_of(verification),
         "losses": losses(deployment),
         "work_order": [
             {**vars(task), "done": is_done(task, deployment), "text": describe(site, plan, task)}
@@ -81,6 +83,7 @@ def report_of(
         blocks=[
             *opening_sections(verification, report),
             *check_sections(verification, calibration, pictures),
+            *positions_section(report),
             *closing_sections(verification, report, pictures),
         ],
     )
