@@ -24,7 +24,10 @@ class Crew:
         self._locator = cache(self._new_locator)
 
     def open_stops(self) -> list[Json]:
-        return [stop for stop in self._api.get("/stops")["stops"] if stop["state"] in ("todo", "mounted")]
+        """Where the work is in phases, only those that are due."""
+        today = self._api.get("/status")["work_phase"]
+        stops = (stop for stop in self._api.get("/stops")["stops"] if stop["state"] in ("todo", "mounted"))
+        return [stop for stop in stops if not today or stop.get("phase", 0) <= today["number"]]
 
     def checkpoints(self) -> Json:
         return self._api.get("/checkpoints")
