@@ -6,8 +6,9 @@ from dataclasses import replace
 import networkx as nx
 
 from controller.verification.checks.connectivity import Network
-from controller.verification.checks.coverage import Coverage
+from controller.verification.checks.coverage import Coverage, check_coverage
 from controller.verification.checks.phase_network import PhaseNetwork
+from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.result import Check, Finding, summary, worst
 from controller.verification.measurements.work_phase import WorkPhase
 from controller.verification.walk.cameras import WalkResult
@@ -28,21 +29,19 @@ def as_of_a_phase(
     """The checks with no claim beyond the phase, and sentences on what is not yet due."""
     waiting = [each.name for each in checks if each.name in OF_THE_WHOLE_SITE and phase.number < phase.count]
     kept = []
-    for check in checks:
+    for check in (each for each in checks if each.name not in waiting):
         if check.name == "coverage":
-            kept.append(_of_its_ground(_with_each_camera_tried(check, coverage.walk), coverage))
+            check = _of_its_ground(_with_each_camera_tried(check, coverage.walk), coverage)
         elif check.name == "connectivity":
-            kept.append(_without_later_spares(check, network))
-        elif check.name not in waiting:
-            kept.append(check)
+            check = _without_later_spares(check, network)
+        if check.verdict == "fail" and check.name in MENDED_BY_MORE_NODES and phase.number < phase.count:
+            check = replace(check, advice=f"{check.advice} {OR_GO_ON}")
+        kept.append(check)
 
-    if phase.number < phase.count:
-        kept = [
-            replace(check, advice=f"{check.advice} {OR_GO_ON}")
-            if check.verdict == "fail" and check.name in MENDED_BY_MORE_NODES
-            else check
-            for check in kept
-        ]
+    if lasting := _loss_that_lasts(coverage.walk):
+        own = next((check for check in kept if check.name == "coverage"), None)
+        failed = replace(lasting, figures=own.figures) if own else lasting
+        kept = [failed if check is own else check for check in kept] if own else [*kept, failed]
     return kept, tuple(_not_yet_due(coverage, network, waiting))
 
 
@@ -84,6 +83,29 @@ def _with_each_camera_tried(check: Check, walk: WalkResult) -> Check:
         advice=CLEAR_THE_VIEW if verdict == "fail" else WALK_PAST,
         findings={**check.findings, **findings},
     )
+
+
+def _loss_that_lasts(walk: WalkResult) -> Check | None:
+    """A failed `coverage`, if the cameras so far have lost views without which the finished site falls short.
+
+    That ground may not be due yet. The camera is broken all the same.
+    """
+    if not any((camera.sight.planned & ~camera.unblocked).any() for camera in walk.cameras.values()):
+        return None
+
+    so_far = walk.deployment
+    later = so_far.whole_plan.by_id.keys() - so_far.plan.by_id.keys()
+    installations = tuple(each for each in so_far.evidence.installations if each.node not in later)
+    finished = Deployment(
+        so_far.site, so_far.whole_plan, replace(so_far.evidence, installations=installations)
+    )
+    doubts = replace(walk.doubts, absent=walk.doubts.absent | later)
+    check = check_coverage(Coverage(WalkResult(finished, doubts, walk.fit)), doubts)
+    if not check.nodes:
+        return None
+
+    findings = {node: check.findings[node] for node in walk.cameras}
+    return replace(check, reason=f"Even with all later nodes as planned: {check.reason}", findings=findings)
 
 
 def _of_its_ground(check: Check, coverage: Coverage) -> Check:

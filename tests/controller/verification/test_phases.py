@@ -132,6 +132,19 @@ def test_a_camera_with_no_ground_of_its_own_yet_must_still_see():
     assert verdicts(field.build(twin).judge()) == {"coverage": {"twin"}}
 
 
+def test_a_view_that_only_the_finished_site_needs_fails_its_phase_once_it_is_shown_blocked():
+    base = Node("base", 10, 10, "camera", gateway=True, given=True)
+    site = small_site(40, 20, settings={"coverage": [{"k": 2, "fraction": 0.7}]}, nodes=(base,))
+    plan = Plan((base, Node("later", 30, 10, "camera")), links=(("base", "later"),))
+    alone = WorkPhase(number=1, count=2, nodes=("base",), earlier=())
+    assert "coverage" not in PhasedField(site, plan).build(alone).judge().by_name
+
+    field = PhasedField(site, plan, blocked_deg={"base": (0, 180)}).put_up(alone)
+    field.survey()
+    field.walk()
+    assert verdicts(field.judge()) == {"coverage": {"base"}}
+
+
 def test_the_ground_due_is_what_the_nodes_so_far_are_planned_to_cover_k_times():
     site, plan = lattice()
     site = with_settings(site, coverage=[{"k": 2, "fraction": 0.5}])
