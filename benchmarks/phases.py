@@ -2,8 +2,8 @@
 
     python -m benchmarks.phases SITE... [--crews N] [--per-day N]
 
-Each site needs a plan. The peer is SciPy's k-means with as many clusters, the best of ten starts. It keeps
-neither to a day's work nor to the routes, so it is more compact than any split that could be built.
+A site with no plan is planned first. The peer is SciPy's k-means with as many clusters, the best of ten
+starts. It keeps neither to a day's work nor to the routes, so its clusters could not be built as they are.
 """
 
 import argparse
@@ -14,6 +14,7 @@ from scipy.cluster.vq import kmeans2
 
 from controller.field.phases.needs import needs_of
 from controller.field.phases.splitting import Splitter
+from planner import planning
 from planner.formats.plan.plan_file import read_plan
 from planner.formats.site.load import load_site
 
@@ -33,7 +34,7 @@ def k_means(xy, count):
 
 def measure(path, crews, per_day):
     site = load_site(path)
-    plan = read_plan(site.plan_path, site)
+    plan = read_plan(site.plan_path, site) if site.plan_path.exists() else planning.plan(site, effort=1)
     names = [f"Crew {number + 1}" for number in range(crews)]
 
     started_s = time.process_time()

@@ -43,6 +43,7 @@ class JobNote(BaseModel):
     is_operators: bool
     basis: str  # of the files that it started from
     started_s: float
+    phase: int | None = None  # where it is of one phase of the work
     download: Path | None = None
     state: State = "running"
     is_interrupted: bool = False
@@ -58,6 +59,7 @@ class Job:
         self.lane: Lane = self.row.lane if note.is_operators else "search"
         self.layout_version = layout_version  # what it has made fits no other
         self.started_s = note.started_s
+        self.phase = note.phase
         self.folder = folder
         self.out = folder / "out"
         self.draft_path = folder / "plan.geojson"
@@ -163,8 +165,8 @@ class Jobs:
         return next((job for job in reversed(list(self._jobs.values())) if job.lane == lane), None)
 
     def latest_by_kind(self) -> dict[str, Job]:
-        """The operator's, since an installer's searches are their own affair."""
-        return {job.kind: job for job in list(self._jobs.values()) if job.is_operators}
+        """The operator's, since an installer's searches are their own affair; and of the whole site."""
+        return {job.kind: job for job in list(self._jobs.values()) if job.is_operators and not job.phase}
 
     def start(
         self, asked: JobRequest, layout: Layout, more_words: Sequence[str] = (), is_operators: bool = True
@@ -172,10 +174,13 @@ class Jobs:
         note = JobNote(
             kind=asked.kind, is_operators=is_operators, basis=_basis(layout), started_s=time.time()
         )
+        note.phase = asked.phase if "phase" in KINDS[asked.kind].takes else None
         job = Job(self._folder / secrets.token_hex(6), note, layout.version)
         paths = self._paths(job, layout)
         if job.row.download:
-            paths["download"] = note.download = Path(job.row.download.format_map(paths))
+            path = Path(job.row.download.format_map(paths))
+            name = f"phase-{note.phase}-{path.name}" if note.phase else path.name
+            paths["download"] = note.download = path.with_name(name)
         words = [word.format_map(paths) for word in job.row.words.split()]
 
         given = asked.model_dump(include=set(job.row.takes), exclude_none=True)

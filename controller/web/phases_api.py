@@ -1,6 +1,7 @@
 """What the dashboard calls to split the work into phases, and to follow them."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -9,12 +10,13 @@ from pydantic import Field
 from werkzeug.exceptions import NotFound
 
 from controller.evidence import Name, Request
-from controller.field.phases.board import board_of
+from controller.field.phases.board import PhaseRecord, board_of
 from controller.field.phases.changing import MOST_CREWS, clear_phases, crew_names, split_work, start_phase
 from controller.field.phases.listing import list_phases
 from controller.field.situation import Situation
 from controller.field.verdicts_seen import VerdictsSeen
 from controller.store.verifications import KeptVerification
+from controller.verification.measurements.work_phase import WorkPhase
 from controller.web.access import open_to
 from controller.web.context import body_as, controller, situation
 from controller.web.downloads import PAGE_POLICY
@@ -69,21 +71,29 @@ def start(number: int) -> Json:
 @routes.get("/phases/<int:number>/report")
 @open_to("operator")
 def report(number: int) -> Response:
-    """Only the page of its latest verification. One that an earlier split left behind is of other nodes."""
+    """Not a page that an earlier split, revision or verdict has left behind."""
     now = situation()
     records = board_of(controller().store, now).records
-    latest = records[number - 1].latest if 1 <= number <= len(records) else None
     path = now.layout.site.folder.absolute() / f"report-phase-{number}.json"
-    try:
-        is_its_own = latest and json.loads(path.read_bytes())["evidence_sha256"] == latest.evidence_sha256
-    except (OSError, ValueError, KeyError, TypeError):
-        is_its_own = False
-    if not is_its_own:
-        raise NotFound(f"Phase {number} has no report of its latest verification; verify it again.")
+    if not (1 <= number <= len(records) and _tells_of(path, records[number - 1])):
+        raise NotFound(f"Phase {number} has no report of its latest verdict; verify it again.")
 
     response = send_from_directory(path.parent, path.with_suffix(".html").name)
     response.headers.update({"Content-Security-Policy": PAGE_POLICY, "Cache-Control": "no-store"})
     return response
+
+
+def _tells_of(path: Path, record: PhaseRecord) -> bool:
+    try:
+        report = json.loads(path.read_bytes())
+        told = report["revision"], report["verdict"], WorkPhase.model_validate(report["phase"]).due
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+    return record.latest is not None and told == (
+        record.latest.revision,
+        record.latest.verdict,
+        record.phase.due,
+    )
 
 
 def _ground_of(now: Situation, nodes: list[str]) -> Json:

@@ -88,7 +88,7 @@ def crew_figure(site: Site, plan: Plan, title: str, stops: Sequence[str], others
         *_draw_links(axes, plan, stops, style.BLUE, 0.9),
     ]
     for number, node in enumerate(own, 1):
-        _write(axes, f"  {number}: {style.printable(node.id)}", node.xy, size=10, weight="bold", va="bottom")
+        _write(axes, f"  {number}: {style.printable(node.id)}", node.xy, size=14, weight="bold", va="bottom")
 
     sheet.add_legend(legend)
     sheet.finish()

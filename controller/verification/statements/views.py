@@ -17,6 +17,8 @@ def state_coverage(check: Check, coverage: Coverage) -> Check:
     required = [_required(coverage, part) for part in parts]
     if coverage.walk.samples.own_parts:
         required.append("The same holds for what this phase adds.")
+    if coverage.walk.deployment.phase:
+        required.append("No camera has lost a view that the finished site needs.")
     measured = [_measured(coverage, part) for part in coverage.walk.samples.judged_parts]
 
     def remarks(node: str, finding: Finding) -> Iterator[str]:

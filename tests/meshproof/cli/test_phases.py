@@ -35,7 +35,7 @@ def test_each_phase_is_accepted_alone_and_never_stands_for_the_site(field):
     field.deploy()
     assert set(field.device) == nodes_of(days[0])
     told = field.command("verify", "--phase", 1).stdout
-    assert "Phase 1 of 3 is judged" in told
+    assert "phase 1 of 3 accepted" in told.lower()
     assert sorted(path.name for path in folder.glob("report*")) == [
         "report-phase-1.html",
         "report-phase-1.json",

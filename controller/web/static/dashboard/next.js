@@ -1,15 +1,16 @@
 // The next step, from the first map to the signed report.
 
 import { byId, counted, element, fill, say } from "../shared/dom.js";
+import { stepOfThePhase } from "./phases.js";
 import { whatWasRead } from "./setup/panel.js";
 import { state } from "./state.js";
+import { SURVEY_CHECKS } from "./verdicts.js";
 
 const STAGES = ["Map", "Plan", "Rehearse", "Cards", "Install", "Measure", "Verify", "Sign"];
-const SURVEY_CHECKS = ["placement", "links", "connectivity", "coverage"];
 let control;
 
 export function renderNext() {
-  const [stage, text, id] = beforeAPlan() ?? beforeInstalling() ?? whileInstalling() ?? afterInstalling();
+  const [stage, text, id] = beforeAPlan() ?? beforeInstalling() ?? stepOfThePhase() ?? whileInstalling() ?? afterInstalling();
   control = id;
   const reached = STAGES.indexOf(stage);
   fill(
@@ -61,14 +62,13 @@ function beforeInstalling() {
 }
 
 function whileInstalling() {
-  const { stops, work_phase } = state.status;
+  const { stops } = state.status;
   if (stops.done === stops.all) return;
   if (stops.blocked && !stops.todo && !stops.mounted)
     return ["Install", `replan round the ${counted(stops.blocked, "place")} where nothing can be mounted.`, "start-replan"];
 
   const left = `${counted(stops.all - stops.done, "stop")} to go`;
-  const phase = work_phase ? `, and this is phase ${work_phase.number} of ${work_phase.count}` : "";
-  return ["Install", `invite the crew's phones, which lead them from Pi to Pi: ${left}${phase}.`, "invite"];
+  return ["Install", `invite the crew's phones, which lead them from Pi to Pi: ${left}.`, "invite"];
 }
 
 function afterInstalling() {

@@ -6,8 +6,8 @@ import { follow, mayDropPreview } from "./jobs.js";
 import { chips } from "./overview.js";
 import { colourOf, showPhases } from "./phase-map.js";
 import { moment } from "./revisions.js";
-import { onChange, onPress, refresh, state } from "./state.js";
-import { VERDICTS } from "./verdicts.js";
+import { change, onChange, onPress, refresh, state } from "./state.js";
+import { SURVEY_CHECKS, VERDICTS } from "./verdicts.js";
 
 const NONE = [];
 const PAPERS = { sheets: "sheets", bom: "parts", pdf: "report", handover: "archive" };
@@ -42,7 +42,7 @@ function take(fresh) {
   listing = fresh;
   // A phase that has just been accepted stays in view, with its report.
   if (!listing.phases[chosen - 1]) chosen = listing.under_way ?? (listing.phases.length || null);
-  render();
+  change({}); // the page's next step goes by the phases too
 }
 
 function render() {
@@ -51,7 +51,7 @@ function render() {
   byId("phases-on-map-field").hidden = byId("phases-clear").hidden = !phases.length;
   byId("phases-chosen").hidden = !phases.length;
   say("phases-settings-title", phases.length ? "Change the crews or the pace" : "Split the work by crew and day");
-  say("phases-next", phases.length > 0 && nextStep(), "info");
+  say("phases-next", phases.length > 0 && overall(), "info");
   fillWithLines(
     "phases-warnings",
     listing.warnings.map((text) => ["warn", text]),
@@ -65,18 +65,36 @@ function render() {
   showPhases(byId("phases-on-map").checked && !state.draft ? phases : NONE, chosen);
 }
 
-function nextStep() {
+function overall() {
   const phase = listing.phases[listing.under_way - 1];
   if (listing.site_accepted) return "The whole site has been accepted.";
-  if (!phase) return "No phase is left. Verify the whole site, since no phase stands in for that.";
+  if (!phase) return "No phase is left. The whole site still needs a verdict of its own.";
 
+  const left = phase.nodes - phase.done;
   const title = `Phase ${phase.number} of ${listing.phases.length}`;
-  if (phase.verdict === "fail") return `${title} has failed. Mend it or replan, and verify it again.`;
-  if (phase.done < phase.nodes) {
-    const wake = state.status.phase.mode === "run" ? " Switch to Survey, so that new Pis are heard." : "";
-    return `${title} is under way, with ${counted(phase.nodes - phase.done, "stop")} to go.${wake}`;
-  }
-  return `${title} stands. Have it walked in a survey, let it run, and verify it.`;
+  return left ? `${title} is under way, with ${counted(left, "stop")} to go.` : `${title} stands.`;
+}
+
+/** For the page's next step: its stage, a sentence and the control to use. Nothing with no phase under way. */
+export function stepOfThePhase() {
+  const phase = listing.phases[listing.under_way - 1];
+  if (!phase) return;
+
+  const [name, inSurvey] = [`phase ${phase.number}`, state.status.phase.mode === "survey"];
+  const due = state.stops.stops.filter((stop) => stop.state !== "done" && !(stop.phase > phase.number));
+  const open = due.filter((stop) => stop.state !== "blocked");
+  const verify = chosen === phase.number ? "phases-verify" : `phases-row-${phase.number}`;
+  const checks = phase.open_checks.map((check) => check.name);
+
+  if (open.length && !inSurvey) return ["Install", `start a survey, for the Pis of ${name}.`, "mode-survey"];
+  if (open.length)
+    return ["Install", `invite the crews' phones: ${counted(open.length, "stop")} to go in ${name}.`, "invite"];
+  if (due.length) return ["Install", `replan round what cannot be mounted in ${name}.`, "start-replan"];
+  if (phase.verdict === "fail") return ["Verify", `mend what failed in ${name}, or replan.`, "start-replan"];
+  if (!phase.verdict) return ["Measure", `have the crews do the walk test; then verify ${name}.`, verify];
+  if (inSurvey && !checks.some((check) => SURVEY_CHECKS.includes(check)))
+    return ["Measure", `start the run, and verify ${name} again after a few minutes.`, "mode-run"];
+  return ["Verify", `do what ${name} still needs for ${checks.join(", ")}; then verify it again.`, verify];
 }
 
 function phaseRow({ number, state: words, verdict, done, nodes }) {

@@ -5,6 +5,7 @@ import { chips } from "./overview.js";
 import { state } from "./state.js";
 
 export const VERDICTS = { fail: ["bad", "Fail"], not_tested: ["wait", "Not tested"], pass: ["good", "Pass"] };
+export const SURVEY_CHECKS = ["placement", "links", "connectivity", "coverage"];
 const ACRONYMS = { tdma: "TDMA" };
 let listedReport;
 

@@ -44,6 +44,7 @@ def test_splitting_by_keyboard_printing_and_a_crews_phone(serve, dashboard, phon
     tab.requests[:] = [each for each in tab.requests if not each.url.startswith("data:")]
     opened.value.close()
     tab.audit("phases")
+    assert "sheets" not in served.get("/jobs")["by_kind"]  # the whole site's
 
     days = [
         {crew["name"]: crew["nodes"] for crew in each["crews"]} for each in served.get("/phases")["phases"]
@@ -91,6 +92,7 @@ def test_verifying_a_phase_on_a_tablet(serve, dashboard, tmp_path):
     tab.press("Verify phase 2")
     expect(tab["phases-checks"]).to_contain_text(f"camera: {broken}")
     expect(tab["phases-row-2"]).to_contain_text("last verdict: fail")
+    expect(tab["next-text"]).to_contain_text("mend what failed in phase 2")
     tab.shows("Not verified yet")  # the whole site
     tab["phases-chosen"].scroll_into_view_if_needed()
     tab.audit("phases-tablet")
