@@ -30,8 +30,9 @@ WIDTH_SCATTER = 0.3  # of the logarithm
 WORST_WIDTH_ODDS = -2.0
 
 LEAST_ANGLE_DEG = 5.0  # flatter crossings say too little of the distance
-GATE = 3.0  # in deviations
+GATE = 2.5  # in deviations
 CURVED_FROM = 0.08  # of the distance: within less, a bearing is as good as linear in the position
+FEW_RAYS = 4  # a larger group has been fitted again each time that it grew
 VAGUE_M = 30.0  # keeps the fit of rays that are nearly in line from running away
 
 
@@ -139,8 +140,8 @@ class Scene:
         residuals, slopes, bearing_deg, distance_m = self._linearised(ray, groups.states[group])
         side = -1 if are_own else 1
         spread = np.eye(2) + side * slopes @ groups.covariances[group] @ slopes.transpose(0, 2, 1)
-        misfit = np.einsum("pi,pij,pj->p", residuals, np.linalg.inv(spread), residuals)
-        gain = self._ray_odds[ray] - (misfit + side * np.linalg.slogdet(spread)[1]) / 2
+        misfit, determinant = _misfits(residuals, spread)
+        gain = self._ray_odds[ray] - (misfit + side * np.log(determinant)) / 2
         gain += self._width_odds(ray, distance_m)
         gain -= MISS_ODDS * self.cameras.should_see(self.rays.camera[ray], bearing_deg, distance_m)
 
@@ -170,10 +171,11 @@ class Scene:
         return Groups(members, states, covariances, odds + MISS_ODDS * self._misses(members, states))
 
     def refined(self, groups: Groups) -> Floats:
-        """Their states, fitted to the end where the error is large beside the distance from a camera."""
+        """Their states, fitted to the end where few rays leave an error that is large beside their length."""
         group, ray = groups.members
         error_m = np.sqrt(np.trace(groups.covariances[:, :2, :2], axis1=1, axis2=2))
         is_curved = error_m[group] > CURVED_FROM * polar(self.eyes[ray], groups.states[group, :2])[1]
+        is_curved &= np.bincount(group)[group] <= FEW_RAYS
         states, rays_of = groups.states.copy(), groups.rays_of_each()
         for row in np.unique(group[is_curved]).tolist():
             states[row] = self._best_state(rays_of[row], states[row])
@@ -223,6 +225,13 @@ class Scene:
         group, watcher = np.nonzero(is_owed)
         should = self.cameras.should_see(self._watching[watcher], *polar(eyes[watcher], states[group, :2]))
         return np.bincount(group[should], minlength=len(states))
+
+
+def _misfits(residuals: Floats, spread: Floats) -> tuple[Floats, Floats]:
+    """Squared Mahalanobis distances, and determinants. LAPACK is slow for so small a matrix."""
+    (first, second), own, both, other = residuals.T, spread[:, 0, 0], spread[:, 0, 1], spread[:, 1, 1]
+    determinant = np.maximum(own * other - both**2, 1e-9)
+    return (other * first**2 - 2 * both * first * second + own * second**2) / determinant, determinant
 
 
 def _cross(first: Floats, second: Floats) -> Floats:

@@ -17,7 +17,7 @@ STAYING_ODDS = 1.0  # for a group of the step before, or equal rivals would take
 LARGEST_PIECE = 4  # rays
 ROUNDS = 25
 DAMPING = 0.5
-MOST_CROSSINGS = 2000  # the likeliest are kept; only a dense crowd has more
+MOST_CROSSINGS = 500  # in one step, the likeliest; those that are left out have their turn in the next
 HIGHEST_ODDS = 300.0  # whose exponential a float still holds
 
 
