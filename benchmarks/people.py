@@ -196,6 +196,10 @@ def town():
     print(f"{len(cameras)} cameras, {len(courses)} people, {len(bearings) / TOWN_S:.0f} bearings a second.")
     print(f"Median error {found.median_m:.2f} m, {found.ghosts:.1%} ghosts, time located {found.found:.0%}.")
 
+    few_cameras, crowd = street.town(rng, duration_s=TOWN_S / 2, side=5)
+    crowded = street.score(replay(Cameras(few_cameras), street.bearings_of(crowd, few_cameras, rng)), crowd)
+    print(f"All on half a hectare: {crowded.ghosts:.1%} ghosts, time located {crowded.found:.0%}.")
+
     with tempfile.TemporaryDirectory() as folder:
         site = town_site(Path(folder), cameras)
         with closing(Bench(site, now_s=time.time() - 1000)) as bench:
