@@ -71,7 +71,10 @@ def warm_up(methods):
 
 
 def outcomes(site, methods, seconds):
-    return [outcome(site, each, GHOSH_LIMIT_S if each in GHOSH_METHODS else seconds) for each in methods]
+    return [
+        outcome(site, each, max(seconds, GHOSH_LIMIT_S) if each in GHOSH_METHODS else seconds)
+        for each in methods
+    ]
 
 
 def generated(options):
@@ -102,7 +105,7 @@ def main():
     parts = {part.__name__: part for part in (generated, bench)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", nargs="+", choices=parts)
-    parser.add_argument("--time-limit", type=float, help="for the methods that are not Ghosh's")
+    parser.add_argument("--time-limit", type=float, help="Ghosh's methods get 60 s at least")
     parser.add_argument("--beta", nargs="+", type=float, default=[2, 1, 0.5])
     parser.add_argument("--seed", type=int, default=0, help="of the generated sites")
     parser.add_argument("--site", nargs="+", default=["grid50-scattered-b1", "grid50-blocks-b1", "rockville"])

@@ -20,7 +20,7 @@ BOTH = ("milp", "smc")
 BETAS = (2, 1, 0.5)
 # Extent and γ, for the paper's four regimes: few obstacles, dispersed ones, a medium extent, and a large one.
 REGIMES = ((0.05, 1), (0.25, 2), (0.25, 5), (0.5, 6))
-LARGE_REGIMES = ((0.05, 1), (0.25, 5))
+LARGE_REGIMES = ((0.05, 1), (0.25, 5), (0.5, 6))
 CAMPUSES = ((740, 680, 0.37, 5), (980, 640, 0.54, 6), (860, 660, 0.35, 5))  # metres, extent and γ
 CAMPUS_CELL_M = 20
 CAMPUS_FILE = f"""
