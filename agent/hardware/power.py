@@ -10,6 +10,16 @@ from agent.hardware.sysfs import number_at, text_at
 log = logging.getLogger(__name__)
 
 
+def _charge_of(supply: Path) -> float | None:
+    """A coulomb counter's figure goes before the whole percent, which may not move in a run."""
+    for quantity in ("charge", "energy"):
+        now, full = (number_at(supply / f"{quantity}_{name}") for name in ("now", "full"))
+        if now is not None and full:
+            return round(now / full, 7)
+    percent = number_at(supply / "capacity")
+    return None if percent is None else percent / 100
+
+
 class BoardPower:
     """A halt is asked for by a file in `halt_folder`, which a systemd path unit acts on as root."""
 
@@ -40,10 +50,9 @@ class BoardPower:
     def _battery_fraction(self) -> float | None:
         for supply in sorted(self._classes.glob("power_supply/*")):
             # A wireless mouse's battery has the scope "Device".
-            if text_at(supply / "type") == "Battery" and text_at(supply / "scope") != "Device":
-                percent = number_at(supply / "capacity")
-                if percent is not None:
-                    return min(100, max(0, percent)) / 100
+            is_ours = text_at(supply / "type") == "Battery" and text_at(supply / "scope") != "Device"
+            if is_ours and (fraction := _charge_of(supply)) is not None:
+                return min(1.0, max(0.0, fraction))
         return None
 
     def _undervoltage(self) -> bool | None:

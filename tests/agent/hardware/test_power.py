@@ -23,6 +23,15 @@ def test_a_pis_readings(tmp_path):
     assert BoardPower(sysfs=tmp_path).state() == (0.83, 61.25, True)
 
 
+def test_a_coulomb_counter_goes_before_the_whole_percent(tmp_path):
+    counter = {
+        "class/power_supply/ups/charge_now": b"2497503\n",
+        "class/power_supply/ups/charge_full": b"3000000\n",
+    }
+    write_folder(tmp_path, PI_5 | counter)
+    assert BoardPower(sysfs=tmp_path).state().battery_fraction == 0.832501
+
+
 def test_what_a_board_lacks_is_absent_and_not_zero(tmp_path):
     assert BoardPower(sysfs=tmp_path).state() == (None, None, None)
 
