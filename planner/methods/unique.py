@@ -15,6 +15,7 @@ from planner.methods.draft import Draft
 from planner.methods.ramsden import cutting
 from planner.methods.ramsden.over_candidates import basis_of
 from planner.methods.ramsden.pool import Pool, every_kind_everywhere, first_sample_points
+from planner.methods.unique_bearings import with_clear_bearings
 from planner.placement import candidates, mesh
 from planner.placement.certify import can_be_proved
 from planner.placement.construct import construct
@@ -35,6 +36,8 @@ _DRAWS_PER_EFFORT = 3
 _PATIENCE = 25
 _IDLE_DRAWS = 5  # before targets that are still confused are given up
 _SHARE_BEFORE_A_PROOF, _SHARE_BEFORE_A_BOUND = 0.3, 0.9
+_SHARE_FOR_BEARINGS = 0.5  # of what is left
+_BEARING_DRAWS = 8
 
 
 def unique_draft(placer: Placer, problem: PlacementProblem, start: Spots, limit: Limit) -> Draft:
@@ -45,6 +48,7 @@ def unique_draft(placer: Placer, problem: PlacementProblem, start: Spots, limit:
             return Draft(search.layout)
 
         search.cheapen(limit.part(_SHARE_BEFORE_A_PROOF if can_be_proved(problem) else _SHARE_BEFORE_A_BOUND))
+        search.clear_bearings(limit.part(_SHARE_FOR_BEARINGS))
         if not limit.interrupted:
             return search.proved(limit) if can_be_proved(problem) else search.bounded(limit)
     return Draft(search.layout)
@@ -87,6 +91,15 @@ class _UniqueSearch:
             self.sample_points = pool.sample_points
             draws += 1
             idle = 0 if pool.cost_of(chosen) < before else idle + 1
+
+    def clear_bearings(self, limit: Limit) -> None:
+        """Shift cameras, at no cost, so that masks can keep them from the targets beyond their range."""
+        if not any(kind.device.line_of_sight for kind in self.problem.kinds):
+            return
+        for _ in range(_BEARING_DRAWS):
+            if not limit.reached:
+                pool, chosen = self._draw()
+                self.layout = pool.spots[with_clear_bearings(pool, self.unique_targets, chosen, limit)]
 
     def proved(self, limit: Limit) -> Draft:
         pool, chosen = self._pool(every_kind_everywhere(self.problem, None, self.rng), within_stock=True)
