@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
-
 KIROV_SIZES = [(50, 20), (100, 20), (100, 50), (100, 75), (250, 50), (250, 100), (250, 200)]
 KIROV_SIZES += [(500, 50), (500, 100), (500, 200)]
 
@@ -92,7 +90,7 @@ def scattered(count, columns, rows, rng, room_m=8.0):
 
 
 def kirov_site(folder, nodes, sensors):
-    """An office floor that grows with its candidates, under the rules of the sensors example."""
+    """An office floor that grows with its candidates, under the rules in battery_network.toml."""
     rng, relays = np.random.default_rng(1000 * nodes + sensors), nodes - sensors - 1
     columns, rows = (8, 4) if relays < 40 else (10, 6) if relays < 100 else (14, 8)
     points = scattered(nodes - 1, columns, rows, rng)
@@ -110,7 +108,7 @@ def kirov_site(folder, nodes, sensors):
             for at, point in enumerate(points[relays:], 1)
         ),
     ]
-    return write_site(folder, (EXAMPLES / "sensors/site.toml").read_text(), features)
+    return write_site(folder, Path(__file__).with_name("battery_network.toml").read_text(), features)
 
 
 def mancini_site(folder, scenario, terrain=None, origin=(0.0, 0.0), crs="local", sensors=8):

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,13 +19,18 @@ from planner.core.errors import CannotBeMetError
 from planner.core.progress import quiet
 from planner.formats.site.load import load_site
 from tests.mounted_sites import write_yard
+from tests.point_sites import scattered_targets
 
 PROJECT = Path(__file__).parent.parent
 SITES = {
     "yard": PROJECT.parent / "shared/bench/yard.toml",
     "campus": PROJECT / "examples/campus/site.toml",
     "office": PROJECT / "examples/office/site.toml",
-    "hill": None,  # the tests' yard on mounts, with terrain and a surface model
+    "hill": partial(write_yard, hilly=True),  # the tests' yard on mounts, with terrain and a surface model
+    "sensors": PROJECT / "examples/sensors/site.toml",
+    "localization": PROJECT / "examples/localization/site.toml",
+    "targets": partial(scattered_targets, count=12, size=(80, 50), sense_m=20),
+    "close-targets": partial(scattered_targets, count=10, size=(40, 24), sense_m=10),
     "spare": PROJECT / "benchmarks/rehearsal_spare_routes.toml",
 }
 PLANS_A_SITE = 3
@@ -105,7 +110,7 @@ def rehearse(run):
 
 
 def _site(name, folder):
-    return load_site(SITES[name]) if SITES[name] else write_yard(folder / "original", hilly=True)
+    return SITES[name](folder / "original") if callable(SITES[name]) else load_site(SITES[name])
 
 
 @cache

@@ -1,6 +1,7 @@
-"""Whether verdicts can be trusted, over many rehearsals of five sites. docs/rehearsal.md has the method.
+"""Whether verdicts can be trusted, over many rehearsals of nine sites. docs/rehearsal.md has the method.
 
-python -m benchmarks.rehearsals [--scale X] [PART...]    parts: healthy broken faults smaller repair speed
+python -m benchmarks.rehearsals [--scale X] [PART...]
+    parts: healthy broken faults smaller repair points speed
 python -m benchmarks.rehearsals --one SITE SEED [FAULT=SIZE...] [KEY=VALUE...] [repair] [checkpoints]
 """
 
@@ -65,6 +66,12 @@ PARTS = {
         *on("spare", 2, "pixels=384 repair", "tx_dbm=0 repair"),
         *on("yard", 2, "blocked-view repair", "misrecorded repair"),
         *on("campus", 2, "weak-radios dead-camera repair"),
+    ],
+    "points": [
+        *on("localization sensors targets close-targets", 9, "repair"),
+        *on("localization", 6, "dead-spot repair"),
+        *on("sensors", 6, "power-hungry repair"),
+        *on("targets close-targets", 6, "sees-too-much repair"),
     ],
 }
 
@@ -186,6 +193,9 @@ def measure(parts, scale, first_seed, jobs):
                 show_verdicts(outcomes, "pass" if part == "healthy" else "fail")
             if part == "healthy":
                 show_poses(outcomes)
+            if part == "points":
+                show_verdicts([each for each in outcomes if not each.run.faults], "pass")
+                show_repairs(outcomes)
             if part == "repair":
                 show_repairs(outcomes)
             elif part != "healthy":

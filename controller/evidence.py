@@ -17,6 +17,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, model_validator
 
 from agent.protocol import Interval, Mode, Report
 from controller.matches import Matches
+from controller.readings import OwnFile, Reading
 from planner.model.frame import Frame
 
 ARRIVAL_SLACK_S = 1.0  # a report may seem to arrive this long before it was made
@@ -52,6 +53,7 @@ class Installation:
     note: str = ""
     height_m: float | None = None  # above the ground, where the installer recorded it
     maskings: tuple[Masking, ...] = ()  # in order of time; they end with it, as its camera's zero does
+    is_own: bool = False  # the user's own hardware, which runs no agent
 
     def masks_at(self, time_s: float = math.inf) -> tuple[Interval, ...]:
         return next((each.sectors for each in reversed(self.maskings) if each.since_s <= time_s), ())
@@ -75,6 +77,7 @@ class Visit:
     position: Position
     revision: int
     installer: str = ""
+    tag: str = ""  # the device that they carried, at a test point
 
 
 @dataclass(frozen=True)
@@ -161,6 +164,8 @@ class Evidence:
     walks: tuple[Walk, ...] = ()
     summaries: tuple[Summary, ...] | None = None
     matches: Matches | None = None  # in place of all detections, in evidence that was handed over
+    tag_visits: tuple[Visit, ...] = ()  # these try the anchors, and no camera
+    own: tuple[OwnFile, ...] = ()  # the user's own measurements
 
 
 def is_timed(report: Report, received_s: float) -> bool:
@@ -182,6 +187,7 @@ def collector_paused() -> Iterator[None]:
 
 FARTHEST_M = 1e7
 MOST_FIXES = 120
+MOST_MASKS = 24
 Metres = Annotated[float, Field(ge=-FARTHEST_M, le=FARTHEST_M)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
@@ -302,7 +308,7 @@ class Change(AtNode):
 class Masks(Request):
     """All of a camera's masks, each clockwise from one of its own bearings to another."""
 
-    masks: tuple[tuple[Bearing, Bearing], ...] = Field(max_length=24)
+    masks: tuple[tuple[Bearing, Bearing], ...] = Field(max_length=MOST_MASKS)
 
     @model_validator(mode="after")
     def _have_widths(self) -> Self:
@@ -320,13 +326,14 @@ class AskPicture(AtNode):
 
 
 class VisitAction(_Action):
-    """The installer moved about at a checkpoint."""
+    """The installer moved about at a checkpoint or a target, or held a tag at a test point."""
 
     kind: Literal["visit"]
     checkpoint: Name
     start_s: float
     end_s: float
     position: Place
+    tag: Name | None = None  # the label's code or QR text, or the id, of the Pi that they carried
 
     @model_validator(mode="after")
     def _ends_after_it_starts(self) -> Self:
@@ -364,6 +371,16 @@ class WalkAction(_Action):
         return Walk(tuple(fixes), revision, self.installer, self.phone, self.leg)
 
 
+class Measurements(_Action):
+    """A table of the user's own, as `meshproof measurements` read it. Places are as the map has them."""
+
+    kind: Literal["measurements"]
+    format: Literal[1] = 1
+    name: Name
+    sha256: str
+    readings: tuple[Reading, ...]
+
+
 class Undo(_Action):
     kind: Literal["undo"]
     action: ActionId
@@ -371,6 +388,6 @@ class Undo(_Action):
 
 CrewAction = Install | Pair | Remove | Note | Blocked | Change | VisitAction | WalkAction | Undo
 CameraOrder = Mask | AskPicture  # only the operator may give these
-Action = CrewAction | CameraOrder
+Action = CrewAction | CameraOrder | Measurements
 CREW_ACTION: TypeAdapter[CrewAction] = TypeAdapter(Annotated[CrewAction, Field(discriminator="kind")])
 ACTION: TypeAdapter[Action] = TypeAdapter(Annotated[Action, Field(discriminator="kind")])

@@ -5,10 +5,11 @@ position. So evidence that leaves the site has this in place of all detections. 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 Numbers = tuple[float, ...]
+State = Literal["reports", "silent", "unclear", "unwatched"]
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,19 @@ class Tried:
     visits: tuple[VisitOutcome, ...]
 
 
+class Answer(NamedTuple):
+    """One sensor during the visits to one target of `unique`."""
+
+    state: State = "unwatched"
+    is_confirmed: bool = False  # by a second visit, or on the user's word
+    sector: tuple[float, float] | None = (
+        None  # the camera's own bearings in which it has someone at the target
+    )
+    is_by_user: bool = False
+    own_deg: float | None = None  # its own bearing of the target itself
+    watched_s: float = 0.0  # in one visit
+
+
 @dataclass(frozen=True)
 class Matches:
     path_xy: Numbers  # x and y for each row
@@ -61,3 +75,4 @@ class Matches:
     pose_covariance: Numbers
     followed: Mapping[str, Followed]
     tried: Mapping[str, Tried]
+    answers: Mapping[str, tuple[Answer, ...]] = field(default_factory=dict)  # for each target in turn

@@ -10,6 +10,7 @@ from controller.evidence import (
     CameraOrder,
     Change,
     Install,
+    Measurements,
     Note,
     Pair,
     Remove,
@@ -47,7 +48,10 @@ def validate_action(action: Action, situation: Situation, credentials: Credentia
     if isinstance(action, WalkAction):
         return _walk_entry(action, time_s, revision, frame)
     if not isinstance(action, AtNode):
-        return Entry(action, time_s, revision, position=position_of(action, frame))
+        tag = (
+            _tag(action.tag, situation, credentials) if isinstance(action, VisitAction) and action.tag else ""
+        )
+        return Entry(action, time_s, revision, device=tag, position=position_of(action, frame))
 
     spot = _spot_meant(action, revision, situation)
     if isinstance(action, CameraOrder):
@@ -120,14 +124,25 @@ def _check_details(action: Action, situation: Situation, revision: int, now_s: f
         raise InputError("The photo is not a JPEG; send one in base 64.")
     if isinstance(action, Undo):
         target = situation.entries.get(action.action)
-        if target is None or isinstance(target.action, Undo | CameraOrder):
+        if target is None or isinstance(target.action, Undo | CameraOrder | Measurements):
             raise ConflictError(f"There is no action {shown(action.action)} that can be undone.")
 
 
+def _unknown_code(code: str) -> InputError:
+    return InputError(f"No Pi of this site has the code {shown(code)}; read its label again.")
+
+
+def _tag(code: str, situation: Situation, credentials: Credentials) -> str:
+    if (found := credentials.find(code)) is None:
+        raise _unknown_code(code)
+    if standing := situation.node_of(found.device):
+        raise ConflictError(f"The Pi {found.code} stands as {standing.id}; carry a spare one as the tag.")
+    return found.device
+
+
 def _device(code: str, take: bool, spot: Spot, situation: Situation, credentials: Credentials) -> str:
-    found = credentials.find(code)
-    if found is None:
-        raise InputError(f"No Pi of this site has the code {shown(code)}; read its label again.")
+    if (found := credentials.find(code)) is None:
+        raise _unknown_code(code)
 
     stop = situation.stops.get(spot.key)
     if stop and stop.faulty == found.device:

@@ -31,6 +31,8 @@ class VerdictsSeen(BaseModel):
     checks: list[CheckSeen]
     revisit: tuple[Checkpoint, ...] = ()  # where visits would settle what is still open
     further_walk: tuple[Leg, ...] | None = Field(None, exclude=True)  # None from the first release
+    open_points: frozenset[str] | None = Field(None, exclude=True)  # the ids of targets and test points
+    masks: dict[str, list[tuple[float, float]]] = {}  # by camera: those with which `unique` would fare better
 
     def camera(self, node: str) -> FindingSeen:
         """How it is turned, as the walk showed it."""

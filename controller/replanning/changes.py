@@ -22,7 +22,7 @@ from planner.core.errors import CannotBeMetError, InputError
 from planner.core.limit import Limit
 from planner.core.wording import listed, shown
 from planner.model.cost import total_cost
-from planner.model.measured import Measured
+from planner.model.measured import AnchorsAt, Measured
 from planner.model.node import Node
 from planner.model.patterns import always_on
 from planner.model.plan import Plan, Task
@@ -112,11 +112,19 @@ def site_for(site: Site, nodes: Iterable[Node]) -> Site:
 
 def forgetting(measured: Measured, nodes: Collection[str]) -> Measured:
     """Without what was measured at these nodes' old places."""
+
+    def unmoved(anchors: Sequence[str]) -> tuple[str, ...]:
+        return tuple(anchor for anchor in anchors if anchor not in nodes)
+
     return measured.model_copy(
         update={
             "good_links": tuple((a, b) for a, b in measured.good_links if a not in nodes and b not in nodes),
             "bad_links": tuple((a, b) for a, b in measured.bad_links if a not in nodes and b not in nodes),
             "blind": {node: sectors for node, sectors in measured.blind.items() if node not in nodes},
+            "anchors_at": tuple(
+                AnchorsAt(xy=each.xy, heard=unmoved(each.heard), unheard=unmoved(each.unheard))
+                for each in measured.anchors_at
+            ),
         }
     )
 

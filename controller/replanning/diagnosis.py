@@ -1,5 +1,6 @@
 """From verdicts to what a planner needs: which Pis to swap, and what was measured."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,17 +8,21 @@ from functools import cached_property
 import numpy as np
 
 from controller.calibration import calibration_from
+from controller.replanning.batteries import Batteries
 from controller.verification import Verification
+from controller.verification.checks.localization import PointResult
 from controller.verification.checks.routes import STEADY_DELIVERY, links_to_avoid
 from controller.verification.measurements.deployment import Pair
+from controller.verification.walk.bearings import polar
 from controller.verification.walk.cameras import CameraWalk
-from planner.model.measured import BlindSector, Measured
+from planner.model.measured import AnchorsAt, BlindSector, Measured
 
 # A fault found by one of these goes away with the Pi. So do late reports, where the links are sound.
 DEVICE_CHECKS = ("presence", "camera", "clock", "schedule", "routes", "tdma", "lifetime")
 NO_RANGE_M = 0.01
 WEAK_CAMERA = 0.85  # of the usual range of its kind
 ALL_ROUND_GAP_DEG = 150  # misses with no gap this wide between them are on every side
+TARGET_WIDTH_DEG, TARGET_DEPTH_M = 4.0, 1.0  # of the view that is given up round one target
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +45,11 @@ class Diagnosis:
         for check in (checks[name] for name in names if name in checks):
             for node in check.nodes:
                 blamed.setdefault(node, check.findings[node].reason)
-        return blamed
+        return self.batteries.faulty | blamed
+
+    @cached_property
+    def batteries(self) -> Batteries:
+        return Batteries(self.verification)
 
     @cached_property
     def route_breakers(self) -> set[Pair]:
@@ -94,7 +103,43 @@ class Diagnosis:
         by_heights = is_short and bool(self.verification.deployment.other_heights_m)
         blocked |= not self.swaps and self.stays_in_doubt
         by_links = self.radio_trouble or bool(self.route_breakers)
-        return by_links or blocked or by_heights or bool(self.verification.doubts.misplaced)
+        by_points = bool(self._points_short_of_anchors or self._views_that_tell_nothing)
+        by_sight = blocked or by_heights or bool(self.verification.doubts.misplaced)
+        return by_links or by_sight or by_points or self.batteries.need_less_load
+
+    @cached_property
+    def _points_short_of_anchors(self) -> list[PointResult]:
+        """Unless the anchors that are to be swapped would make up for it."""
+        localization = self.verification.localization
+        return [
+            each
+            for each in (localization.short if localization else ())
+            if localization
+            and len({*each.heard, *self.swaps.keys() & each.planned}) < localization.wanted.anchors
+        ]
+
+    @cached_property
+    def _views_that_tell_nothing(self) -> dict[str, list[BlindSector]]:
+        """By sensor: towards each target that it was to tell from another, and does not."""
+        sectors = defaultdict(list)
+        for target, node in self.verification.uniqueness.let_down:
+            if node not in self.swaps:
+                (bearing_deg,), (distance_m,) = polar(
+                    self.verification.deployment.plan.by_id[node].xy, target.xy
+                )
+                start_deg = round((bearing_deg - TARGET_WIDTH_DEG / 2) % 360, 1)
+                beyond_m = round(max(distance_m - TARGET_DEPTH_M, 0.0), 1)
+                sectors[node].append(
+                    BlindSector(start_deg=start_deg, width_deg=TARGET_WIDTH_DEG, beyond_m=beyond_m)
+                )
+        return sectors
+
+    @property
+    def beyond_planning(self) -> str:
+        """What to do for `unique`, where masks would serve and no plan is needed."""
+        if not self.verification.masks:
+            return ""
+        return f"`unique` needs masks, and no new plan. {self.verification.by_name['unique'].advice}"
 
     def measured(self, confidence: float) -> Measured:
         """With the radios' safe range at this confidence."""
@@ -118,7 +163,19 @@ class Diagnosis:
             bad_links=tuple(sorted(bad)),
             blind=self._blind(earlier),
             obstacles=earlier.obstacles,
+            anchors_at=self._anchors_at(earlier),
         )
+
+    def _anchors_at(self, earlier: Measured) -> tuple[AnchorsAt, ...]:
+        """A point that is short may rely only on the anchors that were surely heard there."""
+        found = {each.xy: each for each in earlier.anchors_at}
+        for each in self._points_short_of_anchors:
+            xy = round(each.point.x_m, 2), round(each.point.y_m, 2)
+            unheard = (
+                node for node in each.listening.by_anchor if node not in each.heard and node not in self.swaps
+            )
+            found[xy] = AnchorsAt(xy=xy, heard=tuple(each.heard), unheard=tuple(unheard))
+        return tuple(found.values())
 
     def _bad_links(self, earlier: Measured) -> set[Pair]:
         links = self.verification.links
@@ -141,6 +198,7 @@ class Diagnosis:
             sectors = list(earlier.blind.get(node, ()))
             if node not in self.swaps:
                 sectors += [*camera.blind, *self._beyond_its_range(camera)]
+                sectors += self._views_that_tell_nothing.get(node, ())
             if sectors:
                 blind[node] = tuple(dict.fromkeys(sectors))
         return blind

@@ -112,6 +112,8 @@ class _Repairs:
             planned = (node for node in site.nodes if node.id in plan.by_id)
             is_shifted = any(is_elsewhere(node, plan.by_id[node.id]) for node in planned)
             if not is_shifted and check(site, plan).holds:
+                if diagnosis.beyond_planning and not diagnosis.swaps:
+                    raise CannotBeMetError(diagnosis.beyond_planning)
                 return self._revised(site, noting(plan)) if diagnosis.swaps or _is_mended(diagnosis) else plan
             if is_shifted:
                 draft = with_nodes(site, plan, _own_and_new(site, self.deployment))
@@ -166,7 +168,8 @@ class _Repairs:
                 return draft
 
         if not repairs:
-            raise CannotBeMetError(f"With what was measured, no repair was found. {' '.join(draft.unmet)}")
+            reasons = " ".join([*draft.unmet, self.diagnosis.batteries.statement]).strip()
+            raise CannotBeMetError(f"With what was measured, no repair was found. {reasons}")
         return odds.best_of(repairs)
 
     def _best_from(self, starts: Sequence[Start], site: Site, limit: Limit, share: float) -> Plan:
@@ -187,9 +190,9 @@ class _Repairs:
         return draft
 
     def _attempt(self, start: Start, site: Site, radius: float, limit: Limit) -> Plan:
-        deployment = self.deployment
+        deployment, demanding = self.deployment, self.diagnosis.batteries.allowed_for(site)
         draft = planning.plan(
-            _site_to_plan(site, deployment, forgetting(start.measured, self.relocated), radius),
+            _site_to_plan(demanding, deployment, forgetting(start.measured, self.relocated), radius),
             time_limit=max(limit.on_the_clock().seconds_left, LEAST_TIME_S),
             seed=self.seed,
             effort=limit.effort,
@@ -218,13 +221,14 @@ class _Repairs:
         measured = draft.measured
         if measured or self.supply.lost_pis:
             measured = (measured or Measured()).model_copy(update={"lost_pis": self.supply.lost_pis})
+        remarks = filter(None, (self.diagnosis.beyond_planning, self.diagnosis.batteries.statement))
         revised = replace(
             draft,
             nodes=tuple(replace(node, installed=stands(node)) for node in draft.nodes),
             revision=deployment.plan.revision + 1,
             measured=measured,
             work_order=work_order(deployment, draft, self.supply.faulty, misplaced, relocated),
-            notes=tuple(dict.fromkeys([*draft.notes, *standing_where_none_may(deployment)])),
+            notes=tuple(dict.fromkeys([*draft.notes, *standing_where_none_may(deployment), *remarks])),
         )
         if revised.partial:
             return revised

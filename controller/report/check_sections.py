@@ -99,6 +99,31 @@ FINDING_TABLES = {
         "Lifetime",
         [("Planned", "planned_hours", "{:,.1f} h"), ("At the measured drain", "measured_hours", "{:,.1f} h")],
     ),
+    "endurance": FindingTable(
+        "Endurance",
+        [
+            ("Planned", "planned_days", "{:,.0f} days"),
+            ("At the measured drain", "measured_days", "{:,.0f} days"),
+            ("At least", "least_days", "{:,.0f} days"),
+            ("At most", "most_days", "{:,.0f} days"),
+        ],
+    ),
+    "unique": FindingTable(
+        "Unique coverage",
+        [("Place", "place", "{}"), ("Planned sensors", "planned", "{}")],
+        "The sensors that reported someone at each target.",
+        subject="Target",
+    ),
+    "localization": FindingTable(
+        "Localization",
+        [
+            ("Place", "place", "{}"),
+            ("Stays", "stays", "{}"),
+            ("Weakest that is needed", "weakest_needed_dbm", "{:.0f} dBm"),
+        ],
+        "What a tag heard at each test point.",
+        subject="Test point",
+    ),
 }
 WITH_NO_TABLE = ("placement", "presence", "camera", "clock", "connectivity", "coverage", "links")
 

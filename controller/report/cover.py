@@ -57,7 +57,7 @@ def headline(verification: Verification, summary: Json) -> str:
 def particulars(verification: Verification) -> dict[str, object]:
     """For report.json. Dates are in Unix seconds, and null where there is no evidence of them."""
     deployment = verification.deployment
-    installed_s = [each.since_s for each in deployment.installations.values()]
+    installed_s = [each.since_s for each in deployment.installations.values() if not each.is_own]
     scope = verification.scope
     measured_s = [window.start_s for window in (scope.survey, scope.walk, scope.run) if window]
     return {
@@ -86,6 +86,8 @@ def cover_of(verification: Verification, report: Json) -> Cover:
     as_of = f"no node has reported{deployment.in_that_time}"
     if deployment.as_of_s:
         as_of = f"evidence up to {moment(deployment.as_of_s)}"
+    elif deployment.own_hardware:
+        as_of = "on the user's own measurements"
     nodes = counted(len(deployment.plan.nodes), "node")
 
     return Cover(
@@ -113,8 +115,12 @@ def _particulars(report: Json) -> Iterator[tuple[str, Text]]:
     )
 
     dates = report["dates"]
-    yield "Installed", text(_days(dates["installed_from_s"], dates["installed_to_s"]))
-    yield "Measured", text(_days(dates["measured_from_s"], dates["measured_to_s"]))
+    added_s = [each["added_s"] for each in report.get("own_measurements", ())]
+    if dates["installed_from_s"] or not added_s:
+        yield "Installed", text(_days(dates["installed_from_s"], dates["installed_to_s"]))
+        yield "Measured", text(_days(dates["measured_from_s"], dates["measured_to_s"]))
+    if added_s:
+        yield "Own data added", text(_days(min(added_s), max(added_s)))
     if issued_s := report.get("issued_s"):
         yield "Issued", text(_days(issued_s, issued_s))
 

@@ -20,6 +20,7 @@ from controller.report.document import (
     text,
 )
 from controller.verification import Verification
+from controller.verification.measurements.own import BY_USER
 from controller.verification.scope import moment
 from planner.core.wording import some_of
 
@@ -43,12 +44,37 @@ def opening_sections(verification: Verification, report: Json) -> Iterator[Block
 def closing_sections(
     verification: Verification, report: Json, pictures: Mapping[str, str]
 ) -> Iterator[Block]:
+    if files := report.get("own_measurements"):
+        yield from _own_measurements(verification, files)
     yield Heading("As built")
     if "as_built" in pictures:
         yield Picture(pictures["as_built"], "Map of the nodes where they were found")
     yield _as_built(verification, report["as_built"])
     yield from _losses(report["losses"])
     yield from _untested(verification)
+
+
+def _own_measurements(verification: Verification, files: list[Json]) -> Iterator[Block]:
+    yield Heading("The user's own measurements")
+    yield paragraph("meshproof did not make these. It judged them by the same limits as its own.")
+    rows: list[list[Piece]] = [
+        [
+            name(each["file"]),
+            moment(each["added_s"]),
+            f"{sum(each['readings'].values()):,}",
+            each["sha256"][:16],
+        ]
+        for each in files
+    ]
+    yield table(["File", "Added", "Readings", "SHA-256 begins"], rows)
+
+    rows = [
+        [check.name, text(name(some_of(subjects, MOST_SUBJECTS)))]
+        for check in verification.checks
+        if (subjects := [subject for subject, each in check.findings.items() if each.figures.get(BY_USER)])
+    ]
+    if rows:
+        yield table(["Check", "Rests on them for"], rows, ["Rests on them for"])
 
 
 def _since_acceptance(since: Json) -> Iterator[Block]:
@@ -87,7 +113,8 @@ def _as_built(verification: Verification, rows: list[Json]) -> Block:
         place = f"{x:.1f}, {y:.1f}" if site.frame.is_local else f"{y:.6f}, {x:.6f}"
         yield "Node", name(row["node"])
         yield "Device", text(name(row["device"]), ", gateway" if row["gateway"] else "")
-        yield "Pi", row["pi"] or "not installed"
+        is_own = row["node"] in verification.deployment.own_hardware
+        yield "Pi", "none: own hardware" if is_own else row["pi"] or "not installed"
         yield (
             "x, y" if site.frame.is_local else "Latitude, longitude",
             place + ("" if row["found"] else " (planned)"),

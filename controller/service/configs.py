@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from agent.protocol import Config, Epoch, Frame, LoadTest, Routing
 from controller.store.orders import Order
+from controller.verification.measurements.tag import TAG_REPORT_INTERVAL_S
 from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.site import Site
@@ -46,6 +47,9 @@ class Configs:
         if order.tx_dbm is not None:
             power = {"tx_dbm": order.tx_dbm, "tx_until_s": self._end_s, "tx_after_dbm": planned_dbm}
             config = config.model_copy(update=power)
+        if order.mode == "survey" and node is None and self._site.settings.localization:
+            interval_s = min(order.report_interval_s, TAG_REPORT_INTERVAL_S)  # any spare may be the tag
+            return config.model_copy(update={"report_interval_s": interval_s})
         if order.mode == "survey":
             return config
 

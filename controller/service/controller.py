@@ -84,6 +84,7 @@ class Controller:
         self.stop_claims = Claims(Leases(store.connection, "stops"))
         self.checkpoint_claims = Claims(Leases(store.connection, "checkpoints"))
         self.leg_claims = Claims(Leases(store.connection, "legs"))
+        self.point_claims = Claims(Leases(store.connection, "points"))
         self._publish = publish
         self._link_trouble = link_trouble
         self._clock_trouble = clock_trouble

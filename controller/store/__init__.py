@@ -25,6 +25,7 @@ from controller.store.filing import Filing
 from controller.store.hours import Hours
 from controller.store.ledger import AsBuilt, Ledger
 from controller.store.orders import Orders
+from controller.store.own_files import own_files, own_installations
 from controller.store.phasings import Phasings
 from controller.store.poses import Poses
 from controller.store.record_files import RecordError, is_read_only, journal_of, refuse_if_parted
@@ -158,10 +159,14 @@ class Store:
             extent = extent or self.extent()
             as_built = AsBuilt(self.ledger.entries(revision.site.frame, extent))
             mode_changes = [order.mode_change for order in self.orders.all(extent)]
-            spots = self.revisions.spots(revision).by_node
+            all_spots = self.revisions.spots(revision)
+            spots, own = all_spots.by_node, own_files(as_built, revision, all_spots)
             evidence = Evidence(
                 now_s=self.now_s(),
-                installations=installations_that_count(as_built, spots),
+                installations=installations_that_count(as_built, spots)
+                + own_installations(own, as_built, all_spots),
+                own=own,
+                tag_visits=tuple(as_built.tag_visits.values()),
                 visits=tuple(as_built.visits.values()),
                 walks=tuple(as_built.walks.values()),
                 mode_changes=tuple(
@@ -181,7 +186,7 @@ class Store:
             )
 
         near_walks = near_walks_by_device(revision.site, revision.plan, evidence)
-        return replace(evidence, reports=whole_reports(self.filing, extent, near_walks))
+        return replace(evidence, reports=whole_reports(self.filing, extent, near_walks, evidence.tag_visits))
 
     def take_in_older_record(self, site: Site) -> None:
         """Schema 3 kept no site and no verification, so the files beside it stand in for both."""

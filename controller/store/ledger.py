@@ -14,6 +14,7 @@ from controller.evidence import (
     Installation,
     Mask,
     Masking,
+    Measurements,
     Note,
     Pair,
     Position,
@@ -127,8 +128,10 @@ class AsBuilt:
         self.history: dict[str, list[Entry]] = defaultdict(list)
         self.spot_of: dict[str, str] = {}  # by device
         self.strays: dict[str, Entry] = {}  # by stray key: Pis that were put up at a stop that had one
-        self.visits: dict[str, Visit] = {}  # by action id, like the next
+        self.visits: dict[str, Visit] = {}  # by action id, like the next two
+        self.tag_visits: dict[str, Visit] = {}
         self.walks: dict[str, Walk] = {}
+        self.measurements: list[Entry] = []  # the user's own tables
         self.legs_done: set[str] = set()  # the keys of those that a walker has finished
         self.asked_for_picture: dict[str, Entry] = {}  # by device: the latest request since it was paired
         self._open: dict[str, Installation] = {}
@@ -175,14 +178,18 @@ class AsBuilt:
             self.walks[action.id] = entry.walk
             if action.leg_done:
                 self.legs_done.add(action.leg)
+        elif isinstance(action, Measurements):
+            self.measurements.append(entry)
         elif isinstance(action, VisitAction) and entry.position:
-            self.visits[action.id] = Visit(
+            visits = self.tag_visits if entry.device else self.visits
+            visits[action.id] = Visit(
                 action.checkpoint,
                 action.start_s,
                 action.end_s,
                 entry.position,
                 entry.revision,
                 action.installer,
+                entry.device,
             )
 
     def _stray(self, entry: Entry) -> None:

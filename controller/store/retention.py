@@ -57,7 +57,11 @@ def retire(store: Store, keep_days: float, archive: Path | None, frame: Frame) -
 def walked_spans(store: Store, frame: Frame, after_s: float = 0.0) -> Spans:
     """The times whose detections verdicts may read, each with `after_s` more."""
     as_built = AsBuilt(store.ledger.entries(frame))
-    walked: list[Visit | Walk] = [*as_built.visits.values(), *as_built.walks.values()]
+    walked: list[Visit | Walk] = [
+        *as_built.visits.values(),
+        *as_built.tag_visits.values(),
+        *as_built.walks.values(),
+    ]
     return Spans([(each.start_s - NEAR_WALK_S, each.end_s + NEAR_WALK_S + after_s) for each in walked])
 
 

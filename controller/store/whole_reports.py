@@ -1,8 +1,8 @@
-"""The reports that verdicts need whole, beside the summaries: detections near walks, and each Pi's last."""
+"""The reports that verdicts need whole, beside the summaries: what tells of walks, and each Pi's last."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from controller.evidence import Received, collector_paused
+from controller.evidence import Received, Visit, collector_paused
 from controller.store.extent import Extent
 from controller.store.filing import Filing, parsed
 from controller.store.packs import Stored
@@ -13,7 +13,9 @@ UNTIMED_FOR_S = 6 * 3600.0  # how long after a walk a Pi whose clock was not set
 
 
 @collector_paused()
-def whole_reports(filing: Filing, extent: Extent, near_walks: Mapping[str, Spans]) -> tuple[Received, ...]:
+def whole_reports(
+    filing: Filing, extent: Extent, near_walks: Mapping[str, Spans], tag_visits: Sequence[Visit] = ()
+) -> tuple[Received, ...]:
     """In the order of their arrival. `near_walks` is by device."""
     reports: dict[int, Received] = {}
     for device in filing.devices():
@@ -23,6 +25,9 @@ def whole_reports(filing: Filing, extent: Extent, near_walks: Mapping[str, Spans
         rows = [row for kind in ("status", *SEEN) if (row := filing.last(device, kind, extent))]
         for start_s, end_s in walks:
             rows += filing.between(device, start_s, end_s, extent, SEEN)
+        stays = Spans([(each.start_s, each.end_s + 1) for each in tag_visits if each.tag == device])
+        for start_s, end_s in stays.rows.tolist():
+            rows += filing.between(device, start_s, end_s, extent, ["probes"])
         for start_s, end_s in after_walks:
             untimed = filing.between(device, start_s, end_s, extent, SEEN, only_untimed=True)
             rows += [*untimed, *_anchors(filing, untimed, extent)]

@@ -10,9 +10,10 @@ import numpy as np
 
 from controller.verification.checks.coverage import Coverage
 from controller.verification.measurements.deployment import Deployment, Window
+from controller.verification.measurements.own import BY_USER
 from controller.verification.measurements.result import Check
 from controller.verification.measurements.work_phase import WorkPhase
-from planner.core.wording import counted
+from planner.core.wording import counted, listed
 
 
 class Gap(NamedTuple):
@@ -36,12 +37,19 @@ class Scope:
     walked_s: int = 0  # of continuous walks
     phase: WorkPhase | None = None
     not_yet_due: tuple[str, ...] = ()  # in that phase
+    own_files: tuple[str, ...] = ()  # the names of the user's own tables
+    own_checks: tuple[str, ...] = ()  # and the checks that rest on them
 
     def sentences(self) -> Iterator[str]:
         if self.phase:
             before = f" and the {len(self.phase.earlier):,} before them" if self.phase.earlier else ""
             yield f"{self.phase.title} is judged on its {counted(len(self.phase.nodes), 'node')}{before}."
         yield from self.not_yet_due
+        if self.own_checks:
+            yield (
+                f"The user's own measurements ({listed(self.own_files)}) count in "
+                f"{', '.join(self.own_checks)}. meshproof did not make them, and takes them on trust."
+            )
         if self.since_s is not None:
             yield f"Signs of life, links, clocks and the schedule count only from {moment(self.since_s)}."
         if self.alive_s is not None:
@@ -83,7 +91,8 @@ def scope_of(
     checks: Mapping[str, Check], deployment: Deployment, coverage: Coverage, not_yet_due: tuple[str, ...]
 ) -> Scope:
     surveys = deployment.probing_windows() if "links" in checks else []
-    visits = {trial.visit for camera in coverage.walk.cameras.values() for trial in camera.visited.trials}
+    cameras = (each for node, each in coverage.walk.cameras.items() if node not in deployment.own_hardware)
+    visits = {trial.visit for camera in cameras for trial in camera.visited.trials}
     walked_s = coverage.walk.fit.estimate.path.time_s
     times_s = [*walked_s.tolist(), *(time_s for each in visits for time_s in (each.start_s, each.end_s))]
     walk = Window(min(times_s), max(times_s)) if times_s else None
@@ -97,12 +106,14 @@ def scope_of(
         walked_s=len(walked_s),
         phase=deployment.phase,
         not_yet_due=not_yet_due,
+        own_files=tuple(dict.fromkeys(file.name for file in deployment.evidence.own)),
+        own_checks=tuple(name for name, check in checks.items() if check.figures.get(BY_USER)),
         largest_gap=max((gap for gap in _largest_gaps(coverage) if gap.share), default=None),
     )
 
 
 def _alive_s(checks: list[Check]) -> float | None:
-    if any(check.verdict != "pass" for check in checks):
+    if any(check.verdict != "pass" or check.figures.get(BY_USER) for check in checks):
         return None
     return min(float(each.figures["alive_s"] or 0) for check in checks for each in check.findings.values())
 

@@ -18,7 +18,8 @@ Json = dict[str, Any]
 def since_acceptance(fresh: Verification, accepted: Mapping[str, Any]) -> Json:
     """`fresh` counted only recent evidence, and `accepted` is the JSON of the verification that passed."""
     site, plan, evidence = fresh.deployment.site, fresh.deployment.plan, fresh.deployment.evidence
-    accepted_s: float = accepted["as_of_s"]
+    # A site of the user's own hardware has no report to go by.
+    accepted_s: float = accepted["as_of_s"] or max(each["added_s"] for each in accepted["own_measurements"])
     afterwards = Deployment(site, plan, evidence, accepted_s)
     lately = Deployment(site, plan, evidence, max(accepted_s, fresh.deployment.since_s or accepted_s))
 

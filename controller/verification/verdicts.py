@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
-from agent.protocol import Detections
+from agent.protocol import Detections, Interval
 from controller.evidence import Checkpoint, Evidence, Leg, Position, collector_paused
 from controller.verification.checks.camera import check_cameras
 from controller.verification.checks.capacity import check_capacity
@@ -13,17 +13,22 @@ from controller.verification.checks.clock import check_clocks
 from controller.verification.checks.connectivity import Network, check_connectivity
 from controller.verification.checks.coverage import Coverage, check_coverage
 from controller.verification.checks.delivery import check_delivery
+from controller.verification.checks.endurance import check_endurance
 from controller.verification.checks.lifetime import check_lifetime, planned_hours
 from controller.verification.checks.links import check_links
+from controller.verification.checks.localization import Localization, check_localization
+from controller.verification.checks.own_hardware import credited, with_own_hardware
 from controller.verification.checks.phase_network import PhaseNetwork
 from controller.verification.checks.placement import NO_HEIGHT, check_placement
 from controller.verification.checks.presence import check_presence, present
 from controller.verification.checks.routes import check_routes, on_first_routes
 from controller.verification.checks.schedule import check_schedule
 from controller.verification.checks.tdma import check_tdma
-from controller.verification.checks.unmeasured import unmeasured_checks
+from controller.verification.checks.unique import Uniqueness, check_unique
 from controller.verification.measurements.deployment import Deployment, Doubts, Pair
 from controller.verification.measurements.link_quality import MeasuredLink, measure_links
+from controller.verification.measurements.own import files_json
+from controller.verification.measurements.points import VISIT_AGAIN
 from controller.verification.measurements.positions import found_at
 from controller.verification.measurements.radio_model import (
     LinkTable,
@@ -57,6 +62,8 @@ class Verification:
     network: Network
     link_tables: Mapping[str, LinkTable]
     coverage: Coverage
+    uniqueness: Uniqueness
+    localization: Localization | None
     not_yet_due: tuple[str, ...] = ()  # of a phase, in sentences
 
     @property
@@ -103,6 +110,17 @@ class Verification:
             goals += goals_to_retry(self.walk, coverage.nodes)
         return legs_through(self.walk, goals)
 
+    @property
+    def open_points(self) -> list[str]:
+        """The ids of the targets and test points at which a further visit may settle something."""
+        findings = (each for check in self.checks for each in check.findings.items())
+        return [point for point, finding in findings if finding.figures.get(VISIT_AGAIN)]
+
+    @property
+    def masks(self) -> dict[str, list[Interval]]:
+        """By camera: the masks with which `unique` would tell more targets apart."""
+        return self.uniqueness.masks if "unique" in self.by_name else {}
+
     def _to_place(self) -> set[str]:
         """No walk gives a height."""
         findings = self.by_name["placement"].findings
@@ -141,6 +159,9 @@ class Verification:
             "checks": [check.to_json() for check in self.checks],
             "revisit": [asdict(checkpoint) for checkpoint in self.revisit],
             "further_walk": [asdict(leg) for leg in self.further_walk],
+            "open_points": None if self.phase and self.phase.number < self.phase.count else self.open_points,
+            "masks": self.masks,
+            "own_measurements": files_json(deployment.evidence.own),
             "poses": [self._pose_json(node, pose) for node, pose in self.walk.fit.poses.items()],
         }
 
@@ -190,6 +211,13 @@ def verify(
     coverage = Coverage(WalkResult(whole, doubts, fit))
     if coverage.walk.samples.parts:
         checks.append(check_coverage(coverage, doubts))
+    uniqueness = Uniqueness(coverage.walk)
+    if uniqueness.tables:
+        checks.append(check_unique(uniqueness))
+    localization = None
+    if wanted := site.settings.localization:
+        localization = Localization(whole, doubts, wanted)
+        checks.append(check_localization(localization))
 
     links = measure_links(deployment, doubts)
     tables = link_tables(
@@ -198,23 +226,44 @@ def verify(
     network = (PhaseNetwork if phase else Network)(deployment, doubts, links, weak_radios(deployment, tables))
     if deployment.planned_links:
         checks.append(check_links(network, doubts, predicted_dbm(tables)))
-    if len(deployment.plan.nodes) > 1:
+    if len(deployment.plan.nodes) > 1 and (site.settings.routes or not deployment.links_are_optional):
         checks.append(check_connectivity(network))
 
     checks += _check_the_run(deployment, doubts, network)
     is_linked = phase is None or bool(deployment.planned_links)  # a first phase may be the gateway alone
-    if is_linked and (capacity_kbps := site.settings.network.capacity_kbps):
+    has_a_source = not all(node.gateway for node in deployment.plan.nodes)
+    if is_linked and has_a_source and (capacity_kbps := site.settings.network.capacity_kbps):
         checks.append(check_capacity(whole, capacity_kbps))
     if hours := planned_hours(deployment):
         checks.append(check_lifetime(whole, hours, doubts.absent))
-    checks += unmeasured_checks(site, plan)
+    if endurance := check_endurance(whole, doubts.absent):
+        checks.append(endurance)
+    checks = [*with_own_hardware(checks, deployment), *_unplanned_checks(site, plan)]
 
     checks = with_what_is_known(checks, coverage, network)
     not_yet_due: tuple[str, ...] = ()
     if phase and isinstance(network, PhaseNetwork):
         checks, not_yet_due = as_of_a_phase(checks, phase, coverage, network)
     checks = [stated(check, deployment, coverage) for check in checks]
-    return Verification(tuple(checks), deployment, doubts, network, tables, coverage, not_yet_due)
+    checks = [credited(check, deployment, links) for check in checks]
+    return Verification(
+        tuple(checks), deployment, doubts, network, tables, coverage, uniqueness, localization, not_yet_due
+    )
+
+
+def _unplanned_checks(site: Site, plan: Plan) -> list[Check]:
+    """A table added to the site file after planning, or a plan drawn by hand, may leave nothing to test."""
+    tables = (("schedule", site.settings.schedule, plan.schedule), ("tdma", site.settings.tdma, plan.tdma))
+    return [
+        Check(
+            name,
+            "not_tested",
+            f"The site file has a [{name}] table, but the plan was made without it.",
+            advice="Run `meshproof replan`, and then run the network under the new revision.",
+        )
+        for name, asked, planned in tables
+        if asked is not None and planned is None
+    ]
 
 
 def _check_the_run(deployment: Deployment, doubts: Doubts, network: Network) -> list[Check]:

@@ -24,6 +24,7 @@ from controller.web import (
     pages,
     people_api,
     phases_api,
+    points_api,
     setup,
     walk_api,
 )
@@ -63,6 +64,7 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
         installer_api,
         phases_api,
         walk_api,
+        points_api,
         operator_api,
         camera_api,
         people_api,

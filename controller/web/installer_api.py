@@ -21,6 +21,7 @@ from controller.web.jobs_api import own_job
 from controller.web.shapes import Json
 from planner.core.errors import InputError
 from planner.core.wording import shown
+from planner.model.unique import wants_unique
 
 routes = Blueprint("installer", __name__)
 
@@ -39,7 +40,7 @@ def start_session() -> Response:
 @open_to("installer")
 def status() -> Json:
     now, core = situation(), controller()
-    claims = core.stop_claims, core.checkpoint_claims, core.leg_claims
+    claims = core.stop_claims, core.checkpoint_claims, core.leg_claims, core.point_claims
     board = board_of(core.store, now)
     states = Counter(stop.state for stop in now.stops.values())
     return {
@@ -62,6 +63,7 @@ def status() -> Json:
             "all": len(now.stops),
             **{state: states[state] for state in ("todo", "mounted", "blocked", "done")},
         },
+        "has_points": bool(now.layout.site.settings.localization) or wants_unique(now.layout.site),
         "devices": len(core.credentials.devices()),
         "reports": core.store.reports.total(),
         "detections": core.store.detections.version(),

@@ -41,6 +41,7 @@ COMMANDS = {
     "backup": "Copy the record, and the keys if asked.",
     "compact": "Compress the record, and archive old reports if the site asks.",
     "revoke": "Shut out a Pi, or replace a token.",
+    "measurements": "Add your own measurements, for hardware that runs no agent.",
     "verify": "Judge the deployment on its evidence, and write the report.",
     "compare": "Show what changed between two runs, beyond chance.",
     "calibrate": "Fit models and safe ranges to measurements.",

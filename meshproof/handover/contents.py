@@ -31,7 +31,7 @@ SETTINGS_LEFT_OUT = {
 # The fields of `Evidence`. The last three are cut down further.
 EVIDENCE_KEPT = (
     "now_s", "installations", "visits", "walks", "mode_changes", "simulated", "blocked", "blocked_nodes",
-    "listening", "cloned", "set_aside", "reports", "summaries", "matches",
+    "listening", "cloned", "set_aside", "tag_visits", "own", "reports", "summaries", "matches",
 )  # fmt: skip
 EVIDENCE_LEFT_OUT: dict[str, str] = {}
 
@@ -43,9 +43,12 @@ SUMMARIES_KEPT = (
 SUMMARIES_LEFT_OUT: dict[str, str] = {}
 
 # Of the few reports that verdicts read whole: by kind, the fields that are kept.
-REPORTS_KEPT = {"status": ("camera", "tx_dbm"), "detections": ("source", "watched")}
+REPORTS_KEPT = {
+    "status": ("camera", "tx_dbm"),
+    "detections": ("source", "watched"),
+    "probes": ("first_number", "sent_times_s", "listening", "heard"),  # only a tag's, at the test points
+}
 REPORTS_LEFT_OUT = {
-    "probes": "the summaries count them",
     "wake": "the summaries have the times",
     "picture": "it may show people",
 }

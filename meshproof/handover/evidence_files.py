@@ -118,7 +118,13 @@ def _cut_down(verification: Verification) -> Evidence:
         for own in deployment.summaries.values()
         for each in own
     )
-    reports = (each for each in deployment.evidence.reports if each.report.body.kind in contents.REPORTS_KEPT)
+    tags = {visit.tag for visit in deployment.evidence.tag_visits}
+    reports = (
+        each
+        for each in deployment.evidence.reports
+        if each.report.body.kind in contents.REPORTS_KEPT
+        if each.report.body.kind != "probes" or each.device in tags
+    )
     return replace(
         deployment.evidence,
         summaries=tuple(summaries),

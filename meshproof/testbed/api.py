@@ -24,6 +24,9 @@ class Api:
     def post(self, path: str, body: Json) -> Json:
         return self._call("POST", path, body)
 
+    def put(self, path: str, body: Json) -> Json:
+        return self._call("PUT", path, body)
+
     def _call(self, method: str, path: str, body: Json | None) -> Json:
         try:
             response = self._client.request(method, API + path, json=body, headers=self._headers)

@@ -18,12 +18,13 @@ MOST_WATCHED = 500  # Python on Windows can wait for 512 sockets, and not for no
 class Fleet:
     def __init__(self, world: World, station: Station) -> None:
         self.mounted: dict[str, MountedPi] = {}  # by node
+        self.carried: list[MountedPi] = []
         self._world = world
         self._station = station
 
     @property
     def running(self) -> list[MountedPi]:
-        return [mounted for mounted in self.mounted.values() if mounted.agent]
+        return [mounted for mounted in (*self.mounted.values(), *self.carried) if mounted.agent]
 
     def run_for(self, duration_s: float) -> None:
         end_s = self._world.now_s + duration_s
@@ -49,7 +50,7 @@ class Fleet:
         air.laptop_is_everywhere = before
 
     def close(self) -> None:
-        for mounted in self.mounted.values():
+        for mounted in self.running:
             mounted.switch_off()
 
     def _tick(self, end_s: float) -> None:

@@ -12,7 +12,6 @@ from controller.replanning import replan
 from controller.service.judging import judge_now
 from controller.store import Store
 from controller.verification import Verification
-from controller.verification.checks.unmeasured import unmeasurable_checks
 from meshproof.testbed.crew.checkpoints import CheckpointWalk
 from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
 from meshproof.testbed.crew.field import Field, Walk
@@ -66,24 +65,25 @@ class Rehearsal(Generic[Opened]):
 
     @property
     def needs_no_repair(self) -> bool:
-        """Whether all has passed that the field can measure."""
-        unmeasurable = {check.name for check in unmeasurable_checks(self.site)}
-        checks = self.rounds[-1].verification.checks
-        return all(each.verdict == "pass" or each.name in unmeasurable for each in checks)
+        return self.rounds[-1].verification.verdict == "pass"
 
     def deploy(self) -> Round:
         """Carry out the plan in the site's folder. Only the first deployment suffers the faults.
 
         Where nothing fails but the walk has left places open, the installers go back to those: along legs
         while there are any, and then to checkpoints. A fault in a view often takes a second walk to prove,
-        so with one they go back whatever else has failed.
+        so with one they go back whatever else has failed. The operator first sets the masks that `unique`
+        asks for.
         """
         is_first = not self.rounds
         done = self._measure(self._way, self.saboteur if is_first else None)
         further = 0 if is_first and self.saboteur.sends_walker_home else MOST_FURTHER_WALKS
         for way in dict.fromkeys([self._way, CheckpointWalk]):
             for _ in range(further):
-                if not self._leaves_open(done.verification, way):
+                masks = {} if is_first and self.saboteur.keeps_masks_off else done.verification.masks
+                if masks:
+                    self.field.set_masks(masks)
+                elif not self._leaves_open(done.verification, way):
                     break
                 self.field.progress("The walk has left some places open, so the phones ask for another.")
                 done = self._measure(way, None, done.walks)
@@ -92,11 +92,12 @@ class Rehearsal(Generic[Opened]):
         return done
 
     def _leaves_open(self, verification: Verification, way: type[Walk]) -> bool:
-        is_open = verification.verdict == "not_tested"
-        if not self.rounds and self.saboteur.spoils_a_view:
-            is_open = is_open or verification.by_name["coverage"].verdict == "not_tested"
-        if not is_open:
+        untested = {check.name for check in verification.checks if check.verdict == "not_tested"}
+        is_slow_to_fail = not self.rounds and untested & self.saboteur.slow_to_fail
+        if not (verification.verdict == "not_tested" or is_slow_to_fail):
             return False
+        if verification.open_points and way is self._way:
+            return True
         return self.field.has_legs_to_walk if way is LegWalk else bool(verification.revisit)
 
     def _measure(self, way: type[Walk], saboteur: Saboteur | None, before: Sequence[Walk] = ()) -> Round:
@@ -115,6 +116,10 @@ class Rehearsal(Generic[Opened]):
         last = self.rounds[-1]
         used_ids = {node for each in self.rounds for node in each.plan.by_id}
         search = {"seed": self.world.seed, "effort": REPLAN_EFFORT}
+        if last.verification.masks:  # `replan` would only ask for these
+            self.field.set_masks(last.verification.masks)
+            return last.plan
+
         plan = replan(self.site, last.plan, last.evidence, **search, reserved_ids=used_ids, progress=progress)
         if plan.partial:
             raise CannotBeMetError(" ".join(plan.unmet))

@@ -8,13 +8,12 @@ from controller.calibration import calibration_from
 from controller.replanning import describe
 from controller.report import write_report
 from controller.verification import Verdict, Verification
-from controller.verification.checks.unmeasured import unmeasurable_checks
 from meshproof.testbed.rehearsal import MOST_REPAIRS, Rehearsal
 from meshproof.testbed.station import ServedStation
 from meshproof.testbed.workspace import Workspace
 from planner.core.errors import CannotBeMetError
 from planner.core.progress import Progress
-from planner.core.wording import counted, listed
+from planner.core.wording import counted
 
 TRUTH_FORMAT = 1
 TASKS_SHOWN = 12
@@ -29,10 +28,6 @@ class Story:
     notice: str = ""  # where the plan is not the user's own
 
     def tell(self, repair: bool) -> Verdict:
-        unmeasurable = [check.name for check in unmeasurable_checks(self.rehearsal.site)]
-        if unmeasurable:
-            self.progress(f"Nothing in the field measures {listed(unmeasurable)}, so this site cannot pass.")
-
         verdict = self._deploy()
         if not repair:
             return verdict

@@ -13,13 +13,18 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import maximum_flow
 
+from agent.protocol import is_masked
+from meshproof.testbed.devices.battery import required_days
 from meshproof.testbed.devices.pi import MountedPi
+from meshproof.testbed.devices.tag import is_anchor, levels_at_dbm
 from meshproof.testbed.world import World, propagation
-from meshproof.testbed.world.ground import Floats, bearing_deg
+from meshproof.testbed.world.ground import Floats, bearing_deg, directions
 from meshproof.testbed.world.optics import View
+from meshproof.testbed.world.people import PACING_RADIUS_M
 from planner.model.plan import Plan
 from planner.model.requirement import Requirement
 from planner.model.slots import holds_in_every_slot
+from planner.radio.prediction import points_to_locate
 
 SAMPLE_POINTS = 20_000
 
@@ -32,6 +37,10 @@ BEYOND_STATED_M = 1.0  # where `[verify]` says how far beyond its tolerance a no
 HEIGHT_MARGIN_M, HEIGHT_MARGIN_SHARE = 0.6, 0.2
 LATE_SHARE = 0.2
 UPLINK_LOSS = 0.5
+LEVEL_MARGIN_DB = 3.0
+TAG_DELIVERY = 0.25
+LIFETIME_MARGIN = 0.1
+SEEN_CHANCE, UNSEEN_CHANCE = 0.5, 0.02  # that one look finds a walker
 LIMIT_FACTOR = 2.0  # times what `[verify]` allows
 
 
@@ -68,6 +77,8 @@ def breaches(world: World, plan: Plan, mounted: Mapping[str, MountedPi]) -> list
         *(Breach(check, f"{pi.node.id} {flaw}") for pi in alive for check, flaw in _flaws(world, plan, pi)),
         *(Breach("coverage", shortfall) for shortfall in _shortfalls_by_slot(world, plan, alive)),
         *(Breach("connectivity", shortfall) for shortfall in _network_shortfalls(world, alive)),
+        *(Breach("localization", shortfall) for shortfall in _deaf_points(world, alive)),
+        *(Breach("unique", shortfall) for shortfall in _confused_targets(world, alive)),
     ]
 
 
@@ -103,8 +114,45 @@ def _flaws(world: World, plan: Plan, pi: MountedPi) -> Iterator[tuple[str, str]]
         yield "routes", "takes none of its routes"
     if is_prompt and defects.uplink_loss > UPLINK_LOSS:
         yield "delivery", f"loses {defects.uplink_loss:.0%} of its batches"
-    if 1 / defects.battery_share > 1 + LIMIT_FACTOR * rules.max_extra_drain:
+    if pi.power.mote_days < (1 - LIFETIME_MARGIN) * (required_days(world.site) or 0):
+        yield "endurance", f"will last {pi.power.mote_days:,.0f} days"
+    is_mote = world.site.devices[node.device].current is not None
+    if not is_mote and 1 / defects.battery_share > 1 + LIMIT_FACTOR * rules.max_extra_drain:
         yield "lifetime", f"has {defects.battery_share:.0%} of its rated battery"
+
+
+def _deaf_points(world: World, alive: Sequence[MountedPi]) -> Iterator[str]:
+    if (wanted := world.site.settings.localization) is None:
+        return
+
+    anchors = [pi for pi in alive if is_anchor(world.site, pi.node)]
+    least_dbm = propagation.level_for_dbm(TAG_DELIVERY)
+    if wanted.min_rssi_dbm is not None:
+        least_dbm = max(least_dbm, wanted.min_rssi_dbm - LEVEL_MARGIN_DB)
+    for x_m, y_m in points_to_locate(world.site).tolist():
+        if (heard := int((levels_at_dbm(world, (x_m, y_m), anchors) >= least_dbm).sum())) < wanted.anchors:
+            yield f"a tag at {world.site.frame.describe(x_m, y_m)} hears {heard} of {wanted.anchors} anchors"
+
+
+def _confused_targets(world: World, alive: Sequence[MountedPi]) -> Iterator[str]:
+    """Those that every camera plainly sees both of, or neither, wherever someone stands within a pace."""
+    site = world.site
+    paces_m = PACING_RADIUS_M * np.vstack([(0, 0), directions(np.arange(0.0, 360.0, 90.0))])
+    for requirement in (each for each in site.requirements if each.unique):
+        points = requirement.points[requirement.point_k > 0]
+        places = (points[:, None] + paces_m).reshape(-1, 2)
+        chances = np.zeros((len(points), len(paces_m), len(alive)))
+        for column, pi in enumerate(alive):
+            if pi.camera and site.devices[pi.node.device].counts_for(requirement.sensor):
+                distances_m, bearings_deg = pi.camera.view.sightings(places)
+                is_open = [not is_masked(each, pi.camera.masks) for each in bearings_deg.tolist()]
+                chances[..., column] = (pi.camera.view.chance(distances_m) * is_open).reshape(len(points), -1)
+
+        seen, unseen = chances.min(axis=1) >= SEEN_CHANCE, chances.max(axis=1) <= UNSEEN_CHANCE
+        for one, other in combinations(range(len(points)), 2):
+            if ((seen[one] & seen[other]) | (unseen[one] & unseen[other])).all() and seen[one].any():
+                both = " and ".join(site.frame.describe(*points[row]) for row in (one, other))
+                yield f"the same cameras see the targets at {both}"
 
 
 def _shortfalls_by_slot(world: World, plan: Plan, alive: Sequence[MountedPi]) -> Iterator[str]:
@@ -158,6 +206,13 @@ def _network_shortfalls(world: World, alive: Sequence[MountedPi]) -> Iterator[st
     delivers = propagation.delivery(world.air.levels_dbm([pi.radio.antenna for pi in alive])) >= LINK_DELIVERY
     graph = nx.from_numpy_array(delivers & delivers.T)
     gateways = [index for index, pi in enumerate(alive) if pi.node.gateway]
+    if not gateways and (world.site.settings.routes or world.site.settings.localization):
+        for route in world.site.settings.routes:  # nothing else need be connected
+            at = {pi.node.id: index for index, pi in enumerate(alive)}
+            reached = nx.node_connected_component(graph, at[route.source]) if route.source in at else set()
+            if not any(at.get(end) in reached for end in route.to):
+                yield f"{route.source} has no route to {' or '.join(route.to)}"
+        return
     if not gateways:
         cut = nx.edge_connectivity if network.disjoint == "link" else nx.node_connectivity
         if not nx.is_connected(graph):

@@ -13,6 +13,16 @@ class BlindSector(BaseModel):
     beyond_m: float = 0.0
 
 
+class AnchorsAt(BaseModel):
+    """The anchors that a tag surely heard at a test point (in site metres), and those that it did not."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    xy: tuple[float, float]
+    heard: tuple[str, ...] = ()
+    unheard: tuple[str, ...] = ()
+
+
 class Measured(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -23,3 +33,4 @@ class Measured(BaseModel):
     blind: dict[str, tuple[BlindSector, ...]] = {}  # by node
     obstacles: tuple[tuple[tuple[float, float], ...], ...] = ()  # outlines the map lacks, in site metres
     lost_pis: dict[str, tuple[str, ...]] = {}  # by device: those found faulty, which its stock still counts
+    anchors_at: tuple[AnchorsAt, ...] = ()

@@ -1,7 +1,7 @@
 """What the radio model expects of a plan's links, and of its anchors at the test points."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import shapely
@@ -14,6 +14,7 @@ from planner.radio.channel import Channel
 from planner.radio.links import SLACK_M, past_no_link
 
 _POINTS_AT_ONCE = 200
+_SAME_POINT_M = 0.05
 
 
 def channel_among(site: Site, nodes: Sequence[Node]) -> Channel:
@@ -89,4 +90,14 @@ def anchors_heard(site: Site, nodes: Sequence[Node], points: Floats) -> Bools:
             pairs = pairs[levels_dbm >= wanted.min_rssi_dbm - SLACK_DB]
         pairs = past_no_link(site, xy, tolerance_m, pairs)
         heard[pairs[:, 1] - len(nodes), pairs[:, 0]] = True
+    _as_measured(heard, site, {nodes[at].id: at for at in anchors.tolist()}, points)
     return heard
+
+
+def _as_measured(heard: Bools, site: Site, columns: Mapping[str, int], points: Floats) -> None:
+    """What a tag really heard overrides the model."""
+    for found in site.measured.anchors_at if site.measured else ():
+        rows = np.hypot(*(points - found.xy).T) <= _SAME_POINT_M
+        for nodes, is_heard in ((found.heard, True), (found.unheard, False)):
+            for node in filter(columns.__contains__, nodes):
+                heard[rows, columns[node]] = is_heard

@@ -26,6 +26,9 @@ class VerifySettings(Section):
     max_delay_s: float = Field(20.0, gt=0)
     min_reports: float = Field(0.95, gt=0, lt=1)  # the share that must arrive, and in time
     max_extra_drain: float = Field(0.2, gt=0)
+    min_lifetime_days: float | None = Field(
+        None, gt=0
+    )  # by default that of `[network]`, which is planned for
 
     def quiet_interval_s(self, report_interval_s: float = USUAL_REPORT_INTERVAL_S) -> float:
         """Between a node's reports in a run, while nothing changes. A quicker pace shortens it in step."""

@@ -45,6 +45,7 @@ STEPS = [
     ["provision", SITE, "--out", "cards", "--count", "2", "--card", "bootfs", "--mosquitto"],
     ["revoke", SITE, "--device", "pi-0002", "--token", "installer"],
     ["rehearse", SITE, "--out", "rehearsal", "--cameras", "direct"],
+    ["measurements", REHEARSED, "--blank", "blank"],
     ["verify", REHEARSED],
     ["export", REHEARSED, "--to", "handover", "-o", "handover é.zip"],
     ["verify", "handover é.zip"],

@@ -183,7 +183,8 @@ def check_coverage(coverage: Coverage, doubts: Doubts) -> Check:
         untested = max(each.shares()["untested"] for each in coverage.judged)
         reason = f"{untested:.1%} of what must be seen is untested."
         reason += f" {summary(unsure)}" if unsure else " A longer range than planned may yet cover it."
-        if not (walk.deployment.evidence.visits or walk.deployment.evidence.walks):
+        evidence = walk.deployment.evidence
+        if not (evidence.visits or evidence.walks or walk.deployment.own.all_of("sighting")):
             reason = "Nobody has done the walk test."
         advice = "In survey mode, walk the legs that the phones show, or visit their checkpoints."
         if coverage.is_likely_short:

@@ -50,6 +50,8 @@ class _Arrivals:
         self.deployment = deployment
         self.doubts = doubts
         self.limit_s = deployment.rules.max_delay_s + deployment.route_wait_s
+        # Where the plan promises no way to the laptop, a report has to wait until someone brings that.
+        self.is_prompt = not deployment.links_are_optional
 
         # Reports from before this revision's last node stood had no finished network to cross.
         revision = deployment.plan.revision
@@ -75,19 +77,22 @@ class _Arrivals:
         awake_s = received_s - made_s - self.deployment.sleep(node).seconds_within(made_s, received_s)
 
         reports, missing = int(rounds.reports.sum()), _missing(rounds)
-        late = int((delays_s > self.limit_s).sum())
+        late = int((delays_s > self.limit_s).sum()) if self.is_prompt else 0
         expected = reports + missing
         figures = {
             "reports": reports,
             "missing": missing,
             "late": late,
-            "held_by_outages": int(timed_reports[awake_s > self.limit_s].sum()) - late,
+            "held_by_outages": int(timed_reports[awake_s > self.limit_s].sum()) - late
+            if self.is_prompt
+            else 0,
             "dropped": int(history.table(Outboxes).dropped.max(initial=0)),
             "delay_95_s": float(np.quantile(delays_s, 0.95)) if len(delays_s) else None,
         }
 
         stuck_s = float(self._waited_s(node, history.last_received_s or history.since_s, self.window.end_s))
-        if stuck_s > rules.max_silence_s + self.deployment.route_wait_s and self._runs_this_revision():
+        is_stuck = self.is_prompt and stuck_s > rules.max_silence_s + self.deployment.route_wait_s
+        if is_stuck and self._runs_this_revision():
             return Finding(
                 "fail", f"is alive, but none of its reports has come for {stuck_s:,.0f} s", figures
             )

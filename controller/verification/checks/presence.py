@@ -38,15 +38,16 @@ def check_presence(deployment: Deployment) -> Check:
     for node in _out_of_earshot(deployment, silent, alive):
         findings[node.id] = Finding("not_tested", "is silent, but may be out of every live node's range")
 
+    has_a_pi = not deployment.own_hardware.issuperset(findings)
     check = check_of_nodes(
         "presence",
         findings,
-        passed=f"{counted(len(findings), 'node')} alive, with no report overdue.",
+        passed=f"{counted(len(findings), 'node')} alive{', with no report overdue' if has_a_pi else ''}.",
         fix="Check the power and card of each, or replace the Pi: `meshproof replan` writes the work order.",
         retry="Install and switch on what is missing, with `meshproof serve` running, and verify again in a "
         "minute. If a node stays silent, settle `links`.",
     )
-    return _unless_all_silent(deployment, check) if check.verdict == "pass" else check
+    return _unless_all_silent(deployment, check) if check.verdict == "pass" and has_a_pi else check
 
 
 def present(findings: Mapping[str, Finding]) -> set[str]:
@@ -76,6 +77,10 @@ def _unless_all_silent(deployment: Deployment, check: Check) -> Check:
 def _judge(deployment: Deployment, node: Node, heard_s: float) -> Finding:
     if node.id not in deployment.histories:
         return Finding("not_tested", "is not installed")
+    if node.id in deployment.own_hardware:
+        if deployment.own.show_alive(node.id):
+            return Finding("pass", "sent, heard or reported something")
+        return Finding("not_tested", f"has no reading that shows it at work{deployment.in_that_time}")
     if deployment.as_of_s is None:
         return Finding("not_tested", f"has not reported{deployment.in_that_time}, and nor has any other node")
 

@@ -16,6 +16,7 @@ from controller.evidence import Evidence, Installation, Received, Summary, is_ti
 from controller.verification.measurements.history import History
 from controller.verification.measurements.log import Log, by_device
 from controller.verification.measurements.near_walks import near_walks_by_device
+from controller.verification.measurements.own import OwnReadings
 from controller.verification.measurements.period import Period, PlanTimes
 from controller.verification.measurements.spans import Floats, Spans
 from controller.verification.measurements.summarising import DeviceReports, summarise
@@ -49,10 +50,13 @@ def spells_within(windows: Sequence[Window], spells_s: Floats) -> NDArray[np.boo
 
 
 def rules_of(site: Site) -> VerifySettings:
-    """A least RSSI that the plan was made for binds the field too, unless `[verify]` states its own."""
+    """The least RSSI and lifetime that were planned for bind the field too, unless `[verify]` has its own."""
     rules, floor_dbm = site.settings.verify, site.settings.radio.floor_dbm
-    inherits = rules.min_rssi_dbm is None and floor_dbm > -math.inf
-    return rules.model_copy(update={"min_rssi_dbm": floor_dbm}) if inherits else rules
+    inherited = {
+        "min_rssi_dbm": rules.min_rssi_dbm or (floor_dbm if floor_dbm > -math.inf else None),
+        "min_lifetime_days": rules.min_lifetime_days or site.settings.network.min_lifetime_days,
+    }
+    return rules.model_copy(update=inherited)
 
 
 class Deployment:
@@ -88,6 +92,15 @@ class Deployment:
             for each in sorted(standing, key=lambda each: each.since_s)
             if each.node in self.plan.by_id
         }
+
+    @cached_property
+    def own(self) -> OwnReadings:
+        return OwnReadings(self.evidence.own, self.since_s)
+
+    @cached_property
+    def own_hardware(self) -> frozenset[str]:
+        """The nodes that run no agent, of which only the user's own measurements tell."""
+        return frozenset(node for node, each in self.installations.items() if each.is_own)
 
     def first_pi(self, node: str) -> bool:
         """Whether only one Pi has stood there. Where a second does no better, the spot is to blame."""
@@ -154,7 +167,7 @@ class Deployment:
     @cached_property
     def not_routing(self) -> frozenset[str]:
         """Those that are known not to, as the first release's and those on a bench network."""
-        return frozenset(self._has_mesh) - self.routing
+        return self.own_hardware.union(self._has_mesh) - self.routing
 
     def made_in(self, run: Window, configs: Floats) -> NDArray[np.bool_]:
         """Which of these codes are of the config of this run."""
@@ -185,10 +198,22 @@ class Deployment:
             hearings[sender].add(receiver)
         return hearings
 
+    @property
+    def links_are_optional(self) -> bool:
+        """With no gateway, anchors are plain beacons, and `[[route]]` asks only for its own routes."""
+        settings = self.site.settings
+        return bool(settings.routes or settings.localization) and not any(
+            node.gateway for node in self.site.nodes
+        )
+
     @cached_property
     def planned_links(self) -> set[Pair]:
         """A plan drawn by hand may list none, and then relies on all that are in range."""
         nodes = self.plan.nodes
+        if self.links_are_optional:
+            return {
+                ordered(*hop) for route in (*self.plan.links, *self.plan.routes) for hop in pairwise(route)
+            }
         links = self.plan.links or [(nodes[a].id, nodes[b].id) for a, b in usable_links(self.site, nodes)]
         return {ordered(a, b) for a, b in links}
 

@@ -11,7 +11,7 @@ explain. `verify` calls `measure_links`.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
+from controller.readings import Reading
 from controller.verification.measurements.binomial import at_least, at_most
 from controller.verification.measurements.deployment import (
     Deployment,
@@ -69,6 +70,13 @@ class Direction:
         rssi_dbm = float(spells.total_dbm @ counted / with_level) if with_level else None
         return cls(int(spells.sent @ counted), int(spells.received @ counted), rssi_dbm)
 
+    @classmethod
+    def told(cls, readings: Sequence[Reading]) -> "Direction":
+        levels = [(each.received, each.rssi_dbm) for each in readings if each.rssi_dbm is not None]
+        with_level = sum(count for count, _ in levels)
+        rssi_dbm = sum(count * level_dbm for count, level_dbm in levels) / with_level if with_level else None
+        return cls(sum(each.sent for each in readings), sum(each.received for each in readings), rssi_dbm)
+
     @property
     def delivery(self) -> float | None:
         return self.received / self.sent if self.sent else None
@@ -92,6 +100,7 @@ class MeasuredLink:
     state: State
     ruled_out: bool = False  # by walls, terrain or beams, though it may be in range
     in_the_run: str = ""  # what a run showed against it
+    is_by_user: bool = False  # its figures are from the user's own measurements
 
     @property
     def pair(self) -> Pair:
@@ -125,6 +134,11 @@ def measure_links(deployment: Deployment, doubts: Doubts) -> dict[Pair, Measured
     planned = deployment.planned_links
     heard = {ordered(sender, other) for sender, others in deployment.hearings.items() for other in others}
     sheet_m = {node.id: _sheet_range_m(deployment, node) for node in plan.nodes}
+    heard |= {
+        ordered(each.node, each.to)
+        for each in deployment.own.all_of("packets")
+        if {each.node, each.to} <= plan.by_id.keys()
+    }
     pairs = sorted(planned | heard | _near_pairs(plan.nodes, SURVEYED_RANGES * max(sheet_m.values())))
 
     probes = _Probes(deployment, doubts, pairs, risk=deployment.rules.false_alarm / (2 * len(pairs) or 1))
@@ -134,12 +148,30 @@ def measure_links(deployment: Deployment, doubts: Doubts) -> dict[Pair, Measured
         shorter = min(a, b, key=sheet_m.__getitem__)
         distance_m = max(math.dist(plan.by_id[a].xy, plan.by_id[b].xy), 0.1)
         forward, back, state, in_the_run = probes.judge(a, b)
+        if told := _told(deployment, a, b, (forward, back), state):
+            (forward, back), state = told, probes.state(*told)
         geometry = distance_m, distance_m / sheet_m[shorter], plan.by_id[shorter].device
         ruled_out = modelled is not None and (a, b) not in modelled
         links[a, b] = MeasuredLink(
-            a, b, *geometry, (a, b) in planned, forward, back, state, ruled_out, in_the_run
+            a, b, *geometry, (a, b) in planned, forward, back, state, ruled_out, in_the_run, told is not None
         )
     return links | _doubted_with_the_rest(links, probes)
+
+
+def _told(
+    deployment: Deployment, a: str, b: str, probed: tuple[Direction, Direction], state: State
+) -> tuple[Direction, Direction] | None:
+    """The user's own counts where there were too few probes, and their levels where the radios give none."""
+    if not deployment.evidence.own:
+        return None
+    forward, back = (Direction.told(deployment.own.of("packets", *way)) for way in ((a, b), (b, a)))
+    if state == "untested" and (forward.sent or back.sent):
+        return forward, back
+
+    lacks_levels = state == "good" and any(way.rssi_dbm is None for way in probed)
+    if lacks_levels and forward.rssi_dbm is not None and back.rssi_dbm is not None:
+        return replace(probed[0], rssi_dbm=forward.rssi_dbm), replace(probed[1], rssi_dbm=back.rssi_dbm)
+    return None
 
 
 def _doubted_with_the_rest(links: Mapping[Pair, MeasuredLink], probes: "_Probes") -> dict[Pair, MeasuredLink]:
@@ -210,11 +242,11 @@ class _Probes:
     def judge(self, a: str, b: str) -> tuple[Direction, Direction, State, str]:
         both = [self.counts.get(way, _Counts()) for way in ((a, b), (b, a))]
         ways = [each.measured for each in both]
-        if self._state(*ways) == "untested":  # as for a Pi that was put up in a run
+        if self.state(*ways) == "untested":  # as for a Pi that was put up in a run
             ways = (
-                [each.ever for each in both] if self._state(*(each.ever for each in both)) == "good" else ways
+                [each.ever for each in both] if self.state(*(each.ever for each in both)) == "good" else ways
             )
-        if (state := self._state(*ways)) == "bad":
+        if (state := self.state(*ways)) == "bad":
             return ways[0], ways[1], state, ""
 
         said = ""
@@ -306,19 +338,24 @@ class _Probes:
     def _delivers(self, way: Direction) -> bool:
         return (way.delivery or 0) >= self.deployment.rules.min_delivery
 
-    def _state(self, *ways: Direction) -> State:
+    def state(self, *ways: Direction) -> State:
         if any(self._is_bad(way) for way in ways):
             return "bad"
         rules = self.deployment.rules
-        if all(at_least(way.received, way.sent, 1 - rules.confidence) >= rules.min_delivery for way in ways):
+        delivers = all(
+            at_least(way.received, way.sent, 1 - rules.confidence) >= rules.min_delivery for way in ways
+        )
+        if delivers and not any(map(self._is_faint, ways)):
             return "good"
         return "marginal" if all(way.sent >= ENOUGH_PROBES for way in ways) else "untested"
 
     def _is_bad(self, way: Direction) -> bool:
-        rules = self.deployment.rules
-        if way.rssi_dbm is not None and way.rssi_dbm < (rules.min_rssi_dbm or -math.inf):
+        if self._is_faint(way):
             return way.sent >= ENOUGH_PROBES
-        return at_most(way.received, way.sent, self.risk) < rules.min_delivery
+        return at_most(way.received, way.sent, self.risk) < self.deployment.rules.min_delivery
+
+    def _is_faint(self, way: Direction) -> bool:
+        return way.rssi_dbm is not None and way.rssi_dbm < (self.deployment.rules.min_rssi_dbm or -math.inf)
 
 
 def _is_unlikely(lost_last: int, way: Direction) -> bool:

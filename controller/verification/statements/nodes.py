@@ -51,6 +51,8 @@ def _why_so_far(finding: Finding, offset_m: float, allowed_m: float, is_given: b
 
 
 def state_presence(check: Check, deployment: Deployment) -> Check:
+    if deployment.own_hardware.issuperset(deployment.plan.by_id):
+        return check.stating(f"{counted(len(deployment.plan.nodes), 'node')} shown to be at work.")
     return check.stating(
         f"{counted(len(deployment.plan.nodes), 'node')} installed, and none silent for over "
         f"{deployment.rules.max_silence_s:,g} s while due awake."
@@ -58,7 +60,7 @@ def state_presence(check: Check, deployment: Deployment) -> Check:
 
 
 def state_camera(check: Check, deployment: Deployment) -> Check:
-    return check.stating(f"{counted(len(deployment.cameras), 'camera')} with a usable picture.")
+    return check.stating(f"{counted(len(check.findings), 'camera')} with a usable picture.")
 
 
 def state_clock(check: Check, deployment: Deployment) -> Check:

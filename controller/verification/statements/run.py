@@ -61,6 +61,7 @@ def state_tdma(check: Check, deployment: Deployment) -> Check:
 def state_delivery(check: Check, deployment: Deployment) -> Check:
     rules = deployment.rules
     limit_s = rules.max_delay_s + deployment.route_wait_s
+    in_time = "" if deployment.links_are_optional else f", within {limit_s:,g} s"
     allowed = f"Up to {percent(1 - rules.min_reports)} of a node's reports may be lost or late."
 
     def remarks(node: str, finding: Finding) -> Iterator[str]:
@@ -70,6 +71,6 @@ def state_delivery(check: Check, deployment: Deployment) -> Check:
             yield "Those that it dropped are from before the time that is judged."
 
     return with_remarks(check, remarks).stating(
-        f"{percent(rules.min_reports)} of each node's reports arrive, within {limit_s:,g} s.",
+        f"{percent(rules.min_reports)} of each node's reports arrive{in_time}.",
         remark=on_a_pass(check, allowed if total(check, "missing") or total(check, "late") else ""),
     )

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.matches import FittedPose, Followed, Matches, Numbers, Tried, VisitOutcome
+from controller.verification.measurements.points import targets_of
+from controller.verification.walk.answers import answers_at
 from controller.verification.walk.cameras import CameraWalk, WalkResult
 from controller.verification.walk.fitting.fit import Pose, Watcher
 from controller.verification.walk.fitting.tracks import Pieces
@@ -22,6 +24,7 @@ def matches_of(walk: WalkResult) -> Matches:
         pose_covariance=_numbers(fit.covariance),
         followed={node: _followed(watcher, walk.cameras[node]) for node, watcher in fit.watchers.items()},
         tried={node: _tried(camera) for node, camera in walk.cameras.items()},
+        answers={node: tuple(own) for node, own in answers_at(walk, targets_of(walk.deployment)).items()},
     )
 
 

@@ -2,18 +2,22 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from urllib.parse import quote
 
-from agent.protocol import Mode
+from agent.protocol import Interval, Mode
 from meshproof.testbed.api import Json
 from meshproof.testbed.crew.checkpoints import CheckpointWalk
 from meshproof.testbed.crew.crate import SimulatedCrate, allow_open_files
 from meshproof.testbed.crew.installers import Crew
 from meshproof.testbed.crew.legs import LegWalk, legs_to_walk
-from meshproof.testbed.crew.pacing import Pace, epoch_s, run_pace, survey_pace
+from meshproof.testbed.crew.pacing import TAG_PROBE_INTERVAL_S, Pace, epoch_s, run_pace, survey_pace
+from meshproof.testbed.crew.points import PointVisits
 from meshproof.testbed.devices.camera import Source
+from meshproof.testbed.devices.motes import give_motes_their_traffic
 from meshproof.testbed.devices.pi import MountedPi, Pi
+from meshproof.testbed.devices.tag import CarriedPi
 from meshproof.testbed.faults.saboteur import Saboteur
 from meshproof.testbed.fleet import Fleet
 from meshproof.testbed.station import Station
@@ -45,6 +49,7 @@ class Field:
         self.progress = progress
         self._crew = Crew(world, station.installer)
         self._fixes: dict[str, Fix] = {}  # by node
+        self._tags: list[Pi] = []
         self._laptop: Antenna | None = None
         self._plan = Plan(())
 
@@ -52,6 +57,12 @@ class Field:
     def has_legs_to_walk(self) -> bool:
         walk = self._crew.walk()
         return bool(legs_to_walk(walk) or walk["again"])
+
+    def set_masks(self, masks: Mapping[str, Sequence[Interval]]) -> None:
+        """As the operator does on the dashboard."""
+        self.progress(f"The operator masks {counted(len(masks), 'camera')}, as the verdict on `unique` asks.")
+        for node, sectors in masks.items():
+            self._station.operator.put(f"/nodes/{quote(node, safe='')}/masks", {"masks": sectors})
 
     def carry_out(self, plan: Plan, saboteur: Saboteur, way: type[Walk]) -> Walk:
         """Leaves the network running under `plan`, with its evidence in the record."""
@@ -62,12 +73,16 @@ class Field:
         fresh = self._install(saboteur)
 
         walk = way(self._world, self._crew, saboteur.thin_walk)
+        points = PointVisits(self._world, self._crew, saboteur.thin_walk)
         survey, run = survey_pace(walk.expected_s), run_pace(self._world.site, plan)
         after_survey_s = RUN_LEAD_S + run.duration_s
-        saboteur.time_deaths(self.fleet.mounted, self._world.now_s + survey.duration_s + after_survey_s)
+        surveying_s = survey.duration_s + points.expected_s
+        saboteur.time_deaths(self.fleet.mounted, self._world.now_s + surveying_s + after_survey_s)
 
         self._start("survey", survey, switch_on=fresh)
         self._survey(survey, walk)
+        if points.expected_s:
+            self._visit(points)
 
         # Only now is it known how long the walk took.
         saboteur.time_deaths(self.fleet.mounted, self._world.now_s + after_survey_s)
@@ -168,19 +183,34 @@ class Field:
         self.fleet.go_round(lambda pi: pi.has_config(phase["config_id"]), limit_s)
 
     def _survey(self, pace: Pace, walk: Walk) -> None:
-        def wait(duration_s: float) -> None:
-            self._world.crowd.let_passers_by_in(max(duration_s, 0))
-            self.fleet.run_for(duration_s)
-
         end_s = self._world.now_s + pace.duration_s
         walking = f", and {walk}" if walk.expected_s else ""
         self.progress(f"Surveying the links{walking} ({pace.duration_s / 60:.1f} simulated minutes).")
-        walk.carry_out(wait, self.progress)
-        wait(end_s - self._world.now_s)
+        walk.carry_out(self._wait, self.progress)
+        self._wait(end_s - self._world.now_s)
+
+    def _wait(self, duration_s: float) -> None:
+        self._world.crowd.let_passers_by_in(max(duration_s, 0))
+        self.fleet.run_for(duration_s)
+
+    def _visit(self, points: PointVisits) -> None:
+        """The tags are switched on for this alone, and brought to the laptop afterwards."""
+        self.progress(f"Visiting {points} ({points.expected_s / 60:.1f} simulated minutes).")
+        self._tags += [self._crate.take() for _ in range(points.tags - len(self._tags))]
+        start = self._plan.nodes[0].xy
+        tags = [CarriedPi(self._world, pi, start, self._station.dial) for pi in self._tags[: points.tags]]
+        self.fleet.carried = list(tags)
+        self._start("survey", Pace(points.expected_s, TAG_PROBE_INTERVAL_S), switch_on=tags)
+
+        points.carry_out(self._wait, tags)
+        self.fleet.go_round(lambda pi: pi not in tags or pi.has_delivered, ROUND_S)
+        for tag in tags:
+            tag.switch_off()
 
     def _run(self, pace: Pace) -> None:
         plan = self._plan
         self.progress(f"Running the network ({pace.duration_s / 60:.1f} simulated minutes).")
+        give_motes_their_traffic(self._world, plan, self.fleet.mounted)
         end_s = self._start("run", pace) + pace.duration_s
 
         # Such a plan promises no path to the controller, so someone must go round with the laptop.

@@ -32,6 +32,9 @@ class Crew:
     def checkpoints(self) -> Json:
         return self._api.get("/checkpoints")
 
+    def open_points(self) -> list[Json]:
+        return [point for point in self._api.get("/points")["points"] if point["state"] == "todo"]
+
     def walk(self) -> Json:
         return self._api.get("/walk")
 
@@ -68,9 +71,11 @@ class Crew:
     def report_removal(self, installer: int, stop: Json) -> None:
         self._report(installer, "remove", stop, node=stop["node"])
 
-    def report_visit(self, installer: int, checkpoint: Json, fix: Fix, start_s: float) -> None:
+    def report_visit(
+        self, installer: int, checkpoint: Json, fix: Fix, start_s: float, tag: str | None = None
+    ) -> None:
         details = {"position": self._position(fix), "start_s": start_s, "end_s": self._world.now_s}
-        self._report(installer, "visit", checkpoint, checkpoint=checkpoint["id"], **details)
+        self._report(installer, "visit", checkpoint, checkpoint=checkpoint["id"], tag=tag, **details)
 
     def report_leg(self, installer: int, leg: Json, stretches: Sequence[Walked]) -> None:
         """All at once, as a phone does that was out of range."""

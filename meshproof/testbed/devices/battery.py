@@ -16,6 +16,8 @@ from planner.settings.site import Device
 Part = Literal["radio", "camera"]
 
 GAUGE_STEP = 0.0001
+MOTE_GAUGE_STEP = 1e-7  # of a coulomb counter: no other gauge would move in days
+MOTE_V = 3.0  # any would do, since it cancels
 UNIT_SPREAD = 0.03  # between one Pi and its battery and the next
 CHARGE_AT_START = (0.9, 1.0)
 
@@ -28,10 +30,18 @@ def as_powered(site: Site, node: Node) -> Device:
 
 def rated_joules(device: Device, node: Node) -> float | None:
     """None on mains, and where the site file says too little for a battery to run down."""
+    if device.current:
+        return None if node.gateway else 3.6 * device.current.battery_mah * MOTE_V
+
     figures = device.energy or EnergySettings()
     battery_wh = node.battery_wh or figures.battery_wh
     draws = figures.idle_w or figures.camera_w or figures.receive_w or figures.transmit_w
     return 3600 * battery_wh if battery_wh and draws and not node.gateway else None
+
+
+def required_days(site: Site) -> float | None:
+    """Of every mote's battery."""
+    return site.settings.verify.min_lifetime_days or site.settings.network.min_lifetime_days
 
 
 def part_watts(device: Device, node: Node) -> dict[Part, float]:
@@ -65,6 +75,8 @@ class SimulatedPower:
         self._rated_j = rated_joules(device, node)
         self._unit_share = rng.normal(1, UNIT_SPREAD)
         self._first_charge = rng.uniform(*CHARGE_AT_START)
+        self._step = MOTE_GAUGE_STEP if device.current else GAUGE_STEP
+        self._mote_w = 0.0
         self._used_j = 0.0
         self._counted_s = timeline.now_s
         self._halted_until_s = -math.inf
@@ -73,8 +85,17 @@ class SimulatedPower:
         if self._rated_j is None:
             return PowerState(undervoltage=False)
         self._drain()
-        steps = max(0, math.floor(self._charge() / GAUGE_STEP))
-        return PowerState(battery_fraction=round(steps * GAUGE_STEP, 6), undervoltage=False)
+        steps = max(0, math.floor(self._charge() / self._step))
+        return PowerState(battery_fraction=round(steps * self._step, 7), undervoltage=False)
+
+    def draw_as_a_mote(self, mean_ma: float) -> None:
+        self._drain()
+        self._mote_w = max(mean_ma, self._defects.least_ma) / 1000 * MOTE_V
+
+    @property
+    def mote_days(self) -> float:
+        """How long a full battery would really last. Infinite for anything but a mote at work."""
+        return self._capacity_j / self._mote_w / 86_400 if self._mote_w else math.inf
 
     @property
     def is_flat(self) -> bool:
@@ -98,10 +119,13 @@ class SimulatedPower:
         now_s = self._timeline.now_s
         figures = self._figures
         halted_s = max(0.0, min(now_s, self._halted_until_s) - self._counted_s)
-        running_w = figures.idle_w + sum(self._part_w[part] for part in self._on)
+        running_w = figures.idle_w + self._mote_w + sum(self._part_w[part] for part in self._on)
         self._used_j += halted_s * (figures.halt_w or 0.0) + (now_s - self._counted_s - halted_s) * running_w
         self._counted_s = now_s
 
+    @property
+    def _capacity_j(self) -> float:
+        return (self._rated_j or math.inf) * self._unit_share * self._defects.battery_share
+
     def _charge(self) -> float:
-        capacity_j = (self._rated_j or math.inf) * self._unit_share * self._defects.battery_share
-        return self._first_charge - self._used_j / capacity_j
+        return self._first_charge - self._used_j / self._capacity_j

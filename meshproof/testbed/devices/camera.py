@@ -45,7 +45,12 @@ class SimulatedCamera(SwitchedPart):
 
     @property
     def view(self) -> View:
-        return self._sound_view.blurred(self._board.defects.sharpness)
+        view = self._sound_view.blurred(self._board.defects.sharpness)
+        return view.unhindered() if self._board.defects.sees_through else view
+
+    @property
+    def masks(self) -> Sequence[Interval]:
+        return self._masks
 
     @property
     def is_dead(self) -> bool:

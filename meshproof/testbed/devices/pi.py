@@ -21,6 +21,7 @@ from meshproof.testbed.world.air import Antenna
 from meshproof.testbed.world.optics import view_from
 from meshproof.testbed.world.positioning import Fix
 from planner.model.node import Node
+from planner.settings.site import Device
 
 Dial = Callable[[Identity], Line]
 
@@ -38,7 +39,17 @@ class Pi:
 
 
 class MountedPi:
-    def __init__(self, world: World, pi: Pi, node: Node, fix: Fix, source: Source, dial: Dial) -> None:
+    def __init__(
+        self,
+        world: World,
+        pi: Pi,
+        node: Node,
+        fix: Fix,
+        source: Source,
+        dial: Dial,
+        device: Device | None = None,
+    ) -> None:
+        """`device` is for one that is none of the site's."""
         self.pi = pi
         self.node = node
         self.place = fix.true
@@ -46,7 +57,7 @@ class MountedPi:
         self._world = world
 
         rng = world.random(f"{pi.identity.device} {node.id}")
-        device = as_powered(world.site, node)
+        device = device or as_powered(world.site, node)
         self.clock = SimulatedClock(world.timeline, rng, pi.defects)
         self.power = SimulatedPower(world.timeline, rng, pi.defects, device, node)
         board = Board(world, rng, pi.defects, self.clock, self.power)

@@ -33,6 +33,11 @@ KINDS = {
     "wrong-route": Kind("routes", "the share of its routes that its kernel refuses", 1.0),
     "lossy-uplink": Kind("delivery", "the share of its batches lost", 0.9),
     "weak-battery": Kind("lifetime", "the share of its capacity that is missing", 0.5, 0.99),
+    "power-hungry": Kind(
+        "endurance", "the share of min_lifetime_days by which a mote falls short", 0.5, 0.99
+    ),
+    "dead-spot": Kind("localization", "how many anchors too few reach one test point", 1.0, 20.0),
+    "sees-too-much": Kind("unique", "nothing: cameras see through walls, and nobody masks them", 1.0),
     "weak-radios": Kind("links", "the share of probes lost on the weakest third of the planned links", 0.5),
 }
 

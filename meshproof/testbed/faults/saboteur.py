@@ -7,13 +7,14 @@ from functools import cached_property, partial
 from itertools import combinations, islice
 from typing import TypeVar
 
-from meshproof.testbed.devices.battery import as_powered, rated_joules
+from meshproof.testbed.devices.battery import as_powered, rated_joules, required_days
 from meshproof.testbed.devices.defects import Defects
 from meshproof.testbed.devices.pi import MountedPi
-from meshproof.testbed.faults import places, radios, reliance
-from meshproof.testbed.faults.kinds import Fault
+from meshproof.testbed.faults import places, points, radios, reliance
+from meshproof.testbed.faults.kinds import KINDS, Fault
 from meshproof.testbed.world import World
 from meshproof.testbed.world.positioning import Fix
+from planner.check.design import lifetimes_days
 from planner.core.errors import InputError
 from planner.model.node import Node
 from planner.model.plan import Plan
@@ -22,7 +23,8 @@ from planner.radio.traffic import routes_by_slot
 Item = TypeVar("Item")
 
 DIES_AFTER_S = 6.0  # long enough to have said hello
-STRIKE_ALL = ("weak-radios", "weak-cameras")
+STRIKE_ALL = ("weak-radios", "weak-cameras", "sees-too-much")
+PROVEN_BY_GOING_BACK = ("blocked-view", "short-sighted", "dead-spot", "sees-too-much")
 NEEDS = {
     "misplaced": "a node that is not on the map already, with room on the site to put it that far off",
     "misrecorded": "a camera that is not on the map already, with room on the site to put it that far off",
@@ -40,6 +42,9 @@ NEEDS = {
     "wrong-route": "a planned route to a gateway, and no schedule with connected = false",
     "lossy-uplink": "a node other than the gateway",
     "weak-battery": "a node on a battery; take mains = true out of [device.energy]",
+    "power-hungry": "a node with a [device.current] table, and min_lifetime_days in [network]",
+    "dead-spot": "a [localization] table",
+    "sees-too-much": "two targets or more, and unique = true in [coverage]",
     "weak-radios": "two nodes or more",
 }
 
@@ -113,6 +118,13 @@ class Saboteur:
                     defects.uplink_loss = fault.size
                 case "weak-battery":
                     defects.battery_share = 1 - fault.size
+                case "power-hungry" if current := self._world.site.devices[node.device].current:
+                    least_days = required_days(self._world.site) or math.inf
+                    defects.least_ma = current.battery_mah / (24 * least_days * (1 - fault.size))
+                case "dead-spot":
+                    points.shut_out(self._world, mounted[node.id])
+                case "sees-too-much":
+                    points.let_it_see_all_of(mounted[node.id], self._closest_targets)
 
     def time_deaths(self, mounted: Mapping[str, MountedPi], verdict_s: float) -> None:
         """May be called again, with a better guess. What has died stays dead."""
@@ -135,8 +147,13 @@ class Saboteur:
         return self._size_of("no-walk") > 0
 
     @property
-    def spoils_a_view(self) -> bool:
-        return bool(self._struck_by("blocked-view") or self._struck_by("short-sighted"))
+    def slow_to_fail(self) -> set[str]:
+        """The checks of its faults that often take a second walk or visit to prove."""
+        return {KINDS[fault.kind].check for fault in self._faults if fault.kind in PROVEN_BY_GOING_BACK}
+
+    @property
+    def keeps_masks_off(self) -> bool:
+        return self._size_of("sees-too-much") > 0
 
     def thin_walk(self, parts: Sequence[Item]) -> Sequence[Item]:
         """Of its legs or checkpoints, those before the walker goes home."""
@@ -172,12 +189,17 @@ class Saboteur:
                 cameras = list(fit)
                 free = [node for node in cameras if node.id not in self._taken and not node.gateway]
                 chosen = self._relied_on(fault, free) or self._relied_on(fault, cameras)
+            case "dead-spot":
+                chosen = points.anchors_to_shut_out(self._world, self._plan, fault.size)
+            case "weak-battery":  # among motes only the busiest may have too little to spare
+                days = lifetimes_days(self._world.site, self._plan)
+                chosen = sorted(fit, key=lambda node: days.get(node.id, 0.0))[:1]
             case _:
                 chosen = list(islice(fit, 1))
 
         if not chosen:
             raise _cannot_show(fault)
-        if fault.kind not in STRIKE_ALL:
+        if fault.kind not in (*STRIKE_ALL, "dead-spot"):
             self._taken.update(node.id for node in chosen)
         return chosen
 
@@ -224,10 +246,19 @@ class Saboteur:
                 return is_promised and any(node.id in routes for routes in routes_by_slot(self._plan))
             case "weak-battery":
                 return rated_joules(device, node) is not None
+            case "power-hungry":
+                is_asked = required_days(self._world.site) is not None
+                return is_asked and device.current is not None and not node.gateway
+            case "sees-too-much":
+                return device.sense_m is not None and bool(self._closest_targets)
         return not node.gateway
 
     def _misplaced(self, fix: Fix, node: Node, fault: Fault) -> Fix | None:
         return places.misplace(self._world, fix, node.tolerance_m + fault.size, self._world.random(node.id))
+
+    @cached_property
+    def _closest_targets(self) -> tuple[tuple[float, float], ...]:
+        return points.closest_targets(self._world)
 
     @cached_property
     def _links(self) -> Sequence[tuple[str, str]]:

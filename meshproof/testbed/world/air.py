@@ -88,6 +88,10 @@ class Air:
         self._levels_dbm = self._linked = None
         self._spells.clear()
 
+    def move(self, antenna: Antenna, spot: int) -> None:
+        antenna.spot = spot
+        self._levels_dbm = self._linked = None
+
     def weaken(self, antenna: Antenna, loss_db: float) -> None:
         antenna.loss_db += loss_db
         self._levels_dbm = self._linked = None
@@ -207,22 +211,24 @@ class Air:
 
     def _levels(self) -> Floats:
         if self._levels_dbm is None:
-            self._levels_dbm = self._work_out_levels()
+            self._levels_dbm = self.levels_among(self._antennas)
         return self._levels_dbm
 
-    def _work_out_levels(self) -> Floats:
-        excess_db = np.zeros((len(self._spots),) * 2)
-        for spot, row in enumerate(self._excess_db):
-            excess_db[spot, :spot] = excess_db[:spot, spot] = row
+    def levels_among(self, antennas: list[Antenna]) -> Floats:
+        """As `levels_dbm`, but worked out afresh, so that they need not be mounted."""
+        spots = np.array([antenna.spot for antenna in antennas])
+        excess_db = np.zeros((len(spots), len(spots)))
+        for row, spot in enumerate(spots.tolist()):
+            earlier = spots < spot
+            excess_db[row, earlier] = excess_db[earlier, row] = self._excess_db[spot][spots[earlier]]
 
-        spots = [antenna.spot for antenna in self._antennas]
         places = np.array(list(self._spots))[spots, :2]
-        radios = [antenna.radio for antenna in self._antennas]
-        own_db = np.array([[antenna.loss_db] for antenna in self._antennas])
+        radios = [antenna.radio for antenna in antennas]
+        own_db = np.array([[antenna.loss_db] for antenna in antennas])
 
         levels = propagation.open_levels_dbm(places, radios, self._frequency_mhz)
-        levels -= excess_db[np.ix_(spots, spots)] + own_db + own_db.T
-        levels -= [[antenna.turned_down_db] for antenna in self._antennas]
+        levels -= excess_db + own_db + own_db.T
+        levels -= [[antenna.turned_down_db] for antenna in antennas]
         np.fill_diagonal(levels, -np.inf)
         return levels
 

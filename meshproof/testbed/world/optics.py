@@ -31,6 +31,16 @@ class View:
         """Where it finds a walker in half as many looks as close up."""
         return HEIGHT_M * self.px_per_rad / fitted.HALF_RECALL_PX
 
+    @property
+    def farthest_m(self) -> float:
+        """Beyond this it finds nobody."""
+        return _farthest_m(self.px_per_rad)
+
+    def unhindered(self) -> "View":
+        """All round, and through whatever stands in the way."""
+        horizon = Horizon(self.horizon.origin, np.array([self.farthest_m]), self.farthest_m)
+        return replace(self, horizon=horizon, fov_deg=360.0, relief=None)
+
     def blurred(self, sharpness: float) -> "View":
         """A lens that is dirty or out of focus resolves only a share of its pixels."""
         return self if sharpness == 1 else replace(self, px_per_rad=sharpness * self.px_per_rad)
@@ -45,7 +55,7 @@ class View:
         own_bearings = self.handedness * (bearings - self.heading_deg) % 360
 
         in_field = np.minimum(own_bearings, 360 - own_bearings) <= self.fov_deg / 2
-        in_view = in_field & (distances_m < _farthest_m(self.px_per_rad))
+        in_view = in_field & (distances_m < self.farthest_m)
         if self.relief is None:
             in_view &= self.horizon.in_sight(distances_m, bearings)
         elif in_view.any():

@@ -75,7 +75,8 @@ TOGETHER = [
 
 def test_every_kind_of_fault_is_rehearsed_here():
     kinds = {text.partition("=")[0] for text in itertools.chain(*TOGETHER)}
-    assert {"no-walk", "wrong-height", "lost-links", *kinds} == KINDS.keys()
+    in_test_points_and_motes = "dead-spot", "sees-too-much", "power-hungry"
+    assert {"no-walk", "wrong-height", "lost-links", *in_test_points_and_motes, *kinds} == KINDS.keys()
 
 
 @pytest.mark.parametrize("kinds", TOGETHER, ids=" ".join)

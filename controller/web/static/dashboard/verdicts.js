@@ -1,8 +1,9 @@
 // The latest verification. One of another revision, or of other masks, is shown as out of date, and never in green.
 
+import { call } from "../shared/api.js";
 import { ago, byId, element, say, withCommands } from "../shared/dom.js";
 import { chips } from "./overview.js";
-import { state } from "./state.js";
+import { attempt, state } from "./state.js";
 
 export const VERDICTS = { fail: ["bad", "Fail"], not_tested: ["wait", "Not tested"], pass: ["good", "Pass"] };
 export const SURVEY_CHECKS = ["placement", "links", "connectivity", "coverage"];
@@ -16,14 +17,14 @@ export function renderVerdicts() {
   say("covered", report && !report.out_of_date && covered(report));
 
   // Only when they change, or polling would close what the operator has opened.
-  const listed = JSON.stringify([report?.checks, report?.out_of_date]);
+  const listed = JSON.stringify([report?.checks, report?.out_of_date, report?.masks]);
   if (listed === listedReport) return;
   listedReport = listed;
 
   const worstFirst = Object.keys(VERDICTS).flatMap(
     (verdict) => report?.checks.filter((check) => check.verdict === verdict) ?? [],
   );
-  byId("checks").replaceChildren(...worstFirst.map((check) => checkRow(check, report.out_of_date)));
+  byId("checks").replaceChildren(...worstFirst.map((check) => checkRow(check, report.out_of_date, report.masks)));
 }
 
 /** Its text and its tone. */
@@ -56,15 +57,24 @@ function covered(report) {
   );
 }
 
-function checkRow({ name, verdict, reason, advice, nodes }, outOfDate) {
+const setMasks = (byNode) =>
+  attempt(async () => {
+    for (const [node, masks] of Object.entries(byNode))
+      await call("PUT", `/nodes/${encodeURIComponent(node)}/masks`, { masks });
+    say("notice", "The masks are set. Verify again.", "info");
+  });
+
+function checkRow({ name, verdict, reason, advice, nodes }, outOfDate, masks) {
   const [tone, word] = VERDICTS[verdict];
   const title = ACRONYMS[name] ?? name[0].toUpperCase() + name.slice(1);
   const outcome = `: ${word.toLowerCase()}${outOfDate ? ", out of date" : ""}`;
   const summary = element("summary", {}, element("strong", {}, title), outcome);
   const words = [reason, advice].filter(Boolean).map((text) => element("p", {}, ...withCommands(text)));
+  const offer = name === "unique" && !outOfDate && Object.keys(masks).length > 0;
+  if (offer) words.push(element("button", { onclick: () => setMasks(masks) }, "Set these masks"));
   return element(
     "li",
     { tone: outOfDate ? "wait" : tone },
-    element("details", { open: verdict === "fail" && !outOfDate }, summary, ...words, chips(nodes)),
+    element("details", { open: offer || (verdict === "fail" && !outOfDate) }, summary, ...words, chips(nodes)),
   );
 }

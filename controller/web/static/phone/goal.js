@@ -2,6 +2,7 @@
 
 import { counted } from "../shared/dom.js";
 import { session } from "./session.js";
+import { settings } from "./storage.js";
 import { compassPoint, length, xyOf } from "./units.js";
 
 const CHECKPOINT_WITHIN_M = 2;
@@ -9,11 +10,13 @@ const FINDING_M = 15; // to find a node that stands, near is near enough
 const VERBS = { add: "Mount", move: "Move to", replace: "Replace", remove: "Remove" };
 
 export const isCheckpoint = (place) => "cameras" in place;
+export const isPoint = (place) => "needs_tag" in place; // a target, or a test point
 export const isLeg = (place) => "corners" in place;
 export const codeOf = (device) => session.devices.find((each) => each.device === device)?.code ?? device;
 
 export function titleOf(place) {
   if (isCheckpoint(place)) return `Checkpoint ${place.number}`;
+  if (isPoint(place)) return place.id.replace(/^point/, "Test point").replace(/^target/, "Target");
   if (isLeg(place)) return `Leg ${place.number}`;
   if (place.clash) return `Remove the second Pi at ${place.clash.node}`;
   return `${place.given && place.action === "add" ? "Pair" : VERBS[place.action]} ${place.node}`;
@@ -25,6 +28,11 @@ export function titleOf(place) {
  */
 export function goalOf(place, fetched) {
   const usual = { title: titleOf(place), target: xyOf(place), toleranceM: FINDING_M, task: place.reason };
+  if (isPoint(place)) {
+    const facts = place.needs_tag ? `with the tag, Pi ${settings.carried}` : "to see who reports it";
+    const near = { poorestM: place.within_m, toleranceM: place.within_m };
+    return { ...usual, ...near, kind: "visit", facts, button: "I am here" };
+  }
   if (isCheckpoint(place)) {
     const poorestM = session.checkpoints.accuracy_needed_m;
     const facts = `for ${counted(place.cameras.length, "camera")}`;

@@ -9,6 +9,7 @@ import { CLOSE_M, renderPointer } from "./pointer.js";
 import { current, onTap, render, screen, settle, show, toast } from "./screens.js";
 import { currentFix, facing, locationDenied } from "./sensors.js";
 import { act, keep, keepFor, nextPlace, places, position, session } from "./session.js";
+import { settings } from "./storage.js";
 import { tapeSketch } from "./tape.js";
 import { bearingDeg, compassPoint, distanceM, length, tapeLength, xyOf } from "./units.js";
 
@@ -27,6 +28,7 @@ function renderGuide() {
   const next = nextPlace();
   if (!next) return show("finished");
   if (isLeg(next)) return show("leg");
+  if (next.needs_tag && !settings.carried) return show("tag");
   if (place && place.key !== next.key) toast(`The work has changed. Next: ${titleOf(next)}.`, "warn");
 
   place = next;
@@ -82,7 +84,7 @@ function renderWords(goal, state, fix) {
     settling: ["Hold still…", "wait"],
     arrived: [MEASURED.includes(goal.kind) ? "Arrived" : "Arrived: it stands near here", "good"],
   };
-  const doubt = `You are ${length(offM())} from this checkpoint, so a visit here may not try what it is for. Go nearer if you can.`;
+  const doubt = `You are ${length(offM())} from the spot, so a visit here may not try what it is for. Go nearer if you can.`;
   say("guide-state", ...(isQueried() ? [doubt, "bad"] : (words[state] ?? tapeWords(goal))));
 }
 

@@ -4,7 +4,7 @@ import { ignoreApiError } from "../shared/api.js";
 import { byId, counted, element, fill, say } from "../shared/dom.js";
 import { confirmed } from "./confirmed.js";
 import { dayTitle, isDue, isOurs } from "./crew.js";
-import { codeOf, isCheckpoint, isLeg, titleOf } from "./goal.js";
+import { codeOf, isCheckpoint, isLeg, isPoint, titleOf } from "./goal.js";
 import { LegMap } from "./leg-map.js";
 import * as outbox from "./outbox.js";
 import { attempt, current, onTap, render, screen, show, toast } from "./screens.js";
@@ -30,7 +30,7 @@ import { length } from "./units.js";
 const ROWS = 60;
 let listedClaims;
 let showsAll = false; // and not only the crew's stops for the day
-const TITLES = { stops: "Stops", walk: "Legs", checkpoints: "Checkpoints" };
+const TITLES = { stops: "Stops", walk: "Legs", checkpoints: "Checkpoints", points: "Points" };
 const finishedMap = new LegMap(byId("finished-map"));
 const walking = () => settings.round !== "stops";
 
@@ -74,6 +74,8 @@ function renderList() {
   say("list-settings", phase ? "Name, crew and units" : "Name and units");
   say("list-method", settings.round === "checkpoints" ? "Walk the legs" : "Checkpoints");
   say("list-switch", walking() ? "Back to the stops" : "Walk test");
+  say("list-points", settings.round !== "points" && session.status.has_points && pointsName());
+  say("list-tag", settings.round === "points" && places().some((place) => place.needs_tag) && "Change the tag");
   fill("list-items", rows.slice(0, ROWS).map(placeRow));
   say("list-more", rows.length > ROWS && `And ${rows.length - ROWS} more: type a name to find one.`);
 }
@@ -100,7 +102,7 @@ function placeRow(place) {
   if (isOpen(place) && !isOurs(place, workPhase()))
     return row("info", `Phase ${place.phase}, ${place.crew}: tap to go there now`, () => goThere(false));
   if (isOpen(place)) return row("wait", "To do: tap to go there", () => goThere(false));
-  if (isCheckpoint(place) || !place.paired) return row("good", "Done");
+  if (isCheckpoint(place) || isPoint(place) || !place.paired) return row("good", "Done");
 
   const device = { device: place.paired, code: codeOf(place.paired) };
   return row("good", `Done, Pi ${device.code}: tap to check it`, () =>
@@ -153,10 +155,18 @@ function renderFinished() {
     session.status.revision > 0 && (walking() ? "Back to the stops" : "Start the walk test"),
   );
 
+  const pointsLeft = settings.round !== "points" && places("points").some(isOpen);
+  say("finished-points", session.status.has_points && pointsLeft && `Visit the ${pointsName().toLowerCase()}`);
+
   const showsWalk = settings.round === "walk" && Boolean(session.walk);
   byId("finished-checkpoints").hidden = !(showsWalk && checkpointsInstead());
   byId("finished-frame").hidden = !showsWalk;
   if (showsWalk) finishedMap.draw({ site: session.site, confirmed: confirmed(), others: all, whole: true });
+}
+
+function pointsName() {
+  const [withTag, without] = [true, false].map((needs) => places("points").some((each) => each.needs_tag === needs));
+  return withTag && without ? "Targets and test points" : withTag ? "Test points" : "Targets";
 }
 
 /** How many checkpoints are open, where there is no leg at all. */
@@ -187,6 +197,8 @@ function finishedWords(open, blocked) {
       checkpointsInstead() ? instead : "If a verification calls for any, they appear here.",
     ];
   }
+  if (settings.round === "points")
+    return ["Every point is visited", "The operator can now verify. Any that is left open appears here again."];
   if (walking())
     return [
       "The walk is done",
@@ -214,7 +226,7 @@ async function goOverTo(round) {
   await switchRound(round);
   show("guide");
   if (walking() && session.status.mode === "run")
-    toast("Cameras sleep in a run. Ask the operator for a survey.", "warn");
+    toast(`${round === "points" ? "A tag counts nothing" : "Cameras sleep"} in a run. Ask the operator for a survey.`, "warn");
 }
 
 const goBack = () => show(session.mounted ? "pair" : "guide");
@@ -240,5 +252,8 @@ onTap("list-switch", switchOver);
 onTap("list-method", () => goOverTo(settings.round === "checkpoints" ? "walk" : "checkpoints"));
 onTap("finished-switch", switchOver);
 onTap("finished-checkpoints", () => goOverTo("checkpoints"));
+onTap("list-points", () => goOverTo("points"));
+onTap("finished-points", () => goOverTo("points"));
+onTap("list-tag", () => show("tag"));
 onTap("list-back", goBack);
 onTap("activity-back", goBack);

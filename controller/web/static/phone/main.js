@@ -13,6 +13,7 @@ import "./leg.js";
 import { renderBar } from "./lists.js";
 import "./note.js";
 import "./pair.js";
+import "./points.js";
 import { current, holdBackButton, onTap, render, screen, show } from "./screens.js";
 import { startSensors } from "./sensors.js";
 import { isOpen, onChange, open, placesToday, session, sync, workPhase } from "./session.js";

@@ -11,13 +11,13 @@ const CLAIM_EVERY_MS = 60000;
 const MOST_HANDED_BACK = 200;
 const HELD_AHEAD = 5; // reserved in advance, to work through out of range
 
-const LISTED_AS = { stops: "stops", walk: "legs", checkpoints: "checkpoints" };
+const LISTED_AS = { stops: "stops", walk: "legs", checkpoints: "checkpoints", points: "points" };
 
 const kept = shelf("kept");
 const listeners = [];
 let syncNow;
 
-/** `stops`, `walk` and `checkpoints` are the API's lists, with the `version` and time at which they were fetched. */
+/** `stops`, `walk`, `checkpoints` and `points` are the API's lists, with the `version` and time at which they were fetched. */
 export const session = {
   reach: "unknown", // or online, offline, signed-out
   working: false, // nothing is reserved until the installer has started
@@ -28,6 +28,7 @@ export const session = {
   stops: null,
   walk: null,
   checkpoints: null,
+  points: null,
   track: null, // of the leg that is being walked
   confirmed: null, // what the cameras have made of the walk
   held: [], // [{key, path}] of the round that is being walked
@@ -59,6 +60,7 @@ export async function open() {
     "stops",
     "walk",
     "checkpoints",
+    "points",
     "track",
     "confirmed",
     "held",
@@ -172,7 +174,7 @@ async function followWorkOrder() {
     await changeRound({ round: "stops", resumesWalk: settings.round });
   else if (settings.resumesWalk && !open.length && !outbox.inState("unsent").length)
     await changeRound({
-      round: settings.resumesWalk === "walk" ? "walk" : "checkpoints",
+      round: settings.resumesWalk in LISTED_AS ? settings.resumesWalk : "checkpoints",
       resumesWalk: false,
     });
   if (settings.revision !== revision) changeSettings({ revision });
@@ -266,6 +268,7 @@ async function fetchWhatChanged() {
 
   const hasNoLegs = settings.round === "walk" && session.walk?.items.length === 0;
   if (hasNoLegs && session.checkpoints?.version !== listVersion()) await fetchList("checkpoints");
+  if (session.status.has_points && session.points?.version !== listVersion()) await fetchList("points");
 }
 
 export async function fetchList(round) {

@@ -35,11 +35,12 @@ export const settings = {
   crew: "", // where the work is in phases
   day: "null", // the phase and crew that this phone last worked for
   units: navigator.language === "en-US" ? "feet" : "metres",
-  round: "stops", // or walk, or checkpoints
+  round: "stops", // or walk, checkpoints or points
   revision: 0, // the last that this phone has seen
   resumesWalk: false, // or the round that a work order has interrupted
   walksByTaps: false,
   heightM: null,
+  carried: "", // the code of the Pi that is the tag
   ...JSON.parse(localStorage.getItem(settingsKey)),
 };
 
