@@ -9,6 +9,16 @@ from tests.meshproof.testbed.sites import rehearsing
 SCHEDULE = "[schedule]\nslots = 3\nawake = 2\nslot_s = 20\n"
 
 
+def test_a_sleeping_network_with_no_gateway_holds_together_half_built(tmp_path):
+    with rehearsing(tmp_path, gateway=False, more=SCHEDULE) as rehearsal:
+        listing = rehearsal.station.operator.post("/phases", {"crews": 1, "per_day": 3})
+        day = work(rehearsal, 1)
+
+    assert len(listing["phases"]) > 1
+    assert day.not_passed == {}
+    assert day.verification.by_name.keys() >= {"connectivity", "schedule"}
+
+
 def test_each_phase_is_accepted_alone_and_a_fault_holds_up_only_its_own(tmp_path):
     with rehearsing(tmp_path, more=SCHEDULE) as rehearsal:
         site, operator = rehearsal.site, rehearsal.station.operator
