@@ -140,6 +140,16 @@ KINDS = {
     "k7": _export("k7", "links.k7", "K7", "The measured links, for simulators."),
     "detections": _export("detections", "detections.csv", "Detections", "What the cameras saw, as CSV."),
     "tracks": _export("tracks", "tracks.geojson", "Tracks", "Where people went, as GeoJSON."),
+    "pdf": _export(
+        "pdf", "report.pdf", "Report to sign", "What was required, beside what was measured.", "finish"
+    ),
+    "handover": _export(
+        "handover",
+        "handover.zip",
+        "Handover archive",
+        "The report, as-built map, bill and evidence, for the customer. It holds no keys.",
+        "finish",
+    ),
     "backup": JobKind(
         "backup {site} -o {out}/meshproof.db --keys {out}/keys",
         download="{out}",

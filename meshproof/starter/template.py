@@ -41,7 +41,7 @@ class Choices:
 
 OUTDOORS = Choices()
 INDOORS = Choices(k=1, tolerance_m=0.2, min_gap_m=0.5, sense_m=9.0, radio_m=15.0)
-TRAILS = Choices(k=1, max_unseen_m=150.0, tolerance_m=5.0)
+TRAILS = Choices(k=1, max_unseen_m=150.0)
 
 
 def site_text(

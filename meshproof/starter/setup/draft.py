@@ -98,6 +98,8 @@ def edited_in_place(
         edits["map", "file"] = names
     if sources.parts:
         edits["parts", "file"] = sources.parts.name
+    elif value_at(tomllib.loads(text), ("parts", "file")) in change.remove:
+        edits["parts",] = None
     text = edited(text, edits)
     if change.purpose:
         text = _with_purpose(text, change.purpose)

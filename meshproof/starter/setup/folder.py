@@ -11,7 +11,7 @@ from meshproof.starter.purposes import has_trails, rules_for_trails
 from meshproof.starter.setup.change import Change, Memory, keys_of, reading_in
 from meshproof.starter.setup.draft import Draft, Sources, digest_of, edited_in_place, map_names, written_anew
 from meshproof.starter.setup.editing import value_at
-from meshproof.starter.setup.uploads import Upload, files_in, read_uploads, rejoin_sidecars, with_sidecars
+from meshproof.starter.setup.uploads import Upload, files_in, read_uploads, rejoin_parts, with_sidecars
 from planner.core.errors import InputError
 from planner.core.files import replace_file
 from planner.core.text import beside, decoded, read_bytes
@@ -67,7 +67,7 @@ class SiteFolder:
             self._clear()
             return SiteFolder(self.path).apply(change)
 
-        rejoin_sidecars(self.uploads, (beside(self.folder, name) for name in names))
+        rejoin_parts(self.uploads, (beside(self.folder, name) for name in names))
         reading, trail_rules = self._reading_for(change, names)
         uploads = read_uploads(self.uploads, reading, read_corrections(self.folder).scale)
 
@@ -87,7 +87,7 @@ class SiteFolder:
         names = self.names if names is None else names
         reading, trail_rules = self._reading_for(change, names, with_uploads=False)
         return self._draft_of(
-            Sources(self._read(names, reading), reading, trail_rules, self._parts()), change
+            Sources(self._read(names, reading), reading, trail_rules, self._parts(change)), change
         )
 
     def _with_uploads(
@@ -122,13 +122,13 @@ class SiteFolder:
         trail_rules: list[str],
     ) -> Draft:
         """An upload takes the place of the map that has its name."""
-        replaced = {each.path.name for each in uploads}
+        replaced = {path.name for each in uploads for path in (each.path, *each.others)}
         maps = self._read([name for name in names if beside(self.folder, name).name not in replaced], reading)
         maps |= {each.name_in(self.folder): each.file for each in uploads if each.file}
         if not maps:
             raise InputError("A list of parts is no map; add a map too.")
 
-        parts = self._parts()
+        parts = self._parts(change)
         for upload in uploads:
             if upload.parts:  # loading a site reads the list from its place
                 parts = upload.parts._replace(name=upload.name_in(self.folder))
@@ -180,9 +180,13 @@ class SiteFolder:
             (self._maps[key],) = read_maps([path], reading, read_corrections(self.folder).scale)
         return self._maps[key]
 
-    def _parts(self) -> PartsList | None:
+    def _parts(self, change: Change) -> PartsList | None:
         name = value_at(self.tables, ("parts", "file")) if self.is_new else None
-        return PartsList.read(beside(self.folder, name))._replace(name=name) if name else None
+        return (
+            PartsList.read(beside(self.folder, name))._replace(name=name)
+            if name and name not in change.remove
+            else None
+        )
 
     def _save(self, draft: Draft, taken: list[Upload]) -> None:
         """The site file names only what is there already, and an upload goes only once that names it."""

@@ -1,7 +1,7 @@
 """The price of each of the form's choices in nodes, estimated by a quick plan of the site with that choice.
 
-A small site gets a second of the real search. A larger one gets only the first layout, less the share of its
-nodes that a search usually saves. `benchmarks/prices.py` measures how far off both are.
+Each is the real search, cut short: after a second on a small site, and after one sweep on a larger one.
+`benchmarks/prices.py` measures how far off it is.
 """
 
 import time
@@ -19,10 +19,9 @@ from planner import planning
 from planner.core.errors import InputError
 from planner.model.site import Site
 
-SEARCH_S = 1.0
-MOST_SEARCHED_NODES = 40
-LEFT_BY_A_SEARCH = 0.65  # of the first layout's new nodes
-ALL_WITHIN_S = 120.0  # the choices that are left by then get no price
+SMALL_SITE_NODES = 40  # in its first layout
+SMALL_SITES_SEARCH_S = 1.0
+ALL_WITHIN_S = 300.0  # the choices that are left by then get no price
 
 
 class Price(NamedTuple):
@@ -35,13 +34,14 @@ class Price(NamedTuple):
 def prices_of(site_path: Path) -> Iterator[Price]:
     folder, deadline_s = SiteFolder(site_path), time.monotonic() + ALL_WITHIN_S
     present = folder.draft(Change())
-    yield (own := Price("", None, *estimate(present.site)))
+    small = is_small(present.site)
+    yield (own := Price("", None, *estimate(present.site, small)))
 
     choices: list[tuple[str, Any, Any]] = [("purpose", purpose, present.purpose) for purpose in IN_WORDS]
     for question in questions_for(tomllib.loads(present.text)):
         choices += [(question.name, option, question.value) for option in question.options]
 
-    # Another purpose can take a hundred times the nodes, and the time.
+    # Another purpose comes last, since it may have to read the maps again.
     for name, value, present_value in sorted(
         choices, key=lambda each: (each[1] != each[2], each[0] == "purpose")
     ):
@@ -51,17 +51,17 @@ def prices_of(site_path: Path) -> Iterator[Price]:
             asked = {"purpose": value} if name == "purpose" else {"answers": {name: value}}
             price = Price(name, value, None)
             with suppress(InputError):
-                price = Price(name, value, *estimate(folder.draft(Change.model_validate(asked)).site))
+                price = Price(name, value, *estimate(folder.draft(Change.model_validate(asked)).site, small))
             yield price
 
 
-def estimate(site: Site) -> tuple[int, bool]:
+def is_small(site: Site) -> bool:
+    return (
+        len(planning.plan(site, method="greedy", time_limit=SMALL_SITES_SEARCH_S).nodes) <= SMALL_SITE_NODES
+    )
+
+
+def estimate(site: Site, small: bool) -> tuple[int, bool]:
     """How many nodes its plan will have, and whether the trial met all that the site asks."""
-    first = planning.plan(site, method="greedy", time_limit=SEARCH_S, jobs=1)
-    new = len(first.nodes) - len(site.nodes)
-    if not new or site.settings.placement.budget:
-        return len(first.nodes), not first.partial
-    if new <= MOST_SEARCHED_NODES:
-        searched = planning.plan(site, time_limit=SEARCH_S, jobs=1)
-        return len(searched.nodes), not searched.partial
-    return len(site.nodes) + round(LEFT_BY_A_SEARCH * new), not first.partial
+    plan = planning.plan(site, time_limit=SMALL_SITES_SEARCH_S, effort=None if small else 1, jobs=1)
+    return len(plan.nodes), not plan.partial

@@ -20,6 +20,7 @@ FIELDS = {  # the keys of `[map]` that the page has a field for
     "latitude_first": "Latitude comes first in",
 }
 ROLES = "“What each part is”"
+PAIRS = {"latitude": ("latitude", "longitude"), "x": ("x", "y")}  # columns that are of use only together
 LOOK_AT_THE_MAP = "Compare the map with the place. “Edit the map” corrects it."
 
 _FOR_INIT = r" \(for init, --[a-z-]+ [^()]*(?:\([^()]*\)[^()]*)*\)"
@@ -43,7 +44,7 @@ REWORDINGS: tuple[tuple[str, str, tuple[str, ...]], ...] = (
     (r'give their tag the role "ignore" under \[map\.roles\].*"ignore"', f"leave them out under {ROLES}", ()),
     (r"\[map\.roles\] overrides that", f"change that under {ROLES} if it is wrong", ()),
     (r'a polygon with role "area" sets one \(for init, --area\)', "“Draw the area” sets one", ()),
-    (r"start again in a new folder with that part's .* --area [-\d.,]+", "use “Draw the area”", ()),
+    (r"start again in a new folder with that part's .* --area [-\d.,]+\d", "use “Draw the area”", ()),
     (
         r"start again in a new folder with --latitude-first .*(?=\.$)",
         f"choose the file under “{FIELDS['latitude_first']}”",
@@ -59,12 +60,15 @@ REWORDINGS: tuple[tuple[str, str, tuple[str, ...]], ...] = (
     ),
     (r"(set crs under|or as) \[map\]( crs)?", f"fill in “{FIELDS['crs']}”", ("crs",)),
     (r"set units under \[map\]", f"set “{FIELDS['units']}”", ("units",)),
+    (r"\[map\.columns\] says what one holds", "name one below if it holds heights", ("columns.height",)),
+    (r"is missing; put it in the same folder", "is missing; add that too", ()),
     (r"give it a gateway of its own and raise fraction", "add a map with a gateway in it", ()),
-    (r"--gateway centre: (.*); give the gateway's coordinates instead", r"Here \1; check the roles", ()),
+    (r"--gateway centre: (.*); give the gateway's coordinates instead", r"For now \1; add its boundary", ()),
 )
 
 # For the warnings that only state a fact.
 REMEDIES = {
+    r"Could not read \d+ height": "Correct those in a map program, if it matters that they block all views.",
     r"gives no height for": "This errs on the safe side. For fewer nodes, add heights to the map.",
     r"left out \d.* (layers?|shapes?) ": f"If something is missing from the map, see {ROLES}.",
     r"^(Inside an obstacle|Outside the area)": "Move it, or the outline round it, with “Edit the map”.",
@@ -72,7 +76,7 @@ REMEDIES = {
     r"matches no layer": f"Set it back to “As guessed” under {ROLES}.",
     r"applies to none of these maps|was not applied to it": "Empty that field under “How to read the maps”.",
 }
-_HAS_A_REMEDY = re.compile(r"; |\. (If|To|Lower|Add) ")
+_HAS_A_REMEDY = re.compile(r"; |: compare |\. (If|To|Lower|Add) ")
 
 
 class Notice(NamedTuple):
@@ -96,12 +100,12 @@ def for_the_page(message: str, folders: Iterable[Path]) -> Notice:
         return f"set “{FIELDS[found[1]]}” to {found[2]}" if found[1] in FIELDS else found[0]
 
     def name_a_column(found: re.Match[str]) -> str:
-        asks.append(f"columns.{found[1]}")
+        asks.extend(f"columns.{name}" for name in PAIRS.get(found[1], (found[1],)))
         return f"fill in “{column_label(found[1])}”"
 
     message = _NAME_A_COLUMN.sub(name_a_column, _SET_A_KEY.sub(set_a_key, message))
     known = (remedy for pattern, remedy in REMEDIES.items() if re.search(pattern, message))
-    remedy = next(known, "" if _HAS_A_REMEDY.search(message) else LOOK_AT_THE_MAP)
+    remedy = "" if _HAS_A_REMEDY.search(message) else next(known, LOOK_AT_THE_MAP)
     return Notice(message, remedy, list(dict.fromkeys(asks)))
 
 

@@ -27,7 +27,7 @@ from planner.settings.roles import IGNORE, ROLES
 
 Json = dict[str, Any]
 
-MOST_GROUPS = 60
+MOST_GROUPS = 80
 SHAPES = ("point", "line", "outline")
 NO_BOUNDARY = "The map has no boundary"
 FACTS_SHOWN = ("area", "place", "terrain", "in place", "mounts")  # the list of files says the rest
@@ -71,6 +71,10 @@ def told(outcome: Outcome, folder: Path) -> Json:
         for name, file in maps.items()
         if name != own
     ]
+    if draft and (parts := draft.site.settings.parts):
+        used.append(
+            {"key": parts.file, "name": Path(parts.file).name, "holds": "the list of parts", "problems": []}
+        )
     waiting = [
         {"key": each.path.name, "name": each.path.name, "holds": "", "problems": worded(each.problems)}
         for each in outcome.waiting
@@ -110,7 +114,10 @@ def _contents(file: MapFile) -> str:
 def _groups(files: list[MapFile], rules: dict[str, str]) -> Json:
     """Those with no role come first. A rule that leaves its shapes out is listed too, to be taken back."""
     groups = {group.name: group for file in files for group in file.groups}
-    ordered = sorted(groups.values(), key=lambda each: each.role is not None and each.name not in rules)
+    ordered = sorted(
+        groups.values(),
+        key=lambda each: 0 if each.role is None or each.name in rules else 2 if each.role == IGNORE else 1,
+    )
     rows = [_group(group, rules.get(group.name)) for group in ordered[:MOST_GROUPS]]
     rows += [
         {"name": name, "shapes": "", "role": role, "rule": role, "options": _role_options(None, role)}

@@ -81,11 +81,12 @@ def read_uploads(folder: Path, reading: ReadingSettings, scale: float) -> list[U
     return uploads
 
 
-def rejoin_sidecars(folder: Path, maps_in_use: Iterable[Path]) -> None:
+def rejoin_parts(folder: Path, maps_in_use: Iterable[Path]) -> None:
     """A part that comes after its map brings that back among the uploads, to be read again with it."""
-    late = {_owner(path) for path in files_in(folder) if _is_sidecar(path)}
+    uploads = files_in(folder)
     for path in maps_in_use:
-        if _owner(path) in late and path.is_file() and not (folder / path.name).exists():
+        is_awaited = path.is_file() and any(_belong_together(path, upload) for upload in uploads)
+        if is_awaited and not (folder / path.name).exists():
             for source in with_sidecars(path):
                 if not (folder / source.name).exists():
                     shutil.copyfile(source, folder / source.name)
@@ -105,6 +106,16 @@ def _read(path: Path, reading: ReadingSettings, scale: float) -> Upload:
     except InputError as error:
         upload.problems = list(error.problems)
     return upload
+
+
+def _belong_together(path: Path, upload: Path) -> bool:
+    if _is_sidecar(upload):
+        return _owner(upload) == _owner(path)
+    return _names(path, upload) or _names(upload, path)
+
+
+def _names(description: Path, image: Path) -> bool:
+    return description.suffix.lower() in DESCRIPTIONS and image.name.encode() in description.read_bytes()
 
 
 def _is_sidecar(path: Path) -> bool:

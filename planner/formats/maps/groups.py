@@ -26,9 +26,11 @@ def groups_of_items(
     members: list[Member] = []
     by_layer: dict[str, list[tuple[Item, str | None]]] = defaultdict(list)
     for item, role in pairs:
-        if role == IGNORE or own_role(item.properties) or (role is None and item.reason_it_is_no_obstacle):
+        if role == IGNORE or own_role(item.properties):
             continue
-        if tag := _telling_tag(item.properties):
+        if role is None and item.reason_it_is_no_obstacle:
+            members.append(_passed_over(item))
+        elif tag := _telling_tag(item.properties):
             members.append((tag, role, item.dimension))
         else:
             by_layer[next(iter(item.layers), file.path.name)].append((item, role))
@@ -43,12 +45,11 @@ def groups_of_items(
     return counted_groups(members)
 
 
-def groups_by_tag(file: MapFile) -> list[Group]:
+def groups_by_tag(file: MapFile, left_out: Sequence[Item]) -> list[Group]:
     """Of the features of an OpenStreetMap file."""
     tagged = ((_telling_tag(each.properties), each) for each in file.features)
-    return counted_groups(
-        (tag, each.role, int(shapely.get_dimensions(each.shape))) for tag, each in tagged if tag
-    )
+    members = [(tag, each.role, int(shapely.get_dimensions(each.shape))) for tag, each in tagged if tag]
+    return counted_groups([*members, *map(_passed_over, left_out)])
 
 
 def counted_groups(members: Iterable[Member]) -> list[Group]:
@@ -57,6 +58,11 @@ def counted_groups(members: Iterable[Member]) -> list[Group]:
     for name, role, dimension in members:
         by_name[name][role, dimension] += 1
     return [Group(name, *kinds.most_common(1)[0][0], kinds.total()) for name, kinds in by_name.items()]
+
+
+def _passed_over(item: Item) -> Member:
+    """A roof or a cellar, which can be brought in only by itself."""
+    return handle_of(item), IGNORE, item.dimension
 
 
 def _telling_tag(tags: Mapping[str, object]) -> str:

@@ -81,7 +81,7 @@ def add_features(file: MapFile, document: Document, settings: ReadingSettings) -
     for role, shape, label, tags in _scenery(document, rules):
         add(role, shape, label, tags)
 
-    file.groups = groups_by_tag(file)
+    file.groups = groups_by_tag(file, left_out)
     warn_of_left_out(file, left_out)
     file.problems += [f"{file.path}, {label}: {problem}" for label, problem in outlines.tangled.items()]
     if outlines.incomplete:

@@ -78,12 +78,11 @@ function afterInstalling() {
 
   if (checks && report.verdict === "pass") {
     const isNewer = (kind) => isMade(kind) && jobsByKind[kind].age_s <= (jobsByKind.verify?.age_s ?? Infinity);
-    const paper = byId("do-pdf") ? "pdf" : null;
-    if (paper && !isNewer(paper)) return ["Sign", "it has passed. Make the report to sign.", "do-pdf"];
-    if (byId("do-handover") && !isNewer("handover"))
+    if (!isNewer("pdf")) return ["Sign", "it has passed. Make the report to sign.", "do-pdf"];
+    if (!isNewer("handover"))
       return ["Sign", "print the report and sign it, and make the customer's archive.", "do-handover"];
     if (!isNewer("backup")) return ["Sign", "sign the report, and back the record up.", "do-backup"];
-    return ["Sign", "sign the report, and hand it over. Nothing else is left to do.", paper ? "file-pdf" : "open-report"];
+    return ["Sign", "sign the report, and hand it over. Nothing else is left to do.", "file-pdf"];
   }
   if (checks && report.verdict === "fail")
     return ["Verify", `mend what failed (${named("fail").join(", ")}), or replan; then verify again.`, "start-replan"];

@@ -8,8 +8,7 @@ import { priceOf, renderForm } from "./form.js";
 import { renderMaps } from "./maps.js";
 import { send, sending, whenSent } from "./sending.js";
 
-const FIRST_PLAN_S = 20;
-const SMALL_PLAN = { nodes: 40, seconds: 8 };
+const PLAN_S = { usual: 20, least: 8, most: 60, forEachNode: 0.2 };
 const NOTHING_READ = { files: [], fields: [], warnings: [], groups: [], more_groups: 0, site: null };
 const AREA = {
   given: "The area is marked.",
@@ -65,6 +64,10 @@ function estimateWords() {
   return `Estimated: about ${counted(price.nodes, "node")}.${price.holds ? "" : " The trial fell short."}`;
 }
 
+function planningTimeS(nodes) {
+  return nodes ? Math.min(PLAN_S.most, Math.max(PLAN_S.least, nodes * PLAN_S.forEachNode)) : PLAN_S.usual;
+}
+
 function showOverview() {
   change({ setupWanted: null });
   byId("side").scrollTo(0, 0);
@@ -92,8 +95,7 @@ onPress("setup-plan", async () => {
   const hasNewTrouble = sending.failures.length || read.files.some((file) => file.problems.length);
   if (!state.setup.has_site || (wasSending && hasNewTrouble) || !mayDropPreview()) return;
 
-  const isSmall = priceOf()?.nodes <= SMALL_PLAN.nodes;
-  await follow("/jobs", { kind: "plan", time_limit_s: isSmall ? SMALL_PLAN.seconds : FIRST_PLAN_S });
+  await follow("/jobs", { kind: "plan", time_limit_s: planningTimeS(priceOf()?.nodes) });
   showOverview();
   byId("job-title").focus();
 });
