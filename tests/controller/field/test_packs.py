@@ -60,4 +60,5 @@ def test_a_gauge_overrules_the_plan(tmp_path):
             "planned_hours": 30,
             "hours_left": 5,
             "by_gauge": True,
+            "charge": 0.25,
         }
