@@ -97,7 +97,7 @@ FINDING_TABLES = {
     ),
     "lifetime": FindingTable(
         "Lifetime",
-        [("Planned", "planned_hours", "{:,.1f} h"), ("At the measured drain", "measured_hours", "{:,.1f} h")],
+        [("Planned", "planned_hours", "{:,.1f} h"), ("Measured", "measured_hours", "{:,.1f} h")],
     ),
     "endurance": FindingTable(
         "Endurance",

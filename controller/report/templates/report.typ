@@ -18,6 +18,7 @@
 
   // A word too long for its column may break anywhere.
   show long-word: word => word.text.clusters().chunks(8).map(each => box(each.join())).join()
+  show regex("\d (m|s|h|ms|dBm)\b"): box // a figure stays with its unit
   if style == "plain" { words }
   else if style == "name" { isolated(words) }
   else if style == "strong" { strong(words) }

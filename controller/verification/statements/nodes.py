@@ -16,11 +16,11 @@ def state_placement(check: Check, deployment: Deployment) -> Check:
     tolerance = span_of((node.tolerance_m for node in nodes), "m")
     slack = span_of((slack_m(deployment, node) for node in nodes), "m")
     required = (
-        f"Each node within {tolerance} of its planned place, with {slack} more for the error of measuring"
+        f"Each node within {tolerance} of its planned place, and up to {slack} more for errors of measuring"
     )
     if not any(node.tolerance_m for node in nodes):
-        required = f"Each node at its planned place, with {slack} for the error of measuring"
-    required += ", and at its planned height." if deployment.site.mounts else "."
+        required = f"Each node at its planned place, but for up to {slack} of error in measuring"
+    required += "; and at its planned height." if deployment.site.mounts else "."
 
     def remarks(node: str, finding: Finding) -> Iterator[str]:
         offset_m, allowed_m = figure(finding, "offset_m"), figure(finding, "allowed_m")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from controller.verification.checks.coverage import Coverage
 from controller.verification.measurements.result import Check, Finding
@@ -10,6 +11,8 @@ from controller.verification.walk.cameras import CameraWalk
 from controller.verification.walk.demands import FAR
 from controller.verification.walk.samples import Part
 from planner.core.wording import counted
+
+ENOUGH = "Only what it is shown to see is counted, and enough is covered with that."
 
 
 def state_coverage(check: Check, coverage: Coverage) -> Check:
@@ -29,7 +32,11 @@ def state_coverage(check: Check, coverage: Coverage) -> Check:
     remark = on_a_pass(
         check, *(_lower_goal(coverage, part) for part in parts), *_how_it_counts(check, coverage)
     )
-    return with_remarks(check, remarks).stating(" ".join(required), " ".join(measured), remark)
+    check = with_remarks(check, remarks)
+    if check.verdict == "pass":
+        unsure = {node: replace(check.findings[node], remark=ENOUGH) for node in check.subjects("not_tested")}
+        check = replace(check, findings={**check.findings, **unsure})
+    return check.stating(" ".join(required), " ".join(measured), remark)
 
 
 def _what(coverage: Coverage, part: Part) -> str:
@@ -59,7 +66,7 @@ def _required(coverage: Coverage, part: Part) -> str:
     elif requirement.fraction:
         sentence = f"{percent(requirement.fraction)} of {what} seen by {by}."
     else:
-        sentence = f"{what.capitalize()} seen by {by}."
+        return f"No stretch of {what} over {requirement.max_unseen_m or 0:,g} m that is not seen by {by}."
     if requirement.max_unseen_m is not None:
         sentence += f" No stretch over {round(coverage.most_unseen_m(part), 1):,g} m unseen."
     return sentence
@@ -75,10 +82,14 @@ def _measured(coverage: Coverage, part: Part) -> str:
     )
     when = "" if coverage.judged[0].slot is None else " in the worst slot"
     sentence = f"{share} of {_what(coverage, part)} is shown to be covered{when}."
-    if part.requirement.trails:
-        unseen_m = max(part.unseen_m(each.proven) for each in coverage.judged)
-        sentence += f" The longest unseen stretch is {round(unseen_m, 1):,g} m."
-    return sentence
+    if not part.requirement.trails:
+        return sentence
+
+    unseen_m = max(part.unseen_m(each.proven) for each in coverage.judged)
+    stretch = f"The longest unseen stretch is {round(unseen_m, 1):,g} m."
+    if part.requirement.fraction or _is_as_planned(coverage):
+        return f"{sentence} {stretch}"
+    return f"{stretch} {sentence.removesuffix('.')}, and no share is required."
 
 
 def _as_percent(share: float, goal: float = 0.0) -> str:
