@@ -16,6 +16,7 @@ from controller.verification.measurements import tables
 from controller.verification.measurements.work_phase import WorkPhase
 from controller.verification.walk.keeping import matches_of
 from meshproof.handover import contents
+from meshproof.handover.watching import with_watching_joined
 from planner.core.errors import InputError
 from planner.formats.plan.plan_file import plan_from_geojson, plan_to_geojson
 from planner.formats.site.snapshot import site_from_snapshot, snapshot_of
@@ -128,7 +129,7 @@ def _cut_down(verification: Verification) -> Evidence:
     return replace(
         deployment.evidence,
         summaries=tuple(summaries),
-        reports=tuple(map(_bare_report, reports)),
+        reports=tuple(with_watching_joined([_bare_report(each) for each in reports])),
         matches=matches_of(verification.walk),
     )
 

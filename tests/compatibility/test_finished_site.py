@@ -81,6 +81,13 @@ def test_the_record_gives_the_verdicts_that_it_gave(site, revision):
         assert list(store.revisions.summaries()) == [1, 2]
 
 
+def test_a_released_record_can_be_handed_over(site):
+    archive = site.folder / "handover.zip"
+    assert run("export", site.path, "--to", "handover", "-o", archive).exit_code == 0
+
+    assert holds(verdicts_in(meshproof.verify(archive)), verdicts_in(read_json(FINISHED / "report.json")))
+
+
 def test_the_record_gets_a_snapshot_when_first_opened_and_keeps_its_acceptance(site):
     first = run("revisions", site.path, "--json")
     assert "now hold a snapshot of today's site.toml and maps" in first.stderr

@@ -66,7 +66,7 @@ def job(tmp_path_factory):
     field.close()
 
 
-def test_another_laptop_on_another_day_gives_the_same_verdicts(job, tmp_path):
+def test_another_laptop_in_another_time_zone_gives_the_same_verdicts(job, tmp_path):
     shutil.copy(job.archive, tmp_path / "from the contractor")
     environment = {**os.environ, "TZ": "Pacific/Kiritimati", "HOME": str(tmp_path)}
     command = [*MESHPROOF, "verify", "from the contractor", "--json"]

@@ -11,7 +11,7 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from agent.protocol import Body, Picture, Status
+from agent.protocol import URGENT, Body, Detections, Picture, Status
 from controller.evidence import Evidence
 from controller.store import FILE_NAME, Store
 from controller.verification import verify
@@ -85,6 +85,30 @@ def test_visits_and_a_run_give_every_figure_again(since_s):
     files, again = handed_over(verification)
     assert again.to_json() == verification.to_json()
     assert not re.search(rb'"bearing_deg":\[?[-\d]', files[contents.FIELD])
+
+
+def test_urgent_reports_do_not_tell_when_someone_was_in_view():
+    field = Field(*lattice(3, 2)).deploy()
+    reports = []
+    for each in field.reports:
+        if isinstance(body := each.report.body, Detections):  # its first seconds take the urgent lane
+            ((start_s, end_s),) = body.watched
+            halves = [
+                {"watched": [(start_s, start_s + 5.4321)]},
+                {"watched": [(start_s + 5.4321, end_s)], "detections": []},
+            ]
+            first, rest = (
+                each.report.model_copy(update={"body": body.model_copy(update=half)}) for half in halves
+            )
+            reports += [each._replace(stream=f"{URGENT}a", report=first), each._replace(report=rest)]
+        else:
+            reports.append(each)
+    field.reports = reports
+
+    verification = field.verify()
+    files, again = handed_over(verification)
+    assert (verification.by_name["coverage"].verdict, again.to_json()) == ("pass", verification.to_json())
+    assert not re.search(rf"{URGENT}|\d{{10}}\.4321", files[contents.FIELD].decode())
 
 
 def test_what_is_not_named_stays_out(monkeypatch):
