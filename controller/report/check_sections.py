@@ -103,7 +103,7 @@ FINDING_TABLES = {
         "Endurance",
         [
             ("Planned", "planned_days", "{:,.0f} days"),
-            ("At the measured drain", "measured_days", "{:,.0f} days"),
+            ("Measured", "measured_days", "{:,.0f} days"),
             ("At least", "least_days", "{:,.0f} days"),
             ("At most", "most_days", "{:,.0f} days"),
         ],

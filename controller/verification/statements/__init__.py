@@ -1,7 +1,7 @@
 """For the report's reader: what each check requires, beside what it measured. No verdict depends on this.
 
 A figure that looks short of its requirement, and passes all the same, gets a remark that says why. A check
-that states its own requirement is left as it is.
+that states its own requirement keeps it.
 """
 
 from collections.abc import Callable
@@ -31,6 +31,8 @@ STATEMENTS: dict[str, Callable[[Check, Deployment], Check]] = {
 def stated(check: Check, deployment: Deployment, coverage: Coverage) -> Check:
     if check.name == "coverage":
         return state_coverage(check, coverage)
+    if check.name == "endurance":
+        return nodes.explain_endurance(check, deployment)
     if check.required or check.name not in STATEMENTS:
         return check
     return STATEMENTS[check.name](check, deployment)

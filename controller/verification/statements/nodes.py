@@ -14,7 +14,7 @@ def state_placement(check: Check, deployment: Deployment) -> Check:
     plan = deployment.plan
     nodes = [node for node in plan.nodes if not node.given] or plan.nodes
     tolerance = span_of((node.tolerance_m for node in nodes), "m")
-    slack = span_of((slack_m(deployment, node) for node in nodes), "m")
+    slack = span_of([max(slack_m(deployment, node) for node in nodes)], "m")
     required = (
         f"Each node within {tolerance} of its planned place, and up to {slack} more for errors of measuring"
     )
@@ -92,3 +92,14 @@ def state_lifetime(check: Check, deployment: Deployment) -> Check:
         f"against {figure(first, 'planned_hours'):,.1f} h planned."
     )
     return check.stating(required, measured, first.remark)
+
+
+def explain_endurance(check: Check, deployment: Deployment) -> Check:
+    """It states its own requirement."""
+    required_days = deployment.rules.min_lifetime_days or 0
+
+    def remarks(node: str, finding: Finding) -> Iterator[str]:
+        if 0 < figure(finding, "least_days") < figure(finding, "planned_days"):
+            yield f"It may last less than planned, but only {required_days:,.0f} days are required."
+
+    return with_remarks(check, remarks)

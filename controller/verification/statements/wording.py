@@ -29,7 +29,7 @@ def span_of(values: Iterable[float], unit: str) -> str:
 def with_remarks(check: Check, remarks_on: Callable[[str, Finding], Iterable[str]]) -> Check:
     """On each finding that passes. One that does not has its reason."""
     findings = {
-        subject: replace(finding, remark=" ".join(remarks_on(subject, finding)))
+        subject: replace(finding, remark=" ".join([finding.remark, *remarks_on(subject, finding)]).strip())
         if finding.verdict == "pass"
         else finding
         for subject, finding in check.findings.items()

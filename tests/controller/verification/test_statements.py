@@ -4,6 +4,10 @@ from dataclasses import replace
 
 import pytest
 
+from controller.evidence import Evidence
+from controller.verification.measurements.deployment import Deployment
+from controller.verification.measurements.result import Check, Finding
+from controller.verification.statements.nodes import explain_endurance
 from controller.verification.statements.views import _as_percent
 from tests.controller.depot import Depot, depot
 from tests.controller.evidence_maker import Field, lattice
@@ -61,3 +65,17 @@ def test_a_camera_that_was_not_tried_as_far_as_it_is_needed_is_explained(way):
 )
 def test_rounding_never_takes_a_share_across_its_goal(share, goal, shown):
     assert _as_percent(share, goal) == shown
+
+
+def test_a_battery_is_set_beside_the_days_that_verification_asks_for():
+    site, plan = lattice(3, 2)
+    tables = {
+        "network": site.settings.network.model_copy(update={"min_lifetime_days": 600}),
+        "verify": site.settings.verify.model_copy(update={"min_lifetime_days": 500}),
+    }
+    site = replace(site, settings=site.settings.model_copy(update=tables))
+    finding = Finding("pass", "will last 580 days", {"planned_days": 700, "least_days": 550})
+
+    check = Check("endurance", "pass", "", findings={"n1": finding})
+    explained = explain_endurance(check, Deployment(site, plan, Evidence(0.0)))
+    assert "only 500 days are required" in explained.findings["n1"].remark
