@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import shapely
 
-from controller.core.asked import seconds_of
 from controller.readings import Kind, Reading
+from meshproof.recorded.sheet_times import SheetTimes
 from planner.calibration.levels import possible
 from planner.core.errors import InputError
 from planner.core.table import Table, parse_named_table
@@ -134,6 +134,7 @@ class _Reader:
     def __init__(self, table: Table, site: Site, plan: Plan, now_s: float) -> None:
         self._table, self._site, self._now_s = table, site, now_s
         self._placed: set[str] = set()
+        self._times = SheetTimes(table.each_row(lambda line, cells: cells.get("time", ""), []))
         self._ids = {_spelt_out(node).casefold(): node for node in plan.by_id} | {
             node: node for node in plan.by_id
         }
@@ -204,9 +205,9 @@ class _Reader:
         if "battery_percent" in cells:
             if "time" not in cells:
                 raise ValueError("battery_percent needs the time at which it was read; add that.")
-            decimals = re.search(r"[.,](\d*[1-9])", cells["battery_percent"])
-            step = 10.0 ** -len(decimals[1] if decimals else "") / 100
             level = self._percent("battery_percent", cells)
+            decimals = f"{100 * level:.9f}".rstrip("0").partition(".")[2]
+            step = 10.0 ** -len(decimals) / 100
             yield Reading(kind="charge", node=self._own(cells), value=level, error=step)
 
     def _of_timing(self, cells: Cells) -> Iterator[Reading]:
@@ -274,10 +275,7 @@ class _Reader:
     def _time_s(self, cells: Cells) -> float | None:
         if "time" not in cells:
             return None
-        try:
-            time_s = seconds_of(cells["time"].removeprefix("'"))
-        except InputError as error:
-            raise ValueError(error.problems[0]) from None
+        time_s = self._times.seconds(cells["time"])
         if time_s > self._now_s + AHEAD_S:
             raise ValueError(f"the time {shown(cells['time'])} is in the future; correct it.")
         return time_s

@@ -5,6 +5,7 @@ import json
 import math
 import shutil
 import time
+from datetime import datetime
 
 import pytest
 from click.testing import CliRunner
@@ -276,7 +277,7 @@ def test_tables_as_people_write_them(measured_motes, tmp_path, text, expected):
         ("node,x,y\nfar,38,10", "needs accuracy_m"),
         ("node,lat,lon,accuracy_m\nfar,47,8,1", "needs x and y"),
         ("node,time,battery_percent\nfar,2026-06-01,0.87", "write 87"),
-        ("node,time,battery_percent\nfar,01/02/2026,87", "is not a time"),
+        ("node,time,battery_percent\nfar,46296,87", "is not a time"),
         ("node,current\nfar,12", "no column is headed"),
         ("node,current_ma\nfar,0", "no working node draws"),
     ],
@@ -284,3 +285,29 @@ def test_tables_as_people_write_them(measured_motes, tmp_path, text, expected):
 def test_what_could_be_misread_is_refused(measured_motes, tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         readings_in(measured_motes, text, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ("01/10/2026 14:30", "14/12/2026"),
+        ("10/1/2026 2:30 PM", "12/14/2026"),
+        ("01.10.2026 14:30:00", "2026-12-14"),
+        ("1 Oct 2026 14:30", "14 Dec 2026"),
+    ],
+)
+def test_dates_are_read_as_a_spreadsheet_saves_them(measured_motes, tmp_path, times):
+    text = "node,time,battery_percent\nfar,{},9.95E+01\nfar,{},94".format(*times)
+    first, second = readings_in(measured_motes, text, tmp_path)
+
+    assert first.time_s == datetime(2026, 10, 1, 14, 30).timestamp()
+    assert second.time_s == datetime(2026, 12, 14).timestamp()
+    assert (first.error, second.error) == pytest.approx((0.001, 0.01))
+
+
+@pytest.mark.parametrize("times", [("01/10/2026", "02/11/2026"), ("13/10/2026", "11/14/2026")])
+def test_a_date_that_could_be_two_is_refused(measured_motes, tmp_path, times):
+    with pytest.raises(InputError, match=r"line 2: .* may have its day or its month first"):
+        readings_in(
+            measured_motes, "node,time,battery_percent\nfar,{},99\nfar,{},94".format(*times), tmp_path
+        )
