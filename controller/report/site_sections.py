@@ -56,7 +56,12 @@ def closing_sections(
 
 def _own_measurements(verification: Verification, files: list[Json]) -> Iterator[Block]:
     yield Heading("The user's own measurements")
-    yield paragraph("meshproof did not make these. It judged them by the same limits as its own.")
+    yield paragraph(
+        "meshproof did not make these. It judged them by the same limits as its own.",
+        " Nothing shows which way the reports of the user's own hardware went."
+        if verification.deployment.own_hardware and verification.deployment.plan.routes
+        else "",
+    )
     rows: list[list[Piece]] = [
         [
             name(each["file"]),

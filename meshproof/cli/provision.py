@@ -30,7 +30,7 @@ PASSWORD_VARIABLE = "MESHPROOF_WIFI_PASSWORD"
 @site_argument
 @click.option("--out", type=PATH, required=True, help="The folder for the cards and the labels.")
 @click.option(
-    "--count", type=click.IntRange(1, 10_000), help="Cards in all. [default: the plan's nodes, or 5]"
+    "--count", type=click.IntRange(1, 10_000), help="Cards in all. [default: what the plan needs, or 5]"
 )
 @click.option("--card", "partition", type=PATH, help="Also copy the next card to this boot partition.")
 @click.option("--ssh", metavar="USER@HOST", help="Also install the next card on this running Pi.")
@@ -154,7 +154,8 @@ def _notes(crate: Crate, options: Options, count: int | None) -> list[str]:
 
 def _planned_count(site: Site) -> int:
     plan = own_plan(site)
-    return len(plan.nodes) if plan and plan.nodes else TRIAL_COUNT
+    tags = 1 if site.settings.localization else 0  # to carry to the test points
+    return len(plan.nodes) + tags if plan and plan.nodes else TRIAL_COUNT
 
 
 def _ids_in_record(site: Site, credentials: Credentials) -> set[str]:

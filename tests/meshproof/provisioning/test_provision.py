@@ -11,9 +11,13 @@ from meshproof.provisioning.card import card_files
 from meshproof.provisioning.folders import read_folder
 from meshproof.provisioning.options import Options
 from meshproof.provisioning.partition import device_on
+from meshproof.testbed.preparation import new_plan
+from planner.core.progress import quiet
+from planner.formats.plan.plan_file import write_plan
 from tests.agent.vision.red_model import write_model
 from tests.controller.sites import put_plan, write_site
 from tests.meshproof.provisioning.cards import CMDLINE, WIFI, flashed, provision, try_provision
+from tests.point_sites import anchor_site
 
 
 def open_to_others(site):
@@ -32,6 +36,14 @@ def test_cards_differ_only_in_who_they_are(site):
     differing = {name for name in first if first[name] != second[name]}
     own = {f"meshproof/{name}" for name in ("card.env", "card.json", "identity.json")}
     assert differing == {"user-data", "meta-data", *own}
+
+
+def test_a_site_of_anchors_gets_one_more_card_for_the_tag(tmp_path):
+    site = anchor_site(tmp_path)
+    plan = new_plan(site, 0, quiet)
+    write_plan(plan, site, site.plan_path)
+
+    assert len(provision(site)) == len(plan.nodes) + 1
 
 
 def test_a_person_model_reaches_each_card_and_later_ones_without_its_source(site, tmp_path_factory):

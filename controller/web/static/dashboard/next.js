@@ -86,6 +86,8 @@ function afterInstalling() {
   }
   if (checks && report.verdict === "fail")
     return ["Verify", `mend what failed (${named("fail").join(", ")}), or replan; then verify again.`, "start-replan"];
+  if (!checks && status.phase.mode === "survey" && status.has_points)
+    return ["Measure", "let the Pis probe while the crew goes to each place that a phone lists; then verify.", "start-verify"];
   if (!checks && status.phase.mode === "survey")
     return ["Measure", "let the Pis probe while the crew does the walk test on a phone; then verify.", "start-verify"];
   if (!checks) return ["Verify", "give the run a few minutes, and verify.", "start-verify"];

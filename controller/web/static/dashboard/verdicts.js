@@ -6,7 +6,7 @@ import { chips } from "./overview.js";
 import { attempt, state } from "./state.js";
 
 export const VERDICTS = { fail: ["bad", "Fail"], not_tested: ["wait", "Not tested"], pass: ["good", "Pass"] };
-export const SURVEY_CHECKS = ["placement", "links", "connectivity", "coverage"];
+export const SURVEY_CHECKS = ["placement", "links", "connectivity", "coverage", "unique", "localization"];
 const ACRONYMS = { tdma: "TDMA" };
 let listedReport;
 
