@@ -57,6 +57,7 @@ class JobKind:
     is_offered: bool = True  # by `POST /jobs`; any other has a route of its own
     needs_plan: bool = False
     download: str = ""  # a folder is sent as a zip file
+    with_site_files: bool = False  # copies of them are put into `{out}`
     answer: str = ""  # the JSON file that holds its result, where it has no --json
     told: tuple[str, ...] | None = None  # the keys of its result that the API gives; by default all
     remembered: int = 10  # how many of the latest are kept
@@ -153,9 +154,10 @@ KINDS = {
     "backup": JobKind(
         "backup {site} -o {out}/meshproof.db --keys {out}/keys",
         download="{out}",
+        with_site_files=True,
         remembered=1,
         group="finish",
         button="Back up",
-        about="The record and the keys. It holds secrets; keep it off this laptop.",
+        about="The site, its record and its keys. It holds secrets; keep it safe, off this laptop.",
     ),
 }

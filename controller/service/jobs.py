@@ -26,6 +26,7 @@ from planner.core.errors import InputError
 from planner.core.files import replace_file
 from planner.core.private import ensure_private_folder
 from planner.formats.site.own_files import source_files
+from planner.model.site import Site
 
 State = Literal["running", "done", "failed", "cancelled"]
 
@@ -68,7 +69,7 @@ class Job:
         self._lock = threading.Lock()
 
     def start(self, command: Sequence[str], variables: Mapping[str, str]) -> None:
-        self.out.mkdir(parents=True)
+        self.out.mkdir(parents=True, exist_ok=True)
         self._save()
         with (self.folder / "output").open("wb") as output, (self.folder / "log").open("wb") as errors:
             self._child = Child(command, output, errors, variables)
@@ -191,6 +192,8 @@ class Jobs:
             self._refuse_if_busy(job.lane)
             try:
                 ensure_private_folder(self._folder)  # backups and reports pass through it
+                if job.row.with_site_files:
+                    _copy_site_files(layout.site, job.out)
                 job.start([*(job.row.program or self._command), *words, *flags, *more_words], variables)
             except OSError as error:
                 raise InputError(
@@ -243,6 +246,15 @@ class Jobs:
         for job in alike[: -KINDS[kind].remembered]:
             if job is not last_good:
                 shutil.rmtree(self._jobs.pop(job.id).folder, ignore_errors=True)
+
+
+def _copy_site_files(site: Site, folder: Path) -> None:
+    """Those within its own folder. The record has a copy of any other."""
+    for path in (*source_files(site), site.plan_path):
+        if path.is_file() and path.resolve().is_relative_to(site.folder.resolve()):
+            copy = folder / path.resolve().relative_to(site.folder.resolve())
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, copy)
 
 
 def _basis(layout: Layout) -> str:

@@ -14,7 +14,8 @@ LONGEST_NAME = 60
 def download_name(path: Path, kind: str, site_name: str) -> str:
     """With the site's name in it, in whatever script, so that two sites' files can be told apart."""
     site = re.sub(r'[\x00-\x20\x7f<>:"/\\|?*.]+', "-", site_name).strip("-")[:LONGEST_NAME] or "site"
-    return f"{site}-{kind}.zip" if path.is_dir() else f"{site}-{path.name}"
+    own_name = f"rehearsal-{path.name}" if kind == "rehearse" else path.name
+    return f"{site}-{kind}.zip" if path.is_dir() else f"{site}-{own_name}"
 
 
 def is_page(path: Path) -> bool:

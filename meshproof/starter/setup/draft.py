@@ -111,7 +111,9 @@ def edited_in_place(
         purpose: Purpose = "trails"
     else:
         purpose = chosen if chosen in ("yard", "lab") else _purpose_by_size(site, sources.maps)
-    memory = memory.model_copy(update={"purpose": chosen, "trail_rules": sources.trail_rules})
+    memory = memory.model_copy(
+        update={"written_sha256": "", "purpose": chosen, "trail_rules": sources.trail_rules}
+    )
     return Draft(text, site, purpose, NewSite(path.parent, maps=dict(sources.maps)), memory)
 
 

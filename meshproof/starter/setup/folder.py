@@ -72,7 +72,7 @@ class SiteFolder:
         uploads = read_uploads(self.uploads, reading, read_corrections(self.folder).scale)
 
         draft, taken = self._with_uploads(change, names, uploads, reading, trail_rules)
-        if draft is None and names:
+        if draft is None and set(names) - {self.memory.own_gateway}:
             draft = self.draft(change, names)
         if draft:
             self._save(draft, taken)

@@ -64,7 +64,7 @@ LABELS = {
     "tolerance_m": "How far off its mark a Pi may stand",
     "sense_m": "Camera range, m",
     "radio_m": "Radio range, m",
-    "pis": "Pis you have, besides the gateway",
+    "pis": "Pis you have",
     "hours": "Hours on one battery",
     "battery_mah": "Battery pack, mAh",
     "customer": "Customer",
@@ -119,7 +119,9 @@ def _questions(now: dict[str, Any]) -> Iterator[Question]:
     for name, hint in (("sense_m", "How far it finds a person."), ("radio_m", "How far two Pis link.")):
         others = [round(share * now[name]) for share in OTHER_RANGES] if now.get(name) else []
         yield Question(name, "number", now.get(name), hint, {each: f"{each} m" for each in others if each})
-    yield Question("pis", "number", now.get("pis"), "If you give this, the plan sees all that so many can.")
+    yield Question(
+        "pis", "number", now.get("pis"), "Besides the gateway. The plan then sees all that they can."
+    )
     yield Question("hours", "number", now.get("hours"), "If need be, the cameras take turns to sleep.")
     if now.get("hours"):
         yield Question("battery_mah", "number", now.get("battery_mah"), "Of each Pi's power bank.")

@@ -65,7 +65,8 @@ def told(outcome: Outcome, folder: Path) -> Json:
         notices.extend(found)
         return [{"text": each.text, "remedy": each.remedy if are_warnings else ""} for each in found]
 
-    own = draft.memory.own_gateway if draft else ""
+    # While the site file is written anew each time, that map comes and goes by itself.
+    own = draft.memory.own_gateway if draft and draft.memory.written_sha256 else ""
     used = [
         {"key": name, "name": file.path.name, "holds": _contents(file), "problems": []}
         for name, file in maps.items()

@@ -51,7 +51,7 @@ function account({ kind, state: progress, log, result }) {
   if (progress === "failed")
     return { title: `The ${kind} did not finish`, tone: "bad", summary: log.at(-1), lines: log.slice(0, -1) };
   if (progress === "cancelled" || kind === "verify") return null;
-  if (state.draft) return kind === "change" ? previewOfChange(result) : preview(kind, state.draft);
+  if (state.draft) return kind === "change" ? previewOfChange(result) : preview(kind, state.draft, result);
   if (result.reason) return { title: "No new revision", tone: "warn", summary: result.reason };
 
   if (kind !== "check")
@@ -70,7 +70,7 @@ function account({ kind, state: progress, log, result }) {
   return { title: "The map is saved", tone: result.holds ? "good" : "bad", summary, lines };
 }
 
-function preview(kind, draft) {
+function preview(kind, draft, { longest_unseen_m, longest_unseen_s }) {
   const tasks = draft.work_order.map(
     ({ action, node, from_node, rigging, reason }) =>
       `${taskTitle(action, node, from_node)}${rigging && `, ${rigging}`}${reason && `: ${reason}`}`,
@@ -78,6 +78,8 @@ function preview(kind, draft) {
   const voided = kind === "plan" && state.status.stops.done;
   const summary = [
     `${counted(draft.nodes.length, "node")}${kind === "replan" ? `, ${counted(tasks.length, "task")} for the installers` : ""}.`,
+    longest_unseen_m && `The longest unseen stretch of trail is ${Math.ceil(longest_unseen_m)} m.`,
+    longest_unseen_s && `While cameras sleep, a place goes unseen for up to ${Math.ceil(longest_unseen_s)} s.`,
     draft.unmet.length && "It does not meet all that the site asks.",
     voided && `It ignores the ${counted(voided, "node")} installed so far; a replan would keep them.`,
   ];

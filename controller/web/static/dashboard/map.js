@@ -172,6 +172,7 @@ function drawNetwork(context, view) {
   const names = [
     ...visible.map(({ id }) => ({ text: id, at: pixels.get(id) })),
     ...unplanned.map(({ id, at }) => ({ text: id, at: view.pixel(at) })),
+    ...(plan.nodes.length ? [] : marks.gateway.map((at) => ({ text: "Gateway", at }))),
   ];
   if (names.length <= MOST_LABELS) labelApart(context, names, radius + 4);
 }

@@ -41,6 +41,8 @@ function beforeAPlan() {
     return ["Plan", "this plan falls short. Ask for less under “Site and maps”, or take it as it is.", "job-accept"];
   if (draft) return ["Plan", "look the preview over, and take it or discard it.", "job-accept"];
   if (!plan.revision) return ["Plan", "look the map over, and have it planned. The defaults will do.", planButton];
+  if (plan.unmet.length && !state.status.devices)
+    return ["Plan", "the plan falls short. Ask for less under “Site and maps”, and plan afresh.", "open-setup"];
   if (job?.kind === "check" && job.current && job.result?.holds === false)
     return ["Plan", "the plan no longer holds, so plan again.", state.status.stops.done ? "start-replan" : planButton];
 }
@@ -55,6 +57,8 @@ function beforeInstalling() {
   if (!status.devices && rehearsal.result?.verdict !== "pass")
     return ["Rehearse", "the rehearsal did not pass. Read why before you make the cards.", "file-rehearse"];
   if (!status.devices) return ["Cards", `make cards for the ${counted(plan.nodes.length, "Pi")}.`, "do-cards"];
+  if (jobsByKind.cards && !isMade("cards") && status.devices < plan.nodes.length)
+    return ["Cards", `make cards for ${counted(plan.nodes.length - status.devices, "more Pi")}.`, "do-cards"];
   if (jobsByKind.cards && !jobsByKind.labels && !status.reports)
     return ["Cards", "write each SD card, and print the labels.", "do-labels"];
   if (jobsByKind.cards && !isMade("sheets") && !status.reports)

@@ -69,7 +69,11 @@ function rowFor({ kind, button, about, takes }) {
 function cardOptions(takes) {
   const given = CARD_OPTIONS.filter((name) => takes.includes(name) && byId(`card-${name}`).value);
   const valueOf = (control) => (control.type === "number" ? control.valueAsNumber : control.value);
-  return Object.fromEntries(given.map((name) => [name, valueOf(byId(`card-${name}`))]));
+  const options = Object.fromEntries(given.map((name) => [name, valueOf(byId(`card-${name}`))]));
+
+  // A replan may have added nodes since the cards were first made.
+  const isShort = takes.includes("count") && state.status.devices < state.plan.nodes.length;
+  return isShort ? { count: state.plan.nodes.length, ...options } : options;
 }
 
 /** Without the seconds that start a line of progress, or the word that starts an error. */
@@ -94,6 +98,7 @@ function outcomeOf({ kind }, job) {
   const notes = [
     word && `${word}, on simulated devices.`,
     ...warnings,
+    ...job.log.filter((line) => line.includes("fingerprint")),
     job.age_s > 90 && `Made ${ago(job.age_s)}.`,
     !job.current && "The plan or the site has changed since.",
   ];

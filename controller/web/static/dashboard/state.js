@@ -41,7 +41,7 @@ export const state = {
 
 export const onChange = (listener) => listeners.push(listener);
 export const start = () => (pollNow = repeat(poll, POLL_MS));
-export const refresh = () => pollNow();
+export const refresh = () => pollNow?.();
 
 export function change(changes) {
   Object.assign(state, changes);

@@ -121,6 +121,8 @@ def test_a_map_and_the_defaults_lead_to_a_plan_and_its_paperwork(
     assert name in opened(tab, "labels")
     assert name in opened(tab, "sheets")
     next_step(tab, "invite the crew's phones")
+    tab.page.get_by_text("Exports for other tools").click()
+    assert downloaded(tab, "gpx").path().read_text().count("<wpt") == len(plan.nodes)
     tab.audit("paperwork")
     assert server.queries == []
 
@@ -181,6 +183,8 @@ def test_by_keyboard_on_a_tablet_with_slips_and_a_restart(serve_folder, browser,
     by_keys(tab, tab["answer-k-1"], "ArrowRight")
     settled(tab)
     expect(tab["answer-k-2"]).to_be_focused()
+    for always_shown in (tab["next-text"], button(tab, "Make a plan")):
+        expect(always_shown).to_be_in_viewport()
     tab.audit("setup-form")
     by_keys(tab, button(tab, "Make a plan"), "Enter")
     by_keys(tab, button(tab, "Accept"), "Enter")
@@ -219,6 +223,10 @@ def test_a_site_that_has_passed_is_led_to_its_signature_and_keeps_its_comments(
     tab = dashboard(stack.enter_context(Served(site, "--name", HOST))).open()
 
     tab.press("Site and maps")
+    tab.page.get_by_label("Radio range").fill("0")
+    tab.page.keyboard.press("Enter")
+    expect(tab.page.get_by_text("Radio range, m must be")).to_be_in_viewport()
+    expect(tab.page.get_by_label("Radio range")).not_to_have_value("0")
     tab.page.get_by_label("Customer").fill("Müller & Söhne")
     tab.press("Done")
     tab.shows("The plan still holds")
@@ -232,8 +240,11 @@ def test_a_site_that_has_passed_is_led_to_its_signature_and_keeps_its_comments(
     next_step(tab, "the customer's archive")
     assert zipfile.is_zipfile(downloaded(tab, "handover").path())
     next_step(tab, "back the record up")
-    assert {"meshproof.db", "keys/ca.key"} <= set(
-        zipfile.ZipFile(downloaded(tab, "backup").path()).namelist()
-    )
+    zipfile.ZipFile(downloaded(tab, "backup").path()).extractall(tmp_path / "restored")
+    with Served(load_site(tmp_path / "restored")) as restored:
+        assert (restored.get("/verdicts")["report"]["verdict"], restored.get("/status")["troubles"]) == (
+            "pass",
+            [],
+        )
     next_step(tab, "Nothing else is left to do")
     tab.audit("handing-over")

@@ -215,7 +215,7 @@ def test_a_file_of_the_users_own_keeps_its_bytes_but_for_the_change(page):
 
     assert page.change()["refused"] == []
     assert "uses up the whole" in page.change(answers={"tolerance_m": 40, "k": 3})["refused"][0]["text"]
-    assert "needs a map" in page.change(remove=page.site.settings.map.file)["refused"][0]["text"]
+    assert "needs a map" in page.change(remove=["maps/yard.geojson"])["refused"][0]["text"]
     assert page.path.read_bytes() == own.encode()
 
     page.change(answers={"k": 3})

@@ -34,15 +34,14 @@ function fileRow({ key, name, holds, problems }) {
     { value: key, ariaLabel: `Remove ${name}`, onclick: () => removeFile(key, name) },
     "Remove",
   );
-  const lines = problems.map(({ text }) => element("p", {}, ...withCommands(text.replace(`${name}: `, ""))));
+  const causes = problems.map(({ text }) => text.replace(`${name}: `, ""));
+  const lines = holds ? [holds] : [`Not in use yet: ${causes[0]}`, ...causes.slice(1)];
   const title = element("p", {}, element("strong", {}, element("bdi", {}, name)));
-  const summary = holds || "It is not in use yet.";
   return element(
     "li",
     { tone: problems.length ? "bad" : "good" },
     element("div", { className: "beside" }, title, remove),
-    element("div", {}, summary),
-    ...lines,
+    ...lines.map((line) => element("p", {}, ...withCommands(line))),
   );
 }
 

@@ -21,9 +21,9 @@ export const send = (request = {}, doing = "Saving…") => enqueue(doing, () => 
 
 export function upload(files) {
   if (!files.length) return;
-  enqueue("Sending the files…", async () => {
+  enqueue("Sending the files…", async ({ most_bytes }) => {
     let stored = 0;
-    for (const file of files) stored += await store(file);
+    for (const file of files) stored += await store(file, most_bytes);
     if (!stored) return;
     show("Reading the maps…");
     await applied({});
@@ -31,9 +31,8 @@ export function upload(files) {
 }
 
 /** Gives 1 if it was taken. One that is refused holds up no other. */
-async function store(file) {
+async function store(file, most) {
   const megabytes = (bytes) => `${Math.ceil(bytes / 1e6).toLocaleString("en")} MB`;
-  const most = state.setup.most_bytes;
   if (file.size > most)
     return fail(
       `${file.name}: is ${megabytes(file.size)}, and a map may be ${megabytes(most)}; cut it down to the site.`,
@@ -60,13 +59,14 @@ function enqueue(doing, work) {
   queue = queue.then(async () => {
     try {
       show(doing);
-      await ended((await get("/setup")).change); // one from another tab, or from before a reload
-      await work();
+      const setup = await get("/setup");
+      await ended(setup.change); // one from another tab, or from before a reload
+      await work(setup);
     } catch (error) {
       fail(error.message);
     }
     await refresh();
-    sending.readLayout = state.status.layout;
+    sending.readLayout = state.status?.layout;
     show(--waiting ? sending.doing : "");
   });
 }
