@@ -63,6 +63,10 @@ class Asked:
         return bool(self.design_rule) and not self.has_gateway
 
     @property
+    def prunes_anchors(self) -> bool:
+        return self.method == "yen" and self.settings.localization is not None
+
+    @property
     def target_shapes(self) -> set[str]:
         """Of the targets of one `[coverage]` table."""
         return {each.shape.geom_type for each in self.targets if each.sensor in (None, self.table.sensor)}
@@ -267,7 +271,7 @@ CONFLICTS = (
     # The design methods.
     _method(
         DESIGN_METHODS,
-        lambda asked: not (asked.has_gateway or asked.settings.routes),
+        lambda asked: not (asked.has_gateway or asked.settings.routes or asked.prunes_anchors),
         "the method {method} chooses routes, and the site has no gateway and no [[route]]; use auto.",
     ),
     _method(

@@ -1,8 +1,9 @@
 """What could be bought and where: each part at each place, as a node that has no id yet."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -42,16 +43,21 @@ class CandidateParts:
         slot: int | None = None,
     ) -> "CandidateParts":
         """`places` are rows of x, y and tolerance."""
-        if fixed and len(places):
-            to_fixed_m, _ = KDTree([node.xy for node in fixed]).query(places[:, :2])
-            places = places[to_fixed_m >= _separation_m(site)]
         parts = [(name, level) for name in devices for level in (None, *_level_names(site, name))]
         new = (
             Node("", x_m, y_m, name, tolerance_m=tolerance_m, level=level, heading_deg=_heading(site, name))
             for x_m, y_m, tolerance_m in places.tolist()
             for name, level in parts
         )
-        return cls(site, (*fixed, *new), len(fixed), slot)
+        return cls(site, tuple(fixed), len(fixed), slot).with_more(list(new))
+
+    def with_more(self, new: Sequence[Node]) -> "CandidateParts":
+        """Each once, and none that is too near a fixed node."""
+        fixed = self.nodes[: self.fixed_count]
+        if fixed and new:
+            to_fixed_m, _ = KDTree([node.xy for node in fixed]).query([node.xy for node in new])
+            new = list(compress(new, to_fixed_m >= self.separation_m))
+        return replace(self, nodes=(*fixed, *dict.fromkeys([*self.nodes[self.fixed_count :], *new])))
 
     def __len__(self) -> int:
         return len(self.nodes)

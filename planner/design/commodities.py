@@ -1,5 +1,6 @@
 """The routes that are asked for, as the commodities of a multicommodity flow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -8,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from planner.core.compiled import Floats
-from planner.design.part_graph import PartGraph
+from planner.design.part_graph import Design, PartGraph
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,16 @@ class Commodity:
         )
 
 
-def commodities_of(graph: PartGraph) -> list[Commodity]:
-    """Each `[[route]]`, and for each fixed node what `[network]` asks, unless one of those gives it."""
+def commodities_of(graph: PartGraph, may_serve: Sequence[int] = ()) -> list[Commodity]:
+    """Each `[[route]]`, and for each fixed node what `[network]` asks, unless one of those gives it.
+
+    The new vertices that `may_serve` as sensors or anchors get one too, which binds only if they do.
+    """
     site = graph.parts.site
     fixed = graph.parts.nodes[: graph.parts.fixed_count]
     row = {node.id: number for number, node in enumerate(fixed)}
     gateways = tuple(number for number, node in enumerate(fixed) if node.gateway)
-    rates_kbps = [site.devices[node.device].rate_kbps for node in fixed]
+    rates_kbps = [site.devices[node.device].rate_kbps for node in graph.parts.nodes]
 
     named = [
         Commodity(
@@ -59,7 +63,8 @@ def commodities_of(graph: PartGraph) -> list[Commodity]:
 
     network = site.settings.network
     usual = []
-    for number, node in enumerate(fixed):
+    for number in (*range(len(fixed)), *may_serve):
+        node = graph.parts.nodes[number]
         is_source = node.given or site.devices[node.device].sense_m is not None
         if graph.parts.slot is not None and not (is_source and graph.parts.radio_on[number]):
             continue  # it sleeps, or may if no route needs it
@@ -70,6 +75,16 @@ def commodities_of(graph: PartGraph) -> list[Commodity]:
         if not node.gateway and not any(other.implies(commodity) for other in named):
             usual.append(commodity)
     return [*named, *usual]
+
+
+def is_complete(graph: PartGraph, design: Design, commodities: list[Commodity]) -> bool:
+    """Whether every source that is fixed or serves has all its routes."""
+    serving = set(design.serving)
+    return all(
+        len(routes) == commodity.count
+        for routes, commodity in zip(design.routes, commodities, strict=True)
+        if graph.vertices.fixed[commodity.source] or commodity.source in serving
+    )
 
 
 @lru_cache(maxsize=4)

@@ -19,7 +19,6 @@ from planner.cover.bound import rounded_up
 from planner.design.buying import solve_scaled
 from planner.design.commodities import Commodity, hops_to
 from planner.design.encoding import Encoding, Flow
-from planner.design.lagrangian_bound import lagrangian_bound
 from planner.design.part_graph import Design, PartGraph
 
 STEPS_PER_SECOND = 5000  # roughly the largest program whose relaxation HiGHS solves in that time
@@ -28,7 +27,6 @@ SMALL_STEPS = 4000  # below which no relaxation is tried between that with no fl
 MOST_PRUNING = 100  # the factor by which pruning could be hoped to shrink a flow
 RELAXATION_SHARE = 0.3  # of the time left, for each but the last
 PROVEN_WITHIN = 1e-7  # of the objective
-LAGRANGIAN_SHARE = 0.6  # of the time, where there are too many flows for a proof
 LEAST_S = 0.5  # so that even a plan that ran late has some bound
 
 Solver = Callable[[Program, Limit, Floats | None], Solution]
@@ -59,6 +57,10 @@ def flows_within(graph: PartGraph, commodities: list[Commodity], most_steps: flo
         yield flow
 
 
+def most_steps_within(limit: Limit) -> float:
+    return min(STEPS_PER_SECOND * limit.seconds_left, MOST_BOUND_STEPS)
+
+
 def solve_encoding(
     encoding: Encoding, limit: Limit, start: Design | None = None, solver: Solver = solve_scaled
 ) -> DesignOutcome:
@@ -70,13 +72,13 @@ def solve_encoding(
 
 
 def bound_and_improve(
-    graph: PartGraph, commodities: list[Commodity], known: Design | None, limit: Limit
+    graph: PartGraph, commodities: list[Commodity], best: DesignOutcome, limit: Limit
 ) -> DesignOutcome:
-    """The best bound found in time, with the `known` design or a better one from the whole problem."""
+    """The best bound found in time, with the `best` design so far or a better one from the whole problem."""
+    known = best.design
     order = _farthest_first(graph, commodities)
     ordered = [commodities[at] for at in order]
-    most_steps = min(STEPS_PER_SECOND * limit.seconds_left, MOST_BOUND_STEPS)
-    flows = list(flows_within(graph, ordered, most_steps))
+    flows = list(flows_within(graph, ordered, most_steps_within(limit)))
     start = None if known is None else Design([known.routes[at] for at in order], known.aimed)
     cuts = [hop_cuts(graph, commodity) for commodity in ordered]
 
@@ -84,10 +86,6 @@ def bound_and_improve(
     if sum(len(flow.arcs) for flow in flows) >= SMALL_STEPS:
         counts |= {len(flows) // 8, len(flows) // 3}
 
-    best = DesignOutcome(known, graph.base)
-    if len(flows) < len(commodities) and np.isfinite(graph.vertices.spare_ma).any():
-        lagrangian_limit = limit.part(LAGRANGIAN_SHARE).at_least(LEAST_S)
-        best = DesignOutcome(known, lagrangian_bound(graph, commodities, lagrangian_limit))
     for count in sorted(counts):
         if (count and limit.reached) or best.is_proven(graph) or best.bound == math.inf:
             break

@@ -1,127 +1,205 @@
-"""A Lagrangian bound, for designs in which batteries, more than reach, decide how many relays are needed.
+"""A Lagrangian bound, which nears that of the full encoding's linear relaxation at any size.
 
-Each relay's price is split into Lagrangian multipliers: one for its battery, and one for each source that
-could make it a first hop. They add up to the price, so the shortest paths under any split cost no more than
-any design. Each round is an exponentiated subgradient step, which moves more of each price onto the
-multipliers that those paths paid. `exact.py` calls it where there are too many flows for a proof.
+Each relay's price is split into multipliers, which routes pay as tolls. One is for its battery. Three are for
+each commodity: for passing through it, for making it a first hop, and for making it a last hop. No design's
+routes can pay more at a relay than its price, so the cheapest routes under any split cost no more than any
+design. Each round is an exponentiated subgradient step, which moves more of each price onto the tolls that
+those routes paid. `solve.py` is the caller, and `tolled_paths.py` finds the routes.
 """
 
 import math
+import time
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
 
 from planner.core.compiled import Floats, Ints
 from planner.core.limit import Limit
 from planner.cover.bound import rounded_up
-from planner.design.commodities import Commodity
+from planner.design.commodities import Commodity, hops_to
 from planner.design.part_graph import PartGraph
+from planner.design.tolled_paths import CLOSED, FIRST, LAST, THROUGH, Relays, Traffic, cheapest_routes
 
-LEAST_ROUNDS, MOST_ROUNDS = 10, 400
-STEP_DECAY_ROUNDS = 10  # the steps shrink with the square root of the rounds, counted in these
-MOST_OVERDRAFT = 4.0  # in batteries: a path that everyone takes must not raise its multiplier without limit
-NEXT_TO_NOTHING = 1e-300  # for a free arc, which a sparse matrix could lose
-
-
-def lagrangian_bound(graph: PartGraph, commodities: list[Commodity], limit: Limit) -> float:
-    """On the objective. It leaves out hop limits, antennas, capacity and the batteries of fixed nodes."""
-    arcs, size = graph.arcs, len(graph)
-    price, spare_ma = graph.vertices.price, graph.vertices.spare_ma
-    per_ma = np.divide(1, spare_ma, out=np.zeros(size), where=spare_ma > 0)
-    sent, heard = arcs.send_ma * per_ma[arcs.tail], arcs.hear_ma * per_ma[arcs.head]  # in batteries
-    starts = _FirstArcs.of(graph, commodities)
-    all_ends = list(dict.fromkeys(commodity.ends for commodity in commodities))
-    destinations = [_Destination(graph, ends) for ends in all_ends]
-    destination_of = np.array([all_ends.index(commodity.ends) for commodity in commodities])[starts.commodity]
-
-    first_hop = arcs.head[starts.arc]
-    # Each multiplier is kept as a share of its vertex's price.
-    start_share = np.ones(len(first_hop))
-    battery_share = np.maximum(np.bincount(first_hop, minlength=size), 1.0)
-    best = 0.0
-    for done in range(MOST_ROUNDS):
-        if done >= LEAST_ROUNDS and limit.reached:
-            break
-        whole = battery_share + np.bincount(first_hop, start_share, size)
-        start_share, battery_share = start_share / whole[first_hop], battery_share / whole
-
-        battery_multiplier = battery_share * price
-        arc_costs = arcs.price + battery_multiplier[arcs.tail] * sent + battery_multiplier[arcs.head] * heard
-        trees = [destination.shortest_paths(arc_costs) for destination in destinations]
-        onward = np.array([costs for costs, _ in trees])
-        next_arc = np.array([first_arcs for _, first_arcs in trees])
-        paid = start_share * price[first_hop] + arc_costs[starts.arc] + onward[destination_of, first_hop]
-        picked = starts.cheapest(paid)
-        best = max(best, float(paid[picked].sum()))
-
-        taken = _followed(graph, starts.arc[picked], destination_of[picked], next_arc)
-        drawn = np.bincount(arcs.tail[taken], sent[taken], size)
-        drawn = drawn + np.bincount(arcs.head[taken], heard[taken], size)
-        step = 1 / math.sqrt(1 + done / STEP_DECAY_ROUNDS)
-        battery_share *= np.exp(step * np.minimum(drawn, MOST_OVERDRAFT))
-        start_share[picked] *= math.exp(step)
-    return graph.base + rounded_up(best, np.concatenate([price, graph.vertices.antenna_price, arcs.price]))
+LEAST_ROUNDS, ROUNDS_PER_EFFORT, MOST_ROUNDS = 20, 200, 4000
+ROUNDS_PER_RELAY = 8  # small graphs settle sooner
+FIRST_STEP = 2.0
+STEP_DECAY_USES = 10  # a relay's steps shrink with the square root of the rounds that used it, in these
+LAST_STEP_SHARE = 0.2  # all steps also shrink to this by the end
+MEAN_EVERY, MEAN_OVER_SHARE = 4, 0.1  # the mean of the latest rounds' splits is better than any of them
+JUDGED_EVERY = 200
+MOST_OVERDRAFT = 4.0  # in batteries: a relay that everyone takes must not raise its toll without limit
+FIRST_SPLIT_AWAY = 0.1  # a commodity's first share of a relay that is not beside its source, against 1
+LEAST_SHARE = 1e-7  # from which a toll can still recover
+DEAREST_TOLL = 1 << 20  # tolls are whole numbers, rounded down, so that the bound is exact
+MOST_TOLLS = 3_000_000  # relays times commodities; those beyond are left out, for memory
 
 
 @dataclass(frozen=True, eq=False)
-class _FirstArcs:
-    """A row for each commodity and each arc by which one of its routes could leave the source."""
-
-    commodity: Ints
-    arc: Ints
-    link: Ints  # the same only for rows of one commodity that go to one place
-    wanted: Ints  # the commodity's number of routes
-
-    @classmethod
-    def of(cls, graph: PartGraph, commodities: list[Commodity]) -> "_FirstArcs":
-        first = graph.vertices.first_arc
-        own = [np.arange(first[commodity.source], first[commodity.source + 1]) for commodity in commodities]
-        commodity = np.repeat(np.arange(len(commodities)), [len(each) for each in own])
-        arc = np.concatenate(own)
-        counts = np.array([each.count for each in commodities])
-        return cls(commodity, arc, commodity * len(graph.arcs.link) + graph.arcs.link[arc], counts[commodity])
-
-    def cheapest(self, paid: Floats) -> Ints:
-        """The rows that each commodity takes. Its replicas never share their first link."""
-        rows = np.flatnonzero(np.isfinite(paid))
-        rows = rows[np.lexsort((paid[rows], self.commodity[rows]))]
-        rows = rows[np.sort(np.unique(self.link[rows], return_index=True)[1])]
-        rank = np.arange(len(rows)) - np.searchsorted(self.commodity[rows], self.commodity[rows])
-        return rows[rank < self.wanted[rows]]
+class Relaxation:
+    bound: float  # on the objective
+    bought: Floats  # for each vertex, about how much of it the linear relaxation buys
 
 
-class _Destination:
-    """The arcs that can carry a route on to some ends, reversed for a search that starts from those."""
+def lagrangian_bound(graph: PartGraph, commodities: list[Commodity], limit: Limit) -> Relaxation:
+    """It leaves out hop limits, link capacity, stock, and all antennas but one on each pole."""
+    split = _Split(graph, commodities[: max(MOST_TOLLS // len(graph), 1)])
+    rounds = min(limit.rounds(ROUNDS_PER_EFFORT), MOST_ROUNDS, ROUNDS_PER_RELAY * len(graph))
+    started, seconds = time.monotonic(), max(limit.seconds_left, 1e-9)
 
-    def __init__(self, graph: PartGraph, ends: tuple[int, ...]) -> None:
-        self.ends, self.size = ends, len(graph)
-        tail, head, forwards = graph.arcs.tail, graph.arcs.head, graph.vertices.forwards
-        usable = np.flatnonzero(forwards[tail] & (forwards[head] | np.isin(head, ends)))
-        self.keys, order = np.unique(head[usable] * self.size + tail[usable], return_index=True)
-        self.arcs = usable[order]
-        self.tails = tail[self.arcs].astype(np.int32)
-        self.first = np.searchsorted(head[self.arcs], np.arange(self.size + 1)).astype(np.int32)
+    best, done = 0.0, 0
+    with limit.catching_ctrl_c():
+        while True:
+            by_clock = min((time.monotonic() - started) / seconds, done / LEAST_ROUNDS)
+            if (progress := max(done / rounds, by_clock)) >= 1:
+                break
+            split.step(done, 1 - (1 - LAST_STEP_SHARE) * progress)
+            done += 1
+            if done % JUDGED_EVERY == 0:
+                best = max(best, split.bound())
+        best = max(best, split.bound())
 
-    def shortest_paths(self, arc_costs: Floats) -> tuple[Floats, Ints]:
-        """From each vertex: the cost to an end, and the arc to take, which is -1 where there is none."""
-        lengths = np.maximum(arc_costs[self.arcs], NEXT_TO_NOTHING)
-        matrix = sparse.csr_array((lengths, self.tails, self.first), shape=(self.size, self.size))
-        paid, after, _ = dijkstra(matrix, indices=list(self.ends), min_only=True, return_predecessors=True)
-
-        next_arc = np.full(self.size, -1)
-        going_on = np.flatnonzero(after >= 0)
-        keys = after[going_on].astype(np.int64) * self.size + going_on
-        next_arc[going_on] = self.arcs[np.searchsorted(self.keys, keys)]
-        return paid, next_arc
+    prices = np.concatenate([graph.vertices.price, graph.vertices.antenna_price, graph.arcs.price])
+    bought = np.zeros(len(graph))
+    bought[split.vertices] = split.mean_bought
+    return Relaxation(graph.base + rounded_up(best, prices), bought)
 
 
-def _followed(graph: PartGraph, arcs: Ints, destinations: Ints, next_arc: Ints) -> Ints:
-    """Every arc of each path that starts with one of `arcs`. `next_arc` is by destination and vertex."""
-    taken = [arcs]
-    while len(arcs):
-        arcs = next_arc[destinations, graph.arcs.head[arcs]]
-        arcs, destinations = arcs[arcs >= 0], destinations[arcs >= 0]
-        taken.append(arcs)
-    return np.concatenate(taken)
+class _Split:
+    """The multipliers, as shares of each relay's price. Here a relay is any vertex that can forward.
+
+    A fixed one costs nothing. Its battery has a toll all the same, which the bound pays back in full.
+    """
+
+    def __init__(self, graph: PartGraph, commodities: list[Commodity]) -> None:
+        self.vertices = own = _nearest_first(graph, commodities)
+        self.relays, self.most_uses = _relays(graph, commodities, own)
+        self.traffic = Traffic.room_for(self.relays)
+        self.has_one_destination = len({commodity.ends for commodity in commodities}) == 1
+
+        vertices, routes = graph.vertices, sum(commodity.count for commodity in commodities)
+        self.fixed = vertices.fixed[own]
+        self.price = np.where(self.fixed, 0.0, vertices.price[own] + vertices.antenna_price[own])
+        self.energy_price = graph.parts.site.settings.objective.energy * vertices.route_ma[own]
+        self.for_sending = _least_for_sending(graph, commodities)
+        self.unit = (np.max(self.price + self.energy_price, initial=0) or 1.0) / DEAREST_TOLL
+
+        room = np.floor(vertices.spare_ma[own] / np.maximum(vertices.route_ma[own], 1e-12) + 1e-5)
+        self.most_uses[room < 1] = 0
+        self.most_routes = np.clip(room, 1, routes)
+        self.binds = room < routes
+        self.price[self.fixed & self.binds] = self.unit * DEAREST_TOLL
+
+        self.battery = np.where(self.fixed, LEAST_SHARE**0.5, 0.5) * self.binds
+        self.shares = self._first_shares(commodities)
+        self.mean_battery, self.mean_shares = self.battery.copy(), self.shares.copy()
+        self.mean_bought = np.zeros(len(own))
+        self.rounds_used = np.zeros(len(own))
+        self.tolls = self._tolls(self.shares, self.battery, np.arange(len(own)))
+
+    def step(self, done: int, scale: float) -> None:
+        """One or two sweeps find nearly the cheapest routes, which is enough to steer by."""
+        sweeps = 1 + done % 2 if self.has_one_destination else len(self.vertices)
+        cheapest_routes(self.relays, self.tolls, self.traffic, sweeps, True)
+
+        used = np.flatnonzero(self.traffic.routes)
+        self.rounds_used[used] += 1
+        step = scale * FIRST_STEP / np.sqrt(1 + self.rounds_used / STEP_DECAY_USES)
+        uses = self.traffic.uses[used] / np.maximum(self.most_uses[used], 1).astype(np.float32)
+        drawn = np.minimum(self.traffic.routes / self.most_routes, MOST_OVERDRAFT)
+        bought = self.battery * drawn
+        bought[used] += (self.shares[used] * uses).sum(axis=(1, 2))
+
+        shares = self.shares[used] * np.exp(step[used, None, None].astype(np.float32) * uses)
+        battery = self.battery * np.exp(step * (drawn - self.fixed))
+        whole = np.where(self.fixed, np.maximum(battery, 1), battery)
+        whole[used] += shares.sum(axis=(1, 2))
+        self.shares[used] = shares / np.maximum(whole[used], LEAST_SHARE).astype(np.float32)[:, None, None]
+        self.shares[used] += np.float32(LEAST_SHARE) * (self.shares[used] > 0)
+        changed = np.flatnonzero((self.traffic.routes > 0) | (self.fixed & self.binds))
+        self.battery[changed] = battery[changed] / np.maximum(whole[changed], LEAST_SHARE)
+        self.battery[changed] += LEAST_SHARE * self.binds[changed]
+        self.tolls[changed] = self._tolls(self.shares, self.battery, changed)
+
+        weight = 1 / (1 + MEAN_OVER_SHARE * done)
+        self.mean_bought += weight * (bought - self.mean_bought)
+        if done % MEAN_EVERY == 0:
+            weight = min(MEAN_EVERY * weight, 1.0)
+            self.mean_battery += weight * (self.battery - self.mean_battery)
+            self.mean_shares += np.float32(weight) * (self.shares - self.mean_shares)
+
+    def bound(self) -> float:
+        """Under the mean split, scaled so that no relay's shares come to more than its price."""
+        whole = self.mean_battery + self.mean_shares.sum(axis=(1, 2), dtype=float)
+        whole = np.maximum(whole, 1) * (1 + 1e-6)
+        battery = self.mean_battery / whole
+        tolls = self._tolls(self.mean_shares / whole[:, None, None], battery, np.arange(len(whole)))
+
+        paid = cheapest_routes(self.relays, tolls, self.traffic, len(self.vertices) + 1, False)
+        return self.unit * paid + self.for_sending - float((self.price * battery)[self.fixed].sum())
+
+    def _first_shares(self, commodities: list[Commodity]) -> Floats:
+        """Mostly for the sources beside it. A commodity that passes only once needs only one toll."""
+        is_open = (self.most_uses > 0) & ~self.fixed[:, None, None]
+        shares = np.where(is_open, FIRST_SPLIT_AWAY, 0.0)
+        passes_once = np.array([each.count == 1 or not each.shares_nodes for each in commodities])
+        passes_once = np.append(passes_once, np.ones(shares.shape[2] - len(commodities), bool))
+
+        shares[:, FIRST] = is_open[:, FIRST]
+        shares[:, THROUGH] += shares[:, FIRST] * passes_once
+        shares[:, FIRST] *= ~passes_once
+        shares[:, LAST] *= ~passes_once
+        whole = np.maximum(shares.sum(axis=(1, 2)), LEAST_SHARE)
+        return np.asarray(shares * ((1 - self.battery) / whole)[:, None, None], np.float32)
+
+    def _tolls(self, shares: Floats, battery: Floats, rows: Ints) -> Ints:
+        most_uses, price = self.most_uses[rows], self.price[rows] / self.unit
+        tolls = shares[rows] * price.astype(np.float32)[:, None, None] / np.maximum(most_uses, 1)
+        each_route = price * battery[rows] / self.most_routes[rows] + self.energy_price[rows] / self.unit
+        whole_tolls = tolls.astype(np.int32)
+        whole_tolls[:, THROUGH] += each_route.astype(np.int32)[:, None]
+        return np.where(most_uses > 0, whole_tolls, np.int32(CLOSED))
+
+
+def _nearest_first(graph: PartGraph, commodities: list[Commodity]) -> Ints:
+    """The vertices that forward, from the commonest destination outwards, as most routes run backwards."""
+    ends = Counter(commodity.ends for commodity in commodities).most_common(1)[0][0]
+    away_m = cdist(graph.parts.xy, graph.parts.xy[list(ends)]).min(axis=1)
+    order = np.lexsort((away_m, hops_to(graph, ends)))
+    return order[graph.vertices.forwards[order]]
+
+
+def _relays(graph: PartGraph, commodities: list[Commodity], own: Ints) -> tuple[Relays, Ints]:
+    """With how often each commodity may pay each toll of each relay, which is 0 where it may not go."""
+    ways = graph.arcs.tail.astype(np.int32), graph.arcs.head.astype(np.int32)
+    linked = sparse.csr_array((np.ones(len(ways[0]), np.int8), ways), shape=(len(graph), len(graph)))
+    sources = [commodity.source for commodity in commodities]
+    onward = linked[np.append(own, sources)][:, own]
+    onward.sort_indices()
+
+    most_uses = np.zeros((len(own), 3, Traffic.lanes_for(len(commodities))), np.int8)
+    wanted = np.zeros(len(commodities), np.int64)
+    ends_beside = {ends: linked[list(ends)].sum(axis=0) for ends in {each.ends for each in commodities}}
+    for lane, commodity in enumerate(commodities):
+        times = commodity.count if commodity.shares_nodes else 1
+        beside = ends_beside[commodity.ends]
+        first, last = onward.indptr[len(own) + lane : len(own) + lane + 2]
+        most_uses[:, THROUGH, lane] = times * ~np.isin(own, (commodity.source, *commodity.ends))
+        most_uses[onward.indices[first:last], FIRST, lane] = 1
+        most_uses[:, LAST, lane] = np.minimum(beside[own], times)
+        wanted[lane] = max(commodity.count - beside[commodity.source] * (commodity.min_hops == 1), 0)
+
+    first_link, place = onward.indptr.astype(np.int64), graph.parts.place[own].astype(np.int64)
+    return Relays(first_link, onward.indices.astype(np.uint32), place, wanted), most_uses
+
+
+def _least_for_sending(graph: PartGraph, commodities: list[Commodity]) -> float:
+    """What the sources' own transmissions add to the objective."""
+    first, send_ma = graph.vertices.first_arc, graph.arcs.send_ma
+    least_ma = [
+        commodity.count * send_ma[first[commodity.source] : first[commodity.source + 1]].min(initial=math.inf)
+        for commodity in commodities
+    ]
+    return graph.parts.site.settings.objective.energy * float(sum(filter(math.isfinite, least_ma)))

@@ -20,6 +20,7 @@ class Vertices(NamedTuple):
     fixed: Bools
     forwards: Bools
     spare_ma: Floats  # what its traffic may draw; infinite on mains
+    route_ma: Floats  # the least that one route through it draws
     antenna_price: Floats
     most_antennas: Ints  # 0 where it needs none
     first_arc: Ints  # of those that leave it, with one entry more at the end
@@ -55,15 +56,31 @@ class PartGraph:
     def orientations(self) -> int:
         return int(self.arcs.tail_aims.max(initial=0)).bit_length()
 
+    def arcs_between(self, tails: Ints, heads: Ints) -> Ints:
+        """The number of the arc from each tail to its head, or -1 where there is none."""
+        keys, order = self._arcs_by_ends
+        wanted = tails * len(self) + heads
+        at = np.searchsorted(keys, wanted)
+        return np.where(keys[at] == wanted, order[at], -1)
+
+    @cached_property
+    def _arcs_by_ends(self) -> tuple[Ints, Ints]:
+        """Sorted keys and their arcs, with a last key that is beyond any."""
+        keys = np.append(self.arcs.tail * len(self) + self.arcs.head, len(self) ** 2)
+        order = np.argsort(keys)
+        return keys[order], order
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
     routes: list[list[list[int]]]  # for each commodity, the arcs of each replica that it has
     aimed: Ints  # for each vertex, a bit for each orientation that has an antenna
+    serving: tuple[int, ...] = ()  # the new sensors and anchors, where the design chooses those too
 
     def chosen(self, graph: PartGraph) -> Bools:
         chosen = graph.vertices.fixed.copy()
         chosen[graph.arcs.head[self.arcs_taken]] = True
+        chosen[list(self.serving)] = True
         return chosen
 
     @cached_property
@@ -103,11 +120,21 @@ def graph_of(parts: CandidateParts) -> PartGraph:
 
     prices = parts.cost_weight * parts.costs + site.settings.objective.energy * currents.sleep_ma
     first_arc = np.searchsorted(tail, np.arange(len(parts) + 1))
-    vertices = _vertices(parts, prices, currents.spare_ma, first_arc)
+    vertices = _vertices(parts, prices, currents.spare_ma, _route_ma(arcs, len(parts)), first_arc)
     return PartGraph(parts, vertices, arcs, float(prices[parts.fixed].sum()), bool(level.all()))
 
 
-def _vertices(parts: CandidateParts, prices: Floats, spare_ma: Floats, first_arc: Ints) -> Vertices:
+def _route_ma(arcs: PartArcs, size: int) -> Floats:
+    """Over each vertex's best link in and its best link out. It is 0 for one with no link."""
+    least_ma = np.full((2, size), np.inf)
+    np.minimum.at(least_ma[0], arcs.head, arcs.hear_ma)
+    np.minimum.at(least_ma[1], arcs.tail, arcs.send_ma)
+    return np.where(np.isinf(least_ma), 0.0, least_ma).sum(axis=0)
+
+
+def _vertices(
+    parts: CandidateParts, prices: Floats, spare_ma: Floats, route_ma: Floats, first_arc: Ints
+) -> Vertices:
     devices = [parts.site.devices[node.device] for node in parts.nodes]
     antennas = [(device.antenna, node.gateway) for device, node in zip(devices, parts.nodes, strict=True)]
     return Vertices(
@@ -115,6 +142,7 @@ def _vertices(parts: CandidateParts, prices: Floats, spare_ma: Floats, first_arc
         fixed=parts.fixed,
         forwards=np.array([device.forwards for device in devices], bool),
         spare_ma=spare_ma,
+        route_ma=route_ma,
         antenna_price=parts.cost_weight
         * np.array([antenna.cost if antenna else 0.0 for antenna, _ in antennas]),
         most_antennas=np.array(

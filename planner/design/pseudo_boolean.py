@@ -1,7 +1,8 @@
-"""A 0-1 program as pseudo-Boolean SAT, minimised by linear search.
+"""A 0-1 program as pseudo-Boolean SAT, minimised by asking for ever cheaper models.
 
-Each row becomes a constraint with whole weights. Z3 is then asked for a cheaper model than the last, until
-there is none or time is up. `solve.py` calls it for the method `pb-sat`.
+Each row becomes a constraint with whole weights. Z3 is then asked for a model some way cheaper than the
+last. Where there is none, that is a lower bound and the steps get smaller, down to 1. `solve.py` calls it for
+the method `pb-sat`.
 """
 
 import math
@@ -16,6 +17,8 @@ from planner.core.limit import Limit
 from planner.core.milp import Program, Solution
 
 LARGEST_SUM = 2**30  # Z3 takes weights as 32-bit integers
+FIRST_STEP, STEP_SHRINKS = 0.15, 3  # the first is a share of the best model's cost
+GUESS_SHARE = 0.25  # of the time left, for a step of more than 1
 
 
 def solve_as_sat(program: Program, limit: Limit, start: Floats | None = None) -> Solution:
@@ -28,20 +31,35 @@ def solve_as_sat(program: Program, limit: Limit, start: Floats | None = None) ->
     priced = np.flatnonzero(program.costs)
     scale = _scale(program.costs[priced])
     weights = np.floor(scale * program.costs[priced] + 1e-6).astype(np.int64)
-    best, verdict = start, z3.sat
-    while verdict == z3.sat and (left_s := limit.seconds_left) > 0:
-        if best is not None:
-            solver.add(_at_most(literals, priced, weights, int(weights @ best[priced]) - 1, context))
-        solver.set("timeout", math.ceil(1000 * min(left_s, 1e6)))
+
+    best, least, step = start, 0, FIRST_STEP  # no model weighs less than `least`
+    while (left_s := limit.seconds_left) > 0:
+        weight = math.inf if best is None else int(weights @ best[priced])
+        if weight <= least:
+            break
+
+        is_guess = weight < math.inf and least <= (1 - step) * weight < weight - 1
+        most = int((1 - step) * weight) if is_guess else weight - 1
+        solver.push()
+        if most < math.inf:
+            solver.add(_at_most(literals, priced, weights, int(most), context))
+        solver.set("timeout", math.ceil(1000 * min(left_s, 1e6) * (GUESS_SHARE if is_guess else 1)))
         if (verdict := solver.check()) == z3.sat:
             model = solver.model()
             best = np.array([z3.is_true(model[literal]) for literal in literals], float)
+        elif verdict == z3.unsat and best is None:
+            return Solution(None, math.inf, math.inf, optimal=False)
+        elif verdict == z3.unknown and not is_guess:
+            break
+        else:
+            least = int(most) + 1 if verdict == z3.unsat else least
+            step /= STEP_SHRINKS
+        solver.pop()
 
-    is_proven = verdict == z3.unsat
     if best is None:
-        return Solution(None, math.inf, math.inf if is_proven else 0.0, optimal=False)
-    bound = float(weights @ best[priced]) / scale if is_proven else 0.0
-    return Solution(best, float(program.costs @ best), bound, is_proven)
+        return Solution(None, math.inf, 0.0, optimal=False)
+    weight = int(weights @ best[priced])
+    return Solution(best, float(program.costs @ best), min(least, weight) / scale, least >= weight)
 
 
 def _constraints(program: Program, literals: list[Any]) -> Iterator[Any]:

@@ -7,14 +7,23 @@ import numpy as np
 from planner.core.errors import CannotBeMetError, InputError
 from planner.core.limit import Limit
 from planner.core.progress import Progress
-from planner.design.commodities import Commodity
+from planner.design.commodities import Commodity, is_complete
 from planner.design.encoding import Encoding
-from planner.design.exact import DesignOutcome, bound_and_improve, flows_within, solve_encoding
+from planner.design.exact import (
+    DesignOutcome,
+    bound_and_improve,
+    flows_within,
+    most_steps_within,
+    solve_encoding,
+)
+from planner.design.lagrangian_bound import lagrangian_bound
 from planner.design.part_graph import Design, PartGraph
+from planner.design.reasons import impossible_alone, short_of_routes
 from planner.design.search.engine import RouteSearch
 
 MOST_STEPS = {"flow": 1_500_000, "pb-sat": 60_000}
 SEARCH_SHARE, SEARCH_SHARE_IF_LARGE = 0.3, 0.85
+LAGRANGIAN_SHARE = 0.3
 LARGE_STEPS = 500_000  # arcs times commodities, beyond which there is no hope of a proof
 
 
@@ -33,27 +42,55 @@ def solve(
         return _by_yen(graph, commodities, limit.on_the_clock(), progress)
     if method in MOST_STEPS:
         return _in_full(method, graph, commodities, limit.on_the_clock())
+    return _by_search(graph, commodities, limit, rng, progress, is_greedy=method == "greedy")
+
+
+def _by_search(
+    graph: PartGraph,
+    commodities: list[Commodity],
+    limit: Limit,
+    rng: np.random.Generator,
+    progress: Progress,
+    is_greedy: bool,
+) -> DesignOutcome:
+    """A first design, then the Lagrangian bound, whose solution guides the search, and then the encoding."""
 
     def show(design: Design) -> None:
-        if is_complete(design, commodities):
+        if is_complete(graph, design, commodities):
             progress(f"Best design so far: {design.value(graph):,.6g}")
 
     search = RouteSearch(graph, commodities, rng)
-    share = SEARCH_SHARE if len(graph.arcs.tail) * len(commodities) < LARGE_STEPS else SEARCH_SHARE_IF_LARGE
-    design = search.run(limit.with_effort(1) if method == "greedy" else limit.part(share), show)
-    if limit.interrupted or method == "greedy":
+    design = search.best()
+    if is_greedy or not is_complete(graph, design, commodities):  # a first design is worth running late for
+        design = search.run(limit.with_effort(1), show)
+    if limit.interrupted or is_greedy:
         return DesignOutcome(design, graph.base)
+    if impossible_alone(graph, short_of_routes(design, commodities)):
+        return DesignOutcome(design, math.inf)
 
-    progress("Looking for a proof, or a lower bound")
-    known = design if is_complete(design, commodities) else None
-    found = bound_and_improve(graph, commodities, known, limit.on_the_clock())
-    return DesignOutcome(found.design or design, found.bound)
+    bound = graph.base
+    if not graph.orientations or np.isfinite(graph.vertices.spare_ma).any():  # it knows little of antennas
+        progress("Working out a lower bound")
+        relaxation = lagrangian_bound(graph, commodities, limit.part(LAGRANGIAN_SHARE))
+        search.prefer(relaxation.bought)
+        bound = relaxation.bound
+
+    share = _search_share(graph, commodities, limit)
+    design = search.run(limit.part(share), show, bound)
+    best = DesignOutcome(design if is_complete(graph, design, commodities) else None, bound)
+    if not (limit.interrupted or best.is_proven(graph)) and (share < 1 or best.design is None):
+        progress("Looking for a proof, or a better bound")
+        best = bound_and_improve(graph, commodities, best, limit.on_the_clock())
+    return DesignOutcome(best.design or design, best.bound)
 
 
-def is_complete(design: Design, commodities: list[Commodity]) -> bool:
-    return all(
-        len(routes) == commodity.count for routes, commodity in zip(design.routes, commodities, strict=True)
-    )
+def _search_share(graph: PartGraph, commodities: list[Commodity], limit: Limit) -> float:
+    """Of the time left. The rest is the encoding's, which gets none where it could add nothing."""
+    steps = len(graph.arcs.tail) * len(commodities)
+    knows_more = graph.orientations or any(commodity.max_hops for commodity in commodities)
+    if knows_more:  # than the Lagrangian bound does, even with only some of the flows
+        return SEARCH_SHARE if steps < LARGE_STEPS else SEARCH_SHARE_IF_LARGE
+    return SEARCH_SHARE if steps < most_steps_within(limit.on_the_clock()) else 1.0
 
 
 def _by_yen(
@@ -62,6 +99,8 @@ def _by_yen(
     from planner.design.yen import by_yen
 
     design, k_star = by_yen(graph, commodities, limit, progress)
+    if design is None and impossible_alone(graph, commodities):
+        return DesignOutcome(None, math.inf)
     if design is None:
         raise CannotBeMetError(
             "The method yen found no design among its paths. Raise k_star or the time limit, or use auto."
@@ -84,5 +123,7 @@ def _in_full(method: str, graph: PartGraph, commodities: list[Commodity], limit:
 
         found = solve_encoding(Encoding(graph, flows), limit, solver=solve_as_sat)
     if found.design is None and found.bound < math.inf:
+        if impossible_alone(graph, commodities):
+            return DesignOutcome(None, math.inf)
         raise CannotBeMetError(f"The method {method} found no design in time. Raise the limit, or use auto.")
     return found

@@ -1,11 +1,13 @@
 """The design stage: round the nodes that are fixed, choose anchors, and then relays, antennas and routes.
 
-`planner.planning` calls `Designer.build_on` with the sensors that placement chose.
+The default method then improves all of those together. `planner.planning` calls `Designer.build_on` with the
+sensors that placement chose.
 """
 
 import math
 from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,14 +17,17 @@ from planner.core.compiled import Floats
 from planner.core.errors import CannotBeMetError
 from planner.core.limit import Limit
 from planner.core.progress import Progress
-from planner.design.anchors import choose_anchors
+from planner.design.anchors import USUAL_K_STAR, choose_anchors
 from planner.design.assembly import named, plan_of
 from planner.design.candidate_parts import CandidateParts, places_of
-from planner.design.commodities import Commodity, commodities_of, hops_to
+from planner.design.commodities import Commodity, commodities_of, is_complete
 from planner.design.exact import PROVEN_WITHIN, DesignOutcome
 from planner.design.figures import Figures, describe_design
+from planner.design.joint import JointSearch, as_part, can_move_sensors, other_sensors
+from planner.design.lagrangian_bound import lagrangian_bound
 from planner.design.part_graph import Design, PartGraph, graph_of
-from planner.design.solve import is_complete, solve
+from planner.design.reasons import reasons_for
+from planner.design.solve import solve
 from planner.model.cost import total_cost
 from planner.model.node import Node
 from planner.model.patterns import Pattern, always_on
@@ -38,6 +43,8 @@ from planner.settings.site import Device
 
 MOST_ROUNDS = 6
 ANCHOR_SHARE = 0.5  # of the time, where routes follow
+STAGED_SHARE = 0.4  # of the time, where all is then improved together
+JOINT_BOUND_SHARE = 0.15
 SHARE_FOR_A_ROUND = 0.7  # of all the slots; another round may be needed
 
 
@@ -66,7 +73,7 @@ class Designer:
             else:
                 relays.append(unnamed)
 
-        plan = self._design(named(fixed, self.reserved_ids), relays)
+        plan = self._design(named(fixed, self.reserved_ids), relays, placed)
         if any(node.installed and node.antennas for node in placed.nodes):
             plan = replace(
                 plan, notes=(*plan.notes, "Antennas were aimed afresh: check those of every node.")
@@ -91,7 +98,7 @@ class Designer:
             notes=notes,
         )
 
-    def _design(self, fixed: Sequence[Node], more_places: Sequence[Node]) -> Plan:
+    def _design(self, fixed: Sequence[Node], more_places: Sequence[Node], placed: Plan) -> Plan:
         site = self.site
         schedule = site.settings.schedule if holds_in_every_slot(site) else None
         fixed = [replace(node, antennas=()) for node in (fixed if schedule else always_on(fixed))]
@@ -99,34 +106,80 @@ class Designer:
         more = np.reshape([(*node.xy, node.tolerance_m) for node in more_places], (-1, 3))
         places = np.unique(np.vstack([places, more]), axis=0)
 
+        has_routes = bool(site.settings.routes) or any(node.gateway for node in fixed)
+        has_stages = bool(site.settings.localization) or can_move_sensors(site)
+        is_joint = self.method == "auto" and has_routes and has_stages and not schedule
+        share = STAGED_SHARE if is_joint else 1
         try:
-            anchors, anchors_bound = self._anchors(fixed, places)
+            anchors, anchors_bound = self._anchors(fixed, places, share * (ANCHOR_SHARE if has_routes else 1))
             standing = named([*fixed, *anchors], self.reserved_ids)
+            staged = replace(self, limit=self.limit.part(share))
             if schedule:
-                plan, routes_bound = self._routed_slot_by_slot(standing, places, schedule)
+                plan, routes_bound = staged._routed_slot_by_slot(standing, places, schedule)
             else:
-                plan, routes_bound = self._routed(standing, places)
+                plan, routes_bound = staged._routed(standing, places)
         except CannotBeMetError as error:
             return Plan(tuple(fixed), cost=total_cost(site, fixed), unmet=(str(error),))
 
-        plan = replace(plan, cost=total_cost(site, plan.nodes))
+        bound = routes_bound if anchors_bound is None else anchors_bound
+        if is_joint and can_move_sensors(site):  # those bounds took the sensors as placed
+            bound = site.settings.objective.cost * (placed.lower_bound or 0)
+        if is_joint and not self.limit.reached and (plan.unmet or not _is_proven(site, plan, bound)):
+            plan, joint_bound = self._improved_together(plan, fixed, places)
+            bound = max(bound, joint_bound)
         if plan.unmet:
-            return plan
-        basis = _bound_basis(site, fixed, len(places)) + plan.bound_basis
-        plan = replace(plan, notes=(*describe_design(site, plan), *plan.notes), bound_basis=basis)
-        return self._with_bound(plan, routes_bound if anchors_bound is None else anchors_bound)
+            return replace(plan, cost=total_cost(site, plan.nodes))
 
-    def _anchors(self, fixed: Sequence[Node], places: Floats) -> tuple[Sequence[Node], float | None]:
+        if k_star := self._anchors_k_star:
+            plan = replace(
+                plan, notes=(*plan.notes, f"Anchors were chosen among K* = {k_star} places for each point.")
+            )
+        basis = _bound_basis(site, fixed, len(places)) + plan.bound_basis
+        plan = replace(plan, cost=total_cost(site, plan.nodes), bound_basis=basis)
+        return self._with_bound(replace(plan, notes=(*describe_design(site, plan), *plan.notes)), bound)
+
+    def _anchors(
+        self, fixed: Sequence[Node], places: Floats, share: float
+    ) -> tuple[Sequence[Node], float | None]:
         site, wanted = self.site, self.site.settings.localization
         if wanted is None:
             return (), None
 
         self.progress("Choosing anchors")
-        routes_follow = site.settings.routes or any(node.gateway for node in fixed)
-        devices = [name for name in wanted.anchor_devices or site.devices if site.devices[name].stock != 0]
-        limit = self.limit.on_the_clock().part(ANCHOR_SHARE if routes_follow else 1)
-        found = choose_anchors(CandidateParts.of(site, fixed, places, devices), limit)
+        parts = CandidateParts.of(site, fixed, places, _anchors_for_sale(site))
+        found = choose_anchors(parts, self._anchors_k_star, self.limit.on_the_clock().part(share))
         return found.new, found.bound - site.settings.objective.dsod * least_sum_m(site)
+
+    @property
+    def _anchors_k_star(self) -> int | None:
+        """The site's own; and Kirov's method prunes in any case."""
+        wanted = self.site.settings.localization
+        if wanted is None or wanted.k_star or self.method != "yen":
+            return wanted.k_star if wanted else None
+        return max(self.site.settings.network.k_star or USUAL_K_STAR, wanted.anchors)
+
+    def _improved_together(self, staged: Plan, fixed: Sequence[Node], places: Floats) -> tuple[Plan, float]:
+        """The better plan, and a bound from the routes of the nodes that stay in any case."""
+        site, moves_sensors = self.site, can_move_sensors(self.site)
+        self.progress("Improving all the nodes and routes together")
+        kept = [node for node in fixed if node.given or node.installed or not moves_sensors]
+        kept_ids = {node.id for node in kept}
+        new = [as_part(node) for node in staged.nodes if node.id not in kept_ids]
+        if moves_sensors:
+            new += other_sensors(site, staged.nodes, self.rng)
+
+        relays = [device.name for device in _forwarders_for_sale(site) if device.sense_m is None]
+        devices = list(dict.fromkeys([*relays, *_anchors_for_sale(site)]))
+        graph = graph_of(CandidateParts.of(site, kept, places, devices).with_more(new))
+        bound = 0.0
+        if not site.settings.coverage and (commodities := commodities_of(graph)):
+            bound = lagrangian_bound(graph, commodities, self.limit.part(JOINT_BOUND_SHARE)).bound
+
+        if design := JointSearch(graph, staged, moves_sensors, self.rng).run(self.limit, self.progress):
+            plan = replace(plan_of(graph, design, self.reserved_ids), bound_basis=_links_basis(graph))
+            if staged.unmet or _objective(site, plan) < _objective(site, staged):
+                return plan, bound
+        return staged, bound
 
     def _routed_slot_by_slot(
         self, fixed: Sequence[Node], places: Floats, settings: ScheduleSettings
@@ -185,21 +238,18 @@ class Designer:
     def _plan(self, graph: PartGraph, commodities: list[Commodity], found: DesignOutcome) -> Plan:
         design = found.design or Design([[] for _ in commodities], np.zeros(len(graph), np.int64))
         plan = plan_of(graph, design, self.reserved_ids)
-        if not is_complete(design, commodities):
-            return replace(plan, unmet=tuple(_reasons(graph, commodities, design, found.bound == math.inf)))
-        steep = "" if graph.has_all_links else ", without links steeper than half the vertical beam"
+        if not is_complete(graph, design, commodities):
+            reasons = reasons_for(
+                graph, commodities, design, found.bound == math.inf, partial(located, self.site)
+            )
+            return replace(plan, unmet=tuple(reasons))
         notes = (found.note,) if found.note else ()
-        return replace(plan, notes=notes, bound_basis=steep)
+        return replace(plan, notes=notes, bound_basis=_links_basis(graph))
 
     def _with_bound(self, plan: Plan, bound: float) -> Plan:
         weights = self.site.settings.objective
-        figures = Figures.of(self.site, plan)
-        value = (
-            weights.cost * figures.cost
-            + weights.energy * figures.current_ma
-            + weights.dsod * (figures.dsod_m or 0)
-        )
-        optimal = bool(self.site.candidates) and bound >= value * (1 - PROVEN_WITHIN) - 1e-9
+        value = _objective(self.site, plan)
+        optimal = bool(self.site.candidates) and _is_proven(self.site, plan, bound)
         if weights.is_cost_alone:
             on_places = min(bound / weights.cost, plan.cost)
             anywhere = (
@@ -209,6 +259,25 @@ class Designer:
 
         note = f"The objective is {value:,.6g}, with a lower bound of {np.clip(bound, 0, value):,.6g}."
         return replace(plan, optimal=optimal, notes=(*plan.notes, note))
+
+
+def _objective(site: Site, plan: Plan) -> float:
+    weights, figures = site.settings.objective, Figures.of(site, plan)
+    return (
+        weights.cost * figures.cost
+        + weights.energy * figures.current_ma
+        + weights.dsod * (figures.dsod_m or 0)
+    )
+
+
+def _is_proven(site: Site, plan: Plan, bound: float) -> bool:
+    return bound >= _objective(site, plan) * (1 - PROVEN_WITHIN) - 1e-9
+
+
+def _anchors_for_sale(site: Site) -> list[str]:
+    wanted = site.settings.localization
+    names = (wanted.anchor_devices or site.devices) if wanted else ()
+    return [name for name in names if site.devices[name].stock != 0]
 
 
 def _sensor_count(site: Site, nodes: Sequence[Node]) -> int:
@@ -235,38 +304,9 @@ def _bound_basis(site: Site, fixed: Sequence[Node], places: int) -> str:
     return basis
 
 
+def _links_basis(graph: PartGraph) -> str:
+    return "" if graph.has_all_links else ", without links steeper than half the vertical beam"
+
+
 def _without_coverage(site: Site) -> Site:
     return replace(site, settings=site.settings.model_copy(update={"coverage": (), "schedule": None}))
-
-
-def _reasons(graph: PartGraph, commodities: list[Commodity], design: Design, is_proven: bool) -> list[str]:
-    site, nodes = graph.parts.site, graph.parts.nodes
-    short = [
-        commodity
-        for commodity, routes in zip(commodities, design.routes, strict=True)
-        if len(routes) < commodity.count
-    ]
-    too_far = [
-        each for each in short if hops_to(graph, each.ends)[each.source] > (each.max_hops or len(graph))
-    ]
-    if too_far:
-        names = located(site, [nodes[commodity.source] for commodity in too_far])
-        within = " within max_hops" if any(commodity.max_hops for commodity in too_far) else ""
-        return [
-            f"No chain of relays reaches {names}{within}. Add candidates, stronger parts or higher masts."
-        ]
-
-    settings = site.settings
-    names = located(site, list(dict.fromkeys(nodes[commodity.source] for commodity in short)))
-    rules = {
-        "faults or replicas": any(commodity.count > 1 for commodity in commodities),
-        "the hop bounds": any(commodity.max_hops for commodity in commodities),
-        "min_lifetime_days": settings.network.min_lifetime_days,
-        "capacity_kbps": settings.network.capacity_kbps,
-        "the most antennas on a pole": graph.orientations,
-        "stock": any(device.stock for device in settings.devices),
-    }
-    loosen = "; ".join(name for name, binds in rules.items() if binds)
-    fix = f", or loosen one of: {loosen}" if loosen else ""
-    verdict = "No design on these places gives" if is_proven else "No design was found that gives"
-    return [f"{verdict} all the routes asked for; those of {names} are short. Add candidates{fix}."]

@@ -64,19 +64,24 @@ def points_to_locate(site: Site) -> Floats:
     return np.vstack([points, grid[free]])
 
 
+def channel_with_tags(site: Site, nodes: Sequence[Node], points: Floats) -> Channel:
+    """A tag at each point joins the channel as a further radio, after the nodes."""
+    wanted = site.settings.localization
+    assert wanted is not None
+    own = channel_among(site, nodes)
+    tags = np.full(len(points), np.array((0, wanted.tag_gain_dbi, 0, wanted.tag_height_m), RADIO))
+    xy = np.vstack([own.xy, points])
+    tolerance_m = np.append(own.tolerance_m, np.zeros(len(points)))
+    return Channel(site, xy, tolerance_m, np.concatenate([own.radios, tags]))
+
+
 def anchors_heard(site: Site, nodes: Sequence[Node], points: Floats) -> Bools:
     """For each point and node, whether a tag there hears it and it counts as an anchor."""
     wanted = site.settings.localization
     assert wanted is not None
     anchors = np.flatnonzero([node.device in (wanted.anchor_devices or site.devices) for node in nodes])
     range_m = np.array([site.radio_m(node) for node in nodes])
-
-    # The tags join the channel as further radios, after the nodes.
-    own = channel_among(site, nodes)
-    tags = np.full(len(points), np.array((0, wanted.tag_gain_dbi, 0, wanted.tag_height_m), RADIO))
-    xy = np.vstack([own.xy, points])
-    tolerance_m = np.append(own.tolerance_m, np.zeros(len(points)))
-    channel = Channel(site, xy, tolerance_m, np.concatenate([own.radios, tags]))
+    channel = channel_with_tags(site, nodes, points)
 
     heard = np.zeros((len(points), len(nodes)), bool)
     for first in range(0, len(points), _POINTS_AT_ONCE):
@@ -88,7 +93,7 @@ def anchors_heard(site: Site, nodes: Sequence[Node], points: Floats) -> Bools:
         else:
             levels_dbm = received_dbm(channel.radios, pairs, channel.loss_db(pairs))[:, 0]
             pairs = pairs[levels_dbm >= wanted.min_rssi_dbm - SLACK_DB]
-        pairs = past_no_link(site, xy, tolerance_m, pairs)
+        pairs = past_no_link(site, channel.xy, channel.tolerance_m, pairs)
         heard[pairs[:, 1] - len(nodes), pairs[:, 0]] = True
     _as_measured(heard, site, {nodes[at].id: at for at in anchors.tolist()}, points)
     return heard

@@ -89,6 +89,13 @@ class LocalizationSettings(Section):
     spacing_m: float | None = Field(None, gt=0)  # of a grid of test points, besides the map's own
     tag_gain_dbi: float = Field(0.0, ge=-50, le=50)
     tag_height_m: float = Field(1.0, ge=0)
+    k_star: int | None = Field(None, ge=1)  # the places that each test point may count on
+
+    @model_validator(mode="after")
+    def _leaves_enough(self) -> Self:
+        if self.k_star and self.k_star < self.anchors:
+            raise ValueError(f"k_star = {self.k_star} is fewer than anchors = {self.anchors}; raise k_star")
+        return self
 
 
 class ObjectiveSettings(Section):

@@ -1,239 +1,299 @@
-"""One ruin-and-recreate move, and the annealing loop that `engine.py` calls.
+"""The second half of a move, and the annealing loop that `engine.py` calls.
 
-A move takes out the routes through a few nodes or antennas, or some at random. It adds noise to the prices,
-and may forbid a node or make a nearby part free. The routes go back one by one in random order, each by its
-cheapest path. The Metropolis rule keeps the result or undoes it.
+The routes that `ruin.py` took out go back one by one, each by its cheapest path. A route may stay missing, a
+battery be overdrawn or a point go uncovered, each at a penalty. That lets the search pass between designs
+which no single move joins. The Metropolis rule keeps the result or undoes it.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from planner.core.compiled import Bools, Floats, Ints, inlined, inner, kernel
-from planner.cover.search.state import random_below
+from planner.core.compiled import Floats, Ints, inlined, inner, kernel
+from planner.design.search.counting import (
+    copy_route,
+    count_route,
+    count_use,
+    score_of,
+    toggle_listed,
+    toggle_serving,
+)
 from planner.design.search.paths import Labels, cheapest_path, mark_replicas
+from planner.design.search.ruin import ruin
 from planner.design.search.state import (
     ADD,
     ARC,
     AT_HEAD,
     AT_TAIL,
+    MISSING,
+    OBJECTIVE,
+    OVERDRAWN,
+    PENALTY,
     REMOVE,
+    UNCOVERED,
     DesignState,
-    Routes,
-    copy_route,
-    count_hop,
+)
+from planner.design.search.work import (
+    BACK,
+    DROPPED,
+    MOVES,
+    OFFERED,
+    TOGGLED,
+    UNTOUCHED,
+    WAITING,
+    Queue,
+    Work,
+    below,
+    enqueue,
+    take_out,
+    uniform,
 )
 
-HOP_SHARE = 0.002  # of a usual price, so that the shorter of two equal routes wins
-MISSING_PRICES = 1e4  # what a missing route counts for, in usual prices
+MISSING_PRICES = 1e4  # what a missing route counts for in the best design, in usual prices
 MOST_NOISE = 0.5  # as a share of each price
-
-# A draw from 0 to 1 picks the kind of ruin. Between the first two of these, a nearby part is made free.
-FORBID_BELOW, ANTENNAS_FROM, AT_RANDOM_ABOVE = 0.3, 0.75, 0.9
-RETRY_MISSING_CHANCE = 0.5
-ALL_REPLICAS_CHANCE = 0.3
 USUAL_HOP_PRICE_CHANCE = 0.85  # otherwise hops get a random price, which is nearly always higher
-
-
-class Work(NamedTuple):
-    """The annealer's work space, and the best routes so far. A row is a replica, as in `Replicas`."""
-
-    counters: Ints  # for `random_below`
-    ruined: Bools  # by row
-    order: Ints
-    dropped: Bools  # by vertex
-    before: Routes
-    best: Routes
-    best_score: Floats  # one number
-    unit: float  # the usual price of a node
-    least: float  # the least that anything costs
-
-
-@inlined
-def _below(work: Work, limit: int) -> int:
-    return random_below(work.counters, limit)
-
-
-@inlined
-def _uniform(work: Work) -> float:
-    """A random number strictly between 0 and 1."""
-    return (random_below(work.counters, 1 << 30) + 0.5) / (1 << 30)
+REWEIGH_EVERY = 100  # moves
+WEIGHT_RISE, WEIGHT_FALL = 0.25, 0.02  # as shares of the least weight, and of what is above that
 
 
 @inner
-def _orientation(state: DesignState, work: Work, vertex: int, aims: int) -> int:
+def _orientation(counters: Ints, antenna_uses: Ints, vertex: int, aims: int) -> int:
     """Of those that would serve, the one most used; or any of them, if none is."""
     best, most = 0, -1.0
-    for orientation in range(state.loads.antenna_uses.shape[1]):
+    for orientation in range(antenna_uses.shape[1]):
         if (aims >> orientation) & 1:
-            uses = state.loads.antenna_uses[vertex, orientation] + _uniform(work)
+            uses = antenna_uses[vertex, orientation] + uniform(counters)
             if uses > most:
                 best, most = orientation, uses
     return best
 
 
-@inner
-def _count_route(state: DesignState, row: int, sign: int) -> None:
-    for hop in range(state.routes.length[row]):
-        count_hop(state, row, hop, sign)
-
-
-@inner
-def _add_route(
-    state: DesignState, labels: Labels, work: Work, row: int, hop_price: float, allowed: float
+@inlined
+def _find_route(
+    state: DesignState, labels: Labels, work: Work, row: int, hop_price: float, allowed: float, buys: bool
 ) -> bool:
-    """Routes over what is already there are looked for first, since that search is far smaller."""
-    mark_replicas(state, labels, row, ADD)
+    """Give the row its cheapest path, uncounted. The shortlist comes first, as it is far smaller."""
     hops_price = hop_price * state.replicas.max_hops[row]
+    ceiling = (1 + MOST_NOISE) * min(allowed, MISSING_PRICES * work.unit) + hops_price
     free = 0.4 * work.least + hops_price  # too little to buy anything, even at the lowest noisy price
-    ceiling = (1 + MOST_NOISE) * allowed + hops_price
-    slot = cheapest_path(state, labels, row, hop_price, min(free, ceiling))
-    if slot < 0 and ceiling > free:
-        slot = cheapest_path(state, labels, row, hop_price, ceiling)
+    searches = 2 if buys and ceiling > free else 1
+    slot = -1
+    mark_replicas(state, labels, row, ADD)
+    for search in range(searches):
+        if slot < 0:
+            slot = cheapest_path(
+                state, labels, row, hop_price, ceiling if search == searches - 1 else free, search > 0
+            )
     mark_replicas(state, labels, row, REMOVE)
     if slot < 0:
         return False
 
-    arcs, steps = state.arcs, state.routes.steps
+    arcs, steps, antenna_uses = state.arcs, state.routes.steps, state.loads.antenna_uses
     state.routes.length[row] = labels.hops[slot]
     for hop in range(labels.hops[slot] - 1, -1, -1):
         arc = steps[row, hop, ARC] = labels.arc[slot]
-        steps[row, hop, AT_TAIL] = _orientation(state, work, arcs.tail[arc], arcs.tail_aims[arc])
-        steps[row, hop, AT_HEAD] = _orientation(state, work, arcs.head[arc], arcs.head_aims[arc])
-        count_hop(state, row, hop, ADD)
+        steps[row, hop, AT_TAIL] = _orientation(
+            work.counters, antenna_uses, arcs.tail[arc], arcs.tail_aims[arc]
+        )
+        steps[row, hop, AT_HEAD] = _orientation(
+            work.counters, antenna_uses, arcs.head[arc], arcs.head_aims[arc]
+        )
+        if not state.shortlist.has[arcs.head[arc]]:
+            toggle_listed(state.shortlist, state.vertices.first_arc, arcs.head, arcs.head[arc])
         slot = labels.parent[slot]
     return True
 
 
-@inner
-def _some_vertex(state: DesignState, work: Work, may_be_fixed: bool) -> int:
-    """One that is chosen, or -1."""
-    size = len(state.loads.uses)
-    for _ in range(4 * size):
-        vertex = _below(work, size)
-        if state.loads.uses[vertex] and (may_be_fixed or not state.vertices.fixed[vertex]):
-            return vertex
-    return -1
+@inlined
+def _order_queue(state: DesignState, work: Work) -> None:
+    """At random, but first the missing, then those that lose their first hop, so a bad move fails early."""
+    rows, routes, hard = work.queue.rows, state.routes, 0
+    for at in range(work.queue.length[0]):
+        other = below(work.counters, at + 1)
+        rows[at], rows[other] = rows[other], rows[at]
+    for rank in range(2):
+        for at in range(hard, work.queue.length[0]):
+            row = rows[at]
+            if routes.length[row] == 0 or (
+                rank and work.forbidden[state.arcs.head[routes.steps[row, 0, ARC]]]
+            ):
+                rows[at], rows[hard] = rows[hard], row
+                hard += 1
+
+
+@inlined
+def _still_to_save(state: DesignState, work: Work) -> float:
+    """On the forbidden vertices that waiting routes keep in use."""
+    saving = 0.0
+    for at in range(work.tally[DROPPED]):
+        vertex = work.dropped[at]
+        if work.forbidden[vertex] and state.loads.uses[vertex]:
+            saving += state.vertices.price[vertex]
+            saving += state.penalties.routes_over[vertex] * state.penalties.overdrawn[vertex]
+    return saving
+
+
+@inlined
+def _recreate(state: DesignState, labels: Labels, work: Work, allowed: float, buys: bool) -> bool:
+    """Reroute the queued rows. False as soon as the score passes what is `allowed`.
+
+    Most swaps fail within a few routes, so theirs come out one at a time. Other moves take all out first.
+    """
+    replicas, queue, total = state.replicas, work.queue, state.loads.total
+    hop_price = state.penalties.per_hop
+    if buys and uniform(work.counters) > USUAL_HOP_PRICE_CHANCE:
+        hop_price = work.unit * uniform(work.counters) ** 2
+    is_swap = work.tally[DROPPED] > 0 and work.forbidden[work.dropped[0]]
+    is_lazy = is_swap and state.loads.antenna_uses.shape[1] == 1
+
+    at = out = 0
+    while at < queue.length[0]:
+        row = queue.rows[at]
+        while out < queue.length[0] and (
+            out <= at or not is_lazy or not state.routes.length[queue.rows[out]]
+        ):
+            take_out(state, queue, queue.rows[out])
+            out += 1
+
+        left = allowed - score_of(total) + _still_to_save(state, work)
+        if left < 0:
+            return False
+        retries = state.loads.serving[replicas.source[row]]
+        while retries and not _find_route(state, labels, work, row, hop_price, left, buys):
+            retries = (buys or _has_first_hops(state, work, row)) and _frees_other_replicas(state, queue, row)
+        count_route(state, row, ADD)
+        queue.stage[row] = BACK
+        at += 1
+    return True
+
+
+@inlined
+def _has_first_hops(state: DesignState, work: Work, row: int) -> bool:
+    """Whether enough of its source's neighbours are in use for all the replicas."""
+    source, count = state.replicas.source[row], 0
+    first = state.vertices.first_arc[source]
+    for at in range(first, first + state.shortlist.length[source]):
+        head = state.arcs.head[state.shortlist.arcs[at]]
+        count += state.loads.uses[head] > 0 and not work.forbidden[head]
+    return bool(count >= state.replicas.replica_count[row])
+
+
+@inlined
+def _frees_other_replicas(state: DesignState, queue: Queue, row: int) -> bool:
+    """Take out those that have not moved yet, since they may be in the way. False if there are none."""
+    first, has_freed = state.replicas.first[row], False
+    for other in range(first, first + state.replicas.replica_count[row]):
+        if queue.stage[other] <= WAITING and state.routes.length[other]:
+            take_out(state, queue, other)
+            has_freed = True
+    return has_freed
+
+
+@inlined
+def _settle(state: DesignState, work: Work, is_whole: bool, allowed: float) -> None:
+    """Keep the move or undo it, and clear the work space for the next."""
+    queue, offered = work.queue, work.tally[OFFERED]
+    if offered >= 0:
+        count_use(state.loads, state.places, state.vertices.price, offered, REMOVE)
+
+    if not is_whole or score_of(state.loads.total) > allowed:
+        for at in range(queue.length[0]):
+            if queue.stage[queue.rows[at]] == BACK:
+                count_route(state, queue.rows[at], REMOVE)
+        for at in range(work.tally[TOGGLED]):
+            toggle_serving(state, work.toggled[at])
+        for at in range(queue.length[0]):
+            if queue.stage[queue.rows[at]] != WAITING:
+                copy_route(queue.before, state.routes, queue.rows[at])
+                count_route(state, queue.rows[at], ADD)
+
+    if offered >= 0 and not state.loads.uses[offered]:
+        toggle_listed(state.shortlist, state.vertices.first_arc, state.arcs.head, offered)
+    for at in range(queue.length[0]):
+        queue.stage[queue.rows[at]] = UNTOUCHED
+    for at in range(work.tally[DROPPED]):
+        work.forbidden[work.dropped[at]] = False
+    queue.length[0] = work.tally[DROPPED] = work.tally[TOGGLED] = 0
+    work.tally[OFFERED] = -1
 
 
 @inner
-def _drop_neighbours(state: DesignState, work: Work, vertex: int, count: int) -> None:
-    first, last = state.vertices.first_arc[vertex], state.vertices.first_arc[vertex + 1]
-    for _ in range(last - first):
-        other = state.arcs.head[first + _below(work, last - first)]
-        if count > 0 and state.loads.uses[other] and not state.vertices.fixed[other]:
-            work.dropped[other] = True
-            count -= 1
+def _reweigh(weights: Floats, times_broken: Ints, least: float, eases: bool) -> float:
+    """Raise the weights of one rule where it is broken, or ease them all. Returns its penalty."""
+    penalty = 0.0
+    for at in range(len(weights)):
+        if eases:
+            weights[at] -= WEIGHT_FALL * (weights[at] - least)
+        elif times_broken[at] > 0:
+            weights[at] += WEIGHT_RISE * least
+            penalty += times_broken[at] * weights[at]
+    return penalty
 
 
-@inner
-def _ruin_antennas(state: DesignState, work: Work, vertex: int) -> None:
-    """The routes through some of the antennas on one pole."""
-    arcs, routes = state.arcs, state.routes
-    some = _below(work, 1 << 30) | (_below(work, 1 << 30) << 30)  # a random bit for each orientation
-    for row in range(len(work.ruined)):
-        for hop in range(routes.length[row]):
-            arc = routes.steps[row, hop, ARC]
-            for end, at in ((AT_TAIL, arcs.tail[arc]), (AT_HEAD, arcs.head[arc])):
-                work.ruined[row] |= at == vertex and (some >> routes.steps[row, hop, end]) & 1 == 1
-
-
-@inner
-def _ruin(state: DesignState, labels: Labels, work: Work) -> None:
-    """Mark the routes to take out, and set the prices at which they go back."""
-    rows = len(work.ruined)
-    noise = MOST_NOISE * _uniform(work)
-    kind = _uniform(work)
-    for vertex in range(len(labels.noisy_price)):
-        labels.noisy_price[vertex] = state.vertices.price[vertex] * (1 + noise * (2 * _uniform(work) - 1))
-        work.dropped[vertex] = False
-    retries_missing = _uniform(work) < RETRY_MISSING_CHANCE
-    for row in range(rows):
-        work.ruined[row] = retries_missing and state.routes.length[row] == 0 and _below(work, 4) == 0
-
-    centre = _some_vertex(state, work, kind >= ANTENNAS_FROM)
-    if centre < 0 or kind > AT_RANDOM_ABOVE:
-        for _ in range(1 + _below(work, 5)):
-            work.ruined[_below(work, rows)] = True
-    elif kind >= ANTENNAS_FROM:
-        _ruin_antennas(state, work, centre)
-    elif kind < FORBID_BELOW:
-        work.dropped[centre] = True
-        labels.noisy_price[centre] = np.inf
-        _drop_neighbours(state, work, centre, _below(work, 3))
-    else:
-        substitute = state.places.near[centre, int(_uniform(work) ** 2 * state.places.near.shape[1])]
-        work.dropped[centre] = True
-        labels.noisy_price[substitute] = 0.0
-        _drop_neighbours(state, work, substitute, _below(work, 4))
-
-    for row in range(rows):
-        for hop in range(state.routes.length[row]):
-            work.ruined[row] |= work.dropped[state.arcs.head[state.routes.steps[row, hop, ARC]]]
-    if _uniform(work) < ALL_REPLICAS_CHANCE:  # the other replicas may be what is in the way
-        for row in range(rows):
-            first = state.replicas.first[row]
-            for other in range(first, first + state.replicas.replica_count[row]):
-                work.ruined[other] |= work.ruined[row]
-
-
-@inner
-def _missing_price(state: DesignState, work: Work) -> float:
-    missing = 0
+@inlined
+def _refresh(state: DesignState, labels: Labels, counters: Ints) -> None:
+    """New weights, new noise, and a shortlist of just what is in use."""
+    loads, penalties, least = state.loads, state.penalties, state.penalties.least
+    eases = penalties.broken[MISSING] + penalties.broken[OVERDRAWN] + penalties.broken[UNCOVERED] == 0
+    loads.total[PENALTY] = (
+        _reweigh(penalties.missing, penalties.is_missing, least[MISSING], eases)
+        + _reweigh(penalties.overdrawn, penalties.routes_over, least[OVERDRAWN], eases)
+        + _reweigh(penalties.uncovered, penalties.lacking, least[UNCOVERED], eases)
+    )
     for length in state.routes.length:
-        missing += length == 0
-    return missing * MISSING_PRICES * work.unit
+        loads.total[PENALTY] += length * penalties.per_hop
+
+    noise = MOST_NOISE * uniform(counters)
+    for vertex in range(len(loads.uses)):
+        price = state.vertices.price[vertex] * (1 + noise * (2 * uniform(counters) - 1))
+        labels.noisy_price[vertex] = np.inf if state.covering.must_serve[vertex] else price
+        if state.shortlist.has[vertex] != (loads.uses[vertex] > 0):
+            toggle_listed(state.shortlist, state.vertices.first_arc, state.arcs.head, vertex)
 
 
-@inner
-def _recreate(state: DesignState, labels: Labels, work: Work, slack: float) -> None:
-    """Reroute the ruined rows, and undo that unless the score rises by less than `slack`."""
-    routes, total = state.routes, state.loads.total
-    count = 0
-    allowed = total[0] + slack
-    for row in range(len(work.ruined)):
-        if work.ruined[row]:
-            allowed += MISSING_PRICES * work.unit * (routes.length[row] == 0)
-            copy_route(routes, work.before, row)
-            _count_route(state, row, REMOVE)
-            routes.length[row] = 0
-            at = _below(work, count + 1)  # a Fisher–Yates shuffle, as the rows come
-            work.order[count], work.order[at] = work.order[at], row
-            count += 1
+@inlined
+def _keep_if_best(state: DesignState, work: Work) -> None:
+    """Only routes may be missing from the best design."""
+    broken = state.penalties.broken
+    score = state.loads.total[OBJECTIVE] + broken[MISSING] * MISSING_PRICES * work.unit
+    if broken[OVERDRAWN] + broken[UNCOVERED] == 0 and score < work.best_score[0] - 1e-9 * work.unit:
+        work.best_score[0] = score
+        for row in range(len(work.queue.stage)):
+            copy_route(state.routes, work.best, row)
+        for vertex in range(len(work.best_serving)):
+            work.best_serving[vertex] = state.loads.serving[vertex]
 
-    hop_price = work.unit * (HOP_SHARE if _uniform(work) < USUAL_HOP_PRICE_CHANCE else _uniform(work) ** 2)
-    for at in range(count):
-        if not _add_route(state, labels, work, work.order[at], hop_price, allowed - total[0]):
-            allowed -= MISSING_PRICES * work.unit
-        if total[0] > allowed:
-            break
-    else:
-        return
 
-    for at in range(count):
-        _count_route(state, work.order[at], REMOVE)
-    for at in range(count):
-        copy_route(work.before, routes, work.order[at])
-        _count_route(state, work.order[at], ADD)
+@inlined
+def _begin(state: DesignState, work: Work) -> None:
+    """Count what `best_serving` and the routes hold, and queue the rows that have no route yet."""
+    for vertex in range(len(work.best_serving)):
+        if work.best_serving[vertex]:
+            toggle_serving(state, vertex)
+    for row in range(len(work.queue.stage)):
+        count_route(state, row, ADD)
+        if state.penalties.is_missing[row]:
+            enqueue(work.queue, row)
 
 
 @kernel
 def anneal(
-    state: DesignState, labels: Labels, work: Work, moves: int, temperature: float, afresh: bool
+    state: DesignState, labels: Labels, work: Work, moves: int, temperature: float, buy_chance: float
 ) -> None:
-    """With `afresh`, the first move routes everything anew."""
-    for move in range(moves):
-        _ruin(state, labels, work)
-        slack = -temperature * work.unit * math.log(_uniform(work))
-        if afresh and move == 0:
-            slack = np.inf
-            for row in range(len(work.ruined)):
-                work.ruined[row] = True
-        _recreate(state, labels, work, slack)
+    """The very first move routes whatever lacks a route."""
+    for _ in range(moves):
+        is_first = work.tally[MOVES] == 0
+        if is_first:
+            _begin(state, work)
+        if work.tally[MOVES] % REWEIGH_EVERY == 0:
+            _refresh(state, labels, work.counters)
+        work.tally[MOVES] += 1
 
-        score = state.loads.total[0] + _missing_price(state, work)
-        if score < work.best_score[0] - 1e-9 * work.unit:
-            work.best_score[0] = score
-            for row in range(len(work.ruined)):
-                copy_route(state.routes, work.best, row)
+        buys, allowed = True, np.inf
+        if not is_first:
+            buys = uniform(work.counters) < buy_chance
+            allowed = score_of(state.loads.total) - temperature * work.unit * math.log(uniform(work.counters))
+            ruin(state, work, buys)
+        _order_queue(state, work)
+        _settle(state, work, _recreate(state, labels, work, allowed, buys), allowed)
+        _keep_if_best(state, work)

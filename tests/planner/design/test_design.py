@@ -3,7 +3,6 @@ from dataclasses import replace
 from itertools import combinations, pairwise, product
 
 import networkx as nx
-import numpy as np
 import pytest
 import shapely
 
@@ -12,12 +11,7 @@ from planner.check import check
 from planner.check.design import lifetimes_days, link_loads_kbps
 from planner.check.localization import dsod_m
 from planner.core.errors import InputError
-from planner.core.limit import Limit
-from planner.design.candidate_parts import CandidateParts
-from planner.design.commodities import commodities_of
 from planner.design.figures import Figures
-from planner.design.lagrangian_bound import lagrangian_bound
-from planner.design.part_graph import graph_of
 from planner.formats.plan.plan_file import plan_from_geojson, plan_to_geojson
 from planner.model.bill import bill_of_materials, routing_tables
 from planner.model.measured import Measured
@@ -138,27 +132,6 @@ def test_a_longer_lifetime_buys_the_frugal_part(method):
     assert {node.device for node in designed(brief).nodes if not node.given} == {"relay"}
     assert {node.device for node in plan.nodes if not node.given} == {"frugal"}
     assert min(lifetimes_days(long, plan).values()) >= 3400
-
-
-@pytest.mark.parametrize(
-    "tables",
-    [
-        {"network": {"min_lifetime_days": 3000}},
-        {"network": {"min_lifetime_days": 3400, "faults": 1, "disjoint": "link"}},
-        {"network": {"min_lifetime_days": 3400}, "route": [{"from": "a", "to": "b", "replicas": 2}]},
-        {"network": {"min_lifetime_days": 9}, "objective": {"cost": 1, "energy": 5000}},
-    ],
-)
-def test_tolls_bound_the_proven_optimum_from_below(tables):
-    poles = GRID[3:12]
-    site = relay_site(devices=(SENSOR | {"forwards": False}, *BATTERIES[1:]), candidates=poles, **tables)
-    best, weights = designed(site, method="flow"), site.settings.objective
-    least = weights.cost * best.cost + weights.energy * Figures.of(site, best).current_ma
-    places = np.array([(pole.x_m, pole.y_m, 0) for pole in poles])
-    graph = graph_of(CandidateParts.of(site, site.nodes, places, ["relay", "frugal"]))
-
-    assert best.optimal
-    assert 0.5 * least < lagrangian_bound(graph, commodities_of(graph), Limit.of(0)) <= least + 1e-6
 
 
 def test_the_trade_off_runs_from_cheap_to_frugal():

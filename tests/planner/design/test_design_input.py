@@ -46,6 +46,7 @@ ANCHORS = "[localization]\nspacing_m = 10\n"
         ("[localization]", "there are no test points"),
         ("[localization]\nspacing_m = 0.01", "more than 20,000 test points"),
         (f"{ANCHORS}min_rssi_dbm = -80", "needs a [radio] model"),
+        (f"{ANCHORS}k_star = 2", "fewer than anchors = 3"),
         (f"[device.antenna]\n{ANCHORS}", "an anchor with [device.antenna]"),
     ],
 )
