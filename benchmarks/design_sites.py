@@ -1,4 +1,4 @@
-"""Generated sites at the sizes of Kirov's table 3 and Mancini's table 1. Only the sizes are theirs."""
+"""Generated sites at the sizes of Kirov's and Mancini's tables. Only the sizes are theirs."""
 
 import json
 import math
@@ -6,6 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+MONGON = SHARED / "data/terrain/mongon_aster30m.tif"
+BATTERY_SITE = Path(__file__).with_name("battery_network.toml")
 
 KIROV_SIZES = [(50, 20), (100, 20), (100, 50), (100, 75), (250, 50), (250, 100), (250, 200)]
 KIROV_SIZES += [(500, 50), (500, 100), (500, 200)]
@@ -22,6 +26,31 @@ MANCINI_SIZES = {
     8: (3660, 1070, 150, 5, 350),
 }
 
+ANCHOR_FLOOR = """
+[map]
+file = "map.geojson"
+crs = "local"
+
+[radio]
+model = "multi-wall"
+exponent = 2.5
+margin_db = 4
+
+[localization]
+anchors = 3
+min_rssi_dbm = -80
+
+[[device]]
+name = "beacon"
+cost = 25
+tx_dbm = -4
+
+[[device]]
+name = "beacon-long"
+cost = 45
+tx_dbm = 0
+gain_dbi = 2
+"""
 AIRFIELD = """
 [map]
 file = {files}
@@ -89,9 +118,9 @@ def scattered(count, columns, rows, rng, room_m=8.0):
     return shapely.points(np.round(np.add(corners, inside), 1))
 
 
-def kirov_site(folder, nodes, sensors):
-    """An office floor that grows with its candidates, under the rules in battery_network.toml."""
-    rng, relays = np.random.default_rng(1000 * nodes + sensors), nodes - sensors - 1
+def kirov_site(folder, nodes, sensors, seed=0):
+    """An office floor that grows with its candidates, under the rules of `battery_network.toml`."""
+    rng, relays = np.random.default_rng(1_000_000 * seed + 1000 * nodes + sensors), nodes - sensors - 1
     columns, rows = (8, 4) if relays < 40 else (10, 6) if relays < 100 else (14, 8)
     points = scattered(nodes - 1, columns, rows, rng)
     features = [
@@ -108,11 +137,34 @@ def kirov_site(folder, nodes, sensors):
             for at, point in enumerate(points[relays:], 1)
         ),
     ]
-    return write_site(folder, Path(__file__).with_name("battery_network.toml").read_text(), features)
+    return write_site(folder, BATTERY_SITE.read_text(), features)
 
 
-def mancini_site(folder, scenario, terrain=None, origin=(0.0, 0.0), crs="local", sensors=8):
-    """A runway, hangars, a keep-out area and dearer ground. `terrain` is a GeoTIFF that holds `origin`."""
+def anchor_site(folder, seed=0, columns=10, rows=6, candidates=150):
+    """An office floor with 9 test points to every 4 rooms, which makes Kirov's 135."""
+    step_m = 16 / 3
+    grid = np.meshgrid(*(np.arange(step_m / 2, 8 * rooms, step_m) + 0.4 for rooms in (columns, rows)))
+    features = [
+        *office_floor(columns, rows),
+        *(feature("test_point", point) for point in shapely.points(np.stack(grid, axis=-1).reshape(-1, 2))),
+        *(
+            feature("candidate", point)
+            for point in scattered(candidates, columns, rows, np.random.default_rng(seed))
+        ),
+    ]
+    return write_site(folder, ANCHOR_FLOOR, features)
+
+
+def on_mongon(east_m, north_m):
+    """The arguments of `mancini_site` for real ground, that far from the grid's south-west corner."""
+    return {"terrain": MONGON, "origin": (794_610 + east_m, 8_931_790 + north_m), "crs": "EPSG:32717"}
+
+
+def mancini_site(folder, scenario, terrain=None, origin=(0.0, 0.0), crs="local", sensors=8, seed=0):
+    """A runway, hangars, a keep-out area and dearer ground. `terrain` is a GeoTIFF that holds `origin`.
+
+    Each seed turns the ring of sensors further.
+    """
     width_m, depth_m, cell_m, hops, range_m = MANCINI_SIZES[scenario]
 
     def box(west, south, east, north):
@@ -135,7 +187,9 @@ def mancini_site(folder, scenario, terrain=None, origin=(0.0, 0.0), crs="local",
 
     # Sensors ring the tower about as far out as two routes within the hop limit can reach.
     far_m = min(0.55 * hops * range_m, 0.45 * width_m) if hops > 2 else cell_m
-    angles = (np.arange(sensors) + 0.4) * 2 * np.pi / sensors if hops > 2 else np.arange(4) * np.pi / 2
+    angles = (np.arange(sensors) + 0.4 + 0.2 * seed) * 2 * np.pi / sensors
+    if hops == 2:
+        angles = (np.arange(min(sensors, 4)) + seed) * np.pi / 2
     ring = np.column_stack([far_m * np.cos(angles), min(far_m, 0.36 * depth_m) * np.sin(angles)]) + tower
     ring = origin + np.round((ring - origin) / cell_m) * cell_m
     ring = np.unique(
