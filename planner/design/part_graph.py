@@ -129,7 +129,7 @@ def _route_ma(arcs: PartArcs, size: int) -> Floats:
     least_ma = np.full((2, size), np.inf)
     np.minimum.at(least_ma[0], arcs.head, arcs.hear_ma)
     np.minimum.at(least_ma[1], arcs.tail, arcs.send_ma)
-    return np.where(np.isinf(least_ma), 0.0, least_ma).sum(axis=0)
+    return np.asarray(np.where(np.isinf(least_ma), 0.0, least_ma).sum(axis=0))
 
 
 def _vertices(

@@ -24,6 +24,7 @@ from planner.design.search.engine import RouteSearch
 MOST_STEPS = {"flow": 1_500_000, "pb-sat": 60_000}
 SEARCH_SHARE, SEARCH_SHARE_IF_LARGE = 0.3, 0.85
 LAGRANGIAN_SHARE = 0.3
+LEAST_SEARCH_S = 0.2  # even when time is up, since the first moves gain the most
 LARGE_STEPS = 500_000  # arcs times commodities, beyond which there is no hope of a proof
 
 
@@ -76,7 +77,7 @@ def _by_search(
         bound = relaxation.bound
 
     share = _search_share(graph, commodities, limit)
-    design = search.run(limit.part(share), show, bound)
+    design = search.run(limit.part(share).at_least(LEAST_SEARCH_S), show, bound)
     best = DesignOutcome(design if is_complete(graph, design, commodities) else None, bound)
     if not (limit.interrupted or best.is_proven(graph)) and (share < 1 or best.design is None):
         progress("Looking for a proof, or a better bound")
