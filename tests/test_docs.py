@@ -5,6 +5,7 @@ import re
 import pytest
 
 from agent.cli import main as agent_main
+from controller.store.schema import MIGRATIONS
 from meshproof.cli import COMMANDS, main
 from tests.support import PROJECT
 
@@ -21,7 +22,7 @@ MAY_MENTION_SHARED = {"docs/reference/benchmarks.md", "docs/explanation/architec
 
 SOURCES = (
     "agent", "benchmarks", "controller", "deploy", "examples", "firmware_config", "meshproof", "planner",
-    "tests", ".ci", "Makefile", "pyproject.toml",
+    "tests", "tools", ".ci", "Makefile", "pyproject.toml",
 )  # fmt: skip
 FENCED = re.compile(r"^ *```.*?^ *```", re.MULTILINE | re.DOTALL)
 
@@ -81,6 +82,10 @@ def test_the_manual_stays_short():
 def test_users_pages_do_not_rest_on_data_outside_the_project():
     mentioning = {name_of(page) for page in (README, *MANUAL) if "../shared" in text_of(page)}
     assert mentioning <= MAY_MENTION_SHARED
+
+
+def test_the_contributors_page_has_the_records_version():
+    assert f"| record | {len(MIGRATIONS)}," in text_of(DOCS / "explanation/architecture.md")
 
 
 def test_every_picture_is_shown():

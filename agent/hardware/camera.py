@@ -1,4 +1,7 @@
-"""A real camera on a thread of its own, opened again whenever it fails."""
+"""A real camera on a thread of its own, opened again whenever it fails.
+
+If its driver hangs or keeps failing, the agent exits, so that systemd starts it afresh.
+"""
 
 import os
 import sys

@@ -1,4 +1,8 @@
-"""The system's clock, with chrony's word on how good it is."""
+"""The system's clock, with chrony's word on how good it is.
+
+The error bound is chrony's offset, plus its root dispersion, plus half its root delay. The clock counts as
+synced only once chrony has learnt its rate, and its source leads back to the controller.
+"""
 
 import logging
 import secrets

@@ -2,6 +2,9 @@
 
 They go by UDP to IPv6's link-local all-nodes address. No router forwards that, and it needs no address to be
 set up, so it works whatever routes the interface has.
+
+Probes count only in ad-hoc mode, or in mesh mode with forwarding off. RSSI comes from `iw station dump`, or
+else from a scan of our own channel. It is read every few seconds, and not for each packet.
 """
 
 import math

@@ -1,4 +1,10 @@
-"""All that a site's evidence says about the range of its radios and cameras."""
+"""All that a site's evidence says about the range of its radios and cameras.
+
+Every pair within twice the site file's range is a link, heard or not, taken in its weaker direction. A
+building counts as two walls, and so does a hill. With mounts, a wall counts only where the link goes through
+it at the recorded heights. The safe range ignores wall loss, and so holds for links with as many walls in the
+way as the survey's.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

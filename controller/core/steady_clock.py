@@ -1,6 +1,10 @@
 """The site's time, which neither jumps while the controller runs nor goes back between its runs.
 
 Evidence is ordered by time, and the Pis follow this clock, so one step back would shuffle the record.
+
+It takes the laptop's time at the start, and then counts elapsed seconds, through a suspend too. It never
+starts earlier than the record's last time, unless that is over an hour ahead and no report or action bears
+such a time. `serve --reset-clock` puts it back anyway, and keeps what was recorded ahead.
 """
 
 import logging

@@ -1,4 +1,14 @@
-"""Agents' reports, each kept exactly once, and the messages that were set aside."""
+"""Agents' reports, each kept exactly once, and the messages that were set aside.
+
+Why one is set aside:
+
+- `replayed`: the same report came again, as after a lost acknowledgement.
+- `conflicting`: a different report has the same number.
+- `malformed`: it cannot be read. The good reports of its batch are still stored.
+- `oversized`: it is over 1 MB. Over 2 MB the broker hangs up instead, and only its log says so.
+- `stranger`: the device was never issued, is revoked, or gives another's name.
+- `earlier_site`: a Pi of a kit made it for another site.
+"""
 
 import math
 from collections.abc import Iterable, Sequence

@@ -1,4 +1,4 @@
-"""Verdicts, as pure functions of plan and evidence. docs/verification.md gives each check's rule.
+"""Verdicts, as pure functions of plan and evidence. docs/reference/checks.md gives each check's rule.
 
 Start at `verdicts.py`. It builds on `measurements/`, then `walk/`, then `checks/`.
 """

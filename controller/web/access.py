@@ -1,4 +1,9 @@
-"""Who may call what. A route that names no audience is refused to everyone."""
+"""Who may call what. A route that names no audience is refused to everyone.
+
+A change needs the token in a header. The cookie only reads, so another site cannot forge a request. Links
+carry the token in their fragment, which reaches no log. The API answers plain HTTP only from the laptop
+itself, whose requests are not limited in rate.
+"""
 
 import threading
 import time

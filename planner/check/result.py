@@ -16,7 +16,7 @@ class Problem:
     """One way in which a plan does not hold.
 
     Attributes:
-        check: The part of the check that found it, such as "coverage". docs/check.md lists them.
+        check: The part of the check that found it, such as "coverage"; see docs/reference/checks.md.
         message: What is wrong, and where.
         nodes: The ids of all the nodes at fault.
     """

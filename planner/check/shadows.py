@@ -3,6 +3,10 @@
 Each edge that faces the disk casts a convex shadow with its penumbra, bounded by tangents from the disk
 through the edge's ends. Where the disk is clear of all solids, edges that are hidden from its centre are
 dropped first. `sight.py` takes the shadows out of a node's range, and `unique.py` casts them from a target.
+
+A node on the face of a solid sees its free side, and one inside sees nothing. Where a disk reaches into a
+solid, all its free positions count, so one that spans a wall sees neither side for sure. A shadow magnifies
+the slack at its corner: from 1 cm away, `GRAZE_M` becomes 7 cm at 70 m.
 """
 
 import numpy as np

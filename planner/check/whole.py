@@ -1,4 +1,13 @@
-"""Every part of the check, in order."""
+"""Every part of the check, in order.
+
+Each comparison has a little slack in the plan's favour, so that rounding never refuses a valid plan. The
+constants are at the top of each module. A node is checked with the tolerance that the map or the site gives
+it, or with the plan's if that is more.
+
+Besides its measurements, a plan is believed on a node's `battery_wh`, and on its `spares` where the site file
+sets no number. Shifts with no `next_hops` charge each relay only for its own reports. Lower bounds,
+`optimal`, `longest_unseen_m` and the work order are not looked at.
+"""
 
 from dataclasses import replace
 
@@ -26,7 +35,7 @@ def check(site: Site, plan: Plan) -> CheckResult:
     """Decide whether a plan does all that its site asks, on the map's real polygons and without the solvers.
 
     Coverage and links must hold wherever the nodes stand within their tolerances. Measurements that the
-    plan carries override the site file. docs/check.md lists what is checked and what is taken on trust.
+    plan carries override the site file. docs/reference/checks.md lists the rules, and what is trusted.
 
     Args:
         site: What must hold, from `load_site`.

@@ -2,7 +2,8 @@
 
 A node must wait for every sender that it is linked to, so its place is as busy as they are together. Each
 sends its own broadcasts, and every report whose route it is on. The sizes are measured by
-`benchmarks.mesh`, and docs/mesh.md has the working. Collisions, beacons and detections come on top.
+`benchmarks.mesh`. Collisions, beacons, detections and `rate_kbps` come on top, and a survey reports twice as
+often.
 """
 
 from collections import Counter

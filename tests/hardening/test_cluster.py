@@ -1,4 +1,4 @@
-"""The manual's recipe for a clustered broker, with three real servers on loopback."""
+"""Our recipe for a clustered broker, with three real servers on loopback."""
 
 import json
 import re
@@ -19,7 +19,7 @@ NAMES = ("one", "two", "three")
 
 
 def member_settings(folder, name, mqtt_port, route_ports):
-    (recipe,) = re.findall(r"```json\n(.*?)```", (PROJECT / "docs/scale.md").read_text(), re.DOTALL)
+    recipe = re.sub(r"(?m)^#.*", "", (PROJECT / "deploy/nats-cluster.conf").read_text())
     recipe = recipe.replace("0.0.0.0:6222", f"{name}.lan:6222").replace('"one"', f'"{name}"')
     for other, port in route_ports.items():
         recipe = recipe.replace(f"{other}.lan:6222", f"127.0.0.1:{port}")

@@ -1,4 +1,12 @@
-"""The commands on a Python that lacks what only Unix has."""
+"""The commands on a Python that lacks what only Unix has.
+
+Only the standard library, and a few libraries that look at the platform first, may use the blocked parts.
+
+By hand, these ran under Wine 10.0 with CPython 3.12 and the pinned Windows wheels: `every_command.py`, a plan
+on two workers, the demo from a wheel, and `serve` with a revoked Pi, a job, a backup, a killed broker, a port
+in use, Ctrl-C and a killed controller. Wine shows nothing of access lists, Ctrl-Break, a firewall, a suspend,
+an SD card, a console's QR code or real interfaces' names.
+"""
 
 import os
 import subprocess

@@ -1,4 +1,8 @@
-"""`capacity`: each link of the plan's routes carried `capacity_kbps` in the load test that opens a run."""
+"""`capacity`: each link of the plan's routes carried `capacity_kbps` in the load test that opens a run.
+
+A link is loaded alone and one way. That shows what it can carry, and not what links that share a channel can
+carry together.
+"""
 
 from controller.verification.measurements.deployment import Deployment, Window
 from controller.verification.measurements.load_tests import link_loads, routed_links

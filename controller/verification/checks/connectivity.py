@@ -1,4 +1,9 @@
-"""`connectivity`: routes, hops and fault tolerance on the measured graph."""
+"""`connectivity`: routes, hops and fault tolerance on the measured graph.
+
+The rules of `planner.check` are applied to the good links, and under a connected schedule to the radios that
+are awake in each slot. A detour counts, because the mesh routes round a bad link by itself. A frame's
+`worst_delay_s` holds only over the planned links.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property

@@ -1,4 +1,10 @@
-"""`coverage`: what must be seen is seen, or follows from the ranges and directions that the walk measured."""
+"""`coverage`: what must be seen is seen, or follows from the ranges and directions that the walk measured.
+
+It passes when the seen and inferred ground meets the goal, and fails when even the untested ground would not.
+Shares are counted on sample points. Where those put the plan itself under `fraction`, the exact check
+decides. A camera with a fitted place is judged from there, so the slack of `placement` hides no unseen
+ground.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,9 @@
-"""`delivery`: each node's reports reach the controller, all of them and in time."""
+"""`delivery`: each node's reports reach the controller, all of them and in time.
+
+Missing reports are gaps in the sequence numbers. A delay leaves out scheduled sleep, and the times when the
+controller heard nobody. A schedule that is not connected is allowed one more epoch, and beacons with no
+gateway owe no prompt delivery.
+"""
 
 import math
 

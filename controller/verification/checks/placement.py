@@ -2,6 +2,10 @@
 
 A pass needs proof that a node is within its tolerance and a small slack, and a fail that it is outside its
 tolerance.
+
+A camera that the walk should have found, and did not, gets no pass from a GPS fix, unless there were
+checkpoints in its range. A fitted place that passes overrules a fix that it contradicts. On a wall the
+tolerance runs only along the wall, and on a pole there is none.
 """
 
 import math

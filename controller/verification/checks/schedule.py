@@ -1,4 +1,8 @@
-"""`schedule`: each node is awake in its slots, by its own account and by what its neighbours heard."""
+"""`schedule`: each node is awake in its slots, by its own account and by what its neighbours heard.
+
+The time until neighbours first hear a node exposes one that oversleeps and says otherwise. Where no neighbour
+is ever awake with it, its own account stands alone.
+"""
 
 import math
 from collections import Counter

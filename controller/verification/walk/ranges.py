@@ -4,6 +4,10 @@
 
 Cameras of one kind share `close_up` and `width`, and each has its own range, by maximum likelihood on a
 grid. A trial is a few seconds of the walk. Any trial may find nothing for a reason that is not range.
+
+Only stretches that the map has in plain sight, and that lie behind no miss, are trials. Coverage counts a
+range less `AT_LEAST` standard errors. Ground is lost only beyond it plus `AT_MOST`, or beyond both the
+planned range and the likeliest one.
 """
 
 from collections.abc import Mapping

@@ -2,6 +2,9 @@
 
 Greedy set cover picks a few places that meet all the goals, and a short order joins them round the obstacles.
 The path is then pulled taut, corner by corner, for as long as it still passes every goal somewhere.
+
+It keeps off walls, where GPS is worst, and out of `no_place` zones where a detour allows. Where the map has
+no way through, as into a courtyard, a new leg starts.
 """
 
 import math

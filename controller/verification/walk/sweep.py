@@ -3,6 +3,10 @@
 A sighting shows the line of sight clear as far as the walker. A miss is a run of seconds in which the camera
 should have found them and did not: something blocks those bearings, somewhere short of there. Ground near a
 clear line is inferred to be in view too, unless a miss puts its bearing in doubt.
+
+A miss leaves all behind the last sighting untested, as far as the next sighting on either side. A long miss,
+or two, is a block, and the ground beyond it is lost. Any sighting as far out undoes a miss. Only a later one,
+of a track that is surely the walker's, undoes a block.
 """
 
 import math

@@ -2,6 +2,19 @@
 
 Start at `World`, below, which holds the ground, the air, the mesh and the people. `fitted.py` has the
 constants that come from recorded data.
+
+What the testbed simplifies, besides that which docs/explanation/evidence.md names:
+
+- A connection is usable while radios that are on join it to a gateway, over links that deliver half their
+  packets each way. An `Ack` takes no time, and after a sleep the connection is charged for, but not made
+  again.
+- With no gateway, the laptop joins the mesh at the most central node. Under a schedule that promises no path,
+  it is in reach of every waking radio.
+- The laptop is carried past every node at each change of mode, and before the verdict.
+- Nobody is seen on the way to a leg or a checkpoint, and a leg's fixes are sent at its end.
+- With mounts, hills count even where the site's radio model ignores them. Rendered frames show level ground.
+  Of `[radio]`, only the frequency plays a part.
+- Pis have no GPS of their own, a halt changes only the draw, and spares never take over.
 """
 
 import numpy as np
