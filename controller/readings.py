@@ -1,6 +1,6 @@
 """The user's own measurements, of hardware that runs no agent or of what an agent cannot measure.
 
-docs/own-measurements.md has the columns from which each kind comes.
+docs/how-to/own-measurements.md has the columns from which each kind comes.
 """
 
 from dataclasses import dataclass

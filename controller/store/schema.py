@@ -1,4 +1,29 @@
-"""The record's tables, as the migrations that make them. docs/controller.md says what each holds."""
+"""The record's tables, as the migrations that make them.
+
+Triggers forbid changing or deleting evidence: an undo is one more action, and a report leaves `reports` only
+for a pack. `claims`, `zones` and `alerts` are no evidence, so their rows may change.
+
+    reports               each agent's report, as the JSON that it sent, until it is packed
+    packs, pack_contents  older reports, compressed; SQL cannot read them, but `meshproof export` can
+    hours, minutes        each hour's summaries; an index by time, which tells when those are out of date
+    detection_spans       an index of when each report's detections were made
+    actions, photos       what installers did, in the map's own coordinates; masks, and requests for pictures
+    revisions, spots      each plan, and the place that each of its ids meant
+    revision_sites        each revision's site, and the files that it was read from, all kept in `contents`
+    terms                 when each revision came into force, and how far the record had got
+    phases                each order to survey or run
+    runs                  each named survey or run
+    phasings              each split of the installation by crew and day
+    verifications         each verification, with the program's version and the hash of its evidence
+    poses                 with each verification, the cameras' fitted places, headings and ranges
+    zones, alerts         what the operator has had watched, and the alerts
+    claims                who has reserved which stop, leg or checkpoint
+    issued                every Pi's id that was given out
+    set_aside, counts     the first messages that were refused, and how many there were
+    clones                when a card was seen to have a copy
+    listening             when the controller was there, so that its own absence is not blamed on the nodes
+    clock_resets          each time that the site's time was put back
+"""
 
 import json
 import math

@@ -94,7 +94,8 @@ class Update:
         if pi["version"] == self.wheel.version and has_card:
             return Outcome("current")
         if pi["reported"] and not pi["card"]:
-            return Outcome("unable", "Install it once with `meshproof provision --ssh`; see docs/fleet.md.")
+            advice = "Install it once with `meshproof provision --ssh`; see docs/how-to/run-a-lab.md."
+            return Outcome("unable", advice)
         if pi["presence"] not in HEARD or not pi["reported"]:
             return Outcome("not_reached", "It is not heard. Run this again once it is.")
         return None

@@ -2,6 +2,7 @@
 
 matplotlib's DejaVu Sans has Latin, Greek, Cyrillic, Armenian, Georgian, Hebrew and Arabic. Three packages of
 Noto fonts add Chinese, Japanese and Korean, Devanagari, and Thai. They hold data, and are never imported.
+They are under the SIL Open Font License. Han characters take their Japanese forms.
 """
 
 import struct
