@@ -10,7 +10,7 @@ COMPILE = @$(BIN)/meshproof plan examples/campus/site.toml --effort 1 -o $(COMPI
 # The tests start hundreds of Python processes, and each would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo install ready test lint constraints
+.PHONY: demo install ready test lint docs constraints
 
 demo: install
 	$(BIN)/meshproof demo
@@ -28,6 +28,10 @@ ready: lint $(COMPILED)
 
 test: ready
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
+# Writes the generated parts of docs/reference.
+docs: install
+	$(BIN)/python -m tools.reference
 
 # Pins the newest versions that pyproject.toml allows, for each supported platform.
 constraints: $(VENV)/.installed-dev

@@ -29,10 +29,22 @@ PATH = click.Path(path_type=Path)
 COLOURS = {"ok": "green", "warning": "yellow", "failed": "red", "skipped": None}
 
 DEVICE_OPTIONS = [
-    click.option("--identity", type=PATH, default="/etc/meshproof/identity.json", show_default=True),
-    click.option("--settings", type=PATH, help=f"[default: {SETTINGS}, if it exists]"),
-    click.option("--state", type=PATH, default="/var/lib/meshproof-agent", show_default=True),
-    click.option("--camera", help="Instead of [camera] source: pi, none, a USB camera's number or a video."),
+    click.option(
+        "--identity",
+        type=PATH,
+        default="/etc/meshproof/identity.json",
+        show_default=True,
+        help="The device's name and keys.",
+    ),
+    click.option("--settings", type=PATH, help="Its agent.toml. [default: the card's]"),
+    click.option(
+        "--state",
+        type=PATH,
+        default="/var/lib/meshproof-agent",
+        show_default=True,
+        help="The folder for its outbox and schedule.",
+    ),
+    click.option("--camera", help="Replaces the setting camera.source."),
 ]
 
 
@@ -115,9 +127,11 @@ def selftest(
 
 @main.command()
 @click.argument("video", type=PATH)
-@click.option("--lens", type=click.Choice(["fisheye", "flat"]), help="[default: fisheye, or a mirror]")
-@click.option("--fov-deg", type=float, help="Across a flat frame's width [62], or a fisheye's circle [180].")
-@click.option("--mount", type=click.Choice(["down", "up", "mirror"]), help="[default: down]")
+@click.option("--lens", type=click.Choice(["fisheye", "flat"]), help="The kind of lens. [default: fisheye]")
+@click.option("--fov-deg", type=float, help="The angle across the image. [default: 62 if flat, else 180]")
+@click.option(
+    "--mount", type=click.Choice(["down", "up", "mirror"]), help="How the lens faces. [default: down]"
+)
 @click.option("--height-px", type=int, help="Taller frames are shrunk to this. [default: 768]")
 @click.option("--frames-per-s", type=float, help="How often to look. [default: 4]")
 @click.option(

@@ -1,6 +1,7 @@
 """Topics and messages between agents and the controller. This is their only definition.
 
 Times are Unix seconds on the sender's own clock. Fields that a reader does not know are ignored.
+The docstrings under the fields make docs/reference/protocol.md, and cost nothing on import.
 """
 
 import hashlib
@@ -48,7 +49,7 @@ def reports_topic(device: str) -> str:
 
 
 def online_topic(device: str) -> str:
-    """`Online`, from the agent, and from the broker as its will."""
+    """`Online`, from the agent, or from the broker as its will."""
     return f"{ROOT}/{device}/online"
 
 
@@ -58,7 +59,7 @@ def ack_topic(device: str) -> str:
 
 
 def config_topic(device: str) -> str:
-    """`Config`, to the agent."""
+    """`Config`, to the agent, retained."""
     return f"{ROOT}/{device}/config"
 
 
@@ -68,7 +69,7 @@ def fetch_topic(device: str) -> str:
 
 
 def piece_topic(device: str) -> str:
-    """`Piece`, to the agent."""
+    """To the agent, and not JSON: a file's digest in 32 bytes, the offset in 8 (big-endian), and content."""
     return f"{ROOT}/{device}/piece"
 
 
@@ -108,7 +109,10 @@ class Message(BaseModel):
 
 
 class Identity(Message):
-    """What lets one device into one site's network. It reaches the device on its card, never over the air."""
+    """`identity.json` travels on the card, never over the air. It holds the `device`, its `password`, the
+    `site_key`, the authority's `ca_pem` (null turns TLS off), the broker's `server_name` and `port`, and
+    `hosts` to try first.
+    """
 
     version: Literal[1] = 1
     device: DeviceId  # also its user name at the broker
@@ -121,18 +125,24 @@ class Identity(Message):
 
 
 class ClockState(Message):
+    """Says whether the clock is `synced`, and bounds its `error_s`."""
+
     synced: bool
     error_s: float | None = None  # a bound on the distance from the controller's clock
 
 
 class GpsFix(Message):
+    """A `latitude` and `longitude`, with their `accuracy_m`."""
+
     latitude: float
     longitude: float
     accuracy_m: float | None = None
 
 
 class RouteUse(Message):
-    """Batches that were acknowledged over one route, from `time_s` on."""
+    """Counts the `batches` acknowledged since `time_s` over one `route`, which is empty if unplanned.
+    `next_hop` is the kernel's, or null over a cable or batman-adv.
+    """
 
     time_s: float
     batches: int = Field(ge=1)
@@ -141,7 +151,7 @@ class RouteUse(Message):
 
 
 class Load(Message):
-    """What was sent to a neighbour in the `LoadTest` of `start_s`, or what arrived from one."""
+    """The `kbps` reached with a `neighbour` in the test of `start_s`."""
 
     neighbour: DeviceId
     start_s: float
@@ -149,17 +159,22 @@ class Load(Message):
 
 
 class MeshStatus(Message):
-    """What the mesh did since the last status. Only an agent that installs routes sends it."""
+    """What the mesh did since the last status."""
 
     used: list[RouteUse] = []
-    packets_in_slot: int = 0  # held for the frame, our own and relayed ones, and let go within our slots
+    """The routes that batches took."""
+    packets_in_slot: int = 0
+    """Packets held for the frame, by when they left."""
     packets_out_of_slot: int = 0
+    """Packets held for the frame, by when they left."""
     loads_sent: list[Load] = []
+    """Results of load tests."""
     loads_received: list[Load] = []
+    """Results of load tests."""
 
 
 class Card(Message):
-    """What a Pi's card is set up with. Only one that takes updates says."""
+    """A `digest` of the card's options, its `network` and `channel`, and the last update's `serial`."""
 
     digest: str  # of all its files but the agent and the secrets
     network: str
@@ -168,32 +183,52 @@ class Card(Message):
 
 
 class UpdateState(Message):
-    order: str  # the offer's id
+    order: str
+    """The first 16 hex digits of the order's SHA-256."""
     stage: UpdateStage
-    left_bytes: int = 0  # still to be fetched
+    """How far it has got."""
+    left_bytes: int = 0
+    """What remains to fetch."""
     problem: str | None = None
+    """What went wrong."""
 
 
 class Status(Message):
     kind: Literal["status"] = "status"
     camera: CameraState
+    """The camera's state."""
     gps: GpsFix | None = None
+    """The Pi's own position."""
     battery_fraction: float | None = None
+    """The charge left."""
     temperature_c: float | None = None
+    """The board's temperature."""
     undervoltage: bool | None = None
-    dropped_reports: int = 0  # so far, in this stream
-    pending_config: str | None = None  # received, and waiting for its start
-    reverted_config: str | None = None  # given up, because it cut this device off
-    problems: list[str] = []  # sentences for the operator
-    tx_dbm: float | None = None  # the power that the radio says it has
+    """Whether the supply is too weak."""
+    dropped_reports: int = 0
+    """How many this stream has dropped."""
+    pending_config: str | None = None
+    """A config that awaits its start."""
+    reverted_config: str | None = None
+    """A config that was given up."""
+    problems: list[str] = []
+    """Sentences for the operator."""
+    tx_dbm: float | None = None
+    """The power that the radio states."""
     mesh: MeshStatus | None = None
-    version: str | None = None  # of the agent. The first release gives none
+    """Sent only by agents that install routes."""
+    version: str | None = None
+    """The agent's version."""
     card: Card | None = None
-    update: UpdateState | None = None  # while one is on offer
+    """Sent only by Pis that take updates."""
+    update: UpdateState | None = None
+    """Sent while one is on offer."""
 
 
 class Heard(Message):
-    """The probes that arrived from one neighbour. The lists run in step."""
+    """The `numbers` and arrival `times_s` of the probes from one `sender` and `sender_boot`, with their mean
+    `rssi_dbm` and its `rssi_source`.
+    """
 
     sender: DeviceId
     sender_boot: str
@@ -204,35 +239,50 @@ class Heard(Message):
 
 
 class Probes(Message):
-    """One-hop probes since the last such report. Within a boot no number is used twice."""
+    """The numbered test packets since the last such report."""
 
     kind: Literal["probes"] = "probes"
     first_number: int
+    """The first one's number."""
     sent_times_s: list[float]
-    listening: list[Interval]  # a probe sent outside these was not lost
+    """When each was sent."""
+    listening: list[Interval]
+    """When the radio listened."""
     heard: list[Heard]
+    """What arrived from each neighbour."""
 
 
 class Detection(Message):
     time_s: float
-    bearing_deg: float  # clockwise, seen from above, from the camera's own zero
+    """When it was seen."""
+    bearing_deg: float
+    """Clockwise from the top of a fisheye's frame, or the middle of a flat one."""
     size_deg: float
+    """Its width."""
     score: float
+    """How plainly it shows, from 0 to 1."""
     label: Literal["motion", "person", "marker"]
+    """It is `person` once a model confirms it."""
     marker: int | None = None
-    track: int | None = None  # the same for one person's detections by this camera, within a boot
-    elevation_deg: float | None = None  # above the level
+    """A marker's number."""
+    track: int | None = None
+    """The same for one person at this camera, within a boot. A new track brings its last 15 s."""
+    elevation_deg: float | None = None
+    """The angle above level; a mirror gives none."""
 
 
 class Detections(Message):
     kind: Literal["detections"] = "detections"
-    source: Literal["frames", "direct"]  # "direct" is a simulated camera that renders nothing
-    watched: list[Interval]  # when a working camera looked; only then does silence mean "nothing seen"
+    source: Literal["frames", "direct"]
+    """A `direct` camera is simulated, and renders nothing."""
+    watched: list[Interval]
+    """When a working camera looked. Only then does silence mean "nothing seen"."""
     detections: list[Detection]
+    """What it saw."""
 
 
 class Wake(Message):
-    """When the camera and the radio were on, between `start_s` and the report's time."""
+    """When the `camera` and the `radio` were really on, since `start_s`."""
 
     kind: Literal["wake"] = "wake"
     start_s: float
@@ -241,7 +291,7 @@ class Wake(Message):
 
 
 class Picture(Message):
-    """The one picture that `Config.picture` asked for, or why there is none."""
+    """Answers a `request` with `jpeg_base64`, or with the `problem`."""
 
     kind: Literal["picture"] = "picture"
     request: str
@@ -253,16 +303,25 @@ Body = Annotated[Status | Probes | Detections | Wake | Picture, Field(discrimina
 
 
 class Report(Message):
-    sequence: int = Field(ge=1)  # within its stream, across reboots
+    sequence: int = Field(ge=1)
+    """Rises by one within its stream, across reboots."""
     boot: str
+    """Names the boot."""
     time_s: float
+    """When it was made."""
     monotonic_s: float
+    """The same on a steady clock, which dates reports made before the first sync."""
     clock: ClockState
-    config_id: str | None = None  # of the `Config` in force
+    """The clock's state."""
+    config_id: str | None = None
+    """The config in force."""
     body: Body
+    """Its `kind` is the message's name in lower case."""
 
 
 class Batch(Message):
+    """A `device` sends `reports` from one outbox, named by `stream`, and says if it is `simulated`."""
+
     version: Literal[1] = 1
     device: DeviceId
     stream: str  # names the outbox; a new outbox starts a new sequence
@@ -271,13 +330,15 @@ class Batch(Message):
 
 
 class Online(Message):
+    """Says whether the agent is `online`, or `asleep` by its schedule."""
+
     version: Literal[1] = 1
     online: bool
     asleep: bool = False  # it left because the schedule turns its radio off
 
 
 class Ack(Message):
-    """These reports are committed, and may leave the outbox."""
+    """These `sequences` of a `stream` are committed, and may leave the outbox."""
 
     version: Literal[1] = 1
     stream: str
@@ -285,6 +346,8 @@ class Ack(Message):
 
 
 class Epoch(Message):
+    """The sleep schedule has `slots` of `slot_s`. This node wakes in its `camera_slots` and `radio_slots`."""
+
     slots: int = Field(ge=1)
     slot_s: float = Field(gt=0)
     camera_slots: list[int]
@@ -292,6 +355,10 @@ class Epoch(Message):
 
 
 class Frame(Message):
+    """The TDMA frame has `slots` of `slot_ms`, with `guard_ms` at each end. A node with no `send_slots` sends
+    no probes, and reports at any time.
+    """
+
     slots: int = Field(ge=1)
     slot_ms: float = Field(gt=0)
     guard_ms: float = Field(ge=0)
@@ -304,15 +371,16 @@ def is_masked(bearing_deg: float, masks: Sequence[Interval]) -> bool:
 
 
 class Optics(Message):
-    """The camera that the plan counts on."""
+    """The planned camera, with `fov_deg` and `pixels` across its circle or flat frame."""
 
     lens: Literal["fisheye", "flat"]
+    """The kind of lens."""
     fov_deg: float = Field(gt=0)  # across a fisheye's circle, or a flat frame's width
     pixels: int | None = Field(None, ge=1)  # across the same
 
 
 class Leg(Message):
-    """This device's part in the route of this `rank` from `source`."""
+    """On the route of this `rank` from `source`, the devices `back` and `onward`."""
 
     source: DeviceId
     rank: int = Field(ge=0, lt=MOST_ROUTES)
@@ -321,19 +389,23 @@ class Leg(Message):
 
 
 class RouteTable(Message):
-    """Each of `routes` runs from the next hop to a gateway. The first is used, and the rest are spares."""
+    """Each of `routes` lists the devices from the next hop to a gateway, spares last. `legs` are this
+    device's parts in others' routes.
+    """
 
     routes: list[Annotated[list[DeviceId], Field(min_length=1)]] = Field([], max_length=MOST_ROUTES)
     legs: list[Leg] = []
 
 
 class Routing(Message):
+    """The route `tables`, and the `table_of_slot` for each slot of the epoch."""
+
     tables: list[RouteTable]
     table_of_slot: list[int]  # for each slot of the epoch; just one where there is no epoch
 
 
 class LoadTest(Message):
-    """Send a neighbour this much, for it to say how much arrived."""
+    """Send `kbps` to a `neighbour` for `duration_s`, from `start_s`."""
 
     neighbour: DeviceId
     start_s: float
@@ -342,29 +414,41 @@ class LoadTest(Message):
 
 
 class Part(Message):
-    """A file of an update: the agent's wheel, the person model, or `card.zip` with the card's other files."""
+    """One file's `name`, `sha256` and `size_bytes`."""
 
     name: str = Field(pattern=r"^\w[\w.+-]*$")
+    """The agent's wheel, the person model, or `card.zip` with the card's other files."""
     sha256: Sha256
     size_bytes: int = Field(gt=0)
 
 
 class UpdateOrder(Message):
-    """What the laptop signs. A Pi takes it only if `serial` is above every one that it has taken."""
+    """What the laptop signs."""
 
     format: Literal[1] = 1
     device: DeviceId
+    """The only Pi that may take it."""
     serial: int = Field(gt=0)
+    """Must exceed every earlier one."""
     parts: list[Part]
-    watch_s: float = Field(ge=0)  # how long the agent must run with it, to count as steady
-    trial_s: float = Field(gt=0)  # after which the Pi goes back, unless it has been told to keep it
+    """The files."""
+    watch_s: float = Field(ge=0)
+    """How long the agent must run to count as steady."""
+    trial_s: float = Field(gt=0)
+    """When the Pi goes back, unless told to keep it."""
 
 
 class UpdateOffer(Message):
-    order: str  # the JSON of an `UpdateOrder`, as it was signed
-    signature: str  # by the site's authority: ECDSA with SHA-256, as DER in Base64
+    order: str
+    """An `UpdateOrder` as JSON."""
+    signature: str
+    """The site authority's ECDSA with SHA-256, as DER in Base64, of the line `meshproof update 1` and the
+    order.
+    """
     step: UpdateStep = "fetch"
-    start_s: float = 0  # it is tried no sooner
+    """The step to take."""
+    start_s: float = 0
+    """It is tried no sooner."""
 
     @property
     def id(self) -> str:
@@ -372,6 +456,8 @@ class UpdateOffer(Message):
 
 
 class PieceRequest(Message):
+    """Asks for `size_bytes`, up to `LARGEST_PIECE_BYTES`, from an `offset` in the file with this `sha256`."""
+
     version: Literal[1] = 1
     sha256: Sha256
     offset: int = Field(ge=0, lt=2**40)
@@ -395,38 +481,61 @@ class Piece(NamedTuple):
 
 
 class Config(Message):
-    """What an agent does from `start_s` on. Slot 0 of the epoch and of the frame both begin then.
+    """What an agent does. Slot 0 of the epoch and of the frame both begin at `start_s`, so a late config
+    applies in phase.
 
-    In a survey everything is awake, and probes go out every `probe_interval_s` at no set phase.
-    In a run the agent follows `epoch` and `frame`, where there are any, and probes only in its send slots.
-    It is published retained. One that arrives after its start takes effect at once, in phase.
-    A run under which no report is acknowledged within `revert_after_s` is given up for the config before it.
+    `optics`, `masks`, `picture`, `update` and `urgent_interval_s` apply at once, under the same `id`.
     """
 
     version: Literal[1] = 1
     id: str
-    node: str | None = None  # the spot that this device is paired with
+    """Names the order, which all devices share."""
+    node: str | None = None
+    """The node that this device is paired with."""
     mode: Mode
+    """In a survey all stay awake and probe. In a run the epoch and frame apply."""
     start_s: float
+    """When it takes effect: over an epoch ahead while radios sleep."""
     epoch: Epoch | None = None
+    """The sleep schedule."""
     frame: Frame | None = None
+    """The TDMA frame."""
     probe_interval_s: float = Field(1.0, gt=0)
+    """The time between probes."""
     report_interval_s: float = Field(10.0, gt=0)
-    quiet_interval_s: float | None = Field(None, gt=0)  # between reports, while nothing changes
-    compress: bool = False  # the controller reads batches that are `packed`
-    tx_dbm: float | None = None  # None leaves the power to the radio
+    """The time between reports."""
+    quiet_interval_s: float | None = Field(None, gt=0)
+    """In a run, the longest between reports while nothing changes."""
+    compress: bool = False
+    """Whether zlib may compress batches."""
+    tx_dbm: float | None = None
+    """The radio's power."""
     routing: Routing | None = None
+    """The planned routes, in a run."""
     load_tests: list[LoadTest] = []
-    revert_after_s: float | None = Field(None, gt=0)  # by default three epochs, and at least five minutes
-    halt_after_s: float = Field(300.0, gt=0)  # a board that can wake itself powers off for sleeps this long
-    boot_s: float = Field(60.0, ge=0)  # and starts again this much early
+    """Tests of links' capacity."""
+    revert_after_s: float | None = Field(None, gt=0)
+    """How long a run may go unacknowledged before it is abandoned; by default three epochs, or five minutes
+    if longer.
+    """
+    halt_after_s: float = Field(300.0, gt=0)
+    """The shortest sleep worth powering off for."""
+    boot_s: float = Field(60.0, ge=0)
+    """How early to start again."""
     optics: Optics | None = None
-    masks: list[Interval] = []  # bearings in which nothing is reported, each clockwise from one to the other
-    picture: str | None = None  # names a request for one picture; each name is answered once
+    """The planned camera."""
+    masks: list[Interval] = []
+    """Pairs of bearings, clockwise, between which nothing is reported."""
+    picture: str | None = None
+    """Names a request for one picture."""
     update: UpdateOffer | None = None
-    tx_until_s: float | None = None  # when `tx_dbm` gives way to `tx_after_dbm`, with no word needed
+    """An update on offer."""
+    tx_until_s: float | None = None
+    """When an experiment's power ends, and the power from then on."""
     tx_after_dbm: float | None = None
-    urgent_interval_s: float | None = Field(None, gt=0)  # for the urgent lane; None closes it
+    """When an experiment's power ends, and the power from then on."""
+    urgent_interval_s: float | None = Field(None, gt=0)
+    """Opens the urgent lane."""
 
 
 SIGNATURE_BYTES = 16

@@ -31,17 +31,30 @@ class Section(BaseModel):
 
 
 class CameraSettings(Section):
-    source: Name | int = "pi"  # "pi", "none", a USB camera's number or device, or a video file
-    lens: Literal["fisheye", "flat"] | None = None  # by default flat where `fov_deg` is under 180
-    fov_deg: float | None = Field(None, ge=1, le=280)  # across a fisheye's circle, or a flat frame's width
+    source: Name | int = "pi"
+    """`"pi"`, `"none"`, a USB camera's number or `/dev` path, or a video file."""
+    lens: Literal["fisheye", "flat"] | None = None
+    """By default the plan's. Failing that, a `fov_deg` under 180 means flat."""
+    fov_deg: float | None = Field(None, ge=1, le=280)
+    """The angle across a fisheye's circle or a flat frame; by default the plan's, else 180 or 62."""
     mount: Literal["down", "up", "mirror"] = "down"
-    circle: tuple[Fraction, Fraction, Fraction] | None = None  # x of the width, y and radius of the height
+    """How a fisheye faces, or a camera under a mirror. A wrong one reverses the bearings."""
+    circle: tuple[Fraction, Fraction, Fraction] | None = None
+    """The image circle's `[x, y, radius]`: x as a share of the frame's width, the others of its height. By
+    default it is found.
+    """
     height_px: int = Field(768, ge=120, le=3000)
+    """The frames' height. If left out, the plan or the board may raise it."""
     frames_per_s: float = Field(4.0, ge=1, le=30)
-    markers: Name = "6X6_250"  # an ArUco dictionary, or "none"
+    """How often it looks."""
+    markers: Name = "6X6_250"
+    """An ArUco dictionary, or `"none"`."""
     person_model: Path | None = None
+    """The full path of a person model, or of its folder."""
     person_model_px: int | None = Field(None, ge=32, le=2048)
+    """The model's input size; by default it is found."""
     person_score: Fraction = 0.4
+    """The least score that confirms a track."""
 
     @property
     def is_flat(self) -> bool:
@@ -60,35 +73,54 @@ class CameraSettings(Section):
 
 class RadioSettings(Section):
     interface: Interface | None = None
-    switch: list[str] = []  # a command, run with "on" or "off" added; without one the radio stays on
+    """The raw radio interface. Without one, links are not measured."""
+    switch: list[str] = []
+    """A command, run with `on` or `off` added. Without one the radio stays on."""
     rssi: Literal["auto", "station", "scan", "none"] = "auto"
-    cable: bool = False  # the interface is not wireless, and probes over it count all the same
-    routes: bool = False  # install the plan's routes on it, and relay for others
+    """How signal strength is read."""
+    cable: bool = False
+    """Count probes although the interface is not wireless."""
+    routes: bool = False
+    """Install the plan's routes, and relay for others. It needs `CAP_NET_ADMIN`, `ip`, `nft` and
+    `iptables`.
+    """
 
 
 class GpsSettings(Section):
     enabled: bool = True
+    """Whether to ask gpsd for positions."""
     host: Host = "127.0.0.1"
+    """Where gpsd runs."""
     port: int = Field(2947, ge=1, le=65535)
+    """Its port."""
 
 
 class ClockSettings(Section):
     trust: Literal["controller", "any", "same-host"] = "controller"
-    server: Host | None = None  # the controller's host, where it is not the broker's
+    """Whose time counts: the controller's; any server's, if the laptop follows it too; or this machine's, if
+    it runs the controller.
+    """
+    server: Host | None = None
+    """The controller's address, if the broker is elsewhere."""
     chronyc: list[str] = Field(["chronyc"], min_length=1)
+    """The command that asks chrony."""
 
 
 class PowerSettings(Section):
     halt: bool = False
+    """Power a Pi 5 off for long sleeps; needs `provision --halt`."""
 
 
 class UplinkSettings(Section):
     locate: bool = True
-    cable: Interface = "eth0"  # a Pi that finds the controller here is a gateway
+    """Look for a lost controller by broadcast."""
+    cable: Interface = "eth0"
+    """Under `radio.routes`, a Pi that finds the controller on this port is a gateway."""
 
 
 class Settings(Section):
     format: Literal[1] = 1
+    """The version of this format."""
     camera: CameraSettings = CameraSettings()
     radio: RadioSettings = RadioSettings()
     gps: GpsSettings = GpsSettings()
@@ -105,7 +137,9 @@ def read_settings(path: Path) -> Settings:
             f"{path}: is not TOML ({error}); correct that line. Text needs plain quotes."
         ) from error
     except ValidationError as error:
-        raise SetupError(f"{path}: {_complaints(error)}. The keys are listed in docs/agent.md.") from error
+        raise SetupError(
+            f"{path}: {_complaints(error)}. The keys are listed in docs/reference/agent.md."
+        ) from error
     except (RecursionError, ValueError) as error:
         raise SetupError(
             f"{path}: has a value far too long or too deeply nested; write plain key = value lines."

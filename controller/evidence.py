@@ -204,15 +204,17 @@ class Request(BaseModel):
 
 
 class Place(Request):
-    """A position by latitude and longitude, or in the site's metres."""
+    """Either `latitude` and `longitude`, or `x_m` and `y_m` with optionally their `origin`."""
 
     latitude: Latitude | None = None
     longitude: Longitude | None = None
     x_m: Metres | None = None
     y_m: Metres | None = None
     origin: tuple[Longitude, Latitude] | None = None  # of those metres, in case the map has changed since
-    accuracy_m: float = Field(gt=0, le=FARTHEST_M)  # 95%
+    accuracy_m: float = Field(gt=0, le=FARTHEST_M)
+    """The radius that holds the true place 95% of the time."""
     source: Literal["gps", "tape", "tap"] = "gps"
+    """How it was measured."""
 
     @model_validator(mode="after")
     def _has_one_pair(self) -> Self:
@@ -249,10 +251,16 @@ def _frame_at(origin: tuple[float, float] | None) -> Frame:
 
 
 class _Action(Request):
-    id: ActionId  # chosen by the sender, so that sending it again does no harm
+    """Every action has a `kind`, and these fields. All but `visit`, `walk` and `undo` name a `node`."""
+
+    id: ActionId
+    """Chosen by the sender, so that repeating it is harmless."""
     installer: Name = ""
-    time_s: float | None = Field(None, ge=0)  # on the controller's clock; by default, when it arrives
-    revision: int | None = Field(None, ge=1)  # of the plan that the sender saw; by default, the current one
+    """Who did it."""
+    time_s: float | None = Field(None, ge=0)
+    """When; by default now."""
+    revision: int | None = Field(None, ge=1)
+    """The plan that the sender saw; by default the current one."""
 
 
 class AtNode(_Action):
@@ -260,7 +268,9 @@ class AtNode(_Action):
 
 
 class Install(AtNode):
-    """The node is mounted. With a `code` it is paired in the same step."""
+    """The node is mounted, optionally at a `position`, `heading_deg` and `height_m`. With mounts, a pass
+    needs the height. `code` and `take` pair it too.
+    """
 
     kind: Literal["install"]
     position: Place | None = None
@@ -271,6 +281,10 @@ class Install(AtNode):
 
 
 class Pair(AtNode):
+    """The Pi with this `code`, QR text or id stands as the node. One that stands elsewhere needs `take`.
+    `instead_of` names a Pi that this corrects.
+    """
+
     kind: Literal["pair"]
     instead_of: Name | None = None  # the id of the Pi that the sender means to correct
     code: Name  # the label's short code or QR text, or the device's id
@@ -278,10 +292,14 @@ class Pair(AtNode):
 
 
 class Remove(AtNode):
+    """The node was taken down."""
+
     kind: Literal["remove"]
 
 
 class Note(AtNode):
+    """A `text`, or a `photo` as a JPEG in Base64. `pack_swapped` says that the battery is full again."""
+
     kind: Literal["note"]
     text: Text = ""
     pack_swapped: bool = False  # its battery is full again
@@ -289,7 +307,9 @@ class Note(AtNode):
 
 
 class Blocked(AtNode):
-    """The node cannot be mounted at `position`, nor within its `accuracy_m`."""
+    """Nothing can be mounted within the accuracy of `position`. It may have a `text`, and accept the draft of
+    a `/nearby` `job`.
+    """
 
     kind: Literal["blocked"]
     position: Place
@@ -298,7 +318,7 @@ class Blocked(AtNode):
 
 
 class Change(AtNode):
-    """Accept a job's draft, which adds, moves or retires the node. An undo goes back a revision."""
+    """Accepts the draft of a `/changes` `job`, with an optional `text`."""
 
     kind: Literal["change"]
     job: ActionId
@@ -326,7 +346,9 @@ class AskPicture(AtNode):
 
 
 class VisitAction(_Action):
-    """The installer moved about at a checkpoint or a target, or held a tag at a test point."""
+    """The installer moved about at a `checkpoint` or point, at `position` from `start_s` to `end_s`, or held
+    the Pi `tag` there.
+    """
 
     kind: Literal["visit"]
     checkpoint: Name
@@ -343,7 +365,9 @@ class VisitAction(_Action):
 
 
 class WalkAction(_Action):
-    """The installer walked through these places, without stopping for the cameras."""
+    """Up to `MOST_FIXES` `fixes`, each a position with `time_s`, optionally on a `leg` that may be
+    `leg_done`. Those of one installer and `phone` form a path, which a 10 s gap in GPS breaks.
+    """
 
     kind: Literal["walk"]
     fixes: tuple[TimedPlace, ...] = Field(min_length=1, max_length=MOST_FIXES)
@@ -382,6 +406,8 @@ class Measurements(_Action):
 
 
 class Undo(_Action):
+    """That `action` no longer counts, and any revision that it made is reverted. Both stay in the record."""
+
     kind: Literal["undo"]
     action: ActionId
 

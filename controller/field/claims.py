@@ -14,13 +14,22 @@ LEASE_S = 3600  # long enough to work through a few stops out of range
 
 
 class ClaimRequest(Request):
+    """A claim reserves places for an hour, and replaces the sender's earlier claim."""
+
     installer: Name = Field(min_length=1)
-    phone: Name = ""  # by default the installer's name, which may then not change
-    crew: Name = ""  # where the work is in phases
+    """The installer's name."""
+    phone: Name = ""
+    """Identifies the sender, so that the name may change."""
+    crew: Name = ""
+    """During a phase, gives only this crew's due stops."""
     count: int = Field(1, ge=0, le=20)
-    want: list[Name] = Field([], max_length=20)  # these come first, if they are free
-    take_over: list[Name] = Field([], max_length=20)  # and these even if they are not
-    leave: list[Name] = Field([], max_length=200)  # handed back, and not to be given again
+    """How many; 0 gives all back."""
+    want: list[Name] = Field([], max_length=20)
+    """Keys that come first, if free."""
+    take_over: list[Name] = Field([], max_length=20)
+    """Keys to give even if another holds them."""
+    leave: list[Name] = Field([], max_length=200)
+    """Keys not to give."""
 
 
 class Claims:

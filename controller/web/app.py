@@ -58,7 +58,11 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
     app.after_request(_packed)
     app.register_error_handler(InputError, _explain_input)
     app.register_error_handler(HTTPException, _explain_refusal)
+    add_routes(app)
+    return app
 
+
+def add_routes(app: Flask) -> None:
     app.register_blueprint(pages.routes)
     for module in (
         installer_api,
@@ -73,7 +77,6 @@ def create_app(controller: Controller, command: Sequence[str] = (), hosting: Hos
         setup,
     ):
         app.register_blueprint(module.routes, url_prefix=API)
-    return app
 
 
 def body_limit(tokens: Tokens, authorization: str) -> int:

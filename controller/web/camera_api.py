@@ -36,6 +36,10 @@ class Stretch(Request):
 @routes.get("/detections")
 @open_to("operator")
 def detections() -> Json:
+    """Up to `limit` detections from `since_s` to before `until_s`, optionally of one `node`; continue from
+    `next_since_s`. Each adds `node`, `device`, `boot`, `compass_deg` and `timed` (false if the clock was
+    never set) to the agent's fields.
+    """
     asked, now = query_as(Stretch), situation()
     if asked.node is not None:
         _require_node(asked.node, now)
@@ -47,6 +51,9 @@ def detections() -> Json:
 @routes.get("/feed")
 @open_to("operator")
 def feed() -> Json:
+    """The latest `FEED_EVENTS` `events`, each a track's last detection with `since_s` and a count of
+    `detections`; and each `masked` node.
+    """
     now, store = situation(), controller().store
     sighted = _sighted(now)
     site, plan = now.layout.site, now.layout.plan
@@ -71,6 +78,7 @@ def feed() -> Json:
 @routes.put("/nodes/<path:node_id>/masks")
 @open_to("operator")
 def set_masks(node_id: str) -> Json:
+    """Replaces a camera's `masks`, such as `[[350, 20]]`. Gives `masks`, `heading_deg` and `picture`."""
     _require_node(node_id, situation())
     masks = body_as(Masks).masks
     return _order(Mask(id=secrets.token_hex(8), kind="mask", node=node_id, installer=OPERATOR, masks=masks))
@@ -79,6 +87,9 @@ def set_masks(node_id: str) -> Json:
 @routes.post("/nodes/<path:node_id>/picture")
 @open_to("operator")
 def ask_for_picture(node_id: str) -> tuple[Json, int]:
+    """Asks for one `picture`, which has a `request` and a `state`: `waiting`, `here`, or `failed` with a
+    `problem`.
+    """
     _require_node(node_id, situation())
     return _order(AskPicture(id=secrets.token_hex(8), kind="picture", node=node_id, installer=OPERATOR)), 202
 
@@ -86,6 +97,7 @@ def ask_for_picture(node_id: str) -> tuple[Json, int]:
 @routes.get("/pictures/<request_id>")
 @open_to("operator")
 def picture(request_id: str) -> Response:
+    """That picture's JPEG."""
     now = situation()
     asked = now.entries.get(request_id)
     for device in {each.device for each in now.deployment.history.get(asked.spot, ())} if asked else ():

@@ -31,6 +31,7 @@ PHOTO_BODY_BYTES = 4 * 2**20
 @routes.post("/session")
 @open_to("installer")
 def start_session() -> Response:
+    """The token's `role`, and a cookie that reads links and images but authorises no change."""
     response = jsonify(role=g.role)
     response.set_cookie(cookie_name(), g.secret, secure=request.is_secure, httponly=True, samesite="Strict")
     return response
@@ -39,6 +40,12 @@ def start_session() -> Response:
 @routes.get("/status")
 @open_to("installer")
 def status() -> Json:
+    """`now_s`, `site_id`, `revision`, `mode`, `troubles`, `simulated`, the latest order to survey or run as
+    `phase`, and counts of `stops`, `devices`, `reports` and `set_aside`. `work_phase` is null, or has the
+    day's `number`, `count`, `crews` and `per_day`. For polling, `layout` changes with the plan or map and
+    `version` with every action too; `verified`, `claims`, `phases`, `runs` and `detections` change with what
+    they name.
+    """
     now, core = situation(), controller()
     claims = core.stop_claims, core.checkpoint_claims, core.leg_claims, core.point_claims
     board = board_of(core.store, now)
@@ -75,6 +82,12 @@ def status() -> Json:
 @routes.get("/site")
 @open_to("installer")
 def site() -> Json:
+    """The map: `area`, `obstacles` and `no_place` as lists of rings, `walls`, `trails`, `bounds`,
+    `projection`, its own `nodes`, `devices`, `mounts` and `scenery`.
+
+    Each mount has `name`, `on` and `height_m`. The scenery has polygons and lines by role, the ground that is
+    `covered` by the surface model, `poles`, `names` and `contours`.
+    """
     layout = situation().layout
     return {"layout": layout.version, **layout.once("drawing", lambda: site_json(layout.site))}
 
@@ -82,6 +95,7 @@ def site() -> Json:
 @routes.get("/backdrop")
 @open_to("installer")
 def backdrop() -> Response:
+    """The drawing under the map, as a PNG that fills the site's `backdrop` bounds."""
     layout = situation().layout
     if (drawing := layout.site.backdrop) is None:
         raise NotFound("This site's map has no drawing under it.")
@@ -91,6 +105,7 @@ def backdrop() -> Response:
 @routes.get("/stops")
 @open_to("installer")
 def stops() -> Json:
+    """Every stop, in walking order."""
     now = situation()
     holders = controller().stop_claims.holders(controller().clock())
     board = board_of(controller().store, now)
@@ -108,6 +123,7 @@ def stops() -> Json:
 @routes.post("/stops/claim")
 @open_to("installer")
 def claim_stops() -> Json:
+    """Reserves the next `stops`, each with a `path` to it. `left` counts the open ones."""
     asked, now = body_as(ClaimRequest), situation()
     board = board_of(controller().store, now)
     walk, offered = round_for(board, now, asked.crew), stops_for(board, now, asked.crew)
@@ -123,6 +139,9 @@ def claim_stops() -> Json:
 @routes.post("/actions")
 @open_to("installer")
 def record_action() -> tuple[Json, int]:
+    """Records one action: 201, or 200 for a repeat. `made_revision` says that the plan changed.
+    `clashes_with` names an earlier action with another Pi, which keeps the node.
+    """
     request.max_content_length = PHOTO_BODY_BYTES
     action = body_as(CREW_ACTION)
     job = own_job(action.job) if isinstance(action, Blocked | Change) and action.job else None
@@ -133,6 +152,7 @@ def record_action() -> tuple[Json, int]:
 @routes.get("/photos/<action_id>")
 @open_to("installer")
 def photo(action_id: str) -> Response:
+    """A note's JPEG."""
     jpeg = controller().store.ledger.photo(action_id)
     if jpeg is None:
         raise NotFound(f"The action {shown(action_id)} has no photo.")
@@ -142,6 +162,7 @@ def photo(action_id: str) -> Response:
 @routes.get("/devices")
 @open_to("installer")
 def devices() -> Json:
+    """Each Pi's `device` id and label `code`."""
     return {
         "devices": [{"device": each.device, "code": each.code} for each in controller().credentials.devices()]
     }
@@ -150,6 +171,9 @@ def devices() -> Json:
 @routes.get("/devices/<label>")
 @open_to("installer")
 def device(label: str) -> Json:
+    """A Pi by id, code or QR text: its `presence` (`unheard`, `awake`, `asleep`, `silent`), `news` and
+    `heard_by`.
+    """
     found = controller().credentials.find(label)
     if found is None:
         raise NotFound(f"No Pi of this site has the code {shown(label)}.")
@@ -159,6 +183,7 @@ def device(label: str) -> Json:
 @routes.post("/labels/read")
 @open_to("installer")
 def read_photo_of_label() -> Json:
+    """Takes a label's JPEG or PNG, and gives `device` and `code`."""
     request.max_content_length = PHOTO_BODY_BYTES
     found = controller().credentials.find(read_label(request.get_data()))
     if found is None:

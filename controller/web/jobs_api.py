@@ -35,6 +35,9 @@ class NearbyRequest(Request):
 @routes.post("/jobs")
 @open_to("operator")
 def start_job() -> tuple[Json, int]:
+    """Starts a job of this `kind`, with any of `time_limit_s`, `spares`, `count`, `country`, `network`,
+    `wifi`, `wifi_password`, `drive`, `phase` and `crew`. Plans are drafts until accepted.
+    """
     asked = body_as(JobRequest)
     offered = [name for name, row in KINDS.items() if row.is_offered]
     if asked.kind not in offered:
@@ -57,6 +60,7 @@ def start_job() -> tuple[Json, int]:
 @routes.get("/job-kinds")
 @open_to("operator")
 def job_kinds() -> Json:
+    """The `kinds`, with the options that each `takes` and its `lane`. A lane runs one job at a time."""
     fields = ("group", "button", "about", "lane", "takes", "needs_plan")
     return {
         "kinds": [
@@ -70,12 +74,16 @@ def job_kinds() -> Json:
 @routes.get("/drives")
 @open_to("operator")
 def drives() -> Json:
+    """The laptop's `drives` that hold Raspberry Pi OS."""
     return {"drives": boot_partitions()}
 
 
 @routes.post("/nearby")
 @open_to("installer")
 def search_nearby() -> tuple[Json, int]:
+    """Starts a job that seeks the nearest spot, at least `away_m` from `node`, where the plan holds. With
+    mounts, check `holds` in its `result`.
+    """
     asked = body_as(NearbyRequest)
     change = ChangeRequest(action="shift", node=asked.node, away_m=asked.away_m)
     return _start_change("nearby", change, is_operators=False)
@@ -84,12 +92,19 @@ def search_nearby() -> tuple[Json, int]:
 @routes.post("/changes")
 @open_to("installer")
 def draft_change() -> tuple[Json, int]:
+    """Starts a job that drafts one `action`: `add` a `device`, `move` or `retire` a `node`, or `shift` it
+    `away_m`. It takes a `position`, and the nearest `mount` unless one is named. The `result` has `node`,
+    `rigging`, `holds` and `effects`, or a `reason`.
+    """
     return _start_change("change", body_as(ChangeRequest), is_operators=g.role == "operator")
 
 
 @routes.get("/jobs")
 @open_to("operator")
 def latest_job() -> Json:
+    """The latest planning, checking or verifying `job`, and the latest `by_kind`; these outlast a restart.
+    Each has `age_s`, and is `current` until the plan or site changes.
+    """
     jobs = parts().jobs
     job = jobs.latest()
     by_kind = {kind: job_json(each) for kind, each in jobs.latest_by_kind().items() if each.row.is_offered}
@@ -99,12 +114,16 @@ def latest_job() -> Json:
 @routes.get("/jobs/<job_id>")
 @open_to("installer")
 def follow_job(job_id: str) -> Json:
+    """Its `state` (`running`, `done`, `failed`, `cancelled`), `log`, `result` and `draft`. Installers reach
+    only jobs that installers began.
+    """
     return job_json(_job(job_id))
 
 
 @routes.get("/jobs/<job_id>/draft")
 @open_to("operator")
 def draft(job_id: str) -> Json:
+    """The draft, in the form of `/plan`."""
     now = situation()
     plan = read_plan(_with_draft(job_id).draft_path, now.layout.site)
 
@@ -119,6 +138,7 @@ def draft(job_id: str) -> Json:
 @routes.get("/jobs/<job_id>/file")
 @open_to("operator")
 def download(job_id: str) -> Response:
+    """The job's `file`. Cards and backups are ZIP files that hold secrets."""
     job = _job(job_id)
     if (path := job.download) is None:
         raise NotFound("This job has no file to offer; start it again.")
@@ -128,6 +148,7 @@ def download(job_id: str) -> Response:
 @routes.post("/jobs/<job_id>/accept")
 @open_to("installer")
 def accept_draft(job_id: str) -> Json:
+    """Makes the draft the next revision, unless the plan or map has changed."""
     controller().accept_draft(_with_draft(job_id))
     return {"revision": situation().layout.plan.revision}
 
@@ -135,6 +156,7 @@ def accept_draft(job_id: str) -> Json:
 @routes.post("/jobs/<job_id>/cancel")
 @open_to("installer")
 def cancel_job(job_id: str) -> Json:
+    """Stops the job."""
     job = _job(job_id)
     job.cancel()
     return job_json(job)

@@ -36,12 +36,16 @@ class RunRequest(ModeRequest):
 @routes.get("/runs")
 @open_to("operator")
 def runs() -> Json:
+    """The experiments, as `runs`."""
     return {"runs": [parts().experiments.described(run) for run in controller().store.runs.all()]}
 
 
 @routes.post("/runs")
 @open_to("operator")
 def start_run() -> tuple[Json, int]:
+    """Starts an experiment with a `name` and `duration_s`, optionally `tx_dbm` and `wait_s`, and the fields
+    of `/mode`.
+    """
     asked = body_as(RunRequest)
     if asked.mode == "run" and asked.tx_dbm is not None:
         raise InputError("A run keeps to the plan's power; give tx_dbm only for a survey.")
@@ -51,18 +55,25 @@ def start_run() -> tuple[Json, int]:
 @routes.get("/runs/<name>")
 @open_to("operator")
 def named_run(name: str) -> Json:
+    """The fields of Python's `Run`; while it lasts, also `stage` (`waiting`, `measuring`, `collecting`) and
+    `not_heard`.
+    """
     return _run_json(_known_run(name))
 
 
 @routes.post("/runs/<name>/stop")
 @open_to("operator")
 def stop_run(name: str) -> Json:
+    """Ends it now."""
     return _run_json(parts().experiments.stop(_known_run(name).name))
 
 
 @routes.get("/fleet")
 @open_to("operator")
 def fleet() -> Json:
+    """The `pis` (`device`, `node`, `presence`, `version`, `card`), and the latest `update`, with `over` and
+    each Pi's `step`, `stage`, `outcome` and `problem`.
+    """
     now, core = situation(), controller()
     presence, pis = Presence(core, now), []
     for entry in core.credentials.devices():
@@ -86,6 +97,7 @@ def fleet() -> Json:
 @routes.post("/updates")
 @open_to("operator")
 def start_update() -> Json:
+    """Sends the signed `offers` of `meshproof update`, in turn or `together`."""
     request.max_content_length = UPDATE_BYTES
     asked, core = body_as(UpdateRequest), controller()
     parts().experiments.refuse_to_disturb()
@@ -99,6 +111,7 @@ def start_update() -> Json:
 @routes.post("/updates/stop")
 @open_to("operator")
 def stop_update() -> Json:
+    """Lets no more Pis try them."""
     controller().rollouts.stop()
     return {"update": _update_json()}
 

@@ -42,6 +42,9 @@ class ReleaseRequest(Request):
 @routes.post("/mode")
 @open_to("operator")
 def set_mode() -> Json:
+    """Starts the `mode` `survey` or `run`, `lead_s` ahead, and gives `config_id` and `start_s`.
+    `probe_interval_s` and `report_interval_s` last until set again. It is refused during an experiment.
+    """
     asked = body_as(ModeRequest)
     situation()
     parts().experiments.refuse_to_disturb()
@@ -52,6 +55,10 @@ def set_mode() -> Json:
 @routes.get("/plan")
 @open_to("operator")
 def plan() -> Json:
+    """The `nodes`, `links`, `uncovered`, `work_order`, `unmet`, `notes` and `epoch`.
+
+    With mounts, each node has its `mount`, and each task its mount and height in words as `rigging`.
+    """
     layout = situation().layout
     return plan_json(layout.site, layout.plan)
 
@@ -59,6 +66,7 @@ def plan() -> Json:
 @routes.get("/coverage")
 @open_to("operator")
 def coverage() -> Json:
+    """The `views` that planned cameras surely see."""
     layout = situation().layout
     return {"views": layout.once("views", lambda: views_json(layout.site, layout.plan))}
 
@@ -66,6 +74,9 @@ def coverage() -> Json:
 @routes.get("/network")
 @open_to("operator")
 def network() -> Json:
+    """The epoch's `slot`; each node's `presence`, `camera` and `senses`; its `LINKS_A_NODE` best `links` as
+    `[a, b, delivery, rssi_dbm]`; `min_delivery`; and unpaired `spares`.
+    """
     now = situation()
     presence, live = Presence(controller(), now), controller().live
     nodes = {}
@@ -100,12 +111,17 @@ def network() -> Json:
 @routes.get("/packs")
 @open_to("operator")
 def packs() -> Json:
+    """The battery `packs`, shortest-lived first: `node`, `planned_hours`, `hours_left`, `charge`, `by_gauge`.
+
+    `hours_left` is null until a Pi stands there, and `charge` is a share.
+    """
     return {"packs": [vars(pack) for pack in Presence(controller(), situation()).packs()]}
 
 
 @routes.post("/stops/release")
 @open_to("operator")
 def release_stop() -> Json:
+    """Frees the claimed stop with this `key`."""
     key = body_as(ReleaseRequest).key
     controller().stop_claims.release(key)
     return {"key": key}
@@ -114,6 +130,9 @@ def release_stop() -> Json:
 @routes.get("/nodes/<path:node_id>")
 @open_to("operator")
 def node_history(node_id: str) -> Json:
+    """A node's `device`, `camera`, `details`, `part_details`, `actions` (with `off_m` from the planned
+    place), `installations` and last hour's `readings`.
+    """
     now = situation()
     spot = now.layout.spots.by_node.get(node_id)
     if spot is None:
@@ -136,6 +155,9 @@ def node_history(node_id: str) -> Json:
 @routes.get("/verdicts")
 @open_to("operator")
 def verdicts() -> Json:
+    """The latest `report`, or null: `verdict`, `revision`, `simulated`, `checks`, suggested `masks`, and
+    `out_of_date` once the revision or a mask changes.
+    """
     in_force = situation().layout.revision.number
     _, seen = controller().verdicts()
     kept = controller().store.verifications.latest(in_force)
@@ -148,6 +170,7 @@ def verdicts() -> Json:
 @routes.get("/revisions")
 @open_to("operator")
 def revisions() -> Json:
+    """What `meshproof revisions --json` prints."""
     situation()
     return {"revisions": [each._asdict() for each in list_revisions(controller().store)]}
 
@@ -155,6 +178,7 @@ def revisions() -> Json:
 @routes.post("/revisions/<int:number>/revert")
 @open_to("operator")
 def revert(number: int) -> Json:
+    """Brings that `revision` back, and names the folder of `earlier_files`."""
     if number not in controller().store.revisions.summaries():
         raise NotFound(f"The record has no revision {number}.")
     kept_in = controller().revert(number).earlier_files
@@ -167,12 +191,16 @@ def revert(number: int) -> Json:
 @routes.get("/corrections")
 @open_to("operator")
 def corrections() -> Json:
+    """What is drawn over the map, in the site's present metres."""
     return _corrections_json(situation())
 
 
 @routes.put("/corrections")
 @open_to("operator")
 def correct_map() -> Json:
+    """Replaces its `area`, `obstacles`, `walls`, `no_place`, `erased`, `gateway`, `nodes`, `retired` and
+    `scale`.
+    """
     request.max_content_length = CORRECTIONS_BYTES
     return _corrections_json(controller().correct_map(body_as(Corrections)))
 
@@ -180,6 +208,7 @@ def correct_map() -> Json:
 @routes.get("/invitation")
 @open_to("operator")
 def invitation() -> Json:
+    """The installers' `links`: `url`, `interface`, `qr`."""
     token = parts().tokens.current("installer")
     if token.expires_s <= controller().clock():
         token = parts().tokens.renew("installer")
@@ -195,6 +224,7 @@ def invitation() -> Json:
 @routes.post("/tokens/<role>/renew")
 @open_to("operator")
 def renew_token(role: str) -> Json:
+    """Replaces the `installer` or `operator` token."""
     if role not in ROLES:
         raise NotFound(f"The roles are {' and '.join(ROLES)}.")
     token = parts().tokens.renew(role)
@@ -204,6 +234,7 @@ def renew_token(role: str) -> Json:
 @routes.post("/devices/<device>/revoke")
 @open_to("operator")
 def revoke_device(device: str) -> Json:
+    """Shuts that Pi out."""
     controller().credentials.revoke(device)
     return {"device": device, "revoked": True}
 

@@ -38,12 +38,14 @@ def page_url(origin: str, role: Role, token: str) -> str:
 @routes.get(PAGES["operator"])
 @open_to("anyone")
 def dashboard() -> str:
+    """The dashboard."""
     return _page("dashboard.html")
 
 
 @routes.get(PAGES["installer"])
 @open_to("anyone")
 def install() -> str:
+    """The installers' page."""
     modules = [path for folder in ("shared", "phone") for path in sorted((STATIC / folder).glob("*.js"))]
     return _page("install.html", modules=[path.relative_to(STATIC).as_posix() for path in modules])
 
@@ -51,6 +53,7 @@ def install() -> str:
 @routes.get("/trust")
 @open_to("anyone")
 def trust() -> str:
+    """Explains the browser's certificate warning."""
     fingerprint = controller().credentials.authority.fingerprint
     return _page("trust.html", fingerprint=fingerprint, own_certificate=parts().hosting.own_certificate)
 
@@ -58,12 +61,14 @@ def trust() -> str:
 @routes.get("/ca.crt")
 @open_to("anyone")
 def authority() -> Response:
+    """The site's certificate authority."""
     return Response(controller().credentials.ca_pem, mimetype="application/x-x509-ca-cert")
 
 
 @routes.get("/report")
 @open_to("operator")
 def report() -> Response:
+    """The latest report's page."""
     folder = situation().layout.site.folder.absolute()
     _, seen = controller().verdicts()
     page = page_of(seen.model_dump(), folder) if seen else None
@@ -78,19 +83,24 @@ def report() -> Response:
 @routes.get("/static/<path:name>")
 @open_to("anyone")
 def static(name: str) -> Response:
+    """The pages' files."""
     return send_from_directory(STATIC, name)
 
 
 @routes.get("/offline.js")
 @open_to("anyone")
 def service_worker() -> Response:
-    """At the root, since a worker serves only the paths beneath its own."""
+    """The phone's offline worker.
+
+    It is at the root, since a worker serves only the paths beneath its own.
+    """
     return send_from_directory(STATIC, "offline.js")
 
 
 @routes.get("/leaflet/<path:name>")
 @open_to("anyone")
 def leaflet_file(name: str) -> Response:
+    """The map library."""
     return send_from_directory(leaflet.BASE_DIR, name)
 
 

@@ -50,6 +50,10 @@ class Acknowledgement(Request):
 @routes.get("/people")
 @open_to("operator")
 def people() -> Json:
+    """The `people` at `time_s` (`number`, `x_m`, `y_m`, `error` ellipse, `speed_m_s`, `cameras`) and single
+    cameras' `wedges`. It counts the `cameras`, and says why any are `left_out`. Asking opens the urgent lane
+    for 30 s.
+    """
     situation()
     lookout, store = parts().lookout, controller().store
     lookout.note_viewer()
@@ -66,6 +70,9 @@ def people() -> Json:
 @routes.get("/people/replay")
 @open_to("operator")
 def replay() -> Json:
+    """Such `frames` from `since_s` to `until_s`, for `LONGEST_REPLAY_S` s at most. People's numbers hold
+    within one answer. `first_s`, `next_s` and `last_s` say when there are sightings.
+    """
     asked, store = query_as(ReplayRequest), controller().store
     until_s = asked.since_s + LONGEST_REPLAY_S if asked.until_s is None else asked.until_s
     if not 0 <= until_s - asked.since_s <= LONGEST_REPLAY_S:
@@ -86,6 +93,7 @@ def replay() -> Json:
 @routes.get("/zones")
 @open_to("operator")
 def zones() -> Json:
+    """The watched `zones`, with the shares seen `by_one` camera and `by_two`."""
     frame, outlook = situation().layout.site.frame, parts().lookout.outlook()
     return {
         "zones": [_zone_json(zone) | outlook.watched[zone.id]._asdict() for zone in outlook.zones],
@@ -96,6 +104,9 @@ def zones() -> Json:
 @routes.post("/zones")
 @open_to("operator")
 def add_zone() -> tuple[Json, int]:
+    """Watches a `kind` (`zone` or `line`) with a `name` and `points`. Unless `one_camera` is false, a single
+    camera can raise its alert.
+    """
     asked, store = body_as(ZoneRequest), controller().store
     if store.zones.count() >= MOST_ZONES:
         raise InputError(f"The site has {MOST_ZONES} zones and lines already; delete one first.")
@@ -106,6 +117,7 @@ def add_zone() -> tuple[Json, int]:
 @routes.delete("/zones/<int:number>")
 @open_to("operator")
 def remove_zone(number: int) -> Json:
+    """Stops watching it."""
     if number > LARGEST_ID or not controller().store.zones.remove(number):
         raise NotFound(f"There is no zone or line {number}.")
     return {"id": number}
@@ -114,6 +126,9 @@ def remove_zone(number: int) -> Json:
 @routes.get("/alerts")
 @open_to("installer")
 def alerts() -> Json:
+    """The `count` that wait, the latest `LISTED_ALERTS` `waiting`, and `LISTED_ACKNOWLEDGED`
+    `acknowledged`.
+    """
     frame, kept = controller().situation.layout.site.frame, controller().store.alerts
     message = parts().lookout.alarm.message
     return {
@@ -127,12 +142,14 @@ def alerts() -> Json:
 @routes.get("/alerts/version")
 @open_to("installer")
 def alerts_version() -> Json:
+    """A `version` that changes with the waiting alerts."""
     return {"version": controller().store.alerts.version()}
 
 
 @routes.post("/alerts/acknowledge")
 @open_to("installer")
 def acknowledge() -> Json:
+    """Acknowledges these `ids`, and all `up_to` an id, as `installer`. Repeating it is harmless."""
     asked = body_as(Acknowledgement)
     count = controller().store.alerts.acknowledge(
         asked.ids, asked.up_to, asked.installer, controller().clock()
@@ -143,12 +160,14 @@ def acknowledge() -> Json:
 @routes.post("/alerts/login")
 @open_to("operator")
 def login() -> Json:
+    """The broker's read-only login: `host`, `port`, `user`, `password`, `topic`, `waiting_topic`."""
     return _login_json(controller().credentials.alert_reader.issue())
 
 
 @routes.post("/alerts/login/renew")
 @open_to("operator")
 def renew_login() -> Json:
+    """The same, with a new password."""
     return _login_json(controller().credentials.alert_reader.renew())
 
 

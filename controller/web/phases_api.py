@@ -34,6 +34,9 @@ class SplitRequest(Request):
 @routes.get("/phases")
 @open_to("operator")
 def phases() -> Json:
+    """What `meshproof phases --json` prints, with each phase's `open_checks` and each crew's `outline` and
+    `middle`.
+    """
     now = situation()
     board = board_of(controller().store, now)
     listing = list_phases(board, now)
@@ -49,6 +52,10 @@ def phases() -> Json:
 @routes.post("/phases")
 @open_to("operator")
 def split() -> Json:
+    """Splits the work among `crews`, with optional `names`, that each install `per_day` nodes.
+
+    The names may be of only the first crews. It answers as `GET /phases` does.
+    """
     asked = body_as(SplitRequest)
     split_work(controller().store, situation(), crew_names(asked.crews, asked.names), asked.per_day)
     return phases()
@@ -57,6 +64,7 @@ def split() -> Json:
 @routes.post("/phases/clear")
 @open_to("operator")
 def clear() -> Json:
+    """Stops working in phases."""
     clear_phases(controller().store, situation())
     return phases()
 
@@ -64,6 +72,7 @@ def clear() -> Json:
 @routes.post("/phases/<int:number>/start")
 @open_to("operator")
 def start(number: int) -> Json:
+    """Sends the crews to that phase, unless it is accepted."""
     start_phase(controller().store, situation(), number)
     return phases()
 
@@ -71,7 +80,10 @@ def start(number: int) -> Json:
 @routes.get("/phases/<int:number>/report")
 @open_to("operator")
 def report(number: int) -> Response:
-    """Not a page that an earlier split, revision or verdict has left behind."""
+    """The page of that phase's latest verification.
+
+    It is never a page that an earlier split, revision or verdict has left behind.
+    """
     now = situation()
     records = board_of(controller().store, now).records
     path = now.layout.site.folder.absolute() / f"report-phase-{number}.json"

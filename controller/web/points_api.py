@@ -23,6 +23,9 @@ routes = Blueprint("points", __name__)
 @routes.get("/points")
 @open_to("installer")
 def list_points() -> Json:
+    """Where the status `has_points`, the targets and test points: `key`, `id`, `x_m`, `y_m`, `within_m`,
+    `needs_tag`, `stay_s`, `state`.
+    """
     now, core = situation(), controller()
     points, holders = points_now(now), core.point_claims.holders(core.clock())
     waiting = points.waiting(now, core.verdicts()[1])
@@ -39,6 +42,7 @@ def list_points() -> Json:
 @routes.post("/points/claim")
 @open_to("installer")
 def claim_points() -> Json:
+    """Reserves the next `points`."""
     asked, now, core = body_as(ClaimRequest), situation(), controller()
     points = points_now(now)
     waiting = points.waiting(now, core.verdicts()[1])
@@ -50,7 +54,11 @@ def claim_points() -> Json:
 @routes.get("/points/visits/<action_id>")
 @open_to("installer")
 def visit_to_a_point(action_id: str) -> Json:
-    """A guide for the installer. Only verification gives a verdict."""
+    """The `anchors` that a tag heard (null until it reports), `needed` and `min_rssi_dbm`; or the cameras
+    `reporting`, `silent` and `waiting`.
+
+    It is a guide for the installer. Only verification gives a verdict.
+    """
     now = situation()
     wanted = now.layout.site.settings.localization
     if wanted and (visit := now.deployment.tag_visits.get(action_id)):

@@ -24,6 +24,9 @@ routes = Blueprint("walk", __name__)
 @routes.get("/walk")
 @open_to("installer")
 def walk_legs() -> Json:
+    """The walk test's `legs`: `key`, `path`, `length_m`, `state` and `claimed_by`. After a verification, only
+    those that would settle "not tested"; after a fail, `again` has legs for when the views are cleared.
+    """
     now = situation()
     legs, holders = _legs(now), controller().leg_claims.holders(controller().clock())
     done = now.deployment.legs_done
@@ -43,6 +46,7 @@ def walk_legs() -> Json:
 @routes.post("/walk/claim")
 @open_to("installer")
 def claim_legs() -> Json:
+    """Reserves the next `legs`."""
     asked, now = body_as(ClaimRequest), situation()
     legs = _legs(now)
     waiting = {key: leg for key, leg in legs.by_key.items() if key not in now.deployment.legs_done}
@@ -54,6 +58,7 @@ def claim_legs() -> Json:
 @routes.get("/walk/progress")
 @open_to("installer")
 def progress() -> Json:
+    """The `stretches` walked (`confirmed`, `unseen`, `waiting`) and the `ground` seen. It is no verdict."""
     now = situation()
     if not now.deployment.walks:
         return {"stretches": [], "ground": []}
@@ -70,6 +75,9 @@ def progress() -> Json:
 @routes.get("/checkpoints")
 @open_to("installer")
 def checkpoints() -> Json:
+    """The `checkpoints` (`key`, `id`, `x_m`, `y_m`, `cameras`, `state`), `stay_s` and `accuracy_needed_m`.
+    Once all are verified, only those left open.
+    """
     now = situation()
     walk = _walk_test(now)
     visited, holders = walk.visited(now), controller().checkpoint_claims.holders(controller().clock())
@@ -88,6 +96,7 @@ def checkpoints() -> Json:
 @routes.post("/checkpoints/claim")
 @open_to("installer")
 def claim_checkpoints() -> Json:
+    """Reserves the next `checkpoints`."""
     asked, now = body_as(ClaimRequest), situation()
     walk, now_s = _walk_test(now), controller().clock()
     waiting = walk.checkpoints.keys() - walk.visited(now)
@@ -102,6 +111,9 @@ def claim_checkpoints() -> Json:
 @routes.get("/visits/<action_id>")
 @open_to("installer")
 def visit(action_id: str) -> Witnesses:
+    """The cameras that should have seen that visit: `seen`, `unclear` (no heading yet), `missed`, `untested`,
+    `waiting`.
+    """
     now = situation()
     found, walk = now.deployment.visits.get(action_id), _walk_test(now)
     checkpoint = found and walk.checkpoints.get(walk.key_of(found.checkpoint))

@@ -29,29 +29,25 @@ def _place(context: click.Context, option: click.Parameter, text: str | None) ->
     "min_rssi_dbm",
     type=float,
     metavar="DBM",
-    help="The level that a link must reach.  [default: -80; for a site, what its links show they need]",
+    help="The level that a link must reach. [default: -80, or a site's own]",
 )
 @click.option("--confidence", type=float, metavar="P", help="How surely it must.  [default: 0.95]")
-@click.option("--picture", type=PATH, metavar="FILE", help="Plot the fits to a PNG or SVG file.")
+@click.option("--picture", type=PATH, metavar="FILE", help="Also draw the result, as .png or .svg.")
 @click.option(
     "--column",
     "columns",
     metavar="NAME=HEADING",
     multiple=True,
     callback=pairs,
-    help="A CSV's own heading for distance_m, rssi_dbm, link, latitude or longitude.",
+    help="A column's heading, such as distance_m=Abstand.",
 )
 @click.option(
     "--fixed-end",
     metavar="LAT,LON",
     callback=_place,
-    help="Where the other radio stood, for a CSV of positions (X,Y for one of x and y).",
+    help="For a CSV of positions: where the other radio stood (or X,Y).",
 )
-@stretch_options(
-    "For a site: the evidence as it stood when this revision was last in force.",
-    "For a site: no probe from before this time.",
-    "For a site: the evidence as it stood at this time.",
-)
+@stretch_options("Only the evidence up to this revision's end.")
 @json_option
 def command(
     source: Path,

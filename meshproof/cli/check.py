@@ -21,7 +21,7 @@ from planner.model.site import Site
 @site_argument
 @click.argument("plan_path", metavar="[PLAN]", type=PATH, required=False)
 @json_option
-@click.option("--picture", metavar="FILE", type=PATH, help="Also draw what falls short, as .png or .svg.")
+@click.option("--picture", metavar="FILE", type=PATH, help="Also draw the result, as .png or .svg.")
 def command(site_path: Path, plan_path: Path | None, as_json: bool, picture: Path | None) -> None:
     """Check PLAN, ours or drawn by hand, against SITE. By default it is the plan.geojson beside SITE.
 

@@ -24,7 +24,7 @@ ROWS_SHOWN = 12
     "--output",
     metavar="FILE",
     type=PATH,
-    help="The page to write; its JSON goes beside it.  [default: compare-A-B.html, beside SITE]",
+    help="The page to write, with JSON beside it.",
 )
 @json_option
 def command(words: tuple[str, ...], output: Path | None, as_json: bool) -> None:

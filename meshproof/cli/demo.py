@@ -22,16 +22,19 @@ FAULTS = (Fault.parse("weak-radios"), Fault.parse("dead-camera"))
 
 
 @click.command("demo")
+@click.option("--map", "map_path", type=PATH, metavar="FILE", help="A map to use instead of the example.")
 @click.option(
-    "--map", "map_path", type=PATH, metavar="FILE", help="A map to use instead of the example campus."
+    "--out",
+    type=PATH,
+    default="demo-output",
+    show_default=True,
+    metavar="DIR",
+    help="The folder for the reports.",
 )
 @click.option(
-    "--out", type=PATH, default="demo-output", show_default=True, metavar="DIR", help="For the reports."
+    "--crs", help="The map's coordinate system: local for plain metres, or a code such as EPSG:25832."
 )
-@click.option(
-    "--crs", help="local for a map in metres, or a code such as EPSG:25832 for one that names none."
-)
-@click.option("--exit", "exit_when_done", is_flag=True, help="Do not keep the pages alive afterwards.")
+@click.option("--exit", "exit_when_done", is_flag=True, help="Stop serving the pages at the end.")
 @seed_option
 def command(map_path: Path | None, crs: str | None, out: Path, exit_when_done: bool, seed: int) -> None:
     """Run the whole loop on simulated devices.

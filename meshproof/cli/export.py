@@ -40,13 +40,12 @@ FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *PAPERS, *MEASURED_FORMATS)
     "kind",
     type=click.Choice(FORMATS, case_sensitive=False),
     required=True,
-    help="csv is the nodes, bom the bill of materials, and sheets a page of HTML to print. "
-    "pdf is the report to sign, and handover a ZIP of it with the as-built map, the bill and the evidence. "
-    "rssi is each link over time, as CSV; netjson and k7 are the measured links; detections is what the "
-    "cameras saw, as CSV; tracks is where people went, as .geojson, .gpx or .csv.",
+    help="The format. csv lists the nodes, bom is the bill, and pdf is the report to sign.",
 )
 @click.option("-o", "--output", metavar="FILE", type=PATH, required=True, help="The file to write.")
-@click.option("--plan", "plan_path", metavar="PLAN", type=PATH, help="Another plan than the site's own.")
+@click.option(
+    "--plan", "plan_path", metavar="PLAN", type=PATH, help="Export this plan instead of the site's."
+)
 @click.option("--phase", type=click.IntRange(min=1), help="Only this phase of the work.")
 @click.option("--crew", metavar="NAME", help="With --phase: only this crew's nodes.")
 @click.option(
@@ -54,16 +53,10 @@ FORMATS = (*TEXT_FORMATS, "svg", "png", "sheets", *PAPERS, *MEASURED_FORMATS)
     type=click.IntRange(min=0),
     default=6,
     show_default=True,
-    help="For k7: the mesh's channel, which the record does not hold.",
+    help="For k7: the mesh's channel.",
 )
-@click.option(
-    "--every", "every_s", type=Duration(), help="For rssi: the time that a row stands for.  [default: 10s]"
-)
-@stretch_options(
-    "For measurements: only while this revision was in force.",
-    "For measurements: from this time on.",
-    "For measurements: before this time.",
-)
+@click.option("--every", "every_s", type=Duration(), help="For rssi: each row's time span. [default: 10s]")
+@stretch_options("Only while this revision was in force.")
 def command(
     site_path: Path,
     kind: str,
@@ -75,7 +68,12 @@ def command(
     every_s: float | None,
     asked: Asked,
 ) -> None:
-    """Write SITE's plan, its report, its measured links or its detections."""
+    """Write SITE's plan, its report, its measured links or its detections.
+
+    sheets is a page of HTML to print. handover is a ZIP of the report, the as-built map, the bill and the
+    evidence. rssi is each link over time, as CSV; netjson and k7 are the measured links. detections is what
+    the cameras saw, as CSV, and tracks is where people went, as .geojson, .gpx or .csv.
+    """
     is_of_the_record = kind in (*MEASURED_FORMATS, *PAPERS)
     if asked and not is_of_the_record:
         raise click.UsageError(f"{FLAGS} are for measurements; leave them out of --to {kind}.")

@@ -16,7 +16,7 @@ from planner.formats.site.load import load_site
 @click.option("--gamma", default=4.0, show_default=True, help="0 for scattered obstacles, 7 for a few large.")
 @click.option("--beta", default=1.0, show_default=True, help="Radio range over sensing range.")
 @click.option("--cells", metavar="N", default=20, show_default=True, help="Cells of 10 m along each side.")
-@click.option("--seed", metavar="N", default=0, show_default=True)
+@click.option("--seed", metavar="N", default=0, show_default=True, help="The seed of the random numbers.")
 def command(folder: Path, extent: float, gamma: float, beta: float, cells: int, seed: int) -> None:
     """Make a synthetic site in DIR, for comparing placement methods."""
     path = generate_site(folder, extent=extent, gamma=gamma, beta=beta, cells=cells, seed=seed)

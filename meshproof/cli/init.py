@@ -45,26 +45,31 @@ def _area(context: click.Context, option: click.Parameter, text: str | None) -> 
     metavar="FILE",
     type=PATH,
     multiple=True,
-    help="A map, floor plan, terrain file or CSV; repeatable.",
+    help="A map, floor plan, terrain file or CSV.",
 )
 @click.option(
-    "--crs", help="local for a map in metres, or a code such as EPSG:25832 for one that names none."
+    "--crs", help="The map's coordinate system: local for plain metres, or a code such as EPSG:25832."
 )
-@click.option("--gateway", metavar="LAT,LON", callback=_gateway, help="Its place (X,Y if local), or centre.")
+@click.option(
+    "--gateway",
+    metavar="LAT,LON",
+    callback=_gateway,
+    help="The gateway's place (X,Y in plain metres), or centre.",
+)
 @click.option(
     "--area",
     metavar="LAT,LON,LAT,LON",
     callback=_area,
-    help="Two opposite corners of the site (X,Y,X,Y if local), for maps with no boundary.",
+    help="The site's opposite corners (X,Y,X,Y in plain metres).",
 )
 @click.option(
     "--purpose",
     type=click.Choice(get_args(Purpose)),
-    help="Watch a yard or trails, or measure a lab. By default the size of the map decides.",
+    help="The job to write starting figures for.",
 )
-@click.option("--name", help="The site's name; by default the folder's.")
-@click.option("--example", type=click.Choice(EXAMPLES), help="Copy an example instead of reading a map.")
-@click.option("--parts", metavar="FILE", type=PATH, help="A CSV with a row for each device.")
+@click.option("--name", help="The site's name. [default: the folder's]")
+@click.option("--example", type=click.Choice(EXAMPLES), help="Copy an example instead.")
+@click.option("--parts", metavar="FILE", type=PATH, help="A CSV of devices.")
 @reading_options
 def command(
     folder: Path,
@@ -78,7 +83,11 @@ def command(
     parts: Path | None,
     **options: Any,
 ) -> None:
-    """Start a site in DIR: a commented site.toml, copies of the maps, and a picture of what was read."""
+    """Start a site in DIR: a commented site.toml, copies of the maps, and a picture of what was read.
+
+    It overwrites nothing, and writes nothing if a map cannot be read. --gateway centre picks open ground near
+    the middle, unless the map has a gateway. The figures that it writes are guesses to replace with your own.
+    """
     reading = reading_from(options)
     if example and (maps or crs or gateway or area or purpose or name or parts or reading.model_fields_set):
         raise click.UsageError("--example is a whole site; give it without other options.")

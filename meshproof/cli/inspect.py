@@ -21,7 +21,7 @@ _METRICS = "obstacle extent {obstacle_extent:.0%}, γ {gamma:.1f} on {cell_m:.3g
 @click.command()
 @site_argument
 @json_option
-@click.option("--picture", metavar="FILE", type=PATH, help="Also draw it, as .png or .svg.")
+@click.option("--picture", metavar="FILE", type=PATH, help="Also draw the result, as .png or .svg.")
 def command(site_path: Path, as_json: bool, picture: Path | None) -> None:
     """Show what was read from SITE and its maps."""
     site = load_site(site_path)

@@ -43,9 +43,7 @@ BILL_COLUMNS = ("item", "detail", "quantity", "unit_cost", "cost", "to_order", "
 @site_argument
 @click.argument("plan_path", metavar="[PLAN]", type=PATH, required=False)
 @click.option("--profile", metavar="A B", nargs=2, help="Draw the ground between these two nodes instead.")
-@click.option(
-    "-o", "--output", metavar="FILE", type=PATH, help="The profile.  [default: profile.png by SITE]"
-)
+@click.option("-o", "--output", metavar="FILE", type=PATH, help="The profile's file. [default: profile.png]")
 @json_option
 def command(
     site_path: Path,

@@ -22,12 +22,25 @@ EPILOG = (
 )
 OPTIONS = [
     site_argument,
-    click.option("--for", "duration_s", type=Duration(), required=True, help="Such as 90s, 5m or 2h."),
-    click.option("--name", required=True, help="To store it under; a new one each time."),
-    click.option("--probe-interval", "probe_interval_s", type=SECONDS, help="Seconds between a Pi's probes."),
-    click.option("--report-interval", "report_interval_s", type=SECONDS, help="Seconds between its reports."),
     click.option(
-        "--wait", "wait_s", type=Duration(), help="For late reports. [default: 2m, and three epochs in a run]"
+        "--for",
+        "duration_s",
+        type=Duration(),
+        required=True,
+        help="How long to measure, such as 90s, 5m or 1h30m.",
+    ),
+    click.option(
+        "--name", required=True, help="A new name, of up to 64 letters, digits and _.:+- characters."
+    ),
+    click.option("--probe-interval", "probe_interval_s", type=SECONDS, help="Seconds between a Pi's probes."),
+    click.option(
+        "--report-interval", "report_interval_s", type=SECONDS, help="Seconds between a Pi's reports."
+    ),
+    click.option(
+        "--wait",
+        "wait_s",
+        type=Duration(),
+        help="The longest wait for late reports. [default: 2m, and three epochs more in a run]",
     ),
     json_option,
 ]

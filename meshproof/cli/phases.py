@@ -24,8 +24,8 @@ from planner.formats.site.own_files import not_own
 @click.command("phases")
 @site_argument
 @click.option("--crews", "count", type=click.IntRange(1, MOST_CREWS), help="How many crews work at once.")
-@click.option("--crew", "names", metavar="NAME", multiple=True, help="A crew's name. Give it once for each.")
-@click.option("--per-day", type=click.IntRange(min=1), help="How many nodes one crew puts up in a day.")
+@click.option("--crew", "names", metavar="NAME", multiple=True, help="A crew's name.")
+@click.option("--per-day", type=click.IntRange(min=1), help="The nodes that one crew installs daily.")
 @click.option("--start", type=click.IntRange(min=1), help="Send the crews to this phase, accepted or not.")
 @click.option("--clear", is_flag=True, help="Stop working in phases.")
 @click.option("--map", "picture", type=PATH, metavar="FILE", help="Draw the phases, as .png or .svg.")

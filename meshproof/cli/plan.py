@@ -40,22 +40,39 @@ _OVERDUE = (
 
 @click.command()
 @site_argument
-@click.option("-o", "--output", metavar="PLAN", type=PATH, help="Where to write it.  [default: beside SITE]")
+@click.option("-o", "--output", metavar="PLAN", type=PATH, help="The plan file to write.")
 @click.option(
-    "--time-limit", metavar="S", type=SECONDS, default=30.0, show_default=True, help="For the whole command."
+    "--time-limit",
+    metavar="S",
+    type=SECONDS,
+    default=30.0,
+    show_default=True,
+    help="Seconds for the whole command.",
 )
 @click.option(
     "--effort",
     metavar="N",
     type=click.IntRange(min=1),
-    help="Sweeps of the site, instead of a time limit. A seed then repeats exactly.",
+    help="Rounds of search, instead of a time limit. A seed then repeats exactly.",
 )
-@click.option("--seed", metavar="N", type=int, default=0, show_default=True)
-@click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
 @click.option(
-    "--jobs", metavar="N", type=click.IntRange(min=1), help="Local processes.  [default: one a core]"
+    "--seed", metavar="N", type=int, default=0, show_default=True, help="The seed of the random numbers."
 )
-@click.option("--cluster", metavar="URL", help="Run tiles on this Dask scheduler's workers.")
+@click.option(
+    "--method",
+    type=click.Choice(METHODS),
+    default="auto",
+    show_default=True,
+    help="auto is our search and greedy its first layout; the others are published methods.",
+)
+@click.option(
+    "--jobs", metavar="N", type=click.IntRange(min=1), help="How many processes. [default: all cores]"
+)
+@click.option(
+    "--cluster",
+    metavar="URL",
+    help="Search on this Dask cluster, which needs this version of meshproof[cluster].",
+)
 @yes_option
 @json_option
 def command(

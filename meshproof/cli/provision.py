@@ -30,7 +30,9 @@ PASSWORD_VARIABLE = "MESHPROOF_WIFI_PASSWORD"
 @site_argument
 @click.option("--out", type=PATH, required=True, help="The folder for the cards and the labels.")
 @click.option(
-    "--count", type=click.IntRange(1, 10_000), help="Cards in all. [default: what the plan needs, or 5]"
+    "--count",
+    type=click.IntRange(1, 10_000),
+    help="How many cards in all. [default: the plan's need, or 5]",
 )
 @click.option("--card", "partition", type=PATH, help="Also copy the next card to this boot partition.")
 @click.option("--ssh", metavar="USER@HOST", help="Also install the next card on this running Pi.")
@@ -38,29 +40,35 @@ PASSWORD_VARIABLE = "MESHPROOF_WIFI_PASSWORD"
 @click.option(
     "--network",
     type=click.Choice(get_args(Network)),
-    help="A mesh of onboard radios (adhoc, the default) or of USB adapters (mesh), or a bench's own network.",
+    help="A mesh of onboard radios (adhoc, the default) or USB adapters (mesh), or a bench network.",
 )
-@click.option("--country", metavar="CODE", help="Where the radios will be used, such as US or GB.")
+@click.option(
+    "--country",
+    metavar="CODE",
+    help="The radios' country, such as GB. Without it, only channels 1–11 are allowed.",
+)
 @click.option("--channel", type=int, help="The mesh's Wi-Fi channel. [default: 6]")
 @click.option("--wifi", metavar="NAME", help="A network with internet for the first boot, or the bench's.")
 @click.option(
     "--wifi-password",
     envvar=PASSWORD_VARIABLE,
     show_envvar=True,
-    help="Its password. Prefer the variable: other users can read a command line.",
+    help="Its password. Prefer the variable, which other users cannot read.",
 )
 @click.option("--broker", metavar="HOST[:PORT]", help="Where to try the broker before asking by broadcast.")
-@click.option("--ssh-key", type=PATH, help="A public key, to log in as the user installer.")
+@click.option(
+    "--ssh-key",
+    type=PATH,
+    help="A public key for the user installer, the only login.",
+)
 @click.option("--mount", type=click.Choice(get_args(Mount)), help="How the lens faces. [default: down]")
 @click.option(
     "--person-model", metavar="MODEL", help="An ONNX file, its folder, owner/name on Hugging Face, or none."
 )
 @click.option("--gateway/--no-gateway", default=None, help="Make the first Pi the standby time server.")
 @click.option("--halt/--no-halt", default=None, help="Let a Pi 5 power off for long sleeps. Sets its EEPROM.")
-@click.option(
-    "--batman/--no-batman", default=None, help="Also run batman-adv, to mix with cards that have only that."
-)
-@click.option("--mosquitto", is_flag=True, help="Also write a configuration for your own Mosquitto broker.")
+@click.option("--batman/--no-batman", default=None, help="Also run batman-adv, to mix with older cards.")
+@click.option("--mosquitto", is_flag=True, help="Also write a Mosquitto broker's configuration.")
 def command(
     site_path: Path,
     out: Path,

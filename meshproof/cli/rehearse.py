@@ -39,7 +39,9 @@ class TakesSeveralFaults(click.Command):
 
 @click.command("rehearse", cls=TakesSeveralFaults, epilog=f"{FAULTS_HELP}\n\n{WORLD_HELP}")
 @site_argument
-@click.option("--out", type=PATH, required=True, metavar="DIR", help="For the report and truth.json.")
+@click.option(
+    "--out", type=PATH, required=True, metavar="DIR", help="The folder for the report and truth.json."
+)
 @click.option("--fault", "fault_texts", multiple=True, metavar="KIND[=SIZE]…", help="What goes wrong.")
 @click.option(
     "--world",
@@ -50,12 +52,12 @@ class TakesSeveralFaults(click.Command):
 )
 @click.option("--plan", "plan_path", type=PATH, metavar="FILE", help="Rehearse exactly this plan, or stop.")
 @seed_option
-@click.option("--repair", is_flag=True, help="Then replan, carry out the work order and verify again.")
-@click.option("--checkpoints", is_flag=True, help="Stand at checkpoints, in place of one continuous walk.")
+@click.option("--repair", is_flag=True, help="Then replan, repair and verify again.")
+@click.option("--checkpoints", is_flag=True, help="Visit checkpoints instead of walking continuously.")
 @click.option(
     "--cameras",
     type=click.Choice(get_args(Source)),
-    help="Render for the real detector all frames, a stretch from three cameras, or none. Default: by size.",
+    help="Render all frames, some from three cameras, or none. [default: by size]",
 )
 def command(
     site_path: Path,

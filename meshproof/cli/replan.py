@@ -29,14 +29,22 @@ from planner.model.site import Site
 
 @click.command("replan")
 @site_argument
-@click.option("--time-limit", type=SECONDS, default=30.0, show_default=True, metavar="S")
-@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N")
+@click.option(
+    "--time-limit",
+    type=SECONDS,
+    default=30.0,
+    show_default=True,
+    metavar="S",
+    help="Seconds for the whole command.",
+)
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The seed of the random numbers."
+)
 @click.option(
     "--spares",
     type=click.IntRange(min=0),
     metavar="N",
-    help="Working Pis in the crate, of each device. With too few, a node that the plan can do without is "
-    "moved.  [default: by each device's stock]",
+    help="The spare Pis of each device. [default: by stock]",
 )
 @click.option(
     "-o", "--output", type=PATH, metavar="FILE", help="Write a draft here, and leave the plan in force."

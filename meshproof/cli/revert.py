@@ -16,7 +16,7 @@ from planner.core.wording import counted, listed
 @click.command("revert")
 @site_argument
 @click.option(
-    "--revision", "number", type=click.IntRange(min=1), required=True, help="The one to bring back."
+    "--revision", "number", type=click.IntRange(min=1), required=True, help="The revision to bring back."
 )
 @json_option
 def command(site_path: Path, number: int, as_json: bool) -> None:

@@ -16,7 +16,7 @@ from meshproof.remote.experiments import runs, stop_run
 
 @click.command("runs")
 @site_argument
-@click.option("--stop", is_flag=True, help="First end the one that is under way.")
+@click.option("--stop", is_flag=True, help="First end the current one.")
 @json_option
 def command(site_path: Path, stop: bool, as_json: bool) -> None:
     """List the named surveys and runs in SITE's record."""

@@ -36,19 +36,29 @@ PICTURE_S = 1.0  # for drawing it
 @click.command("schedule")
 @site_argument
 @click.argument("plan_path", metavar="[PLAN]", type=PATH, required=False)
+@click.option("-o", "--output", type=PATH, help="The plan file to write.")
 @click.option(
-    "-o", "--output", type=PATH, help="Where to write it.  [default: PLAN, or the site's plan.geojson]"
+    "--time-limit", type=SECONDS, default=30.0, show_default=True, help="Seconds for the whole command."
 )
-@click.option("--time-limit", type=SECONDS, default=30.0, show_default=True, help="Seconds, for everything.")
-@click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 @click.option(
-    "--effort", type=click.IntRange(min=1), help="Search this hard, not by the clock; repeats exactly."
+    "--method",
+    type=click.Choice(METHODS),
+    default="auto",
+    show_default=True,
+    help="Annealing, an integer program, or Palopoli's method.",
+)
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed of the random numbers."
+)
+@click.option(
+    "--effort",
+    type=click.IntRange(min=1),
+    help="Rounds of search, instead of a time limit. A seed then repeats exactly.",
 )
 @click.option(
     "--spares", type=click.IntRange(0, 100_000), help="Say where this many spare nodes add most life."
 )
-@click.option("--picture", type=PATH, help="Also draw the plan and its timeline, as PNG or SVG.")
+@click.option("--picture", type=PATH, help="Also draw the result, as .png or .svg.")
 @yes_option
 @json_option
 def command(

@@ -30,27 +30,31 @@ WHITE_ON_BLACK = "\x1b[97;40m"  # so that the code scans on a light terminal too
 @site_argument
 @click.option("--host", default=Options.host, show_default=True, help="The address to listen on.")
 @click.option(
-    "--port", type=PORT, default=Options.port, show_default=True, help="Of the pages; 0 is any free one."
+    "--port",
+    type=PORT,
+    default=Options.port,
+    show_default=True,
+    help="The pages' port; 0 takes any free one.",
 )
 @click.option(
-    "--broker-port", type=PORT, default=Options.broker_port, show_default=True, help="Of the embedded broker."
+    "--broker-port",
+    type=PORT,
+    default=Options.broker_port,
+    show_default=True,
+    help="The embedded broker's port.",
 )
 @click.option(
     "--broker",
     metavar="URL",
     envvar="MESHPROOF_BROKER",
-    help="Use an outside broker: mqtts://[USER:PASSWORD@]HOST[:PORT].",
+    help="An outside broker: mqtts://[USER:PASSWORD@]HOST[:PORT].",
 )
 @click.option("--name", help="The host name by which phones reach this computer.")
 @click.option("--certificate", type=PATH, help="Your own certificate for the pages (PEM), with --key.")
 @click.option("--key", type=PATH, help="Its private key (PEM).")
-@click.option("--new-tokens", is_flag=True, help="Revoke the links given out so far, and print new ones.")
-@click.option(
-    "--reset-clock", is_flag=True, help="Put the site's time back to this computer's, if it is ahead."
-)
-@click.option(
-    "--json", "as_json", is_flag=True, help="Once ready, print addresses and tokens as one line of JSON."
-)
+@click.option("--new-tokens", is_flag=True, help="Replace the links given out so far.")
+@click.option("--reset-clock", is_flag=True, help="Put the site's time back to this computer's.")
+@click.option("--json", "as_json", is_flag=True, help="Print addresses and tokens as JSON once ready.")
 @click.option("--simulated-clock", type=PATH, hidden=True)
 def command(
     site_path: Path,

@@ -20,7 +20,7 @@ LOW_PRIORITY = 10
 
 @click.command("setup")
 @site_argument
-@click.option("--change", "change_json", metavar="JSON", default="{}", help="As for POST /setup in the API.")
+@click.option("--change", "change_json", metavar="JSON", default="{}", help="The change, as for the API.")
 @click.option("--prices", metavar="FILE", type=PATH, help="Instead, write what each choice costs in nodes.")
 @click.option(
     "--overpass",
@@ -28,7 +28,7 @@ LOW_PRIORITY = 10
     envvar="MESHPROOF_OVERPASS",
     show_envvar=True,
     default=openstreetmap.OVERPASS_URL,
-    help="The server that a change fetches OpenStreetMap from.",
+    help="The server for fetching OpenStreetMap.",
 )
 def command(site_path: Path, change_json: str, prices: Path | None, overpass: str) -> None:
     """Take in the maps that were dropped on the dashboard, apply a change of its form, and print JSON.

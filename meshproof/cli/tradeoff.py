@@ -27,14 +27,37 @@ LABELS = {"energy": "mean current from all batteries, mA", "dsod": "DSOD, m"}
 
 @click.command()
 @site_argument
-@click.option("-o", "--output", metavar="FILE", type=PATH, help="The plot.  [default: tradeoff.png by SITE]")
-@click.option("--against", type=click.Choice(list(LABELS)), help="[default: whichever the site has]")
-@click.option("--points", metavar="N", type=click.IntRange(2, 50), default=6, show_default=True)
+@click.option("-o", "--output", metavar="FILE", type=PATH, help="The plot's file. [default: tradeoff.png]")
 @click.option(
-    "--time-limit", metavar="S", type=SECONDS, default=90.0, show_default=True, help="For all plans."
+    "--against",
+    type=click.Choice(list(LABELS)),
+    help="What to weigh against cost.",
 )
-@click.option("--effort", metavar="N", type=click.IntRange(min=1), help="Instead of a time limit.")
-@click.option("--seed", metavar="N", type=int, default=0, show_default=True)
+@click.option(
+    "--points",
+    metavar="N",
+    type=click.IntRange(2, 50),
+    default=6,
+    show_default=True,
+    help="How many plans to make.",
+)
+@click.option(
+    "--time-limit",
+    metavar="S",
+    type=SECONDS,
+    default=90.0,
+    show_default=True,
+    help="Seconds for the whole command.",
+)
+@click.option(
+    "--effort",
+    metavar="N",
+    type=click.IntRange(min=1),
+    help="Rounds of search, instead of a time limit. A seed then repeats exactly.",
+)
+@click.option(
+    "--seed", metavar="N", type=int, default=0, show_default=True, help="The seed of the random numbers."
+)
 @json_option
 def command(
     site_path: Path,

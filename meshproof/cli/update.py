@@ -31,7 +31,12 @@ from planner.core.wording import shown
 @click.option("--device", "labels", metavar="ID", multiple=True, help="Only this Pi, by its id or code.")
 @click.option("--first", metavar="ID", help="The Pi that tries it before the others.")
 @click.option(
-    "--watch", "watch_s", type=Duration(), default="30s", show_default=True, help="How long it must run well."
+    "--watch",
+    "watch_s",
+    type=Duration(),
+    default="30s",
+    show_default=True,
+    help="How long the update must run well.",
 )
 @click.option(
     "--patience",
@@ -39,9 +44,9 @@ from planner.core.wording import shown
     type=Duration(),
     default="10m",
     show_default=True,
-    help="How much longer a Pi waits to be confirmed, before it goes back.",
+    help="How much longer a Pi awaits confirmation before going back.",
 )
-@click.option("--stop", is_flag=True, help="Stop the update that is under way.")
+@click.option("--stop", is_flag=True, help="Stop the current update.")
 @json_option
 def command(
     site_path: Path,

@@ -40,19 +40,11 @@ WIDTH = 110
 @click.command("verify")
 @site_argument
 @json_option
-@stretch_options(
-    "Judge this revision as it was accepted, or else as it last stood.",
-    "Does it work now? Count no report from before a time such as 2026-06-01T14:30.",
-    "Judge the record as it stood at this time.",
-)
+@stretch_options("Judge this revision as it was accepted, or else as it last stood.")
 @click.option("--max-age", "max_age_s", type=Duration(), help="As --since, from so long ago, such as 2h.")
-@click.option(
-    "--phase", type=click.IntRange(min=1), help="Judge only this phase of the work, as report-phase-N."
-)
-@click.option("--out", type=PATH, metavar="DIR", help="Write the report here, and not beside SITE.")
-@click.option(
-    "--signer", metavar="FINGERPRINT", help="For an archive: refuse it unless it has the paper's fingerprint."
-)
+@click.option("--phase", type=click.IntRange(min=1), help="Only this phase of the work.")
+@click.option("--out", type=PATH, metavar="DIR", help="Write the report in this folder.")
+@click.option("--signer", metavar="FINGERPRINT", help="The fingerprint that a handover archive must have.")
 def command(
     site_path: Path,
     as_json: bool,

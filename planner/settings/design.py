@@ -12,14 +12,20 @@ Disjoint = Literal["node", "link"]
 
 
 class RouteSettings(Section):
-    """`[[route]]`: routes from one of the map's nodes to another, or to any of several."""
+    """Further routes from one of the map's nodes."""
 
     source: str = Field(alias="from", min_length=1)
-    to: tuple[str, ...] = ()  # none is any gateway
+    """That node's id."""
+    to: tuple[str, ...] = ()
+    """One id, or several of which any will do; by default any gateway."""
     replicas: int = Field(1, ge=1, le=6)
+    """How many separate routes."""
     disjoint: Disjoint = "node"
+    """What they may not share."""
     min_hops: int = Field(1, ge=1)
+    """The shortest route; needs `max_hops`."""
     max_hops: int | None = Field(None, ge=1, le=MOST_HOPS)
+    """The longest route."""
 
     @field_validator("to", mode="before")
     @classmethod
@@ -36,16 +42,22 @@ class RouteSettings(Section):
 
 
 class AntennaSettings(Section):
-    """`[device.antenna]`: the device links only through directional antennas, which the plan aims."""
+    """The device links only through directional antennas, which the plan aims."""
 
     beam_deg: float = Field(60.0, gt=0, le=360)
-    vertical_beam_deg: float | None = Field(None, gt=0, le=180)  # None is the same as `beam_deg`
+    """The beam's width."""
+    vertical_beam_deg: float | None = Field(None, gt=0, le=180)
+    """Its height; by default the same."""
     orientations_deg: tuple[Annotated[float, Field(ge=0, lt=360)], ...] = Field(
         (0.0, 45.0, 90.0, 135.0, 180.0, 225.0, 270.0, 315.0), min_length=1, max_length=60
     )
+    """The allowed azimuths, clockwise from north."""
     most: int = Field(6, ge=1)
+    """The most antennas on a node."""
     most_at_gateway: int | None = Field(None, ge=1)
+    """Replaces `most` on a gateway."""
     cost: float = Field(0.0, ge=0)
+    """Each antenna's cost, also on the map's nodes."""
 
     @property
     def half_height_deg(self) -> float:
@@ -56,13 +68,18 @@ class AntennaSettings(Section):
 
 
 class CurrentSettings(Section):
-    """`[device.current]`: a mote that sleeps except in the slots in which it sends or receives."""
+    """The battery of a *mote*, a small radio that sleeps between its slots."""
 
     battery_mah: float = Field(gt=0)
+    """The usable capacity."""
     tx_ma: float = Field(ge=0)
+    """The radio's current while a packet is in the air."""
     rx_ma: float = Field(ge=0)
-    active_ma: float = Field(0.0, ge=0)  # all but the radio, through each slot that it uses
+    """The radio's current while a packet is in the air."""
+    active_ma: float = Field(0.0, ge=0)
+    """The rest of the device's, through each slot that it uses."""
     sleep_ma: float = Field(0.0, ge=0)
+    """The current at all other times."""
 
     @model_validator(mode="after")
     def _sleep_saves(self) -> Self:
@@ -72,24 +89,35 @@ class CurrentSettings(Section):
 
 
 class TrafficSettings(Section):
-    """`[traffic]`: every route carries one packet each period."""
+    """What motes send."""
 
     period_s: float = Field(30.0, gt=0)
+    """Every route carries one packet this often."""
     packet_bytes: int = Field(50, ge=1)
+    """The packet's size."""
     bit_rate_kbps: float = Field(250.0, gt=0)
+    """The rate on the air."""
     slot_ms: float = Field(1.0, gt=0)
+    """A transmission takes whole slots of this length."""
 
 
 class LocalizationSettings(Section):
-    """`[localization]`: a tag at any test point hears enough anchors."""
+    """A moving tag must hear enough fixed nodes, called *anchors*, at every test point."""
 
     anchors: int = Field(3, ge=1, le=20)
+    """How many it must hear."""
     min_rssi_dbm: float | None = Field(None, ge=-200, le=0)
-    anchor_devices: tuple[str, ...] = ()  # none is all
-    spacing_m: float | None = Field(None, gt=0)  # of a grid of test points, besides the map's own
+    """The least level that counts; required with a link budget. Otherwise `radio_m` decides."""
+    anchor_devices: tuple[str, ...] = ()
+    """The devices that count as anchors; by default all."""
+    spacing_m: float | None = Field(None, gt=0)
+    """Adds a grid of test points to the map's own."""
     tag_gain_dbi: float = Field(0.0, ge=-50, le=50)
+    """The tag's antenna gain."""
     tag_height_m: float = Field(1.0, ge=0)
-    k_star: int | None = Field(None, ge=1)  # the places that each test point may count on
+    """The tag's height."""
+    k_star: int | None = Field(None, ge=1)
+    """Let each test point choose among only this many of its best places."""
 
     @model_validator(mode="after")
     def _leaves_enough(self) -> Self:
@@ -99,11 +127,14 @@ class LocalizationSettings(Section):
 
 
 class ObjectiveSettings(Section):
-    """`[objective]`: the weights of a sum to make least."""
+    """The weights of a sum to minimise. Without this table, only cost counts."""
 
     cost: float = Field(0.0, ge=0)
-    energy: float = Field(0.0, ge=0)  # for each mA that all the batteries give together, on average
-    dsod: float = Field(0.0, ge=0)  # for each metre
+    """For each unit of cost."""
+    energy: float = Field(0.0, ge=0)
+    """For each mA of mean current, over all batteries."""
+    dsod: float = Field(0.0, ge=0)
+    """For each metre by which a test point's anchors are, in sum, farther than they could be."""
 
     @model_validator(mode="after")
     def _wants_something(self) -> Self:

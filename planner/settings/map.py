@@ -34,11 +34,14 @@ def how_to_set(key: str, value: str) -> str:
 
 
 class Ruler(Section):
-    """`[map.ruler]`: two places in a drawing, in its own units, and the real length between them."""
+    """A known length that scales a drawing."""
 
     start: tuple[Coordinate, Coordinate] = Field(alias="from")
+    """One end, as `[x, y]` in the drawing's own units."""
     to: tuple[Coordinate, Coordinate]
+    """One end, as `[x, y]` in the drawing's own units."""
     length_m: Length
+    """The real length."""
 
     @model_validator(mode="after")
     def _has_length(self) -> Self:
@@ -48,31 +51,49 @@ class Ruler(Section):
 
 
 class ControlPoint(Section):
-    """`[[map.tie]]`: a ground control point, in a floor plan's own units and on the globe."""
+    """Two of these, far apart, tie a floor plan to the globe."""
 
     x: Coordinate
+    """The place, in the drawing's own units."""
     y: Coordinate
+    """The place, in the drawing's own units."""
     latitude: float = Field(ge=-90, le=90)
+    """Its latitude."""
     longitude: float = Field(ge=-180, le=180)
+    """Its longitude."""
 
 
 class ReadingSettings(Section):
     """The keys of `[map]` that say how to read its files. `meshproof init` takes them as options."""
 
     crs: str | None = None
-    roles: dict[str, str] = Field(default_factory=dict)  # by a pattern of a layer, folder, file or tag
-    columns: dict[str, str] = Field(default_factory=dict)  # the heading that holds each property
+    """The coordinate system: `"local"` for plain metres, or a code such as `"EPSG:25832"`. By default the
+    file's own, else WGS 84.
+    """
+    roles: dict[str, str] = Field(default_factory=dict)
+    """The role of each layer, folder, file or tag."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """The heading of the column that holds each property."""
     encoding: Encoding | None = None
-    latitude_first: tuple[str, ...] | None = None  # names of files; None has each one judged
+    """The code page of text that is not Unicode; by default Windows-1252."""
+    latitude_first: tuple[str, ...] | None = None
+    """The maps that put latitude first. By default each is judged."""
     units: Literal["mm", "cm", "m", "in", "ft"] | None = None
+    """A drawing's unit; by default a DXF's own."""
     scale_m: Length | None = None
+    """Instead, the metres in one unit or pixel."""
     width_m: Length | None = None
+    """Instead, the whole drawing's real width."""
     ruler: Ruler | None = None
     control_points: tuple[ControlPoint, ...] = Field((), alias="tie")
     trace: bool = True
+    """Whether to trace walls from an image."""
     floor: str | None = None
+    """The level to read from an Open-RMF building."""
     band: int | None = Field(None, ge=1)
+    """The terrain file's band that holds heights."""
     height_units: Literal["m", "ft"] | None = None
+    """The terrain's unit; by default the file's own, else metres."""
 
     @field_validator("roles")
     @classmethod
@@ -109,14 +130,22 @@ class ReadingSettings(Section):
 
 
 class MapSettings(ReadingSettings):
+    """The maps, and how to read them."""
+
     file: str | list[str]
-    surface: str | None = Field(None, min_length=1)  # a raster of the top of whatever stands on the terrain
+    """One map or several."""
+    surface: str | None = Field(None, min_length=1)
+    """With mounts, a raster of the top of whatever stands on the terrain."""
     min_gap_m: float = Field(1.0, ge=0)
+    """Narrower gaps need no coverage."""
 
 
 class PartsSettings(Section):
-    """`[parts]`: a CSV with a row for each device."""
+    """A list of devices and accessories, from a spreadsheet."""
 
     file: str = Field(min_length=1)
+    """The CSV file."""
     columns: dict[str, str] = Field(default_factory=dict)
+    """As in `[map]`."""
     encoding: Encoding | None = None
+    """As in `[map]`."""

@@ -14,8 +14,17 @@ METHODS = (*OWN_METHODS, *GHOSH_METHODS, *RAMSDEN_METHODS, *DESIGN_METHODS, *SCH
 
 
 class MethodSettings(Section):
-    cell_m: float | None = Field(None, gt=0)  # None is a sixth of the shortest sensing range
-    hierarchy: bool | None = None  # None splits only a grid that is too large to solve whole
-    sub_area_cells: int | None = Field(None, ge=2)  # along a side; None is each method's own
+    """Only the published placement methods read this table."""
+
+    cell_m: float | None = Field(None, gt=0)
+    """A grid cell's side; by default a sixth of the shortest `sense_m`. If given, it also spaces the
+    candidates of `exact` and `spectral`.
+    """
+    hierarchy: bool | None = None
+    """Whether `milp` and `smc` split the grid into sub-areas; by default, only a large one."""
+    sub_area_cells: int | None = Field(None, ge=2)
+    """The most cells along a sub-area's side; by default 25 for `milp` and 10 for `smc`."""
     incremental_repair: bool = True
+    """Cover each sub-area once and then fill the gaps, instead of asking each for all of `k`."""
     connect_sub_areas: bool = False
+    """Also connect the nodes within each sub-area."""

@@ -10,11 +10,17 @@ Support = Literal["ground", "wall", "pole", "ceiling"]
 
 
 class Mount(Section):
-    """`[[mount]]`: one way to put a node up. A site with any puts new nodes only on these."""
+    """One way to put a node up. A site with mounts uses only these, and is seen in three dimensions."""
 
     name: str = Field(min_length=1)
+    """Its name in the plan and the bill."""
     on: Support
-    height_m: float = Field(gt=0, le=500)  # of the camera and the antenna, above the ground
-    cost: float = Field(0.0, ge=0)  # added to the device's
+    """What carries it."""
+    height_m: float = Field(gt=0, le=500)
+    """The camera's and antenna's height above ground."""
+    cost: float = Field(0.0, ge=0)
+    """Added to the device's cost."""
     stock: int | None = Field(None, ge=0)
-    mains: bool = False  # a node on it needs no battery
+    """The most new ones that a plan may use."""
+    mains: bool = False
+    """Whether it supplies mains power."""

@@ -14,11 +14,14 @@ LEAST_PERSON_PX = 12  # from this height on, nine in ten walkers are found: `ben
 
 
 class OpticsSettings(Section):
+    """A camera's lens. Its range ends where a person of `PERSON_M` m is `LEAST_PERSON_PX` pixels tall."""
+
     lens: Literal["fisheye", "flat"] = "fisheye"
-    pixels: int = Field(768, ge=120, le=MOST_PIXELS)  # across the image circle, or a flat frame's width
-    fisheye_deg: float = Field(
-        180.0, ge=100, le=280
-    )  # across the circle; a flat lens has the device's fov_deg
+    """A flat lens needs the device's `fov_deg`."""
+    pixels: int = Field(768, ge=120, le=MOST_PIXELS)
+    """The width of the image circle, or of a flat frame."""
+    fisheye_deg: float = Field(180.0, ge=100, le=280)
+    """The angle across the image circle."""
 
     def range_m(self, fov_deg: float) -> float:
         """In the middle of a flat frame, where it has the fewest pixels to a degree."""

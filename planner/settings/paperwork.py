@@ -14,21 +14,29 @@ def currency_named(text: str) -> str:
 
 
 class ReportSettings(Section):
-    """`[report]`: what the first page names. What is left out is a blank to fill in by hand."""
+    """What the report names. Whatever is left out becomes a blank to fill in."""
 
     customer: str = Field("", max_length=200)
+    """A party that signs."""
     contractor: str = Field("", max_length=200)
-    reference: str = Field("", max_length=200)  # an order's or a job's number
-    address: str = Field("", max_length=300)  # of the site
+    """A party that signs."""
+    reference: str = Field("", max_length=200)
+    """The order's number."""
+    address: str = Field("", max_length=300)
+    """The site's address."""
     paper: Literal["a4", "letter"] = "a4"
-    font: str | None = Field(None, min_length=1)  # a file, for a script that no other font here has
+    """The paper size."""
+    font: str | None = Field(None, min_length=1)
+    """A font file, for a script that the built-in fonts lack."""
 
 
 class BillSettings(Section):
-    """`[bill]`"""
+    """The bill of materials."""
 
-    currency: str = Field("", max_length=8)  # of every price that names none
-    spares: float = Field(0.1, ge=0, le=1)  # as a share of each item, rounded up
+    currency: str = Field("", max_length=8)
+    """The currency of prices that name none."""
+    spares: float = Field(0.1, ge=0, le=1)
+    """The share of each node's items to order extra, rounded up."""
 
     @field_validator("currency")
     @classmethod

@@ -25,26 +25,47 @@ _KEY_NEEDS = {
 
 
 class RadioSettings(Section):
+    """Which links exist. The disk model uses only `radio_m`. The others use a *link budget*: `tx_dbm` plus
+    gains, less losses, gives the received level (RSSI). Keys that the model does not use are refused.
+    """
+
     model: Literal["disk", "log-distance", "multi-wall", "measured", "terrain"] = "disk"
+    """How signals travel."""
     frequency_mhz: float = Field(2440.0, ge=1, le=100_000)
+    """The radios' frequency."""
     exponent: float = Field(2.0, ge=1, le=8)
-    loss_1m_db: float | None = Field(None, ge=0, le=200)  # None is that of free space
-    margin_db: float = Field(0.0, ge=0, le=100)  # kept in hand for fading
-    measurements: str | None = Field(None, min_length=1)  # a CSV of path losses
+    """The path-loss exponent; 2 is free space, which is hopeful near the ground."""
+    loss_1m_db: float | None = Field(None, ge=0, le=200)
+    """The first metre's loss; by default that of free space."""
+    margin_db: float = Field(0.0, ge=0, le=100)
+    """Taken off every level, to allow for fading."""
+    measurements: str | None = Field(None, min_length=1)
+    """A CSV of measured losses, which replace modelled ones."""
 
     materials: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
-    wall_db: float = Field(6.0, ge=0)  # where the map names no material
+    """One wall's loss in dB, by material. It extends or overrides these assumed figures: `WALL_LOSS_DB`."""
+    wall_db: float = Field(6.0, ge=0)
+    """The loss of a wall with no material."""
 
-    fresnel_clearance: float = Field(0.6, ge=0, le=3)  # in radii of the first Fresnel zone
-    fresnel_m: float | None = Field(None, ge=0)  # instead: the same radius at the middle of every link
-    building_height_m: float = Field(10.0, ge=0)  # where the map gives none
-    over_roofs: bool = True  # whether a link may pass above a building that is low enough
+    fresnel_clearance: float = Field(0.6, ge=0, le=3)
+    """The share of the first Fresnel zone's radius that terrain must leave clear."""
+    fresnel_m: float | None = Field(None, ge=0)
+    """Instead, this radius at the middle of every link."""
+    building_height_m: float = Field(10.0, ge=0)
+    """The height of buildings that the map gives none."""
+    over_roofs: bool = True
+    """Whether links may pass above low buildings."""
 
     noise_dbm: float = Field(-100.0, ge=-200, le=0)
+    """The background noise."""
     modulation: Literal["bpsk", "qpsk", "fsk"] = "qpsk"
+    """Gives the bit error rate: Q(√SNR), or Q(√(2·SNR)) for `"bpsk"`."""
     min_rssi_dbm: float | None = Field(None, ge=-200, le=0)
+    """A link's least RSSI, both ways."""
     min_snr_db: float | None = Field(None, ge=-50, le=150)
+    """Its least RSSI above the noise."""
     max_ber: float | None = Field(None, ge=1e-300, lt=0.5)
+    """Its greatest bit error rate."""
 
     @model_validator(mode="after")
     def _keys_suit_the_model(self) -> Self:

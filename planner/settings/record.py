@@ -9,11 +9,14 @@ from planner.settings.section import Section
 
 
 class RecordSettings(Section):
-    """`[record]`. Without `keep_days`, every report is kept for ever."""
+    """How long the site's database keeps reports; by default, for ever."""
 
     keep_days: float | None = Field(None, ge=0.01)
-    archive: str | None = Field(None, min_length=1)  # a folder for older ones, which are otherwise dropped
-    keep_people_days: float | None = Field(None, ge=0.01)  # for what the cameras saw, and alerts' places
+    """The age at which reports are taken out."""
+    archive: str | None = Field(None, min_length=1)
+    """A folder for those reports, which are otherwise dropped."""
+    keep_people_days: float | None = Field(None, ge=0.01)
+    """The age at which cameras' sightings and alerts' places are erased."""
 
     def people_kept_since_s(self, now_s: float) -> float:
         return -math.inf if self.keep_people_days is None else now_s - 86_400 * self.keep_people_days

@@ -10,30 +10,38 @@ from planner.settings.section import Section
 MOST_SLOTS = 60
 PACK_V, PACK_EFFICIENCY = 3.7, 0.85  # of a power bank: the mAh are its cells', and making 5 V loses some
 
-# docs/schedules.md says where each figure comes from, and which are assumptions.
-_EVERY_PI = {"camera_w": 1.25, "receive_w": 0.2, "transmit_w": 1.0, "wake_j": 1.25}
-PRESETS: dict[str, dict[str, float]] = {
-    "pi-zero-2w": {**_EVERY_PI, "idle_w": 0.6},
-    "pi-3": {**_EVERY_PI, "idle_w": 1.6},
-    "pi-4": {**_EVERY_PI, "idle_w": 3.0},
-    "pi-5": {**_EVERY_PI, "idle_w": 3.0},
-}
+# The idle and camera draws are published figures, the Pi 3's being Xtronix's measurement of a headless 3B.
+# The radio's are assumed, and a waking counts as a second of the camera.
+IDLE_W = {"pi-zero-2w": 0.6, "pi-3": 1.6, "pi-4": 3.0, "pi-5": 3.0}
+EVERY_PI = {"camera_w": 1.25, "receive_w": 0.2, "transmit_w": 1.0, "wake_j": 1.25}
+PRESETS = {name: {**EVERY_PI, "idle_w": idle_w} for name, idle_w in IDLE_W.items()}
 
 
 class ScheduleSettings(Section):
-    """`[schedule]`: who sleeps when."""
+    """Who sleeps when, in a repeating *epoch* of slots. Without it, nodes are always on."""
 
-    file: str | None = Field(None, min_length=1)  # a table of nodes by slots, which is kept as it is
+    file: str | None = Field(None, min_length=1)
+    """Your own CSV of nodes by slots, which is kept exactly."""
     goal: Literal["coverage", "lifetime"] = "coverage"
+    """See the most with equal waking time, or last longest in shifts that each cover the site."""
     slots: int = Field(4, ge=1, le=MOST_SLOTS)
+    """The slots in an epoch. For shifts, the default is to choose up to 240."""
     awake: int = Field(1, ge=1, le=MOST_SLOTS)
+    """The slots in which each sensor senses; shifts ignore it."""
     connected: bool = True
+    """Whether waking sensors need a waking route."""
     slot_s: float = Field(30.0, gt=0)
-    relay_slots: int = Field(0, ge=0)  # further slots in which a sensor's radio alone may be on
-    min_average: float | None = Field(None, gt=0, le=1)  # asks for the longest sleep that keeps this
+    """A slot's length, which must exceed the TDMA frame's worst delay."""
+    relay_slots: int = Field(0, ge=0)
+    """Further slots in which a sensor may relay with only its radio on."""
+    min_average: float | None = Field(None, gt=0, le=1)
+    """Find the longest sleep that keeps this average coverage."""
     spares: int = Field(0, ge=0, le=100_000)
-    every_slot: bool = False  # whether `[coverage]` and `[network]` hold in each slot
-    hours: float | None = Field(None, gt=0, le=1e6)  # that the batteries must last
+    """Spare nodes to place, for shifts."""
+    every_slot: bool = False
+    """Whether `[coverage]` and `[network]` must hold in every slot."""
+    hours: float | None = Field(None, gt=0, le=1e6)
+    """Find the schedule that sees most and lasts this long."""
 
     def states(self, key: str) -> bool:
         """Whether the site file gives this key. Where it does not, the planner may find a better value."""
@@ -72,14 +80,20 @@ class ScheduleSettings(Section):
 
 
 class TdmaSettings(Section):
-    """`[tdma]`: who may transmit when."""
+    """Who may send when, in a repeating *frame* of short slots."""
 
-    file: str | None = Field(None, min_length=1)  # a table of nodes by slots, which is kept as it is
+    file: str | None = Field(None, min_length=1)
+    """Your own CSV of nodes by slots, which is kept exactly."""
     send_ms: float = Field(20.0, gt=0)
-    slot_ms: float | None = Field(None, gt=0)  # with both guards, in place of `send_ms`
-    clock_error_ms: float = Field(5.0, gt=0)  # of any one clock, from the controller's
-    interference_factor: float = Field(1.5, ge=1)  # times a sender's radio range
+    """The time to send in each slot."""
+    slot_ms: float | None = Field(None, gt=0)
+    """Instead, the whole slot with both guards."""
+    clock_error_ms: float = Field(5.0, gt=0)
+    """The most that a clock may be off. A guard this long lies at each end of a slot."""
+    interference_factor: float = Field(1.5, ge=1)
+    """A sender disturbs receivers within this many times its range."""
     reports_per_slot: int = Field(50, ge=1)
+    """A node gets a slot for every so many sensors whose reports it carries."""
 
     @property
     def whole_slot_ms(self) -> float:
@@ -102,24 +116,42 @@ class TdmaSettings(Section):
 
 
 class EnergySettings(Section):
-    """`[device.energy]`: what a device draws, and from what. Each draw but `halt_w` adds to `idle_w`."""
+    """A Pi's battery and power draw. Each draw but `halt_w` adds to `idle_w`."""
 
     preset: Literal["pi-zero-2w", "pi-3", "pi-4", "pi-5"] | None = None
+    """Sets `EVERY_PI`, and `idle_w` by the board (`IDLE_W`). Your own keys override it. We measured none on a
+    Pi.
+    """
     battery_wh: float | None = Field(None, gt=0)
-    battery_mah: float | None = Field(None, gt=0)  # with the next two, it gives `battery_wh`
+    """The battery's usable energy."""
+    battery_mah: float | None = Field(None, gt=0)
+    """Instead, the capacity on the pack's label."""
     battery_v: float = Field(PACK_V, gt=0)
-    efficiency: float = Field(PACK_EFFICIENCY, gt=0, le=1)  # the share of the pack that reaches the device
+    """The voltage of that pack's cells."""
+    efficiency: float = Field(PACK_EFFICIENCY, gt=0, le=1)
+    """The share of that pack which reaches the device."""
     mains: bool = False
-    gateway_on_battery: bool = False  # otherwise a gateway is taken to be on mains
+    """Whether it runs on mains power."""
+    gateway_on_battery: bool = False
+    """Whether a gateway also uses the battery."""
     idle_w: float = Field(0.0, ge=0)
+    """The constant draw."""
     camera_w: float = Field(0.0, ge=0)
-    receive_w: float = Field(0.0, ge=0)  # all the while that the radio is on
+    """The draw while it senses."""
+    receive_w: float = Field(0.0, ge=0)
+    """The draw while the radio is on."""
     transmit_w: float = Field(0.0, ge=0)
-    send_share: float = Field(0.002, ge=0, le=1)  # of the time, for each sensor whose reports it sends
-    wake_j: float = Field(0.0, ge=0)  # each time that the node comes out of sleep
-    halt_w: float | None = Field(None, ge=0)  # only for a board that really powers off
-    halt_after_s: float = Field(300.0, gt=0)  # the shortest sleep for which it does
+    """The draw while it sends."""
+    send_share: float = Field(0.002, ge=0, le=1)
+    """The share of time spent sending, for each sensor that it carries."""
+    wake_j: float = Field(0.0, ge=0)
+    """The energy of each waking."""
+    halt_w: float | None = Field(None, ge=0)
+    """The draw while powered off; only for a Pi 5 provisioned with `--halt`."""
+    halt_after_s: float = Field(300.0, gt=0)
+    """The shortest sleep for which it powers off."""
     boot_s: float = Field(60.0, ge=0)
+    """How early it starts again."""
 
     def asleep_w(self, sleep_s: float) -> float:
         """The draw during a sleep this long, until it is time to boot."""

@@ -29,41 +29,73 @@ NO_RANGE_GIVEN_M = 1e6  # until the link budget gives one
 
 
 class PlacementSettings(Section):
+    """Rules for placing new nodes."""
+
     tolerance_m: float = Field(0.0, ge=0)
+    """How far all nodes may stand off their marks at once. It must be under every `sense_m`, and half of each
+    device's longest radio range.
+    """
     min_separation_m: float = Field(0.5, ge=0)
-    budget: float | None = Field(None, gt=0)  # the most coverage for this cost, instead of `fraction`
-    move_cost: float = Field(0.5, ge=0, le=1)  # of moving an installed node, as a share of buying one
+    """The least distance from a new node to any other."""
+    budget: float | None = Field(None, gt=0)
+    """Seek the most coverage at this cost, instead of `fraction`."""
+    move_cost: float = Field(0.5, ge=0, le=1)
+    """What a replan pays to move a node, as a share of buying one."""
 
 
 class PowerLevel(Section):
+    """A further transmit power that the plan may choose for the device above."""
+
     name: str = Field(min_length=1)
+    """The level's name, unique within its device."""
     radio_m: float = Field(NO_RANGE_GIVEN_M, gt=0)
-    cost: float = Field(0.0, ge=0)  # added to the device's
+    """Its range; required without a link budget."""
+    cost: float = Field(0.0, ge=0)
+    """Added to the device's cost."""
     transmit_w: float | None = Field(None, ge=0)
+    """Replaces the device's draw while sending."""
     tx_dbm: float | None = Field(None, ge=-60, le=60)
+    """Replaces the device's power."""
     tx_ma: float | None = Field(None, ge=0)
+    """Replaces the device's current while sending."""
 
 
 class Device(Section):
-    """`[[device]]`: a kind of node that a plan may use. One with no `sense_m` or optics is a relay."""
+    """A kind of node. One with neither `sense_m` nor optics is a relay. The map's nodes default to the
+    first.
+    """
 
     name: str = Field(min_length=1)
+    """The device's unique name."""
     sense_m: float | None = Field(None, gt=0)
-    radio_m: float = Field(NO_RANGE_GIVEN_M, gt=0)  # no link is longer, in any radio model
+    """The sensing range; by default, what its optics reach."""
+    radio_m: float = Field(NO_RANGE_GIVEN_M, gt=0)
+    """The radio range; required without a link budget. A link needs the shorter of its two ranges."""
     cost: float = Field(1.0, ge=0)
+    """Its price, in any unit."""
     stock: int | None = Field(None, ge=0)
+    """The most new ones that a plan may use."""
     sensor: str | None = None
+    """The kind of sensor, for `[coverage]`; by default, its `name`."""
     line_of_sight: bool = True
+    """Whether obstacles block its sensor."""
     fov_deg: float = Field(360.0, gt=0, le=360)
+    """The field of view. Under 360, each node gets a heading."""
     optics: OpticsSettings | None = None
     levels: tuple[PowerLevel, ...] = Field((), alias="level")  # besides the plain `radio_m`
     energy: EnergySettings | None = None
     tx_dbm: float | None = Field(None, ge=-60, le=60)
+    """The transmit power, for a link budget."""
     gain_dbi: float = Field(0.0, ge=-50, le=60)
+    """The antenna's gain, within its beam."""
     sensitivity_dbm: float = Field(-90.0, ge=-200, le=0)
+    """The weakest signal that it receives."""
     mast_m: float = Field(2.0, ge=0)
-    forwards: bool = True  # whether others' routes may pass through it
-    rate_kbps: float = Field(0.0, ge=0)  # what it sends along each of its routes
+    """The antenna's height above the ground."""
+    forwards: bool = True
+    """Whether other nodes' routes may pass through it."""
+    rate_kbps: float = Field(0.0, ge=0)
+    """What it sends along each of its routes, spares included."""
     antenna: AntennaSettings | None = None
     current: CurrentSettings | None = None
 
@@ -99,20 +131,33 @@ class Device(Section):
 
 
 class NetworkSettings(Section):
+    """How well the nodes must be connected."""
+
     faults: int = Field(0, ge=0, le=5)
+    """How many nodes may fail. Each sensor and each of the map's nodes gets `faults + 1` separate routes to a
+    gateway. Without a gateway, the remaining nodes stay connected.
+    """
     max_hops: int | None = Field(None, ge=1)
+    """The longest route; needs a gateway."""
     disjoint: Disjoint = "node"
-    capacity_kbps: float | None = Field(None, gt=0)  # of a link, both ways together
-    broadcast_mbps: Literal[1, 2, 6, 9, 11, 12, 18, 24] = 1  # of probes and routing messages
+    """What separate routes may not share."""
+    capacity_kbps: float | None = Field(None, gt=0)
+    """The most that a link carries, both ways together."""
+    broadcast_mbps: Literal[1, 2, 6, 9, 11, 12, 18, 24] = 1
+    """The rate of probes and routing messages."""
     min_lifetime_days: float | None = Field(None, gt=0)
-    k_star: int | None = Field(None, ge=1, le=200)  # paths for each source under `--method yen`
+    """How long every battery with `[device.current]` must last."""
+    k_star: int | None = Field(None, ge=1, le=200)
+    """How many paths each source chooses among under `--method yen`; by default several counts are tried."""
 
 
 class Settings(Section):
     """The whole site file. Under a link budget, each `radio_m` is cut to what the budget allows."""
 
     format: Literal[1] = 1
+    """The version of this format."""
     name: str = "site"
+    """The name on pictures, pages and reports."""
     map: MapSettings
     parts: PartsSettings | None = None  # its rows are among `devices`
     coverage: tuple[CoverageSettings, ...] = ()

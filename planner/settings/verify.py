@@ -9,26 +9,44 @@ REPORTS_A_SILENCE = 3  # so that one may be lost and the next late, before a nod
 
 
 class VerifySettings(Section):
-    """`[verify]`: the thresholds behind the verdicts. docs/verification.md explains each."""
+    """The thresholds behind the verdicts."""
 
     confidence: float = Field(0.95, ge=0.5, lt=1)
-    false_alarm: float = Field(0.001, gt=0, le=0.1)  # of each check, over all its nodes or links together
-    max_fix_m: float | None = Field(None, gt=0)  # by default it follows from the device's ranges
-    max_extra_offset_m: float | None = Field(None, gt=0)  # beyond the tolerance; likewise
+    """How sure a pass, or a safe range, must be."""
+    false_alarm: float = Field(0.001, gt=0, le=0.1)
+    """The chance that one check fails a healthy network."""
+    max_fix_m: float | None = Field(None, gt=0)
+    """The poorest usable position, as its 95% radius. By default 15% of the device's shortest range, or the
+    tolerance if more.
+    """
+    max_extra_offset_m: float | None = Field(None, gt=0)
+    """How far beyond its tolerance a passing node may stand. By default a tenth of its shortest range, within
+    1–2 m (1–5 m for relays).
+    """
     max_silence_s: float = Field(60.0, gt=0)
-    max_clock_error_s: float = Field(0.1, gt=0)  # a TDMA frame's guard replaces it
+    """The silence after which a node is missing. Keep it above a few report intervals."""
+    max_clock_error_s: float = Field(0.1, gt=0)
+    """How far a clock may be off. A TDMA frame's guard replaces it."""
     min_delivery: float = Field(0.8, gt=0, lt=1)
+    """The share of probes that a link must deliver each way."""
     min_rssi_dbm: float | None = Field(None, lt=0)
-    max_bad_links: float = Field(0.1, ge=0, le=1)  # the share of planned links that a detour may stand in for
-    max_gap_deg: float = Field(60.0, ge=20, le=360)  # between the directions in which a camera is tried
-    max_hidden: float = Field(0.025, gt=0, le=1)  # the share of coverage that may hang on one such gap
-    max_late: float = Field(0.1, gt=0, lt=1)  # as a share of a slot of the epoch
+    """A link's least mean RSSI; by default that of `[radio]`."""
+    max_bad_links: float = Field(0.1, ge=0, le=1)
+    """The share of planned links that detours may replace."""
+    max_gap_deg: float = Field(60.0, ge=20, le=360)
+    """The widest gap between the directions in which a camera is tried."""
+    max_hidden: float = Field(0.025, gt=0, le=1)
+    """The share of coverage that may depend on one such gap. Raise it for a shorter walk."""
+    max_late: float = Field(0.1, gt=0, lt=1)
+    """How late a node may wake, as a share of a slot. Cameras always get 2.5 s, or half a slot if less."""
     max_delay_s: float = Field(20.0, gt=0)
-    min_reports: float = Field(0.95, gt=0, lt=1)  # the share that must arrive, and in time
+    """How long a report may take."""
+    min_reports: float = Field(0.95, gt=0, lt=1)
+    """The share of reports that must arrive in time."""
     max_extra_drain: float = Field(0.2, gt=0)
-    min_lifetime_days: float | None = Field(
-        None, gt=0
-    )  # by default that of `[network]`, which is planned for
+    """The share by which a battery may drain faster than planned."""
+    min_lifetime_days: float | None = Field(None, gt=0)
+    """The battery life to prove; by default that of `[network]`."""
 
     def quiet_interval_s(self, report_interval_s: float = USUAL_REPORT_INTERVAL_S) -> float:
         """Between a node's reports in a run, while nothing changes. A quicker pace shortens it in step."""

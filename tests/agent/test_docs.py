@@ -1,6 +1,5 @@
 import re
 
-from agent.settings import Section, Settings
 from planner import planning
 from planner.formats.site.load import load_site
 from tests.support import PROJECT
@@ -16,11 +15,3 @@ def test_the_trials_room_needs_no_more_than_five_pis(tmp_path):
 
     assert not plan.unmet
     assert len(plan.nodes) <= 5
-
-
-def test_the_manual_lists_every_setting_and_no_other():
-    table = (PROJECT / "docs/agent.md").read_text().partition("## Settings")[2].partition("## ")[0]
-    listed = {key for row in re.findall(r"(?m)^\| (.*?) \|", table) for key in re.findall(r"`(.*?)`", row)}
-    sections = {name: part for name, part in Settings() if isinstance(part, Section)}
-
-    assert listed == {f"{name}.{key}" for name, section in sections.items() for key, _ in section}

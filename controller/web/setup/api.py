@@ -28,6 +28,7 @@ class UploadQuery(Request):
 @routes.get("/setup")
 @open_to("operator")
 def state() -> Json:
+    """`has_site`, the latest `change` and `prices` jobs, and a map's `most_bytes`."""
     layout, jobs = situation().layout, parts().jobs
     has_site = controller().files.has_site
     uploads = uploads_folder(layout.site.folder)
@@ -45,6 +46,7 @@ def state() -> Json:
 @routes.put("/setup/files")
 @open_to("operator")
 def upload() -> tuple[Json, int]:
+    """Stores the body as the map `name`, until the next `POST /setup`."""
     name = safe_name(query_as(UploadQuery).name)
     request.max_content_length = MAP_BYTES
     if (size := request.content_length or 0) > MAP_BYTES:
@@ -62,6 +64,9 @@ def upload() -> tuple[Json, int]:
 @routes.post("/setup")
 @open_to("operator")
 def change() -> tuple[Json, int]:
+    """Starts a job that reads the waiting maps and applies a set-up change. Its `result` says what was read
+    or `refused`.
+    """
     asked = body_as(dict[str, Any])  # the job knows its fields, and says what is wrong with them
     if asked:
         stop_pricing()
@@ -72,6 +77,7 @@ def change() -> tuple[Json, int]:
 @routes.post("/setup/prices")
 @open_to("operator")
 def estimate_prices() -> tuple[Json, int]:
+    """Starts a job that estimates each choice's nodes. Other jobs cancel it."""
     layout = situation().layout
     if not controller().files.has_site:
         raise ConflictError(NO_SITE_YET)

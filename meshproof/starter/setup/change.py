@@ -23,10 +23,15 @@ class Change(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     purpose: Purpose | None = None
+    """The site's job."""
     answers: Answers = Answers()
-    reading: dict[str, Any] = {}  # keys of `[map]`; None takes one away, in `roles` and `columns` too
-    remove: list[str] = []  # maps by the names that the site file lists, and uploads by their own
+    """The form's answers; null removes a requirement."""
+    reading: dict[str, Any] = {}
+    """Keys of `[map]`; null removes one, also within `roles` and `columns`."""
+    remove: list[str] = []
+    """Maps or waiting files to drop."""
     fetch: Square | None = None
+    """A square of OpenStreetMap to fetch."""
 
     @classmethod
     def parse(cls, text: str) -> "Change":

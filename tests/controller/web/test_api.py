@@ -27,20 +27,18 @@ def untyped(rule):
 
 
 def documented(heading):
-    section = (PROJECT / "docs/api.md").read_text().split(f"\n## {heading}\n")[1].split("\n## ")[0]
-    return {
-        (method, f"/api/v1{path}") for method, path in re.findall(r"`(GET|POST|PUT|DELETE) (/\S+?)`", section)
-    }
+    page = (PROJECT / "docs/reference/http-api.md").read_text(encoding="utf-8")
+    section = page.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    entries = re.findall(r"(?m)^- `(GET|POST|PUT|DELETE) (\S+?)`( \(root\))?", section)
+    return {(method, path if at_root else f"/api/v1{path}") for method, path, at_root in entries}
 
 
 def test_every_route_is_documented_and_checks_the_role_that_the_docs_give(bench):
     def status(method, rule, headers):
         return bench.client.open(re.sub("<.*?>", "1", rule), method=method, headers=headers).status_code
 
-    for_installers, for_operator = (
-        documented("For installers"),
-        documented("For the operator") | {("GET", "/report")},
-    )
+    for_installers, for_operator = documented("For installers"), documented("For the operator")
+    assert documented("For anyone") == {("GET", untyped(rule)) for rule in PUBLIC}
     guarded = [(method, rule) for method, rule in routes(bench) if rule not in PUBLIC]
     assert {(method, untyped(rule)) for method, rule in guarded} == for_installers | for_operator
 

@@ -8,7 +8,6 @@ import shapely
 from click.testing import CliRunner
 
 from meshproof.cli import main
-from planner.formats.site.site_file import KEYS
 from tests.planner.formats.files import AREA, CAMERA, feature, problems_of, write_site
 from tests.support import PROJECT
 
@@ -63,15 +62,6 @@ def test_what_does_not_fit_is_refused_by_name(tmp_path, tables, words):
 )
 def test_what_needs_a_gateway_says_so(tmp_path, tables, words):
     assert words in problems_of(write_site(tmp_path, AREA, NODE, devices=CAMERA, tables=tables))[0]
-
-
-def test_the_manual_has_every_key():
-    manual = "".join(
-        (PROJECT / "docs" / name).read_text("utf-8") for name in ("radio.md", "network-design.md")
-    )
-    tables = ("radio", "route", "device.antenna", "device.current", "traffic", "localization", "objective")
-
-    assert [key for table in tables for key in KEYS[table] if f"`{key}`" not in manual] == []
 
 
 def run(*arguments, status=0):

@@ -4,9 +4,8 @@ import pytest
 import shapely
 
 from planner.formats.site.load import load_site
-from planner.formats.site.site_file import KEYS
 from tests.planner.formats.files import AREA, CAMERA, feature, only_problem, problems_of, warned, write_site
-from tests.support import PROJECT, shared
+from tests.support import shared
 
 FIRST_FREE_LINE = 8  # after the [map] and [[device]] tables of write_site
 
@@ -144,15 +143,6 @@ def test_a_legacy_code_page_is_read_and_said(tmp_path):
 def test_what_is_no_site_file_is_refused(tmp_path, content, words):
     (tmp_path / "site.toml").write_bytes(content)
     assert words in only_problem(tmp_path / "site.toml")
-
-
-def test_the_manual_has_every_key():
-    manual = (PROJECT / "docs/site-file.md").read_text(encoding="utf-8")
-    tables = ("", "map", "coverage", "placement", "device", "device.level", "network")
-    keys = {key for table in tables for key in KEYS[table] if f"{table}.{key}".lstrip(".") not in KEYS}
-
-    assert {key for key in keys if f"| `{key}` |" not in manual} == set()
-    assert {table for table in KEYS if table and f"[{table}]" not in manual} == set()
 
 
 def test_every_benchmark_site_loads_with_no_warning():
