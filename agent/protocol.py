@@ -266,7 +266,7 @@ class Detection(Message):
     marker: int | None = None
     """A marker's number."""
     track: int | None = None
-    """The same for one person at this camera, within a boot. A new track brings its last 15 s."""
+    """The same for one person, within a boot. A new track brings its last 15 s."""
     elevation_deg: float | None = None
     """The angle above level; a mirror gives none."""
 

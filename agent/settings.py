@@ -44,7 +44,7 @@ class CameraSettings(Section):
     default it is found.
     """
     height_px: int = Field(768, ge=120, le=3000)
-    """The frames' height. If left out, the plan or the board may raise it."""
+    """The frames' height. If left out, it is the plan's, or else 1232 on a Pi 4 or 5."""
     frames_per_s: float = Field(4.0, ge=1, le=30)
     """How often it looks."""
     markers: Name = "6X6_250"

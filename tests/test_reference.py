@@ -65,6 +65,18 @@ def test_a_field_or_an_option_with_no_description_is_refused():
         commands(click.Group(commands=[command]), "program")
 
 
+def test_a_flag_that_another_page_describes_for_one_command_is_kept_for_the_rest():
+    group = click.Group()
+    for name in ("first", "second"):
+        option = click.Option(["--column"], help=f"A heading for the {name}.")
+        group.add_command(click.Command(name, help="Go.", params=[option]))
+    text = commands(group, "program", only_named={"first": "--column"})
+
+    assert "`first [--column]`" in text
+    assert "for the first" not in text
+    assert "- `--column`: A heading for the second." in text
+
+
 @pytest.mark.parametrize(("text", "words"), [(None, "no description"), ("Frees a stop.", "key")])
 def test_a_view_must_describe_itself_and_what_it_takes(monkeypatch, text, words):
     monkeypatch.setattr(operator_api.release_stop, "__doc__", text)

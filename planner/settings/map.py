@@ -141,7 +141,7 @@ class MapSettings(ReadingSettings):
 
 
 class PartsSettings(Section):
-    """A list of devices and accessories, from a spreadsheet."""
+    """Devices and accessories from a spreadsheet."""
 
     file: str = Field(min_length=1)
     """The CSV file."""

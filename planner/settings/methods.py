@@ -25,6 +25,6 @@ class MethodSettings(Section):
     sub_area_cells: int | None = Field(None, ge=2)
     """The most cells along a sub-area's side; by default 25 for `milp` and 10 for `smc`."""
     incremental_repair: bool = True
-    """Cover each sub-area once and then fill the gaps, instead of asking each for all of `k`."""
+    """Cover each sub-area once and then fill gaps, instead of demanding all of `k`."""
     connect_sub_areas: bool = False
     """Also connect the nodes within each sub-area."""

@@ -14,7 +14,7 @@ def currency_named(text: str) -> str:
 
 
 class ReportSettings(Section):
-    """What the report names. Whatever is left out becomes a blank to fill in."""
+    """What the report names. Anything missing becomes a blank to fill in."""
 
     customer: str = Field("", max_length=200)
     """A party that signs."""
@@ -27,7 +27,7 @@ class ReportSettings(Section):
     paper: Literal["a4", "letter"] = "a4"
     """The paper size."""
     font: str | None = Field(None, min_length=1)
-    """A font file, for a script that the built-in fonts lack."""
+    """A font file, for scripts that our fonts lack."""
 
 
 class BillSettings(Section):

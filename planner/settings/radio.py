@@ -34,7 +34,7 @@ class RadioSettings(Section):
     frequency_mhz: float = Field(2440.0, ge=1, le=100_000)
     """The radios' frequency."""
     exponent: float = Field(2.0, ge=1, le=8)
-    """The path-loss exponent; 2 is free space, which is hopeful near the ground."""
+    """The path-loss exponent; 2 is free space, and hopeful near the ground."""
     loss_1m_db: float | None = Field(None, ge=0, le=200)
     """The first metre's loss; by default that of free space."""
     margin_db: float = Field(0.0, ge=0, le=100)
@@ -43,7 +43,7 @@ class RadioSettings(Section):
     """A CSV of measured losses, which replace modelled ones."""
 
     materials: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
-    """One wall's loss in dB, by material. It extends or overrides these assumed figures: `WALL_LOSS_DB`."""
+    """One wall's loss in dB, by material, besides these assumed figures: `WALL_LOSS_DB`."""
     wall_db: float = Field(6.0, ge=0)
     """The loss of a wall with no material."""
 

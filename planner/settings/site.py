@@ -29,7 +29,7 @@ NO_RANGE_GIVEN_M = 1e6  # until the link budget gives one
 
 
 class PlacementSettings(Section):
-    """Rules for placing new nodes."""
+    """Where new nodes may stand."""
 
     tolerance_m: float = Field(0.0, ge=0)
     """How far all nodes may stand off their marks at once. It must be under every `sense_m`, and half of each
@@ -95,7 +95,7 @@ class Device(Section):
     forwards: bool = True
     """Whether other nodes' routes may pass through it."""
     rate_kbps: float = Field(0.0, ge=0)
-    """What it sends along each of its routes, spares included."""
+    """What it sends along each route, spares included."""
     antenna: AntennaSettings | None = None
     current: CurrentSettings | None = None
 

@@ -1,7 +1,7 @@
 """Entries for click's commands, from the same texts as `--help`."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 import click
 
@@ -11,9 +11,12 @@ STATED_DEFAULT = re.compile(r"\s*\[default: (.*)\]")  # in a help text, where th
 
 
 def commands(
-    group: click.Group, program: str, summaries: Mapping[str, str] = {}, only_named: Collection[str] = ()
+    group: click.Group, program: str, summaries: Mapping[str, str] = {}, only_named: Mapping[str, str] = {}
 ) -> str:
-    """With `summaries`, each command has a section. Options in `only_named` are described on another page."""
+    """With `summaries`, each command has a section.
+
+    `only_named` has, by command, the flags that another page describes.
+    """
     context = click.Context(group)
     by_name = {name: group.get_command(context, name) for name in group.list_commands(context)}
     found = {name: command for name, command in by_name.items() if command}
@@ -25,7 +28,7 @@ def commands(
         words = [name, *(each.metavar or str(each.name).upper() for each in _arguments(command))]
         own = []
         for entry in options[name]:
-            if _identity(entry) in shared or _flag(entry) in only_named:
+            if _identity(entry) in shared or _flag(entry) in only_named.get(name, "").split():
                 words.append(_usage(entry, shared.get(_identity(entry), entry)))
             else:
                 own.append(entry)

@@ -128,7 +128,9 @@ def _docstrings(source: str) -> dict[tuple[str, str], str]:
 def _facts(field: FieldInfo, brief: bool) -> tuple[str, ...]:
     types = dict.fromkeys(_type_name(each) for each in _alternatives(field.annotation))
     default = _default(field, brief)
-    is_plain_from_default = default and field.annotation in (bool, str)
+    is_plain_from_default = default and (
+        field.annotation in (bool, str) or len(_choices(field.annotation)) == 1
+    )
     facts = [] if is_plain_from_default else ["/".join(filter(None, types))]
 
     if not brief:

@@ -145,8 +145,8 @@ def parts() -> dict[str, str]:
     return {
         "site-keys": site_keys(),
         "agent-settings": agent_settings(),
-        "commands": commands(meshproof.cli.main, "meshproof", meshproof.cli.COMMANDS, MAP_FLAGS.split()),
-        "agent-commands": commands(agent.cli.main, "meshproof-agent", only_named=CAMERA_FLAGS.split()),
+        "commands": commands(meshproof.cli.main, "meshproof", meshproof.cli.COMMANDS, {"init": MAP_FLAGS}),
+        "agent-commands": commands(agent.cli.main, "meshproof-agent", only_named={"detect": CAMERA_FLAGS}),
         "faults": faults(),
         "world": world_keys(),
         "anyone-routes": routes("anyone", described),
