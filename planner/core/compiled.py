@@ -58,7 +58,7 @@ class Compiling(event.TimingListener):  # type: ignore[misc]
         return float(self.duration) if self.done else 0.0
 
     def on_start(self, event: object) -> None:
-        self._progress("Compiling the search. This takes 10 s or so of this run, once after installation")
+        self._progress("Compiling the search. This takes 10 to 20 s of this run, once after installation")
         self._progress = quiet
         super().on_start(event)
 
