@@ -2,6 +2,7 @@
 
 Memory goes to lattices of points, and to pairs of points that are in range of each other. Each function below
 counts one such thing from areas and ranges, as the solvers would draw it. Obstacles count only by their area.
+The estimate is low rather than high, by up to three times. Time is not limited.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""Integer and linear programs for HiGHS. `Program` builds one, and `minimise` takes a matrix."""
+"""Integer and linear programs for HiGHS. `Program` builds one, and `minimise` takes a matrix.
+
+They go to `highspy` as sparse matrices, since a modelling library would build them term by term.
+"""
 
 import copy
 import math

@@ -1,4 +1,4 @@
-"""A plan's sleep schedule and TDMA frame. docs/schedules.md says what each promises."""
+"""A plan's sleep schedule and TDMA frame. docs/explanation/schedules.md says what each promises."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,8 @@
-"""OpenStreetMap PBF, as Geofabrik, BBBike and osmium write it."""
+"""OpenStreetMap PBF, as Geofabrik, BBBike and osmium write it.
+
+osmium only decodes the file. Its own assembly of areas loses outlines that an export cut, or listed before
+their nodes, so `osm_shapes.py` does that for every OpenStreetMap format.
+"""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,8 @@
-"""Choosing a method for a duty cycle, and the converse question: how long can the nodes sleep?"""
+"""Choosing a method for a duty cycle, and the converse question: how long can the nodes sleep?
+
+Every method is judged against *perfect turns*: the average coverage if the sensors of each field overlapped
+in time as little as they can. That bound ignores connectivity.
+"""
 
 import math
 from collections.abc import Sequence

@@ -76,7 +76,8 @@ def test_the_released_columns_still_add_up_to_the_plans_cost(tmp_path):
 
 
 def test_the_manuals_list_is_totalled_by_currency(tmp_path):
-    parts = re.search(r"```csv\n(.*?)```", (PROJECT / "docs" / "bill.md").read_text(), re.DOTALL)[1]
+    manual = (PROJECT / "docs/reference/outputs.md").read_text("utf-8")
+    parts = re.search(r"```csv\n(.*?)```", manual, re.DOTALL)[1]
     site, plan = planned(tmp_path, parts, MOUNTS)
     lines, rows = bill_of_materials(site, plan), rows_of(site, plan)
     ordered = summed(lines, "sku", "to_order")
