@@ -59,6 +59,7 @@ class ZoneWatch:
         self._last_clear: dict[int, tuple[float, Person]] = {}  # of a line, by number, with the time
         self._inside: dict[int, tuple[float, Person]] = {}  # likewise
         self._glimpsed: dict[int, float] = {}  # by a camera's track
+        self._last_wedge: dict[int, tuple[float, Wedge]] = {}  # likewise, with the time
         self._located_s = -math.inf  # when anyone last was, in it or at it
 
     def events(self, frame: Frame) -> list[Event]:
@@ -66,6 +67,7 @@ class ZoneWatch:
         self._last_clear = {key: each for key, each in self._last_clear.items() if each[0] >= since_s}
         self._inside = {key: each for key, each in self._inside.items() if each[0] >= since_s}
         self._glimpsed = {key: time_s for key, time_s in self._glimpsed.items() if time_s >= since_s}
+        self._last_wedge = {key: each for key, each in self._last_wedge.items() if each[0] >= since_s}
 
         places = shapely.points(np.reshape([(each.x_m, each.y_m) for each in frame.people], (-1, 2)))
         away_m = shapely.distance(self.zone.shape, places).tolist()
@@ -81,6 +83,7 @@ class ZoneWatch:
         ]
         if self.zone.one_camera and self._located_s < since_s:
             events += self._glimpses(frame)
+        self._last_wedge |= {wedge.track: (frame.time_s, wedge) for wedge in frame.wedges}
         return events if frame.time_s >= self.zone.since_s else []
 
     def _has_entered(self, person: Person, away_m: float, now_s: float) -> bool:
@@ -111,10 +114,13 @@ class ZoneWatch:
                 self._glimpsed[wedge.track] = frame.time_s
                 continue
             stretch = _likely_stretch(wedge)
-            if self.zone.shape.intersects(stretch):
+            # A line that points at the camera, or a narrow zone, lies between one look and the next.
+            _, before = self._last_wedge.get(wedge.track, (frame.time_s, wedge))
+            swept = shapely.MultiLineString([_likely_stretch(before), stretch]).convex_hull
+            if self.zone.shape.intersects(swept):
                 self._glimpsed[wedge.track] = frame.time_s
-                within = shapely.get_coordinates(self.zone.shape.intersection(stretch))
-                x_m, y_m = within[len(within) // 2 - 1 :][:2].mean(axis=0).tolist()
+                within = self.zone.shape.intersection(swept)
+                x_m, y_m = shapely.shortest_line(within, within.centroid).coords[0]
                 accuracy_m = max(math.dist(end, (x_m, y_m)) for end in stretch.coords)
                 yield Event("glimpsed", self.zone, frame.time_s, x_m, y_m, accuracy_m, (wedge.node,))
 

@@ -1,5 +1,7 @@
 """Entering, crossing, and being glimpsed."""
 
+import math
+
 import pytest
 import shapely
 
@@ -62,6 +64,18 @@ def test_one_camera_glimpses_someone_towards_a_zone_once(bearing_deg, likely_m, 
 
     assert [(each.kind, each.time_s, each.x_m, each.cameras) for each in events] == [
         ("glimpsed", 1, pytest.approx(5), ("a",))
+    ] * count
+
+
+@pytest.mark.parametrize(("last_x_m", "count"), [(9, 1), (-2, 0)], ids=["crosses", "stops short"])
+def test_one_camera_beside_a_trail_glimpses_someone_who_crosses_a_line_that_points_at_it(last_x_m, count):
+    watch, events = ZoneWatch(GATE), []
+    for time_s, x_m in enumerate(step + 0.5 for step in range(-10, last_x_m)):
+        wedge = Wedge("a", 0, -20, math.degrees(math.atan2(x_m, 25)) % 360, 2, 60, 25, 7, time_s)
+        events += watch.events(Frame(time_s, [], [wedge]))
+
+    assert [(each.kind, each.time_s, each.x_m, each.y_m) for each in events] == [
+        ("glimpsed", 10, 0, pytest.approx(5))
     ] * count
 
 
