@@ -36,7 +36,7 @@ def place_warnings(site: Site, maps: Sequence[Path]) -> Iterator[str]:
 
 
 def share_warnings(site: Site) -> Iterator[str]:
-    fraction = min(coverage.fraction for coverage in site.settings.coverage)
+    fraction = min((coverage.fraction for coverage in site.settings.coverage), default=1.0)
     if fraction < OUTDOORS.fraction:
         yield (
             "Some ground is walled in, and no link reaches it, so the site file asks for only "

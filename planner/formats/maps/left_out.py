@@ -46,9 +46,10 @@ def warn_of_misfits(file: MapFile, misfits: Sequence[tuple[Item, str]]) -> None:
 def no_roles_problem(file: MapFile, items: Sequence[Item]) -> str:
     first = items[0]
     role = "candidate" if first.dimension == POINT else "obstacle"
+    other = '"node" (a Pi that is up)' if first.dimension == POINT else '"area"'
     group = next(iter(first.layers), file.path.name)
     return (
-        f'{file.path}: no feature has a role ({_which(items)}); give each a "role" property, such as "area" '
+        f'{file.path}: no feature has a role ({_which(items)}); give each a "role" property, such as {other} '
         f'or "{role}", or {how_to_give_role(group, role)}.'
     )
 

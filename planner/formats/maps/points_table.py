@@ -17,7 +17,7 @@ from planner.core.wording import shown
 from planner.formats.features import MapFile, tidy_properties
 from planner.formats.maps.attributes import as_others_keys
 from planner.formats.maps.items import Item
-from planner.formats.maps.roles import assign_roles
+from planner.formats.maps.roles import RoleAssigner
 from planner.formats.maps.source import minding_encoding, text_of
 from planner.model.frame import WGS84, grid_unit_m
 from planner.settings.map import ReadingSettings
@@ -49,6 +49,7 @@ PLACES = {
     "wkt": ("wkt", "geometry|geom|the geom"),
 }
 LENGTHS = frozenset(("tolerance_m", "height_m", "elevation"))
+OF_COMPUTERS = re.compile(r"host[ _]?(name)?|(mac|ip)([ _]?address)?", re.IGNORECASE)  # so of Pis that are up
 MOST_COLLECTIONS = 10  # in one cell of WKT
 NEAR_ITS_CENTRE = 0.01  # in degrees or metres; an outline farther off is in another system
 
@@ -91,9 +92,13 @@ def read_points_table(path: Path, settings: ReadingSettings) -> MapFile:
         raise InputError(f"{path}: has a header but no rows; add one for each place.")
 
     items = table.each_row(lambda line, cells: _item(table, line, cells, settings.crs), file.problems)
-    assign_roles(
-        file, settings.model_copy(update={"columns": {}}), items, guess_from_shapes="wkt" in table.columns
-    )
+    assigner = RoleAssigner(file, settings.model_copy(update={"columns": {}}), items)
+    assigner.guess_from_names()
+    if "wkt" in table.columns:
+        assigner.guess_from_shapes()
+    if not assigner.has_roles and (headings := list(filter(OF_COMPUTERS.fullmatch, table.header))):
+        assigner.guess("node", f"its column {shown(headings[0])}", range(len(items)))
+    assigner.finish()
 
     has_nodes = any(feature.role in ("node", "gateway") for feature in file.features)
     file.warnings += table.left_out("[map.columns]", others_are_kept=has_nodes)

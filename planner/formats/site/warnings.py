@@ -24,7 +24,8 @@ def site_warnings(site: Site) -> Iterator[str]:
 
     yield from _beyond_optics(site)
     if site.mounts:
-        yield from _unknown_heights(site)
+        if site.settings.coverage:
+            yield from _unknown_heights(site)
         yield from _idle_mounts(site)
 
     points = [target.shape for target in site.targets if target.shape.geom_type == "Point"]

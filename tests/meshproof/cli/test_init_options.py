@@ -111,3 +111,15 @@ def test_a_site_that_was_written_but_does_not_load_says_so(tmp_path):
     result = init(tmp_path / "site", "--map", saved(tmp_path / "yard.kml", KML), "--parts", parts)
 
     assert (result.exit_code, "site.toml was written; mend it" in result.stderr) == (2, True)
+
+
+def test_a_lab_starts_from_a_floor_plan_and_a_list_of_its_hosts(tmp_path):
+    floor = saved(tmp_path / "floor.svg", SVG)
+    hosts = saved(tmp_path / "inventory.csv", "Hostname,x,y\npi-01,2,2\npi-02,15,2\n")
+
+    result = init(tmp_path / "lab", "--purpose", "lab", "--map", floor, "--width", 20, "--map", hosts)
+
+    assert result.exit_code == 0, result.output
+    site = load_site(tmp_path / "lab")
+    assert ([node.id for node in site.nodes], site.settings.coverage) == (["pi-01", "pi-02"], ())
+    assert "blocks every view" not in result.output
