@@ -23,12 +23,25 @@ def explained(
         progress("Finding what is left short, and why")
         return _with_shortfalls(site, draft, placement, rng)
     if (budget := site.settings.placement.budget) is not None:
-        return _with_unspent(site, draft, placement, budget, rng)
+        return _with_stretch_missed(site, _with_unspent(site, draft, placement, budget, rng))
     return draft
+
+
+def _with_stretch_missed(site: Site, draft: Plan) -> Plan:
+    """A plan under a budget holds whatever it sees, so it must say where it misses the site file's limit."""
+    limits_m = [table.max_unseen_m for table in site.settings.coverage if table.max_unseen_m]
+    if not limits_m or (_least_covered(site, draft).longest_unseen_m or 0) <= min(limits_m):
+        return draft
+    told = (
+        f"This plan misses max_unseen_m = {min(limits_m):g}, which is not required under a budget. Plan with "
+        "no limit on cost or Pis to learn how many it takes, or what stands in the way."
+    )
+    return replace(draft, notes=(*draft.notes, told))
 
 
 def _with_shortfalls(site: Site, draft: Plan, placement: Placement, rng: np.random.Generator) -> Plan:
     seen = _least_covered(site, draft)
+    draft = replace(draft, longest_unseen_m=seen.longest_unseen_m)
     if not (seen.problems and placement.falls_short):
         return replace(draft, uncovered=seen.uncovered)
 

@@ -101,7 +101,7 @@ class Placer:
         if (overdrawn or falls_short or len(cut_off)) and (rescued := self._rescued(whole, start, incumbent)):
             return Placement(whole, rescued)
         if overdrawn:
-            return replace(self._most_coverage(standing, math.inf), unmet=overdrawn)
+            return self._within_stock(whole, overdrawn)
         if falls_short or len(cut_off):
             self.progress(f"No layout that meets the site was found. Nearest: {self._summary(incumbent)}")
             return self._partial(problem, incumbent, cut_off, falls_short)
@@ -114,6 +114,16 @@ class Placer:
         is_plain = not (installed or self.site.mounts or problem.has_trails or len(problem.waking) > 1)
         prices_the_rest = is_plain and bool(incumbent.shortfall.any())
         return self._best(problem, incumbent, prices_the_rest)
+
+    def _within_stock(self, whole: PlacementProblem, overdrawn: list[str]) -> Placement:
+        """The most that the stock sees. That search may meet a site which the one for least cost did not."""
+        most = self._most_coverage(whole.standing, math.inf)
+        layout = most.certified.layout
+        sight = Sight(whole, layout)
+        falls_short = len(sight.hard_gaps()) > 0 or (sight.shortfall() > allowances(whole)).any()
+        if falls_short or most.unmet or explain.explain_stock(whole, layout):
+            return replace(most, unmet=overdrawn)
+        return Placement(whole, most.certified)
 
     def _best(self, problem: PlacementProblem, incumbent: Incumbent, prices_the_rest: bool) -> Placement:
         """Improve a valid layout and bound it. `prices_the_rest` adds a note on what full coverage costs."""

@@ -18,6 +18,8 @@ from planner.model.node import Node
 from planner.model.plan import Plan
 from planner.model.requirement import Target
 from planner.model.trails import points_along
+from planner.placement.solve import Placer
+from planner.placement.spots import joined
 from tests.planner.formats.files import feature, only_problem, write_site
 from tests.planner.placement.sites import camera, gateway, quick_plan, seen_by
 from tests.support import small_site
@@ -98,6 +100,19 @@ def test_under_a_budget_the_longest_stretch_is_near_the_least_possible_and_is_no
     plan = quick_plan(site, effort=2)
     assert plan.unmet == ()
     assert 70 <= plan.longest_unseen_m <= 75  # four equal gaps between three views of 40 m
+    assert "misses max_unseen_m = 30" in plan.notes[0]
+
+
+@pytest.mark.parametrize(("stock", "holds"), [(3, True), (2, False)])
+def test_a_plan_within_the_stock_is_partial_only_if_it_misses_the_limit(monkeypatch, stock, holds):
+    def still_overdrawn(self, problem, incumbent):
+        """As when the search for the least cost ends before it has found that three will do."""
+        return replace(incumbent, layout=joined(incumbent.layout, incumbent.layout))
+
+    monkeypatch.setattr(Placer, "_into_stock", still_overdrawn)
+    devices = [camera(sense_m=20, radio_m=300, stock=stock)]
+    plan = quick_plan(trail_site([FORK[0]], coverage={"max_unseen_m": 90}, device=devices), effort=2)
+    assert (not plan.partial, plan.longest_unseen_m <= 90) == (holds, holds)
 
 
 def test_without_max_unseen_a_line_is_covered_like_any_target_and_apart_from_the_points():
