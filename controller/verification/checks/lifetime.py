@@ -11,7 +11,7 @@ from functools import partial
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.drain import NOT_FALLING, TOO_SHORT, Drain, judge_drain
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
-from planner.core.wording import counted
+from planner.core.wording import counted, listed
 from planner.model.power import powers_of
 
 RETRY = (
@@ -46,13 +46,25 @@ def check_lifetime(deployment: Deployment, planned: Mapping[str, float], absent:
         "lifetime",
         findings,
         passed=f"{counted(len(findings), 'node')} on batteries, none draining more than "
-        f"{deployment.rules.max_extra_drain:.0%} faster than planned.",
+        f"{deployment.rules.max_extra_drain:.0%} faster than planned."
+        + _doubt_of_hours(deployment, findings),
         fix="Replace the battery of each, or correct `[device.energy]` in the site file and replan.",
         retry=RETRY,
     )
     hours = [float(hours) for each in findings.values() if (hours := each.figures.get("measured_hours"))]
     figures = {"planned_hours": min(planned.values()), "measured_hours": min(hours, default=None)}
     return replace(check, figures=figures)
+
+
+def _doubt_of_hours(deployment: Deployment, findings: Mapping[str, Finding]) -> str:
+    """A pass allows some extra drain, and so may leave open whether the batteries last for `hours`."""
+    schedule = deployment.site.settings.schedule
+    if not (schedule and schedule.hours):
+        return ""
+    measured_h = {node: float(each.figures.get("measured_hours") or 0) for node, each in findings.items()}
+    if short := [node for node, hours in measured_h.items() if 0 < hours < schedule.hours]:
+        return f" At the measured drain, {listed(short)} would run out before {schedule.hours:g} h."
+    return ""
 
 
 def _judge(deployment: Deployment, planned_hours: float, risk: float, drain: Drain) -> Finding:

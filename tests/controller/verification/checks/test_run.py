@@ -116,6 +116,17 @@ def test_a_drain_within_the_allowance_still_fails_a_mission_that_it_would_cut_sh
     assert field.verify().by_name["lifetime"].nodes == ("n1",)
 
 
+def test_a_pass_names_the_batteries_that_may_not_last_the_mission():
+    field = running(drain={"n1": 1.02})
+    passed = field.verify().by_name["lifetime"]
+    assert (passed.verdict, "would run out" in passed.reason) == ("pass", False)
+
+    settings = field.site.settings
+    mission = settings.schedule.model_copy(update={"hours": 1.0001 * passed.figures["measured_hours"]})
+    field.site = replace(field.site, settings=settings.model_copy(update={"schedule": mission}))
+    assert "n1 would run out before" in field.verify().by_name["lifetime"].reason
+
+
 @pytest.mark.parametrize("drain", [1, 2])
 def test_a_coarse_gauge_over_a_short_run_proves_nothing(drain):
     assert running(gauge_step=0.05, drain={"n1": drain}).verify().by_name["lifetime"].verdict == "not_tested"
