@@ -78,7 +78,7 @@ def site_text(
 
     tables += [
         NETWORK,
-        _switched(choices.duty_cycle is not None, _schedule(awake, slots)),
+        [*_switched(choices.duty_cycle is not None, _schedule(awake, slots)), HOURS],
         _switched(choices.tdma, [("[tdma]", "give each node its own moments to transmit")]),
     ]
     return "\n".join("".join(_commented(*line) for line in table) for table in tables)
@@ -89,6 +89,12 @@ OWN_HEIGHT = ("mast_m = 4", "the height of the map's own nodes, where it gives n
 NOT_OVER_ROOFS = ("over_roofs = false", "and go round each building, however low")
 LAST_PERCENT = "of the area or the targets; the last 1% is by far the dearest"
 CROSSING = "two views of each point cross at this angle, to locate a person; needs k of 2 or more"
+BATTERY = [
+    ("[device.energy]", "for Pis on batteries"),
+    ('preset = "pi-zero-2w"', ""),
+    ("battery_mah = 20000", "of each Pi's power bank"),
+]
+HOURS = ("", "or only hours = 72: the planner then chooses the sleep that the batteries need")
 MULTI_WALL = [
     ("[radio]", ""),
     ('model = "multi-wall"', "each wall weakens a link"),
@@ -180,6 +186,8 @@ def _placement(choices: Choices) -> list[Line]:
     if choices.tolerance_m >= 1:
         lines.append(ROUGH_GPS)
     lines.append(("min_separation_m = 0.5", "between any two nodes"))
+    if choices.watches:
+        lines.append(("# budget = 20", "the most to spend, mounts included; the plan then sees all it can"))
     return lines
 
 
@@ -194,8 +202,9 @@ def _device(name: str, levels: Sequence[str], choices: Choices) -> list[Line]:
         (f"radio_m = {choices.radio_m:g}", "how far it links; `meshproof calibrate` measures this"),
         *_radio_lines(choices),
         ("cost = 1", "in any unit; the plan keeps the total low"),
-        ("# stock = 40", "at most this many new ones"),
+        ("# stock = 40", "at most this many new ones, so not the gateway"),
         *_optics(choices.sense_m),
+        *_switched(False, BATTERY),
     ]
     for level in levels:
         lines += [("[[device.level]]", ""), (f"name = {_quoted(level)}", "a power level that the map names")]
