@@ -52,7 +52,7 @@ class SiteFile:
         tables = _parse(path, text)
         self._lines = key_lines(text)
         self._refuse_newer(tables.get("format"))
-        self.parts, self.part_rows = _add_parts(tables, path.parent, warn)
+        self.parts, self.part_rows = add_parts(tables, path.parent, warn)
 
         self.problems: list[str] = []
         self.faulty_tables: set[str | int] = set()
@@ -92,12 +92,8 @@ class SiteFile:
             raise InputError(*self.problems) from None
 
 
-def add_parts(tables: dict[str, Any], folder: Path, warn: Warn) -> dict[int, Part]:
-    """Put the devices of `[parts]` after the site file's own, and return them by their places there."""
-    return _add_parts(tables, folder, warn)[0]
-
-
-def _add_parts(tables: dict[str, Any], folder: Path, warn: Warn) -> tuple[dict[int, Part], list[Row]]:
+def add_parts(tables: dict[str, Any], folder: Path, warn: Warn) -> tuple[dict[int, Part], list[Row]]:
+    """Put the devices of `[parts]` after the site file's own. Return them by place, and the table's rows."""
     try:
         settings = PartsSettings.model_validate(tables.get("parts"), strict=True)
     except ValidationError:
