@@ -45,8 +45,9 @@ def command(words: tuple[str, ...], output: Path | None, as_json: bool) -> None:
         print_json({**comparison, "page": str(page)})
         return
 
+    headings = ("where", "what", f"from {a}", f"to {b}")
     for topic, changes in comparison["changes"].items():
-        rows = [dict(zip(("where", "what", "A", "B"), in_words(each), strict=True)) for each in changes]
+        rows = [dict(zip(headings, in_words(each), strict=True)) for each in changes]
         if rows:
             largest = f", of which the first {ROWS_SHOWN}" if len(rows) > ROWS_SHOWN else ""
             print_table(f"Changes in {topic}: {len(rows):,}{largest}", rows[:ROWS_SHOWN])

@@ -10,6 +10,7 @@ from planner.model.site import Site
 from planner.picture.scenery import named_buildings
 from planner.picture.shapes import parts_of
 from planner.picture.style import printable
+from planner.settings.roles import LINE
 
 LAYERS = ("wood", "pitch", "water", "road", "filled", "path", "fence", "overhead", "solid", "edge")  # upwards
 MOST_NAMES = 3
@@ -32,6 +33,7 @@ class Sketcher:
     def __init__(self, site: Site) -> None:
         is_filled = ~site.scene.is_open if site.heights else None
         shapes = {layer: [each.shape for each in site.scenery if each.role == layer] for layer in LAYERS}
+        shapes["path"] += [target.shape for target in site.targets if target.dimension == LINE]  # trails
         shapes["filled"] = [] if is_filled is None else [site.lattice.outline(is_filled)]
         shapes["solid"], shapes["edge"] = [site.solids], [site.area.boundary]
 

@@ -21,14 +21,17 @@ from pytest import approx
 from controller.store import Store
 from meshproof.cli import main
 from meshproof.export import measured
+from meshproof.export.sketches import Sketcher
 from meshproof.export.spreadsheets import csv_text
 from planner.formats.plan.plan_file import write_plan
 from planner.formats.site.load import load_site
 from planner.model.node import Node
 from planner.model.plan import Plan, Uncovered
+from planner.model.requirement import Target
 from tests.controller.evidence_maker import Field, lattice
 from tests.planner.formats.files import AREA, GLOBE_MAP, feature, write_site
 from tests.planner.formats.maps.samples import SHED, YARD, placed, site_of, write_ros
+from tests.support import small_site
 
 ODD = '=SUM(1)<b>&"é'
 NODES = (Node("n1", 20, 0, "camera", heading_deg=90), Node(ODD, -10, -5, "camera"))
@@ -218,3 +221,9 @@ def test_other_columns_of_nodes_and_parts_are_shown_everywhere_as_text(tmp_path)
     inspected = CliRunner().invoke(main, ["inspect", str(site.path)]).stdout
     for text in (sheets.get_text(), inspected):
         assert "<pi-1>" in text and "=Parts <b>Ltd" in text
+
+
+def test_a_sketch_shows_the_trail_that_its_node_watches():
+    trail = Target(shapely.LineString([(0, 58), (100, 58)]))
+    sketch = Sketcher(small_site(100, 100, targets=(trail,))).round(Node("n1", 50, 50, "camera"), 20)
+    assert sketch.paths["path"] == "M-21.00,-8.00 21.00,-8.00"
