@@ -94,6 +94,8 @@ def thinned(site: Site, plan: Plan, supply: Supply, limit: Limit) -> Plan:
 
     given_up = listed([node.id for node in plan.nodes if node.id not in smaller.by_id])
     note = f"{TOO_FEW}, so this gives up {given_up}, which the plan holds without."
+    if site.settings.placement.budget is not None and site.requirements:
+        note = " ".join([f"{TOO_FEW}, so this gives up {given_up}.", *_loss_of_sight(site, plan, smaller)])
     return noting(replace(smaller, notes=plan.notes), " ".join([note, *_loss_to_the_schedule(plan, smaller)]))
 
 
@@ -137,11 +139,15 @@ def _least_needed_first(site: Site, plan: Plan, supply: Supply) -> list[Node]:
 
 
 def _unseen_without_each(site: Site, plan: Plan) -> list[float]:
-    """For each node, the share that its loss would leave short beyond what the site allows."""
+    """For each node, the share that its loss would leave short beyond what the site allows.
+
+    Under a budget every share is allowed, so all that is lost counts.
+    """
     if not site.requirements:
         return [0.0] * len(plan.nodes)
     fields, everyone = fields_of(site, plan.nodes), np.arange(len(plan.nodes))
-    return [float(np.maximum(-fields.slack_with(everyone != node), 0).sum()) for node in everyone]
+    least = 0.0 if site.settings.placement.budget is None else -math.inf
+    return [float(np.maximum(-fields.slack_with(everyone != node), least).sum()) for node in everyone]
 
 
 def _may_go(site: Site, node: Node, supply: Supply) -> bool:
@@ -151,6 +157,18 @@ def _may_go(site: Site, node: Node, supply: Supply) -> bool:
     is_named = any(node.id in (route.source, *route.to) for route in site.settings.routes)
     is_for_coverage = any(site.devices[node.device].counts_for(each.sensor) for each in site.requirements)
     return supply.spares is not None and is_for_coverage and not (node.gateway or is_named)
+
+
+def _loss_of_sight(site: Site, before: Plan, after: Plan) -> Iterator[str]:
+    """A plan under a budget holds whatever it sees, so that says nothing of what was given up."""
+    measured = site.with_measured(after.measured)
+    was, now = (check_coverage(measured, plan.nodes) for plan in (before, after))
+    was_share, now_share = (min(each.fraction for each in seen.coverage) for seen in (was, now))
+    yield f"With all awake, what is seen goes from {was_share:.1%} to {now_share:.1%}."
+
+    if was.longest_unseen_m is not None and now.longest_unseen_m is not None:
+        was_m, now_m = math.ceil(was.longest_unseen_m), math.ceil(now.longest_unseen_m)
+        yield f"The longest unseen stretch of trail goes from {was_m:,} m to {now_m:,} m."
 
 
 def _loss_to_the_schedule(before: Plan, after: Plan) -> Iterator[str]:

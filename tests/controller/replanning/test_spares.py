@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 
 import pytest
+import shapely
 
 from controller.replanning import describe, replan
 from controller.replanning.changes import site_for
@@ -14,6 +15,7 @@ from planner.core.errors import CannotBeMetError
 from planner.formats.site.load import load_site
 from planner.model.node import Node
 from planner.model.plan import Plan
+from planner.model.requirement import Target
 from planner.routing.routes import find_routes
 from tests.controller.evidence_maker import Field
 from tests.controller.recorded_field import RecordedField, edit_json, planned_yard, run
@@ -25,7 +27,7 @@ TWIN = {"twin": (98, 13)}
 BASE = Node("base", 60, 2, "mast", gateway=True, given=True)
 
 
-def strip(places, stock=None, *, given=False, **tables):
+def strip(places, stock=None, *, given=False, targets=(), **tables):
     devices = [
         {"name": "camera", "sense_m": 28, "radio_m": 60, "stock": stock},
         {"name": "mast", "radio_m": 60, "stock": 0},
@@ -35,7 +37,7 @@ def strip(places, stock=None, *, given=False, **tables):
     ]
     nodes = (BASE, *cameras)
     settings = {"device": devices, "placement": {"tolerance_m": 1}, **tables}
-    site = small_site(120, 20, settings=settings, nodes=nodes if given else (BASE,))
+    site = small_site(120, 20, settings=settings, nodes=nodes if given else (BASE,), targets=targets)
     links, routes = find_routes(site, nodes)
     plan = Plan(nodes, tuple(links), tuple(routes), cost=0 if given else len(places))
     assert site.settings.schedule or check(site, plan).holds
@@ -77,6 +79,26 @@ def test_with_a_spare_the_pi_is_replaced(stock, spares):
 
 def test_a_lost_sensor_that_was_redundant_is_only_taken_down():
     assert tasks(revised(surveyed(*strip(THIRDS | TWIN, 4), "east"))) == [("remove", "east", None)]
+
+
+@pytest.mark.parametrize(
+    ("places", "work", "loss"),
+    [
+        (THIRDS | TWIN, ("move", "west", "twin"), "from 100.0% to 100.0%"),
+        (THIRDS, ("move", "west", "middle"), "trail goes from 0 m to 2"),
+    ],
+)
+def test_under_a_budget_the_node_that_sees_least_trail_goes_and_the_loss_is_told(places, work, loss):
+    placement = {"tolerance_m": 1, "budget": len(places)}
+    trail = Target(shapely.LineString([(0, 10), (120, 10)]))
+    site, plan = strip(
+        places, len(places), targets=(trail,), placement=placement, coverage=[{"max_unseen_m": 50}]
+    )
+
+    plan = revised(surveyed(site, plan, "west"))
+
+    assert tasks(plan) == [work]
+    assert loss in plan.notes[-1]
 
 
 def test_where_no_node_can_be_spared_the_order_says_how_many_pis_are_missing_until_they_are_bought():
