@@ -2,7 +2,7 @@
 
     python -m benchmarks.rehearsal_physics
 
-It takes some seconds, nearly all of it for the video. docs/rehearsal.md credits the data.
+It takes some seconds, nearly all of it for the video. docs/reference/benchmarks.md credits the data.
 """
 
 import csv

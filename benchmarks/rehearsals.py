@@ -1,4 +1,4 @@
-"""Whether verdicts can be trusted, over many rehearsals of nine sites. docs/rehearsal.md has the method.
+"""Whether verdicts can be trusted, over many rehearsals of nine sites. All is simulated.
 
 python -m benchmarks.rehearsals [--scale X] [PART...]
     parts: healthy broken faults smaller repair points speed

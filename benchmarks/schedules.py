@@ -1,4 +1,4 @@
-"""The figures of docs/schedules.md. Name the parts to run, or none for all."""
+"""How good schedules are, and how soon they come. Name the parts to run, or none for all."""
 
 import json
 import math

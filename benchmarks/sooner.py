@@ -1,10 +1,10 @@
-"""How soon a good plan comes, beside a released build; and the price of coverage in every slot.
+"""How soon a good plan comes, and the price of coverage in every slot.
 
-    git worktree add ../release df1187c
-    python -m benchmarks.sooner ../release [rockville] [helsinki] [sleep] [mounts]
+    python -m benchmarks.sooner [--release FOLDER] [rockville] [helsinki] [sleep] [mounts]
 
-The release gets the same limit, and then a longer one, in which it may reach today's count. Its time to that
-count is that of the progress line, plus what it takes to finish after its search.
+FOLDER holds a released build, as made by `git worktree add ../release df1187c`. It gets the same limit, and
+then a longer one, in which it may reach today's count. Its time to that count is that of the progress line,
+plus what it takes to finish after its search.
 """
 
 import argparse
@@ -21,14 +21,17 @@ LIMITS_S = {"rockville": (10, 40), "helsinki": (60, 240)}
 PROGRESS = re.compile(r"([\d.]+) s +Best so far: ([\d,]+) nodes")
 
 
-def beside_the_release(name, release, plan):
+def in_a_short_time(name, release, plan):
     site, (limit_s, longer_s) = SHARED / "bench" / f"{name}.toml", LIMITS_S[name]
     ours = run_plan(site, plan, "--time-limit", limit_s)
     nodes, judged = ours.result["nodes"], judge_accepts(site, plan)
-    theirs = run_plan(site, plan, "--time-limit", limit_s, checkout=release)
     print(f"{name}, {limit_s} s: {nodes} nodes in {ours.seconds:.1f} s, judged {judged};", end=" ")
-    print(f"bounds {ours.result['lower_bound']} and {ours.result['candidate_bound']};", end=" ")
-    print(f"the release {theirs.result['nodes']} in {theirs.seconds:.1f} s.", flush=True)
+    print(f"bounds {ours.result['lower_bound']} and {ours.result['candidate_bound']}.", flush=True)
+    if release is None:
+        return
+
+    theirs = run_plan(site, plan, "--time-limit", limit_s, checkout=release)
+    print(f"  The release has {theirs.result['nodes']} in {theirs.seconds:.1f} s.", flush=True)
 
     longer = run_plan(site, plan, "--time-limit", longer_s, checkout=release)
     lines = PROGRESS.findall(plan.with_suffix(".log").read_text())
@@ -67,17 +70,17 @@ def on_mounts(plan):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("release", type=Path)
+    parser.add_argument("--release", type=Path, help="a checkout to compare with")
     parser.add_argument("runs", nargs="*", default=[*LIMITS_S, "sleep", "mounts"])
     options = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as folder:
         plan = Path(folder) / "plan.geojson"
-        for checkout in (None, options.release):  # which compiles the search
+        for checkout in {None, options.release}:  # which compiles the search
             run_plan(SHARED / "bench" / "grid20-b05.toml", plan, "--effort", 1, checkout=checkout)
         for name in options.runs:
             if name in LIMITS_S:
-                beside_the_release(name, options.release, plan)
+                in_a_short_time(name, options.release, plan)
             else:
                 {"sleep": in_every_slot, "mounts": on_mounts}[name](plan)
 

@@ -1,4 +1,4 @@
-"""The tables of docs/papers.md. Each paper has a module, whose `PARTS` names the functions that print them.
+"""The papers' results beside ours. Each paper has a module, whose `PARTS` names its tables.
 
 A part takes a `Run`, and prints Markdown through `print_table`.
 """

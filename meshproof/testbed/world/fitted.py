@@ -1,6 +1,6 @@
 """Constants fitted to recorded data by `python -m benchmarks.rehearsal_physics`. A test holds them to it.
 
-Every other constant in the world is assumed. docs/rehearsal.md credits the data.
+Every other constant in the world is assumed. docs/reference/benchmarks.md credits the data.
 """
 
 # Wi-Fi between Raspberry Pis near the ground, in Cagliari.
