@@ -138,7 +138,9 @@ def _field_side(
         if options.simulated_clock:
             store.mark_simulated()
 
-        chores: list[Callable[[], object]] = [steady.tend] if clock is steady else []
+        # A rehearsal runs faster than real time, so its record ends in the future with no clock at fault.
+        minds_jumps = not store.simulated
+        chores: list[Callable[[], object]] = [steady.tend] if minds_jumps else []
         broker: EmbeddedBroker | BrokerAddress
         if options.broker:
             broker = address = options.broker
@@ -150,7 +152,7 @@ def _field_side(
             chores.append(broker.tend)
 
         link = Link(address, credentials)
-        clock_trouble = steady.trouble if clock is steady else str
+        clock_trouble = steady.trouble if minds_jumps else str
         controller = Controller(
             site, store, credentials, clock, link.publish, link.trouble, clock_trouble, options.command
         )

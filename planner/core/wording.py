@@ -46,8 +46,9 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 node` or `1,200 nodes`."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """`1 node`, `1,200 nodes` or `2 pitches`."""
+    ending = "es" if noun.endswith(("ch", "sh", "ss", "x")) and not noun.endswith("epoch") else "s"
+    return f"{count:,} {noun}{'' if count == 1 else ending}"
 
 
 def listed(names: Sequence[str]) -> str:

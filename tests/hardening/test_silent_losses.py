@@ -118,6 +118,20 @@ def test_a_moment_on_a_clock_a_year_ahead_is_undone_by_the_next_start(site):
     assert status["phase"]["start_s"] <= status["now_s"]
 
 
+def test_a_rehearsals_record_that_ends_in_the_future_blames_no_clock(site):
+    ahead_s = time.time() + 500
+    with Store(site.folder, lambda: ahead_s) as store:
+        store.mark_simulated()
+        store.time.note_listening(ahead_s, without_a_break=False)
+
+    with Served(site) as served:
+        status = served.get("/status")
+
+    assert status["now_s"] >= ahead_s
+    assert status["troubles"] == []
+    assert "clock" not in served.log.read_text()
+
+
 def test_with_reports_from_a_year_ahead_the_way_back_is_a_flag_and_loses_none(site, entry):
     with Served(site, environment=wrong_clock("+1y")) as served, served.pi(entry) as pi:
         pi.deliver(fifty(pi))

@@ -54,7 +54,8 @@ def check_routes(
 
     findings = {
         node: NOT_PRESENT if node in doubts.absent else uses.judge(node, deployment.run)
-        for node in uses.planned
+        for node in deployment.plan.by_id
+        if node in uses.planned
     }
     straying = {node for node, finding in findings.items() if finding.verdict == "fail"}
     unreliable = {*doubts.absent, *doubts.clock_offsets_s, *late}

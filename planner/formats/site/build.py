@@ -173,8 +173,9 @@ class SiteBuilder:
 
         solids = self.by_role["obstacle"] + self.by_role["wall"]
         near = shapely.dwithin(hull, [feature.shape for feature in solids], SURROUNDINGS_M)
-        if not near.all():
-            far = [feature for feature, is_near in zip(solids, near, strict=True) if not is_near]
+        # An extract whose bounds take in the area lies where it should, and is merely larger than the site.
+        extracts = {bounds.path for bounds in self.by_role["bounds"] if bounds.shape.intersects(area)}
+        if far := [feature for feature in compress(solids, ~near) if feature.path not in extracts]:
             self.warnings.append(
                 f"Left out {counted(len(far), 'obstacle')} more than {SURROUNDINGS_M:g} m from the area "
                 f"({names_of(far)}); if that is a surprise, check the coordinates."

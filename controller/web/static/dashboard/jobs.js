@@ -70,7 +70,7 @@ function account({ kind, state: progress, log, result }) {
   return { title: "The map is saved", tone: result.holds ? "good" : "bad", summary, lines };
 }
 
-function preview(kind, draft, { longest_unseen_m, longest_unseen_s }) {
+function preview(kind, draft, { holds, longest_unseen_m, longest_unseen_s }) {
   const tasks = draft.work_order.map(
     ({ action, node, from_node, rigging, reason }) =>
       `${taskTitle(action, node, from_node)}${rigging && `, ${rigging}`}${reason && `: ${reason}`}`,
@@ -80,6 +80,7 @@ function preview(kind, draft, { longest_unseen_m, longest_unseen_s }) {
     `${counted(draft.nodes.length, "node")}${kind === "replan" ? `, ${counted(tasks.length, "task")} for the installers` : ""}.`,
     longest_unseen_m && `The longest unseen stretch of trail is ${Math.ceil(longest_unseen_m)} m.`,
     longest_unseen_s && `While cameras sleep, a place goes unseen for up to ${Math.ceil(longest_unseen_s)} s.`,
+    holds && !draft.unmet.length && "It has been checked, and meets all that the site asks.",
     draft.unmet.length && "It does not meet all that the site asks.",
     voided && `It ignores the ${counted(voided, "node")} installed so far; a replan would keep them.`,
   ];

@@ -60,6 +60,17 @@ def test_tags_give_roles_and_bounds_give_the_area(tmp_path):
     assert warned(site, "the area is the bounds of map.osm")
 
 
+def test_far_buildings_of_an_extract_that_holds_the_area_cast_no_doubt_on_its_coordinates(tmp_path):
+    corners = [(0.01, 0), (0.0101, 0), (0.0101, 0.0001)]
+    far = "".join(f'<node id="{100 + i}" lon="{x}" lat="{y}"/>' for i, (x, y) in enumerate(corners))
+    text = osm(way(1, HUT, building="yes"), way(2, "100 101 102 100", building="yes"), far)
+
+    site = load_site(write(tmp_path, text))
+
+    assert len(site.obstacles) == 1
+    assert not warned(site, "check the coordinates")
+
+
 @pytest.mark.parametrize(
     ("elements", "expected"),
     [
