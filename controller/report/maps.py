@@ -8,7 +8,7 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from controller.verification import Verification
 from controller.verification.measurements.link_quality import MeasuredLink
@@ -21,6 +21,7 @@ WIDTH_IN = 11.0
 TALLEST_IN = 7.0
 LEGEND_IN = 0.9
 PATH_DETAIL_M = 0.3
+MISS_SECTOR_DEG = 10
 PALE_GREEN, PALE_GREY = "#b5e3d2", "#d9dde2"
 
 
@@ -172,6 +173,16 @@ def _shade(
     return [Patch(facecolor=colour, label=label)] if drawn else []
 
 
+def farthest_each_way(eye: ArrayLike, places: ArrayLike) -> NDArray[np.float64]:
+    """One of the places in each narrow sector, since a line to every one would black the map out."""
+    xy = np.asarray(places, float).reshape(-1, 2)
+    east_m, north_m = (xy - np.asarray(eye, float)).T
+    farthest_first = np.argsort(-np.hypot(east_m, north_m))
+    sectors = np.degrees(np.arctan2(east_m, north_m)) // MISS_SECTOR_DEG
+    _, firsts = np.unique(sectors[farthest_first], return_index=True)
+    return xy[farthest_first[firsts]]
+
+
 def _draw_walk(axes: Axes, verification: Verification) -> Legend:
     deployment = verification.deployment
     size = marker_size(len(deployment.plan.nodes))
@@ -179,7 +190,7 @@ def _draw_walk(axes: Axes, verification: Verification) -> Legend:
     misses = [
         (camera.sight.node.xy, place)
         for camera in verification.walk.cameras.values()
-        for place in camera.xy_of(camera.misses)
+        for place in farthest_each_way(camera.sight.node.xy, camera.xy_of(camera.misses))
         if camera.blind or camera.visited.suspicious
     ]
     nodes = (deployment.plan.by_id[node] for node in verification.doubts.misplaced)
