@@ -27,6 +27,7 @@ class JobRequest(Request):
     network: Literal["adhoc", "mesh", "wifi", "ethernet"] | None = None
     wifi: str | None = Field(None, max_length=64, pattern=ONE_LINE)
     wifi_password: str | None = Field(None, max_length=64, pattern=ONE_LINE, repr=False)
+    gateway: bool | None = Field(None, description="Whether the first Pi is the standby time server.")
     drive: str | None = Field(None, max_length=1000, pattern=ONE_LINE)
     phase: int | None = Field(None, ge=1, le=1_000_000)
     crew: str | None = Field(None, max_length=200, pattern=ONE_LINE)
@@ -34,11 +35,17 @@ class JobRequest(Request):
 
 FLAGS = {"time_limit_s": "--time-limit", "drive": "--card"}  # any other option is a flag of its own name
 VARIABLES = {"wifi_password": "MESHPROOF_WIFI_PASSWORD"}  # since other users can read a command line
-CARD_OPTIONS = ("count", "country", "network", "wifi", "wifi_password")
+CARD_OPTIONS = ("count", "country", "network", "wifi", "wifi_password", "gateway")
 OF_A_PHASE = {  # the exports that can be of one phase, and then maybe of one crew
     **dict.fromkeys(("sheets", "bom", "csv", "gpx", "kml"), ("phase", "crew")),
     **dict.fromkeys(("pdf", "handover"), ("phase",)),
 }
+
+
+def flag_for(option: str, value: object) -> str:
+    if isinstance(value, bool):
+        return f"--{option}" if value else f"--no-{option}"
+    return f"{FLAGS.get(option, f'--{option}')}={value}"
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from controller.credentials.keyring import Keyring
 from controller.credentials.kit import cards_folder
 from controller.field.situation import Layout
 from controller.field.validation import ConflictError
-from controller.service.job_kinds import FLAGS, KINDS, VARIABLES, JobRequest, Lane
+from controller.service.job_kinds import KINDS, VARIABLES, JobRequest, Lane, flag_for
 from planner.core.errors import InputError
 from planner.core.files import replace_file
 from planner.core.private import ensure_private_folder
@@ -186,7 +186,7 @@ class Jobs:
 
         given = asked.model_dump(include=set(job.row.takes), exclude_none=True)
         variables = {VARIABLES[name]: given.pop(name) for name in VARIABLES if name in given}
-        flags = [f"{FLAGS.get(name, f'--{name}')}={value}" for name, value in given.items()]
+        flags = [flag_for(name, value) for name, value in given.items()]
 
         with self._lock:
             self._refuse_if_busy(job.lane)

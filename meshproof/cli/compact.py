@@ -64,9 +64,10 @@ def command(site_path: Path, as_json: bool) -> None:
     click.echo(
         f"Summarised {counted(compacted.hours, 'hour')}, and packed {counted(compacted.reports, 'report')}."
     )
-    if any(forgotten):
+    if rules.keep_people_days:
         counts = counted(forgotten.reports, "old report"), counted(forgotten.alerts, "alert")
         click.echo("Forgot the people in {} and {}.".format(*counts))
+        click.echo("What was seen around the time of a walk or visit is kept, since verdicts rest on it.")
     if retired.reports:
         gone = counted(retired.reports, "old report")
         click.echo(

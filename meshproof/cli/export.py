@@ -119,6 +119,8 @@ def _write_paper(site: Site, kind: str, output: Path, asked: Asked, phase: int |
     judgement = write_paper(site.path, kind, output, asked, phase, warn, timed_progress())
     show_outcome(judgement.verification, judgement.summary)
     show_proofs(judgement.summary)
+    if judgement.summary["verdict"] != "pass":  # the exit status is 0 all the same, since the file is written
+        warn("This paper accepts nothing, since not every check has passed. Its first page says which.")
 
 
 def _planned(site: Site, plan: Plan, kind: str, problems: Sequence[str]) -> str | bytes:

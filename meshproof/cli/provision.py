@@ -112,7 +112,7 @@ def command(
         with Store(site.folder) as store:
             store.note_issued(credentials.issued_ids())
     for note in [*(f"Kept your changes to {path}." for path in edited), *notes]:
-        click.echo(note, err=True)
+        warn(note)
 
     click.echo(f"Options: {options.summary}.")
     click.echo(f"{counted(len(crate.devices), 'card')} in {out}, which holds secrets. Print {crate.labels}.")

@@ -60,6 +60,7 @@ def job(tmp_path_factory):
     archive = tmp_path_factory.mktemp("customer") / "handover.zip"
     done = CliRunner().invoke(main, ["export", str(field.site.path), "--to", "handover", "-o", str(archive)])
     assert (accepted["verdict"], done.exit_code) == ("pass", 0), done.output
+    assert "accepts nothing" not in done.stderr
     yield SimpleNamespace(
         field=field, accepted=accepted, archive=archive, files=files_in(archive), said=done.stdout
     )
@@ -127,6 +128,17 @@ def test_a_new_name_spoils_nothing_and_shows_on_an_earlier_revisions_paper(job, 
         assert ("Port Trust" in page, job.accepted["evidence_sha256"] in page) == (True, True)
         assert json.loads(job.files["report.json"])["signer"] in page
     assert [each["revision"] for each in job.field.json("revisions")["revisions"]] == [1]
+
+
+def test_a_paper_that_is_no_acceptance_comes_with_a_warning(tmp_path):
+    """The dashboard shows a job's warnings, and would otherwise offer that paper in green."""
+    field = RecordedField(planned_yard(tmp_path))
+    field.install()
+    result = CliRunner().invoke(main, ["export", str(tmp_path), "--to", "pdf", "-o", str(tmp_path / "a.pdf")])
+    field.close()
+
+    assert (result.exit_code, (tmp_path / "a.pdf").exists()) == (0, True)
+    assert "Warning: This paper accepts nothing" in result.stderr
 
 
 def test_a_change_to_any_file_is_found_even_with_its_hash_recomputed(job, tmp_path):

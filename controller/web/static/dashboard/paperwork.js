@@ -6,7 +6,7 @@ import { attempt, change, onPress, state } from "./state.js";
 import { VERDICTS } from "./verdicts.js";
 
 const DRIVES_EVERY_MS = 3000;
-const CARD_OPTIONS = ["count", "country", "wifi", "wifi_password", "network"];
+const CARD_OPTIONS = ["count", "country", "wifi", "wifi_password", "network", "gateway"];
 const refusals = {}; // by kind
 let drives = [],
   drivesAskedMs = 0,
@@ -70,6 +70,7 @@ function cardOptions(takes) {
   const given = CARD_OPTIONS.filter((name) => takes.includes(name) && byId(`card-${name}`).value);
   const valueOf = (control) => (control.type === "number" ? control.valueAsNumber : control.value);
   const options = Object.fromEntries(given.map((name) => [name, valueOf(byId(`card-${name}`))]));
+  if (options.gateway) options.gateway = options.gateway === "yes";
 
   // A replan may have added nodes since the cards were first made.
   const isShort = takes.includes("count") && state.status.devices < state.plan.nodes.length;
