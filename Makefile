@@ -3,9 +3,10 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-# One small plan compiles the search, so that the first real one has all of its time.
+# Two small plans, one flat and one on mounts, compile the search, so that the first real one has all its time.
 COMPILED = $(VENV)/first-plan.geojson
-COMPILE = @$(BIN)/meshproof plan examples/campus/site.toml --effort 1 -o $(COMPILED) >/dev/null
+COMPILE = @for example in campus college; do \
+	$(BIN)/meshproof plan examples/$$example/site.toml --effort 1 -o $(COMPILED) >/dev/null || exit; done
 
 # The tests start hundreds of Python processes, and each would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE

@@ -91,6 +91,7 @@ def staged(
 
 def list_results(out: Path) -> None:
     labels = {"report.html": "Report", "report-before.html": "Before repair", "truth.json": "The truth"}
+    labels |= {"plan.png": "The plan", "people.png": "People"}
     for name in RESULTS:
         if name in labels and (out / name).exists():
             show_address(labels[name], out / name)

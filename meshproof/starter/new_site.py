@@ -39,7 +39,7 @@ Place = tuple[float, float]  # latitude and longitude; x and y on a local map
 Gateway = Place | Literal["centre"]
 Part = dict[str, Any]  # a [[device]] table
 
-EXAMPLES = ("campus", "office", "sensors", "localization", "airfield")
+EXAMPLES = ("campus", "college", "office", "sensors", "localization", "airfield")
 LARGEST_FLOOR_M2 = 2_500
 LARGEST_DRAWN_FLOOR_M2 = 20_000  # of a floor plan, which is seldom of anything outdoors
 FARTHEST_PLACE_M = 2_000  # of a gateway or an area, from the map

@@ -1,4 +1,4 @@
-"""The site that the demo plans: the example campus, or a network like it on the user's own map."""
+"""The site that the demo plans: the example college, or a network like it on the user's own map."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,17 +8,21 @@ from tempfile import TemporaryDirectory
 
 from meshproof.starter.new_site import LARGEST_FLOOR_M2, copy_example, start_site
 from meshproof.starter.template import INDOORS, OUTDOORS, Choices
+from meshproof.testbed.world.conditions import Conditions
 from planner.formats.site.load import load_site
 from planner.model.site import Site
 
 GPS_TOLERANCE_M = 2.5  # enough to install by a phone's GPS under an open sky
 USUAL_AREA_M2 = 100_000
 
+# The example has the usual hardware, and more passers-by and wind than a rehearsal.
+BUSY_DAY = Conditions(people_per_ha=3.6, wind=30.0)
+
 
 def site_writer(map_path: Path | None, crs: str | None) -> Callable[[Path], Path]:
     """What writes the site into a folder. The map is read now, so that a bad one costs no earlier results."""
     if map_path is None:
-        return copy_example
+        return partial(copy_example, example="college")
 
     with TemporaryDirectory() as scratch:
         choices = _choices_for(load_site(start_site(scratch, [map_path], crs=crs)))

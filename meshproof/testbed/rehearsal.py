@@ -96,6 +96,8 @@ class Rehearsal(Generic[Opened]):
         is_slow_to_fail = not self.rounds and untested & self.saboteur.slow_to_fail
         if not (verification.verdict == "not_tested" or is_slow_to_fail):
             return False
+        if self.rounds and untested == {"routes"}:  # a repair's new link is weak, which no walk settles
+            return False
         if verification.open_points and way is self._way:
             return True
         return self.field.has_legs_to_walk if way is LegWalk else bool(verification.revisit)

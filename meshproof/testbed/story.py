@@ -1,6 +1,7 @@
 """A rehearsal told as it happens, with its reports and the truth written to the output folder."""
 
 import json
+import statistics
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
@@ -8,8 +9,10 @@ from controller.calibration import calibration_from
 from controller.replanning import describe
 from controller.report import write_report
 from controller.verification import Verdict, Verification
+from meshproof.testbed.people_picture import people_png
 from meshproof.testbed.rehearsal import MOST_REPAIRS, Rehearsal
 from meshproof.testbed.station import ServedStation
+from meshproof.testbed.watch import WATCH_S, Watch
 from meshproof.testbed.workspace import Workspace
 from planner.core.errors import CannotBeMetError
 from planner.core.progress import Progress
@@ -38,6 +41,30 @@ class Story:
                 break
             verdict = self._deploy()
         return verdict
+
+    def watch_people(self) -> Watch:
+        """Returns the watch, which can go on."""
+        rehearsal = self.rehearsal
+        self.progress("The operator draws a zone on the map, and a visitor walks through it.")
+        watch = Watch(rehearsal.world, rehearsal.station, rehearsal.field.fleet)
+        seen = watch.begin()
+        self.workspace.publish("people.png", people_png(rehearsal.site, rehearsal.rounds[-1].plan, seen))
+
+        if seen.errors_m:
+            people = "1 person" if seen.most_at_once == 1 else f"up to {seen.most_at_once} people at once"
+            self.progress(
+                f"In {WATCH_S:g} s the cameras put {people} on the map, with a median error of "
+                f"{statistics.median(seen.errors_m):.1f} m against the simulated truth."
+            )
+        else:
+            self.progress(f"In {WATCH_S:g} s no two cameras saw the same person, so nobody is on the map.")
+        for alert in sorted(seen.alerts, key=lambda each: each["time_s"]):
+            self.progress(
+                f"  Alert after {alert['time_s'] - seen.frames[0]['time_s']:.0f} s: {alert['text']}"
+            )
+        if not seen.alerts:
+            self.progress("The visitor raised no alert.")
+        return watch
 
     def _deploy(self) -> Verdict:
         done, site = self.rehearsal.deploy(), self.rehearsal.site

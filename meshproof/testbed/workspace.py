@@ -18,7 +18,10 @@ SITE_FOLDER = "simulated-site"
 MARKER = ".meshproof-testbed"
 LOCK = ".meshproof-lock"
 CARDS = "cards"
-RESULTS = ("report.html", "report.json", "report-before.html", "report-before.json", "truth.json")
+RESULTS = (
+    *("report.html", "report.json", "report-before.html", "report-before.json"),
+    *("plan.png", "people.png", "truth.json"),
+)
 WORKING_FILES = (
     *("meshproof.db", "meshproof.db-wal", "meshproof.db-shm"),
     *("site.toml", "corrections.json", "plan.geojson", "clock", "controller.log"),

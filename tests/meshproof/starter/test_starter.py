@@ -152,4 +152,4 @@ def test_the_examples_load_cleanly_and_can_be_planned(tmp_path, example, size_m)
 
 def test_every_example_is_offered_and_loads_from_its_copy(tmp_path):
     assert set(EXAMPLES) == {path.parent.name for path in PROJECT.glob("examples/*/site.toml")}
-    assert [load_site(copy_example(tmp_path / name, name)).warnings for name in EXAMPLES] == [()] * 5
+    assert {load_site(copy_example(tmp_path / name, name)).warnings for name in EXAMPLES} == {()}

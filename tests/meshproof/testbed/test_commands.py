@@ -169,17 +169,21 @@ def test_on_a_terminal_the_demo_keeps_its_pages_alive_until_ctrl_c(tmp_path):
         shown = read_until(terminal, "Ctrl-C stops it")
         origin, token = re.search(r"(http://\S+)/#token=(\w+)", shown).groups()
 
-        def status():
+        def get(path):
             headers = {"Authorization": f"Bearer {token}"}
-            return httpx.get(
-                f"{origin}/api/v1/status", headers=headers, trust_env=False, timeout=DEADLINE_S
-            ).json()
+            url = f"{origin}/api/v1/{path}"
+            return httpx.get(url, headers=headers, trust_env=False, timeout=DEADLINE_S).json()
+
+        def status():
+            return get("status")
 
         first, family = status(), family_of(process)
         assert first["simulated"]
         assert first["revision"] > 1
         assert first["stops"]["done"] == first["stops"]["all"] > 1
         assert wait_for(lambda: status()["now_s"] > first["now_s"])
+        assert "entered" in {alert["kind"] for alert in get("alerts")["waiting"]}
+        assert wait_for(lambda: get("people")["people"])
 
         # The rest go on when one is revoked, for longer than its next report takes to fall due.
         revoke = f"{origin}/api/v1/devices/pi-0002/revoke"
