@@ -7,7 +7,7 @@ from tests.support import PROJECT
 
 def test_the_trials_room_needs_no_more_than_five_pis(tmp_path):
     blocks = dict(
-        re.findall(r"```(\w+)\n(.*?)```", (PROJECT / "docs/five-pi-trial.md").read_text(), re.DOTALL)
+        re.findall(r"```(\w+)\n(.*?)```", (PROJECT / "docs/tutorial/five-pis.md").read_text(), re.DOTALL)
     )
     (tmp_path / "room.geojson").write_text(blocks["json"])
     (tmp_path / "site.toml").write_text(blocks["toml"])
