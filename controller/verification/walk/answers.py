@@ -2,11 +2,13 @@
 
 A camera reports a walker if it has detections on their bearing in half of the visit's seconds. It is silent
 if it watched for long enough, with a good clock, and has none near that bearing. A mask only drops bearings,
-so the masks now in force are applied to earlier visits too. `Uniqueness` calls `answers_at`.
+so the masks now in force are applied to earlier visits too. A camera can lose the walker for a whole visit,
+so within its reach a silence that no mask explains takes two. `Uniqueness` calls `answers_at`.
 """
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -34,6 +36,7 @@ REPORTED_SHARE = 0.5  # of a visit's seconds
 WATCHED_SHARE = 0.75
 AGREEING_VISITS = 2  # the last so many must agree
 SECTOR_MARGIN_DEG = 2.0
+BEYOND_REACH = 1.5  # times the farthest that a camera is planned to see, or has reported a target
 
 
 def answers_at(walk: WalkResult, targets: Sequence[Point]) -> dict[str, list[Answer]]:
@@ -55,7 +58,7 @@ def answers_at(walk: WalkResult, targets: Sequence[Point]) -> dict[str, list[Ans
             answers[node] = list(matches.answers[node])
         else:
             camera = _Camera(walk, node, company)
-            answers[node] = list(map(camera.answer, targets, at_target))
+            answers[node] = camera.answers(targets, at_target)
     return answers
 
 
@@ -101,7 +104,22 @@ class _Camera:
         self._heading_deg = camera.heading_deg
         self._hand = camera.pose.eye.hand if camera.pose else 1
 
-    def answer(self, target: Point, visits: Sequence[Visit]) -> Answer:
+    def answers(self, targets: Sequence[Point], at_target: Sequence[Sequence[Visit]]) -> list[Answer]:
+        answers = list(map(self._answer, targets, at_target))
+        distances_m = [math.dist(self._node.xy, target.xy) for target in targets]
+        reported_m = compress(distances_m, (each.state == "reports" for each in answers))
+        sense_m = self._deployment.site.devices[self._node.device].sense_m or 0.0
+        reach_m = BEYOND_REACH * max([sense_m, *reported_m])
+        return [
+            Answer() if distance_m <= reach_m and self._may_be_a_lapse(each) else each
+            for each, distance_m in zip(answers, distances_m, strict=True)
+        ]
+
+    def _may_be_a_lapse(self, answer: Answer) -> bool:
+        is_hidden = answer.own_deg is not None and is_masked(answer.own_deg, self._installation.masks_at())
+        return answer.state == "silent" and not answer.is_confirmed and not is_hidden
+
+    def _answer(self, target: Point, visits: Sequence[Visit]) -> Answer:
         watched_s = (float(self._log.watched.seconds_within(each.start_s, each.end_s)) for each in visits)
         answers = zip(map(self._answer_to, visits), watched_s, strict=True)
         latest = [each._replace(watched_s=time_s) for each, time_s in answers if each][-AGREEING_VISITS:]

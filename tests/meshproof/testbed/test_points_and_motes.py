@@ -138,6 +138,21 @@ def test_silence_counts_only_from_a_camera_that_was_watching(targets):
     assert judged(targets, "unique", visits=()).reason == "No target has had a visit that a sensor watched."
 
 
+def test_a_camera_that_loses_the_walker_for_one_visit_is_not_yet_silent(targets):
+    site, done = targets
+    lost = with_bodies(done.evidence, "detections", lambda body: body.model_copy(update={"detections": []}))
+    once = tuple({each.checkpoint: each for each in done.evidence.visits}.values())
+    twice = (*once, *(replace(each, start_s=each.start_s + 0.1) for each in once))
+
+    def silences_in_range(visits):
+        found = verify(site, done.plan, replace(done.evidence, reports=lost, visits=visits))
+        sets = found.uniqueness.tables[0].sets
+        return (sets.having("silent") & sets.planned).sum()
+
+    assert silences_in_range(once) == 0
+    assert silences_in_range(twice) > 0
+
+
 def test_lifting_the_masks_takes_the_pass_away(targets):
     installations = targets[1].evidence.installations
     lifted = tuple(
