@@ -18,6 +18,7 @@ from meshproof.starter.purposes import (
     NO_TRAILS,
     Purpose,
     has_only_its_own_nodes,
+    has_only_trails,
     has_trails,
     rules_for_trails,
 )
@@ -132,7 +133,7 @@ def start_site(
     """Write a commented site.toml and copies of `maps` into `folder`, and return the site file's path.
 
     A `gateway` of "centre" puts one on open ground, unless the map has its own. Without `choices`, the
-    figures suit the `purpose`, or else a floor or a campus by the size of the map. Maps with problems leave
+    figures suit the `purpose`, or else trails, a floor or a campus, by the map. Maps with problems leave
     nothing written.
     `reading` becomes keys of `[map]`, `parts` names a CSV of devices, and `area` is two opposite corners
     of the boundary, for maps that have none.
@@ -203,7 +204,7 @@ def is_floor(site: Site, files: Iterable[MapFile]) -> bool:
 
 
 def _figures(site: Site, purpose: Purpose | None, on_a_floor: bool) -> Choices:
-    if purpose == "trails":
+    if purpose == "trails" or (purpose is None and not on_a_floor and has_only_trails(site)):
         return TRAILS
     if purpose == "lab":
         return replace(INDOORS if on_a_floor else OUTDOORS, k=1, watches=not has_only_its_own_nodes(site))

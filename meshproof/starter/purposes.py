@@ -35,3 +35,8 @@ def rules_for_trails(files: Sequence[MapFile]) -> dict[str, str]:
 def has_only_its_own_nodes(site: Site) -> bool:
     """Whether the map has Pis that are up, and marks nothing to be seen."""
     return any(not node.gateway for node in site.nodes) and not (site.targets or site.zones)
+
+
+def has_only_trails(site: Site) -> bool:
+    """Whether lines are all that the map marks to be seen."""
+    return bool(site.targets) and not site.zones and all(each.dimension == LINE for each in site.targets)

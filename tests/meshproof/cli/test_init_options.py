@@ -3,7 +3,7 @@ import json
 import pytest
 from click.testing import CliRunner
 from pytest import approx
-from shapely import box
+from shapely import LineString, box
 
 from meshproof.cli import main
 from meshproof.starter.new_site import start_site
@@ -123,3 +123,14 @@ def test_a_lab_starts_from_a_floor_plan_and_a_list_of_its_hosts(tmp_path):
     site = load_site(tmp_path / "lab")
     assert ([node.id for node in site.nodes], site.settings.coverage) == (["pi-01", "pi-02"], ())
     assert "blocks every view" not in result.output
+
+
+@pytest.mark.parametrize(("options", "asked"), [([], (1, 150)), (["--purpose", "yard"], (2, None))])
+def test_a_map_that_marks_only_trails_is_taken_to_be_for_watching_them(tmp_path, options, asked):
+    trail = feature("target", LineString([(3.0002, 46.0002), (3.0018, 46.0008)]))
+    hill = collection(feature("area", box(3, 46, 3.002, 46.001)), trail)
+
+    init(tmp_path / "site", "--map", saved(tmp_path / "hill.geojson", json.dumps(hill)), *options)
+
+    (coverage,) = load_site(tmp_path / "site").settings.coverage
+    assert (coverage.k, coverage.max_unseen_m) == asked
