@@ -32,7 +32,7 @@ CAMERAS = {
 }
 
 seed_option = click.option(
-    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The same seed gives the same run."
+    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The seed of the random numbers."
 )
 
 
