@@ -36,7 +36,7 @@ class NearbyRequest(Request):
 @open_to("operator")
 def start_job() -> tuple[Json, int]:
     """Starts a job of this `kind`, with any of `time_limit_s`, `spares`, `count`, `country`, `network`,
-    `wifi`, `wifi_password`, `drive`, `phase` and `crew`. Plans are drafts until accepted.
+    `wifi`, `wifi_password`, `gateway`, `drive`, `phase` and `crew`. Plans are drafts until accepted.
     """
     asked = body_as(JobRequest)
     offered = [name for name, row in KINDS.items() if row.is_offered]
