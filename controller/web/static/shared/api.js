@@ -1,4 +1,4 @@
-// The JSON API of docs/api.md.
+// The JSON API of docs/reference/http-api.md.
 
 const PATIENCE_MS = 30000;
 const OUT_OF_REACH = "The controller cannot be reached.";
