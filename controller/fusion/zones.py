@@ -17,7 +17,8 @@ EventKind = Literal["entered", "crossed", "glimpsed"]
 CLEAR_OF_A_LINE_M = 0.5  # or someone who walks along it would cross it at every step
 CLEAR_OF_A_ZONE_M = 1.5  # before they can enter again
 SAME_VISITOR_M, REMEMBERED_S = 3.0, 10.0  # for someone who is lost inside, and found again as another
-ALONE_S = 1.0  # for which a wedge must have had no crossing
+ALONE_S = 1.5  # for which a wedge must have had no crossing, which takes up to a second to confirm
+LOST_S = 1.0
 WIDTH_DOUBT = 2.0  # a figure's width gives its distance to within this factor
 SAMPLES = 400
 
@@ -91,7 +92,7 @@ class ZoneWatch:
         if away_m > (CLEAR_OF_A_ZONE_M if was_inside else 0.0):
             return False
 
-        lost = (each for time_s, each in self._inside.values() if time_s < now_s - ALONE_S)
+        lost = (each for time_s, each in self._inside.values() if time_s < now_s - LOST_S)
         is_found_again = any(math.dist(_xy(each), _xy(person)) <= SAME_VISITOR_M for each in lost)
         self._inside[person.number] = now_s, person
         return not (was_inside or is_found_again)

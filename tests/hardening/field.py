@@ -208,7 +208,7 @@ def meshproof(field, command, *words):
         main, [command, str(field.site.path), *map(str, words)], catch_exceptions=False
     )
     assert result.exit_code != 2, result.output
-    return result.output
+    return result.stdout if "--json" in words else result.output
 
 
 def _kill(process):

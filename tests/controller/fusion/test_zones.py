@@ -63,7 +63,7 @@ def test_one_camera_glimpses_someone_towards_a_zone_once(bearing_deg, likely_m, 
     events = [each for wedge in wedges for each in watch.events(Frame(wedge.alone_s, [], [wedge]))]
 
     assert [(each.kind, each.time_s, each.x_m, each.cameras) for each in events] == [
-        ("glimpsed", 1, pytest.approx(5), ("a",))
+        ("glimpsed", 2, pytest.approx(5), ("a",))
     ] * count
 
 

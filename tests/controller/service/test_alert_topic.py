@@ -25,7 +25,7 @@ def test_real_agents_behind_a_backlog_raise_an_alert_that_a_reader_gets(tmp_path
     with Served(site) as served, ExitStack() as stack:
         for action in installs(pis):
             served.post("/actions", action)
-        served.post("/zones", PEN)
+        served.post("/zones", PEN | {"one_camera": False})
         login = served.post("/alerts/login")
         entry = SimpleNamespace(device=login["user"], password=login["password"])
         reader = stack.enter_context(served.pi(entry, [login["topic"]]))

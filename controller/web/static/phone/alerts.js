@@ -26,12 +26,13 @@ const shown = () => alerts.waiting.find(({ id }) => id === shownId) ?? alerts.wa
 export function startAlerts() {
   const isWanted = () => session.reach === "online";
   askNow = followAlerts((fresh, isAnyNew) => {
+    const before = shown()?.id;
     alerts = fresh;
     if (isAnyNew) {
       shownId = null;
       signal(4);
     }
-    settle(); // all that is beneath the banner may have moved
+    if (shown()?.id !== before) settle(); // all that is beneath the banner may have moved
     renderAlert();
   }, isWanted);
 }
