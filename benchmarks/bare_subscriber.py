@@ -1,4 +1,4 @@
-"""The peer for ingest: a plain paho subscriber, which parses and stores nothing."""
+"""The peer for ingest: a plain paho subscriber, which unpacks each batch but parses and stores nothing."""
 
 import json
 import re
@@ -15,6 +15,7 @@ from tests.controller.serving import DEADLINE_S
 
 STREAM = re.compile(rb'"stream":"([\w-]+)"')
 SEQUENCE = re.compile(rb'"sequence":(\d+)')
+MOST_BYTES = 2**24
 
 
 class BareSubscriber:
@@ -38,9 +39,10 @@ class BareSubscriber:
         self._client.loop_stop()
 
     def _arrived(self, client, _data, message):
-        stream = STREAM.search(message.payload)[1].decode()
+        text = protocol.unpacked(message.payload, MOST_BYTES)
+        stream = STREAM.search(text)[1].decode()
         if stream.startswith("flood"):
             self.flooded_s.append(time.time())
         else:
-            ack = {"stream": stream, "sequences": list(map(int, SEQUENCE.findall(message.payload)))}
+            ack = {"stream": stream, "sequences": list(map(int, SEQUENCE.findall(text)))}
             client.publish(protocol.ack_topic(message.topic.split("/")[2]), json.dumps(ack))
