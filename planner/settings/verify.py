@@ -47,6 +47,8 @@ class VerifySettings(Section):
     """The share by which a battery may drain faster than planned."""
     min_lifetime_days: float | None = Field(None, gt=0)
     """The battery life to prove; by default that of `[network]`."""
+    min_lifetime_hours: float | None = Field(None, gt=0)
+    """How long each Pi's battery must last at its measured drain; by default `hours` of `[schedule]`."""
 
     def quiet_interval_s(self, report_interval_s: float = USUAL_REPORT_INTERVAL_S) -> float:
         """Between a node's reports in a run, while nothing changes. A quicker pace shortens it in step."""

@@ -1,7 +1,7 @@
 """`lifetime`: each battery drains no faster than the plan says.
 
-A node fails if even the lower bound on its drain is too fast, for the plan or for `[schedule] hours`, and
-passes if even the upper one is not too fast for the plan.
+A node fails if even the lower bound on its drain is too fast, for the plan or for `min_lifetime_hours`. It
+passes if even the upper one is not too fast for the plan, and the measured drain gives those hours.
 """
 
 from collections.abc import Mapping
@@ -11,12 +11,17 @@ from functools import partial
 from controller.verification.measurements.deployment import Deployment
 from controller.verification.measurements.drain import NOT_FALLING, TOO_SHORT, Drain, judge_drain
 from controller.verification.measurements.result import Check, Finding, check_of_nodes
-from planner.core.wording import counted, listed
+from planner.core.wording import counted
 from planner.model.power import powers_of
 
 RETRY = (
     "Leave the network in run mode until each battery's gauge has fallen by some ten steps. Where there is "
     "no gauge, add your own readings with `meshproof measurements`."
+)
+JUST_SHORT = "would run out a little too soon at its measured drain"
+KEEP_A_RESERVE = (
+    "A longer run may settle it. To keep a reserve, raise `hours` in [schedule], give the hours that you "
+    "need as `min_lifetime_hours` in [verify], and replan."
 )
 
 
@@ -42,29 +47,26 @@ def check_lifetime(deployment: Deployment, planned: Mapping[str, float], absent:
         )
         for node, hours in planned.items()
     }
+    is_near = any(each.reason == JUST_SHORT for each in findings.values())
     check = check_of_nodes(
         "lifetime",
         findings,
         passed=f"{counted(len(findings), 'node')} on batteries, none draining more than "
-        f"{deployment.rules.max_extra_drain:.0%} faster than planned."
-        + _doubt_of_hours(deployment, findings),
+        f"{deployment.rules.max_extra_drain:.0%} faster than planned.",
         fix="Replace the battery of each, or correct `[device.energy]` in the site file and replan.",
-        retry=RETRY,
+        retry=KEEP_A_RESERVE if is_near else RETRY,
     )
     hours = [float(hours) for each in findings.values() if (hours := each.figures.get("measured_hours"))]
     figures = {"planned_hours": min(planned.values()), "measured_hours": min(hours, default=None)}
     return replace(check, figures=figures)
 
 
-def _doubt_of_hours(deployment: Deployment, findings: Mapping[str, Finding]) -> str:
-    """A pass allows some extra drain, and so may leave open whether the batteries last for `hours`."""
+def _required_hours(deployment: Deployment, planned_hours: float) -> float | None:
+    """None for a battery that the schedule lets run out early: its node is idle, or has spares."""
     schedule = deployment.site.settings.schedule
-    if not (schedule and schedule.hours):
-        return ""
-    measured_h = {node: float(each.figures.get("measured_hours") or 0) for node, each in findings.items()}
-    if short := [node for node, hours in measured_h.items() if 0 < hours < schedule.hours]:
-        return f" At the measured drain, {listed(short)} would run out before {schedule.hours:g} h."
-    return ""
+    if schedule and schedule.hours and planned_hours < schedule.hours:
+        return None
+    return deployment.rules.min_lifetime_hours
 
 
 def _judge(deployment: Deployment, planned_hours: float, risk: float, drain: Drain) -> Finding:
@@ -77,10 +79,11 @@ def _judge(deployment: Deployment, planned_hours: float, risk: float, drain: Dra
 
     if drain.at_least(risk) > allowed:
         return Finding("fail", f"will last {hours:,.1f} h, against {planned_hours:,.1f} h planned", figures)
-    schedule = deployment.site.settings.schedule
-    asked_h = schedule.hours if schedule and schedule.hours and schedule.hours <= planned_hours else None
+    asked_h = _required_hours(deployment, planned_hours)
     if asked_h and drain.at_least(risk) > 1 / asked_h:
-        return Finding("fail", f"will last {hours:,.1f} h, where hours = {asked_h:g}", figures)
-    if drain.at_most(1 - rules.confidence) <= allowed:
-        return Finding("pass", "drains as planned, or more slowly", figures)
-    return Finding("not_tested", TOO_SHORT, figures)
+        return Finding("fail", f"will last {hours:,.1f} h, where {asked_h:g} h are required", figures)
+    if drain.at_most(1 - rules.confidence) > allowed:
+        return Finding("not_tested", TOO_SHORT, figures)
+    if asked_h and hours < asked_h:
+        return Finding("not_tested", JUST_SHORT, figures)
+    return Finding("pass", "drains as planned, or more slowly", figures)

@@ -52,9 +52,11 @@ def spells_within(windows: Sequence[Window], spells_s: Floats) -> NDArray[np.boo
 def rules_of(site: Site) -> VerifySettings:
     """The least RSSI and lifetime that were planned for bind the field too, unless `[verify]` has its own."""
     rules, floor_dbm = site.settings.verify, site.settings.radio.floor_dbm
+    schedule = site.settings.schedule
     inherited = {
         "min_rssi_dbm": rules.min_rssi_dbm or (floor_dbm if floor_dbm > -math.inf else None),
         "min_lifetime_days": rules.min_lifetime_days or site.settings.network.min_lifetime_days,
+        "min_lifetime_hours": rules.min_lifetime_hours or (schedule.hours if schedule else None),
     }
     return rules.model_copy(update=inherited)
 

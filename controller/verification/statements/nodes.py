@@ -69,18 +69,17 @@ def state_clock(check: Check, deployment: Deployment) -> Check:
 
 def state_lifetime(check: Check, deployment: Deployment) -> Check:
     allowed = percent(deployment.rules.max_extra_drain)
-    schedule = deployment.site.settings.schedule
-    asked_h = schedule.hours if schedule else None
+    asked_h = deployment.rules.min_lifetime_hours
     required = f"Each battery drains at most {allowed} faster than planned."
     if asked_h:
-        required += f" None is shown to last under {asked_h:,g} h."
+        required += f" At its measured drain, each lasts {asked_h:,g} h."
 
     def remarks(node: str, finding: Finding) -> Iterator[str]:
         planned_h, measured_h = figure(finding, "planned_hours"), figure(finding, "measured_hours")
         if 0 < round(measured_h, 1) < round(planned_h, 1):
             yield f"It drains {planned_h / measured_h - 1:.1%} faster than planned, and {allowed} is allowed."
-        if asked_h and 0 < measured_h < asked_h:
-            yield f"The run does not show that it lasts {asked_h:,g} h, nor surely that it does not."
+        if asked_h and 0 < measured_h < asked_h and finding.verdict == "pass":
+            yield f"The plan does not count on it for {asked_h:,g} h."
 
     check = with_remarks(check, remarks)
     if check.verdict != "pass":

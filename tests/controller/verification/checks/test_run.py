@@ -116,15 +116,30 @@ def test_a_drain_within_the_allowance_still_fails_a_mission_that_it_would_cut_sh
     assert field.verify().by_name["lifetime"].nodes == ("n1",)
 
 
-def test_a_pass_names_the_batteries_that_may_not_last_the_mission():
-    field = running(drain={"n1": 1.02})
-    passed = field.verify().by_name["lifetime"]
-    assert (passed.verdict, "would run out" in passed.reason) == ("pass", False)
-
+def requiring(field, hours, min_lifetime_hours=None):
     settings = field.site.settings
-    mission = settings.schedule.model_copy(update={"hours": 1.0001 * passed.figures["measured_hours"]})
-    field.site = replace(field.site, settings=settings.model_copy(update={"schedule": mission}))
-    assert "n1 would run out before" in field.verify().by_name["lifetime"].reason
+    tables = {
+        "schedule": settings.schedule.model_copy(update={"hours": hours}),
+        "verify": settings.verify.model_copy(update={"min_lifetime_hours": min_lifetime_hours}),
+    }
+    field.site = replace(field.site, settings=settings.model_copy(update=tables))
+    return field.verify().by_name["lifetime"]
+
+
+def test_a_battery_that_would_just_miss_the_mission_passes_only_with_a_reserve():
+    field = running(drain={"n1": 1.02})
+    measured_h = field.verify().by_name["lifetime"].figures["measured_hours"]
+
+    short = requiring(field, hours=1.0001 * measured_h)
+    assert (short.verdict, short.findings["n1"].verdict) == ("not_tested", "not_tested")
+    assert "min_lifetime_hours" in short.advice
+    assert requiring(field, hours=1.0001 * measured_h, min_lifetime_hours=0.9 * measured_h).verdict == "pass"
+
+
+def test_hours_that_only_verification_asks_for_bind_though_the_plan_never_had_them():
+    field = running()
+    asked_h = 2 * field.plan.schedule.network_hours
+    assert requiring(field, hours=None, min_lifetime_hours=asked_h).verdict == "fail"
 
 
 @pytest.mark.parametrize("drain", [1, 2])
