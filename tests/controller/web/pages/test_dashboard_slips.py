@@ -138,7 +138,7 @@ def test_a_labs_nodes_are_placed_and_their_labels_do_not_overlap(serve, dashboar
     tab.audit("own-nodes")
     tab.press("Save")
 
-    wait_for(lambda: len(tab.page.evaluate("labels")) == 3)
+    wait_for(lambda: tab.page.evaluate("labels").keys() == {"Gateway", "<b>door</b>", "given1", "given2"})
     boxes = [shapely.box(*box) for box in tab.page.evaluate("labels").values()]
     assert not any(one.intersects(other) for one, other in itertools.combinations(boxes, 2))
     assert [node.id for node in load_site(tmp_path).nodes] == ["base", "<b>door</b>", "given1", "given2"]

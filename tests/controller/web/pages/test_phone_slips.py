@@ -25,9 +25,11 @@ def install_all(served):
 
 def tap_twice(tab, element_id):
     """The second tap is sent from the page's own timer, so that a slow machine cannot make it late."""
+    expect(tab[element_id]).to_be_enabled()
     tab[element_id].hover()
     tab[element_id].evaluate(
         """async (button) => {
+            while (document.body.classList.contains("settling")) await new Promise(requestAnimationFrame);
             const { x, y, width, height } = button.getBoundingClientRect();
             button.click();
             await new Promise((resolve) => setTimeout(resolve, 180));
@@ -47,7 +49,7 @@ def test_a_second_tap_does_nothing_and_the_work_order_comes_before_the_walk(yard
     tab.go_to_checkpoints()
     tab.stand_at(-59, 200, until="Checkpoint 1")
     tap_twice(tab, "guide-done")
-    tab.shows(re.compile(r"You are \d+.m from this checkpoint"))
+    tab.shows(re.compile(r"You are \d+.m from the spot"))
     tab.audit("far-from-checkpoint")
     tab.press("I cannot get nearer")
     tab.press("Cancel")
