@@ -31,6 +31,12 @@ SECONDS = Seconds(min=0, min_open=True)
 
 site_argument = click.argument("site_path", metavar="[SITE]", type=PATH, default="site.toml")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead.")
+effort_option = click.option(
+    "--effort",
+    metavar="N",
+    type=click.IntRange(min=1),
+    help="Rounds of search, instead of a time limit. A seed then repeats exactly.",
+)
 yes_option = click.option(
     "-y", "--yes", is_flag=True, help="Replace an installed site's plan without asking."
 )

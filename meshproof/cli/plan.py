@@ -16,6 +16,7 @@ from meshproof.cli.common import (
     EXIT_STATUS,
     PATH,
     SECONDS,
+    effort_option,
     json_option,
     print_json,
     site_argument,
@@ -49,12 +50,7 @@ _OVERDUE = (
     show_default=True,
     help="Seconds for the whole command.",
 )
-@click.option(
-    "--effort",
-    metavar="N",
-    type=click.IntRange(min=1),
-    help="Rounds of search, instead of a time limit. A seed then repeats exactly.",
-)
+@effort_option
 @click.option(
     "--seed", metavar="N", type=int, default=0, show_default=True, help="The seed of the random numbers."
 )

@@ -10,6 +10,7 @@ from meshproof.cli import STARTED
 from meshproof.cli.common import (
     PATH,
     SECONDS,
+    effort_option,
     json_option,
     print_json,
     site_argument,
@@ -50,11 +51,7 @@ PICTURE_S = 1.0  # for drawing it
 @click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="The seed of the random numbers."
 )
-@click.option(
-    "--effort",
-    type=click.IntRange(min=1),
-    help="Rounds of search, instead of a time limit. A seed then repeats exactly.",
-)
+@effort_option
 @click.option(
     "--spares", type=click.IntRange(0, 100_000), help="Say where this many spare nodes add most life."
 )

@@ -8,6 +8,7 @@ import click
 from meshproof.cli.common import (
     PATH,
     SECONDS,
+    effort_option,
     in_a_folder,
     json_option,
     print_json,
@@ -49,12 +50,7 @@ LABELS = {"energy": "mean current from all batteries, mA", "dsod": "DSOD, m"}
     show_default=True,
     help="Seconds for the whole command.",
 )
-@click.option(
-    "--effort",
-    metavar="N",
-    type=click.IntRange(min=1),
-    help="Rounds of search, instead of a time limit. A seed then repeats exactly.",
-)
+@effort_option
 @click.option(
     "--seed", metavar="N", type=int, default=0, show_default=True, help="The seed of the random numbers."
 )
